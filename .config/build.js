@@ -1,0 +1,20 @@
+// Compiles lib/ into dist/, then makes the bundles that .config/bundles/ describes.
+import { execFileSync } from "node:child_process";
+import { readdirSync, rmSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { fileURLToPath } from "node:url";
+import { build } from "esbuild";
+
+process.chdir(fileURLToPath(new URL("..", import.meta.url)));
+
+rmSync("dist", { recursive: true, force: true });
+const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc");
+execFileSync(process.execPath, [tsc], { stdio: "inherit" });
+
+for (const name of readdirSync(".config/bundles").filter((file) => file.endsWith(".js"))) {
+  const { default: options } = await import(`./bundles/${name}`);
+  await build({ bundle: true, minify: true, logLevel: "warning", ...options });
+}
+
+// Written last, so that setup.js never takes a failed build for a finished one.
+writeFileSync("dist/.built", "");

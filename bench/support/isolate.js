@@ -1,0 +1,48 @@
+// Each contender runs in a process of its own, so that none inherits another's compiled code or heap.
+import { fork } from "node:child_process";
+import { on, once } from "node:events";
+import { fileURLToPath } from "node:url";
+
+/** Starts `module` with `input`, which it gets from {@link input}. */
+export function start(module, input, execArgv = []) {
+  const child = fork(fileURLToPath(module), [JSON.stringify(input)], {
+    execArgv: ["--expose-gc", ...execArgv],
+  });
+  const exited = once(child, "exit");
+  const messages = on(child, "message", { close: ["disconnect"] });
+  return {
+    pid: child.pid,
+    send: (message) => child.send(message),
+    /** The child's next message. */
+    async next() {
+      const { done, value } = await messages.next();
+      if (done) throw new Error(`${fileURLToPath(module)} ended early: ${JSON.stringify(input)}`);
+      return value[0];
+    },
+    async stop() {
+      child.kill("SIGKILL");
+      await exited;
+    },
+  };
+}
+
+/** Runs `module` until it sends its one result with `process.send`. */
+export async function isolate(module, input, execArgv) {
+  const child = start(module, input, execArgv);
+  try {
+    return await child.next();
+  } finally {
+    await child.stop();
+  }
+}
+
+/** In a child: what the parent passed. Also ends this process if the parent goes. */
+export function input() {
+  process.on("disconnect", () => process.exit());
+  return JSON.parse(process.argv[2]);
+}
+
+export function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}

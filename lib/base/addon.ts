@@ -1,0 +1,34 @@
+import { createRequire } from "node:module";
+import { fileURLToPath } from "node:url";
+import { SlotyardError, messageOf } from "./errors.js";
+
+/** The addon's parts. The folder that uses a part declares its type. */
+export interface Addon {
+  readonly queue: unknown;
+  readonly socket: unknown;
+}
+
+let loaded: Addon | SlotyardError | undefined;
+
+/** The addon, or an `ERR_NO_ADDON` error that says why it is missing and how to get it. */
+export function loadAddon(): Addon | SlotyardError {
+  return (loaded ??= load());
+}
+
+function load(): Addon | SlotyardError {
+  if (process.env.SLOTYARD_NO_ADDON) {
+    return new SlotyardError("ERR_NO_ADDON", "the addon is turned off; unset SLOTYARD_NO_ADDON");
+  }
+  try {
+    const find = createRequire(import.meta.url)("node-gyp-build") as (root: string) => Addon;
+    return find(fileURLToPath(new URL("../..", import.meta.url)));
+  } catch (cause) {
+    const [reason] = messageOf(cause).split("\n");
+    return new SlotyardError(
+      "ERR_NO_ADDON",
+      `slotyard's addon did not load (${reason}); install a C++ compiler, make and Python, ` +
+        `then run "npm rebuild slotyard"`,
+      { cause },
+    );
+  }
+}

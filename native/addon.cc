@@ -1,0 +1,17 @@
+#include <napi.h>
+
+#include "queue/binding.h"
+#include "socket/binding.h"
+
+namespace {
+
+// Runs once for each environment: the main thread and every worker thread that loads the addon.
+Napi::Object Init(Napi::Env env, Napi::Object exports) {
+  slotyard::ExportQueue(env, exports);
+  slotyard::ExportSocket(env, exports);
+  return exports;
+}
+
+}  // namespace
+
+NODE_API_MODULE(slotyard, Init)
