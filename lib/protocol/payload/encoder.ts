@@ -1,0 +1,179 @@
+import { describe } from "../../base/check.js";
+import { errorClassName, errorKeys } from "./errors.js";
+import { CODEC_MESSAGEPACK, Extension, Format, MAX_DEPTH } from "./format.js";
+import { type Kind, kindOf, nameOf, type StreamSource, tagOf } from "./kinds.js";
+import { propertyStep, Refusal } from "./refusal.js";
+import { writeBigInt, writeDate, writeMarker, writeTypedArray, writeUtf16 } from "./scalars.js";
+import { Writer } from "./writer.js";
+
+/** A value as it is sent. */
+export interface EncodedPayload {
+  /** Never changed by a later call. A small one shares its `buffer` with other payloads. */
+  bytes: Uint8Array;
+  /** The streams in the value, in the order of the indexes that stand for them in `bytes`. */
+  streams: readonly StreamSource[];
+}
+
+const NO_STREAMS: readonly StreamSource[] = Object.freeze([]);
+
+/** Walks a value and writes it. After a throw it must not be used again. */
+export class Encoder {
+  readonly #writer = new Writer();
+  /** The containers around the value being written. */
+  readonly #parents: object[] = [];
+  #streams: Map<StreamSource, number> | undefined;
+
+  encode(value: unknown, maxBytes: number): EncodedPayload {
+    this.#writer.begin(maxBytes);
+    this.#writer.byte(CODEC_MESSAGEPACK);
+    try {
+      this.#value(value);
+    } catch (error) {
+      throw error instanceof Refusal ? error.explain() : error;
+    }
+    const streams = this.#streams ? [...this.#streams.keys()] : NO_STREAMS;
+    this.#streams = undefined;
+    return { bytes: this.#writer.finish(), streams };
+  }
+
+  #value(value: unknown): void {
+    const writer = this.#writer;
+    if (typeof value === "string") this.#string(value);
+    else if (typeof value === "number") writer.number(value);
+    else if (typeof value === "boolean") writer.byte(value ? Format.true : Format.false);
+    else if (value === null) writer.byte(Format.nil);
+    else if (typeof value === "object") this.#object(value, kindOf(value));
+    else if (value === undefined) writeMarker(writer, Extension.undefined);
+    else if (typeof value === "bigint") writeBigInt(writer, value);
+    else throw new Refusal(TypeError, `it is ${nameOf(value)}`);
+  }
+
+  #string(text: string): void {
+    if (!this.#writer.string(text)) writeUtf16(this.#writer, text);
+  }
+
+  #object(value: object, kind: Kind): void {
+    const parents = this.#parents;
+    for (const parent of parents) {
+      if (parent === value) throw new Refusal(TypeError, "it is a circular reference");
+    }
+    if (parents.length === MAX_DEPTH) {
+      throw new Refusal(RangeError, `it is nested more than ${MAX_DEPTH} deep`);
+    }
+    parents.push(value);
+    if (kind === "fields") this.#fields(value, Object.keys(value));
+    else if (kind === "array") this.#items(value as unknown[]);
+    else this.#special(value, kind);
+    parents.pop();
+  }
+
+  #fields(object: object, keys: string[]): void {
+    this.#writer.mapHeader(keys.length);
+    for (const key of keys) {
+      this.#string(key);
+      try {
+        this.#value((object as Record<string, unknown>)[key]);
+      } catch (error) {
+        throw Refusal.behind(error, propertyStep(key));
+      }
+    }
+  }
+
+  #items(items: readonly unknown[]): void {
+    // Read once: a getter further down could change it after the header is written.
+    const { length } = items;
+    this.#writer.arrayHeader(length);
+    for (let i = 0; i < length; i++) {
+      try {
+        this.#value(items[i]);
+      } catch (error) {
+        throw Refusal.behind(error, `[${i}]`);
+      }
+    }
+  }
+
+  #entries(entries: readonly [unknown, unknown][]): void {
+    this.#writer.mapHeader(entries.length);
+    for (const [index, [key, value]] of entries.entries()) {
+      let keyIsWritten = false;
+      try {
+        this.#value(key);
+        keyIsWritten = true;
+        this.#value(value);
+      } catch (error) {
+        throw Refusal.behind(error, keyIsWritten ? `.get(${describe(key)})` : `.keys()[${index}]`);
+      }
+    }
+  }
+
+  #special(value: object, kind: Exclude<Kind, "fields" | "array">): void {
+    const writer = this.#writer;
+    switch (kind) {
+      case "bytes":
+        writer.binary(value as Uint8Array);
+        break;
+      case "Date":
+        writeDate(writer, value as Date);
+        break;
+      case "typedArray":
+        writeTypedArray(writer, value, tagOf(value));
+        break;
+      case "Map":
+        writer.extension(Extension.map, () => {
+          this.#entries([...(value as Map<unknown, unknown>)]);
+        });
+        break;
+      case "Set":
+        this.#listExtension(Extension.set, [...(value as Set<unknown>)]);
+        break;
+      case "RegExp":
+        this.#listExtension(Extension.regExp, [(value as RegExp).source, (value as RegExp).flags]);
+        break;
+      case "URL":
+        this.#listExtension(Extension.url, [(value as URL).href]);
+        break;
+      case "stream":
+        this.#stream(value as StreamSource);
+        break;
+      case "error":
+        this.#error(value as Error);
+        break;
+      case "toJSON":
+        this.#replacement(value as { toJSON(): unknown });
+        break;
+      case "unsendable":
+        throw new Refusal(TypeError, `it is ${nameOf(value)}, with no public fields or toJSON()`);
+    }
+  }
+
+  #listExtension(type: number, items: readonly unknown[]): void {
+    this.#writer.extension(type, () => {
+      this.#items(items);
+    });
+  }
+
+  #stream(source: StreamSource): void {
+    const streams = (this.#streams ??= new Map<StreamSource, number>());
+    const index = streams.get(source) ?? streams.size;
+    streams.set(source, index);
+    const tag = tagOf(source);
+    const body: unknown[] = [index];
+    if (tag === "Blob" || tag === "File") body.push((source as Blob).type);
+    if (tag === "File") body.push((source as File).name);
+    this.#listExtension(Extension.stream, body);
+  }
+
+  #error(error: Error): void {
+    this.#writer.extension(Extension.error, () => {
+      this.#writer.arrayHeader(2);
+      this.#string(errorClassName(error));
+      this.#fields(error, errorKeys(error));
+    });
+  }
+
+  #replacement(value: { toJSON(): unknown }): void {
+    const replacement = value.toJSON();
+    if (replacement === value) this.#fields(value, Object.keys(value));
+    else this.#value(replacement);
+  }
+}

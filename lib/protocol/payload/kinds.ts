@@ -1,0 +1,80 @@
+// Decides how an object is sent. Built-in classes are told by their tag, not by `instanceof`, so
+// that objects from another realm (a frame, a `vm` context, Jest) are treated like our own.
+
+import { isBinaryClass } from "./scalars.js";
+
+/** Contents that travel beside a payload: a Node or web stream, a Blob, or any async iterable. */
+export type StreamSource = AsyncIterable<unknown> | ReadableStream<unknown> | Blob;
+
+/** The ways to send an object. `fields` means its own enumerable properties, as a plain object. */
+export type Kind =
+  | "fields"
+  | "array"
+  | "bytes"
+  | "typedArray"
+  | "error"
+  | "stream"
+  | "toJSON"
+  | "Date"
+  | "Map"
+  | "Set"
+  | "RegExp"
+  | "URL"
+  | "unsendable";
+
+interface Protocols {
+  toJSON?: unknown;
+  [Symbol.asyncIterator]?: unknown;
+}
+
+/** How `value` is sent. */
+export function kindOf(value: object): Kind {
+  if (Array.isArray(value)) return "array";
+  if (value.constructor === Object) return kindByProtocol(value) ?? "fields";
+  if (value instanceof Error) return "error";
+
+  const tag = tagOf(value);
+  switch (tag) {
+    case "Uint8Array":
+      return "bytes";
+    case "Error":
+      return "error";
+    case "Date":
+    case "Map":
+    case "Set":
+    case "RegExp":
+    case "URL":
+      return tag;
+    case "Blob":
+    case "File":
+    case "ReadableStream":
+      return "stream";
+    default:
+      if (isBinaryClass(tag)) return "typedArray";
+      return kindByProtocol(value) ?? (tag === "Object" && isOpen(value) ? "fields" : "unsendable");
+  }
+}
+
+/** The name of the built-in class that `value` belongs to, or "Object". */
+export function tagOf(value: object): string {
+  return Object.prototype.toString.call(value).slice("[object ".length, -1);
+}
+
+/** Names what cannot be sent, such as "a function" or "an instance of WeakMap". */
+export function nameOf(value: unknown): string {
+  if (typeof value !== "object" || value === null) return `a ${typeof value}`;
+  const name = (value.constructor as { name?: unknown } | undefined)?.name;
+  return `an instance of ${typeof name === "string" && name !== "" ? name : tagOf(value)}`;
+}
+
+function kindByProtocol(value: Protocols): Kind | undefined {
+  if (typeof value[Symbol.asyncIterator] === "function") return "stream";
+  return typeof value.toJSON === "function" ? "toJSON" : undefined;
+}
+
+/** False for an instance with no public field: whatever it holds is private, and would be lost. */
+function isOpen(value: object): boolean {
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  const isPlain = prototype === null || Object.getPrototypeOf(prototype) === null;
+  return isPlain || Object.keys(value).length > 0;
+}

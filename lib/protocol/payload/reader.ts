@@ -1,0 +1,158 @@
+import { SlotyardError } from "../../base/errors.js";
+import { readUtf8 } from "./bytes.js";
+import { Format } from "./format.js";
+
+/** Up to this length, building a string in JavaScript beats a call into the runtime. */
+const SHORT_STRING = 12;
+
+// The same few property names come again and again. Reusing their strings saves making each, and
+// saves the engine looking it up in its table of names. A slot holds the last name with its hash.
+const knownKeys = new Array<string>(1024).fill("");
+
+const scratch = new DataView(new ArrayBuffer(8));
+
+/** The error for bytes that are not a payload. */
+export function malformed(reason: string, cause?: unknown): SlotyardError {
+  return new SlotyardError("ERR_PROTOCOL", `malformed payload: ${reason}`, { cause });
+}
+
+/** Reads the pieces of MessagePack's formats, and never past the end of its bytes. */
+export class Reader {
+  readonly #bytes: Uint8Array;
+  #position = 0;
+
+  constructor(bytes: Uint8Array) {
+    this.#bytes = bytes;
+  }
+
+  get remaining(): number {
+    return this.#bytes.length - this.#position;
+  }
+
+  uint8(): number {
+    return this.#bytes[this.#advance(1)];
+  }
+
+  uint16(): number {
+    const at = this.#advance(2);
+    return (this.#bytes[at] << 8) | this.#bytes[at + 1];
+  }
+
+  int32(): number {
+    const bytes = this.#bytes;
+    const at = this.#advance(4);
+    return (bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3];
+  }
+
+  uint32(): number {
+    return this.int32() >>> 0;
+  }
+
+  /** A number if that is exact, and otherwise a BigInt. */
+  integer64(signed: boolean): number | bigint {
+    const high = signed ? this.int32() : this.uint32();
+    const low = this.uint32();
+    const value = high * 2 ** 32 + low;
+    return Number.isSafeInteger(value) ? value : (BigInt(high) << 32n) + BigInt(low);
+  }
+
+  float32(): number {
+    scratch.setInt32(0, this.int32());
+    return scratch.getFloat32(0);
+  }
+
+  float64(): number {
+    scratch.setInt32(0, this.int32());
+    scratch.setInt32(4, this.int32());
+    return scratch.getFloat64(0);
+  }
+
+  /** An unsigned number of 1, 2 or 4 bytes, for a `form` of 0, 1 or 2. */
+  sized(form: number): number {
+    return form === 0 ? this.uint8() : form === 1 ? this.uint16() : this.uint32();
+  }
+
+  /** The next bytes themselves, which the caller must not keep. */
+  view(size: number): Uint8Array {
+    const start = this.#advance(size);
+    return this.#bytes.subarray(start, start + size);
+  }
+
+  string(size: number): string {
+    const bytes = this.#bytes;
+    const start = this.#advance(size);
+    const end = start + size;
+    return (
+      (size <= SHORT_STRING ? readAscii(bytes, start, end) : undefined) ??
+      readUtf8(bytes, start, end)
+    );
+  }
+
+  /** A string of under 32 bytes that is likely to have been seen before. */
+  key(size: number): string {
+    const bytes = this.#bytes;
+    const start = this.#advance(size);
+    let hash = 0;
+    let bits = 0;
+    for (let i = start; i < start + size; i++) {
+      hash = (Math.imul(hash, 31) + bytes[i]) | 0;
+      bits |= bytes[i];
+    }
+    if (bits >= 0x80) return readUtf8(bytes, start, start + size);
+
+    const slot = hash & (knownKeys.length - 1);
+    const known = knownKeys[slot];
+    if (known.length === size) {
+      let same = 0;
+      while (same < size && known.charCodeAt(same) === bytes[start + same]) same++;
+      if (same === size) return known;
+    }
+    this.#position = start;
+    return (knownKeys[slot] = this.string(size));
+  }
+
+  /** The number of items in the array that must come next. */
+  arrayHeader(): number {
+    return this.#counted(Format.fixArray, Format.array16, "an array");
+  }
+
+  /** The number of entries in the map that must come next. */
+  mapHeader(): number {
+    return this.#counted(Format.fixMap, Format.map16, "a map");
+  }
+
+  /** Throws unless `size` more bytes are there. */
+  need(size: number): void {
+    if (size > this.remaining) throw malformed("it ends in the middle of a value");
+  }
+
+  #counted(fixFormat: number, format16: number, expected: string): number {
+    const format = this.uint8();
+    if ((format & 0xf0) === fixFormat) return format & 0x0f;
+    if (format === format16) return this.uint16();
+    if (format === format16 + 1) return this.uint32();
+    throw malformed(`an extension lacks ${expected}`);
+  }
+
+  #advance(size: number): number {
+    this.need(size);
+    const start = this.#position;
+    this.#position = start + size;
+    return start;
+  }
+}
+
+function readAscii(bytes: Uint8Array, start: number, end: number): string | undefined {
+  let text = "";
+  let bits = 0;
+  let i = start;
+  for (; i + 4 <= end; i += 4) {
+    bits |= bytes[i] | bytes[i + 1] | bytes[i + 2] | bytes[i + 3];
+    text += String.fromCharCode(bytes[i], bytes[i + 1], bytes[i + 2], bytes[i + 3]);
+  }
+  for (; i < end; i++) {
+    bits |= bytes[i];
+    text += String.fromCharCode(bytes[i]);
+  }
+  return bits < 0x80 ? text : undefined;
+}

@@ -1,0 +1,36 @@
+import { describe } from "../../base/check.js";
+
+const MAX_STEPS_SHOWN = 12;
+
+/**
+ * Thrown where the encoder meets what it cannot send. Each container adds its step on the way out,
+ * so a payload that can be sent pays nothing for the path in the message.
+ */
+export class Refusal extends Error {
+  readonly #ErrorClass: ErrorConstructor;
+  readonly #steps: string[] = [];
+
+  constructor(ErrorClass: ErrorConstructor, reason: string) {
+    super(reason);
+    this.#ErrorClass = ErrorClass;
+  }
+
+  /** The error that the caller gets. */
+  explain(): Error {
+    const steps = this.#steps.toReversed();
+    const path = steps.slice(0, MAX_STEPS_SHOWN).join("");
+    const more = steps.length > MAX_STEPS_SHOWN ? "…" : "";
+    return new this.#ErrorClass(`cannot send data${path}${more}: ${this.message}`);
+  }
+
+  /** Notes that `thrown`, if it is a refusal, came from behind this step. Returns it. */
+  static behind(thrown: unknown, step: string): unknown {
+    if (thrown instanceof Refusal) thrown.#steps.push(step);
+    return thrown;
+  }
+}
+
+/** A property access as it would be written. */
+export function propertyStep(key: string): string {
+  return /^[a-z_$][\w$]{0,60}$/i.test(key) ? `.${key}` : `[${describe(key)}]`;
+}

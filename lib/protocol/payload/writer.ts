@@ -1,0 +1,207 @@
+import { SlotyardError } from "../../base/errors.js";
+import { allocate, utf8Bound, writeUtf8 } from "./bytes.js";
+import { Format } from "./format.js";
+
+const SLAB_SIZE = 64 * 1024;
+/** The most that a header or a number takes. */
+const HEADER_ROOM = 9;
+/** Up to this length, a loop in JavaScript copies a string faster than a call into the runtime. */
+const SHORT_STRING = 31;
+
+const float = new DataView(new ArrayBuffer(8));
+
+/**
+ * Writes MessagePack's formats. Payloads are laid one after another in a slab and handed out as
+ * views of it, which saves each an allocation and a copy. What was handed out is never rewritten.
+ */
+export class Writer {
+  #slab = allocate(0);
+  /** The slab's memory, since the `buffer` getter is a call into the runtime. */
+  #memory = this.#slab.buffer;
+  #start = 0;
+  #position = 0;
+  #maxBytes = 0;
+
+  /** Starts a payload, in place of any that was not finished. */
+  begin(maxBytes: number): void {
+    this.#position = this.#start;
+    this.#maxBytes = maxBytes;
+  }
+
+  /** Hands out what was written since {@link begin}. */
+  finish(): Uint8Array {
+    const length = this.#position - this.#start;
+    this.#checkSize(length);
+    const bytes = new Uint8Array(this.#memory, this.#start, length);
+    this.#start = this.#position;
+    // A slab that grew for one large payload should be freed with it.
+    if (this.#slab.length > 4 * SLAB_SIZE) this.#moveTo(allocate(0));
+    return bytes;
+  }
+
+  byte(value: number): void {
+    this.#reserve(1);
+    this.#slab[this.#position++] = value;
+  }
+
+  /** Four bytes, big-endian, with no format byte. */
+  word(value: number): void {
+    this.#reserve(4);
+    this.#setWord(this.#position, value);
+    this.#position += 4;
+  }
+
+  raw(bytes: Uint8Array): void {
+    this.#checkSize(bytes.length);
+    this.#reserve(bytes.length);
+    this.#slab.set(bytes, this.#position);
+    this.#position += bytes.length;
+  }
+
+  number(value: number): void {
+    if (value >>> 0 === value && !Object.is(value, -0)) {
+      if (value < 0x80) this.byte(value);
+      else this.#sized(Format.uint8, value);
+    } else if (value < 0 && (value | 0) === value) {
+      if (value >= -0x20) this.byte(value);
+      else if (value >= -0x80) this.#header8(Format.int8, value);
+      else if (value >= -0x8000) this.#header16(Format.int16, value);
+      else this.#header32(Format.int32, value);
+    } else {
+      float.setFloat64(0, value);
+      this.#header32(Format.float64, float.getInt32(0));
+      this.word(float.getInt32(4));
+    }
+  }
+
+  /** Writes nothing and returns false if `text` has half a surrogate pair. */
+  string(text: string): boolean {
+    if (text.length <= SHORT_STRING && this.#shortAscii(text)) return true;
+    if (!(text as string & { isWellFormed(): boolean }).isWellFormed()) return false;
+    this.#checkSize(text.length);
+    this.#reserve(HEADER_ROOM + utf8Bound(text));
+
+    // The header's size depends on the text's. Guess that it is ASCII, and move it if not.
+    const guess = this.#position + sizedHeaderLength(text.length);
+    const size = writeUtf8(text, this.#slab, guess);
+    const actual = this.#position + sizedHeaderLength(size);
+    if (actual !== guess) this.#slab.copyWithin(actual, guess, guess + size);
+    this.#sized(Format.str8, size);
+    this.#position += size;
+    return true;
+  }
+
+  binary(bytes: Uint8Array): void {
+    this.#sized(Format.bin8, bytes.length);
+    this.raw(bytes);
+  }
+
+  arrayHeader(count: number): void {
+    this.#counted(Format.fixArray, Format.array16, count);
+  }
+
+  mapHeader(count: number): void {
+    this.#counted(Format.fixMap, Format.map16, count);
+  }
+
+  /** The header of an extension whose body has `size` bytes. */
+  extensionHeader(type: number, size: number): void {
+    const power = 31 - Math.clz32(size);
+    if (size <= 16 && size === 1 << power) this.byte(Format.fixExt1 + power);
+    else this.#sized(Format.ext8, size);
+    this.byte(type);
+  }
+
+  /** An extension whose body is whatever `writeBody` writes. */
+  extension(type: number, writeBody: () => void): void {
+    this.#header32(Format.ext32, 0);
+    this.byte(type);
+    // Counted from the payload's start, since the body may move it to another slab.
+    const offset = this.#position - this.#start;
+    writeBody();
+    const body = this.#start + offset;
+    this.#setWord(body - 5, this.#position - body);
+  }
+
+  #shortAscii(text: string): boolean {
+    const { length } = text;
+    this.#reserve(1 + length);
+    const slab = this.#slab;
+    let position = this.#position;
+    slab[position++] = Format.fixStr + length;
+    for (let i = 0; i < length; i++) {
+      const code = text.charCodeAt(i);
+      if (code >= 0x80) return false;
+      slab[position++] = code;
+    }
+    this.#position = position;
+    return true;
+  }
+
+  /** Picks among a format's 8-, 16- and 32-bit forms, whose first bytes are consecutive. */
+  #sized(format8: number, value: number): void {
+    if (value < 0x100) this.#header8(format8, value);
+    else if (value < 0x10000) this.#header16(format8 + 1, value);
+    else this.#header32(format8 + 2, value);
+  }
+
+  #counted(fixFormat: number, format16: number, count: number): void {
+    if (count < 16) this.byte(fixFormat + count);
+    else if (count < 0x10000) this.#header16(format16, count);
+    else this.#header32(format16 + 1, count);
+  }
+
+  #header8(format: number, value: number): void {
+    this.#reserve(2);
+    this.#slab[this.#position++] = format;
+    this.#slab[this.#position++] = value;
+  }
+
+  #header16(format: number, value: number): void {
+    this.#header8(format, value >> 8);
+    this.byte(value);
+  }
+
+  #header32(format: number, value: number): void {
+    this.byte(format);
+    this.word(value);
+  }
+
+  #setWord(position: number, value: number): void {
+    const slab = this.#slab;
+    slab[position] = value >> 24;
+    slab[position + 1] = value >> 16;
+    slab[position + 2] = value >> 8;
+    slab[position + 3] = value;
+  }
+
+  #reserve(size: number): void {
+    if (this.#position + size > this.#slab.length) this.#grow(size);
+  }
+
+  #grow(size: number): void {
+    const written = this.#position - this.#start;
+    this.#checkSize(written);
+    this.#moveTo(allocate(Math.max(SLAB_SIZE, 2 * written + size + 1024)));
+  }
+
+  #moveTo(slab: Uint8Array): void {
+    slab.set(this.#slab.subarray(this.#start, this.#position));
+    this.#slab = slab;
+    this.#memory = slab.buffer;
+    this.#position -= this.#start;
+    this.#start = 0;
+  }
+
+  #checkSize(size: number): void {
+    if (size <= this.#maxBytes) return;
+    throw new SlotyardError(
+      "ERR_TOO_LARGE",
+      `the payload is over the limit of ${this.#maxBytes} bytes; send large contents as a stream`,
+    );
+  }
+}
+
+function sizedHeaderLength(size: number): number {
+  return size < 0x100 ? 2 : size < 0x10000 ? 3 : 5;
+}
