@@ -5,6 +5,11 @@
  * Each of a manager's processes has its own instance, and opens only the partitions that it owns.
  */
 export interface Store {
+  /**
+   * True if nothing outlives an open partition. Its records could then never be loaded, so the
+   * manager, which has every job in memory anyway, need not write them. Streams work as ever.
+   */
+  readonly volatile?: boolean;
   /** Called once, before anything else. */
   open(): Promise<void>;
   /** The partitions that may hold something. The manager opens these at start, others on demand. */

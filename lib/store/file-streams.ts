@@ -1,0 +1,80 @@
+import { open, rm } from "node:fs/promises";
+import { join } from "node:path";
+import { ignore } from "../base/deferred.js";
+import { orStoreError, storeError } from "./failure.js";
+import { makeFolder, namesIn, syncFolder } from "./files.js";
+import { checkStreamId, isStreamId } from "./names.js";
+import type { StreamStore } from "./store.js";
+
+const READ_BYTES = 128 * 1024;
+
+/** Stream contents as one file each in a folder. */
+export class FileStreams implements StreamStore {
+  readonly #folder: string;
+  /** Whether writes are synced. A durable folder is made on demand; any other must exist. */
+  readonly #durable: boolean;
+  #made: Promise<void> | undefined;
+
+  constructor(folder: string, { durable }: { durable: boolean }) {
+    this.#folder = folder;
+    this.#durable = durable;
+  }
+
+  async writeStream(id: string, chunks: AsyncIterable<Uint8Array>): Promise<void> {
+    const path = this.#pathOf(id);
+    // Only the disk's failures become ERR_STORE; what `chunks` throws is passed on as it is.
+    const disk = <T>(work: Promise<T>) => orStoreError(`cannot write the stream ${path}`, work);
+    if (this.#durable) await disk(this.#makeFolder());
+    const file = await disk(open(path, "wx", 0o600));
+    try {
+      // Unlike `write`, this goes on after a short write, and so reports a full disk.
+      for await (const chunk of chunks) await disk(file.appendFile(chunk));
+      if (this.#durable) await disk(Promise.all([file.datasync(), syncFolder(this.#folder)]));
+      await disk(file.close());
+    } catch (error) {
+      await file.close().catch(ignore);
+      await rm(path, { force: true }).catch(ignore);
+      throw error;
+    }
+  }
+
+  async *readStream(id: string): AsyncGenerator<Uint8Array> {
+    const path = this.#pathOf(id);
+    const disk = <T>(work: Promise<T>) => orStoreError(`cannot read the stream ${path}`, work);
+    const file = await disk(open(path, "r"));
+    try {
+      // Sized to what is left, so that a small stream does not pin a large buffer.
+      for (let left = (await disk(file.stat())).size; left > 0;) {
+        const buffer = Buffer.allocUnsafeSlow(Math.min(left, READ_BYTES));
+        const { bytesRead } = await disk(file.read(buffer));
+        if (bytesRead === 0) throw storeError(`the stream ${path} shrank while it was read`);
+        left -= bytesRead;
+        yield buffer.subarray(0, bytesRead);
+      }
+    } finally {
+      await file.close();
+    }
+  }
+
+  async removeStream(id: string): Promise<void> {
+    const path = this.#pathOf(id);
+    await orStoreError(`cannot remove the stream ${path}`, rm(path, { force: true }));
+  }
+
+  async listStreams(): Promise<string[]> {
+    const names = await orStoreError(`cannot list ${this.#folder}`, namesIn(this.#folder));
+    return names.filter(isStreamId);
+  }
+
+  #pathOf(id: string): string {
+    return join(this.#folder, checkStreamId(id));
+  }
+
+  /** Shared, so that no write is acknowledged while another is still syncing the new folder. */
+  #makeFolder(): Promise<void> {
+    return (this.#made ??= makeFolder(this.#folder).catch((error: unknown) => {
+      this.#made = undefined;
+      throw error;
+    }));
+  }
+}

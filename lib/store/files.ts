@@ -1,0 +1,34 @@
+import { mkdir, open, readdir } from "node:fs/promises";
+import { dirname } from "node:path";
+import { codeOf } from "./failure.js";
+
+/** The names in a folder; none if there is no such folder. */
+export async function namesIn(folder: string): Promise<string[]> {
+  try {
+    return await readdir(folder);
+  } catch (error) {
+    if (codeOf(error) === "ENOENT") return [];
+    throw error;
+  }
+}
+
+/** Makes the names in a folder durable, which syncing a file does not promise for its name. */
+export async function syncFolder(folder: string): Promise<void> {
+  // Windows cannot sync a folder, and NTFS journals names by itself.
+  if (process.platform === "win32") return;
+  const handle = await open(folder, "r");
+  try {
+    await handle.sync();
+  } finally {
+    await handle.close();
+  }
+}
+
+/** Makes a private folder and any missing parents, durably. */
+export async function makeFolder(folder: string): Promise<void> {
+  const first = await mkdir(folder, { recursive: true, mode: 0o700 });
+  if (first === undefined) return;
+  for (let made = folder; made.length >= first.length; made = dirname(made)) {
+    await syncFolder(dirname(made));
+  }
+}

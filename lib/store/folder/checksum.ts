@@ -1,0 +1,30 @@
+// classic-level never checks the checksums of LevelDB's tables, so each value carries its own.
+import { crc32 } from "node:zlib";
+
+export const CHECKSUM_BYTES = 4;
+
+function checksum(key: string, value: Uint8Array): number {
+  // FNV-1a over the key's UTF-16 code units, which saves encoding it for a second native call.
+  let seed = 0x811c9dc5;
+  for (let i = 0; i < key.length; i++) seed = Math.imul(seed ^ key.charCodeAt(i), 0x01000193);
+  // zlib forgets the seed when given no memory at all, as an empty array may be.
+  return value.length === 0 ? seed >>> 0 : crc32(value, seed >>> 0);
+}
+
+/** `value`, followed by a checksum of it and its key. */
+export function seal(key: string, value: Uint8Array): Uint8Array {
+  const sealed = Buffer.allocUnsafe(value.length + CHECKSUM_BYTES);
+  sealed.set(value);
+  sealed.writeUInt32LE(checksum(key, value), value.length);
+  return sealed;
+}
+
+/** Undoes {@link seal}, or returns `undefined` if the key or the value has changed since. */
+export function unseal(key: string, sealed: Uint8Array): Uint8Array | undefined {
+  const end = sealed.length - CHECKSUM_BYTES;
+  if (end < 0) return undefined;
+  const value = sealed.subarray(0, end);
+  const stored =
+    sealed[end] | (sealed[end + 1] << 8) | (sealed[end + 2] << 16) | (sealed[end + 3] << 24);
+  return stored >>> 0 === checksum(key, value) ? value : undefined;
+}

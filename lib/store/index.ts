@@ -1,0 +1,42 @@
+import { pathToFileURL } from "node:url";
+import { checkFunction } from "../base/check.js";
+import { orStoreError, storeError } from "./failure.js";
+import { type StoreClaim, claimFolder } from "./folder/claim.js";
+import { FolderStore } from "./folder/store.js";
+import { MemoryStore } from "./memory.js";
+import { type StoreOption, checkStore, checkStoreOption, isStore } from "./option.js";
+import type { Store } from "./store.js";
+
+export type { StoreClaim } from "./folder/claim.js";
+export { canSendStoreOption, checkStoreOption } from "./option.js";
+export type { CheckedStoreOption, StoreModule, StoreOption } from "./option.js";
+export type { RedisAddress, RedisStoreOptions, RedisTlsOptions } from "./redis/options.js";
+export { Spool } from "./spool.js";
+export type * from "./store.js";
+
+/**
+ * Called once for each manager, by its main process, before any {@link createStore}. A folder is
+ * made if need be, locked, and checked for its format. Other stores need no claim.
+ */
+export async function claimStore(option: StoreOption): Promise<StoreClaim> {
+  const checked = checkStoreOption(option);
+  if (typeof checked === "string" && checked !== "memory") return claimFolder(checked);
+  return { release: () => Promise.resolve() };
+}
+
+/** Called in each process that owns partitions. The caller opens the store, and closes it. */
+export async function createStore(option: StoreOption): Promise<Store> {
+  const checked = checkStoreOption(option);
+  if (checked === "memory") return new MemoryStore();
+  if (typeof checked === "string") return new FolderStore(checked);
+  if (isStore(checked)) return checked;
+  if ("module" in checked) return loadStore(checked.module);
+  throw storeError("the Redis store is not available");
+}
+
+async function loadStore(path: string): Promise<Store> {
+  const loading = import(pathToFileURL(path).href) as Promise<{ default: () => unknown }>;
+  const module = await orStoreError(`cannot load the store module ${path}`, loading);
+  const make = checkFunction(`the default export of ${path}`, module.default);
+  return checkStore(`the store from ${path}`, await make());
+}

@@ -1,0 +1,31 @@
+import { checkPartition } from "./names.js";
+import { Spool } from "./spool.js";
+import type { Store, StorePartition, StoreRecord } from "./store.js";
+
+/**
+ * The store for jobs that need not outlive their manager. The manager has them in its own memory,
+ * so this keeps no second copy of a record: only stream contents, in temporary files.
+ */
+export class MemoryStore implements Store {
+  readonly volatile = true;
+
+  async open(): Promise<void> {}
+
+  usedPartitions(): Promise<number[]> {
+    return Promise.resolve([]);
+  }
+
+  openPartition(index: number): Promise<StorePartition> {
+    return Promise.resolve(index)
+      .then(checkPartition)
+      .then(() => new MemoryPartition());
+  }
+
+  async close(): Promise<void> {}
+}
+
+class MemoryPartition extends Spool implements StorePartition {
+  async *load(): AsyncGenerator<StoreRecord[]> {}
+
+  async write(): Promise<void> {}
+}

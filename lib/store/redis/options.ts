@@ -1,0 +1,159 @@
+import {
+  checkBoolean,
+  checkInteger,
+  checkObject,
+  checkString,
+  describe,
+  wrongType,
+} from "../../base/check.js";
+
+/** Where one Redis server or Sentinel listens. */
+export interface RedisAddress {
+  readonly host: string;
+  readonly port: number;
+}
+
+/** TLS settings for Redis, as in `tls.connect`. Certificates and keys are PEM. */
+export interface RedisTlsOptions {
+  readonly ca?: string | Uint8Array;
+  readonly cert?: string | Uint8Array;
+  readonly key?: string | Uint8Array;
+  readonly passphrase?: string;
+  readonly servername?: string;
+  readonly rejectUnauthorized?: boolean;
+}
+
+/** A Redis or Valkey store. Give exactly one of `url`, `sentinels` and `cluster`. */
+export interface RedisStoreOptions {
+  /** One server: `redis://user:password@host:port/db`, or `rediss://…` for TLS. */
+  readonly url?: string;
+  /** The Sentinels that watch the master called `name`. */
+  readonly sentinels?: readonly RedisAddress[];
+  /** With `sentinels`: their name for the master. */
+  readonly name?: string;
+  /** With `sentinels`: their own password, if they have one. */
+  readonly sentinelPassword?: string;
+  /** Some of a Cluster's nodes. */
+  readonly cluster?: readonly RedisAddress[];
+  readonly username?: string;
+  readonly password?: string;
+  /** The database's number. Default 0, which is the only one in a Cluster. */
+  readonly db?: number;
+  readonly tls?: boolean | RedisTlsOptions;
+  /** Starts every key. Managers with the same prefix serve the same queues. Default `"slotyard"`. */
+  readonly prefix?: string;
+  /** How many replicas must have a write before it is acknowledged. Default 0. */
+  readonly replicas?: number;
+  /** Milliseconds for which a silent manager keeps its partitions. Default 5,000. */
+  readonly leaseTime?: number;
+  /** Milliseconds to wait for Redis, at start and for each request. Default 5,000. */
+  readonly timeout?: number;
+}
+
+type Check = (name: string, value: unknown) => unknown;
+type Checks<Options> = Record<keyof Options, Check>;
+
+const ONE_DAY = 86_400_000;
+
+const CHECKS: Checks<RedisStoreOptions> = {
+  url: checkUrl,
+  sentinels: checkAddresses,
+  name: checkString,
+  sentinelPassword: checkSecret,
+  cluster: checkAddresses,
+  username: checkString,
+  password: checkSecret,
+  db: (name, value) => checkInteger(name, value, 0),
+  tls: (name, value) => (typeof value === "boolean" ? value : checkFields(name, value, TLS_CHECKS)),
+  prefix: checkPrefix,
+  replicas: (name, value) => checkInteger(name, value, 0),
+  leaseTime: (name, value) => checkInteger(name, value, 100, ONE_DAY),
+  timeout: (name, value) => checkInteger(name, value, 10, ONE_DAY),
+};
+
+const TLS_CHECKS: Checks<RedisTlsOptions> = {
+  ca: checkPem,
+  cert: checkPem,
+  key: checkPem,
+  passphrase: checkSecret,
+  servername: checkString,
+  rejectUnauthorized: checkBoolean,
+};
+
+/** Returns a copy that survives JSON. No error shows a password. */
+export function checkRedisOptions(given: object): RedisStoreOptions {
+  const options: RedisStoreOptions = checkFields("store", given, CHECKS);
+  const { url, sentinels, cluster, name, sentinelPassword, db } = options;
+  if ([url, sentinels, cluster].filter(Boolean).length !== 1) {
+    throw new TypeError("store must have exactly one of url, sentinels and cluster");
+  }
+  if (sentinels) checkString("store.name", name);
+  else if (name ?? sentinelPassword) {
+    throw new TypeError("store.name and store.sentinelPassword need store.sentinels");
+  }
+  if (cluster && db) throw new RangeError(`store.db must be 0 in a Cluster; got ${db}`);
+  return options;
+}
+
+/** What a URL that has passed its check says. */
+export function parseUrl(text: string): RedisAddress & RedisStoreOptions {
+  const url = new URL(text);
+  return {
+    host: url.hostname.replace(/^\[|\]$/g, ""),
+    port: Number(url.port || 6379),
+    username: decodeURIComponent(url.username) || undefined,
+    password: decodeURIComponent(url.password) || undefined,
+    db: Number(url.pathname.slice(1)),
+    tls: url.protocol === "rediss:",
+  };
+}
+
+function checkFields(name: string, given: unknown, checks: Record<string, Check>): object {
+  const fields = Object.entries(checkObject(name, given) as object);
+  const checked = fields.flatMap(([key, value]) => {
+    if (value === undefined) return [];
+    if (Object.hasOwn(checks, key)) return [[key, checks[key](`${name}.${key}`, value)] as const];
+    const known = Object.keys(checks).join(", ");
+    throw new TypeError(`${name} has no option ${describe(key)}; it has ${known}`);
+  });
+  return Object.fromEntries(checked);
+}
+
+function checkUrl(name: string, value: unknown): string {
+  const text = value instanceof URL ? value.href : checkString(name, value);
+  try {
+    parseUrl(text);
+    if (/^rediss?:\/\/[^/?#]+(\/\d*)?$/.test(new URL(text).href)) return text;
+  } catch {
+    // Its error holds the whole URL, password and all.
+  }
+  throw new TypeError(
+    `${name} must look like redis://user:password@host:port/db or rediss://…, where only the ` +
+      `host is required and special characters in the password are percent-encoded`,
+  );
+}
+
+function checkAddresses(name: string, value: unknown): RedisAddress[] {
+  if (!Array.isArray(value) || value.length === 0 || value.some((a) => typeof a !== "object")) {
+    throw new TypeError(`${name} must be an array of one or more { host, port }`);
+  }
+  return value.map((address: Partial<RedisAddress> | null, i) => ({
+    host: checkString(`${name}[${i}].host`, address?.host),
+    port: checkInteger(`${name}[${i}].port`, address?.port, 1, 65535),
+  }));
+}
+
+function checkSecret(name: string, value: unknown): string {
+  if (typeof value === "string" && value !== "") return value;
+  throw new TypeError(`${name} must be a string that is not empty`);
+}
+
+function checkPem(name: string, value: unknown): string {
+  return checkSecret(name, value instanceof Uint8Array ? Buffer.from(value).toString() : value);
+}
+
+function checkPrefix(name: string, value: unknown): string {
+  // A brace would change which part of a key Redis takes for its hash tag.
+  if (typeof value === "string" && /^[^{}]+$/.test(value)) return value;
+  throw wrongType(name, "a string that is not empty and has no { or }", value);
+}
