@@ -1,0 +1,112 @@
+import { NO_FLOATS, NO_INTEGERS, copyInto } from "./arrays.js";
+import type { Engine, Order } from "./order.js";
+import { type Bucket, PrioritySet } from "./priority-set.js";
+
+/** The order in plain JavaScript: a doubly linked ring of slots for each priority. */
+class PortableOrder implements Order {
+  readonly #buckets = new PrioritySet();
+  /** The most urgent bucket that has items. */
+  #top: Bucket | undefined;
+  #next = NO_INTEGERS;
+  #previous = NO_INTEGERS;
+  #priorities = NO_FLOATS;
+
+  reserve(capacity: number): void {
+    if (capacity <= this.#priorities.length) return;
+    this.#next = copyInto(new Int32Array(capacity), this.#next);
+    this.#previous = copyInto(new Int32Array(capacity), this.#previous);
+    this.#priorities = copyInto(new Float64Array(capacity), this.#priorities);
+  }
+
+  push(slot: number, priority: number): void {
+    let bucket = this.#buckets.get(priority);
+    this.#priorities[slot] = priority;
+    if (bucket && bucket.first >= 0) {
+      this.#link(slot, bucket.first);
+      return;
+    }
+    bucket = this.#buckets.add(priority);
+    bucket.first = this.#next[slot] = this.#previous[slot] = slot;
+    if (!this.#top || priority > this.#top.priority) this.#top = bucket;
+  }
+
+  pop(): number {
+    const bucket = this.#top as Bucket;
+    const slot = bucket.first;
+    this.#unlink(slot, bucket);
+    return slot;
+  }
+
+  peek(): number {
+    return (this.#top as Bucket).first;
+  }
+
+  peekPriority(): number {
+    return (this.#top as Bucket).priority;
+  }
+
+  priorityOf(slot: number): number {
+    return this.#priorities[slot];
+  }
+
+  remove(slot: number): void {
+    this.#unlink(slot, this.#bucketOf(slot));
+  }
+
+  setPriority(slot: number, priority: number): void {
+    this.remove(slot);
+    this.push(slot, priority);
+  }
+
+  moveToFront(slot: number): void {
+    const { first } = this.#bucketOf(slot);
+    if (first !== slot) this.moveBefore(slot, first);
+  }
+
+  moveBefore(slot: number, other: number): void {
+    const bucket = this.#bucketOf(slot);
+    this.#unlink(slot, bucket);
+    this.#link(slot, other);
+    if (bucket.first === other) bucket.first = slot;
+  }
+
+  slots(priority?: number): number[] {
+    const slots = [];
+    const buckets = priority === undefined ? this.#buckets.sorted() : [this.#buckets.get(priority)];
+    for (const bucket of buckets) {
+      if (!bucket || bucket.first < 0) continue;
+      let slot = bucket.first;
+      do slots.push(slot);
+      while ((slot = this.#next[slot]) !== bucket.first);
+    }
+    return slots;
+  }
+
+  #bucketOf(slot: number): Bucket {
+    return this.#buckets.get(this.#priorities[slot]) as Bucket;
+  }
+
+  #link(slot: number, next: number): void {
+    const previous = this.#previous[next];
+    this.#next[slot] = next;
+    this.#previous[slot] = previous;
+    this.#next[previous] = this.#previous[next] = slot;
+  }
+
+  #unlink(slot: number, bucket: Bucket): void {
+    const next = this.#next[slot];
+    if (next === slot) {
+      bucket.first = -1;
+      this.#buckets.delete(bucket.priority);
+      if (bucket === this.#top) this.#top = this.#buckets.top();
+      return;
+    }
+    const previous = this.#previous[slot];
+    this.#next[previous] = next;
+    this.#previous[next] = previous;
+    if (bucket.first === slot) bucket.first = next;
+  }
+}
+
+/** The backend that runs anywhere. */
+export const portable: Engine = { backend: "portable", createOrder: () => new PortableOrder() };

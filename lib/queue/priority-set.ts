@@ -1,0 +1,113 @@
+/** The items of one priority: a ring of slots. */
+export interface Bucket {
+  readonly priority: number;
+  /** The first slot, or -1 when there is none. */
+  first: number;
+}
+
+const isWhole = (priority: number): boolean => (priority << 16) >> 16 === priority;
+
+/** Numbers 0, -1, 1, -2… as 0, 1, 2, 3…, so that arrays stay short for priorities near 0. */
+const zigzag = (n: number): number => (n << 1) ^ (n >> 31);
+
+/** Where the bitmap keeps the word with this number on this level. */
+const wordIndex = (word: number, level: number): number => zigzag(word) * 3 + level;
+
+/**
+ * The buckets of the portable backend. Whole priorities of 16 bits are found in O(1) under a
+ * three-level bitmap, and any others in O(log k) in a heap.
+ */
+export class PrioritySet {
+  /** By zigzag number. These buckets are kept when they are empty, since they tend to refill. */
+  readonly #whole: (Bucket | undefined)[] = [];
+  /** A bit on level 0 marks a bucket that has items, and one above marks a word that is not 0. */
+  readonly #bitmap: number[] = [];
+  #others: Map<number, Bucket> | undefined;
+  /** A max-heap of the keys of `#others`. One that is deleted stays until it reaches the top. */
+  #heap: number[] = [];
+
+  get(priority: number): Bucket | undefined {
+    return isWhole(priority) ? this.#whole[zigzag(priority)] : this.#others?.get(priority);
+  }
+
+  /** Returns the bucket for a priority that is getting its first item. */
+  add(priority: number): Bucket {
+    if (!isWhole(priority)) return this.#addOther(priority);
+    for (let level = 0, bit = priority; level < 3; level++, bit >>= 5) {
+      this.#bitmap[wordIndex(bit >> 5, level)] |= 1 << bit;
+    }
+    return (this.#whole[zigzag(priority)] ??= { priority, first: -1 });
+  }
+
+  /** Notes that a priority has lost its last item. */
+  delete(priority: number): void {
+    if (!isWhole(priority)) {
+      this.#others?.delete(priority);
+      return;
+    }
+    for (let level = 0, bit = priority; level < 3; level++, bit >>= 5) {
+      if ((this.#bitmap[wordIndex(bit >> 5, level)] &= ~(1 << bit))) return;
+    }
+  }
+
+  /** The most urgent bucket that has items. */
+  top(): Bucket | undefined {
+    const whole = this.#topWhole();
+    const other = this.#others && this.#topOther(this.#others);
+    return other && !(whole && whole.priority > other.priority) ? other : whole;
+  }
+
+  /** Every bucket, the most urgent first. Some may be empty. */
+  sorted(): Bucket[] {
+    const whole = Object.values(this.#whole) as Bucket[];
+    return [...whole, ...(this.#others?.values() ?? [])].sort((a, b) => b.priority - a.priority);
+  }
+
+  #topWhole(): Bucket | undefined {
+    const bitmap = this.#bitmap;
+    // The top level has two words: number 0 for priorities from 0 up, and -1 for the rest.
+    let found = bitmap[wordIndex(0, 2)] ? 0 : -1;
+    if (!bitmap[wordIndex(found, 2)]) return undefined;
+    for (let level = 2; level >= 0; level--) {
+      found = (found << 5) + 31 - Math.clz32(bitmap[wordIndex(found, level)]);
+    }
+    return this.#whole[zigzag(found)];
+  }
+
+  #addOther(priority: number): Bucket {
+    const others = (this.#others ??= new Map<number, Bucket>());
+    if (this.#heap.length > 2 * others.size + 16) {
+      // Most of the heap is deleted keys. A sorted array is a heap too.
+      this.#heap = [...others.keys()].sort((a, b) => b - a);
+    }
+    const bucket = { priority, first: -1 };
+    others.set(priority, bucket);
+    this.#siftUp(this.#heap.length, priority);
+    return bucket;
+  }
+
+  #topOther(others: Map<number, Bucket>): Bucket | undefined {
+    const heap = this.#heap;
+    while (heap.length > 0) {
+      const bucket = others.get(heap[0]);
+      if (bucket) return bucket;
+      // Sink the gap to a leaf, and fill it with the last key.
+      let gap = 0;
+      for (let child = 1; child < heap.length; gap = child, child = 2 * gap + 1) {
+        if (child + 1 < heap.length && heap[child + 1] > heap[child]) child++;
+        heap[gap] = heap[child];
+      }
+      this.#siftUp(gap, heap[heap.length - 1]);
+      heap.pop();
+    }
+    return undefined;
+  }
+
+  #siftUp(gap: number, priority: number): void {
+    const heap = this.#heap;
+    for (let parent; gap > 0 && heap[(parent = (gap - 1) >> 1)] < priority; gap = parent) {
+      heap[gap] = heap[parent];
+    }
+    heap[gap] = priority;
+  }
+}
