@@ -26,7 +26,7 @@ export function errorClassName(error: Error): string {
     if (error instanceof ErrorClass) return name;
   }
   // An error from another realm, or from another copy of this package, is known only by its name.
-  const { name } = error.constructor as { name?: string };
+  const name = (error.constructor as { name?: string } | undefined)?.name;
   return name !== undefined && ERROR_CLASSES.has(name) ? name : "Error";
 }
 

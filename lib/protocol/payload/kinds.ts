@@ -30,7 +30,7 @@ interface Protocols {
 /** How `value` is sent. */
 export function kindOf(value: object): Kind {
   if (Array.isArray(value)) return "array";
-  if (value.constructor === Object) return kindByProtocol(value) ?? "fields";
+  if (Object.getPrototypeOf(value) === Object.prototype) return kindByProtocol(value) ?? "fields";
   if (value instanceof Error) return "error";
 
   const tag = tagOf(value);

@@ -1,13 +1,10 @@
 import { SlotyardError } from "../../base/errors.js";
 import { readUtf8 } from "./bytes.js";
 import { Format } from "./format.js";
+import { readKey } from "./keys.js";
 
 /** Up to this length, building a string in JavaScript beats a call into the runtime. */
 const SHORT_STRING = 12;
-
-// The same few property names come again and again. Reusing their strings saves making each, and
-// saves the engine looking it up in its table of names. A slot holds the last name with its hash.
-const knownKeys = new Array<string>(1024).fill("");
 
 const scratch = new DataView(new ArrayBuffer(8));
 
@@ -90,25 +87,8 @@ export class Reader {
 
   /** A string of under 32 bytes that is likely to have been seen before. */
   key(size: number): string {
-    const bytes = this.#bytes;
     const start = this.#advance(size);
-    let hash = 0;
-    let bits = 0;
-    for (let i = start; i < start + size; i++) {
-      hash = (Math.imul(hash, 31) + bytes[i]) | 0;
-      bits |= bytes[i];
-    }
-    if (bits >= 0x80) return readUtf8(bytes, start, start + size);
-
-    const slot = hash & (knownKeys.length - 1);
-    const known = knownKeys[slot];
-    if (known.length === size) {
-      let same = 0;
-      while (same < size && known.charCodeAt(same) === bytes[start + same]) same++;
-      if (same === size) return known;
-    }
-    this.#position = start;
-    return (knownKeys[slot] = this.string(size));
+    return readKey(this.#bytes, start, size);
   }
 
   /** The number of items in the array that must come next. */

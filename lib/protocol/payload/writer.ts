@@ -146,6 +146,7 @@ export class Writer {
   }
 
   #counted(fixFormat: number, format16: number, count: number): void {
+    this.#checkSize(count);
     if (count < 16) this.byte(fixFormat + count);
     else if (count < 0x10000) this.#header16(format16, count);
     else this.#header32(format16 + 1, count);
