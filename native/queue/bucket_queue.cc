@@ -1,0 +1,194 @@
+#include "queue/bucket_queue.h"
+
+#include <algorithm>
+
+namespace slotyard {
+
+size_t BucketQueue::bytes() const {
+  return chunks_.bytes() + chunk_of_.bytes() + whole_.bytes() + others_.bytes();
+}
+
+bool BucketQueue::PushBack(uint32_t slot, double priority) {
+  if (!chunk_of_.Reserve(size_t{slot} + 1)) return false;
+  ChunkId* last = FindBucket(priority);
+  if (last == nullptr) return OpenBucket(slot, priority);
+  if (chunks_[*last].count == kChunkSlots) {
+    if (!ReserveChunk()) return false;
+    *last = AddChunkAfter(*last);
+  }
+  InsertAt(*last, chunks_[*last].count, slot);
+  return true;
+}
+
+bool BucketQueue::PushFront(uint32_t slot, double priority) {
+  if (!chunk_of_.Reserve(size_t{slot} + 1)) return false;
+  const ChunkId* last = FindBucket(priority);
+  if (last == nullptr) return OpenBucket(slot, priority);
+  ChunkId first = chunks_[*last].next;
+  if (chunks_[first].count == kChunkSlots) {
+    if (!ReserveChunk()) return false;
+    first = AddChunkAfter(*last);
+  }
+  InsertAt(first, 0, slot);
+  return true;
+}
+
+bool BucketQueue::MoveBefore(uint32_t slot, uint32_t other) {
+  if (!ReserveChunk()) return false;
+  Remove(slot);
+  const ChunkId id = chunk_of_[other];
+  if (chunks_[id].count == kChunkSlots) {
+    const ChunkId added = AddChunkAfter(id);
+    Transfer(id, kChunkSlots / 2, added);
+    ChunkId& last = *FindBucket(chunks_[id].priority);
+    if (last == id) last = added;
+  }
+  InsertAt(chunk_of_[other], PositionOf(other), slot);
+  return true;
+}
+
+void BucketQueue::Remove(uint32_t slot) {
+  const ChunkId id = chunk_of_[slot];
+  Chunk& chunk = chunks_[id];
+  for (uint32_t i = PositionOf(slot) + 1; i < chunk.count; i++) chunk.slots[i - 1] = chunk.slots[i];
+  size_--;
+  if (--chunk.count == 0) {
+    DropChunk(id);
+  } else if (chunk.count <= kChunkSlots / 2) {
+    // Otherwise removals could leave a whole chunk to each slot.
+    MergeWithNext(id);
+    MergeWithNext(chunk.previous);
+  }
+}
+
+void BucketQueue::Pop(size_t count, uint32_t* slots, double* priorities) {
+  size_ -= count;
+  while (count > 0) {
+    const double priority = TopPriority();
+    const ChunkId id = chunks_[*FindBucket(priority)].next;
+    Chunk& chunk = chunks_[id];
+    const auto taken = static_cast<uint32_t>(std::min<size_t>(count, chunk.count));
+    for (uint32_t i = 0; i < taken; i++) {
+      *slots++ = chunk.slots[i];
+      *priorities++ = priority;
+    }
+    count -= taken;
+    chunk.count -= taken;
+    for (uint32_t i = 0; i < chunk.count; i++) chunk.slots[i] = chunk.slots[i + taken];
+    if (chunk.count == 0) DropChunk(id);
+  }
+}
+
+void BucketQueue::List(uint32_t* slots) {
+  const auto list = [&](double priority) { slots += ListBucket(priority, slots); };
+  OtherPriorities::Range others = others_.Sorted();
+  whole_.ForEach([&](double priority) {
+    while (others.begin != others.end && *others.begin > priority) list(*others.begin++);
+    list(priority);
+  });
+  std::for_each(others.begin, others.end, list);
+}
+
+size_t BucketQueue::ListBucket(double priority, uint32_t* slots) {
+  const ChunkId* last = FindBucket(priority);
+  if (last == nullptr) return 0;
+  size_t count = 0;
+  ChunkId id = *last;
+  do {
+    id = chunks_[id].next;
+    if (slots != nullptr) std::copy_n(chunks_[id].slots.data(), chunks_[id].count, slots + count);
+    count += chunks_[id].count;
+  } while (id != *last);
+  return count;
+}
+
+bool BucketQueue::OpenBucket(uint32_t slot, double priority) {
+  if (!ReserveChunk()) return false;
+  const bool added = WholePriorities::Covers(priority) ? whole_.Insert(priority, spare_chunk_)
+                                                       : others_.Insert(priority, spare_chunk_);
+  if (added) InsertAt(TakeChunk(priority), 0, slot);
+  return added;
+}
+
+double BucketQueue::TopPriority() {
+  if (others_.empty()) return whole_.Top();
+  return whole_.empty() ? others_.Top() : std::max(whole_.Top(), others_.Top());
+}
+
+bool BucketQueue::ReserveChunk() {
+  if (spare_chunk_ != kNoChunk) return true;
+  if (!chunks_.Reserve(size_t{fresh_chunk_} + 1)) return false;
+  chunks_[fresh_chunk_].next = kNoChunk;
+  spare_chunk_ = fresh_chunk_++;
+  return true;
+}
+
+BucketQueue::ChunkId BucketQueue::TakeChunk(double priority) {
+  const ChunkId id = spare_chunk_;
+  Chunk& chunk = chunks_[id];
+  spare_chunk_ = chunk.next;
+  chunk.priority = priority;
+  chunk.previous = chunk.next = id;
+  chunk.count = 0;
+  return id;
+}
+
+BucketQueue::ChunkId BucketQueue::AddChunkAfter(ChunkId previous) {
+  const ChunkId id = TakeChunk(chunks_[previous].priority);
+  const ChunkId next = chunks_[previous].next;
+  chunks_[id].previous = previous;
+  chunks_[id].next = next;
+  chunks_[previous].next = chunks_[next].previous = id;
+  return id;
+}
+
+void BucketQueue::DropChunk(ChunkId id) {
+  Chunk& chunk = chunks_[id];
+  if (chunk.next != id) {
+    chunks_[chunk.previous].next = chunk.next;
+    chunks_[chunk.next].previous = chunk.previous;
+    ChunkId& last = *FindBucket(chunk.priority);
+    if (last == id) last = chunk.previous;
+  } else if (WholePriorities::Covers(chunk.priority)) {
+    whole_.Erase(chunk.priority);
+  } else {
+    others_.Erase(chunk.priority);
+  }
+  chunk.next = spare_chunk_;
+  spare_chunk_ = id;
+}
+
+void BucketQueue::Transfer(ChunkId from, uint32_t start, ChunkId to) {
+  Chunk& source = chunks_[from];
+  Chunk& target = chunks_[to];
+  for (uint32_t i = start; i < source.count; i++) {
+    target.slots[target.count++] = source.slots[i];
+    chunk_of_[source.slots[i]] = to;
+  }
+  source.count = start;
+}
+
+void BucketQueue::MergeWithNext(ChunkId id) {
+  const ChunkId next = chunks_[id].next;
+  if (chunks_[id].count + chunks_[next].count > kChunkSlots) return;
+  if (id == *FindBucket(chunks_[id].priority)) return;  // The next one is the bucket's first.
+  Transfer(next, 0, id);
+  DropChunk(next);
+}
+
+void BucketQueue::InsertAt(ChunkId id, uint32_t position, uint32_t slot) {
+  Chunk& chunk = chunks_[id];
+  for (uint32_t i = chunk.count++; i > position; i--) chunk.slots[i] = chunk.slots[i - 1];
+  chunk.slots[position] = slot;
+  chunk_of_[slot] = id;
+  size_++;
+}
+
+uint32_t BucketQueue::PositionOf(uint32_t slot) const {
+  const Chunk& chunk = chunks_[chunk_of_[slot]];
+  uint32_t position = 0;
+  while (chunk.slots[position] != slot) position++;
+  return position;
+}
+
+}  // namespace slotyard
