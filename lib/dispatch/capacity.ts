@@ -1,0 +1,150 @@
+import type { Clock } from "../base/clock.js";
+import type { Limits } from "../base/options.js";
+import { type Alarms, CallbackAlarm } from "./alarms.js";
+import type { Backlog } from "./backlog.js";
+import { Heap } from "./heap.js";
+import type { Item } from "./item.js";
+import type { Lane, LaneSet } from "./lanes.js";
+import { Pace } from "./pace.js";
+import type { SlotOptions, Slots } from "./slots.js";
+
+/** What a dispatcher can be told, already checked. A setting that is left out stays as it is. */
+export interface Settings extends Limits, SlotOptions {
+  /** How long a slot stays closed after an attempt ends. A lane's slots do not cool down. */
+  cooldown?: number | undefined;
+  /** An aborted attempt keeps its slots until the runner releases them: see `Runner.abort`. */
+  holdSlotOnAbort?: boolean | undefined;
+}
+
+/** A slot that stays taken after its attempt. */
+interface Claim {
+  readonly priority: number;
+}
+
+interface Cooling extends Claim {
+  readonly until: number;
+  position: number;
+}
+
+/** What running work takes and gives back: a slot and a share of the pace, here and in its lanes. */
+export class Capacity {
+  readonly slots: Slots;
+  readonly pace: Pace;
+  /** In no order. An item's `position` is its index. */
+  readonly running: Item[] = [];
+  cooldown = 0;
+  holdSlotOnAbort = false;
+
+  readonly #clock: Clock;
+  readonly #alarms: Alarms;
+  readonly #backlog: Backlog;
+  readonly #held = new Set<Claim>();
+  readonly #cooling = new Heap<Cooling>((a, b) => a.until < b.until);
+  // It has nothing to do: a dispatcher looks for work after every alarm.
+  readonly #alarm = new CallbackAlarm(() => {});
+
+  constructor(clock: Clock, alarms: Alarms, slots: Slots, backlog: Backlog) {
+    this.#clock = clock;
+    this.#alarms = alarms;
+    this.#backlog = backlog;
+    this.slots = slots;
+    this.pace = new Pace(clock);
+  }
+
+  /** How many aborted attempts still hold their slots. */
+  get held(): number {
+    return this.#held.size;
+  }
+
+  configure(settings: Settings): void {
+    this.cooldown = settings.cooldown ?? this.cooldown;
+    this.holdSlotOnAbort = settings.holdSlotOnAbort ?? this.holdSlotOnAbort;
+    this.pace.configure(settings);
+    const seated = this.running.filter((item) => !item.extras?.hasVacated);
+    const claims = [...seated, ...this.#held, ...this.#cooling.members];
+    this.slots.configure(
+      settings,
+      claims.map((claim) => claim.priority),
+    );
+    this.#backlog.reopenRanges();
+  }
+
+  /** Whether anything at all may start now. If only time is in the way, sets an alarm for it. */
+  check(): boolean {
+    let wakeAt = this.#cooling.size > 0 ? this.#endCooldowns() : Infinity;
+    let isOpen = this.slots.free > 0;
+    if (isOpen && !this.pace.isOpen()) {
+      isOpen = false;
+      wakeAt = this.pace.opensAt;
+    }
+    this.#alarms.set(this.#alarm, wakeAt);
+    return isOpen;
+  }
+
+  /** Whether work of this priority may start now. Sets no alarm. */
+  hasRoomFor(priority: number): boolean {
+    this.#endCooldowns();
+    return this.slots.canTake(priority) && this.pace.isOpen();
+  }
+
+  /** Clears the alarm that {@link check} set, for when nothing could use the room. */
+  rest(): void {
+    this.#alarms.set(this.#alarm, Infinity);
+  }
+
+  take(item: Item): void {
+    item.position = this.running.push(item) - 1;
+    this.slots.take(item.priority);
+    this.pace.countStart();
+    const { lanes } = item.laneSet as LaneSet;
+    for (let i = 0; i < lanes.length; i++) {
+      lanes[i].taken++;
+      lanes[i].pace.countStart();
+    }
+  }
+
+  give(item: Item): void {
+    this.#free(item.priority, (item.laneSet as LaneSet).lanes);
+  }
+
+  /** Like {@link give}, but the slots stay taken until the returned function is called. */
+  hold(item: Item): () => void {
+    const claim = { priority: item.priority };
+    const { lanes } = item.laneSet as LaneSet;
+    this.#held.add(claim);
+    return () => {
+      if (this.#held.delete(claim)) this.#free(claim.priority, lanes);
+    };
+  }
+
+  /** Takes `item` off the list of running work, whatever becomes of its slots. */
+  unlist(item: Item): void {
+    const last = this.running.pop() as Item;
+    if (last !== item) this.running[(last.position = item.position)] = last;
+  }
+
+  #free(priority: number, lanes: readonly Lane[]): void {
+    for (let i = 0; i < lanes.length; i++) {
+      lanes[i].taken--;
+      this.#backlog.reopen(lanes[i]);
+    }
+    if (this.cooldown === 0) this.#giveSlot(priority);
+    else this.#cooling.set({ priority, until: this.#clock.now() + this.cooldown, position: 0 });
+  }
+
+  #giveSlot(priority: number): void {
+    this.slots.give(priority);
+    this.#backlog.reopenRanges();
+  }
+
+  /** Frees the slots that have cooled, and returns when the next one will have. */
+  #endCooldowns(): number {
+    const now = this.#clock.now();
+    for (let first; (first = this.#cooling.peek());) {
+      if (first.until > now) return first.until;
+      this.#cooling.delete(first);
+      this.#giveSlot(first.priority);
+    }
+    return Infinity;
+  }
+}

@@ -1,0 +1,345 @@
+import type { Clock } from "../base/clock.js";
+import { Alarms } from "./alarms.js";
+import { Backlog } from "./backlog.js";
+import { Capacity, type Settings } from "./capacity.js";
+import { type DispatchOptions, Extras } from "./extras.js";
+import { type Item, startsBefore } from "./item.js";
+import { type CurrentLimits, Lane, type LaneControl, type LaneHost, Lanes } from "./lanes.js";
+import { Lifecycle } from "./lifecycle.js";
+import type { Runner } from "./runner.js";
+import { Slots } from "./slots.js";
+import type { Counts } from "./tally.js";
+
+// Work that adds work starts it inside that call, to this depth; deeper, once the stack unwinds.
+const DEEPEST_START = 16;
+
+/**
+ * Decides which work starts when, and tells a {@link Runner}. It begins with no limits.
+ *
+ * Every method starts all that its change allows before it returns, or, when called from a hook or
+ * a batch, before the outermost call does. One that returns a boolean says whether it applied, and
+ * does nothing to an item in the wrong state.
+ */
+export class Dispatcher<T extends Item> {
+  readonly #runner: Runner<T>;
+  readonly #clock: Clock;
+  readonly #alarms: Alarms;
+  readonly #lanes = new Lanes();
+  readonly #laneHost: LaneHost;
+  readonly #backlog: Backlog;
+  readonly #capacity: Capacity;
+  readonly #life: Lifecycle;
+  /** How many calls are under way. Only the outermost looks for work, which keeps the stack flat. */
+  #depth = 0;
+  #suspensions = 0;
+  #splits: readonly number[] = [];
+  #isPaused = false;
+  #isClosed = false;
+
+  /** `random` is for the jitter of backoffs. */
+  constructor(runner: Runner<T>, clock: Clock, random: () => number = Math.random) {
+    const batch = (change: () => void) => this.batch(change);
+    const alarms = new Alarms(clock, () => batch(() => alarms.ringDue()));
+    const lanes = this.#lanes;
+    const slots = new Slots();
+    const backlog = new Backlog(lanes, slots);
+    const capacity = new Capacity(clock, alarms, slots, backlog);
+    this.#runner = runner;
+    this.#clock = clock;
+    this.#alarms = alarms;
+    this.#backlog = backlog;
+    this.#capacity = capacity;
+    this.#laneHost = { clock, alarms, reopen: (lane) => batch(() => backlog.reopen(lane)) };
+    this.#life = new Lifecycle({ runner, clock, random, alarms, lanes, backlog, capacity, batch });
+  }
+
+  /** Work in each state, kept up to date. Items that share a key count once. */
+  get work(): Counts {
+    return this.#life.work;
+  }
+
+  /** Items in each state, as of now. Each sharer counts. */
+  counts(): Counts {
+    const { work, surplus } = this.#life;
+    return {
+      delayed: work.delayed + surplus.delayed,
+      waiting: work.waiting + surplus.waiting,
+      running: work.running + surplus.running,
+    };
+  }
+
+  /** How many aborted attempts still hold their slots. */
+  get held(): number {
+    return this.#capacity.held;
+  }
+
+  get isPaused(): boolean {
+    return this.#isPaused;
+  }
+
+  get limits(): CurrentLimits {
+    const { rate, interval } = this.#capacity.pace;
+    return { concurrency: this.#capacity.slots.concurrency, rate: rate && { ...rate }, interval };
+  }
+
+  /** The lanes, by name. */
+  get lanes(): ReadonlyMap<string, LaneControl> {
+    return this.#lanes.byName;
+  }
+
+  /** A copy of the work in a state: waiting in its order, delayed by time, running in no order. */
+  list(state: keyof Counts): T[] {
+    const all = this.#unordered(state) as T[];
+    if (state === "waiting") return all.sort((a, b) => (startsBefore(a, b) ? -1 : 1));
+    if (state === "running") return all;
+    const times = (work: T) => work.extras as Extras;
+    return all.sort(
+      (a, b) => times(a).phaseAt - times(b).phaseAt || times(a).serial - times(b).serial,
+    );
+  }
+
+  /** The carrier of the unfinished work that has this key. */
+  carrierOf(key: string): T | undefined {
+    return this.#life.carriers.get(key) as T | undefined;
+  }
+
+  /** Throws the RangeError that {@link add} would for an unknown lane. */
+  checkLanes(names: readonly string[] | undefined): void {
+    for (const name of names ?? []) this.#lanes.get(name);
+  }
+
+  /** Whether an item with these options would have to wait, leaving aside what `admit` says. */
+  wouldWait({ priority = 0, lanes = [], delay = 0 }: DispatchOptions): boolean {
+    const isOpen = lanes.map((name) => this.#lanes.get(name)).every((lane) => lane.isOpen());
+    if (!isOpen || delay > 0 || this.#isStopped || !this.#capacity.hasRoomFor(priority))
+      return true;
+    return this.batch(() => (this.#backlog.next()?.priority ?? NaN) >= priority);
+  }
+
+  /**
+   * Takes in an item that is new, or that has ended and no longer carries work. Throws, having
+   * changed nothing, for an unknown lane. Of a sharer's options only `priority`, `timeout`,
+   * `waitTimeout` and `signal` count; the rest are its carrier's.
+   */
+  add(item: T, options: DispatchOptions): void {
+    if (item.isCarrying || isLive(item)) {
+      throw new Error("this item is still in a dispatcher");
+    }
+    this.#depth++;
+    try {
+      this.#life.add(item, options);
+      // Before alarms ring, so that `waitTimeout: 0` means "only if it can start at once".
+      if (this.#depth <= DEEPEST_START && this.#next() === item) this.#offer(item);
+    } finally {
+      this.#unwind();
+    }
+  }
+
+  /** The running attempt succeeded. */
+  complete(work: T, value: unknown): boolean {
+    if (work.phase !== "running") return false;
+    this.#depth++;
+    try {
+      this.#life.endWork(work, "completed", value, false);
+    } finally {
+      this.#unwind();
+    }
+    return true;
+  }
+
+  /** The running attempt failed. The work is retried if it has retries left. */
+  fail(work: T, error: unknown): boolean {
+    return this.#when(work.phase === "running", () => this.#life.fail(work, error, false));
+  }
+
+  /** Ends one item. Its work ends too, and a running attempt is aborted, unless others share it. */
+  cancel(item: T, reason: unknown): boolean {
+    return this.#when(isLive(item), () => this.#life.endItem(item, "cancelled", reason));
+  }
+
+  /** Ends work in any state, with all its members and no retry. A running attempt is aborted. */
+  abandon(work: T, reason: unknown, outcome: "failed" | "cancelled" = "failed"): boolean {
+    return this.#when(work.isCarrying, () => this.#life.endWork(work, outcome, reason, true));
+  }
+
+  /**
+   * Hands running attempts back, spending no retry and calling no hook. They go to the front of
+   * their priority, in the order that they and any others handed back had before.
+   */
+  requeue(works: Iterable<T>): void {
+    this.batch(() => {
+      for (const work of works) if (work.phase === "running") this.#life.requeue(work);
+    });
+  }
+
+  /** Starts waiting or delayed work inside this call, whatever the order, limits and `admit`. */
+  startNow(work: T): boolean {
+    const applies = work.phase === "waiting" || work.phase === "delayed";
+    return this.#when(applies, () => this.#life.start(work));
+  }
+
+  /** Starts the next work inside this call, even while paused, if every other limit allows it. */
+  step(): boolean {
+    return this.batch(() => {
+      this.#alarms.ringDue();
+      for (let work; !this.#isClosed && this.#capacity.check() && (work = this.#backlog.next());) {
+        if (this.#offer(work as T)) return true;
+      }
+      return false;
+    });
+  }
+
+  /** Gives back the slots of the running attempt, which goes on without them. */
+  vacate(work: T): boolean {
+    const applies = work.phase === "running" && !work.extras?.hasVacated;
+    return this.#when(applies, () => this.#life.vacate(work));
+  }
+
+  /** Moves an item's work to the back of `priority`; if it is running, from its next attempt. */
+  setPriority(item: T, priority: number): boolean {
+    return this.#when(isLive(item), () => {
+      if (item.carrier !== item) item.priority = priority;
+      this.#life.setPriority(item.carrier, priority);
+    });
+  }
+
+  /** Restarts the `stallTimeout` of the running attempt. */
+  touch(work: T): void {
+    if (work.extras?.options.stallTimeout !== undefined) work.extras.touchedAt = this.#clock.now();
+  }
+
+  /** Changes the settings given. Running work is never stopped to meet a lower limit. */
+  configure(settings: Settings): void {
+    this.batch(() => {
+      this.#capacity.configure(settings);
+      this.splitAt(this.#splits);
+    });
+  }
+
+  pause(): void {
+    this.batch(() => (this.#isPaused = true));
+  }
+
+  resume(): void {
+    this.batch(() => (this.#isPaused = false));
+  }
+
+  /** The lane of this name, made with no limits if there was none. */
+  lane(name: string): LaneControl {
+    let lane = this.#lanes.byName.get(name);
+    if (!lane) this.#lanes.byName.set(name, (lane = new Lane(name, this.#laneHost)));
+    return lane;
+  }
+
+  /** Forgets a lane, unless work is in it. */
+  removeLane(name: string): boolean {
+    return this.#lanes.remove(name);
+  }
+
+  /**
+   * Makes a range of priorities begin at each of these, so that "wait" from `admit` holds back only
+   * one range. Pass every boundary that matters now. A new one costs a pass over the backlog.
+   */
+  splitAt(priorities: Iterable<number>): void {
+    this.#splits = [...priorities];
+    this.batch(() => this.#backlog.split([...this.#splits, ...this.#capacity.slots.boundaries]));
+  }
+
+  /** Offers again the ranges that were answered with "wait". O(1) for each range. */
+  wake(): void {
+    this.#depth++;
+    this.#backlog.forgetRefusals();
+    this.#unwind();
+  }
+
+  /** Like {@link wake}, and also offers again the items that were answered with "skip". */
+  reconsider(): void {
+    this.#backlog.unskip();
+    this.wake();
+  }
+
+  /**
+   * Runs `change`, and only then looks for work to start. An item that `change` adds still starts
+   * at once if it is next: {@link suspend} prevents that too.
+   */
+  batch<R>(change: () => R): R {
+    this.#depth++;
+    try {
+      return change();
+    } finally {
+      this.#unwind();
+    }
+  }
+
+  /** Starts nothing until the returned function is called, once. For loading many items. */
+  suspend(): () => void {
+    this.#suspensions++;
+    return () => void this.batch(() => this.#suspensions--);
+  }
+
+  /** Gives back the timer and the signal listeners, and starts nothing more. Ends no item. */
+  close(): void {
+    this.#isClosed = true;
+    this.#alarms.close();
+    for (const state of ["delayed", "waiting", "running"] as const) {
+      for (const work of this.#unordered(state)) this.#life.unwatch(work);
+    }
+  }
+
+  get #isStopped(): boolean {
+    return this.#isPaused || this.#isClosed || this.#suspensions > 0;
+  }
+
+  #unordered(state: keyof Counts): Item[] {
+    if (state === "waiting") return this.#backlog.items;
+    if (state === "running") return [...this.#capacity.running];
+    return this.#alarms.all.flatMap((alarm) =>
+      alarm instanceof Extras && alarm.item.phase === "delayed" ? [alarm.item] : [],
+    );
+  }
+
+  #when(applies: boolean, change: () => void): boolean {
+    if (applies) this.batch(change);
+    return applies;
+  }
+
+  /** Ends a call that raised `#depth`. */
+  #unwind(): void {
+    try {
+      if (this.#depth === 1) this.#dispatch();
+    } finally {
+      this.#depth--;
+    }
+  }
+
+  #dispatch(): void {
+    for (let work; (work = this.#next());) {
+      // A busy event loop makes the timer late, and work must not start once its time is up.
+      if (!this.#alarms.ringDue()) this.#offer(work);
+    }
+    this.#alarms.syncTimer();
+  }
+
+  /** The work that every limit allows to start now. */
+  #next(): T | undefined {
+    if (this.#life.work.waiting === 0 || this.#isStopped) {
+      this.#capacity.rest();
+      return undefined;
+    }
+    return this.#capacity.check() ? (this.#backlog.next() as T | undefined) : undefined;
+  }
+
+  /** Says whether `work` started. If not, it is out of the way. */
+  #offer(work: T): boolean {
+    if (this.#life.cancelIfAborted(work)) return false;
+    const admission = this.#runner.admit?.(work) ?? "start";
+    if (admission === "start") this.#life.start(work);
+    else if (admission === "wait") this.#backlog.refuse(work);
+    else this.#backlog.skip(work);
+    return admission === "start";
+  }
+}
+
+function isLive({ state }: Item): boolean {
+  return state !== "new" && state !== "ended";
+}

@@ -1,0 +1,77 @@
+import { PriorityQueue } from "../queue/index.js";
+import type { Gate } from "./gate.js";
+import { Heap } from "./heap.js";
+import { type Item, startsBefore } from "./item.js";
+
+/** Waiting work that must pass the same gates, so that if its head cannot start, none of it can. */
+export class Group {
+  readonly gates: readonly Gate[];
+  /** The gate that it stands at: the last one that stopped it. */
+  gate: Gate;
+  /** The first item that has not been skipped. */
+  head: Item | undefined = undefined;
+  position = 0;
+
+  readonly #queue = new PriorityQueue<Item>();
+  /** Items with a place that the queue cannot give them: handed back, or skipped earlier. */
+  #returned: Heap<Item> | undefined;
+  #skipped: Heap<Item> | undefined;
+
+  constructor(gates: readonly Gate[]) {
+    this.gates = gates;
+    this.gate = gates[0];
+  }
+
+  /** Puts `item`, whose `order` must be the highest of its priority, at the back. */
+  push(item: Item): void {
+    item.position = this.#queue.push(item, item.priority);
+    if (!this.head || item.priority > this.head.priority) this.head = item;
+  }
+
+  /** Puts `item` wherever its `order` says. */
+  insert(item: Item): void {
+    (this.#returned ??= new Heap(startsBefore)).set(item);
+    if (!this.head || startsBefore(item, this.head)) this.head = item;
+  }
+
+  remove(item: Item): void {
+    const isHead = item === this.head;
+    if (!this.#returned?.delete(item) && !this.#skipped?.delete(item)) {
+      if (isHead) this.#queue.pop();
+      else this.#queue.remove(item.position);
+    }
+    if (isHead) this.#findHead();
+  }
+
+  /** Sets `item` aside until {@link unskip}. */
+  skip(item: Item): void {
+    this.remove(item);
+    (this.#skipped ??= new Heap(startsBefore)).set(item);
+  }
+
+  unskip(): void {
+    // The smaller heap goes into the larger, so items that nobody reached since last time stay put.
+    let [from, into] = [this.#skipped, this.#returned];
+    if (!into || (from && from.size > into.size)) [from, into] = [into, from];
+    for (const item of from?.members ?? []) into?.set(item);
+    this.#returned = into;
+    this.#skipped = undefined;
+    this.#findHead();
+  }
+
+  /** The items that were pushed, in order. */
+  get pushed(): Iterable<Item> {
+    return this.#queue;
+  }
+
+  /** The other items, in no order. */
+  get inserted(): Item[] {
+    return [...(this.#returned?.members ?? []), ...(this.#skipped?.members ?? [])];
+  }
+
+  #findHead(): void {
+    const queued = this.#queue.peek();
+    const returned = this.#returned?.peek();
+    this.head = returned && (!queued || startsBefore(returned, queued)) ? returned : queued;
+  }
+}

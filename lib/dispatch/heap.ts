@@ -1,0 +1,68 @@
+/** Something that a {@link Heap} can find again. It is in at most one heap at a time. */
+export interface Placed {
+  position: number;
+}
+
+/** A binary heap whose members can be removed, or moved after a change, in O(log n). */
+export class Heap<T extends Placed> {
+  readonly #members: T[] = [];
+  readonly #isBefore: (a: T, b: T) => boolean;
+
+  constructor(isBefore: (a: T, b: T) => boolean) {
+    this.#isBefore = isBefore;
+  }
+
+  get size(): number {
+    return this.#members.length;
+  }
+
+  /** In no order, and only until the next change. */
+  get members(): readonly T[] {
+    return this.#members;
+  }
+
+  peek(): T | undefined {
+    return this.#members.length > 0 ? this.#members[0] : undefined;
+  }
+
+  has(member: T): boolean {
+    return member.position < this.#members.length && this.#members[member.position] === member;
+  }
+
+  /** Adds `member`, or moves it to where it now belongs. */
+  set(member: T): void {
+    if (!this.has(member)) this.#settle(member, this.#members.push(member) - 1);
+    else if (this.#members.length > 1) this.#settle(member, member.position);
+  }
+
+  /** Never compares `member`, which may so have lost its rank already. */
+  delete(member: T): boolean {
+    if (!this.has(member)) return false;
+    const last = this.#members.pop() as T;
+    if (last !== member) this.#settle(last, member.position);
+    return true;
+  }
+
+  #settle(member: T, from: number): void {
+    const members = this.#members;
+    let hole = from;
+    while (hole > 0) {
+      const parent = (hole - 1) >> 1;
+      if (!this.#isBefore(member, members[parent])) break;
+      this.#put(members[parent], hole);
+      hole = parent;
+    }
+    for (let child = 2 * hole + 1; child < members.length; child = 2 * hole + 1) {
+      if (child + 1 < members.length && this.#isBefore(members[child + 1], members[child])) child++;
+      if (!this.#isBefore(members[child], member)) break;
+      this.#put(members[child], hole);
+      hole = child;
+    }
+    this.#put(member, hole);
+  }
+
+  #put(member: T, position: number): void {
+    this.#members[position] = member;
+    member.position = position;
+  }
+}

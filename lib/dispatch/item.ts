@@ -1,0 +1,63 @@
+import type { Extras } from "./extras.js";
+import type { LaneSet } from "./lanes.js";
+
+/** An item is `new` until it is added, and `ended` once it has its outcome. */
+export type ItemState = "new" | "delayed" | "waiting" | "running" | "ended";
+
+/**
+ * What a dispatcher holds. Subclass it to add a payload.
+ *
+ * An item is two things: a wait for an outcome, and the *work* that gives it. They part only under
+ * `key`. The first item with a key *carries* the work, and later ones share it. A carrier that is
+ * cancelled has ended, yet goes on carrying while any sharer is left.
+ *
+ * The fields belong to lib/dispatch/. Outside it, read only `priority` and the getters.
+ */
+export class Item {
+  /** Never changes during an attempt. A carrier's rises to that of a more urgent sharer. */
+  priority = 0;
+  /** The state of the work that this item carries; `new` if it carries none. */
+  phase: ItemState = "new";
+  /** Its turn among equal priorities: see {@link startsBefore}. */
+  order = 0;
+  /** Where it is: a handle in a queue, or an index in a heap or in the list of running work. */
+  position = 0;
+  laneSet: LaneSet | undefined = undefined;
+  /** Made only for an item that has more options than `priority`, `lanes` and `id`. */
+  extras: Extras | undefined = undefined;
+
+  /** A sharer is in the state of the work that it shares. */
+  get state(): ItemState {
+    return this.extras?.hasEnded ? "ended" : this.carrier.phase;
+  }
+
+  /** The item whose payload runs for this one: itself, unless it shares another's work. */
+  get carrier(): this {
+    return (this.extras?.carrier ?? this) as this;
+  }
+
+  /** Whether the work that this item carries is unfinished, so that its payload is needed. */
+  get isCarrying(): boolean {
+    return this.phase !== "new" && this.phase !== "ended";
+  }
+
+  /** The items that await this one's work, oldest first: itself unless it has ended, then sharers. */
+  get members(): this[] {
+    const sharers = (this.extras?.sharers ?? []) as Iterable<this>;
+    return this.state === "ended" ? [...sharers] : [this, ...sharers];
+  }
+
+  /** How many retries its work has spent. The running attempt's number is this plus one. */
+  get failures(): number {
+    return this.carrier.extras?.failures ?? 0;
+  }
+}
+
+/**
+ * The order of waiting work: by priority, then by `order`, which counts up from 1. Work that was
+ * handed back has its `order` negated; it goes ahead of the rest, and keeps its earlier order.
+ */
+export function startsBefore(a: Item, b: Item): boolean {
+  if (a.priority !== b.priority) return a.priority > b.priority;
+  return a.order < 0 && b.order < 0 ? a.order > b.order : a.order < b.order;
+}

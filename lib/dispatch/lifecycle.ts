@@ -1,0 +1,291 @@
+// The life of work, and of the items that await it.
+//
+//            ┌───── retry with backoff ──────┐
+//            ▼                               │
+//   new ─▶ delayed ─▶ waiting ─▶ running ────┴─▶ ended
+//    └────────────────▶ ▲ ◀─────────┘ retry, or handed back
+//
+// Any live state can also end by timeout or cancellation. Each method here finishes its change
+// before it calls a hook, and after a hook assumes nothing. None of them decides when to start.
+
+import { unwatchSignal, watchSignal } from "../base/abort.js";
+import type { Clock } from "../base/clock.js";
+import type { Alarms } from "./alarms.js";
+import type { Backlog } from "./backlog.js";
+import { backoffDelay } from "./backoff.js";
+import type { Capacity } from "./capacity.js";
+import { type DispatchOptions, Extras, type Keeper, needsExtras } from "./extras.js";
+import type { Item, ItemState } from "./item.js";
+import type { LaneSet, Lanes } from "./lanes.js";
+import type { Outcome, Runner } from "./runner.js";
+import { Tally } from "./tally.js";
+
+export interface LifecycleParts {
+  readonly runner: Runner<Item>;
+  readonly clock: Clock;
+  readonly random: () => number;
+  readonly alarms: Alarms;
+  readonly lanes: Lanes;
+  readonly backlog: Backlog;
+  readonly capacity: Capacity;
+  /** Runs a change that no call to the dispatcher began, then starts what it allows. */
+  readonly batch: (change: () => void) => void;
+}
+
+export class Lifecycle implements Keeper {
+  readonly work = new Tally();
+  /** Added to `work`, this counts items. */
+  readonly surplus = new Tally();
+  readonly carriers = new Map<string, Item>();
+  readonly #parts: LifecycleParts;
+
+  constructor(parts: LifecycleParts) {
+    this.#parts = parts;
+  }
+
+  add(item: Item, options: DispatchOptions): void {
+    item.laneSet = this.#parts.lanes.acquire(options.lanes);
+    item.priority = options.priority ?? 0;
+    item.phase = "new";
+    item.extras = undefined;
+    if (!needsExtras(options)) {
+      this.#enqueue(item);
+    } else if (options.signal?.aborted) {
+      this.endWork(item, "cancelled", options.signal.reason, false);
+      return;
+    } else {
+      this.#addWithExtras(item, options);
+    }
+    this.#parts.runner.added?.(item);
+  }
+
+  /** Starts delayed or waiting work. */
+  start(work: Item): void {
+    if (work.phase === "delayed") this.#enqueue(work);
+    this.#parts.backlog.remove(work);
+    this.#parts.capacity.take(work);
+    this.#move(work, "running");
+    if (work.extras) this.#beginTiming(work.extras);
+    this.#parts.runner.start(work);
+  }
+
+  /** Ends the running attempt with an error, and retries if it may. */
+  fail(work: Item, error: unknown, abort: boolean): void {
+    const { extras } = work;
+    if (!extras || extras.failures >= (extras.options.retries ?? 0)) {
+      this.endWork(work, "failed", error, abort);
+      return;
+    }
+    const { runner, random } = this.#parts;
+    const delay = backoffDelay(extras.options.backoff ?? 0, ++extras.failures, random);
+    const release = this.#leave(work, abort);
+    this.#enqueueAfter(extras, delay);
+    if (abort) runner.abort(work, error, release);
+    if (work.isCarrying) runner.retrying?.(work, error, delay);
+  }
+
+  requeue(work: Item): void {
+    this.#leave(work, false);
+    this.#parts.backlog.putBack(work);
+    this.#move(work, "waiting");
+    if (work.extras) this.#setAlarm(work.extras);
+  }
+
+  vacate(work: Item): void {
+    this.#parts.capacity.give(work);
+    this.#extrasOf(work).hasVacated = true;
+  }
+
+  setPriority(work: Item, priority: number): void {
+    if (work.phase === "running") {
+      this.#extrasOf(work).nextPriority = priority;
+      return;
+    }
+    const isWaiting = work.phase === "waiting";
+    if (isWaiting) this.#parts.backlog.remove(work);
+    work.priority = priority;
+    if (isWaiting) this.#parts.backlog.push(work);
+  }
+
+  /** Ends one live item, and its work too unless another item awaits that. */
+  endItem(item: Item, outcome: Outcome, result: unknown): void {
+    const work = item.carrier;
+    if (!work.extras?.sharers || work.extras.surplus === 0) {
+      this.endWork(work, outcome, result, true);
+      return;
+    }
+    work.extras.sharers.delete(item);
+    this.surplus.add(work.phase, -1);
+    this.#markEnded(item.extras as Extras);
+    this.#parts.runner.end(item, outcome, result);
+  }
+
+  /** Ends work in any state, and every item that awaits it. */
+  endWork(work: Item, outcome: Outcome, result: unknown, abort: boolean): void {
+    const { runner, lanes } = this.#parts;
+    const aborts = abort && work.phase === "running";
+    const members = work.extras?.sharers && work.members;
+    const release = this.#leave(work, abort);
+    this.#move(work, "ended");
+    lanes.release(work.laneSet as LaneSet);
+    if (work.extras) this.#forget(work.extras);
+
+    if (aborts) runner.abort(work, result, release);
+    if (members) for (const item of members) runner.end(item, outcome, result);
+    else runner.end(work, outcome, result);
+    runner.finished?.(work);
+  }
+
+  /**
+   * Cancels the first item that awaits `work` if its signal has aborted, and says whether it did.
+   * A signal tells its items one by one, and the slot that the first frees must not start the next.
+   */
+  cancelIfAborted(work: Item): boolean {
+    const { extras } = work;
+    if (!extras) return false;
+    const [first] = extras.hasEnded ? (extras.sharers as Set<Item>) : [work];
+    const signal = first.extras?.options.signal;
+    if (!signal?.aborted) return false;
+    this.endItem(first, "cancelled", signal.reason);
+    return true;
+  }
+
+  /** Stops listening to the signals of the items that await `work`. */
+  unwatch(work: Item): void {
+    if (!work.extras) return;
+    for (const { extras } of work.members) {
+      if (extras?.options.signal) unwatchSignal(extras.options.signal, extras);
+    }
+  }
+
+  aborted(item: Item, reason: unknown): void {
+    this.#parts.batch(() => this.endItem(item, "cancelled", reason));
+  }
+
+  due(extras: Extras): void {
+    const { item, nextDue, nextTimeout: timeout } = extras;
+    if (nextDue > this.#parts.clock.now()) {
+      // It was touched since the alarm was set.
+      this.#setAlarm(extras);
+    } else if (timeout === undefined) {
+      this.#enqueueAfter(extras, 0);
+      this.#parts.runner.ready?.(item);
+    } else if (timeout === "timeout" || timeout === "waitTimeout") {
+      this.endItem(item, "failed", extras.errorFor(timeout));
+    } else {
+      this.fail(item, extras.errorFor(timeout), true);
+    }
+  }
+
+  #extrasOf(item: Item): Extras {
+    return (item.extras ??= new Extras(item, {}, this));
+  }
+
+  #addWithExtras(item: Item, options: DispatchOptions): void {
+    const extras = (item.extras = new Extras(item, options, this));
+    const { key, signal, timeout, waitTimeout, age = 0, delay = 0 } = options;
+    if ((timeout ?? waitTimeout) !== undefined) extras.addedAt = this.#parts.clock.now() - age;
+    if (signal) watchSignal(signal, extras);
+    const carrier = key === undefined ? undefined : this.carriers.get(key);
+    if (carrier) {
+      this.#share(extras, carrier);
+    } else {
+      if (key !== undefined) this.carriers.set(key, item);
+      this.#enqueueAfter(extras, delay);
+    }
+  }
+
+  #share(sharer: Extras, work: Item): void {
+    const { item } = sharer;
+    const extras = work.extras as Extras;
+    this.#parts.lanes.release(item.laneSet as LaneSet);
+    sharer.carrier = work;
+    sharer.hasStarted ||= extras.hasStarted;
+    (extras.sharers ??= new Set()).add(item);
+    this.surplus.add(work.phase, 1);
+    this.#setAlarm(sharer);
+    if (item.priority > (extras.nextPriority ?? work.priority)) {
+      this.setPriority(work, item.priority);
+    }
+  }
+
+  #enqueue(work: Item): void {
+    this.#parts.backlog.push(work);
+    this.#move(work, "waiting");
+  }
+
+  #enqueueAfter(extras: Extras, delay: number): void {
+    if (delay > 0) {
+      extras.phaseAt = this.#parts.clock.now() + delay;
+      this.#move(extras.item, "delayed");
+    } else {
+      this.#enqueue(extras.item);
+    }
+    this.#setAlarm(extras);
+  }
+
+  #beginTiming(extras: Extras): void {
+    const { runTimeout, stallTimeout } = extras.options;
+    if ((runTimeout ?? stallTimeout) !== undefined) {
+      extras.phaseAt = extras.touchedAt = this.#parts.clock.now();
+    }
+    const isFirst = !extras.hasStarted;
+    extras.hasStarted = true;
+    this.#setAlarm(extras);
+    if (!isFirst || !extras.sharers) return;
+    for (const sharer of extras.sharers) {
+      (sharer.extras as Extras).hasStarted = true;
+      this.#setAlarm(sharer.extras as Extras);
+    }
+  }
+
+  /** Takes work out of the backlog or its slots. Returns the release of slots that stay held. */
+  #leave(work: Item, abort: boolean): (() => void) | undefined {
+    const { backlog, capacity } = this.#parts;
+    if (work.phase === "waiting") backlog.remove(work);
+    if (work.phase !== "running") return undefined;
+    let release: (() => void) | undefined;
+    capacity.unlist(work);
+    if (work.extras?.hasVacated) work.extras.hasVacated = false;
+    else if (abort && capacity.holdSlotOnAbort) release = this.#hold(work);
+    else capacity.give(work);
+    if (work.extras?.nextPriority !== undefined) {
+      work.priority = work.extras.nextPriority;
+      work.extras.nextPriority = undefined;
+    }
+    return release;
+  }
+
+  #hold(work: Item): () => void {
+    const release = this.#parts.capacity.hold(work);
+    return () => this.#parts.batch(release);
+  }
+
+  #move(work: Item, to: ItemState): void {
+    const from = work.phase;
+    work.phase = to;
+    this.work.move(from, to, 1);
+    if (work.extras?.sharers) this.surplus.move(from, to, work.extras.surplus);
+    const { lanes } = work.laneSet as LaneSet;
+    for (let i = 0; i < lanes.length; i++) lanes[i].work.move(from, to, 1);
+  }
+
+  /** Lets go of everything that ended work and its members had. */
+  #forget(extras: Extras): void {
+    if (extras.options.key !== undefined) this.carriers.delete(extras.options.key);
+    this.#markEnded(extras);
+    if (!extras.sharers) return;
+    for (const sharer of extras.sharers) this.#markEnded(sharer.extras as Extras);
+    extras.sharers = undefined;
+  }
+
+  #markEnded(extras: Extras): void {
+    extras.hasEnded = true;
+    if (extras.options.signal) unwatchSignal(extras.options.signal, extras);
+    this.#setAlarm(extras);
+  }
+
+  #setAlarm(extras: Extras): void {
+    this.#parts.alarms.set(extras, extras.nextDue);
+  }
+}
