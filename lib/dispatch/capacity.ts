@@ -112,8 +112,11 @@ export class Capacity {
     const claim = { priority: item.priority };
     const { lanes } = item.laneSet as LaneSet;
     this.#held.add(claim);
+    for (const lane of lanes) lane.held++;
     return () => {
-      if (this.#held.delete(claim)) this.#free(claim.priority, lanes);
+      if (!this.#held.delete(claim)) return;
+      for (const lane of lanes) lane.held--;
+      this.#free(claim.priority, lanes);
     };
   }
 

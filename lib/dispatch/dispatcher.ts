@@ -203,6 +203,11 @@ export class Dispatcher<T extends Item> {
     });
   }
 
+  /** From now on, the signals of the items that await `work` do not cancel them. */
+  ignoreSignals(work: T): void {
+    this.#life.unwatch(work);
+  }
+
   /** Restarts the `stallTimeout` of the running attempt. */
   touch(work: T): void {
     if (work.extras?.options.stallTimeout !== undefined) work.extras.touchedAt = this.#clock.now();
@@ -313,10 +318,12 @@ export class Dispatcher<T extends Item> {
   }
 
   #dispatch(): void {
-    for (let work; (work = this.#next());) {
-      // A busy event loop makes the timer late, and work must not start once its time is up.
-      if (!this.#alarms.ringDue()) this.#offer(work);
-    }
+    do {
+      for (let work; (work = this.#next());) {
+        // A busy event loop makes the timer late, and work must not start once its time is up.
+        if (!this.#alarms.ringDue()) this.#offer(work);
+      }
+    } while (this.#runner.settled?.());
     this.#alarms.syncTimer();
   }
 

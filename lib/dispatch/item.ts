@@ -47,6 +47,11 @@ export class Item {
     return this.state === "ended" ? [...sharers] : [this, ...sharers];
   }
 
+  /** The names of the lanes that its work is in. */
+  get laneNames(): string[] {
+    return this.carrier.laneSet?.lanes.map((lane) => lane.name) ?? [];
+  }
+
   /** How many retries its work has spent. The running attempt's number is this plus one. */
   get failures(): number {
     return this.carrier.extras?.failures ?? 0;

@@ -20,8 +20,9 @@ export class Lane extends Gate {
   readonly work = new Tally();
   readonly pace: Pace;
   concurrency = Infinity;
-  /** Slots taken: running work, and aborted attempts that hold theirs. */
   taken = 0;
+  /** How many of the slots taken are held by aborted attempts. */
+  held = 0;
   isPaused = false;
 
   readonly #host: LaneHost;
@@ -73,7 +74,7 @@ export class Lane extends Gate {
 
 /** What the user of a dispatcher may do with a lane. */
 export type LaneControl = Readonly<
-  Pick<Lane, "name" | "limits" | "work" | "taken" | "isPaused" | "configure" | "pause" | "resume">
+  Pick<Lane, "name" | "limits" | "work" | "held" | "isPaused" | "configure" | "pause" | "resume">
 >;
 
 export interface LaneHost {
@@ -120,7 +121,8 @@ export class Lanes {
   /** Forgets a lane that no work is in, and says whether it did. */
   remove(name: string): boolean {
     const lane = this.byName.get(name);
-    if (!lane || lane.taken + lane.work.waiting + lane.work.delayed > 0) return false;
+    if (!lane || lane.held + lane.work.running + lane.work.waiting + lane.work.delayed > 0)
+      return false;
     return this.byName.delete(name);
   }
 

@@ -47,4 +47,10 @@ export interface Runner<T extends Item> {
 
   /** The work is over, and its payload can go. Comes after `end` for the last of its members. */
   finished?(work: T): void;
+
+  /**
+   * Everything that can start has, and the outermost call is about to return. Answer true if this
+   * hook may have changed the dispatcher: it then looks for work again, and calls this again.
+   */
+  settled?(): boolean;
 }

@@ -1,0 +1,86 @@
+import type { Dispatcher } from "../dispatch/index.js";
+import type { Task } from "./task.js";
+import type { TaskContext } from "./types.js";
+
+/** One run of a task's function. It is also the context that the function is given. */
+export class Attempt implements TaskContext {
+  readonly attempt: number;
+  readonly #task: Task;
+  readonly #dispatcher: Dispatcher<Task>;
+  /** Made when the signal is first asked for, or on an abort. */
+  #controller: AbortController | undefined;
+  #releaseHeldSlots: (() => void) | undefined;
+
+  private constructor(task: Task, dispatcher: Dispatcher<Task>) {
+    this.attempt = task.failures + 1;
+    this.#task = task;
+    this.#dispatcher = dispatcher;
+  }
+
+  get signal(): AbortSignal {
+    return (this.#controller ??= new AbortController()).signal;
+  }
+
+  get release(): () => void {
+    return () => {
+      if (this.#task.attempt === this) this.#dispatcher.vacate(this.#task);
+      else this.#releaseHeldSlots?.();
+    };
+  }
+
+  // The rest is static, so that a task's function sees only its context.
+
+  /** Makes the live attempt of `task`, which has just started. */
+  static begin(task: Task, dispatcher: Dispatcher<Task>): Attempt {
+    return (task.attempt = new Attempt(task, dispatcher));
+  }
+
+  /** Calls the task's function, unless the attempt was aborted before it could be. */
+  static run(attempt: Attempt): void {
+    const task = attempt.#task;
+    if (task.attempt !== attempt) attempt.#releaseHeldSlots?.();
+    else if (task.scope) task.scope.runInAsyncScope(attempt.#call, attempt);
+    else attempt.#call();
+  }
+
+  static abort(task: Task, reason: unknown, releaseHeldSlots: (() => void) | undefined): void {
+    const attempt = task.attempt as Attempt;
+    task.attempt = undefined;
+    attempt.#releaseHeldSlots = releaseHeldSlots;
+    (attempt.#controller ??= new AbortController()).abort(reason);
+  }
+
+  #call(): void {
+    const { fn } = this.#task;
+    let result: unknown;
+    try {
+      result = fn(this);
+      if (isThenable(result)) {
+        Promise.resolve(result).then(
+          (value) => this.#settle(true, value),
+          (error: unknown) => this.#settle(false, error),
+        );
+        return;
+      }
+    } catch (error) {
+      this.#settle(false, error);
+      return;
+    }
+    this.#settle(true, result);
+  }
+
+  #settle(succeeded: boolean, result: unknown): void {
+    const task = this.#task;
+    if (task.attempt !== this) {
+      this.#releaseHeldSlots?.();
+      return;
+    }
+    task.attempt = undefined;
+    if (succeeded) this.#dispatcher.complete(task, result);
+    else this.#dispatcher.fail(task, result);
+  }
+}
+
+function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === "function";
+}

@@ -1,0 +1,6 @@
+export { type ErrorCode, SlotyardError } from "../base/errors.js";
+export type { Backoff, GrowingBackoff, Limits, Rate, Reserve } from "../base/options.js";
+export type { CurrentLimits } from "../dispatch/index.js";
+export type { Lane } from "./lane.js";
+export { Scheduler } from "./scheduler.js";
+export type * from "./types.js";

@@ -1,0 +1,190 @@
+// `map` is two loops. A reader adds a task for each item of the source, and a consumer yields their
+// results in order. They run apart, so a source that is slow to answer holds back no result.
+
+import { type Abortable, unwatchSignal, watchSignal } from "../base/abort.js";
+import { ignore } from "../base/deferred.js";
+import { SlotyardError } from "../base/errors.js";
+import type { TaskRunner } from "./task-runner.js";
+import type { Task } from "./task.js";
+import type { TaskContext, TaskOptions } from "./types.js";
+
+export interface MapPlan<In> {
+  readonly source: Iterable<In> | AsyncIterable<In>;
+  readonly fn: (item: In, index: number, context: TaskContext) => unknown;
+  readonly optionsFor: (args: [In, number]) => TaskOptions;
+  readonly readAhead: () => number;
+  readonly signal: AbortSignal | undefined;
+}
+
+/** An item that has been read and not yet yielded, or the error that takes its place. */
+interface Entry {
+  task: Task | undefined;
+  state: "pending" | "fulfilled" | "rejected";
+  result: unknown;
+  next: Entry | undefined;
+}
+
+export async function* mapInOrder<In, Out>(
+  runner: TaskRunner,
+  plan: MapPlan<In>,
+): AsyncGenerator<Out, void, undefined> {
+  const { signal } = plan;
+  const checkSignal = (): void => {
+    if (signal?.aborted) throw signal.reason;
+  };
+  checkSignal();
+  const reader = new Reader(runner, plan);
+  try {
+    for (;;) {
+      checkSignal();
+      const entry = reader.first;
+      if (!entry && reader.isDone) return;
+      if (!entry || entry.state === "pending") await reader.changed();
+      else if (entry.state === "rejected") throw entry.result;
+      else yield reader.shift() as Out;
+    }
+  } finally {
+    await reader.stop();
+  }
+}
+
+class Reader<In> implements Abortable {
+  first: Entry | undefined;
+  /** No entry will be added. */
+  isDone = false;
+
+  readonly #runner: TaskRunner;
+  readonly #plan: MapPlan<In>;
+  readonly #finished: Promise<void>;
+  #last: Entry | undefined;
+  #length = 0;
+  #mustStop = false;
+  #wakeConsumer: () => void = ignore;
+  /** Set while the reader waits for room, which is whenever it is not waiting for the source. */
+  #wakeReader: (() => void) | undefined;
+
+  constructor(runner: TaskRunner, plan: MapPlan<In>) {
+    this.#runner = runner;
+    this.#plan = plan;
+    if (plan.signal) watchSignal(plan.signal, this);
+    this.#finished = this.#read();
+  }
+
+  /** Resolves when the consumer should look again. */
+  changed(): Promise<void> {
+    return new Promise((resolve) => (this.#wakeConsumer = resolve));
+  }
+
+  /** Removes the first entry, and returns its result. */
+  shift(): unknown {
+    const { result, next } = this.first as Entry;
+    this.first = next;
+    if (!next) this.#last = undefined;
+    this.#length--;
+    this.#wakeReader?.();
+    return result;
+  }
+
+  /** Cancels the tasks whose results nobody will take, and closes the source. */
+  async stop(): Promise<void> {
+    this.#mustStop = true;
+    if (this.#plan.signal) unwatchSignal(this.#plan.signal, this);
+    const { dispatcher } = this.#runner;
+    if (this.first) {
+      const reason = new SlotyardError("ERR_CANCELLED", "the loop over map() ended early");
+      dispatcher.batch(() => {
+        for (let entry = this.first; entry; entry = entry.next) {
+          if (entry.task) dispatcher.cancel(entry.task, reason);
+        }
+      });
+    }
+    // A source that is working on an item cannot be interrupted, and may never answer. It is closed
+    // when it does, and is not waited for.
+    if (!this.#wakeReader) return;
+    this.#wakeReader();
+    await this.#finished;
+  }
+
+  aborted(): void {
+    this.#halt();
+  }
+
+  async #read(): Promise<void> {
+    const { source } = this.#plan;
+    let index = 0;
+    try {
+      if (Symbol.asyncIterator in Object(source)) {
+        for await (const item of source) {
+          if (!this.#add(item, index++) && !(await this.#room())) break;
+        }
+      } else {
+        for (const item of source as Iterable<In>) {
+          if (!this.#add(item, index++) && !(await this.#room())) break;
+        }
+      }
+    } catch (error) {
+      this.#append("rejected", error);
+    }
+    this.isDone = true;
+    this.#wakeConsumer();
+  }
+
+  /** Says whether another item may be read at once. */
+  #add(item: In, index: number): boolean {
+    if (this.#mustStop) return false;
+    const { fn, optionsFor } = this.#plan;
+    const options = optionsFor([item, index]);
+    const entry = this.#append("pending", undefined);
+    const fulfil = (value: unknown): void => {
+      entry.state = "fulfilled";
+      entry.result = value;
+      if (entry === this.first) this.#wakeConsumer();
+    };
+    const reject = (error: unknown): void => {
+      entry.state = "rejected";
+      entry.result = error;
+      this.#halt();
+    };
+    try {
+      entry.task = this.#runner.create(
+        (context) => fn(item, index, context),
+        options,
+        fulfil,
+        reject,
+      );
+      // `readAhead` is this loop's bound, so a full scheduler slows it and does not fail it.
+      this.#runner.submit(entry.task, options, Infinity);
+    } catch (error) {
+      reject(error);
+    }
+    return this.#hasRoom();
+  }
+
+  #append(state: Entry["state"], result: unknown): Entry {
+    const entry: Entry = { task: undefined, state, result, next: undefined };
+    if (this.#last) this.#last.next = entry;
+    else this.first = entry;
+    this.#length++;
+    return (this.#last = entry);
+  }
+
+  #hasRoom(): boolean {
+    return !this.#mustStop && this.#length < this.#plan.readAhead();
+  }
+
+  /** Resolves with true when another item may be read, or with false if none ever may. */
+  async #room(): Promise<boolean> {
+    while (!this.#mustStop && !this.#hasRoom()) {
+      await new Promise<void>((resolve) => (this.#wakeReader = resolve));
+    }
+    if (!this.#mustStop) this.#wakeReader = undefined;
+    else this.#wakeReader ??= ignore;
+    return !this.#mustStop;
+  }
+
+  #halt(): void {
+    this.#mustStop = true;
+    this.#wakeConsumer();
+    this.#wakeReader?.();
+  }
+}

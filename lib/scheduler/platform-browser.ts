@@ -1,0 +1,8 @@
+import type { Scope } from "./platform-node.js";
+
+export type { Scope };
+
+/** A browser has no asynchronous context to keep. */
+export function captureScope(): Scope | undefined {
+  return undefined;
+}

@@ -1,0 +1,264 @@
+import {
+  checkBoolean,
+  checkFunction,
+  checkInteger,
+  checkLimit,
+  checkObject,
+  checkPriority,
+  checkString,
+  wrongType,
+} from "../base/check.js";
+import { type Clock, systemClock } from "../base/clock.js";
+import { Emitter } from "../base/emitter.js";
+import { SlotyardError } from "../base/errors.js";
+import { type Limits, type Reserve, checkItemOptions, checkLimits } from "../base/options.js";
+import type { CurrentLimits } from "../dispatch/index.js";
+import { acquire } from "./acquire.js";
+import { type Lane, LaneHandle } from "./lane.js";
+import { mapInOrder } from "./map.js";
+import { checkSchedulerLimits, optionsPerCall } from "./options.js";
+import { TaskRunner } from "./task-runner.js";
+import type {
+  AcquireOptions,
+  ClearOptions,
+  MapOptions,
+  Release,
+  SchedulerEvents,
+  SchedulerLimits,
+  SchedulerOptions,
+  TaskContext,
+  TaskFunction,
+  TaskInfo,
+  TaskOptions,
+  WrapOptions,
+} from "./types.js";
+
+const NO_OPTIONS: TaskOptions = {};
+const READ_AHEAD_WITHOUT_LIMIT = 1024;
+
+/**
+ * Runs tasks inside this process, the most urgent first, within limits.
+ *
+ * @example
+ * const scheduler = new Scheduler({ concurrency: 8, rate: { limit: 100, per: 1000 } });
+ * const page = await scheduler.add(({ signal }) => fetch(url, { signal }), { priority: 2 });
+ */
+export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposable {
+  readonly #runner: TaskRunner;
+  readonly #lanes = new Map<string, Lane>();
+  readonly #eventsHeard = new Set<keyof SchedulerEvents>();
+  #reserve: Reserve = {};
+
+  constructor(options?: SchedulerOptions);
+  /** @internal */
+  // eslint-disable-next-line @typescript-eslint/unified-signatures -- only the first is public
+  constructor(options: SchedulerOptions, clock: Clock);
+  constructor(options: SchedulerOptions = {}, clock: Clock = systemClock) {
+    super();
+    const { concurrency = 1, paused = false, keepContext = true } = checkObject("options", options);
+    this.#runner = new TaskRunner(clock, checkBoolean("keepContext", keepContext));
+    this.configure({ ...options, concurrency });
+    if (checkBoolean("paused", paused)) this.pause();
+  }
+
+  /** How many tasks wait, delayed ones included. Tasks that share a `key` count once. */
+  get size(): number {
+    return this.#runner.size;
+  }
+
+  /** How many tasks run. Under `holdSlotOnAbort`, an aborted one counts until it settles. */
+  get running(): number {
+    return this.#runner.running;
+  }
+
+  /** Whether {@link pause} is in force. */
+  get isPaused(): boolean {
+    return this.#runner.dispatcher.isPaused;
+  }
+
+  /** The limits as they are now. */
+  get limits(): CurrentLimits {
+    return this.#runner.dispatcher.limits;
+  }
+
+  /**
+   * Runs `fn` when its turn comes: inside this call, if a slot is free.
+   *
+   * @returns What `fn` returns or throws. Bad options reject it too.
+   */
+  add<Result>(fn: TaskFunction<Result>, options?: TaskOptions): Promise<Awaited<Result>> {
+    return new Promise((resolve, reject) => {
+      checkFunction("the task", fn);
+      const checked = options === undefined ? NO_OPTIONS : checkItemOptions(options);
+      this.#runner.submit(this.#runner.create(fn, checked, resolve, reject), checked);
+    });
+  }
+
+  /** Makes a function like `fn` whose every call is a task. */
+  wrap<This, Args extends unknown[], Result>(
+    fn: (this: This, ...args: Args) => Result,
+    options: WrapOptions<NoInfer<Args>> = {},
+  ): (this: This, ...args: Args) => Promise<Awaited<Result>> {
+    const { name, length } = checkFunction("the function to wrap", fn);
+    const optionsFor = optionsPerCall(options);
+    const runner = this.#runner;
+    function wrapped(this: This, ...args: Args): Promise<Awaited<Result>> {
+      return new Promise((resolve, reject) => {
+        const checked = optionsFor(args);
+        const call = () => fn.apply(this, args);
+        runner.submit(runner.create(call, checked, resolve, reject), checked);
+      });
+    }
+    return Object.defineProperties(wrapped, { name: { value: name }, length: { value: length } });
+  }
+
+  /**
+   * Runs `fn` as a task for each item of `source`, and yields the results in the same order. It
+   * reads only a little ahead of the loop that takes them. A failure is thrown in its turn; that,
+   * or leaving the loop, cancels the remaining tasks and closes the source.
+   */
+  map<In, Result>(
+    source: Iterable<In> | AsyncIterable<In>,
+    fn: (item: In, index: number, context: TaskContext) => Result,
+    options: MapOptions<NoInfer<In>> = {},
+  ): AsyncGenerator<Awaited<Result>, void, undefined> {
+    if (!(Symbol.iterator in Object(source) || Symbol.asyncIterator in Object(source))) {
+      throw wrongType("source", "an iterable or an async iterable", source);
+    }
+    checkFunction("the function to map with", fn);
+    const optionsFor = optionsPerCall<[In, number]>(options);
+    const { readAhead, signal } = options;
+    if (readAhead !== undefined) checkInteger("readAhead", readAhead, 1);
+    return mapInOrder(this.#runner, {
+      source,
+      fn,
+      optionsFor,
+      signal,
+      readAhead: () => readAhead ?? this.#defaultReadAhead(),
+    });
+  }
+
+  /** Waits its turn like a task, then holds a slot until the function it resolves with is called. */
+  acquire(options: AcquireOptions = {}): Promise<Release> {
+    return acquire(this.#runner, options);
+  }
+
+  /** The lane of this name, made if there is none, with `limits` applied. A new lane has none. */
+  lane(name: string, limits: Limits = {}): Lane {
+    const checked = checkLimits(limits);
+    const control = this.#runner.dispatcher.lane(checkString("a lane's name", name));
+    let lane = this.#lanes.get(name);
+    if (!lane) this.#lanes.set(name, (lane = new LaneHandle(control)));
+    if (Object.keys(checked).length > 0) control.configure(checked);
+    return lane;
+  }
+
+  /** Forgets a lane. Returns false, and does nothing, if there is none or a task is still in it. */
+  removeLane(name: string): boolean {
+    checkString("a lane's name", name);
+    return this.#runner.dispatcher.removeLane(name) && this.#lanes.delete(name);
+  }
+
+  /** Changes the limits given. A higher limit starts tasks now; a lower one stops none. */
+  configure(limits: SchedulerLimits): void {
+    const current = { concurrency: this.limits.concurrency, reserve: this.#reserve };
+    const checked = checkSchedulerLimits(limits, current);
+    this.#reserve = checked.reserve;
+    this.#runner.maxWaiting = checked.maxWaiting ?? this.#runner.maxWaiting;
+    this.#runner.dispatcher.configure(checked);
+  }
+
+  /** Starts no more tasks. Those that run go on, and so do timeouts. */
+  pause(): void {
+    this.#runner.dispatcher.pause();
+  }
+
+  /** Undoes {@link pause}. */
+  resume(): void {
+    this.#runner.dispatcher.resume();
+  }
+
+  /** Starts the next task although paused, if the limits allow one. Says whether they did. */
+  step(): boolean {
+    return this.#runner.dispatcher.step();
+  }
+
+  /** The tasks that wait as of now, in their order, and then the delayed ones, soonest first. */
+  waiting(): IterableIterator<TaskInfo> {
+    const works = this.#runner.waitingWork();
+    return works.map((work) => work.workInfo).values();
+  }
+
+  /** Cancels each task with this id, waiting or running. Says whether there was one. */
+  cancel(id: string, reason?: unknown): boolean {
+    const tasks = this.#runner.find(checkString("id", id));
+    if (tasks.length === 0) return false;
+    const { dispatcher } = this.#runner;
+    const why = reasonOr(reason, "the task was cancelled");
+    dispatcher.batch(() => tasks.map((task) => dispatcher.cancel(task, why)));
+    return true;
+  }
+
+  /**
+   * Moves each task with this id to the back of `priority`; a running one, for its retries. Says
+   * whether there was one.
+   */
+  setPriority(id: string, priority: number): boolean {
+    const tasks = this.#runner.find(checkString("id", id));
+    checkPriority(priority);
+    const { dispatcher } = this.#runner;
+    dispatcher.batch(() => tasks.map((task) => dispatcher.setPriority(task, priority)));
+    return tasks.length > 0;
+  }
+
+  /** Cancels the tasks that wait, and returns how many. Running tasks go on. */
+  clear(options: ClearOptions = {}): number {
+    const { priority, reason } = checkObject("options", options);
+    if (priority !== undefined) checkPriority(priority);
+    return this.#runner.drop(reasonOr(reason, "the task was cleared before it started"), priority);
+  }
+
+  /** Resolves when nothing waits or runs. */
+  onIdle(): Promise<void> {
+    return this.#runner.onIdle();
+  }
+
+  /** Resolves when nothing waits. */
+  onEmpty(): Promise<void> {
+    return this.#runner.onSizeLessThan(1);
+  }
+
+  /** Resolves when fewer than `limit` tasks wait: a producer's cue to add more. */
+  async onSizeLessThan(limit: number): Promise<void> {
+    await this.#runner.onSizeLessThan(checkLimit("limit", limit));
+  }
+
+  /**
+   * Rejects waiting and later tasks with `ERR_CLOSED`, and resolves when the running ones have
+   * ended. Those are not retried.
+   */
+  close(): Promise<void> {
+    this.#runner.close();
+    return this.onIdle();
+  }
+
+  /** The same as {@link close}. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  protected override listenersChanged(event: keyof SchedulerEvents): void {
+    if (this.listenerCount(event) > 0) this.#eventsHeard.add(event);
+    else this.#eventsHeard.delete(event);
+    this.#runner.emit = this.#eventsHeard.size > 0 ? this.emit.bind(this) : undefined;
+  }
+
+  #defaultReadAhead(): number {
+    const { concurrency } = this.limits;
+    return concurrency === Infinity ? READ_AHEAD_WITHOUT_LIMIT : 2 * concurrency;
+  }
+}
+
+function reasonOr(reason: unknown, message: string): unknown {
+  return reason === undefined ? new SlotyardError("ERR_CANCELLED", message) : reason;
+}

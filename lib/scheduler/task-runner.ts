@@ -1,0 +1,164 @@
+import { captureScope } from "#scheduler/platform";
+import type { Clock } from "../base/clock.js";
+import { SlotyardError } from "../base/errors.js";
+import { Dispatcher, type Outcome, type Runner } from "../dispatch/index.js";
+import { Attempt } from "./attempt.js";
+import { Task } from "./task.js";
+import type { SchedulerEvents, TaskFunction, TaskOptions } from "./types.js";
+import { Waiters } from "./waiters.js";
+
+type Emit = <E extends keyof SchedulerEvents>(event: E, ...args: SchedulerEvents[E]) => void;
+
+/** The working half of a scheduler: it takes checked tasks in, runs them, and reports on them. */
+export class TaskRunner implements Runner<Task> {
+  readonly dispatcher: Dispatcher<Task>;
+  /** Set only while there are listeners, so that no event is built for nobody. */
+  emit: Emit | undefined = undefined;
+  maxWaiting = Infinity;
+  isClosed = false;
+
+  readonly #keepContext: boolean;
+  readonly #byId = new Map<string, Set<Task>>();
+  readonly #sizeWaiters = new Waiters();
+  readonly #idleWaiters = new Waiters();
+  #owesEmpty = false;
+  #owesIdle = false;
+
+  constructor(clock: Clock, keepContext: boolean) {
+    this.dispatcher = new Dispatcher(this, clock);
+    this.#keepContext = keepContext;
+  }
+
+  get size(): number {
+    const { work } = this.dispatcher;
+    return work.waiting + work.delayed;
+  }
+
+  get running(): number {
+    return this.dispatcher.work.running + this.dispatcher.held;
+  }
+
+  create(
+    fn: TaskFunction<unknown>,
+    options: TaskOptions,
+    resolve: (value: never) => void,
+    reject: (reason: unknown) => void,
+  ): Task {
+    return new Task(
+      fn,
+      options.id,
+      this.#keepContext ? captureScope() : undefined,
+      resolve,
+      reject,
+    );
+  }
+
+  /** Throws if the task is refused. */
+  submit(task: Task, options: TaskOptions, maxWaiting = this.maxWaiting): void {
+    if (this.isClosed) throw closedError();
+    if (options.signal?.aborted) throw options.signal.reason;
+    if (this.size >= maxWaiting && this.#wouldWait(options)) {
+      throw new SlotyardError(
+        "ERR_FULL",
+        `the task would have to wait, and maxWaiting is ${maxWaiting}; add it later`,
+      );
+    }
+    this.dispatcher.add(task, options);
+  }
+
+  /** The live tasks that have this id. */
+  find(id: string): Task[] {
+    return [...(this.#byId.get(id) ?? [])];
+  }
+
+  /** The work that `size` counts, in order. */
+  waitingWork(): Task[] {
+    return [...this.dispatcher.list("waiting"), ...this.dispatcher.list("delayed")];
+  }
+
+  /** Cancels waiting work, of one priority or of all, and says how much. */
+  drop(reason: unknown, priority?: number): number {
+    return this.dispatcher.batch(() => {
+      let dropped = 0;
+      for (const work of this.waitingWork()) {
+        // A listener may have started or moved it since the list was made.
+        if (work.attempt || (priority !== undefined && work.priority !== priority)) continue;
+        if (this.dispatcher.abandon(work, reason, "cancelled")) dropped++;
+      }
+      return dropped;
+    });
+  }
+
+  close(): void {
+    this.isClosed = true;
+    this.drop(closedError());
+  }
+
+  onSizeLessThan(limit: number): Promise<void> {
+    return this.#sizeWaiters.until(this.size, limit);
+  }
+
+  onIdle(): Promise<void> {
+    return this.#idleWaiters.until(this.size + this.running, 1);
+  }
+
+  added(task: Task): void {
+    this.#owesIdle = true;
+    if (task.id !== undefined) {
+      this.#byId.set(task.id, (this.#byId.get(task.id) ?? new Set<Task>()).add(task));
+    }
+    this.emit?.("added", task.info);
+  }
+
+  start(work: Task): void {
+    const attempt = Attempt.begin(work, this.dispatcher);
+    this.emit?.("started", work.workInfo);
+    Attempt.run(attempt);
+  }
+
+  abort(work: Task, reason: unknown, release: (() => void) | undefined): void {
+    Attempt.abort(work, reason, release);
+  }
+
+  retrying(work: Task, error: unknown, delay: number): void {
+    if (this.isClosed) this.dispatcher.abandon(work, error);
+    else this.emit?.("retrying", work.workInfo, error, delay);
+  }
+
+  end(task: Task, outcome: Outcome, result: unknown): void {
+    if (task.id !== undefined) {
+      const namesakes = this.#byId.get(task.id);
+      if (namesakes?.delete(task) && namesakes.size === 0) this.#byId.delete(task.id);
+    }
+    if (outcome === "completed") task.resolve(result as never);
+    else task.reject(result);
+    this.emit?.(outcome, task.info, result);
+  }
+
+  settled(): boolean {
+    const { size } = this;
+    this.#sizeWaiters.update(size);
+    if (size > 0) {
+      this.#owesEmpty = true;
+    } else if (this.#owesEmpty) {
+      this.#owesEmpty = false;
+      this.emit?.("empty");
+      return true;
+    } else if (this.#owesIdle && this.running === 0) {
+      this.#owesIdle = false;
+      this.#idleWaiters.update(0);
+      this.emit?.("idle");
+      return this.emit !== undefined;
+    }
+    return false;
+  }
+
+  #wouldWait(options: TaskOptions): boolean {
+    const shares = options.key !== undefined && this.dispatcher.carrierOf(options.key);
+    return !shares && this.dispatcher.wouldWait(options);
+  }
+}
+
+function closedError(): SlotyardError {
+  return new SlotyardError("ERR_CLOSED", "the scheduler is closed");
+}

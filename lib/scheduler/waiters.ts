@@ -1,0 +1,24 @@
+import { type Deferred, deferred } from "../base/deferred.js";
+
+/** Promises that resolve once a count is below a bound. Those with the same bound are one promise. */
+export class Waiters {
+  readonly #byBound = new Map<number, Deferred<void>>();
+  #highestBound = 0;
+
+  until(count: number, bound: number): Promise<void> {
+    if (count < bound) return Promise.resolve();
+    let waiter = this.#byBound.get(bound);
+    if (!waiter) this.#byBound.set(bound, (waiter = deferred()));
+    this.#highestBound = Math.max(this.#highestBound, bound);
+    return waiter.promise;
+  }
+
+  update(count: number): void {
+    // Bounds are whole, so this takes one step for each step by which the count has fallen.
+    while (this.#highestBound > count) {
+      this.#byBound.get(this.#highestBound)?.resolve();
+      this.#byBound.delete(this.#highestBound);
+      this.#highestBound = this.#byBound.size > 0 ? this.#highestBound - 1 : 0;
+    }
+  }
+}
