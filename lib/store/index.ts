@@ -1,10 +1,11 @@
 import { pathToFileURL } from "node:url";
 import { checkFunction } from "../base/check.js";
-import { orStoreError, storeError } from "./failure.js";
+import { orStoreError } from "./failure.js";
 import { type StoreClaim, claimFolder } from "./folder/claim.js";
 import { FolderStore } from "./folder/store.js";
 import { MemoryStore } from "./memory.js";
 import { type StoreOption, checkStore, checkStoreOption, isStore } from "./option.js";
+import { createRedisStore } from "./redis/store.js";
 import type { Store } from "./store.js";
 
 export type { StoreClaim } from "./folder/claim.js";
@@ -31,7 +32,7 @@ export async function createStore(option: StoreOption): Promise<Store> {
   if (typeof checked === "string") return new FolderStore(checked);
   if (isStore(checked)) return checked;
   if ("module" in checked) return loadStore(checked.module);
-  throw storeError("the Redis store is not available");
+  return createRedisStore(checked);
 }
 
 async function loadStore(path: string): Promise<Store> {

@@ -11,10 +11,6 @@ export class MemoryStore implements Store {
 
   async open(): Promise<void> {}
 
-  usedPartitions(): Promise<number[]> {
-    return Promise.resolve([]);
-  }
-
   openPartition(index: number): Promise<StorePartition> {
     return Promise.resolve(index)
       .then(checkPartition)

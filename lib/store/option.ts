@@ -41,7 +41,7 @@ export function canSendStoreOption(option: StoreOption): boolean {
   return !isStore(option);
 }
 
-const METHODS = ["open", "usedPartitions", "openPartition", "close"] as const;
+const METHODS = ["open", "openPartition", "close"] as const;
 
 /** Whether this is meant as a `Store`; {@link checkStore} says if it is a whole one. */
 export function isStore(option: unknown): option is Store {

@@ -12,9 +12,10 @@ export interface Store {
   readonly volatile?: boolean;
   /** Called once, before anything else. */
   open(): Promise<void>;
-  /** The partitions that may hold something. The manager opens these at start, others on demand. */
-  usedPartitions(): Promise<number[]>;
-  /** Opens a partition, which stays this caller's alone until it is closed. */
+  /**
+   * Opens a partition, which stays this caller's alone until it is closed. A manager opens all that
+   * it owns at once, so this should be cheap for one that was never written.
+   */
   openPartition(index: number): Promise<StorePartition>;
   /** Only for a store that several managers share: joins them. Called before any `openPartition`. */
   share?(member: Member, events: MembershipEvents): Promise<Membership>;

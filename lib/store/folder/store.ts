@@ -1,8 +1,6 @@
 import { realpath } from "node:fs/promises";
 import { join } from "node:path";
-import { ALL_PARTITIONS } from "../../base/partitions.js";
 import { orStoreError, storeError } from "../failure.js";
-import { namesIn } from "../files.js";
 import { checkPartition } from "../names.js";
 import type { Store, StorePartition } from "../store.js";
 import { FolderPartition } from "./partition.js";
@@ -22,12 +20,6 @@ export class FolderStore implements Store {
 
   async open(): Promise<void> {
     this.#folder = await orStoreError(`cannot use ${this.#folder}`, realpath(this.#folder));
-  }
-
-  async usedPartitions(): Promise<number[]> {
-    const folder = join(this.#folder, "partitions");
-    const names = await orStoreError(`cannot list ${folder}`, namesIn(folder));
-    return ALL_PARTITIONS.filter((index) => names.includes(nameOf(index)));
   }
 
   async openPartition(index: number): Promise<StorePartition> {

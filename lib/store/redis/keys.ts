@@ -1,0 +1,33 @@
+// The names of the keys, in format 1. What is in braces is the hash tag, which picks a Cluster node.
+
+export const FORMAT = 1;
+
+export interface SharedKeys {
+  readonly tag: string;
+  readonly format: string;
+  readonly members: string;
+}
+
+export interface PartitionKeys {
+  readonly tag: string;
+  readonly lease: string;
+  readonly records: string;
+  readonly streams: string;
+  stream(id: string): string;
+}
+
+export function sharedKeys(prefix: string): SharedKeys {
+  const tag = `${prefix}:{all}`;
+  return { tag, format: `${tag}:format`, members: `${tag}:members` };
+}
+
+export function partitionKeys(prefix: string, partition: number): PartitionKeys {
+  const tag = `${prefix}:{${partition}}`;
+  return {
+    tag,
+    lease: `${tag}:lease`,
+    records: `${tag}:records`,
+    streams: `${tag}:streams`,
+    stream: (id) => `${tag}:stream:${id}`,
+  };
+}

@@ -1,0 +1,147 @@
+import { ignore } from "../../base/deferred.js";
+import { storeError } from "../failure.js";
+import { checkStreamId, unescapeKey } from "../names.js";
+import type { StoreChange, StorePartition, StoreRecord } from "../store.js";
+import type { PartitionKeys } from "./keys.js";
+import type { Lease } from "./lease.js";
+import { packChanges } from "./pack.js";
+import type { Line, Router } from "./router.js";
+import { REMOVE_STREAM, type Script, WRITE, WRITE_CHUNK } from "./scripts.js";
+import type { Argument, Session } from "./session.js";
+import type { Settings } from "./settings.js";
+
+const CHUNK_BYTES = 256 * 1024;
+const PAGE_BYTES = 1 << 20;
+const PAGE_RECORDS = 4096;
+
+/** A partition in Redis, for as long as one lease lasts. */
+export class RedisPartition implements StorePartition {
+  readonly #router: Router;
+  readonly #lease: Lease;
+  readonly #keys: PartitionKeys;
+  readonly #settings: Settings;
+  #closed = false;
+
+  constructor(router: Router, lease: Lease, settings: Settings) {
+    this.#router = router;
+    this.#lease = lease;
+    this.#keys = lease.keys;
+    this.#settings = settings;
+  }
+
+  async *load(): AsyncGenerator<StoreRecord[]> {
+    // A scan may return a record twice, and so does starting it again.
+    const seen = new Set<string>();
+    let session: Session | undefined;
+    let cursor = "0";
+    // Records may be huge, so pages start small and grow while they stay light.
+    let count = 4;
+    do {
+      const [next, page] = await this.#request(async (line) => {
+        if (line.session !== session) {
+          // A cursor means nothing to another server, which may also lack what we were told. The
+          // empty write proves that it does not, and shuts out any write that is still on its way.
+          await this.#lease.run(line, WRITE, [this.#keys.records], [this.#lease.nextWrite()]);
+          [session, cursor] = [line.session, "0"];
+        }
+        const args = [this.#keys.records, cursor, "COUNT", count];
+        return (await line.call("HSCAN", args)) as [Buffer, Buffer[]];
+      });
+      cursor = next.toString();
+      const records: StoreRecord[] = [];
+      let bytes = 0;
+      for (let i = 0; i < page.length; i += 2) {
+        const key = unescapeKey(page[i].toString());
+        bytes += page[i + 1].length;
+        if (seen.size < seen.add(key).size) records.push([key, page[i + 1]]);
+      }
+      count = bytes < PAGE_BYTES ? Math.min(count * 2, PAGE_RECORDS) : Math.ceil(count / 2);
+      if (records.length > 0) yield records;
+    } while (cursor !== "0");
+    this.#lease.check();
+  }
+
+  async write(changes: readonly StoreChange[]): Promise<void> {
+    const args = [this.#lease.nextWrite(), ...packChanges(changes)];
+    await this.#change(WRITE, [this.#keys.records], args, this.#settings.replicas);
+  }
+
+  async writeStream(id: string, chunks: AsyncIterable<Uint8Array>): Promise<void> {
+    const keys = this.#keysOfStream(id);
+    let index = 0;
+    let pieces: Uint8Array[] = [];
+    let bytes = 0;
+    const flush = (last: boolean) => {
+      const args = [id, index++, Buffer.concat(pieces), Number(last)];
+      [pieces, bytes] = [[], 0];
+      // A replica gets changes in order, so one that has the last chunk has them all.
+      return this.#change(WRITE_CHUNK, keys, args, last ? this.#settings.replicas : 0);
+    };
+    try {
+      for await (const chunk of chunks) {
+        for (let start = 0; start < chunk.length;) {
+          const piece = chunk.subarray(start, start + CHUNK_BYTES - bytes);
+          pieces.push(piece);
+          start += piece.length;
+          bytes += piece.length;
+          if (bytes === CHUNK_BYTES) await flush(false);
+        }
+      }
+      await flush(true);
+    } catch (error) {
+      // What cannot be removed now is in `listStreams` for the partition's next owner.
+      const remove = (line: Line) => this.#lease.run(line, REMOVE_STREAM, keys, [id]);
+      if (index > 0) await this.#router.request(this.#keys.tag, remove, false).catch(ignore);
+      throw error;
+    }
+  }
+
+  async *readStream(id: string): AsyncGenerator<Uint8Array> {
+    const key = this.#keys.stream(checkStreamId(id));
+    for (let index = 0, count = 1; index < count; index++) {
+      const reply = await this.#request((line) => line.call("HMGET", [key, "chunks", index]));
+      const [chunks, chunk] = reply as (Buffer | null)[];
+      if (!chunks || !chunk) throw storeError(`the stream ${key} is missing or not whole`);
+      count = Number(chunks.toString());
+      if (chunk.length > 0) yield chunk;
+    }
+  }
+
+  async removeStream(id: string): Promise<void> {
+    await this.#change(REMOVE_STREAM, this.#keysOfStream(id), [id], 0);
+  }
+
+  async listStreams(): Promise<string[]> {
+    const ids = await this.#request((line) => line.call("SMEMBERS", [this.#keys.streams]));
+    return (ids as Buffer[]).map(String);
+  }
+
+  close(): Promise<void> {
+    this.#closed = true;
+    return Promise.resolve();
+  }
+
+  #keysOfStream(id: string): string[] {
+    return [this.#keys.streams, this.#keys.stream(checkStreamId(id))];
+  }
+
+  #change(script: Script, keys: string[], args: Argument[], replicas: number): Promise<void> {
+    return this.#request(async (line) => {
+      await this.#lease.run(line, script, keys, args);
+      if (replicas === 0) return;
+      const patience = Math.ceil(this.#settings.timeout / 2);
+      const reached = (await line.session.call("WAIT", [replicas, patience])) as number;
+      if (reached >= replicas) return;
+      throw storeError(
+        `only ${reached} of ${replicas} Redis replicas had a write in ${patience} ms`,
+      );
+    });
+  }
+
+  #request<T>(attempt: (line: Line) => Promise<T>): Promise<T> {
+    return this.#router.request(this.#keys.tag, (line) => {
+      if (this.#closed) throw storeError(`the partition ${this.#keys.tag} is closed`);
+      return attempt(line);
+    });
+  }
+}

@@ -1,0 +1,133 @@
+import { isIP } from "node:net";
+import type { Redis, RedisOptions } from "ioredis";
+import { deferred, ignore } from "../../base/deferred.js";
+import { messageOf } from "../../base/errors.js";
+import { codeOf, storeError } from "../failure.js";
+import type { RedisAddress } from "./options.js";
+import type { Settings } from "./settings.js";
+
+export type Driver = new (options: RedisOptions) => Redis;
+export type Argument = string | number | Buffer;
+
+/** Loads ioredis, which is an optional dependency. */
+export async function loadDriver(): Promise<Driver> {
+  try {
+    // The one name under which every release from 5.0 on exports the class.
+    return (await import("ioredis")).default.default;
+  } catch (error) {
+    if (codeOf(error) !== "ERR_MODULE_NOT_FOUND") throw storeError("cannot load ioredis", error);
+    throw storeError(`a Redis store needs the package ioredis; run "npm install ioredis"`);
+  }
+}
+
+/**
+ * One connection to one server. It never reconnects, queues or resends, all of which ioredis would
+ * do out of sight: so two commands of one session are known to have reached the same server.
+ */
+export class Session {
+  /** Resolves once the server has accepted us, and rejects if the session ends first. */
+  readonly ready: Promise<void>;
+  readonly #client: Redis;
+  /** Rejects each command under way. */
+  readonly #pending = new Set<(reason: Error) => void>();
+  #endedBy: Error | undefined;
+
+  constructor(Driver: Driver, settings: Settings, address: RedisAddress) {
+    this.#client = new Driver(clientOptions(settings, address));
+    // Also how ioredis tells of a refused SELECT, after which it would go on in database 0.
+    this.#client.on("error", (error: Error) => this.end(error));
+    this.#client.on("end", () => this.end(new Error("the connection was closed")));
+    this.ready = this.#track(this.#client.connect()).then(() => this.#greet(settings));
+    this.ready.catch((error: unknown) => this.end(error as Error));
+  }
+
+  get ended(): boolean {
+    return this.#endedBy !== undefined;
+  }
+
+  /** Sends a command. Strings in its reply are Buffers. */
+  call(command: string, args: Argument[] = []): Promise<unknown> {
+    if (this.#endedBy) return Promise.reject(this.#endedBy);
+    return this.#track(this.#client.callBuffer(command, args));
+  }
+
+  /** Closes the connection, and rejects all that is under way with `reason`. */
+  end(reason: Error): void {
+    if (this.#endedBy) return;
+    this.#endedBy = reason;
+    for (const reject of this.#pending) reject(reason);
+    this.#pending.clear();
+    this.#client.disconnect();
+  }
+
+  async #greet(settings: Settings): Promise<void> {
+    const timer = setTimeout(() => this.end(new Error("no answer")), patienceOf(settings));
+    await this.call("PING").finally(() => clearTimeout(timer));
+  }
+
+  #track(work: Promise<unknown>): Promise<unknown> {
+    const { promise, resolve, reject } = deferred<unknown>();
+    this.#pending.add(reject);
+    work.then(resolve, reject).then(() => this.#pending.delete(reject), ignore);
+    return promise;
+  }
+}
+
+/** The first word of an error that the server sent, or `undefined` for any other error. */
+export function replyCodeOf(error: unknown): string | undefined {
+  const isReply = error instanceof Error && error.name === "ReplyError";
+  return isReply ? error.message.split(" ", 1)[0] : undefined;
+}
+
+/** What may be shown of an error from ioredis: it, and the server, can quote a command's password. */
+export function safeMessageOf(error: unknown): string {
+  // Node's error for a name with several addresses has a code and no message.
+  return messageOf(error).replace(/,? with args beginning.*/s, "") || String(codeOf(error));
+}
+
+/** How long one of several addresses may take, so that there is time left to try others. */
+function patienceOf({ timeout, sentinels, cluster }: Settings): number {
+  return (sentinels ?? cluster) ? Math.ceil(timeout / 3) : timeout;
+}
+
+function clientOptions(settings: Settings, { host, port }: RedisAddress): RedisOptions {
+  const { username, password, db, sentinels, name, sentinelPassword } = settings;
+  const tls = tlsOptions(settings, host);
+  const common: RedisOptions = {
+    username,
+    password,
+    db,
+    tls,
+    protocol: 2,
+    lazyConnect: true,
+    connectTimeout: patienceOf(settings),
+    disconnectTimeout: 0,
+    retryStrategy: () => null,
+    enableOfflineQueue: false,
+    autoResendUnfulfilledCommands: false,
+    enableReadyCheck: false,
+    disableClientInfo: true,
+    maintNotifications: "disabled",
+  };
+  if (!sentinels) return { ...common, host, port };
+  return {
+    ...common,
+    // From `address` on, which the router moves along when an attempt fails.
+    sentinels: [{ host, port }, ...sentinels.filter((s) => s.host !== host || s.port !== port)],
+    name,
+    sentinelPassword,
+    sentinelTLS: tls,
+    enableTLSForSentinelMode: tls !== undefined,
+    sentinelCommandTimeout: patienceOf(settings),
+    sentinelRetryStrategy: () => null,
+    // A master that was replaced takes writes, all to be thrown away, until it is told so.
+    failoverDetector: true,
+  };
+}
+
+function tlsOptions({ tls, sentinels }: Settings, host: string): RedisOptions["tls"] {
+  if (!tls) return undefined;
+  // Node sends no server name unless given one, and hosted services route by it.
+  const named = sentinels || isIP(host) ? {} : { servername: host };
+  return { ...named, ...(tls === true ? {} : (tls as RedisOptions["tls"])) };
+}

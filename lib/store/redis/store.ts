@@ -1,0 +1,100 @@
+import { ignore } from "../../base/deferred.js";
+import { ALL_PARTITIONS } from "../../base/partitions.js";
+import { storeError } from "../failure.js";
+import { checkPartition } from "../names.js";
+import type { Member, Membership, MembershipEvents, Store, StorePartition } from "../store.js";
+import { FORMAT, partitionKeys, sharedKeys } from "./keys.js";
+import { notOwned } from "./lease.js";
+import { RedisMembership } from "./membership.js";
+import type { RedisStoreOptions } from "./options.js";
+import { RedisPartition } from "./partition.js";
+import { type Line, Router } from "./router.js";
+import { CHECK_FORMAT } from "./scripts.js";
+import { type Driver, type Session, loadDriver } from "./session.js";
+import { type Settings, describeRedis, settingsOf } from "./settings.js";
+
+/** Makes a store for options that have passed their check. */
+export async function createRedisStore(options: RedisStoreOptions): Promise<Store> {
+  return new RedisStore(await loadDriver(), settingsOf(options));
+}
+
+class RedisStore implements Store {
+  readonly #settings: Settings;
+  readonly #data: Router;
+  /** Leases have their own connections, where no large write or WAIT can be ahead of a renewal. */
+  readonly #control: Router;
+  #membership: RedisMembership | undefined;
+
+  constructor(Driver: Driver, settings: Settings) {
+    this.#settings = settings;
+    this.#data = new Router(Driver, settings);
+    this.#control = new Router(Driver, settings);
+  }
+
+  async open(): Promise<void> {
+    try {
+      await this.#checkFormat();
+    } catch (error) {
+      await this.close();
+      throw error;
+    }
+  }
+
+  async share(member: Member, events: MembershipEvents): Promise<Membership> {
+    for (const policy of await this.#evictionPolicies()) {
+      if (!policy.startsWith("allkeys-")) continue;
+      events.warning(
+        `${describeRedis(this.#settings)} has maxmemory-policy ${policy}, which drops stored ` +
+          `jobs when memory runs short; set it to noeviction`,
+      );
+    }
+    this.#membership = new RedisMembership(this.#control, this.#settings, member, events);
+    await this.#membership.join();
+    return this.#membership;
+  }
+
+  openPartition(index: number): Promise<StorePartition> {
+    return new Promise((resolve) => {
+      const lease = this.#membership?.leaseOf(checkPartition(index));
+      if (!lease) throw notOwned(index);
+      resolve(new RedisPartition(this.#data, lease, this.#settings));
+    });
+  }
+
+  async close(): Promise<void> {
+    await this.#membership?.close();
+    this.#data.close();
+    this.#control.close();
+  }
+
+  async #checkFormat(): Promise<void> {
+    const { tag, members, format } = sharedKeys(this.#settings.prefix);
+    const attempt = (line: Line) => line.run(CHECK_FORMAT, [members, format], [FORMAT]);
+    const found = Number(String(await this.#control.request(tag, attempt)));
+    if (found === FORMAT) return;
+    const where = `${format} in ${describeRedis(this.#settings)}`;
+    throw storeError(
+      found > FORMAT
+        ? `${where} is ${found}, and this slotyard reads format ${FORMAT}; upgrade slotyard`
+        : `${where} is not a format number; choose another prefix`,
+    );
+  }
+
+  /** Those of the servers that have our keys. INFO, unlike CONFIG, is seldom turned off. */
+  async #evictionPolicies(): Promise<Set<string>> {
+    const infos = new Map<Session, Promise<unknown>>();
+    const visits = ALL_PARTITIONS.map((partition) => {
+      const { tag, lease } = partitionKeys(this.#settings.prefix, partition);
+      return this.#data.request(tag, async (line) => {
+        // Only to be redirected to the right node.
+        await line.call("EXISTS", [lease]);
+        const { session } = line;
+        if (!infos.has(session)) infos.set(session, session.call("INFO", ["memory"]).catch(ignore));
+        await infos.get(session);
+      });
+    });
+    await Promise.all(visits);
+    const text = (await Promise.all(infos.values())).join("\n");
+    return new Set(text.match(/(?<=^maxmemory_policy:)\S+/gm));
+  }
+}
