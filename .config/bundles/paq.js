@@ -1,0 +1,10 @@
+// The priority-async-queue drop-in for a script tag, which defines the global `PAQ`.
+export default {
+  stdin: {
+    contents:
+      'import PAQ from "./dist/compat/priority-async-queue/index.js"; globalThis.PAQ = PAQ;',
+    resolveDir: ".",
+  },
+  platform: "browser",
+  outfile: "dist/paq.min.js",
+};

@@ -1,0 +1,157 @@
+// A drop-in for priority-async-queue 2.1.
+
+import { checkFunction, checkLimit } from "../../base/check.js";
+import { ignore } from "../../base/deferred.js";
+import { Emitter } from "../../base/emitter.js";
+import { warn } from "../../base/warn.js";
+import { Scheduler } from "../../scheduler/index.js";
+import { createTask, PRIORITIES, type Task, type TaskCallback, type TaskOptions } from "./task.js";
+
+export type { Priority, Task, TaskCallback, TaskOptions } from "./task.js";
+
+/** What a queue emits. A program may emit events of its own too. */
+export interface Events extends Record<string, unknown[]> {
+  addTask: [options: Task];
+  startTask: [options: Task];
+  /** A task has ended, and this one takes its slot. */
+  changeTask: [options: Task];
+  removeTask: [options: Task];
+  completed: [options: Task, result: unknown];
+  failed: [options: Task, error: unknown];
+}
+
+/** Runs tasks a few at a time, the most urgent first. */
+class PAQ extends Emitter<Events> {
+  /** The class itself, for code that was compiled from `import`. */
+  static readonly default = PAQ;
+
+  readonly #scheduler = new Scheduler();
+  /** The waiting tasks that have an id, by the scheduler's name for them: ids need not be unique. */
+  readonly #removable = new Map<string, Task>();
+  #tasksAdded = 0;
+  /** True from when a task gives up its slot until another takes it, or none does. */
+  #isChanging = false;
+
+  /** `limit` is how many tasks run at once. */
+  constructor(limit = 1) {
+    super();
+    this.setExecutingLimit(limit);
+  }
+
+  /** Whether tasks are kept from starting. */
+  get isPause(): boolean {
+    return this.#scheduler.isPaused;
+  }
+
+  /** Adds a task, which starts inside this call if a slot is free. */
+  addTask(callback: TaskCallback): this;
+  addTask<Result, Context = null>(
+    options: TaskOptions<Result, Context> | null | undefined,
+    callback: TaskCallback<Result, Context>,
+  ): this;
+  addTask(first: TaskCallback | TaskOptions | null | undefined, second?: TaskCallback): this {
+    const [options, given] = typeof first === "function" ? [{}, first] : [first ?? {}, second];
+    const callback = checkFunction("callback", given as TaskCallback);
+    const task = createTask(options);
+    const id = String(this.#tasksAdded++);
+    if (task.id !== undefined) this.#removable.set(id, task);
+    this.#scheduler
+      .add(
+        ({ release }) => {
+          this.#removable.delete(id);
+          return this.#run(task, callback, release);
+        },
+        { id, priority: PRIORITIES.indexOf(task.priority) },
+      )
+      // Only a removed task rejects.
+      .catch(ignore);
+    this.emit("addTask", task);
+    return this;
+  }
+
+  /** Removes the first waiting task with this id, and says whether there was one. */
+  removeTask(taskId: unknown): boolean {
+    for (const [id, task] of this.#removable) {
+      if (task.id !== taskId) continue;
+      this.#removable.delete(id);
+      this.#scheduler.cancel(id);
+      this.#callHook(task, "remove", task);
+      this.emit("removeTask", task);
+      return true;
+    }
+    return false;
+  }
+
+  /** Drops every waiting task, with no hook or event. */
+  clearTask(): void {
+    this.#removable.clear();
+    this.#scheduler.clear();
+  }
+
+  /** Keeps tasks from starting. Those that run go on. */
+  pause(): void {
+    this.#scheduler.pause();
+  }
+
+  /** Lets tasks start again. */
+  resume(): void {
+    this.#scheduler.resume();
+  }
+
+  /** Sets how many tasks run at once. */
+  setExecutingLimit(limit: number): void {
+    this.#scheduler.configure({ concurrency: checkLimit("limit", limit) });
+  }
+
+  /** The earlier spelling of `setExecutingLimit`. */
+  setExcutingLimit(limit: number): void {
+    this.setExecutingLimit(limit);
+  }
+
+  /** Resolves after `ms` milliseconds. */
+  sleep(ms: number): Promise<void> {
+    return new Promise((resolve) => setTimeout(resolve, ms));
+  }
+
+  /** Calls the listeners of `event`. */
+  override emit<E extends keyof Events>(event: E, ...args: Events[E]): void {
+    super.emit(event, ...args);
+  }
+
+  async #run(task: Task, callback: TaskCallback, release: () => void): Promise<void> {
+    if (this.#isChanging) {
+      this.#isChanging = false;
+      this.emit("changeTask", task);
+    }
+    if (task.delay) await this.sleep(task.delay);
+
+    task.startTime = Date.now();
+    this.#callHook(task, "start", task);
+    this.emit("startTask", task);
+    // In a promise, so that a task that throws also ends after `addTask` has returned.
+    await new Promise((resolve) => resolve(callback.call(task.context, this, task))).then(
+      (result) => this.#end(task, "completed", result, release),
+      (error: unknown) => this.#end(task, "failed", error, release),
+    );
+  }
+
+  #end(task: Task, how: "completed" | "failed", outcome: unknown, release: () => void): void {
+    task.endTime = Date.now();
+    this.#callHook(task, how, outcome);
+    this.emit(how, task, outcome);
+    this.#isChanging = true;
+    release();
+    this.#isChanging = false;
+  }
+
+  #callHook(task: Task, name: string, argument: unknown): void {
+    const hook = task[name];
+    try {
+      if (typeof hook === "function") hook.call(task.context, this, argument);
+    } catch (error) {
+      warn(`a task's "${name}" hook threw`, error);
+    }
+  }
+}
+
+export { PAQ as default, PAQ as "module.exports" };
