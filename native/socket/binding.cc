@@ -1,7 +1,144 @@
 #include "socket/binding.h"
 
-namespace slotyard {
+#include <algorithm>
+#include <array>
+#include <cerrno>
 
-void ExportSocket(Napi::Env env, Napi::Object exports) { exports.Set("socket", Napi::Object::New(env)); }
+#include "socket/arguments.h"
+#include "socket/descriptor.h"
+#include "socket/lifeline.h"
+#include "socket/poller.h"
+
+// Every exported function returns a number and throws nothing. A negative number is an errno, and
+// wrong arguments are EINVAL. Waiting, ordering and error messages are left to lib/socket/.
+namespace slotyard {
+namespace {
+
+using descriptor::Batch;
+using descriptor::Bytes;
+
+int64_t Read(Poller& /*poller*/, int fd, Bytes into) { return descriptor::Read(fd, into); }
+
+int64_t Peek(Poller& /*poller*/, int fd, Bytes into) { return descriptor::Peek(fd, into); }
+
+int64_t Send(Poller& /*poller*/, int fd, Bytes bytes, Int32s fds) {
+  if (fds.size > Batch::kCapacity) return -EINVAL;
+  Batch batch;
+  batch.size = fds.size;
+  std::copy_n(fds.data, fds.size, batch.fds.begin());
+  return descriptor::Send(fd, bytes, batch);
+}
+
+// `fds` gets the count of descriptors, and then each of them.
+int64_t Receive(Poller& /*poller*/, int fd, Bytes into, Int32s fds) {
+  if (fds.size <= Batch::kCapacity) return -EINVAL;
+  Batch batch;
+  const ssize_t count = descriptor::Receive(fd, into, &batch);
+  fds.data[0] = static_cast<int32_t>(batch.size);
+  std::copy_n(batch.fds.begin(), batch.size, fds.data + 1);
+  return count;
+}
+
+int64_t Duplicate(Poller& poller, int fd) {
+  const int copy = descriptor::Duplicate(fd);
+  if (copy >= 0) poller.Own(copy);
+  return copy;
+}
+
+int64_t Pair(Poller& poller, Int32s out) {
+  std::array<int, 2> ends{};
+  if (out.size != ends.size()) return -EINVAL;
+  const int status = descriptor::Pair(&ends);
+  if (status < 0) return status;
+  for (const int fd : ends) poller.Own(fd);
+  std::copy(ends.begin(), ends.end(), out.data);
+  return 0;
+}
+
+int64_t Shutdown(Poller& /*poller*/, int fd) { return descriptor::Shutdown(fd); }
+
+int64_t Close(Poller& poller, int fd) {
+  poller.Close(fd);
+  return 0;
+}
+
+int64_t Watch(Poller& poller, int fd, int64_t token, bool writable) {
+  return poller.Watch(fd, token, writable);
+}
+
+int64_t Unwatch(Poller& poller, int fd) {
+  poller.Unwatch(fd);
+  return 0;
+}
+
+int64_t KeepAlive(Poller& poller, bool keep) {
+  poller.KeepAlive(keep);
+  return 0;
+}
+
+// Null, which JavaScript sees as undefined, if the environment is ending.
+napi_value ToNumber(napi_env env, int64_t number) {
+  napi_value value = nullptr;
+  return napi_create_int64(env, number, &value) == napi_ok ? value : nullptr;
+}
+
+template <typename... Types>
+int64_t Call(napi_env env, napi_callback_info info, int64_t (*function)(Poller&, Types...)) {
+  Poller* poller = Poller::Of(env);
+  if (poller == nullptr) return -EINVAL;
+  const auto convert_and_call = [&](Types... args) -> int64_t {
+    return GetArguments(env, info, &args...) ? function(*poller, args...) : -EINVAL;
+  };
+  return convert_and_call(Types{}...);
+}
+
+// Turns one of the functions above into a Node-API callback.
+template <auto Function>
+napi_value Exported(napi_env env, napi_callback_info info) {
+  return ToNumber(env, Call(env, info, Function));
+}
+
+// These two need no poller.
+
+napi_value Open(napi_env env, napi_callback_info info) {
+  napi_value listener = nullptr;
+  return ToNumber(env, GetArguments(env, info, &listener) ? Poller::Open(env, listener) : -EINVAL);
+}
+
+napi_value HoldLifeline(napi_env env, napi_callback_info info) {
+  int fd = -1;
+  return ToNumber(env, GetArguments(env, info, &fd) ? DieWithParent(fd) : -EINVAL);
+}
+
+constexpr napi_property_descriptor Method(const char* name, napi_callback callback) {
+  return {name, nullptr, callback, nullptr, nullptr, nullptr, napi_enumerable, nullptr};
+}
+
+constexpr std::array kMethods{
+    Method("open", Open),
+    Method("holdLifeline", HoldLifeline),
+    Method("read", Exported<Read>),
+    Method("peek", Exported<Peek>),
+    Method("send", Exported<Send>),
+    Method("receive", Exported<Receive>),
+    Method("duplicate", Exported<Duplicate>),
+    Method("pair", Exported<Pair>),
+    Method("shutdown", Exported<Shutdown>),
+    Method("close", Exported<Close>),
+    Method("watch", Exported<Watch>),
+    Method("unwatch", Exported<Unwatch>),
+    Method("keepAlive", Exported<KeepAlive>),
+};
+
+}  // namespace
+
+void ExportSocket(Napi::Env env, Napi::Object exports) {
+  napi_value socket = nullptr;
+  if (napi_create_object(env, &socket) == napi_ok &&
+      napi_define_properties(env, socket, kMethods.size(), kMethods.data()) == napi_ok) {
+    // If this fails, lib/socket/ reports that the addon has no socket part.
+    napi_set_named_property(env, exports, "socket", socket);
+  }
+}
 
 }  // namespace slotyard

@@ -1,1 +1,11 @@
-{ "sources": ["binding.cc"] }
+{
+  "conditions": [
+    ["OS=='linux'", { "sources": ["event_set_epoll.cc"] }],
+    ["OS=='mac'", { "sources": ["event_set_kqueue.cc"] }],
+    [
+      "OS=='linux' or OS=='mac'",
+      { "sources": ["binding.cc", "descriptor.cc", "lifeline.cc", "poller.cc"] },
+      { "sources": ["unsupported.cc"] }
+    ]
+  ]
+}

@@ -1,0 +1,37 @@
+import { malformed } from "./cursor.js";
+
+/** Reads the big-endian fields of a structure that has arrived whole, so running out is an error. */
+export class Fields {
+  readonly #protocol: string;
+  #rest: Buffer;
+
+  constructor(protocol: string, bytes: Buffer) {
+    this.#protocol = protocol;
+    this.#rest = bytes;
+  }
+
+  get isEmpty(): boolean {
+    return this.#rest.length === 0;
+  }
+
+  take(name: string, size: number): Buffer {
+    if (size > this.#rest.length) throw malformed(this.#protocol, `${name} is cut short`);
+    const bytes = this.#rest.subarray(0, size);
+    this.#rest = this.#rest.subarray(size);
+    return bytes;
+  }
+
+  number(name: string, size: number): number {
+    return this.take(name, size).readUIntBE(0, size);
+  }
+
+  /** A field that starts with its length, in `lengthSize` bytes. */
+  sized(name: string, lengthSize: number): Buffer {
+    return this.take(name, this.number(name, lengthSize));
+  }
+
+  /** The same, for a field with fields of its own. */
+  nested(name: string, lengthSize: number): Fields {
+    return new Fields(this.#protocol, this.sized(name, lengthSize));
+  }
+}

@@ -1,0 +1,68 @@
+// The head of an HTTP/1 request: RFC 9112, sections 2 to 5.
+import { checkInteger, checkObject } from "../../base/check.js";
+import { type BoundedReadOptions, runScan } from "../read/reads.js";
+import { MAX_PEEK, PeekScan } from "../read/scans.js";
+import type { ReadSource } from "../read/waiting.js";
+import { Cursor, byteSet } from "./cursor.js";
+
+/** The request line and headers of an HTTP/1 request. */
+export interface HttpHead {
+  method: string;
+  /** The request's target as it was sent, such as `/chat?room=1`. */
+  url: string;
+  httpVersion: "1.0" | "1.1";
+  /** By lower-case name. Repeats are joined with `", "`, and those of `cookie` with `"; "`. */
+  headers: Partial<Record<string, string>>;
+}
+
+const TOKEN = byteSet(/[\w!#$%&'*+.^`|~-]/);
+const TARGET = byteSet(/[!-~\x80-\xff]/);
+const VALUE = byteSet(/[\t -~\x80-\xff]/);
+const BLANK = byteSet(/[\t ]/);
+const ZERO = 0x30;
+
+export function parseHttpHead(bytes: Buffer): HttpHead | undefined {
+  const cursor = new Cursor("HTTP/1 request", bytes);
+  const method = cursor.run("a method", TOKEN);
+  cursor.expect(" ");
+  const url = cursor.run("a target", TARGET);
+  cursor.expect(" HTTP/1.");
+  const minor = cursor.byte("0 or 1", (byte) => byte === ZERO || byte === ZERO + 1);
+  cursor.expect("\r\n");
+
+  // With no prototype, a header named __proto__ or constructor is one like any other.
+  const headers = Object.create(null) as HttpHead["headers"];
+  while (!cursor.sees("\r") && !cursor.isShort()) {
+    const name = cursor.run("a header's name", TOKEN).toLowerCase();
+    cursor.expect(":");
+    cursor.run("blanks", BLANK, 0);
+    const value = withoutTrailingBlanks(cursor.run("a header's value", VALUE, 0));
+    cursor.expect("\r\n");
+    const earlier = headers[name];
+    const separator = name === "cookie" ? "; " : ", ";
+    headers[name] = earlier === undefined ? value : earlier + separator + value;
+  }
+  cursor.expect("\r\n");
+  if (cursor.isShort()) return undefined;
+  return { method, url, httpVersion: minor === ZERO ? "1.0" : "1.1", headers };
+}
+
+// trimEnd() would also take 0xA0, which may be the last byte of a UTF-8 character.
+function withoutTrailingBlanks(text: string): string {
+  let end = text.length;
+  while (end > 0 && BLANK[text.charCodeAt(end - 1)]) end--;
+  return text.slice(0, end);
+}
+
+/**
+ * Waits for the head of an HTTP/1 request, and consumes nothing. `maxBytes` is 16 KiB by default
+ * and at most 32 KiB. Other input is `ERR_PROTOCOL`, at its first wrong byte.
+ */
+export async function peekHttpHead(
+  socket: ReadSource,
+  options: BoundedReadOptions = {},
+): Promise<HttpHead> {
+  const { maxBytes = 16 * 1024 } = checkObject("options", options);
+  checkInteger("maxBytes", maxBytes, 1, MAX_PEEK);
+  return runScan(socket, new PeekScan(parseHttpHead, maxBytes), options);
+}

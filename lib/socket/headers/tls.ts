@@ -1,0 +1,125 @@
+// The first message of a TLS client: RFC 8446, sections 4.1.2 and 5.1. Its server name is in
+// RFC 6066, section 3, and its protocols in RFC 7301.
+import { SlotyardError } from "../../base/errors.js";
+import { type ReadOptions, runScan } from "../read/reads.js";
+import { MAX_PEEK, NOTHING, PeekScan } from "../read/scans.js";
+import type { ReadSource } from "../read/waiting.js";
+import { Cursor, malformed } from "./cursor.js";
+import { Fields } from "./fields.js";
+
+/** What a TLS client says in the clear. */
+export interface ClientHello {
+  /** The host that it asks for (SNI), in lower case, if it names one. */
+  serverName: string | undefined;
+  /** The protocols that it offers (ALPN), in its order of preference. */
+  protocols: string[];
+}
+
+const PROTOCOL = "TLS ClientHello";
+const HANDSHAKE_RECORD = 22;
+const MAX_RECORD = 2 ** 14;
+const CLIENT_HELLO = 1;
+const MESSAGE_HEADER = 4;
+const SERVER_NAME_EXTENSION = 0;
+const ALPN_EXTENSION = 16;
+const HOST_NAME = 0;
+
+export function parseClientHello(bytes: Buffer): ClientHello | undefined {
+  const body = joinRecords(bytes);
+  if (!body) return undefined;
+  const fields = new Fields(PROTOCOL, body);
+  fields.take("the version and the random bytes", 2 + 32);
+  fields.sized("the session id", 1);
+  fields.sized("the list of ciphers", 2);
+  fields.sized("the list of compression methods", 1);
+
+  const hello: ClientHello = { serverName: undefined, protocols: [] };
+  if (fields.isEmpty) return hello;
+  const extensions = fields.nested("the list of extensions", 2);
+  while (!extensions.isEmpty) {
+    const type = extensions.number("an extension", 2);
+    const extension = extensions.nested("an extension", 2);
+    if (type === SERVER_NAME_EXTENSION) hello.serverName = hostNameIn(extension);
+    if (type === ALPN_EXTENSION) hello.protocols = protocolsIn(extension);
+  }
+  return hello;
+}
+
+/** The body of the first handshake message, which may be cut into records at any byte. */
+function joinRecords(bytes: Buffer): Buffer | undefined {
+  const cursor = new Cursor(PROTOCOL, bytes);
+  const fragments: Buffer[] = [];
+  let header: Buffer = NOTHING;
+  let joined = 0;
+  let wanted = Infinity;
+  while (joined < wanted) {
+    if (cursor.isShort()) return undefined;
+    const fragment = nextFragment(cursor);
+    fragments.push(fragment);
+    joined += fragment.length;
+    if (header.length < MESSAGE_HEADER) {
+      header = Buffer.concat(fragments, Math.min(joined, MESSAGE_HEADER));
+      wanted = messageSize(header);
+    }
+  }
+  return Buffer.concat(fragments, wanted).subarray(MESSAGE_HEADER);
+}
+
+function nextFragment(cursor: Cursor): Buffer {
+  cursor.byte("a handshake record", (type) => type === HANDSHAKE_RECORD);
+  cursor.byte("major version 3", (major) => major === 3);
+  cursor.byte("a minor version");
+  const name = `a record length from 1 to ${MAX_RECORD}`;
+  const high = cursor.byte(name, (byte) => byte << 8 <= MAX_RECORD) << 8;
+  const low = cursor.byte(name, (byte) => high + byte > 0 && high + byte <= MAX_RECORD);
+  return cursor.take(high + low);
+}
+
+/** Infinity while the header is not whole. */
+function messageSize(header: Buffer): number {
+  if (header.length > 0 && header[0] !== CLIENT_HELLO) {
+    throw malformed(PROTOCOL, `the first handshake message has type ${header[0]}`);
+  }
+  if (header.length < MESSAGE_HEADER) return Infinity;
+  const size = MESSAGE_HEADER + header.readUIntBE(1, 3);
+  if (size <= MAX_PEEK) return size;
+  throw new SlotyardError("ERR_TOO_LARGE", `the ${PROTOCOL} is longer than ${MAX_PEEK} bytes`);
+}
+
+function hostNameIn(extension: Fields): string | undefined {
+  const names = extension.nested("the list of server names", 2);
+  while (!names.isEmpty) {
+    const type = names.number("a server name", 1);
+    const name = names.sized("a server name", 2).toString("latin1");
+    if (type !== HOST_NAME) continue;
+    if (/^[!-~]{1,255}$/.test(name)) return name.toLowerCase();
+    throw malformed(PROTOCOL, "the server name is not 1 to 255 visible ASCII characters");
+  }
+  return undefined;
+}
+
+function protocolsIn(extension: Fields): string[] {
+  const list = extension.nested("the list of protocols", 2);
+  const protocols = [];
+  while (!list.isEmpty) protocols.push(list.sized("a protocol", 1).toString("latin1"));
+  return protocols;
+}
+
+/**
+ * Waits for a TLS ClientHello of at most 32 KiB, and consumes nothing, so the handshake can follow
+ * here or in another process. Other input is `ERR_PROTOCOL`.
+ */
+export async function peekClientHello(
+  socket: ReadSource,
+  options: ReadOptions = {},
+): Promise<ClientHello> {
+  return runScan(socket, new PeekScan(parseClientHello, MAX_PEEK), options);
+}
+
+/** The `serverName` of {@link peekClientHello}. */
+export async function peekServerName(
+  socket: ReadSource,
+  options?: ReadOptions,
+): Promise<string | undefined> {
+  return (await peekClientHello(socket, options)).serverName;
+}

@@ -1,0 +1,67 @@
+// All that slotyard knows of net.Socket beyond Node's documentation is in this file:
+// `_handle.fd`, `_handle.reading` and the `manualStart` option.
+import { Socket, type SocketConstructorOpts } from "node:net";
+import { SlotyardError } from "../base/errors.js";
+
+interface Internals {
+  readonly _handle?: { readonly fd?: number; readonly reading?: boolean } | null;
+  readonly encrypted?: boolean;
+}
+
+/** The socket's descriptor, or a negative number once it has none. */
+export function descriptorOf(socket: Socket): number {
+  return (socket as Internals)._handle?.fd ?? -1;
+}
+
+/** The descriptor of a socket whose unread bytes are all in the kernel, or `ERR_BAD_SOCKET`. */
+export function pausedDescriptorOf(socket: Socket): number {
+  const fault = faultOf(socket);
+  if (fault) throw new SlotyardError("ERR_BAD_SOCKET", fault);
+  return descriptorOf(socket);
+}
+
+function faultOf(socket: Socket): string | undefined {
+  const { _handle: handle, encrypted } = socket as Internals;
+  if (encrypted) {
+    return "a TLSSocket's bytes are not those in the kernel; use the plain socket, before TLS starts";
+  }
+  if (socket.destroyed) return "this socket is closed";
+  if (socket.connecting) {
+    return 'this socket is still connecting; call pause() now, and wait for its "connect" event';
+  }
+  if (descriptorOf(socket) < 0) return "this socket has no descriptor; connect it first";
+  if (socket.readableLength > 0) {
+    return (
+      "this socket holds data that Node has already read; " +
+      "create its server with { pauseOnConnect: true }, and do not read from it as a stream"
+    );
+  }
+  if (handle?.reading || socket.readableFlowing || socket.listenerCount("readable") > 0) {
+    return "this socket is already reading; create its server with { pauseOnConnect: true }";
+  }
+  return undefined;
+}
+
+/**
+ * Keeps Node from reading the socket, whatever its user calls, until the returned function runs.
+ * Every way to consume a stream ends in `_read`.
+ */
+export function holdStream(socket: Socket): () => void {
+  // eslint-disable-next-line @typescript-eslint/unbound-method -- it is put back on the same object
+  const { _read } = socket;
+  let wanted: number | undefined;
+  socket._read = (size) => (wanted = size);
+  return () => {
+    socket._read = _read;
+    if (wanted !== undefined && !socket.destroyed) socket._read(wanted);
+  };
+}
+
+/**
+ * A socket that owns `fd`. It reads nothing until it is first consumed, but unlike one from
+ * `pauseOnConnect` it then starts without a call to `resume()`.
+ */
+export function adopt(fd: number, allowHalfOpen: boolean): Socket {
+  const options = { fd, allowHalfOpen, readable: true, writable: true, manualStart: true };
+  return new Socket(options as SocketConstructorOpts);
+}

@@ -1,0 +1,65 @@
+import { constants } from "node:os";
+import { getSystemErrorName } from "node:util";
+import { loadAddon } from "../base/addon.js";
+import { SlotyardError } from "../base/errors.js";
+
+/** The addon's socket part. No call waits or throws; a negative result is an errno. */
+export interface Native {
+  /** Starts this thread's poller. Every call but `holdLifeline` needs it. */
+  open(listener: (token: number, ended: boolean) => void): number;
+  /** Kills this process when the other end of `fd` closes. */
+  holdLifeline(fd: number): number;
+  /** Returns the count, which is 0 at the end of input. */
+  read(fd: number, into: Uint8Array): number;
+  peek(fd: number, into: Uint8Array): number;
+  /** Returns how many bytes were sent. If any were, all of `fds` went with the first. */
+  send(fd: number, bytes: Uint8Array, fds: Int32Array): number;
+  /** `fds` gets the count of descriptors, and then each of them. */
+  receive(fd: number, into: Uint8Array, fds: Int32Array): number;
+  duplicate(fd: number): number;
+  pair(ends: Int32Array): number;
+  shutdown(fd: number): number;
+  close(fd: number): number;
+  /** Edge-triggered. A second call for `fd` replaces the first. */
+  watch(fd: number, token: number, writable: boolean): number;
+  unwatch(fd: number): number;
+  keepAlive(keep: boolean): number;
+}
+
+/** The most descriptors that one `send` takes. */
+export const MAX_BATCH = 64;
+
+/** The result of a call that would have had to wait. */
+export const AGAIN = -constants.errno.EAGAIN;
+
+/** Throws `ERR_NO_ADDON` where there is no socket part. */
+export function loadNative(): Native {
+  const addon = loadAddon();
+  if (addon instanceof SlotyardError) throw addon;
+  if (addon.socket) return addon.socket as Native;
+  throw new SlotyardError(
+    "ERR_NO_ADDON",
+    `exact reads and socket handoff do not work on ${process.platform}; use Linux, WSL or macOS`,
+  );
+}
+
+/** A negative result as an error of the kind that Node's own system calls throw. */
+export function systemError(syscall: string, errno: number): NodeJS.ErrnoException {
+  const code = getSystemErrorName(errno);
+  return Object.assign(new Error(`${syscall} ${code}`), { code, errno, syscall });
+}
+
+/** Returns `result`, or throws `ERR_BAD_SOCKET` if it is an errno. */
+export function checked(syscall: string, result: number): number {
+  if (result >= 0) return result;
+  const cause = systemError(syscall, result);
+  const cure = CURES[cause.code ?? ""];
+  const message = `a system call failed (${cause.message})${cure ? `; ${cure}` : ""}`;
+  throw new SlotyardError("ERR_BAD_SOCKET", message, { cause });
+}
+
+const CURES: Partial<Record<string, string>> = {
+  EBADF: "pass a descriptor that is open for reading",
+  EMFILE: "raise the limit on open files (ulimit -n)",
+  ENOTSOCK: "only readExact works on a pipe or a file",
+};

@@ -1,0 +1,136 @@
+// What a read does each time that its descriptor may have more. Nothing here waits.
+import { SlotyardError } from "../../base/errors.js";
+import { AGAIN, checked, systemError } from "../native.js";
+import { native } from "../poller.js";
+
+/** One read in progress. */
+export interface Scan<T> {
+  /** What it has consumed so far. */
+  readonly taken: Buffer;
+  /** Returns the result, or undefined to wait for more. `ended` says that no more will come. */
+  step(fd: number, ended: boolean): T | undefined;
+}
+
+/** Looks at the first bytes of the input, which it must not keep. Undefined asks for more. */
+export type Parser<T> = (bytes: Buffer) => T | undefined;
+
+/**
+ * The most that can be looked at without consuming it. A peer stops sending when the receive buffer
+ * is full, so a peek at more than fits would wait for ever. By default about twice this fits.
+ */
+export const MAX_PEEK = 32 * 1024;
+
+export const NOTHING = Buffer.alloc(0);
+
+const scratch = Buffer.allocUnsafeSlow(MAX_PEEK);
+
+const LOST_CONNECTION = ["ECONNRESET", "ETIMEDOUT", "EPIPE", "EHOSTUNREACH", "ENETUNREACH"];
+
+/** The error for a `read` or `peek` that gave 0 or an errno, after `seen`. */
+function endOfInput(result: number, seen: Buffer): SlotyardError {
+  const bytes = Buffer.from(seen);
+  const when = `after ${bytes.length} bytes, before the read was complete`;
+  if (result === 0) return new SlotyardError("ERR_EOF", `the input ended ${when}`, { bytes });
+  const cause = systemError("read", result);
+  if (!LOST_CONNECTION.includes(cause.code ?? "")) checked("read", result);
+  const message = `the connection was lost (${cause.message}) ${when}`;
+  return new SlotyardError("ERR_EOF", message, { bytes, cause });
+}
+
+/** Consumes a fixed number of bytes. */
+export class ExactScan implements Scan<Buffer> {
+  readonly #buffer: Buffer;
+  #filled = 0;
+
+  constructor(size: number) {
+    this.#buffer = Buffer.allocUnsafe(size);
+  }
+
+  get taken(): Buffer {
+    return this.#buffer.subarray(0, this.#filled);
+  }
+
+  step(fd: number): Buffer | undefined {
+    const buffer = this.#buffer;
+    while (this.#filled < buffer.length) {
+      const count = native().read(fd, this.#filled === 0 ? buffer : buffer.subarray(this.#filled));
+      if (count === AGAIN) return undefined;
+      if (count <= 0) throw endOfInput(count, this.taken);
+      this.#filled += count;
+    }
+    return buffer;
+  }
+}
+
+/** Shows a parser all that has arrived, up to `limit` bytes, and consumes nothing. */
+export class PeekScan<T> implements Scan<T> {
+  readonly taken = NOTHING;
+  readonly #parse: Parser<T>;
+  readonly #limit: number;
+
+  constructor(parse: Parser<T>, limit: number) {
+    this.#parse = parse;
+    this.#limit = limit;
+  }
+
+  step(fd: number, ended: boolean): T | undefined {
+    if (this.#limit === 0) return this.#parse(NOTHING);
+    const count = native().peek(fd, scratch.subarray(0, this.#limit));
+    if (count === AGAIN) return undefined;
+    if (count <= 0) throw endOfInput(count, NOTHING);
+    const seen = scratch.subarray(0, count);
+    const result = this.#parse(seen);
+    if (result !== undefined) return result;
+    if (count === this.#limit) {
+      throw new SlotyardError("ERR_TOO_LARGE", `the header is longer than ${count} bytes`);
+    }
+    // Unread bytes hide the end of input from a peek, so only the poller can tell.
+    if (ended) throw endOfInput(0, seen);
+    return undefined;
+  }
+}
+
+/** Consumes through a delimiter: it peeks to find the end, and reads that far. */
+export class DelimiterScan implements Scan<Buffer> {
+  readonly #delimiter: Buffer;
+  readonly #limit: number;
+  #buffer: Buffer = NOTHING;
+  #filled = 0;
+
+  constructor(delimiter: Buffer, limit: number) {
+    this.#delimiter = delimiter;
+    this.#limit = limit;
+  }
+
+  get taken(): Buffer {
+    return this.#buffer.subarray(0, this.#filled);
+  }
+
+  step(fd: number): Buffer | undefined {
+    const delimiter = this.#delimiter;
+    while (this.#filled < this.#limit) {
+      const start = this.#filled;
+      if (start === this.#buffer.length) this.#grow();
+      const seen = native().peek(fd, this.#buffer.subarray(start));
+      if (seen === AGAIN) return undefined;
+      if (seen <= 0) throw endOfInput(seen, this.taken);
+
+      // The delimiter may have begun in what an earlier step consumed.
+      const from = Math.max(0, start - delimiter.length + 1);
+      const found = this.#buffer.subarray(0, start + seen).indexOf(delimiter, from);
+      const end = found < 0 ? start + seen : found + delimiter.length;
+      const count = native().read(fd, this.#buffer.subarray(start, end));
+      if (count <= 0) throw endOfInput(count, this.taken);
+      this.#filled += count;
+      if (found >= 0 && this.#filled === end) return this.taken;
+    }
+    const message = `no delimiter came within maxBytes, which is ${this.#limit}`;
+    throw new SlotyardError("ERR_TOO_LARGE", message, { bytes: this.taken });
+  }
+
+  #grow(): void {
+    const larger = Buffer.allocUnsafe(Math.min(Math.max(256, this.#filled * 4), this.#limit));
+    this.#buffer.copy(larger);
+    this.#buffer = larger;
+  }
+}

@@ -1,0 +1,142 @@
+import type { Socket } from "node:net";
+import { type Abortable, unwatchSignal, watchSignal } from "../../base/abort.js";
+import { type Timer, systemClock } from "../../base/clock.js";
+import { SlotyardError } from "../../base/errors.js";
+import { descriptorOf, holdStream } from "../internals.js";
+import { checked } from "../native.js";
+import { Watch, native } from "../poller.js";
+import type { Scan } from "./scans.js";
+
+/** A paused TCP or Unix socket, or the number of a descriptor. */
+export type ReadSource = Socket | number;
+
+interface Read<T = unknown> extends Abortable {
+  readonly scan: Scan<T>;
+  readonly signal: AbortSignal | undefined;
+  readonly timer: Timer | undefined;
+  resolve(result: T): void;
+  reject(reason: unknown): void;
+}
+
+const waitingOn = new Map<ReadSource, WaitingReads>();
+
+/** The reads that wait on one source. They are served in the order of their calls. */
+export class WaitingReads {
+  readonly #source: ReadSource;
+  readonly #fd: number;
+  readonly #watch: Watch;
+  // Never empty: this object ends with its last read.
+  readonly #reads = new Set<Read>();
+  readonly #releaseStream: (() => void) | undefined;
+  #ended = false;
+
+  static of(source: ReadSource): WaitingReads | undefined {
+    return waitingOn.get(source);
+  }
+
+  constructor(source: ReadSource) {
+    this.#source = source;
+    // A socket tells us when it is closed. A bare number could be closed and reused behind our
+    // back, so we wait on a duplicate.
+    this.#fd =
+      typeof source === "number"
+        ? checked("dup", native().duplicate(source))
+        : descriptorOf(source);
+    try {
+      this.#watch = new Watch(this.#fd, (ended) => {
+        this.#ended ||= ended;
+        this.#advance();
+      });
+    } catch (error) {
+      if (typeof source === "number") native().close(this.#fd);
+      throw error;
+    }
+    if (typeof source !== "number") {
+      this.#releaseStream = holdStream(source);
+      source.on("close", this.#advance);
+    }
+    waitingOn.set(source, this);
+  }
+
+  add<T>(scan: Scan<T>, timeout: number, signal: AbortSignal | undefined): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const read: Read<T> = {
+        scan,
+        signal,
+        resolve,
+        reject,
+        aborted: (reason) => this.#abort(read, reason),
+        timer:
+          timeout === Infinity
+            ? undefined
+            : systemClock.after(timeout, () => this.#expire(read, timeout)),
+      };
+      this.#reads.add(read);
+      if (signal) watchSignal(signal, read);
+    });
+  }
+
+  get #isOpen(): boolean {
+    return typeof this.#source === "number" || descriptorOf(this.#source) === this.#fd;
+  }
+
+  readonly #advance = (): void => {
+    for (const read of this.#reads) {
+      try {
+        if (!this.#isOpen) throw interrupted("ERR_CLOSED", "the socket was closed", read);
+        const result = read.scan.step(this.#fd, this.#ended);
+        if (result === undefined) return;
+        read.resolve(result);
+      } catch (error) {
+        read.reject(error);
+      }
+      this.#remove(read);
+    }
+  };
+
+  #expire(read: Read, timeout: number): void {
+    // Timers run before I/O, so after a busy spell the bytes may be there already.
+    this.#advance();
+    if (!this.#reads.has(read)) return;
+    read.reject(interrupted("ERR_TIMEOUT", `the timeout of ${timeout} ms passed`, read));
+    this.#remove(read);
+    this.#advance();
+  }
+
+  #abort(read: Read, reason: unknown): void {
+    read.reject(reason);
+    const { taken } = read.scan;
+    if (taken.length > 0 && typeof this.#source !== "number" && this.#isOpen) {
+      // The reason is the caller's and cannot carry the bytes, so the stream gets them. Later
+      // reads would skip them, and must fail.
+      this.#source.unshift(Buffer.from(taken));
+      for (const other of this.#reads) {
+        other.reject(interrupted("ERR_BAD_SOCKET", "an earlier read was aborted midway", other));
+        this.#remove(other);
+      }
+    } else {
+      this.#remove(read);
+      // Not now: the next read may have the same signal, and be about to hear of it.
+      queueMicrotask(this.#advance);
+    }
+  }
+
+  #remove(read: Read): void {
+    read.timer?.cancel();
+    if (read.signal) unwatchSignal(read.signal, read);
+    this.#reads.delete(read);
+    if (this.#reads.size > 0) return;
+
+    waitingOn.delete(this.#source);
+    if (this.#isOpen) this.#watch.stop();
+    else this.#watch.forget();
+    if (typeof this.#source === "number") native().close(this.#fd);
+    else this.#source.off("close", this.#advance);
+    this.#releaseStream?.();
+  }
+}
+
+function interrupted(code: SlotyardError["code"], what: string, read: Read): SlotyardError {
+  const bytes = Buffer.from(read.scan.taken);
+  return new SlotyardError(code, `${what} before the read was complete`, { bytes });
+}

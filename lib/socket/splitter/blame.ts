@@ -1,0 +1,17 @@
+import { type ErrorCode, SlotyardError } from "../../base/errors.js";
+
+const ROUTINE: readonly ErrorCode[] = [
+  "ERR_EOF",
+  "ERR_PROTOCOL",
+  "ERR_TOO_LARGE",
+  "ERR_TIMEOUT",
+  "ERR_CLOSED",
+];
+
+/**
+ * Whether any client can cause this error. Those must not fill the log, while a bug in a user's
+ * function must not pass in silence.
+ */
+export function isRoutine(error: unknown): boolean {
+  return error instanceof SlotyardError && ROUTINE.includes(error.code);
+}

@@ -1,0 +1,189 @@
+// The link between a splitter and one child: frames on a Unix stream socket.
+//
+//   frame = kind (1 byte), number (4), size of the body (4), body; all little-endian
+import { constants } from "node:os";
+import { AGAIN, MAX_BATCH, checked } from "../native.js";
+import { Watch, native } from "../poller.js";
+import { NOTHING } from "../read/scans.js";
+
+/** What a frame says, and what its number and body then hold. */
+export const Kind = {
+  /** To the child, first. The body is its serialized `ChildSetup`. */
+  Setup: 1,
+  /** To the child: this number of descriptors, and a body with the `meta` of each. */
+  Sockets: 2,
+  /** To the child, last. */
+  Close: 3,
+  /** From the child: it has called `receiveSockets`. */
+  Ready: 4,
+  /** From the child, for each `Sockets`: how many it took. The others never reached it. */
+  Taken: 5,
+  /** From the child: this many more of its sockets have closed. */
+  Closed: 6,
+} as const;
+
+export interface Frame {
+  readonly kind: number;
+  readonly number: number;
+  readonly body: Buffer;
+  /** What came with a `Sockets` frame. Its receiver must close them. */
+  readonly fds: readonly number[];
+}
+
+export interface ChannelOwner {
+  frame(frame: Frame): void;
+  /** All that was waiting is written, and there may be room for more. */
+  drained(): void;
+  /** The other end is closed, and all that it sent is delivered. */
+  ended(): void;
+}
+
+const HEADER = 9;
+const NO_FDS = new Int32Array(0);
+// A busy peer could otherwise keep us reading for ever.
+const READS_PER_TURN = 16;
+const PEER_GONE = [-constants.errno.EPIPE, -constants.errno.ECONNRESET];
+
+const scratch = Buffer.allocUnsafeSlow(16 * 1024);
+const arrived = new Int32Array(1 + MAX_BATCH);
+
+export function encodeFrame(kind: number, number = 0, body: Buffer = NOTHING): Buffer {
+  const frame = Buffer.allocUnsafe(HEADER + body.length);
+  frame[0] = kind;
+  frame.writeUInt32LE(number, 1);
+  frame.writeUInt32LE(body.length, 5);
+  frame.set(body, HEADER);
+  return frame;
+}
+
+/** The descriptors of two connected sockets. */
+export function socketPair(): Int32Array {
+  const ends = new Int32Array(2);
+  checked("socketpair", native().pair(ends));
+  return ends;
+}
+
+export class Channel {
+  readonly #fd: number;
+  readonly #owner: ChannelOwner;
+  #watch: Watch | undefined;
+  #isClosed = false;
+  #unsent: Buffer = NOTHING;
+  // The start of a frame, or of its header, and how much of it is there.
+  #partial: { readonly bytes: Buffer; filled: number } | undefined;
+  #fds: number[] = [];
+
+  /** Takes over `fd`. Nothing is read until {@link resume}. */
+  constructor(fd: number, owner: ChannelOwner) {
+    this.#fd = fd;
+    this.#owner = owner;
+  }
+
+  /** Whether all that was given to `send` is in the kernel, where the peer will find it. */
+  get isDrained(): boolean {
+    return this.#unsent.length === 0;
+  }
+
+  resume(): void {
+    if (!this.#isClosed) this.#watch ??= new Watch(this.#fd, this.#onEvent);
+  }
+
+  /** Stops waiting for frames, so that the channel no longer keeps the process running. */
+  pause(): void {
+    this.#watch?.stop();
+    this.#watch = undefined;
+  }
+
+  /** Sends `frames`, now or when there is room. */
+  send(frames: Buffer): void {
+    this.#unsent = this.isDrained ? frames : Buffer.concat([this.#unsent, frames]);
+    this.#write();
+  }
+
+  /** Sends a frame with descriptors now, or returns false: they might not stay open for later. */
+  trySend(frame: Buffer, fds: Int32Array): boolean {
+    if (this.#isClosed || !this.isDrained) return false;
+    const count = native().send(this.#fd, frame, fds);
+    if (count < 0) return false;
+    if (count < frame.length) this.send(frame.subarray(count));
+    return true;
+  }
+
+  /** Delivers every frame that has arrived, without waiting for the event loop. */
+  receiveAll(): void {
+    while (this.#receive());
+  }
+
+  close(): void {
+    if (this.#isClosed) return;
+    this.pause();
+    this.#isClosed = true;
+    for (const fd of [this.#fd, ...this.#fds.splice(0)]) native().close(fd);
+  }
+
+  readonly #onEvent = (): void => {
+    if (!this.isDrained && this.#write()) this.#owner.drained();
+    for (let reads = 0; reads < READS_PER_TURN; reads++) if (!this.#receive()) return;
+    setImmediate(this.#onEvent);
+  };
+
+  /** Returns whether all is written. */
+  #write(): boolean {
+    if (this.#isClosed) return false;
+    while (this.#unsent.length > 0) {
+      const count = native().send(this.#fd, this.#unsent, NO_FDS);
+      if (count < 0) {
+        // If the peer is gone, reading finds that out, after what it sent before.
+        this.#watch?.setWritable(!PEER_GONE.includes(count));
+        return false;
+      }
+      this.#unsent = count === this.#unsent.length ? NOTHING : this.#unsent.subarray(count);
+    }
+    this.#watch?.setWritable(false);
+    return true;
+  }
+
+  // The kernel never joins two batches of descriptors in one read, but it may join the end of one
+  // frame to the next frame's batch. So a frame that has begun is read to its end and no further,
+  // and the descriptors in hand are always those of the next `Sockets` frame.
+  #receive(): boolean {
+    if (this.#isClosed) return false;
+    const partial = this.#partial;
+    const into = partial ? partial.bytes.subarray(partial.filled) : scratch;
+    const count = native().receive(this.#fd, into, arrived);
+    if (count === AGAIN) return false;
+    if (count <= 0) {
+      this.close();
+      this.#owner.ended();
+      return false;
+    }
+    for (let i = 1; i <= arrived[0]; i++) this.#fds.push(arrived[i]);
+
+    if (!partial) this.#deliver(Buffer.from(scratch.subarray(0, count)));
+    else if ((partial.filled += count) === partial.bytes.length) this.#deliver(partial.bytes);
+    return true;
+  }
+
+  #deliver(bytes: Buffer): void {
+    this.#partial = undefined;
+    // The owner may call back in, so all state is settled before it sees the first frame.
+    const frames: Frame[] = [];
+    for (let at = 0; at < bytes.length;) {
+      const left = bytes.length - at;
+      const size = left < HEADER ? HEADER : HEADER + bytes.readUInt32LE(at + 5);
+      if (left < size) {
+        const whole = Buffer.allocUnsafe(size);
+        this.#partial = { bytes: whole, filled: bytes.copy(whole, 0, at) };
+        break;
+      }
+      frames.push({
+        kind: bytes[at],
+        number: bytes.readUInt32LE(at + 1),
+        body: size === HEADER ? NOTHING : bytes.subarray(at + HEADER, at + size),
+        fds: bytes[at] === Kind.Sockets ? this.#fds.splice(0) : [],
+      });
+      at += size;
+    }
+    for (const frame of frames) this.#owner.frame(frame);
+  }
+}

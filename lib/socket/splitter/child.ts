@@ -1,0 +1,212 @@
+// One of a splitter's processes, as the parent sees it.
+//
+//   down ─start─▶ starting ─receiveSockets─▶ ready ─close(), all sent─▶ leaving
+//    ▲               │                         │                           │
+//    └───────────────┴──────── exit ───────────┴───────────────────────────┘
+//
+// From "down" it starts again after a delay, unless it is closing.
+import type { ChildProcess, Serializable } from "node:child_process";
+import { type Timer, systemClock } from "../../base/clock.js";
+import { type Deferred, deferred, ignore } from "../../base/deferred.js";
+import { SlotyardError, messageOf } from "../../base/errors.js";
+import { native } from "../poller.js";
+import { Channel, type Frame, Kind, encodeFrame, socketPair } from "./channel.js";
+import type { Handoff } from "./handoff.js";
+import { launch } from "./launch.js";
+import { cloneable } from "./meta.js";
+import type { Settings } from "./options.js";
+import { Outbox } from "./outbox.js";
+
+/** How a child ended. All three are null if it could not be started. */
+export interface ChildExit {
+  pid: number | null;
+  code: number | null;
+  signal: NodeJS.Signals | null;
+}
+
+export interface ChildOwner {
+  ready(child: Child, pid: number): void;
+  /** `failure` says why, if it never got ready. */
+  exited(child: Child, exit: ChildExit, failure: Error | undefined): void;
+  message(child: Child, message: unknown): void;
+  taken(handoff: Handoff): void;
+  refused(child: Child, handoff: Handoff): void;
+}
+
+export class Child {
+  readonly index: number;
+  readonly outbox: Outbox;
+  readonly #settings: Settings;
+  readonly #owner: ChildOwner;
+  #state: "down" | "starting" | "ready" | "leaving" = "down";
+  #process: ChildProcess | undefined;
+  #channel: Channel | undefined;
+  /** The one thing that can be due: a restart, the start's deadline or the close's. */
+  #timer: Timer | undefined;
+  #failure: Error | undefined;
+  #readyAt = 0;
+  #nextDelay: number;
+  #openSockets = 0;
+  #closed: Deferred<void> | undefined;
+
+  constructor(index: number, settings: Settings, owner: ChildOwner) {
+    this.index = index;
+    this.outbox = new Outbox(settings.maxInFlight, () => this.#leaveIfClosing());
+    this.#settings = settings;
+    this.#owner = owner;
+    this.#nextDelay = settings.restartDelay;
+  }
+
+  get pid(): number | undefined {
+    return this.#process?.pid;
+  }
+
+  get isReady(): boolean {
+    return this.#state === "ready";
+  }
+
+  /** Whether it is down or still starting, so that no living process has been sent its sockets. */
+  get isAbsent(): boolean {
+    return this.#state === "down" || this.#state === "starting";
+  }
+
+  /** The sockets that it has open, and those on their way to it. */
+  get load(): number {
+    return this.#openSockets + this.outbox.size;
+  }
+
+  start(): void {
+    const { startTimeout } = this.#settings;
+    this.#state = "starting";
+    this.#setTimer(startTimeout, () => {
+      const fault = `did not call receiveSockets within startTimeout, which is ${startTimeout} ms`;
+      this.#failure = this.#error("ERR_TIMEOUT", fault);
+      this.#kill();
+    });
+    try {
+      this.#launch();
+    } catch (error) {
+      queueMicrotask(() => this.#couldNotStart(error));
+    }
+  }
+
+  send(message: unknown): boolean {
+    if (!this.#process?.connected) return false;
+    // With a callback, a child that has just died is no "error" event.
+    this.#process.send(message as Serializable, ignore);
+    return true;
+  }
+
+  /** Takes in the acknowledgements that have arrived, ahead of the event loop. */
+  catchUp(): void {
+    this.#channel?.receiveAll();
+  }
+
+  /** Resolves when the process has exited. */
+  close(): Promise<void> {
+    this.#closed = deferred();
+    this.#timer?.cancel();
+    if (this.#state === "down") this.#closed.resolve();
+    else if (this.#state === "starting") this.#kill();
+    else {
+      this.#setTimer(this.#settings.closeTimeout, () => this.#kill());
+      this.outbox.schedule();
+    }
+    return this.#closed.promise;
+  }
+
+  #launch(): void {
+    const { processes, data } = this.#settings;
+    const setup = cloneable("data", { index: this.index, processes, data });
+    const [ours, theirs] = socketPair();
+    try {
+      this.#channel = new Channel(ours, {
+        frame: (frame) => this.#onFrame(frame),
+        drained: () => this.outbox.schedule(),
+        // It is exiting, and "exit" follows.
+        ended: ignore,
+      });
+      this.#channel.resume();
+      this.#channel.send(encodeFrame(Kind.Setup, 0, setup));
+      const child = (this.#process = launch(this.#settings, theirs));
+      child.on("message", (message) => this.#owner.message(this, message));
+      child.on("error", child.pid === undefined ? (error) => this.#couldNotStart(error) : ignore);
+      child.on("exit", (code, signal) => this.#onExit({ pid: child.pid ?? null, code, signal }));
+    } finally {
+      native().close(theirs);
+    }
+  }
+
+  #onFrame({ kind, number }: Frame): void {
+    if (kind === Kind.Closed) {
+      this.#openSockets -= number;
+    } else if (kind === Kind.Taken) {
+      this.#openSockets += number;
+      this.outbox.acknowledge().forEach((handoff, i) => {
+        if (handoff && i < number) this.#owner.taken(handoff);
+        else if (handoff) this.#owner.refused(this, handoff);
+      });
+    } else if (kind === Kind.Ready && this.#channel && this.pid && !this.#process?.killed) {
+      this.#state = "ready";
+      this.#readyAt = systemClock.now();
+      this.#timer?.cancel();
+      this.outbox.connect(this.#channel);
+      this.#owner.ready(this, this.pid);
+    }
+  }
+
+  #leaveIfClosing(): void {
+    if (!this.#closed || this.#state !== "ready") return;
+    this.#state = "leaving";
+    this.#channel?.send(encodeFrame(Kind.Close));
+  }
+
+  #couldNotStart(cause: unknown): void {
+    this.#failure = this.#error("ERR_WORKER_LOST", `did not start: ${messageOf(cause)}`, cause);
+    this.#onExit({ pid: null, code: null, signal: null });
+  }
+
+  #onExit(exit: ChildExit): void {
+    // What it acknowledged just before it died, it may have read from, and must not be sent again.
+    this.catchUp();
+    const { restartDelay, maxRestartDelay } = this.#settings;
+    let failure: Error | undefined;
+    if (this.#state === "starting") {
+      const how = exit.signal ?? `exit code ${String(exit.code)}`;
+      const fault = `ended with ${how} before it called receiveSockets`;
+      failure = this.#failure ?? this.#error("ERR_WORKER_LOST", fault);
+    } else if (systemClock.now() - this.#readyAt >= maxRestartDelay) {
+      this.#nextDelay = restartDelay;
+    }
+
+    this.#timer?.cancel();
+    this.#channel?.close();
+    // Node leaves this null when it had no descriptors for the child.
+    for (const stream of (this.#process?.stdio as ChildProcess["stdio"] | undefined) ?? []) {
+      stream?.destroy();
+    }
+    this.#channel = this.#process = this.#failure = undefined;
+    this.#openSockets = 0;
+    this.#state = "down";
+
+    if (this.#closed) this.#closed.resolve();
+    else {
+      this.#setTimer(Math.min(this.#nextDelay, maxRestartDelay), () => this.start());
+      this.#nextDelay = Math.max(1, this.#nextDelay * 2);
+    }
+    this.#owner.exited(this, exit, failure);
+  }
+
+  #kill(): void {
+    if (this.pid !== undefined) this.#process?.kill("SIGKILL");
+  }
+
+  #setTimer(ms: number, callback: () => void): void {
+    this.#timer = ms === Infinity ? undefined : systemClock.after(ms, callback);
+  }
+
+  #error(code: SlotyardError["code"], fault: string, cause?: unknown): SlotyardError {
+    const message = `process ${this.index} (${this.#settings.module}) ${fault}`;
+    return new SlotyardError(code, message, { cause });
+  }
+}

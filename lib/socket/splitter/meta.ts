@@ -1,0 +1,50 @@
+// The body of a `Sockets` frame: for each socket, the size of its serialized `meta` in 4 bytes, and
+// then that many bytes.
+import { deserialize, serialize } from "node:v8";
+import { SlotyardError, messageOf } from "../../base/errors.js";
+import { NOTHING } from "../read/scans.js";
+
+const MAX_META = 2 ** 20;
+
+/** Serializes what a user gave as `name`, or throws a `TypeError` that says why it cannot be. */
+export function cloneable(name: string, value: unknown): Buffer {
+  try {
+    return serialize(value);
+  } catch (cause) {
+    const message = `${name} must be a value that structuredClone accepts; ${messageOf(cause)}`;
+    throw new TypeError(message, { cause });
+  }
+}
+
+export function encodeMeta(meta: unknown): Buffer {
+  if (meta === undefined) return NOTHING;
+  const bytes = cloneable("meta", meta);
+  if (bytes.length <= MAX_META) return bytes;
+  const message = `meta takes ${bytes.length} bytes, and the limit is ${MAX_META}`;
+  throw new SlotyardError("ERR_TOO_LARGE", message);
+}
+
+export function decodeMeta(bytes: Buffer): unknown {
+  return bytes.length === 0 ? undefined : deserialize(bytes);
+}
+
+export function joinMetas(metas: readonly Buffer[]): Buffer {
+  const body = Buffer.allocUnsafe(metas.reduce((size, meta) => size + 4 + meta.length, 0));
+  let at = 0;
+  for (const meta of metas) {
+    at = body.writeUInt32LE(meta.length, at);
+    body.set(meta, at);
+    at += meta.length;
+  }
+  return body;
+}
+
+export function splitMetas(body: Buffer): Buffer[] {
+  const metas = [];
+  for (let at = 0; at < body.length;) {
+    const size = body.readUInt32LE(at);
+    at += 4;
+    metas.push(size === 0 ? NOTHING : body.subarray(at, (at += size)));
+  }
+  return metas;
+}

@@ -1,0 +1,149 @@
+import type { Socket } from "node:net";
+import { systemClock } from "../../base/clock.js";
+import { deferred, ignore } from "../../base/deferred.js";
+import { SlotyardError } from "../../base/errors.js";
+import { Child, type ChildExit, type ChildOwner } from "./child.js";
+import type { Handoff } from "./handoff.js";
+import type { Settings } from "./options.js";
+
+export interface PoolOwner {
+  ready(index: number, pid: number): void;
+  exited(index: number, exit: ChildExit): void;
+  message(message: unknown, index: number): void;
+  /** No child will have this socket, which is the owner's to close. */
+  failed(error: SlotyardError, socket: Socket): void;
+}
+
+/** A splitter's children, and the choice of one for each routed socket. */
+export class Pool {
+  readonly children: readonly Child[];
+  readonly #settings: Settings;
+  readonly #owner: PoolOwner;
+  readonly #started = deferred();
+  readonly #neverReady: Set<Child>;
+  #isClosing = false;
+  /** Where the search for the least busy begins, so that equals take turns. */
+  #turn = 0;
+
+  constructor(settings: Settings, owner: PoolOwner) {
+    this.#settings = settings;
+    this.#owner = owner;
+    const events: ChildOwner = {
+      ready: (child, pid) => this.#onReady(child, pid),
+      exited: (child, exit, failure) => this.#onExit(child, exit, failure),
+      message: (child, message) => owner.message(message, child.index),
+      taken: ({ timer, socket }) => {
+        timer?.cancel();
+        socket.destroy();
+      },
+      refused: (child, handoff) => {
+        (handoff.refusedBy ??= []).push(child.index);
+        this.#place(handoff);
+      },
+    };
+    const length = settings.processes;
+    this.children = Array.from({ length }, (_, index) => new Child(index, settings, events));
+    this.#neverReady = new Set(this.children);
+    // A pool may be closed without having been started.
+    this.#started.promise.catch(ignore);
+  }
+
+  /** Resolves when each child has been ready. Call it once. */
+  start(): Promise<void> {
+    for (const child of this.children) child.start();
+    return this.#started.promise;
+  }
+
+  /** Takes over a routed socket. */
+  add(handoff: Handoff): void {
+    const { handoffTimeout } = this.#settings;
+    if (handoffTimeout !== Infinity) {
+      handoff.timer = systemClock.after(handoffTimeout, () => this.#expire(handoff));
+    }
+    this.#place(handoff);
+  }
+
+  /** Children that are ready still get the sockets that wait for them. */
+  async close(): Promise<void> {
+    this.#isClosing = true;
+    this.#started.reject(closed());
+    const exits = this.children.map((child) => child.close());
+    this.#placeAgainFromAbsent();
+    await Promise.all(exits);
+  }
+
+  #place(handoff: Handoff): void {
+    const { pinnedTo, refusedBy } = handoff;
+    const child = pinnedTo === undefined ? this.#leastBusy(refusedBy) : this.children[pinnedTo];
+    const { maxInFlight, maxWaiting } = this.#settings;
+    if (this.#isClosing && !child.isReady) {
+      this.#fail(handoff, closed());
+    } else if (refusedBy?.includes(child.index)) {
+      const message = `process ${child.index} is out of descriptors; raise its limit (ulimit -n)`;
+      this.#fail(handoff, new SlotyardError("ERR_FULL", message));
+    } else if (child.outbox.size >= maxInFlight + maxWaiting) {
+      const message = `${child.outbox.size} sockets wait for process ${child.index}; see maxWaiting`;
+      this.#fail(handoff, new SlotyardError("ERR_FULL", message));
+    } else {
+      handoff.placedAt = child.index;
+      child.outbox.add(handoff);
+    }
+  }
+
+  #leastBusy(refusedBy: readonly number[] | undefined): Child {
+    const { children } = this;
+    let best = children[0];
+    let bestRank = Infinity;
+    for (let i = 0; i < children.length; i++) {
+      const child = children[(this.#turn + i) % children.length];
+      const rank = unfitness(child, refusedBy) * 2 ** 32 + child.load;
+      if (rank < bestRank) [best, bestRank] = [child, rank];
+    }
+    this.#turn = best.index + 1;
+    return best;
+  }
+
+  #placeAgainFromAbsent(): void {
+    const absent = this.children.filter((child) => child.isAbsent);
+    for (const handoff of absent.flatMap((child) => child.outbox.recall())) this.#place(handoff);
+  }
+
+  #expire(handoff: Handoff): void {
+    // Timers run before I/O, and a socket that the child has taken must not be shut down.
+    this.children[handoff.placedAt].catchUp();
+    if (!this.children[handoff.placedAt].outbox.withdraw(handoff)) return;
+    const message =
+      `process ${handoff.placedAt} did not take the socket within handoffTimeout, ` +
+      `which is ${this.#settings.handoffTimeout} ms`;
+    this.#fail(handoff, new SlotyardError("ERR_TIMEOUT", message));
+  }
+
+  #fail({ timer, socket }: Handoff, error: SlotyardError): void {
+    timer?.cancel();
+    this.#owner.failed(error, socket);
+  }
+
+  #onReady(child: Child, pid: number): void {
+    this.#neverReady.delete(child);
+    if (this.#neverReady.size === 0) this.#started.resolve();
+    this.#placeAgainFromAbsent();
+    this.#owner.ready(child.index, pid);
+  }
+
+  #onExit(child: Child, exit: ChildExit, failure: Error | undefined): void {
+    if (failure) this.#started.reject(failure);
+    this.#placeAgainFromAbsent();
+    this.#owner.exited(child.index, exit);
+  }
+}
+
+/** 0 for a child that can take a socket now, and more the less likely it is to. */
+function unfitness(child: Child, refusedBy: readonly number[] | undefined): number {
+  if (refusedBy?.includes(child.index)) return 3;
+  if (!child.isReady) return 2;
+  return child.outbox.isStalled ? 1 : 0;
+}
+
+export function closed(): SlotyardError {
+  return new SlotyardError("ERR_CLOSED", "the splitter is closed");
+}

@@ -1,0 +1,187 @@
+// The child's side of a splitter.
+import type { Socket } from "node:net";
+import { deserialize } from "node:v8";
+import { checkBoolean, checkFunction, checkObject } from "../../base/check.js";
+import { deferred, ignore } from "../../base/deferred.js";
+import { SlotyardError } from "../../base/errors.js";
+import { warn } from "../../base/warn.js";
+import { adopt } from "../internals.js";
+import { native } from "../poller.js";
+import { isRoutine } from "./blame.js";
+import { Channel, type Frame, Kind, encodeFrame } from "./channel.js";
+import { CHANNEL_FD, IS_CHILD } from "./inheritance.js";
+import { decodeMeta, splitMetas } from "./meta.js";
+
+/** What a child learns from its splitter. */
+export interface ChildSetup<Data = unknown> {
+  /** Which process this is, from 0. A restarted child has the index of the one that it replaces. */
+  index: number;
+  /** How many there are. */
+  processes: number;
+  /** The splitter's `data` option. */
+  data: Data;
+}
+
+/** Options of {@link receiveSockets}. */
+export interface ReceiveOptions {
+  /** As for `net.createServer`: whether a socket stays writable after the client has ended. */
+  allowHalfOpen?: boolean;
+  /**
+   * Called when the splitter closes, after the last socket. The process exits once this has settled
+   * and its sockets have closed, or is killed after `closeTimeout`.
+   */
+  onClose?: () => unknown;
+}
+
+/** Gets each socket, with the `meta` that `route` gave it. */
+export type SocketHandler<Meta = unknown> = (socket: Socket, meta: Meta) => unknown;
+
+interface Consumer extends Required<ReceiveOptions> {
+  readonly handler: SocketHandler;
+}
+
+class Receiver {
+  readonly #setup = deferred<ChildSetup>();
+  readonly #channel = new Channel(CHANNEL_FD, {
+    frame: (frame) => this.#onFrame(frame),
+    drained: () => this.#useAcknowledged(),
+    // The parent is gone, and the lifeline is about to end this process.
+    ended: ignore,
+  });
+  #consumer: Consumer | undefined;
+  /** Frames that must wait until our acknowledgements are in the kernel. */
+  readonly #held: Frame[] = [];
+  #openSockets = 0;
+  #unreportedCloses = 0;
+  #mayExit = false;
+
+  constructor() {
+    this.#channel.resume();
+  }
+
+  get setup(): Promise<ChildSetup> {
+    return this.#setup.promise;
+  }
+
+  receive(consumer: Consumer): void {
+    if (this.#consumer) {
+      throw new SlotyardError("ERR_WRONG_STATE", "receiveSockets may be called only once");
+    }
+    this.#consumer = consumer;
+    this.#channel.resume();
+    this.#channel.send(encodeFrame(Kind.Ready));
+  }
+
+  #onFrame(frame: Frame): void {
+    if (frame.kind === Kind.Setup) {
+      // A child that forgets to call receiveSockets should exit, and not hang.
+      if (!this.#consumer) this.#channel.pause();
+      this.#setup.resolve(deserialize(frame.body) as ChildSetup);
+      return;
+    }
+    if (frame.kind === Kind.Sockets) this.#channel.send(encodeFrame(Kind.Taken, frame.fds.length));
+    this.#held.push(frame);
+    this.#useAcknowledged();
+  }
+
+  #useAcknowledged(): void {
+    const consumer = this.#consumer;
+    if (!consumer || !this.#channel.isDrained) return;
+    for (const { kind, fds, body } of this.#held.splice(0)) {
+      if (kind === Kind.Close) void this.#close(consumer);
+      const metas = splitMetas(body);
+      fds.forEach((fd, i) => this.#deliver(consumer, fd, metas[i]));
+    }
+  }
+
+  #deliver({ handler, allowHalfOpen }: Consumer, fd: number, meta: Buffer): void {
+    this.#openSockets++;
+    let socket: Socket;
+    try {
+      socket = adopt(fd, allowHalfOpen);
+    } catch (error) {
+      warn("a received socket could not be opened", error);
+      native().close(fd);
+      this.#onSocketClosed();
+      return;
+    }
+    socket.on("error", ignore).on("finish", awaitEnd).on("close", this.#onSocketClosed);
+    try {
+      const result = handler(socket, decodeMeta(meta));
+      if (result instanceof Promise) result.catch((error: unknown) => handlerFailed(socket, error));
+    } catch (error) {
+      handlerFailed(socket, error);
+    }
+  }
+
+  readonly #onSocketClosed = (): void => {
+    this.#openSockets--;
+    if (this.#unreportedCloses++ === 0) setImmediate(this.#reportCloses);
+  };
+
+  readonly #reportCloses = (): void => {
+    this.#channel.send(encodeFrame(Kind.Closed, this.#unreportedCloses));
+    this.#unreportedCloses = 0;
+    this.#useAcknowledged();
+    this.#exitIfDone();
+  };
+
+  async #close({ onClose }: Consumer): Promise<void> {
+    try {
+      await onClose();
+    } catch (error) {
+      warn("onClose failed", error);
+      process.exitCode = 1;
+    }
+    this.#mayExit = true;
+    setImmediate(() => this.#exitIfDone());
+  }
+
+  #exitIfDone(): void {
+    if (this.#mayExit && this.#openSockets === 0) process.exit();
+  }
+}
+
+/** A socket that is ended without ever being read would not see the client's end, and never close. */
+function awaitEnd(this: Socket): void {
+  if (this.readableFlowing === null) this.read(0);
+}
+
+function handlerFailed(socket: Socket, error: unknown): void {
+  socket.destroy();
+  if (!isRoutine(error)) warn("the handler of receiveSockets failed", error);
+}
+
+let receiver: Receiver | undefined;
+
+function theReceiver(caller: string): Receiver {
+  native();
+  if (!(IS_CHILD in globalThis)) {
+    const message = `${caller} works only on the main thread of a process that a Splitter started`;
+    throw new SlotyardError("ERR_WRONG_STATE", message);
+  }
+  return (receiver ??= new Receiver());
+}
+
+/** In a splitter's child: its index, the number of processes, and the splitter's `data`. */
+export async function receiveSetup<Data = unknown>(): Promise<ChildSetup<Data>> {
+  return (await theReceiver("receiveSetup").setup) as ChildSetup<Data>;
+}
+
+/**
+ * In a splitter's child: says that it is ready, and calls `handler` with each socket. A socket reads
+ * nothing until it is consumed, so it suits exact reads, `pipe`, TLS and `http.Server` alike. If the
+ * handler throws or rejects, that socket is destroyed and the process goes on.
+ */
+export function receiveSockets<Meta = unknown>(
+  handler: SocketHandler<Meta>,
+  options: ReceiveOptions = {},
+): void {
+  const { allowHalfOpen = false, onClose = ignore } = checkObject("options", options);
+  const consumer = {
+    handler: checkFunction("handler", handler) as SocketHandler,
+    allowHalfOpen: checkBoolean("allowHalfOpen", allowHalfOpen),
+    onClose: checkFunction("onClose", onClose),
+  };
+  theReceiver("receiveSockets").receive(consumer);
+}

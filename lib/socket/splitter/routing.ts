@@ -1,0 +1,155 @@
+import type { Socket } from "node:net";
+import { checkInteger, wrongType } from "../../base/check.js";
+import { systemClock } from "../../base/clock.js";
+import { SlotyardError } from "../../base/errors.js";
+import { hashName } from "../../base/partitions.js";
+import { pausedDescriptorOf } from "../internals.js";
+import { WaitingReads } from "../read/waiting.js";
+import { Handoff } from "./handoff.js";
+import { encodeMeta } from "./meta.js";
+import type { Route, RouteContext, Settings } from "./options.js";
+
+export interface RoutingOwner {
+  routed(handoff: Handoff): void;
+  /** `route` returned null. */
+  declined(socket: Socket): void;
+  failed(error: unknown, socket: Socket): void;
+}
+
+/** Makes its signal only when asked, since most routes never look at it. */
+class LazyContext implements RouteContext {
+  #controller: AbortController | undefined;
+
+  get signal(): AbortSignal {
+    return (this.#controller ??= new AbortController()).signal;
+  }
+
+  static abort(context: LazyContext, reason: unknown): void {
+    (context.#controller ??= new AbortController()).abort(reason);
+  }
+}
+
+/** Runs the user's `route` for each socket, under a deadline. Each ends in one call of the owner. */
+export class Routing {
+  readonly #settings: Settings;
+  readonly #owner: RoutingOwner;
+  readonly #undecided = new Map<Handoff, LazyContext>();
+
+  constructor(settings: Settings, owner: RoutingOwner) {
+    this.#settings = settings;
+    this.#owner = owner;
+  }
+
+  add(socket: Socket): void {
+    const handoff = new Handoff(socket);
+    const context = new LazyContext();
+    const { route } = this.#settings;
+    this.#undecided.set(handoff, context);
+    try {
+      const result = route(socket, context);
+      if (isThenable(result)) this.#await(handoff, result);
+      else this.#decide(handoff, result);
+    } catch (error) {
+      this.#fail(handoff, error);
+    }
+  }
+
+  /** Ends every route that is still undecided. */
+  abortAll(reason: unknown): void {
+    for (const handoff of this.#undecided.keys()) this.#abort(handoff, reason);
+  }
+
+  #await(handoff: Handoff, result: PromiseLike<unknown>): void {
+    const { routeTimeout } = this.#settings;
+    if (routeTimeout !== Infinity && this.#undecided.has(handoff)) {
+      handoff.timer ??= systemClock.after(routeTimeout, () => {
+        const message = `route did not decide within routeTimeout, which is ${routeTimeout} ms`;
+        this.#abort(handoff, new SlotyardError("ERR_TIMEOUT", message));
+      });
+    }
+    result.then(
+      (route) => this.#decide(handoff, route),
+      (error: unknown) => this.#fail(handoff, error),
+    );
+  }
+
+  #decide(handoff: Handoff, route: unknown): void {
+    if (!this.#undecided.has(handoff)) return;
+    const { socket } = handoff;
+    if (route === null) {
+      this.#finish(handoff);
+      this.#owner.declined(socket);
+    } else if (socket.writableLength > 0 && socket.writable) {
+      // What `route` wrote must be in the kernel before a child can write.
+      this.#await(
+        handoff,
+        written(socket).then(() => route),
+      );
+    } else {
+      try {
+        checkUntouched(socket);
+        applyRoute(handoff, route, this.#settings.processes);
+      } catch (error) {
+        this.#fail(handoff, error);
+        return;
+      }
+      this.#finish(handoff);
+      this.#owner.routed(handoff);
+    }
+  }
+
+  #abort(handoff: Handoff, reason: unknown): void {
+    const context = this.#undecided.get(handoff);
+    if (context) LazyContext.abort(context, reason);
+    this.#fail(handoff, reason);
+  }
+
+  #fail(handoff: Handoff, error: unknown): void {
+    if (this.#finish(handoff)) this.#owner.failed(error, handoff.socket);
+  }
+
+  #finish(handoff: Handoff): boolean {
+    handoff.timer?.cancel();
+    return this.#undecided.delete(handoff);
+  }
+}
+
+function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === "function";
+}
+
+function written(socket: Socket): Promise<void> {
+  return new Promise((resolve, reject) => {
+    socket.write("", (error) => (error ? reject(error) : resolve()));
+  });
+}
+
+function checkUntouched(socket: Socket): void {
+  pausedDescriptorOf(socket);
+  if (socket.writableEnded) {
+    throw new SlotyardError("ERR_BAD_SOCKET", "route ended the socket, so it must return null");
+  }
+  if (WaitingReads.of(socket)) {
+    throw new SlotyardError("ERR_BAD_SOCKET", "route left a read unfinished; await each read");
+  }
+}
+
+function applyRoute(handoff: Handoff, route: unknown, processes: number): void {
+  if (route === undefined) return;
+  if (typeof route !== "object" || Array.isArray(route) || route instanceof Uint8Array) {
+    throw wrongType("the result of route", "{ key }, { process }, {} or null", route);
+  }
+  const { key, process, meta } = route as Route;
+  if (key !== undefined && process !== undefined) {
+    throw new TypeError("the result of route must have a key or a process; got both");
+  }
+  if (key !== undefined) handoff.pinnedTo = hashName(textOf(key)) % processes;
+  if (process !== undefined) handoff.pinnedTo = checkInteger("process", process, 0, processes - 1);
+  handoff.meta = encodeMeta(meta);
+}
+
+function textOf(key: unknown): string {
+  if (typeof key === "string" || typeof key === "number") return String(key);
+  if (key instanceof Uint8Array) return Buffer.from(key).toString("latin1");
+  throw wrongType("key", "a string, a number or a Uint8Array", key);
+}

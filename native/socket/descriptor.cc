@@ -1,0 +1,120 @@
+#include "socket/descriptor.h"
+
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/socket.h>
+#include <sys/uio.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <cstring>
+
+namespace slotyard::descriptor {
+namespace {
+
+// macOS has none of these flags. There, Node's ignoring of SIGPIPE stands in for the first, and a
+// second call for the others.
+#ifdef __linux__
+constexpr int kNoSignal = MSG_NOSIGNAL;
+constexpr int kReceiveCloseOnExec = MSG_CMSG_CLOEXEC;
+constexpr int kCreateCloseOnExec = SOCK_CLOEXEC;
+void EnsureCloseOnExec(int /*fd*/) {}
+#else
+constexpr int kNoSignal = 0;
+constexpr int kReceiveCloseOnExec = 0;
+constexpr int kCreateCloseOnExec = 0;
+void EnsureCloseOnExec(int fd) { fcntl(fd, F_SETFD, FD_CLOEXEC); }
+#endif
+
+template <typename Call>
+auto Retry(Call call) -> decltype(call()) {
+  for (;;) {
+    const auto result = call();
+    if (result >= 0) return result;
+    if (errno != EINTR) return -errno;
+  }
+}
+
+// A msghdr with the memory that it points to.
+struct Message {
+  Message(Bytes bytes, size_t descriptors) : part{bytes.data, bytes.size} {
+    header.msg_iov = &part;
+    header.msg_iovlen = 1;
+    if (descriptors == 0) return;
+    header.msg_control = control.data();
+    header.msg_controllen = CMSG_SPACE(descriptors * sizeof(int));
+  }
+  Message(const Message&) = delete;
+  Message& operator=(const Message&) = delete;
+
+  iovec part;
+  msghdr header{};
+  // CMSG_SPACE is not a constant everywhere, so this leaves room for its padding.
+  alignas(cmsghdr) std::array<uint8_t, 2 * sizeof(cmsghdr) + sizeof(Batch::fds)> control{};
+};
+
+}  // namespace
+
+ssize_t Read(int fd, Bytes into) {
+  const ssize_t count = Retry([&] { return recv(fd, into.data, into.size, MSG_DONTWAIT); });
+  if (count != -ENOTSOCK) return count;
+
+  // A pipe has no MSG_DONTWAIT, and O_NONBLOCK would change it for every process that shares it.
+  pollfd request{fd, POLLIN, 0};
+  const int ready = Retry([&] { return poll(&request, 1, 0); });
+  if (ready < 0) return ready;
+  // The writing end of a pipe never gets ready; read() refuses it at once.
+  if (ready == 0 && (fcntl(fd, F_GETFL) & O_ACCMODE) != O_WRONLY) return -EAGAIN;
+  return Retry([&] { return read(fd, into.data, into.size); });
+}
+
+ssize_t Peek(int fd, Bytes into) {
+  return Retry([&] { return recv(fd, into.data, into.size, MSG_DONTWAIT | MSG_PEEK); });
+}
+
+ssize_t Send(int fd, Bytes bytes, const Batch& batch) {
+  Message message(bytes, batch.size);
+  if (cmsghdr* rights = CMSG_FIRSTHDR(&message.header)) {
+    rights->cmsg_level = SOL_SOCKET;
+    rights->cmsg_type = SCM_RIGHTS;
+    rights->cmsg_len = CMSG_LEN(batch.size * sizeof(int));
+    std::memcpy(CMSG_DATA(rights), batch.fds.data(), batch.size * sizeof(int));
+  }
+  return Retry([&] { return sendmsg(fd, &message.header, MSG_DONTWAIT | kNoSignal); });
+}
+
+ssize_t Receive(int fd, Bytes into, Batch* batch) {
+  batch->size = 0;
+  Message message(into, Batch::kCapacity);
+  const ssize_t count =
+      Retry([&] { return recvmsg(fd, &message.header, MSG_DONTWAIT | kReceiveCloseOnExec); });
+  if (count < 0) return count;
+
+  const cmsghdr* rights = CMSG_FIRSTHDR(&message.header);
+  if (rights != nullptr && rights->cmsg_level == SOL_SOCKET && rights->cmsg_type == SCM_RIGHTS) {
+    batch->size =
+        std::min<size_t>((rights->cmsg_len - CMSG_LEN(0)) / sizeof(int), Batch::kCapacity);
+    std::memcpy(batch->fds.data(), CMSG_DATA(rights), batch->size * sizeof(int));
+    std::for_each_n(batch->fds.begin(), batch->size, EnsureCloseOnExec);
+  }
+  return count;
+}
+
+int Duplicate(int fd) {
+  return Retry([&] { return fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1); });
+}
+
+int Pair(std::array<int, 2>* ends) {
+  if (socketpair(AF_UNIX, SOCK_STREAM | kCreateCloseOnExec, 0, ends->data()) != 0) return -errno;
+  for (const int fd : *ends) {
+    EnsureCloseOnExec(fd);
+    // macOS ignores MSG_DONTWAIT when sending.
+    fcntl(fd, F_SETFL, O_NONBLOCK);
+  }
+  return 0;
+}
+
+int Shutdown(int fd) { return shutdown(fd, SHUT_RDWR) == 0 ? 0 : -errno; }
+
+}  // namespace slotyard::descriptor
