@@ -1,7 +1,11 @@
 import { deepStrictEqual } from "node:assert";
 import { addExtension, pack, Packr, unpack } from "msgpackr";
 import { describe, expect, it } from "vitest";
-import { decodePayload, encodePayload } from "../../dist/protocol/payload/index.js";
+import {
+  decodePayload,
+  decodePlainPayload,
+  encodePayload,
+} from "../../dist/protocol/payload/index.js";
 import { bundle, launchBrowser } from "../support/browser.js";
 import { describeWith } from "../support/programs.js";
 
@@ -132,6 +136,17 @@ describe("a malformed payload", () => {
     globalThis.gc();
     expect((process.memoryUsage().heapUsed - before) / count).toBeLessThan(500);
     expect(value.at(-1)).toStrictEqual({ 1000: 0 });
+  });
+});
+
+describe("a plain payload", () => {
+  it("holds JSON's values, bytes and undefined", () => {
+    const value = { list: [1.5, "a", null, true], bytes: Buffer.of(1), missing: undefined };
+    deepStrictEqual(decodePlainPayload(encodePayload(value).bytes), value);
+  });
+
+  it.each([new Set(), new Map(), 1n, new Error(), /a/])("cannot hold %o", (value) => {
+    expect(() => decodePlainPayload(encodePayload({ value }).bytes)).toThrow(protocolError);
   });
 });
 

@@ -1,4 +1,4 @@
-import { copyOf } from "./bytes.js";
+import { copyOf } from "../../base/bytes.js";
 import { makeError } from "./errors.js";
 import { CODEC_MESSAGEPACK, Extension, Format, MAX_DEPTH } from "./format.js";
 import { malformed, Reader } from "./reader.js";
@@ -15,17 +15,20 @@ export type OpenStream = (index: number, details: StreamDetails) => unknown;
 
 /**
  * Reads one payload from bytes that anyone may have written. Nothing is allocated on the word of
- * a declared length, so time and memory follow the bytes that are really there.
+ * a declared length, so memory follows the bytes that are really there.
  */
 export class Decoder {
   readonly #reader: Reader;
   readonly #openStream: OpenStream | undefined;
+  /** Whether `undefined` is the only extension allowed. */
+  readonly #isPlain: boolean;
   #streams: Map<number, unknown> | undefined;
   #depth = 0;
 
-  constructor(bytes: Uint8Array, openStream: OpenStream | undefined) {
+  constructor(bytes: Uint8Array, openStream: OpenStream | undefined, isPlain: boolean) {
     this.#reader = new Reader(bytes);
     this.#openStream = openStream;
+    this.#isPlain = isPlain;
   }
 
   decode(): unknown {
@@ -148,6 +151,9 @@ export class Decoder {
   #extension(size: number): unknown {
     const reader = this.#reader;
     const type = reader.uint8();
+    if (this.#isPlain && type !== Extension.undefined) {
+      throw malformed(`extension ${type} is not allowed here`);
+    }
     reader.need(size);
     const remainingAfter = reader.remaining - size;
     const value = this.#extensionBody(type, size);

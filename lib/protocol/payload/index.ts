@@ -36,8 +36,20 @@ export function encodePayload(value: unknown, maxBytes = 512 * MEBIBYTE): Encode
  * well-formed payload throws `ERR_PROTOCOL`, and so does a stream when there is no `openStream`.
  */
 export function decodePayload(bytes: Uint8Array, openStream?: OpenStream): unknown {
+  return decodeWith(new Decoder(bytes, openStream, false));
+}
+
+/**
+ * {@link decodePayload} for a control message: JSON's values, bytes and `undefined`, and no other.
+ * That keeps a peer from choosing what is slow to build, such as a Set of keys with equal hashes.
+ */
+export function decodePlainPayload(bytes: Uint8Array): unknown {
+  return decodeWith(new Decoder(bytes, undefined, true));
+}
+
+function decodeWith(decoder: Decoder): unknown {
   try {
-    return new Decoder(bytes, openStream).decode();
+    return decoder.decode();
   } catch (error) {
     // The runtime has the last word on UTF-8, patterns, URLs and the sizes of things.
     throw error instanceof SlotyardError ? error : malformed("a value in it is not valid", error);
