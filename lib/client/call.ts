@@ -1,0 +1,72 @@
+import { NO_BYTES } from "../base/binary.js";
+import { SlotyardError } from "../base/errors.js";
+import { Frame, MAX_ARGUMENTS } from "../protocol/frames.js";
+import type { ArgumentsOf, MethodName } from "../protocol/messages.js";
+import { encodePayload } from "../protocol/payload/index.js";
+import type { Connection } from "./connection.js";
+
+/**
+ * A request and its wait for an answer. The router has it parked or has sent it on a connection,
+ * and sends it again after a redirect or a reconnect. It gets one `done` or one `fail`, unless it
+ * is withdrawn first.
+ */
+export abstract class Call {
+  readonly partition: number;
+  /** Where it is waiting for its reply, and under what number. */
+  connection: Connection | undefined;
+  id = 0;
+  /** When it began to wait for a manager. A redirect does not start that wait afresh. */
+  parkedAt: number | undefined;
+
+  constructor(partition: number) {
+    this.partition = partition;
+  }
+
+  /** Whether closing waits for it. */
+  get isBrief(): boolean {
+    return false;
+  }
+
+  /** Whether it waits for a manager for ever, whatever goes wrong. */
+  get isLasting(): boolean {
+    return false;
+  }
+
+  /** Writes its frames. To refuse, it must throw before it begins one. */
+  abstract write(connection: Connection): void;
+
+  /** If this throws, `fail` is called too. */
+  abstract done(bytes: Uint8Array, streamIds: readonly string[], connection: Connection): void;
+
+  abstract fail(error: unknown): void;
+
+  /** One of several answers. */
+  part?(bytes: Uint8Array): void;
+
+  /** Its connection is gone. Returns an error to fail with, if it cannot be sent again. */
+  interrupted?(cause: Error): Error | undefined;
+
+  /** A lasting call hears here of what would have failed another. */
+  troubled?(error: Error): void;
+
+  protected writeRequest<M extends MethodName>(
+    { channel }: Connection,
+    method: M,
+    args: ArgumentsOf<M>,
+    attachment = NO_BYTES,
+  ): void {
+    const { bytes } = encodePayload(args, MAX_ARGUMENTS);
+    channel.begin(Frame.Request).u32(this.id).string(method).block(bytes).raw(attachment);
+    channel.end();
+  }
+}
+
+/** Throws if a manager would refuse a payload, which would cost the whole connection. */
+export function checkSize(what: string, bytes: Uint8Array, { welcome }: Connection): void {
+  if (bytes.length <= welcome.maxPayloadBytes) return;
+  throw new SlotyardError(
+    "ERR_TOO_LARGE",
+    `${what} is ${bytes.length} bytes, and the manager's maxPayloadBytes is ` +
+      `${welcome.maxPayloadBytes}; send large contents as a stream`,
+  );
+}

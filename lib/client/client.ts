@@ -1,0 +1,95 @@
+import { checkDuration, checkObject } from "../base/check.js";
+import type { QueueInfo, WorkerInfo } from "../base/job-info.js";
+import { checkName } from "../base/job-options.js";
+import { ALL_PARTITIONS, partitionOf } from "../base/partitions.js";
+import type { Role } from "../protocol/messages.js";
+import type { Connection } from "./connection.js";
+import { EventStream } from "./event-stream.js";
+import type { ConnectionOptions } from "./options.js";
+import { type CloseOptions, DEFAULT_CLOSE_TIMEOUT, Peer, type PeerEvents } from "./peer.js";
+import { Queue } from "./queue.js";
+import { type WaitOptions, request, signalOf } from "./request.js";
+import { Sequence } from "./sequence.js";
+import { StandingCall } from "./standing-call.js";
+
+/** How a {@link Client} reaches its manager. */
+export type ClientOptions = ConnectionOptions;
+
+/** Submits and manages jobs. It connects when it first needs to, and reconnects by itself. */
+export class Client extends Peer {
+  readonly #sequences: (Sequence | undefined)[] = [];
+  #jobCount = 0;
+  #presence: Presence | undefined;
+  #closing: Promise<void> | undefined;
+
+  constructor(options?: ClientOptions);
+  /** @internal */
+  // eslint-disable-next-line @typescript-eslint/unified-signatures -- this one is not public
+  constructor(options: ClientOptions, role: Role);
+  constructor(options: ClientOptions = {}, role: Role = "client") {
+    super(role, options);
+  }
+
+  /** Connects now, and from then on stays connected. Only needed to learn that a manager is there. */
+  async connect(): Promise<void> {
+    await request(this.router, "locate", { partition: 0 });
+    this.#stay();
+  }
+
+  /** The queue with this name. It need not be made first. */
+  queue<In = unknown, Out = unknown>(name: string): Queue<In, Out> {
+    const partition = partitionOf(checkName("a queue's name", name));
+    const sequence = (this.#sequences[partition] ??= new Sequence());
+    return new Queue({ name, partition, router: this.router }, sequence, this.#newId);
+  }
+
+  /** Every queue that has jobs, workers or settings, or had lately, by name. */
+  async queues(): Promise<QueueInfo[]> {
+    const asked = ALL_PARTITIONS.map((partition) => request(this.router, "queues", { partition }));
+    return (await Promise.all(asked)).flat().sort((a, b) => compare(a.name, b.name));
+  }
+
+  /** Every connected worker, by queue. */
+  async workers(): Promise<WorkerInfo[]> {
+    const asked = ALL_PARTITIONS.map((partition) => request(this.router, "workers", { partition }));
+    return (await Promise.all(asked)).flat().sort((a, b) => compare(a.queue, b.queue));
+  }
+
+  /** Live events of every queue. */
+  events(options: WaitOptions = {}): EventStream {
+    return new EventStream(this.router, ALL_PARTITIONS, {}, signalOf(options));
+  }
+
+  /**
+   * Rejects each `run` and each wait for a result with `ERR_CLOSED`, lets adds and other short
+   * requests finish, and disconnects.
+   */
+  async close(options: CloseOptions = {}): Promise<void> {
+    const { timeout = DEFAULT_CLOSE_TIMEOUT } = checkObject("options", options);
+    return (this.#closing ??= this.router.close(checkDuration("timeout", timeout)));
+  }
+
+  protected override listenersChanged(event: keyof PeerEvents): void {
+    if (event === "message" || event === "connect") this.#stay();
+  }
+
+  #stay(): void {
+    if (this.#presence) return;
+    this.#presence = new Presence(0).persist();
+    this.#presence.troubled = (error) => this.troubled(error);
+    this.router.submit(this.#presence);
+  }
+
+  readonly #newId = (): string => `${this.id}-${(++this.#jobCount).toString(36)}`;
+}
+
+/** Asks for nothing, and so only keeps a connection up. */
+class Presence extends StandingCall {
+  write(connection: Connection): void {
+    this.writeRequest(connection, "stay", { partition: this.partition });
+  }
+}
+
+function compare(a: string, b: string): number {
+  return a < b ? -1 : a > b ? 1 : 0;
+}

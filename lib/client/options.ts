@@ -1,0 +1,106 @@
+import { DEFAULT_SCHEME, SCHEMES } from "#protocol/platform";
+import { checkDuration, checkObject, checkString, outOfRange, wrongType } from "../base/check.js";
+import { checkWait } from "../base/options.js";
+import { type Address, DEFAULT_HOST, DEFAULT_PORT } from "../protocol/address.js";
+import { formatUrl, parseAddress } from "../protocol/address.js";
+import type { ClientTlsOptions, Link } from "../protocol/link.js";
+
+/** The key under which a `Manager` lets peers in its own process reach it. */
+export const ENTRANCE = Symbol.for("slotyard.entrance");
+
+/** How a `Manager` is reached from its own process. */
+export interface Entrance {
+  readonly token: string | undefined;
+  /** For other managers that it redirects to. */
+  readonly tls: ClientTlsOptions | undefined;
+  /** Throws unless the manager is running. */
+  open(): Link;
+}
+
+/** A `Manager`, as far as a client or a worker needs to know. */
+export interface LocalManager {
+  readonly [ENTRANCE]: Entrance;
+}
+
+/** How a `Client` or a `Worker` reaches its manager. */
+export interface ConnectionOptions {
+  /**
+   * A `tcp:`, `tls:`, `unix:`, `ws:` or `wss:` URL, or several to try in turn.
+   * Default `tcp://127.0.0.1:1917`, and `ws://127.0.0.1:1917` in a browser.
+   */
+  url?: string | URL | readonly (string | URL)[] | undefined;
+  /** A manager in this process, in place of `url` and `token`. */
+  manager?: LocalManager | undefined;
+  /** The manager's token. */
+  token?: string | undefined;
+  /** What to trust and present over `tls:` and `wss:`. A browser decides this for itself. */
+  tls?: ClientTlsOptions | undefined;
+  /** How long a call waits for a manager before `ERR_UNREACHABLE`. Default 15,000. */
+  connectTimeout?: number | undefined;
+  /**
+   * The wait after a failed attempt to connect, or a function of how many failed before that one.
+   * By default it grows from 25 milliseconds to one second.
+   */
+  reconnectDelay?: number | ((failures: number) => number) | undefined;
+}
+
+/** Where to connect: an address, or a manager in this process. */
+export type Target = Address | { scheme: "local"; url: string; open: () => Link };
+
+export interface ConnectionSettings {
+  readonly targets: readonly Target[];
+  readonly token: string | undefined;
+  readonly tls: ClientTlsOptions | undefined;
+  readonly connectTimeout: number;
+  readonly reconnectDelay: (failures: number) => number;
+}
+
+export function checkConnectionOptions(value: ConnectionOptions): ConnectionSettings {
+  const { url, manager, token, tls, connectTimeout = 15_000 } = checkObject("options", value);
+  const entrance = manager === undefined ? undefined : checkManager(manager);
+  if (entrance && url !== undefined) throw new TypeError("give either url or manager, not both");
+  return {
+    targets: entrance
+      ? [{ scheme: "local", url: "the manager in this process", open: () => entrance.open() }]
+      : checkUrls(url ?? formatUrl(DEFAULT_SCHEME, DEFAULT_HOST, DEFAULT_PORT)),
+    token: token === undefined ? entrance?.token : checkToken(token),
+    tls: tls === undefined ? entrance?.tls : checkObject("tls", tls),
+    connectTimeout: checkDuration("connectTimeout", connectTimeout),
+    reconnectDelay: checkReconnectDelay(value.reconnectDelay),
+  };
+}
+
+export function checkToken(value: unknown): string {
+  const token = checkString("token", value);
+  // The value is left out of the message, since it is a secret.
+  if (token.length > 2048) throw new RangeError("token must be at most 2048 characters");
+  return token;
+}
+
+function checkManager(value: unknown): Entrance {
+  const entrance = (value as Partial<LocalManager> | null)?.[ENTRANCE];
+  if (entrance) return entrance;
+  throw wrongType("manager", "a Manager", value);
+}
+
+function checkUrls(value: unknown): Address[] {
+  const urls: unknown[] = Array.isArray(value) ? value : [value];
+  if (urls.length === 0) throw new RangeError("url must hold at least one URL; got an empty array");
+  return urls.map((url) => {
+    const address = parseAddress(url);
+    if (SCHEMES.includes(address.scheme)) return address;
+    throw outOfRange("url", "a ws:// or wss:// URL in a browser", address.url);
+  });
+}
+
+function checkReconnectDelay(value: ConnectionOptions["reconnectDelay"]) {
+  if (typeof value === "function") return value;
+  if (value === undefined) return growingDelay;
+  checkWait("reconnectDelay", value);
+  return () => value;
+}
+
+// The random part keeps a manager's peers from all coming back in the same instant.
+function growingDelay(failures: number): number {
+  return Math.min(25 * 2 ** failures, 1000) * (1 - Math.random() / 2);
+}

@@ -1,0 +1,132 @@
+import type { FieldReader } from "../base/binary.js";
+import { checkString } from "../base/check.js";
+import { Emitter, type EventMap } from "../base/emitter.js";
+import { SlotyardError } from "../base/errors.js";
+import { eventLoopId, randomId } from "../base/random.js";
+import { warn } from "../base/warn.js";
+import { Frame } from "../protocol/frames.js";
+import type { Role } from "../protocol/messages.js";
+import { decodePayload } from "../protocol/payload/index.js";
+import type { Connection } from "./connection.js";
+import { sendMessage } from "./messages.js";
+import { type ConnectionOptions, checkConnectionOptions } from "./options.js";
+import { type WaitOptions, signalOf } from "./request.js";
+import { Router } from "./router.js";
+
+/** The events of a `Client` and of a `Worker`. */
+export interface PeerEvents {
+  /** It has a connection, where it had none. */
+  connect: [];
+  /** It has lost its last connection, and will make another when it needs one. */
+  disconnect: [cause: Error];
+  /** `from` is the sender's `id`, or "manager". */
+  message: [message: unknown, from: string];
+  /** A manager refuses it, for instance for its token. It keeps trying. */
+  error: [error: Error];
+}
+
+/** Who is to get a message. */
+export interface SendOptions extends WaitOptions {
+  /** A client's or a worker's `id`, or "manager". By default, everyone but the sender. */
+  to?: string | undefined;
+}
+
+/** How to close. */
+export interface CloseOptions {
+  /** How long to wait for what is under way, in milliseconds. Default 30,000. */
+  timeout?: number | undefined;
+}
+
+export const DEFAULT_CLOSE_TIMEOUT = 30_000;
+
+// A message comes once from each process that this peer is connected to, and after a reconnect.
+const REMEMBERED_MESSAGES = 10_000;
+
+/** What a `Client` and a `Worker` have in common: an id, connections and messages. */
+export abstract class Peer<Events extends PeerEvents & EventMap<Events> = PeerEvents>
+  extends Emitter<Events>
+  implements AsyncDisposable
+{
+  /** Names this peer in `send`, in `workers()` and in events. */
+  readonly id: string = randomId();
+  /** @internal */
+  protected readonly router: Router;
+  #seen = new Set<string>();
+  #seenBefore = new Set<string>();
+  #lastTrouble: string | undefined;
+
+  /** @internal */
+  constructor(role: Role, options: ConnectionOptions) {
+    super();
+    const settings = checkConnectionOptions(options);
+    const hello = { id: this.id, role, token: settings.token, loop: eventLoopId() };
+    this.router = new Router(settings, hello, {
+      pushed: (connection, type, fields) => this.pushed(connection, type, fields),
+      connected: () => {
+        this.#lastTrouble = undefined;
+        this.#tell("connect");
+      },
+      disconnected: (cause) => this.#tell("disconnect", cause),
+    });
+  }
+
+  /** Whether it has a connection to a manager now. */
+  get isConnected(): boolean {
+    return this.router.isConnected;
+  }
+
+  /**
+   * Sends a message to peers that are connected now. Resolves, with the ids of those that got it,
+   * once each has it or has left. Rejects with `ERR_NOT_FOUND` if `to` names nobody.
+   */
+  async send(message: unknown, options: SendOptions = {}): Promise<string[]> {
+    const signal = signalOf(options);
+    const to = options.to === undefined ? undefined : checkString("to", options.to);
+    return sendMessage(this.router, message, to, signal);
+  }
+
+  abstract close(): Promise<void>;
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /** @internal */
+  protected pushed({ channel }: Connection, type: number, fields: FieldReader): void {
+    if (type !== Frame.Message) throw new SlotyardError("ERR_PROTOCOL", `unexpected frame ${type}`);
+    const delivery = fields.u32();
+    const id = fields.string();
+    const from = fields.string();
+    if (this.#isNew(id)) {
+      try {
+        this.#tell("message", decodePayload(fields.rest()), from);
+      } catch (error) {
+        warn(`a message from ${from} could not be read`, error);
+      }
+    }
+    channel.begin(Frame.Receipt).u32(delivery);
+    channel.end();
+  }
+
+  /** @internal Reports a refusal that no caller is waiting to hear of, once for each cause. */
+  protected troubled(error: Error): void {
+    if (error.message === this.#lastTrouble) return;
+    this.#lastTrouble = error.message;
+    if (this.listenerCount("error") > 0) this.#tell("error", error);
+    else warn("still trying to connect", error);
+  }
+
+  #isNew(id: string): boolean {
+    if (this.#seen.has(id) || this.#seenBefore.has(id)) return false;
+    if (this.#seen.size >= REMEMBERED_MESSAGES) {
+      this.#seenBefore = this.#seen;
+      this.#seen = new Set();
+    }
+    this.#seen.add(id);
+    return true;
+  }
+
+  #tell<E extends keyof PeerEvents>(event: E, ...args: PeerEvents[E]): void {
+    this.emit(event, ...(args as Events[E]));
+  }
+}

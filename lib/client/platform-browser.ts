@@ -1,0 +1,21 @@
+import { ignore } from "../base/deferred.js";
+import type * as Node from "./platform-node.js";
+
+// A page has no thread to speak for it.
+export const holdPulse: typeof Node.holdPulse = () => ignore;
+export const watchConnection: typeof Node.watchConnection = () => ignore;
+
+export const workerName: typeof Node.workerName = () => "browser";
+
+export const toStream: typeof Node.toStream = (reader) =>
+  new ReadableStream<Uint8Array>(
+    {
+      async pull(controller) {
+        const chunk = await reader.read();
+        if (chunk) controller.enqueue(chunk);
+        else controller.close();
+      },
+      cancel: () => reader.cancel(),
+    },
+    { highWaterMark: 0 },
+  );

@@ -1,0 +1,45 @@
+// The helper thread that pulse.ts describes.
+
+import { parentPort, workerData } from "node:worker_threads";
+import { openLink } from "#protocol/platform";
+import { ignore } from "../base/deferred.js";
+import { Channel } from "../protocol/channel.js";
+import { Frame } from "../protocol/frames.js";
+import type { Hello } from "../protocol/messages.js";
+import { encodePreamble } from "../protocol/preamble.js";
+import type { PulseOrders, PulseTarget, PulseThreadData } from "./pulse.js";
+
+const { loop, counter } = workerData as PulseThreadData;
+const channels = new Map<string, Channel>();
+let ticker: NodeJS.Timeout | undefined;
+let lastCount = -1;
+let stillFor = 0;
+
+parentPort?.on("message", ({ targets, period }: PulseOrders) => {
+  clearInterval(ticker);
+  ticker = setInterval(check, period, targets);
+});
+
+function check(targets: PulseTarget[]): void {
+  const count = Atomics.load(counter, 0);
+  stillFor = count === lastCount ? stillFor + 1 : 0;
+  lastCount = count;
+  if (stillFor === 0) for (const channel of channels.values()) channel.close();
+  // Two timers with the same period can miss each other once.
+  if (stillFor < 2) return;
+  for (const target of targets)
+    (channels.get(target.host) ?? connect(target)).write(Frame.Heartbeat);
+}
+
+function connect({ host, target, partition, token, tls }: PulseTarget): Channel {
+  const link = openLink(target, partition, tls);
+  const channel: Channel = new Channel(link, {
+    frame: ignore,
+    broke: () => channel.destroy(),
+    closed: () => channels.delete(host),
+  });
+  channels.set(host, channel);
+  link.send(encodePreamble(partition));
+  channel.write(Frame.Hello, { id: loop, role: "pulse", token, loop } satisfies Hello);
+  return channel;
+}

@@ -1,0 +1,99 @@
+// A handler that blocks the event loop also stops its worker's heartbeats. So while a worker is
+// open, one helper thread watches a counter that the event loop keeps raising. When the counter
+// stands still, the thread connects to each manager process and vouches for the whole loop.
+// It is silent otherwise, so a dead connection of a live loop is still noticed.
+
+import { Worker as Thread } from "node:worker_threads";
+import { eventLoopId } from "../base/random.js";
+import { warn } from "../base/warn.js";
+import type { Address } from "../protocol/address.js";
+import type { ClientTlsOptions } from "../protocol/link.js";
+import type { Target } from "./options.js";
+
+/** A manager process that has a connection from this event loop, and how to reach it. */
+export interface PulseTarget<Where = Address> {
+  host: string;
+  heartbeat: number;
+  target: Where;
+  partition: number;
+  token: string | undefined;
+  tls: ClientTlsOptions | undefined;
+}
+
+/** What the thread is told, each time that it changes. */
+export interface PulseOrders {
+  targets: PulseTarget[];
+  /** How often the counter is raised, in milliseconds. */
+  period: number;
+}
+
+export interface PulseThreadData {
+  loop: string;
+  counter: Int32Array;
+}
+
+const watched = new Map<string, { target: PulseTarget; connections: number }>();
+let holders = 0;
+let running: { thread: Thread; counter: Int32Array; ticker: NodeJS.Timeout } | undefined;
+
+/** Keeps the thread available until the returned function is called. */
+export function holdPulse(): () => void {
+  if (++holders === 1) update();
+  return () => {
+    if (--holders === 0) update();
+  };
+}
+
+/** Has the thread vouch for a connection until the returned function is called. */
+export function watchConnection(connection: PulseTarget<Target>): () => void {
+  const { host, heartbeat, target, partition, token, tls } = connection;
+  // A manager in this process knows for itself when this event loop is blocked.
+  if (target.scheme === "local") return () => undefined;
+  const entry = watched.get(host) ?? {
+    target: { host, heartbeat, target, partition, token, tls },
+    connections: 0,
+  };
+  watched.set(host, entry);
+  if (++entry.connections === 1) update();
+  return () => {
+    if (--entry.connections > 0) return;
+    watched.delete(host);
+    update();
+  };
+}
+
+function update(): void {
+  clearInterval(running?.ticker);
+  if (holders === 0) {
+    void running?.thread.terminate();
+    running = undefined;
+  }
+  if (holders === 0 || (!running && watched.size === 0)) return;
+
+  const targets = Array.from(watched.values(), ({ target }) => target);
+  const period = Math.min(1000, ...targets.map(({ heartbeat }) => heartbeat / 4));
+  try {
+    const { thread, counter } = running ?? startThread();
+    const ticker = setInterval(() => Atomics.add(counter, 0, 1), period).unref();
+    running = { thread, counter, ticker };
+    thread.postMessage({ targets, period } satisfies PulseOrders);
+  } catch (error) {
+    report(error);
+  }
+}
+
+function startThread() {
+  const counter = new Int32Array(new SharedArrayBuffer(4));
+  const thread = new Thread(new URL("pulse-thread.js", import.meta.url), {
+    workerData: { loop: eventLoopId(), counter } satisfies PulseThreadData,
+    // The program's own loaders and preloads have no business here.
+    execArgv: [],
+    resourceLimits: { maxYoungGenerationSizeMb: 2 },
+  });
+  thread.on("error", report).unref();
+  return { thread, counter };
+}
+
+function report(error: unknown): void {
+  warn("the heartbeat thread failed, so a handler that blocks may lose its job", error);
+}

@@ -1,0 +1,84 @@
+import { type Abortable, unwatchSignal, watchSignal } from "../base/abort.js";
+import { checkObject, checkSignal } from "../base/check.js";
+import { deferred } from "../base/deferred.js";
+import { partitionOf } from "../base/partitions.js";
+import type { AnswerOf, ArgumentsOf, MethodName } from "../protocol/messages.js";
+import { Call, checkSize } from "./call.js";
+import type { Connection } from "./connection.js";
+import { decodeHeld } from "./download.js";
+import type { Router } from "./router.js";
+
+/** For a call that may wait a long time. */
+export interface WaitOptions {
+  /** Ends the wait, and nothing else, with the signal's reason. */
+  signal?: AbortSignal | undefined;
+}
+
+export function signalOf(options: WaitOptions): AbortSignal | undefined {
+  const { signal } = checkObject("options", options);
+  return signal === undefined ? undefined : checkSignal(signal);
+}
+
+interface RequestOptions extends WaitOptions {
+  attachment?: Uint8Array;
+}
+
+/** Sends a request that has one answer. */
+export async function request<M extends MethodName>(
+  router: Router,
+  method: M,
+  args: ArgumentsOf<M>,
+  options: RequestOptions = {},
+): Promise<AnswerOf<M>> {
+  router.checkOpen();
+  options.signal?.throwIfAborted();
+  const call = new Request(router, method, args, options);
+  if (options.signal) watchSignal(options.signal, call);
+  if (call.isBrief) router.hold();
+  router.submit(call);
+  try {
+    return await call.answer.promise;
+  } finally {
+    if (options.signal) unwatchSignal(options.signal, call);
+    if (call.isBrief) router.release();
+  }
+}
+
+class Request<M extends MethodName> extends Call implements Abortable {
+  readonly answer = deferred<AnswerOf<M>>();
+  readonly #router: Router;
+  readonly #method: M;
+  readonly #args: ArgumentsOf<M>;
+  readonly #attachment: Uint8Array | undefined;
+
+  constructor(router: Router, method: M, args: ArgumentsOf<M>, { attachment }: RequestOptions) {
+    const where: { partition: number } | { queue: string } = args;
+    super("partition" in where ? where.partition : partitionOf(where.queue));
+    this.#router = router;
+    this.#method = method;
+    this.#args = args;
+    this.#attachment = attachment;
+  }
+
+  override get isBrief(): boolean {
+    return this.#method !== "result";
+  }
+
+  write(connection: Connection): void {
+    if (this.#attachment) checkSize("the message", this.#attachment, connection);
+    this.writeRequest(connection, this.#method, this.#args, this.#attachment);
+  }
+
+  done(bytes: Uint8Array, streamIds: readonly string[], connection: Connection): void {
+    this.answer.resolve(decodeHeld(bytes, streamIds, this.#router, this.partition, connection));
+  }
+
+  fail(error: unknown): void {
+    this.answer.reject(error);
+  }
+
+  aborted(reason: unknown): void {
+    this.#router.withdraw(this);
+    this.fail(reason);
+  }
+}

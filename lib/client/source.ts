@@ -1,0 +1,44 @@
+import { wrongType } from "../base/check.js";
+import { ignore } from "../base/deferred.js";
+import type { StreamSource } from "../protocol/payload/index.js";
+
+/** Bytes that are read on demand. */
+export interface ChunkReader {
+  /** The next chunk, or `undefined` at the end. Calls do not overlap. */
+  read(): Promise<Uint8Array | undefined>;
+  /** Gives up on the rest. Harmless at any time. */
+  cancel(reason?: unknown): void;
+}
+
+const encoder = new TextEncoder();
+
+/** One way to read a Node stream, a web stream, a Blob or an async iterable. */
+export function readerOf(source: StreamSource): ChunkReader {
+  const stream = "stream" in source && "size" in source ? source.stream() : source;
+  if ("getReader" in stream) {
+    const reader = (stream as ReadableStream<unknown>).getReader();
+    return {
+      read: () => reader.read().then(toBytes),
+      cancel: (reason) => void reader.cancel(reason).catch(ignore),
+    };
+  }
+  const iterator = (stream as AsyncIterable<unknown>)[Symbol.asyncIterator]();
+  return {
+    read: async () => toBytes(await iterator.next()),
+    cancel() {
+      // `return` waits behind a `next` that may never end; a Node stream has a quicker way.
+      (stream as { destroy?: () => void }).destroy?.();
+      Promise.resolve(iterator.return?.()).catch(ignore);
+    },
+  };
+}
+
+function toBytes({ done, value }: { done?: boolean; value?: unknown }): Uint8Array | undefined {
+  if (done) return undefined;
+  if (typeof value === "string") return encoder.encode(value);
+  if (value instanceof ArrayBuffer) return new Uint8Array(value);
+  if (ArrayBuffer.isView(value)) {
+    return new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
+  }
+  throw wrongType("each chunk of a stream", "bytes or a string", value);
+}

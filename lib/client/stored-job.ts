@@ -1,0 +1,129 @@
+import { checkPriority } from "../base/check.js";
+import { Emitter } from "../base/emitter.js";
+import { JOB_EVENTS, type JobInfo, type JobState, type QueueEvent } from "../base/job-info.js";
+import type { QueueRef } from "./queue-ref.js";
+import { type WaitOptions, request, signalOf } from "./request.js";
+import { Subscription } from "./subscription.js";
+
+/** The events of a {@link StoredJob}. Its fields are brought up to date before each. */
+export interface StoredJobEvents {
+  waiting: [];
+  started: [];
+  progress: [progress: number];
+  retrying: [error: unknown];
+  completed: [];
+  failed: [error: unknown];
+  removed: [];
+}
+
+/**
+ * A job from `add`. Its fields are those of the moment that it was fetched, or of its latest event
+ * while it has a listener. A first listener also hears of progress or an end that came before it.
+ */
+export class StoredJob<In = unknown, Out = unknown>
+  extends Emitter<StoredJobEvents>
+  implements JobInfo
+{
+  declare readonly id: string;
+  declare readonly queue: string;
+  declare readonly state: JobState;
+  declare readonly stored: boolean;
+  declare readonly priority: number;
+  declare readonly failures: number;
+  declare readonly progress: number;
+  declare readonly createdAt: number;
+  declare readonly dueAt: number | undefined;
+  declare readonly finishedAt: number | undefined;
+  declare readonly worker: string | undefined;
+  declare readonly error: unknown;
+  readonly #queue: QueueRef;
+  #subscription: Subscription | undefined;
+
+  /** @internal */
+  constructor(queue: QueueRef, info: JobInfo) {
+    super();
+    this.#queue = queue;
+    this.#update(info);
+  }
+
+  /** Waits for its result, or rejects with its error; with `ERR_NOT_FOUND` if it is removed. */
+  async result(options: WaitOptions = {}): Promise<Out> {
+    const signal = signalOf(options);
+    return (await request(this.#queue.router, "result", this.#key, { signal })) as Out;
+  }
+
+  /** Fetches its data. Each call gets streams of its own. */
+  data(): Promise<In> {
+    return request(this.#queue.router, "data", this.#key) as Promise<In>;
+  }
+
+  /** Fails it with `ERR_CANCELLED`, and aborts its handler's signal. False if it had ended. */
+  cancel(): Promise<boolean> {
+    return request(this.#queue.router, "cancel", this.#key);
+  }
+
+  /** Queues a failed job again, with its retries and timeouts as new. */
+  retry(): Promise<void> {
+    return request(this.#queue.router, "retry", this.#key);
+  }
+
+  /** Deletes it and its streams, in any state. False if it was gone already. */
+  remove(): Promise<boolean> {
+    return request(this.#queue.router, "remove", this.#key);
+  }
+
+  /** A waiting job joins the back of its new priority. */
+  async setPriority(priority: number): Promise<void> {
+    checkPriority(priority);
+    await request(this.#queue.router, "setPriority", { ...this.#key, priority });
+    Object.assign(this, { priority });
+  }
+
+  get #key() {
+    return { queue: this.#queue.name, id: this.id };
+  }
+
+  protected override listenersChanged(): void {
+    if (!EVENTS.some((event) => this.listenerCount(event) > 0)) return this.#unsubscribe();
+    if (this.#subscription) return;
+    this.#subscription = new Subscription(this.#queue.partition, this.#key, {
+      event: (event) => this.#heard(event),
+      ended: () => (this.#subscription = undefined),
+    }).persist();
+    this.#queue.router.submit(this.#subscription);
+  }
+
+  #unsubscribe(): void {
+    this.#subscription?.stop(this.#queue.router);
+    this.#subscription = undefined;
+  }
+
+  #heard(event: QueueEvent): void {
+    if (!("job" in event) || event.type === "added") return;
+    const { type, job } = event;
+    this.#update(job);
+    if (type === "progress") this.emit(type, job.progress);
+    else if (type === "retrying" || type === "failed") this.emit(type, job.error);
+    else this.emit(type);
+    // Nothing more is to come that is worth a subscription for each finished job.
+    if (type === "completed" || type === "removed") this.#unsubscribe();
+  }
+
+  #update(info: JobInfo): void {
+    const self: JobInfo = this;
+    self.id = info.id;
+    self.queue = info.queue;
+    self.state = info.state;
+    self.stored = info.stored;
+    self.priority = info.priority;
+    self.failures = info.failures;
+    self.progress = info.progress;
+    self.createdAt = info.createdAt;
+    self.dueAt = info.dueAt;
+    self.finishedAt = info.finishedAt;
+    self.worker = info.worker;
+    self.error = info.error;
+  }
+}
+
+const EVENTS = JOB_EVENTS.filter((type) => type !== "added");

@@ -1,0 +1,66 @@
+import { type FieldWriter, NO_BYTES, NO_STRINGS } from "../base/binary.js";
+import { systemClock } from "../base/clock.js";
+import type { AddOptions } from "../base/job-options.js";
+import { MAX_ARGUMENTS } from "../protocol/frames.js";
+import { type StreamSource, encodePayload } from "../protocol/payload/index.js";
+
+/** The options that count from the call, and so shrink while it waits to be sent. */
+const COUNTDOWNS = ["delay", "timeout", "waitTimeout"] as const;
+
+/** One job as `run` and `add` send it. */
+export class Submission {
+  /** Empty for a `run` that was given none. */
+  readonly id: string;
+  readonly priority: number;
+  readonly data: Uint8Array;
+  readonly sources: readonly StreamSource[];
+  streamIds = NO_STRINGS;
+  /** All but those that have a field of their own, or that stay with the caller. */
+  #options: AddOptions | undefined;
+  #encoded = NO_BYTES;
+  readonly #calledAt: number | undefined;
+
+  /** `options` must have been checked. Throws if `data` cannot be sent. */
+  constructor(data: unknown, options: AddOptions, id: string) {
+    this.id = id;
+    this.priority = options.priority ?? 0;
+    ({ bytes: this.data, streams: this.sources } = encodePayload(data));
+    for (const name in options) {
+      if (name === "priority" || name === "id" || name === "signal") continue;
+      Object.assign((this.#options ??= {}), { [name]: options[name as keyof AddOptions] });
+    }
+    if (!this.#options) return;
+    this.#encoded = encodePayload(this.#options, MAX_ARGUMENTS).bytes;
+    if (COUNTDOWNS.some((name) => name in options)) this.#calledAt = systemClock.now();
+  }
+
+  get delay(): number {
+    return this.#options?.delay ?? 0;
+  }
+
+  /** It has had its first start, so a second sending has no more waiting to do or to limit. */
+  started(): void {
+    delete this.#options?.delay;
+    delete this.#options?.waitTimeout;
+  }
+
+  writeTo(fields: FieldWriter): void {
+    const options = this.#calledAt === undefined ? this.#encoded : this.#timeLeft(this.#calledAt);
+    fields
+      .string(this.id)
+      .f64(this.priority)
+      .block(options)
+      .strings(this.streamIds)
+      .block(this.data);
+  }
+
+  #timeLeft(calledAt: number): Uint8Array {
+    const elapsed = Math.floor(systemClock.now() - calledAt);
+    const options = { ...this.#options };
+    for (const name of COUNTDOWNS) {
+      const time = options[name];
+      if (time !== undefined) options[name] = Math.max(0, time - elapsed);
+    }
+    return encodePayload(options).bytes;
+  }
+}

@@ -1,0 +1,41 @@
+import { checkString, outOfRange } from "../base/check.js";
+
+export const DEFAULT_HOST = "127.0.0.1";
+export const DEFAULT_PORT = 1917;
+
+/** Where a manager listens. `url` is how it is shown, and holds no secret. */
+export type Address =
+  | { scheme: "unix"; url: string; path: string }
+  | { scheme: "tcp" | "tls" | "ws" | "wss"; url: string; host: string; port: number };
+
+const PORTS = { tcp: DEFAULT_PORT, tls: DEFAULT_PORT, ws: 80, wss: 443 };
+const ALLOWED = "a tcp://, tls://, ws://, wss:// or unix: URL, such as tcp://127.0.0.1:1917";
+
+export function parseAddress(value: unknown, name = "url"): Address {
+  const text = checkString(name, value instanceof URL ? value.href : value);
+  const path = /^unix:(?:\/\/)?(.+)$/s.exec(text)?.[1];
+  if (path !== undefined) return { scheme: "unix", url: text, path };
+
+  const [, scheme = "", rest = ""] = /^(tcp|tls|wss?):\/\/(.+)$/.exec(text) ?? [];
+  if (rest.split("/")[0].includes("@")) {
+    throw new RangeError(`${name} must not hold a user or a password; use the token option`);
+  }
+  const isWeb = scheme.startsWith("ws");
+  let parsed;
+  try {
+    // Browsers parse the host only of a scheme that they know. This one hides no likely port.
+    parsed = new URL(`${isWeb ? scheme : "ftp"}://${rest}`);
+  } catch {
+    throw outOfRange(name, ALLOWED, text);
+  }
+  const known = scheme as keyof typeof PORTS;
+  const given = parsed.port || /:(\d+)(?:\/|$)/.exec(rest)?.[1];
+  const port = given === undefined ? PORTS[known] : Number(given);
+  const host = parsed.hostname.replace(/^\[|\]$/g, "");
+  const base = isWeb ? parsed.pathname.replace(/\/$/, "") : "";
+  return { scheme: known, url: formatUrl(scheme, host, port) + base, host, port };
+}
+
+export function formatUrl(scheme: string, host: string, port: number): string {
+  return `${scheme}://${host.includes(":") ? `[${host}]` : host}:${port}`;
+}

@@ -1,0 +1,100 @@
+// The shapes of the payloads that peers and managers exchange about themselves.
+
+import type { Fault, JobCounts, JobInfo, JobState, QueueInfo } from "../base/job-info.js";
+import type { WireFailure, WorkerInfo } from "../base/job-info.js";
+import type { PageQuery, QueueSettings, SlotSettings } from "../base/job-options.js";
+import type { Limits } from "../base/options.js";
+
+/** A `pulse` connection only says that the event loop named by `loop` is busy but alive. */
+export const ROLES = ["client", "worker", "manager", "pulse"] as const;
+export type Role = (typeof ROLES)[number];
+
+export interface Hello {
+  /** The peer's id: the same on all of its connections, and new each time that it starts. */
+  id: string;
+  role: Role;
+  token?: string | undefined;
+  /** Shared by all peers on one event loop. */
+  loop?: string | undefined;
+}
+
+/** Where a partition is served. With no `url`, nowhere yet: ask again soon. */
+export interface Redirect {
+  url?: string | undefined;
+  /** Why not, if the manager knows. */
+  fault?: Fault | undefined;
+}
+
+export interface Welcome {
+  /** The id of the process that answered. */
+  host: string;
+  /** The partitions that it serves. */
+  partitions: number[];
+  /** Set if the partition in the preamble is not among them. */
+  redirect?: Redirect | undefined;
+  /** Milliseconds between heartbeats. */
+  heartbeat: number;
+  maxPayloadBytes: number;
+}
+
+/** An attempt that a worker began on an earlier connection, and has not reported. */
+export interface HeldAttempt {
+  token: number;
+  serial: number;
+  id: string;
+  attempt: number;
+}
+
+export interface Registration extends SlotSettings {
+  name: string;
+  holdSlotOnAbort: boolean;
+  closing: boolean;
+  held: HeldAttempt[];
+}
+
+interface Method<Arguments, Answer = undefined> {
+  arguments: Arguments;
+  answer: Answer;
+}
+
+type OfQueue<More = unknown> = { queue: string } & More;
+type OfJob<More = unknown> = OfQueue<{ id: string } & More>;
+type OfPartition<More = unknown> = { partition: number } & More;
+
+/** Each request, with its arguments and its last reply. `never` marks one that stays open. */
+export interface Methods {
+  get: Method<OfJob, JobInfo<WireFailure> | undefined>;
+  data: Method<OfJob, unknown>;
+  result: Method<OfJob, unknown>;
+  cancel: Method<OfJob, boolean>;
+  retry: Method<OfJob>;
+  remove: Method<OfJob, boolean>;
+  setPriority: Method<OfJob<{ priority: number }>>;
+
+  page: Method<OfQueue<PageQuery>, { jobs: JobInfo<WireFailure>[]; next?: number | undefined }>;
+  counts: Method<OfQueue, JobCounts>;
+  info: Method<OfQueue, QueueInfo>;
+  pause: Method<OfQueue<{ paused: boolean; lane?: string | undefined }>>;
+  configure: Method<OfQueue<{ settings: QueueSettings }>>;
+  lane: Method<OfQueue<{ name: string; limits: Limits }>>;
+  clear: Method<OfQueue<{ states: JobState[] }>, number>;
+
+  queues: Method<OfPartition, QueueInfo[]>;
+  workers: Method<OfPartition, WorkerInfo[]>;
+  events: Method<OfPartition<{ queue?: string | undefined; id?: string | undefined }>, never>;
+  locate: Method<OfPartition>;
+  stay: Method<OfPartition, never>;
+  send: Method<OfPartition<{ id: string; to?: string | undefined }>, string[]>;
+
+  upload: Method<OfPartition<{ stored: boolean }>, string>;
+  download: Method<OfPartition<{ id: string; offset: number }>>;
+
+  work: Method<OfQueue<Registration>, never>;
+  slots: Method<OfQueue<SlotSettings>>;
+  drain: Method<OfQueue>;
+  leave: Method<OfQueue>;
+}
+
+export type MethodName = keyof Methods;
+export type ArgumentsOf<M extends MethodName> = Methods[M]["arguments"];
+export type AnswerOf<M extends MethodName> = Methods[M]["answer"];

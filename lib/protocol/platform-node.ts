@@ -1,0 +1,43 @@
+import { createRequire } from "node:module";
+import { connect, isIP } from "node:net";
+import type * as Tls from "node:tls";
+import type { Address } from "./address.js";
+import type { ClientTlsOptions, Link } from "./link.js";
+import { alpnFor, pathFor } from "./preamble.js";
+import { SocketLink } from "./socket-link.js";
+import { MAX_WEB_SOCKET_MESSAGE, WebSocketLink, type WebSocketLike } from "./web-socket-link.js";
+
+// TLS and WebSocket are loaded only by a program that uses them.
+const load = createRequire(import.meta.url);
+
+export const DEFAULT_SCHEME: Address["scheme"] = "tcp";
+export const SCHEMES: readonly Address["scheme"][] = ["tcp", "tls", "unix", "ws", "wss"];
+
+/** Calls back once this turn of the event loop has dealt with all of its input. */
+export function afterTurn(callback: () => void): void {
+  setImmediate(callback);
+}
+
+/** Begins to connect, with a hint of the partition wherever the preamble cannot be seen. */
+export function openLink(address: Address, partition: number, tls?: ClientTlsOptions): Link {
+  switch (address.scheme) {
+    case "unix":
+      return new SocketLink(connect({ path: address.path }));
+    case "tcp":
+      return new SocketLink(connect({ host: address.host, port: address.port }));
+    case "tls": {
+      const { host, port } = address;
+      const options = { servername: isIP(host) ? undefined : host, ...tls, host, port };
+      const socket = (load("node:tls") as typeof Tls).connect({
+        ...(options as Tls.ConnectionOptions),
+        ALPNProtocols: [alpnFor(partition)],
+      });
+      return new SocketLink(socket);
+    }
+    default: {
+      const WebSocket = load("ws") as new (url: string, options: object) => WebSocketLike;
+      const options = { ...tls, perMessageDeflate: false, maxPayload: MAX_WEB_SOCKET_MESSAGE };
+      return new WebSocketLink(new WebSocket(address.url + pathFor(partition), options));
+    }
+  }
+}

@@ -1,0 +1,57 @@
+// The first eight bytes of every connection: magic, version, and the hash of a queue's name.
+
+import { FieldWriter, readU32 } from "../base/binary.js";
+import { SlotyardError } from "../base/errors.js";
+import { PARTITIONS } from "../base/partitions.js";
+
+export const PREAMBLE_SIZE = 8;
+export const VERSION = 1;
+
+// 0xF5 begins no TLS record, HTTP request, UTF-8 text or proletariat frame.
+const MAGIC = [0xf5, 0x73, 0x79];
+
+/** What the first byte of a connection says that it speaks. */
+export function sniff(firstByte: number): "slotyard" | "tls" | "http" | "unknown" {
+  if (firstByte === MAGIC[0]) return "slotyard";
+  if (firstByte === 0x16) return "tls";
+  return firstByte >= 0x41 && firstByte <= 0x5a ? "http" : "unknown";
+}
+
+/** Only the hash's remainder matters, so a partition's own number will do for one. */
+export function encodePreamble(hash: number): Uint8Array {
+  return new FieldWriter()
+    .raw(Uint8Array.of(...MAGIC, VERSION))
+    .u32(hash)
+    .take();
+}
+
+/** The partition that is asked for, or `undefined` if what has arrived is right but not yet all. */
+export function decodePreamble(bytes: Uint8Array): number | undefined {
+  if (MAGIC.some((byte, i) => i < bytes.length && bytes[i] !== byte)) throw notOurProtocol();
+  if (bytes.length > MAGIC.length && bytes[MAGIC.length] !== VERSION) {
+    throw new SlotyardError(
+      "ERR_PROTOCOL",
+      `this manager speaks protocol version ${VERSION}, not ${bytes[MAGIC.length]}`,
+    );
+  }
+  return bytes.length < PREAMBLE_SIZE ? undefined : readU32(bytes, 4) % PARTITIONS;
+}
+
+export function notOurProtocol(): SlotyardError {
+  return new SlotyardError("ERR_PROTOCOL", "the connection did not begin with slotyard's preamble");
+}
+
+// Where the preamble is hidden by TLS or comes after an HTTP head, a hint goes ahead of it.
+
+const ALPN_PREFIX = `slotyard/${VERSION}/`;
+const PATH_PREFIX = "/ws/";
+
+export const alpnFor = (partition: number): string => `${ALPN_PREFIX}${partition}`;
+export const pathFor = (partition: number): string => `${PATH_PREFIX}${partition}`;
+export const partitionInAlpn = (name: string): number | undefined => hinted(ALPN_PREFIX, name);
+export const partitionInPath = (path: string): number | undefined => hinted(PATH_PREFIX, path);
+
+function hinted(prefix: string, text: string): number | undefined {
+  const hash = text.slice(prefix.length);
+  return text.startsWith(prefix) && /^\d{1,10}$/.test(hash) ? Number(hash) % PARTITIONS : undefined;
+}

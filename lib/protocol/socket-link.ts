@@ -1,0 +1,49 @@
+import type { Socket } from "node:net";
+import { LINGER, type Link, type LinkListener } from "./link.js";
+
+/** A link over a TCP, TLS or Unix socket. */
+export class SocketLink implements Link {
+  readonly #socket: Socket;
+  #listener: LinkListener | undefined;
+  #linger: NodeJS.Timeout | undefined;
+
+  constructor(socket: Socket) {
+    this.#socket = socket;
+    let failure: Error | undefined;
+    socket.setNoDelay(true);
+    socket.on("error", (error) => (failure ??= error));
+    socket.on("data", (bytes: Buffer) => this.#listener?.received(bytes));
+    socket.on("drain", () => this.#listener?.drained?.());
+    // A socket from someone else's server may allow half-open connections; the protocol does not.
+    socket.on("end", () => this.close());
+    socket.on("close", () => {
+      clearTimeout(this.#linger);
+      this.#listener?.closed(failure);
+    });
+    socket.resume();
+  }
+
+  get unsent(): number {
+    return this.#socket.writableLength;
+  }
+
+  listen(listener: LinkListener): void {
+    this.#listener = listener;
+  }
+
+  send(bytes: Uint8Array): void {
+    if (this.#socket.writable) this.#socket.write(bytes);
+  }
+
+  close(): void {
+    if (this.#socket.destroyed) return;
+    // Reading goes on meanwhile: to close with input unread resets the connection, and the other
+    // end may then never see our last frame.
+    this.#socket.end();
+    this.#linger ??= setTimeout(() => this.destroy(), LINGER);
+  }
+
+  destroy(): void {
+    this.#socket.destroy();
+  }
+}

@@ -1,0 +1,91 @@
+import { LINGER, type Link, type LinkListener } from "./link.js";
+
+interface SocketEvent {
+  data?: unknown;
+  error?: unknown;
+}
+
+/** What a browser's WebSocket and that of the ws package have in common. */
+export interface WebSocketLike {
+  binaryType: string;
+  readonly readyState: number;
+  readonly bufferedAmount: number;
+  addEventListener(type: string, listener: (event: SocketEvent) => void): void;
+  send(bytes: Uint8Array): void;
+  close(): void;
+  terminate?(): void;
+}
+
+const CONNECTING = 0;
+const OPEN = 1;
+
+/** The longest message. A receiver sees only whole ones, and must see life during a large frame. */
+export const MAX_WEB_SOCKET_MESSAGE = 256 * 1024;
+
+/** A link over a WebSocket. Its binary messages are one stream: their boundaries mean nothing. */
+export class WebSocketLink implements Link {
+  readonly #socket: WebSocketLike;
+  #listener: LinkListener | undefined;
+  #early: Uint8Array[] = [];
+  #linger: ReturnType<typeof setTimeout> | undefined;
+  #failure: Error | undefined;
+  #isClosed = false;
+
+  constructor(socket: WebSocketLike) {
+    this.#socket = socket;
+    if (socket.binaryType === "blob") socket.binaryType = "arraybuffer";
+    socket.addEventListener("open", () => {
+      for (const bytes of this.#early.splice(0)) this.send(bytes);
+    });
+    socket.addEventListener("message", ({ data }) => {
+      if (typeof data === "string") {
+        this.#failure = new Error("a WebSocket message was text, not binary");
+        this.destroy();
+      } else {
+        const bytes = data instanceof Uint8Array ? data : new Uint8Array(data as ArrayBuffer);
+        this.#listener?.received(bytes);
+      }
+    });
+    socket.addEventListener("error", ({ error }) => {
+      this.#failure ??= error instanceof Error ? error : new Error("the WebSocket failed");
+    });
+    socket.addEventListener("close", () => this.#finish());
+  }
+
+  get unsent(): number {
+    return this.#socket.bufferedAmount;
+  }
+
+  listen(listener: LinkListener): void {
+    this.#listener = listener;
+  }
+
+  send(bytes: Uint8Array): void {
+    if (this.#socket.readyState === CONNECTING) this.#early.push(bytes);
+    if (this.#socket.readyState !== OPEN) return;
+    for (let at = 0; at < bytes.length; at += MAX_WEB_SOCKET_MESSAGE) {
+      this.#socket.send(bytes.subarray(at, at + MAX_WEB_SOCKET_MESSAGE));
+    }
+  }
+
+  close(): void {
+    if (this.#isClosed) return;
+    this.#socket.close();
+    this.#linger ??= setTimeout(() => this.destroy(), LINGER);
+  }
+
+  destroy(): void {
+    if (this.#socket.terminate) return this.#socket.terminate();
+    // A browser can only ask to close, and on a dead network waits a long time for the answer.
+    this.#socket.close();
+    queueMicrotask(() => this.#finish());
+  }
+
+  #finish(): void {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    clearTimeout(this.#linger);
+    this.#listener?.closed(this.#failure);
+    this.#listener = undefined;
+  }
+}
