@@ -1,5 +1,6 @@
 import { mkdir, open, readdir } from "node:fs/promises";
 import { dirname } from "node:path";
+import { ignore } from "../base/deferred.js";
 import { codeOf } from "./failure.js";
 
 /** The names in a folder; none if there is no such folder. */
@@ -28,7 +29,10 @@ export async function syncFolder(folder: string): Promise<void> {
 export async function makeFolder(folder: string): Promise<void> {
   const first = await mkdir(folder, { recursive: true, mode: 0o700 });
   if (first === undefined) return;
-  for (let made = folder; made.length >= first.length; made = dirname(made)) {
-    await syncFolder(dirname(made));
+  // Every parent, since one that was there may be just as new: made by a call not yet finished.
+  for (let made = folder; made !== dirname(made); made = dirname(made)) {
+    const synced = syncFolder(dirname(made));
+    // Those above what we made may not be ours to read.
+    await (made.length >= first.length ? synced : synced.catch(ignore));
   }
 }

@@ -1,4 +1,6 @@
+import { fork } from "node:child_process";
 import { randomUUID } from "node:crypto";
+import { once } from "node:events";
 import { expect, onTestFinished } from "vitest";
 import { claimStore, createStore } from "../../dist/store/index.js";
 
@@ -71,6 +73,21 @@ export async function recordsIn(option, index) {
   } finally {
     await opened.close();
   }
+}
+
+/** Starts child.js. `ask` has it do one of its actions, and settles as that does. */
+export function startChild(env = {}) {
+  const child = fork(new URL("child.js", import.meta.url), { env: { ...process.env, ...env } });
+  const exited = once(child, "exit");
+  const kill = () => (child.kill("SIGKILL"), exited);
+  onTestFinished(kill);
+  async function ask(...request) {
+    child.send(request);
+    const [{ value, error }] = await once(child, "message");
+    if (error) throw Object.assign(new Error(error.message), error);
+    return value;
+  }
+  return { pid: child.pid, ask, kill, signal: (name) => child.kill(name) };
 }
 
 export async function* chunksOf(...chunks) {

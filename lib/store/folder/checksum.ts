@@ -1,7 +1,7 @@
 // classic-level never checks the checksums of LevelDB's tables, so each value carries its own.
 import { crc32 } from "node:zlib";
 
-export const CHECKSUM_BYTES = 4;
+const CHECKSUM_BYTES = 4;
 
 function checksum(key: string, value: Uint8Array): number {
   // FNV-1a over the key's UTF-16 code units, which saves encoding it for a second native call.

@@ -1,73 +1,50 @@
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
-import { ignore } from "../../base/deferred.js";
 import { storeError } from "../failure.js";
 import { FileStreams } from "../file-streams.js";
-import { makeFolder, namesIn } from "../files.js";
-import { escapeKey, unescapeKey } from "../names.js";
 import type { StoreChange, StorePartition, StoreRecord } from "../store.js";
-import { seal, unseal } from "./checksum.js";
-import { type Level, openLevel } from "./level.js";
+import { Records } from "./records.js";
 
+/** The partitions that are open here. LevelDB would drop its lock if asked for one a second time. */
+const opened = new Map<string, FolderPartition>();
+
+/** One partition's folder: its records, and a file for each stream. */
 export class FolderPartition extends FileStreams implements StorePartition {
-  readonly #path: string;
-  #onClose: (() => void) | undefined;
-  #level: Level | undefined;
+  readonly #folder: string;
+  readonly #records: Records;
 
-  constructor(folder: string, onClose: () => void) {
-    super(join(folder, "streams"), { durable: true });
-    this.#path = join(folder, "records");
-    this.#onClose = onClose;
-  }
-
-  async open(): Promise<void> {
-    if ((await namesIn(this.#path)).length > 0) await this.#connect();
-  }
-
-  async *load(): AsyncGenerator<StoreRecord[]> {
-    if (!this.#level) return;
-    const iterator = this.#level.iterator({ highWaterMarkBytes: 1 << 20 });
+  /** `folder` must be a real path. Nothing is made in it until something is written. */
+  static async open(folder: string): Promise<FolderPartition> {
+    if (opened.has(folder)) throw storeError(`${folder} is open already`);
+    const partition = new FolderPartition(folder);
+    opened.set(folder, partition);
     try {
-      for (let entries; (entries = await iterator.nextv(4096)).length > 0;) {
-        yield entries.map(([key, sealed]) => {
-          const value = unseal(key, sealed);
-          if (!value) throw storeError(`${this.#path} is damaged`);
-          return [unescapeKey(key), value];
-        });
-      }
-    } finally {
-      await iterator.close();
-    }
-  }
-
-  async write(changes: readonly StoreChange[]): Promise<void> {
-    try {
-      const batch = (this.#level ?? (await this.#connect())).batch();
-      for (const [given, value] of changes) {
-        const key = escapeKey(given);
-        if (value) batch.put(key, seal(key, value));
-        else batch.del(key);
-      }
-      await batch.write({ sync: true });
+      await partition.#records.open();
+      return partition;
     } catch (error) {
-      await this.#level?.close().catch(ignore);
-      this.#level = undefined;
-      throw storeError(`cannot write to ${this.#path}`, error);
+      await partition.close();
+      throw error;
     }
+  }
+
+  private constructor(folder: string) {
+    super(join(folder, "streams"), { durable: true });
+    this.#folder = folder;
+    this.#records = new Records(folder);
+  }
+
+  load(): AsyncIterable<StoreRecord[]> {
+    return this.#records.load();
+  }
+
+  write(changes: readonly StoreChange[]): Promise<void> {
+    return this.#records.write(changes);
   }
 
   async close(): Promise<void> {
-    await this.#level?.close();
-    this.#onClose?.();
-    this.#onClose = undefined;
-  }
-
-  async #connect(): Promise<Level> {
-    await makeFolder(this.#path);
-    for (const end = performance.now() + 10_000; performance.now() < end; await sleep(25)) {
-      this.#level = await openLevel(this.#path, { cacheSize: 0, writeBufferSize: 2 << 20 });
-      if (this.#level) return this.#level;
+    try {
+      await this.#records.close();
+    } finally {
+      if (opened.get(this.#folder) === this) opened.delete(this.#folder);
     }
-    throw storeError(`another process still has ${this.#path} open`);
   }
 }

@@ -1,0 +1,188 @@
+import { join } from "node:path";
+import { ignore } from "../../base/deferred.js";
+import { type SlotyardError, messageOf } from "../../base/errors.js";
+import { warn } from "../../base/warn.js";
+import { codeOf, storeError } from "../failure.js";
+import { makeFolder, namesIn } from "../files.js";
+import { escapeKey, unescapeKey } from "../names.js";
+import type { StoreChange, StoreRecord } from "../store.js";
+import { seal, unseal } from "./checksum.js";
+import { Compactor } from "./compactor.js";
+import { WriteNote, countWrites, isLedgerKey, markWrite } from "./ledger.js";
+import { type Batch, type Level, waitForLevel } from "./level.js";
+
+// A process may have 64 of these open, and reads each only once, from end to end. LevelDB raises
+// `maxOpenFiles` to the least that it allows.
+const LEVEL_OPTIONS = {
+  cacheSize: 0,
+  writeBufferSize: 2 << 20,
+  blockSize: 16 << 10,
+  maxOpenFiles: 0,
+};
+const PAGE_RECORDS = 4096;
+const PAGE_BYTES = 1 << 20;
+/** LevelDB maps the tables that it reads, and only closing it gives that memory back. */
+const REOPEN_AFTER_BYTES = 4 << 20;
+
+/** One partition's records, in a LevelDB database that is made at the first write. */
+export class Records {
+  readonly #folder: string;
+  readonly #path: string;
+  readonly #note: WriteNote;
+  readonly #compactor = new Compactor();
+  /** Missing before the first write, and after one that failed. */
+  #level: Level | undefined;
+  /** The database has had this many writes, or one more if the last failed. */
+  #writes = 0;
+  #lastFailed = false;
+  #busy: Promise<unknown> = Promise.resolve();
+  #closed = false;
+
+  constructor(folder: string) {
+    this.#folder = folder;
+    this.#path = join(folder, "records");
+    this.#note = new WriteNote(join(folder, "acknowledged"));
+  }
+
+  open(): Promise<void> {
+    return this.#use("open", async () => {
+      const names = await namesIn(this.#folder);
+      if (names.length === 0) return;
+      if (names.includes("records")) [this.#level, this.#writes] = await this.#connect();
+      const missing = (await this.#note.read()) - this.#writes;
+      if (missing <= 0) return;
+      // What is left is a state that did exist, as after restoring a backup, so we can go on.
+      warn(
+        `the last ${missing} writes to ${this.#path} are missing, and the jobs in them are lost`,
+      );
+      this.#note.set(this.#writes);
+    });
+  }
+
+  async *load(): AsyncGenerator<StoreRecord[]> {
+    const level = this.#level;
+    if (!level) return;
+    const iterator = level.iterator({ highWaterMarkBytes: PAGE_BYTES });
+    const readPage = () => {
+      const page = iterator.nextv(PAGE_RECORDS);
+      page.catch(ignore);
+      return page;
+    };
+    let bytes = 0;
+    try {
+      for (let page = await readPage(); page.length > 0;) {
+        // LevelDB reads on in its own thread while the caller works through this page.
+        const next = readPage();
+        const records: StoreRecord[] = [];
+        for (const [key, sealed] of page) {
+          if (isLedgerKey(key)) continue;
+          const value = unseal(key, sealed);
+          if (!value) throw this.#damaged("a record does not match its checksum");
+          records.push([unescapeKey(key), value]);
+          bytes += sealed.length;
+          this.#compactor.saw(key.length + sealed.length);
+        }
+        yield records;
+        page = await next;
+      }
+      await this.#compactor.loaded(level);
+    } catch (error) {
+      throw this.#failure("read", error);
+    } finally {
+      await iterator.close();
+    }
+    if (bytes > REOPEN_AFTER_BYTES) await this.#use("open", () => this.#reopen());
+  }
+
+  write(changes: readonly StoreChange[]): Promise<void> {
+    return this.#use("write to", async () => {
+      const level = this.#level ?? (await this.#reopen());
+      // A chained batch costs a seventh of what an array of operations does.
+      const batch = level.batch();
+      for (const [key, value] of changes) this.#add(batch, escapeKey(key), value);
+      markWrite(batch, this.#writes + 1);
+      this.#lastFailed = true;
+      await batch.write({ sync: true });
+      this.#lastFailed = false;
+      this.#note.set(++this.#writes);
+      this.#compactor.consider(level);
+    });
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    await this.#busy;
+    await Promise.all([this.#disconnect(), this.#note.flush()]);
+  }
+
+  #add(batch: Batch, key: string, value: Uint8Array | undefined): void {
+    if (value) {
+      batch.put(key, seal(key, value));
+      this.#compactor.saw(key.length + value.length);
+    } else {
+      batch.del(key);
+      this.#compactor.deleted();
+    }
+  }
+
+  /** Runs `work` after any that is under way. */
+  #use(verb: string, work: () => Promise<unknown>): Promise<void> {
+    if (this.#closed) return Promise.reject(storeError(`${this.#folder} is closed`));
+    const done = this.#busy.then(work).then(ignore, async (error: unknown) => {
+      // LevelDB would append behind a torn record, where no later recovery would find anything.
+      await this.#disconnect().catch(ignore);
+      throw this.#failure(verb, error);
+    });
+    this.#busy = done.catch(ignore);
+    return done;
+  }
+
+  async #reopen(): Promise<Level> {
+    await this.#disconnect();
+    const [level, writes] = await this.#connect();
+    this.#level = level;
+    if (writes !== this.#writes && !(this.#lastFailed && writes === this.#writes + 1)) {
+      throw storeError(`something else has changed ${this.#path}; restart this manager`);
+    }
+    this.#writes = writes;
+    this.#lastFailed = false;
+    return level;
+  }
+
+  async #connect(): Promise<[Level, writes: number]> {
+    await makeFolder(this.#path);
+    const names = await namesIn(this.#path);
+    // LevelDB would take this for a new database, and delete the tables as left over.
+    if (!names.includes("CURRENT") && names.some((name) => /\.(ldb|log)$/.test(name))) {
+      throw this.#damaged("its file CURRENT is missing");
+    }
+    const level = await waitForLevel(this.#path, LEVEL_OPTIONS);
+    try {
+      const writes = await countWrites(level);
+      if (writes === undefined)
+        throw this.#damaged("writes are missing from the middle of its log");
+      return [level, writes];
+    } catch (error) {
+      await level.close();
+      throw error;
+    }
+  }
+
+  async #disconnect(): Promise<void> {
+    const level = this.#level;
+    this.#level = undefined;
+    await level?.close();
+  }
+
+  #failure(verb: string, error: unknown): SlotyardError {
+    if (codeOf(error) === "LEVEL_CORRUPTION") return this.#damaged(messageOf(error));
+    return storeError(`cannot ${verb} ${this.#path}`, error);
+  }
+
+  #damaged(sign: string): SlotyardError {
+    return storeError(
+      `${this.#path} is damaged: ${sign}. Restore ${this.#folder} from a backup, ` +
+        `or move it away to go on without its queues`,
+    );
+  }
+}

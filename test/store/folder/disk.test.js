@@ -1,0 +1,97 @@
+import { execFileSync } from "node:child_process";
+import { randomBytes } from "node:crypto";
+import { readdirSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, it } from "vitest";
+import { describeWith } from "../../support/programs.js";
+import { until } from "../../support/redis.js";
+import { temporaryFolder } from "../../support/resources.js";
+import { bytes, openStore, recordsIn, startChild, storeError } from "../support.js";
+
+async function childIn(folder) {
+  const child = startChild();
+  await child.ask("claim", folder);
+  await child.ask("open", folder, 0);
+  return child;
+}
+
+describeWith(["prlimit"], "a folder on a full disk", () => {
+  const limitFiles = ({ pid }, size) =>
+    execFileSync("prlimit", [`--pid=${pid}`, `--fsize=${size}:`]);
+
+  it("refuses writes, takes them again once there is room, and loses none that it acknowledged", async () => {
+    const folder = temporaryFolder();
+    const child = await childIn(folder);
+    const acknowledged = {};
+    async function write(key) {
+      const value = randomBytes(500).toString("hex");
+      await child.ask("write", key, value);
+      acknowledged[key] = value;
+    }
+    for (let i = 0; i < 10; i++) await write(`before ${i}`);
+    // First a record is torn in the log; then there is not even the room to open the database.
+    for (const [round, size] of [11_000, 0].entries()) {
+      limitFiles(child, size);
+      await expect(write("refused")).rejects.toMatchObject(
+        storeError(/cannot write to .*too large/),
+      );
+      if (size === 0) await expect(write("refused")).rejects.toMatchObject({ code: "ERR_STORE" });
+      limitFiles(child, "unlimited");
+      for (let i = 0; i < 50; i++) await write(`after ${round} ${i}`);
+    }
+    await child.kill();
+    expect(await recordsIn(folder, 0)).toEqual(acknowledged);
+    expect(await recordsIn(folder, 0)).toEqual(acknowledged);
+  });
+
+  it("refuses a stream, and keeps nothing of it", async () => {
+    const child = await childIn(temporaryFolder());
+    // Within the last chunk, where a short write could pass for a whole one.
+    limitFiles(child, 2 ** 20 - 1);
+    await expect(child.ask("writeStream", "a", 1)).rejects.toMatchObject(storeError(/EFBIG/));
+    expect(await child.ask("listStreams")).toEqual([]);
+  });
+});
+
+describe("a folder's size", () => {
+  async function start() {
+    const folder = temporaryFolder();
+    const partition = await (await openStore(folder)).open(0);
+    await partition.write([["never runs", bytes("1")]]);
+    const records = join(folder, "partitions", "00", "records");
+    const sizeOf = (name) => statSync(join(records, name), { throwIfNoEntry: false })?.size ?? 0;
+    const value = randomBytes(20_000);
+    const keys = (n) => Array.from({ length: 50 }, (_, i) => `job ${1e6 + n * 50 + i}`);
+    return {
+      megabytes: () => readdirSync(records).reduce((sum, name) => sum + sizeOf(name), 0) / 1e6,
+      addMegabyte: (n) => partition.write(keys(n).map((key) => [key, value])),
+      removeMegabyte: (n) => partition.write(keys(n).map((key) => [key, undefined])),
+    };
+  }
+
+  it("stays flat under churn beside one live record", async () => {
+    const { megabytes, addMegabyte, removeMegabyte } = await start();
+    for (let n = 0; n < 70; n++) {
+      await addMegabyte(n);
+      await removeMegabyte(n);
+      expect(megabytes()).toBeLessThan(45);
+    }
+  });
+
+  it("shrinks when a backlog is gone, with no further write", async () => {
+    const { megabytes, addMegabyte, removeMegabyte } = await start();
+    for (let n = 0; n < 50; n++) await addMegabyte(n);
+    expect(megabytes()).toBeGreaterThan(45);
+    for (let n = 0; n < 50; n++) await removeMegabyte(n);
+    await until(() => megabytes() < 25);
+  });
+});
+
+it("passes a stream far larger than the memory that it takes", async () => {
+  const size = process.env.SLOTYARD_LONG ? 1024 : 256;
+  const child = await childIn(temporaryFolder());
+  await child.ask("writeStream", "a", size);
+  const { bytes, peakMegabytes } = await child.ask("readStream", "a");
+  expect(bytes).toBe(size * 2 ** 20);
+  expect(peakMegabytes).toBeLessThan(200);
+});

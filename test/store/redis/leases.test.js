@@ -1,0 +1,140 @@
+import { randomUUID } from "node:crypto";
+import { afterAll, beforeAll, expect, it } from "vitest";
+import { deferred } from "../../../dist/base/deferred.js";
+import { ALL_PARTITIONS } from "../../../dist/base/partitions.js";
+import { describeWith } from "../../support/programs.js";
+import { startRedis, until } from "../../support/redis.js";
+import { bytes, chunksOf, openStore, startChild, storeError } from "../support.js";
+import { startProxy } from "./proxy.js";
+
+const NOT_OWNED = storeError(/does not hold the lease/);
+/** So long that no test could pass by waiting for a lease to run out. */
+const FOR_EVER = 600_000;
+
+const held = ({ membership }) => ALL_PARTITIONS.filter((p) => membership.holds(p));
+const holding = (members, counts) =>
+  until(() => members.every((member, i) => held(member).length === counts[i]));
+
+describeWith(["redis-server"], "leases in Redis", () => {
+  let redis;
+  beforeAll(async () => void (redis = await startRedis()));
+  afterAll(() => redis?.close());
+  const newOption = (more) => ({ url: redis.url, prefix: randomUUID(), leaseTime: 1000, ...more });
+
+  it("are all taken by the time that the first manager has joined", async () => {
+    const first = await openStore(newOption());
+    expect(held(first)).toEqual(ALL_PARTITIONS);
+    expect(first.log).toHaveLength(64);
+    expect(first.membership.ownerOf(9)).toBe(first.url);
+  });
+
+  it("spread over managers that join, and never have two owners", async () => {
+    const option = newOption({ leaseTime: FOR_EVER });
+    const serving = new Set();
+    const overlaps = [];
+    const events = {
+      gained: (p) => (serving.has(p) ? overlaps.push(p) : serving.add(p)),
+      yielding: (p) => redis.call("PING").then(() => serving.delete(p)),
+    };
+    const members = [];
+    for (const [manager, process, processes] of [
+      ["a", 0, 1],
+      ["b", 0, 2],
+      ["b", 1, 2],
+    ]) {
+      members.push(await openStore(option, { member: { manager, process, processes }, events }));
+    }
+    await holding(members, [32, 16, 16]);
+    expect(held(members[2]).filter((p) => p % 2 === 0)).toEqual([]);
+    expect([overlaps, members.flatMap((member) => member.heard("lost"))]).toEqual([[], []]);
+    const owners = ALL_PARTITIONS.map((p) => members.find((m) => m.membership.holds(p)).url);
+    const knowsOwners = ({ membership }) => owners.every((url, p) => membership.ownerOf(p) === url);
+    await until(() => members.every(knowsOwners));
+    await expect(members[0].open(held(members[1])[0])).rejects.toMatchObject(NOT_OWNED);
+  });
+
+  it("pass on at close, with what was written while yielding", async () => {
+    const option = newOption({ leaseTime: FOR_EVER });
+    const yielding = async (p) => (await first.open(p)).write([["last", bytes(`${p}`)]]);
+    const first = await openStore(option, { events: { yielding } });
+    const second = await openStore(option);
+    await first.close();
+    await holding([first, second], [0, 64]);
+    for (const p of ALL_PARTITIONS) expect((await second.open(p)).loaded.get("last")).toBe(`${p}`);
+    expect([first.heard("yielding").length, first.heard("lost")]).toEqual([64, []]);
+  });
+
+  it("are given up even if yielding fails or never ends", async () => {
+    const yielding = (p) =>
+      p === 0 ? deferred().promise : p === 1 && Promise.reject(new Error("no"));
+    const first = await openStore(newOption({ leaseTime: 500, timeout: 400 }), {
+      events: { yielding },
+    });
+    await first.close();
+    expect(first.heard("lost")).toContain(0);
+    expect(first.heard("warning")).toEqual(["partition 1 was not closed cleanly: no"]);
+  });
+
+  it("go back at once to a process that is started again", async () => {
+    const option = newOption({ leaseTime: FOR_EVER });
+    const child = startChild();
+    await child.ask("open", option, 0);
+    await child.kill();
+    expect(held(await openStore(option, { member: { manager: "child" } }))).toHaveLength(64);
+  });
+
+  it.each(["SIGKILL", "SIGSTOP"])("pass on from a manager that gets %s", async (signal) => {
+    const option = newOption();
+    const child = startChild();
+    await child.ask("open", option, 0);
+    await child.ask("write", "key", "acknowledged");
+    child.signal(signal);
+    const second = await openStore(option);
+    await holding([second], [64]);
+    expect((await second.open(0)).loaded.get("key")).toBe("acknowledged");
+    if (signal === "SIGKILL") return;
+
+    const late = child.ask("write", "key", "late");
+    child.signal("SIGCONT");
+    await expect(late).rejects.toMatchObject(NOT_OWNED);
+    expect(await redis.call("HGET", `${option.prefix}:{0}:records`, "key")).toBe("acknowledged");
+  });
+
+  it("are lost by a manager that is cut off, before another has them, and its writes are void", async () => {
+    const option = newOption();
+    const proxy = await startProxy(redis);
+    const first = await openStore({ ...option, url: proxy.url });
+    const partition = await first.open(0);
+    proxy.silence();
+    const late = partition.write([["key", bytes("late")]]).catch((error) => error);
+    const shared = [];
+    const gained = (p) => first.membership.holds(p) && shared.push(p);
+    const second = await openStore(option, { events: { gained } });
+    await holding([first, second], [0, 64]);
+    expect([first.heard("lost").length, shared]).toEqual([64, []]);
+    expect(first.membership.ownerOf(0)).toBeUndefined();
+
+    await proxy.deliver();
+    expect(await late).toMatchObject(NOT_OWNED);
+    expect(await redis.call("EXISTS", `${option.prefix}:{0}:records`)).toBe(0);
+    await holding([first, second], [32, 32]);
+  });
+
+  it.each([
+    ["a write", (partition) => partition.write([["key", bytes("x")]])],
+    ["a stream", (partition) => partition.writeStream("new", chunksOf(bytes("x")))],
+    ["a stream's removal", (partition) => partition.removeStream("old")],
+  ])("are checked by Redis itself in %s", async (_, change) => {
+    const option = newOption({ leaseTime: FOR_EVER });
+    const first = await openStore(option);
+    const partition = await first.open(0);
+    await partition.writeStream("old", chunksOf());
+    await redis.call("HINCRBY", `${option.prefix}:{0}:lease`, "fence", 1);
+    await expect(change(partition)).rejects.toMatchObject(NOT_OWNED);
+    expect(first.heard("lost")).toEqual([0]);
+    await until(() => first.membership.holds(0));
+    await expect(change(partition)).rejects.toMatchObject(NOT_OWNED);
+    const reopened = await first.open(0);
+    expect([reopened.loaded.size, await reopened.listStreams()]).toEqual([0, ["old"]]);
+  });
+});
