@@ -1,16 +1,17 @@
 // All that slotyard knows of net.Socket beyond Node's documentation is in this file:
 // `_handle.fd`, `_handle.reading` and the `manualStart` option.
-import { Socket, type SocketConstructorOpts } from "node:net";
+import { Socket } from "node:net";
 import { SlotyardError } from "../base/errors.js";
 
 interface Internals {
-  readonly _handle?: { readonly fd?: number; readonly reading?: boolean } | null;
+  readonly _handle?: { readonly fd?: unknown; readonly reading?: boolean } | null;
   readonly encrypted?: boolean;
 }
 
 /** The socket's descriptor, or a negative number once it has none. */
 export function descriptorOf(socket: Socket): number {
-  return (socket as Internals)._handle?.fd ?? -1;
+  const fd = (socket as Internals)._handle?.fd;
+  return typeof fd === "number" ? fd : -1;
 }
 
 /** The descriptor of a socket whose unread bytes are all in the kernel, or `ERR_BAD_SOCKET`. */
@@ -63,5 +64,5 @@ export function holdStream(socket: Socket): () => void {
  */
 export function adopt(fd: number, allowHalfOpen: boolean): Socket {
   const options = { fd, allowHalfOpen, readable: true, writable: true, manualStart: true };
-  return new Socket(options as SocketConstructorOpts);
+  return new Socket(options);
 }

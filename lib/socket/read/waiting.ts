@@ -111,7 +111,10 @@ export class WaitingReads {
       // reads would skip them, and must fail.
       this.#source.unshift(Buffer.from(taken));
       for (const other of this.#reads) {
-        other.reject(interrupted("ERR_BAD_SOCKET", "an earlier read was aborted midway", other));
+        const fault = "an earlier read was aborted";
+        other.reject(
+          other.signal?.aborted ? other.signal.reason : interrupted("ERR_BAD_SOCKET", fault, other),
+        );
         this.#remove(other);
       }
     } else {

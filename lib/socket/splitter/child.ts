@@ -181,10 +181,7 @@ export class Child {
 
     this.#timer?.cancel();
     this.#channel?.close();
-    // Node leaves this null when it had no descriptors for the child.
-    for (const stream of (this.#process?.stdio as ChildProcess["stdio"] | undefined) ?? []) {
-      stream?.destroy();
-    }
+    for (const stream of this.#process?.stdio ?? []) stream?.destroy();
     this.#channel = this.#process = this.#failure = undefined;
     this.#openSockets = 0;
     this.#state = "down";

@@ -1,0 +1,14 @@
+import { once } from "node:events";
+import { createServer } from "node:net";
+
+/** Listens, tells the suite where, and returns a function that waits for and takes `count` sockets. */
+export async function collectSockets() {
+  const sockets = [];
+  const server = createServer({ pauseOnConnect: true }, (socket) => sockets.push(socket));
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  process.send(server.address());
+  return async (count) => {
+    while (sockets.length < count) await once(server, "connection");
+    return sockets.splice(0, count);
+  };
+}

@@ -1,0 +1,17 @@
+import cluster from "node:cluster";
+import { createServer } from "node:net";
+import { receiveSockets } from "slotyard/socket";
+
+// Both ways keep the socket until the client leaves, as a server would.
+function answer(socket, header) {
+  socket.on("error", () => {}).resume();
+  socket.write(header);
+}
+
+if (cluster.isWorker) {
+  // On loopback the header comes in one piece, and the client checks that.
+  const onConnection = (socket) => socket.once("data", (header) => answer(socket, header));
+  createServer(onConnection).listen(0, "127.0.0.1");
+} else {
+  receiveSockets(answer);
+}
