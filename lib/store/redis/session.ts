@@ -1,4 +1,5 @@
 import { isIP } from "node:net";
+import type { ConnectionOptions } from "node:tls";
 import type { Redis, RedisOptions } from "ioredis";
 import { deferred, ignore } from "../../base/deferred.js";
 import { messageOf } from "../../base/errors.js";
@@ -125,9 +126,9 @@ function clientOptions(settings: Settings, { host, port }: RedisAddress): RedisO
   };
 }
 
-function tlsOptions({ tls, sentinels }: Settings, host: string): RedisOptions["tls"] {
+function tlsOptions({ tls, sentinels }: Settings, host: string): ConnectionOptions | undefined {
   if (!tls) return undefined;
   // Node sends no server name unless given one, and hosted services route by it.
   const named = sentinels || isIP(host) ? {} : { servername: host };
-  return { ...named, ...(tls === true ? {} : (tls as RedisOptions["tls"])) };
+  return { ...named, ...(tls === true ? {} : (tls as ConnectionOptions)) };
 }

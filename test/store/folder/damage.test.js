@@ -88,7 +88,7 @@ describe("a damaged folder", () => {
   });
 
   it.each([
-    ["a bit flipped in a table", (folder) => flipBit(fileIn(folder, ".ldb"), 0.5)],
+    ["a bit flipped in a table", (folder) => flipBit(fileIn(folder, ".ldb"), 0.525)],
     ["a missing table", (folder) => rmSync(fileIn(folder, ".ldb"))],
     ["a missing CURRENT", (folder) => rmSync(fileIn(folder, "CURRENT"))],
   ])("is refused for %s", async (_, damage) => {
