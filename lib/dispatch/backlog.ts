@@ -50,7 +50,8 @@ export class Backlog {
     const group = this.#groupOf(item);
     const wasHead = group.head === item;
     group.remove(item);
-    if (wasHead) this.#rank(group);
+    const hasRivals = this.#gates.size > 1 || group.gate.groups.size > 1;
+    if (wasHead && (hasRivals || !group.head)) this.#rank(group);
   }
 
   /** The best item whose gates are all open. It stays in the backlog. */

@@ -35,6 +35,8 @@ export class Capacity {
   cooldown = 0;
   holdSlotOnAbort = false;
 
+  /** A slot is cooling or the alarm is set. While neither is, no check looks at the time. */
+  #isTimed = false;
   readonly #clock: Clock;
   readonly #alarms: Alarms;
   readonly #backlog: Backlog;
@@ -56,6 +58,11 @@ export class Capacity {
     return this.#held.size;
   }
 
+  /** Every slot is in use, and time alone will free none. Only {@link check} sets an alarm. */
+  get isFull(): boolean {
+    return this.slots.isFull && !this.#isTimed;
+  }
+
   configure(settings: Settings): void {
     this.cooldown = settings.cooldown ?? this.cooldown;
     this.holdSlotOnAbort = settings.holdSlotOnAbort ?? this.holdSlotOnAbort;
@@ -71,13 +78,14 @@ export class Capacity {
 
   /** Whether anything at all may start now. If only time is in the way, sets an alarm for it. */
   check(): boolean {
-    let wakeAt = this.#cooling.size > 0 ? this.#endCooldowns() : Infinity;
-    let isOpen = this.slots.free > 0;
+    if (!this.#isTimed && this.pace.isOpen()) return !this.slots.isFull;
+    let wakeAt = this.#endCooldowns();
+    let isOpen = !this.slots.isFull;
     if (isOpen && !this.pace.isOpen()) {
       isOpen = false;
       wakeAt = this.pace.opensAt;
     }
-    this.#alarms.set(this.#alarm, wakeAt);
+    this.#setAlarm(wakeAt);
     return isOpen;
   }
 
@@ -89,7 +97,9 @@ export class Capacity {
 
   /** Clears the alarm that {@link check} set, for when nothing could use the room. */
   rest(): void {
-    this.#alarms.set(this.#alarm, Infinity);
+    if (!this.#isTimed) return;
+    this.#endCooldowns();
+    this.#setAlarm(Infinity);
   }
 
   take(item: Item): void {
@@ -131,8 +141,17 @@ export class Capacity {
       lanes[i].taken--;
       this.#backlog.reopen(lanes[i]);
     }
-    if (this.cooldown === 0) this.#giveSlot(priority);
-    else this.#cooling.set({ priority, until: this.#clock.now() + this.cooldown, position: 0 });
+    if (this.cooldown === 0) {
+      this.#giveSlot(priority);
+    } else {
+      this.#cooling.set({ priority, until: this.#clock.now() + this.cooldown, position: 0 });
+      this.#isTimed = true;
+    }
+  }
+
+  #setAlarm(due: number): void {
+    this.#alarms.set(this.#alarm, due);
+    this.#isTimed = due !== Infinity || this.#cooling.size > 0;
   }
 
   #giveSlot(priority: number): void {
@@ -142,9 +161,8 @@ export class Capacity {
 
   /** Frees the slots that have cooled, and returns when the next one will have. */
   #endCooldowns(): number {
-    const now = this.#clock.now();
     for (let first; (first = this.#cooling.peek());) {
-      if (first.until > now) return first.until;
+      if (first.until > this.#clock.now()) return first.until;
       this.#cooling.delete(first);
       this.#giveSlot(first.priority);
     }

@@ -111,7 +111,7 @@ export class Dispatcher<T extends Item> {
   /** Whether an item with these options would have to wait, leaving aside what `admit` says. */
   wouldWait({ priority = 0, lanes = [], delay = 0 }: DispatchOptions): boolean {
     const isOpen = lanes.map((name) => this.#lanes.get(name)).every((lane) => lane.isOpen());
-    if (!isOpen || delay > 0 || this.#isStopped || !this.#capacity.hasRoomFor(priority))
+    if (!isOpen || delay > 0 || this.#isStopped() || !this.#capacity.hasRoomFor(priority))
       return true;
     return this.batch(() => (this.#backlog.next()?.priority ?? NaN) >= priority);
   }
@@ -291,7 +291,8 @@ export class Dispatcher<T extends Item> {
     }
   }
 
-  get #isStopped(): boolean {
+  // Not a getter: V8 11 calls a private getter through its runtime.
+  #isStopped(): boolean {
     return this.#isPaused || this.#isClosed || this.#suspensions > 0;
   }
 
@@ -329,7 +330,8 @@ export class Dispatcher<T extends Item> {
 
   /** The work that every limit allows to start now. */
   #next(): T | undefined {
-    if (this.#life.work.waiting === 0 || this.#isStopped) {
+    if (this.#capacity.isFull) return undefined;
+    if (this.#life.work.waiting === 0 || this.#isStopped()) {
       this.#capacity.rest();
       return undefined;
     }

@@ -1,7 +1,7 @@
-import { PriorityQueue } from "../queue/index.js";
 import type { Gate } from "./gate.js";
 import { Heap } from "./heap.js";
 import { type Item, startsBefore } from "./item.js";
+import { Line } from "./line.js";
 
 /** Waiting work that must pass the same gates, so that if its head cannot start, none of it can. */
 export class Group {
@@ -12,8 +12,8 @@ export class Group {
   head: Item | undefined = undefined;
   position = 0;
 
-  readonly #queue = new PriorityQueue<Item>();
-  /** Items with a place that the queue cannot give them: handed back, or skipped earlier. */
+  readonly #line = new Line();
+  /** Items with a place that the line cannot give them: handed back, or skipped earlier. */
   #returned: Heap<Item> | undefined;
   #skipped: Heap<Item> | undefined;
 
@@ -24,7 +24,7 @@ export class Group {
 
   /** Puts `item`, whose `order` must be the highest of its priority, at the back. */
   push(item: Item): void {
-    item.position = this.#queue.push(item, item.priority);
+    this.#line.push(item);
     if (!this.head || item.priority > this.head.priority) this.head = item;
   }
 
@@ -35,12 +35,8 @@ export class Group {
   }
 
   remove(item: Item): void {
-    const isHead = item === this.head;
-    if (!this.#returned?.delete(item) && !this.#skipped?.delete(item)) {
-      if (isHead) this.#queue.pop();
-      else this.#queue.remove(item.position);
-    }
-    if (isHead) this.#findHead();
+    if (!this.#returned?.delete(item) && !this.#skipped?.delete(item)) this.#line.remove(item);
+    if (item === this.head) this.#findHead();
   }
 
   /** Sets `item` aside until {@link unskip}. */
@@ -60,8 +56,8 @@ export class Group {
   }
 
   /** The items that were pushed, in order. */
-  get pushed(): Iterable<Item> {
-    return this.#queue;
+  get pushed(): Item[] {
+    return this.#line.items;
   }
 
   /** The other items, in no order. */
@@ -70,7 +66,7 @@ export class Group {
   }
 
   #findHead(): void {
-    const queued = this.#queue.peek();
+    const queued = this.#line.first;
     const returned = this.#returned?.peek();
     this.head = returned && (!queued || startsBefore(returned, queued)) ? returned : queued;
   }

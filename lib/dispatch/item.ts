@@ -15,16 +15,26 @@ export type ItemState = "new" | "delayed" | "waiting" | "running" | "ended";
  */
 export class Item {
   /** Never changes during an attempt. A carrier's rises to that of a more urgent sharer. */
-  priority = 0;
+  declare priority: number;
   /** The state of the work that this item carries; `new` if it carries none. */
-  phase: ItemState = "new";
+  declare phase: ItemState;
   /** Its turn among equal priorities: see {@link startsBefore}. */
-  order = 0;
-  /** Where it is: a handle in a queue, or an index in a heap or in the list of running work. */
-  position = 0;
-  laneSet: LaneSet | undefined = undefined;
+  declare order: number;
+  /** Where it is: its index in a row of the backlog, in a heap, or in the list of running work. */
+  declare position: number;
+  declare laneSet: LaneSet | undefined;
   /** Made only for an item that has more options than `priority`, `lanes` and `id`. */
-  extras: Extras | undefined = undefined;
+  declare extras: Extras | undefined;
+
+  // With field initializers instead, V8 11 would not inline the construction of a subclass.
+  constructor() {
+    this.priority = 0;
+    this.phase = "new";
+    this.order = 0;
+    this.position = 0;
+    this.laneSet = undefined;
+    this.extras = undefined;
+  }
 
   /** A sharer is in the state of the work that it shares. */
   get state(): ItemState {

@@ -55,6 +55,10 @@ export class Slots {
     return this.#taken;
   }
 
+  get isFull(): boolean {
+    return this.#taken >= this.#concurrency;
+  }
+
   /** Slots that nothing holds, whoever may use them. */
   get free(): number {
     return Math.max(0, this.#concurrency - this.#taken);
@@ -79,7 +83,7 @@ export class Slots {
   }
 
   canTake(priority: number): boolean {
-    if (this.#taken >= this.#concurrency) return false;
+    if (this.isFull) return false;
     if (this.#boundaries.length === 0) return true;
     const range = rangeOf(this.#boundaries, priority);
     return this.#strictReserve ? this.#fitsStrictly(range) : this.#fits(range);

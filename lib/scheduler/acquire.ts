@@ -1,13 +1,13 @@
-import { deferred, ignore } from "../base/deferred.js";
+import { deferred } from "../base/deferred.js";
 import { checkAcquireOptions } from "./options.js";
 import type { TaskRunner } from "./task-runner.js";
 import type { AcquireOptions, Release } from "./types.js";
 
 /** Adds a task that hands its slot to the caller, and ends when the caller gives it back. */
 export function acquire(runner: TaskRunner, given: AcquireOptions): Promise<Release> {
-  return new Promise((grant, refuse) => {
+  return new Promise((grant) => {
     const options = checkAcquireOptions(given);
-    const task = runner.create(hold, options, ignore, refuse);
+    const task = runner.create(hold, options, grant);
     runner.submit(task, options);
 
     function hold(): Promise<void> {

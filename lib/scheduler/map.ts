@@ -5,7 +5,7 @@ import { type Abortable, unwatchSignal, watchSignal } from "../base/abort.js";
 import { ignore } from "../base/deferred.js";
 import { SlotyardError } from "../base/errors.js";
 import type { TaskRunner } from "./task-runner.js";
-import type { Task } from "./task.js";
+import { Rejection, type Task } from "./task.js";
 import type { TaskContext, TaskOptions } from "./types.js";
 
 export interface MapPlan<In> {
@@ -16,10 +16,12 @@ export interface MapPlan<In> {
   readonly signal: AbortSignal | undefined;
 }
 
+const PENDING = Symbol("pending");
+
 /** An item that has been read and not yet yielded, or the error that takes its place. */
 interface Entry {
   task: Task | undefined;
-  state: "pending" | "fulfilled" | "rejected";
+  /** A value, a {@link Rejection}, or {@link PENDING}. */
   result: unknown;
   next: Entry | undefined;
 }
@@ -39,8 +41,8 @@ export async function* mapInOrder<In, Out>(
       checkSignal();
       const entry = reader.first;
       if (!entry && reader.isDone) return;
-      if (!entry || entry.state === "pending") await reader.changed();
-      else if (entry.state === "rejected") throw entry.result;
+      if (!entry || entry.result === PENDING) await reader.changed();
+      else if (entry.result instanceof Rejection) throw entry.result.reason;
       else yield reader.shift() as Out;
     }
   } finally {
@@ -77,12 +79,14 @@ class Reader<In> implements Abortable {
 
   /** Removes the first entry, and returns its result. */
   shift(): unknown {
-    const { result, next } = this.first as Entry;
-    this.first = next;
-    if (!next) this.#last = undefined;
+    const entry = this.first as Entry;
+    this.first = entry.next;
+    if (!this.first) this.#last = undefined;
+    // A suspended function may still hold a dead entry, which must not hold every later one.
+    entry.next = undefined;
     this.#length--;
     this.#wakeReader?.();
-    return result;
+    return entry.result;
   }
 
   /** Cancels the tasks whose results nobody will take, and closes the source. */
@@ -123,7 +127,7 @@ class Reader<In> implements Abortable {
         }
       }
     } catch (error) {
-      this.#append("rejected", error);
+      this.#append(new Rejection(error));
     }
     this.isDone = true;
     this.#wakeConsumer();
@@ -134,34 +138,24 @@ class Reader<In> implements Abortable {
     if (this.#mustStop) return false;
     const { fn, optionsFor } = this.#plan;
     const options = optionsFor([item, index]);
-    const entry = this.#append("pending", undefined);
-    const fulfil = (value: unknown): void => {
-      entry.state = "fulfilled";
-      entry.result = value;
-      if (entry === this.first) this.#wakeConsumer();
-    };
-    const reject = (error: unknown): void => {
-      entry.state = "rejected";
-      entry.result = error;
-      this.#halt();
+    const entry = this.#append(PENDING);
+    const settle = (result: unknown): void => {
+      entry.result = result;
+      if (result instanceof Rejection) this.#halt();
+      else if (entry === this.first) this.#wakeConsumer();
     };
     try {
-      entry.task = this.#runner.create(
-        (context) => fn(item, index, context),
-        options,
-        fulfil,
-        reject,
-      );
+      entry.task = this.#runner.create((context) => fn(item, index, context), options, settle);
       // `readAhead` is this loop's bound, so a full scheduler slows it and does not fail it.
       this.#runner.submit(entry.task, options, Infinity);
     } catch (error) {
-      reject(error);
+      settle(new Rejection(error));
     }
     return this.#hasRoom();
   }
 
-  #append(state: Entry["state"], result: unknown): Entry {
-    const entry: Entry = { task: undefined, state, result, next: undefined };
+  #append(result: unknown): Entry {
+    const entry: Entry = { task: undefined, result, next: undefined };
     if (this.#last) this.#last.next = entry;
     else this.first = entry;
     this.#length++;

@@ -1,10 +1,47 @@
-import { AsyncResource } from "node:async_hooks";
+import { AsyncLocalStorage, AsyncResource } from "node:async_hooks";
 
 /** The asynchronous context of a caller, in which a function can be run later. */
 export interface Scope {
   runInAsyncScope<This>(fn: (this: This) => void, thisArg: This): void;
 }
 
+const RESOURCE_TYPE = "SlotyardTask";
+
+// Most processes have no context to keep, and a resource for each task would cost them 72 bytes and
+// a fifth of their speed. Where AsyncLocalStorage is built on async hooks, as up to Node 22, it turns
+// them on before it holds anything, and they then tag each new promise. Where that cannot be
+// recognised, there is no `promiseTag`, and every task gets its resource.
+const promiseTag =
+  "kResourceStore" in new AsyncLocalStorage()
+    ? Object.getOwnPropertySymbols(new AsyncResource(RESOURCE_TYPE)).find(
+        (symbol) => symbol.description === "async_id_symbol",
+      )
+    : undefined;
+
+/** Unlike the global `Promise`, which a program may replace, this always makes a native one. */
+async function nativePromise(): Promise<void> {}
+
+function mayHaveContext(): boolean {
+  return promiseTag === undefined || promiseTag in nativePromise();
+}
+
+/** The scope of every caller that had no context. */
+class EmptyScope implements Scope {
+  readonly #resource = new AsyncResource(RESOURCE_TYPE);
+
+  runInAsyncScope<This>(fn: (this: This) => void, thisArg: This): void {
+    if (!mayHaveContext()) {
+      fn.call(thisArg);
+      return;
+    }
+    // Contexts have come into use since. A resource of its own keeps `enterWith` from spreading.
+    const own = this.#resource.runInAsyncScope(() => new AsyncResource(RESOURCE_TYPE));
+    own.runInAsyncScope(fn, thisArg);
+  }
+}
+
+let emptyScope: Scope | undefined;
+
 export function captureScope(): Scope | undefined {
-  return new AsyncResource("SlotyardTask");
+  return mayHaveContext() ? new AsyncResource(RESOURCE_TYPE) : (emptyScope ??= new EmptyScope());
 }

@@ -87,10 +87,10 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
    * @returns What `fn` returns or throws. Bad options reject it too.
    */
   add<Result>(fn: TaskFunction<Result>, options?: TaskOptions): Promise<Awaited<Result>> {
-    return new Promise((resolve, reject) => {
+    return new Promise((resolve) => {
       checkFunction("the task", fn);
       const checked = options === undefined ? NO_OPTIONS : checkItemOptions(options);
-      this.#runner.submit(this.#runner.create(fn, checked, resolve, reject), checked);
+      this.#runner.submit(this.#runner.create(fn, checked, resolve), checked);
     });
   }
 
@@ -103,10 +103,10 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
     const optionsFor = optionsPerCall(options);
     const runner = this.#runner;
     function wrapped(this: This, ...args: Args): Promise<Awaited<Result>> {
-      return new Promise((resolve, reject) => {
+      return new Promise((resolve) => {
         const checked = optionsFor(args);
         const call = () => fn.apply(this, args);
-        runner.submit(runner.create(call, checked, resolve, reject), checked);
+        runner.submit(runner.create(call, checked, resolve), checked);
       });
     }
     return Object.defineProperties(wrapped, { name: { value: name }, length: { value: length } });

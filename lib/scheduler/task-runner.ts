@@ -38,19 +38,8 @@ export class TaskRunner implements Runner<Task> {
     return this.dispatcher.work.running + this.dispatcher.held;
   }
 
-  create(
-    fn: TaskFunction<unknown>,
-    options: TaskOptions,
-    resolve: (value: never) => void,
-    reject: (reason: unknown) => void,
-  ): Task {
-    return new Task(
-      fn,
-      options.id,
-      this.#keepContext ? captureScope() : undefined,
-      resolve,
-      reject,
-    );
+  create(fn: TaskFunction<unknown>, options: TaskOptions, resolve: (value: never) => void): Task {
+    return new Task(fn, options.id, this.#keepContext ? captureScope() : undefined, resolve);
   }
 
   /** Throws if the task is refused. */
@@ -94,12 +83,14 @@ export class TaskRunner implements Runner<Task> {
     this.drop(closedError());
   }
 
-  onSizeLessThan(limit: number): Promise<void> {
-    return this.#sizeWaiters.until(this.size, limit);
+  // These two await, and so resolve a tick late: after the tasks that were rejected before them.
+
+  async onSizeLessThan(limit: number): Promise<void> {
+    await this.#sizeWaiters.until(this.size, limit);
   }
 
-  onIdle(): Promise<void> {
-    return this.#idleWaiters.until(this.size + this.running, 1);
+  async onIdle(): Promise<void> {
+    await this.#idleWaiters.until(this.size + this.running, 1);
   }
 
   added(task: Task): void {

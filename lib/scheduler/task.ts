@@ -3,28 +3,46 @@ import { Item } from "../dispatch/index.js";
 import type { Attempt } from "./attempt.js";
 import type { TaskFunction, TaskInfo } from "./types.js";
 
+/**
+ * Resolving a promise with this rejects it, one tick later. So a task need not keep the promise's
+ * `reject` function, which would cost 64 bytes for as long as it waits.
+ */
+export class Rejection {
+  readonly reason: unknown;
+
+  constructor(reason: unknown) {
+    this.reason = reason;
+  }
+
+  then(_: unknown, reject: (reason: unknown) => void): void {
+    reject(this.reason);
+  }
+}
+
 export class Task extends Item {
-  readonly fn: TaskFunction<unknown>;
-  readonly id: string | undefined;
-  readonly scope: Scope | undefined;
-  readonly resolve: (value: never) => void;
-  readonly reject: (reason: unknown) => void;
+  declare readonly fn: TaskFunction<unknown>;
+  declare readonly id: string | undefined;
+  declare readonly scope: Scope | undefined;
+  declare readonly resolve: (value: never) => void;
   /** The live attempt. Any other attempt's result is late, and is dropped. */
-  attempt: Attempt | undefined = undefined;
+  declare attempt: Attempt | undefined;
 
   constructor(
     fn: TaskFunction<unknown>,
     id: string | undefined,
     scope: Scope | undefined,
     resolve: (value: never) => void,
-    reject: (reason: unknown) => void,
   ) {
     super();
     this.fn = fn;
     this.id = id;
     this.scope = scope;
     this.resolve = resolve;
-    this.reject = reject;
+    this.attempt = undefined;
+  }
+
+  reject(reason: unknown): void {
+    this.resolve(new Rejection(reason) as never);
   }
 
   get info(): TaskInfo {

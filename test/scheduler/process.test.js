@@ -1,0 +1,98 @@
+// What shows only in a fresh process: async hooks, once on, stay on; and exit is the test of timers.
+import { execFile } from "node:child_process";
+import { promisify } from "node:util";
+import { describe, expect, it } from "vitest";
+
+/** Runs `body` as a module that must exit by itself, and returns what it passed to `report`. */
+async function run(body) {
+  const source = `
+    import { AsyncLocalStorage } from "node:async_hooks";
+    import { Scheduler } from "slotyard/scheduler";
+    const storage = new AsyncLocalStorage();
+    const read = () => storage.getStore() ?? "none";
+    const report = (value) => console.log(JSON.stringify(value));
+    ${body}`;
+  const args = ["--expose-gc", "--input-type=module", "--eval", source];
+  const { stdout } = await promisify(execFile)(process.execPath, args, { timeout: 50_000 });
+  return JSON.parse(stdout);
+}
+
+describe("a task's context", () => {
+  it("is its submitter's, after a wait, a delay or a retry, and through wrap and map", async () => {
+    const seen = await run(`
+      const scheduler = new Scheduler({ paused: true });
+      const retried = ({ attempt }) => (attempt === 1 ? Promise.reject() : read());
+      const wrapped = scheduler.wrap(async () => (await null, read()));
+      const tasks = [
+        storage.run("waited", () => scheduler.add(read)),
+        storage.run("delayed", () => scheduler.add(read, { delay: 1 })),
+        storage.run("retried", () => scheduler.add(retried, { retries: 1 })),
+        storage.run("wrapped", wrapped),
+        storage.run("mapped", async () => (await scheduler.map([1], read).next()).value),
+        scheduler.add(read),
+      ];
+      storage.run("resumer", () => scheduler.resume());
+      report(await Promise.all(tasks));`);
+    expect(seen).toEqual(["waited", "delayed", "retried", "wrapped", "mapped", "none"]);
+  });
+
+  it("stays empty if it was added before any storage was in use", async () => {
+    const seen = await run(`
+      const scheduler = new Scheduler({ paused: true });
+      const enter = () => (storage.enterWith("entered"), read());
+      const tasks = [read, enter, read].map((task) => scheduler.add(task));
+      storage.run("resumer", () => scheduler.resume());
+      report(await Promise.all(tasks));`);
+    expect(seen).toEqual(["none", "entered", "none"]);
+  });
+
+  it("is not kept under keepContext: false", async () => {
+    const seen = await run(`
+      const scheduler = new Scheduler({ paused: true, keepContext: false });
+      const task = storage.run("submitter", () => scheduler.add(read));
+      storage.run("resumer", () => scheduler.resume());
+      report(await task);`);
+    expect(seen).toBe("resumer");
+  });
+});
+
+it("keeps a process alive for a delayed task, and no longer", async () => {
+  const seen = await run(`
+    const hour = 3_600_000;
+    const scheduler = new Scheduler({ interval: hour, cooldown: hour });
+    scheduler.lane("slow", { rate: { limit: 1, per: hour } });
+    scheduler.add(() => report("ran"), { delay: 20, timeout: hour, lanes: ["slow"] });`);
+  expect(seen).toBe("ran");
+});
+
+it("takes at most 400 bytes for a waiting task, and gives them back", async () => {
+  const [waiting, after] = await run(`
+    const used = () => (gc(), gc(), process.memoryUsage().heapUsed / 100_000);
+    const scheduler = new Scheduler({ paused: true });
+    const before = used();
+    for (let i = 0; i < 100_000; i++) scheduler.add(read, { priority: i % 8 });
+    const waiting = used() - before;
+    scheduler.resume();
+    report([waiting, used() - before, scheduler.size]);`);
+  expect(waiting).toBeLessThan(400);
+  expect(after).toBeLessThan(10);
+});
+
+it("keeps nothing of the ids, keys, priorities and lanes that it has seen", async () => {
+  const [grown] = await run(`
+    const scheduler = new Scheduler();
+    async function churn(from, to) {
+      for (let i = from; i < to; i++) {
+        const name = "name" + i;
+        scheduler.lane(name);
+        await scheduler.add(read, { id: name, key: name, lanes: [name] });
+        await scheduler.add(read, { priority: i + 0.5 });
+        scheduler.removeLane(name);
+      }
+      gc();
+      return process.memoryUsage().heapUsed;
+    }
+    const before = await churn(0, 5000);
+    report([(await churn(5000, 25_000)) - before, scheduler.size]);`);
+  expect(grown).toBeLessThan(500_000);
+});
