@@ -1,13 +1,13 @@
 // Real Redis servers on free loopback ports. Whoever starts one closes it; `closing` in resources.js
-// does so for a single test. Nothing here needs vitest, so benchmarks can use it too.
+// does so for a single test. Benchmarks can use these too.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Redis } from "ioredis";
+import { freePort } from "./resources.js";
 
 const host = "127.0.0.1";
 const children = new Set();
@@ -40,7 +40,7 @@ class RedisServer {
     return `redis://${host}:${this.port}`;
   }
 
-  /** `settings` is given a function that finds a free port. */
+  /** `settings` is a function, asked at each try, since its ports may be the ones in use. */
   async launch(settings, flags = []) {
     this.#flags = flags;
     for (let tries = 1; ; tries++) {
@@ -116,14 +116,6 @@ class RedisServer {
     await this.stop();
     rmSync(this.folder, { recursive: true, force: true, maxRetries: 3 });
   }
-}
-
-async function freePort() {
-  const server = createServer().listen(0, host);
-  await once(server, "listening");
-  const { port } = server.address();
-  await new Promise((resolve) => server.close(resolve));
-  return port;
 }
 
 /** One server, with `settings` as in redis.conf. By default it saves nothing. */

@@ -1,4 +1,5 @@
-// classic-level never checks the checksums of LevelDB's tables, so each value carries its own.
+// LevelDB compacts without checking what it reads, and so would give damaged bytes a good checksum.
+// Each value therefore carries its own, from its write to its load.
 import { crc32 } from "node:zlib";
 
 const CHECKSUM_BYTES = 4;

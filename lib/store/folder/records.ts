@@ -10,11 +10,13 @@ import { seal, unseal } from "./checksum.js";
 import { Compactor } from "./compactor.js";
 import { WriteNote, countWrites, isLedgerKey, markWrite } from "./ledger.js";
 import { type Batch, type Level, waitForLevel } from "./level.js";
+import { findDamagedTable } from "./tables.js";
 
 // A process may have 64 of these open, and reads each only once, from end to end. LevelDB raises
 // `maxOpenFiles` to the least that it allows.
 const LEVEL_OPTIONS = {
   cacheSize: 0,
+  compression: false,
   writeBufferSize: 2 << 20,
   blockSize: 16 << 10,
   maxOpenFiles: 0,
@@ -48,7 +50,7 @@ export class Records {
     return this.#use("open", async () => {
       const names = await namesIn(this.#folder);
       if (names.length === 0) return;
-      if (names.includes("records")) [this.#level, this.#writes] = await this.#connect();
+      if (names.includes("records")) [this.#level, this.#writes] = await this.#connect(true);
       const missing = (await this.#note.read()) - this.#writes;
       if (missing <= 0) return;
       // What is left is a state that did exist, as after restoring a backup, so we can go on.
@@ -139,7 +141,7 @@ export class Records {
 
   async #reopen(): Promise<Level> {
     await this.#disconnect();
-    const [level, writes] = await this.#connect();
+    const [level, writes] = await this.#connect(false);
     this.#level = level;
     if (writes !== this.#writes && !(this.#lastFailed && writes === this.#writes + 1)) {
       throw storeError(`something else has changed ${this.#path}; restart this manager`);
@@ -149,7 +151,7 @@ export class Records {
     return level;
   }
 
-  async #connect(): Promise<[Level, writes: number]> {
+  async #connect(checkTables: boolean): Promise<[Level, writes: number]> {
     await makeFolder(this.#path);
     const names = await namesIn(this.#path);
     // LevelDB would take this for a new database, and delete the tables as left over.
@@ -158,6 +160,8 @@ export class Records {
     }
     const level = await waitForLevel(this.#path, LEVEL_OPTIONS);
     try {
+      const table = checkTables && (await findDamagedTable(this.#path));
+      if (table) throw this.#damaged(`${table} does not match its checksums`);
       const writes = await countWrites(level);
       if (writes === undefined)
         throw this.#damaged("writes are missing from the middle of its log");

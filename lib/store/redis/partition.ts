@@ -14,6 +14,13 @@ const CHUNK_BYTES = 256 * 1024;
 const PAGE_BYTES = 1 << 20;
 const PAGE_RECORDS = 4096;
 
+interface Page {
+  readonly session: Session;
+  readonly cursor: string;
+  /** Keys and values in turn. */
+  readonly strings: Buffer[];
+}
+
 /** A partition in Redis, for as long as one lease lasts. */
 export class RedisPartition implements StorePartition {
   readonly #router: Router;
@@ -32,32 +39,23 @@ export class RedisPartition implements StorePartition {
   async *load(): AsyncGenerator<StoreRecord[]> {
     // A scan may return a record twice, and so does starting it again.
     const seen = new Set<string>();
-    let session: Session | undefined;
-    let cursor = "0";
     // Records may be huge, so pages start small and grow while they stay light.
     let count = 4;
-    do {
-      const [next, page] = await this.#request(async (line) => {
-        if (line.session !== session) {
-          // A cursor means nothing to another server, which may also lack what we were told. The
-          // empty write proves that it does not, and shuts out any write that is still on its way.
-          await this.#lease.run(line, WRITE, [this.#keys.records], [this.#lease.nextWrite()]);
-          [session, cursor] = [line.session, "0"];
-        }
-        const args = [this.#keys.records, cursor, "COUNT", count];
-        return (await line.call("HSCAN", args)) as [Buffer, Buffer[]];
-      });
-      cursor = next.toString();
-      const records: StoreRecord[] = [];
-      let bytes = 0;
-      for (let i = 0; i < page.length; i += 2) {
-        const key = unescapeKey(page[i].toString());
-        bytes += page[i + 1].length;
-        if (seen.size < seen.add(key).size) records.push([key, page[i + 1]]);
-      }
+    for (let next: Promise<Page> | undefined = this.#scan(undefined, count); next;) {
+      const page: Page = await next;
+      const { strings } = page;
+      const bytes = strings.reduce((sum, { length }) => sum + length, 0);
       count = bytes < PAGE_BYTES ? Math.min(count * 2, PAGE_RECORDS) : Math.ceil(count / 2);
+      // Redis finds the next page while the caller works through this one.
+      next = page.cursor === "0" ? undefined : this.#scan(page, count);
+      next?.catch(ignore);
+      const records: StoreRecord[] = [];
+      for (let i = 0; i < strings.length; i += 2) {
+        const key = unescapeKey(strings[i].toString());
+        if (seen.size < seen.add(key).size) records.push([key, strings[i + 1]]);
+      }
       if (records.length > 0) yield records;
-    } while (cursor !== "0");
+    }
     this.#lease.check();
   }
 
@@ -119,6 +117,19 @@ export class RedisPartition implements StorePartition {
   close(): Promise<void> {
     this.#closed = true;
     return Promise.resolve();
+  }
+
+  #scan(last: Page | undefined, count: number): Promise<Page> {
+    const { records } = this.#keys;
+    return this.#request(async (line) => {
+      // A cursor means nothing to another server, which may also lack what we were told. The empty
+      // write proves that it does not, and shuts out any write that is still on its way.
+      const goesOn = line.session === last?.session;
+      if (!goesOn) await this.#lease.run(line, WRITE, [records], [this.#lease.nextWrite()]);
+      const reply = await line.call("HSCAN", [records, goesOn ? last.cursor : "0", "COUNT", count]);
+      const [cursor, strings] = reply as [Buffer, Buffer[]];
+      return { session: line.session, cursor: cursor.toString(), strings };
+    });
   }
 
   #keysOfStream(id: string): string[] {

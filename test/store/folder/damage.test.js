@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { cpSync, readFileSync, readdirSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { ClassicLevel } from "classic-level";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { createStore } from "../../../dist/store/index.js";
 import { temporaryFolder } from "../../support/resources.js";
@@ -27,6 +28,25 @@ function flipBit(file, share) {
   const content = readFileSync(file);
   content[Math.floor(content.length * share)] ^= 1;
   writeFileSync(file, content);
+}
+
+/** Gives the record "7" a sequence number from the future, which LevelDB passes over. */
+function hideRecord(folder) {
+  const table = readFileSync(fileIn(folder, ".ldb"));
+  // The key, the type 1, and the sequence number 22 in seven bytes.
+  table[table.indexOf("7\x01\x16\0\0\0\0\0\0") + 5] ^= 1;
+  writeFileSync(fileIn(folder, ".ldb"), table);
+}
+
+async function changeRecord(folder) {
+  const level = new ClassicLevel(recordsOf(folder), {
+    valueEncoding: "buffer",
+    compression: false,
+  });
+  const value = await level.get("7");
+  value[100] ^= 1;
+  await level.put("7", value);
+  await level.close();
 }
 
 describe("a damaged folder", () => {
@@ -88,14 +108,18 @@ describe("a damaged folder", () => {
   });
 
   it.each([
-    ["a bit flipped in a table", (folder) => flipBit(fileIn(folder, ".ldb"), 0.525)],
+    ["a bit flipped in a table", (folder) => flipBit(fileIn(folder, ".ldb"), 0.5)],
+    ["a bit flipped in a table's index", (folder) => flipBit(fileIn(folder, ".ldb"), 0.999)],
+    ["a bit flipped in a table's footer", (folder) => flipBit(fileIn(folder, ".ldb"), 0.99999)],
+    ["a record that a flipped bit hides", hideRecord],
+    ["a changed record that a compaction has copied", changeRecord],
     ["a missing table", (folder) => rmSync(fileIn(folder, ".ldb"))],
     ["a missing CURRENT", (folder) => rmSync(fileIn(folder, "CURRENT"))],
   ])("is refused for %s", async (_, damage) => {
     const folder = await filledFolder();
     // A restart turns the log into a table.
     await recordsIn(folder, 0);
-    damage(folder);
+    await damage(folder);
     await expect(recordsIn(folder, 0)).rejects.toMatchObject(storeError(/is damaged/));
   });
 });
