@@ -1,37 +1,47 @@
 import { SlotyardError } from "../base/errors.js";
-import type { Front } from "./front.js";
 
 /** A C++ bucket queue, which the garbage collector frees if `close` has not. */
 type Pointer = object;
 
 /** The functions of native/queue/binding.cc. */
 export interface QueueAddon {
-  /** Makes a queue that uses these arrays for life. Returns nothing if there is no memory. */
-  open(
-    commands: Int32Array,
-    operands: Float64Array,
-    slots: Int32Array,
-    priorities: Float64Array,
-  ): Pointer | undefined;
+  /** Returns nothing if there is no memory. */
+  open(): Pointer | undefined;
   /**
-   * Carries out `staged` commands, then pops `wanted` items into `slots` and `priorities`. If memory
-   * runs out it pops nothing and returns false, and the same call may be made again.
+   * Carries out `staged` commands, pops up to `wanted` items into `front`, and returns how many. If
+   * memory runs out it pops nothing and returns -1, and the same call may be made again.
    */
-  exchange(queue: Pointer, staged: number, wanted: number): boolean;
+  exchange(
+    queue: Pointer,
+    commands: ArrayBuffer,
+    staged: number,
+    front: ArrayBuffer,
+    wanted: number,
+  ): number;
   priorityOf(queue: Pointer, slot: number): number;
-  count(queue: Pointer, priority: number): number;
-  /** Writes every slot, or those of one priority, to an array of just that length. */
-  list(queue: Pointer, slots: Int32Array, priority: number | undefined): void;
+  /** How many slots there are, or how many of one priority. */
+  count(queue: Pointer, priority: number | undefined): number;
+  /** Writes those slots to a buffer that has room for just that many 32-bit integers. */
+  list(queue: Pointer, priority: number | undefined, slots: ArrayBuffer): void;
   close(queue: Pointer): void;
+  /**
+   * For tests and benchmarks: the bytes outside the heap that the garbage collector has been told
+   * of. `process.memoryUsage()` leaves out those that an addon reports.
+   */
+  externalMemory(): number;
 }
 
-// A command is one of these plus a slot. Its operand is a priority, or the other slot of a move.
+// A command is a pair of numbers: an operand, then one of these plus a slot.
 const PUSH_BACK = 0 << 28;
 const PUSH_FRONT = 1 << 28;
 const REMOVE = 2 << 28;
 const MOVE_BEFORE = 3 << 28;
 
-const BATCH_SIZE = 256;
+const BATCH_LENGTH = 2 * 256;
+
+/** Empty backlogs that wait to be used again, since opening one costs as much as 100 pushes. */
+const spares: Backlog[] = [];
+const MAX_SPARES = 8;
 
 function outOfMemory(): SlotyardError {
   return new SlotyardError("ERR_FULL", "the queue is out of memory; free some, or clear() it");
@@ -39,81 +49,88 @@ function outOfMemory(): SlotyardError {
 
 /**
  * The slots that the addon holds. A call into the addon costs more than a push does, so changes are
- * staged in shared memory and cross in batches. Staging cannot fail once `makeRoom` has returned.
+ * staged in an array and cross in batches.
  */
 export class Backlog {
-  /** Counts what is staged as done. */
-  size = 0;
-
   readonly #addon: QueueAddon;
   readonly #pointer: Pointer;
-  readonly #commands = new Int32Array(BATCH_SIZE);
-  readonly #operands = new Float64Array(BATCH_SIZE);
-  #staged = 0;
+  readonly #buffer = new ArrayBuffer(BATCH_LENGTH * Float64Array.BYTES_PER_ELEMENT);
+  readonly #commands = new Float64Array(this.#buffer);
+  /** Where the next command goes. */
+  #end = 0;
 
-  /** `popToFront` will write to the arrays of `front`. */
-  constructor(addon: QueueAddon, front: Front) {
-    const pointer = addon.open(this.#commands, this.#operands, front.slots, front.priorities);
+  static borrow(addon: QueueAddon): Backlog {
+    return spares.pop() ?? new Backlog(addon);
+  }
+
+  private constructor(addon: QueueAddon) {
+    const pointer = addon.open();
     if (!pointer) throw outOfMemory();
     this.#addon = addon;
     this.#pointer = pointer;
   }
 
-  /** Sees to it that `count` more changes can be staged. */
-  makeRoom(count: number): void {
-    if (this.#staged + count > BATCH_SIZE) this.#exchange(0);
-  }
-
-  pushBack(slot: number, priority: number): void {
-    this.#stage(PUSH_BACK | slot, priority);
-    this.size++;
-  }
-
-  pushFront(slot: number, priority: number): void {
-    this.#stage(PUSH_FRONT | slot, priority);
-    this.size++;
-  }
-
-  remove(slot: number): void {
-    this.#stage(REMOVE | slot, 0);
-    this.size--;
-  }
-
-  moveBefore(slot: number, other: number): void {
-    this.#stage(MOVE_BEFORE | slot, other);
-  }
-
-  /** Pops `count` items to the start of the front's arrays. */
-  popToFront(count: number): void {
-    this.#exchange(count);
-    this.size -= count;
-  }
-
-  priorityOf(slot: number): number {
-    if (this.#staged > 0) this.#exchange(0);
-    return this.#addon.priorityOf(this.#pointer, slot);
-  }
-
-  slots(priority: number | undefined): Int32Array {
-    this.#exchange(0);
-    const count = priority === undefined ? this.size : this.#addon.count(this.#pointer, priority);
-    const slots = new Int32Array(count);
-    this.#addon.list(this.#pointer, slots, priority);
-    return slots;
+  /** Like `close`, for a backlog that is empty. */
+  giveBack(): void {
+    if (spares.length < MAX_SPARES) spares.push(this);
+    else this.close();
   }
 
   close(): void {
     this.#addon.close(this.#pointer);
   }
 
-  #stage(command: number, operand: number): void {
-    const index = this.#staged++;
-    this.#commands[index] = command;
-    this.#operands[index] = operand;
+  /** Sees to it that the next `count` changes are staged with no crossing, and so cannot fail. */
+  makeRoom(count: number): void {
+    if (this.#end + 2 * count > BATCH_LENGTH) this.#flush();
   }
 
-  #exchange(wanted: number): void {
-    if (!this.#addon.exchange(this.#pointer, this.#staged, wanted)) throw outOfMemory();
-    this.#staged = 0;
+  pushBack(slot: number, priority: number): void {
+    this.#stage(PUSH_BACK | slot, priority);
+  }
+
+  pushFront(slot: number, priority: number): void {
+    this.#stage(PUSH_FRONT | slot, priority);
+  }
+
+  remove(slot: number): void {
+    this.#stage(REMOVE | slot, 0);
+  }
+
+  moveBefore(slot: number, other: number): void {
+    this.#stage(MOVE_BEFORE | slot, other);
+  }
+
+  /** Pops up to `wanted` items to `front`, a priority and a slot for each, and returns how many. */
+  pop(front: ArrayBuffer, wanted: number): number {
+    const count = this.#addon.exchange(this.#pointer, this.#buffer, this.#end >> 1, front, wanted);
+    if (count < 0) throw outOfMemory();
+    this.#end = 0;
+    return count;
+  }
+
+  priorityOf(slot: number): number {
+    this.#flush();
+    return this.#addon.priorityOf(this.#pointer, slot);
+  }
+
+  slots(priority: number | undefined): Int32Array {
+    this.#flush();
+    const slots = new Int32Array(this.#addon.count(this.#pointer, priority));
+    this.#addon.list(this.#pointer, priority, slots.buffer);
+    return slots;
+  }
+
+  #stage(command: number, operand: number): void {
+    if (this.#end === BATCH_LENGTH) this.#flush();
+    const commands = this.#commands;
+    const end = this.#end;
+    this.#end = end + 2;
+    commands[end] = operand;
+    commands[end + 1] = command;
+  }
+
+  #flush(): void {
+    if (this.#end > 0) this.pop(this.#buffer, 0);
   }
 }

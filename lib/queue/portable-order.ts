@@ -1,9 +1,10 @@
 import { NO_FLOATS, NO_INTEGERS, copyInto } from "./arrays.js";
 import type { Engine, Order } from "./order.js";
 import { type Bucket, PrioritySet } from "./priority-set.js";
+import { SlotTable } from "./slot-table.js";
 
 /** The order in plain JavaScript: a doubly linked ring of slots for each priority. */
-class PortableOrder implements Order {
+class PortableOrder<T> extends SlotTable<T> implements Order<T> {
   readonly #buckets = new PrioritySet();
   /** The most urgent bucket that has items. */
   #top: Bucket | undefined;
@@ -11,18 +12,17 @@ class PortableOrder implements Order {
   #previous = NO_INTEGERS;
   #priorities = NO_FLOATS;
 
-  reserve(capacity: number): void {
-    if (capacity <= this.#priorities.length) return;
+  protected reserve(capacity: number): void {
     this.#next = copyInto(new Int32Array(capacity), this.#next);
     this.#previous = copyInto(new Int32Array(capacity), this.#previous);
     this.#priorities = copyInto(new Float64Array(capacity), this.#priorities);
   }
 
-  push(slot: number, priority: number): void {
+  link(slot: number, priority: number): void {
     let bucket = this.#buckets.get(priority);
     this.#priorities[slot] = priority;
     if (bucket && bucket.first >= 0) {
-      this.#link(slot, bucket.first);
+      this.#join(slot, bucket.first);
       return;
     }
     bucket = this.#buckets.add(priority);
@@ -30,18 +30,18 @@ class PortableOrder implements Order {
     if (!this.#top || priority > this.#top.priority) this.#top = bucket;
   }
 
-  pop(): number {
+  unlinkFirst(): number {
     const bucket = this.#top as Bucket;
     const slot = bucket.first;
-    this.#unlink(slot, bucket);
+    this.#leave(slot, bucket);
     return slot;
   }
 
-  peek(): number {
+  first(): number {
     return (this.#top as Bucket).first;
   }
 
-  peekPriority(): number {
+  firstPriority(): number {
     return (this.#top as Bucket).priority;
   }
 
@@ -49,13 +49,13 @@ class PortableOrder implements Order {
     return this.#priorities[slot];
   }
 
-  remove(slot: number): void {
-    this.#unlink(slot, this.#bucketOf(slot));
+  unlink(slot: number): void {
+    this.#leave(slot, this.#bucketOf(slot));
   }
 
-  setPriority(slot: number, priority: number): void {
-    this.remove(slot);
-    this.push(slot, priority);
+  relink(slot: number, priority: number): void {
+    this.unlink(slot);
+    this.link(slot, priority);
   }
 
   moveToFront(slot: number): void {
@@ -65,8 +65,8 @@ class PortableOrder implements Order {
 
   moveBefore(slot: number, other: number): void {
     const bucket = this.#bucketOf(slot);
-    this.#unlink(slot, bucket);
-    this.#link(slot, other);
+    this.#leave(slot, bucket);
+    this.#join(slot, other);
     if (bucket.first === other) bucket.first = slot;
   }
 
@@ -86,14 +86,14 @@ class PortableOrder implements Order {
     return this.#buckets.get(this.#priorities[slot]) as Bucket;
   }
 
-  #link(slot: number, next: number): void {
+  #join(slot: number, next: number): void {
     const previous = this.#previous[next];
     this.#next[slot] = next;
     this.#previous[slot] = previous;
     this.#next[previous] = this.#previous[next] = slot;
   }
 
-  #unlink(slot: number, bucket: Bucket): void {
+  #leave(slot: number, bucket: Bucket): void {
     const next = this.#next[slot];
     if (next === slot) {
       bucket.first = -1;

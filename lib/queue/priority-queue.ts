@@ -1,7 +1,6 @@
 import { chooseEngine } from "#queue/platform";
 import { checkLimit, checkObject, checkOneOf, checkPriority, wrongType } from "../base/check.js";
 import type { Backend, Engine, Order } from "./order.js";
-import { SlotTable } from "./slot-table.js";
 
 /** Options of a {@link PriorityQueue}. */
 export interface PriorityQueueOptions {
@@ -23,9 +22,7 @@ const toPriority = (value: unknown): number => checkPriority(value) + 0;
  */
 export class PriorityQueue<T> implements Iterable<T> {
   readonly #engine: Engine;
-  // The table has the values and the order has their sequence. Both hold the same slots.
-  #table = new SlotTable<T>();
-  #order: Order;
+  #order: Order<T>;
 
   constructor(options: PriorityQueueOptions = {}) {
     const { backend } = checkObject("options", options);
@@ -41,7 +38,7 @@ export class PriorityQueue<T> implements Iterable<T> {
 
   /** How many items are queued. */
   get size(): number {
-    return this.#table.size;
+    return this.#order.size;
   }
 
   /**
@@ -51,10 +48,10 @@ export class PriorityQueue<T> implements Iterable<T> {
    */
   push(value: T, priority = 0): number {
     priority = toPriority(priority);
-    const table = this.#table;
-    const slot = table.vacancy(this.#order);
-    this.#order.push(slot, priority);
-    return table.fill(slot, value);
+    const order = this.#order;
+    const slot = order.vacancy();
+    order.link(slot, priority);
+    return order.fill(slot, value);
   }
 
   /**
@@ -64,11 +61,11 @@ export class PriorityQueue<T> implements Iterable<T> {
    * @returns Their handles, in the order of `values`.
    */
   pushAll(values: ArrayLike<T>, priorities: number | ArrayLike<number> = 0): number[] {
-    const { length } = checkList("values", values);
+    const { length } = checkList("values", "an array", values);
     const shared = typeof priorities === "number";
     if (shared) {
       checkPriority(priorities);
-    } else if (checkList("priorities", priorities).length === length) {
+    } else if (checkList("priorities", "a number or an array", priorities).length === length) {
       for (let i = 0; i < length; i++) checkPriority(priorities[i]);
     } else {
       throw new RangeError(`priorities must have length ${length}; got ${priorities.length}`);
@@ -82,10 +79,10 @@ export class PriorityQueue<T> implements Iterable<T> {
 
   /** Removes and returns the first item, or `undefined` if there is none. */
   pop(): T | undefined {
-    const table = this.#table;
-    if (table.size === 0) return undefined;
-    const value = table.take(this.#order.pop());
-    if (table.size < table.sparseBelow) this.#shrink();
+    const order = this.#order;
+    if (order.size === 0) return undefined;
+    const value = order.take(order.unlinkFirst());
+    if (order.size < order.sparseBelow) this.#shrink();
     return value;
   }
 
@@ -98,12 +95,12 @@ export class PriorityQueue<T> implements Iterable<T> {
 
   /** The item that `pop` would return. */
   peek(): T | undefined {
-    return this.#table.size === 0 ? undefined : this.#table.valueAt(this.#order.peek());
+    return this.#order.size === 0 ? undefined : this.#order.valueAt(this.#order.first());
   }
 
   /** The priority of the item that `pop` would return. */
   peekPriority(): number | undefined {
-    return this.#table.size === 0 ? undefined : this.#order.peekPriority();
+    return this.#order.size === 0 ? undefined : this.#order.firstPriority();
   }
 
   /** An item's priority, or `undefined` if it is no longer queued. */
@@ -126,7 +123,7 @@ export class PriorityQueue<T> implements Iterable<T> {
   setPriority(handle: number, priority: number): boolean {
     priority = toPriority(priority);
     const slot = this.#find(handle);
-    if (slot >= 0) this.#order.setPriority(slot, priority);
+    if (slot >= 0) this.#order.relink(slot, priority);
     return slot >= 0;
   }
 
@@ -167,22 +164,22 @@ export class PriorityQueue<T> implements Iterable<T> {
 
   /** The items in the order that `pop` would return them. Later changes do not affect it. */
   [Symbol.iterator](): IterableIterator<T> {
-    const values = this.#order.slots().map((slot) => this.#table.valueAt(slot));
+    const values = this.#order.slots().map((slot) => this.#order.valueAt(slot));
     return values.values();
   }
 
   #find(handle: number): number {
-    if (typeof handle === "number") return this.#table.find(handle);
+    if (typeof handle === "number") return this.#order.find(handle);
     throw wrongType("handle", "a number that push returned", handle);
   }
 
   #drop(slots: number[]): void {
-    const table = this.#table;
+    const order = this.#order;
     for (const slot of slots) {
-      this.#order.remove(slot);
-      table.take(slot);
+      order.unlink(slot);
+      order.take(slot);
     }
-    if (table.size < table.sparseBelow) this.#shrink();
+    if (order.size < order.sparseBelow) this.#shrink();
   }
 
   #shrink(): void {
@@ -190,23 +187,21 @@ export class PriorityQueue<T> implements Iterable<T> {
       this.#rebuild(this.#order.slots());
     } catch {
       // There is no memory for the copy. The call that got here has succeeded, so try again later.
-      this.#table.sparseBelow >>= 1;
+      this.#order.sparseBelow >>= 1;
     }
   }
 
   /** Moves the items in `slots` to storage that fits them, and lets go of everything else. */
   #rebuild(slots: number[]): void {
-    const table = this.#table.packed(slots);
-    const order = this.#engine.createOrder();
-    order.reserve(table.capacity);
-    slots.forEach((slot, i) => order.push(i, this.#order.priorityOf(slot)));
+    const order = this.#engine.createOrder<T>();
+    order.succeed(this.#order, slots);
+    slots.forEach((slot, i) => order.link(i, this.#order.priorityOf(slot)));
     this.#order.close?.();
-    this.#table = table;
     this.#order = order;
   }
 }
 
-function checkList<L extends ArrayLike<unknown>>(name: string, list: L): L {
+function checkList<L extends ArrayLike<unknown>>(name: string, allowed: string, list: L): L {
   if (Array.isArray(list) || (ArrayBuffer.isView(list) && "length" in list)) return list;
-  throw wrongType(name, "an array", list);
+  throw wrongType(name, allowed, list);
 }

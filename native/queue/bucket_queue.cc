@@ -3,12 +3,21 @@
 #include <algorithm>
 
 namespace slotyard {
+namespace {
+
+void Prefetch([[maybe_unused]] const void* address) {
+#ifdef __GNUC__
+  __builtin_prefetch(address);
+#endif
+}
+
+}  // namespace
 
 size_t BucketQueue::bytes() const {
   return chunks_.bytes() + chunk_of_.bytes() + whole_.bytes() + others_.bytes();
 }
 
-bool BucketQueue::PushBack(uint32_t slot, double priority) {
+bool BucketQueue::PushBackSlowly(uint32_t slot, double priority) {
   if (!chunk_of_.Reserve(size_t{slot} + 1)) return false;
   ChunkId* last = FindBucket(priority);
   if (last == nullptr) return OpenBucket(slot, priority);
@@ -61,22 +70,28 @@ void BucketQueue::Remove(uint32_t slot) {
   }
 }
 
-void BucketQueue::Pop(size_t count, uint32_t* slots, double* priorities) {
+size_t BucketQueue::Pop(size_t wanted, double* pairs) {
+  const size_t count = std::min(wanted, size_);
   size_ -= count;
-  while (count > 0) {
+  for (size_t left = count; left > 0;) {
     const double priority = TopPriority();
-    const ChunkId id = chunks_[*FindBucket(priority)].next;
-    Chunk& chunk = chunks_[id];
-    const auto taken = static_cast<uint32_t>(std::min<size_t>(count, chunk.count));
-    for (uint32_t i = 0; i < taken; i++) {
-      *slots++ = chunk.slots[i];
-      *priorities++ = priority;
+    const ChunkId last = *FindBucket(priority);
+    for (ChunkId id = kNoChunk; id != last && left > 0;) {
+      id = chunks_[last].next;
+      Chunk& chunk = chunks_[id];
+      Prefetch(&chunks_[chunk.next]);
+      const auto taken = static_cast<uint32_t>(std::min<size_t>(left, chunk.count));
+      for (uint32_t i = 0; i < taken; i++) {
+        *pairs++ = priority;
+        *pairs++ = chunk.slots[i];
+      }
+      left -= taken;
+      chunk.count -= taken;
+      for (uint32_t i = 0; i < chunk.count; i++) chunk.slots[i] = chunk.slots[i + taken];
+      if (chunk.count == 0) DropChunk(id);
     }
-    count -= taken;
-    chunk.count -= taken;
-    for (uint32_t i = 0; i < chunk.count; i++) chunk.slots[i] = chunk.slots[i + taken];
-    if (chunk.count == 0) DropChunk(id);
   }
+  return count;
 }
 
 void BucketQueue::List(uint32_t* slots) {
@@ -174,14 +189,6 @@ void BucketQueue::MergeWithNext(ChunkId id) {
   if (id == *FindBucket(chunks_[id].priority)) return;  // The next one is the bucket's first.
   Transfer(next, 0, id);
   DropChunk(next);
-}
-
-void BucketQueue::InsertAt(ChunkId id, uint32_t position, uint32_t slot) {
-  Chunk& chunk = chunks_[id];
-  for (uint32_t i = chunk.count++; i > position; i--) chunk.slots[i] = chunk.slots[i - 1];
-  chunk.slots[position] = slot;
-  chunk_of_[slot] = id;
-  size_++;
 }
 
 uint32_t BucketQueue::PositionOf(uint32_t slot) const {

@@ -24,15 +24,22 @@ class BucketQueue {
   // The memory held, beyond the object itself.
   size_t bytes() const;
 
-  [[nodiscard]] bool PushBack(uint32_t slot, double priority);
+  [[nodiscard]] bool PushBack(uint32_t slot, double priority) {
+    const ChunkId* last = FindBucket(priority);
+    if (last == nullptr || chunks_[*last].count == kChunkSlots || slot >= chunk_of_.capacity()) {
+      return PushBackSlowly(slot, priority);
+    }
+    InsertAt(*last, chunks_[*last].count, slot);
+    return true;
+  }
   [[nodiscard]] bool PushFront(uint32_t slot, double priority);
   // Moves `slot` to just before `other`, a different slot of the same priority.
   [[nodiscard]] bool MoveBefore(uint32_t slot, uint32_t other);
   void Remove(uint32_t slot);
   double PriorityOf(uint32_t slot) const { return chunks_[chunk_of_[slot]].priority; }
 
-  // Removes the first `count` slots, of which there must be enough, and writes them out.
-  void Pop(size_t count, uint32_t* slots, double* priorities);
+  // Removes up to `wanted` slots, writes the priority and the slot of each, and returns how many.
+  size_t Pop(size_t wanted, double* pairs);
 
   // Writes out every slot, first to last.
   void List(uint32_t* slots);
@@ -58,6 +65,8 @@ class BucketQueue {
   ChunkId* FindBucket(double priority) {
     return WholePriorities::Covers(priority) ? whole_.Find(priority) : others_.Find(priority);
   }
+  // The cases of PushBack that may allocate, kept apart so that the rest is inlined.
+  bool PushBackSlowly(uint32_t slot, double priority);
   bool OpenBucket(uint32_t slot, double priority);
   double TopPriority();
 
@@ -70,7 +79,13 @@ class BucketQueue {
   // Moves the slots of `from`, from position `start` on, to the end of `to`.
   void Transfer(ChunkId from, uint32_t start, ChunkId to);
   void MergeWithNext(ChunkId id);
-  void InsertAt(ChunkId id, uint32_t position, uint32_t slot);
+  void InsertAt(ChunkId id, uint32_t position, uint32_t slot) {
+    Chunk& chunk = chunks_[id];
+    for (uint32_t i = chunk.count++; i > position; i--) chunk.slots[i] = chunk.slots[i - 1];
+    chunk.slots[position] = slot;
+    chunk_of_[slot] = id;
+    size_++;
+  }
   uint32_t PositionOf(uint32_t slot) const;
 
   Array<Chunk> chunks_;

@@ -1,1 +1,9 @@
-{ "sources": ["binding.cc", "bucket_queue.cc", "other_priorities.cc", "whole_priorities.cc"] }
+{
+  "sources": [
+    "binding.cc",
+    "bucket_queue.cc",
+    "other_priorities.cc",
+    "owned_queue.cc",
+    "whole_priorities.cc"
+  ]
+}

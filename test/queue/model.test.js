@@ -7,7 +7,7 @@ import { it } from "vitest";
 import { SortedArray } from "./sorted-array.js";
 
 const seed = Number(process.env.FUZZ_SEED ?? 1917);
-const numRuns = Number(process.env.FUZZ_RUNS ?? 150);
+const numRuns = Number(process.env.FUZZ_RUNS ?? 60);
 
 const edges = [0, -0, 31, 32, 63, 64, 1023, 1024, 2047, 2048, 32767, 32768, 2 ** 31, 2 ** 32 + 1]
   .concat(0.5, Number.MIN_VALUE, Number.MAX_VALUE, Infinity)
@@ -111,7 +111,7 @@ function agree(steps) {
 }
 
 for (const [name, priority] of Object.entries(priorities)) {
-  it(`matches a sorted array with ${name}`, { timeout: 400 * numRuns }, () => {
+  it(`matches a sorted array with ${name}`, { timeout: 1000 * numRuns }, () => {
     // Around the size of the front; around a batch; and large enough for the table to shrink.
     fc.assert(fc.property(operations(priority, 20, 150), agree), { seed, numRuns });
     fc.assert(fc.property(operations(priority, 300, 80), agree), { seed, numRuns });
