@@ -1,11 +1,9 @@
 import cluster from "node:cluster";
 import { createServer } from "node:net";
-import { receiveSockets } from "slotyard/socket";
+import { receiveSockets } from "../../dist/socket/index.js";
 
-// Both ways keep the socket until the client leaves, as a server would.
 function answer(socket, header) {
-  socket.on("error", () => {}).resume();
-  socket.write(header);
+  socket.write(header, () => socket.destroy());
 }
 
 if (cluster.isWorker) {

@@ -2,7 +2,7 @@
 import cluster from "node:cluster";
 import { once } from "node:events";
 import { fileURLToPath } from "node:url";
-import { Splitter, readExact } from "slotyard/socket";
+import { Splitter, readExact } from "../../dist/socket/index.js";
 import { input } from "../support/isolate.js";
 
 const PROCESSES = 2;
@@ -10,7 +10,7 @@ const module = new URL("answerer-child.js", import.meta.url);
 
 const ways = {
   async Splitter() {
-    const route = async (socket) => ({ meta: (await readExact(socket, 16)).toString("latin1") });
+    const route = async (socket) => ({ meta: await readExact(socket, 16) });
     const splitter = new Splitter({ module, processes: PROCESSES, route });
     await splitter.listen({ port: 0 });
     return splitter.address();

@@ -30,8 +30,7 @@ function visit(i) {
   const header = String(i).padStart(16);
   return new Promise((resolve, reject) => {
     function callback(size) {
-      // A reset leaves no port in TIME_WAIT, to slow down whatever is measured next.
-      client.resetAndDestroy();
+      client.destroy();
       if (buffer.toString("latin1", 0, size) === header) resolve();
       else reject(new Error(`a wrong answer to connection ${i}`));
     }

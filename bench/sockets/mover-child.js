@@ -1,4 +1,4 @@
-import { receiveSockets } from "slotyard/socket";
+import { receiveSockets } from "../../dist/socket/index.js";
 
 const sockets = [];
 let expected;

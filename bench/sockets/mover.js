@@ -2,7 +2,7 @@
 // each.
 import { fork } from "node:child_process";
 import { once } from "node:events";
-import { Splitter } from "slotyard/socket";
+import { Splitter } from "../../dist/socket/index.js";
 import { input } from "../support/isolate.js";
 import { collectSockets } from "./accepted.js";
 

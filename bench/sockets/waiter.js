@@ -1,6 +1,6 @@
 // Measures the CPU time of a process in which every connection's read waits for more.
 import { setTimeout } from "node:timers/promises";
-import { peek, readExact } from "slotyard/socket";
+import { peek, readExact } from "../../dist/socket/index.js";
 import { input } from "../support/isolate.js";
 import { collectSockets } from "./accepted.js";
 

@@ -43,9 +43,10 @@ function moveRate(way) {
 }
 
 function answerRate(way) {
-  const count = 8000;
+  const count = 6000;
   return withServer("answerer", { way }, async (_, clients) => {
-    await clients({ visit: count / 2 });
+    // The first pass warms up.
+    await clients({ visit: count });
     return (count * 1000) / (await clients({ visit: count }));
   });
 }

@@ -43,6 +43,8 @@ const NO_FDS = new Int32Array(0);
 // A busy peer could otherwise keep us reading for ever.
 const READS_PER_TURN = 16;
 const PEER_GONE = [-constants.errno.EPIPE, -constants.errno.ECONNRESET];
+// Short of descriptors, Linux delivers the bytes without them. macOS first fails one read.
+const DESCRIPTORS_DROPPED = [-constants.errno.EMFILE, -constants.errno.EMSGSIZE];
 
 const scratch = Buffer.allocUnsafeSlow(16 * 1024);
 const arrived = new Int32Array(1 + MAX_BATCH);
@@ -152,6 +154,7 @@ export class Channel {
     const into = partial ? partial.bytes.subarray(partial.filled) : scratch;
     const count = native().receive(this.#fd, into, arrived);
     if (count === AGAIN) return false;
+    if (DESCRIPTORS_DROPPED.includes(count)) return true;
     if (count <= 0) {
       this.close();
       this.#owner.ended();

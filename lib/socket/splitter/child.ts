@@ -25,6 +25,8 @@ export interface ChildExit {
 }
 
 export interface ChildOwner {
+  /** How many sockets have been routed so far, to any process. */
+  arrivals(): number;
   ready(child: Child, pid: number): void;
   /** `failure` says why, if it never got ready. */
   exited(child: Child, exit: ChildExit, failure: Error | undefined): void;
@@ -51,7 +53,11 @@ export class Child {
 
   constructor(index: number, settings: Settings, owner: ChildOwner) {
     this.index = index;
-    this.outbox = new Outbox(settings.maxInFlight, () => this.#leaveIfClosing());
+    this.outbox = new Outbox(
+      settings.maxInFlight,
+      () => owner.arrivals(),
+      () => this.#leaveIfClosing(),
+    );
     this.#settings = settings;
     this.#owner = owner;
     this.#nextDelay = settings.restartDelay;
@@ -123,8 +129,8 @@ export class Child {
       this.#channel = new Channel(ours, {
         frame: (frame) => this.#onFrame(frame),
         drained: () => this.outbox.schedule(),
-        // It is exiting, and "exit" follows.
-        ended: ignore,
+        // Most likely it is dying already. If not, it can never get another socket.
+        ended: () => this.#kill(),
       });
       this.#channel.resume();
       this.#channel.send(encodeFrame(Kind.Setup, 0, setup));

@@ -6,6 +6,10 @@ import { NOTHING } from "../read/scans.js";
 
 const MAX_META = 2 ** 20;
 
+// First bytes. What V8 serializes starts with 0xFF.
+const TEXT = Uint8Array.of(1);
+const BYTES = Uint8Array.of(2);
+
 /** Serializes what a user gave as `name`, or throws a `TypeError` that says why it cannot be. */
 export function cloneable(name: string, value: unknown): Buffer {
   try {
@@ -18,14 +22,24 @@ export function cloneable(name: string, value: unknown): Buffer {
 
 export function encodeMeta(meta: unknown): Buffer {
   if (meta === undefined) return NOTHING;
-  const bytes = cloneable("meta", meta);
+  const bytes = encodePlain(meta) ?? cloneable("meta", meta);
   if (bytes.length <= MAX_META) return bytes;
   const message = `meta takes ${bytes.length} bytes, and the limit is ${MAX_META}`;
   throw new SlotyardError("ERR_TOO_LARGE", message);
 }
 
+/** A header or a name, the most common metas, need no serializer, which is costly to set up. */
+function encodePlain(meta: unknown): Buffer | undefined {
+  // UTF-8 would change a lone surrogate. UTF-16 is larger, so long text is left to V8.
+  if (typeof meta === "string" && meta.length < 1024)
+    return Buffer.concat([TEXT, Buffer.from(meta, "utf16le")]);
+  return Buffer.isBuffer(meta) ? Buffer.concat([BYTES, meta]) : undefined;
+}
+
 export function decodeMeta(bytes: Buffer): unknown {
-  return bytes.length === 0 ? undefined : deserialize(bytes);
+  if (bytes.length === 0) return undefined;
+  if (bytes[0] === TEXT[0]) return bytes.toString("utf16le", 1);
+  return bytes[0] === BYTES[0] ? bytes.subarray(1) : deserialize(bytes);
 }
 
 export function joinMetas(metas: readonly Buffer[]): Buffer {

@@ -20,12 +20,17 @@ interface Batch {
 
 /** A child that leaves a batch unacknowledged for this long is avoided, where there is a choice. */
 const STALLED_AFTER = 250;
+/** The longest that a batch stays open. */
+const GATHER_FOR = 2;
 /** The wait after the kernel refuses a batch. Most of its reasons end without an event. */
 const RETRY_AFTER = 10;
+
+const scratchFds = new Int32Array(MAX_BATCH);
 
 /** The sockets on their way to one process. It outlasts that process's restarts. */
 export class Outbox {
   readonly #maxInFlight: number;
+  readonly #arrivals: () => number;
   readonly #onEmpty: () => void;
   readonly #waiting = new Set<Handoff>();
   readonly #batches: Batch[] = [];
@@ -34,8 +39,9 @@ export class Outbox {
   #isScheduled = false;
   #retry: Timer | undefined;
 
-  /** `onEmpty` is called each time that all is sent. */
-  constructor(maxInFlight: number, onEmpty: () => void) {
+  /** `arrivals` counts the sockets of all processes. `onEmpty` is called each time that all is sent. */
+  constructor(maxInFlight: number, arrivals: () => number, onEmpty: () => void) {
+    this.#arrivals = arrivals;
     this.#maxInFlight = maxInFlight;
     this.#onEmpty = onEmpty;
   }
@@ -59,11 +65,11 @@ export class Outbox {
     this.schedule();
   }
 
-  /** Sends what it can at the end of this turn, so that the sockets of one turn travel together. */
+  /** Sends what it can, soon. */
   schedule(): void {
     if (this.#isScheduled) return;
     this.#isScheduled = true;
-    setImmediate(this.#flush);
+    setImmediate(this.#gather, systemClock.now(), -1);
   }
 
   /** Removes the oldest batch, which the child has answered. */
@@ -99,7 +105,17 @@ export class Outbox {
     return all;
   }
 
-  readonly #flush = (): void => {
+  // libuv accepts one connection in each turn of the event loop, and a batch of one costs two
+  // wake-ups and four system calls. So a batch stays open while each turn brings another socket.
+  readonly #gather = (since: number, seen: number): void => {
+    const arrived = this.#arrivals();
+    const isGrowing = arrived !== seen && this.#waiting.size < MAX_BATCH;
+    if (isGrowing && systemClock.now() - since < GATHER_FOR)
+      setImmediate(this.#gather, since, arrived);
+    else this.#flush();
+  };
+
+  #flush(): void {
     this.#isScheduled = false;
     this.#retry?.cancel();
     const channel = this.#channel;
@@ -114,7 +130,7 @@ export class Outbox {
       }
     }
     this.#onEmpty();
-  };
+  }
 
   #nextBatch(room: number): Handoff[] {
     const handoffs = [];
@@ -140,5 +156,3 @@ export class Outbox {
     return true;
   }
 }
-
-const scratchFds = new Int32Array(MAX_BATCH);

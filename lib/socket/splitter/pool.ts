@@ -22,6 +22,7 @@ export class Pool {
   readonly #started = deferred();
   readonly #neverReady: Set<Child>;
   #isClosing = false;
+  #arrivals = 0;
   /** Where the search for the least busy begins, so that equals take turns. */
   #turn = 0;
 
@@ -29,6 +30,7 @@ export class Pool {
     this.#settings = settings;
     this.#owner = owner;
     const events: ChildOwner = {
+      arrivals: () => this.#arrivals,
       ready: (child, pid) => this.#onReady(child, pid),
       exited: (child, exit, failure) => this.#onExit(child, exit, failure),
       message: (child, message) => owner.message(message, child.index),
@@ -56,6 +58,7 @@ export class Pool {
 
   /** Takes over a routed socket. */
   add(handoff: Handoff): void {
+    this.#arrivals++;
     const { handoffTimeout } = this.#settings;
     if (handoffTimeout !== Infinity) {
       handoff.timer = systemClock.after(handoffTimeout, () => this.#expire(handoff));

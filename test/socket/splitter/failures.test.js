@@ -25,7 +25,8 @@ async function obedientSplitter(options) {
   async function sent(route, rest) {
     const answer = askFor(route, rest);
     await new Promise((resolve) => (onRouted = resolve));
-    await turn();
+    // One turn in which the batch could grow, and one to send it.
+    await turn().then(turn);
     return { answer };
   }
   const command = (index, ...message) => (splitter.send(index, message), once(splitter, "message"));

@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { CLEAN_EXIT, freeAddress, runNode } from "../support.js";
+import { CLEAN_EXIT, runNode } from "../support.js";
 
 // A sanitizer makes each handoff slow, and holds on to freed memory.
 const isSanitized = process.env.ASAN_OPTIONS !== undefined;
@@ -8,7 +8,7 @@ const count = isSanitized ? 5000 : 100_000;
 it(`leaves descriptors and memory as they were after ${count} handoffs`, async () => {
   // A small young heap reaches its full size during the warm-up.
   const flags = ["--expose-gc", "--max-semi-space-size=2"];
-  const node = runNode([...flags, "churn.js", freeAddress("unix").path, String(count)]);
+  const node = runNode([...flags, "churn.js", String(count)]);
   const { answered, before, after } = JSON.parse(await node.line());
   expect(answered).toBe(count);
   for (const side of ["parent", "child"]) {

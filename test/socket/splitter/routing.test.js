@@ -4,6 +4,12 @@ import { text } from "node:stream/consumers";
 import { peek, readExact, readUntil } from "slotyard/socket";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
 import {
+  decodeMeta,
+  encodeMeta,
+  joinMetas,
+  splitMetas,
+} from "../../../dist/socket/splitter/meta.js";
+import {
   ask,
   dial,
   fixture,
@@ -165,6 +171,11 @@ describe("a socket that is handed off", () => {
     expect(await once(splitter, "message")).toEqual([meta, 0]);
   });
 });
+
+it.each([undefined, null, "", "é😀\ud800", "long".repeat(999), Buffer.alloc(0), Buffer.of(255), 0])(
+  "gives back the meta that it encoded (%#)",
+  (meta) => expect(decodeMeta(splitMetas(joinMetas([encodeMeta(meta)]))[0])).toStrictEqual(meta),
+);
 
 describe("handle", () => {
   it("takes TCP and Unix sockets from other servers, and starts the children", async () => {
