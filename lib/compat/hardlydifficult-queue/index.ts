@@ -1,0 +1,138 @@
+// Stands in for the package @hardlydifficult/queue.
+import { checkFunction, wrongType } from "../../base/check.js";
+import { PriorityQueue as NumberedQueue } from "../../queue/index.js";
+
+/** The three levels, the most urgent first. */
+export type Priority = "high" | "medium" | "low";
+
+/** A queued value, with what the queue knows of it. */
+export interface QueueItem<T> {
+  readonly data: T;
+  readonly priority: Priority;
+  /** Milliseconds since the epoch. */
+  readonly enqueuedAt: number;
+  /** `"q_1"`, `"q_2"` and so on. One queue never repeats an id. */
+  readonly id: string;
+}
+
+/** A queue with three levels, first in first out within each. */
+export interface PriorityQueue<T> {
+  /**
+   * Adds an item, by default as `"medium"`, and then calls every listener. If any of them throws, the
+   * item stays and this throws an `AggregateError`.
+   */
+  enqueue(data: T, priority?: Priority): QueueItem<T>;
+  /** Removes and returns the next item. */
+  dequeue(): QueueItem<T> | undefined;
+  /** The item that `dequeue` would return. */
+  peek(): QueueItem<T> | undefined;
+  /** Returns false for an unknown id. */
+  remove(id: string): boolean;
+  readonly size: number;
+  readonly isEmpty: boolean;
+  /** Calls `callback` after each `enqueue`. Returns the function that stops this. */
+  onEnqueue(callback: (item: QueueItem<T>) => void): () => void;
+  /** A copy of the items, in the order that `dequeue` would return them. */
+  toArray(): readonly QueueItem<T>[];
+  /** Removes every item. Listeners stay. */
+  clear(): void;
+  /** Moves an item to the back of another level. Returns false for an unknown id. */
+  updatePriority(id: string, newPriority: Priority): boolean;
+  /** Returns false, and moves nothing, unless the ids name two items of one level. */
+  moveBefore(itemId: string, beforeItemId: string): boolean;
+  /** Moves an item to the back of its level. Returns false for an unknown id. */
+  moveToEnd(itemId: string): boolean;
+}
+
+const LEVELS: readonly Priority[] = ["low", "medium", "high"];
+const NO_HANDLE = 0;
+
+function rankOf(priority: Priority): number {
+  const rank = LEVELS.indexOf(priority);
+  if (rank < 0) throw wrongType("priority", '"high", "medium" or "low"', priority);
+  return rank;
+}
+
+/** Makes an empty queue. */
+export function createPriorityQueue<T>(): PriorityQueue<T> {
+  interface Entry {
+    item: QueueItem<T>;
+    handle: number;
+  }
+
+  const queue = new NumberedQueue<Entry>();
+  const entries = new Map<string, Entry>();
+  const listeners = new Set<(item: QueueItem<T>) => void>();
+  let issued = 0;
+
+  const handleOf = (id: string) => entries.get(id)?.handle ?? NO_HANDLE;
+
+  function announce(item: QueueItem<T>): void {
+    const errors = [];
+    for (const listener of [...listeners]) {
+      try {
+        listener(item);
+      } catch (error) {
+        errors.push(error);
+      }
+    }
+    if (errors.length === 0) return;
+    throw new AggregateError(errors, `an onEnqueue listener failed; ${item.id} is still queued`);
+  }
+
+  return {
+    enqueue(data, priority = "medium") {
+      const rank = rankOf(priority);
+      const item = { data, priority, enqueuedAt: Date.now(), id: `q_${++issued}` };
+      const entry = { item, handle: NO_HANDLE };
+      entry.handle = queue.push(entry, rank);
+      entries.set(item.id, entry);
+      announce(item);
+      return item;
+    },
+
+    dequeue() {
+      const item = queue.pop()?.item;
+      if (item) entries.delete(item.id);
+      return item;
+    },
+
+    peek: () => queue.peek()?.item,
+
+    remove: (id) => queue.remove(handleOf(id)) && entries.delete(id),
+
+    get size() {
+      return queue.size;
+    },
+
+    get isEmpty() {
+      return queue.size === 0;
+    },
+
+    onEnqueue(callback) {
+      listeners.add(checkFunction("callback", callback));
+      return () => void listeners.delete(callback);
+    },
+
+    toArray: () => Array.from(queue, (entry) => entry.item),
+
+    clear() {
+      queue.clear();
+      entries.clear();
+    },
+
+    updatePriority(id, priority) {
+      const rank = rankOf(priority);
+      const entry = entries.get(id);
+      if (entry && entry.item.priority !== priority) {
+        queue.setPriority(entry.handle, rank);
+        entry.item = { ...entry.item, priority };
+      }
+      return entry !== undefined;
+    },
+
+    moveBefore: (id, beforeId) => queue.moveBefore(handleOf(id), handleOf(beforeId)),
+
+    moveToEnd: (id) => queue.moveToBack(handleOf(id)),
+  };
+}

@@ -1,0 +1,66 @@
+interface Entry<T> {
+  value: T;
+  arrival: number;
+}
+
+/**
+ * A heap for an order that only a function knows, and that no number can stand for. Equals leave in
+ * the order they came. Nothing moves until all comparing is done, so a comparison may throw.
+ */
+export class ComparingQueue<T> implements Iterable<T> {
+  readonly #outranks: (a: T, b: T) => boolean;
+  readonly #heap: Entry<T>[] = [];
+  #arrivals = 0;
+
+  constructor(outranks: (a: T, b: T) => boolean) {
+    this.#outranks = outranks;
+  }
+
+  get size(): number {
+    return this.#heap.length;
+  }
+
+  push(value: T): void {
+    const heap = this.#heap;
+    const entry = { value, arrival: this.#arrivals++ };
+    const path = [heap.length];
+    for (let at = heap.length; at > 0 && this.#precedes(entry, heap[(at = (at - 1) >> 1)]);) {
+      path.push(at);
+    }
+    this.#shift(path, entry);
+  }
+
+  pop(): T | undefined {
+    const heap = this.#heap;
+    if (heap.length === 0) return undefined;
+    const { value } = heap[0];
+    const last = heap.length - 1;
+    const path = [0];
+    for (let child = 1; child < last; child = 2 * child + 1) {
+      if (child + 1 < last && this.#precedes(heap[child + 1], heap[child])) child++;
+      if (this.#precedes(heap[last], heap[child])) break;
+      path.push(child);
+    }
+    this.#shift(path, heap[last]);
+    heap.pop();
+    return value;
+  }
+
+  [Symbol.iterator](): Iterator<T> {
+    const sorted = this.#heap.toSorted((a, b) => (this.#precedes(a, b) ? -1 : 1));
+    return sorted.map((entry) => entry.value).values();
+  }
+
+  /** Asks both ways, so that a comparison with `>=` sees equals as one with `>` does. */
+  #precedes(a: Entry<T>, b: Entry<T>): boolean {
+    const outranks = this.#outranks(a.value, b.value);
+    return outranks === this.#outranks(b.value, a.value) ? a.arrival < b.arrival : outranks;
+  }
+
+  /** Moves each entry on `path` one step toward its start, and puts `entry` at its end. */
+  #shift(path: number[], entry: Entry<T>): void {
+    path.forEach((at, i) => {
+      this.#heap[at] = i + 1 < path.length ? this.#heap[path[i + 1]] : entry;
+    });
+  }
+}

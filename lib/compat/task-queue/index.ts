@@ -1,0 +1,33 @@
+// Stands in for the package task-queue.
+import { checkFunction, checkObject } from "../../base/check.js";
+import { callable } from "../callable.js";
+import { ComparingQueue } from "./comparing-queue.js";
+import { type QueueOptions, type Task, TaskRunner } from "./task-runner.js";
+
+export type { QueueOptions, Task, TaskOptions } from "./task-runner.js";
+
+/** Options of a {@link PriorityQueue}. */
+export interface PriorityQueueOptions extends QueueOptions {
+  /** Returns true, or a number above 0, if task `a` should run before task `b`. */
+  comparator?: ((a: Task, b: Task) => boolean | number) | undefined;
+}
+
+const byPriority = (a: Task, b: Task): boolean => (a.priority ?? 0) > (b.priority ?? 0);
+
+class RankedRunner extends TaskRunner {
+  constructor(options: PriorityQueueOptions) {
+    const { comparator = byPriority } = checkObject("options", options);
+    checkFunction("comparator", comparator);
+    super(options, new ComparingQueue<Task>((a, b) => Number(comparator(a, b)) > 0));
+  }
+}
+
+/** Runs tasks in the order they came. It starts stopped, and `new` is optional. */
+export const Queue = callable<new (options: QueueOptions) => TaskRunner>(TaskRunner);
+export type Queue = TaskRunner;
+
+/** A {@link Queue} that runs the largest priority first, and equals in the order they came. */
+export const PriorityQueue = callable(RankedRunner);
+export type PriorityQueue = RankedRunner;
+
+export default { Queue, PriorityQueue };

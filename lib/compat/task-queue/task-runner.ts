@@ -1,0 +1,198 @@
+import {
+  checkDuration,
+  checkFunction,
+  checkLimit,
+  checkObject,
+  wrongType,
+} from "../../base/check.js";
+import { type Timer, systemClock } from "../../base/clock.js";
+import { PriorityQueue } from "../../queue/index.js";
+
+/** Options of a queue. */
+export interface QueueOptions {
+  /** Required, though it limits nothing: the queue grows as it needs to. */
+  capacity: number;
+  /** How many tasks make a batch. The default is 1. */
+  concurrency?: number | undefined;
+  /** Milliseconds to pause after each batch. The default is 0. */
+  timeout?: number | undefined;
+}
+
+/** Options of a task. */
+export interface TaskOptions {
+  /** What the function is called with. */
+  args?: ArrayLike<unknown> | undefined;
+  /** Its `this`. */
+  context?: unknown;
+  /** In a `PriorityQueue`: any value that `>` compares. Larger runs first; the default is 0. */
+  priority?: number | bigint | string | Date | undefined;
+}
+
+/** A task's options, with its function. */
+export interface Task extends TaskOptions {
+  method: (...args: never) => unknown;
+}
+
+/** Where tasks wait. */
+interface Waiting extends Iterable<Task> {
+  readonly size: number;
+  push(task: Task): unknown;
+  pop(): Task | undefined;
+}
+
+/**
+ * Runs functions in batches. A batch leaves the queue as soon as it may, and runs on the next
+ * immediate. A task is done when its function returns: a promise is not awaited.
+ */
+export class TaskRunner {
+  /** Called whenever a batch ends and no task waits. */
+  finished?(): void;
+  /** Called after each task, with what it returned. */
+  finishedTask?(result: unknown): void;
+
+  readonly #waiting: Waiting;
+  #mode: "stopped" | "running" | "single shot" = "stopped";
+  #concurrency = 1;
+  #timeout = 0;
+  /** How many tasks of this batch have not ended. */
+  #unfinished = 0;
+  /** More may join a batch only until its first task runs. */
+  #batchBegun = false;
+  /** How many tasks came to a running queue since a task last ran. */
+  #justAdded = 0;
+  #pausedUntil = 0;
+  #alarm: Timer | undefined;
+
+  constructor(options: QueueOptions, waiting: Waiting = new PriorityQueue<Task>()) {
+    checkLimit("capacity", checkObject("options", options).capacity);
+    this.#waiting = waiting;
+    this.concurrency(options.concurrency);
+    this.timeout(options.timeout);
+  }
+
+  /** Whether it has been started and not stopped. A single shot does not count. */
+  isRunning(): boolean {
+    return this.#mode === "running";
+  }
+
+  /** Sets the size of a batch, if one is given, and returns it. */
+  concurrency(value?: number): number {
+    if (value !== undefined) this.#concurrency = checkLimit("concurrency", value);
+    return this.#concurrency;
+  }
+
+  /** Sets the pause after a batch, if one is given, and returns it. */
+  timeout(value?: number): number {
+    if (value !== undefined) this.#timeout = checkDuration("timeout", value);
+    return this.#timeout;
+  }
+
+  /** How many tasks wait. */
+  size(): number {
+    return this.#waiting.size;
+  }
+
+  /** The waiting tasks, in the order that they would run. */
+  toArray(): Task[] {
+    return [...this.#waiting];
+  }
+
+  /** Adds a task, and returns the size with it. Throws during a single shot. */
+  enqueue(method: Task["method"], options?: TaskOptions | null): number {
+    this.#refuseIn("single shot", "enqueue() during a single shot; wait for finished(), or stop()");
+    checkFunction("fn", method);
+    const task: Task = { ...checkObject("options", options ?? {}), method };
+    if (typeof (task.args ?? []) !== "object") throw wrongType("args", "an array", task.args);
+    this.#waiting.push(task);
+    if (this.isRunning() && !this.#batchBegun) this.#justAdded++;
+    const { size } = this.#waiting;
+    this.#fillBatch();
+    return size;
+  }
+
+  /** Removes and returns the next task without running it, or `null` if there is none. */
+  dequeue(): Task | null {
+    const task = this.#waiting.pop() ?? null;
+    if (this.size() === 0 && this.#unfinished === 0) this.#goIdle();
+    return task;
+  }
+
+  /** Runs tasks as they come. Throws during a single shot. */
+  start(): void {
+    this.#refuseIn("single shot", "start() during a single shot; wait for finished(), or stop()");
+    this.#mode = "running";
+    this.#fillBatch();
+  }
+
+  /** Runs the tasks that wait now, and then stops. Throws while it is running. */
+  singleShot(): void {
+    this.#refuseIn("running", "singleShot() while the queue is running; stop() it first");
+    if (this.size() > 0) this.#mode = "single shot";
+    this.#fillBatch();
+  }
+
+  /**
+   * Takes no more tasks from the queue. A batch that has left it still runs. With no `timeout`, so do
+   * all the tasks that an idle, running queue was given just before.
+   */
+  stop(): void {
+    if (this.#timeout === 0 && this.#justAdded >= this.size()) this.#take(Infinity);
+    this.#justAdded = 0;
+    this.#mode = "stopped";
+    this.#goIdle();
+  }
+
+  #refuseIn(mode: "running" | "single shot", what: string): void {
+    if (this.#mode === mode) throw new Error(`cannot ${what}`);
+  }
+
+  #goIdle(): void {
+    if (this.#mode === "single shot") this.#mode = "stopped";
+    this.#alarm?.cancel();
+    this.#alarm = undefined;
+  }
+
+  #fillBatch(): void {
+    if (this.#mode === "stopped" || this.#batchBegun || this.#alarm || this.size() === 0) return;
+    const pause = this.#pausedUntil - systemClock.now();
+    if (pause > 0) {
+      this.#alarm = systemClock.after(pause, () => {
+        this.#alarm = undefined;
+        this.#fillBatch();
+      });
+      return;
+    }
+    this.#take(this.#concurrency);
+  }
+
+  #take(batchSize: number): void {
+    while (this.#unfinished < batchSize && this.size() > 0) {
+      const task = this.#waiting.pop() as Task;
+      this.#unfinished++;
+      // One immediate for each, so that a task that throws takes no other with it.
+      setImmediate(() => this.#run(task));
+    }
+  }
+
+  #run({ method, context, args }: Task): void {
+    this.#batchBegun = true;
+    this.#justAdded = 0;
+    try {
+      const result: unknown = Reflect.apply(method, context, args ?? []);
+      this.finishedTask?.(result);
+    } finally {
+      if (--this.#unfinished === 0) this.#endBatch();
+    }
+  }
+
+  #endBatch(): void {
+    this.#batchBegun = false;
+    this.#pausedUntil = systemClock.now() + this.#timeout;
+    if (this.size() > 0) {
+      this.#fillBatch();
+    } else {
+      this.#goIdle();
+      this.finished?.();
+    }
+  }
+}
