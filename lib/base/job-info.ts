@@ -150,3 +150,11 @@ export type WireFailure = Fault | Uint8Array;
 export function runId(serial: number): string {
   return `run-${serial.toString(36)}`;
 }
+
+/** An attempt that a worker began on an earlier connection, and has not reported. */
+export interface HeldAttempt {
+  readonly token: number;
+  readonly serial: number;
+  readonly id: string;
+  readonly attempt: number;
+}

@@ -6,8 +6,16 @@ const encoder = new TextEncoder();
 /** 32-bit FNV-1a of a queue's name in UTF-8. */
 export function hashName(name: string): number {
   let hash = 0x811c9dc5;
-  for (const byte of encoder.encode(name)) hash = Math.imul(hash ^ byte, 0x01000193);
+  let at = 0;
+  // ASCII is its own UTF-8, and most names are no more than that.
+  for (let code; at < name.length && (code = name.charCodeAt(at)) < 0x80; at++)
+    hash = mix(hash, code);
+  if (at < name.length) hash = encoder.encode(name.slice(at)).reduce(mix, hash);
   return hash >>> 0;
+}
+
+function mix(hash: number, byte: number): number {
+  return Math.imul(hash ^ byte, 0x01000193);
 }
 
 export function partitionOf(queue: string): number {

@@ -1,9 +1,8 @@
 import { type FieldReader, NO_BYTES, NO_STRINGS } from "../base/binary.js";
 import { systemClock } from "../base/clock.js";
 import { SlotyardError, hasCode } from "../base/errors.js";
-import { runId } from "../base/job-info.js";
+import { type HeldAttempt, runId } from "../base/job-info.js";
 import { Ending, Frame } from "../protocol/frames.js";
-import type { HeldAttempt } from "../protocol/messages.js";
 import { decodePayload, encodePayload, encodeThrown } from "../protocol/payload/index.js";
 import { checkSize } from "./call.js";
 import type { Connection } from "./connection.js";

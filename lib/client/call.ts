@@ -1,6 +1,5 @@
 import { NO_BYTES } from "../base/binary.js";
-import { SlotyardError } from "../base/errors.js";
-import { Frame, MAX_ARGUMENTS } from "../protocol/frames.js";
+import { Frame, MAX_ARGUMENTS, tooLarge } from "../protocol/frames.js";
 import type { ArgumentsOf, MethodName } from "../protocol/messages.js";
 import { encodePayload } from "../protocol/payload/index.js";
 import type { Connection } from "./connection.js";
@@ -63,10 +62,6 @@ export abstract class Call {
 
 /** Throws if a manager would refuse a payload, which would cost the whole connection. */
 export function checkSize(what: string, bytes: Uint8Array, { welcome }: Connection): void {
-  if (bytes.length <= welcome.maxPayloadBytes) return;
-  throw new SlotyardError(
-    "ERR_TOO_LARGE",
-    `${what} is ${bytes.length} bytes, and the manager's maxPayloadBytes is ` +
-      `${welcome.maxPayloadBytes}; send large contents as a stream`,
-  );
+  const { maxPayloadBytes } = welcome;
+  if (bytes.length > maxPayloadBytes) throw tooLarge(what, bytes.length, maxPayloadBytes);
 }

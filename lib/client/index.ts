@@ -32,7 +32,7 @@ export type { Job } from "./job.js";
 export type { QueueLane } from "./lane.js";
 export type { ConnectionOptions } from "./options.js";
 export type { CloseOptions, PeerEvents, SendOptions } from "./peer.js";
-export type { ClearOptions, Page, Queue } from "./queue.js";
+export type { ClearJobsOptions, Page, Queue } from "./queue.js";
 export type { WaitOptions } from "./request.js";
 export type { RunOptions } from "./run-call.js";
 export type { StoredJob, StoredJobEvents } from "./stored-job.js";

@@ -24,7 +24,7 @@ export interface Page<In = unknown, Out = unknown> {
 }
 
 /** What `clear` deletes. */
-export interface ClearOptions {
+export interface ClearJobsOptions {
   /** Default: delayed and waiting. */
   state?: JobState | readonly JobState[] | undefined;
 }
@@ -171,7 +171,7 @@ export class Queue<In = unknown, Out = unknown> {
   }
 
   /** Deletes jobs, and resolves with how many. A `run` among them gets `ERR_CANCELLED`. */
-  async clear(options: ClearOptions = {}): Promise<number> {
+  async clear(options: ClearJobsOptions = {}): Promise<number> {
     const { state = ["delayed", "waiting"] } = checkObject("options", options);
     return request(this.#ref.router, "clear", { queue: this.name, states: checkStates(state) });
   }

@@ -88,6 +88,7 @@ export class StoredJob<In = unknown, Out = unknown>
     if (this.#subscription) return;
     this.#subscription = new Subscription(this.#queue.partition, this.#key, {
       event: (event) => this.#heard(event),
+      gone: (hasCompleted) => this.#gone(hasCompleted),
       ended: () => (this.#subscription = undefined),
     }).persist();
     this.#queue.router.submit(this.#subscription);
@@ -107,6 +108,12 @@ export class StoredJob<In = unknown, Out = unknown>
     else this.emit(type);
     // Nothing more is to come that is worth a subscription for each finished job.
     if (type === "completed" || type === "removed") this.#unsubscribe();
+  }
+
+  #gone(hasCompleted: boolean): void {
+    if (hasCompleted) Object.assign(this, { state: "completed" });
+    this.emit(hasCompleted ? "completed" : "removed");
+    this.#unsubscribe();
   }
 
   #update(info: JobInfo): void {

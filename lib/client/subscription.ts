@@ -1,5 +1,6 @@
 import { fromFault } from "../base/fault.js";
 import type { JobInfo, QueueEvent, WireFailure } from "../base/job-info.js";
+import type { JobGone } from "../protocol/messages.js";
 import { decodePayload } from "../protocol/payload/index.js";
 import type { Connection } from "./connection.js";
 import { StandingCall } from "./standing-call.js";
@@ -12,6 +13,7 @@ export interface Scope {
 
 export interface Subscriber {
   event(event: QueueEvent): void;
+  gone?(hasCompleted: boolean): void;
   ended(error: unknown): void;
 }
 
@@ -40,7 +42,8 @@ export class Subscription extends StandingCall {
   }
 
   protected override received(bytes: Uint8Array): void {
-    const event = decodePayload(bytes) as QueueEvent<WireFailure>;
+    const event = decodePayload(bytes) as QueueEvent<WireFailure> | JobGone;
+    if (event.type === "gone") return this.#subscriber.gone?.(event.hasCompleted);
     this.#subscriber.event("job" in event ? { ...event, job: reviveError(event.job) } : event);
   }
 

@@ -1,5 +1,7 @@
 // A frame is a 32-bit length, a type, and the fields named here. docs/protocol.md has the rest.
 
+import { SlotyardError } from "../base/errors.js";
+
 export const Frame = {
   /** Peer to manager, first: payload `Hello`. */
   Hello: 1,
@@ -76,10 +78,10 @@ export const STREAM_WINDOW = 4 * STREAM_CHUNK;
 /** A connection is given up when nothing came in this many heartbeat intervals. */
 export const SILENT_BEATS = 4;
 
-/** The number after `last` that is not a key of `taken`. It wraps while it is still a small integer. */
-export function nextFree(last: number, taken: ReadonlyMap<number, unknown>): number {
-  let next = last;
-  do next = (next + 1) & 0x3fffffff;
-  while (taken.has(next));
-  return next;
+export function tooLarge(what: string, size: number, maxPayloadBytes: number): SlotyardError {
+  return new SlotyardError(
+    "ERR_TOO_LARGE",
+    `${what} is ${size} bytes, and the manager's maxPayloadBytes is ${maxPayloadBytes}; ` +
+      "send large contents as a stream",
+  );
 }

@@ -1,12 +1,15 @@
 // The shapes of the payloads that peers and managers exchange about themselves.
 
 import type { Fault, JobCounts, JobInfo, JobState, QueueInfo } from "../base/job-info.js";
-import type { WireFailure, WorkerInfo } from "../base/job-info.js";
+import type { HeldAttempt, WireFailure, WorkerInfo } from "../base/job-info.js";
 import type { PageQuery, QueueSettings, SlotSettings } from "../base/job-options.js";
 import type { Limits } from "../base/options.js";
 
-/** A `pulse` connection only says that the event loop named by `loop` is busy but alive. */
-export const ROLES = ["client", "worker", "manager", "pulse"] as const;
+/**
+ * A `service` is a client that gets no messages. A `pulse` only says, with each heartbeat, that the
+ * event loop named by `loop` is busy but alive.
+ */
+export const ROLES = ["client", "worker", "manager", "service", "pulse"] as const;
 export type Role = (typeof ROLES)[number];
 
 export interface Hello {
@@ -35,14 +38,6 @@ export interface Welcome {
   /** Milliseconds between heartbeats. */
   heartbeat: number;
   maxPayloadBytes: number;
-}
-
-/** An attempt that a worker began on an earlier connection, and has not reported. */
-export interface HeldAttempt {
-  token: number;
-  serial: number;
-  id: string;
-  attempt: number;
 }
 
 export interface Registration extends SlotSettings {
@@ -98,3 +93,9 @@ export interface Methods {
 export type MethodName = keyof Methods;
 export type ArgumentsOf<M extends MethodName> = Methods[M]["arguments"];
 export type AnswerOf<M extends MethodName> = Methods[M]["answer"];
+
+/** Sent to a subscription to one job, in place of an event, when there is no such job any more. */
+export interface JobGone {
+  type: "gone";
+  hasCompleted: boolean;
+}

@@ -1,0 +1,11 @@
+export * from "./client/index.js";
+export * from "./queue/index.js";
+export * from "./scheduler/index.js";
+export * from "./socket/index.js";
+export { Manager, type ManagerEvents } from "./manager/manager.js";
+export type { ManagerOptions } from "./manager/options.js";
+export type { OfferedJob, SelectWorker } from "./manager/select-worker.js";
+export type { ManagerTlsOptions } from "./manager/tls.js";
+export type { RedisAddress, RedisStoreOptions, RedisTlsOptions } from "./store/redis/options.js";
+export type { StoreModule, StoreOption } from "./store/option.js";
+export type * from "./store/store.js";

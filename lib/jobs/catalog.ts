@@ -1,0 +1,103 @@
+import { JOB_STATES } from "../base/job-info.js";
+import type { PageQuery } from "../base/job-options.js";
+import { type Job, Shown } from "./job.js";
+
+const SMALLEST = 16;
+
+/**
+ * A queue's stored jobs, by id and in the order they were added. Their shown states lie side by side
+ * in a byte array, so that finding ten failed jobs among a million waiting ones is one quick scan.
+ */
+export class Catalog {
+  readonly #byId = new Map<string, Job>();
+  /** By entry. A deleted job leaves a gap, which keeps its serial so that the search still works. */
+  #jobs: (Job | undefined)[] = [];
+  #serials = new Float64Array(SMALLEST);
+  #states = new Uint8Array(SMALLEST);
+  #gaps = 0;
+
+  get size(): number {
+    return this.#jobs.length - this.#gaps;
+  }
+
+  /** The latest job with this id, even one that is not yet stored or is on its way out. */
+  get(id: string): Job | undefined {
+    return this.#byId.get(id);
+  }
+
+  /** Jobs must come in the order of their serials. */
+  add(job: Job): void {
+    if (this.#jobs.length === this.#states.length) this.#rebuild();
+    this.#byId.set(job.givenId, job);
+    this.#append(job);
+  }
+
+  /** Puts a job in the place of the one that it was copied from. */
+  replace(old: Job, job: Job): void {
+    this.#byId.set(job.givenId, job);
+    this.#jobs[(job.entry = old.entry)] = job;
+  }
+
+  /** Takes note of a job's shown state, and forgets the job if it is gone. */
+  update(job: Job): void {
+    this.#states[job.entry] = job.shown;
+    if (job.shown !== Shown.NoLonger) return;
+    if (this.#byId.get(job.givenId) === job) this.#byId.delete(job.givenId);
+    this.#jobs[job.entry] = undefined;
+    if (++this.#gaps > 1024 && this.#gaps > 3 * this.size) this.#rebuild();
+  }
+
+  /** Visible jobs, up to the limit. `after` is the serial of the last job of the page before. */
+  page({ state, order, after, limit }: PageQuery): Job[] {
+    const states = this.#states.subarray(0, this.#jobs.length);
+    const wanted = state && JOB_STATES.indexOf(state);
+    const isForward = order === "oldest";
+    const step = isForward ? 1 : -1;
+    let at = isForward
+      ? this.#countUpTo(after ?? -1)
+      : this.#countUpTo((after ?? Infinity) - 1) - 1;
+    const page: Job[] = [];
+    for (; page.length < limit && at >= 0 && at < states.length; at += step) {
+      if (wanted !== undefined) {
+        at = isForward ? states.indexOf(wanted, at) : states.lastIndexOf(wanted, at);
+        if (at < 0) break;
+      }
+      if (states[at] < Shown.NotYet) page.push(this.#jobs[at] as Job);
+    }
+    return page;
+  }
+
+  /** How many entries have a serial of at most this. */
+  #countUpTo(serial: number): number {
+    let [low, high] = [0, this.#jobs.length];
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (this.#serials[middle] <= serial) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+
+  #append(job: Job): void {
+    job.entry = this.#jobs.push(job) - 1;
+    this.#serials[job.entry] = job.serial;
+    this.#states[job.entry] = job.shown;
+  }
+
+  /** Closes the gaps, and leaves room for as many jobs again. */
+  #rebuild(): void {
+    const jobs = this.#jobs;
+    const serials = this.#serials;
+    const states = this.#states;
+    this.#serials = new Float64Array(Math.max(SMALLEST, 2 * this.size));
+    this.#states = new Uint8Array(this.#serials.length);
+    if (this.#gaps === 0) {
+      this.#serials.set(serials);
+      this.#states.set(states);
+      return;
+    }
+    this.#jobs = [];
+    this.#gaps = 0;
+    for (const job of jobs) if (job) this.#append(job);
+  }
+}

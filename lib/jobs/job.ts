@@ -1,0 +1,163 @@
+import { NO_STRINGS, type Packed, unpack } from "../base/binary.js";
+import { JOB_STATES, runId } from "../base/job-info.js";
+import type { Fault, JobInfo, WireFailure } from "../base/job-info.js";
+import type { AddOptions } from "../base/job-options.js";
+import { Item } from "../dispatch/index.js";
+import type { Attempt } from "./worker.js";
+
+/** Data or a result. A manager never looks inside. */
+export interface Payload {
+  readonly bytes: Packed;
+  readonly streams: readonly string[];
+}
+
+/** The payload of what a handler threw, or one of the manager's own errors. */
+export type Failure = Packed | Fault;
+
+/** A job as it arrives. Its streams exist, and are held by whoever submits it. */
+export interface Submission extends Payload {
+  readonly id: string;
+  readonly priority: number;
+  /** Checked, never changed, and often shared between jobs. */
+  readonly options: AddOptions;
+}
+
+/** Waits for a job to end. */
+export interface Waiter {
+  completed(result: Payload): void;
+  failed(failure: Failure): void;
+}
+
+/** Whoever made a `run` call. */
+export interface Caller extends Waiter {
+  started(): void;
+  progressed(progress: number): void;
+}
+
+/** What peers have been told of a job: an index of `JOB_STATES`, or that it is not there. */
+export const Shown = {
+  Delayed: 0,
+  Waiting: 1,
+  Running: 2,
+  Completed: 3,
+  Failed: 4,
+  /** Accepted, and not yet stored. */
+  NotYet: 5,
+  NoLonger: 6,
+} as const;
+export type Shown = (typeof Shown)[keyof typeof Shown];
+
+export const NO_OPTIONS: AddOptions = {};
+
+/** What a job that merely waits does not need. Times of day are milliseconds since 1970. */
+export class History {
+  streams = NO_STRINGS;
+  /** The stamp of when it last joined the back of its priority, if that is not its serial. */
+  queuedAt = 0;
+  /** While it is delayed. */
+  dueAt = 0;
+  /** When it was last retried by hand, which starts its timeouts afresh. */
+  renewedAt = 0;
+  finishedAt = 0;
+  /** From `setPriority`, which for a running job takes effect only later. */
+  priority: number | undefined = undefined;
+  failures = 0;
+  losses = 0;
+  progress = 0;
+  /** Kept only for a job with a `waitTimeout`. */
+  hasStarted = false;
+  isRemoved = false;
+  result: Payload | undefined = undefined;
+  failure: Failure | undefined = undefined;
+  waiters: Set<Waiter> | undefined = undefined;
+}
+
+/** A stored job, or a `run` call. There may be millions, so each field here is paid for. */
+export class Job extends Item {
+  readonly queue: string;
+  /** Its stamp of arrival, unique in its partition: see `Stamps`. */
+  readonly serial: number;
+  /** Empty for a `run` that was given none. */
+  readonly givenId: string;
+  readonly options: AddOptions;
+  /** Set for a `run`, and only for one. */
+  readonly caller: Caller | undefined;
+  data: Packed;
+  /** On the job that carries the work, while a worker has it. */
+  attempt: Attempt | undefined = undefined;
+  history: History | undefined = undefined;
+  shown: Shown = Shown.NotYet;
+  /** How many of its changes wait for the store before they are shown. */
+  unshown = 0;
+  /** Its index in its queue's catalog. */
+  entry = 0;
+
+  constructor(queue: string, serial: number, submission: Submission, caller?: Caller) {
+    super();
+    this.queue = queue;
+    this.serial = serial;
+    this.givenId = submission.id;
+    this.options = submission.options;
+    this.caller = caller;
+    this.data = submission.bytes;
+    this.priority = submission.priority;
+    if (submission.streams.length > 0) this.record().streams = submission.streams;
+  }
+
+  get id(): string {
+    return this.givenId || runId(this.serial);
+  }
+
+  get createdAt(): number {
+    return Math.floor(this.serial / 1000);
+  }
+
+  /** Its place among equal priorities after a restart. */
+  get rank(): number {
+    const { history } = this;
+    return history ? history.dueAt * 1000 || history.queuedAt || this.serial : this.serial;
+  }
+
+  get streams(): readonly string[] {
+    return this.history?.streams ?? NO_STRINGS;
+  }
+
+  get isVisible(): boolean {
+    return this.shown < Shown.NotYet;
+  }
+
+  /** Its history, made now if it had none. */
+  record(): History {
+    return (this.history ??= new History());
+  }
+
+  /** The job as peers see it, in the state given. */
+  describe(shown: Shown = this.shown): JobInfo<WireFailure> {
+    const { history } = this;
+    const info: JobInfo<WireFailure> = {
+      id: this.id,
+      queue: this.queue,
+      state: JOB_STATES.at(shown) ?? "waiting",
+      stored: !this.caller,
+      priority: history?.priority ?? this.priority,
+      failures: history?.failures ?? 0,
+      progress: history?.progress ?? 0,
+      createdAt: this.createdAt,
+    };
+    const worker = this.carrier.attempt?.worker;
+    if (worker && shown === Shown.Running) info.worker = worker.id;
+    if (!history) return info;
+    const hasEnded = shown === Shown.Completed || shown === Shown.Failed;
+    if (history.dueAt && shown === Shown.Delayed) info.dueAt = history.dueAt;
+    if (history.finishedAt && hasEnded) info.finishedAt = history.finishedAt;
+    // An end that is not yet stored must not show through its error.
+    if (history.failure !== undefined && (hasEnded || !history.finishedAt)) {
+      info.error = isThrown(history.failure) ? unpack(history.failure) : history.failure;
+    }
+    return info;
+  }
+}
+
+export function isThrown(failure: Failure): failure is Packed {
+  return typeof failure === "string" || failure instanceof Uint8Array;
+}

@@ -1,0 +1,119 @@
+import { ignore } from "../base/deferred.js";
+import { SlotyardError, messageOf } from "../base/errors.js";
+import type { StorePartition, StreamStore } from "../store/store.js";
+import { Audience } from "./audience.js";
+import type { Context, Policy } from "./context.js";
+import type { Job } from "./job.js";
+import { Journal, type JournalEvents } from "./journal.js";
+import { Ledger } from "./ledger.js";
+import { Queue } from "./queue.js";
+import { JobReader, Kind } from "./records.js";
+import { Stamps } from "./stamps.js";
+import { Streams } from "./streams.js";
+
+/** Where a partition keeps things. */
+export interface Storage {
+  /** The partition closes it. */
+  readonly store: StorePartition;
+  /** True if records need not be written. */
+  readonly isVolatile: boolean;
+  readonly spool: StreamStore;
+  readonly events: JournalEvents;
+}
+
+/** The queues of one partition, for as long as this process owns it. */
+export class Partition implements Context {
+  readonly index: number;
+  readonly policy: Policy;
+  readonly stamps = new Stamps();
+  readonly journal: Journal;
+  readonly ledger: Ledger;
+  readonly streams: Streams;
+  readonly audience = new Audience();
+  readonly #store: StorePartition;
+  readonly #queues = new Map<string, Queue>();
+
+  /** Call {@link load} next, and {@link close} even if that fails. */
+  constructor(index: number, policy: Policy, { store, isVolatile, spool, events }: Storage) {
+    this.index = index;
+    this.policy = policy;
+    this.#store = store;
+    this.journal = new Journal(isVolatile ? undefined : store, policy.clock, events);
+    this.ledger = new Ledger(this.journal);
+    this.streams = new Streams(store, spool);
+  }
+
+  get queues(): Iterable<Queue> {
+    return this.#queues.values();
+  }
+
+  /** The queue with this name, made now if there was none. */
+  queue(name: string): Queue {
+    let queue = this.#queues.get(name);
+    if (!queue) this.#queues.set(name, (queue = new Queue(name, this)));
+    return queue;
+  }
+
+  /** For reading: a queue that does not exist looks empty, and is not made by being looked at. */
+  peek(name: string): Queue {
+    return this.#queues.get(name) ?? new Queue(name, this);
+  }
+
+  async load(): Promise<void> {
+    const reader = new JobReader();
+    const jobsByQueue = new Map<string, Job[]>();
+    for await (const records of this.#store.load()) {
+      for (const [key, value] of records) {
+        try {
+          if (!key.startsWith(Kind.Job)) {
+            this.#restore(key[0], key.slice(1), value);
+            continue;
+          }
+          const job = reader.read(value);
+          if (!jobsByQueue.get(job.queue)?.push(job)) jobsByQueue.set(job.queue, [job]);
+        } catch (cause) {
+          const record = `the record ${JSON.stringify(key)} of partition ${this.index}`;
+          throw new SlotyardError("ERR_STORE", `${record} is damaged: ${messageOf(cause)}`, {
+            cause,
+          });
+        }
+      }
+    }
+    for (const [name, jobs] of jobsByQueue) this.queue(name).stored.restore(jobs);
+    await this.streams.removeStrays();
+  }
+
+  /** Forgets what has not been used since the last sweep, or for a day. */
+  sweep(): void {
+    this.ledger.sweep();
+    for (const queue of this.#queues.values()) {
+      if (!queue.isForgettable()) continue;
+      queue.close();
+      this.#queues.delete(queue.name);
+    }
+  }
+
+  /** Starts and changes nothing more. Whoever waits for a write under way still hears of it. */
+  stop(): void {
+    for (const queue of this.#queues.values()) queue.close();
+  }
+
+  /** Stores what can still be stored, after {@link stop}. */
+  async flush(): Promise<void> {
+    await this.journal.sync().catch(ignore);
+  }
+
+  /** Drops what is not yet stored. Uploads must have been stopped. */
+  async close(): Promise<void> {
+    this.stop();
+    this.journal.abandon();
+    await this.streams.close();
+    await this.#store.close();
+  }
+
+  #restore(kind: string, name: string, value: Uint8Array): void {
+    if (kind === Kind.Queue) this.queue(name).settings.restore(value);
+    else if (kind === Kind.Client) this.ledger.restore(name, value);
+    else throw new Error("it is of no known kind");
+  }
+}

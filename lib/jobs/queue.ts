@@ -1,0 +1,311 @@
+// A job's life in its queue. lib/dispatch/ decides when each step is taken; this says what it means.
+//
+//              ┌── backoff ──────────────────┐
+//              ▼                             │
+//   add ─▶ delayed ─▶ waiting ─▶ running ────┼─▶ completed
+//   run ─────────────▶  ▲ ▲         │        └─▶ failed ── retry() ─┐
+//                       │ └─────────┘ retry, lost worker, release   │
+//                       └───────────────────────────────────────────┘
+//
+// A timeout or `cancel` leads from any live state to failed. A `run` is gone once it has ended.
+
+import type { Packed } from "../base/binary.js";
+import { SlotyardError } from "../base/errors.js";
+import { toFault } from "../base/fault.js";
+import type { QueueInfo } from "../base/job-info.js";
+import type { Admission, DispatchOptions, Outcome, Runner } from "../dispatch/index.js";
+import { Dispatcher } from "../dispatch/index.js";
+import { Board } from "./board.js";
+import type { Context } from "./context.js";
+import { Crew, type CrewHost } from "./crew.js";
+import { type Caller, type Failure, Job, NO_OPTIONS, type Payload, Shown } from "./job.js";
+import type { Submission } from "./job.js";
+import { Settings } from "./settings.js";
+import { StoredJobs } from "./stored-jobs.js";
+import { emptyTotals, observe } from "./totals.js";
+import type { Worker } from "./worker.js";
+
+const SHOWN_AS = { delayed: Shown.Delayed, waiting: Shown.Waiting, running: Shown.Running };
+
+// The dispatcher keeps no options that hold only a priority, so one object serves them all.
+const onlyPriority = { priority: 0 };
+
+export class Queue implements Runner<Job>, CrewHost {
+  readonly name: string;
+  readonly dispatcher: Dispatcher<Job>;
+  readonly settings: Settings;
+  readonly board: Board;
+  readonly crew: Crew;
+  readonly stored: StoredJobs;
+  readonly #context: Context;
+  readonly #totals = emptyTotals();
+  /** Whether anything has happened since the last {@link isForgettable}. */
+  #wasUsed = true;
+  #isClosed = false;
+
+  constructor(name: string, context: Context) {
+    this.name = name;
+    this.#context = context;
+    this.dispatcher = new Dispatcher(this, context.policy.clock);
+    this.settings = new Settings(name, this.dispatcher, context);
+    this.board = new Board(context);
+    this.crew = new Crew(this, context);
+    this.stored = new StoredJobs(this, context);
+  }
+
+  // What callers do.
+
+  /** `caller` hears how it ends, which may be before this returns. */
+  run(submission: Submission, caller: Caller): Job {
+    this.dispatcher.checkLanes(submission.options.lanes);
+    this.checkRoom(1, submission.bytes.length);
+    const job = this.accept(submission, caller);
+    this.enter(job);
+    return job;
+  }
+
+  /** Returns false if the job had ended. */
+  cancel(job: Job, reason: Error): boolean {
+    return !this.#isClosed && this.dispatcher.cancel(job, reason);
+  }
+
+  describe(): QueueInfo {
+    const workers = this.crew.describe();
+    return {
+      name: this.name,
+      paused: this.dispatcher.isPaused,
+      counts: this.board.counts(),
+      settings: this.settings.current,
+      lanes: this.settings.lanes,
+      workers: workers.length,
+      slots: workers.reduce((sum, worker) => sum + worker.concurrency, 0),
+      busySlots: workers.reduce((sum, worker) => sum + worker.running, 0),
+      totals: this.#totals,
+    };
+  }
+
+  /** True if it holds nothing, and has done nothing since this was last asked. */
+  isForgettable(): boolean {
+    const wasUsed = this.#wasUsed;
+    this.#wasUsed = false;
+    return !wasUsed && this.board.isEmpty && this.crew.size === 0 && this.settings.isBlank;
+  }
+
+  /** Stops for good. No job is ended, so that the stored ones are found as they were. */
+  close(): void {
+    this.#isClosed = true;
+    this.dispatcher.close();
+    this.crew.close();
+    this.stored.close();
+  }
+
+  // What workers report. A token that is no longer in use is an attempt that was given up.
+
+  /** With no outcome, the job goes back unspent. */
+  report(worker: Worker, token: number, outcome: Payload | Packed | undefined): void {
+    const attempt = worker.attempts.get(token);
+    if (!attempt) return;
+    const { job } = attempt;
+    this.dispatcher.batch(() => {
+      this.crew.free(worker, token);
+      if (job && outcome === undefined) {
+        this.requeue([job]);
+      } else if (job) {
+        observe(this.#totals.runTime, Date.now() - attempt.startedAt);
+        if (typeof outcome === "object" && "bytes" in outcome)
+          this.dispatcher.complete(job, outcome);
+        else this.dispatcher.fail(job, outcome);
+      }
+      this.crew.wake();
+    });
+  }
+
+  /** NaN is a touch. */
+  progress(worker: Worker, token: number, progress: number): void {
+    const work = worker.attempts.get(token)?.job;
+    if (!work) return;
+    this.dispatcher.touch(work);
+    if (Number.isNaN(progress)) return;
+    for (const job of work.members) {
+      job.record().progress = progress;
+      job.caller?.progressed(progress);
+      this.board.announce(job, "progress", Shown.Running);
+    }
+  }
+
+  // The way in, for `run` and for StoredJobs.
+
+  checkRoom(jobs: number, bytes: number): void {
+    const { maxWaiting, maxWaitingBytes } = this.settings.current;
+    const isTooMany = this.board.backlog + jobs > maxWaiting;
+    if (!isTooMany && this.board.backlogBytes + bytes <= maxWaitingBytes) return;
+    const limit = isTooMany
+      ? `maxWaiting is ${maxWaiting}`
+      : `maxWaitingBytes is ${maxWaitingBytes}`;
+    throw new SlotyardError(
+      "ERR_FULL",
+      `the queue ${JSON.stringify(this.name)} is full: its ${limit}`,
+    );
+  }
+
+  /** Makes a job, which counts towards the backlog and is not yet visible. */
+  accept(submission: Submission, caller?: Caller): Job {
+    const job = new Job(this.name, this.#context.stamps.next(), submission, caller);
+    const { delay } = submission.options;
+    if (delay) job.record().dueAt = Date.now() + delay;
+    this.#wasUsed = true;
+    this.#context.streams.hold(submission.streams);
+    this.board.admit(job);
+    return job;
+  }
+
+  /** Hands a new, restored or renewed job to the dispatcher. */
+  enter(job: Job): void {
+    const { options, history, priority } = job;
+    if (options === NO_OPTIONS && !history) {
+      onlyPriority.priority = priority;
+      return this.dispatcher.add(job, onlyPriority);
+    }
+    const given: DispatchOptions = { ...options, priority: history?.priority ?? priority };
+    given.delay = history?.dueAt ? Math.max(0, history.dueAt - Date.now()) : undefined;
+    if (options.key !== undefined) given.key = (job.caller ? "run:" : "add:") + options.key;
+    if (history?.failures) given.failures = history.failures;
+    if (history?.hasStarted) given.hasStarted = true;
+    if (!job.caller && (options.timeout ?? options.waitTimeout) !== undefined) {
+      given.age = Math.max(0, Date.now() - (history?.renewedAt || job.createdAt));
+    }
+    this.dispatcher.add(job, given);
+  }
+
+  // What the crew needs.
+
+  get maxWorkerLosses(): number {
+    return this.settings.current.maxWorkerLosses;
+  }
+
+  findStored(id: string): Job | undefined {
+    return this.board.catalog.get(id);
+  }
+
+  requeue(works: readonly Job[]): void {
+    this.dispatcher.batch(() => {
+      this.dispatcher.requeue(works);
+      for (const job of works.flatMap((work) => work.members)) {
+        this.board.announce(job, "waiting", Shown.Waiting);
+      }
+    });
+  }
+
+  abandon(work: Job, error: Error): void {
+    this.dispatcher.abandon(work, error);
+  }
+
+  save(job: Job): void {
+    if (job.state !== "ended") this.board.save(job);
+  }
+
+  // What the dispatcher reports.
+
+  added(job: Job): void {
+    const shown = SHOWN_AS[job.state as keyof typeof SHOWN_AS];
+    // Its work may outlast it, if others come to share that.
+    if (job.isCarrying) this.#context.streams.hold(job.streams);
+    if (job.history?.dueAt && shown !== Shown.Delayed) this.#endDelay(job);
+    if (job.shown === Shown.NotYet) this.board.announce(job, "added", shown);
+    else this.board.announceWhenStored(job, "waiting", shown);
+    if (shown === Shown.Running) this.#started(job);
+  }
+
+  admit(work: Job): Admission {
+    return this.crew.admit(work);
+  }
+
+  start(work: Job): void {
+    observe(this.#totals.waitTime, this.crew.start(work) - Math.floor(work.rank / 1000));
+    if (work.options.key === undefined) this.#started(work);
+    else for (const job of work.members) this.#started(job);
+  }
+
+  abort(work: Job, reason: unknown): void {
+    this.crew.abort(work, reason);
+  }
+
+  retrying(work: Job, error: unknown, delay: number): void {
+    this.#totals.retried++;
+    for (const job of work.members) {
+      const history = job.record();
+      history.failures = work.failures;
+      history.failure = failureOf(error);
+      history.queuedAt = this.#context.stamps.next();
+      history.dueAt = delay > 0 ? Date.now() + delay : 0;
+      this.board.save(job);
+      this.board.announceWhenStored(job, "retrying", delay > 0 ? Shown.Delayed : Shown.Waiting);
+    }
+  }
+
+  ready(work: Job): void {
+    for (const job of work.members) {
+      this.#endDelay(job);
+      this.board.announce(job, "waiting", Shown.Waiting);
+    }
+  }
+
+  end(job: Job, outcome: Outcome, value: unknown): void {
+    if (job.history?.isRemoved) return;
+    const result = outcome === "completed" ? (value as Payload) : undefined;
+    const failure = result ? undefined : failureOf(value);
+    const { caller } = job;
+    this.#totals[result ? "completed" : "failed"]++;
+    // A `run` that nobody watches is about to be forgotten.
+    if (!caller || !this.#context.audience.isEmpty) {
+      const history = job.record();
+      history.finishedAt = Date.now();
+      history.dueAt = 0;
+      history.result = result;
+      history.failure = failure;
+      if (outcome === "failed" && isOfAttempt(value)) history.failures++;
+    }
+    if (!caller) return this.stored.ended(job);
+
+    this.board.announce(
+      job,
+      result ? "completed" : "failed",
+      result ? Shown.Completed : Shown.Failed,
+    );
+    this.board.set(job, Shown.NoLonger);
+    if (result) caller.completed(result);
+    else caller.failed(failure as Failure);
+    this.#context.streams.release(job.streams);
+  }
+
+  finished(work: Job): void {
+    this.#context.streams.release(work.streams);
+  }
+
+  #started(job: Job): void {
+    if (job.history) job.history.progress = 0;
+    if (job.options.waitTimeout !== undefined && !job.history?.hasStarted) {
+      job.record().hasStarted = true;
+      this.board.save(job);
+    }
+    job.caller?.started();
+    this.board.announce(job, "started", Shown.Running);
+  }
+
+  #endDelay(job: Job): void {
+    const history = job.record();
+    history.queuedAt = Math.min(history.dueAt || Infinity, Date.now()) * 1000;
+    history.dueAt = 0;
+  }
+}
+
+function failureOf(error: unknown): Failure {
+  return error instanceof Error ? toFault(error) : (error as Packed);
+}
+
+/** Whether an attempt ended with this, as opposed to the job's time or its workers running out. */
+function isOfAttempt(error: unknown): boolean {
+  return (
+    !(error instanceof SlotyardError) || ["ERR_RUN_TIMEOUT", "ERR_STALLED"].includes(error.code)
+  );
+}

@@ -1,0 +1,233 @@
+import { NO_BYTES, NO_STRINGS } from "../base/binary.js";
+import { SlotyardError } from "../base/errors.js";
+import { toFault } from "../base/fault.js";
+import type { JobState } from "../base/job-info.js";
+import type { Context } from "./context.js";
+import { type Failure, Job, type Payload, Shown, type Waiter } from "./job.js";
+import type { Queue } from "./queue.js";
+import { RecentResults } from "./recent-results.js";
+import { jobKey } from "./records.js";
+import { Retention } from "./retention.js";
+
+/** `clear` deletes this many jobs to one write, so that the process stays responsive. */
+const CLEAR_STEP = 10_000;
+
+// One error serves a million jobs: only its code and message are ever sent.
+const REMOVED = new SlotyardError("ERR_CANCELLED", "the job was removed");
+
+/** What can be done to a queue's stored jobs. Each change is in the journal when it returns. */
+export class StoredJobs {
+  readonly retention: Retention;
+  readonly #queue: Queue;
+  readonly #context: Context;
+  readonly #recent: RecentResults;
+  #isClosed = false;
+
+  constructor(queue: Queue, context: Context) {
+    const { clock } = context.policy;
+    this.#queue = queue;
+    this.#context = context;
+    this.retention = new Retention(clock, queue.settings, (job) => this.remove(job));
+    this.#recent = new RecentResults(clock, context.streams);
+  }
+
+  /** The job with this id, as far as peers know. */
+  get(id: string): Job | undefined {
+    const job = this.#queue.board.catalog.get(id);
+    return job?.isVisible ? job : undefined;
+  }
+
+  /** The job that an `add` of this id would return. */
+  holderOf(id: string): Job | undefined {
+    const job = this.#queue.board.catalog.get(id);
+    return job?.history?.isRemoved ? undefined : job;
+  }
+
+  /** The result of a job that was deleted as it completed, a short while ago. */
+  recentResult(id: string): Payload | undefined {
+    return this.#recent.get(id);
+  }
+
+  /** Takes in the jobs that the store had. */
+  restore(jobs: Job[]): void {
+    const { board } = this.#queue;
+    const { streams, stamps } = this.#context;
+    const live: Job[] = [];
+    const completed: Job[] = [];
+    for (const job of jobs.sort((a, b) => a.serial - b.serial)) {
+      const { history } = job;
+      stamps.pass(Math.max(job.serial, history?.queuedAt ?? 0));
+      streams.hold(job.streams);
+      streams.hold(history?.result?.streams ?? NO_STRINGS);
+      board.admit(job);
+      if (!history?.finishedAt) live.push(job);
+      else board.set(job, history.result ? Shown.Completed : Shown.Failed);
+      if (history?.result) completed.push(job);
+    }
+    completed.sort((a, b) => a.record().finishedAt - b.record().finishedAt);
+    for (const job of completed) this.retention.keep(job);
+    this.retention.trim();
+    this.enterAll(live.sort((a, b) => a.rank - b.rank));
+  }
+
+  /** Lets stored jobs run: the most urgent first, not the first in the list. */
+  enterAll(jobs: readonly Job[]): void {
+    if (this.#isClosed) return;
+    const resume = jobs.length > 1 ? this.#queue.dispatcher.suspend() : undefined;
+    for (const job of jobs) this.#queue.enter(job);
+    resume?.();
+  }
+
+  /** `waiter` hears how the job ends, perhaps at once. Returns what ends the wait. */
+  await(id: string, waiter: Waiter): (() => void) | undefined {
+    const job = this.get(id);
+    if (!job) {
+      const result = this.#recent.get(id);
+      if (!result) throw notFound(this.#queue.name, id);
+      waiter.completed(result);
+    } else if (job.shown >= Shown.Completed && job.unshown === 0) {
+      tell(waiter, job);
+    } else {
+      const waiters = (job.record().waiters ??= new Set()).add(waiter);
+      return () => void waiters.delete(waiter);
+    }
+    return undefined;
+  }
+
+  /** The dispatcher has ended the job, and its history has the outcome. */
+  ended(job: Job): void {
+    const { board, settings } = this.#queue;
+    const history = job.record();
+    const { result } = history;
+    const isKept = !result || (!job.options.removeOnComplete && settings.current.maxCompleted > 0);
+    if (isKept) board.save(job);
+    if (result) this.#context.streams.hold(result.streams);
+
+    const shown = result ? Shown.Completed : Shown.Failed;
+    board.announceWhenStored(job, result ? "completed" : "failed", shown, () => {
+      const { waiters } = history;
+      history.waiters = undefined;
+      if (waiters) for (const waiter of waiters) tell(waiter, job);
+      // Streams take up room, so they are not kept for a second asking.
+      const isServed = !!waiters?.size && !!result?.streams.length;
+      if (!isKept && !isServed && !this.#isClosed) this.#recent.set(job.givenId, result);
+    });
+
+    if (!isKept) return this.#delete(job);
+    if (!result) return;
+    this.retention.keep(job);
+    this.retention.trim(history.finishedAt);
+  }
+
+  /** Queues a failed job again, as if it were new. */
+  retry(failed: Job): void {
+    const { board } = this.#queue;
+    if (failed.shown !== Shown.Failed || failed.unshown > 0) {
+      const state = failed.unshown > 0 ? "changing" : failed.describe().state;
+      const message = `only a failed job can be retried, and ${JSON.stringify(failed.id)} is ${state}`;
+      throw new SlotyardError("ERR_WRONG_STATE", message);
+    }
+    // A copy, since one that was cancelled may still carry the work of those who share its key.
+    const { queue, serial, givenId: id, options, data: bytes, streams } = failed;
+    const priority = failed.history?.priority ?? failed.priority;
+    const job = new Job(queue, serial, { id, options, bytes, streams, priority });
+    const history = job.record();
+    history.queuedAt = this.#context.stamps.next();
+    history.renewedAt = Date.now();
+    job.shown = Shown.Failed;
+    board.catalog.replace(failed, job);
+    board.save(job);
+    this.#queue.enter(job);
+  }
+
+  setPriority(job: Job, priority: number): void {
+    const history = job.record();
+    history.priority = priority;
+    if (job.state === "waiting") history.queuedAt = this.#context.stamps.next();
+    this.#queue.board.save(job);
+    this.#queue.dispatcher.setPriority(job, priority);
+  }
+
+  /** Returns false if it was on its way out already. */
+  remove(job: Job): boolean {
+    if (job.history?.isRemoved) return false;
+    this.#recent.delete(job.givenId);
+    this.#delete(job);
+    if (job.history?.result) this.retention.removed();
+    else this.#queue.cancel(job, REMOVED);
+    return true;
+  }
+
+  /** Takes back a job that was never shown. The store may have it, if its write failed late. */
+  discard(job: Job): void {
+    const { journal, streams } = this.#context;
+    job.record().isRemoved = true;
+    this.#queue.board.set(job, Shown.NoLonger);
+    journal.delete(jobKey(job));
+    if (job.streams.length > 0) journal.afterSync({ synced: () => streams.release(job.streams) });
+  }
+
+  /** Deletes the jobs, and cancels the calls, that are in these states. Resolves with how many. */
+  async clear(states: readonly JobState[]): Promise<number> {
+    const { dispatcher, board } = this.#queue;
+    const newest = this.#context.stamps.next();
+    const resume = dispatcher.suspend();
+    let count = 0;
+    try {
+      for (const state of states) {
+        if (state === "completed" || state === "failed") continue;
+        const calls = dispatcher.list(state).flatMap((work) => (work.caller ? work.members : []));
+        for (const job of calls) count += Number(this.#queue.cancel(job, REMOVED));
+      }
+      for (const state of states) {
+        for (let after = 0; after < newest && !this.#isClosed;) {
+          const jobs = board.catalog.page({ state, order: "oldest", after, limit: CLEAR_STEP });
+          // One whose next state is being stored is no longer in the state that it shows.
+          const isDue = (job: Job) =>
+            job.serial < newest && (job.unshown === 0 || job.state === state);
+          for (const job of jobs.filter(isDue)) count += Number(this.remove(job));
+          await this.#context.journal.sync();
+          after = jobs.at(CLEAR_STEP - 1)?.serial ?? Infinity;
+        }
+      }
+    } finally {
+      resume();
+    }
+    return count;
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    this.retention.close();
+    this.#recent.close();
+  }
+
+  #delete(job: Job): void {
+    const { journal, streams } = this.#context;
+    const history = job.record();
+    history.isRemoved = true;
+    if (journal.isDurable) journal.delete(jobKey(job));
+    // Its streams go only now: before, a crash would have brought it back without them.
+    this.#queue.board.announceWhenStored(job, "removed", Shown.NoLonger, () => {
+      if (history.waiters) {
+        const gone = toFault(notFound(job.queue, job.givenId));
+        for (const waiter of history.waiters) waiter.failed(gone);
+      }
+      streams.release(history.streams);
+      if (history.result) streams.release(history.result.streams);
+      history.result = undefined;
+      if (!job.isCarrying) job.data = NO_BYTES;
+    });
+  }
+}
+
+export function notFound(queue: string, id: string): SlotyardError {
+  const message = `the queue ${JSON.stringify(queue)} has no job ${JSON.stringify(id)}`;
+  return new SlotyardError("ERR_NOT_FOUND", message);
+}
+
+function tell(waiter: Waiter, job: Job): void {
+  const { result, failure } = job.record();
+  if (result) waiter.completed(result);
+  else waiter.failed(failure as Failure);
+}

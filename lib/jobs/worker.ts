@@ -1,0 +1,83 @@
+import type { Fault, WorkerInfo } from "../base/job-info.js";
+import type { SlotSettings } from "../base/job-options.js";
+import { Slots } from "../dispatch/index.js";
+import type { Job } from "./job.js";
+
+/** The way to a worker. No method may throw or call back. */
+export interface WorkerPort {
+  /** False while too much that was sent to it is still unsent. See `Crew.resume`. */
+  readonly isReady: boolean;
+  start(token: number, job: Job): void;
+  abort(token: number, reason: Fault): void;
+  /** The same worker has joined again by another way, so this one leads nowhere. */
+  replaced(): void;
+}
+
+export interface WorkerDetails extends SlotSettings {
+  readonly id: string;
+  readonly name: string;
+  readonly holdSlotOnAbort: boolean;
+  readonly closing: boolean;
+}
+
+/** One of a worker's slots, taken. Its token is good only for that worker's present connection. */
+export interface Attempt {
+  readonly worker: Worker;
+  readonly token: number;
+  /** What the slot was taken with. */
+  readonly priority: number;
+  readonly startedAt: number;
+  readonly isLastChance: boolean;
+  /** Unset once the attempt is aborted and only its slot is still held. */
+  job: Job | undefined;
+}
+
+/** A worker as its queue knows it, from its joining until that connection ends. */
+export class Worker {
+  readonly id: string;
+  readonly name: string;
+  readonly port: WorkerPort;
+  readonly holdSlotOnAbort: boolean;
+  readonly slots: Slots;
+  readonly attempts = new Map<number, Attempt>();
+  isClosing: boolean;
+  hasLeft = false;
+  /** How many of its attempts are their job's last chance. */
+  lastChances = 0;
+  lastToken = 0;
+  /** When it was last given a job, as a count of starts. */
+  turn = 0;
+  /** Belongs to the heap of available workers. */
+  position = -1;
+
+  constructor(details: WorkerDetails, port: WorkerPort) {
+    this.id = details.id;
+    this.name = details.name;
+    this.port = port;
+    this.holdSlotOnAbort = details.holdSlotOnAbort;
+    this.isClosing = details.closing;
+    this.slots = new Slots(details);
+  }
+
+  take(token: number, priority: number, job: Job | undefined, isLastChance: boolean): Attempt {
+    const attempt = { worker: this, token, priority, startedAt: Date.now(), isLastChance, job };
+    this.attempts.set(token, attempt);
+    this.slots.take(priority);
+    if (isLastChance) this.lastChances++;
+    if (job) job.attempt = attempt;
+    return attempt;
+  }
+
+  give(attempt: Attempt): void {
+    this.attempts.delete(attempt.token);
+    this.slots.give(attempt.priority);
+    if (attempt.isLastChance) this.lastChances--;
+    if (attempt.job) attempt.job.attempt = undefined;
+  }
+
+  describe(queue: string): WorkerInfo {
+    const { concurrency, reserve, strictReserve, taken: running } = this.slots;
+    const { id, name, isClosing: closing } = this;
+    return { id, name, queue, concurrency, reserve, strictReserve, running, closing };
+  }
+}

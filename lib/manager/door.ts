@@ -1,0 +1,172 @@
+import { mkdtemp, rm } from "node:fs/promises";
+import { type Socket, connect } from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { ignore } from "../base/deferred.js";
+import { SlotyardError, hasCode } from "../base/errors.js";
+import { fromFault } from "../base/fault.js";
+import { eventLoopId } from "../base/random.js";
+import { SILENT_BEATS } from "../protocol/frames.js";
+import type { Link } from "../protocol/link.js";
+import { PREAMBLE_SIZE, decodePreamble, notOurProtocol, sniff } from "../protocol/preamble.js";
+import { partitionInAlpn, partitionInPath } from "../protocol/preamble.js";
+import { SocketLink } from "../protocol/socket-link.js";
+import type { Route, RouteContext } from "../socket/index.js";
+import { Splitter, peek, peekClientHello, peekHttpHead, readExact } from "../socket/index.js";
+import type { Member } from "../store/index.js";
+import { type ChildData, type ChildMessage, type SocketMeta, TICK } from "./door-messages.js";
+import { goodbye } from "./goodbye.js";
+import { Listener } from "./listener.js";
+import type { Settings } from "./options.js";
+import { relay } from "./relay.js";
+
+// Long enough to load, or to store, a very large backlog.
+const START_TIMEOUT = 10 * 60 * 1000;
+const CLOSE_TIMEOUT = 30_000;
+
+/**
+ * The front of a manager with several processes. It reads just enough of a connection to know its
+ * partition, and hands the socket to the process that owns that.
+ */
+export class Door {
+  readonly #settings: Settings;
+  readonly #warn: (message: string) => void;
+  readonly #folder: string;
+  readonly #path: string;
+  readonly #splitter: Splitter<SocketMeta>;
+  /** For this manager's own processes. Only its user can enter the folder, so it needs no TLS. */
+  readonly #private = new Listener((socket) => this.#pass(socket, true));
+  readonly #trusted = new WeakSet<Socket>();
+  readonly #relayed = new Set<Link>();
+  #ticker: NodeJS.Timeout | undefined;
+  #childFailure: Error | undefined;
+  #isRunning = false;
+
+  static async make(
+    settings: Settings,
+    member: Pick<Member, "manager" | "url">,
+    warn: (message: string) => void,
+  ) {
+    return new Door(settings, member, warn, await mkdtemp(join(tmpdir(), "slotyard-door-")));
+  }
+
+  private constructor(
+    settings: Settings,
+    member: Pick<Member, "manager" | "url">,
+    warn: (message: string) => void,
+    folder: string,
+  ) {
+    this.#settings = settings;
+    this.#warn = warn;
+    this.#folder = folder;
+    this.#path = join(folder, "socket");
+    const placing = { ...member, doorPath: this.#path };
+    this.#splitter = new Splitter<SocketMeta>({
+      module: new URL("child.js", import.meta.url),
+      processes: settings.processes,
+      data: { settings, placing, loop: eventLoopId() } satisfies ChildData,
+      route: (socket, context) => this.#route(socket, context),
+      routeTimeout: settings.helloTimeout,
+      startTimeout: START_TIMEOUT,
+      closeTimeout: CLOSE_TIMEOUT,
+    });
+    this.#splitter.on("routeError", (error, socket) => socket.write(goodbye(this.#explain(error))));
+    this.#splitter.on("message", (message) => this.#heard(message as ChildMessage));
+    this.#splitter.on("exit", (index, { pid, code, signal }) => {
+      const how = signal ?? `exit code ${code ?? 0}`;
+      if (this.#isRunning)
+        warn(`process ${index} (pid ${pid}) ended with ${how}, and is being restarted`);
+    });
+  }
+
+  get pids(): number[] {
+    return this.#splitter.pids.filter((pid) => pid !== undefined);
+  }
+
+  /** Call {@link close} even if it fails. */
+  async start(): Promise<void> {
+    await this.#private.listen({ path: this.#path });
+    await this.#splitter.start().catch((error: unknown) => {
+      throw this.#childFailure ?? error;
+    });
+    this.#isRunning = true;
+    const { processes, livenessTimeout } = this.#settings;
+    const tick = () => {
+      for (let index = 0; index < processes; index++) this.#splitter.send(index, TICK);
+    };
+    this.#ticker = setInterval(tick, livenessTimeout / SILENT_BEATS / 4);
+  }
+
+  handle(socket: Socket): void {
+    this.#pass(socket, false);
+  }
+
+  open(): Link {
+    return new SocketLink(connect(this.#path));
+  }
+
+  async close(): Promise<void> {
+    this.#isRunning = false;
+    clearInterval(this.#ticker);
+    await this.#splitter.close();
+    for (const link of this.#relayed) link.close();
+    this.#private.close();
+    await rm(this.#folder, { recursive: true, force: true });
+  }
+
+  #pass(socket: Socket, isTrusted: boolean): void {
+    if (isTrusted) this.#trusted.add(socket);
+    try {
+      this.#splitter.handle(socket);
+    } catch (error) {
+      const isSecure = !this.#settings.tls || "encrypted" in socket;
+      if (!hasCode(error, "ERR_BAD_SOCKET") || !isSecure || socket.destroyed) {
+        socket.on("error", ignore).destroy();
+        if (hasCode(error, "ERR_CLOSED") || isTrusted) return;
+        throw error;
+      }
+      const link = new SocketLink(socket);
+      this.#relayed.add(link);
+      relay(link, connect(this.#path), () => this.#relayed.delete(link));
+    }
+  }
+
+  async #route(socket: Socket, { signal }: RouteContext): Promise<Route<SocketMeta>> {
+    const protocol = sniff((await peek(socket, 1, { signal }))[0]);
+    if (protocol === "unknown") throw notOurProtocol();
+    const { tls } = this.#settings;
+    // Where TLS is missing or not offered, any process can say so.
+    if ((protocol === "tls") !== (tls !== undefined) && !this.#trusted.has(socket)) return {};
+    if (protocol === "slotyard") {
+      const partition = decodePreamble(await readExact(socket, PREAMBLE_SIZE, { signal }));
+      return { ...this.#ownerOf(partition), meta: partition };
+    }
+    // These are only hints. A process that gets another's connection relays it.
+    const hint =
+      protocol === "tls"
+        ? peekClientHello(socket, { signal }).then(({ protocols }) =>
+            partitionInAlpn(protocols.at(0) ?? ""),
+          )
+        : peekHttpHead(socket, { signal }).then(({ url }) => partitionInPath(url));
+    return this.#ownerOf(await hint.catch(() => void signal.throwIfAborted()));
+  }
+
+  #ownerOf(partition: number | undefined): Route<SocketMeta> {
+    return partition === undefined ? {} : { process: partition % this.#settings.processes };
+  }
+
+  #explain(error: unknown): unknown {
+    if (hasCode(error, "ERR_EOF")) return notOurProtocol();
+    if (!hasCode(error, "ERR_TIMEOUT")) return error;
+    return new SlotyardError(
+      "ERR_TIMEOUT",
+      `no hello came within ${this.#settings.helloTimeout} ms`,
+    );
+  }
+
+  #heard(message: ChildMessage): void {
+    if (message.type === "warning") return this.#warn(message.message);
+    this.#childFailure ??= fromFault(message.fault);
+    if (this.#isRunning) this.#warn(`a process could not start: ${message.fault.message}`);
+  }
+}

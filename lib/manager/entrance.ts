@@ -1,0 +1,105 @@
+import type { Socket } from "node:net";
+import { type Server, TLSSocket, type TlsOptions, createServer } from "node:tls";
+import { ignore } from "../base/deferred.js";
+import { SlotyardError } from "../base/errors.js";
+import type { Link } from "../protocol/link.js";
+import { notOurProtocol, sniff } from "../protocol/preamble.js";
+import { SocketLink } from "../protocol/socket-link.js";
+import type { Web } from "../web/index.js";
+import { goodbye } from "./goodbye.js";
+import { Lobby } from "./lobby.js";
+import type { Settings } from "./options.js";
+
+/** Where sockets go once it is known what they speak. */
+export interface Destinations {
+  accept(link: Link): void;
+  /** Called at most once: a manager that gets no HTTP loads none of that code. */
+  loadWeb(): Promise<Web>;
+  warning(message: string, cause: unknown): void;
+}
+
+export const NEEDS_TLS = "this manager takes only TLS; use a tls://, wss:// or https:// URL";
+
+/** Tells our own protocol, TLS and HTTP apart on one port, by the first byte. */
+export class Entrance {
+  readonly #destinations: Destinations;
+  readonly #lobby: Lobby;
+  readonly #tls: Server | undefined;
+  /** Those that were given to TLS or HTTP, which do not close them for us. */
+  readonly #passed = new Set<Socket>();
+  readonly #maxConnections: number;
+  #web: Promise<Web> | undefined;
+
+  constructor({ tls, maxConnections, helloTimeout }: Settings, destinations: Destinations) {
+    this.#destinations = destinations;
+    this.#maxConnections = maxConnections;
+    this.#lobby = new Lobby(maxConnections, helloTimeout);
+    if (!tls) return;
+    this.#tls = createServer({ ...(tls as TlsOptions), handshakeTimeout: helloTimeout });
+    this.#tls.on("secureConnection", (socket) => this.handle(socket));
+    this.#tls.on("tlsClientError", (_error, socket) => socket.destroy());
+  }
+
+  handle(socket: Socket): void {
+    const leave = this.#lobby.enter((reason) => {
+      socket.off("data", sort);
+      refuse(socket, goodbye(new SlotyardError("ERR_TIMEOUT", reason)));
+    });
+    const sort = (chunk: Buffer) => {
+      leave();
+      socket.pause().unshift(chunk);
+      this.#sort(socket, chunk[0]);
+    };
+    socket.on("error", ignore).once("close", leave).once("data", sort).resume();
+  }
+
+  async close(): Promise<void> {
+    this.#lobby.close();
+    await this.#web?.then((web) => web.close(), ignore);
+    for (const socket of this.#passed) socket.destroy();
+  }
+
+  #sort(socket: Socket, firstByte: number): void {
+    const protocol = sniff(firstByte);
+    const isSecure = socket instanceof TLSSocket;
+    if (protocol === "tls" && this.#tls && !isSecure) {
+      if (this.#pass(socket)) this.#tls.emit("connection", socket);
+    } else if (protocol === "tls" || protocol === "unknown") {
+      refuse(socket, goodbye(notOurProtocol()));
+    } else if (this.#tls && !isSecure) {
+      const refusal = new SlotyardError("ERR_AUTH", NEEDS_TLS);
+      refuse(socket, protocol === "http" ? httpRefusal(NEEDS_TLS) : goodbye(refusal));
+    } else if (protocol === "slotyard") {
+      this.#destinations.accept(new SocketLink(socket));
+    } else if (isSecure || this.#pass(socket)) {
+      (this.#web ??= this.#destinations.loadWeb()).then(
+        (web) => web.handle(socket),
+        (error: unknown) => {
+          socket.destroy();
+          this.#destinations.warning("HTTP is not available", error);
+        },
+      );
+    }
+  }
+
+  #pass(socket: Socket): boolean {
+    // Twice the limit, so that a peer over TLS gets far enough to be told that the manager is full.
+    if (this.#passed.size >= 2 * this.#maxConnections) {
+      socket.destroy();
+      return false;
+    }
+    this.#passed.add(socket.once("close", () => this.#passed.delete(socket)));
+    return true;
+  }
+}
+
+function refuse(socket: Socket, lastWord: Uint8Array): void {
+  const link = new SocketLink(socket);
+  link.send(lastWord);
+  link.close();
+}
+
+function httpRefusal(message: string): Uint8Array {
+  const head = "HTTP/1.1 400 Bad Request\r\nconnection: close\r\ncontent-type: text/plain";
+  return Buffer.from(`${head}\r\n\r\n${message}\n`);
+}

@@ -1,0 +1,185 @@
+import { Socket } from "node:net";
+import { wrongType } from "../base/check.js";
+import { ignore } from "../base/deferred.js";
+import { Emitter } from "../base/emitter.js";
+import { SlotyardError } from "../base/errors.js";
+import type { JobEvent, MissedEvent, PauseEvent, WorkerEvent } from "../base/job-info.js";
+import { JOB_EVENTS } from "../base/job-info.js";
+import { warn } from "../base/warn.js";
+import { Client } from "../client/client.js";
+import type { EventStream } from "../client/event-stream.js";
+import { ENTRANCE, type Entrance } from "../client/options.js";
+import type { SendOptions } from "../client/peer.js";
+import { type ManagerOptions, type Settings, checkManagerOptions } from "./options.js";
+import { Service } from "./service.js";
+import { asClient } from "./tls.js";
+
+/**
+ * A {@link Manager} emits each event of `client.events()` under its `type`, and two of its own.
+ * Those of `events()` cost nothing while none of them has a listener.
+ */
+export type ManagerEvents = Record<JobEvent["type"], [event: JobEvent]> &
+  Record<WorkerEvent["type"], [event: WorkerEvent]> &
+  Record<PauseEvent["type"], [event: PauseEvent]> & {
+    missed: [event: MissedEvent];
+    /** A message to "manager", or to everyone. `from` is the sender's `id`. */
+    message: [message: unknown, from: string];
+    /** Something that an operator should know. With no listener, a process warning. */
+    warning: [message: string];
+  };
+
+const QUEUE_EVENTS = [
+  ...JOB_EVENTS,
+  "workerJoined",
+  "workerLeft",
+  "paused",
+  "resumed",
+  "missed",
+] as const;
+
+/** Holds queues, and gives their jobs to workers. */
+export class Manager extends Emitter<ManagerEvents> implements AsyncDisposable {
+  readonly [ENTRANCE]: Entrance;
+  readonly #settings: Settings;
+  /** How the manager itself hears events and messages, whichever process or machine has them. */
+  #client: Client | undefined;
+  #events: EventStream | undefined;
+  #service: Service | undefined;
+  #starting: Promise<void> | undefined;
+  #closing: Promise<void> | undefined;
+
+  constructor(options: ManagerOptions = {}) {
+    super();
+    const settings = (this.#settings = checkManagerOptions(options));
+    const open = () => {
+      const link = this.#closing ? undefined : this.#service?.open();
+      if (link) return link;
+      throw new Error("it is not running");
+    };
+    // Not enumerable, so that to log a manager is not to log its token.
+    this[ENTRANCE] = Object.defineProperties({ open } as Entrance, {
+      token: { value: settings.token },
+      tls: { value: asClient(settings.tls) },
+    });
+  }
+
+  /** Where clients and workers on this machine reach it. Known once `start()` has resolved. */
+  get url(): string {
+    const url = this.#service?.url;
+    if (url !== undefined) return url;
+    const why = this.#settings.listen ? "until start() has resolved" : "with listen: false";
+    throw new SlotyardError("ERR_WRONG_STATE", `a manager has no url ${why}`);
+  }
+
+  /** The ids of the processes that serve its queues now. */
+  get pids(): number[] {
+    return this.#closing ? [] : (this.#service?.pids ?? []);
+  }
+
+  /** Opens the store, loads its jobs and listens. After a rejection it may be started again. */
+  async start(): Promise<void> {
+    if (this.#closing) throw closed();
+    return (this.#starting ??= this.#start());
+  }
+
+  /**
+   * Takes a connection from a server of your own. With several processes it is handed over if it is
+   * unread (`pauseOnConnect: true`), and otherwise relayed, which is slower.
+   */
+  handle(socket: Socket): void {
+    if (!(socket instanceof Socket)) throw wrongType("socket", "a net.Socket", socket);
+    if (this.#closing) socket.on("error", ignore).destroy();
+    else if (this.#service) this.#service.handle(socket);
+    else throw notStarted();
+  }
+
+  /** Like `client.send`. Recipients get it from "manager". */
+  async send(message: unknown, options?: SendOptions): Promise<string[]> {
+    if (!this.#client) throw this.#closing ? closed() : notStarted();
+    return this.#client.send(message, options);
+  }
+
+  /**
+   * Stores what is pending, disconnects everyone and releases the store. Jobs that are running count
+   * no loss: their workers report them to the next manager.
+   */
+  close(): Promise<void> {
+    return (this.#closing ??= this.#close());
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  protected override listenersChanged(): void {
+    const isHeard = QUEUE_EVENTS.some((event) => this.listenerCount(event) > 0);
+    if (isHeard && this.#client && !this.#events) {
+      void this.#forward((this.#events = this.#client.events()));
+    } else if (!isHeard) {
+      void this.#events?.close();
+      this.#events = undefined;
+    }
+  }
+
+  async #start(): Promise<void> {
+    const service = (this.#service = new Service(this.#settings));
+    try {
+      await service.start((message) => this.#warn(message));
+    } catch (error) {
+      await service.close().catch(ignore);
+      this.#service = this.#starting = undefined;
+      throw error;
+    }
+    if (this.#closing) throw closed();
+    const client = (this.#client = new Client(
+      { manager: this, connectTimeout: Infinity },
+      "manager",
+    ));
+    client.on("error", (error) => this.#warn(`another manager refuses this one: ${error.message}`));
+    client.on("message", (message, from) => this.emit("message", message, from));
+    this.listenersChanged();
+    // With a shared store these may lead to a manager that is down, which must not hold this one up.
+    const heard = Promise.all([client.connect(), this.#events?.ready]);
+    await Promise.race([heard, timeout(HEARING_TIMEOUT, heard)]).catch(ignore);
+  }
+
+  async #close(): Promise<void> {
+    const client = this.#client;
+    this.#client = undefined;
+    await client?.close({ timeout: 0 });
+    await this.#starting?.catch(ignore);
+    await this.#service?.close();
+  }
+
+  async #forward(events: EventStream): Promise<void> {
+    try {
+      for await (const event of events) this.emit(event.type, event as never);
+    } catch (error) {
+      warn("a manager's events have stopped", error);
+    }
+  }
+
+  #warn(message: string): void {
+    if (this.listenerCount("warning") > 0) this.emit("warning", message);
+    else warn(message);
+  }
+}
+
+const HEARING_TIMEOUT = 2000;
+
+/** Resolves after `ms`, and keeps no timer once `work` has settled. */
+function timeout(ms: number, work: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, ms);
+    const stop = () => clearTimeout(timer);
+    work.then(stop, stop);
+  });
+}
+
+function closed(): SlotyardError {
+  return new SlotyardError("ERR_CLOSED", "the manager is closed");
+}
+
+function notStarted(): SlotyardError {
+  return new SlotyardError("ERR_WRONG_STATE", "the manager has not been started");
+}

@@ -1,0 +1,152 @@
+import { BlockList, isIPv6 } from "node:net";
+import { resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+import { checkBoolean, checkInteger, checkLimit, checkObject } from "../base/check.js";
+import { checkString, outOfRange, wrongType } from "../base/check.js";
+import { type QueueSettings, checkQueueSettings } from "../base/job-options.js";
+import { PARTITIONS } from "../base/partitions.js";
+import { checkToken } from "../client/options.js";
+import { DEFAULT_HOST, DEFAULT_PORT, parseAddress } from "../protocol/address.js";
+import { type StoreOption, canSendStoreOption, checkStoreOption } from "../store/index.js";
+import type { SelectWorker } from "./select-worker.js";
+import { type ManagerTlsOptions, checkTls } from "./tls.js";
+
+/** How a `Manager` listens, stores and guards. Times are milliseconds. */
+export interface ManagerOptions {
+  /** Default 1917. With 0, a free one: see `manager.url`. */
+  port?: number | undefined;
+  /** Default 127.0.0.1. Any address but loopback needs `token` or `insecure`. */
+  host?: string | undefined;
+  /** A Unix socket to listen on, in place of `port` and `host`. */
+  path?: string | undefined;
+  /** With false it listens nowhere, and is reached only through `handle` and `{ manager }`. */
+  listen?: boolean | undefined;
+  /** Default "memory". */
+  store?: StoreOption | undefined;
+  /** How many processes share the queues, from 1 to 64. Default 1, which is this process. */
+  processes?: number | undefined;
+  /** A secret that every client, worker and HTTP request must give. */
+  token?: string | undefined;
+  /** Lets it listen beyond loopback with no token. */
+  insecure?: boolean | undefined;
+  /** With this, nothing but TLS is accepted. */
+  tls?: ManagerTlsOptions | undefined;
+  /** Chooses each job's worker: a function, or the path of a module that default-exports one. */
+  selectWorker?: SelectWorker | string | URL | undefined;
+  /** The origins of other web pages that may connect, such as "https://app.example.com". */
+  origins?: readonly string[] | undefined;
+  /** The URL at which others reach this manager, when several share a store. Default: its own. */
+  advertise?: string | undefined;
+  /** The settings of queues that have not been configured otherwise. */
+  queueDefaults?: QueueSettings | undefined;
+  /** The largest data, result or message, streams aside. Default 16 MiB, at most 512 MiB. */
+  maxPayloadBytes?: number | undefined;
+  /** How many connections each process takes. Default 10,000. */
+  maxConnections?: number | undefined;
+  /** How much may wait to be sent to one slow peer. Default 128 MiB. */
+  maxUnsentBytes?: number | undefined;
+  /** How long a new connection has to say hello. Default 5,000. */
+  helloTimeout?: number | undefined;
+  /** The longest that either end of a connection bears silence. Default 8,000. */
+  livenessTimeout?: number | undefined;
+}
+
+/** The options, checked and with their defaults. With several processes, it can be cloned. */
+export type Settings = Readonly<ReturnType<typeof checkManagerOptions>>;
+
+const MEBIBYTE = 1024 * 1024;
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+export function checkManagerOptions(options: ManagerOptions) {
+  const {
+    store = "memory",
+    processes = 1,
+    token,
+    tls,
+    origins = [],
+    advertise,
+    queueDefaults = {},
+    maxPayloadBytes = 16 * MEBIBYTE,
+    maxConnections = 10_000,
+    maxUnsentBytes = 128 * MEBIBYTE,
+    helloTimeout = 5000,
+    livenessTimeout = 8000,
+  } = checkObject("options", options);
+  const settings = {
+    listen: checkListen(options),
+    store: checkStoreOption(store),
+    processes: checkInteger("processes", processes, 1, PARTITIONS),
+    token: token === undefined ? undefined : checkToken(token),
+    tls: tls === undefined ? undefined : checkTls(tls),
+    selectWorker: checkSelectWorker(options.selectWorker),
+    origins: checkOrigins(origins),
+    advertise: advertise === undefined ? undefined : parseAddress(advertise, "advertise").url,
+    queueDefaults: checkQueueSettings(queueDefaults, "queueDefaults"),
+    maxPayloadBytes: checkInteger("maxPayloadBytes", maxPayloadBytes, 1, 512 * MEBIBYTE),
+    maxConnections: checkLimit("maxConnections", maxConnections),
+    maxUnsentBytes: checkLimit("maxUnsentBytes", maxUnsentBytes),
+    helloTimeout: checkInteger("helloTimeout", helloTimeout, 1, LONGEST_TIMER),
+    livenessTimeout: checkInteger("livenessTimeout", livenessTimeout, 100, LONGEST_TIMER),
+  };
+  if (processes > 1 && typeof settings.selectWorker === "function") {
+    throw wrongType(
+      "selectWorker",
+      "a module's path when processes is above 1",
+      settings.selectWorker,
+    );
+  }
+  if (processes > 1 && !canSendStoreOption(settings.store)) {
+    throw new TypeError("with processes above 1, a store of your own must be given as { module }");
+  }
+  return settings;
+}
+
+/** Where to listen, in the form that `server.listen` takes. */
+export type Listen = { host: string; port: number } | { path: string };
+
+function checkListen(options: ManagerOptions): Listen | undefined {
+  const {
+    listen = true,
+    insecure = false,
+    path,
+    host = DEFAULT_HOST,
+    port = DEFAULT_PORT,
+  } = options;
+  checkBoolean("insecure", insecure);
+  if (!checkBoolean("listen", listen)) return undefined;
+  if (path !== undefined) {
+    if ((options.port ?? options.host) === undefined)
+      return { path: resolve(checkString("path", path)) };
+    throw new TypeError("give either path, or port and host, not both");
+  }
+  if (!isLoopback(checkString("host", host)) && options.token === undefined && !insecure) {
+    throw outOfRange("host", "a loopback address unless token or insecure: true is given", host);
+  }
+  return { host, port: checkInteger("port", port, 0, 65535) };
+}
+
+function isLoopback(host: string): boolean {
+  const loopback = new BlockList();
+  loopback.addSubnet("127.0.0.0", 8);
+  loopback.addAddress("::1", "ipv6");
+  return host === "localhost" || loopback.check(host, isIPv6(host) ? "ipv6" : "ipv4");
+}
+
+/** A module becomes its `file:` URL. */
+function checkSelectWorker(value: unknown): SelectWorker | string | undefined {
+  if (value === undefined || typeof value === "function") return value as SelectWorker | undefined;
+  if (value instanceof URL) return value.href;
+  if (typeof value !== "string")
+    throw wrongType("selectWorker", "a function or a module's path", value);
+  return value.startsWith("file:") ? value : pathToFileURL(checkString("selectWorker", value)).href;
+}
+
+function checkOrigins(value: unknown): string[] {
+  if (!Array.isArray(value)) throw wrongType("origins", "an array of origins", value);
+  return Array.from(value, (each) => {
+    const text = checkString("each of origins", each);
+    const url = URL.canParse(text) ? new URL(text) : undefined;
+    if (url?.host && ["", "/"].includes(url.pathname)) return `${url.protocol}//${url.host}`;
+    throw outOfRange("each of origins", 'an origin, such as "https://app.example.com"', text);
+  });
+}

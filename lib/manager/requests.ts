@@ -1,0 +1,227 @@
+// What each method of a `Request` frame does. Arguments come from a peer, so each is checked.
+
+import type { FieldReader } from "../base/binary.js";
+import { checkBoolean, checkInteger, checkObject, checkPriority, describe } from "../base/check.js";
+import { SlotyardError } from "../base/errors.js";
+import type { JobInfo, WireFailure } from "../base/job-info.js";
+import { checkName, checkPageOptions, checkQueueSettings } from "../base/job-options.js";
+import { checkSlots, checkStates } from "../base/job-options.js";
+import { checkLimits } from "../base/options.js";
+import { PARTITIONS, partitionOf } from "../base/partitions.js";
+import type { Job } from "../jobs/job.js";
+import { notFound } from "../jobs/stored-jobs.js";
+import { MAX_ARGUMENTS } from "../protocol/frames.js";
+import type { ArgumentsOf, MethodName } from "../protocol/messages.js";
+import { decodePlainPayload } from "../protocol/payload/index.js";
+import { checkId } from "./hello.js";
+import { refuse } from "./intake.js";
+import { post } from "./post.js";
+import { Reply } from "./reply.js";
+import type { Session } from "./session.js";
+import { download, upload } from "./transfers.js";
+import { watch } from "./watch.js";
+import { Workstation } from "./workstation.js";
+
+/** Ends its reply, at once or later, or throws. `attachment` is good only until it first waits. */
+type Method<M extends MethodName> = (
+  reply: Reply,
+  args: ArgumentsOf<M>,
+  attachment: Uint8Array,
+) => Promise<void> | void;
+
+const CANCELLED = new SlotyardError("ERR_CANCELLED", "the job was cancelled");
+/** A page ends early once the errors on it take this much. */
+const PAGE_BYTES = 4 * 1024 * 1024;
+
+const methods: { [M in MethodName]: Method<M> } = {
+  get(reply, { queue, id }) {
+    reply.answer(reply.partition.peek(queue).stored.get(checkName("id", id))?.describe());
+  },
+
+  data(reply, args) {
+    const { data, streams } = jobOf(reply, args);
+    reply.completed({ bytes: data, streams });
+  },
+
+  result(reply, { queue, id }) {
+    reply.onEnd = reply.partition.peek(queue).stored.await(checkName("id", id), reply);
+  },
+
+  cancel(reply, args) {
+    const job = jobOf(reply, args);
+    return answerWhenStored(reply, reply.partition.queue(args.queue).cancel(job, CANCELLED));
+  },
+
+  retry(reply, args) {
+    const job = jobOf(reply, args);
+    reply.partition.queue(args.queue).stored.retry(job);
+    return answerWhenStored(reply);
+  },
+
+  remove(reply, { queue, id }) {
+    const { stored } = reply.partition.peek(queue);
+    const job = stored.get(checkName("id", id));
+    return answerWhenStored(reply, job !== undefined && stored.remove(job));
+  },
+
+  setPriority(reply, args) {
+    const job = jobOf(reply, args);
+    reply.partition.queue(args.queue).stored.setPriority(job, checkPriority(args.priority));
+    return answerWhenStored(reply);
+  },
+
+  page(reply, args) {
+    const query = checkPageOptions(args);
+    const found = reply.partition
+      .peek(args.queue)
+      .board.catalog.page({ ...query, limit: query.limit + 1 });
+    const jobs: JobInfo<WireFailure>[] = [];
+    for (let bytes = 0; jobs.length < Math.min(found.length, query.limit) && bytes < PAGE_BYTES;) {
+      const info = found[jobs.length].describe();
+      jobs.push(info);
+      if (info.error instanceof Uint8Array) bytes += info.error.length;
+    }
+    reply.answer({
+      jobs,
+      next: jobs.length < found.length ? found[jobs.length - 1].serial : undefined,
+    });
+  },
+
+  counts(reply, { queue }) {
+    reply.answer(reply.partition.peek(queue).board.counts());
+  },
+
+  info(reply, { queue }) {
+    reply.answer(reply.partition.peek(queue).describe());
+  },
+
+  pause(reply, { queue, paused, lane }) {
+    reply.partition
+      .queue(queue)
+      .settings.setPaused(checkBoolean("paused", paused), optionalName("lane", lane));
+    return answerWhenStored(reply);
+  },
+
+  configure(reply, args) {
+    const queue = reply.partition.queue(args.queue);
+    queue.settings.configure(checkQueueSettings(args.settings));
+    queue.stored.retention.review();
+    return answerWhenStored(reply);
+  },
+
+  lane(reply, { queue, name, limits }) {
+    const { settings } = reply.partition.queue(queue);
+    settings.configureLane(checkName("a lane's name", name), checkLimits(limits));
+    return answerWhenStored(reply);
+  },
+
+  async clear(reply, { queue, states }) {
+    reply.answer(await reply.partition.peek(queue).stored.clear(checkStates(states)));
+  },
+
+  queues(reply) {
+    reply.answer(Array.from(reply.partition.queues, (queue) => queue.describe()));
+  },
+
+  workers(reply) {
+    reply.answer([...reply.partition.queues].flatMap(({ crew }) => crew.describe()));
+  },
+
+  events(reply, { queue, id }) {
+    watch(reply, queue, queue === undefined ? undefined : optionalName("id", id));
+  },
+
+  locate(reply) {
+    reply.answer(undefined);
+  },
+
+  stay(reply) {
+    reply.part(null);
+  },
+
+  async send(reply, { id, to }, attachment) {
+    reply.session.host.checkSize("the message", attachment.length);
+    reply.answer(await post(reply.session, checkId("id", id), optionalName("to", to), attachment));
+  },
+
+  upload: (reply, { stored }) => upload(reply, checkBoolean("stored", stored)),
+
+  download: (reply, { id, offset }) =>
+    download(reply, checkName("id", id), checkInteger("offset", offset, 0)),
+
+  work(reply, args) {
+    new Workstation(reply, reply.partition.queue(args.queue), args);
+  },
+
+  // These three may cross a reconnect. The registration that follows one says the same.
+
+  slots(reply, args) {
+    const station = reply.session.workstation;
+    station?.queue.crew.configure(station.worker, checkSlots(args));
+    reply.answer(undefined);
+  },
+
+  drain(reply) {
+    const station = reply.session.workstation;
+    station?.queue.crew.drain(station.worker);
+    reply.answer(undefined);
+  },
+
+  leave(reply) {
+    reply.session.workstation?.leave();
+    return answerWhenStored(reply);
+  },
+};
+
+/** Takes a `Request` frame. */
+export function handleRequest(session: Session, fields: FieldReader): void {
+  const id = fields.u32();
+  const name = fields.string();
+  const bytes = fields.block();
+  checkInteger("the size of a request's arguments", bytes.length, 0, MAX_ARGUMENTS);
+  const args = checkObject("arguments", decodePlainPayload(bytes) as Record<string, unknown>);
+  const index =
+    args.queue === undefined
+      ? checkInteger("partition", args.partition, 0, PARTITIONS - 1)
+      : partitionOf(checkName("a queue's name", args.queue));
+  const partition = session.partitionFor(index, id);
+  if (!partition) return;
+
+  const reply = session.openRequest(new Reply(session, partition, id));
+  try {
+    if (!Object.hasOwn(methods, name)) throw new RangeError(`there is no method ${describe(name)}`);
+    if (!OF_PARTITION.has(name)) checkName("a queue's name", args.queue);
+    const method = methods[name as MethodName] as Method<MethodName>;
+    const working = method(reply, args as ArgumentsOf<MethodName>, fields.rest());
+    if (working) working.catch((error: unknown) => reply.refuse(error));
+  } catch (error) {
+    refuse(reply, error);
+  }
+}
+
+/** The methods that need no queue. */
+const OF_PARTITION = new Set([
+  "queues",
+  "workers",
+  "events",
+  "locate",
+  "stay",
+  "send",
+  "upload",
+  "download",
+]);
+
+function jobOf({ partition }: Reply, { queue, id }: { queue: string; id: string }): Job {
+  const job = partition.peek(queue).stored.get(checkName("id", id));
+  if (job) return job;
+  throw notFound(queue, id);
+}
+
+async function answerWhenStored(reply: Reply, answer?: boolean): Promise<void> {
+  await reply.partition.journal.sync();
+  reply.answer(answer);
+}
+
+function optionalName(name: string, value: unknown): string | undefined {
+  return value === undefined ? undefined : checkName(name, value);
+}

@@ -1,0 +1,65 @@
+import { unpack } from "../base/binary.js";
+import { checkFunction, describe } from "../base/check.js";
+import { messageOf } from "../base/errors.js";
+import type { JobInfo, WorkerInfo } from "../base/job-info.js";
+import type { ChooseWorker } from "../jobs/context.js";
+import type { Job } from "../jobs/job.js";
+import { decodePayload } from "../protocol/payload/index.js";
+
+/** A job that is ready to start. */
+export interface OfferedJob extends Omit<JobInfo, "error"> {
+  /** Decoded only if it is read. Each stream in it is `null`. */
+  readonly data: unknown;
+}
+
+/**
+ * Chooses among the workers that have a slot for a job, which come with the freest first. Returns
+ * one of them or its id; anything falsy leaves the job waiting, to be offered again later.
+ */
+export type SelectWorker = (
+  job: OfferedJob,
+  workers: WorkerInfo[],
+) => WorkerInfo | string | null | undefined | false;
+
+/** Loads the user's function, and guards the manager against what it may do. */
+export async function loadChooser(
+  option: SelectWorker | string | undefined,
+  warn: (message: string) => void,
+): Promise<ChooseWorker | undefined> {
+  if (option === undefined) return undefined;
+  const select = typeof option === "string" ? await importDefault(option) : option;
+  let lastComplaint: string | undefined;
+  return (job, workers) => {
+    try {
+      const chosen = select(offer(job), [...workers]);
+      if (!chosen) return undefined;
+      const id = typeof chosen === "string" ? chosen : chosen.id;
+      const worker = workers.find((each) => each.id === id);
+      // A worker that it knows of, but that has no slot now: the job waits for it.
+      if (worker ?? typeof id === "string") return worker;
+      throw new TypeError(`it must return a worker, its id or nothing; got ${describe(chosen)}`);
+    } catch (error) {
+      const complaint = `selectWorker failed, so the freest worker was used: ${messageOf(error)}`;
+      if (complaint !== lastComplaint) warn((lastComplaint = complaint));
+      return workers[0];
+    }
+  };
+}
+
+async function importDefault(url: string): Promise<SelectWorker> {
+  const module = (await import(url)) as { default: SelectWorker };
+  return checkFunction(`the default export of ${url}`, module.default);
+}
+
+function offer(job: Job): OfferedJob {
+  const info = job.describe();
+  delete info.error;
+  let decoded: { value: unknown } | undefined;
+  return {
+    ...info,
+    state: "waiting",
+    get data() {
+      return (decoded ??= { value: decodePayload(unpack(job.data), () => null) }).value;
+    },
+  };
+}
