@@ -12,7 +12,9 @@ import { describeWith } from "../../support/programs.js";
 import { temporaryFolder } from "../../support/resources.js";
 import { certificate, dial, fixture, pausedServer, startSplitter } from "../support.js";
 
-const run = promisify(execFile);
+// Under .ci/sanitize this would load the sanitizer into other programs too, and curl hangs with it.
+const env = { ...process.env, LD_PRELOAD: undefined };
+const run = (program, args) => promisify(execFile)(program, args, { env });
 const serve = (options) =>
   startSplitter({ module: fixture("server-child.js"), processes: 1, ...options });
 
@@ -30,7 +32,7 @@ describeWith(["haproxy"], "behind haproxy", () => {
     writeFileSync(config, lines.join("\n"));
     const address = front.address();
     const stdio = ["ignore", "ignore", "ignore", front._handle.fd];
-    const child = spawn("haproxy", ["-db", "-f", config], { stdio });
+    const child = spawn("haproxy", ["-db", "-f", config], { stdio, env });
     front.close();
     onTestFinished(() => void child.kill("SIGKILL"));
     return address;
