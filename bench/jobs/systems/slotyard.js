@@ -1,0 +1,63 @@
+import { Client, Worker } from "../../../dist/client/index.js";
+import { start } from "../../support/isolate.js";
+import { startRedis } from "../servers.js";
+import { gather, handle, queueNames, workerQueues } from "../work.js";
+
+const urlOf = (port) => `tcp://127.0.0.1:${port}`;
+
+export async function startBroker({ storage, profile }, folder) {
+  const redis = storage === "redis" ? await startRedis(storage, folder) : undefined;
+  const store = { none: "memory", disk: folder, redis: `redis://127.0.0.1:${redis?.port}` }[
+    storage
+  ];
+  const manager = start(new URL("../manager.js", import.meta.url), { store }, profile);
+  return {
+    port: await manager.next(),
+    async stop() {
+      await manager.stop();
+      await redis?.stop();
+    },
+  };
+}
+
+export async function startWorkers(work, port) {
+  const options = { url: urlOf(port), concurrency: work.concurrency };
+  const make = (queue) => new Worker(queue, async (job) => handle(job.data), options);
+  await Promise.all(workerQueues(work).map((queue) => make(queue).start()));
+}
+
+export async function connect(work, port) {
+  const client = new Client({ url: urlOf(port) });
+  await client.connect();
+  const queues = queueNames(work).map((name) => client.queue(name));
+  if (work.isWatched) watch(port);
+  if (work.storage === "none")
+    return (queue, data, priority) => queues[queue].run(data, { priority });
+  if (!work.bulk) {
+    return async (queue, data, priority) =>
+      (await queues[queue].add(data, { priority, removeOnComplete: true })).result();
+  }
+  const adders = queues.map((queue) =>
+    gather(async (items) => {
+      const options = { priority: (_, i) => items[i].priority, removeOnComplete: true };
+      const jobs = await queue.addAll(
+        items.map(({ data }) => data),
+        options,
+      );
+      jobs.forEach((job, i) => items[i].resolve(job.result()));
+    }),
+  );
+  return (queue, data, priority) =>
+    new Promise((resolve) => adders[queue]({ data, priority, resolve }));
+}
+
+/** Asks each second for what a scraper and an open dashboard ask for. */
+function watch(port) {
+  setInterval(async () => {
+    for (const path of ["/metrics", "/api/queues", "/api/workers"]) {
+      const response = await fetch(`http://127.0.0.1:${port}${path}`);
+      if (!response.ok) throw new Error(`${path} answered ${response.status}`);
+      await response.arrayBuffer();
+    }
+  }, 1000);
+}

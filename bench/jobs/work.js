@@ -1,0 +1,60 @@
+// The work that every system does, and the shape of a system's adapter in systems/:
+//
+//   startBroker(work, folder) → { port, stop }
+//   startWorkers(work, port)  → resolves once they are ready
+//   connect(work, port)       → submit(queueIndex, data, priority) → a promise of the result
+
+export const DEFAULTS = {
+  storage: "none",
+  payloadBytes: 100,
+  priorities: 8,
+  queues: 1,
+  workers: 1,
+  concurrency: 100,
+  inFlight: 1000,
+  /** Whether what is submitted in one turn goes in one bulk call. */
+  bulk: false,
+  seconds: 3,
+};
+
+export const queueNames = ({ queues }) => Array.from({ length: queues }, (_, i) => `queue${i}`);
+
+/** The name of each worker's queue. */
+export const workerQueues = (work) =>
+  queueNames(work).flatMap((name) => new Array(work.workers).fill(name));
+
+/** A job's data begins with its number. The result depends on that and on the whole length. */
+export const handle = (data) => parseInt(data, 10) + data.length;
+
+/** Wraps `sendAll(items)` so that the items of one event-loop turn go together. */
+export function gather(sendAll) {
+  let items = [];
+  const flush = () => {
+    const batch = items;
+    items = [];
+    sendAll(batch);
+  };
+  return (item) => {
+    if (items.push(item) === 1) setImmediate(flush);
+  };
+}
+
+/** For systems that announce results apart from the call: promises, by job id. */
+export class Results {
+  #waiting = new Map();
+  #count = 0;
+
+  /** Calls `send` with a new id, and resolves when that id is settled. */
+  expect(send) {
+    const id = `job${this.#count++}`;
+    return new Promise((resolve) => {
+      this.#waiting.set(id, resolve);
+      send(id);
+    });
+  }
+
+  settle(id, result) {
+    this.#waiting.get(id)?.(result);
+    this.#waiting.delete(id);
+  }
+}

@@ -1,0 +1,99 @@
+import { measureBacklog } from "../jobs/backlog.js";
+import { measure } from "../jobs/measure.js";
+import { median } from "../support/isolate.js";
+
+const NAMES = {
+  slotyard: "slotyard",
+  bullmq: "BullMQ",
+  "bee-queue": "bee-queue",
+  beanstalkd: "beanstalkd",
+};
+const ALL = Object.keys(NAMES);
+
+/** Measures each system with single calls and, where it has them, bulk calls. Returns ours / theirs. */
+async function compare(report, title, work, systems = ALL) {
+  const rows = [];
+  for (const system of systems) {
+    const hasBulk = system === "slotyard" ? work.storage !== undefined : system !== "beanstalkd";
+    const single = (await measure(system, work)).perSecond;
+    const bulk = hasBulk ? (await measure(system, { ...work, bulk: true })).perSecond : undefined;
+    rows.push({ system, single, bulk, best: Math.max(single, bulk ?? 0) });
+  }
+  const ratios = Object.fromEntries(rows.map(({ system, best }) => [system, rows[0].best / best]));
+  report.table(
+    `${title}: jobs a second`,
+    rows.map(({ system, single, bulk }) => ({
+      system: NAMES[system],
+      "single calls": single,
+      "bulk calls": bulk,
+      "slotyard's best / its best": ratios[system],
+    })),
+  );
+  return ratios;
+}
+
+export default async function jobs(report) {
+  await report.part("run", async () => {
+    const ratios = await compare(report, "Nothing on disk", {});
+    report.target("run / BullMQ", ratios.bullmq, { atLeast: 10 });
+    report.target("run / BullMQ, the further aim", ratios.bullmq, { atLeast: 20 });
+    report.target("run / bee-queue", ratios["bee-queue"], { atLeast: 7 });
+  });
+
+  await report.part("latency", async () => {
+    const rows = [];
+    for (const system of ALL) {
+      const { medianMicroseconds } = await measure(system, { inFlight: 1 });
+      rows.push({ system: NAMES[system], "median µs": medianMicroseconds });
+    }
+    report.table("One job at a time, from call to result", rows);
+    report.target("median / BullMQ's", rows[0]["median µs"] / rows[1]["median µs"], {
+      atMost: 0.25,
+    });
+  });
+
+  await report.part("stored", async () => {
+    const ratios = await compare(report, "Stored, synced before each answer", { storage: "disk" });
+    report.target("stored / BullMQ", ratios.bullmq, { atLeast: 5 });
+    report.target("stored / BullMQ, the further aim", ratios.bullmq, { atLeast: 10 });
+  });
+
+  await report.part("redis", async () => {
+    const systems = ALL.filter((system) => system !== "beanstalkd");
+    const ratios = await compare(report, "Stored on Redis", { storage: "redis" }, systems);
+    report.target("stored on Redis / BullMQ", ratios.bullmq, { atLeast: 4 });
+  });
+
+  await report.part("large", () => compare(report, "10 kB payloads", { payloadBytes: 10_000 }));
+  await report.part("queues", () => compare(report, "1,000 queues", { queues: 1000 }));
+  await report.part("workers", () =>
+    compare(report, "1,000 workers of one slot each", { workers: 1000, concurrency: 1 }),
+  );
+
+  await report.part("watched", async () => {
+    const [alone, watched] = [[], []];
+    for (let round = 0; round < 5; round++) {
+      alone.push((await measure("slotyard", {})).perSecond);
+      watched.push((await measure("slotyard", { isWatched: true })).perSecond);
+    }
+    report.table("With metrics and the dashboard's data fetched each second: jobs a second", [
+      { alone: median(alone), watched: median(watched) },
+    ]);
+    report.target("watched / alone", median(watched) / median(alone), { atLeast: 0.95 });
+  });
+
+  await report.part("backlog", async () => {
+    const { megabytes, restoredMegabytes, restartSeconds, emptyRate, fullRate } =
+      await measureBacklog();
+    report.table("A million stored jobs of 100 bytes, waiting", [
+      { figure: "resident MB once they are added", value: megabytes },
+      { figure: "resident MB after a restart", value: restoredMegabytes },
+      { figure: "seconds from a restart to the first job", value: restartSeconds },
+      { figure: "urgent jobs a second, with no backlog", value: emptyRate },
+      { figure: "urgent jobs a second, in front of the backlog", value: fullRate },
+    ]);
+    report.target("resident MB", Math.max(megabytes, restoredMegabytes), { atMost: 500 });
+    report.target("seconds to restart", restartSeconds, { atMost: 10 });
+    report.target("dispatch with the backlog / without", fullRate / emptyRate, { atLeast: 0.9 });
+  });
+}
