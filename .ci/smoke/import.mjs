@@ -1,0 +1,4 @@
+import * as slotyard from "slotyard";
+import runJob from "./job.cjs";
+
+await runJob("import", slotyard);
