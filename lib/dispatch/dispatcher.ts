@@ -36,8 +36,7 @@ export class Dispatcher<T extends Item> {
   #isPaused = false;
   #isClosed = false;
 
-  /** `random` is for the jitter of backoffs. */
-  constructor(runner: Runner<T>, clock: Clock, random: () => number = Math.random) {
+  constructor(runner: Runner<T>, clock: Clock) {
     const batch = (change: () => void) => this.batch(change);
     const alarms = new Alarms(clock, () => batch(() => alarms.ringDue()));
     const lanes = this.#lanes;
@@ -50,22 +49,12 @@ export class Dispatcher<T extends Item> {
     this.#backlog = backlog;
     this.#capacity = capacity;
     this.#laneHost = { clock, alarms, reopen: (lane) => batch(() => backlog.reopen(lane)) };
-    this.#life = new Lifecycle({ runner, clock, random, alarms, lanes, backlog, capacity, batch });
+    this.#life = new Lifecycle({ runner, clock, alarms, lanes, backlog, capacity, batch });
   }
 
   /** Work in each state, kept up to date. Items that share a key count once. */
   get work(): Counts {
     return this.#life.work;
-  }
-
-  /** Items in each state, as of now. Each sharer counts. */
-  counts(): Counts {
-    const { work, surplus } = this.#life;
-    return {
-      delayed: work.delayed + surplus.delayed,
-      waiting: work.waiting + surplus.waiting,
-      running: work.running + surplus.running,
-    };
   }
 
   /** How many aborted attempts still hold their slots. */
@@ -113,7 +102,7 @@ export class Dispatcher<T extends Item> {
     const isOpen = lanes.map((name) => this.#lanes.get(name)).every((lane) => lane.isOpen());
     if (!isOpen || delay > 0 || this.#isStopped() || !this.#capacity.hasRoomFor(priority))
       return true;
-    return this.batch(() => (this.#backlog.next()?.priority ?? NaN) >= priority);
+    return (this.#backlog.next()?.priority ?? NaN) >= priority;
   }
 
   /**

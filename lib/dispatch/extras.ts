@@ -76,11 +76,6 @@ export class Extras extends Alarm implements Abortable {
     this.hasStarted = options.hasStarted ?? false;
   }
 
-  /** How many items await this one's work, less the one that work usually has. */
-  get surplus(): number {
-    return (this.sharers?.size ?? 0) - (this.hasEnded ? 1 : 0);
-  }
-
   /** When the next timeout expires or the delay ends; `Infinity` if never. */
   get nextDue(): number {
     return Math.min(

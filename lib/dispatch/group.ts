@@ -55,7 +55,7 @@ export class Group {
     this.#findHead();
   }
 
-  /** The items that were pushed, in order. */
+  /** The items that were pushed, in order within each priority. */
   get pushed(): Item[] {
     return this.#line.items;
   }

@@ -15,26 +15,16 @@ export type ItemState = "new" | "delayed" | "waiting" | "running" | "ended";
  */
 export class Item {
   /** Never changes during an attempt. A carrier's rises to that of a more urgent sharer. */
-  declare priority: number;
+  priority = 0;
   /** The state of the work that this item carries; `new` if it carries none. */
-  declare phase: ItemState;
+  phase: ItemState = "new";
   /** Its turn among equal priorities: see {@link startsBefore}. */
-  declare order: number;
+  order = 0;
   /** Where it is: its index in a row of the backlog, in a heap, or in the list of running work. */
-  declare position: number;
-  declare laneSet: LaneSet | undefined;
+  position = 0;
+  laneSet: LaneSet | undefined = undefined;
   /** Made only for an item that has more options than `priority`, `lanes` and `id`. */
-  declare extras: Extras | undefined;
-
-  // With field initializers instead, V8 11 would not inline the construction of a subclass.
-  constructor() {
-    this.priority = 0;
-    this.phase = "new";
-    this.order = 0;
-    this.position = 0;
-    this.laneSet = undefined;
-    this.extras = undefined;
-  }
+  extras: Extras | undefined = undefined;
 
   /** A sharer is in the state of the work that it shares. */
   get state(): ItemState {

@@ -86,13 +86,14 @@ export interface LaneHost {
 
 /** One combination of lanes, shared by all the work that names it. */
 export class LaneSet {
-  readonly key: string;
+  /** The lane itself if there is just one, which saves building a string for each item. */
+  readonly key: Lane | string;
   readonly lanes: readonly Lane[];
   /** Its waiting work, by range of priorities. */
   groups: (Group | undefined)[] = [];
   users = 0;
 
-  constructor(key: string, lanes: readonly Lane[]) {
+  constructor(key: Lane | string, lanes: readonly Lane[]) {
     this.key = key;
     this.lanes = lanes;
   }
@@ -105,7 +106,7 @@ const SETS_KEPT = 256;
 export class Lanes {
   readonly byName = new Map<string, Lane>();
   readonly #none = new LaneSet("", []);
-  readonly #sets = new Map<string, LaneSet>();
+  readonly #sets = new Map<Lane | string, LaneSet>();
 
   get sets(): LaneSet[] {
     return [this.#none, ...this.#sets.values()];
@@ -140,7 +141,7 @@ export class Lanes {
   #find(names: readonly string[]): LaneSet {
     const distinct = names.length === 1 ? names : [...new Set(names)].sort();
     const lanes = distinct.map((name) => this.get(name));
-    const key = JSON.stringify(distinct);
+    const key = lanes.length === 1 ? lanes[0] : JSON.stringify(distinct);
     let set = this.#sets.get(key);
     // A kept set may name a lane that has since been removed and made again.
     if (!set?.lanes.every((lane, i) => lane === lanes[i])) {

@@ -23,7 +23,6 @@ import { Tally } from "./tally.js";
 export interface LifecycleParts {
   readonly runner: Runner<Item>;
   readonly clock: Clock;
-  readonly random: () => number;
   readonly alarms: Alarms;
   readonly lanes: Lanes;
   readonly backlog: Backlog;
@@ -34,8 +33,6 @@ export interface LifecycleParts {
 
 export class Lifecycle implements Keeper {
   readonly work = new Tally();
-  /** Added to `work`, this counts items. */
-  readonly surplus = new Tally();
   readonly carriers = new Map<string, Item>();
   readonly #parts: LifecycleParts;
 
@@ -76,8 +73,8 @@ export class Lifecycle implements Keeper {
       this.endWork(work, "failed", error, abort);
       return;
     }
-    const { runner, random } = this.#parts;
-    const delay = backoffDelay(extras.options.backoff ?? 0, ++extras.failures, random);
+    const { runner } = this.#parts;
+    const delay = backoffDelay(extras.options.backoff ?? 0, ++extras.failures, Math.random);
     const release = this.#leave(work, abort);
     this.#enqueueAfter(extras, delay);
     if (abort) runner.abort(work, error, release);
@@ -110,12 +107,12 @@ export class Lifecycle implements Keeper {
   /** Ends one live item, and its work too unless another item awaits that. */
   endItem(item: Item, outcome: Outcome, result: unknown): void {
     const work = item.carrier;
-    if (!work.extras?.sharers || work.extras.surplus === 0) {
+    const { extras } = work;
+    if (!extras?.sharers || extras.sharers.size === (extras.hasEnded ? 1 : 0)) {
       this.endWork(work, outcome, result, true);
       return;
     }
-    work.extras.sharers.delete(item);
-    this.surplus.add(work.phase, -1);
+    extras.sharers.delete(item);
     this.#markEnded(item.extras as Extras);
     this.#parts.runner.end(item, outcome, result);
   }
@@ -202,7 +199,6 @@ export class Lifecycle implements Keeper {
     sharer.carrier = work;
     sharer.hasStarted ||= extras.hasStarted;
     (extras.sharers ??= new Set()).add(item);
-    this.surplus.add(work.phase, 1);
     this.#setAlarm(sharer);
     if (item.priority > (extras.nextPriority ?? work.priority)) {
       this.setPriority(work, item.priority);
@@ -264,10 +260,9 @@ export class Lifecycle implements Keeper {
   #move(work: Item, to: ItemState): void {
     const from = work.phase;
     work.phase = to;
-    this.work.move(from, to, 1);
-    if (work.extras?.sharers) this.surplus.move(from, to, work.extras.surplus);
+    this.work.move(from, to);
     const { lanes } = work.laneSet as LaneSet;
-    for (let i = 0; i < lanes.length; i++) lanes[i].work.move(from, to, 1);
+    for (let i = 0; i < lanes.length; i++) lanes[i].work.move(from, to);
   }
 
   /** Lets go of everything that ended work and its members had. */

@@ -1,4 +1,4 @@
-import { PriorityQueue } from "../queue/index.js";
+import { createRanking } from "#dispatch/platform";
 import type { Item } from "./item.js";
 
 // Empty rows are kept for reuse only while there are no more rows than this.
@@ -8,13 +8,17 @@ const SPARE_GAPS = 32;
 
 /** The items of one priority, oldest first. An item's `position` counts from the first ever added. */
 class Row {
+  readonly priority: number;
   size = 0;
-  /** Its handle in the line's queue, while it has items. */
-  handle = 0;
+  position = 0;
   #items: (Item | undefined)[] = [];
   /** The index of the first item, and the position that index 0 stands for. */
   #first = 0;
   #origin = 0;
+
+  constructor(priority: number) {
+    this.priority = priority;
+  }
 
   get first(): Item | undefined {
     return this.#items[this.#first];
@@ -57,40 +61,40 @@ class Row {
 /**
  * Items by priority, and first in first out among equals.
  *
- * The queue ranks whole rows, not single items. The garbage collector lays objects out in the order
+ * Whole rows are ranked, not single items. The garbage collector lays objects out in the order
  * that it finds them, so an array for each priority puts a backlog in memory in the order that it
- * will run. With the items in the queue itself, each start missed the cache several times more.
+ * will run. With the items in a priority queue themselves, each start missed the cache several times more.
  */
 export class Line {
   readonly #rows = new Map<number, Row>();
-  readonly #queue = new PriorityQueue<Row>();
+  /** The rows that have items. */
+  readonly #ranking = createRanking<Row>();
   #firstRow: Row | undefined;
 
   get first(): Item | undefined {
     return this.#firstRow?.first;
   }
 
-  /** A copy, in order. */
+  /** A copy, in order within each priority. */
   get items(): Item[] {
-    return [...this.#queue].flatMap((row) => row.items);
+    return [...this.#rows.values()].flatMap((row) => row.items);
   }
 
   push(item: Item): void {
     let row = this.#rows.get(item.priority);
-    if (!row) this.#rows.set(item.priority, (row = new Row()));
+    if (!row) this.#rows.set(item.priority, (row = new Row(item.priority)));
     row.push(item);
     if (row.size > 1) return;
-    row.handle = this.#queue.push(row, item.priority);
-    this.#firstRow = this.#queue.peek();
+    this.#ranking.set(row);
+    this.#firstRow = this.#ranking.peek();
   }
 
   remove(item: Item): void {
     const row = (item === this.first ? this.#firstRow : this.#rows.get(item.priority)) as Row;
     row.remove(item);
     if (row.size > 0) return;
-    if (row === this.#firstRow) this.#queue.pop();
-    else this.#queue.remove(row.handle);
-    this.#firstRow = this.#queue.peek();
+    this.#ranking.delete(row);
+    this.#firstRow = this.#ranking.peek();
     if (this.#rows.size > ROWS_KEPT) this.#rows.delete(item.priority);
   }
 }

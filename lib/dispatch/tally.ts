@@ -12,14 +12,14 @@ export class Tally implements Counts {
   waiting = 0;
   running = 0;
 
-  add(state: ItemState, count: number): void {
+  #add(state: ItemState, count: number): void {
     if (state === "waiting") this.waiting += count;
     else if (state === "running") this.running += count;
     else if (state === "delayed") this.delayed += count;
   }
 
-  move(from: ItemState, to: ItemState, count: number): void {
-    this.add(from, -count);
-    this.add(to, count);
+  move(from: ItemState, to: ItemState): void {
+    this.#add(from, -1);
+    this.#add(to, 1);
   }
 }

@@ -46,7 +46,6 @@ const READ_AHEAD_WITHOUT_LIMIT = 1024;
 export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposable {
   readonly #runner: TaskRunner;
   readonly #lanes = new Map<string, Lane>();
-  readonly #eventsHeard = new Set<keyof SchedulerEvents>();
   #reserve: Reserve = {};
 
   constructor(options?: SchedulerOptions);
@@ -248,9 +247,8 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
   }
 
   protected override listenersChanged(event: keyof SchedulerEvents): void {
-    if (this.listenerCount(event) > 0) this.#eventsHeard.add(event);
-    else this.#eventsHeard.delete(event);
-    this.#runner.emit = this.#eventsHeard.size > 0 ? this.emit.bind(this) : undefined;
+    const announce = (...args: SchedulerEvents[typeof event]) => this.emit(event, ...args);
+    this.#runner.announce[event] = this.listenerCount(event) > 0 ? announce : undefined;
   }
 
   #defaultReadAhead(): number {

@@ -7,13 +7,15 @@ import { Task } from "./task.js";
 import type { SchedulerEvents, TaskFunction, TaskOptions } from "./types.js";
 import { Waiters } from "./waiters.js";
 
-type Emit = <E extends keyof SchedulerEvents>(event: E, ...args: SchedulerEvents[E]) => void;
+/** A function for each event that has listeners, so that no event is built for nobody. */
+type Announcers = {
+  [E in keyof SchedulerEvents]?: ((...args: SchedulerEvents[E]) => void) | undefined;
+};
 
 /** The working half of a scheduler: it takes checked tasks in, runs them, and reports on them. */
 export class TaskRunner implements Runner<Task> {
   readonly dispatcher: Dispatcher<Task>;
-  /** Set only while there are listeners, so that no event is built for nobody. */
-  emit: Emit | undefined = undefined;
+  readonly announce: Announcers = {};
   maxWaiting = Infinity;
   isClosed = false;
 
@@ -98,12 +100,12 @@ export class TaskRunner implements Runner<Task> {
     if (task.id !== undefined) {
       this.#byId.set(task.id, (this.#byId.get(task.id) ?? new Set<Task>()).add(task));
     }
-    this.emit?.("added", task.info);
+    this.announce.added?.(task.info);
   }
 
   start(work: Task): void {
     const attempt = Attempt.begin(work, this.dispatcher);
-    this.emit?.("started", work.workInfo);
+    this.announce.started?.(work.workInfo);
     Attempt.run(attempt);
   }
 
@@ -113,7 +115,7 @@ export class TaskRunner implements Runner<Task> {
 
   retrying(work: Task, error: unknown, delay: number): void {
     if (this.isClosed) this.dispatcher.abandon(work, error);
-    else this.emit?.("retrying", work.workInfo, error, delay);
+    else this.announce.retrying?.(work.workInfo, error, delay);
   }
 
   end(task: Task, outcome: Outcome, result: unknown): void {
@@ -121,9 +123,13 @@ export class TaskRunner implements Runner<Task> {
       const namesakes = this.#byId.get(task.id);
       if (namesakes?.delete(task) && namesakes.size === 0) this.#byId.delete(task.id);
     }
-    if (outcome === "completed") task.resolve(result as never);
-    else task.reject(result);
-    this.emit?.(outcome, task.info, result);
+    if (outcome === "completed") {
+      task.resolve(result as never);
+      this.announce.completed?.(task.info, result);
+    } else {
+      task.reject(result);
+      this.announce[outcome]?.(task.info, result);
+    }
   }
 
   settled(): boolean {
@@ -133,13 +139,13 @@ export class TaskRunner implements Runner<Task> {
       this.#owesEmpty = true;
     } else if (this.#owesEmpty) {
       this.#owesEmpty = false;
-      this.emit?.("empty");
+      this.announce.empty?.();
       return true;
     } else if (this.#owesIdle && this.running === 0) {
       this.#owesIdle = false;
       this.#idleWaiters.update(0);
-      this.emit?.("idle");
-      return this.emit !== undefined;
+      this.announce.idle?.();
+      return true;
     }
     return false;
   }

@@ -20,12 +20,12 @@ export class Rejection {
 }
 
 export class Task extends Item {
-  declare readonly fn: TaskFunction<unknown>;
-  declare readonly id: string | undefined;
-  declare readonly scope: Scope | undefined;
-  declare readonly resolve: (value: never) => void;
+  readonly fn: TaskFunction<unknown>;
+  readonly id: string | undefined;
+  readonly scope: Scope | undefined;
+  readonly resolve: (value: never) => void;
   /** The live attempt. Any other attempt's result is late, and is dropped. */
-  declare attempt: Attempt | undefined;
+  attempt: Attempt | undefined;
 
   constructor(
     fn: TaskFunction<unknown>,
@@ -38,7 +38,6 @@ export class Task extends Item {
     this.id = id;
     this.scope = scope;
     this.resolve = resolve;
-    this.attempt = undefined;
   }
 
   reject(reason: unknown): void {

@@ -219,11 +219,9 @@ export class Model {
     assert.ok(!order.some((work) => this.mayStart(work)), "work waits that could start");
     const listed = dispatcher.list("waiting");
     assert.ok(listed.length === order.length && order.every(({ item }, i) => item === listed[i]));
-    const counts = dispatcher.counts();
     for (const state of ["delayed", "waiting", "running"]) {
       const works = this.inState(state);
       assert.equal(dispatcher.work[state], works.length);
-      assert.equal(counts[state], works.flatMap(({ members }) => [...members]).length);
       for (const name of LANES) {
         const inLane = works.filter(({ lanes }) => lanes.includes(name));
         assert.equal(dispatcher.lane(name).work[state], inLane.length);
