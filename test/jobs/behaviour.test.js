@@ -1,0 +1,91 @@
+// One suite, on every transport and every store, with one process and with several.
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { Manager, Worker } from "slotyard";
+import { afterAll, afterEach, beforeAll, describe, expect } from "vitest";
+import { freshName, openClient, startManualWorker, startWorker } from "../support/jobs.js";
+import { describeWith } from "../support/programs.js";
+import { startRedis } from "../support/redis.js";
+import calls from "./suite/calls.js";
+import events from "./suite/events.js";
+import limits from "./suite/limits.js";
+import messages from "./suite/messages.js";
+import options from "./suite/options.js";
+import payloads from "./suite/payloads.js";
+import stored from "./suite/stored.js";
+import streams from "./suite/streams.js";
+import workers from "./suite/workers.js";
+
+const PARTS = { calls, options, limits, workers, stored, events, messages, streams, payloads };
+
+const COMBINATIONS = [
+  ["tcp", "folder", 2],
+  ["tcp", "redis", 1],
+  ["unix", "folder", 1],
+  ["ws", "memory", 1],
+  ["ws", "redis", 2],
+  ["in-process", "memory", 1],
+  ["in-process", "memory", 3],
+];
+
+const MAX_PAYLOAD = 512 * 1024;
+
+function defineSuite(transport, store, processes) {
+  const warnings = [];
+  let folder, redis, manager, reach, resident;
+
+  beforeAll(async () => {
+    folder = mkdtempSync(join(tmpdir(), "slotyard-test-"));
+    redis = store === "redis" ? await startRedis() : undefined;
+    manager = new Manager({
+      ...(transport === "unix" ? { path: join(folder, "socket") } : { port: 0 }),
+      store: { memory: "memory", folder: join(folder, "data"), redis: redis?.url }[store],
+      processes,
+      token: "secret",
+      maxPayloadBytes: MAX_PAYLOAD,
+    });
+    await manager.on("warning", (message) => warnings.push(message)).start();
+    const url = manager.url.replace(/^tcp/, transport);
+    reach = transport === "in-process" ? { manager } : { url, token: "secret" };
+    // While one worker is open, the others need not each start the heartbeat thread.
+    resident = new Worker("resident", () => {}, reach);
+    await resident.start();
+  });
+
+  afterEach(() => expect(warnings.splice(0)).toEqual([]));
+
+  afterAll(async () => {
+    await resident?.close();
+    await manager?.close();
+    await redis?.close();
+    rmSync(folder, { recursive: true, force: true });
+  });
+
+  /** A client and a queue that nothing has used, with ways to give it workers. */
+  function setUp() {
+    const name = freshName();
+    const client = openClient(reach);
+    return {
+      manager,
+      reach,
+      resident,
+      name,
+      client,
+      queue: client.queue(name),
+      maxPayloadBytes: MAX_PAYLOAD,
+      work: (handler, options) => startWorker(name, handler, { ...reach, ...options }),
+      workByHand: (options, started) => startManualWorker(name, { ...reach, ...options }, started),
+    };
+  }
+
+  for (const [title, define] of Object.entries(PARTS)) describe(title, () => define(setUp));
+}
+
+for (const [transport, store, processes] of COMBINATIONS) {
+  describeWith(
+    store === "redis" ? ["redis-server"] : [],
+    `${transport} ${store} x${processes}`,
+    () => defineSuite(transport, store, processes),
+  );
+}

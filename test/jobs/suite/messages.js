@@ -1,0 +1,57 @@
+import { expect, it, onTestFinished } from "vitest";
+import { freshName, openClient, range, startWorker } from "../../support/jobs.js";
+
+export default function (setUp) {
+  /** A sender, and the manager, a client and workers of several partitions, all listening. */
+  async function withPeers() {
+    const { manager, reach, client, resident } = setUp();
+    const listener = openClient(reach);
+    const workers = range(3).map(() => startWorker(freshName(), () => {}, reach));
+    const peers = [client, listener, ...(await Promise.all(workers))];
+    const heard = [];
+    for (const peer of [manager, ...peers]) {
+      const note = (message, from) => heard.push([peer.id ?? "manager", message, from]);
+      peer.on("message", note);
+      onTestFinished(() => peer.off("message", note));
+    }
+    // This connects it to every process, from each of which it could get the same message.
+    await listener.queues();
+    return { manager, client, resident, others: peers.slice(1), heard };
+  }
+
+  it("has reached everyone but its sender, once each, when it resolves", async () => {
+    const { client, resident, others, heard } = await withPeers();
+    const ids = ["manager", ...others.map(({ id }) => id)];
+    const message = new Map([["at", new Date(5)]]);
+    const recipients = await client.send(message);
+    expect(recipients.sort()).toEqual([...ids, resident.id].sort());
+    expect(heard.sort()).toEqual(ids.sort().map((id) => [id, message, client.id]));
+  });
+
+  it("goes to one peer or the manager, from any of them", async () => {
+    const { manager, client, others, heard } = await withPeers();
+    const [listener, worker] = others;
+    expect(await client.send(1, { to: worker.id })).toEqual([worker.id]);
+    expect(await worker.send(2, { to: "manager" })).toEqual(["manager"]);
+    expect(await manager.send(3, { to: listener.id })).toEqual([listener.id]);
+    expect(heard).toEqual([
+      [worker.id, 1, client.id],
+      ["manager", 2, worker.id],
+      [listener.id, 3, "manager"],
+    ]);
+  });
+
+  it("keeps the order of one sender's messages", async () => {
+    const { client, others, heard } = await withPeers();
+    await Promise.all(range(20).map((n) => client.send(n, { to: others[1].id })));
+    expect(heard.map(([, message]) => message)).toEqual(range(20));
+  });
+
+  it("refuses one that is for nobody, is too large or holds a stream", async () => {
+    const { client, maxPayloadBytes } = setUp();
+    await expect(client.send(1, { to: "nobody" })).rejects.toMatchObject({ code: "ERR_NOT_FOUND" });
+    const large = Buffer.alloc(maxPayloadBytes);
+    await expect(client.send(large)).rejects.toMatchObject({ code: "ERR_TOO_LARGE" });
+    await expect(client.send(new Blob([]))).rejects.toThrow("cannot hold a stream");
+  });
+}
