@@ -98,7 +98,7 @@ class PortableOrder<T> extends SlotTable<T> implements Order<T> {
     if (next === slot) {
       bucket.first = -1;
       this.#buckets.delete(bucket.priority);
-      if (bucket === this.#top) this.#top = this.#buckets.top();
+      if (bucket === this.#top) this.#top = this.#buckets.top(bucket.priority);
       return;
     }
     const previous = this.#previous[slot];

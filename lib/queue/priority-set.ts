@@ -34,7 +34,10 @@ export class PrioritySet {
   add(priority: number): Bucket {
     if (!isWhole(priority)) return this.#addOther(priority);
     for (let level = 0, bit = priority; level < 3; level++, bit >>= 5) {
-      this.#bitmap[wordIndex(bit >> 5, level)] |= 1 << bit;
+      const index = wordIndex(bit >> 5, level);
+      const before = this.#bitmap[index];
+      this.#bitmap[index] = before | (1 << bit);
+      if (before) break;
     }
     return (this.#whole[zigzag(priority)] ??= { priority, first: -1 });
   }
@@ -50,9 +53,9 @@ export class PrioritySet {
     }
   }
 
-  /** The most urgent bucket that has items. */
-  top(): Bucket | undefined {
-    const whole = this.#topWhole();
+  /** The most urgent bucket that has items, given that none is above `bound`. */
+  top(bound: number): Bucket | undefined {
+    const whole = this.#topWhole(bound);
     const other = this.#others && this.#topOther(this.#others);
     return other && !(whole && whole.priority > other.priority) ? other : whole;
   }
@@ -63,8 +66,10 @@ export class PrioritySet {
     return [...whole, ...(this.#others?.values() ?? [])].sort((a, b) => b.priority - a.priority);
   }
 
-  #topWhole(): Bucket | undefined {
+  #topWhole(bound: number): Bucket | undefined {
     const bitmap = this.#bitmap;
+    const nearby = isWhole(bound) && bitmap[wordIndex(bound >> 5, 0)];
+    if (nearby) return this.#whole[zigzag((bound | 31) - Math.clz32(nearby))];
     // The top level has two words: number 0 for priorities from 0 up, and -1 for the rest.
     let found = bitmap[wordIndex(0, 2)] ? 0 : -1;
     if (!bitmap[wordIndex(found, 2)]) return undefined;

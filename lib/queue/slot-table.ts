@@ -1,11 +1,13 @@
 import { SlotyardError } from "../base/errors.js";
-import { NO_FLOATS, copyInto } from "./arrays.js";
+import { copyInto } from "./arrays.js";
 
 const MIN_CAPACITY = 32;
 /** V8 turns a longer array into a hash table. */
 const MAX_CAPACITY = 2 ** 25;
 /** A table up to this size is kept, however little it holds. */
 const KEPT_CAPACITY = 2048;
+
+const NO_HANDLES = new Uint32Array(0);
 
 /**
  * Holds a queue's values, each in a numbered slot, and finds a slot from its handle.
@@ -27,7 +29,7 @@ export abstract class SlotTable<T> {
   #cursor = -1;
   #vacant = 0;
   /** The handle of slot 0 in this lap: a multiple of the capacity. */
-  #lapStart = 1;
+  protected lapStart = 1;
 
   // By group: a bit for each slot that is free to claim; the bits of its last claim; and that lap.
   readonly #free: number[] = [];
@@ -35,7 +37,7 @@ export abstract class SlotTable<T> {
   readonly #lastLapStart: number[] = [];
 
   /** By slot: the handles of items that are older than their group's last claim. */
-  #oldHandles = NO_FLOATS;
+  #oldHandles: Uint32Array | Float64Array = NO_HANDLES;
   /** The slots of items that came from an earlier table, by handle. */
   #moved: Map<number, number> | undefined;
 
@@ -53,7 +55,7 @@ export abstract class SlotTable<T> {
     this.#vacant &= this.#vacant - 1;
     this.size++;
     this.#values[slot] = value;
-    return this.#lapStart + slot;
+    return this.lapStart + slot;
   }
 
   valueAt(slot: number): T {
@@ -86,7 +88,7 @@ export abstract class SlotTable<T> {
    * the items of `slots` in slots 0, 1, 2…, under the handles that they had.
    */
   succeed(earlier: SlotTable<T>, slots: number[]): void {
-    this.#lapStart = earlier.#lapStart + earlier.#values.length;
+    this.lapStart = earlier.lapStart + earlier.#values.length;
     for (const slot of slots) this.fill(this.vacancy(), earlier.valueAt(slot));
     slots.forEach((from, to) => {
       const handle = earlier.#handleAt(from);
@@ -104,10 +106,13 @@ export abstract class SlotTable<T> {
   }
 
   #writeHandle(slot: number, handle: number): void {
-    if (slot >= this.#oldHandles.length) {
-      this.#oldHandles = copyInto(new Float64Array(this.#values.length), this.#oldHandles);
-    }
     this.#oldHandles[slot] = handle;
+    if (this.#oldHandles[slot] !== handle) {
+      // The array is too short, or handles have outgrown 32 bits.
+      const Handles = this.lapStart < 2 ** 32 ? Uint32Array : Float64Array;
+      this.#oldHandles = copyInto(new Handles(this.#values.length), this.#oldHandles);
+      this.#oldHandles[slot] = handle;
+    }
     this.#lastClaim[slot >> 5] &= ~(1 << slot);
   }
 
@@ -123,7 +128,7 @@ export abstract class SlotTable<T> {
       this.#writeHandle(slot, this.#lastLapStart[group] + slot);
     }
     this.#free[group] = 0;
-    this.#lastLapStart[group] = this.#lapStart;
+    this.#lastLapStart[group] = this.lapStart;
     this.#cursor = (group << 5) | 31;
     return (this.#vacant = this.#lastClaim[group] = free);
   }
@@ -142,13 +147,13 @@ export abstract class SlotTable<T> {
         `a queue holds at most ${capacity} items; pop some first`,
       );
     }
-    this.#lapStart += capacity;
+    this.lapStart += capacity;
     return 0;
   }
 
   #grow(capacity: number): void {
     this.reserve(capacity);
-    this.#lapStart = Math.ceil((this.#lapStart + this.#values.length) / capacity) * capacity;
+    this.lapStart = Math.ceil((this.lapStart + this.#values.length) / capacity) * capacity;
     this.#values.length = capacity;
     while (this.#free.length < capacity >> 5) {
       this.#free.push(-1);
