@@ -29,7 +29,7 @@ export class AddCall extends Call implements Abortable {
   #uploads: Uploads | undefined;
   /** Its place in the sequence, from when it is first sent. */
   #number = 0;
-  #sendings = 0;
+  #wasInterrupted = false;
   #isUnwanted = false;
   #isOver = false;
 
@@ -63,7 +63,6 @@ export class AddCall extends Call implements Abortable {
     const submissions = this.#submissions;
     for (const { data } of submissions) checkSize("the job's data", data, connection);
     this.#number ||= this.#sequence.take();
-    this.#sendings++;
     const { channel } = connection;
     for (let next = 0; next < submissions.length;) {
       const fields = channel.begin(Frame.Add).u32(this.id).string(this.#queue.name);
@@ -82,22 +81,31 @@ export class AddCall extends Call implements Abortable {
     this.#resolve(existing);
   }
 
+  override interrupted(): undefined {
+    this.#wasInterrupted = true;
+  }
+
   fail(error: unknown): void {
     this.#tidy(error);
     const isUncertain =
-      error instanceof SlotyardError && this.#sendings > 0 && UNCERTAIN.includes(error.code);
+      error instanceof SlotyardError &&
+      (this.#wasInterrupted || (this.#wasSent && UNCERTAIN.includes(error.code)));
     this.#reject(isUncertain ? this.#withIds(error) : error);
   }
 
   aborted(reason: unknown): void {
     this.#reject(reason);
-    if (this.#sendings === 0) {
+    if (!this.#wasSent) {
       this.#queue.router.withdraw(this);
       return this.#tidy(reason);
     }
     // It may be too late to stop, so the answer is still needed: to know what to take back.
     this.#isUnwanted = true;
     this.connection?.cancel(this);
+  }
+
+  get #wasSent(): boolean {
+    return this.#number > 0;
   }
 
   #uploadFirst(): void {
@@ -117,8 +125,10 @@ export class AddCall extends Call implements Abortable {
 
   #removeAllBut(existing: Existing): void {
     const { router, name: queue } = this.#queue;
-    for (const [index, { id }] of this.#submissions.entries()) {
-      if (!existing?.has(index)) request(router, "remove", { queue, id }).catch(ignore);
+    for (const [index, { id, isIdGiven }] of this.#submissions.entries()) {
+      // After a second sending, its own jobs are among those that exist.
+      if (!isIdGiven || !existing?.has(index))
+        request(router, "remove", { queue, id }).catch(ignore);
     }
   }
 

@@ -1,5 +1,5 @@
 import { type FieldReader, NO_BYTES, NO_STRINGS } from "../base/binary.js";
-import { systemClock } from "../base/clock.js";
+import { type Timer, systemClock } from "../base/clock.js";
 import { SlotyardError, hasCode } from "../base/errors.js";
 import { type HeldAttempt, runId } from "../base/job-info.js";
 import { Ending, Frame } from "../protocol/frames.js";
@@ -9,6 +9,7 @@ import type { Connection } from "./connection.js";
 import { Download, decodeWith } from "./download.js";
 import { type AttemptControls, HandlerJob, type Job } from "./job.js";
 import type { QueueRef } from "./queue-ref.js";
+import { abandon } from "./source.js";
 import { Uploads } from "./upload.js";
 
 /** Does a job. What it returns is the result, and what it throws fails the attempt. */
@@ -20,6 +21,8 @@ export interface Workplace {
   readonly holdSlotOnAbort: boolean;
   /** Where the worker is registered, if it is. */
   readonly registered: Connection | undefined;
+  /** Counts the results and errors that were sent. */
+  reported: number;
   /** The manager needs to hear no more of this attempt. */
   finished(attempt: Attempt): void;
   /** Something has changed that a closing worker waits for. */
@@ -36,6 +39,7 @@ interface Outcome {
 const RELEASED: Outcome = { ending: Ending.Released, value: undefined, streamIds: NO_STRINGS };
 // A handler that never yields cannot wait for the end of the turn to be heard.
 const REPORT_FLUSH_INTERVAL = 10;
+const FULL_DISK_PAUSE = 1000;
 const MOST_UNSENT_FOR_REPORTS = 4 * 1024 * 1024;
 
 /** One run of a handler, from the manager's `Start` frame until the manager has its outcome. */
@@ -50,6 +54,7 @@ export class Attempt implements AttemptControls {
   #downloads: Download[] | undefined;
   #uploads: Uploads | undefined;
   #outcome: Outcome | undefined;
+  #pause: Timer | undefined;
   #lastFlush = 0;
   #isHandling = false;
   #isAborted = false;
@@ -76,6 +81,11 @@ export class Attempt implements AttemptControls {
   /** Whether only a connection is missing. */
   get isStranded(): boolean {
     return this.#outcome !== undefined;
+  }
+
+  /** Whether it has a result or an error, as opposed to nothing or a release, still to deliver. */
+  get hasWorkToReport(): boolean {
+    return this.#outcome !== undefined && this.#outcome !== RELEASED;
   }
 
   /** How to name it to the next manager. Serial 0 is no job's, so an aborted one is not taken up. */
@@ -154,7 +164,13 @@ export class Attempt implements AttemptControls {
     const payload = (value as Uint8Array | undefined) ?? NO_BYTES;
     channel.begin(Frame.Result).u32(this.token).u8(ending).strings(streamIds).raw(payload);
     channel.end();
+    if (ending !== Ending.Released) this.#place.reported++;
     this.#finish();
+  }
+
+  /** A `run` with an id looks the same, which costs it only a sync for each stream in its result. */
+  get #isStored(): boolean {
+    return this.#givenId !== "";
   }
 
   #decode(bytes: Uint8Array, streamIds: readonly string[]): unknown {
@@ -165,7 +181,6 @@ export class Attempt implements AttemptControls {
   }
 
   #returned(result: unknown): void {
-    if (this.#isAborted) return this.#threw(undefined);
     let payload;
     try {
       payload = encodePayload(result);
@@ -173,18 +188,29 @@ export class Attempt implements AttemptControls {
       return this.#threw(error);
     }
     const { bytes: value, streams } = payload;
+    if (this.#isAborted) {
+      streams.forEach(abandon);
+      return this.#threw(undefined);
+    }
     this.#isHandling = false;
     if (streams.length === 0) {
       return this.#conclude({ ending: Ending.Completed, value, streamIds: NO_STRINGS });
     }
     const { router, partition } = this.#place.queue;
-    this.#uploads = new Uploads(router, partition, streams, this.#givenId !== "");
+    this.#uploads = new Uploads(router, partition, streams, this.#isStored);
     this.#uploads.ids.then(
       (streamIds) => this.#conclude({ ending: Ending.Completed, value, streamIds }),
-      // A connection that was cut is not the job's fault.
-      (error: unknown) =>
-        hasCode(error, "ERR_UNREACHABLE") ? this.#conclude(RELEASED) : this.#threw(error),
+      (error: unknown) => this.#uploadFailed(error),
     );
+  }
+
+  #uploadFailed(error: unknown): void {
+    const isDiskFault = hasCode(error, "ERR_STORE");
+    if (this.#uploads?.hasSourceFailed || (isDiskFault && !this.#isStored))
+      return this.#threw(error);
+    // Not the job's fault, so it goes back unspent; but not at once to a disk that is full.
+    if (!isDiskFault || this.#isFinished) return this.#conclude(RELEASED);
+    this.#pause = systemClock.after(FULL_DISK_PAUSE, () => this.#conclude(RELEASED));
   }
 
   #threw(value: unknown): void {
@@ -210,6 +236,7 @@ export class Attempt implements AttemptControls {
   #finish(): void {
     if (this.#isFinished) return;
     this.#isFinished = true;
+    this.#pause?.cancel();
     this.#outcome = undefined;
     // After an abort, `#stop` does this with the reason.
     if (!this.#isHandling) this.#closeStreams(undefined);

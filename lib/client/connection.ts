@@ -6,7 +6,7 @@ import { fromFault } from "../base/fault.js";
 import type { Fault } from "../base/job-info.js";
 import { nextFree } from "../base/numbering.js";
 import { Channel, type ChannelListener } from "../protocol/channel.js";
-import { FRAME_ALLOWANCE, Frame, SILENT_BEATS, Status } from "../protocol/frames.js";
+import { FRAME_ALLOWANCE, Frame, MAX_ARGUMENTS, SILENT_BEATS, Status } from "../protocol/frames.js";
 import type { Link } from "../protocol/link.js";
 import type { Hello, Redirect, Welcome } from "../protocol/messages.js";
 import { decodePayload } from "../protocol/payload/index.js";
@@ -36,6 +36,7 @@ export class Connection implements ChannelListener {
   readonly #calls = new Map<number, Call>();
   readonly #opened = deferred();
   readonly #closed = deferred();
+  readonly #cancelled: number[] = [];
   #lastId = 0;
   #timer: Timer;
   #isWelcomed = false;
@@ -66,6 +67,7 @@ export class Connection implements ChannelListener {
   }
 
   send(call: Call): void {
+    if (this.#cancelled.length > 0) this.#sendCancels();
     call.id = this.#lastId = nextFree(this.#lastId, this.#calls);
     try {
       call.write(this);
@@ -84,8 +86,10 @@ export class Connection implements ChannelListener {
 
   /** Tells the manager that a call is no longer wanted. */
   cancel(call: Call): void {
-    this.channel.begin(Frame.Cancel).u32(call.id);
-    this.channel.end();
+    // Those of one moment go in one frame. One by one, each would free a slot for the next to start.
+    const count = this.#cancelled.push(call.id);
+    if (count === 1) queueMicrotask(() => this.#sendCancels());
+    else if (count === MAX_ARGUMENTS / 4) this.#sendCancels();
   }
 
   feed(call: Call, bytes = NO_BYTES): void {
@@ -106,6 +110,7 @@ export class Connection implements ChannelListener {
       this.destroy(cause);
     } else {
       this.#cause = cause;
+      this.#sendCancels();
       if (isLeaving) this.channel.write(Frame.Goodbye);
       this.channel.close();
     }
@@ -146,6 +151,13 @@ export class Connection implements ChannelListener {
       this.#opened.reject(cause);
     }
     this.#closed.resolve();
+  }
+
+  #sendCancels(): void {
+    if (this.#cancelled.length === 0) return;
+    const fields = this.channel.begin(Frame.Cancel);
+    for (const id of this.#cancelled.splice(0)) fields.u32(id);
+    this.channel.end();
   }
 
   #welcomed(type: number, fields: FieldReader): void {

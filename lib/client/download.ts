@@ -1,12 +1,14 @@
 import { toStream } from "#client/platform";
 import { copyOf } from "../base/bytes.js";
 import { type Deferred, deferred } from "../base/deferred.js";
-import { SlotyardError } from "../base/errors.js";
+import { SlotyardError, hasCode } from "../base/errors.js";
 import { decodePayload } from "../protocol/payload/index.js";
 import { Call } from "./call.js";
 import type { Connection } from "./connection.js";
 import type { Router } from "./router.js";
 import type { ChunkReader } from "./source.js";
+
+const STORE_RETRIES = 3;
 
 // A stream that its user never finishes is let go when it is collected.
 const abandoned = new FinalizationRegistry<Download>((download) => download.cancel());
@@ -44,16 +46,25 @@ export class Download extends Call implements ChunkReader {
   readonly #streamId: string;
   #onOver: (() => void) | undefined;
   readonly #chunks: Uint8Array[] = [];
+  readonly #isOfAttempt: boolean;
+  #storeFailures = 0;
   #received = 0;
   #hasBegun = false;
   #ending: { error: unknown } | "complete" | undefined;
   #change: Deferred<void> | undefined;
 
+  /** `onOver` lets go of a reply's stream. An attempt's has none, since its job holds it. */
   constructor(router: Router, partition: number, streamId: string, onOver?: () => void) {
     super(partition);
     this.#router = router;
     this.#streamId = streamId;
     this.#onOver = onOver;
+    this.#isOfAttempt = !onOver;
+  }
+
+  /** An attempt's stream waits out any outage, as the attempt itself does. */
+  override get isLasting(): boolean {
+    return this.#isOfAttempt;
   }
 
   async read(): Promise<Uint8Array | undefined> {
@@ -70,7 +81,9 @@ export class Download extends Call implements ChunkReader {
   cancel(reason?: unknown): void {
     if (this.#ending) return;
     this.#router.withdraw(this);
-    this.fail(reason ?? new SlotyardError("ERR_CLOSED", "this stream can no longer be read"));
+    this.#end({
+      error: reason ?? new SlotyardError("ERR_CLOSED", "this stream can no longer be read"),
+    });
   }
 
   write(connection: Connection): void {
@@ -93,11 +106,14 @@ export class Download extends Call implements ChunkReader {
   }
 
   fail(error: unknown): void {
-    this.#chunks.length = 0;
-    this.#end({ error });
+    // A store that is down for longer than these take costs its manager the partition.
+    if (hasCode(error, "ERR_STORE") && ++this.#storeFailures <= STORE_RETRIES)
+      this.#router.submit(this);
+    else this.#end({ error });
   }
 
   #end(ending: { error: unknown } | "complete"): void {
+    if (ending !== "complete") this.#chunks.length = 0;
     this.#ending = ending;
     this.#change?.resolve();
     this.#onOver?.();

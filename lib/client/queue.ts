@@ -114,6 +114,12 @@ export class Queue<In = unknown, Out = unknown> {
     return info && new StoredJob(this.#ref, reviveError(info));
   }
 
+  /** `job.result()` by id. It also has the result of one that was deleted as it completed just now. */
+  async result(id: string, options: WaitOptions = {}): Promise<Out> {
+    const args = { queue: this.name, id: checkName("id", id) };
+    return (await request(this.#ref.router, "result", args, { signal: signalOf(options) })) as Out;
+  }
+
   /** One page of stored jobs. */
   async page(options: PageOptions = {}): Promise<Page<In, Out>> {
     const query = { queue: this.name, ...checkPageOptions(options) };

@@ -21,6 +21,7 @@ export class Registration<In> extends StandingCall implements Workplace {
   readonly queue: QueueRef;
   /** Set once the worker takes nothing new. */
   isClosing = false;
+  reported = 0;
   readonly #handler: Handler<In>;
   readonly #settings: WorkerSettings;
   readonly #attempts = new Map<number, Attempt>();
@@ -46,9 +47,9 @@ export class Registration<In> extends StandingCall implements Workplace {
     return this.#attempts.size;
   }
 
-  /** How many of those have an outcome that waits for a connection. */
+  /** How many of those have a result or an error that waits for a connection. */
   get stranded(): number {
-    return [...this.#attempts.values()].filter((attempt) => attempt.isStranded).length;
+    return [...this.#attempts.values()].filter((attempt) => attempt.hasWorkToReport).length;
   }
 
   /** Whether any attempt still has work to do, as opposed to an outcome to deliver. */

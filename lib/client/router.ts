@@ -154,7 +154,7 @@ export class Router implements DialerOwner {
     for (const call of calls) {
       call.parkedAt = undefined;
       // To send the same again would end the next connection in the same way.
-      if (isFinal(cause) && !call.isLasting) call.fail(cause);
+      if (isFinal(cause) && !call.isLasting) call.fail(call.interrupted?.(cause) ?? cause);
       else this.#resend(call, cause, lead);
     }
     if (this.#state === "open" && !this.isConnected) this.#owner.disconnected(cause);

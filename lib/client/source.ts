@@ -33,6 +33,17 @@ export function readerOf(source: StreamSource): ChunkReader {
   };
 }
 
+/** Closes a source that will not be sent, and keeps its failure from going unhandled. */
+export function abandon(source: StreamSource): void {
+  try {
+    const reader = readerOf(source);
+    reader.read().catch(ignore);
+    reader.cancel();
+  } catch {
+    // It is locked, so someone else is seeing to it.
+  }
+}
+
 function toBytes({ done, value }: { done?: boolean; value?: unknown }): Uint8Array | undefined {
   if (done) return undefined;
   if (typeof value === "string") return encoder.encode(value);

@@ -11,6 +11,8 @@ const COUNTDOWNS = ["delay", "timeout", "waitTimeout"] as const;
 export class Submission {
   /** Empty for a `run` that was given none. */
   readonly id: string;
+  /** Whether the user chose the id, so that it may be another job's already. */
+  readonly isIdGiven: boolean;
   readonly priority: number;
   readonly data: Uint8Array;
   readonly sources: readonly StreamSource[];
@@ -23,6 +25,7 @@ export class Submission {
   /** `options` must have been checked. Throws if `data` cannot be sent. */
   constructor(data: unknown, options: AddOptions, id: string) {
     this.id = id;
+    this.isIdGiven = options.id !== undefined;
     this.priority = options.priority ?? 0;
     ({ bytes: this.data, streams: this.sources } = encodePayload(data));
     for (const name in options) {

@@ -26,6 +26,11 @@ export class Uploads {
     for (const upload of this.#uploads) upload.start();
   }
 
+  /** Whether a failure came from reading a source, rather than from the manager or the way there. */
+  get hasSourceFailed(): boolean {
+    return this.#uploads.some((upload) => upload.hasSourceFailed);
+  }
+
   /** Stops what is under way, and lets the manager delete what no job has taken. */
   discard(reason?: unknown): void {
     for (const upload of this.#uploads) upload.discard(reason);
@@ -35,6 +40,7 @@ export class Uploads {
 /** The manager's parts are credit: how many more bytes it will take. An empty feed is the end. */
 class Upload extends Call {
   readonly outcome = deferred<string>();
+  hasSourceFailed = false;
   readonly #router: Router;
   readonly #source: StreamSource;
   readonly #stored: boolean;
@@ -58,7 +64,10 @@ class Upload extends Call {
 
   start(): void {
     // Reading begins before there is a connection: a Node stream that fails unheard is a crash.
-    this.#pump().catch((error: unknown) => this.discard(error));
+    this.#pump().catch((error: unknown) => {
+      this.hasSourceFailed = !this.#isOver;
+      this.discard(error);
+    });
     if (!this.#isOver) this.#router.submit(this);
   }
 

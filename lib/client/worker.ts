@@ -75,7 +75,7 @@ export class Worker<In = unknown, Out = unknown> extends Peer {
   /**
    * Takes nothing new, reports the jobs that end within the timeout, and hands back the rest with
    * their signals aborted. Rejects with `ERR_UNREACHABLE` if results were left that no manager could
-   * be told of; those jobs will run again.
+   * be told of; those jobs may run again.
    */
   async close(options: CloseOptions = {}): Promise<void> {
     const { timeout = DEFAULT_CLOSE_TIMEOUT } = checkObject("options", options);
@@ -113,13 +113,14 @@ export class Worker<In = unknown, Out = unknown> extends Peer {
     const urls = this.router.settings.targets.map(({ url }) => url).join(", ");
     throw new SlotyardError(
       "ERR_UNREACHABLE",
-      `could not reach a manager at ${urls} to report ${unreported} finished jobs; they will run again`,
+      `could not reach a manager at ${urls} to report ${unreported} finished jobs; they may run again`,
     );
   }
 
-  /** Returns how many outcomes no manager has heard of. */
+  /** Returns how many outcomes a manager may not have. */
   async #drain(registration: Registration<In>, timeout: number): Promise<number> {
     const { queue, router } = this;
+    const reportedBefore = registration.reported;
     registration.isClosing = true;
     if (registration.connection) request(router, "drain", { queue }).catch(ignore);
     await waitWhile(() => registration.isBusy, registration, timeout);
@@ -130,16 +131,16 @@ export class Worker<In = unknown, Out = unknown> extends Peer {
     registration.handBackAll();
 
     // Its answer says that all before it has arrived, and that the outcomes are stored.
-    let isLeaving = registration.registered !== undefined;
-    if (isLeaving) {
-      const left = () => {
-        isLeaving = false;
-        registration.notify();
-      };
-      request(router, "leave", { queue }).then(left, left);
-      await waitWhile(() => isLeaving && !!registration.registered, registration, lastWord);
+    let answer: "none" | "yes" | "no" = "none";
+    const answered = (value: typeof answer) => () => {
+      answer = value;
+      registration.notify();
+    };
+    if (registration.registered) {
+      request(router, "leave", { queue }).then(answered("yes"), answered("no"));
+      await waitWhile(() => answer === "none" && !!registration.registered, registration, lastWord);
     }
-    return unreported;
+    return unreported + ((answer as string) === "yes" ? 0 : registration.reported - reportedBefore);
   }
 }
 

@@ -1,7 +1,7 @@
 import { SlotyardError } from "../base/errors.js";
 import type { JobInfo, WireFailure } from "../base/job-info.js";
 import type { Context } from "./context.js";
-import type { Job, Submission } from "./job.js";
+import { type Job, Shown, type Submission } from "./job.js";
 import type { SyncWaiter } from "./journal.js";
 import type { Ticket } from "./ledger.js";
 import type { Queue } from "./queue.js";
@@ -25,6 +25,7 @@ export class Addition implements SyncWaiter {
   readonly #adder: Adder;
   /** Unset for a call that was accepted before. */
   readonly #ticket: Ticket | undefined;
+  readonly #submissions: readonly Submission[];
   readonly #jobs: Job[] = [];
   #existing: Map<number, Job> | undefined;
   #isWithdrawn = false;
@@ -40,6 +41,7 @@ export class Addition implements SyncWaiter {
     this.#queue = queue;
     this.#context = context;
     this.#adder = adder;
+    this.#submissions = submissions;
     if (context.ledger.has(ticket)) {
       submissions.forEach((submission, index) => this.#isKnown(submission, index));
     } else {
@@ -63,7 +65,14 @@ export class Addition implements SyncWaiter {
 
   synced(): void {
     if (this.#isWithdrawn && this.#ticket) {
-      return this.failed(new SlotyardError("ERR_CANCELLED", "the add was cancelled"));
+      if (!this.#jobs.some(({ history }) => history?.isClaimed)) {
+        return this.failed(new SlotyardError("ERR_CANCELLED", "the add was cancelled"));
+      }
+      // The client will remove its jobs itself, but for those that it is told are another's.
+      this.#submissions.forEach((submission, index) => {
+        if (this.#queue.stored.holderOf(submission.id)?.history?.isClaimed)
+          this.#isKnown(submission, index);
+      });
     }
     const existing = this.#existing && [...this.#existing];
     this.#adder.stored(
@@ -92,7 +101,9 @@ export class Addition implements SyncWaiter {
 
   #isKnown({ id }: Submission, index: number): boolean {
     const job = this.#queue.stored.holderOf(id);
-    if (job) (this.#existing ??= new Map()).set(index, job);
-    return job !== undefined;
+    if (!job) return false;
+    (this.#existing ??= new Map()).set(index, job);
+    if (job.shown === Shown.NotYet) job.record().isClaimed = true;
+    return true;
   }
 }

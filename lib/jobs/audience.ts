@@ -39,7 +39,8 @@ export class Audience {
 
   tell(event: WireEvent): void {
     const queue = this.#below.get(event.queue);
-    const job = queue && "id" in event ? queue.#below.get(event.id) : undefined;
+    const job =
+      queue && "job" in event && event.job.stored ? queue.#below.get(event.id) : undefined;
     for (const node of [this, queue, job]) {
       if (node) for (const watcher of node.#watchers) watcher(event);
     }

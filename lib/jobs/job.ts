@@ -67,6 +67,10 @@ export class History {
   /** Kept only for a job with a `waitTimeout`. */
   hasStarted = false;
   isRemoved = false;
+  /** Another `add` of its id came before it was stored, and counts on it. */
+  isClaimed = false;
+  /** A waiter has had its outcome. */
+  wasTold = false;
   result: Payload | undefined = undefined;
   failure: Failure | undefined = undefined;
   waiters: Set<Waiter> | undefined = undefined;

@@ -3,11 +3,11 @@ import type { Payload } from "./job.js";
 import type { Streams } from "./streams.js";
 
 // A generation ends when it has this age, count or size; the one before it is then forgotten.
-const LONGEST = 30_000;
+export const RECENT = 30_000;
 const MOST = 50_000;
 const MOST_BYTES = 16 * 1024 * 1024;
 
-/** The results of jobs that were deleted as they completed, for a `result()` that is on its way. */
+/** The results of jobs that were deleted soon after they completed, for a `result()` that is on its way. */
 export class RecentResults {
   readonly #clock: Clock;
   readonly #streams: Streams;
@@ -31,7 +31,7 @@ export class RecentResults {
     this.#drop(this.#young, id);
     this.#young.set(id, result);
     this.#bytes += result.bytes.length;
-    this.#timer ??= this.#clock.after(LONGEST, () => this.#age());
+    this.#timer ??= this.#clock.after(RECENT, () => this.#age());
   }
 
   delete(id: string): void {
@@ -57,6 +57,6 @@ export class RecentResults {
     this.#young = new Map();
     this.#bytes = 0;
     this.#timer?.cancel();
-    this.#timer = this.#old.size > 0 ? this.#clock.after(LONGEST, () => this.#age()) : undefined;
+    this.#timer = this.#old.size > 0 ? this.#clock.after(RECENT, () => this.#age()) : undefined;
   }
 }

@@ -5,7 +5,7 @@ import type { JobState } from "../base/job-info.js";
 import type { Context } from "./context.js";
 import { type Failure, Job, type Payload, Shown, type Waiter } from "./job.js";
 import type { Queue } from "./queue.js";
-import { RecentResults } from "./recent-results.js";
+import { RECENT, RecentResults } from "./recent-results.js";
 import { jobKey } from "./records.js";
 import { Retention } from "./retention.js";
 
@@ -27,7 +27,7 @@ export class StoredJobs {
     const { clock } = context.policy;
     this.#queue = queue;
     this.#context = context;
-    this.retention = new Retention(clock, queue.settings, (job) => this.remove(job));
+    this.retention = new Retention(clock, queue.settings, (job) => this.#evict(job));
     this.#recent = new RecentResults(clock, context.streams);
   }
 
@@ -43,7 +43,7 @@ export class StoredJobs {
     return job?.history?.isRemoved ? undefined : job;
   }
 
-  /** The result of a job that was deleted as it completed, a short while ago. */
+  /** The result of a job that completed a short while ago, and was not kept. */
   recentResult(id: string): Payload | undefined {
     return this.#recent.get(id);
   }
@@ -108,12 +108,9 @@ export class StoredJobs {
       const { waiters } = history;
       history.waiters = undefined;
       if (waiters) for (const waiter of waiters) tell(waiter, job);
-      // Streams take up room, so they are not kept for a second asking.
-      const isServed = !!waiters?.size && !!result?.streams.length;
-      if (!isKept && !isServed && !this.#isClosed) this.#recent.set(job.givenId, result);
     });
 
-    if (!isKept) return this.#delete(job);
+    if (!isKept) return this.#delete(job, true);
     if (!result) return;
     this.retention.keep(job);
     this.retention.trim(history.finishedAt);
@@ -152,7 +149,7 @@ export class StoredJobs {
   remove(job: Job): boolean {
     if (job.history?.isRemoved) return false;
     this.#recent.delete(job.givenId);
-    this.#delete(job);
+    this.#delete(job, false);
     if (job.history?.result) this.retention.removed();
     else this.#queue.cancel(job, REMOVED);
     return true;
@@ -202,7 +199,13 @@ export class StoredJobs {
     this.#recent.close();
   }
 
-  #delete(job: Job): void {
+  #evict(job: Job): void {
+    this.#delete(job, Date.now() - job.record().finishedAt < RECENT);
+    this.retention.removed();
+  }
+
+  /** With `mayBeAwaited`, its result is remembered for a while. */
+  #delete(job: Job, mayBeAwaited: boolean): void {
     const { journal, streams } = this.#context;
     const history = job.record();
     history.isRemoved = true;
@@ -213,8 +216,18 @@ export class StoredJobs {
         const gone = toFault(notFound(job.queue, job.givenId));
         for (const waiter of history.waiters) waiter.failed(gone);
       }
+      const { result } = history;
+      // Streams take up room, so they are not kept for a second asking.
+      if (
+        result &&
+        mayBeAwaited &&
+        !this.#isClosed &&
+        !(history.wasTold && result.streams.length > 0)
+      ) {
+        this.#recent.set(job.givenId, result);
+      }
       streams.release(history.streams);
-      if (history.result) streams.release(history.result.streams);
+      if (result) streams.release(result.streams);
       history.result = undefined;
       if (!job.isCarrying) job.data = NO_BYTES;
     });
@@ -227,7 +240,9 @@ export function notFound(queue: string, id: string): SlotyardError {
 }
 
 function tell(waiter: Waiter, job: Job): void {
-  const { result, failure } = job.record();
+  const history = job.record();
+  const { result, failure } = history;
+  history.wasTold = true;
   if (result) waiter.completed(result);
   else waiter.failed(failure as Failure);
 }

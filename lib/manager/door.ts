@@ -1,4 +1,4 @@
-import { mkdtemp, rm } from "node:fs/promises";
+import { rm } from "node:fs/promises";
 import { type Socket, connect } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -13,7 +13,7 @@ import { partitionInAlpn, partitionInPath } from "../protocol/preamble.js";
 import { SocketLink } from "../protocol/socket-link.js";
 import type { Route, RouteContext } from "../socket/index.js";
 import { Splitter, peek, peekClientHello, peekHttpHead, readExact } from "../socket/index.js";
-import type { Member } from "../store/index.js";
+import { type Member, makePrivateFolder } from "../store/index.js";
 import { type ChildData, type ChildMessage, type SocketMeta, TICK } from "./door-messages.js";
 import { goodbye } from "./goodbye.js";
 import { Listener } from "./listener.js";
@@ -47,7 +47,9 @@ export class Door {
     member: Pick<Member, "manager" | "url">,
     warn: (message: string) => void,
   ) {
-    return new Door(settings, member, warn, await mkdtemp(join(tmpdir(), "slotyard-door-")));
+    // A Unix socket's path has about 100 bytes, and one that is longer is cut short without a word.
+    const parent = Buffer.byteLength(tmpdir()) <= 52 ? tmpdir() : "/tmp";
+    return new Door(settings, member, warn, await makePrivateFolder(parent));
   }
 
   private constructor(
@@ -138,6 +140,9 @@ export class Door {
     // Where TLS is missing or not offered, any process can say so.
     if ((protocol === "tls") !== (tls !== undefined) && !this.#trusted.has(socket)) return {};
     if (protocol === "slotyard") {
+      // A wrong byte is refused at once, with no wait for the rest.
+      for (let size = 2; size <= PREAMBLE_SIZE / 2; size++)
+        decodePreamble(await peek(socket, size, { signal }));
       const partition = decodePreamble(await readExact(socket, PREAMBLE_SIZE, { signal }));
       return { ...this.#ownerOf(partition), meta: partition };
     }

@@ -28,6 +28,7 @@ export interface Placing extends Member {
   readonly doorPath?: string;
 }
 
+const LEAST_ALLOWANCE = 256;
 const SWEEP_INTERVAL = 10 * 60 * 1000;
 
 /** One process of a manager: its partitions, and the connections that have come for them. */
@@ -128,13 +129,8 @@ export class Host {
   welcome(session: Session, askedFor: number): Welcome {
     const { maxConnections, maxPayloadBytes } = this.settings;
     if (this.#isClosing) throw closing();
-    if (isCounted(session) && this.sessions.size >= maxConnections) {
-      if ([...this.sessions].filter(isCounted).length >= maxConnections) {
-        throw new SlotyardError(
-          "ERR_FULL",
-          `the manager has its maxConnections, ${maxConnections}`,
-        );
-      }
+    if (this.#isFull(session)) {
+      throw new SlotyardError("ERR_FULL", `the manager has its maxConnections, ${maxConnections}`);
     }
     this.sessions.add(session);
     return {
@@ -179,6 +175,15 @@ export class Host {
     }
   }
 
+  /** Managers' own connections, and those that only vouch for others, have an allowance apart. */
+  #isFull(session: Session): boolean {
+    const { maxConnections } = this.settings;
+    if (this.sessions.size < maxConnections) return false;
+    const users = [...this.sessions].filter(isUser).length;
+    if (isUser(session)) return users >= maxConnections;
+    return this.sessions.size - users >= Math.max(maxConnections, LEAST_ALLOWANCE);
+  }
+
   #route(link: Link, partition: number, head: Uint8Array): void {
     const { doorPath } = this.#placing;
     if (doorPath && !this.ownership.isMine(partition)) {
@@ -213,8 +218,7 @@ export class Host {
   }
 }
 
-/** The manager's own connections, and those that only vouch for others, are not refused. */
-function isCounted({ hello }: Session): boolean {
+function isUser({ hello }: Session): boolean {
   return hello.role === "client" || hello.role === "worker";
 }
 

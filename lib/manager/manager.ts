@@ -138,8 +138,9 @@ export class Manager extends Emitter<ManagerEvents> implements AsyncDisposable {
     client.on("error", (error) => this.#warn(`another manager refuses this one: ${error.message}`));
     client.on("message", (message, from) => this.emit("message", message, from));
     this.listenersChanged();
+    // Asking about queues connects to every process, so that a later listener has little to wait for.
     // With a shared store these may lead to a manager that is down, which must not hold this one up.
-    const heard = Promise.all([client.connect(), this.#events?.ready]);
+    const heard = Promise.all([client.queues(), this.#events?.ready]);
     await Promise.race([heard, timeout(HEARING_TIMEOUT, heard)]).catch(ignore);
   }
 

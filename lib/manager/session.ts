@@ -63,9 +63,11 @@ export class Session implements ChannelListener {
   }
 
   openRequest<R extends Reply>(reply: R): R {
-    const { size } = this.#requests;
-    if (this.#requests.set(reply.id, reply).size > size) return reply;
-    throw new SlotyardError("ERR_PROTOCOL", `the request number ${reply.id} is still in use`);
+    if (this.#requests.has(reply.id)) {
+      throw new SlotyardError("ERR_PROTOCOL", `the request number ${reply.id} is still in use`);
+    }
+    this.#requests.set(reply.id, reply);
+    return reply;
   }
 
   isOpenRequest(reply: Reply): boolean {
@@ -139,7 +141,7 @@ export class Session implements ChannelListener {
       case Frame.Feed:
         return this.#requests.get(fields.u32())?.onFeed?.(fields.rest());
       case Frame.Cancel:
-        return this.#requests.get(fields.u32())?.cancel();
+        return this.#cancel(fields);
       case Frame.Drop:
         return this.holdings.drop(fields.strings());
       case Frame.Receipt:
@@ -189,6 +191,13 @@ export class Session implements ChannelListener {
     this.channel.write(Frame.Welcome, welcome);
   }
 
+  #cancel(fields: FieldReader): void {
+    const replies = [];
+    do replies.push(this.#requests.get(fields.u32()));
+    while (fields.remaining > 0);
+    for (const reply of inEndingOrder(replies.filter((each) => each !== undefined))) reply.cancel();
+  }
+
   #redirect(requestId: number, partition: number): void {
     const { bytes } = encodePayload(this.host.ownership.redirect(partition));
     this.write(requestId, Status.Moved, NO_STRINGS, bytes);
@@ -201,11 +210,16 @@ export class Session implements ChannelListener {
     this.host.dismiss(this);
     const replies = [...this.#requests.values()];
     this.#requests.clear();
-    // Waiting calls go first, or each slot that is freed would start the next of them.
-    const running = replies.filter((reply) => reply.holdsSlot);
-    for (const reply of replies.filter(({ holdsSlot }) => !holdsSlot)) reply.ended("disconnected");
-    for (const reply of running) reply.ended("disconnected");
+    for (const reply of inEndingOrder(replies)) reply.ended("disconnected");
     this.holdings.dropAll();
     this.inbox.close();
   }
+}
+
+/** Waiting calls go first, or each slot that is freed would start the next of them. */
+function inEndingOrder(replies: readonly Reply[]): Reply[] {
+  return [
+    ...replies.filter((each) => !each.holdsSlot),
+    ...replies.filter((each) => each.holdsSlot),
+  ];
 }

@@ -20,7 +20,7 @@ export const Frame = {
   Add: 7,
   /** u32 request, bytes: more input for a request that is still open. */
   Feed: 8,
-  /** u32 request. */
+  /** One or more u32 requests. */
   Cancel: 9,
   /** u32 request, u8 `Status`, strings stream ids, bytes. */
   Reply: 10,

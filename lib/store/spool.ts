@@ -4,7 +4,7 @@ import { ignore } from "../base/deferred.js";
 import { SlotyardError } from "../base/errors.js";
 import { orStoreError, storeError } from "./failure.js";
 import { FileStreams } from "./file-streams.js";
-import { makeSpoolFolder } from "./spool-folder.js";
+import { makePrivateFolder } from "./private-folder.js";
 import type { StreamStore } from "./store.js";
 
 interface Place {
@@ -56,7 +56,7 @@ export class Spool implements StreamStore {
   }
 
   #make(): Promise<Place> {
-    return (this.#making ??= orStoreError("cannot make a temporary folder", makeSpoolFolder())
+    return (this.#making ??= orStoreError("cannot make a temporary folder", makePrivateFolder())
       .then((folder) => {
         return (this.#place = { folder, files: new FileStreams(folder, { durable: false }) });
       })

@@ -1,4 +1,4 @@
-// A spool's folder is named after its process, so that a later one can remove what a killed one left.
+// A temporary folder is named after its process, so that a later one can remove what a killed one left.
 import { createHash } from "node:crypto";
 import { lstat, mkdtemp, readlink, rm } from "node:fs/promises";
 import { hostname, tmpdir } from "node:os";
@@ -10,8 +10,7 @@ import { namesIn } from "./files.js";
 const swept = new Set<string>();
 
 /** Makes a new folder that only this user can read. The first also sweeps away dead ones. */
-export async function makeSpoolFolder(): Promise<string> {
-  const parent = tmpdir();
+export async function makePrivateFolder(parent = tmpdir()): Promise<string> {
   const prefix = `slotyard-spool-${await processScope()}-`;
   if (!swept.has(parent)) {
     swept.add(parent);
