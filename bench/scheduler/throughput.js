@@ -29,7 +29,7 @@ async function round() {
 const bench = new Bench({
   time,
   iterations: 1,
-  warmupTime: time / 3,
+  warmupTime: time,
   warmupIterations: 1,
   throws: true,
 });

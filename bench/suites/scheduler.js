@@ -2,7 +2,7 @@ import { isolate, median } from "../support/isolate.js";
 
 const THROUGHPUT = new URL("../scheduler/throughput.js", import.meta.url);
 const MEMORY = new URL("../scheduler/memory.js", import.meta.url);
-const WORK = { count: 100_000, concurrency: 16, time: 900 };
+const WORK = { count: 100_000, concurrency: 16, time: 650 };
 const OURS = ["slotyard", "slotyard, keepContext: false"];
 const PEERS = ["fastq", "p-limit", "async.priorityQueue"];
 const BESIDE_LANE = "slotyard, beside a paused lane";
@@ -54,7 +54,7 @@ export default async function (report) {
 
   await report.part("growth", async () => {
     const table = [];
-    for (const count of [1_000, 10_000, 100_000, 1_000_000]) {
+    for (const count of [10_000, 100_000, 1_000_000]) {
       const { slotyard, fastq } = await measure(["slotyard", "fastq"], { count, time: 450 }, 1);
       table.push({ tasks: count, slotyard, fastq });
     }

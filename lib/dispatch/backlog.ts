@@ -50,6 +50,7 @@ export class Backlog {
     const group = this.#groupOf(item);
     const wasHead = group.head === item;
     group.remove(item);
+    // Most dispatchers have one group, whose rank matters only when it empties.
     const hasRivals = this.#gates.size > 1 || group.gate.groups.size > 1;
     if (wasHead && (hasRivals || !group.head)) this.#rank(group);
   }

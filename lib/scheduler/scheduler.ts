@@ -96,7 +96,7 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
   /** Makes a function like `fn` whose every call is a task. */
   wrap<This, Args extends unknown[], Result>(
     fn: (this: This, ...args: Args) => Result,
-    options: WrapOptions<NoInfer<Args>> = {},
+    options: NoInfer<WrapOptions<Args>> = {},
   ): (this: This, ...args: Args) => Promise<Awaited<Result>> {
     const { name, length } = checkFunction("the function to wrap", fn);
     const optionsFor = optionsPerCall(options);

@@ -171,6 +171,15 @@ it("keeps the order of a long backlog through removals from its middle", () => {
   expect(log).toEqual(expected.map((name) => `start ${name}`));
 });
 
+it("keeps the order across lanes that were closed apart and open together", () => {
+  const { dispatcher, add, log } = setUp();
+  const lanes = ["even", "odd"].map((name) => dispatcher.lane(name));
+  for (const lane of lanes) lane.pause();
+  for (let i = 0; i < 6; i++) add(i, { lanes: [lanes[i % 2].name] });
+  dispatcher.batch(() => lanes.forEach((lane) => lane.resume()));
+  expect(log).toEqual([0, 1, 2, 3, 4, 5].map((name) => `start ${name}`));
+});
+
 it("looks at a closed lane once, however many combinations of lanes wait for it", () => {
   const { dispatcher, add, clock, log } = setUp();
   dispatcher.lane("shared").configure({ interval: 1 });
