@@ -14,7 +14,13 @@ import { certificate, dial, fixture, pausedServer, startSplitter } from "../supp
 
 // Under .ci/sanitize this would load the sanitizer into other programs too, and curl hangs with it.
 const env = { ...process.env, LD_PRELOAD: undefined };
-const run = (program, args) => promisify(execFile)(program, args, { env });
+
+function run(program, args) {
+  const result = promisify(execFile)(program, args, { env });
+  onTestFinished(() => void result.child.kill("SIGKILL"));
+  return result;
+}
+
 const serve = (options) =>
   startSplitter({ module: fixture("server-child.js"), processes: 1, ...options });
 
