@@ -25,16 +25,16 @@ export function decodeWith(bytes: Uint8Array, downloads: readonly Download[]): u
 }
 
 /** Decodes a reply. The manager holds its streams for `connection` until each is dropped. */
-export function decodeHeld<T>(
+export function decodeHeld(
   bytes: Uint8Array,
   ids: readonly string[],
   router: Router,
   partition: number,
   connection: Connection,
-): T {
-  if (ids.length === 0) return decodePayload(bytes) as T;
+): unknown {
+  if (ids.length === 0) return decodePayload(bytes);
   const open = (id: string) => new Download(router, partition, id, () => connection.drop([id]));
-  return decodeWith(bytes, ids.map(open)) as T;
+  return decodeWith(bytes, ids.map(open));
 }
 
 /**

@@ -70,7 +70,8 @@ class Request<M extends MethodName> extends Call implements Abortable {
   }
 
   done(bytes: Uint8Array, streamIds: readonly string[], connection: Connection): void {
-    this.answer.resolve(decodeHeld(bytes, streamIds, this.#router, this.partition, connection));
+    const answer = decodeHeld(bytes, streamIds, this.#router, this.partition, connection);
+    this.answer.resolve(answer as AnswerOf<M>);
   }
 
   fail(error: unknown): void {

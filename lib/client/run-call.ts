@@ -99,9 +99,9 @@ export class RunCall<Out> extends Call implements Abortable {
   }
 
   done(bytes: Uint8Array, streamIds: readonly string[], connection: Connection): void {
-    const value = decodeHeld<Out>(bytes, streamIds, this.#queue.router, this.partition, connection);
+    const value = decodeHeld(bytes, streamIds, this.#queue.router, this.partition, connection);
     this.#tidy(undefined);
-    this.#resolve(value);
+    this.#resolve(value as Out);
   }
 
   fail(error: unknown): void {

@@ -16,7 +16,7 @@ const encoder = new TextEncoder();
 export function readerOf(source: StreamSource): ChunkReader {
   const stream = "stream" in source && "size" in source ? source.stream() : source;
   if ("getReader" in stream) {
-    const reader = (stream as ReadableStream<unknown>).getReader();
+    const reader = stream.getReader();
     return {
       read: () => reader.read().then(toBytes),
       cancel: (reason) => void reader.cancel(reason).catch(ignore),

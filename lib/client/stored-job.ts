@@ -43,7 +43,7 @@ export class StoredJob<In = unknown, Out = unknown>
   constructor(queue: QueueRef, info: JobInfo) {
     super();
     this.#queue = queue;
-    this.#update(info);
+    copyInfo(this, info);
   }
 
   /** Waits for its result, or rejects with its error; with `ERR_NOT_FOUND` if it is removed. */
@@ -102,7 +102,7 @@ export class StoredJob<In = unknown, Out = unknown>
   #heard(event: QueueEvent): void {
     if (!("job" in event) || event.type === "added") return;
     const { type, job } = event;
-    this.#update(job);
+    copyInfo(this, job);
     if (type === "progress") this.emit(type, job.progress);
     else if (type === "retrying" || type === "failed") this.emit(type, job.error);
     else this.emit(type);
@@ -115,22 +115,22 @@ export class StoredJob<In = unknown, Out = unknown>
     this.emit(hasCompleted ? "completed" : "removed");
     this.#unsubscribe();
   }
+}
 
-  #update(info: JobInfo): void {
-    const self: JobInfo = this;
-    self.id = info.id;
-    self.queue = info.queue;
-    self.state = info.state;
-    self.stored = info.stored;
-    self.priority = info.priority;
-    self.failures = info.failures;
-    self.progress = info.progress;
-    self.createdAt = info.createdAt;
-    self.dueAt = info.dueAt;
-    self.finishedAt = info.finishedAt;
-    self.worker = info.worker;
-    self.error = info.error;
-  }
+/** Field by field, so that every job has the same shape and none keeps a stale optional one. */
+function copyInfo(to: JobInfo, from: JobInfo): void {
+  to.id = from.id;
+  to.queue = from.queue;
+  to.state = from.state;
+  to.stored = from.stored;
+  to.priority = from.priority;
+  to.failures = from.failures;
+  to.progress = from.progress;
+  to.createdAt = from.createdAt;
+  to.dueAt = from.dueAt;
+  to.finishedAt = from.finishedAt;
+  to.worker = from.worker;
+  to.error = from.error;
 }
 
 const EVENTS = JOB_EVENTS.filter((type) => type !== "added");

@@ -43,7 +43,7 @@ export class Settings {
     this.#queue = queue;
     this.#dispatcher = dispatcher;
     this.#context = context;
-    this.current = { ...DEFAULTS, ...context.policy.defaults } as FullSettings;
+    this.current = { ...DEFAULTS, ...context.policy.defaults };
     dispatcher.configure(this.current);
   }
 
@@ -97,7 +97,7 @@ export class Settings {
 
   #apply(settings: QueueSettings): void {
     this.#given = { ...this.#given, ...settings };
-    this.current = { ...this.current, ...settings } as FullSettings;
+    this.current = { ...this.current, ...settings };
     this.#dispatcher.configure(settings);
   }
 

@@ -1,7 +1,9 @@
 import { rm } from "node:fs/promises";
-import { type Socket, connect } from "node:net";
+import { Socket, connect } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import type { Duplex } from "node:stream";
+import { TLSSocket } from "node:tls";
 import { ignore } from "../base/deferred.js";
 import { SlotyardError, hasCode } from "../base/errors.js";
 import { fromFault } from "../base/fault.js";
@@ -15,6 +17,7 @@ import type { Route, RouteContext } from "../socket/index.js";
 import { Splitter, peek, peekClientHello, peekHttpHead, readExact } from "../socket/index.js";
 import { type Member, makePrivateFolder } from "../store/index.js";
 import { type ChildData, type ChildMessage, type SocketMeta, TICK } from "./door-messages.js";
+import { NEEDS_TLS } from "./entrance.js";
 import { goodbye } from "./goodbye.js";
 import { Listener } from "./listener.js";
 import type { Settings } from "./options.js";
@@ -35,7 +38,10 @@ export class Door {
   readonly #path: string;
   readonly #splitter: Splitter<SocketMeta>;
   /** For this manager's own processes. Only its user can enter the folder, so it needs no TLS. */
-  readonly #private = new Listener((socket) => this.#pass(socket, true));
+  readonly #private = new Listener((socket) => {
+    this.#trusted.add(socket);
+    this.#handOver(socket);
+  });
   readonly #trusted = new WeakSet<Socket>();
   readonly #relayed = new Set<Link>();
   #ticker: NodeJS.Timeout | undefined;
@@ -99,8 +105,15 @@ export class Door {
     this.#ticker = setInterval(tick, livenessTimeout / SILENT_BEATS / 4);
   }
 
-  handle(socket: Socket): void {
-    this.#pass(socket, false);
+  handle(socket: Duplex): void {
+    if (socket.destroyed || (socket instanceof Socket && this.#handOver(socket))) return;
+    const link = new SocketLink(socket);
+    if (this.#settings.tls && !(socket instanceof TLSSocket)) {
+      link.send(goodbye(new SlotyardError("ERR_AUTH", NEEDS_TLS)));
+      return link.close();
+    }
+    this.#relayed.add(link);
+    relay(link, connect(this.#path), () => this.#relayed.delete(link));
   }
 
   open(): Link {
@@ -116,21 +129,15 @@ export class Door {
     await rm(this.#folder, { recursive: true, force: true });
   }
 
-  #pass(socket: Socket, isTrusted: boolean): void {
-    if (isTrusted) this.#trusted.add(socket);
+  /** Returns false for a socket that is being read already, or is inside TLS. */
+  #handOver(socket: Socket): boolean {
     try {
       this.#splitter.handle(socket);
     } catch (error) {
-      const isSecure = !this.#settings.tls || "encrypted" in socket;
-      if (!hasCode(error, "ERR_BAD_SOCKET") || !isSecure || socket.destroyed) {
-        socket.on("error", ignore).destroy();
-        if (hasCode(error, "ERR_CLOSED") || isTrusted) return;
-        throw error;
-      }
-      const link = new SocketLink(socket);
-      this.#relayed.add(link);
-      relay(link, connect(this.#path), () => this.#relayed.delete(link));
+      if (hasCode(error, "ERR_BAD_SOCKET")) return false;
+      socket.on("error", ignore).destroy();
     }
+    return true;
   }
 
   async #route(socket: Socket, { signal }: RouteContext): Promise<Route<SocketMeta>> {
@@ -153,7 +160,9 @@ export class Door {
             partitionInAlpn(protocols.at(0) ?? ""),
           )
         : peekHttpHead(socket, { signal }).then(({ url }) => partitionInPath(url));
-    return this.#ownerOf(await hint.catch(() => void signal.throwIfAborted()));
+    const partition = await hint.catch(() => undefined);
+    signal.throwIfAborted();
+    return this.#ownerOf(partition);
   }
 
   #ownerOf(partition: number | undefined): Route<SocketMeta> {

@@ -1,4 +1,5 @@
 import type { Socket } from "node:net";
+import type { Duplex } from "node:stream";
 import { type Server, TLSSocket, type TlsOptions, createServer } from "node:tls";
 import { ignore } from "../base/deferred.js";
 import { SlotyardError } from "../base/errors.js";
@@ -26,7 +27,7 @@ export class Entrance {
   readonly #lobby: Lobby;
   readonly #tls: Server | undefined;
   /** Those that were given to TLS or HTTP, which do not close them for us. */
-  readonly #passed = new Set<Socket>();
+  readonly #passed = new Set<Duplex>();
   readonly #maxConnections: number;
   #web: Promise<Web> | undefined;
 
@@ -40,7 +41,7 @@ export class Entrance {
     this.#tls.on("tlsClientError", (_error, socket) => socket.destroy());
   }
 
-  handle(socket: Socket): void {
+  handle(socket: Duplex): void {
     const leave = this.#lobby.enter((reason) => {
       socket.off("data", sort);
       refuse(socket, goodbye(new SlotyardError("ERR_TIMEOUT", reason)));
@@ -59,7 +60,7 @@ export class Entrance {
     for (const socket of this.#passed) socket.destroy();
   }
 
-  #sort(socket: Socket, firstByte: number): void {
+  #sort(socket: Duplex, firstByte: number): void {
     const protocol = sniff(firstByte);
     const isSecure = socket instanceof TLSSocket;
     if (protocol === "tls" && this.#tls && !isSecure) {
@@ -73,7 +74,7 @@ export class Entrance {
       this.#destinations.accept(new SocketLink(socket));
     } else if (isSecure || this.#pass(socket)) {
       (this.#web ??= this.#destinations.loadWeb()).then(
-        (web) => web.handle(socket),
+        (web) => web.handle(socket as Socket),
         (error: unknown) => {
           socket.destroy();
           this.#destinations.warning("HTTP is not available", error);
@@ -82,7 +83,7 @@ export class Entrance {
     }
   }
 
-  #pass(socket: Socket): boolean {
+  #pass(socket: Duplex): boolean {
     // Twice the limit, so that a peer over TLS gets far enough to be told that the manager is full.
     if (this.#passed.size >= 2 * this.#maxConnections) {
       socket.destroy();
@@ -93,7 +94,7 @@ export class Entrance {
   }
 }
 
-function refuse(socket: Socket, lastWord: Uint8Array): void {
+function refuse(socket: Duplex, lastWord: Uint8Array): void {
   const link = new SocketLink(socket);
   link.send(lastWord);
   link.close();

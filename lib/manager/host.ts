@@ -1,4 +1,5 @@
-import { type Socket, connect } from "node:net";
+import { connect } from "node:net";
+import type { Duplex } from "node:stream";
 import { systemClock } from "../base/clock.js";
 import { ignore } from "../base/deferred.js";
 import { SlotyardError, messageOf } from "../base/errors.js";
@@ -85,7 +86,7 @@ export class Host {
   }
 
   /** Takes a socket of which nothing is known, or one whose preamble the door has read. */
-  handle(socket: Socket, partition?: number): void {
+  handle(socket: Duplex, partition?: number): void {
     if (this.#isClosing) socket.on("error", ignore).destroy();
     else if (partition === undefined) this.#entrance.handle(socket);
     else this.#connected.add(new Session(this, new SocketLink(socket), partition));

@@ -1,4 +1,4 @@
-import { Socket } from "node:net";
+import { Duplex } from "node:stream";
 import { wrongType } from "../base/check.js";
 import { ignore } from "../base/deferred.js";
 import { Emitter } from "../base/emitter.js";
@@ -83,11 +83,12 @@ export class Manager extends Emitter<ManagerEvents> implements AsyncDisposable {
   }
 
   /**
-   * Takes a connection from a server of your own. With several processes it is handed over if it is
+   * Takes a socket, or any duplex stream, from a server of your own. With several processes it is handed over if it is
    * unread (`pauseOnConnect: true`), and otherwise relayed, which is slower.
    */
-  handle(socket: Socket): void {
-    if (!(socket instanceof Socket)) throw wrongType("socket", "a net.Socket", socket);
+  handle(socket: Duplex): void {
+    if (!(socket instanceof Duplex))
+      throw wrongType("socket", "a net.Socket or another Duplex stream", socket);
     if (this.#closing) socket.on("error", ignore).destroy();
     else if (this.#service) this.#service.handle(socket);
     else throw notStarted();

@@ -1,4 +1,4 @@
-import type { Socket } from "node:net";
+import type { Duplex } from "node:stream";
 import { hostname } from "node:os";
 import { ignore } from "../base/deferred.js";
 import { randomId } from "../base/random.js";
@@ -21,7 +21,7 @@ export class Service {
   #claim: StoreClaim | undefined;
   #inside: Host | Door | undefined;
   /** Sockets that came while it was starting. Unset once it has. */
-  #early: Socket[] | undefined = [];
+  #early: Duplex[] | undefined = [];
 
   constructor(settings: Settings) {
     this.#settings = settings;
@@ -50,7 +50,7 @@ export class Service {
     for (const socket of early) if (!socket.destroyed) this.handle(socket);
   }
 
-  handle(socket: Socket): void {
+  handle(socket: Duplex): void {
     if (!this.#early) return this.#inside?.handle(socket);
     socket.on("error", ignore);
     if (this.#early.length < this.#settings.maxConnections) this.#early.push(socket);

@@ -1,16 +1,17 @@
-import type { Socket } from "node:net";
+import { Socket } from "node:net";
+import type { Duplex } from "node:stream";
 import { LINGER, type Link, type LinkListener } from "./link.js";
 
-/** A link over a TCP, TLS or Unix socket. */
+/** A link over a TCP, TLS or Unix socket, or any other stream of bytes. */
 export class SocketLink implements Link {
-  readonly #socket: Socket;
+  readonly #socket: Duplex;
   #listener: LinkListener | undefined;
   #linger: NodeJS.Timeout | undefined;
 
-  constructor(socket: Socket) {
+  constructor(socket: Duplex) {
     this.#socket = socket;
     let failure: Error | undefined;
-    socket.setNoDelay(true);
+    if (socket instanceof Socket) socket.setNoDelay(true);
     socket.on("error", (error) => (failure ??= error));
     socket.on("data", (bytes: Buffer) => this.#listener?.received(bytes));
     socket.on("drain", () => this.#listener?.drained?.());
