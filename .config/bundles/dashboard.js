@@ -1,0 +1,22 @@
+// The dashboard's page, with Preact and uPlot inside it, and so their licences too.
+import { readFileSync } from "node:fs";
+
+function notice(name) {
+  const licence = new URL(`../../node_modules/${name}/LICENSE`, import.meta.url);
+  return `/*! Includes ${name}.\n\n${readFileSync(licence, "utf8").trim()}\n*/`;
+}
+
+export default {
+  entryPoints: [
+    { in: "lib/web/dashboard/main.tsx", out: "dashboard" },
+    { in: "lib/web/dashboard/styles/index.css", out: "dashboard" },
+    { in: "lib/web/dashboard/index.html", out: "index" },
+    { in: "lib/web/dashboard/icon.svg", out: "icon" },
+  ],
+  loader: { ".html": "copy", ".svg": "copy" },
+  banner: { js: `${notice("preact")}\n${notice("uplot")}`, css: notice("uplot") },
+  platform: "browser",
+  format: "esm",
+  target: "es2022",
+  outdir: "dist/web/assets",
+};

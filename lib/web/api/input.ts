@@ -1,0 +1,74 @@
+// From the text of a request to the arguments of a client's call. The client checks their values.
+
+import { checkObject, checkOneOf } from "../../base/check.js";
+import { checkName } from "../../base/job-options.js";
+import type { Queue } from "../../client/queue.js";
+import type { StoredJob } from "../../client/stored-job.js";
+import { Refusal } from "../refusal.js";
+import type { Call } from "../router.js";
+
+/** The path of a queue, and of a job. */
+export const QUEUE = "/api/queues/:queue";
+export const JOB = `${QUEUE}/jobs/:id`;
+
+type Fields = Record<string, unknown>;
+
+/** The fields that may hold any text, "Infinity" too. */
+const VERBATIM = ["data", "id", "key"];
+const NESTED: Partial<Record<string, string[]>> = {
+  backoff: ["delay", "factor", "max", "jitter"],
+  rate: ["limit", "per"],
+};
+
+/**
+ * An object with only the `known` fields, so that a misspelt option, or data with no envelope, is
+ * refused and not dropped. "Infinity" becomes the number that is shown so.
+ */
+export function fieldsOf(name: string, value: unknown, known: readonly string[]): Fields {
+  const fields: Fields = {};
+  for (const [key, field] of Object.entries(checkObject(name, value as Fields))) {
+    checkOneOf(`each field of ${name}`, key, known);
+    const inner = NESTED[key];
+    if (inner && typeof field === "object" && field !== null) {
+      fields[key] = fieldsOf(key, field, inner);
+    } else {
+      const isInfinite = !VERBATIM.includes(key) && (field === "Infinity" || field === "-Infinity");
+      fields[key] = isInfinite ? Number(field) : field;
+    }
+  }
+  return fields;
+}
+
+/** The fields of the request's body. */
+export async function bodyOf(call: Call, known: readonly string[]): Promise<Fields> {
+  return fieldsOf("the body", await call.body(), known);
+}
+
+/** A query parameter as a number if it is written as one, and otherwise as it is, to be refused. */
+export function numberIn(text: string | undefined): unknown {
+  return text !== undefined && /^-?\d+(\.\d+)?$/.test(text) ? Number(text) : text;
+}
+
+/** The queue that the URL names. */
+export function queueOf({ client, params }: Call): Queue {
+  return client.queue(params.queue ?? "");
+}
+
+/** The id of the job that the URL names. */
+export function idOf({ params }: Call): string {
+  return checkName("id", params.id);
+}
+
+/** The job that the URL names. */
+export async function jobOf(call: Call): Promise<StoredJob> {
+  const queue = queueOf(call);
+  const job = await queue.get(idOf(call));
+  if (job) return job;
+  throw missing(queue, "job", idOf(call));
+}
+
+/** The refusal for a job or a lane that is not there. */
+export function missing(queue: Queue, kind: "job" | "lane", name: string): Refusal {
+  const message = `the queue ${JSON.stringify(queue.name)} has no ${kind} ${JSON.stringify(name)}`;
+  return new Refusal("ERR_NOT_FOUND", message);
+}

@@ -1,0 +1,92 @@
+// Looking at queues and workers, and steering queues and their lanes.
+
+import { checkName } from "../../base/job-options.js";
+import type { QueueLane } from "../../client/lane.js";
+import { empty, json } from "../reply.js";
+import type { Call, Route } from "../router.js";
+import { QUEUE, bodyOf, missing, queueOf } from "./input.js";
+
+const LANE = `${QUEUE}/lanes/:lane`;
+const LIMITS = ["concurrency", "rate", "interval"];
+const SETTINGS = [
+  ...LIMITS,
+  "maxWorkerLosses",
+  "maxWaiting",
+  "maxWaitingBytes",
+  "maxCompleted",
+  "maxCompletedAge",
+];
+
+export const queueRoutes: Route[] = [
+  {
+    method: "GET",
+    path: "/api/queues",
+    answer: async ({ client }) => json({ queues: await client.queues() }),
+  },
+  {
+    method: "GET",
+    path: "/api/workers",
+    query: ["queue"],
+    async answer({ client, params: { queue } }) {
+      const all = await client.workers();
+      return json({ workers: all.filter((worker) => worker.queue === (queue ?? worker.queue)) });
+    },
+  },
+  {
+    method: "GET",
+    path: QUEUE,
+    answer: async (call) => json(await queueOf(call).info()),
+  },
+  {
+    method: "PATCH",
+    path: QUEUE,
+    async answer(call) {
+      const queue = queueOf(call);
+      await queue.configure(await bodyOf(call, SETTINGS));
+      return json(await queue.info());
+    },
+  },
+  {
+    method: "GET",
+    path: `${QUEUE}/counts`,
+    answer: async (call) => json(await queueOf(call).counts()),
+  },
+  {
+    method: "POST",
+    path: `${QUEUE}/clear`,
+    async answer(call) {
+      return json({ removed: await queueOf(call).clear(await bodyOf(call, ["state"])) });
+    },
+  },
+  {
+    method: "PUT",
+    path: LANE,
+    async answer(call) {
+      await queueOf(call).lane(laneName(call), await bodyOf(call, LIMITS));
+      return empty(204);
+    },
+  },
+  ...(["pause", "resume"] as const).flatMap((action) =>
+    Object.entries({ [QUEUE]: queueOf, [LANE]: laneOf }).map(([path, find]): Route => ({
+      method: "POST",
+      path: `${path}/${action}`,
+      async answer(call) {
+        await (await find(call))[action]();
+        return empty(204);
+      },
+    })),
+  ),
+];
+
+function laneName({ params }: Call): string {
+  return checkName("a lane's name", params.lane);
+}
+
+/** `queue.lane()` alone would make a lane out of a misspelt name. */
+async function laneOf(call: Call): Promise<QueueLane> {
+  const queue = queueOf(call);
+  const name = laneName(call);
+  const { lanes } = await queue.info();
+  if (lanes.some((lane) => lane.name === name)) return queue.lane(name);
+  throw missing(queue, "lane", name);
+}

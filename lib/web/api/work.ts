@@ -1,0 +1,149 @@
+// Asking for work to be done, and waiting for what comes of it.
+
+import { unwatchSignal, watchSignal } from "../../base/abort.js";
+import { checkDuration, outOfRange, wrongType } from "../../base/check.js";
+import { systemClock } from "../../base/clock.js";
+import { type ErrorCode, hasCode, messageOf } from "../../base/errors.js";
+import { type AddOptions, checkJobOptions } from "../../base/job-options.js";
+import type { Queue } from "../../client/queue.js";
+import { encodePayload } from "../../protocol/payload/index.js";
+import { Refusal } from "../refusal.js";
+import { type Reply, json } from "../reply.js";
+import type { Call, Route } from "../router.js";
+import { JOB, QUEUE, bodyOf, fieldsOf, jobOf, numberIn, queueOf } from "./input.js";
+import { showJob } from "./jobs.js";
+
+const OF_ITEM = ["data", "id", "key", "priority"];
+const OF_RUN = [
+  ...OF_ITEM,
+  "lanes",
+  "delay",
+  "timeout",
+  "waitTimeout",
+  "runTimeout",
+  "stallTimeout",
+  "retries",
+  "backoff",
+];
+const OF_ADD = [...OF_RUN, "removeOnComplete", "jobs"];
+
+/** Bounds what one body of tiny jobs can make the manager build in one go. */
+const MAX_BATCH = 100_000;
+
+/** With these a call has failed, and says nothing of how its job went. */
+const CALL_FAILURES: ErrorCode[] = [
+  "ERR_CLOSED",
+  "ERR_FULL",
+  "ERR_STORE",
+  "ERR_TOO_LARGE",
+  "ERR_UNREACHABLE",
+];
+
+export const workRoutes: Route[] = [
+  { method: "POST", path: `${QUEUE}/jobs`, answer: add },
+  { method: "POST", path: `${QUEUE}/run`, answer: run },
+  { method: "GET", path: `${JOB}/result`, query: ["timeout"], answer: result },
+];
+
+async function add(call: Call): Promise<Reply> {
+  const queue = queueOf(call);
+  const { data, jobs, ...given } = await bodyOf(call, OF_ADD);
+  const options = checkJobOptions(given);
+  if (jobs === undefined) return json(showJob(await queue.add(data, options)), 201);
+  if (data !== undefined) throw new TypeError("give either data or jobs, not both");
+  return json({ jobs: (await addAll(queue, jobs, options)).map(showJob) }, 201);
+}
+
+function addAll(queue: Queue, jobs: unknown, shared: AddOptions) {
+  if (!Array.isArray(jobs)) throw wrongType("jobs", "an array", jobs);
+  if (jobs.length > MAX_BATCH) {
+    throw new Refusal("ERR_TOO_LARGE", `a request may add ${MAX_BATCH} jobs; got ${jobs.length}`);
+  }
+  if (shared.id !== undefined)
+    throw new TypeError("one id cannot name several jobs; give each its own");
+  const items = jobs.map((job, index) => {
+    const { data, ...own } = fieldsOf(`jobs[${index}]`, job, OF_ITEM);
+    try {
+      return { data, ...checkJobOptions(own) };
+    } catch (cause) {
+      throw new TypeError(`jobs[${index}]: ${messageOf(cause)}`, { cause });
+    }
+  });
+  return queue.addAll(
+    items.map(({ data }) => data),
+    {
+      ...shared,
+      id: (_data, index) => items[index].id,
+      key: (_data, index) => items[index].key ?? shared.key,
+      priority: (_data, index) => items[index].priority ?? shared.priority,
+    },
+  );
+}
+
+async function run(call: Call): Promise<Reply> {
+  const queue = queueOf(call);
+  const { data, ...given } = await bodyOf(call, OF_RUN);
+  // A handler may throw a TypeError or a RangeError too, so the caller's mistakes are found first.
+  const options = checkJobOptions(given);
+  encodePayload(data);
+  if (options.lanes?.length) await checkLanesExist(queue, options.lanes);
+  try {
+    return completed(await queue.run(data, { ...options, signal: call.signal }));
+  } catch (error) {
+    throw failed(error, CALL_FAILURES);
+  }
+}
+
+async function checkLanesExist(queue: Queue, lanes: readonly string[]): Promise<void> {
+  const known = new Set((await queue.info()).lanes.map(({ name }) => name));
+  const unknown = lanes.find((name) => !known.has(name));
+  if (unknown !== undefined) throw outOfRange("each of lanes", "a lane of this queue", unknown);
+}
+
+async function result(call: Call): Promise<Reply> {
+  const timeout = checkDuration("timeout", numberIn(call.params.timeout) ?? Infinity);
+  for (let limit = timeout; ; limit = 0) {
+    const job = await jobOf(call);
+    const hasEnded = job.state === "completed" || job.state === "failed";
+    if (!hasEnded && limit === 0) return json(showJob(job), 202);
+    try {
+      return completed(
+        await within(hasEnded ? Infinity : limit, call.signal, (signal) => job.result({ signal })),
+      );
+    } catch (error) {
+      if (error !== TIME_IS_UP) throw failed(error, [...CALL_FAILURES, "ERR_NOT_FOUND"]);
+    }
+  }
+}
+
+const TIME_IS_UP = Symbol();
+
+/** Calls `wait` with a signal that aborts with `outer`, or after `ms` with {@link TIME_IS_UP}. */
+async function within<T>(
+  ms: number,
+  outer: AbortSignal,
+  wait: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  outer.throwIfAborted();
+  // Not AbortSignal.any, which on Node 20 leaves an entry on `outer` for each request.
+  const controller = new AbortController();
+  const watcher = { aborted: (reason: unknown) => controller.abort(reason) };
+  const timer = systemClock.after(ms, () => controller.abort(TIME_IS_UP));
+  watchSignal(outer, watcher);
+  try {
+    return await wait(controller.signal);
+  } finally {
+    timer.cancel();
+    unwatchSignal(outer, watcher);
+  }
+}
+
+function completed(value: unknown): Reply {
+  return json({ result: value ?? null });
+}
+
+function failed(cause: unknown, ofCall: readonly ErrorCode[]): unknown {
+  if (cause instanceof Refusal || ofCall.some((code) => hasCode(cause, code))) return cause;
+  const message = `the job failed: ${messageOf(cause)}`;
+  return new Refusal("ERR_JOB_FAILED", message, { fields: { cause: cause ?? null } });
+}

@@ -1,0 +1,57 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import { describe } from "../base/check.js";
+import { parseExactJson } from "../base/exact-json.js";
+import { Refusal } from "./refusal.js";
+
+const utf8 = new TextDecoder("utf-8", { fatal: true });
+
+/**
+ * A request's body as JSON, whatever its Content-Type says, so that a bare `curl -d` works. An empty
+ * body is an empty object.
+ */
+export async function readJson(
+  request: IncomingMessage,
+  response: ServerResponse,
+  maxBytes: number,
+): Promise<unknown> {
+  const { "content-length": length, "content-encoding": encoding, expect } = request.headers;
+  if (encoding !== undefined && encoding !== "identity") {
+    throw new Refusal("ERR_ENCODING", `the body must not be compressed; got ${describe(encoding)}`);
+  }
+  if (Number(length) > maxBytes) throw tooLarge(maxBytes);
+  // Only now, so that a caller who asks first is refused before it uploads anything.
+  if (expect !== undefined) response.writeContinue();
+
+  const bytes = await readBytes(request, maxBytes);
+  if (bytes.length === 0) return {};
+  try {
+    return parseExactJson(utf8.decode(bytes));
+  } catch (error) {
+    if (error instanceof TypeError) throw new TypeError("the body is not UTF-8", { cause: error });
+    if (!(error instanceof SyntaxError)) throw error;
+    throw new TypeError(`the body is not JSON: ${error.message}`, { cause: error });
+  }
+}
+
+// Not `for await`, which would destroy the socket on the way out, before the refusal is sent.
+function readBytes(request: IncomingMessage, maxBytes: number): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    let size = 0;
+    const take = (chunk: Buffer) => {
+      if ((size += chunk.length) <= maxBytes) return void chunks.push(chunk);
+      chunks.length = 0;
+      request.off("data", take);
+      reject(tooLarge(maxBytes));
+    };
+    request
+      .on("data", take)
+      .once("end", () => resolve(Buffer.concat(chunks.splice(0))))
+      .once("error", () => reject(new Refusal("ERR_BAD_REQUEST", "the body was cut off")));
+  });
+}
+
+function tooLarge(maxBytes: number): Refusal {
+  const message = `the body is over ${maxBytes} bytes; see the manager's maxPayloadBytes`;
+  return new Refusal("ERR_TOO_LARGE", message);
+}

@@ -1,0 +1,114 @@
+// Buttons that change something, and how their failures are shown.
+
+import type { ComponentChildren } from "preact";
+import { useEffect, useId, useRef, useState } from "preact/hooks";
+import { messageOf } from "../../../base/errors.js";
+import type { QueueInfo } from "../../../base/job-info.js";
+import { type Job, jobUrl, queueUrl, send } from "../api.js";
+import { refresh } from "../poll.js";
+
+const outcomes = new EventTarget();
+
+/** Resolves with whether it worked. If not, {@link Failures} says why. */
+async function act(method: string, url: string): Promise<boolean> {
+  const error = await send(method, url).then(
+    () => undefined,
+    (reason: unknown) => reason,
+  );
+  outcomes.dispatchEvent(new CustomEvent("outcome", { detail: error }));
+  refresh();
+  return error === undefined;
+}
+
+export function Problem(props: { error: unknown; lead: string; children?: ComponentChildren }) {
+  if (!props.error) return null;
+  return (
+    <div class="problem" role="alert">
+      <p>
+        <strong>{props.lead}:</strong> {messageOf(props.error)}
+      </p>
+      {props.children}
+    </div>
+  );
+}
+
+/** Why the latest action failed, if it did. */
+export function Failures() {
+  const [error, setError] = useState<unknown>(undefined);
+  useEffect(() => {
+    const heard = (event: Event) => setError((event as CustomEvent).detail);
+    outcomes.addEventListener("outcome", heard);
+    return () => outcomes.removeEventListener("outcome", heard);
+  }, []);
+  return (
+    <div class="toast">
+      <Problem error={error} lead="That did not work">
+        <button onClick={() => setError(undefined)}>Dismiss</button>
+      </Problem>
+    </div>
+  );
+}
+
+export function PauseButton({ queue: { name, paused } }: { queue: QueueInfo }) {
+  const label = paused ? "Resume" : "Pause";
+  const url = queueUrl(name, paused ? "/resume" : "/pause");
+  return (
+    <button aria-label={`${label} ${name}`} onClick={() => void act("POST", url)}>
+      {label}
+    </button>
+  );
+}
+
+interface JobActionsProps {
+  job: Job;
+  /** Called once an action has worked. Its button is then about to go. */
+  onDone: (action: "retry" | "remove") => void;
+}
+
+export function JobActions({ job, onDone }: JobActionsProps) {
+  const [isAsking, setAsking] = useState(false);
+  const retry = async () => (await act("POST", jobUrl(job, "/retry"))) && onDone("retry");
+  const remove = async () => (await act("DELETE", jobUrl(job))) && onDone("remove");
+  const answered = (isSure: boolean) => {
+    setAsking(false);
+    if (isSure) void remove();
+  };
+  return (
+    <div class="actions">
+      {job.state === "failed" && (
+        <button key="retry" aria-label={`Retry ${job.id}`} onClick={() => void retry()}>
+          Retry
+        </button>
+      )}
+      <button key="remove" aria-label={`Remove ${job.id}`} onClick={() => setAsking(true)}>
+        Remove
+      </button>
+      {isAsking && <ConfirmRemoval id={job.id} onAnswer={answered} />}
+    </div>
+  );
+}
+
+function ConfirmRemoval({ id, onAnswer }: { id: string; onAnswer: (isSure: boolean) => void }) {
+  const dialog = useRef<HTMLDialogElement>(null);
+  const title = useId();
+  useEffect(() => dialog.current?.showModal(), []);
+  const close = (answer: string) => () => dialog.current?.close(answer);
+  return (
+    <dialog
+      ref={dialog}
+      aria-labelledby={title}
+      onClose={(event) => onAnswer(event.currentTarget.returnValue === "remove")}
+    >
+      <h2 id={title}>Remove this job?</h2>
+      <p>
+        <code>{id}</code> and its data will be deleted for good.
+      </p>
+      <div class="actions">
+        <button onClick={close("keep")}>Keep it</button>
+        <button class="danger" onClick={close("remove")}>
+          Remove it
+        </button>
+      </div>
+    </dialog>
+  );
+}

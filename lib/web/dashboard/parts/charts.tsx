@@ -1,0 +1,140 @@
+import { useEffect, useRef, useState } from "preact/hooks";
+import uPlot from "uplot";
+import { duration, rate } from "../format.js";
+import type { Series } from "../history.js";
+import { Card } from "./basics.js";
+
+const HEIGHT = 168;
+/** The time axis shows at least this many seconds. */
+const LEAST_SPAN = 30;
+const darkMode = matchMedia("(prefers-color-scheme: dark)");
+
+/** Throughput and latency, side by side. */
+export function Charts({ series }: { series: Series }) {
+  const { times, completed, failed, wait, run } = series;
+  const throughput = [
+    { label: "Completed", tone: "completed", values: completed },
+    { label: "Failed", tone: "failed", values: failed },
+  ];
+  const latency = [
+    { label: "Wait", tone: "waiting", values: wait },
+    { label: "Run", tone: "running", values: run },
+  ];
+  return (
+    <div class="charts">
+      <Chart title="Throughput" times={times} lines={throughput} format={rate} />
+      <Chart title="Mean latency" times={times} lines={latency} format={duration} />
+    </div>
+  );
+}
+
+interface ChartProps {
+  title: string;
+  times: number[];
+  lines: { label: string; tone: string; values: (number | null)[] }[];
+  format: (value: number) => string;
+}
+
+/** Its legend is text: the values under the pointer, or else the latest. */
+function Chart(props: ChartProps) {
+  const { title, times, lines, format } = props;
+  const frame = useRef<HTMLDivElement>(null);
+  const plot = useRef<uPlot | undefined>(undefined);
+  const [pointed, setPointed] = useState<number | undefined>(undefined);
+
+  useEffect(() => {
+    const element = frame.current as HTMLDivElement;
+    const chart = (plot.current = new uPlot(
+      optionsOf(props, element, setPointed),
+      [[], [], []],
+      element,
+    ));
+    const resizing = new ResizeObserver(() =>
+      chart.setSize({ width: element.clientWidth, height: HEIGHT }),
+    );
+    const repaint = () => chart.redraw();
+    resizing.observe(element);
+    darkMode.addEventListener("change", repaint);
+    return () => {
+      resizing.disconnect();
+      darkMode.removeEventListener("change", repaint);
+      chart.destroy();
+    };
+  }, []);
+  useEffect(() => plot.current?.setData([times, ...lines.map(({ values }) => values)]), [times]);
+
+  const legend = lines.map(({ label, tone, values }) => {
+    const value = values.at(pointed ?? -1) ?? undefined;
+    return (
+      <span key={label} class={`key ${tone}`}>
+        {label} <b>{value === undefined ? "–" : format(value)}</b>
+      </span>
+    );
+  });
+  return (
+    <Card title={title} tools={legend}>
+      <div class="plot" ref={frame} aria-hidden="true" />
+    </Card>
+  );
+}
+
+function optionsOf(
+  { lines, format }: ChartProps,
+  element: HTMLElement,
+  onPoint: (index: number | undefined) => void,
+): uPlot.Options {
+  // Functions, so that each painting takes the colours of the theme of that moment.
+  const colour =
+    (name: string, alpha = "") =>
+    () =>
+      getComputedStyle(element).getPropertyValue(`--${name}`).trim() + alpha;
+  const axis = {
+    stroke: colour("muted"),
+    font: "11px system-ui, sans-serif",
+    ticks: { show: false },
+  };
+  const clock = (seconds: number) =>
+    new Date(seconds * 1000).toLocaleTimeString([], { hourCycle: "h23" });
+  return {
+    width: element.clientWidth,
+    height: HEIGHT,
+    padding: [10, 26, 0, 0],
+    legend: { show: false },
+    cursor: { y: false, drag: { x: false, y: false } },
+    hooks: { setCursor: [({ cursor }) => onPoint(cursor.idx ?? undefined)] },
+    scales: {
+      x: {
+        range({ data: [times] }) {
+          const last = times.length > 0 ? times[times.length - 1] : Date.now() / 1000;
+          return [Math.min(times.length > 0 ? times[0] : last, last - LEAST_SPAN), last];
+        },
+      },
+      y: { range: (_chart, _least, most) => [0, most > 0 ? most * 1.15 : 1] },
+    },
+    axes: [
+      {
+        ...axis,
+        size: 28,
+        space: 90,
+        grid: { show: false },
+        values: (_chart, ticks) => ticks.map(clock),
+      },
+      {
+        ...axis,
+        size: 62,
+        space: 32,
+        grid: { stroke: colour("line"), width: 1 },
+        values: (_chart, ticks) => ticks.map(format),
+      },
+    ],
+    series: [
+      {},
+      ...lines.map(({ tone }) => ({
+        stroke: colour(tone),
+        fill: colour(tone, "1a"),
+        width: 2,
+        points: { show: false },
+      })),
+    ],
+  };
+}

@@ -1,0 +1,86 @@
+import type { ComponentChildren } from "preact";
+import { useState } from "preact/hooks";
+
+export interface Column<Row> {
+  title: string;
+  /** The class of its cells. */
+  kind?: "name" | "number" | "text" | "controls";
+  cell: (row: Row) => ComponentChildren;
+}
+
+interface TableProps<Row> {
+  columns: readonly Column<Row>[];
+  rows: readonly Row[];
+  keyOf: (row: Row) => string;
+  /** What is shown when there are no rows. */
+  children: ComponentChildren;
+}
+
+/** On a narrow screen each row becomes a block, and each cell shows its column's title. */
+export function Table<Row>({ columns, rows, keyOf, children }: TableProps<Row>) {
+  if (rows.length === 0) return <div class="empty">{children}</div>;
+  return (
+    <table>
+      <thead>
+        <tr>
+          {columns.map(({ title, kind }) => (
+            <th key={title} scope="col" class={kind}>
+              <span>{title}</span>
+            </th>
+          ))}
+        </tr>
+      </thead>
+      <tbody>
+        {rows.map((row) => (
+          <tr key={keyOf(row)}>
+            {columns.map(({ title, kind, cell }) => (
+              <td key={title} class={kind} data-title={title}>
+                {cell(row)}
+              </td>
+            ))}
+          </tr>
+        ))}
+      </tbody>
+    </table>
+  );
+}
+
+/** How many rows a page has. */
+export const PAGE_SIZE = 25;
+
+/** A {@link Table} that shows its rows a page at a time. */
+export function PagedTable<Row>({ rows, ...table }: TableProps<Row>) {
+  const [wanted, setPage] = useState(0);
+  const last = Math.max(0, Math.ceil(rows.length / PAGE_SIZE) - 1);
+  const page = Math.min(wanted, last);
+  return (
+    <>
+      <Table {...table} rows={rows.slice(page * PAGE_SIZE, (page + 1) * PAGE_SIZE)} />
+      <Pager page={page} hasNext={page < last} onTurn={(by) => setPage(page + by)} />
+    </>
+  );
+}
+
+interface PagerProps {
+  /** From 0. */
+  page: number;
+  hasNext: boolean;
+  onTurn: (by: -1 | 1) => void;
+}
+
+export function Pager({ page, hasNext, onTurn }: PagerProps) {
+  if (page === 0 && !hasNext) return null;
+  // Not `disabled`, which would drop the keyboard's focus at either end.
+  const button = (label: string, by: -1 | 1, isOn: boolean) => (
+    <button aria-disabled={!isOn} onClick={() => isOn && onTurn(by)}>
+      {label}
+    </button>
+  );
+  return (
+    <footer class="pager">
+      <span>Page {page + 1}</span>
+      {button("Previous", -1, page > 0)}
+      {button("Next", 1, hasNext)}
+    </footer>
+  );
+}

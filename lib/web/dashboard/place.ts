@@ -1,0 +1,41 @@
+// Where the user is, kept in the URL's fragment, so that links, reloads and the back button work.
+
+import { useEffect, useState } from "preact/hooks";
+import { JOB_STATES, type JobState } from "../../base/job-info.js";
+import { queryString } from "./api.js";
+
+export interface Place {
+  view?: "workers" | undefined;
+  queue?: string | undefined;
+  job?: string | undefined;
+  state?: JobState | undefined;
+  order?: "oldest" | "newest" | undefined;
+  /** The cursor of each page of jobs after the first, up to the one on show. */
+  pages?: string[] | undefined;
+}
+
+export function linkTo({ pages, ...rest }: Place): string {
+  return `#${queryString({ ...rest, pages: pages?.join("-") || undefined })}`;
+}
+
+export function usePlace(): Place {
+  const [hash, setHash] = useState(location.hash);
+  useEffect(() => {
+    const moved = () => setHash(location.hash);
+    addEventListener("hashchange", moved);
+    moved();
+    return () => removeEventListener("hashchange", moved);
+  }, []);
+
+  const params = new URLSearchParams(hash.slice(1));
+  const oneOf = <T>(name: string, all: readonly T[]) =>
+    all.find((each) => each === params.get(name));
+  return {
+    view: oneOf("view", ["workers"] as const),
+    queue: params.get("queue") || undefined,
+    job: params.get("job") || undefined,
+    state: oneOf("state", JOB_STATES),
+    order: oneOf("order", ["oldest", "newest"] as const),
+    pages: params.get("pages")?.split("-"),
+  };
+}

@@ -1,0 +1,106 @@
+import { useState } from "preact/hooks";
+import { JOB_STATES, type JobState, type QueueInfo } from "../../../base/job-info.js";
+import { capitalized, count, rate } from "../format.js";
+import type { History } from "../history.js";
+import { PauseButton } from "../parts/actions.js";
+import { Badge, Card, Heading, Slots } from "../parts/basics.js";
+import { Charts } from "../parts/charts.js";
+import { type Column, PagedTable } from "../parts/table.js";
+import { linkTo } from "../place.js";
+
+/** Every queue, and their sums. */
+export function Overview({ queues, history }: { queues: QueueInfo[]; history: History }) {
+  const [filter, setFilter] = useState("");
+  const matching = queues.filter(({ name }) => name.toLowerCase().includes(filter.toLowerCase()));
+  const total = (of: (queue: QueueInfo) => number | string) =>
+    count(queues.reduce((sum, queue) => sum + Number(of(queue)), 0));
+  const search = (
+    <input
+      type="search"
+      aria-label="Filter queues"
+      placeholder="Filter"
+      value={filter}
+      onInput={(event) => setFilter(event.currentTarget.value)}
+    />
+  );
+  return (
+    <>
+      <Heading title="Queues" />
+      <dl class="tiles">
+        {JOB_STATES.map((state) => (
+          <div key={state} class="card">
+            <dt class={`key ${state}`}>{capitalized(state)}</dt>
+            <dd>{total(({ counts }) => counts[state])}</dd>
+          </div>
+        ))}
+        <div class="card">
+          <dt>Busy slots</dt>
+          <dd>
+            {total(({ busySlots }) => busySlots)} <small>/ {total(({ slots }) => slots)}</small>
+          </dd>
+        </div>
+      </dl>
+      <Charts series={history.series()} />
+      <Card title="All queues" tools={search}>
+        <PagedTable
+          key={filter}
+          columns={columnsOf(history)}
+          rows={matching}
+          keyOf={({ name }) => name}
+        >
+          {queues.length > 0 ? "No queue's name has that in it." : <FirstSteps />}
+        </PagedTable>
+      </Card>
+    </>
+  );
+}
+
+function FirstSteps() {
+  return (
+    <>
+      <p>No queues yet. One appears with its first job or worker:</p>
+      <code>{`npx slotyard add greetings '{"name":"world"}'`}</code>
+    </>
+  );
+}
+
+function columnsOf(history: History): Column<QueueInfo>[] {
+  return [
+    { title: "Queue", kind: "name", cell: (queue) => <Name queue={queue} /> },
+    ...JOB_STATES.map((state): Column<QueueInfo> => ({
+      title: capitalized(state),
+      kind: "number",
+      cell: (queue) => <Count queue={queue} state={state} />,
+    })),
+    {
+      title: "Throughput",
+      kind: "number",
+      cell({ name }) {
+        const perSecond = history.throughput(name);
+        return perSecond ? rate(perSecond) : <span class="none">–</span>;
+      },
+    },
+    { title: "Slots", cell: ({ busySlots, slots }) => <Slots busy={busySlots} all={slots} /> },
+    { title: "Actions", kind: "controls", cell: (queue) => <PauseButton queue={queue} /> },
+  ];
+}
+
+function Name({ queue: { name, paused, workers, counts } }: { queue: QueueInfo }) {
+  return (
+    <>
+      <a href={linkTo({ queue: name })}>{name}</a>
+      {paused && <Badge tone="waiting">paused</Badge>}
+      {!paused && workers === 0 && counts.waiting > 0 && <Badge tone="failed">no workers</Badge>}
+    </>
+  );
+}
+
+/** A short cut for the pointer. The keyboard has the queue's own link, and is spared five stops. */
+function Count({ queue: { name, counts }, state }: { queue: QueueInfo; state: JobState }) {
+  if (counts[state] === 0) return <span class="none">0</span>;
+  return (
+    <a class={`count ${state}`} href={linkTo({ queue: name, state })} tabIndex={-1}>
+      {count(counts[state])}
+    </a>
+  );
+}

@@ -1,0 +1,31 @@
+import type { QueueInfo } from "../../../base/job-info.js";
+import type { History } from "../history.js";
+import { PauseButton } from "../parts/actions.js";
+import { Badge, Heading } from "../parts/basics.js";
+import { Charts } from "../parts/charts.js";
+import { JobList } from "../parts/job-list.js";
+import type { Place } from "../place.js";
+import { Workers } from "./workers.js";
+
+interface QueueViewProps {
+  name: string;
+  /** Unset for a queue that has no jobs, workers or settings. */
+  info: QueueInfo | undefined;
+  place: Place;
+  history: History;
+}
+
+/** One queue: its charts, its jobs and its workers. */
+export function QueueView({ name, info, place, history }: QueueViewProps) {
+  const badge = info?.paused && <Badge tone="waiting">paused</Badge>;
+  return (
+    <>
+      <Heading title={name} trail={[["Queues", "#"]]} badge={badge}>
+        {info && <PauseButton queue={info} />}
+      </Heading>
+      <Charts series={history.series(name)} />
+      <JobList queue={name} counts={info?.counts} place={place} />
+      <Workers queue={name} />
+    </>
+  );
+}

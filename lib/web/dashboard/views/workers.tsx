@@ -1,0 +1,62 @@
+import type { WorkerInfo } from "../../../base/job-info.js";
+import { queryString } from "../api.js";
+import { Problem } from "../parts/actions.js";
+import { Badge, Card, Heading, Slots } from "../parts/basics.js";
+import { type Column, PagedTable } from "../parts/table.js";
+import { linkTo } from "../place.js";
+import { usePoll } from "../poll.js";
+
+const COLUMNS: Column<WorkerInfo>[] = [
+  {
+    title: "Worker",
+    kind: "name",
+    cell: ({ name, closing }) => (
+      <>
+        <span>{name}</span>
+        {closing && <Badge tone="waiting">closing</Badge>}
+      </>
+    ),
+  },
+  { title: "Queue", kind: "text", cell: ({ queue }) => <a href={linkTo({ queue })}>{queue}</a> },
+  { title: "Id", kind: "text", cell: ({ id }) => <code>{id}</code> },
+  { title: "Reserved", cell: reserveOf },
+  {
+    title: "Slots",
+    cell: ({ running, concurrency }) => <Slots busy={running} all={concurrency} />,
+  },
+];
+
+/** Every worker. */
+export function WorkersView() {
+  return (
+    <>
+      <Heading title="Workers" />
+      <Workers />
+    </>
+  );
+}
+
+/** The workers of one queue, or of all. */
+export function Workers({ queue }: { queue?: string }) {
+  const { value, error } = usePoll<{ workers: WorkerInfo[] }>(
+    `api/workers?${queryString({ queue })}`,
+  );
+  const columns = COLUMNS.filter(({ title }) => queue === undefined || title !== "Queue");
+  return (
+    <Card title="Connected workers">
+      <Problem error={error} lead="The workers could not be listed" />
+      {value && (
+        <PagedTable columns={columns} rows={value.workers} keyOf={({ id }) => id}>
+          No worker is connected.
+        </PagedTable>
+      )}
+    </Card>
+  );
+}
+
+function reserveOf({ reserve }: WorkerInfo) {
+  const ranges = Object.entries(reserve).map(
+    ([priority, slots]) => `${slots} for priority ≥ ${priority}`,
+  );
+  return ranges.join(", ") || <span class="none">–</span>;
+}
