@@ -59,7 +59,7 @@ export const contenders = {
     return () => new TinyQueue([], largestFirst);
   },
   async mnemonist() {
-    const { default: Heap } = await import("mnemonist/heap.js");
+    const { Heap } = await import("mnemonist");
     return () => new Heap(largestFirst);
   },
 };
