@@ -51,7 +51,8 @@ export default function (setUp) {
   it("gives the result of a job that ended before anyone asked", async () => {
     const { queue } = await withEveryState();
     expect(await (await queue.get("completed")).result()).toBe("result");
-    await expect((await queue.get("failed")).result()).rejects.toThrow("broken");
+    await expect(queue.result("failed")).rejects.toThrow("broken");
+    await expect(queue.result("unknown")).rejects.toMatchObject({ code: "ERR_NOT_FOUND" });
   });
 
   it("returns the job that has an id already, in any state, and changes nothing", async () => {

@@ -1,0 +1,221 @@
+import { execFileSync } from "node:child_process";
+import { randomBytes } from "node:crypto";
+import { statSync } from "node:fs";
+import { text } from "node:stream/consumers";
+import { describe, expect, it, onTestFinished } from "vitest";
+import { MemoryStore } from "../../dist/store/memory.js";
+import { Inbox, counts, failure, forkManager, openClient, range } from "../support/jobs.js";
+import { recordEvents, startManager, startManualWorker } from "../support/jobs.js";
+import { startWorker, until } from "../support/jobs.js";
+import { describeWith } from "../support/programs.js";
+import { temporaryFolder } from "../support/resources.js";
+import { filesIn, streamFilesIn } from "./support.js";
+
+/** A store of records in memory. While `held` is an inbox, each write waits there to be settled. */
+class HeldStore extends MemoryStore {
+  volatile = false;
+  held;
+  writes = [];
+
+  async openPartition(index) {
+    const write = async (changes) => {
+      await new Promise((pass, fail) => (this.held ? this.held.push({ pass, fail }) : pass()));
+      this.writes.push(changes);
+    };
+    return Object.assign(await super.openPartition(index), { write });
+  }
+
+  /** Resolves with the next write, and lets those after it through. */
+  async holdNext() {
+    this.held = new Inbox();
+    const write = await this.held.next();
+    this.held = undefined;
+    onTestFinished(() => write.pass());
+    return write;
+  }
+}
+
+describe("a change that is not yet synced", () => {
+  async function setUp() {
+    const store = new HeldStore();
+    const manager = await startManager({ store });
+    const queue = openClient({ manager }).queue("jobs");
+    const events = await recordEvents(queue);
+    const types = () => events.all.map(({ type }) => type);
+    return { store, manager, queue, types };
+  }
+
+  /** Whether a promise has settled by the time that the manager has answered a later request. */
+  async function hasSettled(promise, queue) {
+    const later = queue.counts().then(() => false);
+    return Promise.race([
+      promise.then(
+        () => true,
+        () => true,
+      ),
+      later,
+    ]);
+  }
+
+  it("is not acknowledged, shown or started, if it is an add", async () => {
+    const { store, manager, queue, types } = await setUp();
+    const { started } = await startManualWorker("jobs", { manager });
+    const holding = store.holdNext();
+    const adds = [queue.add(0, { id: "a" })];
+    const write = await holding;
+    adds.push(queue.add(0, { id: "a" }));
+    expect(await hasSettled(Promise.race(adds), queue)).toBe(false);
+    expect([await queue.get("a"), (await queue.page()).jobs]).toEqual([undefined, []]);
+    expect([await queue.counts(), started.all, types()]).toEqual([counts(), [], ["workerJoined"]]);
+    write.pass();
+    await Promise.all([...adds, started.next()]);
+  });
+
+  it("is not shown if it is an outcome, though the worker's slot is free", async () => {
+    const { store, manager, queue, types } = await setUp();
+    const { started } = await startManualWorker("jobs", { manager });
+    const [job] = await queue.addAll(["first", "second"]);
+    const holding = store.holdNext();
+    (await started.next()).reject("broken");
+    const write = await holding;
+    expect((await started.next()).data).toBe("second");
+    const outcome = failure(job.result());
+    expect(await hasSettled(outcome, queue)).toBe(false);
+    expect(await queue.get(job.id)).toMatchObject({ state: "running", error: undefined });
+    expect(types()).not.toContain("failed");
+    write.pass();
+    expect(await outcome).toBe("broken");
+  });
+
+  it.each([
+    ["cancel", ({ waiting }) => waiting.cancel()],
+    ["remove", ({ waiting }) => waiting.remove()],
+    ["retry", ({ failed }) => failed.retry()],
+    ["setPriority", ({ waiting }) => waiting.setPriority(1)],
+    ["clear", ({ queue }) => queue.clear()],
+    ["pause", ({ queue }) => queue.pause()],
+    ["configure", ({ queue }) => queue.configure({ concurrency: 2 })],
+  ])("has no reply, no event and no effect on counts, if it is a %s", async (_, change) => {
+    const { store, queue, types } = await setUp();
+    const [waiting, failed] = await queue.addAll([1, 2]);
+    await failed.cancel();
+    const before = [await queue.counts(), types()];
+    const holding = store.holdNext();
+    const changing = change({ queue, waiting, failed });
+    const write = await holding;
+    expect(await hasSettled(changing, queue)).toBe(false);
+    expect([await queue.counts(), types()]).toEqual(before);
+    write.pass();
+    await changing;
+  });
+
+  it("shares one sync with all that came during the write before", async () => {
+    const { store, queue } = await setUp();
+    const holding = store.holdNext();
+    const first = queue.add();
+    const write = await holding;
+    const rest = range(500).map((n) => queue.add(n));
+    await queue.counts();
+    write.pass();
+    await Promise.all([first, ...rest]);
+    expect(store.writes).toHaveLength(2);
+  });
+
+  it("is written again after a failure if it is an outcome, which is not run twice", async () => {
+    const { store, manager, queue } = await setUp();
+    const { started } = await startManualWorker("jobs", { manager });
+    const job = await queue.add();
+    const holding = store.holdNext();
+    (await started.next()).resolve("done");
+    (await holding).fail(new Error("the disk is on fire"));
+    expect([await job.result(), started.all.length]).toEqual(["done", 1]);
+    expect(manager.warnings.all).toEqual([
+      expect.stringMatching(/cannot be written: .*on fire/),
+      expect.stringMatching(/works again/),
+    ]);
+  });
+
+  it("is synced and acknowledged before the manager has closed", async () => {
+    const { store, manager, queue } = await setUp();
+    const holding = store.holdNext();
+    const adding = queue.add();
+    const write = await holding;
+    const closed = manager.close();
+    await until(() => manager.pids.length === 0);
+    write.pass();
+    await closed;
+    expect(await adding).toMatchObject({ state: "waiting" });
+  });
+});
+
+describeWith(["prlimit"], "a full disk", () => {
+  it("refuses adds with their ids, loses nothing acknowledged, and works once there is room", async () => {
+    const store = temporaryFolder();
+    const manager = await forkManager({ store });
+    const limitFiles = (size) =>
+      execFileSync("prlimit", [`--pid=${manager.pid}`, `--fsize=${size}:`]);
+    const queue = openClient({ url: manager.url }).queue("jobs");
+    const acknowledged = [];
+    const add = async (id) => acknowledged.push((await queue.add(randomBytes(1000), { id })).id);
+
+    for (const n of range(10)) await add(`before ${n}`);
+    // The limit falls inside the next record, which is torn.
+    const [log] = filesIn(store).filter((file) => /records.\d+\.log$/.test(file));
+    limitFiles(statSync(log).size + 500);
+    expect(await failure(add("refused"))).toMatchObject({ code: "ERR_STORE", jobId: "refused" });
+    const stream = new Blob([Buffer.alloc(100_000)]);
+    expect(await failure(queue.add(stream))).toMatchObject({ code: "ERR_STORE" });
+    expect(await queue.get("refused")).toBeUndefined();
+    await startWorker("calls", () => "served", { url: manager.url });
+    expect(await openClient({ url: manager.url }).queue("calls").run()).toBe("served");
+    limitFiles("unlimited");
+    for (const n of range(20)) await add(`after ${n}`);
+
+    await manager.kill();
+    await startManager({ store, port: manager.port });
+    expect((await queue.page()).jobs.map(({ id }) => id)).toEqual(acknowledged);
+    expect(streamFilesIn(store)).toEqual([]);
+  });
+});
+
+describe("a folder", () => {
+  async function setUp(handler) {
+    const store = temporaryFolder();
+    const manager = await startManager({ store });
+    await startWorker("jobs", handler, { manager, concurrency: 50 });
+    return { store, queue: openClient({ manager }).queue("jobs") };
+  }
+
+  it("stays the same size under churn beside one job that never runs", async () => {
+    const { store, queue } = await setUp(() => {});
+    await queue.add("never", { delay: 1e9 });
+    const sizeOf = (file) => statSync(file, { throwIfNoEntry: false })?.size ?? 0;
+    const megabyte = range(50).map(() => randomBytes(20_000));
+    for (let round = 0; round < 80; round++) {
+      const jobs = await queue.addAll(megabyte, { removeOnComplete: true });
+      await jobs.at(-1).result();
+    }
+    await until(() => filesIn(store).reduce((sum, file) => sum + sizeOf(file), 0) < 30e6);
+    expect(await queue.counts()).toEqual(counts({ delayed: 1 }));
+  });
+
+  it("keeps a stream only as long as a job has it", async () => {
+    const { store, queue } = await setUp(({ data }) => data ?? Promise.reject("no"));
+    const blob = () => new Blob(["contents"]);
+    async function* broken() {
+      yield "half";
+      throw new Error("broken");
+    }
+    const kept = await queue.add(blob(), { id: "kept" });
+    expect(await text(await kept.result())).toBe("contents");
+    await queue.add(blob(), { id: "kept" });
+    await failure(queue.add([blob(), broken()]));
+    await failure(queue.add(blob(), { lanes: ["unknown"] }));
+    await text(await queue.run(blob(), { id: "a call" }));
+    await queue.add(blob(), { delay: 1e9 });
+    await queue.clear();
+    await until(() => streamFilesIn(store).length === 2);
+    await kept.remove();
+    await until(() => streamFilesIn(store).length === 0);
+  });
+});
