@@ -39,7 +39,7 @@ const MOVE_BEFORE = 3 << 28;
 
 const BATCH_LENGTH = 2 * 256;
 
-/** Empty backlogs that wait to be used again, since opening one costs as much as 100 pushes. */
+/** Empty backlogs that wait to be used again, since a new one costs several allocations. */
 const spares: Backlog[] = [];
 const MAX_SPARES = 8;
 

@@ -5,7 +5,7 @@ export type Backend = "native" | "portable";
 
 /**
  * The part of a queue that differs between backends: which slot comes next. A backend extends the
- * table, because one object in place of two makes a push and a pop a fifth faster.
+ * table, because one object in place of two takes a tenth or more off a push and a pop.
  *
  * The methods here see only slots and priorities, and trust their caller: a slot that is passed in
  * is in the order (or, for `link`, is not), no priority is NaN or -0, and an empty order is never
