@@ -30,8 +30,9 @@ function rows(times) {
 export default async function (report) {
   await report.part("throughput", async () => {
     const times = {
-      ...(await measure([...OURS, BESIDE_LANE, ...PEERS], {}, 3)),
-      ...(await measure(["p-queue"], {}, 1)),
+      ...(await measure([...OURS, BESIDE_LANE, "fastq"], {}, 3)),
+      // These are further behind, and slow to measure.
+      ...(await measure(["p-limit", "async.priorityQueue", "p-queue"], {}, 1)),
     };
     report.table("100,000 async no-op tasks, concurrency 16, 8 priorities", rows(times));
     const against = (name) => times[name] / times.slotyard;

@@ -7,10 +7,10 @@ export interface Scope {
 
 const RESOURCE_TYPE = "SlotyardTask";
 
-// Most processes have no context to keep, and a resource for each task would cost them 72 bytes and
-// a fifth of their speed. Where AsyncLocalStorage is built on async hooks, as up to Node 22, it turns
-// them on before it holds anything, and they then tag each new promise. Where that cannot be
-// recognised, there is no `promiseTag`, and every task gets its resource.
+// Most processes have no context to keep, and a resource for each task would cost them 72 bytes.
+// Where AsyncLocalStorage is built on async hooks, as up to Node 22, it turns them on before it
+// holds anything, and they then tag each new promise. Where that cannot be recognised, there is no
+// `promiseTag`, and every task gets its resource.
 const promiseTag =
   "kResourceStore" in new AsyncLocalStorage()
     ? Object.getOwnPropertySymbols(new AsyncResource(RESOURCE_TYPE)).find(
