@@ -27,7 +27,7 @@ export interface RouterOwner {
 }
 
 export class Router implements DialerOwner {
-  readonly settings: ConnectionSettings;
+  readonly #settings: ConnectionSettings;
   readonly #hello: Hello;
   readonly #owner: RouterOwner;
   readonly #dialer: Dialer;
@@ -41,10 +41,15 @@ export class Router implements DialerOwner {
   #state: "open" | "closing" | "closed" = "open";
 
   constructor(settings: ConnectionSettings, hello: Hello, owner: RouterOwner) {
-    this.settings = settings;
+    this.#settings = settings;
     this.#hello = hello;
     this.#owner = owner;
     this.#dialer = new Dialer(settings, hello, this);
+  }
+
+  /** A getter, so that to log a client is not to log its token. */
+  get settings(): ConnectionSettings {
+    return this.#settings;
   }
 
   get isConnected(): boolean {

@@ -1,5 +1,6 @@
 import type { Journal } from "./journal.js";
 import { Kind, readJson, writeJson } from "./records.js";
+import { roughNow } from "./rough-now.js";
 
 /** Names one `add` call, however often it is sent. */
 export interface Ticket {
@@ -84,7 +85,7 @@ export class Ledger {
   }
 
   #save(client: string, account: Account): void {
-    account.usedAt = Date.now();
+    account.usedAt = roughNow();
     this.#journal.save(Kind.Client + client, account, writeJson);
   }
 }

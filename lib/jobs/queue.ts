@@ -13,22 +13,21 @@ import type { Packed } from "../base/binary.js";
 import { SlotyardError } from "../base/errors.js";
 import { toFault } from "../base/fault.js";
 import type { QueueInfo } from "../base/job-info.js";
-import type { Admission, DispatchOptions, Outcome, Runner } from "../dispatch/index.js";
+import type { Admission, Outcome, Runner } from "../dispatch/index.js";
 import { Dispatcher } from "../dispatch/index.js";
 import { Board } from "./board.js";
 import type { Context } from "./context.js";
 import { Crew, type CrewHost } from "./crew.js";
-import { type Caller, type Failure, Job, NO_OPTIONS, type Payload, Shown } from "./job.js";
+import { dispatchOptionsOf } from "./dispatch-options.js";
+import { type Caller, type Failure, Job, type Payload, Shown } from "./job.js";
 import type { Submission } from "./job.js";
+import { roughNow } from "./rough-now.js";
 import { Settings } from "./settings.js";
 import { StoredJobs } from "./stored-jobs.js";
 import { emptyTotals, observe } from "./totals.js";
 import type { Worker } from "./worker.js";
 
 const SHOWN_AS = { delayed: Shown.Delayed, waiting: Shown.Waiting, running: Shown.Running };
-
-// The dispatcher keeps no options that hold only a priority, so one object serves them all.
-const onlyPriority = { priority: 0 };
 
 export class Queue implements Runner<Job>, CrewHost {
   readonly name: string;
@@ -111,7 +110,7 @@ export class Queue implements Runner<Job>, CrewHost {
       if (job && outcome === undefined) {
         this.requeue([job]);
       } else if (job) {
-        observe(this.#totals.runTime, Date.now() - attempt.startedAt);
+        observe(this.#totals.runTime, roughNow() - attempt.startedAt);
         if (typeof outcome === "object" && "bytes" in outcome)
           this.dispatcher.complete(job, outcome);
         else this.dispatcher.fail(job, outcome);
@@ -161,20 +160,7 @@ export class Queue implements Runner<Job>, CrewHost {
 
   /** Hands a new, restored or renewed job to the dispatcher. */
   enter(job: Job): void {
-    const { options, history, priority } = job;
-    if (options === NO_OPTIONS && !history) {
-      onlyPriority.priority = priority;
-      return this.dispatcher.add(job, onlyPriority);
-    }
-    const given: DispatchOptions = { ...options, priority: history?.priority ?? priority };
-    given.delay = history?.dueAt ? Math.max(0, history.dueAt - Date.now()) : undefined;
-    if (options.key !== undefined) given.key = (job.caller ? "run:" : "add:") + options.key;
-    if (history?.failures) given.failures = history.failures;
-    if (history?.hasStarted) given.hasStarted = true;
-    if (!job.caller && (options.timeout ?? options.waitTimeout) !== undefined) {
-      given.age = Math.max(0, Date.now() - (history?.renewedAt || job.createdAt));
-    }
-    this.dispatcher.add(job, given);
+    this.dispatcher.add(job, dispatchOptionsOf(job));
   }
 
   // What the crew needs.
@@ -259,7 +245,7 @@ export class Queue implements Runner<Job>, CrewHost {
     // A `run` that nobody watches is about to be forgotten.
     if (!caller || !this.#context.audience.isEmpty) {
       const history = job.record();
-      history.finishedAt = Date.now();
+      history.finishedAt = roughNow();
       history.dueAt = 0;
       history.result = result;
       history.failure = failure;

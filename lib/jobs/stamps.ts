@@ -1,3 +1,5 @@
+import { roughNow } from "./rough-now.js";
+
 /**
  * Numbers that only grow, and that tell the time: microseconds since 1970, pushed on where two would
  * be equal or the wall clock has stepped back. They give jobs an order that survives a restart.
@@ -6,7 +8,7 @@ export class Stamps {
   #last = 0;
 
   next(): number {
-    return (this.#last = Math.max(this.#last + 1, Date.now() * 1000));
+    return (this.#last = Math.max(this.#last + 1, roughNow() * 1000));
   }
 
   /** Makes every later stamp greater than this one. */

@@ -2,6 +2,7 @@ import type { Fault, WorkerInfo } from "../base/job-info.js";
 import type { SlotSettings } from "../base/job-options.js";
 import { Slots } from "../dispatch/index.js";
 import type { Job } from "./job.js";
+import { roughNow } from "./rough-now.js";
 
 /** The way to a worker. No method may throw or call back. */
 export interface WorkerPort {
@@ -60,7 +61,7 @@ export class Worker {
   }
 
   take(token: number, priority: number, job: Job | undefined, isLastChance: boolean): Attempt {
-    const attempt = { worker: this, token, priority, startedAt: Date.now(), isLastChance, job };
+    const attempt = { worker: this, token, priority, startedAt: roughNow(), isLastChance, job };
     this.attempts.set(token, attempt);
     this.slots.take(priority);
     if (isLastChance) this.lastChances++;
