@@ -5,7 +5,7 @@ import { createServer } from "node:net";
 export async function collectSockets() {
   const sockets = [];
   const server = createServer({ pauseOnConnect: true }, (socket) => sockets.push(socket));
-  await once(server.listen(0, "127.0.0.1"), "listening");
+  await once(server.listen({ port: 0, host: "127.0.0.1", backlog: 4096 }), "listening");
   process.send(server.address());
   return async (count) => {
     while (sockets.length < count) await once(server, "connection");

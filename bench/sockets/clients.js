@@ -30,7 +30,8 @@ function visit(i) {
   const header = String(i).padStart(16);
   return new Promise((resolve, reject) => {
     function callback(size) {
-      client.destroy();
+      // A reset leaves no port in TIME_WAIT, which would make each later connect slower.
+      client.resetAndDestroy();
       if (buffer.toString("latin1", 0, size) === header) resolve();
       else reject(new Error(`a wrong answer to connection ${i}`));
     }

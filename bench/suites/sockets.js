@@ -45,8 +45,8 @@ function moveRate(way) {
 function answerRate(way) {
   const count = 6000;
   return withServer("answerer", { way }, async (_, clients) => {
-    // The first pass warms up.
-    await clients({ visit: count });
+    // With less, the children are still being compiled while they are timed.
+    await clients({ visit: 2 * count });
     return (count * 1000) / (await clients({ visit: count }));
   });
 }

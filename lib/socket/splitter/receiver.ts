@@ -7,6 +7,7 @@ import { SlotyardError } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";
 import { adopt } from "../internals.js";
 import { native } from "../poller.js";
+import { NOTHING } from "../read/scans.js";
 import { isRoutine } from "./blame.js";
 import { Channel, type Frame, Kind, encodeFrame } from "./channel.js";
 import { CHANNEL_FD, IS_CHILD } from "./inheritance.js";
@@ -40,6 +41,9 @@ interface Consumer extends Required<ReceiveOptions> {
   readonly handler: SocketHandler;
 }
 
+/** How stale the parent's count of our open sockets may get, in milliseconds. */
+const REPORT_CLOSES_AFTER = 5;
+
 class Receiver {
   readonly #setup = deferred<ChildSetup>();
   readonly #channel = new Channel(CHANNEL_FD, {
@@ -53,6 +57,10 @@ class Receiver {
   readonly #held: Frame[] = [];
   #openSockets = 0;
   #unreportedCloses = 0;
+  readonly #closesDue = setTimeout(() => {
+    this.#report(NOTHING);
+    this.#useAcknowledged();
+  }, REPORT_CLOSES_AFTER).unref();
   #mayExit = false;
 
   constructor() {
@@ -79,7 +87,7 @@ class Receiver {
       this.#setup.resolve(deserialize(frame.body) as ChildSetup);
       return;
     }
-    if (frame.kind === Kind.Sockets) this.#channel.send(encodeFrame(Kind.Taken, frame.fds.length));
+    if (frame.kind === Kind.Sockets) this.#report(encodeFrame(Kind.Taken, frame.fds.length));
     this.#held.push(frame);
     this.#useAcknowledged();
   }
@@ -116,15 +124,18 @@ class Receiver {
 
   readonly #onSocketClosed = (): void => {
     this.#openSockets--;
-    if (this.#unreportedCloses++ === 0) setImmediate(this.#reportCloses);
+    if (this.#unreportedCloses++ === 0) this.#closesDue.refresh();
+    if (this.#mayExit) setImmediate(() => this.#exitIfDone());
   };
 
-  readonly #reportCloses = (): void => {
-    this.#channel.send(encodeFrame(Kind.Closed, this.#unreportedCloses));
+  /** Sends `frame`, and with it the count of closes, which under load then needs no write of its own. */
+  #report(frame: Buffer): void {
+    const closes = this.#unreportedCloses;
     this.#unreportedCloses = 0;
-    this.#useAcknowledged();
-    this.#exitIfDone();
-  };
+    this.#channel.send(
+      closes > 0 ? Buffer.concat([encodeFrame(Kind.Closed, closes), frame]) : frame,
+    );
+  }
 
   async #close({ onClose }: Consumer): Promise<void> {
     try {

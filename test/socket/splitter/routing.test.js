@@ -49,8 +49,10 @@ describe("a route", () => {
 
   it("otherwise picks the process with the fewest open sockets", async () => {
     const splitter = await startSplitter({ route });
+    const clients = [];
     async function open(route) {
       const client = dial(splitter.address());
+      clients.push(client);
       client.write(`${JSON.stringify({ ...route, meta: "mirror" })}\n`);
       return String(await once(client, "data"));
     }
@@ -59,6 +61,12 @@ describe("a route", () => {
       indexes.push(await open(each));
     }
     expect(indexes.join("")).toBe("000111");
+
+    // Process 1 then has two more, unless it reports that three have closed.
+    await Promise.all(clients.slice(3).map((client) => received(client.end())));
+    await open({ process: 1 });
+    await open({ process: 1 });
+    expect(await open({})).toBe("1");
   });
 
   it("may write a greeting larger than the socket's buffer before it hands off", async () => {
