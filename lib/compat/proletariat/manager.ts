@@ -1,0 +1,132 @@
+import { EventEmitter } from "node:events";
+import type { AddressInfo } from "node:net";
+import type { OfferedJob, WorkerInfo } from "../../index.js";
+import type { Work } from "./desk.js";
+import { type ManagerOptions, type ManagerSettings, checkManagerOptions } from "./options.js";
+import type { Assignment } from "./protocol.js";
+import { Roster, type WorkerRecord } from "./roster.js";
+import { Service } from "./service.js";
+
+/** The events of a {@link Manager}. */
+export interface ManagerEvents {
+  listening: [];
+  /** It could not start. */
+  error: [error: Error];
+  sysmsg: [message: { from: string; content: unknown }];
+  /** A client has pushed a job. */
+  receive: [work: Work];
+  /** A job has its result, which may be an error. */
+  finish: [work: Work];
+  /** A job's client has taken it back, as it does after its `timeout`. */
+  abort: [work: Work];
+  /** A job is dropped, because its client has left. */
+  giveup: [work: Work];
+  /** No worker took a job within its `assigntimeout`. */
+  assigntimeout: [work: Work];
+}
+
+/** Gives clients' jobs to workers. Old proletariat peers and these drop-ins can be mixed. */
+export class Manager extends EventEmitter<ManagerEvents> {
+  /** The connected workers, by id. */
+  readonly workers: Record<string, WorkerRecord> = {};
+  readonly #settings: ManagerSettings;
+  readonly #isDebugging: boolean;
+  readonly #roster = new Roster(this.workers);
+  #service: Service | undefined;
+  #stopping: Promise<void> | undefined;
+
+  constructor(options: ManagerOptions = {}) {
+    super();
+    this.#settings = checkManagerOptions(options);
+    this.#isDebugging = Boolean(options.DEBUG);
+  }
+
+  /** The address that it listens on. */
+  get host(): string {
+    return this.#settings.host;
+  }
+
+  /** The port that it listens on. Where 0 was given, it is known by the time of `listening`. */
+  get port(): number {
+    const address = this.#service?.server.address() as AddressInfo | null | undefined;
+    return address?.port ?? this.#settings.port;
+  }
+
+  /** Listens, and then emits `listening` and calls back. If it cannot, it emits `error`. */
+  start(callback?: () => void): void {
+    if (this.#stopping) return void this.#stopping.then(() => this.start(callback));
+    if (this.#service) return;
+    const service = (this.#service = new Service(this.#settings, {
+      roster: this.#roster,
+      happened: (event, work) => {
+        this.#debug(`${event} ${work.id}`);
+        this.#tell(event, work);
+      },
+      messaged: (message) => this.#tell("sysmsg", message),
+      select: (job, workers) => this.#select(job, workers),
+      debug: (text) => this.#debug(text),
+    }));
+    service.ready.then(
+      () => {
+        if (this.#service !== service) return;
+        this.#debug(`listening on ${this.host}:${this.port}`);
+        this.#tell("listening");
+        if (callback) process.nextTick(callback);
+      },
+      async (error: unknown) => {
+        if (this.#service === service) await this.stop();
+        this.#tell("error", error);
+      },
+    );
+  }
+
+  /** Disconnects everyone and frees the port. It can be started again. */
+  async stop(callback?: () => void): Promise<void> {
+    this.#stopping ??= this.#service?.close().finally(() => (this.#stopping = undefined));
+    this.#service = undefined;
+    await this.#stopping;
+    if (callback) process.nextTick(callback);
+  }
+
+  /**
+   * Chooses a job's worker, and may be replaced. `workers` has the free slots of each worker that
+   * can take the job, and `total` is their sum. Returns one of `this.workers`, or anything falsy to
+   * leave the job waiting. This one chooses the freest.
+   */
+  workSelectWorker(
+    this: Manager,
+    work: Work,
+    workers: Record<string, number>,
+    total: number,
+  ): WorkerRecord | null | undefined | false;
+  workSelectWorker(_work: Work, workers: Record<string, number>): WorkerRecord | undefined {
+    const [freest] = Object.keys(workers).sort((a, b) => workers[b] - workers[a]);
+    return this.workers[freest];
+  }
+
+  #select(job: OfferedJob, workers: WorkerInfo[]): string | undefined {
+    // The freest comes first, so the default needs no job decoded.
+    if (this.workSelectWorker === DEFAULT_SELECT) return workers[0].id;
+    for (const worker of workers) this.#roster.note(worker);
+    const free = workers.map(
+      ({ id, concurrency, running }) => [id, concurrency - running] as const,
+    );
+    const total = free.reduce((sum, [, slots]) => sum + slots, 0);
+    const { json, timeout } = job.data as Assignment;
+    const work = { id: job.id, args: JSON.parse(json) as unknown, priority: job.priority, timeout };
+    const chosen = this.workSelectWorker(work, Object.fromEntries(free), total);
+    return chosen ? chosen.id : undefined;
+  }
+
+  /** On a stack of its own, so that what a listener throws is uncaught, as ever. */
+  #tell(event: keyof ManagerEvents, ...args: unknown[]): void {
+    process.nextTick(() => (this as EventEmitter).emit(event, ...args));
+  }
+
+  #debug(text: string): void {
+    if (this.#isDebugging) console.log(`proletariat: ${text}`);
+  }
+}
+
+// eslint-disable-next-line @typescript-eslint/unbound-method -- it is only compared
+const DEFAULT_SELECT = Manager.prototype.workSelectWorker;

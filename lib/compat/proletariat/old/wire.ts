@@ -1,0 +1,120 @@
+import type { Socket } from "node:net";
+import { SlotyardError } from "../../../base/errors.js";
+import { refusalOf } from "../json.js";
+import type { ManagerSettings } from "../options.js";
+import { FrameReader, type Message, encodeFrame } from "./frames.js";
+
+/** Items share a frame up to about this many characters. */
+const BATCH_SIZE = 256 * 1024;
+/** How long a peer that is being dropped has to read why. */
+const LINGER = 1000;
+
+/** Whoever is at this end of a {@link Wire}. */
+export interface WireOwner {
+  /** Whether the peer runs jobs or waits for any. */
+  readonly isBusy: boolean;
+  received(message: Message): void;
+  /** Called once. Nothing is received after it. */
+  closed(why: string): void;
+}
+
+/** The connection to an old peer: frames in and out, and the limits on both. */
+export class Wire {
+  readonly #socket: Socket;
+  readonly #owner: WireOwner;
+  readonly #settings: ManagerSettings;
+  readonly #reader = new FrameReader();
+  readonly #silence: NodeJS.Timeout;
+  #batch: { command: string; items: string[]; size: number } | undefined;
+  #wasPinged = false;
+  #isClosed = false;
+
+  /** The caller feeds it with {@link read}. */
+  constructor(socket: Socket, settings: ManagerSettings, owner: WireOwner) {
+    this.#socket = socket;
+    this.#owner = owner;
+    this.#settings = settings;
+    this.#silence = setInterval(() => this.#silent(), settings.silenceTimeout);
+    socket.setNoDelay(true).setKeepAlive(true, 5000);
+    socket.on("close", () => this.detach("it has left"));
+  }
+
+  read(chunk: Buffer): void {
+    if (this.#isClosed) return;
+    this.#wasPinged = false;
+    this.#silence.refresh();
+    try {
+      for (const message of this.#reader.read(chunk)) {
+        this.#owner.received(message);
+        if (this.#isClosed as boolean) return;
+      }
+    } catch (error) {
+      this.refuse(error);
+    }
+  }
+
+  send(message: Message): void {
+    this.#flush();
+    this.#write(JSON.stringify(message));
+  }
+
+  /** Sends `{ command, work: [item] }`, in one frame with the like items of this turn. */
+  sendItem(command: "push" | "done" | "abort", json: string): void {
+    const open = this.#batch;
+    if (open && (open.command !== command || open.size + json.length > BATCH_SIZE)) this.#flush();
+    if (!this.#batch) setImmediate(() => this.#flush());
+    const batch = (this.#batch ??= { command, items: [], size: 0 });
+    batch.items.push(json);
+    batch.size += json.length;
+  }
+
+  /** Says why, and ends the connection. */
+  refuse(error: unknown): void {
+    const refusal = refusalOf(error);
+    this.send({ command: "answer", to: null, error: refusal });
+    this.detach(refusal.description);
+    const timer = setTimeout(() => this.#socket.destroy(), LINGER).unref();
+    this.#socket.end().on("close", () => clearTimeout(timer));
+  }
+
+  destroy(why: string): void {
+    this.detach(why);
+    this.#socket.destroy();
+  }
+
+  /** Has no more to do with the socket, and leaves it as it is. */
+  detach(why: string): void {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    clearInterval(this.#silence);
+    this.#owner.closed(why);
+  }
+
+  #flush(): void {
+    if (!this.#batch) return;
+    const { command, items } = this.#batch;
+    this.#batch = undefined;
+    this.#write(`{"command":"${command}","work":[${items.join()}]}`);
+  }
+
+  #write(json: string): void {
+    if (this.#isClosed) return;
+    if (this.#socket.writableLength > this.#settings.maxUnsentBytes) {
+      this.destroy("it does not read what it is sent");
+    } else {
+      this.#socket.write(encodeFrame(json));
+    }
+  }
+
+  // A busy worker's handler may block it for any time, so only TCP's keepalive watches that one.
+  #silent(): void {
+    const { isMidFrame } = this.#reader;
+    if (this.#owner.isBusy && !isMidFrame) return;
+    if (this.#wasPinged) {
+      const what = isMidFrame ? "the rest of a frame" : "the answer to a ping";
+      return this.refuse(new SlotyardError("ERR_TIMEOUT", `${what} did not come`));
+    }
+    this.#wasPinged = true;
+    this.send({ command: "ping" });
+  }
+}

@@ -1,0 +1,145 @@
+import { EventEmitter } from "node:events";
+import { checkFunction, checkObject, checkString } from "../../base/check.js";
+import { type Deferred, deferred } from "../../base/deferred.js";
+import { type ErrorCode, SlotyardError } from "../../base/errors.js";
+import { warn } from "../../base/warn.js";
+import type { Client, Worker } from "../../client/index.js";
+import { refusalOf, toJson } from "./json.js";
+import { type ClientOptions, checkAddress } from "./options.js";
+import type { Answers, Delivery, Notice, Question, Refusal } from "./protocol.js";
+
+/** The events of a `Client` and of a `Worker`. */
+export interface PeerEvents {
+  connect: [];
+  disconnect: [];
+  /** `from` is the sender's id, which can be given as `to`. */
+  sysmsg: [content: unknown, from: string];
+  /** A manager refuses it. It keeps trying. */
+  error: [error: Error];
+}
+
+/** Who is to get a system message. */
+export interface MessageOptions {
+  /** "MANAGER", or a client's or a worker's id. By default, everybody but the sender. */
+  to?: string | null | undefined;
+}
+
+/** Called once every recipient has the message. */
+export type MessageCallback = (error: Refusal | null, delivery?: Delivery) => void;
+
+/** What a client and a worker have in common: a way to the manager, and system messages. */
+export abstract class Peer<
+  Events extends Record<keyof Events, unknown[]> & PeerEvents,
+> extends EventEmitter<Events> {
+  /** The manager's host. */
+  readonly host: string;
+  /** The manager's port. */
+  readonly port: number;
+  readonly #isDebugging: boolean;
+  readonly #questions = new Map<number, { answer: Deferred<unknown>; isHeard: boolean }>();
+  #lastRef = 0;
+
+  /** @internal */
+  constructor(options: ClientOptions) {
+    super();
+    ({ host: this.host, port: this.port } = checkAddress(checkObject("options", options)));
+    this.#isDebugging = Boolean(options.DEBUG);
+  }
+
+  /** @internal */
+  protected abstract get core(): Client | Worker<never>;
+
+  /** Names it in system messages, and in the manager's `workers`. */
+  get id(): string {
+    return this.core.id;
+  }
+
+  /** Whether it has a connection to the manager now. */
+  get connected(): boolean {
+    return this.core.isConnected;
+  }
+
+  /** Makes the manager and every other client and worker emit `sysmsg`, or only the one in `to`. */
+  systemMessage(content: unknown, callback?: MessageCallback): void;
+  systemMessage(content: unknown, options: MessageOptions | null, callback?: MessageCallback): void;
+  systemMessage(
+    content: unknown,
+    options?: MessageOptions | MessageCallback | null,
+    callback?: MessageCallback,
+  ): void {
+    if (typeof options === "function") return this.systemMessage(content, null, options);
+    if (callback) checkFunction("callback", callback);
+    const to = options?.to ? checkString("to", options.to) : undefined;
+    const send = async () => this.ask({ type: "sysmsg", json: toJson(content), to });
+    send().then(
+      (delivery) => callback && process.nextTick(callback, null, delivery),
+      (error: unknown) => {
+        if (callback) process.nextTick(callback, refusalOf(error));
+        else if (!this.connected) this.debug("a system message was not sent");
+        else warn("a system message was not delivered", error);
+      },
+    );
+  }
+
+  /** @internal */
+  protected attend(core: Client | Worker<never>): void {
+    core.on("error", (error) => {
+      if ((this as EventEmitter).listenerCount("error") > 0) this.tell("error", error);
+      else warn("still trying to connect", error);
+    });
+    core.on("connect", () => {
+      this.debug(`connected to ${this.host}:${this.port}`);
+      this.tell("connect");
+    });
+    core.on("disconnect", (cause) => {
+      this.debug(`disconnected: ${cause.message}`);
+      this.dropQuestions();
+      this.tell("disconnect");
+    });
+    core.on("message", (notice, from) => {
+      if (from === "manager") this.#noticed(notice as Notice);
+    });
+  }
+
+  /** @internal */
+  protected async ask<Q extends Question>(question: Q): Promise<Answers[Q["type"]]> {
+    const ref = ++this.#lastRef;
+    const open = { answer: deferred<unknown>(), isHeard: false };
+    this.#questions.set(ref, open);
+    this.core
+      .send({ ...question, ref }, { to: "manager" })
+      .then(() => (open.isHeard = true), open.answer.reject);
+    try {
+      return (await open.answer.promise) as Answers[Q["type"]];
+    } finally {
+      this.#questions.delete(ref);
+    }
+  }
+
+  /** @internal Those that the manager has not heard yet are sent again, or fail, by themselves. */
+  protected dropQuestions(): void {
+    const error = new SlotyardError("ERR_UNREACHABLE", "the connection ended before the answer");
+    for (const { answer, isHeard } of this.#questions.values()) if (isHeard) answer.reject(error);
+  }
+
+  /** @internal On a stack of its own, so that what a listener throws is uncaught, as ever. */
+  protected tell(event: string, ...args: unknown[]): void {
+    process.nextTick(() => (this as EventEmitter).emit(event, ...args));
+  }
+
+  /** @internal */
+  protected debug(text: string): void {
+    if (this.#isDebugging) console.log(`proletariat: ${text}`);
+  }
+
+  #noticed(notice: Notice): void {
+    if (notice.type === "sysmsg") {
+      if (notice.from !== this.id) this.tell("sysmsg", JSON.parse(notice.json), notice.from);
+      return;
+    }
+    const { ref, answer, refusal } = notice;
+    const open = this.#questions.get(ref)?.answer;
+    if (refusal) open?.reject(new SlotyardError(refusal.code as ErrorCode, refusal.description));
+    else open?.resolve(answer);
+  }
+}

@@ -1,0 +1,48 @@
+import type { EventStream, WorkerInfo } from "../../client/index.js";
+
+/** A connected worker, old or new. A program may keep fields of its own on it. */
+export interface WorkerRecord {
+  readonly id: string;
+  /** How many jobs it runs at once. */
+  slots: number;
+}
+
+/** Keeps a manager's `workers` up to date. */
+export class Roster {
+  readonly #workers: Record<string, WorkerRecord>;
+
+  constructor(workers: Record<string, WorkerRecord>) {
+    this.#workers = workers;
+  }
+
+  /** A job may be offered to a worker before the event of its joining has come. */
+  note({ id, concurrency: slots }: WorkerInfo): void {
+    if (Object.hasOwn(this.#workers, id)) this.#workers[id].slots = slots;
+    // Defined, not assigned: a peer chooses its own id, which could be `__proto__`.
+    else Object.defineProperty(this.#workers, id, { ...ORDINARY, value: { id, slots } });
+  }
+
+  /** Resolves, with nobody left in it, when the events end. */
+  async follow(events: EventStream, list: () => Promise<WorkerInfo[]>): Promise<void> {
+    try {
+      for await (const event of events) {
+        if (event.type === "workerJoined") this.note(event.worker);
+        else if (event.type === "workerLeft")
+          Reflect.deleteProperty(this.#workers, event.worker.id);
+        else if (event.type === "missed") this.#keepOnly(await list());
+      }
+    } finally {
+      this.#keepOnly([]);
+    }
+  }
+
+  #keepOnly(workers: readonly WorkerInfo[]): void {
+    const ids = new Set(workers.map(({ id }) => id));
+    for (const id of Object.keys(this.#workers)) {
+      if (!ids.has(id)) Reflect.deleteProperty(this.#workers, id);
+    }
+    for (const worker of workers) this.note(worker);
+  }
+}
+
+const ORDINARY = { enumerable: true, writable: true, configurable: true };

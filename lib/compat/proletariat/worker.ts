@@ -1,0 +1,142 @@
+import type { EventEmitter } from "node:events";
+import { checkLimit } from "../../base/check.js";
+import { systemClock } from "../../base/clock.js";
+import { ignore } from "../../base/deferred.js";
+import { hasCode } from "../../base/errors.js";
+import { Worker as CoreWorker, type Job } from "../../client/index.js";
+import type { WorkerOptions as CoreOptions } from "../../client/index.js";
+import { RUN_TIMEOUT, resultJson } from "./json.js";
+import { type WorkerOptions, checkSlots, connectionTo } from "./options.js";
+import { Peer, type PeerEvents } from "./peer.js";
+import { type Assignment, WORK_QUEUE } from "./protocol.js";
+
+/** A job as a worker gets it. */
+export interface RunningWork<In = unknown> {
+  id: string;
+  /** What the client pushed. */
+  args: In;
+  status: "running" | "done" | "aborted";
+  /** The client's `runTimeout`. */
+  timeout: number | undefined;
+}
+
+/** Ends a job. Only the first call counts. An Error reaches the client as `{ message }`. */
+export type WorkHandler<Out = unknown> = (err?: unknown, data?: Out) => void;
+
+/** The events of a {@link Worker}. */
+export interface WorkerEvents<In = unknown, Out = unknown> extends PeerEvents {
+  work: [work: RunningWork<In>, handler: WorkHandler<Out>];
+  /** Nobody waits for this job any more, and its slot is free. */
+  abort: [work: RunningWork<In>];
+}
+
+const DEFAULT_SLOTS = 100;
+
+/** Emits `work` for each job that the manager gives it. */
+export class Worker<In = unknown, Out = unknown> extends Peer<WorkerEvents<In, Out>> {
+  /** How many jobs it runs at once. */
+  readonly slots: number;
+  readonly #options: CoreOptions;
+  readonly #threshold: number;
+  #core: CoreWorker<Assignment, string>;
+  #isStarted = false;
+  #running = 0;
+  /** Each sends a result that `ANSWER_THRESHOLD` holds back. */
+  #held: (() => void)[] = [];
+
+  constructor(options: WorkerOptions = {}) {
+    super(options);
+    const { prioritySlots = {}, CON_RETRYTIME = 2000, ANSWER_THRESHOLD } = options;
+    const isComplete = Object.hasOwn(prioritySlots, 0);
+    const slots = checkSlots(prioritySlots, options.slots ?? (isComplete ? null : DEFAULT_SLOTS));
+    this.slots = checkLimit("slots", slots.concurrency);
+    this.#threshold = checkLimit("ANSWER_THRESHOLD", ANSWER_THRESHOLD ?? 1, 0);
+    this.#options = { ...connectionTo(this.host, this.port, CON_RETRYTIME), ...slots };
+    this.#core = this.#makeCore();
+  }
+
+  /** @internal */
+  protected get core(): CoreWorker<Assignment, string> {
+    return this.#core;
+  }
+
+  /** Connects and offers its slots, now and after each lost connection. */
+  start(): void {
+    if (this.#isStarted) return;
+    this.#isStarted = true;
+    const core = this.#core;
+    core.on("disconnect", () => void this.#offer(core));
+    void this.#offer(core);
+  }
+
+  /** Disconnects. Jobs that are running emit `abort`, and go to other workers. */
+  async stop(callback?: () => void): Promise<void> {
+    const core = this.#core;
+    this.#isStarted = false;
+    this.#core = this.#makeCore();
+    this.#sendHeld();
+    // It rejects if results were left with no manager to take them. Those jobs are run again.
+    await core.close({ timeout: 0 }).catch(ignore);
+    this.dropQuestions();
+    if (callback) process.nextTick(callback);
+  }
+
+  #makeCore(): CoreWorker<Assignment, string> {
+    const core = new CoreWorker(
+      WORK_QUEUE,
+      (job: Job<Assignment>) => this.#run(job),
+      this.#options,
+    );
+    this.attend(core);
+    return core;
+  }
+
+  /** `SACRED_GUARANTEES` is the manager's to say, and has to be known before the first job. */
+  async #offer(core: CoreWorker<Assignment, string>): Promise<void> {
+    try {
+      const { isSacred } = await this.ask({ type: "settings" });
+      await core.configure({ strictReserve: isSacred });
+      await core.start();
+    } catch (error) {
+      // A lost connection leads to the next offer.
+      if (hasCode(error, "ERR_CLOSED") || hasCode(error, "ERR_UNREACHABLE")) return;
+      this.tell("error", error);
+    }
+  }
+
+  #run({ id, data: { json, timeout }, signal }: Job<Assignment>): Promise<string> {
+    const work: RunningWork<In> = { id, args: JSON.parse(json) as In, status: "running", timeout };
+    this.debug(`running ${id}`);
+    this.#running++;
+    return new Promise((resolve) => {
+      const end = (status: RunningWork["status"], result: string) => {
+        if (work.status !== "running") return;
+        work.status = status;
+        timer?.cancel();
+        this.#running--;
+        if (status === "done") this.#held.push(() => resolve(result));
+        else resolve(result);
+        if (this.#running === 0 || this.#held.length >= this.#threshold) this.#sendHeld();
+        if (status === "aborted") this.tell("abort", work);
+      };
+      // The manager's own `runTimeout` would also count the time for which a result is held.
+      const timer = timeout
+        ? systemClock.after(timeout, () => end("done", RUN_TIMEOUT))
+        : undefined;
+      signal.addEventListener("abort", () => end("aborted", ""));
+      const handler: WorkHandler<Out> = (err, data) => end("done", resultJson(err, data));
+      // Jobs that came together all count as running before the first of them can end.
+      process.nextTick(() => {
+        try {
+          if (work.status === "running") (this as EventEmitter).emit("work", work, handler);
+        } catch (error) {
+          handler(error ?? new Error("a work listener threw"));
+        }
+      });
+    });
+  }
+
+  #sendHeld(): void {
+    for (const send of this.#held.splice(0)) send();
+  }
+}

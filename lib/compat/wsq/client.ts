@@ -1,0 +1,124 @@
+import type { Readable } from "node:stream";
+import { EventEmitter, objectStream } from "#wsq/platform";
+import { checkFunction, checkObject, checkString, outOfRange } from "../../base/check.js";
+import type { QueueEvent } from "../../client/index.js";
+import { type Broadcast, broadcastsOf } from "./events.js";
+import { isolate } from "./isolate.js";
+import { Line } from "./line.js";
+import { ClientQueue } from "./queue.js";
+import type { Callback } from "./task.js";
+
+/** How a {@link Client} reconnects. */
+export interface ClientOptions {
+  /** The milliseconds until the next attempt to connect. It is first called with 0. */
+  backoff?: ((tries: number) => number) | undefined;
+}
+
+/** The events of a {@link Client}. */
+export interface ClientEvents {
+  connect: [];
+  disconnect: [];
+  /** An attempt to connect has failed, or a call that was given no callback. */
+  error: [error: Error];
+}
+
+/** Adds and processes tasks. It connects at once, and calls that are made offline wait. */
+class Client extends EventEmitter<ClientEvents> {
+  /** The class itself, for code that was compiled from `import`. */
+  static readonly default = Client;
+
+  /** The server's URL. */
+  readonly address: string;
+  /** Its options, with their defaults. */
+  readonly options: { backoff: (tries: number) => number };
+  readonly #line: Line;
+  readonly #queues = new Map<string, ClientQueue>();
+  readonly #streams = new Set<Readable>();
+  #isOpen = false;
+
+  constructor(address: string, options: ClientOptions = {}) {
+    super();
+    const { backoff = defaultBackoff } = checkObject("options", options);
+    if (!/^wss?:\/\//.test(checkString("address", address))) {
+      throw outOfRange("address", "a ws:// or wss:// URL", address);
+    }
+    this.address = address;
+    this.options = { backoff: checkFunction("backoff", backoff) };
+    this.#line = new Line(address, (tries) => this.options.backoff(tries), {
+      opened: () => {
+        this.#isOpen = true;
+        for (const queue of this.#queues.values()) queue.startWorkers();
+      },
+      connected: () => isolate(() => this.emit("connect")),
+      disconnected: () => isolate(() => this.emit("disconnect")),
+      heard: (event) => this.#heard(event),
+      failed: (error) => {
+        const isHeard = this.listenerCount("error") > 0;
+        if (isHeard) isolate(() => this.emit("error", error as Error));
+        return isHeard;
+      },
+    });
+    this.connect();
+  }
+
+  /** Connects again after `close()`. Its workers come back, and the calls that waited go ahead. */
+  connect(): void {
+    this.#line.open();
+  }
+
+  /** Disconnects until `connect()`. Tasks that are being processed go back to their queues. */
+  close(callback?: Callback<void>): void {
+    this.#isOpen = false;
+    const workers = Array.from(this.#queues.values(), (queue) => queue.stopWorkers());
+    const closed = Promise.all([...workers, this.#line.close()]);
+    this.#line.answer(
+      closed.then(() => undefined),
+      callback,
+    );
+  }
+
+  /** The queue with this name, which is the same object each time. */
+  queue<Data = unknown>(name: string): ClientQueue<Data> {
+    let queue = this.#queues.get(name);
+    if (!queue) {
+      queue = new ClientQueue(name, this.#line, (broadcast) => this.#pass(broadcast));
+      this.#queues.set(name, queue);
+      if (this.#isOpen) queue.startWorkers();
+    }
+    return queue as ClientQueue<Data>;
+  }
+
+  /** Returns the queues that this client has used, and calls back with those of the server. */
+  listQueues(callback?: Callback<ClientQueue[]>): ClientQueue[] {
+    if (callback) {
+      checkFunction("callback", callback);
+      const listing = this.#line.use((client) => client.queues());
+      const queues = listing.then((all) => all.map(({ name }) => this.queue(name)));
+      this.#line.answer(queues, callback);
+    }
+    return [...this.#queues.values()];
+  }
+
+  /** A stream of `{ event, args }` for every event of every queue, until it is destroyed. */
+  getEventStream(): Readable {
+    const stream = objectStream();
+    this.#streams.add(stream);
+    return stream.on("close", () => this.#streams.delete(stream));
+  }
+
+  #heard(event: QueueEvent): void {
+    const queue = "queue" in event ? this.#queues.get(event.queue) : undefined;
+    if (queue) return queue.heard(event);
+    for (const broadcast of broadcastsOf(event)) this.#pass(broadcast);
+  }
+
+  #pass(broadcast: Broadcast): void {
+    for (const stream of this.#streams) isolate(() => stream.push(broadcast));
+  }
+}
+
+function defaultBackoff(tries: number): number {
+  return Math.min((tries * 10) ** 2, 60_000);
+}
+
+export { Client as default, Client as "module.exports" };

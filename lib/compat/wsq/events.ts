@@ -1,0 +1,101 @@
+// slotyard's events and jobs in wsq's words, for both the server and the client.
+
+import { hasCode, messageOf } from "../../base/errors.js";
+import type { JobInfo, JobState, QueueEvent } from "../../client/index.js";
+
+/** Where a task is in its life. */
+export type TaskState = "waiting" | "active" | "completed" | "failed";
+
+/** A task at one moment, without its data. */
+export interface TaskRecord {
+  id: string;
+  /** The name of its queue. */
+  queue: string;
+  state: TaskState;
+  /** From 0 to 1. */
+  progress: number;
+  /** How many times it has failed. */
+  retries: number;
+  /** The message of its latest failure. */
+  error: string | undefined;
+}
+
+/** One call of `process`. */
+export interface WorkerRecord {
+  id: string;
+  /** The name of its queue. */
+  queue: string;
+}
+
+/** What the server tells every client, with a task as `T`. */
+export interface BroadcastEvents<T> {
+  "task added": [task: T];
+  "task queued": [task: T];
+  "task started": [task: T];
+  "task progress": [task: T, percentage: number];
+  "task completed": [task: T];
+  "task failed": [task: T, willRetry: boolean];
+  "task deleted": [task: T];
+  "worker added": [worker: WorkerRecord];
+  "worker removed": [worker: WorkerRecord];
+  "worker started": [worker: WorkerRecord, task: T];
+}
+
+type Events = BroadcastEvents<TaskRecord>;
+
+/** One event, as `getEventStream` gives it. */
+export type Broadcast = { [E in keyof Events]: { event: E; args: Events[E] } }[keyof Events];
+
+const STATES: Record<JobState, TaskState> = {
+  delayed: "waiting",
+  waiting: "waiting",
+  running: "active",
+  completed: "completed",
+  failed: "failed",
+};
+
+export function recordOf({ id, queue, state, progress, failures, error }: JobInfo): TaskRecord {
+  return { id, queue, state: STATES[state], progress, retries: failures, error: textOf(error) };
+}
+
+export function broadcastsOf(event: QueueEvent): Broadcast[] {
+  if ("worker" in event) {
+    const args: [WorkerRecord] = [{ id: event.worker.id, queue: event.queue }];
+    return [{ event: event.type === "workerJoined" ? "worker added" : "worker removed", args }];
+  }
+  if (!("job" in event)) return [];
+  const task = recordOf(event.job);
+  const queued: Broadcast = { event: "task queued", args: [task] };
+  switch (event.type) {
+    case "added":
+      return [{ event: "task added", args: [task] }, queued];
+    case "waiting":
+      return [queued];
+    case "started":
+      return [
+        { event: "task started", args: [task] },
+        {
+          event: "worker started",
+          args: [{ id: event.job.worker ?? "", queue: task.queue }, task],
+        },
+      ];
+    case "progress":
+      return [{ event: "task progress", args: [task, task.progress] }];
+    case "retrying":
+      return [{ event: "task failed", args: [{ ...task, state: "failed" }, true] }, queued];
+    case "completed":
+      return [{ event: "task completed", args: [task] }];
+    case "failed":
+      return [{ event: "task failed", args: [task, false] }];
+    case "removed":
+      return [{ event: "task deleted", args: [task] }];
+  }
+}
+
+/** The message of an Error, or of anything else that a worker has failed with. */
+export function textOf(error: unknown): string | undefined {
+  if (error === undefined) return undefined;
+  if (hasCode(error, "ERR_STALLED")) return "Timed out.";
+  const message = (error as { message?: unknown } | null)?.message;
+  return typeof message === "string" ? message : messageOf(error);
+}

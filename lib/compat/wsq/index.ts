@@ -1,0 +1,12 @@
+// A drop-in for wsq 0.2. In a browser, import `slotyard/compat/wsq/client`.
+
+export { default as Client } from "./client.js";
+export { default as Server } from "./server.js";
+export type { ClientEvents, ClientOptions } from "./client.js";
+export type { Broadcast, TaskRecord, TaskState, WorkerRecord } from "./events.js";
+export type { ClientQueue, ListCallback, QueueEvents } from "./queue.js";
+export type { ServerEvents, ServerOptions } from "./server.js";
+export type { SocketOptions } from "./sockets.js";
+export type { BlobStore } from "./store/blobs.js";
+export type { Callback, Task, TaskEvents, TaskOptions } from "./task.js";
+export type { WorkerFunction } from "./worker.js";

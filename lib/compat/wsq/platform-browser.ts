@@ -1,0 +1,99 @@
+// The parts of Node's events and streams that wsq's users know, for a page that has neither.
+
+import type * as Node from "./platform-node.js";
+
+type Listener = (...args: unknown[]) => unknown;
+
+export class EventEmitter {
+  // A list is replaced, never changed, so that `emit` can walk it while listeners come and go.
+  readonly #entries = new Map<string, readonly { listener: Listener; isOnce: boolean }[]>();
+
+  on(event: string, listener: Listener): this {
+    return this.#add(event, listener, false);
+  }
+
+  addListener(event: string, listener: Listener): this {
+    return this.on(event, listener);
+  }
+
+  once(event: string, listener: Listener): this {
+    return this.#add(event, listener, true);
+  }
+
+  removeListener(event: string, listener: Listener): this {
+    const entries = this.#entries.get(event) ?? [];
+    const found = entries.findLast((entry) => entry.listener === listener);
+    this.#entries.set(
+      event,
+      entries.filter((entry) => entry !== found),
+    );
+    return this;
+  }
+
+  off(event: string, listener: Listener): this {
+    return this.removeListener(event, listener);
+  }
+
+  removeAllListeners(event?: string): this {
+    if (event === undefined) this.#entries.clear();
+    else this.#entries.delete(event);
+    return this;
+  }
+
+  listeners(event: string): Listener[] {
+    return (this.#entries.get(event) ?? []).map(({ listener }) => listener);
+  }
+
+  listenerCount(event: string): number {
+    return this.listeners(event).length;
+  }
+
+  setMaxListeners(): this {
+    return this;
+  }
+
+  emit(event: string, ...args: unknown[]): boolean {
+    const entries = this.#entries.get(event) ?? [];
+    for (const { listener, isOnce } of entries) {
+      if (isOnce) this.removeListener(event, listener);
+      listener.apply(this, args);
+    }
+    return entries.length > 0;
+  }
+
+  #add(event: string, listener: Listener, isOnce: boolean): this {
+    this.emit("newListener", event, listener);
+    this.#entries.set(event, [...(this.#entries.get(event) ?? []), { listener, isOnce }]);
+    return this;
+  }
+}
+
+// Unlike a timer, a message is not slowed down in a hidden tab.
+export const afterInput: typeof Node.afterInput = (callback) => {
+  const { port1, port2 } = new MessageChannel();
+  port1.onmessage = () => {
+    port1.close();
+    callback();
+  };
+  port2.postMessage(null);
+};
+
+/** Always flowing: what comes while it has no `data` listener is not kept. */
+class ObjectStream extends EventEmitter {
+  push(value: unknown): void {
+    this.emit("data", value);
+  }
+
+  pipe<T extends { write(value: unknown): unknown }>(destination: T): T {
+    this.on("data", (value) => destination.write(value));
+    return destination;
+  }
+
+  destroy(): void {
+    this.emit("close");
+  }
+}
+
+export function objectStream(): ObjectStream {
+  return new ObjectStream();
+}

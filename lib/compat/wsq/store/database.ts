@@ -1,0 +1,113 @@
+import { wrongType } from "../../../base/check.js";
+import { ignore } from "../../../base/deferred.js";
+
+/** A value of `undefined` deletes. */
+export type Change = readonly [key: string, value: string | undefined];
+
+type Method = (...args: unknown[]) => unknown;
+type Level = Record<"open" | "close" | "batch" | "iterator", Method>;
+type LevelIterator = Record<"next" | "end" | "close", Method>;
+
+const AS_TEXT = {
+  keyEncoding: "utf8",
+  valueEncoding: "utf8",
+  keyAsBuffer: false,
+  valueAsBuffer: false,
+};
+
+/**
+ * An abstract-leveldown or abstract-level database. It is given only ASCII text, which every one of
+ * them keeps unchanged, whatever it does about Buffers, encodings and empty values.
+ */
+export class Database {
+  readonly #make: () => unknown;
+  #level!: Level;
+  /** abstract-level has promises, and abstract-leveldown callbacks. */
+  #hasPromises = false;
+  #lastWrite: Promise<unknown> = Promise.resolve();
+  #hasFailed = false;
+  #isOpen = false;
+
+  constructor(make: () => unknown) {
+    this.#make = make;
+  }
+
+  async open(): Promise<void> {
+    this.#level = checkLevel(await this.#make());
+    this.#hasPromises = "sublevel" in this.#level && "keyEncoding" in this.#level;
+    await this.#open();
+  }
+
+  /** The records whose keys begin with `prefix`, with that cut off. */
+  async *read(prefix: string): AsyncGenerator<[key: string, value: string], void, undefined> {
+    const range = { gte: prefix, lt: `${prefix}\x7f`, limit: -1, keys: true, values: true };
+    const iterator = this.#level.iterator({ ...range, ...AS_TEXT }) as LevelIterator;
+    try {
+      for (;;) {
+        const results = await this.#call(iterator, "next");
+        const [key, value] = this.#hasPromises ? ((results[0] ?? []) as unknown[]) : results;
+        if (key === undefined || key === null) return;
+        // The oldest know no ranges.
+        if (textOf(key).startsWith(prefix)) yield [textOf(key).slice(prefix.length), textOf(value)];
+      }
+    } finally {
+      await this.#call(iterator, this.#hasPromises ? "close" : "end");
+    }
+  }
+
+  /** Makes all of the changes or none, durably. */
+  write(changes: readonly Change[]): Promise<void> {
+    const operations = changes.map(([key, value]) =>
+      value === undefined ? { type: "del", key } : { type: "put", key, value },
+    );
+    const writing = this.#lastWrite.then(async () => {
+      // LevelDB would go on behind a torn record, and lose all that follows it at the next start.
+      if (this.#hasFailed) await this.#close().then(() => this.#open());
+      this.#hasFailed = true;
+      await this.#call(this.#level, "batch", operations, { ...AS_TEXT, sync: true });
+      this.#hasFailed = false;
+    });
+    this.#lastWrite = writing.catch(ignore);
+    return writing;
+  }
+
+  async close(): Promise<void> {
+    await this.#lastWrite;
+    await this.#close();
+  }
+
+  async #open(): Promise<void> {
+    const options = this.#hasPromises ? {} : { createIfMissing: true, errorIfExists: false };
+    await this.#call(this.#level, "open", options);
+    this.#isOpen = true;
+  }
+
+  async #close(): Promise<void> {
+    if (!this.#isOpen) return;
+    this.#isOpen = false;
+    await this.#call(this.#level, "close");
+  }
+
+  /** Resolves with a list of the method's results. */
+  async #call<Name extends string>(target: Record<Name, Method>, name: Name, ...args: unknown[]) {
+    if (this.#hasPromises) return [await target[name](...args)];
+    return new Promise<unknown[]>((resolve, reject) => {
+      target[name](...args, (error: unknown, ...results: unknown[]) => {
+        if (error) reject(error);
+        else resolve(results);
+      });
+    });
+  }
+}
+
+export function checkLevel(value: unknown): Level {
+  const level = (value ?? {}) as Partial<Level>;
+  const methods = [level.open, level.close, level.batch, level.iterator];
+  if (methods.every((method) => typeof method === "function")) return level as Level;
+  const allowed = "an abstract-leveldown or abstract-level database, or a function that makes one";
+  throw wrongType("dbOptions.db", allowed, value);
+}
+
+function textOf(value: unknown): string {
+  return typeof value === "string" ? value : Buffer.from(value as Uint8Array).toString();
+}

@@ -1,0 +1,42 @@
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { text } from "node:stream/consumers";
+import { expect, it } from "vitest";
+import { bundle, launchBrowser } from "../../support/browser.js";
+import { describeWith } from "../../support/programs.js";
+import { closing } from "../../support/resources.js";
+import { call, setUp } from "./support.js";
+
+describeWith(["chromium"], "the wsq client in a browser", () => {
+  it("adds a task with a file, processes it and follows it", { timeout: 60_000 }, async () => {
+    const { server, queue } = await setUp();
+    const site = closing(createServer((_request, response) => response.end("a page")));
+    await once(site.listen(0, "127.0.0.1"), "listening");
+    const page = await closing(await launchBrowser()).newPage();
+    await page.goto(`http://127.0.0.1:${site.address().port}`);
+    const content = await bundle(
+      `import Client from "slotyard/compat/wsq/client"; globalThis.Client = Client;`,
+    );
+    await page.addScriptTag({ content });
+
+    const log = await page.evaluate(async (url) => {
+      const [client, log] = [new globalThis.Client(url), []];
+      const queue = client.queue("q");
+      queue.process(async (task, done) => {
+        log.push(await new Response(task.data.file).text());
+        task.updateProgress(0.25);
+        done();
+      });
+      await new Promise((resolve) => queue.once("worker added", resolve));
+      client.getEventStream().once("data", ({ event }) => log.push(event));
+      const task = queue.add({ file: new Blob(["from a page"]) });
+      task.on("progress", (_task, fraction) => log.push(fraction));
+      await new Promise((resolve) => task.on("completed", resolve));
+      return log;
+    }, server.url);
+
+    expect(log).toEqual(["task added", "from a page", 0.25]);
+    const [task] = await call(queue, "completed");
+    expect(await text((await call(task, "getData")).file)).toBe("from a page");
+  });
+});
