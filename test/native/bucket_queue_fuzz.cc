@@ -15,6 +15,7 @@
 namespace {
 
 unsigned long seed = 0;
+// NOLINTNEXTLINE(cert-err58-cpp, cert-msc32-c, cert-msc51-cpp): a run must be repeatable.
 std::mt19937 random_bits;
 unsigned long failed_allocations = 0;
 
@@ -28,7 +29,7 @@ bool AllocationFails() {
 
 void Check(bool holds, const char* what) {
   if (holds) return;
-  std::fprintf(stderr, "Seed %lu: %s\n", seed, what);
+  static_cast<void>(std::fprintf(stderr, "Seed %lu: %s\n", seed, what));
   std::abort();
 }
 
@@ -64,7 +65,7 @@ class Trial {
     constexpr double kInfinity = std::numeric_limits<double>::infinity();
     constexpr double kEdges[] = {-kInfinity, -1e300, -32769, -32768, -32767.5, -1,   0,
                                  5e-324,     63,     64,     32767,  32768,    4e18, kInfinity};
-    const double spread = static_cast<double>(Below(variety_)) - static_cast<int>(variety_ / 2);
+    const double spread = static_cast<double>(Below(variety_)) - (variety_ >> 1);
     switch (kind_) {
       case 0:
         return spread;
