@@ -70,7 +70,7 @@ export class Guard {
       "access-control-allow-origin": origin,
       "access-control-allow-headers": "authorization, content-type",
       "access-control-allow-methods": "GET, POST, PUT, PATCH, DELETE",
-      "access-control-max-age": 600,
+      "access-control-max-age": "600",
       vary: "origin",
     };
   }

@@ -80,9 +80,7 @@ function isName(part: string): boolean {
 // Strict, where URLSearchParams would put U+FFFD for bad bytes and so name some other queue.
 function decode(text: string): string {
   try {
-    // Node reads the target as Latin-1, and curl sends what is typed into a query as it is.
-    const escape = (byte: string) => `%${byte.charCodeAt(0).toString(16)}`;
-    return decodeURIComponent(text.replace(/[\x80-\xff]/g, escape));
+    return decodeURIComponent(text);
   } catch {
     throw outOfRange("each part of the URL", "percent-encoded UTF-8", text);
   }

@@ -98,16 +98,27 @@ export class HttpServer {
     const caller = this.#callers.get(request.socket);
     if (!caller || ++caller.pending > MAX_PIPELINED) return void request.socket.destroy();
     const answer = async () => {
+      request.socket.setTimeout(0);
       const reply = await this.#handlers.request(request, response, caller.gone.signal);
       caller.pending--;
       // With no listener, this destroys a socket whose reader has stopped.
       response.setTimeout(this.#patience);
-      response.writeHead(reply.status, headersOf(reply)).end(reply.body);
+      send(request, response, reply);
     };
     // A pipelined request waits for its turn, so that a connection holds one reply at a time.
     if (response.socket) void answer();
     else response.once("socket", () => void answer());
   }
+}
+
+function send(request: IncomingMessage, response: ServerResponse, reply: Reply): void {
+  response.writeHead(reply.status, headersOf(reply));
+  const awaitsLeave = request.headers.expect !== undefined && !request.readableDidRead;
+  if (request.complete || awaitsLeave) return void response.end(reply.body);
+  // To end may be to close, and a caller that is still uploading would then see a reset in place of
+  // this reply. So the rest of its body is thrown away first, within the request's deadline.
+  response.write(reply.body);
+  request.once("end", () => response.end()).resume();
 }
 
 /** Answers on a socket that has no response object, and closes it. */

@@ -1,16 +1,26 @@
 // Looking at stored jobs, and changing them.
 
 import { checkPriority } from "../../base/check.js";
+import { SlotyardError } from "../../base/errors.js";
+import { fromFault } from "../../base/fault.js";
 import type { JobInfo } from "../../base/job-info.js";
 import { checkPageOptions } from "../../base/job-options.js";
 import { empty, json } from "../reply.js";
 import type { Route } from "../router.js";
 import { JOB, QUEUE, bodyOf, jobOf, numberIn, queueOf } from "./input.js";
 
+/** One of the manager's own errors has no stack but that of the client here which read it. */
+export function showFailure(error: unknown): unknown {
+  const isOwn =
+    error instanceof SlotyardError && String(error.stack).includes(`at ${fromFault.name} `);
+  return isOwn ? { name: error.name, message: error.message, code: error.code } : error;
+}
+
 /** A job as the API shows it. */
 export function showJob(job: JobInfo): Omit<JobInfo, "stored"> {
   const { id, queue, state, priority, failures, progress } = job;
-  const { createdAt, dueAt, finishedAt, worker, error } = job;
+  const { createdAt, dueAt, finishedAt, worker } = job;
+  const error = showFailure(job.error);
   return {
     id,
     queue,

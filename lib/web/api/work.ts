@@ -10,8 +10,8 @@ import { encodePayload } from "../../protocol/payload/index.js";
 import { Refusal } from "../refusal.js";
 import { type Reply, json } from "../reply.js";
 import type { Call, Route } from "../router.js";
-import { JOB, QUEUE, bodyOf, fieldsOf, jobOf, numberIn, queueOf } from "./input.js";
-import { showJob } from "./jobs.js";
+import { JOB, QUEUE, bodyOf, fieldsOf, idOf, numberIn, queueOf } from "./input.js";
+import { showFailure, showJob } from "./jobs.js";
 
 const OF_ITEM = ["data", "id", "key", "priority"];
 const OF_RUN = [
@@ -101,18 +101,18 @@ async function checkLanesExist(queue: Queue, lanes: readonly string[]): Promise<
 }
 
 async function result(call: Call): Promise<Reply> {
+  const queue = queueOf(call);
+  const id = idOf(call);
   const timeout = checkDuration("timeout", numberIn(call.params.timeout) ?? Infinity);
-  for (let limit = timeout; ; limit = 0) {
-    const job = await jobOf(call);
-    const hasEnded = job.state === "completed" || job.state === "failed";
-    if (!hasEnded && limit === 0) return json(showJob(job), 202);
+  for (let limit = timeout; ; limit = Infinity) {
     try {
-      return completed(
-        await within(hasEnded ? Infinity : limit, call.signal, (signal) => job.result({ signal })),
-      );
+      return completed(await within(limit, call.signal, (signal) => queue.result(id, { signal })));
     } catch (error) {
       if (error !== TIME_IS_UP) throw failed(error, [...CALL_FAILURES, "ERR_NOT_FOUND"]);
     }
+    // A short timeout can pass while the outcome of a job that has ended is on its way.
+    const job = await queue.get(id);
+    if (job && job.state !== "completed" && job.state !== "failed") return json(showJob(job), 202);
   }
 }
 
@@ -145,5 +145,5 @@ function completed(value: unknown): Reply {
 function failed(cause: unknown, ofCall: readonly ErrorCode[]): unknown {
   if (cause instanceof Refusal || ofCall.some((code) => hasCode(cause, code))) return cause;
   const message = `the job failed: ${messageOf(cause)}`;
-  return new Refusal("ERR_JOB_FAILED", message, { fields: { cause: cause ?? null } });
+  return new Refusal("ERR_JOB_FAILED", message, { fields: { cause: showFailure(cause) ?? null } });
 }

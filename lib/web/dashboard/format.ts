@@ -3,6 +3,8 @@ import type { Json } from "../../base/to-json.js";
 const whole = new Intl.NumberFormat(undefined, { maximumFractionDigits: 0 });
 const rough = new Intl.NumberFormat(undefined, {
   maximumSignificantDigits: 3,
+  maximumFractionDigits: 2,
+  roundingPriority: "lessPrecision",
   notation: "compact",
 });
 const relative = new Intl.RelativeTimeFormat("en", { style: "narrow" });

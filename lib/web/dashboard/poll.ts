@@ -24,8 +24,15 @@ export interface Answer<T> {
   error?: unknown;
 }
 
-/** Fetches `url`: over and over while the page is visible, or with `once` until it has an answer. */
-export function usePoll<T>(url: string, { once = false } = {}): Answer<T> {
+interface PollOptions {
+  /** Stops at the first answer. */
+  once?: boolean;
+  /** While this is true, it asks only on {@link refresh}. */
+  isHeld?: () => boolean;
+}
+
+/** Fetches `url`, over and over while the page is visible. */
+export function usePoll<T>(url: string, { once, isHeld }: PollOptions = {}): Answer<T> {
   const [answer, setAnswer] = useState<Answer<T> & { url?: string }>({});
 
   useEffect(() => {
@@ -43,8 +50,12 @@ export function usePoll<T>(url: string, { once = false } = {}): Answer<T> {
       setAnswer((last) => ({ url, value: last.url === url ? last.value : undefined, ...next }));
       if (once && !next.error) return leave();
       const rest = Math.min(Math.max(INTERVAL, REST * took), LONGEST_REST);
-      timer = window.setTimeout(() => document.hidden || ask(), rest);
+      timer = window.setTimeout(due, rest);
     };
+    function due(): void {
+      if (isHeld?.()) timer = window.setTimeout(due, INTERVAL);
+      else if (!document.hidden) ask();
+    }
     function ask(): void {
       stop();
       const { signal } = (asking = new AbortController());

@@ -72,7 +72,7 @@ function Chart(props: ChartProps) {
     );
   });
   return (
-    <Card title={title} tools={legend}>
+    <Card title={title} tools={<div class="legend">{legend}</div>}>
       <div class="plot" ref={frame} aria-hidden="true" />
     </Card>
   );
@@ -90,7 +90,7 @@ function optionsOf(
       getComputedStyle(element).getPropertyValue(`--${name}`).trim() + alpha;
   const axis = {
     stroke: colour("muted"),
-    font: "11px system-ui, sans-serif",
+    font: `11px ${getComputedStyle(element).fontFamily}`,
     ticks: { show: false },
   };
   const clock = (seconds: number) =>

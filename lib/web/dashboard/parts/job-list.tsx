@@ -8,6 +8,9 @@ import { JobActions, Problem } from "./actions.js";
 import { Progress, When } from "./basics.js";
 import { type Column, PAGE_SIZE, Pager, Table } from "./table.js";
 
+/** Rows stay put while one is being aimed at, or a click could land on another job's button. */
+const IN_USE = `dialog, tbody :focus-visible${matchMedia("(hover: hover)").matches ? ", tbody button:hover" : ""}`;
+
 interface JobListProps {
   queue: string;
   counts: JobCounts | undefined;
@@ -19,8 +22,9 @@ export function JobList({ queue, counts, place }: JobListProps) {
   const { state = "waiting", pages = [] } = place;
   const { order = state === "completed" || state === "failed" ? "newest" : "oldest" } = place;
   const url = queueUrl(queue, "/jobs", { state, order, after: pages.at(-1), limit: PAGE_SIZE });
-  const { value, error } = usePoll<{ jobs: Job[]; next: number | null }>(url);
   const section = useRef<HTMLElement>(null);
+  const isHeld = () => !!section.current?.querySelector(IN_USE);
+  const { value, error } = usePoll<{ jobs: Job[]; next: number | null }>(url, { isHeld });
 
   // The page before stays until the next has come, so that neither scroll nor focus is lost.
   const shown = useRef({ state, page: value });
