@@ -1,0 +1,41 @@
+/** Choices that a seed repeats. */
+export class Random {
+  #state;
+
+  constructor(seed) {
+    this.#state = seed >>> 0;
+  }
+
+  /** A whole number from 0 to `bound - 1`. */
+  below(bound) {
+    this.#state = (this.#state + 0x9e3779b9) >>> 0;
+    let mixed = Math.imul(this.#state ^ (this.#state >>> 16), 0x85ebca6b);
+    mixed = Math.imul(mixed ^ (mixed >>> 13), 0xc2b2ae35);
+    return Math.floor((((mixed ^ (mixed >>> 16)) >>> 0) / 2 ** 32) * bound);
+  }
+
+  oneIn(count) {
+    return this.below(count) === 0;
+  }
+
+  pick(items) {
+    return items[this.below(items.length)];
+  }
+
+  shuffled(items) {
+    const left = [...items];
+    return items.map(() => left.splice(this.below(left.length), 1)[0]);
+  }
+
+  bytes(length) {
+    return Buffer.from(Array.from({ length }, () => this.below(256)));
+  }
+
+  /** A source of its own, so that one party's timing does not change another's choices. */
+  fork() {
+    return new Random(this.below(2 ** 32));
+  }
+}
+
+/** The seed in the environment variable SEED, or a new one. */
+export const seed = Number(process.env.SEED ?? Math.floor(Math.random() * 2 ** 32));

@@ -1,0 +1,70 @@
+// What the fault tests share. SEED=n repeats a run's choices, though not its timing, and
+// FAULT_SECONDS=600 makes it long.
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { expect } from "vitest";
+import { closing } from "../support/resources.js";
+import { WorkerProcess } from "./processes.js";
+import { seed } from "./random.js";
+import { QUEUES, Workload } from "./workload.js";
+
+const seconds = Number(process.env.FAULT_SECONDS ?? 6);
+
+export const title = (text) => `${text} (SEED=${seed})`;
+export const timeout = (2 * seconds + 180) * 1000;
+
+/** Under these, the only way for a job to go is `removeOnComplete`. */
+export const queueDefaults = { maxWorkerLosses: Infinity, maxCompleted: Infinity };
+
+/**
+ * Works jobs on `managers` through rounds of `faults`, each fault once a round, with workers killed
+ * and connections cut all the while. After `restart`, checks what the store has.
+ */
+export async function runTrial({ folder, random, managers, faults, restart }) {
+  const url = managers.map((manager) => manager.url);
+  const log = join(folder, "runs.log");
+  writeFileSync(log, "");
+  const startWorker = () =>
+    closing(new WorkerProcess(folder, { queues: QUEUES, log, url })).start();
+  const workers = await Promise.all([startWorker(), startWorker()]);
+  const workload = closing(new Workload(url, random.fork()));
+  workload.start();
+
+  let isOver = false;
+  const repeat = async (chance, pause, act) => {
+    for (; !isOver; await sleep(chance.below(pause))) await act(chance);
+  };
+  const meanwhile = Promise.all([
+    repeat(random.fork(), 600, (chance) => chance.pick(managers).cutter.cut(chance)),
+    repeat(random.fork(), 2500, async (chance) => {
+      const worker = chance.pick(workers);
+      await worker.end();
+      await worker.start();
+    }),
+  ]);
+  try {
+    const end = Date.now() + seconds * 1000;
+    do {
+      for (const fault of random.shuffled(faults)) {
+        await sleep(random.below(400));
+        await workload.progress();
+        await fault();
+      }
+    } while (Date.now() < end);
+  } finally {
+    isOver = true;
+    await meanwhile;
+  }
+
+  await workload.finish();
+  await Promise.all(workers.map((worker) => worker.end()));
+  await restart();
+  await workload.audit(log);
+  if (process.env.FAULT_SECONDS) console.log(title("jobs"), workload.tally);
+  expect([...managers, ...workers].flatMap(({ crashes }) => crashes)).toEqual([]);
+  expect(workload.violations.slice(0, 20)).toEqual([]);
+  for (const [kind, count] of Object.entries(workload.tally))
+    expect(count, kind).toBeGreaterThan(0);
+  return workload;
+}
