@@ -1,0 +1,108 @@
+import type { Command } from "commander";
+import { SlotyardError, hasCode, messageOf } from "../../base/errors.js";
+import type { AddOptions, Queue, StoredJob } from "../../client/index.js";
+import { CommandError, exitCodeOf } from "../exit.js";
+import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";
+import { type JobFlags, addJobFlags, readJobOptions } from "../flags/job.js";
+import { type Entry, type Input, withInput } from "../input/jobs.js";
+import { note, printLines } from "../terminal/output.js";
+import { ProgressBar } from "../terminal/progress-bar.js";
+import { jsonLine, plural, printable } from "../terminal/text.js";
+
+type AddFlags = JobFlags & ConnectionFlags;
+
+// Each batch is stored whole or not at all. These keep the memory that one takes in bounds.
+const BATCH_JOBS = 20_000;
+const BATCH_SIZE = 16 * 1024 * 1024;
+
+const HELP = `
+It prints each job's id once the job is stored; for lines, a terminal gets a
+count instead. Nothing is added unless every line is good.
+
+Examples:
+  slotyard add mail '{"to":"ops@example.com"}' --priority 5 --retries 3
+  slotyard add mail --file mails.jsonl --id-field messageId
+  jq -c '.[]' mails.json | slotyard add mail --delay 10m`;
+
+export function defineAdd(program: Command): void {
+  const command = program
+    .command("add")
+    .description("store jobs, to be done whenever a worker is free")
+    .addHelpText("after", HELP)
+    .action(add);
+  addJobFlags(command).option("--remove-on-complete", "delete each job once it has completed");
+  addConnectionFlags(command);
+}
+
+async function add(name: string, json: string | undefined, flags: AddFlags): Promise<void> {
+  const options = readJobOptions(flags);
+  await withInput(json, flags, (input) =>
+    withClient(flags, (client) => addAll(client.queue(name), input, options, flags)),
+  );
+}
+
+async function addAll(queue: Queue, input: Input, options: AddOptions, { json }: AddFlags) {
+  const listsJobs = json === true || input.isArgument || !process.stdout.isTTY;
+  const bar = new ProgressBar(input.isArgument ? 0 : input.count);
+  try {
+    for await (const batch of inBatches(input)) {
+      const jobs = await store(queue, batch, options).catch((error: unknown) => {
+        throw input.isArgument ? error : refusal(error, batch, bar.done);
+      });
+      bar.done += jobs.length;
+      if (!listsJobs) continue;
+      const describe = ({ id, queue, state }: StoredJob, index: number) =>
+        json ? jsonLine({ id, queue, state, line: batch[index].line }) : printable(id);
+      bar.erase();
+      // It goes on if nobody reads the ids: `| head -1` must not lose the other jobs.
+      await printLines(jobs.map(describe));
+    }
+  } finally {
+    bar.close();
+  }
+  const summary = `added ${plural(input.count, "job")} to ${printable(queue.name)}`;
+  if (!listsJobs) await printLines([summary]);
+  else if (input.count === 0 && !json) note(summary);
+}
+
+async function* inBatches(input: Input): AsyncGenerator<Entry[]> {
+  let batch: Entry[] = [];
+  let size = 0;
+  for await (const entries of input.entries()) {
+    for (const entry of entries) {
+      if (batch.length === BATCH_JOBS || size >= BATCH_SIZE) {
+        yield batch;
+        [batch, size] = [[], 0];
+      }
+      batch.push(entry);
+      size += entry.size;
+    }
+  }
+  if (batch.length > 0) yield batch;
+}
+
+function store(queue: Queue, batch: readonly Entry[], options: AddOptions): Promise<StoredJob[]> {
+  const items = batch.map(({ data }) => data);
+  return queue.addAll(items, {
+    ...options,
+    priority: (_, index) => batch[index].priority,
+    id: (_, index) => batch[index].id,
+    key: (_, index) => batch[index].key,
+  });
+}
+
+/** Says why a batch was not stored, and which lines were, so that the user can go on from there. */
+function refusal(error: unknown, batch: readonly Entry[], added: number): CommandError {
+  const [first, last] = [batch[0].line ?? 0, batch.at(-1)?.line ?? 0];
+  let reason = messageOf(error);
+  if (hasCode(error, "ERR_TOO_LARGE")) {
+    const { line = 0 } = batch.reduce((most, entry) => (entry.size > most.size ? entry : most));
+    reason = `line ${line}: ${reason}`;
+  }
+  const before = added === 0 ? "" : `added the ${plural(added, "job")} before line ${first}`;
+  const isUnknown = error instanceof SlotyardError && error.jobIds !== undefined;
+  const outcome = isUnknown
+    ? [`those are lines ${first} to ${last}`, before].filter(Boolean).join("; ")
+    : before || "nothing was added";
+  return new CommandError(exitCodeOf(error), `${reason}; ${outcome}`, error);
+}

@@ -1,0 +1,71 @@
+import type { Command } from "commander";
+import { checkLimits } from "../../base/options.js";
+import type { Limits, QueueInfo, Rate } from "../../client/index.js";
+import { usageError } from "../exit.js";
+import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";
+import { addQueueSettingFlags, readQueueSettings } from "../flags/queue-settings.js";
+import { count, duration, rate } from "../flags/values.js";
+import { printLines } from "../terminal/output.js";
+import { jsonLine, printable } from "../terminal/text.js";
+
+type ConfigureFlags = ConnectionFlags & { lane?: string };
+
+const HELP = `
+It changes what is given, and prints all of the queue's settings. They are
+stored, and hold across all of its workers. "unlimited" removes a limit.
+
+Examples:
+  slotyard configure mail --rate 100/m --max-completed 500
+  slotyard configure mail --lane bulk --concurrency 2
+  slotyard configure mail`;
+
+export function defineConfigure(program: Command): void {
+  const command = program
+    .command("configure")
+    .description("show or change a queue's limits and lanes")
+    .argument("<queue>", "the queue's name")
+    .option("--lane <name>", "make or change this lane, which takes the next three limits")
+    .option("--concurrency <n>", "how many jobs may run at once", count)
+    .option("--rate <limit/time>", "how many may start in a time, such as 10/s or 500/15m", rate)
+    .option("--interval <time>", "the least time from one start to the next", duration)
+    .addHelpText("after", HELP)
+    .action(configure);
+  addConnectionFlags(addQueueSettingFlags(command));
+}
+
+async function configure(name: string, flags: ConfigureFlags): Promise<void> {
+  const settings = readQueueSettings(flags);
+  const given = Object.keys(settings).length;
+  if (flags.lane !== undefined && given > Object.keys(checkLimits(settings)).length) {
+    throw usageError("a lane takes only --concurrency, --rate and --interval");
+  }
+  await withClient(flags, async (client) => {
+    const queue = client.queue(name);
+    if (flags.lane !== undefined) await queue.lane(flags.lane, settings);
+    else if (given > 0) await queue.configure(settings);
+    const info = await queue.info();
+    await printLines(
+      flags.json
+        ? [jsonLine({ queue: name, settings: info.settings, lanes: info.lanes })]
+        : describe(info),
+    );
+  });
+}
+
+function describe({ settings, lanes }: QueueInfo): string[] {
+  return [
+    ...asFlags(settings),
+    ...lanes.map(({ name, limits }) => [`--lane ${printable(name)}`, ...asFlags(limits)].join(" ")),
+  ];
+}
+
+/** Settings in the form that this command takes them. */
+function asFlags(settings: Limits): string[] {
+  return Object.entries(settings).map(([name, value]: [string, unknown]) => {
+    const flag = `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+    if (value === null || value === Infinity) return `${flag} unlimited`;
+    if (typeof value === "number") return `${flag} ${value}`;
+    const { limit, per } = value as Rate;
+    return `${flag} ${limit}/${per}ms`;
+  });
+}

@@ -1,0 +1,66 @@
+import type { Command } from "commander";
+import { ignore } from "../../base/deferred.js";
+import type { Queue, StoredJob } from "../../client/index.js";
+import { Exit } from "../exit.js";
+import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";
+import { printLines } from "../terminal/output.js";
+import { errorSummary, jsonLine, printable, printableLines, timeOf } from "../terminal/text.js";
+import { noSuchJob, unlessGone } from "./jobs.js";
+
+type ShowFlags = ConnectionFlags & { wait?: boolean };
+
+const HELP = `
+Examples:
+  slotyard show mail welcome-42
+  slotyard show mail "$(slotyard add mail '{}')" --wait --json | jq .result`;
+
+export function defineShow(program: Command): void {
+  const command = program
+    .command("show")
+    .description("show one job, with its data and its result or error")
+    .argument("<queue>", "the queue's name")
+    .argument("<id>", "the job's id")
+    .option("-w, --wait", "wait until it has ended; the exit code is 1 if it failed")
+    .addHelpText("after", HELP)
+    .action((name: string, id: string, flags: ShowFlags) =>
+      withClient(flags, (client) => show(client.queue(name), id, flags)),
+    );
+  addConnectionFlags(command);
+}
+
+async function show(queue: Queue, id: string, { wait, json }: ShowFlags): Promise<void> {
+  let failure: { error: unknown } | undefined;
+  if (wait)
+    await unlessGone(queue.result(id)).then(ignore, (error: unknown) => (failure = { error }));
+  const job = await queue.get(id);
+  if (!job) throw noSuchJob(queue, id);
+  // Unless the job has failed, the error was the wait's own.
+  if (failure && job.state !== "failed") throw failure.error;
+  if (wait && job.state === "failed") process.exitCode = Exit.Failed;
+  const data = await unlessGone(job.data());
+  const result = job.state === "completed" ? await unlessGone(job.result()) : undefined;
+  await printLines(
+    json ? [jsonLine(Object.assign({}, job, { data, result }))] : describe(job, data, result),
+  );
+}
+
+function describe(job: StoredJob, data: unknown, result: unknown): string[] {
+  const { id, queue, state, priority, failures, progress, worker, error } = job;
+  const time = (at: number | undefined) => (at === undefined ? undefined : timeOf(at));
+  const fields = {
+    ...{ id, queue, state, priority, failures, worker },
+    progress: progress > 0 ? `${Math.floor(progress * 100)}%` : undefined,
+    created: timeOf(job.createdAt),
+    due: time(job.dueAt),
+    finished: time(job.finishedAt),
+    data: JSON.stringify(data) as string | undefined,
+    result: JSON.stringify(result) as string | undefined,
+    error: error === undefined ? undefined : errorSummary(error),
+  };
+  const lines = Object.entries(fields).flatMap(([name, value]) =>
+    value === undefined ? [] : [`${name.padEnd(10)}${printable(String(value))}`],
+  );
+  if (!(error instanceof Error) || typeof error.stack !== "string") return lines;
+  // Indented, so that no line of it can pass for a field.
+  return [...lines, "", printableLines(error.stack).replace(/^/gm, "  ")];
+}

@@ -1,0 +1,106 @@
+import { resolve } from "node:path";
+import type { Command } from "commander";
+import { messageOf } from "../../base/errors.js";
+import type { Manager, ManagerOptions, StoreOption } from "../../index.js";
+import { CommandError, Exit, codeOf, usageError } from "../exit.js";
+import { systemReason } from "../flags/files.js";
+import { type ManagerFlags, addManagerFlags, readManagerOptions } from "../flags/manager.js";
+import { duration } from "../flags/values.js";
+import { logEvents, logSummaries } from "../manager-log.js";
+import { stopSignal } from "../signals.js";
+import { Log } from "../terminal/log.js";
+
+type StartFlags = ManagerFlags & { json?: boolean; verbose?: boolean; summary?: number };
+
+const HELP = `
+The log goes to standard output. SIGTERM or SIGINT stores what is pending and
+stops; a second signal ends it at once. A time is 500ms, 30s, 5m, 2h or 7d.
+
+Examples:
+  slotyard start
+  slotyard start --store /var/lib/slotyard --processes 4
+  slotyard start --host 0.0.0.0 --token-file token \\
+    --cert-file cert.pem --key-file key.pem
+  SLOTYARD_STORE=redis://:password@127.0.0.1 slotyard start`;
+
+export function defineStart(program: Command): void {
+  const command = program
+    .command("start")
+    .description("run a manager, which holds the queues and serves the dashboard")
+    .addHelpText("after", HELP)
+    .action(start);
+  addManagerFlags(command)
+    .optionsGroup("Log:")
+    .option("--json", "JSON lines even on a terminal")
+    .option("--summary <time>", 'how often to log what changed, or "never" (default: 1m)', duration)
+    .option("-v, --verbose", "every event of every job and worker, which costs throughput");
+}
+
+async function start(flags: StartFlags): Promise<void> {
+  const { summary = 60_000 } = flags;
+  if (summary === 0) throw usageError('--summary must be above 0, or "never"');
+  const log = new Log(flags.json).watchProcess();
+  const stopped = stopSignal();
+  const options = await readManagerOptions(flags);
+  const manager = await makeManager(options);
+  manager.on("warning", (message) => log.write("warn", "warning", message));
+  if (flags.verbose) logEvents(manager, log);
+  await manager.start().catch((error: unknown) => {
+    throw startFailure(error);
+  });
+  logReady(manager, options, log);
+  const stopSummaries = logSummaries(manager, log, summary);
+
+  const signal = await stopped;
+  log.write("info", "stopping", `stopping on ${signal}; a second signal ends it now`, { signal });
+  await stopSummaries();
+  await manager.close();
+  log.write("info", "stopped", "stopped");
+}
+
+async function makeManager(options: ManagerOptions): Promise<Manager> {
+  // Loaded only here, so that the other commands start fast.
+  const { Manager } = await import("../../index.js");
+  try {
+    return new Manager(options);
+  } catch (error) {
+    const flags = "--token-file, SLOTYARD_TOKEN or --insecure";
+    throw usageError(messageOf(error).replace("token or insecure: true", flags), error);
+  }
+}
+
+function startFailure(error: unknown): unknown {
+  const { syscall, address, port = 0, hostname } = error as Partial<ListenError>;
+  if (syscall !== "listen" && syscall !== "getaddrinfo") return error;
+  const where = [address ?? hostname, ...(port > 0 ? [`port ${port}`] : [])].join(" ");
+  const advice = `; stop what is there, or give another ${port > 0 ? "--port" : "--path"}`;
+  const reason = systemReason(error) + (codeOf(error) === "EADDRINUSE" ? advice : "");
+  return new CommandError(Exit.Failed, `cannot listen on ${where}: ${reason}`, error);
+}
+
+interface ListenError {
+  syscall: string;
+  address: string;
+  port: number;
+  hostname: string;
+}
+
+function logReady({ url }: Manager, options: ManagerOptions, log: Log): void {
+  const { processes = 1 } = options;
+  const store = nameOf(options.store);
+  const dashboard = url.startsWith("unix:")
+    ? undefined
+    : `${url.replace(/^tcp/, "http").replace(/^tls/, "https")}/`;
+  const parts = [`ready at ${url}`, dashboard && `dashboard at ${dashboard}`, `jobs in ${store}`];
+  const fields = { url, dashboard, store, processes, pid: process.pid };
+  log.write("info", "ready", parts.filter(Boolean).join(" - "), fields);
+}
+
+/** Built from the parts that are safe, since the rest of a URL may hold a password. */
+function nameOf(store: StoreOption | undefined): string {
+  if (typeof store !== "string") return store && "module" in store ? String(store.module) : "Redis";
+  if (store === "memory" || /^file:/i.test(store)) return store;
+  if (!/^\s*rediss?:/i.test(store)) return resolve(store);
+  const { protocol, host } = new URL(store);
+  return `${protocol}//${host}`;
+}

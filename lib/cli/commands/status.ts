@@ -1,0 +1,67 @@
+import type { Command } from "commander";
+import { JOB_STATES } from "../../base/job-info.js";
+import type { Client, QueueInfo, WorkerInfo } from "../../client/index.js";
+import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";
+import { printLines } from "../terminal/output.js";
+import { Table } from "../terminal/table.js";
+import { jsonLine } from "../terminal/text.js";
+
+type StatusFlags = ConnectionFlags & { workers?: boolean };
+
+const HELP = `
+Examples:
+  slotyard status
+  slotyard status mail --workers
+  slotyard status --json | jq '.queues[] | {name, failed: .counts.failed}'`;
+
+export function defineStatus(program: Command): void {
+  const command = program
+    .command("status")
+    .description("show each queue's counts and workers")
+    .argument("[queues...]", "only these queues")
+    .option("-w, --workers", "list each worker too")
+    .addHelpText("after", HELP)
+    .action((names: string[], flags: StatusFlags) =>
+      withClient(flags, (client) => status(client, names, flags)),
+    );
+  addConnectionFlags(command);
+}
+
+async function status(client: Client, names: string[], flags: StatusFlags): Promise<void> {
+  const isAll = names.length === 0;
+  const [queues, everyWorker] = await Promise.all([
+    isAll ? client.queues() : Promise.all(names.map((name) => client.queue(name).info())),
+    flags.json || flags.workers ? client.workers() : [],
+  ]);
+  const workers = everyWorker.filter(({ queue }) => isAll || names.includes(queue));
+  if (flags.json) await printLines([jsonLine({ queues, workers })]);
+  else if (queues.length === 0) await printLines(["no queues yet"]);
+  else await printLines([...queueTable(queues), ...workerTable(workers)]);
+}
+
+function queueTable(queues: readonly QueueInfo[]): string[] {
+  const states = JOB_STATES.map((state) => state.toUpperCase());
+  return new Table(["QUEUE", ...states, "WORKERS", "SLOTS", ""]).format(
+    queues.map((queue) => {
+      const counts = JOB_STATES.map((state) => queue.counts[state]);
+      return [queue.name, ...counts, queue.workers, queue.slots, remarkOn(queue)];
+    }),
+  );
+}
+
+/** Why its jobs might not be starting. */
+function remarkOn({ paused, lanes, counts, workers }: QueueInfo): string {
+  if (paused) return "paused";
+  if (workers === 0 && counts.waiting > 0) return "no worker";
+  const held = lanes.filter((lane) => lane.paused);
+  return held.map(({ name }) => `lane ${name} paused`).join(", ");
+}
+
+function workerTable(workers: readonly WorkerInfo[]): string[] {
+  const lines = new Table(["WORKER", "ID", "QUEUE", "RUNNING", "SLOTS", ""]).format(
+    workers.map(({ name, id, queue, running, concurrency, closing }) => {
+      return [name, id, queue, running, concurrency, closing ? "closing" : ""];
+    }),
+  );
+  return lines.length === 0 ? [] : ["", ...lines];
+}

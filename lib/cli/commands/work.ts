@@ -1,0 +1,150 @@
+import { type Command, Option } from "commander";
+import { checkSlots } from "../../base/job-options.js";
+import { type Handler, type Job, type SlotOptions, Worker } from "../../client/index.js";
+import { usageError } from "../exit.js";
+import { type ConnectionFlags, addConnectionFlags, findManager } from "../flags/connection.js";
+import { count, duration, reserve, size } from "../flags/values.js";
+import { loadHandler } from "../handlers/module.js";
+import { INPUT_FORMS, OUTPUT_FORMS } from "../handlers/forms.js";
+import { type ProgramOptions, programHandler } from "../handlers/program.js";
+import { stopSignal } from "../signals.js";
+import { Log } from "../terminal/log.js";
+import { errorSummary, plural } from "../terminal/text.js";
+
+interface WorkFlags extends ConnectionFlags, SlotOptions, ProgramOptions {
+  name?: string;
+  closeTimeout?: number;
+  verbose?: boolean;
+}
+
+const PROGRAM_FLAGS = ["input", "output", "maxOutputBytes", "killTimeout"] as const;
+
+const HELP = `
+A module's default export is called with each job, and returns its result.
+
+A program is run for each job, never through a shell. It gets the data on
+standard input, and its output is the result. An exit code other than 0 fails
+the job with the end of its standard error.
+
+On SIGTERM or SIGINT it takes nothing new and lets its jobs end; a second signal
+ends it at once.
+
+Examples:
+  slotyard work mail ./send-mail.js --concurrency 10
+  slotyard work shout -- tr a-z A-Z
+  slotyard work totals --input json --output json -- jq add`;
+
+/** `args` is the whole command line: commander does not tell what came after "--". */
+export function defineWork(program: Command, args: readonly string[]): void {
+  const command = program
+    .command("work")
+    .description("do a queue's jobs with a module or a program")
+    .usage("[options] <queue> <module>\n       slotyard work [options] <queue> -- <command...>")
+    .argument("<queue>", "the queue's name")
+    .argument("[handler...]", "a module's path, or -- and then a program and its arguments")
+    .option("-c, --concurrency <n>", "how many jobs to run at once (default: 1)", count)
+    .option("--reserve <priority=slots>", "keep slots for urgent jobs; repeatable", reserve)
+    .option("--strict-reserve", "keep urgent jobs out of other priorities' reserved slots")
+    .option("--name <name>", "the worker's name (default: the host's name and process id)")
+    .option("--close-timeout <time>", "how long jobs get after a signal (default: 30s)", duration)
+    .option("-v, --verbose", "log each job that completes, and not only those that fail")
+    .optionsGroup("For a program:")
+    .addOption(
+      new Option(
+        "--input <form>",
+        "auto (the default) passes text, bytes and streams as they are, and the rest as JSON",
+      ).choices(INPUT_FORMS),
+    )
+    .addOption(
+      new Option(
+        "--output <form>",
+        "auto (the default) gives text if the output is UTF-8, and otherwise bytes",
+      ).choices(OUTPUT_FORMS),
+    )
+    .option("--max-output-bytes <size>", "fail a job that writes more (default: 16MiB)", size)
+    .option("--kill-timeout <time>", "from SIGTERM to SIGKILL on an abort (default: 2s)", duration)
+    .optionsGroup("Options:")
+    .addHelpText("after", HELP)
+    .action((queue: string, operands: string[], flags: WorkFlags) => {
+      const dashes = args.indexOf("--");
+      return work(queue, operands, dashes === -1 ? 0 : args.length - dashes - 1, flags);
+    });
+  addConnectionFlags(command);
+}
+
+async function work(queue: string, operands: string[], afterDashes: number, flags: WorkFlags) {
+  const slots = checkSlots(flags);
+  const log = new Log(flags.json).watchProcess();
+  const handler = await makeHandler(queue, operands, afterDashes, flags);
+  const worker = new Worker(queue, logged(handler, log, flags.verbose), {
+    ...(await findManager(flags)),
+    ...slots,
+    name: flags.name,
+    // So that --concurrency also bounds the programs that are still dying.
+    holdSlotOnAbort: afterDashes > 0,
+  });
+  const stopped = stopSignal();
+  await worker.start();
+  const { id } = worker;
+  const { concurrency } = slots;
+  const message = `working on ${queue} with ${plural(concurrency, "slot")}`;
+  log.write("info", "ready", message, { queue, id, concurrency, pid: process.pid });
+  const stopLogging = logConnection(worker, log);
+
+  const signal = await stopped;
+  stopLogging();
+  const { running } = worker;
+  const waiting = `stopping on ${signal}, with ${plural(running, "job")} to finish`;
+  const closed = worker.close({ timeout: flags.closeTimeout });
+  log.write("info", "stopping", `${waiting}; a second signal ends it now`, { signal, running });
+  await closed.finally(handler.idle);
+  log.write("info", "stopped", "stopped");
+}
+
+/** `idle` resolves once nothing that the handler started is left. */
+type Work = Handler & { idle?: () => Promise<void> };
+
+async function makeHandler(
+  queue: string,
+  operands: string[],
+  afterDashes: number,
+  flags: WorkFlags,
+): Promise<Work> {
+  if (afterDashes > 0 && operands.length === afterDashes) {
+    return programHandler(queue, operands, flags);
+  }
+  if (afterDashes > 0 || operands.length !== 1) {
+    throw usageError("after the queue, give either a module's path, or -- and then a command");
+  }
+  if (PROGRAM_FLAGS.some((name) => flags[name] !== undefined)) {
+    throw usageError("--input, --output, --max-output-bytes and --kill-timeout are for a program");
+  }
+  return loadHandler(operands[0]);
+}
+
+function logged(handler: Handler, log: Log, isVerbose = false): Handler {
+  const report = ({ id, attempt }: Job, error: string | undefined) => {
+    if (error === undefined) log.write("info", "completed", `job ${id} completed`, { id, attempt });
+    else log.write("warn", "failed", `job ${id} failed: ${error}`, { id, attempt, error });
+  };
+  return async (job) => {
+    try {
+      const result = await handler(job);
+      if (isVerbose) report(job, undefined);
+      return result;
+    } catch (error) {
+      report(job, errorSummary(error));
+      throw error;
+    }
+  };
+}
+
+/** Returns what stops it. */
+function logConnection(worker: Worker, log: Log): () => void {
+  const connected = () => log.write("info", "connected", "connected again");
+  const disconnected = ({ message }: Error) =>
+    log.write("warn", "disconnected", `lost the manager, and will keep trying: ${message}`);
+  worker.on("error", ({ message }) => log.write("error", "refused", message));
+  worker.on("connect", connected).on("disconnect", disconnected);
+  return () => void worker.off("connect", connected).off("disconnect", disconnected);
+}

@@ -1,0 +1,61 @@
+import { type ErrorCode, SlotyardError } from "../base/errors.js";
+
+/** The exit codes, which scripts rely on. A signal's is 128 plus its number. */
+export const Exit = {
+  Done: 0,
+  Failed: 1,
+  Usage: 2,
+  Unreachable: 3,
+  Refused: 4,
+  NotFound: 5,
+  OverLimit: 6,
+  BrokenPipe: 141,
+} as const;
+
+export const EXIT_HELP = `Exit codes:
+  0  done
+  1  a job failed, or the command could not do its work
+  2  a mistake in the command line or the input
+  3  no manager could be reached
+  4  the token was refused
+  5  no such job, queue or lane
+  6  past a limit: the queue is full, or the data too large`;
+
+/** Ends the command with one line on standard error. */
+export class CommandError extends Error {
+  readonly exitCode: number;
+
+  constructor(exitCode: number, message: string, cause?: unknown) {
+    super(message, { cause });
+    this.exitCode = exitCode;
+  }
+}
+
+/** The error for a mistake in the command line or the input. */
+export function usageError(message: string, cause?: unknown): CommandError {
+  return new CommandError(Exit.Usage, message, cause);
+}
+
+const BY_CODE: Partial<Record<ErrorCode, number>> = {
+  ERR_UNREACHABLE: Exit.Unreachable,
+  ERR_PROTOCOL: Exit.Unreachable,
+  ERR_AUTH: Exit.Refused,
+  ERR_NOT_FOUND: Exit.NotFound,
+  ERR_FULL: Exit.OverLimit,
+  ERR_TOO_LARGE: Exit.OverLimit,
+};
+
+export function exitCodeOf(error: unknown): number {
+  if (error instanceof CommandError) return error.exitCode;
+  if (error instanceof SlotyardError) return BY_CODE[error.code] ?? Exit.Failed;
+  // The library throws these two for misuse only.
+  return error instanceof TypeError || error instanceof RangeError ? Exit.Usage : Exit.Failed;
+}
+
+/** The `code` of an error or of its cause, whether the system's, ours or a handler's. */
+export function codeOf(error: unknown): string | undefined {
+  const { code } = Object(error instanceof CommandError ? error.cause : error) as {
+    code?: unknown;
+  };
+  return typeof code === "string" ? code : undefined;
+}

@@ -1,0 +1,33 @@
+// The small files that flags name: tokens, certificates and options.
+
+import { readFile } from "node:fs/promises";
+import { getSystemErrorMap } from "node:util";
+import { messageOf } from "../../base/errors.js";
+import { type CommandError, usageError } from "../exit.js";
+import { readLines } from "../input/lines.js";
+
+/** The text of a file in any encoding that input may have, with its lines trimmed. */
+export async function readText(path: string): Promise<string> {
+  const bytes = await readFile(path).catch((error: unknown) => {
+    throw unreadable(path, error);
+  });
+  const texts = [];
+  for await (const lines of readLines(path, [bytes])) texts.push(...lines.map(({ text }) => text));
+  if (texts.length === 0) throw usageError(`${path} is empty`);
+  return texts.join("\n");
+}
+
+/** {@link readText} for a flag that may not have been given. */
+export async function readTextIfNamed(path: string | undefined): Promise<string | undefined> {
+  return path === undefined ? undefined : readText(path);
+}
+
+export function unreadable(path: string, error: unknown): CommandError {
+  return usageError(`cannot read ${path}: ${systemReason(error)}`, error);
+}
+
+/** "no such file or directory", without the code, the call and the path that Node adds. */
+export function systemReason(error: unknown): string {
+  const { errno = 0 } = error as NodeJS.ErrnoException;
+  return getSystemErrorMap().get(errno)?.[1] ?? messageOf(error);
+}

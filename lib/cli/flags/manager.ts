@@ -1,0 +1,95 @@
+import { type Command, Option } from "commander";
+import { parseExactJson } from "../../base/exact-json.js";
+import type { ManagerOptions, ManagerTlsOptions, StoreOption } from "../../index.js";
+import { usageError } from "../exit.js";
+import { type TokenFlags, addTokenFlags, fromEnvironment, readToken } from "./connection.js";
+import { readText, readTextIfNamed } from "./files.js";
+import { addQueueSettingFlags, readQueueSettings } from "./queue-settings.js";
+import { count, duration, repeated, size } from "./values.js";
+
+/** The flags of `start`. Those that are not listed here are named as their options are. */
+export interface ManagerFlags extends TokenFlags, Omit<ManagerOptions, "token" | "store"> {
+  store?: string;
+  storeFile?: string;
+  origin?: string[];
+  certFile?: string;
+  keyFile?: string;
+  caFile?: string;
+  requestCert?: boolean;
+}
+
+const DEFAULT_STORE = "./slotyard-data";
+
+export function addManagerFlags(command: Command): Command {
+  command
+    .option("-p, --port <port>", "the port; 0 picks a free one (default: 1917)", count)
+    .option("--host <host>", "the address; beyond loopback it needs a token (default: 127.0.0.1)")
+    .addOption(
+      new Option("--path <path>", "listen on a Unix socket instead").conflicts(["port", "host"]),
+    )
+    .option(
+      "-s, --store <store>",
+      `a folder, a redis:// URL or "memory" (env: SLOTYARD_STORE, default: ${DEFAULT_STORE})`,
+    )
+    .addOption(
+      new Option("--store-file <path>", "a JSON file of store options instead").conflicts("store"),
+    )
+    .option("--processes <n>", "how many processes share the queues, up to 64 (default: 1)", count)
+    .option("--advertise <url>", "where others reach this manager, when several share Redis")
+    .option("--select-worker <module>", "a module whose default export picks each job's worker")
+    .optionsGroup("Security:");
+  addTokenFlags(command)
+    .option("--insecure", "listen beyond loopback with no token")
+    .option("--cert-file <path>", "a PEM certificate; only TLS is then accepted")
+    .option("--key-file <path>", "its key (passphrase: env SLOTYARD_KEY_PASSPHRASE)")
+    .option("--ca-file <path>", "whom to trust for other managers' and clients' certificates")
+    .option("--request-cert", "refuse clients that have no certificate from --ca-file")
+    .option("--origin <origin>", "a web origin whose pages may connect; repeatable", repeated)
+    .optionsGroup("Limits:")
+    .option("--max-payload-bytes <size>", "largest data or result (default: 16MiB)", size)
+    .option("--max-connections <n>", "most connections to a process (default: 10000)", count)
+    .option("--max-unsent-bytes <size>", "most held for a slow reader (default: 128MiB)", size)
+    .option("--hello-timeout <time>", "time to say hello (default: 5s)", duration)
+    .option("--liveness-timeout <time>", "longest silence of a peer (default: 8s)", duration)
+    .optionsGroup("Limits of each queue that has none of its own:");
+  return addQueueSettingFlags(command);
+}
+
+export async function readManagerOptions(flags: ManagerFlags): Promise<ManagerOptions> {
+  return {
+    ...flags,
+    store: await readStore(flags),
+    token: await readToken(flags),
+    tls: await readTls(flags),
+    origins: flags.origin,
+    queueDefaults: readQueueSettings(flags),
+  };
+}
+
+async function readStore({ store, storeFile }: ManagerFlags): Promise<StoreOption> {
+  if (storeFile === undefined) return store ?? fromEnvironment("SLOTYARD_STORE") ?? DEFAULT_STORE;
+  const text = await readText(storeFile);
+  try {
+    return parseExactJson(text) as StoreOption;
+  } catch {
+    // The parser's message quotes the text, which may hold a password.
+    throw usageError(`${storeFile} is not valid JSON`);
+  }
+}
+
+async function readTls(flags: ManagerFlags): Promise<ManagerTlsOptions | undefined> {
+  const { certFile, keyFile, caFile, requestCert } = flags;
+  if ((certFile ?? keyFile ?? caFile ?? requestCert) === undefined) return undefined;
+  if (certFile === undefined || keyFile === undefined) {
+    throw usageError("TLS needs both --cert-file and --key-file");
+  }
+  // Otherwise any certificate from a public authority would do.
+  if (requestCert && caFile === undefined) throw usageError("--request-cert needs --ca-file");
+  return {
+    cert: await readText(certFile),
+    key: await readText(keyFile),
+    passphrase: process.env.SLOTYARD_KEY_PASSPHRASE,
+    ca: await readTextIfNamed(caFile),
+    requestCert,
+  };
+}

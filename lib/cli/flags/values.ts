@@ -1,0 +1,75 @@
+// Parsers of flags' values. They judge the spelling only: the library judges the range.
+
+import { InvalidArgumentError } from "commander";
+import { parseExactJson } from "../../base/exact-json.js";
+import type { Rate, Reserve } from "../../client/index.js";
+
+type Units = Partial<Record<string, number>>;
+
+const TIME_UNITS: Units = { "": 1, ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+const SIZE_UNITS: Units = {
+  ...{ "": 1, b: 1, kb: 1e3, mb: 1e6, gb: 1e9 },
+  ...{ kib: 2 ** 10, mib: 2 ** 20, gib: 2 ** 30 },
+};
+const NO_LIMIT = /^(infinity|unlimited|never|all)$/i;
+
+export function number(text: string): number {
+  if (!/^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text)) throw expected("a number");
+  try {
+    if (/^-?[1-9]\d*$/.test(text)) parseExactJson(text);
+  } catch {
+    throw expected("a number small enough to keep exactly");
+  }
+  return Number(text);
+}
+
+/** A whole number, or `Infinity`. */
+export function count(text: string): number {
+  if (NO_LIMIT.test(text)) return Infinity;
+  if (!/^\d+$/.test(text)) throw expected("a whole number");
+  return number(text);
+}
+
+/** Milliseconds. */
+export function duration(text: string): number {
+  return withUnit(text, TIME_UNITS, "a time such as 500ms, 30s, 5m, 2h or 7d");
+}
+
+/** Bytes. */
+export function size(text: string): number {
+  return Math.floor(withUnit(text, SIZE_UNITS, "a size such as 4096, 500kB, 16MiB or 1GiB"));
+}
+
+export function rate(text: string): Rate | false {
+  // Not `null`, which commander would turn into "".
+  if (NO_LIMIT.test(text)) return false;
+  const match = /^(\d+)\/([\d.]*)([a-z]+)$/.exec(text);
+  if (!match) throw expected("a rate such as 10/s or 500/15m");
+  const [, limit, amount, unit] = match;
+  return { limit: count(limit), per: duration(`${amount || "1"}${unit}`) };
+}
+
+/** One more `PRIORITY=SLOTS`. */
+export function reserve(text: string, earlier: Reserve | undefined): Reserve {
+  const parts = text.split("=");
+  if (parts.length !== 2) throw expected("PRIORITY=SLOTS, such as 2=20");
+  return { ...earlier, [number(parts[0])]: count(parts[1]) };
+}
+
+/** One more value of a flag that may be given several times. */
+export function repeated(text: string, earlier: string[] | undefined): string[] {
+  return [...(earlier ?? []), text];
+}
+
+function withUnit(text: string, units: Units, example: string): number {
+  if (NO_LIMIT.test(text)) return Infinity;
+  const match = /^(\d+(?:\.\d+)?) ?([a-z]{0,3})$/.exec(text.toLowerCase());
+  const unit = match ? units[match[2]] : undefined;
+  if (!match || unit === undefined) throw expected(example);
+  // 1.1 * 1000 is 1100.0000000000002.
+  return Number((Number(match[1]) * unit).toPrecision(15));
+}
+
+function expected(what: string): Error {
+  return new InvalidArgumentError(`It must be ${what}.`);
+}

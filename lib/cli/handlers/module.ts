@@ -1,0 +1,28 @@
+import { stat } from "node:fs/promises";
+import { resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+import { describe } from "../../base/check.js";
+import { messageOf } from "../../base/errors.js";
+import type { Handler } from "../../client/index.js";
+import { usageError } from "../exit.js";
+import { systemReason } from "../flags/files.js";
+
+interface Exports {
+  default?: unknown;
+}
+
+/** The default export of an ES or CommonJS module, by its path from the current folder. */
+export async function loadHandler(path: string): Promise<Handler> {
+  await stat(path).catch((error: unknown) => {
+    const advice = "to run a program, put -- before it";
+    throw usageError(`cannot load ${path}: ${systemReason(error)}; ${advice}`, error);
+  });
+  const exports = (await import(pathToFileURL(resolve(path)).href).catch((error: unknown) => {
+    throw usageError(`cannot load ${path}: ${messageOf(error)}`, error);
+  })) as Exports;
+  // A compiler's CommonJS form of `export default` lies one level further down.
+  const found = [exports.default, (exports.default as Exports | null | undefined)?.default];
+  const handler = found.find((each) => typeof each === "function");
+  if (handler) return handler as Handler;
+  throw usageError(`the default export of ${path} must be a function; got ${describe(found[0])}`);
+}

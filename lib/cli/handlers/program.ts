@@ -1,0 +1,60 @@
+import { accessSync, constants, statSync } from "node:fs";
+import { delimiter, join } from "node:path";
+import { ignore } from "../../base/deferred.js";
+import type { Handler, Job } from "../../client/index.js";
+import { usageError } from "../exit.js";
+import { type InputForm, type OutputForm, toInput, toResult } from "./forms.js";
+import { Execution } from "./execution.js";
+
+export interface ProgramOptions {
+  input?: InputForm;
+  output?: OutputForm;
+  maxOutputBytes?: number;
+  killTimeout?: number;
+}
+
+/** A handler that runs `command` for each job. Its `idle` resolves once no program is left. */
+export function programHandler(
+  queue: string,
+  command: readonly string[],
+  { input, output, maxOutputBytes = 16 * 1024 * 1024, killTimeout = 2000 }: ProgramOptions,
+): Handler & { idle: () => Promise<void> } {
+  // A mistyped name would otherwise fail every job in the queue, one after another.
+  checkProgram(command[0]);
+  const runs = new Set<Execution>();
+  process.on("exit", () => runs.forEach((run) => run.signal("SIGKILL")));
+
+  const handler = async ({ id, attempt, data, signal, touch }: Job) => {
+    const env = {
+      ...process.env,
+      SLOTYARD_QUEUE: queue,
+      // No variable can hold a NUL.
+      SLOTYARD_JOB_ID: id.replaceAll("\0", "\\u0000"),
+      SLOTYARD_ATTEMPT: String(attempt),
+    };
+    const settings = { env, signal, maxOutputBytes, killTimeout, onOutput: touch };
+    const run = new Execution(command, toInput(data, input), settings);
+    runs.add(run);
+    return toResult(await run.output.finally(() => runs.delete(run)), output);
+  };
+  const idle = () => Promise.allSettled(Array.from(runs, (run) => run.output)).then(ignore);
+  return Object.assign(handler, { idle });
+}
+
+function checkProgram(name: string): void {
+  const isPath = name.includes("/");
+  const folders = (process.env.PATH ?? "/usr/bin:/bin").split(delimiter);
+  if ((isPath ? [name] : folders.map((folder) => join(folder, name))).some(isProgram)) return;
+  const reason = isPath ? "it is not an executable file" : "no program on PATH has that name";
+  const advice = /\s/.test(name) ? "; give each of its arguments as a word of its own" : "";
+  throw usageError(`cannot run ${JSON.stringify(name)}: ${reason}${advice}`);
+}
+
+function isProgram(path: string): boolean {
+  try {
+    accessSync(path, constants.X_OK);
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,92 @@
+import { createRequire } from "node:module";
+import { Command, CommanderError } from "commander";
+import { messageOf } from "../base/errors.js";
+import { defineAdd } from "./commands/add.js";
+import { defineChanges } from "./commands/change.js";
+import { defineConfigure } from "./commands/configure.js";
+import { defineJobs } from "./commands/jobs.js";
+import { definePauses } from "./commands/pause.js";
+import { defineRun } from "./commands/run.js";
+import { defineShow } from "./commands/show.js";
+import { defineStart } from "./commands/start.js";
+import { defineStatus } from "./commands/status.js";
+import { defineWork } from "./commands/work.js";
+import { EXIT_HELP, Exit, codeOf, exitCodeOf } from "./exit.js";
+import { note, printQuietly } from "./terminal/output.js";
+import { jsonLine, printable, printableLines } from "./terminal/text.js";
+
+const HELP = `
+Examples:
+  slotyard start
+  slotyard work shout -- tr a-z A-Z
+  slotyard run shout '"hello"'
+  slotyard add shout --file words.jsonl
+  slotyard status
+
+Environment:
+  SLOTYARD_URL         the manager's URL, or several with commas between
+  SLOTYARD_TOKEN       its token
+  SLOTYARD_TOKEN_FILE  a file that holds the token
+  SLOTYARD_CA_FILE     the certificates to trust for tls: and wss:
+  SLOTYARD_STORE       where "start" keeps jobs
+
+${EXIT_HELP}`;
+
+/** Does what the arguments say, and resolves with the exit code. */
+export async function runProgram(args: readonly string[]): Promise<number> {
+  const program = defineProgram(args);
+  let command = program;
+  program.hook("preAction", (_, chosen) => void (command = chosen));
+  try {
+    await program.parseAsync(args, { from: "user" });
+    return Number(process.exitCode ?? Exit.Done);
+  } catch (error) {
+    if (error instanceof CommanderError) return error.exitCode === 0 ? Exit.Done : Exit.Usage;
+    const message = withoutPasswords(inTermsOfFlags(messageOf(error), command));
+    const asJson = command.opts().json === true;
+    note(
+      asJson
+        ? jsonLine({ error: { code: codeOf(error), message } })
+        : `slotyard: ${printable(message)}`,
+    );
+    return exitCodeOf(error);
+  }
+}
+
+function defineProgram(args: readonly string[]): Command {
+  const { version } = createRequire(import.meta.url)("../../package.json") as { version: string };
+  const program = new Command("slotyard")
+    .description("A job queue that runs the most urgent work first.")
+    .version(version)
+    .enablePositionalOptions()
+    .addHelpText("after", HELP)
+    .exitOverride()
+    .configureOutput({
+      writeOut: printQuietly,
+      outputError: (text) =>
+        note(printableLines(withoutPasswords(text.trimEnd().replace(/^error:/, "slotyard:")))),
+    });
+  defineStart(program);
+  defineWork(program, args);
+  defineAdd(program);
+  defineRun(program);
+  defineStatus(program);
+  defineJobs(program);
+  defineShow(program);
+  defineChanges(program);
+  definePauses(program);
+  defineConfigure(program);
+  return program;
+}
+
+/** The library says "helloTimeout must be …" of what the user knows as `--hello-timeout`. */
+function inTermsOfFlags(message: string, command: Command): string {
+  return message.replace(/^\w+(?= must )/, (name) => {
+    return command.options.find((option) => option.attributeName() === name)?.long ?? name;
+  });
+}
+
+/** A mistyped argument is echoed, and may be a Redis URL or the token. */
+function withoutPasswords(message: string): string {
+  return message.replace(/:\/\/\S*@/g, "://…@").replace(/(unknown option '[^=]*=).*'/, "$1…'");
+}
