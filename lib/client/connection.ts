@@ -4,7 +4,7 @@ import { deferred } from "../base/deferred.js";
 import { SlotyardError } from "../base/errors.js";
 import { fromFault } from "../base/fault.js";
 import type { Fault } from "../base/job-info.js";
-import { nextFree } from "../base/numbering.js";
+import { NumberMap } from "../base/number-map.js";
 import { Channel, type ChannelListener } from "../protocol/channel.js";
 import { FRAME_ALLOWANCE, Frame, MAX_ARGUMENTS, SILENT_BEATS, Status } from "../protocol/frames.js";
 import type { Link } from "../protocol/link.js";
@@ -33,7 +33,7 @@ export class Connection implements ChannelListener {
   /** Set once `opened` has resolved. */
   welcome!: Welcome;
   readonly #owner: ConnectionOwner;
-  readonly #calls = new Map<number, Call>();
+  readonly #calls = new NumberMap<Call>();
   readonly #opened = deferred();
   readonly #closed = deferred();
   readonly #cancelled: number[] = [];
@@ -68,14 +68,14 @@ export class Connection implements ChannelListener {
 
   send(call: Call): void {
     if (this.#cancelled.length > 0) this.#sendCancels();
-    call.id = this.#lastId = nextFree(this.#lastId, this.#calls);
+    call.id = this.#lastId = this.#calls.freeAfter(this.#lastId);
     try {
       call.write(this);
     } catch (error) {
       return call.fail(error);
     }
     call.connection = this;
-    this.#calls.set(call.id, call);
+    this.#calls.add(call.id, call);
   }
 
   /** Stops waiting for a call's reply. */
@@ -144,7 +144,7 @@ export class Connection implements ChannelListener {
     const cause = (this.#cause ??= lost ?? new Error("the other end closed the connection"));
     this.#timer.cancel();
     if (this.#isWelcomed) {
-      const calls = [...this.#calls.values()];
+      const calls = this.#calls.values();
       for (const call of calls) this.forget(call);
       this.#owner.lost(this, calls, cause);
     } else {

@@ -27,23 +27,36 @@ export class Dialer {
   readonly #owner: DialerOwner;
   readonly #dials = new Map<string, Promise<Miss>>();
   readonly #opening = new Set<Connection>();
-  /** Which of the user's addresses to try first. */
-  #preferred = 0;
+  /** The user's addresses, then those of the other managers that one of them told of. */
+  #targets: readonly Target[];
+  /** Which of them to try first. */
+  #preferred: Target;
 
   constructor(settings: ConnectionSettings, hello: Hello, owner: DialerOwner) {
     this.#settings = settings;
     this.#hello = hello;
     this.#owner = owner;
+    this.#targets = settings.targets;
+    this.#preferred = settings.targets[0];
   }
 
   get preferred(): Target {
-    return this.#settings.targets[this.#preferred];
+    return this.#preferred;
   }
 
-  /** Moves on to the user's next address, if `url` is the one in favour. */
+  /** Moves on to the next address, if `url` is the one in favour. */
   avoid(url: string): void {
-    if (this.preferred.url !== url) return;
-    this.#preferred = (this.#preferred + 1) % this.#settings.targets.length;
+    if (this.#preferred.url !== url) return;
+    const next = this.#targets.findIndex((target) => target.url === url) + 1;
+    this.#preferred = this.#targets[next % this.#targets.length];
+  }
+
+  /** `from` has named the other managers. They are tried when the user's own addresses fail. */
+  learn(urls: readonly string[], from: string): void {
+    const given = this.#settings.targets;
+    const teller = this.#targets.filter(({ url }) => url === from);
+    const all = [...given, ...teller, ...urls.map((url) => this.#targetAt(url))];
+    this.#targets = [...new Map(all.map((target) => [target.url, target])).values()];
   }
 
   /** Joins a dial to that address if there is one. Then an empty answer means "ask again". */
@@ -60,18 +73,14 @@ export class Dialer {
     return dialing;
   }
 
-  /** Where a redirect leads. It never changes the scheme, so TLS or WebSocket is kept. */
+  /** Where a redirect leads. */
   follow({ url, fault }: Redirect, from: string): Miss {
     if (url === undefined) {
       const cause = fault && fromFault(fault);
       const reason = fault?.message ?? "no manager serves this queue at the moment";
       return { error: new Unserved(`${from}: ${reason}`, { cause }) };
     }
-    const address = parseAddress(url, "a redirect");
-    const { scheme } = this.preferred;
-    if (address.scheme === "unix" || scheme === "unix" || scheme === "local")
-      return { next: address };
-    return { next: parseAddress(formatUrl(scheme, address.host, address.port)) };
+    return { next: this.#targetAt(url) };
   }
 
   /** The error for a call that has waited as long as it may. */
@@ -88,6 +97,14 @@ export class Dialer {
 
   async close(): Promise<void> {
     await Promise.all(Array.from(this.#opening, (connection) => connection.close()));
+  }
+
+  /** The user's scheme is kept, so that TLS or WebSocket is never given up on a manager's word. */
+  #targetAt(url: string): Target {
+    const address = parseAddress(url, "a manager's address");
+    const [{ scheme }] = this.#settings.targets;
+    if (address.scheme === "unix" || scheme === "unix" || scheme === "local") return address;
+    return parseAddress(formatUrl(scheme, address.host, address.port));
   }
 
   async #connect(target: Target, partition: number): Promise<Miss> {

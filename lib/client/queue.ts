@@ -11,6 +11,7 @@ import { EventStream } from "./event-stream.js";
 import { QueueLane } from "./lane.js";
 import type { QueueRef } from "./queue-ref.js";
 import { type WaitOptions, request, signalOf } from "./request.js";
+import { awaitResult } from "./result-call.js";
 import { RunCall, type RunOptions } from "./run-call.js";
 import type { Sequence } from "./sequence.js";
 import { StoredJob } from "./stored-job.js";
@@ -116,8 +117,7 @@ export class Queue<In = unknown, Out = unknown> {
 
   /** `job.result()` by id. It also has the result of one that was deleted as it completed just now. */
   async result(id: string, options: WaitOptions = {}): Promise<Out> {
-    const args = { queue: this.name, id: checkName("id", id) };
-    return (await request(this.#ref.router, "result", args, { signal: signalOf(options) })) as Out;
+    return (await awaitResult(this.#ref, checkName("id", id), options)) as Out;
   }
 
   /** One page of stored jobs. */

@@ -4,6 +4,7 @@ import { SlotyardError } from "../base/errors.js";
 import { fromFault } from "../base/fault.js";
 import type { Fault } from "../base/job-info.js";
 import type { SlotSettings } from "../base/job-options.js";
+import { NumberMap } from "../base/number-map.js";
 import { decodePayload } from "../protocol/payload/index.js";
 import { Attempt, type Handler, type Workplace } from "./attempt.js";
 import type { Connection } from "./connection.js";
@@ -24,7 +25,7 @@ export class Registration<In> extends StandingCall implements Workplace {
   reported = 0;
   readonly #handler: Handler<In>;
   readonly #settings: WorkerSettings;
-  readonly #attempts = new Map<number, Attempt>();
+  readonly #attempts = new NumberMap<Attempt>();
   #onChange: Deferred<void> | undefined;
 
   constructor(queue: QueueRef, handler: Handler<In>, settings: WorkerSettings) {
@@ -49,13 +50,14 @@ export class Registration<In> extends StandingCall implements Workplace {
 
   /** How many of those have a result or an error that waits for a connection. */
   get stranded(): number {
-    return [...this.#attempts.values()].filter((attempt) => attempt.hasWorkToReport).length;
+    return this.#attempts.values().filter((attempt) => attempt.hasWorkToReport).length;
   }
 
   /** Whether any attempt still has work to do, as opposed to an outcome to deliver. */
   get isBusy(): boolean {
-    for (const attempt of this.#attempts.values()) if (!attempt.isStranded) return true;
-    return false;
+    // With a connection none is stranded, which spares a closing worker a scan at each end.
+    if (this.registered) return this.#attempts.size > 0;
+    return this.#attempts.values().some((attempt) => !attempt.isStranded);
   }
 
   /** Resolves when an attempt ends or the connection changes. */
@@ -73,7 +75,7 @@ export class Registration<In> extends StandingCall implements Workplace {
   /** Takes a `Start` frame. */
   start(fields: FieldReader): void {
     const attempt = new Attempt(this, fields);
-    this.#attempts.set(attempt.token, attempt);
+    this.#attempts.add(attempt.token, attempt);
     if (this.isClosing) attempt.release();
     else attempt.run(this.#handler, fields);
   }
@@ -85,7 +87,7 @@ export class Registration<In> extends StandingCall implements Workplace {
 
   handBackAll(): void {
     const reason = new SlotyardError("ERR_CLOSED", "the worker closed before the job had ended");
-    for (const attempt of [...this.#attempts.values()]) attempt.handBack(reason);
+    for (const attempt of this.#attempts.values()) attempt.handBack(reason);
   }
 
   finished(attempt: Attempt): void {
@@ -99,7 +101,7 @@ export class Registration<In> extends StandingCall implements Workplace {
   }
 
   protected override placed(): void {
-    for (const attempt of [...this.#attempts.values()]) attempt.deliver();
+    for (const attempt of this.#attempts.values()) attempt.deliver();
     this.notify();
   }
 

@@ -23,7 +23,7 @@ interface RequestOptions extends WaitOptions {
   attachment?: Uint8Array;
 }
 
-/** Sends a request that has one answer. */
+/** Sends a request that has one answer, and that closing waits for. */
 export async function request<M extends MethodName>(
   router: Router,
   method: M,
@@ -34,13 +34,13 @@ export async function request<M extends MethodName>(
   options.signal?.throwIfAborted();
   const call = new Request(router, method, args, options);
   if (options.signal) watchSignal(options.signal, call);
-  if (call.isBrief) router.hold();
+  router.hold();
   router.submit(call);
   try {
     return await call.answer.promise;
   } finally {
     if (options.signal) unwatchSignal(options.signal, call);
-    if (call.isBrief) router.release();
+    router.release();
   }
 }
 
@@ -61,7 +61,7 @@ class Request<M extends MethodName> extends Call implements Abortable {
   }
 
   override get isBrief(): boolean {
-    return this.#method !== "result";
+    return true;
   }
 
   write(connection: Connection): void {

@@ -11,6 +11,7 @@ import { systemClock } from "../base/clock.js";
 import { deferred } from "../base/deferred.js";
 import { SlotyardError } from "../base/errors.js";
 import { PARTITIONS } from "../base/partitions.js";
+import { Frame } from "../protocol/frames.js";
 import type { Hello, Redirect } from "../protocol/messages.js";
 import type { Call } from "./call.js";
 import type { Connection } from "./connection.js";
@@ -132,7 +133,8 @@ export class Router implements DialerOwner {
   }
 
   pushed(connection: Connection, type: number, fields: FieldReader): void {
-    this.#owner.pushed(connection, type, fields);
+    if (type === Frame.Managers) this.#dialer.learn(fields.strings(), connection.url);
+    else this.#owner.pushed(connection, type, fields);
   }
 
   moved(connection: Connection, call: Call, redirect: Redirect): void {

@@ -2,7 +2,8 @@ import { checkPriority } from "../base/check.js";
 import { Emitter } from "../base/emitter.js";
 import { JOB_EVENTS, type JobInfo, type JobState, type QueueEvent } from "../base/job-info.js";
 import type { QueueRef } from "./queue-ref.js";
-import { type WaitOptions, request, signalOf } from "./request.js";
+import { type WaitOptions, request } from "./request.js";
+import { awaitResult } from "./result-call.js";
 import { Subscription } from "./subscription.js";
 
 /** The events of a {@link StoredJob}. Its fields are brought up to date before each. */
@@ -47,9 +48,8 @@ export class StoredJob<In = unknown, Out = unknown>
   }
 
   /** Waits for its result, or rejects with its error; with `ERR_NOT_FOUND` if it is removed. */
-  async result(options: WaitOptions = {}): Promise<Out> {
-    const signal = signalOf(options);
-    return (await request(this.#queue.router, "result", this.#key, { signal })) as Out;
+  result(options?: WaitOptions): Promise<Out> {
+    return awaitResult(this.#queue, this.id, options) as Promise<Out>;
   }
 
   /** Fetches its data. Each call gets streams of its own. */

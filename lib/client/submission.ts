@@ -28,13 +28,16 @@ export class Submission {
     this.isIdGiven = options.id !== undefined;
     this.priority = options.priority ?? 0;
     ({ bytes: this.data, streams: this.sources } = encodePayload(data));
+    let rest: Record<string, unknown> | undefined;
     for (const name in options) {
       if (name === "priority" || name === "id" || name === "signal") continue;
-      Object.assign((this.#options ??= {}), { [name]: options[name as keyof AddOptions] });
+      (rest ??= {})[name] = options[name as keyof AddOptions];
     }
-    if (!this.#options) return;
-    this.#encoded = encodePayload(this.#options, MAX_ARGUMENTS).bytes;
-    if (COUNTDOWNS.some((name) => name in options)) this.#calledAt = systemClock.now();
+    if (!rest) return;
+    this.#options = rest;
+    this.#encoded = encodeOptions(rest);
+    const { delay, timeout, waitTimeout } = options;
+    if ((delay ?? timeout ?? waitTimeout) !== undefined) this.#calledAt = systemClock.now();
   }
 
   get delay(): number {
@@ -43,8 +46,7 @@ export class Submission {
 
   /** It has had its first start, so a second sending has no more waiting to do or to limit. */
   started(): void {
-    delete this.#options?.delay;
-    delete this.#options?.waitTimeout;
+    this.#options = { ...this.#options, delay: undefined, waitTimeout: undefined };
   }
 
   writeTo(fields: FieldWriter): void {
@@ -66,4 +68,19 @@ export class Submission {
     }
     return encodePayload(options).bytes;
   }
+}
+
+// A program mostly gives job after job the same options.
+let last: { options: Record<string, unknown>; count: number; bytes: Uint8Array } | undefined;
+
+function encodeOptions(options: Record<string, unknown>): Uint8Array {
+  let [count, isSame] = [0, true];
+  for (const name in options) {
+    count++;
+    isSame &&= options[name] === last?.options[name];
+  }
+  if (!isSame || count !== last?.count) {
+    last = { options, count, bytes: encodePayload(options, MAX_ARGUMENTS).bytes };
+  }
+  return last.bytes;
 }

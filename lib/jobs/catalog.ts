@@ -9,7 +9,7 @@ const SMALLEST = 16;
  * in a byte array, so that finding ten failed jobs among a million waiting ones is one quick scan.
  */
 export class Catalog {
-  readonly #byId = new Map<string, Job>();
+  #byId = new Map<string, Job>();
   /** By entry. A deleted job leaves a gap, which keeps its serial so that the search still works. */
   #jobs: (Job | undefined)[] = [];
   #serials = new Float64Array(SMALLEST);
@@ -96,6 +96,8 @@ export class Catalog {
       this.#states.set(states);
       return;
     }
+    // A copy, because a Map that is old keeps all that passes through it alive: see NumberMap.
+    this.#byId = new Map(this.#byId);
     this.#jobs = [];
     this.#gaps = 0;
     for (const job of jobs) if (job) this.#append(job);

@@ -2,7 +2,6 @@ import type { Timer } from "../base/clock.js";
 import { toFault } from "../base/fault.js";
 import type { Fault, HeldAttempt, WorkerInfo } from "../base/job-info.js";
 import type { SlotSettings } from "../base/job-options.js";
-import { nextFree } from "../base/numbering.js";
 import type { Admission, Dispatcher } from "../dispatch/index.js";
 import type { Context } from "./context.js";
 import type { Job } from "./job.js";
@@ -82,7 +81,7 @@ export class Crew {
     if (worker.hasLeft) return;
     worker.hasLeft = true;
     this.#workers.delete(worker.id);
-    const attempts = [...worker.attempts.values()];
+    const attempts = worker.attempts.values();
     const jobs = attempts.flatMap(({ job }) => job ?? []);
     for (const attempt of attempts) worker.give(attempt);
     this.#host.dispatcher.batch(() => {
@@ -126,7 +125,7 @@ export class Crew {
   start(job: Job): number {
     const worker = this.#chosen as Worker;
     const token =
-      this.#adoptedToken ?? (worker.lastToken = nextFree(worker.lastToken, worker.attempts));
+      this.#adoptedToken ?? (worker.lastToken = worker.attempts.freeAfter(worker.lastToken));
     const { startedAt } = worker.take(token, job.priority, job, this.#losses.isLastChance(job));
     worker.turn = ++this.#starts;
     this.#placement.update(worker);
@@ -166,12 +165,12 @@ export class Crew {
     this.#losses.close();
     for (const worker of this.#workers.values()) {
       worker.hasLeft = true;
-      worker.attempts.clear();
+      worker.attempts.takeAll();
     }
   }
 
   #adopt(worker: Worker, { token, serial, attempt }: HeldAttempt, job: Job | undefined): void {
-    if (worker.attempts.has(token)) return;
+    if (worker.attempts.get(token)) return;
     worker.lastToken = Math.max(worker.lastToken, token);
     if (job?.serial === serial && job.phase === "waiting" && job.failures + 1 === attempt) {
       this.#chosen = worker;

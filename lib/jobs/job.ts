@@ -73,7 +73,15 @@ export class History {
   wasTold = false;
   result: Payload | undefined = undefined;
   failure: Failure | undefined = undefined;
-  waiters: Set<Waiter> | undefined = undefined;
+  waiter: Waiter | undefined = undefined;
+  otherWaiters: Set<Waiter> | undefined = undefined;
+
+  takeWaiters(): Waiter[] {
+    const waiters = this.waiter ? [this.waiter] : [];
+    const others = this.otherWaiters;
+    this.waiter = this.otherWaiters = undefined;
+    return others ? [...waiters, ...others] : waiters;
+  }
 }
 
 /** A stored job, or a `run` call. There may be millions, so each field here is paid for. */

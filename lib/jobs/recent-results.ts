@@ -4,11 +4,45 @@ import type { Streams } from "./streams.js";
 
 // A generation ends when it has this age, count or size; the one before it is then forgotten.
 export const RECENT = 30_000;
-const MOST = 50_000;
 const MOST_BYTES = 16 * 1024 * 1024;
 
 /** The results of jobs that were deleted soon after they completed, for a `result()` that is on its way. */
 export class RecentResults {
+  readonly #untold: Generations;
+  // These are seldom asked for again, and to keep as many made the garbage collector the largest
+  // cost of a stored job.
+  readonly #told: Generations;
+
+  constructor(clock: Clock, streams: Streams) {
+    this.#untold = new Generations(clock, streams, 50_000);
+    this.#told = new Generations(clock, streams, 1000);
+  }
+
+  get(id: string): Payload | undefined {
+    return this.#told.get(id) ?? this.#untold.get(id);
+  }
+
+  /** `wasTold` says that someone has had it already. Its streams are then not worth their room. */
+  set(id: string, result: Payload, wasTold: boolean): void {
+    (wasTold ? this.#untold : this.#told).delete(id);
+    if (!wasTold) this.#untold.set(id, result);
+    else if (result.streams.length === 0) this.#told.set(id, result);
+    else this.#told.delete(id);
+  }
+
+  delete(id: string): void {
+    this.#untold.delete(id);
+    this.#told.delete(id);
+  }
+
+  close(): void {
+    this.#untold.close();
+    this.#told.close();
+  }
+}
+
+class Generations {
+  readonly #most: number;
   readonly #clock: Clock;
   readonly #streams: Streams;
   #young = new Map<string, Payload>();
@@ -16,7 +50,8 @@ export class RecentResults {
   #bytes = 0;
   #timer: Timer | undefined;
 
-  constructor(clock: Clock, streams: Streams) {
+  constructor(clock: Clock, streams: Streams, most: number) {
+    this.#most = most;
     this.#clock = clock;
     this.#streams = streams;
   }
@@ -26,7 +61,7 @@ export class RecentResults {
   }
 
   set(id: string, result: Payload): void {
-    if (this.#young.size >= MOST || this.#bytes >= MOST_BYTES) this.#age();
+    if (this.#young.size >= this.#most || this.#bytes >= MOST_BYTES) this.#age();
     this.#streams.hold(result.streams);
     this.#drop(this.#young, id);
     this.#young.set(id, result);
@@ -45,7 +80,7 @@ export class RecentResults {
   }
 
   #drop(generation: Map<string, Payload>, id: string): void {
-    const result = generation.get(id);
+    const result = generation.size > 0 && generation.get(id);
     if (!result) return;
     generation.delete(id);
     this.#streams.release(result.streams);

@@ -88,8 +88,14 @@ export class StoredJobs {
     } else if (job.shown >= Shown.Completed && job.unshown === 0) {
       tell(waiter, job);
     } else {
-      const waiters = (job.record().waiters ??= new Set()).add(waiter);
-      return () => void waiters.delete(waiter);
+      const history = job.record();
+      // Mostly there is just one, and a Set costs more than all the rest of a job's history.
+      if (!history.waiter) history.waiter = waiter;
+      else (history.otherWaiters ??= new Set()).add(waiter);
+      return () => {
+        if (history.waiter === waiter) history.waiter = undefined;
+        else history.otherWaiters?.delete(waiter);
+      };
     }
     return undefined;
   }
@@ -105,9 +111,7 @@ export class StoredJobs {
 
     const shown = result ? Shown.Completed : Shown.Failed;
     board.announceWhenStored(job, result ? "completed" : "failed", shown, () => {
-      const { waiters } = history;
-      history.waiters = undefined;
-      if (waiters) for (const waiter of waiters) tell(waiter, job);
+      for (const waiter of history.takeWaiters()) tell(waiter, job);
     });
 
     if (!isKept) return this.#delete(job, true);
@@ -212,20 +216,11 @@ export class StoredJobs {
     if (journal.isDurable) journal.delete(jobKey(job));
     // Its streams go only now: before, a crash would have brought it back without them.
     this.#queue.board.announceWhenStored(job, "removed", Shown.NoLonger, () => {
-      if (history.waiters) {
-        const gone = toFault(notFound(job.queue, job.givenId));
-        for (const waiter of history.waiters) waiter.failed(gone);
-      }
+      for (const waiter of history.takeWaiters())
+        waiter.failed(toFault(notFound(job.queue, job.givenId)));
       const { result } = history;
-      // Streams take up room, so they are not kept for a second asking.
-      if (
-        result &&
-        mayBeAwaited &&
-        !this.#isClosed &&
-        !(history.wasTold && result.streams.length > 0)
-      ) {
-        this.#recent.set(job.givenId, result);
-      }
+      if (result && mayBeAwaited && !this.#isClosed)
+        this.#recent.set(job.givenId, result, history.wasTold);
       streams.release(history.streams);
       if (result) streams.release(result.streams);
       history.result = undefined;

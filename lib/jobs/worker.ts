@@ -1,5 +1,6 @@
 import type { Fault, WorkerInfo } from "../base/job-info.js";
 import type { SlotSettings } from "../base/job-options.js";
+import { NumberMap } from "../base/number-map.js";
 import { Slots } from "../dispatch/index.js";
 import type { Job } from "./job.js";
 import { roughNow } from "./rough-now.js";
@@ -40,7 +41,7 @@ export class Worker {
   readonly port: WorkerPort;
   readonly holdSlotOnAbort: boolean;
   readonly slots: Slots;
-  readonly attempts = new Map<number, Attempt>();
+  readonly attempts = new NumberMap<Attempt>();
   isClosing: boolean;
   hasLeft = false;
   /** How many of its attempts are their job's last chance. */
@@ -62,7 +63,7 @@ export class Worker {
 
   take(token: number, priority: number, job: Job | undefined, isLastChance: boolean): Attempt {
     const attempt = { worker: this, token, priority, startedAt: roughNow(), isLastChance, job };
-    this.attempts.set(token, attempt);
+    this.attempts.add(token, attempt);
     this.slots.take(priority);
     if (isLastChance) this.lastChances++;
     if (job) job.attempt = attempt;

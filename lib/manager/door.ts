@@ -13,19 +13,21 @@ import type { Link } from "../protocol/link.js";
 import { PREAMBLE_SIZE, decodePreamble, notOurProtocol, sniff } from "../protocol/preamble.js";
 import { partitionInAlpn, partitionInPath } from "../protocol/preamble.js";
 import { SocketLink } from "../protocol/socket-link.js";
-import type { Route, RouteContext } from "../socket/index.js";
+import type { Route } from "../socket/index.js";
 import { Splitter, peek, peekClientHello, peekHttpHead, readExact } from "../socket/index.js";
 import { type Member, makePrivateFolder } from "../store/index.js";
 import { type ChildData, type ChildMessage, type SocketMeta, TICK } from "./door-messages.js";
 import { NEEDS_TLS } from "./entrance.js";
 import { goodbye } from "./goodbye.js";
 import { Listener } from "./listener.js";
+import { Lobby } from "./lobby.js";
 import type { Settings } from "./options.js";
 import { relay } from "./relay.js";
 
 // Long enough to load, or to store, a very large backlog.
 const START_TIMEOUT = 10 * 60 * 1000;
 const CLOSE_TIMEOUT = 30_000;
+const REMEMBERED_WARNINGS = 100;
 
 /**
  * The front of a manager with several processes. It reads just enough of a connection to know its
@@ -42,8 +44,11 @@ export class Door {
     this.#trusted.add(socket);
     this.#handOver(socket);
   });
+  readonly #lobby: Lobby;
   readonly #trusted = new WeakSet<Socket>();
   readonly #relayed = new Set<Link>();
+  /** The processes that have given each recent warning since it was passed on. */
+  readonly #warnings = new Map<string, Set<number>>();
   #ticker: NodeJS.Timeout | undefined;
   #childFailure: Error | undefined;
   #isRunning = false;
@@ -66,6 +71,7 @@ export class Door {
   ) {
     this.#settings = settings;
     this.#warn = warn;
+    this.#lobby = new Lobby(settings.maxConnections, settings.helloTimeout);
     this.#folder = folder;
     this.#path = join(folder, "socket");
     const placing = { ...member, doorPath: this.#path };
@@ -73,13 +79,15 @@ export class Door {
       module: new URL("child.js", import.meta.url),
       processes: settings.processes,
       data: { settings, placing, loop: eventLoopId() } satisfies ChildData,
-      route: (socket, context) => this.#route(socket, context),
-      routeTimeout: settings.helloTimeout,
+      route: (socket, { signal }) => this.#admit(socket, signal),
+      routeTimeout: Infinity,
       startTimeout: START_TIMEOUT,
       closeTimeout: CLOSE_TIMEOUT,
     });
-    this.#splitter.on("routeError", (error, socket) => socket.write(goodbye(this.#explain(error))));
-    this.#splitter.on("message", (message) => this.#heard(message as ChildMessage));
+    this.#splitter.on("routeError", (error, socket) =>
+      socket.write(goodbye(hasCode(error, "ERR_EOF") ? notOurProtocol() : error)),
+    );
+    this.#splitter.on("message", (message, index) => this.#heard(message as ChildMessage, index));
     this.#splitter.on("exit", (index, { pid, code, signal }) => {
       const how = signal ?? `exit code ${code ?? 0}`;
       if (this.#isRunning)
@@ -140,7 +148,16 @@ export class Door {
     return true;
   }
 
-  async #route(socket: Socket, { signal }: RouteContext): Promise<Route<SocketMeta>> {
+  async #admit(socket: Socket, closing: AbortSignal): Promise<Route<SocketMeta>> {
+    const waiting = new AbortController();
+    const leave = this.#lobby.enter((reason) =>
+      waiting.abort(new SlotyardError("ERR_TIMEOUT", reason)),
+    );
+    closing.addEventListener("abort", () => waiting.abort(closing.reason));
+    return this.#route(socket, waiting.signal).finally(leave);
+  }
+
+  async #route(socket: Socket, signal: AbortSignal): Promise<Route<SocketMeta>> {
     const protocol = sniff((await peek(socket, 1, { signal }))[0]);
     if (protocol === "unknown") throw notOurProtocol();
     const { tls } = this.#settings;
@@ -169,17 +186,17 @@ export class Door {
     return partition === undefined ? {} : { process: partition % this.#settings.processes };
   }
 
-  #explain(error: unknown): unknown {
-    if (hasCode(error, "ERR_EOF")) return notOurProtocol();
-    if (!hasCode(error, "ERR_TIMEOUT")) return error;
-    return new SlotyardError(
-      "ERR_TIMEOUT",
-      `no hello came within ${this.#settings.helloTimeout} ms`,
-    );
+  /** Each process sees for itself what is wrong with the store. Once is enough to tell. */
+  #passOn(warning: string, index: number): void {
+    const tellers = this.#warnings.get(warning);
+    if (tellers && !tellers.has(index)) return void tellers.add(index);
+    if (this.#warnings.size >= REMEMBERED_WARNINGS) this.#warnings.clear();
+    this.#warnings.set(warning, new Set([index]));
+    this.#warn(warning);
   }
 
-  #heard(message: ChildMessage): void {
-    if (message.type === "warning") return this.#warn(message.message);
+  #heard(message: ChildMessage, index: number): void {
+    if (message.type === "warning") return this.#passOn(message.message, index);
     this.#childFailure ??= fromFault(message.fault);
     if (this.#isRunning) this.#warn(`a process could not start: ${message.fault.message}`);
   }

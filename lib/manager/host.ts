@@ -42,6 +42,8 @@ export class Host {
   /** Milliseconds between heartbeats. */
   readonly heartbeat: number;
   readonly warn: (message: string) => void;
+  /** The other managers, as peers were last told. They turn to these if this one is lost. */
+  managers: readonly string[] = [];
   readonly #id = randomId();
   readonly #placing: Placing;
   readonly #entrance: Entrance;
@@ -60,7 +62,10 @@ export class Host {
     this.heartbeat = settings.livenessTimeout / SILENT_BEATS;
     this.lobby = new Lobby(settings.maxConnections, settings.helloTimeout);
     this.ownership = new Ownership(placing, {
-      gone: (partition) => this.sessions.forEach((session) => session.evacuate(partition)),
+      gone: (partition) => {
+        this.#reviewManagers();
+        for (const session of this.sessions) session.evacuate(partition);
+      },
       warning: warn,
     });
     this.#entrance = new Entrance(settings, {
@@ -133,6 +138,7 @@ export class Host {
     if (this.#isFull(session)) {
       throw new SlotyardError("ERR_FULL", `the manager has its maxConnections, ${maxConnections}`);
     }
+    this.#reviewManagers();
     this.sessions.add(session);
     return {
       host: this.#id,
@@ -197,7 +203,16 @@ export class Host {
     session.channel.received(head.subarray(PREAMBLE_SIZE));
   }
 
+  #reviewManagers(): void {
+    const { managers } = this.ownership;
+    // While the store is down none is known, and the last that were are the best guess.
+    if (managers.length === 0 || managers.join() === this.managers.join()) return;
+    this.managers = managers;
+    for (const session of this.sessions) session.tellManagers();
+  }
+
   #beat(): void {
+    this.#reviewManagers();
     for (const session of this.sessions) {
       if (this.#vouched.has(session.hello.loop)) session.channel.heard();
       session.beat();

@@ -1,4 +1,4 @@
-// The two frames that bring jobs in.
+// The frames that a client sends for each job, and that therefore have a binary form of their own.
 
 import type { FieldReader } from "../base/binary.js";
 import { checkInteger, checkPriority } from "../base/check.js";
@@ -84,6 +84,20 @@ export class Intake {
     try {
       if (gathering.refusal) throw gathering.refusal.error;
       reply.begin(name, ticket, gathering.submissions);
+    } catch (error) {
+      refuse(reply, error);
+    }
+  }
+
+  await(fields: FieldReader): void {
+    const session = this.#session;
+    const id = fields.u32();
+    const name = this.#readQueueName(fields);
+    const partition = session.partitionFor(this.#partition, id);
+    if (!partition) return;
+    const reply = session.openRequest(new Reply(session, partition, id));
+    try {
+      reply.onEnd = partition.peek(name).stored.await(fields.string(), reply);
     } catch (error) {
       refuse(reply, error);
     }

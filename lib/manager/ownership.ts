@@ -46,6 +46,12 @@ export class Ownership {
     return this.#served.filter((partition) => partition !== undefined);
   }
 
+  /** The URLs of the other managers that own something, in order. */
+  get managers(): string[] {
+    const owners = new Set(ALL_PARTITIONS.map((index) => this.#membership?.ownerOf(index) ?? ""));
+    return [...owners].filter((url) => url !== "" && url !== this.#member.url).sort();
+  }
+
   get(index: number): Partition | undefined {
     return this.#served[index];
   }

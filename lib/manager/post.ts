@@ -1,6 +1,6 @@
 // Messages between peers. A sender asks every process to deliver, and each does so for its own peers.
 
-import { nextFree } from "../base/numbering.js";
+import { NumberMap } from "../base/number-map.js";
 import type { Channel } from "../protocol/channel.js";
 import { Frame } from "../protocol/frames.js";
 import type { Hello } from "../protocol/messages.js";
@@ -15,7 +15,7 @@ interface Message {
 /** The messages that one connection has been sent and has not confirmed. */
 export class Inbox {
   readonly #channel: Channel;
-  readonly #unconfirmed = new Map<number, (wasReceived: boolean) => void>();
+  readonly #unconfirmed = new NumberMap<(wasReceived: boolean) => void>();
   #last = 0;
 
   constructor(channel: Channel) {
@@ -24,10 +24,10 @@ export class Inbox {
 
   /** Resolves with true on a receipt, and with false if the connection ends first. */
   deliver({ id, from, bytes }: Message): Promise<boolean> {
-    const delivery = (this.#last = nextFree(this.#last, this.#unconfirmed));
+    const delivery = (this.#last = this.#unconfirmed.freeAfter(this.#last));
     this.#channel.begin(Frame.Message).u32(delivery).string(id).string(from).raw(bytes);
     this.#channel.end();
-    return new Promise((resolve) => this.#unconfirmed.set(delivery, resolve));
+    return new Promise((resolve) => this.#unconfirmed.add(delivery, resolve));
   }
 
   received(delivery: number): void {
@@ -36,8 +36,7 @@ export class Inbox {
   }
 
   close(): void {
-    for (const settle of this.#unconfirmed.values()) settle(false);
-    this.#unconfirmed.clear();
+    for (const settle of this.#unconfirmed.takeAll()) settle(false);
   }
 }
 

@@ -43,10 +43,6 @@ const methods: { [M in MethodName]: Method<M> } = {
     reply.completed({ bytes: data, streams });
   },
 
-  result(reply, { queue, id }) {
-    reply.onEnd = reply.partition.peek(queue).stored.await(checkName("id", id), reply);
-  },
-
   cancel(reply, args) {
     const job = jobOf(reply, args);
     return answerWhenStored(reply, reply.partition.queue(args.queue).cancel(job, CANCELLED));

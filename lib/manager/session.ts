@@ -2,6 +2,7 @@ import { type FieldReader, NO_STRINGS, type Packed } from "../base/binary.js";
 import { deferred } from "../base/deferred.js";
 import { SlotyardError, hasCode, messageOf } from "../base/errors.js";
 import { toFault } from "../base/fault.js";
+import { NumberMap } from "../base/number-map.js";
 import type { Partition } from "../jobs/partition.js";
 import { Channel, type ChannelListener } from "../protocol/channel.js";
 import { FRAME_ALLOWANCE, Frame, SILENT_BEATS, Status } from "../protocol/frames.js";
@@ -29,7 +30,7 @@ export class Session implements ChannelListener {
   workstation: Workstation | undefined;
   readonly #askedFor: number;
   readonly #intake = new Intake(this);
-  readonly #requests = new Map<number, Reply>();
+  readonly #requests = new NumberMap<Reply>();
   readonly #closed = deferred();
   /** Takes it out of the lobby. Unset once it has been welcomed. */
   #leaveLobby: (() => void) | undefined;
@@ -63,10 +64,10 @@ export class Session implements ChannelListener {
   }
 
   openRequest<R extends Reply>(reply: R): R {
-    if (this.#requests.has(reply.id)) {
+    if (this.#requests.get(reply.id)) {
       throw new SlotyardError("ERR_PROTOCOL", `the request number ${reply.id} is still in use`);
     }
-    this.#requests.set(reply.id, reply);
+    this.#requests.add(reply.id, reply);
     return reply;
   }
 
@@ -76,7 +77,9 @@ export class Session implements ChannelListener {
 
   /** Returns false if it was closed already. */
   closeRequest(reply: Reply): boolean {
-    return this.isOpenRequest(reply) && this.#requests.delete(reply.id);
+    const isOpen = this.isOpenRequest(reply);
+    if (isOpen) this.#requests.delete(reply.id);
+    return isOpen;
   }
 
   write(requestId: number, status: number, streams: readonly string[], bytes: Packed): void {
@@ -95,6 +98,11 @@ export class Session implements ChannelListener {
     this.holdings.dropAll(partition.streams);
   }
 
+  tellManagers(): void {
+    this.channel.begin(Frame.Managers).strings(this.host.managers);
+    this.channel.end();
+  }
+
   /** Called once each heartbeat interval. */
   beat(): void {
     if (this.channel.beat()) return this.watchUnsent();
@@ -107,6 +115,7 @@ export class Session implements ChannelListener {
   /** Cuts the peer off if far too much waits to be sent to it. */
   watchUnsent(): void {
     const { maxUnsentBytes, maxPayloadBytes } = this.host.settings;
+    if (this.#isOver) return;
     if (this.channel.unsent > 2 * maxUnsentBytes + maxPayloadBytes) {
       this.broke(new SlotyardError("ERR_FULL", TOO_SLOW));
     } else {
@@ -131,13 +140,14 @@ export class Session implements ChannelListener {
         return this.#intake.run(fields);
       case Frame.Add:
         return this.#intake.add(fields);
+      case Frame.Await:
+        return this.#intake.await(fields);
       case Frame.Result:
         return this.workstation?.result(fields);
       case Frame.Progress:
         return this.workstation?.progress(fields);
       case Frame.Request:
-        handleRequest(this, fields);
-        return this.watchUnsent();
+        return handleRequest(this, fields);
       case Frame.Feed:
         return this.#requests.get(fields.u32())?.onFeed?.(fields.rest());
       case Frame.Cancel:
@@ -165,6 +175,10 @@ export class Session implements ChannelListener {
     void this.end(error);
   }
 
+  caughtUp(): void {
+    this.watchUnsent();
+  }
+
   drained(): void {
     this.workstation?.resume();
   }
@@ -189,6 +203,7 @@ export class Session implements ChannelListener {
     this.#leaveLobby = undefined;
     this.channel.allowFrames(welcome.maxPayloadBytes + FRAME_ALLOWANCE);
     this.channel.write(Frame.Welcome, welcome);
+    if (this.host.managers.length > 0) this.tellManagers();
   }
 
   #cancel(fields: FieldReader): void {
@@ -208,8 +223,7 @@ export class Session implements ChannelListener {
     this.#isOver = true;
     this.#leaveLobby?.();
     this.host.dismiss(this);
-    const replies = [...this.#requests.values()];
-    this.#requests.clear();
+    const replies = this.#requests.takeAll();
     for (const reply of inEndingOrder(replies)) reply.ended("disconnected");
     this.holdings.dropAll();
     this.inbox.close();

@@ -17,7 +17,8 @@ export function parseAddress(value: unknown, name = "url"): Address {
   if (path !== undefined) return { scheme: "unix", url: text, path };
 
   const [, scheme = "", rest = ""] = /^(tcp|tls|wss?):\/\/(.+)$/.exec(text) ?? [];
-  if (rest.split("/")[0].includes("@")) {
+  const [authority] = rest.split(/[/?#\\]/);
+  if (authority.includes("@")) {
     throw new RangeError(`${name} must not hold a user or a password; use the token option`);
   }
   const isWeb = scheme.startsWith("ws");
@@ -29,7 +30,7 @@ export function parseAddress(value: unknown, name = "url"): Address {
     throw outOfRange(name, ALLOWED, text);
   }
   const known = scheme as keyof typeof PORTS;
-  const given = parsed.port || /:(\d+)(?:\/|$)/.exec(rest)?.[1];
+  const given = parsed.port || /:(\d+)$/.exec(authority)?.[1];
   const port = given === undefined ? PORTS[known] : Number(given);
   const host = parsed.hostname.replace(/^\[|\]$/g, "");
   const base = isWeb ? parsed.pathname.replace(/\/$/, "") : "";

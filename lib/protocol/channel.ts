@@ -11,6 +11,8 @@ export interface ChannelListener {
   frame(type: number, fields: FieldReader): void;
   /** The other end broke the protocol, or `frame` threw. No frame follows; close the channel. */
   broke(error: unknown): void;
+  /** Every frame that has come so far is dealt with. */
+  caughtUp?(): void;
   drained?(): void;
   /** Called once, last. */
   closed(error?: Error): void;
@@ -107,6 +109,7 @@ export class Channel implements LinkListener {
     this.heard();
     try {
       this.#input.push(bytes);
+      this.#listener.caughtUp?.();
     } catch (error) {
       this.#isReading = false;
       this.#listener.broke(error);

@@ -40,6 +40,10 @@ export const Frame = {
   Receipt: 16,
   /** strings stream ids: the manager need no longer keep these for this connection. */
   Drop: 17,
+  /** u32 request, string queue, string id: asks how a stored job ends. */
+  Await: 18,
+  /** strings: the URLs of the managers that share this one's store. Sent whenever they change. */
+  Managers: 19,
 } as const;
 
 /** What a reply holds. Each but `Part` ends its request. */

@@ -60,7 +60,6 @@ type OfPartition<More = unknown> = { partition: number } & More;
 export interface Methods {
   get: Method<OfJob, JobInfo<WireFailure> | undefined>;
   data: Method<OfJob, unknown>;
-  result: Method<OfJob, unknown>;
   cancel: Method<OfJob, boolean>;
   retry: Method<OfJob>;
   remove: Method<OfJob, boolean>;
