@@ -90,8 +90,8 @@ export class Service implements Services {
     for (const peer of this.#peers) peer.wire.destroy("the manager is stopping");
     await Promise.all(Array.from(this.#oldWorkers.values(), (worker) => worker.close()));
     await this.core.close();
-    // The clerk's results have nobody left to go to, so it need not wait to report them.
-    this.#clerk.close({ timeout: 0 }).catch(ignore);
+    // Before the client, whose failed calls would leave it results that it waits to report.
+    await this.#clerk.close({ timeout: 0 }).catch(ignore);
     await this.#client.close({ timeout: 0 });
     for (const socket of this.#sockets) socket.destroy();
   }

@@ -50,7 +50,8 @@ class Client extends EventEmitter<ClientEvents> {
         for (const queue of this.#queues.values()) queue.startWorkers();
       },
       connected: () => isolate(() => this.emit("connect")),
-      disconnected: () => isolate(() => this.emit("disconnect")),
+      // Never inside `close`, so that a listener that is added after that call hears it.
+      disconnected: () => queueMicrotask(() => this.emit("disconnect")),
       heard: (event) => this.#heard(event),
       failed: (error) => {
         const isHeard = this.listenerCount("error") > 0;

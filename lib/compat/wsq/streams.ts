@@ -7,7 +7,7 @@ export interface OldStream {
   on(event: string, listener: (value: never) => void): unknown;
   pause?(): unknown;
   resume?(): unknown;
-  destroy?(): unknown;
+  destroy?(error?: Error): unknown;
 }
 
 /** `data` with each stream in it made iterable. The caller's objects are left as they are. */
@@ -22,8 +22,10 @@ export function adaptStreams(data: unknown, seen = new Map<object, unknown>()): 
 
 /** From now on, a failure of `stream` waits for its reader and crashes nothing. */
 export function chunksOf(stream: OldStream): AsyncIterable<unknown> {
-  stream.on("error", ignore);
-  return Symbol.asyncIterator in stream ? (stream as AsyncIterable<unknown>) : new Chunks(stream);
+  if (!(Symbol.asyncIterator in stream)) return new Chunks(stream);
+  // Old code only emits its error, which a stream then does not remember.
+  stream.on("error", (error) => stream.destroy?.(error));
+  return stream as AsyncIterable<unknown>;
 }
 
 function isStream(value: object): value is OldStream {

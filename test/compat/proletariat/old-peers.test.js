@@ -60,7 +60,9 @@ describe("an old client", () => {
     const { work } = await client.ask(push([1, 2]));
     await worker.awaitItems("push", 1);
     client.socket.destroy();
-    expect((await worker.awaitItems("abort", 1))[0]).toBe(work[0]);
+    expect(await worker.awaitItems("abort", 1)).toEqual([work[0]]);
+    await worker.ask({ command: "ping" });
+    expect(argsOf(worker.items("push"))).toEqual([1]);
     expect(gaveUp).toHaveBeenCalledTimes(2);
   });
 });

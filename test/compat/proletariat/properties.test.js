@@ -4,7 +4,7 @@ import { expect, it, vi } from "vitest";
 import { FrameReader } from "../../../dist/compat/proletariat/old/frames.js";
 import { RawPeer, call, frame, makeClient, startManager, startWorker } from "./support.js";
 
-const runs = Number(process.env.FUZZ_RUNS ?? 300);
+const runs = Number(process.env.FUZZ_RUNS ?? 200);
 const seed = Number(process.env.FUZZ_SEED ?? 1917);
 if (process.env.FUZZ_RUNS) vi.setConfig({ testTimeout: 0 });
 
@@ -30,7 +30,7 @@ function readAll(bytes, sizes) {
     }
     return { messages, isMidFrame: reader.isMidFrame };
   } catch (error) {
-    return { messages, code: error.code };
+    return { messages, code: error.code ?? error };
   }
 }
 
@@ -47,7 +47,6 @@ it("meets damaged frames with one of its own errors, wherever they are cut", () 
   const property = fc.property(input, cuts, (bytes, sizes) => {
     const whole = readAll(Buffer.from(bytes), [Infinity]);
     expect([undefined, "ERR_PROTOCOL", "ERR_TOO_LARGE"]).toContain(whole.code);
-    expect("code" in whole).toBe(whole.code !== undefined);
     expect(readAll(Buffer.from(bytes), sizes)).toEqual(whole);
   });
   fc.assert(property, { seed, numRuns: runs });

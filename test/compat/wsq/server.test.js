@@ -30,7 +30,7 @@ describe("storage", () => {
     await call(before.client.queue("é🙂"), "add", data);
     await call(before.client, "close");
     await call(before.server, "close");
-    expect(blobStore.blobs.size).toBe(2);
+    expect(blobStore.blobs.size).toBe(1);
 
     const [task, ...others] = await call((await start()).client.queue("é🙂"), "waiting");
     const { file, empty, bytes } = await call(task, "getData");

@@ -150,13 +150,17 @@ describe("streams", () => {
   });
 
   it("are uploaded before the task exists, and a failed one makes none", async () => {
-    const { queue } = await setUp();
+    const { server, queue } = await setUp();
     const stream = new PassThrough();
     const adding = call(queue, "add", { stream });
     stream.write("some");
     expect(await call(queue, "all")).toEqual([]);
     stream.emit("error", new Error("encoder died"));
     await expect(adding).rejects.toThrow("encoder died");
+    const early = new PassThrough();
+    const offline = call(makeClient(server).queue("q"), "add", early);
+    early.emit("error", new Error("before connecting"));
+    await expect(offline).rejects.toThrow("before connecting");
     await expect(call(queue, "add", oldStream("a", new Error("old")))).rejects.toThrow("old");
     expect(await call(queue, "all")).toEqual([]);
   });

@@ -1,5 +1,5 @@
 import { wrongType } from "../../../base/check.js";
-import { deferred } from "../../../base/deferred.js";
+import { deferred, ignore } from "../../../base/deferred.js";
 import { type OldStream, chunksOf } from "../streams.js";
 
 /** What is used of an abstract-blob-store. */
@@ -19,6 +19,9 @@ export function checkBlobStore(value: unknown): BlobStore {
   throw wrongType("blobStore", "an abstract-blob-store", value);
 }
 
+/** Stands for the key of an empty stream, which some blob stores could not read back. */
+const NO_BLOB = "\0";
+
 /**
  * Tells `keyed` the blob's key, which is the store's to choose. It does so even if `chunks` throws,
  * since a blob store has no way to abandon a write: what was written must be removed.
@@ -29,44 +32,63 @@ export async function writeBlob(
   chunks: AsyncIterable<Uint8Array>,
   keyed: (key: string) => void,
 ): Promise<void> {
-  const written = deferred<string>();
-  const stream = store.createWriteStream({ key }, (error, metadata) => {
-    if (error) written.reject(error);
-    else written.resolve(metadata?.key ?? key);
-  });
-  let drained = deferred();
-  let hasFailed = false as boolean;
-  written.promise.catch(() => {
-    hasFailed = true;
-    drained.resolve();
-  });
-  stream.on("error", written.reject);
-  stream.on("drain", () => drained.resolve());
+  let writer: BlobWriter | undefined;
   try {
     for await (const chunk of chunks) {
-      drained = deferred();
-      if (!hasFailed && stream.write(Buffer.from(chunk)) === false) await drained.promise;
-      if (hasFailed) break;
+      if (chunk.length > 0) await (writer ??= new BlobWriter(store, key)).write(chunk);
     }
   } finally {
-    if (!hasFailed) stream.end();
-    keyed(await written.promise);
+    keyed(writer ? await writer.end() : NO_BLOB);
   }
 }
 
 export async function* readBlob(store: BlobStore, key: string): AsyncGenerator<Uint8Array> {
+  if (key === NO_BLOB) return;
   for await (const chunk of chunksOf(store.createReadStream({ key }))) {
-    // The store in memory gives an empty array for an empty blob.
-    const bytes = chunk instanceof Uint8Array ? chunk : Buffer.from(chunk as string);
-    if (bytes.length > 0) yield bytes;
+    yield chunk instanceof Uint8Array ? chunk : Buffer.from(chunk as string);
   }
 }
 
 export function removeBlob(store: BlobStore, key: string): Promise<void> {
   return new Promise((resolve, reject) => {
+    if (key === NO_BLOB) return resolve();
     store.remove({ key }, (error?: (Error & { code?: string; notFound?: boolean }) | null) => {
       if (!error || error.notFound || error.code === "ENOENT") resolve();
       else reject(error);
     });
   });
+}
+
+class BlobWriter {
+  readonly #stream: ReturnType<BlobStore["createWriteStream"]>;
+  readonly #key = deferred<string>();
+  #wake = ignore;
+  #hasFailed = false;
+
+  constructor(store: BlobStore, key: string) {
+    this.#key.promise.catch(() => {
+      this.#hasFailed = true;
+      this.#wake();
+    });
+    this.#stream = store.createWriteStream({ key }, (error, metadata) => {
+      if (error) this.#key.reject(error);
+      else this.#key.resolve(metadata?.key ?? key);
+    });
+    this.#stream.on("error", this.#key.reject);
+    this.#stream.on("drain", () => this.#wake());
+  }
+
+  async write(chunk: Uint8Array): Promise<void> {
+    await new Promise<void>((resolve) => {
+      this.#wake = resolve;
+      if (this.#hasFailed || this.#stream.write(Buffer.from(chunk)) !== false) resolve();
+    });
+    if (this.#hasFailed) await this.#key.promise;
+  }
+
+  /** Resolves with the blob's key. */
+  end(): Promise<string> {
+    if (!this.#hasFailed) this.#stream.end();
+    return this.#key.promise;
+  }
 }
