@@ -124,6 +124,19 @@ describe("a worker whose connection is cut", () => {
     },
   );
 
+  it("has its loss taken back when it returns", async () => {
+    const { queue, proxy, worker, events, back } = await withCuttableWorker();
+    await queue.configure({ maxWorkerLosses: 2 });
+    await queue.add();
+    await worker.started.next();
+    proxy.cut();
+    await back();
+    proxy.isRefusing = true;
+    proxy.cut();
+    const next = await events.next(({ type }) => type === "waiting" || type === "failed");
+    expect(next.type).toBe("waiting");
+  });
+
   it("reports a result that it came to while it was away", async () => {
     const { queue, proxy, worker } = await withCuttableWorker();
     const stored = await queue.add();
@@ -154,6 +167,21 @@ describe("a worker whose connection is cut", () => {
       expect(await stored.result()).toBe("fresh");
     },
   );
+
+  it("runs a job again, unspent, if the upload of its result was cut off", async () => {
+    const { queue, proxy, worker } = await withCuttableWorker();
+    const stored = await queue.add();
+    async function* cutOff() {
+      // More than may be on its way at once, so some has arrived by the time of the cut.
+      yield Buffer.alloc(1_000_000);
+      proxy.cut();
+      yield Buffer.alloc(1_000_000);
+    }
+    (await worker.started.next()).resolve(cutOff());
+    const { job, resolve } = await worker.started.next();
+    resolve("whole");
+    expect([job.attempt, await stored.result()]).toEqual([1, "whole"]);
+  });
 
   it("notices a network that goes silent, as its manager does, and comes back", async () => {
     const { queue, proxy, worker, events, back } = await withCuttableWorker({

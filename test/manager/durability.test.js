@@ -71,6 +71,24 @@ describe("a change that is not yet synced", () => {
     await Promise.all([...adds, started.next()]);
   });
 
+  it.each([
+    ["is taken back", 0],
+    ["stays for another add of its id", 1],
+  ])("%s if its add is aborted meanwhile", async (_, others) => {
+    const { store, queue } = await setUp();
+    const controller = new AbortController();
+    const holding = store.holdNext();
+    const aborted = failure(queue.add(0, { id: "a", signal: controller.signal }));
+    const write = await holding;
+    const adds = range(others).map(() => queue.add(0, { id: "a" }));
+    controller.abort("enough");
+    await queue.counts();
+    write.pass();
+    await Promise.all([aborted, ...adds]);
+    for (const change of ["pause", "resume"]) await queue[change]();
+    expect(await queue.counts()).toEqual(counts({ waiting: others }));
+  });
+
   it("is not shown if it is an outcome, though the worker's slot is free", async () => {
     const { store, manager, queue, types } = await setUp();
     const { started } = await startManualWorker("jobs", { manager });
@@ -146,6 +164,20 @@ describe("a change that is not yet synced", () => {
     await closed;
     expect(await adding).toMatchObject({ state: "waiting" });
   });
+});
+
+it.each([
+  ["j1", /the record "j1" of partition \d+ is damaged/],
+  ["x1", /no known kind/],
+])("does not start on a store whose record %s it cannot read", async (key, pattern) => {
+  class DamagedStore extends HeldStore {
+    async openPartition(index) {
+      const load = () => [[[key, Uint8Array.of(1, 2, 3)]]];
+      return Object.assign(await super.openPartition(index), { load });
+    }
+  }
+  const refusal = { code: "ERR_STORE", message: expect.stringMatching(pattern) };
+  await expect(startManager({ store: new DamagedStore() })).rejects.toMatchObject(refusal);
 });
 
 describeWith(["prlimit"], "a full disk", () => {

@@ -3,7 +3,7 @@ import { writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { Manager, Worker } from "slotyard";
-import { describe, expect, it, onTestFinished } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { Inbox, failure, openClient, range, startManager } from "../support/jobs.js";
 import { startManualWorker, startWorker } from "../support/jobs.js";
 import { closing, temporaryFolder } from "../support/resources.js";
@@ -47,6 +47,22 @@ describe("a manager's options", () => {
     const expected = { maxWaiting: 1, concurrency: 2, maxWorkerLosses: 3 };
     expect((await queue.info()).settings).toMatchObject(expected);
   });
+});
+
+it("forgets a queue that has long had no jobs, workers or settings", async () => {
+  vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
+  onTestFinished(() => void vi.useRealTimers());
+  const manager = await startManager({ livenessTimeout: 1e9 });
+  const client = openClient({ manager });
+  await (await client.queue("emptied").add()).remove();
+  await client.queue("looked at").counts();
+  await client.queue("has a job").add();
+  await client.queue("paused").pause();
+  await startWorker("has a worker", () => {}, { manager });
+  const names = async () => (await client.queues()).map(({ name }) => name);
+  expect(await names()).toEqual(["emptied", "has a job", "has a worker", "paused"]);
+  vi.advanceTimersByTime(3_600_000);
+  expect(await names()).toEqual(["has a job", "has a worker", "paused"]);
 });
 
 describe("a token", () => {
