@@ -9,6 +9,7 @@ import { Group } from "./group.js";
 import { Heap } from "./heap.js";
 import type { Item } from "./item.js";
 import type { LaneSet, Lanes } from "./lanes.js";
+import type { Line } from "./line.js";
 import { type Slots, rangeOf } from "./slots.js";
 
 // A boundary that is no longer wanted does no harm, and removing it would move every item.
@@ -17,13 +18,15 @@ const BOUNDARIES_KEPT = 16;
 export class Backlog {
   readonly #lanes: Lanes;
   readonly #slots: Slots;
+  readonly #LineKind: new () => Line;
   readonly #gates = new Heap(gateBefore);
   readonly #groupsWithSkipped = new Set<Group>();
   #boundaries: readonly number[] = [];
   #ranges: readonly PriorityRange[];
   #lastOrder = 0;
 
-  constructor(lanes: Lanes, slots: Slots) {
+  constructor(lanes: Lanes, slots: Slots, LineKind: new () => Line) {
+    this.#LineKind = LineKind;
     this.#lanes = lanes;
     this.#slots = slots;
     this.#ranges = [new PriorityRange(-Infinity, slots)];
@@ -137,7 +140,10 @@ export class Backlog {
   #groupOf(item: Item): Group {
     const set = item.laneSet as LaneSet;
     const range = rangeOf(this.#boundaries, item.priority);
-    return (set.groups[range] ??= new Group([this.#ranges[range], ...set.lanes]));
+    return (set.groups[range] ??= new Group(
+      [this.#ranges[range], ...set.lanes],
+      new this.#LineKind(),
+    ));
   }
 
   #append(item: Item): void {

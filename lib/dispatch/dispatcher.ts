@@ -41,7 +41,7 @@ export class Dispatcher<T extends Item> {
     const alarms = new Alarms(clock, () => batch(() => alarms.ringDue()));
     const lanes = this.#lanes;
     const slots = new Slots();
-    const backlog = new Backlog(lanes, slots);
+    const backlog = new Backlog(lanes, slots, runner.Line);
     const capacity = new Capacity(clock, alarms, slots, backlog);
     this.#runner = runner;
     this.#clock = clock;

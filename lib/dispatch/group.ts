@@ -1,7 +1,7 @@
 import type { Gate } from "./gate.js";
 import { Heap } from "./heap.js";
 import { type Item, startsBefore } from "./item.js";
-import { Line } from "./line.js";
+import type { Line } from "./line.js";
 
 /** Waiting work that must pass the same gates, so that if its head cannot start, none of it can. */
 export class Group {
@@ -12,12 +12,13 @@ export class Group {
   head: Item | undefined = undefined;
   position = 0;
 
-  readonly #line = new Line();
+  readonly #line: Line;
   /** Items with a place that the line cannot give them: handed back, or skipped earlier. */
   #returned: Heap<Item> | undefined;
   #skipped: Heap<Item> | undefined;
 
-  constructor(gates: readonly Gate[]) {
+  constructor(gates: readonly Gate[], line: Line) {
+    this.#line = line;
     this.gates = gates;
     this.gate = gates[0];
   }

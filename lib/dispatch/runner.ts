@@ -1,4 +1,5 @@
 import type { Item } from "./item.js";
+import type { Line } from "./line.js";
 
 /** How an item ended. A timeout is a failure. */
 export type Outcome = "completed" | "failed" | "cancelled";
@@ -20,6 +21,9 @@ export type Admission = "start" | "wait" | "skip";
  * its carrier, which may itself have ended; `work.members` are the items that await it.
  */
 export interface Runner<T extends Item> {
+  /** What waiting items stand in. */
+  readonly Line: new () => Line;
+
   /** The item is in, and has not started. Not called if its signal had aborted already. */
   added?(item: T): void;
 

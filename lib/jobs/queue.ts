@@ -15,6 +15,7 @@ import { toFault } from "../base/fault.js";
 import type { QueueInfo } from "../base/job-info.js";
 import type { Admission, Outcome, Runner } from "../dispatch/index.js";
 import { Dispatcher } from "../dispatch/index.js";
+import { QueueLine } from "../dispatch/queue-line.js";
 import { Board } from "./board.js";
 import type { Context } from "./context.js";
 import { Crew, type CrewHost } from "./crew.js";
@@ -30,6 +31,7 @@ import type { Worker } from "./worker.js";
 const SHOWN_AS = { delayed: Shown.Delayed, waiting: Shown.Waiting, running: Shown.Running };
 
 export class Queue implements Runner<Job>, CrewHost {
+  readonly Line = QueueLine;
   readonly name: string;
   readonly dispatcher: Dispatcher<Job>;
   readonly settings: Settings;

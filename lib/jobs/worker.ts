@@ -50,7 +50,7 @@ export class Worker {
   /** When it was last given a job, as a count of starts. */
   turn = 0;
   /** Belongs to the heap of available workers. */
-  position = -1;
+  position = 0;
 
   constructor(details: WorkerDetails, port: WorkerPort) {
     this.id = details.id;

@@ -1,7 +1,7 @@
 import { captureScope } from "#scheduler/platform";
 import type { Clock } from "../base/clock.js";
 import { SlotyardError } from "../base/errors.js";
-import { Dispatcher, type Outcome, type Runner } from "../dispatch/index.js";
+import { Dispatcher, type Outcome, RowLine, type Runner } from "../dispatch/index.js";
 import { Attempt } from "./attempt.js";
 import { Task } from "./task.js";
 import type { SchedulerEvents, TaskFunction, TaskOptions } from "./types.js";
@@ -14,6 +14,7 @@ type Announcers = {
 
 /** The working half of a scheduler: it takes checked tasks in, runs them, and reports on them. */
 export class TaskRunner implements Runner<Task> {
+  readonly Line = RowLine;
   readonly dispatcher: Dispatcher<Task>;
   readonly announce: Announcers = {};
   maxWaiting = Infinity;

@@ -1,6 +1,6 @@
 import { getEventListeners } from "node:events";
 import { describe, expect, it } from "vitest";
-import { Dispatcher, Item } from "../../dist/dispatch/index.js";
+import { Dispatcher, Item, RowLine } from "../../dist/dispatch/index.js";
 import { FakeClock } from "../support/fake-clock.js";
 
 /** A dispatcher whose hooks are logged as "hook name", and whose items are found by name. */
@@ -10,6 +10,7 @@ function setUp(settings = {}, hooks = {}) {
   const items = {};
   const note = (hook) => (item) => log.push(`${hook} ${item.name}`);
   const runner = {
+    Line: RowLine,
     ...Object.fromEntries(["start", "abort", "retrying", "ready"].map((h) => [h, note(h)])),
     end: (item, outcome, result) => log.push(`${result?.code ?? outcome} ${item.name}`),
     ...hooks,

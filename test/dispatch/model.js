@@ -54,7 +54,6 @@ export function fitsReserve({ concurrency, reserve = {}, strictReserve }, taken,
 
 export class Model {
   clock = new FakeClock();
-  dispatcher = new Dispatcher(this, this.clock);
   limits = new ModelLimits();
   lanes = Object.fromEntries(LANES.map((name) => [name, new ModelLimits()]));
   /** Every item ever added, and the model's record of each piece of unfinished work. */
@@ -68,7 +67,9 @@ export class Model {
   isForcing = false;
   #turn = 0;
 
-  constructor() {
+  constructor(Line) {
+    this.Line = Line;
+    this.dispatcher = new Dispatcher(this, this.clock);
     this.limits.cooldown = 0;
     for (const name of LANES) this.dispatcher.lane(name);
     this.dispatcher.splitAt([UPPER]);

@@ -1,5 +1,7 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
+import { QueueLine } from "../../dist/dispatch/queue-line.js";
+import { RowLine } from "../../dist/dispatch/row-line.js";
 import { LANES, Model } from "./model.js";
 
 const RUNS = Number(process.env.FUZZ_RUNS ?? 300);
@@ -183,17 +185,21 @@ it(
   "exceeds no limit, starts the best work, and lets nothing wait that could start",
   () => {
     fc.assert(
-      fc.property(fc.array(step, { maxLength: 150, size: "max" }), (script) => {
-        const model = new Model();
-        for (const [name, given] of [["configure", { concurrency: 3 }], ...script]) {
-          steps[name][2](model, given);
+      fc.property(
+        fc.array(step, { maxLength: 150, size: "max" }),
+        fc.constantFrom(RowLine, QueueLine),
+        (script, Line) => {
+          const model = new Model(Line);
+          for (const [name, given] of [["configure", { concurrency: 3 }], ...script]) {
+            steps[name][2](model, given);
+            model.verify();
+          }
+          for (const item of model.items) model.dispatcher.cancel(item, "the end");
           model.verify();
-        }
-        for (const item of model.items) model.dispatcher.cancel(item, "the end");
-        model.verify();
-        expect(model.items.filter(({ outcomes }) => outcomes !== 1)).toEqual([]);
-        expect(model.works.size).toBe(0);
-      }),
+          expect(model.items.filter(({ outcomes }) => outcomes !== 1)).toEqual([]);
+          expect(model.works.size).toBe(0);
+        },
+      ),
       { numRuns: RUNS, seed: Number(process.env.FUZZ_SEED ?? 1917) },
     );
   },
