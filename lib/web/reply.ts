@@ -42,7 +42,7 @@ export function lastWords(reply: Reply): Buffer {
   const fields = Object.entries({ ...headersOf(reply), connection: "close" });
   const head = [
     `HTTP/1.1 ${reply.status} ${STATUS_CODES[reply.status] ?? ""}`,
-    ...fields.map(([name, value]) => `${name}: ${value}`),
+    ...fields.map(([name, value]) => `${name}: ${String(value)}`),
   ];
   return Buffer.concat([Buffer.from(`${head.join("\r\n")}\r\n\r\n`), Buffer.from(reply.body)]);
 }

@@ -2,6 +2,9 @@ import { execFileSync } from "node:child_process";
 import { expect, it } from "vitest";
 import { metricsOf } from "../../dist/web/metrics.js";
 import { range, startManualWorker, startWorker } from "../support/jobs.js";
+import { describeWith } from "../support/programs.js";
+import { startRedis } from "../support/redis.js";
+import { closing } from "../support/resources.js";
 import { startApi } from "./support.js";
 
 const samplesOf = (text) => text.split("\n").filter((line) => line && !line.startsWith("#"));
@@ -35,6 +38,24 @@ it("counts each queue once, whichever process answers", async () => {
       ]),
     );
   }
+});
+
+describeWith(["redis-server"], "with several managers", () => {
+  it("gives the figures of all of them from each", async () => {
+    const { port } = closing(await startRedis());
+    const options = { store: `redis://127.0.0.1:${port}`, token: "secret" };
+    const managers = await Promise.all([startApi(options), startApi(options)]);
+    const headers = { authorization: "Bearer secret" };
+    for (const n of range(8))
+      await managers[n % 2].api("POST", `/api/queues/q${n}/jobs`, {}, { headers });
+
+    for (const { api } of managers) {
+      const { body } = await api("GET", "/metrics", undefined, { headers });
+      expect(samplesOf(body).filter((line) => line.includes('state="waiting"'))).toEqual(
+        range(8).map((n) => `slotyard_jobs{queue="q${n}",state="waiting"} 1`),
+      );
+    }
+  });
 });
 
 it("gives histograms in seconds, with buckets that add up", async () => {

@@ -48,9 +48,9 @@ export function usePoll<T>(url: string, { once, isHeld }: PollOptions = {}): Ans
     };
     const settled = (next: Answer<T>, took: number) => {
       setAnswer((last) => ({ url, value: last.url === url ? last.value : undefined, ...next }));
-      if (once && !next.error) return leave();
       const rest = Math.min(Math.max(INTERVAL, REST * took), LONGEST_REST);
-      timer = window.setTimeout(due, rest);
+      if (once && !next.error) leave();
+      else timer = window.setTimeout(due, rest);
     };
     function due(): void {
       if (isHeld?.()) timer = window.setTimeout(due, INTERVAL);
