@@ -16,6 +16,9 @@ import { MEGABYTE, descriptorsOf, memoryOf } from "./usage.js";
 const seconds = Number(process.argv[2] ?? 600);
 const queues = ["red", "blue"];
 const LOOPS = 12;
+const SPELLS = 15;
+/** Longer than a closed connection may linger. */
+const REST = 1500;
 const EXPECTED = /^ERR_(\w*TIMEOUT|CANCELLED|CLOSED|NOT_FOUND|UNREACHABLE|STALLED)$/;
 /** How far a median may rise, by unit. */
 const SLACK = { MB: 5, descriptors: 3 };
@@ -98,7 +101,7 @@ await borrowing(async (folder, closing) => {
     client: process.pid,
   };
 
-  const end = Date.now() + seconds * 1000;
+  let end;
   const every = async (pause, action) => {
     for (; Date.now() < end; await sleep(pause)) await action();
   };
@@ -119,11 +122,16 @@ await borrowing(async (folder, closing) => {
     }
     note("disk MB", sizeOf(folder) / MEGABYTE);
   };
-  await Promise.all([
-    ...Array.from({ length: LOOPS }, () => every(200, act)),
-    every(2000, () => manager.cutter.cut(random)),
-    every(1000, sample),
-  ]);
+  // Samples are taken at rest, since what is in flight depends on how busy the machine is.
+  for (let spell = 0; spell < SPELLS; spell++) {
+    end = Date.now() + (seconds * 1000) / SPELLS;
+    await Promise.all([
+      ...Array.from({ length: LOOPS }, () => every(200, act)),
+      every(2000, () => manager.cutter.cut(random)),
+    ]);
+    await Promise.all([client.queues(), sleep(REST)]);
+    sample();
+  }
 
   const jobs = (await client.queues()).reduce(
     (sum, { totals }) => sum + totals.completed + totals.failed,

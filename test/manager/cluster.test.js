@@ -88,6 +88,8 @@ describeWith(["redis-server"], "managers that share a store", () => {
       async () => (await peer.ask(request(1, "counts", { queue }))).value.url === proxy.url,
     );
 
+    await until(() => peer.frames.all.some(({ urls }) => urls?.includes(proxy.url)));
+
     const before = proxy.accepted;
     await openClient({ url: managers[0].url }).queue(queue).add(1);
     expect(proxy.accepted).toBeGreaterThan(before);

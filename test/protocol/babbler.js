@@ -1,11 +1,11 @@
 import { range } from "../support/jobs.js";
 import { add, f64, frame, join, partitionOf, payload, registration, request } from "./wire.js";
-import { result, run, strings, u32 } from "./wire.js";
+import { awaiting, result, run, strings, u32 } from "./wire.js";
 
 export const QUEUE = "fuzzed";
 export const STATES = ["delayed", "waiting", "running", "completed", "failed"];
 const METHODS =
-  `get data result cancel retry remove setPriority page counts info pause configure lane clear
+  `get data cancel retry remove setPriority page counts info pause configure lane clear
   queues workers events locate stay send upload download work work work work slots drain leave`.split(
     /\s+/,
   );
@@ -40,6 +40,7 @@ export class Babbler {
           QUEUE,
           range(pick(0, 1, 1, 3)).map(() => this.#job()),
         ),
+      () => awaiting(this.#newRequest(), QUEUE, this.#id()),
       () => result(this.#token(), "out", { ending: pick(0, 1, 2), streams }),
       () => frame("Progress", u32(this.#token()), f64(pick(0, 0.5, NaN))),
       () => frame("Feed", u32(this.#oldRequest()), Buffer.alloc(pick(0, 0, 10))),

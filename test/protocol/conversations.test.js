@@ -4,7 +4,7 @@ import { Readable } from "node:stream";
 import { describe, expect, it } from "vitest";
 import { counts, openClient, startManager, startWorker } from "../support/jobs.js";
 import { add, dial, f64, frame, greet, hello, join, partitionOf, payload } from "./wire.js";
-import { preamble, registration, request, result, run, strings, u32 } from "./wire.js";
+import { awaiting, preamble, registration, request, result, run, strings, u32 } from "./wire.js";
 
 const queue = "größe";
 const partition = partitionOf(queue);
@@ -104,7 +104,7 @@ describe("a worker on a raw socket", () => {
   }
 
   it("hands a job back, fails it and completes it, and only its first answers count", async () => {
-    const { url, jobs } = await setUp();
+    const { url, jobs, peer } = await setUp();
     const job = await jobs.add("in", { priority: 4, retries: 1 });
     const worker = await register(url);
     const attempts = [];
@@ -116,7 +116,7 @@ describe("a worker on a raw socket", () => {
       worker.send(result(start.token, "out", { ending }), result(start.token, "second"));
     }
     expect(attempts).toEqual([1, 1, 2]);
-    expect(await job.result()).toBe("out");
+    expect((await peer.ask(awaiting(1, queue, job.id))).value).toBe("out");
   });
 
   it("keeps across a reconnect an attempt whose job still waits, and loses the other", async () => {

@@ -7,7 +7,7 @@ import { Inbox } from "../support/jobs.js";
 import { closing } from "../support/resources.js";
 
 const NAMES =
-  "Hello Welcome Goodbye Heartbeat Request Run Add Feed Cancel Reply Start Abort Progress Result Message Receipt Drop";
+  "Hello Welcome Goodbye Heartbeat Request Run Add Feed Cancel Reply Start Abort Progress Result Message Receipt Drop Await Managers";
 export const TYPES = Object.fromEntries(NAMES.split(" ").map((name, index) => [name, index + 1]));
 const STATUSES = ["done", "threw", "refused", "moved", "part"];
 
@@ -62,6 +62,8 @@ export const run = (id, queue, job, reports = 0) =>
 export const add = (id, queue, jobs, { sequence = id, floor = 1, total = jobs.length } = {}) =>
   frame("Add", u32(id), string(queue), f64(sequence), f64(floor), u32(total), jobs.map(submission));
 
+export const awaiting = (id, queue, job) => frame("Await", u32(id), string(queue), string(job));
+
 export const registration = (queue, changes) => ({
   ...{ queue, name: "raw", concurrency: 1, reserve: {}, strictReserve: false },
   ...{ holdSlotOnAbort: false, closing: false, held: [], ...changes },
@@ -94,6 +96,7 @@ const HEADS = {
     ...{ token: read.u32(), serial: read.f64(), attempt: read.u32(), priority: read.f64() },
     ...{ id: read.string(), streams: read.strings() },
   }),
+  Managers: (read) => ({ urls: read.strings() }),
   Abort: (read) => ({ token: read.u32() }),
   Message: (read) => ({ delivery: read.u32(), id: read.string(), from: read.string() }),
 };
