@@ -1,6 +1,6 @@
 import { inspect } from "node:util";
 import { Client, Manager, Worker } from "slotyard";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { counts, failure, openClient, startManager, startWorker } from "../support/jobs.js";
 
 const handler = () => {};
@@ -116,6 +116,15 @@ describe("a call", () => {
     await expect(worker.configure({ concurrency: 2 })).rejects.toThrow(/reserve/);
     await worker.configure({});
     expect(await client.workers()).toMatchObject([slots]);
+  });
+
+  it("goes on, with a warning, if its onProgress throws", async () => {
+    const { manager, queue } = await setUp();
+    const emitWarning = vi.spyOn(process, "emitWarning").mockImplementation(() => {});
+    onTestFinished(() => emitWarning.mockRestore());
+    await startWorker("jobs", (job) => job.progress(1) ?? "done", { manager });
+    expect(await queue.run(0, { onProgress: () => JSON.parse("{") })).toBe("done");
+    expect(String(emitWarning.mock.calls)).toContain("onProgress threw");
   });
 
   it("after close() is ERR_CLOSED", async () => {

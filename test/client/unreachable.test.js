@@ -1,5 +1,7 @@
+import { once } from "node:events";
+import { createServer } from "node:net";
 import { Worker } from "slotyard";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished } from "vitest";
 import { Inbox, failure, openClient, startManager } from "../support/jobs.js";
 import { startManualWorker, until } from "../support/jobs.js";
 import { startProxy } from "../support/proxy.js";
@@ -111,6 +113,16 @@ describe("with no manager to be reached", () => {
     void failure(openClient({ url: (await setUp()).url, reconnectDelay }).connect());
     expect(await failures.take(3)).toEqual([0, 1, 2]);
   });
+});
+
+it("says at once when what answers is not a manager", async () => {
+  const server = createServer((socket) => socket.resume().end("SSH-2.0-Other\r\n"));
+  onTestFinished(() => void server.close());
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const url = `tcp://127.0.0.1:${server.address().port}`;
+  const error = await failure(openClient({ url, connectTimeout: Infinity }).connect());
+  expect(error.code).toBe("ERR_PROTOCOL");
+  expect(error.message).toContain(`what answers at ${url} is not a slotyard manager`);
 });
 
 it("tries each URL of a list in turn, and moves on when one is lost", async () => {

@@ -1,3 +1,4 @@
+import { setImmediate as turn } from "node:timers/promises";
 import fc from "fast-check";
 import { expect, it, onTestFinished, vi } from "vitest";
 import { FieldWriter } from "../../dist/base/binary.js";
@@ -64,12 +65,14 @@ it("keeps one small record for a client, however many of its adds were refused",
   expect([...records.values()].map(({ length }) => length < 120)).toEqual([true]);
 });
 
-it("forgets a client that says goodbye, or has added nothing for a day", () => {
+it("forgets a client that says goodbye, or has added nothing for a day", async () => {
   vi.useFakeTimers({ toFake: ["Date"] });
   onTestFinished(() => void vi.useRealTimers());
   const { records, load } = setUp();
   const ledger = load();
   for (const client of ["silent", "polite", "recent"]) {
+    // The time is read once in a turn of the event loop.
+    await turn();
     ledger.accept({ client, sequence: 1, floor: 1 });
     vi.setSystemTime(Date.now() + 9 * 3_600_000);
   }

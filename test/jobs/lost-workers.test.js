@@ -137,6 +137,17 @@ describe("a worker whose connection is cut", () => {
     expect(next.type).toBe("waiting");
   });
 
+  it("takes the place of its old connection if the manager has not seen that end", async () => {
+    const { queue, proxy, worker, back } = await withCuttableWorker({ livenessTimeout: 1e9 });
+    const call = queue.run();
+    const { resolve } = await worker.started.next();
+    proxy.cutNearEnd();
+    await back();
+    expect(await queue.info()).toMatchObject({ workers: 1, busySlots: 1 });
+    resolve("first attempt");
+    expect(await call).toBe("first attempt");
+  });
+
   it("reports a result that it came to while it was away", async () => {
     const { queue, proxy, worker } = await withCuttableWorker();
     const stored = await queue.add();

@@ -231,6 +231,14 @@ describe("a folder", () => {
     expect(await queue.counts()).toEqual(counts({ delayed: 1 }));
   });
 
+  it("keeps just the newest completed jobs after thousands", async () => {
+    const { queue } = await setUp(() => {});
+    await queue.configure({ maxCompleted: 3 });
+    const jobs = await queue.addAll(range(2500), { id: String });
+    await jobs.at(-1).result();
+    expect((await queue.page()).jobs.map(({ id }) => id)).toEqual(["2497", "2498", "2499"]);
+  });
+
   it("keeps a stream only as long as a job has it", async () => {
     const { store, queue } = await setUp(({ data }) => data ?? Promise.reject("no"));
     const blob = () => new Blob(["contents"]);

@@ -24,6 +24,18 @@ it("drops the events of a subscriber that does not read, says so, and holds nobo
   expect(proxy.accepted).toBe(1);
 });
 
+it("sends a worker that does not read no more jobs, until it reads again", async () => {
+  const manager = await startManager({ maxUnsentBytes: 2 ** 20, livenessTimeout: 600_000 });
+  const proxy = await startProxy(manager.url);
+  await startWorker("jobs", ({ data }) => data.length, { url: proxy.url, concurrency: 1000 });
+  const queue = openClient({ manager }).queue("jobs");
+  proxy.hold("down");
+  const calls = Promise.all(range(160).map(() => queue.run(Buffer.alloc(250_000))));
+  expect((await queue.counts()).waiting).toBeGreaterThan(0);
+  proxy.release();
+  expect(await calls).toEqual(Array(160).fill(250_000));
+});
+
 it.runIf(process.platform === "linux")("passes a stream larger than its memory", async () => {
   const megabytes = process.env.SLOTYARD_LONG ? 1024 : 256;
   const { url, pid } = await forkManager({ store: temporaryFolder() });

@@ -50,6 +50,12 @@ export class Proxy {
     this.#flow();
   }
 
+  /** Closes the open connections for whoever made them. The target hears nothing of it. */
+  cutNearEnd() {
+    this.silence();
+    for (const { up } of this.#pairs) up.destroy();
+  }
+
   /** Closes the open connections. What was kept back is lost, and new connections flow. */
   cut() {
     for (const { up, down } of this.#pairs) for (const socket of [up, down]) socket.destroy();

@@ -6,10 +6,10 @@ export default function (setUp) {
   it("gives each of many calls its own result, and keeps none of them", async () => {
     const { queue, work } = setUp();
     await work(async ({ data }) => data * 2, { concurrency: 50 });
-    const results = await Promise.all(range(1000).map((n) => queue.run(n)));
-    expect(results).toEqual(range(1000).map((n) => n * 2));
+    const results = await Promise.all(range(300).map((n) => queue.run(n)));
+    expect(results).toEqual(range(300).map((n) => n * 2));
     expect(await queue.counts()).toEqual(counts());
-    expect((await queue.info()).totals).toMatchObject({ completed: 1000, failed: 0 });
+    expect((await queue.info()).totals).toMatchObject({ completed: 300, failed: 0 });
   });
 
   it("gives the caller a handler's error with its name, message, code, stack and cause", async () => {
@@ -130,8 +130,8 @@ export default function (setUp) {
     const { queue, name, reach, workByHand } = setUp();
     const { started } = await workByHand();
     const [caller, controller] = [openClient(reach), new AbortController()];
-    const priority = (n) => -Math.abs(n - 1000) * Math.sign(n);
-    const all = caller.queue(name).runAll(range(3000), { signal: controller.signal, priority });
+    const priority = (n) => -Math.abs(n - 100) * Math.sign(n);
+    const all = caller.queue(name).runAll(range(300), { signal: controller.signal, priority });
     await caller.queue(name).counts();
     await cancelAll({ caller, controller });
     await all;

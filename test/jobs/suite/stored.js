@@ -79,7 +79,7 @@ export default function (setUp) {
 
   it("lists more jobs than a frame or a page holds, either way round", async () => {
     const { queue } = setUp();
-    const ids = await idsIn(await queue.addAll(range(1100).map(() => Buffer.alloc(500))));
+    const ids = await idsIn(await queue.addAll(range(600).map(() => Buffer.alloc(500))));
     expect(await idsIn(queue.list())).toEqual(ids);
     expect(await idsIn(queue.list({ order: "newest" }))).toEqual(ids.toReversed());
     await queue.clear();

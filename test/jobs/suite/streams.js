@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { PassThrough, Readable } from "node:stream";
 import { buffer, text } from "node:stream/consumers";
 import { expect, it } from "vitest";
-import { aborted, counts, failure } from "../../support/jobs.js";
+import { aborted, counts, failure, openClient } from "../../support/jobs.js";
 
 async function* failingMidway() {
   yield Buffer.alloc(700_000);
@@ -90,6 +90,16 @@ export default function (setUp) {
     controller.abort("enough");
     expect([await outcome, source.destroyed]).toEqual(["enough", true]);
     expect(await queue.counts()).toEqual(counts());
+  });
+
+  it("lets the upload of an add finish while its client closes", async () => {
+    const { client, reach, name, queue } = setUp();
+    const adding = queue.add(new Blob([Buffer.alloc(700_000)]));
+    await client.close();
+    const job = await openClient(reach)
+      .queue(name)
+      .get((await adding).id);
+    expect(await buffer(await job.data())).toHaveLength(700_000);
   });
 
   it("fails an attempt whose result fails midway", async () => {
