@@ -17,8 +17,8 @@ export const EXIT_HELP = `Exit codes:
   1  a job failed, or the command could not do its work
   2  a mistake in the command line or the input
   3  no manager could be reached
-  4  the token was refused
-  5  no such job, queue or lane
+  4  the token was refused, or a certificate is not trusted
+  5  no such job or lane
   6  past a limit: the queue is full, or the data too large`;
 
 /** Ends the command with one line on standard error. */

@@ -81,12 +81,18 @@ function defineProgram(args: readonly string[]): Command {
 
 /** The library says "helloTimeout must be …" of what the user knows as `--hello-timeout`. */
 function inTermsOfFlags(message: string, command: Command): string {
-  return message.replace(/^\w+(?= must )/, (name) => {
-    return command.options.find((option) => option.attributeName() === name)?.long ?? name;
-  });
+  const flagOf = (name: string) =>
+    command.options.find((option) => option.attributeName() === name)?.long ?? name;
+  return message
+    .replace(/^\w+(?= must )/, flagOf)
+    .replace(/^each of lanes (.*) lane\(\)/, '--lane $1 "slotyard configure"')
+    .replace("the tls.ca option", "--ca-file")
+    .replace("token or insecure: true", "--token-file, SLOTYARD_TOKEN or --insecure");
 }
 
 /** A mistyped argument is echoed, and may be a Redis URL or the token. */
 function withoutPasswords(message: string): string {
-  return message.replace(/:\/\/\S*@/g, "://…@").replace(/(unknown option '[^=]*=).*'/, "$1…'");
+  return message
+    .replace(/:\/\/(\S*|[^/]*)@/g, "://…@")
+    .replace(/(unknown option '[^=]*=).*'/, "$1…'");
 }

@@ -13,10 +13,10 @@ export function stopSignal(): Promise<NodeJS.Signals> {
     const heard = (signal: NodeJS.Signals) => {
       if (firstAt === undefined) {
         firstAt = performance.now();
-        return resolve(signal);
+        resolve(signal);
+      } else if (!isatty(0) || performance.now() - firstAt > ECHO_TIME) {
+        process.exit(128 + constants.signals[signal]);
       }
-      const isEcho = isatty(0) && performance.now() - firstAt < ECHO_TIME;
-      if (!isEcho) process.exit(128 + constants.signals[signal]);
     };
     for (const signal of STOP_SIGNALS) process.on(signal, heard);
   });

@@ -43,6 +43,7 @@ describe("add", () => {
 
   it.each([
     ["that is not JSON", "{oops}", [], 2, /input, line 3: it is not JSON/],
+    ["that opens an array", "[", [], 2, /line 3: .*cannot span lines/],
     ["with a 64-bit id", "[9007199254740993]", [], 2, /line 3: the number 9007199254740993/],
     ["that is nested too deep", nested(501), [], 2, /line 3: it is nested more than 500/],
     ["without its id", "{}", ["--id-field", "n"], 2, /line 3: it has no field "n"/],
@@ -66,6 +67,7 @@ describe("add", () => {
     [["hello"], /not JSON.*double quotes/],
     [['"caf\ufffd"'], /not valid UTF-8/],
     [["--file", "/no/such/file"], /cannot read \/no\/such\/file: no such file/],
+    [["1", "--lane", "nope"], /--lane must be .* "slotyard configure"; got "nope"/],
     [["--id", "x"], /use --id-field/],
   ])("refuses %j", async (args, message) => {
     const outcome = await cli(["add", freshName(), ...args], { input: "1\n2\n" });

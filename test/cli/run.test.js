@@ -1,4 +1,5 @@
 import { Readable } from "node:stream";
+import { SlotyardError } from "slotyard";
 import { describe, expect, it } from "vitest";
 import { aborted, freshName, range, startManualWorker, startWorker } from "../support/jobs.js";
 import { CONTROL, MAIN, NASTY, jsonLines, launch, oneLine, sharedManager } from "./support.js";
@@ -47,6 +48,16 @@ describe("run", () => {
       { line: 1, state: "completed", result: { half: 1 } },
       { line: 2, state: "failed", error: { code: "ODD", message: "3 is odd" } },
     ]);
+  });
+
+  it("takes a handler's ERR_UNREACHABLE for the failure of one job", async () => {
+    const lost = new SlotyardError("ERR_UNREACHABLE", "another manager is down");
+    const name = await queueWith(({ data }) => data || Promise.reject(lost));
+    expect(await cli(["run", name], { input: "0\n1" })).toMatchObject({ code: 1, stdout: "1\n" });
+  });
+
+  it("says so if its input is empty", async () => {
+    expect(await cli(["run", "q"])).toMatchObject({ code: 0, stderr: "the input holds no job\n" });
   });
 
   it("retries as told", async () => {

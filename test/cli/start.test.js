@@ -17,7 +17,7 @@ describe("start", () => {
     expect(store).toMatch(/^\/.*\/slotyard-data$/);
     await openClient({ url }).queue("q").add("kept", { id: "x" });
     const refused = await slotyard(["start", "--port", "0"], options);
-    expect(refused).toMatchObject(oneLine(1, /slotyard-data.* manager/));
+    expect(refused).toMatchObject(oneLine(1, /another manager is using .*slotyard-data/));
     expect(await first.stop()).toMatchObject({ code: 0, stderr: "" });
     expect(first.log.all.map(({ event }) => event)).toEqual(["ready", "stopping", "stopped"]);
 

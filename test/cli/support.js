@@ -46,8 +46,11 @@ export function launch(program, args, { env, cwd, input = "" } = {}) {
 export const slotyard = (args, options) => launch(process.execPath, [MAIN, ...args], options).ended;
 
 /** A command that keeps running, once it has logged that it is ready. */
-export async function daemon(args, options) {
-  const { child, ended } = launch(process.execPath, [MAIN, ...args], options);
+export const daemon = (args, options) =>
+  watchLog(launch(process.execPath, [MAIN, ...args], options));
+
+/** The same for one that has been launched already. */
+export async function watchLog({ child, ended }) {
   const log = new Inbox();
   createInterface(child.stdout).on("line", (line) => log.push(JSON.parse(line)));
   const died = ended.then(({ stderr }) => Promise.reject(new Error(`it ended: ${stderr}`)));

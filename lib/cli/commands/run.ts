@@ -1,15 +1,14 @@
 import { type Command, Option } from "commander";
 import { checkLimit } from "../../base/check.js";
-import { SlotyardError } from "../../base/errors.js";
-import type { JobOptions, Queue } from "../../client/index.js";
+import type { Client, JobOptions } from "../../client/index.js";
 import { Exit, exitCodeOf } from "../exit.js";
 import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";
 import { type JobFlags, addJobFlags, readJobOptions } from "../flags/job.js";
 import { count } from "../flags/values.js";
 import { type Entry, type Input, withInput } from "../input/jobs.js";
+import { note } from "../terminal/output.js";
 import { ProgressBar } from "../terminal/progress-bar.js";
 import { type Outcome, type ResultFormat, printOutcome } from "../terminal/results.js";
-import { note } from "../terminal/output.js";
 import { printable } from "../terminal/text.js";
 
 type RunFlags = JobFlags & ConnectionFlags & ResultFormat & { window: number };
@@ -46,17 +45,25 @@ async function run(name: string, json: string | undefined, flags: RunFlags): Pro
   checkLimit("window", flags.window);
   await withInput(json, flags, (input) =>
     withClient(flags, async (client) => {
-      const queue = client.queue(name);
-      if (process.stderr.isTTY && (await queue.info()).workers === 0) {
+      if (input.count === 0) {
+        if (!flags.json) note("the input holds no job");
+      } else if (process.stderr.isTTY && (await client.queue(name).info()).workers === 0) {
         note(`${printable(name)} has no worker yet; waiting for one`);
       }
-      process.exitCode = await runAll(queue, input, options, flags);
+      process.exitCode = await runAll(client, name, input, options, flags);
     }),
   );
 }
 
 /** Resolves with the exit code. */
-async function runAll(queue: Queue, input: Input, options: JobOptions, flags: RunFlags) {
+async function runAll(
+  client: Client,
+  name: string,
+  input: Input,
+  options: JobOptions,
+  flags: RunFlags,
+) {
+  const queue = client.queue(name);
   const bar = new ProgressBar(input.count);
   const isAlone = input.count === 1;
   const onProgress = isAlone ? (progress: number) => (bar.done = progress) : undefined;
@@ -75,9 +82,7 @@ async function runAll(queue: Queue, input: Input, options: JobOptions, flags: Ru
   try {
     for await (const outcome of inOrder(input, flags.window, start)) {
       if (outcome.state === "failed") {
-        if (isOurs(outcome.error) && (input.isArgument || isHopeless(outcome.error))) {
-          throw outcome.error;
-        }
+        if (isFatal(outcome.error, client, input)) throw outcome.error;
         exitCode = Exit.Failed;
       }
       if (process.stdout.isTTY || outcome.state === "failed") bar.erase();
@@ -111,12 +116,10 @@ async function* inOrder(input: Input, window: number, start: (entry: Entry) => P
   while (underWay.size > 0) yield take();
 }
 
-/** Whether the job never got to a worker, for a reason that has an exit code of its own. */
-function isOurs(error: unknown): error is SlotyardError {
-  return error instanceof SlotyardError && exitCodeOf(error) !== Exit.Failed;
-}
-
-/** Whether every later job would fail in the same way. */
-function isHopeless(error: SlotyardError): boolean {
-  return exitCodeOf(error) === Exit.Unreachable || error.code === "ERR_AUTH";
+/** Whether this error ends the command, with an exit code of its own, and not only one job. */
+function isFatal(error: unknown, client: Client, { isArgument }: Input): boolean {
+  const exitCode = exitCodeOf(error);
+  if (exitCode === Exit.OverLimit) return isArgument;
+  // A handler may throw these too, of another manager.
+  return (exitCode === Exit.Unreachable || exitCode === Exit.Refused) && !client.isConnected;
 }

@@ -1,6 +1,5 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
-import { messageOf } from "../../base/errors.js";
 import type { Manager, ManagerOptions, StoreOption } from "../../index.js";
 import { CommandError, Exit, codeOf, usageError } from "../exit.js";
 import { systemReason } from "../flags/files.js";
@@ -42,7 +41,9 @@ async function start(flags: StartFlags): Promise<void> {
   const log = new Log(flags.json).watchProcess();
   const stopped = stopSignal();
   const options = await readManagerOptions(flags);
-  const manager = await makeManager(options);
+  // Loaded only here, so that the other commands start fast.
+  const { Manager } = await import("../../index.js");
+  const manager = new Manager(options);
   manager.on("warning", (message) => log.write("warn", "warning", message));
   if (flags.verbose) logEvents(manager, log);
   await manager.start().catch((error: unknown) => {
@@ -56,17 +57,6 @@ async function start(flags: StartFlags): Promise<void> {
   await stopSummaries();
   await manager.close();
   log.write("info", "stopped", "stopped");
-}
-
-async function makeManager(options: ManagerOptions): Promise<Manager> {
-  // Loaded only here, so that the other commands start fast.
-  const { Manager } = await import("../../index.js");
-  try {
-    return new Manager(options);
-  } catch (error) {
-    const flags = "--token-file, SLOTYARD_TOKEN or --insecure";
-    throw usageError(messageOf(error).replace("token or insecure: true", flags), error);
-  }
 }
 
 function startFailure(error: unknown): unknown {

@@ -78,7 +78,8 @@ export async function findManager(flags: ConnectionFlags): Promise<ConnectionOpt
   try {
     await client.connect();
   } catch (error) {
-    if (!hasCode(error, "ERR_AUTH") || options.token !== undefined) throw error;
+    // With a cause, it was the certificate that was refused.
+    if (!hasCode(error, "ERR_AUTH") || error.cause || options.token !== undefined) throw error;
     const advice = "the manager needs a token; set SLOTYARD_TOKEN or give --token-file";
     throw new CommandError(Exit.Refused, advice, error);
   } finally {

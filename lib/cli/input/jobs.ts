@@ -74,7 +74,10 @@ async function* parseLines(source: Source, flags: JobFlags): AsyncGenerator<Entr
     try {
       return toEntry(text, number, flags);
     } catch (error) {
-      throw badLine(source.name, number, reasonOf(error, "each line must be one whole value"));
+      const advice = /[[{,]$/.test(text)
+        ? "a value cannot span lines, and jq -c '.[]' turns an array into lines"
+        : "each line must be one whole value";
+      throw badLine(source.name, number, reasonOf(error, advice));
     }
   };
   for await (const lines of readLines(source.name, source.chunks())) yield lines.map(parse);

@@ -21,7 +21,10 @@ export class Log {
 
   /** `event` is a fixed word for programs to match. `fields` appear only in JSON. */
   write(level: Level, event: string, message: string, fields: object = {}): void {
-    if (process.stdout.writableLength > MOST_UNWRITTEN) return void this.#dropped++;
+    if (process.stdout.writableLength > MOST_UNWRITTEN) {
+      this.#dropped++;
+      return;
+    }
     const dropped = this.#dropped;
     this.#dropped = 0;
     if (dropped > 0) this.write("warn", "missed", `${dropped} lines of this log were dropped`);
