@@ -51,6 +51,7 @@ export class Client<In = unknown, Out = unknown> extends Peer<PeerEvents> {
     this.#core = new CoreClient(connectionTo(this.host, this.port, given.CON_RETRYTIME));
     this.#queue = this.#core.queue(REQUEST_QUEUE);
     this.attend(this.#core);
+    this.#core.on("connect", () => this.arrived());
   }
 
   /** @internal */
@@ -114,7 +115,8 @@ export class Client<In = unknown, Out = unknown> extends Peer<PeerEvents> {
 
   async #run(details: WorkDetails<In>, terms: Terms, timeout: number | undefined): Promise<string> {
     try {
-      const order = { ...terms, json: toJson(details.original) };
+      const group = timeout === undefined ? undefined : details.request;
+      const order = { ...terms, group, json: toJson(details.original) };
       details.pushed = true;
       return await this.#queue.run(order, { id: details.id, timeout });
     } catch (error) {

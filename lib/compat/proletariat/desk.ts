@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { checkString } from "../../base/check.js";
 import { SlotyardError, hasCode } from "../../base/errors.js";
 import type { Job, Queue } from "../../client/index.js";
-import { ASSIGN_TIMEOUT, type WorkResult, failureJson, toJson } from "./json.js";
+import { ASSIGN_TIMEOUT, CLIENT_TIMEOUT, type WorkResult, failureJson, toJson } from "./json.js";
 import { type ManagerSettings, checkTerms } from "./options.js";
 import type { Assignment, Order, Terms } from "./protocol.js";
 
@@ -21,11 +21,17 @@ export type DeskEvent = "receive" | "finish" | "assigntimeout" | "abort" | "give
 /** The reason of a signal whose client no longer wants the job, as opposed to having left. */
 export const ABORTED = new SlotyardError("ERR_TIMEOUT", "the client aborted the job");
 
+const TIMEOUTS: Partial<Record<DeskEvent, string>> = {
+  abort: CLIENT_TIMEOUT,
+  assigntimeout: ASSIGN_TIMEOUT,
+};
+
 /** Where every job comes in, from an old client or a new one. */
 export class Desk {
   readonly #queue: Queue<Assignment, string>;
   readonly #settings: ManagerSettings;
   readonly #tell: (event: DeskEvent, work: Work) => void;
+  readonly #groups = new Map<string, { size: number; deadline: AbortController }>();
   #open = 0;
 
   constructor(
@@ -46,9 +52,21 @@ export class Desk {
   }
 
   /** Serves a new client's job. */
-  serve({ id, data, signal }: Job<Order>): Promise<string> {
+  async serve({ id, data, signal }: Job<Order>): Promise<string> {
     const args: unknown = JSON.parse(checkString("json", data.json));
-    return this.submit({ id, args, ...checkTerms(data) }, signal);
+    const work = { id, args, ...checkTerms(data) };
+    if (data.group === undefined) return this.submit(work, signal);
+
+    // A group's jobs time out together. One by one, each would free a slot for the next to start.
+    const group = this.#groups.get(data.group) ?? { size: 0, deadline: new AbortController() };
+    this.#groups.set(data.group, group);
+    group.size++;
+    signal.addEventListener("abort", () => {
+      if (hasCode(signal.reason, "ERR_TIMEOUT")) group.deadline.abort(ABORTED);
+    });
+    const result = await this.submit(work, AbortSignal.any([signal, group.deadline.signal]));
+    if (--group.size === 0) this.#groups.delete(data.group);
+    return result;
   }
 
   /** Resolves with the JSON text of the result. It never rejects. */
@@ -64,13 +82,14 @@ export class Desk {
     const key = this.#settings.holdsSimilar ? keyOf(work.args) : undefined;
     this.#open++;
     this.#tell("receive", work);
-    let [event, result]: [DeskEvent, string] = ["finish", ""];
+    let event: DeskEvent = "finish";
+    let result: string;
     try {
       result = await this.#queue.run({ json, timeout }, { id, priority, waitTimeout, key, signal });
       work.result = JSON.parse(checkString("a worker's result", result)) as WorkResult;
     } catch (error) {
       event = endingOf(error, signal);
-      result = event === "assigntimeout" ? ASSIGN_TIMEOUT : failureJson(error);
+      result = TIMEOUTS[event] ?? failureJson(error);
       work.result = JSON.parse(result) as WorkResult;
     }
     this.#open--;

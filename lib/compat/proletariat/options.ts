@@ -30,7 +30,7 @@ export interface ManagerOptions extends CommonOptions {
   DISTRIB_RANDMAX?: number | undefined;
   /** How many jobs may wait or run. Default 500,000. */
   maxJobs?: number | undefined;
-  /** How many old peers may be connected, and how many new ones. Default 10,000. */
+  /** How many old peers may be connected. New ones can take twice as many. Default 10,000. */
   maxConnections?: number | undefined;
   /** How much may wait to be sent to one slow peer. Default 128 MiB. */
   maxUnsentBytes?: number | undefined;

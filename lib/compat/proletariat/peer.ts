@@ -38,6 +38,7 @@ export abstract class Peer<
   readonly #isDebugging: boolean;
   readonly #questions = new Map<number, { answer: Deferred<unknown>; isHeard: boolean }>();
   #lastRef = 0;
+  #hasArrived = false;
 
   /** @internal */
   constructor(options: ClientOptions) {
@@ -83,22 +84,28 @@ export abstract class Peer<
 
   /** @internal */
   protected attend(core: Client | Worker<never>): void {
+    this.#hasArrived = false;
     core.on("error", (error) => {
       if ((this as EventEmitter).listenerCount("error") > 0) this.tell("error", error);
       else warn("still trying to connect", error);
     });
-    core.on("connect", () => {
-      this.debug(`connected to ${this.host}:${this.port}`);
-      this.tell("connect");
-    });
     core.on("disconnect", (cause) => {
       this.debug(`disconnected: ${cause.message}`);
       this.dropQuestions();
-      this.tell("disconnect");
+      if (this.#hasArrived) this.tell("disconnect");
+      this.#hasArrived = false;
     });
     core.on("message", (notice, from) => {
       if (from === "manager") this.#noticed(notice as Notice);
     });
+  }
+
+  /** @internal The manager knows it for what it is. Only the first call on a connection counts. */
+  protected arrived(): void {
+    if (this.#hasArrived) return;
+    this.#hasArrived = true;
+    this.debug(`connected to ${this.host}:${this.port}`);
+    this.tell("connect");
   }
 
   /** @internal */

@@ -15,6 +15,8 @@ export interface Terms {
 
 export interface Order extends Terms {
   json: string;
+  /** The same for jobs that have one deadline, and unset for a job that has none. */
+  group?: string | undefined;
 }
 
 export type Assignment = Pick<Order, "json" | "timeout">;

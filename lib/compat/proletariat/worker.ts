@@ -97,6 +97,7 @@ export class Worker<In = unknown, Out = unknown> extends Peer<WorkerEvents<In, O
       const { isSacred } = await this.ask({ type: "settings" });
       await core.configure({ strictReserve: isSacred });
       await core.start();
+      if (core === this.#core && core.isConnected) this.arrived();
     } catch (error) {
       // A lost connection leads to the next offer.
       if (hasCode(error, "ERR_CLOSED") || hasCode(error, "ERR_UNREACHABLE")) return;
@@ -106,6 +107,7 @@ export class Worker<In = unknown, Out = unknown> extends Peer<WorkerEvents<In, O
 
   #run({ id, data: { json, timeout }, signal }: Job<Assignment>): Promise<string> {
     const work: RunningWork<In> = { id, args: JSON.parse(json) as In, status: "running", timeout };
+    this.arrived();
     this.debug(`running ${id}`);
     this.#running++;
     return new Promise((resolve) => {

@@ -96,6 +96,6 @@ export function broadcastsOf(event: QueueEvent): Broadcast[] {
 export function textOf(error: unknown): string | undefined {
   if (error === undefined) return undefined;
   if (hasCode(error, "ERR_STALLED")) return "Timed out.";
-  const message = (error as { message?: unknown } | null)?.message;
+  const { message } = Object(error) as { message?: unknown };
   return typeof message === "string" ? message : messageOf(error);
 }

@@ -3,7 +3,7 @@ import type { Server as HttpServer, IncomingMessage } from "node:http";
 import type { Server as HttpsServer } from "node:https";
 import type { AddressInfo } from "node:net";
 import type { Duplex } from "node:stream";
-import { type ServerOptions, type WebSocket, WebSocketServer, createWebSocketStream } from "ws";
+import { type WebSocket, WebSocketServer, createWebSocketStream } from "ws";
 import { checkObject, checkString, wrongType } from "../../base/check.js";
 import { ignore } from "../../base/deferred.js";
 
@@ -59,7 +59,7 @@ export class Sockets {
       host,
       clientTracking: true,
       verifyClient: verifyClient ?? (({ req }: { req: IncomingMessage }) => isWelcome(req, listed)),
-    } as ServerOptions & SocketOptions);
+    });
     const base = path?.replace(/\/$/, "");
     this.#server.shouldHandle = ({ url = "" }) =>
       base === undefined || url.replace(HINT, "") === base;

@@ -1,5 +1,6 @@
 import { EventEmitter } from "#wsq/platform";
 import { badNumber, checkFunction, checkLimit, checkObject } from "../../base/check.js";
+import { ignore } from "../../base/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
 import type { AddOptions, Job, StoredJob } from "../../client/index.js";
 import type { TaskRecord, TaskState } from "./events.js";
@@ -79,7 +80,7 @@ export class Task<Data = unknown> extends EventEmitter<TaskEvents<Data>> impleme
 
   /** Deletes it and its streams. */
   remove(callback?: Callback<void>): void {
-    this.#home.withJob(this.id, async (job) => void (await job?.remove()), callback);
+    this.#home.withJob(this.id, async (job) => job?.remove().then(ignore), callback);
   }
 
   /** Queues a failed task again, with `retries` back at 0. */

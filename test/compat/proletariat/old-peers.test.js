@@ -124,6 +124,7 @@ describe("an old worker", () => {
     for (let round = 0; round < 5; round++) {
       const worker = await RawPeer.worker(manager, 3);
       expect(argsOf(await worker.awaitItems("push", 3))).toEqual([1, 2, 3]);
+      expect(worker.messages[0].to).toBe("offer");
       worker.socket.destroy();
       await until(() => expect(manager.workers).toEqual({}));
     }

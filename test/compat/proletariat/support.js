@@ -26,7 +26,7 @@ export async function startWorker(manager, onWork, options) {
   const worker = stopping(new Worker({ port: manager.port, ...options }));
   worker.start();
   worker.on("work", onWork);
-  await until(() => manager.workers[worker.id].slots);
+  await once(worker, "connect");
   return worker;
 }
 
@@ -74,7 +74,6 @@ export class RawPeer {
   static async worker(manager, slots) {
     const peer = new RawPeer(manager);
     peer.id = (await peer.ask({ command: "offer", slots })).you;
-    await until(() => manager.workers[peer.id].slots);
     return peer;
   }
 

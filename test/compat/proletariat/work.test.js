@@ -114,6 +114,18 @@ describe("timeouts", () => {
     expect(events).toEqual(["receive x", "abort x"]);
   });
 
+  it("starts none of a group's waiting jobs as the group times out", async () => {
+    const [hold, held] = holder();
+    const { client, manager } = await setUp(hold, { slots: 1 });
+    const events = record(manager);
+    await once(client, "connect");
+    const [, results] = await call(client, "work", Array(200).fill("x"), { timeout: 500 });
+    expect(new Set(results.map(({ err }) => err.code))).toEqual(new Set(["ECSTO"]));
+    await until(() => expect(events.filter((event) => event === "abort x")).toHaveLength(200));
+    client.work("next");
+    await until(() => expect(held.map(({ work }) => work.args)).toEqual(["x", "next"]));
+  });
+
   it("counts timeout while there is no manager", async () => {
     const { manager, client } = await setUp();
     await manager.stop();
@@ -254,6 +266,7 @@ describe("coming and going", () => {
     const { manager, client, worker } = await setUp(hold, { slots: 3 });
     const answer = call(client, "work", [1, 2, 3, 4]);
     await until(() => held[2].work);
+    expect(manager.workers).toEqual({ [worker.id]: { id: worker.id, slots: 3 } });
     await worker.stop();
     await until(() => expect(manager.workers).toEqual({}));
     const onWork = vi.fn(echo);
@@ -273,7 +286,8 @@ describe("coming and going", () => {
 
   it("finishes a job across a restart of the manager", async () => {
     const [hold, held] = holder();
-    const { manager, client } = await setUp(hold, { CON_RETRYTIME: 5 });
+    const { manager, client, worker } = await setUp(hold, { CON_RETRYTIME: 5 });
+    const comeback = once(worker, "disconnect").then(() => once(worker, "connect"));
     const { port } = manager;
     const answer = call(client, "work", "x");
     await until(() => held[0].work);
@@ -281,6 +295,7 @@ describe("coming and going", () => {
     await startManager({ port });
     await until(() => held[1].handler(null, "again"));
     expect(await answer).toEqual([null, "again"]);
+    await comeback;
   });
 
   it("emits error if its port is taken", async () => {

@@ -8,15 +8,13 @@ import { closing } from "../../support/resources.js";
 import { call, setUp } from "./support.js";
 
 describeWith(["chromium"], "the wsq client in a browser", () => {
-  it("adds a task with a file, processes it and follows it", { timeout: 60_000 }, async () => {
+  it("adds a task with a file, processes it and follows it", async () => {
     const { server, queue } = await setUp();
     const site = closing(createServer((_request, response) => response.end("a page")));
     await once(site.listen(0, "127.0.0.1"), "listening");
     const page = await closing(await launchBrowser()).newPage();
     await page.goto(`http://127.0.0.1:${site.address().port}`);
-    const content = await bundle(
-      `import Client from "slotyard/compat/wsq/client"; globalThis.Client = Client;`,
-    );
+    const content = await bundle(`globalThis.Client = require("slotyard/compat/wsq/client");`);
     await page.addScriptTag({ content });
 
     const log = await page.evaluate(async (url) => {

@@ -121,7 +121,8 @@ export class OldPeer implements WireOwner, Recipient {
   #obey(message: Message): Message | undefined {
     switch (message.command) {
       case "offer":
-        return this.#offer(message);
+        this.#offer(message);
+        return undefined;
       case "push":
         return this.#client.push(message);
       case "abort":
@@ -139,14 +140,14 @@ export class OldPeer implements WireOwner, Recipient {
     }
   }
 
-  #offer({ slots }: Message): Message {
+  #offer({ slots }: Message): void {
     const checked = checkSlots(typeof slots === "object" ? slots : { 0: slots });
     const { core, settings } = this.#services;
     this.worker ??= new OldWorker(this.wire, core, settings.isSacred);
     this.#services.offered(this.worker);
-    this.worker.offer(checked);
     this.#services.debug(`${this.id} offers ${checked.concurrency} slots`);
-    return { you: this.id, description: "The offer is accepted" };
+    const answer = { command: "answer", to: "offer", you: this.id, description: "Accepted" };
+    this.wire.sendAfter(this.worker.offer(checked), answer);
   }
 
   #post(message: Message): void {

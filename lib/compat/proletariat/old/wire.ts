@@ -26,6 +26,7 @@ export class Wire {
   readonly #reader = new FrameReader();
   readonly #silence: NodeJS.Timeout;
   #batch: { command: string; items: string[]; size: number } | undefined;
+  #heldBack: string | undefined;
   #wasPinged = false;
   #isClosed = false;
 
@@ -56,6 +57,13 @@ export class Wire {
   send(message: Message): void {
     this.#flush();
     this.#write(JSON.stringify(message));
+  }
+
+  /** Sends it once `ready` has resolved, or sooner if anything has to follow it. */
+  sendAfter(ready: Promise<unknown>, message: Message): void {
+    this.#flush();
+    this.#heldBack = JSON.stringify(message);
+    void ready.then(() => this.#flush());
   }
 
   /** Sends `{ command, work: [item] }`, in one frame with the like items of this turn. */
@@ -91,6 +99,9 @@ export class Wire {
   }
 
   #flush(): void {
+    const heldBack = this.#heldBack;
+    this.#heldBack = undefined;
+    if (heldBack) this.#write(heldBack);
     if (!this.#batch) return;
     const { command, items } = this.#batch;
     this.#batch = undefined;

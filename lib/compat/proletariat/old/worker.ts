@@ -35,12 +35,12 @@ export class OldWorker {
     return this.#hasSlots && !this.#rest;
   }
 
-  /** A later offer replaces an earlier one. */
-  offer({ concurrency, reserve }: Slots): void {
+  /** Resolves once the slots count. A later offer replaces an earlier one. */
+  offer({ concurrency, reserve }: Slots): Promise<unknown> {
     this.#hasSlots = concurrency > 0;
     // These reject only when this worker or its manager is closing.
-    this.#core.configure({ concurrency: Math.max(concurrency, 1), reserve }).catch(ignore);
-    this.#core.start().catch(ignore);
+    const configured = this.#core.configure({ concurrency: Math.max(concurrency, 1), reserve });
+    return Promise.allSettled([configured, this.#core.start()]);
   }
 
   /** An id that is not known is that of a job that was aborted, or sent on an earlier connection. */

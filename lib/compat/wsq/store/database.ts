@@ -92,7 +92,7 @@ export class Database {
   async #call<Name extends string>(target: Record<Name, Method>, name: Name, ...args: unknown[]) {
     if (this.#hasPromises) return [await target[name](...args)];
     return new Promise<unknown[]>((resolve, reject) => {
-      target[name](...args, (error: unknown, ...results: unknown[]) => {
+      target[name](...args, (error: Error | null | undefined, ...results: unknown[]) => {
         if (error) reject(error);
         else resolve(results);
       });
