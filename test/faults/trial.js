@@ -3,7 +3,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { expect } from "vitest";
+import { expect, onTestFailed } from "vitest";
 import { closing } from "../support/resources.js";
 import { WorkerProcess } from "./processes.js";
 import { seed } from "./random.js";
@@ -23,6 +23,9 @@ export const queueDefaults = { maxWorkerLosses: Infinity, maxCompleted: Infinity
  */
 export async function runTrial({ folder, random, managers, faults, restart }) {
   const url = managers.map((manager) => manager.url);
+  onTestFailed(() =>
+    console.log(managers.map(({ url, warnings }) => [url, ...warnings.slice(-10)])),
+  );
   const log = join(folder, "runs.log");
   writeFileSync(log, "");
   const startWorker = () =>

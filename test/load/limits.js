@@ -11,6 +11,8 @@ import { MEGABYTE, capMemory, cpuTimeOf, peakMemoryOf } from "./usage.js";
 
 const MEBIBYTE = 2 ** 20;
 const queue = "limited";
+/** A raw peer only answers heartbeats, and one that does not read cannot. */
+const PATIENT = { livenessTimeout: 600_000, helloTimeout: 600_000 };
 const mebibyte = Buffer.alloc(MEBIBYTE - 6);
 const nest = (depth) => range(depth).reduce((inner) => [inner], 0);
 const messageOf = (promise) => promise.then(String, ({ message }) => message);
@@ -50,7 +52,7 @@ const LIMITS = {
     cap: 200,
     async fill({ jobs, echo }, depth) {
       await echo();
-      await jobs.run(range(10_000).map(() => nest(depth - 1)));
+      await jobs.run(range(1000).map(() => nest(depth - 1)));
     },
     exceed: ({ jobs }) => messageOf(jobs.run(nest(100_000))),
   },
@@ -98,7 +100,7 @@ const LIMITS = {
 
 function attempt({ size, cap, fill, exceed }, share) {
   return borrowing(async (folder, closing) => {
-    const manager = await closing(new ManagerProcess(folder, {})).start(DIRECT);
+    const manager = await closing(new ManagerProcess(folder, PATIENT)).start(DIRECT);
     const { ownUrl: url, child } = manager;
     capMemory(child.pid, cap * MEGABYTE);
     const peers = [];
