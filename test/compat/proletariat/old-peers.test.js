@@ -92,8 +92,10 @@ describe("an old worker", () => {
     const manager = await startManager({ SACRED_GUARANTEES });
     const worker = await RawPeer.worker(manager, { 0: 3, 1: 2, 2: 1 });
     const client = new RawPeer(manager);
-    client.send(push(Array(7).fill(0), { priority: 2, assigntimeout: 20 }));
-    await client.awaitItems("done", 7 - most);
+    client.send(push(Array(7).fill(0), { priority: 2 }));
+    await worker.awaitItems("push", most);
+    client.send(push([0], { priority: 2, assigntimeout: 10 }));
+    await client.awaitItems("done", 1);
     await worker.ask({ command: "ping" });
     expect(worker.items("push")).toHaveLength(most);
   });

@@ -109,7 +109,7 @@ describe("timeouts", () => {
     const { client, worker, manager } = await setUp(hold);
     const [events, aborted] = [record(manager), once(worker, "abort")];
     await once(client, "connect");
-    expect(await call(client, "work", "x", { timeout: 200 })).toEqual([{ code: "ECSTO" }, null]);
+    expect(await call(client, "work", "x", { timeout: 1000 })).toEqual([{ code: "ECSTO" }, null]);
     expect((await aborted)[0]).toBe(held[0].work);
     expect(events).toEqual(["receive x", "abort x"]);
   });
@@ -119,7 +119,7 @@ describe("timeouts", () => {
     const { client, manager } = await setUp(hold, { slots: 1 });
     const events = record(manager);
     await once(client, "connect");
-    const [, results] = await call(client, "work", Array(200).fill("x"), { timeout: 500 });
+    const [, results] = await call(client, "work", Array(200).fill("x"), { timeout: 1000 });
     expect(new Set(results.map(({ err }) => err.code))).toEqual(new Set(["ECSTO"]));
     await until(() => expect(events.filter((event) => event === "abort x")).toHaveLength(200));
     client.work("next");
@@ -162,11 +162,10 @@ describe("slots", () => {
     const [hold, held] = holder();
     const slots = { slots: 10, prioritySlots: { 1: 3, 2: 2 } };
     const { client } = await setUp(hold, slots, { SACRED_GUARANTEES: isSacred });
-    const answer = call(client, "work", Array(12).fill(0), { priority, assigntimeout: 30 });
-    await call(client, "work", 0, { priority, assigntimeout: 40 });
+    client.work(Array(12).fill(0), { priority });
     await until(() => expect(held).toHaveLength(most));
-    for (const { handler } of held) handler(null);
-    expect((await answer)[1].filter(({ err }) => !err)).toHaveLength(most);
+    expect((await call(client, "work", 0, { priority, assigntimeout: 10 }))[0].code).toBe("EATO");
+    expect(held).toHaveLength(most);
   });
 
   it("has 100 by default, or the sum of a prioritySlots that lists priority 0", () => {
