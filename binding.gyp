@@ -2,7 +2,7 @@
   "targets": [
     {
       "target_name": "slotyard",
-      "sources": ["native/addon.cc"],
+      "sources": ["native/addon.cc", "native/trim.cc"],
       "includes": ["native/queue/sources.gypi", "native/socket/sources.gypi"],
       "include_dirs": ["native", "<!(node -p \"require('node-addon-api').include_dir\")"],
       "defines": [

@@ -2,6 +2,7 @@
 
 #include "queue/binding.h"
 #include "socket/binding.h"
+#include "trim.h"
 
 namespace {
 
@@ -9,6 +10,7 @@ namespace {
 Napi::Object Init(Napi::Env env, Napi::Object exports) {
   slotyard::ExportQueue(env, exports);
   slotyard::ExportSocket(env, exports);
+  slotyard::ExportTrim(env, exports);
   return exports;
 }
 

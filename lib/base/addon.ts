@@ -6,6 +6,7 @@ import { SlotyardError, messageOf } from "./errors.js";
 export interface Addon {
   readonly queue: unknown;
   readonly socket: unknown;
+  trimMemory(): void;
 }
 
 let loaded: Addon | SlotyardError | undefined;

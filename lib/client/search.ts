@@ -2,10 +2,11 @@ import { type Timer, systemClock } from "../base/clock.js";
 import { warn } from "../base/warn.js";
 import type { Call } from "./call.js";
 import { type Dialer, type Miss, isFinal } from "./dialer.js";
-import type { ConnectionSettings } from "./options.js";
+import type { ConnectionSettings, Target } from "./options.js";
 
 // Calls that run out of time within this long of each other are failed in one pass.
 const EXPIRY_STEP = 50;
+const PATIENCE = 750;
 
 /** The calls that wait for one partition's owner, and the effort to find it. */
 export class Search {
@@ -61,7 +62,7 @@ export class Search {
     const visited = new Set<string>();
     do {
       const target = miss.next ?? this.#dialer.preferred;
-      miss = await this.#dialer.dial(target, this.#partition);
+      miss = await this.#dial(target);
       if (this.#isOver) return;
       if (miss.next !== target) visited.add(target.url);
     } while (miss.next && !visited.has(miss.next.url));
@@ -74,6 +75,20 @@ export class Search {
       if (call.isLasting) call.troubled?.(error);
       else this.#fail(call, error);
     }
+  }
+
+  /** A frozen manager accepts and never answers. The dial goes on, and others are asked meanwhile. */
+  #dial(target: Target): Promise<Miss> {
+    return new Promise((resolve) => {
+      const timer = (this.#retry = systemClock.after(PATIENCE, () => {
+        this.#dialer.avoid(target.url);
+        resolve({ error: new Error(`${target.url}: it does not answer`) });
+      }));
+      void this.#dialer.dial(target, this.#partition).then((miss) => {
+        timer.cancel();
+        resolve(miss);
+      });
+    });
   }
 
   #tryLater(): void {

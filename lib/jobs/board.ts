@@ -82,10 +82,11 @@ export class Board {
     event: JobEvent<WireFailure> | undefined,
     then: (() => void) | undefined,
   ): void {
-    job.unshown++;
+    const history = job.record();
+    history.unshown++;
     this.#context.journal.afterSync({
       synced: () => {
-        job.unshown--;
+        history.unshown--;
         this.#show(job, shown, event ?? this.#lateEvent(job, shown));
         then?.();
       },

@@ -1,5 +1,6 @@
 import { JOB_STATES } from "../base/job-info.js";
 import type { PageQuery } from "../base/job-options.js";
+import { IdIndex, hashOf } from "./id-index.js";
 import { type Job, Shown } from "./job.js";
 
 const SMALLEST = 16;
@@ -9,10 +10,9 @@ const SMALLEST = 16;
  * in a byte array, so that finding ten failed jobs among a million waiting ones is one quick scan.
  */
 export class Catalog {
-  #byId = new Map<string, Job>();
-  /** By entry. A deleted job leaves a gap, which keeps its serial so that the search still works. */
+  /** By entry. A deleted job leaves a gap. */
   #jobs: (Job | undefined)[] = [];
-  #serials = new Float64Array(SMALLEST);
+  #index = new IdIndex(SMALLEST);
   #states = new Uint8Array(SMALLEST);
   #gaps = 0;
 
@@ -22,19 +22,17 @@ export class Catalog {
 
   /** The latest job with this id, even one that is not yet stored or is on its way out. */
   get(id: string): Job | undefined {
-    return this.#byId.get(id);
+    return this.#index.find(id, this.#jobs);
   }
 
   /** Jobs must come in the order of their serials. */
   add(job: Job): void {
     if (this.#jobs.length === this.#states.length) this.#rebuild();
-    this.#byId.set(job.givenId, job);
-    this.#append(job);
+    this.#append(job, hashOf(job.givenId));
   }
 
   /** Puts a job in the place of the one that it was copied from. */
   replace(old: Job, job: Job): void {
-    this.#byId.set(job.givenId, job);
     this.#jobs[(job.entry = old.entry)] = job;
   }
 
@@ -42,7 +40,6 @@ export class Catalog {
   update(job: Job): void {
     this.#states[job.entry] = job.shown;
     if (job.shown !== Shown.NoLonger) return;
-    if (this.#byId.get(job.givenId) === job) this.#byId.delete(job.givenId);
     this.#jobs[job.entry] = undefined;
     if (++this.#gaps > 1024 && this.#gaps > 3 * this.size) this.#rebuild();
   }
@@ -67,39 +64,36 @@ export class Catalog {
     return page;
   }
 
-  /** How many entries have a serial of at most this. */
+  /** An entry with every job of at most this serial before it, and none other. */
   #countUpTo(serial: number): number {
     let [low, high] = [0, this.#jobs.length];
     while (low < high) {
       const middle = (low + high) >>> 1;
-      if (this.#serials[middle] <= serial) low = middle + 1;
+      let at = middle;
+      while (at < high && !this.#jobs[at]) at++;
+      if (at < high && (this.#jobs[at] as Job).serial <= serial) low = at + 1;
       else high = middle;
     }
     return low;
   }
 
-  #append(job: Job): void {
+  #append(job: Job, hash: number): void {
     job.entry = this.#jobs.push(job) - 1;
-    this.#serials[job.entry] = job.serial;
     this.#states[job.entry] = job.shown;
+    this.#index.add(job.entry, hash, this.#jobs);
   }
 
-  /** Closes the gaps, and leaves room for as many jobs again. */
+  /** Closes the gaps, and leaves room for at least half as many jobs again. */
   #rebuild(): void {
     const jobs = this.#jobs;
-    const serials = this.#serials;
-    const states = this.#states;
-    this.#serials = new Float64Array(Math.max(SMALLEST, 2 * this.size));
-    this.#states = new Uint8Array(this.#serials.length);
-    if (this.#gaps === 0) {
-      this.#serials.set(serials);
-      this.#states.set(states);
-      return;
-    }
-    // A copy, because a Map that is old keeps all that passes through it alive: see NumberMap.
-    this.#byId = new Map(this.#byId);
+    const index = this.#index;
+    const capacity = Math.max(SMALLEST, 2 ** Math.ceil(Math.log2(1.5 * this.size)));
     this.#jobs = [];
+    this.#index = new IdIndex(capacity);
+    this.#states = new Uint8Array(capacity);
     this.#gaps = 0;
-    for (const job of jobs) if (job) this.#append(job);
+    jobs.forEach((job, entry) => {
+      if (job) this.#append(job, index.hashAt(entry));
+    });
   }
 }

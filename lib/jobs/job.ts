@@ -66,6 +66,8 @@ export class History {
   progress = 0;
   /** Kept only for a job with a `waitTimeout`. */
   hasStarted = false;
+  /** How many of its changes wait for the store before they are shown. */
+  unshown = 0;
   isRemoved = false;
   /** Another `add` of its id came before it was stored, and counts on it. */
   isClaimed = false;
@@ -84,36 +86,69 @@ export class History {
   }
 }
 
+/** What stored jobs that arrive together mostly have in common, and so share. */
+interface Origin {
+  readonly queue: string;
+  /** Near to each of their serials, which are too large to be kept without a box. */
+  readonly serial: number;
+  readonly options: AddOptions;
+  readonly caller: Caller | undefined;
+}
+
+let lastOrigin: Origin | undefined;
+
+function originOf(queue: string, serial: number, options: AddOptions, caller?: Caller): Origin {
+  const last = lastOrigin;
+  if (!caller && last?.queue === queue && last.options === options) {
+    if (Math.abs(serial - last.serial) < 2 ** 30) return last;
+  }
+  const origin = { queue, serial, options, caller };
+  if (!caller) lastOrigin = origin;
+  return origin;
+}
+
 /** A stored job, or a `run` call. There may be millions, so each field here is paid for. */
 export class Job extends Item {
-  readonly queue: string;
-  /** Its stamp of arrival, unique in its partition: see `Stamps`. */
-  readonly serial: number;
+  readonly #origin: Origin;
+  readonly #serialOffset: number;
   /** Empty for a `run` that was given none. */
   readonly givenId: string;
-  readonly options: AddOptions;
-  /** Set for a `run`, and only for one. */
-  readonly caller: Caller | undefined;
   data: Packed;
   /** On the job that carries the work, while a worker has it. */
   attempt: Attempt | undefined = undefined;
   history: History | undefined = undefined;
   shown: Shown = Shown.NotYet;
-  /** How many of its changes wait for the store before they are shown. */
-  unshown = 0;
   /** Its index in its queue's catalog. */
   entry = 0;
 
   constructor(queue: string, serial: number, submission: Submission, caller?: Caller) {
     super();
-    this.queue = queue;
-    this.serial = serial;
+    this.#origin = originOf(queue, serial, submission.options, caller);
+    this.#serialOffset = (serial - this.#origin.serial) | 0;
     this.givenId = submission.id;
-    this.options = submission.options;
-    this.caller = caller;
     this.data = submission.bytes;
-    this.priority = submission.priority;
+    // A whole number that was read as a float would take a box of its own on the heap.
+    const { priority } = submission;
+    this.priority = (priority | 0) === priority ? priority | 0 : priority;
     if (submission.streams.length > 0) this.record().streams = submission.streams;
+  }
+
+  get queue(): string {
+    return this.#origin.queue;
+  }
+
+  /** Its stamp of arrival, unique in its partition: see `Stamps`. */
+  get serial(): number {
+    return this.#origin.serial + this.#serialOffset;
+  }
+
+  get options(): AddOptions {
+    return this.#origin.options;
+  }
+
+  /** Set for a `run`, and only for one. */
+  get caller(): Caller | undefined {
+    return this.#origin.caller;
   }
 
   get id(): string {
@@ -132,6 +167,10 @@ export class Job extends Item {
 
   get streams(): readonly string[] {
     return this.history?.streams ?? NO_STRINGS;
+  }
+
+  get unshown(): number {
+    return this.history?.unshown ?? 0;
   }
 
   get isVisible(): boolean {

@@ -22,6 +22,7 @@ import { relay } from "./relay.js";
 import { loadChooser } from "./select-worker.js";
 import { Session } from "./session.js";
 import { asClient } from "./tls.js";
+import { trimMemoryIfGrown } from "./trim.js";
 
 /** A host's place in its manager. */
 export interface Placing extends Member {
@@ -88,6 +89,7 @@ export class Host {
       defaults,
       chooseWorker,
     });
+    trimMemoryIfGrown();
   }
 
   /** Takes a socket of which nothing is known, or one whose preamble the door has read. */
@@ -218,6 +220,7 @@ export class Host {
       session.beat();
     }
     this.#vouched.clear();
+    trimMemoryIfGrown();
   }
 
   async #loadWeb() {

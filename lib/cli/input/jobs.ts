@@ -1,4 +1,5 @@
 import { isatty } from "node:tty";
+import { MAX_DEPTH } from "../../base/depth.js";
 import { messageOf } from "../../base/errors.js";
 import { parseExactJson } from "../../base/exact-json.js";
 import { usageError } from "../exit.js";
@@ -23,9 +24,6 @@ export interface Input {
   /** The jobs in order, several at a time. */
   entries(): AsyncIterable<Entry[]> | Iterable<Entry[]>;
 }
-
-// As deep as a payload may be. It is all that can keep JSON from being sent, apart from its size.
-const MAX_DEPTH = 500;
 
 /** Checks all of the input, and only then lends it to `use`. */
 export async function withInput(

@@ -1,6 +1,7 @@
+import { MAX_DEPTH } from "../../base/depth.js";
 import { copyOf } from "../../base/bytes.js";
 import { makeError } from "./errors.js";
-import { CODEC_MESSAGEPACK, Extension, Format, MAX_DEPTH } from "./format.js";
+import { CODEC_MESSAGEPACK, Extension, Format } from "./format.js";
 import { malformed, Reader } from "./reader.js";
 import { readBigInt, readDate, readMarker, readTypedArray, readUtf16 } from "./scalars.js";
 

@@ -1,6 +1,7 @@
+import { MAX_DEPTH } from "../../base/depth.js";
 import { describe } from "../../base/check.js";
 import { errorClassName, errorKeys } from "./errors.js";
-import { CODEC_MESSAGEPACK, Extension, Format, MAX_DEPTH } from "./format.js";
+import { CODEC_MESSAGEPACK, Extension, Format } from "./format.js";
 import { type Kind, kindOf, nameOf, type StreamSource, tagOf } from "./kinds.js";
 import { propertyStep, Refusal } from "./refusal.js";
 import { writeBigInt, writeDate, writeMarker, writeTypedArray, writeUtf16 } from "./scalars.js";

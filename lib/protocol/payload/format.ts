@@ -4,9 +4,6 @@
 /** The first byte of a payload whose rest is MessagePack. */
 export const CODEC_MESSAGEPACK = 1;
 
-/** How many containers may lie inside one another. It keeps both directions off the stack's end. */
-export const MAX_DEPTH = 500;
-
 /** The first bytes of MessagePack's formats. A `fix` format adds a small value or length to it. */
 export const Format = {
   fixMap: 0x80,
