@@ -11,9 +11,11 @@ rmSync("dist", { recursive: true, force: true });
 const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc");
 execFileSync(process.execPath, [tsc], { stdio: "inherit" });
 
-for (const name of readdirSync(".config/bundles").filter((file) => file.endsWith(".js"))) {
-  const { default: options } = await import(`./bundles/${name}`);
-  await build({ bundle: true, minify: true, logLevel: "warning", ...options });
+for (const name of readdirSync(".config/bundles")) {
+  const { default: bundles } = await import(`./bundles/${name}`);
+  for (const options of [bundles].flat()) {
+    await build({ bundle: true, minify: true, logLevel: "warning", ...options });
+  }
 }
 
 // Written last, so that setup.js never takes a failed build for a finished one.

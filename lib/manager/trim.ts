@@ -3,6 +3,8 @@ import { loadAddon } from "../base/addon.js";
 const STEP = 32 * 1024 * 1024;
 
 let lastSize = 0;
+/** The collector may not have freed all yet, so each growth gets a second trim. */
+let hasJustGrown = false;
 
 /**
  * Gives freed memory back to the system, if the process has grown by much since the last time.
@@ -11,7 +13,9 @@ let lastSize = 0;
 export function trimMemoryIfGrown(): void {
   const size = process.memoryUsage.rss();
   lastSize = Math.min(lastSize, size);
-  if (size < lastSize + STEP) return;
+  const hasGrown = size >= lastSize + STEP;
+  if (!hasGrown && !hasJustGrown) return;
+  hasJustGrown = hasGrown;
   const addon = loadAddon();
   if (!(addon instanceof Error)) addon.trimMemory();
   lastSize = process.memoryUsage.rss();
