@@ -59,7 +59,7 @@ export class History {
   /** When it was last retried by hand, which starts its timeouts afresh. */
   renewedAt = 0;
   finishedAt = 0;
-  /** From `setPriority`, which for a running job takes effect only later. */
+  /** Its own, where that of its work can differ: under a key, or after `setPriority` as it runs. */
   priority: number | undefined = undefined;
   failures = 0;
   losses = 0;

@@ -162,6 +162,8 @@ export class Queue implements Runner<Job>, CrewHost {
 
   /** Hands a new, restored or renewed job to the dispatcher. */
   enter(job: Job): void {
+    // A sharer may raise the priority of its work, which must not show as the job's own.
+    if (job.options.key !== undefined) job.record().priority ??= job.priority;
     this.dispatcher.add(job, dispatchOptionsOf(job));
   }
 

@@ -206,6 +206,18 @@ export default function (setUp) {
     expect(await aborted(job.signal)).toMatchObject({ code: "ERR_CANCELLED" });
   });
 
+  it("runs shared work at its most urgent sharer's priority, and leaves each job its own", async () => {
+    const { queue, work } = setUp();
+    const carrier = await queue.add("shared", { key: "k" });
+    const other = await queue.add("other", { priority: 1 });
+    await queue.add("sharer", { key: "k", priority: 2 });
+    expect(await queue.get(carrier.id)).toMatchObject({ priority: 0 });
+    const order = [];
+    await work(({ data }) => order.push(data));
+    await other.result();
+    expect(order).toEqual(["shared", "other"]);
+  });
+
   it("keeps the keys of run and add apart", async () => {
     const { queue, work } = setUp();
     const stored = await queue.add("stored", { key: "k" });
