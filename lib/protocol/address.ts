@@ -33,7 +33,7 @@ export function parseAddress(value: unknown, name = "url"): Address {
   const given = parsed.port || /:(\d+)$/.exec(authority)?.[1];
   const port = given === undefined ? PORTS[known] : Number(given);
   const host = parsed.hostname.replace(/^\[|\]$/g, "");
-  const base = isWeb ? parsed.pathname.replace(/\/$/, "") : "";
+  const base = isWeb ? parsed.pathname.replace(/(?<!\/)\/+$/, "") : "";
   return { scheme: known, url: formatUrl(scheme, host, port) + base, host, port };
 }
 

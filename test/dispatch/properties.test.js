@@ -3,8 +3,9 @@ import { expect, it } from "vitest";
 import { QueueLine } from "../../dist/dispatch/queue-line.js";
 import { RowLine } from "../../dist/dispatch/row-line.js";
 import { LANES, Model } from "./model.js";
+import { runs, seed } from "../support/random.js";
 
-const RUNS = Number(process.env.FUZZ_RUNS ?? 300);
+const RUNS = runs(300);
 
 const between = (min, max) => fc.integer({ min, max });
 const rarely = (arbitrary) =>
@@ -200,7 +201,7 @@ it(
           expect(model.works.size).toBe(0);
         },
       ),
-      { numRuns: RUNS, seed: Number(process.env.FUZZ_SEED ?? 1917) },
+      { numRuns: RUNS, seed },
     );
   },
   60_000 + RUNS * 100,

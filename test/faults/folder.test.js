@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, it } from "vitest";
 import { closing, temporaryFolder } from "../support/resources.js";
 import { ManagerProcess } from "./processes.js";
-import { Random, seed } from "./random.js";
+import { Random, seed } from "../support/random.js";
 import { queueDefaults, runTrial, timeout, title } from "./trial.js";
 
 it(title("ends each acknowledged job once, whatever is killed or cut"), { timeout }, async () => {

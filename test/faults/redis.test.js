@@ -4,7 +4,7 @@ import { describeWith } from "../support/programs.js";
 import { DURABLE, startRedis } from "../support/redis.js";
 import { closing, temporaryFolder } from "../support/resources.js";
 import { ManagerProcess } from "./processes.js";
-import { Random, seed } from "./random.js";
+import { Random, seed } from "../support/random.js";
 import { queueDefaults, runTrial, timeout, title } from "./trial.js";
 
 const leaseTime = 1000;

@@ -6,7 +6,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFailed } from "vitest";
 import { closing } from "../support/resources.js";
 import { WorkerProcess } from "./processes.js";
-import { seed } from "./random.js";
+import { seed } from "../support/random.js";
 import { QUEUES, Workload } from "./workload.js";
 
 const seconds = Number(process.env.FAULT_SECONDS ?? 6);

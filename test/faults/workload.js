@@ -6,7 +6,7 @@ import { buffer } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Client } from "slotyard";
 import { until } from "../support/redis.js";
-import { Random } from "./random.js";
+import { Random } from "../support/random.js";
 
 /** With two or three processes, or managers, each serves some of these. */
 export const QUEUES = ["red", "green", "blue", "cyan", "gold", "navy"];

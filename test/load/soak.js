@@ -9,7 +9,7 @@ import { buffer } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Client, Worker } from "slotyard";
 import { ManagerProcess, WorkerProcess } from "../faults/processes.js";
-import { Random, seed } from "../faults/random.js";
+import { Random, seed } from "../support/random.js";
 import { borrowing, check, quantile } from "./program.js";
 import { MEGABYTE, descriptorsOf, memoryOf } from "./usage.js";
 

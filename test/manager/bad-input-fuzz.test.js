@@ -1,16 +1,15 @@
-// Random conversations with a live manager. SEED=n repeats a run, and FUZZ_RUNS=100000 makes it long.
+// Random conversations with a live manager.
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { ManagerProcess } from "../faults/processes.js";
-import { Random, seed } from "../faults/random.js";
+import { Random, runs, seed } from "../support/random.js";
 import { Babbler, QUEUE, STATES } from "../protocol/babbler.js";
 import { RawPeer, hello, preamble, request } from "../protocol/wire.js";
 import { counts, openClient, range, until } from "../support/jobs.js";
 import { closing, temporaryFolder } from "../support/resources.js";
 
-const runs = Number(process.env.FUZZ_RUNS ?? 200);
-const timeout = 60_000 + 100 * runs;
+const numRuns = runs(200);
 const AT_ONCE = 4;
 /** The wording of a JavaScript error that no check of ours has made. */
 const UNCHECKED =
@@ -36,7 +35,7 @@ async function converse(url, random) {
 }
 
 describe.each([1, 2])("a manager with processes: %i", (processes) => {
-  it(`outlasts mangled and senseless frames (SEED=${seed})`, { timeout }, async () => {
+  it(`outlasts mangled and senseless frames (SEED=${seed})`, async () => {
     const random = new Random(seed + processes);
     const folder = temporaryFolder();
     const store = join(folder, "data");
@@ -46,7 +45,7 @@ describe.each([1, 2])("a manager with processes: %i", (processes) => {
 
     const messages = new Set();
     const talk = async (chance) => {
-      for (let left = runs / AT_ONCE; left > 0 && manager.crashes.length === 0; left--) {
+      for (let left = numRuns / AT_ONCE; left > 0 && manager.crashes.length === 0; left--) {
         for (const message of await converse(manager.ownUrl, chance)) messages.add(message);
       }
     };

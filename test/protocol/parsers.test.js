@@ -1,4 +1,4 @@
-// Properties of the preamble, frames, fields and addresses. FUZZ_RUNS=100000 makes them long.
+// Properties of the preamble, frames, fields and addresses.
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { FieldReader, FieldWriter, unpack } from "../../dist/base/binary.js";
@@ -6,10 +6,10 @@ import { hashName } from "../../dist/base/partitions.js";
 import { formatUrl, parseAddress } from "../../dist/protocol/address.js";
 import { FrameSplitter } from "../../dist/protocol/frame-splitter.js";
 import * as preamble from "../../dist/protocol/preamble.js";
-import { seed } from "../faults/random.js";
+import { runs, seed } from "../support/random.js";
 import * as wire from "./wire.js";
 
-const numRuns = Number(process.env.FUZZ_RUNS ?? 200);
+const numRuns = runs(200);
 const holds = (...parts) => fc.assert(fc.property(...parts), { seed, numRuns });
 
 const bytes = (maxLength) =>
@@ -185,6 +185,11 @@ describe("addresses", () => {
       const url = formatUrl(scheme, host, port);
       expect(parseAddress(url)).toEqual({ scheme, host, port, url });
     });
+  });
+
+  it("keep a WebSocket's path, less the slashes at its end", () => {
+    expect(parseAddress("wss://a//").url).toBe("wss://a:443");
+    expect(parseAddress("ws://a/b/c//").url).toBe("ws://a:80/b/c");
   });
 
   it("are refused as misuse, or have a URL that means the same", () => {

@@ -1,11 +1,10 @@
-// Seeded, so that every run tries the same inputs. FUZZ_RUNS=1000000 runs longer, from a new seed.
 import { deepStrictEqual } from "node:assert";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { decodePayload, encodePayload, encodeThrown } from "../../dist/protocol/payload/index.js";
+import { runs, seed } from "../support/random.js";
 
-const { FUZZ_RUNS } = process.env;
-const settings = FUZZ_RUNS ? { numRuns: Number(FUZZ_RUNS) } : { numRuns: 500, seed: 1917 };
+const settings = { numRuns: runs(500), seed };
 const check = (...parts) => fc.assert(fc.property(...parts), settings);
 
 const codeUnit = fc.nat(0xffff).map((code) => String.fromCharCode(code));
@@ -58,7 +57,7 @@ function outcome(bytes) {
   }
 }
 
-describe("payloads", { timeout: FUZZ_RUNS ? Infinity : undefined }, () => {
+describe("payloads", () => {
   it("arrive as they were sent", () => {
     check(sendable, (value) => {
       const { bytes } = encodePayload(value);

@@ -1,13 +1,12 @@
 // Drives both backends and a sorted array through the same operations.
-// For a longer or different run: FUZZ_RUNS=20000 FUZZ_SEED=7 npx vitest run test/queue/model
 import { deepStrictEqual } from "node:assert";
 import fc from "fast-check";
 import { PriorityQueue } from "slotyard/queue";
 import { it } from "vitest";
 import { SortedArray } from "./sorted-array.js";
+import { runs, seed } from "../support/random.js";
 
-const seed = Number(process.env.FUZZ_SEED ?? 1917);
-const numRuns = Number(process.env.FUZZ_RUNS ?? 60);
+const numRuns = runs(60);
 
 const edges = [0, -0, 31, 32, 63, 64, 1023, 1024, 2047, 2048, 32767, 32768, 2 ** 31, 2 ** 32 + 1]
   .concat(0.5, Number.MIN_VALUE, Number.MAX_VALUE, Infinity)

@@ -126,7 +126,14 @@ export function startRedis(settings = {}) {
 /** A replica of `master`, once it is getting its writes. */
 export async function startReplica(master, settings = {}) {
   const replica = await startRedis({ ...settings, replicaof: `${host} ${master.port}` });
-  await until(async () => (await replica.call("ROLE"))[3] === "connected");
+  // A master sends no writes until the replica's first report, up to a second after it connects.
+  await until(async () => {
+    await master.call("PUBLISH", "probe", "");
+    const [, , replicas] = await master.call("ROLE");
+    const [, , , state, offset] = await replica.call("ROLE");
+    const isHeard = replicas.some(([, port, known]) => +port === replica.port && known > 0);
+    return state === "connected" && offset > 0 && isHeard;
+  });
   return replica;
 }
 

@@ -18,6 +18,8 @@ export const urlOf = (manager, scheme) => manager.url.replace(/^\w+/, scheme);
 export async function send(base, method, path, body, options = {}) {
   const { request } = base.startsWith("https") ? https : http;
   const sent = request(base, { method, path, agent: false, ...options });
+  // An upload that was refused may still be going when its test closes the manager.
+  sent.on("error", () => {});
   sent.end(typeof body === "string" || body instanceof Uint8Array ? body : JSON.stringify(body));
   const [response] = await once(sent, "response");
   const { statusCode: status, headers } = response;

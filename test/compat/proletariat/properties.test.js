@@ -1,12 +1,10 @@
-// Seeded. FUZZ_RUNS=100000 makes a long run, and FUZZ_SEED a different one.
 import fc from "fast-check";
-import { expect, it, vi } from "vitest";
+import { expect, it } from "vitest";
 import { FrameReader } from "../../../dist/compat/proletariat/old/frames.js";
 import { RawPeer, call, frame, makeClient, startManager, startWorker } from "./support.js";
+import { runs, seed } from "../../support/random.js";
 
-const runs = Number(process.env.FUZZ_RUNS ?? 200);
-const seed = Number(process.env.FUZZ_SEED ?? 1917);
-if (process.env.FUZZ_RUNS) vi.setConfig({ testTimeout: 0 });
+const numRuns = runs(200);
 
 const cuts = fc.array(fc.integer({ min: 1, max: 40 }), { minLength: 1 });
 const objects = fc.dictionary(fc.string(), fc.jsonValue({ stringUnit: "binary", maxDepth: 3 }));
@@ -39,7 +37,7 @@ it("reads the same messages wherever the bytes are cut", () => {
     const { messages, isMidFrame } = readAll(Buffer.concat(list.map(frame)), sizes);
     expect([JSON.stringify(messages), isMidFrame]).toEqual([JSON.stringify(list), false]);
   });
-  fc.assert(property, { seed, numRuns: runs });
+  fc.assert(property, { seed, numRuns });
 });
 
 it("meets damaged frames with one of its own errors, wherever they are cut", () => {
@@ -49,7 +47,7 @@ it("meets damaged frames with one of its own errors, wherever they are cut", () 
     expect([undefined, "ERR_PROTOCOL", "ERR_TOO_LARGE"]).toContain(whole.code);
     expect(readAll(Buffer.from(bytes), sizes)).toEqual(whole);
   });
-  fc.assert(property, { seed, numRuns: runs });
+  fc.assert(property, { seed, numRuns });
 });
 
 const anything = fc.oneof(
@@ -93,7 +91,7 @@ it("keeps serving, and accounts for every job, whatever a peer sends", async () 
     }
     expect(await call(client, "work", "alive")).toEqual([null, "alive"]);
   });
-  await fc.assert(property, { seed, numRuns: Math.ceil(runs / 2) });
+  await fc.assert(property, { seed, numRuns: Math.ceil(numRuns / 2) });
   await expect.poll(() => [open, Object.keys(manager.workers)]).toEqual([0, [worker.id]]);
   expect([...seen]).toEqual(["data"]);
 });

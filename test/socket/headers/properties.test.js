@@ -1,4 +1,3 @@
-// For a longer run on new input: FUZZ_RUNS=100000 FUZZ_SEED=$RANDOM npx vitest run headers/properties
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { buffer } from "node:stream/consumers";
@@ -7,9 +6,9 @@ import { peekClientHello, peekHttpHead, readProxyHeader, readUntil } from "sloty
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { send } from "../support.js";
 import { clientHello, proxyV2 } from "./samples.js";
+import { runs, seed } from "../../support/random.js";
 
-const numRuns = Number(process.env.FUZZ_RUNS ?? 100);
-const seed = Number(process.env.FUZZ_SEED ?? 1917);
+const numRuns = runs(100);
 const timeout = Math.max(60_000, numRuns * 50);
 
 const server = createServer({ pauseOnConnect: true });

@@ -1,3 +1,5 @@
+import { randomInt } from "node:crypto";
+
 /** Choices that a seed repeats. */
 export class Random {
   #state;
@@ -37,5 +39,10 @@ export class Random {
   }
 }
 
-/** The seed in the environment variable SEED, or a new one. */
-export const seed = Number(process.env.SEED ?? Math.floor(Math.random() * 2 ** 32));
+const { SEED, FUZZ_RUNS, FAULT_SECONDS } = process.env;
+
+/** SEED if it is set. Otherwise every ordinary run has the same one, and every long run a new one. */
+export const seed = Number(SEED ?? ((FUZZ_RUNS ?? FAULT_SECONDS) ? randomInt(2 ** 32) : 1917));
+
+/** How many cases a property tries: FUZZ_RUNS if it is set. */
+export const runs = (usually) => Number(FUZZ_RUNS ?? usually);
