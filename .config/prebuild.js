@@ -19,8 +19,8 @@ rmSync("prebuilds", { recursive: true, force: true });
 const cross = (tool) => `aarch64-linux-gnu-${tool}`;
 const isLinuxX64 = process.platform === "linux" && process.arch === "x64";
 if (isLinuxX64 && spawnSync(cross("g++"), ["--version"]).status === 0) {
-  const tools = { CC: cross("gcc"), CXX: cross("g++"), AR: cross("ar"), STRIP: cross("strip") };
-  prebuild(["--arch", "arm64"], tools);
+  const tools = { CC: cross("gcc"), CXX: cross("g++"), AR: cross("ar") };
+  prebuild(["--arch", "arm64", "--strip-bin", cross("strip")], tools);
 } else if (isLinuxX64) {
   console.error("prebuild: no addon for arm64; to get one: apt-get install g++-aarch64-linux-gnu");
 }

@@ -71,7 +71,7 @@ class Request<M extends MethodName> extends Call implements Abortable {
 
   done(bytes: Uint8Array, streamIds: readonly string[], connection: Connection): void {
     const answer = decodeHeld(bytes, streamIds, this.#router, this.partition, connection);
-    this.answer.resolve(answer as AnswerOf<M>);
+    this.answer.resolve(answer);
   }
 
   fail(error: unknown): void {

@@ -117,7 +117,7 @@ export class RunCall<Out> extends Call implements Abortable {
   #submitWithExtras(
     { signal, timeout, waitTimeout }: JobOptions,
     onProgress: Extras["onProgress"],
-  ) {
+  ): void {
     const { router } = this.#queue;
     const extras: Extras = (this.#extras = {
       signal,

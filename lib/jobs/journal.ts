@@ -107,8 +107,11 @@ export class Journal {
     }
     if ((this.#state as string) === "abandoned") return;
     this.#state = "idle";
-    if (failure) return this.#failed(changes, waiters, failure);
+    if (failure) this.#failed(changes, waiters, failure);
+    else this.#succeeded(waiters);
+  }
 
+  #succeeded(waiters: SyncWaiter[]): void {
     if (this.#isFailing) this.#events.recovered();
     this.#isFailing = false;
     if (this.#changes.size > 0 || this.#waiters.length > 0) this.#schedule();

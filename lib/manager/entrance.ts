@@ -1,4 +1,3 @@
-import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import { type Server, TLSSocket, type TlsOptions, createServer } from "node:tls";
 import { ignore } from "../base/deferred.js";
@@ -74,7 +73,7 @@ export class Entrance {
       this.#destinations.accept(new SocketLink(socket));
     } else if (isSecure || this.#pass(socket)) {
       (this.#web ??= this.#destinations.loadWeb()).then(
-        (web) => web.handle(socket as Socket),
+        (web) => web.handle(socket),
         (error: unknown) => {
           socket.destroy();
           this.#destinations.warning("HTTP is not available", error);

@@ -109,7 +109,7 @@ export class Host {
       link.close();
     };
     const leave = this.lobby.enter((reason) => refuse(new SlotyardError("ERR_TIMEOUT", reason)));
-    const received = (bytes: Uint8Array) => {
+    const received = (bytes: Uint8Array): void => {
       head = head.length === 0 ? bytes : Buffer.concat([head, bytes]);
       let partition;
       try {

@@ -83,8 +83,8 @@ export class Manager extends Emitter<ManagerEvents> implements AsyncDisposable {
   }
 
   /**
-   * Takes a socket, or any duplex stream, from a server of your own. With several processes it is handed over if it is
-   * unread (`pauseOnConnect: true`), and otherwise relayed, which is slower.
+   * Takes a socket, or any duplex stream, from a server of your own. With several processes it is
+   * handed over if it is unread (`pauseOnConnect: true`), and otherwise relayed, which is slower.
    */
   handle(socket: Duplex): void {
     if (!(socket instanceof Duplex))

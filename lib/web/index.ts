@@ -1,5 +1,4 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import { setImmediate } from "node:timers/promises";
 import { WebSocketServer } from "ws";
@@ -59,7 +58,7 @@ export class Web {
   }
 
   /** Takes a paused socket, plain or TLS, whose first bytes were put back and look like HTTP. */
-  handle(socket: Socket): void {
+  handle(socket: Duplex): void {
     this.#server.handle(socket);
   }
 

@@ -1,7 +1,7 @@
 // Node's HTTP server, made to work on sockets that it did not accept itself.
 
 import { IncomingMessage, type ServerResponse, createServer } from "node:http";
-import type { Socket } from "node:net";
+import { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import { ignore } from "../base/deferred.js";
 import { Refusal } from "./refusal.js";
@@ -74,8 +74,8 @@ export class HttpServer {
     this.#server.emit("listening");
   }
 
-  /** Takes a paused socket. */
-  handle(socket: Socket): void {
+  /** Takes a paused socket, or any other stream. */
+  handle(socket: Duplex): void {
     if (this.#isClosed || !socket.readable) return void socket.destroy();
     const gone = new AbortController();
     this.#callers.set(socket, { gone, pending: 0 });
@@ -83,7 +83,8 @@ export class HttpServer {
       this.#callers.delete(socket);
       gone.abort(new Refusal("ERR_CLOSED", "the caller has disconnected"));
     });
-    this.#server.emit("connection", socket.setNoDelay());
+    if (socket instanceof Socket) socket.setNoDelay();
+    this.#server.emit("connection", socket);
     socket.resume();
   }
 
@@ -97,12 +98,13 @@ export class HttpServer {
   #take(request: IncomingMessage, response: ServerResponse): void {
     const caller = this.#callers.get(request.socket);
     if (!caller || ++caller.pending > MAX_PIPELINED) return void request.socket.destroy();
+    const socket = request.socket instanceof Socket ? request.socket : undefined;
     const answer = async () => {
-      request.socket.setTimeout(0);
+      socket?.setTimeout(0);
       const reply = await this.#handlers.request(request, response, caller.gone.signal);
       caller.pending--;
       // With no listener, this destroys a socket whose reader has stopped.
-      response.setTimeout(this.#patience);
+      socket?.setTimeout(this.#patience);
       send(request, response, reply);
     };
     // A pipelined request waits for its turn, so that a connection holds one reply at a time.

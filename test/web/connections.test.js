@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { createServer } from "node:net";
+import { Duplex } from "node:stream";
 import { expect, it } from "vitest";
 import { Web } from "../../dist/web/index.js";
 import { Inbox, aborted, startManager, startManualWorker } from "../support/jobs.js";
@@ -115,10 +116,17 @@ it.each([1, 2])(
   },
 );
 
-it("serves HTTP on sockets from a server of the user's own", async () => {
-  const manager = await startManager({ listen: false, port: undefined });
-  const server = closing(createServer((socket) => manager.handle(socket)));
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  const response = await fetch(`http://127.0.0.1:${server.address().port}/api/queues`);
-  expect(await response.json()).toEqual({ queues: [] });
-});
+it.each([
+  ["sockets", 1, (socket) => socket],
+  ["other streams", 1, (socket) => Duplex.from({ readable: socket, writable: socket })],
+  ["other streams", 2, (socket) => Duplex.from({ readable: socket, writable: socket })],
+])(
+  "serves HTTP on %s from the user's own server, with %i process(es)",
+  async (_, processes, wrap) => {
+    const manager = await startManager({ listen: false, port: undefined, processes });
+    const server = closing(createServer((socket) => manager.handle(wrap(socket))));
+    await once(server.listen(0, "127.0.0.1"), "listening");
+    const response = await fetch(`http://127.0.0.1:${server.address().port}/api/queues`);
+    expect(await response.json()).toEqual({ queues: [] });
+  },
+);
