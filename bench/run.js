@@ -14,6 +14,7 @@ for (const [suite] of chosen) {
   process.exit(2);
 }
 
+process.on("SIGINT", () => process.exit(130));
 console.log(`Node ${process.version}, ${availableParallelism()} cores, ${cpus()[0]?.model}`);
 for (const [suite, part] of chosen) {
   const { default: run } = await import(`./suites/${suite}.js`);

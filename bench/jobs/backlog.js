@@ -14,7 +14,7 @@ async function withManager(folder, use) {
   const manager = start(new URL("manager.js", import.meta.url), { store: folder });
   const url = `tcp://127.0.0.1:${await manager.next()}`;
   const client = new Client({ url });
-  const memory = async () => (manager.send("memory"), (await manager.next()) / MEGABYTE);
+  const memory = async () => (await manager.ask("memory")) / MEGABYTE;
   try {
     return await use({ url, queue: client.queue("backlog"), memory, startedAt });
   } finally {

@@ -1,6 +1,8 @@
-// Keeps `inFlight` jobs submitted, checks each result, and measures after a second of warming up.
+// Keeps `inFlight` jobs submitted, checks each result, and counts them for as long as it is asked to.
 import { setTimeout } from "node:timers/promises";
-import { input, median } from "../support/isolate.js";
+import { input } from "../support/isolate.js";
+
+const SETTLING = 50;
 
 const { system, work, port } = input();
 const { connect } = await import(`./systems/${system}.js`);
@@ -22,11 +24,12 @@ async function keepOneInFlight() {
 }
 
 for (let i = 0; i < work.inFlight; i++) keepOneInFlight();
-await setTimeout(1000);
-[done, latencies] = [0, []];
-const start = performance.now();
-await setTimeout(1000 * work.seconds);
-process.send({
-  perSecond: (1000 * done) / (performance.now() - start),
-  medianMicroseconds: 1000 * median(latencies),
+process.on("message", async (ms) => {
+  // Results that piled up before the freeze must not count for this turn.
+  await setTimeout(SETTLING);
+  [done, latencies] = [0, []];
+  const start = performance.now();
+  await setTimeout(ms);
+  process.send({ done, latencies, ms: performance.now() - start });
 });
+process.send("ready");

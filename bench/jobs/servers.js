@@ -3,6 +3,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { setTimeout } from "node:timers/promises";
+import { stopperOf } from "../support/isolate.js";
 
 async function startServer(program, argumentsFor) {
   const probe = createServer().listen(0, "127.0.0.1");
@@ -14,21 +15,12 @@ async function startServer(program, argumentsFor) {
   await once(server, "spawn").catch((cause) => {
     throw new Error(`the benchmark needs ${program}: apt-get install ${program}`, { cause });
   });
-  const exited = once(server, "exit");
-  const kill = () => server.kill("SIGKILL");
-  process.once("exit", kill);
+  const stop = stopperOf(server);
   while (!(await answers(port))) {
     if (server.exitCode !== null) throw new Error(`${program} exited with ${server.exitCode}`);
     await setTimeout(10);
   }
-  return {
-    port,
-    async stop() {
-      process.off("exit", kill);
-      kill();
-      await exited;
-    },
-  };
+  return { port, processes: [{ pid: server.pid, stop }] };
 }
 
 async function answers(port) {

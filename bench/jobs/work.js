@@ -1,6 +1,6 @@
 // The work that every system does, and the shape of a system's adapter in systems/:
 //
-//   startBroker(work, folder) → { port, stop }
+//   startBroker(work, folder) → { port, processes }, each with a `pid` and `stop()`
 //   startWorkers(work, port)  → resolves once they are ready
 //   connect(work, port)       → submit(queueIndex, data, priority) → a promise of the result
 
@@ -14,7 +14,6 @@ export const DEFAULTS = {
   inFlight: 1000,
   /** Whether what is submitted in one turn goes in one bulk call. */
   bulk: false,
-  seconds: 3,
 };
 
 export const queueNames = ({ queues }) => Array.from({ length: queues }, (_, i) => `queue${i}`);

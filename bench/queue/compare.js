@@ -2,11 +2,6 @@ import { median, start } from "../support/isolate.js";
 
 const SPEED = new URL("speed.js", import.meta.url);
 
-function ask(child, request) {
-  child.send(request);
-  return child.next();
-}
-
 /**
  * The median ns for one push and one pop, by contender. Each has its own process, and they take
  * turns, so that a machine whose speed drifts is slow for all of them alike.
@@ -19,9 +14,9 @@ export async function compare(names, workload) {
     await Promise.all(children.map((child) => child.next()));
     const samples = names.map(() => []);
     for (let round = 0; round < warmUp + rounds; round++) {
-      for (const [i, child] of children.entries()) samples[i].push(await ask(child, "sample"));
+      for (const [i, child] of children.entries()) samples[i].push(await child.ask("sample"));
     }
-    await Promise.all(children.map((child) => ask(child, "check")));
+    await Promise.all(children.map((child) => child.ask("check")));
     const medians = samples.map((each) => median(each.slice(warmUp)));
     return Object.fromEntries(names.map((name, i) => [name, medians[i]]));
   } finally {

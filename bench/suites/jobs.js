@@ -1,5 +1,5 @@
 import { measureBacklog } from "../jobs/backlog.js";
-import { measure } from "../jobs/measure.js";
+import { race } from "../jobs/measure.js";
 import { median } from "../support/isolate.js";
 
 const NAMES = {
@@ -12,13 +12,16 @@ const ALL = Object.keys(NAMES);
 
 /** Measures each system with single calls and, where it has them, bulk calls. Returns ours / theirs. */
 async function compare(report, title, work, systems = ALL) {
-  const rows = [];
-  for (const system of systems) {
-    const hasBulk = system === "slotyard" ? work.storage !== undefined : system !== "beanstalkd";
-    const single = (await measure(system, work)).perSecond;
-    const bulk = hasBulk ? (await measure(system, { ...work, bulk: true })).perSecond : undefined;
-    rows.push({ system, single, bulk, best: Math.max(single, bulk ?? 0) });
-  }
+  const hasBulk = (system) => (system === "slotyard" ? "storage" in work : system !== "beanstalkd");
+  const contenders = systems.flatMap((system) =>
+    (hasBulk(system) ? [false, true] : [false]).map((bulk) => ({ ...work, system, bulk })),
+  );
+  const results = await race(contenders);
+  const rows = systems.map((system) => {
+    const own = results.filter((_, i) => contenders[i].system === system);
+    const [single, bulk] = own.map(({ perSecond }) => perSecond);
+    return { system, single, bulk, best: Math.max(single, bulk ?? 0) };
+  });
   const ratios = Object.fromEntries(rows.map(({ system, best }) => [system, rows[0].best / best]));
   report.table(
     `${title}: jobs a second`,
@@ -41,11 +44,12 @@ export default async function jobs(report) {
   });
 
   await report.part("latency", async () => {
-    const rows = [];
-    for (const system of ALL) {
-      const { medianMicroseconds } = await measure(system, { inFlight: 1 });
-      rows.push({ system: NAMES[system], "median µs": medianMicroseconds });
-    }
+    const systems = [...ALL, "relay"];
+    const results = await race(systems.map((system) => ({ system, inFlight: 1 })));
+    const rows = results.map(({ medianMicroseconds }, i) => ({
+      system: NAMES[systems[i]] ?? "a bare relay in Node",
+      "median µs": medianMicroseconds,
+    }));
     report.table("One job at a time, from call to result", rows);
     report.target("median / BullMQ's", rows[0]["median µs"] / rows[1]["median µs"], {
       atMost: 0.25,
@@ -71,15 +75,16 @@ export default async function jobs(report) {
   );
 
   await report.part("watched", async () => {
-    const [alone, watched] = [[], []];
-    for (let round = 0; round < 5; round++) {
-      alone.push((await measure("slotyard", {})).perSecond);
-      watched.push((await measure("slotyard", { isWatched: true })).perSecond);
-    }
-    report.table("With metrics and the dashboard's data fetched each second: jobs a second", [
-      { alone: median(alone), watched: median(watched) },
+    // Three of each, since two runs of the same thing can differ by more than the target allows.
+    const ways = [false, true, true, false, false, true];
+    const results = await race(ways.map((isWatched) => ({ system: "slotyard", isWatched })));
+    const [alone, watched] = [false, true].map((way) =>
+      median(results.filter((_, i) => ways[i] === way).map(({ perSecond }) => perSecond)),
+    );
+    report.table("With metrics and the dashboard's data fetched each turn: jobs a second", [
+      { alone, watched },
     ]);
-    report.target("watched / alone", median(watched) / median(alone), { atLeast: 0.95 });
+    report.target("watched / alone", watched / alone, { atLeast: 0.95 });
   });
 
   await report.part("backlog", async () => {

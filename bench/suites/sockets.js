@@ -8,11 +8,10 @@ const program = (name) => new URL(`../sockets/${name}.js`, import.meta.url);
 async function withServer(name, options, use) {
   const server = start(program(name), options);
   const clients = start(program("clients"), await server.next());
-  const ask = (child, message) => (child.send(message), child.next());
   try {
     return await use(
-      (message) => ask(server, message),
-      (message) => ask(clients, message),
+      (message) => server.ask(message),
+      (message) => clients.ask(message),
     );
   } finally {
     await Promise.all([server.stop(), clients.stop()]);

@@ -3,26 +3,40 @@ import { fork } from "node:child_process";
 import { on, once } from "node:events";
 import { fileURLToPath } from "node:url";
 
+const running = new Set();
+// A frozen child would not notice that its parent has gone.
+process.on("exit", () => running.forEach((child) => child.kill("SIGKILL")));
+
+/** Returns what ends `child`, which also ends with this process. */
+export function stopperOf(child) {
+  running.add(child);
+  const exited = once(child, "exit").finally(() => running.delete(child));
+  return async () => {
+    child.kill("SIGKILL");
+    await exited;
+  };
+}
+
 /** Starts `module` with `input`, which it gets from {@link input}. */
 export function start(module, input, execArgv = []) {
   const child = fork(fileURLToPath(module), [JSON.stringify(input)], {
     execArgv: ["--expose-gc", ...execArgv],
   });
-  const exited = once(child, "exit");
+  const stop = stopperOf(child);
   const messages = on(child, "message", { close: ["disconnect"] });
   return {
     pid: child.pid,
-    send: (message) => child.send(message),
     /** The child's next message. */
     async next() {
       const { done, value } = await messages.next();
       if (done) throw new Error(`${fileURLToPath(module)} ended early: ${JSON.stringify(input)}`);
       return value[0];
     },
-    async stop() {
-      child.kill("SIGKILL");
-      await exited;
+    ask(message) {
+      child.send(message);
+      return this.next();
     },
+    stop,
   };
 }
 

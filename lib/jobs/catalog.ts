@@ -10,14 +10,15 @@ const SMALLEST = 16;
  * in a byte array, so that finding ten failed jobs among a million waiting ones is one quick scan.
  */
 export class Catalog {
-  /** By entry. A deleted job leaves a gap. */
-  #jobs: (Job | undefined)[] = [];
+  /** By entry. A deleted job leaves a gap. Made at full length, since growing it leaves garbage. */
+  #jobs = new Array<Job | undefined>(SMALLEST);
   #index = new IdIndex(SMALLEST);
   #states = new Uint8Array(SMALLEST);
+  #entries = 0;
   #gaps = 0;
 
   get size(): number {
-    return this.#jobs.length - this.#gaps;
+    return this.#entries - this.#gaps;
   }
 
   /** The latest job with this id, even one that is not yet stored or is on its way out. */
@@ -25,9 +26,14 @@ export class Catalog {
     return this.#index.find(id, this.#jobs);
   }
 
+  /** Makes room for this many more jobs in one step. */
+  reserve(count: number): void {
+    if (this.#entries + count > this.#states.length) this.#rebuild(count);
+  }
+
   /** Jobs must come in the order of their serials. */
   add(job: Job): void {
-    if (this.#jobs.length === this.#states.length) this.#rebuild();
+    this.reserve(1);
     this.#append(job, hashOf(job.givenId));
   }
 
@@ -41,12 +47,12 @@ export class Catalog {
     this.#states[job.entry] = job.shown;
     if (job.shown !== Shown.NoLonger) return;
     this.#jobs[job.entry] = undefined;
-    if (++this.#gaps > 1024 && this.#gaps > 3 * this.size) this.#rebuild();
+    if (++this.#gaps > 1024 && this.#gaps > 3 * this.size) this.#rebuild(0);
   }
 
   /** Visible jobs, up to the limit. `after` is the serial of the last job of the page before. */
   page({ state, order, after, limit }: PageQuery): Job[] {
-    const states = this.#states.subarray(0, this.#jobs.length);
+    const states = this.#states.subarray(0, this.#entries);
     const wanted = state && JOB_STATES.indexOf(state);
     const isForward = order === "oldest";
     const step = isForward ? 1 : -1;
@@ -66,7 +72,7 @@ export class Catalog {
 
   /** An entry with every job of at most this serial before it, and none other. */
   #countUpTo(serial: number): number {
-    let [low, high] = [0, this.#jobs.length];
+    let [low, high] = [0, this.#entries];
     while (low < high) {
       const middle = (low + high) >>> 1;
       let at = middle;
@@ -78,20 +84,21 @@ export class Catalog {
   }
 
   #append(job: Job, hash: number): void {
-    job.entry = this.#jobs.push(job) - 1;
+    this.#jobs[(job.entry = this.#entries++)] = job;
     this.#states[job.entry] = job.shown;
     this.#index.add(job.entry, hash, this.#jobs);
   }
 
-  /** Closes the gaps, and leaves room for at least half as many jobs again. */
-  #rebuild(): void {
+  /** Closes the gaps, and leaves room for `count` more jobs, and at least half as many again. */
+  #rebuild(count: number): void {
     const jobs = this.#jobs;
     const index = this.#index;
-    const capacity = Math.max(SMALLEST, 2 ** Math.ceil(Math.log2(1.5 * this.size)));
-    this.#jobs = [];
+    const needed = Math.max(SMALLEST, 1.5 * this.size, this.size + count);
+    const capacity = 2 ** Math.ceil(Math.log2(needed));
+    this.#jobs = new Array<Job | undefined>(capacity);
     this.#index = new IdIndex(capacity);
     this.#states = new Uint8Array(capacity);
-    this.#gaps = 0;
+    this.#entries = this.#gaps = 0;
     jobs.forEach((job, entry) => {
       if (job) this.#append(job, index.hashAt(entry));
     });

@@ -25,7 +25,26 @@ export interface JournalEvents {
   recovered(): void;
 }
 
-type Change = { subject: never; encode: Encode<never> } | undefined;
+// Nothing here that lasts for one write is made by a literal. Once a scavenge finds all of a
+// literal's objects alive, V8 makes the rest in its old generation, where they keep their buffers
+// until the next full collection: up to 150 MB beside a backlog of a million.
+class Save<T> {
+  readonly #subject: T;
+  readonly #encode: Encode<T>;
+
+  constructor(subject: T, encode: Encode<T>) {
+    this.#subject = subject;
+    this.#encode = encode;
+  }
+
+  valueIn(fields: FieldWriter): Uint8Array {
+    this.#encode(this.#subject, fields);
+    return fields.take();
+  }
+}
+
+/** Unset for a deletion. */
+type Change = Pick<Save<unknown>, "valueIn"> | undefined;
 
 const RETRY_DELAY = 250;
 
@@ -52,7 +71,7 @@ export class Journal {
   }
 
   save<T>(key: string, subject: T, encode: Encode<T>): void {
-    this.#change(key, { subject: subject as never, encode });
+    this.#change(key, new Save(subject, encode));
   }
 
   delete(key: string): void {
@@ -120,10 +139,7 @@ export class Journal {
 
   #encode(changes: Map<string, Change>): StoreChange[] {
     const encoded: StoreChange[] = [];
-    for (const [key, change] of changes) {
-      change?.encode(change.subject, this.#fields);
-      encoded.push([key, change && this.#fields.take()]);
-    }
+    changes.forEach((change, key) => encoded.push(pair(key, change?.valueIn(this.#fields))));
     return encoded;
   }
 
@@ -138,4 +154,8 @@ export class Journal {
     this.#isFailing = true;
     for (const waiter of all) waiter.failed?.(error);
   }
+}
+
+function pair(...change: StoreChange): StoreChange {
+  return change;
 }

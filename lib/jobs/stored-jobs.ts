@@ -48,26 +48,28 @@ export class StoredJobs {
     return this.#recent.get(id);
   }
 
-  /** Takes in the jobs that the store had. */
+  /** Takes in the jobs that the store had. There may be millions, so it reuses their array. */
   restore(jobs: Job[]): void {
     const { board } = this.#queue;
     const { streams, stamps } = this.#context;
-    const live: Job[] = [];
     const completed: Job[] = [];
-    for (const job of jobs.sort((a, b) => a.serial - b.serial)) {
+    let live = 0;
+    board.catalog.reserve(jobs.length);
+    for (const job of sortBy(jobs, ({ serial }) => serial)) {
       const { history } = job;
       stamps.pass(Math.max(job.serial, history?.queuedAt ?? 0));
       streams.hold(job.streams);
       streams.hold(history?.result?.streams ?? NO_STRINGS);
       board.admit(job);
-      if (!history?.finishedAt) live.push(job);
+      if (!history?.finishedAt) jobs[live++] = job;
       else board.set(job, history.result ? Shown.Completed : Shown.Failed);
       if (history?.result) completed.push(job);
     }
-    completed.sort((a, b) => a.record().finishedAt - b.record().finishedAt);
-    for (const job of completed) this.retention.keep(job);
+    for (const job of sortBy(completed, (each) => each.record().finishedAt))
+      this.retention.keep(job);
     this.retention.trim();
-    this.enterAll(live.sort((a, b) => a.rank - b.rank));
+    jobs.length = live;
+    this.enterAll(sortBy(jobs, ({ rank }) => rank));
   }
 
   /** Lets stored jobs run: the most urgent first, not the first in the list. */
@@ -232,6 +234,12 @@ export class StoredJobs {
 export function notFound(queue: string, id: string): SlotyardError {
   const message = `the queue ${JSON.stringify(queue)} has no job ${JSON.stringify(id)}`;
   return new SlotyardError("ERR_NOT_FOUND", message);
+}
+
+/** Sorts in place. Jobs mostly come in order, and `sort` would copy them all to find that out. */
+function sortBy(jobs: Job[], key: (job: Job) => number): Job[] {
+  const isSorted = jobs.every((job, i) => i === 0 || key(jobs[i - 1]) <= key(job));
+  return isSorted ? jobs : jobs.sort((a, b) => key(a) - key(b));
 }
 
 function tell(waiter: Waiter, job: Job): void {

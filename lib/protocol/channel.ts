@@ -19,7 +19,7 @@ export interface ChannelListener {
 }
 
 // A busy turn's output goes in pieces of this size, so that the next process can start on it.
-const FLUSH_AT = 16 * 1024;
+const FLUSH_AT = 64 * 1024;
 
 /** Frames over a link. What one turn of the event loop writes is sent together. */
 export class Channel implements LinkListener {

@@ -1,5 +1,5 @@
 import { createRequire } from "node:module";
-import { connect, isIP } from "node:net";
+import { isIP } from "node:net";
 import type * as Tls from "node:tls";
 import type { Address } from "./address.js";
 import type { ClientTlsOptions, Link } from "./link.js";
@@ -22,9 +22,9 @@ export function afterTurn(callback: () => void): void {
 export function openLink(address: Address, partition: number, tls?: ClientTlsOptions): Link {
   switch (address.scheme) {
     case "unix":
-      return new SocketLink(connect({ path: address.path }));
+      return SocketLink.dial({ path: address.path });
     case "tcp":
-      return new SocketLink(connect({ host: address.host, port: address.port }));
+      return SocketLink.dial({ host: address.host, port: address.port });
     case "tls": {
       const { host, port } = address;
       const options = { servername: isIP(host) ? undefined : host, ...tls, host, port };

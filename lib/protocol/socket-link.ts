@@ -1,12 +1,26 @@
-import { Socket } from "node:net";
+import { type NetConnectOpts, Socket, connect } from "node:net";
 import type { Duplex } from "node:stream";
+import { copyOf } from "../base/bytes.js";
 import { LINGER, type Link, type LinkListener } from "./link.js";
+
+let readBuffer: Buffer | undefined;
 
 /** A link over a TCP, TLS or Unix socket, or any other stream of bytes. */
 export class SocketLink implements Link {
   readonly #socket: Duplex;
   #listener: LinkListener | undefined;
   #linger: NodeJS.Timeout | undefined;
+
+  /** Connects. Reads skip Node's streams, and share one buffer in place of making one each. */
+  static dial(options: NetConnectOpts): SocketLink {
+    const buffer = (readBuffer ??= Buffer.allocUnsafeSlow(64 * 1024));
+    const callback = (size: number) => {
+      link.#listener?.received(copyOf(buffer.subarray(0, size)));
+      return true;
+    };
+    const link = new SocketLink(connect({ ...options, onread: { buffer, callback } }));
+    return link;
+  }
 
   constructor(socket: Duplex) {
     this.#socket = socket;

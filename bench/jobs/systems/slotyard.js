@@ -5,19 +5,13 @@ import { gather, handle, queueNames, workerQueues } from "../work.js";
 
 const urlOf = (port) => `tcp://127.0.0.1:${port}`;
 
-export async function startBroker({ storage, profile }, folder) {
+export async function startBroker({ storage }, folder) {
   const redis = storage === "redis" ? await startRedis(storage, folder) : undefined;
   const store = { none: "memory", disk: folder, redis: `redis://127.0.0.1:${redis?.port}` }[
     storage
   ];
-  const manager = start(new URL("../manager.js", import.meta.url), { store }, profile);
-  return {
-    port: await manager.next(),
-    async stop() {
-      await manager.stop();
-      await redis?.stop();
-    },
-  };
+  const manager = start(new URL("../manager.js", import.meta.url), { store });
+  return { port: await manager.next(), processes: [manager, ...(redis?.processes ?? [])] };
 }
 
 export async function startWorkers(work, port) {

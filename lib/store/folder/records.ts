@@ -21,7 +21,8 @@ const LEVEL_OPTIONS = {
   blockSize: 16 << 10,
   maxOpenFiles: 0,
 };
-const PAGE_RECORDS = 4096;
+/** Few enough that a page is garbage before V8 would move it to its old generation. */
+const PAGE_RECORDS = 1024;
 const PAGE_BYTES = 1 << 20;
 /** LevelDB maps the tables that it reads, and only closing it gives that memory back. */
 const REOPEN_AFTER_BYTES = 4 << 20;
