@@ -1,58 +1,54 @@
 // Socket handoff beside Node's own two ways to do it, and the cost of reads that wait.
 import { median, start } from "../support/isolate.js";
 
-const ROUNDS = 3;
 const program = (name) => new URL(`../sockets/${name}.js`, import.meta.url);
 
-/** Starts a server and a client process for it, and stops both after `use`. */
-async function withServer(name, options, use) {
+/** Starts a server and a client process for it. */
+async function launch(name, options) {
   const server = start(program(name), options);
   const clients = start(program("clients"), await server.next());
-  try {
-    return await use(
-      (message) => server.ask(message),
-      (message) => clients.ask(message),
-    );
-  } finally {
-    await Promise.all([server.stop(), clients.stop()]);
-  }
+  return { server, clients, stop: () => Promise.all([server.stop(), clients.stop()]) };
 }
 
 /** The median rate of each way. The ways take turns, so that a noisy spell hits them alike. */
-async function compare(ways, measure) {
-  const rates = ways.map(() => []);
-  for (let round = 0; round < ROUNDS; round++) {
-    for (const [i, way] of ways.entries()) rates[i].push(await measure(way));
-  }
-  return rates.map(median);
-}
-
-function moveRate(way) {
-  const [bursts, count] = [6, 2000];
-  return withServer("mover", { way }, async (server, clients) => {
-    const rates = [];
-    for (let burst = 0; burst < bursts; burst++) {
-      await clients({ hold: count });
-      rates.push((count * 1000) / (await server({ move: count })));
-      await clients({ drop: true });
+async function compare(ways, { name, warmUp, turns, measure }) {
+  const pairs = await Promise.all(ways.map((way) => launch(name, { way })));
+  try {
+    const rates = ways.map(() => []);
+    for (let turn = 0; turn < warmUp + turns; turn++) {
+      for (const [i, pair] of pairs.entries()) rates[i].push(await measure(pair));
     }
-    // The first two warm up.
-    return median(rates.slice(2));
-  });
+    return rates.map((each) => median(each.slice(warmUp)));
+  } finally {
+    await Promise.all(pairs.map((pair) => pair.stop()));
+  }
 }
 
-function answerRate(way) {
-  const count = 6000;
-  return withServer("answerer", { way }, async (_, clients) => {
-    // With less, the children are still being compiled while they are timed.
-    await clients({ visit: 2 * count });
-    return (count * 1000) / (await clients({ visit: count }));
-  });
-}
+const BURST = 2000;
+
+const MOVING = {
+  name: "mover",
+  warmUp: 3,
+  turns: 12,
+  async measure({ server, clients }) {
+    await clients.ask({ hold: BURST });
+    const ms = await server.ask({ move: BURST });
+    await clients.ask({ drop: true });
+    return (BURST * 1000) / ms;
+  },
+};
+
+const ANSWERING = {
+  name: "answerer",
+  // With less, the children are still being compiled while they are timed.
+  warmUp: 8,
+  turns: 24,
+  measure: async ({ clients }) => (BURST * 1000) / (await clients.ask({ visit: BURST })),
+};
 
 export default async function sockets(report) {
-  async function race(title, unit, ways, measure, atLeast) {
-    const rates = await compare(ways, measure);
+  async function race(title, unit, ways, work, atLeast) {
+    const rates = await compare(ways, work);
     report.table(
       title,
       ways.map((way, i) => ({ way, [unit]: rates[i] })),
@@ -62,22 +58,22 @@ export default async function sockets(report) {
 
   await report.part("move", () => {
     const title = "Moving accepted sockets to a child";
-    return race(title, "sockets/s", ["Splitter", "child.send"], moveRate, 3);
+    return race(title, "sockets/s", ["Splitter", "child.send"], MOVING, 3);
   });
 
   await report.part("answer", () => {
     const title = "Accept, read a 16-byte header, hand off and answer";
-    return race(title, "connections/s", ["Splitter", "node:cluster"], answerRate, 1.5);
+    return race(title, "connections/s", ["Splitter", "node:cluster"], ANSWERING, 1.5);
   });
 
   await report.part("idle", async () => {
     const count = 10_000;
     const rows = [];
     for (const read of ["none", "readExact", "peek"]) {
-      const cpu = await withServer("waiter", { read }, async (server, clients) => {
-        await clients({ hold: count, send: "half" });
-        return server({ count });
-      });
+      const { server, clients, stop } = await launch("waiter", { read });
+      await clients.ask({ hold: count, send: "half" });
+      const cpu = await server.ask({ count });
+      await stop();
       rows.push({ read, "CPU, ms in each second": cpu });
     }
     report.table("10,000 connections that have sent half a header", rows);
