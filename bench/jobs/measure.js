@@ -1,6 +1,6 @@
 // Contenders take turns, half a second each, and are frozen in between. So a machine whose speed
 // drifts is slow for all alike, and none does its background work in another's time.
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { median, start } from "../support/isolate.js";
@@ -18,6 +18,13 @@ export async function withFolder(use) {
   }
 }
 
+/** In microseconds, user and system together. NaN outside Linux. */
+function cpuTime({ pid }) {
+  if (process.platform !== "linux") return NaN;
+  const fields = readFileSync(`/proc/${pid}/stat`, "utf8").split(") ").at(-1).split(" ");
+  return 10_000 * (Number(fields[11]) + Number(fields[12]));
+}
+
 /** A system's broker, worker and producer, each in its own process, with jobs flowing. */
 async function launch({ system, ...changes }, folder, started) {
   const work = { ...DEFAULTS, ...changes };
@@ -32,16 +39,20 @@ async function launch({ system, ...changes }, folder, started) {
   }
   const signal = (name) => processes.forEach(({ pid }) => process.kill(pid, name));
   return async function takeTurn(ms) {
+    const [startedAt, before] = [performance.now(), processes.map(cpuTime)];
     signal("SIGCONT");
     const sample = await processes.at(-1).ask(ms);
     signal("SIGSTOP");
-    return sample;
+    // The producer counts for only a part of the turn.
+    const part = sample.ms / (performance.now() - startedAt);
+    return { ...sample, cpu: processes.map((each, i) => part * (cpuTime(each) - before[i])) };
   };
 }
 
 /**
  * Each contender is a `system` and its changes to the default work. Resolves with their
- * `{ perSecond, medianMicroseconds }`, in the same order.
+ * `{ perSecond, medianMicroseconds, cpu }`, in the same order. `cpu` has the microseconds for each
+ * job in the broker's processes, then in the worker and in the producer.
  */
 export function race(contenders, turns = 12) {
   return withFolder(async (folder) => {
@@ -64,9 +75,11 @@ export function race(contenders, turns = 12) {
 }
 
 function summarize(samples) {
-  const sum = (name) => samples.reduce((total, sample) => total + sample[name], 0);
+  const sum = (pick) => samples.reduce((total, sample) => total + pick(sample), 0);
+  const jobs = sum(({ done }) => done);
   return {
-    perSecond: (1000 * sum("done")) / sum("ms"),
+    perSecond: (1000 * jobs) / sum(({ ms }) => ms),
+    cpu: samples[0].cpu.map((_, i) => sum(({ cpu }) => cpu[i]) / jobs),
     medianMicroseconds: 1000 * median(samples.flatMap(({ latencies }) => latencies)),
   };
 }

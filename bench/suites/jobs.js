@@ -68,6 +68,22 @@ export default async function jobs(report) {
     report.target("stored on Redis / BullMQ", ratios.bullmq, { atLeast: 4 });
   });
 
+  await report.part("costs", async () => {
+    const ways = {
+      run: { storage: "none" },
+      "add, in a folder": { storage: "disk" },
+      "add, on Redis": { storage: "redis" },
+      "add, on Redis, 10 kB": { storage: "redis", payloadBytes: 10_000 },
+    };
+    const results = await race(Object.values(ways).map((way) => ({ system: "slotyard", ...way })));
+    const rows = Object.keys(ways).map((job, i) => {
+      const { cpu } = results[i];
+      const Redis = cpu.length > 3 ? cpu[1] : undefined;
+      return { job, manager: cpu[0], Redis, worker: cpu.at(-2), client: cpu.at(-1) };
+    });
+    report.table("CPU for each job, in µs", rows);
+  });
+
   await report.part("large", () => compare(report, "10 kB payloads", { payloadBytes: 10_000 }));
   await report.part("queues", () => compare(report, "1,000 queues", { queues: 1000 }));
   await report.part("workers", () =>
@@ -81,7 +97,7 @@ export default async function jobs(report) {
     const [alone, watched] = [false, true].map((way) =>
       median(results.filter((_, i) => ways[i] === way).map(({ perSecond }) => perSecond)),
     );
-    report.table("With metrics and the dashboard's data fetched each turn: jobs a second", [
+    report.table("With metrics and the dashboard's data fetched each second: jobs a second", [
       { alone, watched },
     ]);
     report.target("watched / alone", watched / alone, { atLeast: 0.95 });

@@ -82,7 +82,10 @@ export default async function run(report) {
   for (const priorities of [8, 256]) {
     await report.part(`fill-${priorities}`, async () => {
       const cases = [1000, 100_000, MILLION].map((n) => [`fill ${number(n)}`, fill(n, priorities)]);
-      demand(report, await table(report, "Fill, then empty", cases), 2);
+      const rows = await table(report, "Fill, then empty", cases);
+      demand(report, rows, 2);
+      const least = Math.min(...rows.map(({ lead }) => lead));
+      report.target("the least of these, against the further aim", least, { atLeast: 3 });
     });
     await report.part(`steady-${priorities}`, async () => {
       const cases = [10, 1000, 100_000].flatMap((depth) =>

@@ -36,7 +36,9 @@ export default async function (report) {
     };
     report.table("100,000 async no-op tasks, concurrency 16, 8 priorities", rows(times));
     const against = (name) => times[name] / times.slotyard;
-    report.target("times the fastest peer", Math.min(...PEERS.map(against)), { atLeast: 1.5 });
+    const lead = Math.min(...PEERS.map(against));
+    report.target("times the fastest peer", lead, { atLeast: 1.5 });
+    report.target("times the fastest peer, the further aim", lead, { atLeast: 2 });
     report.target("times p-queue", against("p-queue"), { atLeast: 10 });
     report.target("time beside 100,000 tasks in a paused lane", against(BESIDE_LANE), {
       atMost: 1.2,
