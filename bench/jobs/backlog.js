@@ -1,7 +1,7 @@
 // A million stored jobs that wait: their memory, a restart, and dispatch in front of them.
 import assert from "node:assert/strict";
 import { Client, Worker } from "../../dist/client/index.js";
-import { start } from "../support/isolate.js";
+import { median, start } from "../support/isolate.js";
 import { withFolder } from "./measure.js";
 import { DEFAULTS } from "./work.js";
 
@@ -9,9 +9,9 @@ const JOBS = 1_000_000;
 const STEP = 1000;
 const MEGABYTE = 1e6;
 
-async function withManager(folder, use) {
+async function withManager(store, use) {
   const startedAt = performance.now();
-  const manager = start(new URL("manager.js", import.meta.url), { store: folder });
+  const manager = start(new URL("manager.js", import.meta.url), { store });
   const url = `tcp://127.0.0.1:${await manager.next()}`;
   const client = new Client({ url });
   const memory = async () => (await manager.ask("memory")) / MEGABYTE;
@@ -25,40 +25,41 @@ async function withManager(folder, use) {
 
 /** Jobs a second through `run` calls that are more urgent than whatever else waits. */
 async function urgentRate({ url, queue }) {
-  const CALLS = 300_000;
-  const { concurrency, inFlight } = DEFAULTS;
+  const calls = Array.from({ length: 50_000 }, (_, i) => i);
+  const { concurrency, inFlight: window } = DEFAULTS;
   // No slot is left for the backlog, so it stays as it is.
-  const worker = new Worker("backlog", ({ data }) => data, {
-    url,
-    concurrency,
-    reserve: { 100: concurrency },
-  });
+  const options = { url, concurrency, reserve: { 100: concurrency } };
+  const worker = new Worker("backlog", ({ data }) => data, options);
   await worker.start();
-  const pass = async () => {
-    const calls = Array.from({ length: CALLS }, (_, i) => i);
-    const begin = performance.now();
-    for await (const { index, value } of queue.runEach(calls, {
-      priority: 100,
-      window: inFlight,
-    })) {
-      assert.equal(value, index);
-    }
-    return (1000 * CALLS) / (performance.now() - begin);
-  };
-  const rate = Math.max(await pass(), await pass());
+  const begin = performance.now();
+  for await (const { index, value } of queue.runEach(calls, { priority: 100, window })) {
+    assert.equal(value, index);
+  }
+  const rate = (1000 * calls.length) / (performance.now() - begin);
   await worker.close();
   return rate;
+}
+
+/** The manager with the backlog takes turns with one that has none. */
+function compareWithEmpty(full) {
+  return withManager("memory", async (empty) => {
+    const rates = { empty: [], full: [] };
+    for (let turn = 0; turn < 20; turn++) {
+      rates.empty.push(await urgentRate(empty));
+      rates.full.push(await urgentRate(full));
+    }
+    return { emptyRate: median(rates.empty), fullRate: median(rates.full) };
+  });
 }
 
 export function measureBacklog() {
   return withFolder(async (folder) => {
     const filled = await withManager(folder, async (manager) => {
-      const emptyRate = await urgentRate(manager);
       const items = new Array(STEP).fill("x".repeat(DEFAULTS.payloadBytes));
       const priority = (_, i) => i % DEFAULTS.priorities;
       for (let added = 0; added < JOBS; added += STEP)
         await manager.queue.addAll(items, { priority });
-      return { emptyRate, megabytes: await manager.memory(), fullRate: await urgentRate(manager) };
+      return { megabytes: await manager.memory(), ...(await compareWithEmpty(manager)) };
     });
     return withManager(folder, async ({ url, queue, memory, startedAt }) => {
       assert.equal((await queue.counts()).waiting, JOBS);

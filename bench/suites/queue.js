@@ -97,6 +97,7 @@ export default async function run(report) {
   await report.part("hard", () =>
     table(report, "Cases that favour a heap", [
       ["fill 1,000, a new queue each time", fill(1000, 8, { fresh: true })],
+      ["fill 100,000, a new queue each time", fill(100_000, 8, { fresh: true })],
       ["fill 1,000, the queue a constant", fill(1000, 8, { constant: true })],
       ["8 in, 8 out at 10, the queue a constant", mix(8, 10, 8, { constant: true })],
       ["fill 100,000", fill(100_000, "distinct")],

@@ -41,7 +41,7 @@ const BATCH_LENGTH = 2 * 256;
 
 /** Empty backlogs that wait to be used again, since a new one costs several allocations. */
 const spares: Backlog[] = [];
-const MAX_SPARES = 8;
+const MAX_SPARES = 4;
 
 function outOfMemory(): SlotyardError {
   return new SlotyardError("ERR_FULL", "the queue is out of memory; free some, or clear() it");

@@ -6,6 +6,8 @@ const MIN_CAPACITY = 32;
 const MAX_CAPACITY = 2 ** 25;
 /** A table up to this size is kept, however little it holds. */
 const KEPT_CAPACITY = 2048;
+/** So is one up to this size that has had to grow back, since to shrink and grow again is slow. */
+const REGROWN_CAPACITY = 2 ** 17;
 
 const NO_HANDLES = new Uint32Array(0);
 
@@ -40,6 +42,9 @@ export abstract class SlotTable<T> {
   #oldHandles: Uint32Array | Float64Array = NO_HANDLES;
   /** The slots of items that came from an earlier table, by handle. */
   #moved: Map<number, number> | undefined;
+
+  /** The largest capacity of any earlier table. */
+  #earlierCapacity = 0;
 
   /** Called before the table grows. */
   protected abstract reserve(capacity: number): void;
@@ -95,6 +100,7 @@ export abstract class SlotTable<T> {
       this.#writeHandle(to, handle);
       (this.#moved ??= new Map()).set(handle, to);
     });
+    this.#earlierCapacity = Math.max(earlier.#earlierCapacity, earlier.#values.length);
   }
 
   /** NaN, which equals no handle, for a slot with no item. */
@@ -147,6 +153,8 @@ export abstract class SlotTable<T> {
         `a queue holds at most ${capacity} items; pop some first`,
       );
     }
+    // A lap that ends this empty ends the keeping of a table that grew back.
+    if (this.size < sparseSizeOf(capacity)) this.sparseBelow ||= sparseSizeOf(capacity);
     this.lapStart += capacity;
     return 0;
   }
@@ -160,6 +168,11 @@ export abstract class SlotTable<T> {
       this.#lastClaim.push(0);
       this.#lastLapStart.push(0);
     }
-    this.sparseBelow = capacity > KEPT_CAPACITY ? capacity >> 6 : 0;
+    const hasGrownBack = capacity <= Math.min(this.#earlierCapacity, REGROWN_CAPACITY);
+    this.sparseBelow = hasGrownBack ? 0 : sparseSizeOf(capacity);
   }
+}
+
+function sparseSizeOf(capacity: number): number {
+  return capacity > KEPT_CAPACITY ? capacity >> 6 : 0;
 }

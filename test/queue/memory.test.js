@@ -15,7 +15,8 @@ async function usage() {
     await setImmediate();
   }
   const external = loadAddon().queue.externalMemory();
-  return { external, total: process.memoryUsage().heapUsed + external };
+  const heap = process.memoryUsage().heapUsed;
+  return { heap, external, total: heap + external };
 }
 
 function filled(backend) {
@@ -40,6 +41,22 @@ describe.each(["native", "portable"])("on the %s backend", (backend) => {
     expect(full / COUNT).toBeLessThan(48);
     expect(drained).toBeLessThan(MB);
     expect(queue.size).toBeLessThan(2);
+  });
+
+  it.each([
+    [100_000, "keeps", (bytes) => bytes > MB / 2 && bytes < 4 * MB],
+    [COUNT, "gives back", (bytes) => bytes < MB / 2],
+  ])("that fills with %i items again and again %s their room", async (count, _, isExpected) => {
+    const items = Array(count).fill("item");
+    const queue = new PriorityQueue({ backend });
+    const before = await usage();
+    for (let round = 0; round < 3; round++) queue.popMany(queue.pushAll(items).length);
+    expect((await usage()).heap - before.heap).toSatisfy(isExpected);
+
+    // In light use it lets go in any case.
+    for (let i = 0; i < 3 * items.length; i++) queue.remove(queue.push(i));
+    expect((await usage()).heap - before.heap).toBeLessThan(MB / 2);
+    expect([queue.size, items.length]).toEqual([0, count]);
   });
 
   it("stays small while ever new priorities come and go behind one that waits", async () => {

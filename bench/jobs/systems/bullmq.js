@@ -7,7 +7,9 @@ const optionsFor = (port) => ({ connection: { host: "127.0.0.1", port } });
 export const startBroker = ({ storage }, folder) => startRedis(storage, folder);
 
 export async function startWorkers(work, port) {
-  const options = { ...optionsFor(port), concurrency: work.concurrency };
+  // Its locks must outlast the other contenders' turns, for which it is frozen.
+  const locks = { lockDuration: 3_600_000, skipStalledCheck: true };
+  const options = { ...optionsFor(port), ...locks, concurrency: work.concurrency };
   const make = (queue) => new Worker(queue, async (job) => handle(job.data), options);
   await Promise.all(workerQueues(work).map((queue) => make(queue).waitUntilReady()));
 }

@@ -7,9 +7,9 @@ const urlOf = (port) => `tcp://127.0.0.1:${port}`;
 
 export async function startBroker({ storage }, folder) {
   const redis = storage === "redis" ? await startRedis(storage, folder) : undefined;
-  const store = { none: "memory", disk: folder, redis: `redis://127.0.0.1:${redis?.port}` }[
-    storage
-  ];
+  // Its leases and requests must outlast the other contenders' turns, for which it is frozen.
+  const onRedis = { url: `redis://127.0.0.1:${redis?.port}`, leaseTime: 60_000, timeout: 60_000 };
+  const store = { none: "memory", disk: folder, redis: onRedis }[storage];
   const manager = start(new URL("../manager.js", import.meta.url), { store });
   return { port: await manager.next(), processes: [manager, ...(redis?.processes ?? [])] };
 }
