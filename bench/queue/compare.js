@@ -1,14 +1,14 @@
-import { median, start } from "../support/isolate.js";
+import { start } from "../support/isolate.js";
 
 const SPEED = new URL("speed.js", import.meta.url);
 
 /**
- * The median ns for one push and one pop, by contender. Each has its own process, and they take
- * turns, so that a machine whose speed drifts is slow for all of them alike.
+ * The ns for one push and one pop, by contender. Each has its own process, and they take turns. A
+ * turn gives a median, and the best turn counts: the rest of the machine can only slow one down.
  */
 export async function compare(names, workload) {
   // A sample of a million items is long enough to warm up in, and to be steady.
-  const [warmUp, rounds] = workload.count < 1_000_000 ? [2, 5] : [1, 3];
+  const [warmUp, rounds] = workload.count < 1_000_000 ? [2, 8] : [1, 5];
   const children = names.map((name) => start(SPEED, { name, time: 20, ...workload }));
   try {
     await Promise.all(children.map((child) => child.next()));
@@ -17,8 +17,8 @@ export async function compare(names, workload) {
       for (const [i, child] of children.entries()) samples[i].push(await child.ask("sample"));
     }
     await Promise.all(children.map((child) => child.ask("check")));
-    const medians = samples.map((each) => median(each.slice(warmUp)));
-    return Object.fromEntries(names.map((name, i) => [name, medians[i]]));
+    const best = samples.map((each) => Math.min(...each.slice(warmUp)));
+    return Object.fromEntries(names.map((name, i) => [name, best[i]]));
   } finally {
     await Promise.all(children.map((child) => child.stop()));
   }

@@ -84,12 +84,10 @@ export class Board {
   ): void {
     const history = job.record();
     history.unshown++;
-    this.#context.journal.afterSync({
-      synced: () => {
-        history.unshown--;
-        this.#show(job, shown, event ?? this.#lateEvent(job, shown));
-        then?.();
-      },
+    this.#context.journal.afterSync(() => {
+      history.unshown--;
+      this.#show(job, shown, event ?? this.#lateEvent(job, shown));
+      then?.();
     });
   }
 

@@ -1,3 +1,8 @@
+// What is made for each job is an instance of a class, never an object literal. If one scavenge finds
+// all of a literal's objects alive, as in a burst, V8 makes them in its old generation from then on.
+// There they keep each finished job, and its buffers, until a full collection: beside a backlog of a
+// million, that was 300 MB of garbage and a tenth off dispatch.
+
 import { NO_STRINGS, type Packed, unpack } from "../base/binary.js";
 import { JOB_STATES, runId } from "../base/job-info.js";
 import type { Fault, JobInfo, WireFailure } from "../base/job-info.js";
@@ -6,20 +11,41 @@ import { Item } from "../dispatch/index.js";
 import type { Attempt } from "./worker.js";
 
 /** Data or a result. A manager never looks inside. */
-export interface Payload {
+export class Payload {
   readonly bytes: Packed;
   readonly streams: readonly string[];
+
+  constructor(bytes: Packed, streams: readonly string[]) {
+    this.bytes = bytes;
+    this.streams = streams;
+  }
 }
 
 /** The payload of what a handler threw, or one of the manager's own errors. */
 export type Failure = Packed | Fault;
 
 /** A job as it arrives. Its streams exist, and are held by whoever submits it. */
-export interface Submission extends Payload {
+export class Submission {
   readonly id: string;
   readonly priority: number;
   /** Checked, never changed, and often shared between jobs. */
   readonly options: AddOptions;
+  readonly bytes: Packed;
+  readonly streams: readonly string[];
+
+  constructor(
+    id: string,
+    priority: number,
+    options: AddOptions,
+    bytes: Packed,
+    streams = NO_STRINGS,
+  ) {
+    this.id = id;
+    this.priority = priority;
+    this.options = options;
+    this.bytes = bytes;
+    this.streams = streams;
+  }
 }
 
 /** Waits for a job to end. */
@@ -87,12 +113,19 @@ export class History {
 }
 
 /** What stored jobs that arrive together mostly have in common, and so share. */
-interface Origin {
+class Origin {
   readonly queue: string;
   /** Near to each of their serials, which are too large to be kept without a box. */
   readonly serial: number;
   readonly options: AddOptions;
   readonly caller: Caller | undefined;
+
+  constructor(queue: string, serial: number, options: AddOptions, caller: Caller | undefined) {
+    this.queue = queue;
+    this.serial = serial;
+    this.options = options;
+    this.caller = caller;
+  }
 }
 
 let lastOrigin: Origin | undefined;
@@ -102,7 +135,7 @@ function originOf(queue: string, serial: number, options: AddOptions, caller?: C
   if (!caller && last?.queue === queue && last.options === options) {
     if (Math.abs(serial - last.serial) < 2 ** 30) return last;
   }
-  const origin = { queue, serial, options, caller };
+  const origin = new Origin(queue, serial, options, caller);
   if (!caller) lastOrigin = origin;
   return origin;
 }

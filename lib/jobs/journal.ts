@@ -15,9 +15,10 @@ export type Encode<T> = (subject: T, fields: FieldWriter) => void;
 /** Waits until all changes that came before it are stored. Waiters are called in order. */
 export interface SyncWaiter {
   synced(): void;
-  /** Without this, it waits through failed writes for one that succeeds. */
-  failed?(error: SlotyardError): void;
+  failed(error: SlotyardError): void;
 }
+
+type Waiter = SyncWaiter | (() => void);
 
 export interface JournalEvents {
   /** Writes have begun to fail. */
@@ -25,9 +26,6 @@ export interface JournalEvents {
   recovered(): void;
 }
 
-// Nothing here that lasts for one write is made by a literal. Once a scavenge finds all of a
-// literal's objects alive, V8 makes the rest in its old generation, where they keep their buffers
-// until the next full collection: up to 150 MB beside a backlog of a million.
 class Save<T> {
   readonly #subject: T;
   readonly #encode: Encode<T>;
@@ -54,7 +52,7 @@ export class Journal {
   readonly #events: JournalEvents;
   readonly #fields = new FieldWriter();
   #changes = new Map<string, Change>();
-  #waiters: SyncWaiter[] = [];
+  #waiters: Waiter[] = [];
   #state: "idle" | "due" | "writing" | "abandoned" = "idle";
   #retry: Timer | undefined;
   #isFailing = false;
@@ -78,10 +76,12 @@ export class Journal {
     this.#change(key, undefined);
   }
 
-  afterSync(waiter: SyncWaiter): void {
+  /** A bare function waits through failed writes for one that succeeds. */
+  afterSync(waiter: Waiter): void {
+    const canFail = typeof waiter !== "function";
     this.#waiters.push(waiter);
     // Someone who can be told of a failure should not wait for the next retry to hear of it.
-    if (!this.#retry || waiter.failed) this.#schedule();
+    if (!this.#retry || canFail) this.#schedule();
   }
 
   /** Resolves once all changes so far are stored, or rejects with `ERR_STORE`. */
@@ -130,11 +130,14 @@ export class Journal {
     else this.#succeeded(waiters);
   }
 
-  #succeeded(waiters: SyncWaiter[]): void {
+  #succeeded(waiters: Waiter[]): void {
     if (this.#isFailing) this.#events.recovered();
     this.#isFailing = false;
     if (this.#changes.size > 0 || this.#waiters.length > 0) this.#schedule();
-    for (const waiter of waiters) waiter.synced();
+    for (const waiter of waiters) {
+      if (typeof waiter === "function") waiter();
+      else waiter.synced();
+    }
   }
 
   #encode(changes: Map<string, Change>): StoreChange[] {
@@ -143,19 +146,20 @@ export class Journal {
     return encoded;
   }
 
-  #failed(changes: Map<string, Change>, waiters: SyncWaiter[], error: SlotyardError): void {
+  #failed(changes: Map<string, Change>, waiters: Waiter[], error: SlotyardError): void {
     for (const [key, change] of this.#changes) changes.set(key, change);
     this.#changes = changes;
     // Those that came during the write fail too: one may rest on a change that is now taken back.
     const all = waiters.concat(this.#waiters);
-    this.#waiters = all.filter((waiter) => !waiter.failed);
+    this.#waiters = all.filter((waiter) => typeof waiter === "function");
     this.#retry = this.#clock.after(RETRY_DELAY, () => this.#schedule());
     if (!this.#isFailing) this.#events.failing(error);
     this.#isFailing = true;
-    for (const waiter of all) waiter.failed?.(error);
+    for (const waiter of all) if (typeof waiter !== "function") waiter.failed(error);
   }
 }
 
+/** An array that is not made by a literal: see job.ts. */
 function pair(...change: StoreChange): StoreChange {
   return change;
 }

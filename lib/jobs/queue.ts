@@ -20,7 +20,7 @@ import { Board } from "./board.js";
 import type { Context } from "./context.js";
 import { Crew, type CrewHost } from "./crew.js";
 import { dispatchOptionsOf } from "./dispatch-options.js";
-import { type Caller, type Failure, Job, type Payload, Shown } from "./job.js";
+import { type Caller, type Failure, Job, Payload, Shown } from "./job.js";
 import type { Submission } from "./job.js";
 import { roughNow } from "./rough-now.js";
 import { Settings } from "./settings.js";
@@ -113,8 +113,7 @@ export class Queue implements Runner<Job>, CrewHost {
         this.requeue([job]);
       } else if (job) {
         observe(this.#totals.runTime, roughNow() - attempt.startedAt);
-        if (typeof outcome === "object" && "bytes" in outcome)
-          this.dispatcher.complete(job, outcome);
+        if (outcome instanceof Payload) this.dispatcher.complete(job, outcome);
         else this.dispatcher.fail(job, outcome);
       }
       this.crew.wake();

@@ -1,11 +1,11 @@
 // The records of stored format 1. A key's first letter says what it holds. docs/protocol.md has
 // the layout; a change here needs a new format version and a migration.
 
-import { FieldReader, type FieldWriter, NO_STRINGS } from "../base/binary.js";
+import { FieldReader, type FieldWriter } from "../base/binary.js";
 import { readUtf8 } from "../base/bytes.js";
 import type { Fault } from "../base/job-info.js";
 import type { AddOptions } from "../base/job-options.js";
-import { type Failure, Job, NO_OPTIONS, isThrown } from "./job.js";
+import { type Failure, Job, NO_OPTIONS, Payload, Submission, isThrown } from "./job.js";
 
 export const Kind = { Job: "j", Queue: "q", Client: "c" } as const;
 
@@ -62,7 +62,7 @@ export class JobReader {
     const id = fields.string();
     const options = this.#readOptions();
     const data = fields.packed(fields.u32());
-    const job = new Job(queue, serial, { id, priority, options, bytes: data, streams: NO_STRINGS });
+    const job = new Job(queue, serial, new Submission(id, priority, options, data));
     if (fields.remaining === 0) return job;
 
     const history = job.record();
@@ -77,7 +77,8 @@ export class JobReader {
     history.hasStarted = fields.u8() === 1;
     const ending = fields.u8();
     if (ending === Ending.Result) {
-      history.result = { streams: fields.strings(), bytes: fields.packed(fields.u32()) };
+      const streams = fields.strings();
+      history.result = new Payload(fields.packed(fields.u32()), streams);
     } else {
       history.failure = this.#readFailure(ending);
     }

@@ -88,7 +88,7 @@ export class Settings {
     const { journal, audience } = this.#context;
     if (lane === undefined) {
       const type = isPaused ? "paused" : "resumed";
-      journal.afterSync({ synced: () => audience.tell({ type, queue: this.#queue }) });
+      journal.afterSync(() => audience.tell({ type, queue: this.#queue }));
     }
     if (isPaused) target.pause();
     else target.resume();

@@ -3,7 +3,7 @@ import { SlotyardError } from "../base/errors.js";
 import { toFault } from "../base/fault.js";
 import type { JobState } from "../base/job-info.js";
 import type { Context } from "./context.js";
-import { type Failure, Job, type Payload, Shown, type Waiter } from "./job.js";
+import { type Failure, Job, type Payload, Shown, Submission, type Waiter } from "./job.js";
 import type { Queue } from "./queue.js";
 import { RECENT, RecentResults } from "./recent-results.js";
 import { jobKey } from "./records.js";
@@ -133,7 +133,7 @@ export class StoredJobs {
     // A copy, since one that was cancelled may still carry the work of those who share its key.
     const { queue, serial, givenId: id, options, data: bytes, streams } = failed;
     const priority = failed.history?.priority ?? failed.priority;
-    const job = new Job(queue, serial, { id, options, bytes, streams, priority });
+    const job = new Job(queue, serial, new Submission(id, priority, options, bytes, streams));
     const history = job.record();
     history.queuedAt = this.#context.stamps.next();
     history.renewedAt = Date.now();
@@ -167,7 +167,7 @@ export class StoredJobs {
     job.record().isRemoved = true;
     this.#queue.board.set(job, Shown.NoLonger);
     journal.delete(jobKey(job));
-    if (job.streams.length > 0) journal.afterSync({ synced: () => streams.release(job.streams) });
+    if (job.streams.length > 0) journal.afterSync(() => streams.release(job.streams));
   }
 
   /** Deletes the jobs, and cancels the calls, that are in these states. Resolves with how many. */

@@ -23,15 +23,22 @@ export interface WorkerDetails extends SlotSettings {
 }
 
 /** One of a worker's slots, taken. Its token is good only for that worker's present connection. */
-export interface Attempt {
+export class Attempt {
   readonly worker: Worker;
   readonly token: number;
   /** What the slot was taken with. */
   readonly priority: number;
-  readonly startedAt: number;
+  readonly startedAt = roughNow();
   readonly isLastChance: boolean;
   /** Unset once the attempt is aborted and only its slot is still held. */
   job: Job | undefined;
+
+  constructor(worker: Worker, token: number, priority: number, isLastChance: boolean) {
+    this.worker = worker;
+    this.token = token;
+    this.priority = priority;
+    this.isLastChance = isLastChance;
+  }
 }
 
 /** A worker as its queue knows it, from its joining until that connection ends. */
@@ -62,7 +69,8 @@ export class Worker {
   }
 
   take(token: number, priority: number, job: Job | undefined, isLastChance: boolean): Attempt {
-    const attempt = { worker: this, token, priority, startedAt: roughNow(), isLastChance, job };
+    const attempt = new Attempt(this, token, priority, isLastChance);
+    attempt.job = job;
     this.attempts.add(token, attempt);
     this.slots.take(priority);
     if (isLastChance) this.lastChances++;

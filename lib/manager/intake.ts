@@ -6,7 +6,7 @@ import { SlotyardError, hasCode } from "../base/errors.js";
 import { checkJobOptions, checkName } from "../base/job-options.js";
 import { partitionOf } from "../base/partitions.js";
 import { type Adder, Addition } from "../jobs/addition.js";
-import { type Caller, type Job, NO_OPTIONS, type Submission } from "../jobs/job.js";
+import { type Caller, type Job, NO_OPTIONS, Submission } from "../jobs/job.js";
 import type { Ticket } from "../jobs/ledger.js";
 import type { Partition } from "../jobs/partition.js";
 import type { Queue } from "../jobs/queue.js";
@@ -149,7 +149,7 @@ export class Intake {
     checkPriority(priority);
     this.#session.host.checkSize("the job's data", bytes.length);
     const options = optionBytes.length === 0 ? NO_OPTIONS : this.#readOptions(optionBytes);
-    return { id, priority, options, bytes, streams };
+    return new Submission(id, priority, options, bytes, streams);
   }
 
   #readOptions(bytes: Uint8Array) {

@@ -3,7 +3,7 @@ import { checkBoolean, checkInteger, checkObject, wrongType } from "../base/chec
 import { SlotyardError } from "../base/errors.js";
 import type { Fault, HeldAttempt } from "../base/job-info.js";
 import { checkName, checkSlots } from "../base/job-options.js";
-import type { Job } from "../jobs/job.js";
+import { type Job, Payload } from "../jobs/job.js";
 import type { Queue } from "../jobs/queue.js";
 import { isStored } from "../jobs/streams.js";
 import type { Worker, WorkerPort } from "../jobs/worker.js";
@@ -93,7 +93,7 @@ export class Workstation implements WorkerPort {
       throw new SlotyardError("ERR_PROTOCOL", `unknown ending ${ending}`);
     // Streams that were sent on an earlier connection went with it, so the job must run again.
     const isWhole = streams.length === 0 || this.#hasStreams(token, streams);
-    queue.report(worker, token, isWhole ? { bytes, streams } : undefined);
+    queue.report(worker, token, isWhole ? new Payload(bytes, streams) : undefined);
   }
 
   /** Takes a `Progress` frame. */

@@ -42,10 +42,9 @@ it("stores only whole states, and calls each waiter once, in order, when its sta
 
       function wait(canFail) {
         const [number, state] = [waiters++, states.length - 1];
-        journal.afterSync({
-          synced: () => (states.includes(describe(disk), state) ? synced : early).push(number),
-          failed: canFail ? ({ code }) => code === "ERR_STORE" && refused.push(number) : undefined,
-        });
+        const done = () => (states.includes(describe(disk), state) ? synced : early).push(number);
+        const failed = ({ code }) => code === "ERR_STORE" && refused.push(number);
+        journal.afterSync(canFail ? { synced: done, failed } : done);
       }
 
       for (const [action, key] of steps) {
@@ -84,7 +83,7 @@ it("writes nothing more and calls nobody once it is abandoned", async () => {
   const { journal, writes, endWrite } = setUp();
   const called = [];
   journal.save("a", 1, writeByte);
-  journal.afterSync({ synced: () => called.push("synced") });
+  journal.afterSync(() => called.push("synced"));
   await turn();
   journal.save("b", 2, writeByte);
   journal.abandon();
