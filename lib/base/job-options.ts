@@ -19,6 +19,12 @@ export interface AddOptions extends JobOptions {
   removeOnComplete?: boolean | undefined;
 }
 
+/** What a manager is sent. */
+export interface SentOptions extends AddOptions {
+  /** How much of `timeout` and `waitTimeout` passed before it was sent. */
+  age?: number | undefined;
+}
+
 /** A queue's limits, which hold across all of its workers, and its other settings. */
 export interface QueueSettings extends Limits {
   /** A job fails with `ERR_WORKER_LOST` once this many workers were lost under it. Default 3. */

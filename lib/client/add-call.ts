@@ -1,10 +1,11 @@
 import { type Abortable, unwatchSignal, watchSignal } from "../base/abort.js";
+import { type Timer, systemClock } from "../base/clock.js";
 import { ignore } from "../base/deferred.js";
 import { type ErrorCode, SlotyardError } from "../base/errors.js";
 import type { JobInfo, WireFailure } from "../base/job-info.js";
 import { ADD_FRAME_TARGET, Frame } from "../protocol/frames.js";
 import { decodePayload } from "../protocol/payload/index.js";
-import { Call, checkSize } from "./call.js";
+import { Call, checkSize, timedOut } from "./call.js";
 import type { Connection } from "./connection.js";
 import type { QueueRef } from "./queue-ref.js";
 import { request } from "./request.js";
@@ -27,6 +28,8 @@ export class AddCall extends Call implements Abortable {
   readonly #resolve: (existing: Existing) => void;
   readonly #reject: (reason: unknown) => void;
   #uploads: Uploads | undefined;
+  /** Until it is sent. From then on the job's timeout is the manager's to enforce. */
+  #timer: Timer | undefined;
   /** Its place in the sequence, from when it is first sent. */
   #number = 0;
   #wasInterrupted = false;
@@ -53,6 +56,10 @@ export class AddCall extends Call implements Abortable {
     if (signal) watchSignal(signal, this);
     if (submissions.some(({ sources }) => sources.length > 0)) this.#uploadFirst();
     else queue.router.submit(this);
+    if (this.#wasSent || this.#isOver) return;
+    const { timeout } = submissions[0];
+    if (timeout < Infinity)
+      this.#timer = systemClock.after(timeout, () => this.aborted(timedOut(timeout)));
   }
 
   override get isBrief(): boolean {
@@ -62,6 +69,7 @@ export class AddCall extends Call implements Abortable {
   write(connection: Connection): void {
     const submissions = this.#submissions;
     for (const { data } of submissions) checkSize("the job's data", data, connection);
+    this.#timer?.cancel();
     this.#number ||= this.#sequence.take();
     const { channel } = connection;
     for (let next = 0; next < submissions.length;) {
@@ -142,6 +150,7 @@ export class AddCall extends Call implements Abortable {
   #tidy(reason: unknown): void {
     if (this.#isOver) return;
     this.#isOver = true;
+    this.#timer?.cancel();
     if (this.#number > 0) this.#sequence.settle(this.#number);
     if (this.#signal) unwatchSignal(this.#signal, this);
     this.#uploads?.discard(reason);

@@ -1,4 +1,5 @@
 import { NO_BYTES } from "../base/binary.js";
+import { SlotyardError } from "../base/errors.js";
 import { Frame, MAX_ARGUMENTS, tooLarge } from "../protocol/frames.js";
 import type { ArgumentsOf, MethodName } from "../protocol/messages.js";
 import { encodePayload } from "../protocol/payload/index.js";
@@ -64,4 +65,9 @@ export abstract class Call {
 export function checkSize(what: string, bytes: Uint8Array, { welcome }: Connection): void {
   const { maxPayloadBytes } = welcome;
   if (bytes.length > maxPayloadBytes) throw tooLarge(what, bytes.length, maxPayloadBytes);
+}
+
+/** The error for a job whose time ran out with no manager there to say so. */
+export function timedOut(timeout: number): SlotyardError {
+  return new SlotyardError("ERR_TIMEOUT", `the job took longer than its timeout, ${timeout} ms`);
 }

@@ -91,7 +91,9 @@ export class Dialer {
     const code =
       cause instanceof SlotyardError && cause.code !== "ERR_CLOSED" ? cause.code : undefined;
     const reason = last ? ` (${last.message})` : "";
-    const message = `could not reach a manager at ${urls} within ${connectTimeout} ms${reason}`;
+    const whom = targets[0].scheme === "local" ? urls : `a manager at ${urls}`;
+    const when = connectTimeout === Infinity ? "" : ` within ${connectTimeout} ms`;
+    const message = `could not reach ${whom}${when}${reason}`;
     return new SlotyardError(code ?? "ERR_UNREACHABLE", message, { cause });
   }
 

@@ -59,6 +59,11 @@ export function checkConnectionOptions(value: ConnectionOptions): ConnectionSett
   const { url, manager, token, tls, connectTimeout = 15_000 } = checkObject("options", value);
   const entrance = manager === undefined ? undefined : checkManager(manager);
   if (entrance && url !== undefined) throw new TypeError("give either url or manager, not both");
+  if (!entrance && url === undefined && ("host" in value || "port" in value)) {
+    throw new TypeError(
+      'host and port are a manager\'s options; give a url, such as "tcp://host:1917"',
+    );
+  }
   return {
     targets: entrance
       ? [{ scheme: "local", url: "the manager in this process", open: () => entrance.open() }]

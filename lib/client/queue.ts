@@ -4,6 +4,7 @@ import type { AddOptions, ListOptions, PageOptions, QueueSettings } from "../bas
 import { checkJobOptions, checkName, checkPageOptions } from "../base/job-options.js";
 import { checkQueueSettings, checkStates } from "../base/job-options.js";
 import type { Limits } from "../base/options.js";
+import { type Known, findUnknown, warnOfUnknown } from "../base/unknown-options.js";
 import { AddCall, type Existing } from "./add-call.js";
 import type { BatchOptions, RunEachOptions, RunEachResult } from "./batch.js";
 import { checkItems, optionsByItem, runEach } from "./batch.js";
@@ -31,6 +32,16 @@ export interface ClearJobsOptions {
 }
 
 const NO_OPTIONS: AddOptions = {};
+const SETTINGS: Known<QueueSettings> = {
+  concurrency: true,
+  rate: true,
+  interval: true,
+  maxWorkerLosses: true,
+  maxWaiting: true,
+  maxWaitingBytes: true,
+  maxCompleted: true,
+  maxCompletedAge: true,
+};
 
 /** A named queue of jobs that take `In` and give `Out`. Get one from `client.queue(name)`. */
 export class Queue<In = unknown, Out = unknown> {
@@ -166,6 +177,7 @@ export class Queue<In = unknown, Out = unknown> {
   /** Changes and stores the settings that are given. */
   async configure(settings: QueueSettings): Promise<void> {
     const args = { queue: this.name, settings: checkQueueSettings(settings) };
+    warnOfUnknown("a queue", settings, SETTINGS);
     await request(this.#ref.router, "configure", args);
   }
 
@@ -179,6 +191,9 @@ export class Queue<In = unknown, Out = unknown> {
   /** Deletes jobs, and resolves with how many. A `run` among them gets `ERR_CANCELLED`. */
   async clear(options: ClearJobsOptions = {}): Promise<number> {
     const { state = ["delayed", "waiting"] } = checkObject("options", options);
+    // To pass over a filter would be to delete more than was meant.
+    const complaint = findUnknown("clear", options, { state: true });
+    if (complaint !== undefined) throw new TypeError(complaint);
     return request(this.#ref.router, "clear", { queue: this.name, states: checkStates(state) });
   }
 

@@ -144,7 +144,7 @@ export class Router implements DialerOwner {
     if (systemClock.now() - (call.parkedAt ?? 0) > this.settings.connectTimeout) {
       call.parkedAt = undefined;
     }
-    this.#resend(call, new Error("the queue has moved to another manager"), lead);
+    this.#resend(call, new Error("the manager no longer serves the queue"), lead);
   }
 
   lost(connection: Connection, calls: Call[], cause: Error): void {

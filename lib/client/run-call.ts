@@ -6,7 +6,7 @@ import { type JobOptions, checkJobOptions } from "../base/job-options.js";
 import { warn } from "../base/warn.js";
 import { Frame, Report } from "../protocol/frames.js";
 import { decodePayload } from "../protocol/payload/index.js";
-import { Call, checkSize } from "./call.js";
+import { Call, checkSize, timedOut } from "./call.js";
 import type { Connection } from "./connection.js";
 import { decodeHeld } from "./download.js";
 import type { QueueRef } from "./queue-ref.js";
@@ -133,9 +133,7 @@ export class RunCall<Out> extends Call implements Abortable {
     if (timeout !== undefined) {
       const expire = () => {
         router.withdraw(this, true);
-        this.fail(
-          new SlotyardError("ERR_TIMEOUT", `the job took longer than its timeout, ${timeout} ms`),
-        );
+        this.fail(timedOut(timeout));
       };
       extras.timers.push(systemClock.after(timeout, expire));
     }

@@ -11,8 +11,10 @@ export interface ChunkReader {
 }
 
 const encoder = new TextEncoder();
+/** Two readers of one of these would each get a part of it, and neither would know. */
+const claimed = new WeakSet();
 
-/** One way to read a Node stream, a web stream, a Blob or an async iterable. */
+/** One way to read a Node stream, a web stream, a Blob or an async iterable. Throws if it is taken. */
 export function readerOf(source: StreamSource): ChunkReader {
   const stream = "stream" in source && "size" in source ? source.stream() : source;
   if ("getReader" in stream) {
@@ -22,7 +24,14 @@ export function readerOf(source: StreamSource): ChunkReader {
       cancel: (reason) => void reader.cancel(reason).catch(ignore),
     };
   }
+  if (claimed.has(stream) || (stream as { readableEnded?: boolean }).readableEnded) {
+    throw new TypeError(
+      "a stream can be sent only once, and this one has been sent or read to its end",
+    );
+  }
   const iterator = (stream as AsyncIterable<unknown>)[Symbol.asyncIterator]();
+  // Any other iterable starts afresh for each reader.
+  if ("pipe" in stream || iterator === (stream as unknown)) claimed.add(stream);
   return {
     read: async () => toBytes(await iterator.next()),
     cancel() {
@@ -40,7 +49,7 @@ export function abandon(source: StreamSource): void {
     reader.read().catch(ignore);
     reader.cancel();
   } catch {
-    // It is locked, so someone else is seeing to it.
+    // It is taken, so someone else is seeing to it.
   }
 }
 

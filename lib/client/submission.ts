@@ -1,11 +1,8 @@
 import { type FieldWriter, NO_BYTES, NO_STRINGS } from "../base/binary.js";
 import { systemClock } from "../base/clock.js";
-import type { AddOptions } from "../base/job-options.js";
+import type { AddOptions, SentOptions } from "../base/job-options.js";
 import { MAX_ARGUMENTS } from "../protocol/frames.js";
 import { type StreamSource, encodePayload } from "../protocol/payload/index.js";
-
-/** The options that count from the call, and so shrink while it waits to be sent. */
-const COUNTDOWNS = ["delay", "timeout", "waitTimeout"] as const;
 
 /** One job as `run` and `add` send it. */
 export class Submission {
@@ -44,6 +41,10 @@ export class Submission {
     return this.#options?.delay ?? 0;
   }
 
+  get timeout(): number {
+    return this.#options?.timeout ?? Infinity;
+  }
+
   /** It has had its first start, so a second sending has no more waiting to do or to limit. */
   started(): void {
     this.#options = { ...this.#options, delay: undefined, waitTimeout: undefined };
@@ -60,12 +61,11 @@ export class Submission {
   }
 
   #timeLeft(calledAt: number): Uint8Array {
-    const elapsed = Math.floor(systemClock.now() - calledAt);
-    const options = { ...this.#options };
-    for (const name of COUNTDOWNS) {
-      const time = options[name];
-      if (time !== undefined) options[name] = Math.max(0, time - elapsed);
-    }
+    const age = Math.floor(systemClock.now() - calledAt);
+    const options: SentOptions = { ...this.#options };
+    if (options.delay) options.delay = Math.max(0, options.delay - age);
+    // The timeouts go whole, since a job that is retried by hand gets them afresh.
+    if (age > 0 && (options.timeout ?? options.waitTimeout) !== undefined) options.age = age;
     return encodePayload(options).bytes;
   }
 }

@@ -112,7 +112,7 @@ export class Dispatcher<T extends Item> {
    */
   add(item: T, options: DispatchOptions): void {
     if (item.isCarrying || isLive(item)) {
-      throw new Error("this item is still in a dispatcher");
+      throw new Error("this item is still in use");
     }
     this.#depth++;
     try {

@@ -8,7 +8,6 @@ import type { Job } from "./job.js";
 export function dispatchOptionsOf(job: Job): DispatchOptions {
   const { options, history, caller } = job;
   const { key, timeout, waitTimeout } = options;
-  const hasAged = !caller && (timeout ?? waitTimeout) !== undefined;
   return {
     priority: history?.priority ?? job.priority,
     lanes: options.lanes,
@@ -22,6 +21,11 @@ export function dispatchOptionsOf(job: Job): DispatchOptions {
     key: key === undefined ? undefined : (caller ? "run:" : "add:") + key,
     failures: history?.failures || undefined,
     hasStarted: history?.hasStarted,
-    age: hasAged ? Math.max(0, Date.now() - (history?.renewedAt || job.createdAt)) : undefined,
+    age: (timeout ?? waitTimeout) === undefined ? undefined : ageOf(job),
   };
+}
+
+function ageOf({ options, history, caller, createdAt }: Job): number {
+  if (history?.renewedAt) return Math.max(0, Date.now() - history.renewedAt);
+  return (options.age ?? 0) + (caller ? 0 : Math.max(0, Date.now() - createdAt));
 }

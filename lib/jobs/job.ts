@@ -6,7 +6,7 @@
 import { NO_STRINGS, type Packed, unpack } from "../base/binary.js";
 import { JOB_STATES, runId } from "../base/job-info.js";
 import type { Fault, JobInfo, WireFailure } from "../base/job-info.js";
-import type { AddOptions } from "../base/job-options.js";
+import type { SentOptions } from "../base/job-options.js";
 import { Item } from "../dispatch/index.js";
 import type { Attempt } from "./worker.js";
 
@@ -29,14 +29,14 @@ export class Submission {
   readonly id: string;
   readonly priority: number;
   /** Checked, never changed, and often shared between jobs. */
-  readonly options: AddOptions;
+  readonly options: SentOptions;
   readonly bytes: Packed;
   readonly streams: readonly string[];
 
   constructor(
     id: string,
     priority: number,
-    options: AddOptions,
+    options: SentOptions,
     bytes: Packed,
     streams = NO_STRINGS,
   ) {
@@ -73,7 +73,7 @@ export const Shown = {
 } as const;
 export type Shown = (typeof Shown)[keyof typeof Shown];
 
-export const NO_OPTIONS: AddOptions = {};
+export const NO_OPTIONS: SentOptions = {};
 
 /** What a job that merely waits does not need. Times of day are milliseconds since 1970. */
 export class History {
@@ -117,10 +117,10 @@ class Origin {
   readonly queue: string;
   /** Near to each of their serials, which are too large to be kept without a box. */
   readonly serial: number;
-  readonly options: AddOptions;
+  readonly options: SentOptions;
   readonly caller: Caller | undefined;
 
-  constructor(queue: string, serial: number, options: AddOptions, caller: Caller | undefined) {
+  constructor(queue: string, serial: number, options: SentOptions, caller: Caller | undefined) {
     this.queue = queue;
     this.serial = serial;
     this.options = options;
@@ -130,7 +130,7 @@ class Origin {
 
 let lastOrigin: Origin | undefined;
 
-function originOf(queue: string, serial: number, options: AddOptions, caller?: Caller): Origin {
+function originOf(queue: string, serial: number, options: SentOptions, caller?: Caller): Origin {
   const last = lastOrigin;
   if (!caller && last?.queue === queue && last.options === options) {
     if (Math.abs(serial - last.serial) < 2 ** 30) return last;
@@ -175,7 +175,7 @@ export class Job extends Item {
     return this.#origin.serial + this.#serialOffset;
   }
 
-  get options(): AddOptions {
+  get options(): SentOptions {
     return this.#origin.options;
   }
 

@@ -4,7 +4,7 @@
 import { FieldReader, type FieldWriter } from "../base/binary.js";
 import { readUtf8 } from "../base/bytes.js";
 import type { Fault } from "../base/job-info.js";
-import type { AddOptions } from "../base/job-options.js";
+import type { SentOptions } from "../base/job-options.js";
 import { type Failure, Job, NO_OPTIONS, Payload, Submission, isThrown } from "./job.js";
 
 export const Kind = { Job: "j", Queue: "q", Client: "c" } as const;
@@ -14,7 +14,7 @@ export const jobKey = (job: Job): string => `${Kind.Job}${job.serial}`;
 const Ending = { None: 0, Result: 1, Threw: 2, Fault: 3 } as const;
 
 const utf8 = new TextEncoder();
-const encodedOptions = new WeakMap<AddOptions, Uint8Array>([[NO_OPTIONS, new Uint8Array(0)]]);
+const encodedOptions = new WeakMap<SentOptions, Uint8Array>([[NO_OPTIONS, new Uint8Array(0)]]);
 
 /** JSON, in which `Infinity` comes out as `null`. No record holds a true `null`. */
 export function writeJson(value: object, fields: FieldWriter): void {
@@ -85,11 +85,11 @@ export class JobReader {
     return job;
   }
 
-  #readOptions(): AddOptions {
+  #readOptions(): SentOptions {
     const bytes = this.#fields.block();
     if (bytes.length === 0) return NO_OPTIONS;
     const json = readUtf8(bytes, 0, bytes.length);
-    if (json !== this.#json) this.#options = parse((this.#json = json)) as AddOptions;
+    if (json !== this.#json) this.#options = parse((this.#json = json)) as SentOptions;
     return this.#options;
   }
 

@@ -3,7 +3,8 @@
 import type { FieldReader } from "../base/binary.js";
 import { checkInteger, checkPriority } from "../base/check.js";
 import { SlotyardError, hasCode } from "../base/errors.js";
-import { checkJobOptions, checkName } from "../base/job-options.js";
+import { type SentOptions, checkJobOptions, checkName } from "../base/job-options.js";
+import { checkWait } from "../base/options.js";
 import { partitionOf } from "../base/partitions.js";
 import { type Adder, Addition } from "../jobs/addition.js";
 import { type Caller, type Job, NO_OPTIONS, Submission } from "../jobs/job.js";
@@ -155,7 +156,11 @@ export class Intake {
   #readOptions(bytes: Uint8Array) {
     if (this.#optionBytes.equals(bytes)) return this.#options;
     checkInteger("the size of a job's options", bytes.length, 0, MAX_ARGUMENTS);
-    this.#options = checkJobOptions(decodePlainPayload(bytes));
+    const sent = decodePlainPayload(bytes);
+    const options: SentOptions = checkJobOptions(sent);
+    const { age } = sent as SentOptions;
+    if (age !== undefined) options.age = checkWait("age", age);
+    this.#options = options;
     this.#optionBytes = Buffer.from(bytes);
     return this.#options;
   }

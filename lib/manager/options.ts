@@ -5,6 +5,7 @@ import { checkBoolean, checkInteger, checkLimit, checkObject } from "../base/che
 import { checkString, outOfRange, wrongType } from "../base/check.js";
 import { type QueueSettings, checkQueueSettings } from "../base/job-options.js";
 import { PARTITIONS } from "../base/partitions.js";
+import { type Known, warnOfUnknown } from "../base/unknown-options.js";
 import { checkToken } from "../client/options.js";
 import { DEFAULT_HOST, DEFAULT_PORT, parseAddress } from "../protocol/address.js";
 import { type StoreOption, canSendStoreOption, checkStoreOption } from "../store/index.js";
@@ -54,6 +55,27 @@ export interface ManagerOptions {
 /** The options, checked and with their defaults. With several processes, it can be cloned. */
 export type Settings = Readonly<ReturnType<typeof checkManagerOptions>>;
 
+const KNOWN: Known<ManagerOptions> = {
+  port: true,
+  host: true,
+  path: true,
+  listen: true,
+  store: true,
+  processes: true,
+  token: true,
+  insecure: true,
+  tls: true,
+  selectWorker: true,
+  origins: true,
+  advertise: true,
+  queueDefaults: true,
+  maxPayloadBytes: true,
+  maxConnections: true,
+  maxUnsentBytes: true,
+  helloTimeout: true,
+  livenessTimeout: true,
+};
+
 const MEBIBYTE = 1024 * 1024;
 const LONGEST_TIMER = 2 ** 31 - 1;
 
@@ -72,6 +94,7 @@ export function checkManagerOptions(options: ManagerOptions) {
     helloTimeout = 5000,
     livenessTimeout = 8000,
   } = checkObject("options", options);
+  warnOfUnknown("Manager", options, KNOWN);
   const settings = {
     listen: checkListen(options),
     store: checkStoreOption(store),

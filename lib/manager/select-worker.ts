@@ -14,7 +14,7 @@ export interface OfferedJob extends Omit<JobInfo, "error"> {
 
 /**
  * Chooses among the workers that have a slot for a job, which come with the freest first. Returns
- * one of them or its id; anything falsy leaves the job waiting, to be offered again later.
+ * one of them or its id; nothing, or false, leaves the job waiting, to be offered again later.
  */
 export type SelectWorker = (
   job: OfferedJob,
@@ -31,9 +31,10 @@ export async function loadChooser(
   let lastComplaint: string | undefined;
   return (job, workers) => {
     try {
-      const chosen = select(offer(job), [...workers]);
-      if (!chosen) return undefined;
-      const id = typeof chosen === "string" ? chosen : chosen.id;
+      const chosen: unknown = select(offer(job), [...workers]);
+      // Not 0, which is more likely an index than a refusal.
+      if (!chosen && chosen !== 0) return undefined;
+      const id = typeof chosen === "string" ? chosen : (chosen as Partial<WorkerInfo>).id;
       const worker = workers.find((each) => each.id === id);
       // A worker that it knows of, but that has no slot now: the job waits for it.
       if (worker ?? typeof id === "string") return worker;

@@ -4,7 +4,7 @@
 import { type Abortable, unwatchSignal, watchSignal } from "../base/abort.js";
 import { ignore } from "../base/deferred.js";
 import { SlotyardError } from "../base/errors.js";
-import type { TaskRunner } from "./task-runner.js";
+import { type TaskRunner, closedError } from "./task-runner.js";
 import { Rejection, type Task } from "./task.js";
 import type { TaskContext, TaskOptions } from "./types.js";
 
@@ -31,16 +31,14 @@ export async function* mapInOrder<In, Out>(
   plan: MapPlan<In>,
 ): AsyncGenerator<Out, void, undefined> {
   const { signal } = plan;
-  const checkSignal = (): void => {
-    if (signal?.aborted) throw signal.reason;
-  };
-  checkSignal();
+  signal?.throwIfAborted();
   const reader = new Reader(runner, plan);
   try {
     for (;;) {
-      checkSignal();
+      signal?.throwIfAborted();
       const entry = reader.first;
       if (!entry && reader.isDone) return;
+      if (!entry && runner.isClosed) throw closedError();
       if (!entry || entry.result === PENDING) await reader.changed();
       else if (entry.result instanceof Rejection) throw entry.result.reason;
       else yield reader.shift() as Out;
@@ -74,7 +72,12 @@ class Reader<In> implements Abortable {
 
   /** Resolves when the consumer should look again. */
   changed(): Promise<void> {
-    return new Promise((resolve) => (this.#wakeConsumer = resolve));
+    const { idleLoops } = this.#runner;
+    return new Promise((resolve) => {
+      idleLoops.delete(this.#wakeConsumer);
+      this.#wakeConsumer = resolve;
+      if (!this.first) idleLoops.add(resolve);
+    });
   }
 
   /** Removes the first entry, and returns its result. */
@@ -93,7 +96,8 @@ class Reader<In> implements Abortable {
   async stop(): Promise<void> {
     this.#mustStop = true;
     if (this.#plan.signal) unwatchSignal(this.#plan.signal, this);
-    const { dispatcher } = this.#runner;
+    const { dispatcher, idleLoops } = this.#runner;
+    idleLoops.delete(this.#wakeConsumer);
     if (this.first) {
       const reason = new SlotyardError("ERR_CANCELLED", "the loop over map() ended early");
       dispatcher.batch(() => {

@@ -19,6 +19,8 @@ export class TaskRunner implements Runner<Task> {
   readonly announce: Announcers = {};
   maxWaiting = Infinity;
   isClosed = false;
+  /** Wakes each loop over `map` that waits for its source, and so has no task to hear of a close by. */
+  readonly idleLoops = new Set<() => void>();
 
   readonly #keepContext: boolean;
   readonly #byId = new Map<string, Set<Task>>();
@@ -48,7 +50,7 @@ export class TaskRunner implements Runner<Task> {
   /** Throws if the task is refused. */
   submit(task: Task, options: TaskOptions, maxWaiting = this.maxWaiting): void {
     if (this.isClosed) throw closedError();
-    if (options.signal?.aborted) throw options.signal.reason;
+    options.signal?.throwIfAborted();
     if (this.size >= maxWaiting && this.#wouldWait(options)) {
       throw new SlotyardError(
         "ERR_FULL",
@@ -84,6 +86,7 @@ export class TaskRunner implements Runner<Task> {
   close(): void {
     this.isClosed = true;
     this.drop(closedError());
+    for (const wake of this.idleLoops) wake();
   }
 
   // These two await, and so resolve a tick late: after the tasks that were rejected before them.
@@ -157,6 +160,6 @@ export class TaskRunner implements Runner<Task> {
   }
 }
 
-function closedError(): SlotyardError {
+export function closedError(): SlotyardError {
   return new SlotyardError("ERR_CLOSED", "the scheduler is closed");
 }

@@ -17,6 +17,7 @@ describe("a constructor", () => {
   it.each([
     [() => new Client("tcp://127.0.0.1"), TypeError, /options must be an object/],
     [() => new Client({ url: "http://127.0.0.1" }), RangeError, /url must be a tcp:/],
+    [() => new Client({ port: 1234 }), TypeError, /give a url/],
     [() => new Client({ url: [] }), RangeError, /at least one URL/],
     [() => new Client({ url: "tcp://me:pw@127.0.0.1" }), RangeError, /^(?!.*pw@).*token option/],
     [() => new Client({ manager: {} }), TypeError, /manager must be a Manager/],
@@ -144,5 +145,25 @@ describe("a call", () => {
     ]) {
       expect(await attempt(call)).toMatchObject({ code: "ERR_CLOSED" });
     }
+  });
+});
+
+describe("an unknown option", () => {
+  it("gets a warning from a manager and from a queue's settings", async () => {
+    const warnings = vi.spyOn(process, "emitWarning").mockImplementation(() => {});
+    onTestFinished(() => warnings.mockRestore());
+    const manager = await startManager({ storage: "./data" });
+    await openClient({ manager }).queue("jobs").configure({ concurency: 2, reserve: undefined });
+    expect(warnings.mock.calls.map(([message]) => message)).toEqual([
+      expect.stringMatching(/^Manager has no option "storage"; it has .*store/),
+      expect.stringMatching(/^a queue has no option "concurency"/),
+    ]);
+  });
+
+  it("stops clear from deleting anything", async () => {
+    const queue = openClient({ manager: await startManager() }).queue("jobs");
+    await queue.add("kept", { priority: 2 });
+    expectMisuse(await failure(queue.clear({ priority: 1 })), TypeError, /no option "priority"/);
+    expect(await queue.counts()).toEqual(counts({ waiting: 1 }));
   });
 });

@@ -42,6 +42,31 @@ describe.each(["tcp", "ws"])("a client whose %s connection is cut", (scheme) => 
     expect(again.job.dueAt - first.job.dueAt).toBeLessThan(waited - 100);
   });
 
+  it("gives a job that was slow to arrive its whole timeout on a retry", async () => {
+    const { queue, direct } = await setUp();
+    const upload = new PassThrough();
+    const adding = queue.add(upload, { waitTimeout: 50, timeout: 3_600_000 });
+    await failure(queue.run(0, { timeout: 60 }));
+    upload.end();
+    const job = await adding;
+    const late = { code: "ERR_WAIT_TIMEOUT", message: expect.stringContaining("of 50 ms") };
+    expect(await failure(job.result())).toMatchObject(late);
+    const first = await direct.get(job.id);
+    await job.retry();
+    expect(await failure(job.result())).toMatchObject(late);
+    expect((await direct.get(job.id)).finishedAt - first.finishedAt).toBeGreaterThan(40);
+  });
+
+  it("rejects an add whose timeout passes before it can be sent, and stores nothing", async () => {
+    const { queue, direct } = await setUp();
+    const upload = new PassThrough();
+    expect(await failure(queue.add(upload, { timeout: 20 }))).toMatchObject({
+      code: "ERR_TIMEOUT",
+    });
+    expect(upload.destroyed).toBe(true);
+    expect(await direct.counts()).toEqual(counts());
+  });
+
   it("makes no second job of an add whose answer was lost, though the first is gone", async () => {
     const { manager, proxy, queue, direct } = await setUp();
     const handled = [];

@@ -193,3 +193,15 @@ describe("priorities", () => {
     expect(ran()).toBe("abc.");
   });
 });
+
+it("ranks a task with no priority below those whose priorities are words", () => {
+  const queue = PriorityQueue({ capacity: 10 });
+  for (const priority of ["a", undefined, "c", "b", undefined, "z"])
+    queue.enqueue(() => {}, { priority });
+  expect(
+    queue
+      .toArray()
+      .map(({ priority }) => priority ?? "-")
+      .join(""),
+  ).toBe("zcba--");
+});

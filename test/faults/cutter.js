@@ -9,6 +9,7 @@ export class Cutter {
   target;
   url;
   #pairs = new Set();
+  #cut = new WeakSet();
   #server = createServer({ noDelay: true }, (near) => this.#accept(near));
 
   async start() {
@@ -20,7 +21,9 @@ export class Cutter {
   /** Breaks about half of the connections, each in one of the ways that a network does. */
   cut(random) {
     for (const pair of this.#pairs) {
-      if (random.oneIn(2)) continue;
+      // A second cut could pass on bytes that follow those which the first dropped, as TCP never does.
+      if (random.oneIn(2) || this.#cut.has(pair)) continue;
+      this.#cut.add(pair);
       const [from, to] = random.shuffled(pair);
       const end = () => pair.forEach((socket) => socket.destroy());
       const atOnce = end;

@@ -64,3 +64,12 @@ describe("an entry point", () => {
     expect(differing).toEqual([]);
   });
 });
+
+it.each(["proletariat", "wsq", "task-queue", "zeroq", "async-priority-queue"])(
+  "gives %s a default import, as Node gives its CommonJS original",
+  async (name) => {
+    const module = await import(`slotyard/compat/${name}`);
+    const named = Object.entries(module).filter(([key]) => /^[A-Z]/.test(key));
+    expect(module.default).toEqual(Object.fromEntries(named));
+  },
+);

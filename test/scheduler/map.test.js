@@ -118,3 +118,20 @@ it("runs in flat memory", async () => {
   }
   expect(heap[1] - heap[0]).toBeLessThan(1_000_000);
 });
+
+it("ends a loop whose source is idle when the scheduler closes", async () => {
+  const scheduler = new Scheduler();
+  async function* source() {
+    yield 1;
+    await forever();
+  }
+  const results = [];
+  const loop = collect(
+    scheduler.map(source(), (n) => n),
+    results,
+  );
+  await flush();
+  await scheduler.close();
+  await expect(loop).rejects.toMatchObject({ code: "ERR_CLOSED" });
+  expect(results).toEqual([1]);
+});

@@ -56,8 +56,11 @@ export function addManagerFlags(command: Command): Command {
 }
 
 export async function readManagerOptions(flags: ManagerFlags): Promise<ManagerOptions> {
+  const { port, host, path, processes, insecure, selectWorker, advertise } = flags;
+  const { maxPayloadBytes, maxConnections, maxUnsentBytes, helloTimeout, livenessTimeout } = flags;
   return {
-    ...flags,
+    ...{ port, host, path, processes, insecure, selectWorker, advertise },
+    ...{ maxPayloadBytes, maxConnections, maxUnsentBytes, helloTimeout, livenessTimeout },
     store: await readStore(flags),
     token: await readToken(flags),
     tls: await readTls(flags),

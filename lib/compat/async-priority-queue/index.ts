@@ -137,3 +137,7 @@ class Queue {
 export const AsyncPriorityQueue = callable(Queue);
 /** A queue made by {@link AsyncPriorityQueue}. */
 export type AsyncPriorityQueue = Queue;
+
+/** All of the package, for `require` and a default import. */
+const whole = { AsyncPriorityQueue, AsyncTask };
+export { whole as default, whole as "module.exports" };

@@ -6,13 +6,22 @@
 //
 // The desk is in the manager, so its options and events cover every job, wherever it came from.
 
-export { Client } from "./client.js";
+import { Client } from "./client.js";
+import { Manager } from "./manager.js";
+import { Worker } from "./worker.js";
+
+export { Client, Manager, Worker };
+
+/** All of the package, for `require` and a default import. */
+const whole = { Client, Manager, Worker };
+export { whole as default, whole as "module.exports" };
+
 export type { EachCallback, WorkCallback, WorkDetails, WorkOptions } from "./client.js";
 export type { Work } from "./desk.js";
 export type { WorkResult } from "./json.js";
-export { Manager, type ManagerEvents } from "./manager.js";
+export type { ManagerEvents } from "./manager.js";
 export type { ClientOptions, ManagerOptions, WorkerOptions } from "./options.js";
 export type { MessageCallback, MessageOptions, PeerEvents } from "./peer.js";
 export type { Delivery } from "./protocol.js";
 export type { WorkerRecord } from "./roster.js";
-export { type RunningWork, Worker, type WorkerEvents, type WorkHandler } from "./worker.js";
+export type { RunningWork, WorkerEvents, WorkHandler } from "./worker.js";

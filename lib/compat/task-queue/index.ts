@@ -12,7 +12,11 @@ export interface PriorityQueueOptions extends QueueOptions {
   comparator?: ((a: Task, b: Task) => boolean | number) | undefined;
 }
 
-const byPriority = (a: Task, b: Task): boolean => (a.priority ?? 0) > (b.priority ?? 0);
+function byPriority({ priority: a }: Task, { priority: b }: Task): boolean {
+  // A word is neither above nor below 0.
+  const none = typeof (a ?? b) === "string" ? "" : 0;
+  return (a ?? none) > (b ?? none);
+}
 
 class RankedRunner extends TaskRunner {
   constructor(options: PriorityQueueOptions) {
@@ -30,4 +34,6 @@ export type Queue = TaskRunner;
 export const PriorityQueue = callable(RankedRunner);
 export type PriorityQueue = RankedRunner;
 
-export default { Queue, PriorityQueue };
+/** All of the package, for `require` and a default import. */
+const whole = { Queue, PriorityQueue };
+export { whole as default, whole as "module.exports" };

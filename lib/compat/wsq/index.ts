@@ -1,7 +1,14 @@
 // A drop-in for wsq 0.2. In a browser, import `slotyard/compat/wsq/client`.
 
-export { default as Client } from "./client.js";
-export { default as Server } from "./server.js";
+import Client from "./client.js";
+import Server from "./server.js";
+
+export { Client, Server };
+
+/** All of the package, for `require` and a default import. */
+const whole = { Client, Server };
+export { whole as default, whole as "module.exports" };
+
 export type { ClientEvents, ClientOptions } from "./client.js";
 export type { Broadcast, TaskRecord, TaskState, WorkerRecord } from "./events.js";
 export type { ClientQueue, ListCallback, QueueEvents } from "./queue.js";

@@ -66,3 +66,7 @@ export class DataQueue<T = unknown> {
     this.#slots.release();
   }
 }
+
+/** All of the package, for `require` and a default import. */
+const whole = { DataQueue, QueueTask, TasksQueue };
+export { whole as default, whole as "module.exports" };

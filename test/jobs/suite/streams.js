@@ -26,6 +26,35 @@ export default function (setUp) {
     },
   );
 
+  it.each([
+    ["Node stream", () => Readable.from(["a", "b", "c"])],
+    ["web stream", () => new Blob(["abc"]).stream()],
+    [
+      "generator",
+      () =>
+        (async function* () {
+          yield* "abc";
+        })(),
+    ],
+  ])("refuses to share one %s between jobs", async (_, make) => {
+    const { queue, work } = setUp();
+    await work(({ data }) => text(data));
+    expect(await failure(queue.addAll(Array(2).fill(make())))).toBeInstanceOf(TypeError);
+    expect(await queue.counts()).toEqual(counts());
+    const [first, second] = await queue.runAll(Array(2).fill(make()));
+    expect([first.value, second.reason]).toEqual(["abc", expect.any(TypeError)]);
+  });
+
+  it("refuses a stream that has been read, and sends a Blob any number of times", async () => {
+    const { queue, work } = setUp();
+    await work(({ data }) => text(data));
+    const spent = Readable.from(["abc"]);
+    await text(spent);
+    await expect(queue.run(spent)).rejects.toThrow(/only once/);
+    const results = await queue.runAll(Array(2).fill(new Blob(["abc"])));
+    expect(results.map(({ value }) => value)).toEqual(["abc", "abc"]);
+  });
+
   it("takes every kind of source, anywhere in the data", async () => {
     const { queue, work } = setUp();
     await work(async ({ data: [web, { file }, map, empty] }) => [
