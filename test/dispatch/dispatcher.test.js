@@ -69,7 +69,7 @@ describe("restoring", () => {
   it("takes an ended item again, but not a live one", () => {
     const { dispatcher, add } = setUp();
     const job = add("job", { retries: 1, failures: 1 });
-    expect(() => dispatcher.add(job, {})).toThrow("still in a dispatcher");
+    expect(() => dispatcher.add(job, {})).toThrow("still in use");
     dispatcher.fail(job, "error");
     dispatcher.add(job, {});
     expect([job.state, job.failures]).toEqual(["running", 0]);
