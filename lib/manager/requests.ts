@@ -8,7 +8,7 @@ import { checkName, checkPageOptions, checkQueueSettings } from "../base/job-opt
 import { checkSlots, checkStates } from "../base/job-options.js";
 import { checkLimits } from "../base/options.js";
 import { PARTITIONS, partitionOf } from "../base/partitions.js";
-import type { Job } from "../jobs/job.js";
+import { type Job, Payload } from "../jobs/job.js";
 import { notFound } from "../jobs/stored-jobs.js";
 import { MAX_ARGUMENTS } from "../protocol/frames.js";
 import type { ArgumentsOf, MethodName } from "../protocol/messages.js";
@@ -40,7 +40,7 @@ const methods: { [M in MethodName]: Method<M> } = {
 
   data(reply, args) {
     const { data, streams } = jobOf(reply, args);
-    reply.completed({ bytes: data, streams });
+    reply.completed(new Payload(data, streams));
   },
 
   cancel(reply, args) {

@@ -4,6 +4,7 @@
 import { type Deferred, deferred } from "../base/deferred.js";
 import { SlotyardError } from "../base/errors.js";
 import { NO_BYTES } from "../base/binary.js";
+import { Payload } from "../jobs/job.js";
 import { STREAM_CHUNK, STREAM_WINDOW } from "../protocol/frames.js";
 import type { Reply } from "./reply.js";
 
@@ -58,7 +59,7 @@ export async function upload(reply: Reply, stored: boolean): Promise<void> {
 
   reply.part(STREAM_WINDOW);
   const id = await streams.write(chunks(), stored);
-  reply.completed({ bytes: NO_BYTES, streams: [id] });
+  reply.completed(new Payload(NO_BYTES, [id]));
   streams.release([id]);
 }
 
