@@ -50,12 +50,14 @@ describe("start", () => {
   ])("rejects if a child %s, and leaves nothing open", async (_, options, code, message) => {
     // Node opens a few descriptors for good with its first child and its first server.
     await (await startSplitter({ processes: 1 })).close();
+    // It closes a child's message channel when it reads the end of it, which may follow the exit.
+    await turn();
     const before = countDescriptors();
     const splitter = newSplitter(options);
     const error = await failure(splitter.listen({ port: 0 }));
     expect(error).toMatchObject({ code, message: expect.stringContaining(message) });
     expect([splitter.address(), ...splitter.pids]).toEqual([null, undefined, undefined]);
-    expect(countDescriptors()).toBe(before);
+    await expect.poll(countDescriptors).toBeLessThanOrEqual(before);
   });
 
   it("starts nothing if the port is taken, and can then listen elsewhere", async () => {
