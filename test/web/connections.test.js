@@ -85,6 +85,19 @@ it("adds nothing for a body that is cut off, and answers bad HTTP in JSON", asyn
   expect(manager.warnings.all).toEqual([]);
 });
 
+it("gives an ordinary answer to a request that offers to upgrade to h2c", async () => {
+  const { api, client } = await startApi();
+  const headers = { connection: "Upgrade, HTTP2-Settings", upgrade: "h2c", "http2-settings": "" };
+  const { status, body } = await api(
+    "POST",
+    "/api/queues/q/jobs",
+    { id: "a", data: 7 },
+    { headers },
+  );
+  expect(status, JSON.stringify(body)).toBe(201);
+  expect(await (await client.queue("q").get("a")).data()).toBe(7);
+});
+
 it("does pipelined requests in order", async () => {
   const { base } = await startApi();
   const socket = openSocket(base);
