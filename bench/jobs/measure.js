@@ -7,6 +7,7 @@ import { median, start } from "../support/isolate.js";
 import { DEFAULTS } from "./work.js";
 
 const TURN = 500;
+const TURNS = 12;
 const WARM_UP = 3000;
 
 export async function withFolder(use) {
@@ -54,7 +55,7 @@ async function launch({ system, ...changes }, folder, started) {
  * `{ perSecond, medianMicroseconds, cpu }`, in the same order. `cpu` has the microseconds for each
  * job in the broker's processes, then in the worker and in the producer.
  */
-export function race(contenders, turns = 12) {
+export function race(contenders) {
   return withFolder(async (folder) => {
     const started = [];
     try {
@@ -64,7 +65,7 @@ export function race(contenders, turns = 12) {
         await takeTurn(WARM_UP);
         runners.push({ takeTurn, samples: [] });
       }
-      for (let turn = 0; turn < turns; turn++) {
+      for (let turn = 0; turn < TURNS; turn++) {
         for (const { takeTurn, samples } of runners) samples.push(await takeTurn(TURN));
       }
       return runners.map(({ samples }) => summarize(samples));

@@ -4,7 +4,7 @@ import type { AddOptions, ListOptions, PageOptions, QueueSettings } from "../bas
 import { checkJobOptions, checkName, checkPageOptions } from "../base/job-options.js";
 import { checkQueueSettings, checkStates } from "../base/job-options.js";
 import type { Limits } from "../base/options.js";
-import { type Known, findUnknown, warnOfUnknown } from "../base/unknown-options.js";
+import { type Known, refuseUnknown, warnOfUnknown } from "../base/unknown-options.js";
 import { AddCall, type Existing } from "./add-call.js";
 import type { BatchOptions, RunEachOptions, RunEachResult } from "./batch.js";
 import { checkItems, optionsByItem, runEach } from "./batch.js";
@@ -192,8 +192,7 @@ export class Queue<In = unknown, Out = unknown> {
   async clear(options: ClearJobsOptions = {}): Promise<number> {
     const { state = ["delayed", "waiting"] } = checkObject("options", options);
     // To pass over a filter would be to delete more than was meant.
-    const complaint = findUnknown("clear", options, { state: true });
-    if (complaint !== undefined) throw new TypeError(complaint);
+    refuseUnknown("clear", options, { state: true });
     return request(this.#ref.router, "clear", { queue: this.name, states: checkStates(state) });
   }
 

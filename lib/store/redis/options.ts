@@ -3,9 +3,9 @@ import {
   checkInteger,
   checkObject,
   checkString,
-  describe,
   wrongType,
 } from "../../base/check.js";
+import { refuseUnknown } from "../../base/unknown-options.js";
 
 /** Where one Redis server or Sentinel listens. */
 export interface RedisAddress {
@@ -109,14 +109,10 @@ export function parseUrl(text: string): RedisAddress & RedisStoreOptions {
 }
 
 function checkFields(name: string, given: unknown, checks: Record<string, Check>): object {
-  const fields = Object.entries(checkObject(name, given) as object);
-  const checked = fields.flatMap(([key, value]) => {
-    if (value === undefined) return [];
-    if (Object.hasOwn(checks, key)) return [[key, checks[key](`${name}.${key}`, value)] as const];
-    const known = Object.keys(checks).join(", ");
-    throw new TypeError(`${name} has no option ${describe(key)}; it has ${known}`);
-  });
-  return Object.fromEntries(checked);
+  const fields = checkObject(name, given) as object;
+  refuseUnknown(name, fields, checks);
+  const set = Object.entries(fields).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(set.map(([key, value]) => [key, checks[key](`${name}.${key}`, value)]));
 }
 
 function checkUrl(name: string, value: unknown): string {

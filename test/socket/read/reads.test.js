@@ -169,7 +169,7 @@ describe("on a descriptor number", () => {
     await turn();
     writeSync(fd, "cdef");
     expect([await result, await readExact(fd, 2)].join()).toBe("abcd,ef");
-    expect(countDescriptors()).toBeLessThanOrEqual(before);
+    expect(countDescriptors()).toBe(before);
   });
 
   it("finishes a read whose number is closed and given to another file", async () => {

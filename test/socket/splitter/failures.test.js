@@ -175,7 +175,7 @@ it("survives clients that leave at every stage, and keeps none of their descript
     }
   }
   expect(await (await sent({}, "abc")).answer).toMatchObject({ size: 3 });
-  await expect.poll(countDescriptors).toBeLessThanOrEqual(before);
+  await expect.poll(countDescriptors).toBe(before);
   // The child exits by itself only when all its sockets have closed.
   const [[, exit]] = await Promise.all([once(splitter, "exit"), splitter.close()]);
   expect(exit.code).toBe(0);
