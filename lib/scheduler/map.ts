@@ -31,11 +31,11 @@ export async function* mapInOrder<In, Out>(
   plan: MapPlan<In>,
 ): AsyncGenerator<Out, void, undefined> {
   const { signal } = plan;
-  signal?.throwIfAborted();
+  if (signal?.aborted) throw signal.reason;
   const reader = new Reader(runner, plan);
   try {
     for (;;) {
-      signal?.throwIfAborted();
+      if (signal?.aborted) throw signal.reason;
       const entry = reader.first;
       if (!entry && reader.isDone) return;
       if (!entry && runner.isClosed) throw closedError();

@@ -50,7 +50,7 @@ export class TaskRunner implements Runner<Task> {
   /** Throws if the task is refused. */
   submit(task: Task, options: TaskOptions, maxWaiting = this.maxWaiting): void {
     if (this.isClosed) throw closedError();
-    options.signal?.throwIfAborted();
+    if (options.signal?.aborted) throw options.signal.reason;
     if (this.size >= maxWaiting && this.#wouldWait(options)) {
       throw new SlotyardError(
         "ERR_FULL",

@@ -135,3 +135,8 @@ it("ends a loop whose source is idle when the scheduler closes", async () => {
   await expect(loop).rejects.toMatchObject({ code: "ERR_CLOSED" });
   expect(results).toEqual([1]);
 });
+
+it("takes a signal that has no throwIfAborted, as a polyfill's may not", async () => {
+  const signal = Object.assign(new EventTarget(), { aborted: false });
+  expect(await collect(new Scheduler().map([1, 2], (n) => n, { signal }))).toEqual([1, 2]);
+});
