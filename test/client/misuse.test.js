@@ -167,3 +167,10 @@ describe("an unknown option", () => {
     expect(await queue.counts()).toEqual(counts({ waiting: 1 }));
   });
 });
+
+it("warns of a selectWorker that returns the index 0, and uses the freest worker", async () => {
+  const manager = await startManager({ selectWorker: () => 0 });
+  await startWorker("jobs", () => "done", { manager });
+  expect(await openClient({ manager }).queue("jobs").run()).toBe("done");
+  expect(await manager.warnings.next()).toMatch(/its id or nothing; got 0/);
+});

@@ -1,6 +1,6 @@
 // node test/load/soak.js [seconds]
 // Mixed work with timeouts, cancellations and reconnects, beside one job that never runs. Memory,
-// descriptors and disk in the last third of the time must be no more than they were before.
+// descriptors and disk in the last third of the time must be what they were in the second.
 import { readdirSync, statSync } from "node:fs";
 import { devNull } from "node:os";
 import { join } from "node:path";
@@ -143,8 +143,7 @@ await borrowing(async (folder, closing) => {
     const medians = [0, 1, 2].map((at) =>
       quantile(values.slice(at * third, (at + 1) * third), 0.5),
     );
-    // Memory rises and falls with the garbage collector, so one earlier third may be a trough.
-    const isFlat = medians[2] <= Math.max(medians[0], medians[1]) + SLACK[name.split(" ")[1]];
+    const isFlat = medians[2] <= medians[1] + SLACK[name.split(" ")[1]];
     check(isFlat, `${name}: ${medians.map((value) => value.toFixed(0)).join(", ")}`);
   }
   const troubles = [...surprises, ...manager.crashes, ...worker.crashes];

@@ -57,7 +57,7 @@ describe("start", () => {
     const error = await failure(splitter.listen({ port: 0 }));
     expect(error).toMatchObject({ code, message: expect.stringContaining(message) });
     expect([splitter.address(), ...splitter.pids]).toEqual([null, undefined, undefined]);
-    await expect.poll(countDescriptors).toBeLessThanOrEqual(before);
+    await expect.poll(countDescriptors).toBe(before);
   });
 
   it("starts nothing if the port is taken, and can then listen elsewhere", async () => {
