@@ -12,5 +12,6 @@ export default defineConfig({
     // These only end a test that hangs; no test depends on how long it takes.
     testTimeout: process.env.FUZZ_RUNS ? 0 : 60_000,
     hookTimeout: 60_000,
+    expect: { poll: { timeout: 45_000 } },
   },
 });

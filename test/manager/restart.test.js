@@ -92,9 +92,11 @@ describe("a restart on a folder", () => {
 
   it("counts a job's delay and timeouts through the time that it was down", async () => {
     const { reach, restart, queue } = await setUp();
+    await queue.counts(); // Connected, so that each `add` is sent within its timeout.
     const options = [{ delay: 300 }, { timeout: 300 }, { waitTimeout: 300 }];
     const jobs = await Promise.all(options.map((each) => queue.add(0, each)));
-    await restart({}, () => until(() => Date.now() > jobs[0].dueAt + 5));
+    const allDue = Date.now() + 305;
+    await restart({}, () => until(() => Date.now() > allDue));
     expect(await queue.counts()).toMatchObject({ delayed: 0 });
     await startWorker("jobs", () => "ran", reach);
     const outcomes = jobs.map((job) => job.result().catch(({ code }) => code));

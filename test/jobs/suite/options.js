@@ -20,14 +20,16 @@ const ROUNDING = 3;
 
 export default function (setUp) {
   describe.each(Object.keys(WAYS))("of %s", (way) => {
-    function setUpWay() {
+    async function setUpWay() {
       const all = setUp();
+      // A timeout also counts the time to connect, and an `add` that it ends then makes no job.
+      await all.queue.counts();
       const submit = (data, options) => WAYS[way](all.queue, data, options);
       return { ...all, submit, outcomeOf: async (...args) => (await submit(...args)).outcome };
     }
 
     it("runs the most urgent first, and equals in the order they came", async () => {
-      const { submit, work } = setUpWay();
+      const { submit, work } = await setUpWay();
       const priorities = { a: 0, b: 5, c: -1, d: 0.5, e: 5, f: undefined, g: -1e12, h: Infinity };
       const submitted = await Promise.all(
         Object.entries(priorities).map(([data, priority]) => submit(data, { priority })),
@@ -40,7 +42,7 @@ export default function (setUp) {
     });
 
     it("shows the handler the job's id, or one that is made for it", async () => {
-      const { outcomeOf, work } = setUpWay();
+      const { outcomeOf, work } = await setUpWay();
       await work(({ id }) => id);
       expect(await outcomeOf(0, { id: "naïve/🙂" })).toBe("naïve/🙂");
       const made = [await outcomeOf(), await outcomeOf()];
@@ -48,7 +50,7 @@ export default function (setUp) {
     });
 
     it("delays a job, which holds no slot meanwhile", async () => {
-      const { queue, submit, outcomeOf, work } = setUpWay();
+      const { queue, submit, outcomeOf, work } = await setUpWay();
       await work(() => performance.now());
       await submit("next month", { delay: 30 * 24 * HOUR, timeout: 31 * 24 * HOUR, priority: 1 });
       const before = performance.now();
@@ -57,7 +59,7 @@ export default function (setUp) {
     });
 
     it("times out a job that waits or is delayed, and does not retry it", async () => {
-      const { queue, outcomeOf } = setUpWay();
+      const { queue, outcomeOf } = await setUpWay();
       const outcomes = await Promise.all([
         outcomeOf(0, { timeout: 20, retries: 5 }),
         outcomeOf(0, { timeout: 20, delay: HOUR }),
@@ -69,7 +71,7 @@ export default function (setUp) {
     });
 
     it("aborts a running job at its timeout, which its waitTimeout no longer does", async () => {
-      const { queue, outcomeOf, workByHand } = setUpWay();
+      const { queue, outcomeOf, workByHand } = await setUpWay();
       const { started } = await workByHand();
       // A job that is slow to reach its worker shows nothing here, so the next is given longer.
       for (let waitTimeout = 40; started.all.length === 0; waitTimeout *= 2) {
@@ -84,7 +86,7 @@ export default function (setUp) {
       ["runTimeout", "ERR_RUN_TIMEOUT"],
       ["stallTimeout", "ERR_STALLED"],
     ])("ends each attempt at its %s, and retries it", async (option, code) => {
-      const { outcomeOf, workByHand } = setUpWay();
+      const { outcomeOf, workByHand } = await setUpWay();
       const { started } = await workByHand();
       expect(await outcomeOf(0, { [option]: 15, retries: 1 })).toMatchObject({ code });
       for (const [index, { job }] of (await started.take(2)).entries()) {
@@ -93,7 +95,7 @@ export default function (setUp) {
     });
 
     it("retries a handler's error until it succeeds or the retries are spent", async () => {
-      const { outcomeOf, work } = setUpWay();
+      const { outcomeOf, work } = await setUpWay();
       await work(({ data, attempt }) => (attempt < data ? Promise.reject(`no ${attempt}`) : "yes"));
       expect(await outcomeOf(2)).toBe("no 1");
       expect(await outcomeOf(4, { retries: 2 })).toBe("no 3");
@@ -102,7 +104,7 @@ export default function (setUp) {
     });
 
     it("puts a retry at the back of its priority", async () => {
-      const { submit, work } = setUpWay();
+      const { submit, work } = await setUpWay();
       await submit("a", { retries: 1, priority: 1 });
       await submit("b", { priority: 1 });
       const { outcome } = await submit("c");
@@ -112,7 +114,7 @@ export default function (setUp) {
     });
 
     it("waits longer before each retry", async () => {
-      const { outcomeOf, work } = setUpWay();
+      const { outcomeOf, work } = await setUpWay();
       const times = [];
       await work(() => Promise.reject(times.push(performance.now())));
       await outcomeOf(0, { retries: 2, backoff: { delay: 15, factor: 3 } });
@@ -121,7 +123,7 @@ export default function (setUp) {
     });
 
     it("shares one outcome among jobs with a key, for as long as its work lasts", async () => {
-      const { submit, workByHand } = setUpWay();
+      const { submit, workByHand } = await setUpWay();
       const sharers = [await submit("first", { key: "k" }), await submit("waits", { key: "k" })];
       const { started } = await workByHand({ concurrency: 5 });
       const first = await started.next();
@@ -133,7 +135,7 @@ export default function (setUp) {
     });
 
     it("refuses an unknown lane, and a signal that has aborted", async () => {
-      const { queue } = setUpWay();
+      const { queue } = await setUpWay();
       await expect(queue[way](0, { lanes: ["nowhere"] })).rejects.toThrow(/nowhere/);
       expect(await failure(queue[way](0, { signal: AbortSignal.abort("no") }))).toBe("no");
       expect(await queue.counts()).toEqual(counts());
@@ -143,7 +145,7 @@ export default function (setUp) {
       [{ maxWaiting: 2 }, /maxWaiting is 2/],
       [{ maxWaitingBytes: 2500 }, /maxWaitingBytes is 2500/],
     ])("is refused past a backlog of %o, until there is room", async (settings, message) => {
-      const { queue, submit, outcomeOf, work } = setUpWay();
+      const { queue, submit, outcomeOf, work } = await setUpWay();
       await queue.configure(settings);
       const data = Buffer.alloc(1000);
       await submit(data, { delay: HOUR });
