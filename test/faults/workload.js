@@ -5,7 +5,7 @@ import { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Client } from "slotyard";
-import { until } from "../support/redis.js";
+import { until } from "../support/wait.js";
 import { Random } from "../support/random.js";
 
 /** With two or three processes, or managers, each serves some of these. */

@@ -5,7 +5,7 @@ import { Client, Manager, Worker } from "slotyard";
 import { onTestFinished } from "vitest";
 import { closing } from "./resources.js";
 
-export { until } from "./redis.js";
+export { until } from "./wait.js";
 
 let names = 0;
 

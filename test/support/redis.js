@@ -5,9 +5,9 @@ import { once } from "node:events";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import { Redis } from "ioredis";
 import { freePort } from "./resources.js";
+import { until } from "./wait.js";
 
 const host = "127.0.0.1";
 const children = new Set();
@@ -15,15 +15,6 @@ process.on("exit", () => children.forEach((child) => child.kill("SIGKILL")));
 
 /** Settings under which a restart loses no acknowledged write. */
 export const DURABLE = { appendonly: "yes", appendfsync: "always" };
-
-/** Asks until the answer is truthy, for states of another process that no event announces. */
-export async function until(ask) {
-  for (const deadline = Date.now() + 45_000; Date.now() < deadline; await sleep(10)) {
-    const answer = await ask();
-    if (answer) return answer;
-  }
-  throw new Error(`this never came true: ${ask}`);
-}
 
 class RedisServer {
   port;

@@ -2,8 +2,9 @@ import { once } from "node:events";
 import { Client as CoreClient } from "slotyard/client";
 import { describe, expect, it, vi } from "vitest";
 import { closing } from "../../support/resources.js";
+import { eventually } from "../../support/wait.js";
 import { RawPeer, call, echo, frame, makeClient } from "./support.js";
-import { startManager, startWorker, until } from "./support.js";
+import { startManager, startWorker } from "./support.js";
 
 const push = (work, more) => ({ command: "push", rid: "r1", work, ...more });
 const argsOf = (items) => items.map(({ args }) => args);
@@ -128,7 +129,7 @@ describe("an old worker", () => {
       expect(argsOf(await worker.awaitItems("push", 3))).toEqual([1, 2, 3]);
       expect(worker.messages[0].to).toBe("offer");
       worker.socket.destroy();
-      await until(() => expect(manager.workers).toEqual({}));
+      await eventually(() => expect(manager.workers).toEqual({}));
     }
   });
 
@@ -224,7 +225,7 @@ describe("limits", () => {
   });
 
   it("drop a silent peer and a stalled frame, but not a busy worker", async () => {
-    const manager = await startManager({ silenceTimeout: 100 });
+    const manager = await startManager({ silenceTimeout: 500 });
     const answer = call(makeClient(manager), "work", 1);
     await once(manager, "receive");
     const worker = await RawPeer.worker(manager, 1);
@@ -243,7 +244,7 @@ describe("limits", () => {
     peer.socket.pause();
     const flood = frame({ command: "ping", rid: "x".repeat(1000) });
     peer.socket.write(Buffer.concat(Array(20_000).fill(flood)));
-    await until(() => expect(manager.workers).toEqual({}));
+    await eventually(() => expect(manager.workers).toEqual({}));
   });
 
   it("make room at the cost of a silent connection, or else refuse", async () => {

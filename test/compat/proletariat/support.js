@@ -1,9 +1,7 @@
 import { once } from "node:events";
 import { connect } from "node:net";
 import { Client, Manager, Worker } from "slotyard/compat/proletariat";
-import { onTestFinished, vi } from "vitest";
-
-export const until = (check) => vi.waitFor(check, { timeout: 5000, interval: 2 });
+import { onTestFinished } from "vitest";
 
 function stopping(resource) {
   onTestFinished(() => resource.stop());

@@ -1,7 +1,8 @@
 import { once } from "node:events";
 import { Client, Manager, Worker } from "slotyard/compat/proletariat";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
-import { call, echo, holder, makeClient, startManager, startWorker, until } from "./support.js";
+import { eventually } from "../../support/wait.js";
+import { call, echo, holder, makeClient, startManager, startWorker } from "./support.js";
 
 async function setUp(onWork, workerOptions, managerOptions) {
   const manager = await startManager(managerOptions);
@@ -23,7 +24,7 @@ describe("work", () => {
     const { client, manager } = await setUp(hold);
     const events = record(manager);
     const answer = call(client, "work", "naïve 🙂", { runTimeout: 60_000 });
-    const [{ work, handler }] = await until(() => held[0].work && held);
+    const [{ work, handler }] = await eventually(() => held[0].work && held);
     expect(work).toEqual({ id: work.id, args: "naïve 🙂", status: "running", timeout: 60_000 });
     handler(null, "first");
     handler(null, "second");
@@ -35,7 +36,7 @@ describe("work", () => {
     const [hold, held] = holder();
     const { client } = await setUp(hold);
     const answer = call(client, "work", [1, 2, 3]);
-    await until(() => held[2].work);
+    await eventually(() => held[2].work);
     held[2].handler({ reason: "mine" });
     held[1].handler(new TypeError("broken"));
     held[0].handler(null, [1]);
@@ -49,8 +50,8 @@ describe("work", () => {
     const { client } = await setUp(hold);
     const [each, group] = [vi.fn(), [{ n: 0 }, { n: 1 }]];
     const answer = call(client, "workIndividual", group, Object.freeze({ priority: -4 }), each);
-    await until(() => held[1].handler(null, "b"));
-    await until(() => expect(each).toHaveBeenCalledOnce());
+    await eventually(() => held[1].handler(null, "b"));
+    await eventually(() => expect(each).toHaveBeenCalledOnce());
     const details = { id: held[1].work.id, pushed: true, request: expect.any(String) };
     expect(each).toHaveBeenCalledWith(null, "b", { ...details, original: group[1] });
     held[0].handler(null, "a");
@@ -88,7 +89,7 @@ describe("work", () => {
     const answers = Object.entries(priorities).map(([job, priority]) => {
       return call(client, "work", job, { priority });
     });
-    await until(() => expect(events).toHaveLength(5));
+    await eventually(() => expect(events).toHaveLength(5));
     const onWork = vi.fn(echo);
     await startWorker(manager, onWork, { slots: 1 });
     await Promise.all(answers);
@@ -121,9 +122,9 @@ describe("timeouts", () => {
     await once(client, "connect");
     const [, results] = await call(client, "work", Array(200).fill("x"), { timeout: 1000 });
     expect(new Set(results.map(({ err }) => err.code))).toEqual(new Set(["ECSTO"]));
-    await until(() => expect(events.filter((event) => event === "abort x")).toHaveLength(200));
+    await eventually(() => expect(events.filter((event) => event === "abort x")).toHaveLength(200));
     client.work("next");
-    await until(() => expect(held.map(({ work }) => work.args)).toEqual(["x", "next"]));
+    await eventually(() => expect(held.map(({ work }) => work.args)).toEqual(["x", "next"]));
   });
 
   it("counts timeout while there is no manager", async () => {
@@ -135,9 +136,10 @@ describe("timeouts", () => {
 
   it("ends a job at its runTimeout with ETO, and frees its slot", async () => {
     const { client } = await setUp((work, done) => work.args && echo(work, done), { slots: 1 });
-    const [, results] = await call(client, "work", [0, 1], { runTimeout: 20 });
-    const late = { err: { code: "ETO", message: "Timeout" }, data: null };
-    expect(results).toEqual([late, { err: null, data: 1 }]);
+    const hangs = call(client, "work", [0], { runTimeout: 20 });
+    const next = call(client, "work", [1]);
+    expect(await hangs).toEqual([null, [{ err: { code: "ETO", message: "Timeout" }, data: null }]]);
+    expect(await next).toEqual([null, [{ err: null, data: 1 }]]);
   });
 
   it("ends a job that no worker takes with EATO", async () => {
@@ -163,7 +165,7 @@ describe("slots", () => {
     const slots = { slots: 10, prioritySlots: { 1: 3, 2: 2 } };
     const { client } = await setUp(hold, slots, { SACRED_GUARANTEES: isSacred });
     client.work(Array(12).fill(0), { priority });
-    await until(() => expect(held).toHaveLength(most));
+    await eventually(() => expect(held).toHaveLength(most));
     expect((await call(client, "work", 0, { priority, assigntimeout: 10 }))[0].code).toBe("EATO");
     expect(held).toHaveLength(most);
   });
@@ -178,12 +180,12 @@ describe("slots", () => {
     const { client, worker } = await setUp(hold, { ANSWER_THRESHOLD: 2 });
     const each = vi.fn();
     const answer = call(client, "workIndividual", [0, 1, 2], each);
-    await until(() => held[2].work);
+    await eventually(() => held[2].work);
     held[0].handler();
     await call(worker, "systemMessage", "a round trip");
     expect(each).not.toHaveBeenCalled();
     held[1].handler();
-    await until(() => expect(each).toHaveBeenCalledTimes(2));
+    await eventually(() => expect(each).toHaveBeenCalledTimes(2));
     held[2].handler();
     await answer;
   });
@@ -264,10 +266,10 @@ describe("coming and going", () => {
     const [hold, held] = holder();
     const { manager, client, worker } = await setUp(hold, { slots: 3 });
     const answer = call(client, "work", [1, 2, 3, 4]);
-    await until(() => held[2].work);
+    await eventually(() => held[2].work);
     expect(manager.workers).toEqual({ [worker.id]: { id: worker.id, slots: 3 } });
     await worker.stop();
-    await until(() => expect(manager.workers).toEqual({}));
+    await eventually(() => expect(manager.workers).toEqual({}));
     const onWork = vi.fn(echo);
     await startWorker(manager, onWork, { slots: 1 });
     await answer;
@@ -280,7 +282,7 @@ describe("coming and going", () => {
     await once(manager, "receive");
     await client.stop();
     expect((await answer)[0].code).toBe("ERR_CLOSED");
-    await until(() => expect(events).toEqual(["receive x", "giveup x"]));
+    await eventually(() => expect(events).toEqual(["receive x", "giveup x"]));
   });
 
   it("finishes a job across a restart of the manager", async () => {
@@ -289,10 +291,10 @@ describe("coming and going", () => {
     const comeback = once(worker, "disconnect").then(() => once(worker, "connect"));
     const { port } = manager;
     const answer = call(client, "work", "x");
-    await until(() => held[0].work);
+    await eventually(() => held[0].work);
     await manager.stop();
     await startManager({ port });
-    await until(() => held[1].handler(null, "again"));
+    await eventually(() => held[1].handler(null, "again"));
     expect(await answer).toEqual([null, "again"]);
     await comeback;
   });

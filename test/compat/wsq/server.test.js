@@ -9,8 +9,9 @@ import Server from "slotyard/compat/wsq/server";
 import { describe, expect, it } from "vitest";
 import { WebSocket } from "ws";
 import { closing, temporaryFolder } from "../../support/resources.js";
+import { eventually } from "../../support/wait.js";
 import { call, makeClient, memoryBlobs, oldLevel, oldStream } from "./support.js";
-import { setUp, startServer, until } from "./support.js";
+import { setUp, startServer } from "./support.js";
 
 describe("storage", () => {
   const records = new Map([["someone else's", "record"]]);
@@ -37,7 +38,7 @@ describe("storage", () => {
     expect([await text(file), await text(empty), bytes]).toEqual(["contents", "", data.bytes]);
     expect(others).toEqual([]);
     await call(task, "remove");
-    await until(() => expect(blobStore.blobs.size).toBe(0));
+    await eventually(() => expect(blobStore.blobs.size).toBe(0));
   });
 
   it("keeps no blob of a stream that fails, and none that a crash left", async () => {
@@ -46,11 +47,11 @@ describe("storage", () => {
     const stream = new Readable({ read() {} });
     const adding = call(queue, "add", stream);
     stream.push("half");
-    await until(() => expect(db.records.size).toBe(1));
+    await eventually(() => expect(db.records.size).toBe(1));
     const atCrash = new Map(db.records);
     stream.destroy(new Error("cut"));
     await expect(adding).rejects.toThrow("cut");
-    await until(() => expect([db.records.size, blobStore.blobs.size]).toEqual([0, 0]));
+    await eventually(() => expect([db.records.size, blobStore.blobs.size]).toEqual([0, 0]));
 
     blobStore.blobs.set(atob([...atCrash.values()][0]), []);
     await startServer({ dbOptions: { db: oldLevel(atCrash) }, blobStore });
@@ -65,7 +66,7 @@ describe("storage", () => {
     await call(first, "remove");
     expect(await text(await call(second, "getData"))).toBe("same");
     await call(second, "remove");
-    await until(() => expect(blobStore.blobs.size).toBe(0));
+    await eventually(() => expect(blobStore.blobs.size).toBe(0));
   });
 
   it("reports a failed write, and reopens the database before the next", async () => {

@@ -1,8 +1,6 @@
 import { EventEmitter, once } from "node:events";
 import { Client, Server } from "slotyard/compat/wsq";
-import { onTestFinished, vi } from "vitest";
-
-export const until = (check) => vi.waitFor(check, { timeout: 5000, interval: 2 });
+import { onTestFinished } from "vitest";
 
 /** Calls a method that ends in a callback. */
 export function call(target, method, ...args) {

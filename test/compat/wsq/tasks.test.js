@@ -3,7 +3,8 @@ import { PassThrough, Readable } from "node:stream";
 import { text } from "node:stream/consumers";
 import { Client } from "slotyard/compat/wsq";
 import { describe, expect, it, vi } from "vitest";
-import { call, makeClient, oldStream, setUp, startServer, until } from "./support.js";
+import { eventually } from "../../support/wait.js";
+import { call, makeClient, oldStream, setUp, startServer } from "./support.js";
 
 const TASK_EVENTS = ["added", "queued", "started", "progress", "completed", "failed", "deleted"];
 const QUEUE_EVENTS = [...TASK_EVENTS.map((name) => `task ${name}`), "worker started"];
@@ -39,8 +40,8 @@ describe("a task", () => {
     const then = ["task started", "worker started"];
     const last = ["task progress", "task completed", "task deleted"];
     expect(onQueue).toEqual([...first, "callback", ...then, "processing 1", ...last]);
-    await until(() => expect(onServer).toEqual([...first, ...then, ...last]));
-    await until(() => expect(stream.map(({ event }) => event)).toEqual(onServer));
+    await eventually(() => expect(onServer).toEqual([...first, ...then, ...last]));
+    await eventually(() => expect(stream.map(({ event }) => event)).toEqual(onServer));
     expect(stream[4].args).toEqual([expect.objectContaining({ id: task.id }), 0.5]);
     expect(onTask).toEqual(TASK_EVENTS.filter((name) => name !== "failed"));
     expect(await progress).toEqual([task, 0.5]);
@@ -71,10 +72,10 @@ describe("a task", () => {
     );
     await call(queue, "add", "good");
     queue.process(({ data }, done) => done(order.push(data) && data === "bad" && new Error("no")));
-    await until(() => expect(failures).toHaveLength(2));
+    await eventually(() => expect(failures).toHaveLength(2));
     expect(order).toEqual(["bad", "good", "bad"]);
     await call(task, "retry");
-    await until(() => expect(failures).toHaveLength(4));
+    await eventually(() => expect(failures).toHaveLength(4));
     const round = [
       ["no", 1, true],
       ["no", 2, false],
@@ -213,7 +214,7 @@ describe("a client", () => {
     await once(queue, "worker added");
     await call(server, "close");
     const task = queue.add(1);
-    await until(() => expect(backoff.mock.calls.slice(0, 3)).toEqual([[0], [1], [2]]));
+    await eventually(() => expect(backoff.mock.calls.slice(0, 3)).toEqual([[0], [1], [2]]));
     expect(onError.mock.calls[0][0].message).toContain(server.url);
     await Promise.all([once(task, "completed"), startServer({ socketOptions: { port } })]);
   });

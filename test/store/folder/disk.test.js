@@ -4,7 +4,7 @@ import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { describeWith } from "../../support/programs.js";
-import { until } from "../../support/redis.js";
+import { until } from "../../support/wait.js";
 import { temporaryFolder } from "../../support/resources.js";
 import { bytes, openStore, recordsIn, startChild, storeError } from "../support.js";
 

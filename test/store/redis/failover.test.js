@@ -1,6 +1,7 @@
 import { afterAll, beforeAll, expect, it } from "vitest";
 import { describeWith } from "../../support/programs.js";
-import { startCluster, startReplica, startSentinel, until } from "../../support/redis.js";
+import { startCluster, startReplica, startSentinel } from "../../support/redis.js";
+import { until } from "../../support/wait.js";
 import { closing, freePort } from "../../support/resources.js";
 import { bytes, openStore, recordsIn, storeError } from "../support.js";
 

@@ -3,7 +3,8 @@ import { afterAll, beforeAll, expect, it } from "vitest";
 import { deferred } from "../../../dist/base/deferred.js";
 import { ALL_PARTITIONS } from "../../../dist/base/partitions.js";
 import { describeWith } from "../../support/programs.js";
-import { startRedis, until } from "../../support/redis.js";
+import { startRedis } from "../../support/redis.js";
+import { until } from "../../support/wait.js";
 import { bytes, chunksOf, openStore, startChild, storeError } from "../support.js";
 import { startProxy } from "./proxy.js";
 

@@ -1,6 +1,7 @@
 import { expect, it } from "vitest";
 import { describeWith } from "../../support/programs.js";
-import { DURABLE, startRedis, startReplica, until } from "../../support/redis.js";
+import { DURABLE, startRedis, startReplica } from "../../support/redis.js";
+import { until } from "../../support/wait.js";
 import { closing } from "../../support/resources.js";
 import { bytes, chunksOf, loadAll, openStore, storeError } from "../support.js";
 import { startProxy } from "./proxy.js";
