@@ -16,6 +16,7 @@ const MOST_OPEN = 400;
 /** What an outage may do to a call. Any other error is a fault. */
 const OUTAGE = ["ERR_UNREACHABLE", "ERR_STORE"];
 const RETRIES = 2;
+const ENDED = ["completed", "failed"];
 
 const contentsOf = ({ number, size }) => Buffer.alloc(size, new Random(number).bytes(251));
 
@@ -92,6 +93,7 @@ export class Workload {
       if (job && !plan.isAcknowledged && !plan.isUncertain)
         this.#blame(plan, "was refused, yet is there");
       if (job && plan.removeOnComplete) this.#blame(plan, `was not removed, and is ${job.state}`);
+      else if (job && !ENDED.includes(job.state)) this.#blame(plan, `is ${job.state} again`);
       else if (job) await this.#observe(plan, job.result({ signal: AbortSignal.timeout(10_000) }));
       else if (plan.isAcknowledged && !plan.removeOnComplete) this.#blame(plan, "was lost");
       else if (plan.isAcknowledged && !attempts.has(`${plan.number} ${plan.lastAttempt}`)) {
@@ -110,7 +112,7 @@ export class Workload {
   /** Deletes every job. */
   async clear() {
     for (const name of QUEUES) {
-      await this.#clients[0].queue(name).clear({ state: ["completed", "failed"] });
+      await this.#clients[0].queue(name).clear({ state: ENDED });
     }
   }
 
@@ -223,7 +225,7 @@ export class Workload {
 
   async #watch(events) {
     for await (const { type, id } of events) {
-      if (!["added", "completed", "failed"].includes(type)) continue;
+      if (!["added", ...ENDED].includes(type)) continue;
       this.#heard.set(id, [...(this.#heard.get(id) ?? []), type === "added" ? type : "ended"]);
     }
   }
