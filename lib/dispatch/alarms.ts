@@ -27,8 +27,11 @@ function ringsBefore(a: Alarm, b: Alarm): boolean {
 
 /** Any number of alarms on one timer. */
 export class Alarms {
+  readonly clock: Clock;
+  /** True while alarms that are due wait for the next turn of the event loop. */
+  isBehind = false;
   readonly #heap = new Heap(ringsBefore);
-  readonly #clock: Clock;
+  readonly #perTurn: number;
   readonly #onTimer: () => void;
   #serial = 0;
   #timer: Timer | undefined;
@@ -36,8 +39,9 @@ export class Alarms {
   #isClosed = false;
 
   /** `onTimer` must call {@link ringDue} and then {@link syncTimer}. */
-  constructor(clock: Clock, onTimer: () => void) {
-    this.#clock = clock;
+  constructor(clock: Clock, onTimer: () => void, perTurn = Infinity) {
+    this.clock = clock;
+    this.#perTurn = perTurn;
     this.#onTimer = onTimer;
   }
 
@@ -54,27 +58,32 @@ export class Alarms {
     else this.#heap.set(alarm);
   }
 
-  /** Rings each alarm whose time has come, and says whether there was one. */
+  /** Rings the alarms whose time has come, up to `perTurn`, and says whether there was one. */
   ringDue(): boolean {
-    if (this.#heap.size === 0) return false;
-    const now = this.#clock.now();
-    let rang = false;
-    for (let next; (next = this.#heap.peek()) && next.due <= now && !this.#isClosed; rang = true) {
+    if (this.#heap.size === 0 || this.isBehind) return false;
+    const now = this.clock.now();
+    let count = 0;
+    for (let next; (next = this.#heap.peek()) && next.due <= now && !this.#isClosed; count++) {
+      if (count === this.#perTurn) {
+        this.isBehind = true;
+        break;
+      }
       this.set(next, Infinity);
       next.ring();
     }
-    return rang;
+    return count > 0;
   }
 
   /** Makes the timer match the alarms. One that will merely fire too soon is left to do so. */
   syncTimer(): void {
-    const first = this.#isClosed ? undefined : this.#heap.peek();
+    let due = this.isBehind ? -Infinity : (this.#heap.peek()?.due ?? Infinity);
+    if (this.#isClosed) due = Infinity;
     if (this.#timer) {
-      if (first && first.due >= this.#timerDue) return;
+      if (due < Infinity && due >= this.#timerDue) return;
       this.#timer.cancel();
       this.#timer = undefined;
     }
-    if (first) this.#startTimer(first.due);
+    if (due < Infinity) this.#startTimer(due);
   }
 
   /** Nothing rings after this. */
@@ -85,8 +94,9 @@ export class Alarms {
 
   #startTimer(due: number): void {
     this.#timerDue = due;
-    this.#timer = this.#clock.after(Math.max(0, due - this.#clock.now()), () => {
+    this.#timer = this.clock.after(Math.max(0, due - this.clock.now()), () => {
       this.#timer = undefined;
+      this.isBehind = false;
       this.#onTimer();
     });
   }

@@ -1,29 +1,37 @@
 // Waiting work, arranged so that finding the best item that may start never scans it.
 //
-// Items with the same lanes and the same range of priorities form a group. Each group stands at one
-// of its gates, and each gate that is not known to be closed is in one heap, ranked by the best
-// item that stands at it. A closed gate leaves the heap in one step, with everything behind it.
+// Items with the same lanes and the same range of priorities form a group, and the groups are the
+// leaves of a tree. The path to a group leads through each gate that it must pass: first its range,
+// then its lanes, with the most widely shared lane first.
+//
+//   root ── range ──┬── lane "api" ──┬── lane "tenant-1" ── group
+//                   │                └── lane "tenant-2" ── group
+//                   └── group (no lanes)
+//
+// Each branch ranks its children by their best item. When a gate is found closed, its branch leaves
+// that ranking in one step, with everything below it.
 
-import { type Gate, PriorityRange, gateBefore } from "./gate.js";
+import { Branch, rank, shut, unshut } from "./branch.js";
+import { type Gate, PriorityRange } from "./gate.js";
 import { Group } from "./group.js";
-import { Heap } from "./heap.js";
 import type { Item } from "./item.js";
 import type { LaneSet, Lanes } from "./lanes.js";
 import type { Line } from "./line.js";
 import { type Slots, rangeOf } from "./slots.js";
 
-// A boundary that is no longer wanted does no harm, and removing it would move every item.
+// A boundary that is no longer wanted does no harm, and removing it would move items.
 const BOUNDARIES_KEPT = 16;
 
 export class Backlog {
+  /** The `order` of the item that was pushed last. */
+  lastOrder = 0;
   readonly #lanes: Lanes;
   readonly #slots: Slots;
   readonly #LineKind: new () => Line;
-  readonly #gates = new Heap(gateBefore);
+  readonly #root = new Branch();
   readonly #groupsWithSkipped = new Set<Group>();
   #boundaries: readonly number[] = [];
   #ranges: readonly PriorityRange[];
-  #lastOrder = 0;
 
   constructor(lanes: Lanes, slots: Slots, LineKind: new () => Line) {
     this.#LineKind = LineKind;
@@ -34,19 +42,23 @@ export class Backlog {
 
   /** Every item, in no order. */
   get items(): Item[] {
-    return this.#groups.flatMap((group) => [...group.pushed, ...group.inserted]);
+    return this.#lanes.sets.flatMap((set) => set.groups.flatMap((group) => group?.items ?? []));
   }
 
   /** Puts `item` at the back of its priority. */
   push(item: Item): void {
-    item.order = ++this.#lastOrder;
-    this.#append(item);
+    item.order = ++this.lastOrder;
+    const group = this.#groupOf(item);
+    group.push(item);
+    if (group.head === item) rank(group);
   }
 
   /** Puts `item`, which has waited before, at the front of its priority. */
   putBack(item: Item): void {
     item.order = -Math.abs(item.order);
-    this.#insert(item);
+    const group = this.#groupOf(item);
+    group.insert(item);
+    if (group.head === item) rank(group);
   }
 
   remove(item: Item): void {
@@ -54,32 +66,30 @@ export class Backlog {
     const wasHead = group.head === item;
     group.remove(item);
     // Most dispatchers have one group, whose rank matters only when it empties.
-    const hasRivals = this.#gates.size > 1 || group.gate.groups.size > 1;
-    if (wasHead && (hasRivals || !group.head)) this.#rank(group);
+    if (wasHead && (this.#root.groups > 1 || !group.head)) rank(group);
   }
 
   /** The best item whose gates are all open. It stays in the backlog. */
   next(): Item | undefined {
-    for (let gate; (gate = this.#gates.peek());) {
-      const group = gate.groups.peek() as Group;
-      const closed = closedGate(group);
-      if (!closed) return group.head;
-      if (closed !== gate) {
-        gate.groups.delete(group);
-        this.#rankGate(gate);
-        (group.gate = closed).groups.set(group);
+    let node = this.#root.ranked.peek();
+    while (node instanceof Branch) {
+      if ((node.gate as Gate).isOpen()) {
+        node = node.ranked.peek();
+      } else {
+        shut(node);
+        node = this.#root.ranked.peek();
       }
-      this.#setShut(closed, true);
-      this.#gates.delete(closed);
     }
-    return undefined;
+    return node?.head;
   }
 
   /** Says that `gate` may have opened. */
   reopen(gate: Gate): void {
-    if (!gate.isShut) return;
-    this.#setShut(gate, false);
-    this.#rankGate(gate);
+    while (gate.shut.length > 0) {
+      const branch = gate.shut[gate.shut.length - 1];
+      unshut(branch);
+      rank(branch);
+    }
   }
 
   /** Says that a slot has come free. */
@@ -102,90 +112,62 @@ export class Backlog {
     const group = this.#groupOf(item);
     group.skip(item);
     this.#groupsWithSkipped.add(group);
-    this.#rank(group);
+    rank(group);
   }
 
   unskip(): void {
     if (this.#groupsWithSkipped.size === 0) return;
     for (const group of this.#groupsWithSkipped) {
       group.unskip();
-      this.#rank(group);
+      rank(group);
     }
     this.#groupsWithSkipped.clear();
   }
 
-  /** Makes a range begin at each of `wanted`. A new boundary moves every item, once. */
+  /**
+   * Makes a range begin at each of `wanted`. The items below a new boundary stay in their group, so
+   * the cost depends on the urgent items above it, which are usually few.
+   */
   split(wanted: readonly number[]): void {
     if (wanted.every((priority) => this.#boundaries.includes(priority))) return;
+    this.unskip();
+    const oldFloors = [-Infinity, ...this.#boundaries];
     const kept = this.#boundaries.length > BOUNDARIES_KEPT ? [] : this.#boundaries;
-    const groups = this.#groups;
-    for (const group of groups) {
-      group.head = undefined;
-      this.#rank(group);
+    const boundaries = (this.#boundaries = [...new Set([...kept, ...wanted])].sort(
+      (a, b) => a - b,
+    ));
+    this.#ranges = [-Infinity, ...boundaries].map((floor) => new PriorityRange(floor, this.#slots));
+    for (const set of this.#lanes.sets) {
+      const { groups } = set;
+      set.detach();
+      groups.forEach((group, oldRange) => {
+        if (!group) return;
+        const range = rangeOf(boundaries, oldFloors[oldRange]);
+        if (!set.groups[range]) (set.groups[range] = group).parent = this.#pathTo(set, range);
+        for (let other; group.head && (other = this.#groupOf(group.head)) !== group;) {
+          group.moveHeadTo(other);
+        }
+      });
+      for (const group of set.groups) if (group) rank(group);
     }
-    for (const set of this.#lanes.sets) set.groups = [];
-    this.#groupsWithSkipped.clear();
-    this.#boundaries = [...new Set([...kept, ...wanted])].sort((a, b) => a - b);
-    this.#ranges = [-Infinity, ...this.#boundaries].map((p) => new PriorityRange(p, this.#slots));
-    for (const group of groups) {
-      for (const item of group.pushed) this.#append(item);
-      for (const item of group.inserted) this.#insert(item);
-    }
-  }
-
-  get #groups(): Group[] {
-    return this.#lanes.sets.flatMap((set) => set.groups.filter((group) => group !== undefined));
   }
 
   #groupOf(item: Item): Group {
     const set = item.laneSet as LaneSet;
     const range = rangeOf(this.#boundaries, item.priority);
-    return (set.groups[range] ??= new Group(
-      [this.#ranges[range], ...set.lanes],
-      new this.#LineKind(),
-    ));
+    return (set.groups[range] ??= new Group(this.#pathTo(set, range), new this.#LineKind()));
   }
 
-  #append(item: Item): void {
-    const group = this.#groupOf(item);
-    group.push(item);
-    if (group.head === item) this.#rank(group);
-  }
-
-  #insert(item: Item): void {
-    const group = this.#groupOf(item);
-    group.insert(item);
-    if (group.head === item) this.#rank(group);
-  }
-
-  /** Must follow each change of a group's head, before any other change. */
-  #rank(group: Group): void {
-    if (group.head) group.gate.groups.set(group);
-    else group.gate.groups.delete(group);
-    this.#rankGate(group.gate);
-  }
-
-  #rankGate(gate: Gate): void {
-    if (gate.groups.size > 0) {
-      if (!gate.isShut) this.#gates.set(gate);
-    } else if (gate.isShut) {
-      this.#setShut(gate, false);
-    } else {
-      this.#gates.delete(gate);
+  /** Makes the branches that lead to a new group, and returns the last of them. */
+  #pathTo(set: LaneSet, range: number): Branch {
+    let branch = this.#root;
+    branch.groups++;
+    for (const gate of [this.#ranges[range], ...set.lanes.toSorted((a, b) => b.sets - a.sets)]) {
+      const branches = (branch.branches ??= new Map<Gate, Branch>());
+      branch = branches.get(gate) ?? new Branch(gate, branch);
+      branches.set(gate, branch);
+      branch.groups++;
     }
+    return branch;
   }
-
-  #setShut(gate: Gate, isShut: boolean): void {
-    gate.isShut = isShut;
-    gate.shutChanged?.();
-  }
-}
-
-/** The gate that the group stands at comes first: shutting that one moves nothing. */
-function closedGate({ gate, gates }: Group): Gate | undefined {
-  if (!gate.isOpen()) return gate;
-  for (let i = 0; i < gates.length; i++) {
-    if (gates[i] !== gate && !gates[i].isOpen()) return gates[i];
-  }
-  return undefined;
 }

@@ -6,6 +6,7 @@ import { type DispatchOptions, Extras } from "./extras.js";
 import { type Item, startsBefore } from "./item.js";
 import { type CurrentLimits, Lane, type LaneControl, type LaneHost, Lanes } from "./lanes.js";
 import { Lifecycle } from "./lifecycle.js";
+import type { Pace } from "./pace.js";
 import type { Runner } from "./runner.js";
 import { Slots } from "./slots.js";
 import type { Counts } from "./tally.js";
@@ -24,6 +25,7 @@ export class Dispatcher<T extends Item> {
   readonly #runner: Runner<T>;
   readonly #clock: Clock;
   readonly #alarms: Alarms;
+  readonly #wallAlarms: Alarms | undefined;
   readonly #lanes = new Lanes();
   readonly #laneHost: LaneHost;
   readonly #backlog: Backlog;
@@ -38,7 +40,10 @@ export class Dispatcher<T extends Item> {
 
   constructor(runner: Runner<T>, clock: Clock) {
     const batch = (change: () => void) => this.batch(change);
-    const alarms = new Alarms(clock, () => batch(() => alarms.ringDue()));
+    const onTimer = () => batch(() => this.#ringDue());
+    const alarms = new Alarms(clock, onTimer, runner.alarmsPerTurn);
+    const wallAlarms =
+      runner.wallClock && new Alarms(runner.wallClock, onTimer, runner.alarmsPerTurn);
     const lanes = this.#lanes;
     const slots = new Slots();
     const backlog = new Backlog(lanes, slots, runner.Line);
@@ -46,10 +51,11 @@ export class Dispatcher<T extends Item> {
     this.#runner = runner;
     this.#clock = clock;
     this.#alarms = alarms;
+    this.#wallAlarms = wallAlarms;
     this.#backlog = backlog;
     this.#capacity = capacity;
     this.#laneHost = { clock, alarms, reopen: (lane) => batch(() => backlog.reopen(lane)) };
-    this.#life = new Lifecycle({ runner, clock, alarms, lanes, backlog, capacity, batch });
+    this.#life = new Lifecycle({ runner, alarms, wallAlarms, lanes, backlog, capacity, batch });
   }
 
   /** Work in each state, kept up to date. Items that share a key count once. */
@@ -71,6 +77,11 @@ export class Dispatcher<T extends Item> {
     return { concurrency: this.#capacity.slots.concurrency, rate: rate && { ...rate }, interval };
   }
 
+  /** What counts starts for the dispatcher's own `rate` and `interval`. */
+  get pace(): Pace {
+    return this.#capacity.pace;
+  }
+
   /** The lanes, by name. */
   get lanes(): ReadonlyMap<string, LaneControl> {
     return this.#lanes.byName;
@@ -83,7 +94,7 @@ export class Dispatcher<T extends Item> {
     if (state === "running") return all;
     const times = (work: T) => work.extras as Extras;
     return all.sort(
-      (a, b) => times(a).phaseAt - times(b).phaseAt || times(a).serial - times(b).serial,
+      (a, b) => times(a).readyAt - times(b).readyAt || times(a).serial - times(b).serial,
     );
   }
 
@@ -153,11 +164,12 @@ export class Dispatcher<T extends Item> {
 
   /**
    * Hands running attempts back, spending no retry and calling no hook. They go to the front of
-   * their priority, in the order that they and any others handed back had before.
+   * their priority, in the order that they and any others handed back had before. With a
+   * `delay` they are delayed instead, and then join the back.
    */
-  requeue(works: Iterable<T>): void {
+  requeue(works: Iterable<T>, delay = 0): void {
     this.batch(() => {
-      for (const work of works) if (work.phase === "running") this.#life.requeue(work);
+      for (const work of works) if (work.phase === "running") this.#life.requeue(work, delay);
     });
   }
 
@@ -170,7 +182,7 @@ export class Dispatcher<T extends Item> {
   /** Starts the next work inside this call, even while paused, if every other limit allows it. */
   step(): boolean {
     return this.batch(() => {
-      this.#alarms.ringDue();
+      this.#ringDue();
       for (let work; !this.#isClosed && this.#capacity.check() && (work = this.#backlog.next());) {
         if (this.#offer(work as T)) return true;
       }
@@ -184,12 +196,12 @@ export class Dispatcher<T extends Item> {
     return this.#when(applies, () => this.#life.vacate(work));
   }
 
-  /** Moves an item's work to the back of `priority`; if it is running, from its next attempt. */
+  /**
+   * Moves an item's work to the back of `priority`, unless another member asks for a higher one.
+   * Running work is moved from its next attempt on.
+   */
   setPriority(item: T, priority: number): boolean {
-    return this.#when(isLive(item), () => {
-      if (item.carrier !== item) item.priority = priority;
-      this.#life.setPriority(item.carrier, priority);
-    });
+    return this.#when(isLive(item), () => this.#life.setPriority(item, priority));
   }
 
   /** From now on, the signals of the items that await `work` do not cancel them. */
@@ -199,7 +211,7 @@ export class Dispatcher<T extends Item> {
 
   /** Restarts the `stallTimeout` of the running attempt. */
   touch(work: T): void {
-    if (work.extras?.options.stallTimeout !== undefined) work.extras.touchedAt = this.#clock.now();
+    if (work.extras?.deadline) work.extras.deadline.touchedAt = this.#clock.now();
   }
 
   /** Changes the settings given. Running work is never stopped to meet a lower limit. */
@@ -232,7 +244,7 @@ export class Dispatcher<T extends Item> {
 
   /**
    * Makes a range of priorities begin at each of these, so that "wait" from `admit` holds back only
-   * one range. Pass every boundary that matters now. A new one costs a pass over the backlog.
+   * one range. Pass every boundary that matters now. A new one moves the items above it.
    */
   splitAt(priorities: Iterable<number>): void {
     this.#splits = [...priorities];
@@ -265,16 +277,29 @@ export class Dispatcher<T extends Item> {
     }
   }
 
-  /** Starts nothing until the returned function is called, once. For loading many items. */
+  /**
+   * Starts nothing, and ends no delay or timeout, until the returned function is called, once. It is
+   * for adding many items, which are then offered before their `waitTimeout` counts, as one would be.
+   */
   suspend(): () => void {
+    const { lastOrder } = this.#backlog;
     this.#suspensions++;
-    return () => void this.batch(() => this.#suspensions--);
+    return () =>
+      this.batch(() => {
+        this.#suspensions--;
+        for (let work; (work = this.#next()) && work.order > lastOrder;) {
+          if (this.#life.hasTimedOut(work)) break;
+          this.#offer(work);
+        }
+      });
   }
 
   /** Gives back the timer and the signal listeners, and starts nothing more. Ends no item. */
   close(): void {
     this.#isClosed = true;
     this.#alarms.close();
+    this.#wallAlarms?.close();
+    if (!this.#life.hasSeenSignal) return;
     for (const state of ["delayed", "waiting", "running"] as const) {
       for (const work of this.#unordered(state)) this.#life.unwatch(work);
     }
@@ -282,15 +307,27 @@ export class Dispatcher<T extends Item> {
 
   // Not a getter: V8 11 calls a private getter through its runtime.
   #isStopped(): boolean {
-    return this.#isPaused || this.#isClosed || this.#suspensions > 0;
+    return this.#isPaused || this.#isClosed || this.#suspensions > 0 || this.#isBehind();
+  }
+
+  #isBehind(): boolean {
+    return this.#alarms.isBehind || this.#wallAlarms?.isBehind === true;
+  }
+
+  #ringDue(): boolean {
+    if (this.#suspensions > 0) return false;
+    const rang = this.#wallAlarms?.ringDue() ?? false;
+    return this.#alarms.ringDue() || rang;
   }
 
   #unordered(state: keyof Counts): Item[] {
     if (state === "waiting") return this.#backlog.items;
     if (state === "running") return [...this.#capacity.running];
-    return this.#alarms.all.flatMap((alarm) =>
-      alarm instanceof Extras && alarm.item.phase === "delayed" ? [alarm.item] : [],
-    );
+    return this.#alarms.all
+      .concat(this.#wallAlarms?.all ?? [])
+      .flatMap((alarm) =>
+        alarm instanceof Extras && alarm.item.phase === "delayed" ? [alarm.item] : [],
+      );
   }
 
   #when(applies: boolean, change: () => void): boolean {
@@ -311,10 +348,12 @@ export class Dispatcher<T extends Item> {
     do {
       for (let work; (work = this.#next());) {
         // A busy event loop makes the timer late, and work must not start once its time is up.
-        if (!this.#alarms.ringDue()) this.#offer(work);
+        if (!this.#ringDue()) this.#offer(work);
       }
     } while (this.#runner.settled?.());
+    if (this.#suspensions > 0) return;
     this.#alarms.syncTimer();
+    this.#wallAlarms?.syncTimer();
   }
 
   /** The work that every limit allows to start now. */

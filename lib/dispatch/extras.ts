@@ -3,6 +3,7 @@ import { SlotyardError } from "../base/errors.js";
 import type { ItemOptions } from "../base/options.js";
 import { Alarm } from "./alarms.js";
 import type { Item } from "./item.js";
+import type { Sharers } from "./sharers.js";
 
 /** An item's options, already checked. The dispatcher keeps the object, so do not change it. */
 export interface DispatchOptions extends ItemOptions {
@@ -19,6 +20,7 @@ export interface DispatchOptions extends ItemOptions {
 /** Who acts when an item's time comes or its signal aborts. */
 export interface Keeper {
   due(extras: Extras): void;
+  attemptDue(deadline: AttemptDeadline): void;
   aborted(item: Item, reason: unknown): void;
 }
 
@@ -29,7 +31,7 @@ const TIMEOUTS = {
   stallTimeout: ["ERR_STALLED", "the attempt showed no progress within"],
 } as const;
 
-export type Timeout = keyof typeof TIMEOUTS;
+type Timeout = keyof typeof TIMEOUTS;
 
 export function needsExtras(options: DispatchOptions): boolean {
   return (
@@ -45,16 +47,20 @@ export function needsExtras(options: DispatchOptions): boolean {
   );
 }
 
-/** The fields that most items never need. It is also the item's one alarm, for its nearest time. */
+/**
+ * The fields that most items never need. It is also the alarm for the nearest of the item's `delay`,
+ * `timeout` and `waitTimeout`, whose times are on the item's own clock: see `Item.followsWallClock`.
+ */
 export class Extras extends Alarm implements Abortable {
   readonly item: Item;
   readonly options: DispatchOptions;
-  readonly #keeper: Keeper;
+  readonly keeper: Keeper;
 
   addedAt = 0;
-  /** When a delay ends, or when the running attempt began. */
-  phaseAt = 0;
-  touchedAt = 0;
+  /** When the delay ends, while the work is delayed. */
+  readyAt = 0;
+  /** Set while an attempt runs under a `runTimeout` or a `stallTimeout`. */
+  deadline: AttemptDeadline | undefined = undefined;
   failures: number;
   hasStarted: boolean;
   hasEnded = false;
@@ -65,32 +71,32 @@ export class Extras extends Alarm implements Abortable {
   /** On a sharer. */
   carrier: Item | undefined = undefined;
   /** On a carrier. */
-  sharers: Set<Item> | undefined = undefined;
+  sharers: Sharers | undefined = undefined;
 
   constructor(item: Item, options: DispatchOptions, keeper: Keeper) {
     super();
     this.item = item;
     this.options = options;
-    this.#keeper = keeper;
+    this.keeper = keeper;
     this.failures = options.failures ?? 0;
     this.hasStarted = options.hasStarted ?? false;
   }
 
-  /** When the next timeout expires or the delay ends; `Infinity` if never. */
-  get nextDue(): number {
-    return Math.min(
-      this.#expiry("timeout"),
-      this.#expiry("waitTimeout"),
-      this.#expiry("runTimeout"),
-      this.#expiry("stallTimeout"),
-      this.item.phase === "delayed" ? this.phaseAt : Infinity,
-    );
+  /** When the `timeout` expires; `Infinity` if never. */
+  get timeoutAt(): number {
+    return this.hasEnded ? Infinity : this.addedAt + (this.options.timeout ?? Infinity);
   }
 
-  /** The timeout that expires at {@link nextDue}, unless that is only the end of a delay. */
-  get nextTimeout(): Timeout | undefined {
-    const due = this.nextDue;
-    return (Object.keys(TIMEOUTS) as Timeout[]).find((name) => this.#expiry(name) === due);
+  /** When the `waitTimeout` expires; `Infinity` if never. */
+  get waitTimeoutAt(): number {
+    if (this.hasEnded || this.hasStarted) return Infinity;
+    return this.addedAt + (this.options.waitTimeout ?? Infinity);
+  }
+
+  /** When the next of those expires or the delay ends; `Infinity` if never. */
+  get nextDue(): number {
+    const readyAt = this.item.phase === "delayed" ? this.readyAt : Infinity;
+    return Math.min(this.timeoutAt, this.waitTimeoutAt, readyAt);
   }
 
   errorFor(timeout: Timeout): SlotyardError {
@@ -99,27 +105,33 @@ export class Extras extends Alarm implements Abortable {
   }
 
   ring(): void {
-    this.#keeper.due(this);
+    this.keeper.due(this);
   }
 
   aborted(reason: unknown): void {
-    this.#keeper.aborted(this.item, reason);
+    this.keeper.aborted(this.item, reason);
+  }
+}
+
+/** The alarm for an attempt's `runTimeout` and `stallTimeout`, on the dispatcher's steady clock. */
+export class AttemptDeadline extends Alarm {
+  readonly extras: Extras;
+  readonly runTimeoutAt: number;
+  touchedAt: number;
+
+  constructor(extras: Extras, now: number) {
+    super();
+    this.extras = extras;
+    this.runTimeoutAt = now + (extras.options.runTimeout ?? Infinity);
+    this.touchedAt = now;
   }
 
-  #expiry(timeout: Timeout): number {
-    const { item, options } = this;
-    switch (timeout) {
-      case "timeout":
-        return this.hasEnded ? Infinity : this.addedAt + (options.timeout ?? Infinity);
-      case "waitTimeout":
-        if (this.hasEnded || this.hasStarted) return Infinity;
-        return this.addedAt + (options.waitTimeout ?? Infinity);
-      case "runTimeout":
-        if (item.phase !== "running") return Infinity;
-        return this.phaseAt + (options.runTimeout ?? Infinity);
-      case "stallTimeout":
-        if (item.phase !== "running") return Infinity;
-        return this.touchedAt + (options.stallTimeout ?? Infinity);
-    }
+  get nextDue(): number {
+    const stallsAt = this.touchedAt + (this.extras.options.stallTimeout ?? Infinity);
+    return Math.min(this.runTimeoutAt, stallsAt);
+  }
+
+  ring(): void {
+    this.extras.keeper.attemptDue(this);
   }
 }

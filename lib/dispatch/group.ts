@@ -1,13 +1,12 @@
-import type { Gate } from "./gate.js";
+import type { Branch } from "./branch.js";
 import { Heap } from "./heap.js";
 import { type Item, startsBefore } from "./item.js";
 import type { Line } from "./line.js";
 
 /** Waiting work that must pass the same gates, so that if its head cannot start, none of it can. */
 export class Group {
-  readonly gates: readonly Gate[];
-  /** The gate that it stands at: the last one that stopped it. */
-  gate: Gate;
+  /** The branch of the last gate that it must pass. */
+  parent: Branch;
   /** The first item that has not been skipped. */
   head: Item | undefined = undefined;
   position = 0;
@@ -17,10 +16,9 @@ export class Group {
   #returned: Heap<Item> | undefined;
   #skipped: Heap<Item> | undefined;
 
-  constructor(gates: readonly Gate[], line: Line) {
+  constructor(parent: Branch, line: Line) {
     this.#line = line;
-    this.gates = gates;
-    this.gate = gates[0];
+    this.parent = parent;
   }
 
   /** Puts `item`, whose `order` must be the highest of its priority, at the back. */
@@ -56,14 +54,18 @@ export class Group {
     this.#findHead();
   }
 
-  /** The items that were pushed, in order within each priority. */
-  get pushed(): Item[] {
-    return this.#line.items;
+  /** Every item, in no order. */
+  get items(): Item[] {
+    return this.#line.items.concat(this.#returned?.members ?? [], this.#skipped?.members ?? []);
   }
 
-  /** The other items, in no order. */
-  get inserted(): Item[] {
-    return [...(this.#returned?.members ?? []), ...(this.#skipped?.members ?? [])];
+  /** Moves the head to `other`, where it keeps its turn among the items of its priority. */
+  moveHeadTo(other: Group): void {
+    const item = this.head as Item;
+    const wasInserted = this.#returned?.has(item);
+    this.remove(item);
+    if (wasInserted) other.insert(item);
+    else other.push(item);
   }
 
   #findHead(): void {

@@ -6,6 +6,7 @@ export { Dispatcher } from "./dispatcher.js";
 export type { DispatchOptions } from "./extras.js";
 export { Item, type ItemState } from "./item.js";
 export type { CurrentLimits, LaneControl } from "./lanes.js";
+export type { Pace } from "./pace.js";
 export { RowLine } from "./row-line.js";
 export type { Admission, Outcome, Runner } from "./runner.js";
 export { type SlotOptions, Slots } from "./slots.js";

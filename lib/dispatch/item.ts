@@ -14,7 +14,7 @@ export type ItemState = "new" | "delayed" | "waiting" | "running" | "ended";
  * The fields belong to lib/dispatch/. Outside it, read only `priority` and the getters.
  */
 export class Item {
-  /** Never changes during an attempt. A carrier's rises to that of a more urgent sharer. */
+  /** Never changes during an attempt. A carrier has the highest priority among its members. */
   priority = 0;
   /** The state of the work that this item carries; `new` if it carries none. */
   phase: ItemState = "new";
@@ -25,6 +25,9 @@ export class Item {
   laneSet: LaneSet | undefined = undefined;
   /** Made only for an item that has more options than `priority`, `lanes` and `id`. */
   extras: Extras | undefined = undefined;
+
+  /** Whether its delays, `timeout` and `waitTimeout` are measured on the runner's `wallClock`. */
+  followsWallClock?(): boolean;
 
   /** A sharer is in the state of the work that it shares. */
   get state(): ItemState {
@@ -43,7 +46,7 @@ export class Item {
 
   /** The items that await this one's work, oldest first: itself unless it has ended, then sharers. */
   get members(): this[] {
-    const sharers = (this.extras?.sharers ?? []) as Iterable<this>;
+    const sharers = (this.extras?.sharers?.all ?? []) as Iterable<this>;
     return this.state === "ended" ? [...sharers] : [this, ...sharers];
   }
 

@@ -2,6 +2,7 @@ import { outOfRange } from "../base/check.js";
 import type { Clock } from "../base/clock.js";
 import type { Limits, Rate } from "../base/options.js";
 import { type Alarm, type Alarms, CallbackAlarm } from "./alarms.js";
+import { detach } from "./branch.js";
 import { Gate } from "./gate.js";
 import type { Group } from "./group.js";
 import { Pace } from "./pace.js";
@@ -24,6 +25,8 @@ export class Lane extends Gate {
   /** How many of the slots taken are held by aborted attempts. */
   held = 0;
   isPaused = false;
+  /** How many lane sets it is in. The backlog checks a widely shared lane first. */
+  sets = 0;
 
   readonly #host: LaneHost;
   readonly #alarm: Alarm = new CallbackAlarm(() => this.#host.reopen(this));
@@ -63,7 +66,7 @@ export class Lane extends Gate {
   }
 
   override shutChanged(): void {
-    const waitsForTime = this.isShut && this.#hasRoom();
+    const waitsForTime = this.shut.length > 0 && this.#hasRoom();
     this.#host.alarms.set(this.#alarm, waitsForTime ? this.pace.opensAt : Infinity);
   }
 
@@ -74,7 +77,10 @@ export class Lane extends Gate {
 
 /** What the user of a dispatcher may do with a lane. */
 export type LaneControl = Readonly<
-  Pick<Lane, "name" | "limits" | "work" | "held" | "isPaused" | "configure" | "pause" | "resume">
+  Pick<
+    Lane,
+    "name" | "limits" | "work" | "pace" | "held" | "isPaused" | "configure" | "pause" | "resume"
+  >
 >;
 
 export interface LaneHost {
@@ -96,6 +102,12 @@ export class LaneSet {
   constructor(key: Lane | string, lanes: readonly Lane[]) {
     this.key = key;
     this.lanes = lanes;
+  }
+
+  /** Takes its groups out of the backlog. */
+  detach(): void {
+    for (const group of this.groups) if (group) detach(group);
+    this.groups = [];
   }
 }
 
@@ -135,7 +147,13 @@ export class Lanes {
   }
 
   release(set: LaneSet): void {
-    if (--set.users === 0 && this.#sets.size > SETS_KEPT) this.#sets.delete(set.key);
+    if (--set.users === 0 && this.#sets.size > SETS_KEPT) this.#drop(set);
+  }
+
+  #drop(set: LaneSet): void {
+    if (!this.#sets.delete(set.key)) return;
+    for (const lane of set.lanes) lane.sets--;
+    set.detach();
   }
 
   #find(names: readonly string[]): LaneSet {
@@ -145,7 +163,9 @@ export class Lanes {
     let set = this.#sets.get(key);
     // A kept set may name a lane that has since been removed and made again.
     if (!set?.lanes.every((lane, i) => lane === lanes[i])) {
+      if (set) this.#drop(set);
       this.#sets.set(key, (set = new LaneSet(key, lanes)));
+      for (const lane of lanes) lane.sets++;
     }
     return set;
   }

@@ -9,21 +9,28 @@
 // before it calls a hook, and after a hook assumes nothing. None of them decides when to start.
 
 import { unwatchSignal, watchSignal } from "../base/abort.js";
-import type { Clock } from "../base/clock.js";
 import type { Alarms } from "./alarms.js";
 import type { Backlog } from "./backlog.js";
 import { backoffDelay } from "./backoff.js";
 import type { Capacity } from "./capacity.js";
-import { type DispatchOptions, Extras, type Keeper, needsExtras } from "./extras.js";
+import {
+  AttemptDeadline,
+  type DispatchOptions,
+  Extras,
+  type Keeper,
+  needsExtras,
+} from "./extras.js";
 import type { Item, ItemState } from "./item.js";
 import type { LaneSet, Lanes } from "./lanes.js";
 import type { Outcome, Runner } from "./runner.js";
+import { Sharers } from "./sharers.js";
 import { Tally } from "./tally.js";
 
 export interface LifecycleParts {
   readonly runner: Runner<Item>;
-  readonly clock: Clock;
   readonly alarms: Alarms;
+  /** Set if the runner has a `wallClock`. */
+  readonly wallAlarms: Alarms | undefined;
   readonly lanes: Lanes;
   readonly backlog: Backlog;
   readonly capacity: Capacity;
@@ -34,6 +41,8 @@ export interface LifecycleParts {
 export class Lifecycle implements Keeper {
   readonly work = new Tally();
   readonly carriers = new Map<string, Item>();
+  /** Whether any item was ever given a signal. */
+  hasSeenSignal = false;
   readonly #parts: LifecycleParts;
 
   constructor(parts: LifecycleParts) {
@@ -81,8 +90,9 @@ export class Lifecycle implements Keeper {
     if (work.isCarrying) runner.retrying?.(work, error, delay);
   }
 
-  requeue(work: Item): void {
+  requeue(work: Item, delay: number): void {
     this.#leave(work, false);
+    if (delay > 0) return this.#enqueueAfter(this.#extrasOf(work), delay);
     this.#parts.backlog.putBack(work);
     this.#move(work, "waiting");
     if (work.extras) this.#setAlarm(work.extras);
@@ -93,7 +103,27 @@ export class Lifecycle implements Keeper {
     this.#extrasOf(work).hasVacated = true;
   }
 
-  setPriority(work: Item, priority: number): void {
+  /** Sets the priority that `item` asks for. Its work runs at the highest that any member does. */
+  setPriority(item: Item, priority: number): void {
+    const work = item.carrier;
+    const sharers = work.extras?.sharers;
+    if (!sharers) return this.#moveToBack(work, priority);
+    if (item === work) {
+      sharers.carrierPriority = priority;
+    } else {
+      item.priority = priority;
+      sharers.set(item);
+    }
+    if (priority === sharers.highestPriority) this.#moveToBack(work, priority);
+    else this.#followSharers(work, sharers);
+  }
+
+  #followSharers(work: Item, { highestPriority }: Sharers): void {
+    const priority = work.extras?.nextPriority ?? work.priority;
+    if (highestPriority !== priority) this.#moveToBack(work, highestPriority);
+  }
+
+  #moveToBack(work: Item, priority: number): void {
     if (work.phase === "running") {
       this.#extrasOf(work).nextPriority = priority;
       return;
@@ -108,11 +138,12 @@ export class Lifecycle implements Keeper {
   endItem(item: Item, outcome: Outcome, result: unknown): void {
     const work = item.carrier;
     const { extras } = work;
-    if (!extras?.sharers || extras.sharers.size === (extras.hasEnded ? 1 : 0)) {
+    if (!extras?.sharers || extras.sharers.all.size === (extras.hasEnded ? 1 : 0)) {
       this.endWork(work, outcome, result, true);
       return;
     }
     extras.sharers.delete(item);
+    this.#followSharers(work, extras.sharers);
     this.#markEnded(item.extras as Extras);
     this.#parts.runner.end(item, outcome, result);
   }
@@ -140,7 +171,7 @@ export class Lifecycle implements Keeper {
   cancelIfAborted(work: Item): boolean {
     const { extras } = work;
     if (!extras) return false;
-    const [first] = extras.hasEnded ? (extras.sharers as Set<Item>) : [work];
+    const [first] = extras.hasEnded ? (extras.sharers as Sharers).all : [work];
     const signal = first.extras?.options.signal;
     if (!signal?.aborted) return false;
     this.endItem(first, "cancelled", signal.reason);
@@ -160,18 +191,30 @@ export class Lifecycle implements Keeper {
   }
 
   due(extras: Extras): void {
-    const { item, nextDue, nextTimeout: timeout } = extras;
-    if (nextDue > this.#parts.clock.now()) {
-      // It was touched since the alarm was set.
-      this.#setAlarm(extras);
-    } else if (timeout === undefined) {
+    const { item, nextDue } = extras;
+    if (nextDue === extras.timeoutAt) {
+      this.endItem(item, "failed", extras.errorFor("timeout"));
+    } else if (nextDue === extras.waitTimeoutAt) {
+      this.endItem(item, "failed", extras.errorFor("waitTimeout"));
+    } else {
       this.#enqueueAfter(extras, 0);
       this.#parts.runner.ready?.(item);
-    } else if (timeout === "timeout" || timeout === "waitTimeout") {
-      this.endItem(item, "failed", extras.errorFor(timeout));
-    } else {
-      this.fail(item, extras.errorFor(timeout), true);
     }
+  }
+
+  attemptDue(deadline: AttemptDeadline): void {
+    const { extras, nextDue, runTimeoutAt } = deadline;
+    const { alarms } = this.#parts;
+    // The attempt may have been touched since the alarm was set.
+    if (nextDue > alarms.clock.now()) return alarms.set(deadline, nextDue);
+    const timeout = nextDue === runTimeoutAt ? "runTimeout" : "stallTimeout";
+    this.fail(extras.item, extras.errorFor(timeout), true);
+  }
+
+  /** Whether the `timeout` of `item` has passed, though its alarm has not rung yet. */
+  hasTimedOut(item: Item): boolean {
+    const timeoutAt = item.extras?.timeoutAt ?? Infinity;
+    return timeoutAt < Infinity && timeoutAt <= this.#nowFor(item);
   }
 
   #extrasOf(item: Item): Extras {
@@ -181,8 +224,9 @@ export class Lifecycle implements Keeper {
   #addWithExtras(item: Item, options: DispatchOptions): void {
     const extras = (item.extras = new Extras(item, options, this));
     const { key, signal, timeout, waitTimeout, age = 0, delay = 0 } = options;
-    if ((timeout ?? waitTimeout) !== undefined) extras.addedAt = this.#parts.clock.now() - age;
+    if ((timeout ?? waitTimeout) !== undefined) extras.addedAt = this.#nowFor(item) - age;
     if (signal) watchSignal(signal, extras);
+    this.hasSeenSignal ||= signal !== undefined;
     const carrier = key === undefined ? undefined : this.carriers.get(key);
     if (carrier) {
       this.#share(extras, carrier);
@@ -198,11 +242,9 @@ export class Lifecycle implements Keeper {
     this.#parts.lanes.release(item.laneSet as LaneSet);
     sharer.carrier = work;
     sharer.hasStarted ||= extras.hasStarted;
-    (extras.sharers ??= new Set()).add(item);
+    (extras.sharers ??= new Sharers(extras.nextPriority ?? work.priority)).set(item);
     this.#setAlarm(sharer);
-    if (item.priority > (extras.nextPriority ?? work.priority)) {
-      this.setPriority(work, item.priority);
-    }
+    this.#followSharers(work, extras.sharers);
   }
 
   #enqueue(work: Item): void {
@@ -212,7 +254,7 @@ export class Lifecycle implements Keeper {
 
   #enqueueAfter(extras: Extras, delay: number): void {
     if (delay > 0) {
-      extras.phaseAt = this.#parts.clock.now() + delay;
+      extras.readyAt = this.#nowFor(extras.item) + delay;
       this.#move(extras.item, "delayed");
     } else {
       this.#enqueue(extras.item);
@@ -222,14 +264,16 @@ export class Lifecycle implements Keeper {
 
   #beginTiming(extras: Extras): void {
     const { runTimeout, stallTimeout } = extras.options;
-    if ((runTimeout ?? stallTimeout) !== undefined) {
-      extras.phaseAt = extras.touchedAt = this.#parts.clock.now();
-    }
     const isFirst = !extras.hasStarted;
     extras.hasStarted = true;
     this.#setAlarm(extras);
+    if ((runTimeout ?? stallTimeout) !== undefined) {
+      const { alarms } = this.#parts;
+      extras.deadline = new AttemptDeadline(extras, alarms.clock.now());
+      alarms.set(extras.deadline, extras.deadline.nextDue);
+    }
     if (!isFirst || !extras.sharers) return;
-    for (const sharer of extras.sharers) {
+    for (const sharer of extras.sharers.all) {
       (sharer.extras as Extras).hasStarted = true;
       this.#setAlarm(sharer.extras as Extras);
     }
@@ -242,6 +286,10 @@ export class Lifecycle implements Keeper {
     if (work.phase !== "running") return undefined;
     let release: (() => void) | undefined;
     capacity.unlist(work);
+    if (work.extras?.deadline) {
+      this.#parts.alarms.set(work.extras.deadline, Infinity);
+      work.extras.deadline = undefined;
+    }
     if (work.extras?.hasVacated) work.extras.hasVacated = false;
     else if (abort && capacity.holdSlotOnAbort) release = this.#hold(work);
     else capacity.give(work);
@@ -270,7 +318,7 @@ export class Lifecycle implements Keeper {
     if (extras.options.key !== undefined) this.carriers.delete(extras.options.key);
     this.#markEnded(extras);
     if (!extras.sharers) return;
-    for (const sharer of extras.sharers) this.#markEnded(sharer.extras as Extras);
+    for (const sharer of extras.sharers.all) this.#markEnded(sharer.extras as Extras);
     extras.sharers = undefined;
   }
 
@@ -281,6 +329,14 @@ export class Lifecycle implements Keeper {
   }
 
   #setAlarm(extras: Extras): void {
-    this.#parts.alarms.set(extras, extras.nextDue);
+    this.#alarmsOf(extras.item).set(extras, extras.nextDue);
+  }
+
+  #alarmsOf(item: Item): Alarms {
+    return item.followsWallClock?.() ? (this.#parts.wallAlarms as Alarms) : this.#parts.alarms;
+  }
+
+  #nowFor(item: Item): number {
+    return this.#alarmsOf(item).clock.now();
   }
 }

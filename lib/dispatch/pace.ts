@@ -35,9 +35,10 @@ export class Pace {
     return !this.#isLimited || this.opensAt <= this.#clock.now();
   }
 
-  countStart(): void {
+  /** Counts a start that was made `age` milliseconds ago. Starts must be counted in their order. */
+  countStart(age = 0): void {
     if (!this.#isLimited) return;
-    const now = (this.#lastStart = this.#clock.now());
+    const now = (this.#lastStart = this.#clock.now() - age);
     if (this.rate) {
       const starts = this.#starts;
       starts.push(now);

@@ -1,3 +1,4 @@
+import type { Clock } from "../base/clock.js";
 import type { Item } from "./item.js";
 import type { Line } from "./line.js";
 
@@ -23,6 +24,15 @@ export type Admission = "start" | "wait" | "skip";
 export interface Runner<T extends Item> {
   /** What waiting items stand in. */
   readonly Line: new () => Line;
+
+  /** The clock of the items whose `followsWallClock` says so. It may step either way. */
+  readonly wallClock?: Clock;
+
+  /**
+   * How many delays and timeouts may end before the event loop gets a turn. Nothing starts until
+   * all that are due have ended, so that the order stays exact. By default there is no limit.
+   */
+  readonly alarmsPerTurn?: number;
 
   /** The item is in, and has not started. Not called if its signal had aborted already. */
   added?(item: T): void;

@@ -85,11 +85,12 @@ export class Model {
 
   add(options) {
     const item = Object.assign(new Item(), { options, addedAt: this.now, outcomes: 0 });
+    item.asked = options.priority;
     this.items.push(item);
     const { key, priority, lanes, delay = 0 } = options;
     let work = key && [...this.works.values()].find((each) => each.item.options.key === key);
     if (work) {
-      if (priority > (work.nextPriority ?? work.priority)) this.reprioritise(work, priority);
+      if (priority > (work.nextPriority ?? work.priority)) this.#move(work, priority);
     } else {
       work = { item, priority, lanes: [...new Set(lanes)], members: new Set(), failures: 0 };
       this.works.set(item, work);
@@ -100,7 +101,19 @@ export class Model {
     this.dispatcher.add(item, options);
   }
 
-  reprioritise(work, priority) {
+  /** Shared work runs at the highest priority that any of its members asks for. */
+  reprioritise(item, priority) {
+    item.asked = priority;
+    this.#follow(item.record, priority);
+  }
+
+  #follow(work, justAsked) {
+    const highest = Math.max(...[...work.members].map(({ asked }) => asked));
+    const isChanged = highest !== (work.nextPriority ?? work.priority);
+    if (isChanged || highest === justAsked) this.#move(work, highest);
+  }
+
+  #move(work, priority) {
     if (work.state === "running") work.nextPriority = priority;
     else Object.assign(work, { priority, turn: ++this.#turn, isReturned: false });
   }
@@ -197,6 +210,7 @@ export class Model {
     const { record: work, options, addedAt } = item;
     assert.equal(++item.outcomes, 1);
     work.members.delete(item);
+    if (work.item.isCarrying) this.#follow(work);
     if (result?.code === "ERR_TIMEOUT") {
       assert.equal(this.now, addedAt + options.timeout);
     } else if (result?.code === "ERR_WAIT_TIMEOUT") {

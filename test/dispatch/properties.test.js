@@ -37,7 +37,7 @@ const steps = {
     12,
     fc.record({
       priority,
-      lanes: fc.array(lane, { maxLength: 2 }),
+      lanes: fc.array(lane, { maxLength: 3 }),
       delay: rarely(between(0, 8)),
       timeout: rarely(between(1, 30)),
       waitTimeout: rarely(between(1, 15)),
@@ -99,7 +99,7 @@ const steps = {
     fc.tuple(fc.nat(), priority),
     (model, [index, to]) =>
       pick(model.items, index, (item) => {
-        if (item.outcomes === 0) model.reprioritise(item.record, to);
+        if (item.outcomes === 0) model.reprioritise(item, to);
         model.dispatcher.setPriority(item, to);
       }),
   ],
