@@ -5,6 +5,9 @@ import { type Job, Shown, type Submission } from "./job.js";
 import type { SyncWaiter } from "./journal.js";
 import type { Ticket } from "./ledger.js";
 import type { Queue } from "./queue.js";
+import { jobKey, writeJob } from "./records.js";
+
+const JOB_RECORDS = { keyOf: jobKey, encode: writeJob };
 
 /** Whoever made an `add` call. */
 export interface Adder {
@@ -49,13 +52,12 @@ export class Addition implements SyncWaiter {
       for (let index = 0; index < submissions.length; index++) {
         if (this.#isKnown(submissions[index], index)) continue;
         const job = queue.accept(submissions[index]);
-        queue.board.save(job);
         this.#jobs.push(job);
       }
       context.ledger.accept((this.#ticket = ticket));
     }
     // Even with nothing new: the call that it repeats may not be stored yet.
-    context.journal.afterSync(this);
+    context.journal.insert(this.#jobs, JOB_RECORDS, this, !this.#ticket || !!this.#existing);
   }
 
   /** Its caller no longer wants it. Too late once it is stored. */

@@ -25,14 +25,14 @@ export async function syncFolder(folder: string): Promise<void> {
   }
 }
 
-/** Makes a private folder and any missing parents, durably. */
+/** Makes a private folder and any missing parents, and makes every name on its path durable. */
 export async function makeFolder(folder: string): Promise<void> {
   const first = await mkdir(folder, { recursive: true, mode: 0o700 });
-  if (first === undefined) return;
-  // Every parent, since one that was there may be just as new: made by a call not yet finished.
+  // A folder that was there may not be durable either: whoever made it may have crashed or failed
+  // before the sync, or may not have finished yet.
   for (let made = folder; made !== dirname(made); made = dirname(made)) {
     const synced = syncFolder(dirname(made));
     // Those above what we made may not be ours to read.
-    await (made.length >= first.length ? synced : synced.catch(ignore));
+    await (made.length >= (first?.length ?? Infinity) ? synced : synced.catch(ignore));
   }
 }

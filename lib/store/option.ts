@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { checkFunction, checkString, wrongType } from "../base/check.js";
+import { type Known, warnOfUnknown } from "../base/unknown-options.js";
 import { type RedisStoreOptions, checkRedisOptions } from "./redis/options.js";
 import type { Store } from "./store.js";
 
@@ -19,6 +20,8 @@ export type StoreOption = string | URL | RedisStoreOptions | Store | StoreModule
 /** An option after its check: `"memory"` or an absolute path if it is a string. */
 export type CheckedStoreOption = string | RedisStoreOptions | Store | { readonly module: string };
 
+const MODULE_OPTIONS: Known<StoreModule> = { module: true };
+
 const ALLOWED = `"memory", a folder, a redis:// or rediss:// URL, Redis options, a Store or { module }`;
 
 /**
@@ -32,8 +35,9 @@ export function checkStoreOption(option: unknown): CheckedStoreOption {
     throw wrongType("store", ALLOWED, option);
   }
   if (isStore(option)) return checkStore("store", option);
-  if ("module" in option) return { module: checkModule(option.module) };
-  return checkRedisOptions(option);
+  if (!("module" in option)) return checkRedisOptions(option);
+  warnOfUnknown("store", option, MODULE_OPTIONS);
+  return { module: checkModule(option.module) };
 }
 
 /** Whether a child process can be told of this store. A `Store` object lives in one process only. */

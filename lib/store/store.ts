@@ -29,6 +29,15 @@ export type StoreRecord = readonly [key: string, value: Uint8Array];
 /** A record to write, or with `undefined` for its value, one to delete. */
 export type StoreChange = readonly [key: string, value: Uint8Array | undefined];
 
+/** What a store may want to know about a write. It is free to ignore this. */
+export interface StoreWriteOptions {
+  /**
+   * True if the write adds no job. A store that is short of room should still take such a write,
+   * because outcomes and removals are what frees room.
+   */
+  readonly evenIfFull?: boolean;
+}
+
 /** Stream contents, by ids that match `[0-9a-z-]+` and are never used twice. */
 export interface StreamStore {
   /** Resolves once every chunk is durable. If `chunks` throws, rejects and keeps nothing. */
@@ -51,7 +60,7 @@ export interface StorePartition extends StreamStore {
    * After a rejection the changes may or may not have been made, and later calls must work again
    * as soon as the cause has gone.
    */
-  write(changes: readonly StoreChange[]): Promise<void>;
+  write(changes: readonly StoreChange[], options?: StoreWriteOptions): Promise<void>;
   close(): Promise<void>;
 }
 

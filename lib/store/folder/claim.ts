@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { describe } from "../../base/check.js";
 import { orStoreError, storeError } from "../failure.js";
 import { makeFolder, namesIn, syncFolder } from "../files.js";
+import { FORMAT, PREVIOUS_FORMAT } from "../format.js";
 import { openLevel } from "./level.js";
 
 /** A manager's hold on its store. */
@@ -11,12 +12,11 @@ export interface StoreClaim {
   release(): Promise<void>;
 }
 
-const FORMAT = 1;
 const MARKER = "slotyard.json";
 const DRAFT = "slotyard.json.new";
 const LOCK = "slotyard.lock";
 
-/** Makes the folder if need be, locks it, and writes or checks its format. */
+/** Makes the folder if need be, locks it, and checks its format, which it writes or raises. */
 export function claimFolder(folder: string): Promise<StoreClaim> {
   return orStoreError(`cannot use the folder ${folder}`, claim(folder));
 }
@@ -24,10 +24,10 @@ export function claimFolder(folder: string): Promise<StoreClaim> {
 async function claim(folder: string): Promise<StoreClaim> {
   await makeFolder(folder);
   // Before the lock, so that a folder that is refused is left just as it was.
-  await isMarked(folder);
+  await readFormat(folder);
   const held = await lock(folder);
   try {
-    if (!(await isMarked(folder))) await mark(folder);
+    if ((await readFormat(folder)) !== FORMAT) await mark(folder);
     return held;
   } catch (error) {
     await held.release();
@@ -58,27 +58,26 @@ async function lock(folder: string): Promise<StoreClaim> {
   }
 }
 
-/** True for a folder in our format, false for a new one. Throws for any other. */
-async function isMarked(folder: string): Promise<boolean> {
+/** The folder's format, or `undefined` if the folder is new. Throws for one that cannot be used. */
+async function readFormat(folder: string): Promise<number | undefined> {
   const names = await namesIn(folder);
   if (names.includes(MARKER)) {
-    checkMarker(folder, await readFile(join(folder, MARKER), "utf8"));
-    return true;
+    return checkMarker(folder, await readFile(join(folder, MARKER), "utf8"));
   }
   // A fresh volume has lost+found, and tools leave hidden files such as .gitkeep.
   const foreign = names.find(
     (name) => ![LOCK, DRAFT, "lost+found"].includes(name) && name[0] !== ".",
   );
-  if (foreign === undefined) return false;
+  if (foreign === undefined) return undefined;
   throw storeError(
     `${folder} is not a slotyard folder: it holds ${describe(foreign)} but no ${MARKER}; ` +
       `choose a new or empty folder`,
   );
 }
 
-function checkMarker(folder: string, text: string): void {
+function checkMarker(folder: string, text: string): number {
   const format = formatIn(text);
-  if (format === FORMAT) return;
+  if (format === FORMAT || format === PREVIOUS_FORMAT) return format;
   throw storeError(
     typeof format === "number" && format > FORMAT
       ? `${folder} has format ${format}, and this slotyard reads format ${FORMAT}; upgrade slotyard`

@@ -22,6 +22,11 @@ export class Compactor {
   #fresh = 0;
   #looking = false;
 
+  /** Whether a compaction is under way or waits its turn. Closing the database would wait for it. */
+  get isBusy(): boolean {
+    return this.#looking;
+  }
+
   /** Counts a record that was loaded or written. */
   saw(bytes: number): void {
     this.#records++;

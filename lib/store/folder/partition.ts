@@ -1,7 +1,8 @@
 import { join } from "node:path";
 import { storeError } from "../failure.js";
 import { FileStreams } from "../file-streams.js";
-import type { StoreChange, StorePartition, StoreRecord } from "../store.js";
+import type { StoreChange, StorePartition, StoreRecord, StoreWriteOptions } from "../store.js";
+import type { FreeSpace } from "./free-space.js";
 import { Records } from "./records.js";
 
 /** The partitions that are open here. LevelDB would drop its lock if asked for one a second time. */
@@ -11,11 +12,12 @@ const opened = new Map<string, FolderPartition>();
 export class FolderPartition extends FileStreams implements StorePartition {
   readonly #folder: string;
   readonly #records: Records;
+  readonly #space: FreeSpace;
 
   /** `folder` must be a real path. Nothing is made in it until something is written. */
-  static async open(folder: string): Promise<FolderPartition> {
+  static async open(folder: string, space: FreeSpace): Promise<FolderPartition> {
     if (opened.has(folder)) throw storeError(`${folder} is open already`);
-    const partition = new FolderPartition(folder);
+    const partition = new FolderPartition(folder, space);
     opened.set(folder, partition);
     try {
       await partition.#records.open();
@@ -26,18 +28,26 @@ export class FolderPartition extends FileStreams implements StorePartition {
     }
   }
 
-  private constructor(folder: string) {
+  private constructor(folder: string, space: FreeSpace) {
     super(join(folder, "streams"), { durable: true });
     this.#folder = folder;
     this.#records = new Records(folder);
+    this.#space = space;
   }
 
   load(): AsyncIterable<StoreRecord[]> {
     return this.#records.load();
   }
 
-  write(changes: readonly StoreChange[]): Promise<void> {
-    return this.#records.write(changes);
+  async write(changes: readonly StoreChange[], options?: StoreWriteOptions): Promise<void> {
+    const bytes = options?.evenIfFull ? 0 : bytesPutBy(changes);
+    // LevelDB has a record in its log and in a table at the same time.
+    if (bytes > 0) await this.#space.take(2 * bytes);
+    await this.#records.write(changes);
+  }
+
+  override writeStream(id: string, chunks: AsyncIterable<Uint8Array>): Promise<void> {
+    return super.writeStream(id, this.#whileThereIsRoom(chunks));
   }
 
   async close(): Promise<void> {
@@ -47,4 +57,17 @@ export class FolderPartition extends FileStreams implements StorePartition {
       if (opened.get(this.#folder) === this) opened.delete(this.#folder);
     }
   }
+
+  async *#whileThereIsRoom(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+    for await (const chunk of chunks) {
+      await this.#space.take(chunk.length);
+      yield chunk;
+    }
+  }
+}
+
+function bytesPutBy(changes: readonly StoreChange[]): number {
+  let bytes = 0;
+  for (const [key, value] of changes) if (value) bytes += key.length + value.length;
+  return bytes;
 }

@@ -1,10 +1,12 @@
+import { stat } from "node:fs/promises";
 import { join } from "node:path";
 import { ignore } from "../../base/deferred.js";
 import { type SlotyardError, messageOf } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";
 import { codeOf, storeError } from "../failure.js";
-import { makeFolder, namesIn } from "../files.js";
+import { makeFolder, namesIn, syncFolder } from "../files.js";
 import { escapeKey, unescapeKey } from "../names.js";
+import { TimeSlice } from "../slices.js";
 import type { StoreChange, StoreRecord } from "../store.js";
 import { seal, unseal } from "./checksum.js";
 import { Compactor } from "./compactor.js";
@@ -26,6 +28,12 @@ const PAGE_RECORDS = 1024;
 const PAGE_BYTES = 1 << 20;
 /** LevelDB maps the tables that it reads, and only closing it gives that memory back. */
 const REOPEN_AFTER_BYTES = 4 << 20;
+/**
+ * LevelDB adds to its files LOG and MANIFEST for each table that it writes, and starts them afresh
+ * only when it is opened. LOG grows the faster, so its size decides when to open the database again.
+ */
+const MOST_LOG_BYTES = 256 << 10;
+const CHECK_LOG_EVERY_BYTES = 4 << 20;
 
 /** One partition's records, in a LevelDB database that is made at the first write. */
 export class Records {
@@ -38,6 +46,7 @@ export class Records {
   /** The database has had this many writes, or one more if the last failed. */
   #writes = 0;
   #lastFailed = false;
+  #bytesSinceLogCheck = 0;
   #busy: Promise<unknown> = Promise.resolve();
   #closed = false;
 
@@ -99,10 +108,16 @@ export class Records {
 
   write(changes: readonly StoreChange[]): Promise<void> {
     return this.#use("write to", async () => {
+      if (this.#bytesSinceLogCheck > CHECK_LOG_EVERY_BYTES) await this.#closeIfLogIsLarge();
       const level = this.#level ?? (await this.#reopen());
       // A chained batch costs a seventh of what an array of operations does.
       const batch = level.batch();
-      for (const [key, value] of changes) this.#add(batch, escapeKey(key), value);
+      const slice = new TimeSlice();
+      for (let i = 0; i < changes.length; i++) {
+        const [key, value] = changes[i];
+        this.#add(batch, escapeKey(key), value);
+        if (slice.isOver(value?.length)) await slice.next();
+      }
       markWrite(batch, this.#writes + 1);
       this.#lastFailed = true;
       await batch.write({ sync: true });
@@ -119,6 +134,7 @@ export class Records {
   }
 
   #add(batch: Batch, key: string, value: Uint8Array | undefined): void {
+    this.#bytesSinceLogCheck += key.length + (value?.length ?? 0);
     if (value) {
       batch.put(key, seal(key, value));
       this.#compactor.saw(key.length + value.length);
@@ -126,6 +142,13 @@ export class Records {
       batch.del(key);
       this.#compactor.deleted();
     }
+  }
+
+  async #closeIfLogIsLarge(): Promise<void> {
+    if (this.#compactor.isBusy) return;
+    this.#bytesSinceLogCheck = 0;
+    const log = await stat(join(this.#path, "LOG")).catch(ignore);
+    if (log && log.size > MOST_LOG_BYTES) await this.#disconnect();
   }
 
   /** Runs `work` after any that is under way. */
@@ -153,14 +176,16 @@ export class Records {
   }
 
   async #connect(checkTables: boolean): Promise<[Level, writes: number]> {
-    await makeFolder(this.#path);
     const names = await namesIn(this.#path);
+    if (!names.includes("CURRENT")) await makeFolder(this.#path);
     // LevelDB would take this for a new database, and delete the tables as left over.
     if (!names.includes("CURRENT") && names.some((name) => /\.(ldb|log)$/.test(name))) {
       throw this.#damaged("its file CURRENT is missing");
     }
     const level = await waitForLevel(this.#path, LEVEL_OPTIONS);
     try {
+      // LevelDB has just renamed a file to CURRENT, and does not sync the folder after that.
+      await syncFolder(this.#path);
       const table = checkTables && (await findDamagedTable(this.#path));
       if (table) throw this.#damaged(`${table} does not match its checksums`);
       const writes = await countWrites(level);

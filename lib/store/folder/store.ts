@@ -3,14 +3,17 @@ import { join } from "node:path";
 import { orStoreError } from "../failure.js";
 import { checkPartition } from "../names.js";
 import type { Store, StorePartition } from "../store.js";
+import { FreeSpace } from "./free-space.js";
 import { FolderPartition } from "./partition.js";
 
 /** A store in a folder that this process's manager has claimed. */
 export class FolderStore implements Store {
   #folder: string;
+  readonly #space: FreeSpace;
 
   constructor(folder: string) {
     this.#folder = folder;
+    this.#space = new FreeSpace(folder);
   }
 
   async open(): Promise<void> {
@@ -19,7 +22,7 @@ export class FolderStore implements Store {
 
   async openPartition(index: number): Promise<StorePartition> {
     const name = String(checkPartition(index)).padStart(2, "0");
-    return FolderPartition.open(join(this.#folder, "partitions", name));
+    return FolderPartition.open(join(this.#folder, "partitions", name), this.#space);
   }
 
   async close(): Promise<void> {}

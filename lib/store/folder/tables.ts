@@ -7,6 +7,7 @@ import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { codeOf } from "../failure.js";
 import { namesIn } from "../files.js";
+import { TimeSlice } from "../slices.js";
 import { crc32c } from "./crc32c.js";
 
 const FOOTER_BYTES = 48;
@@ -18,7 +19,7 @@ export async function findDamagedTable(path: string): Promise<string | undefined
     if (!name.endsWith(".ldb")) continue;
     try {
       const { buffer, byteOffset, length } = await readFile(join(path, name));
-      if (!isSound(new DataView(buffer, byteOffset, length))) return name;
+      if (!(await isSound(new DataView(buffer, byteOffset, length)))) return name;
     } catch (error) {
       // A damaged footer can point outside the file.
       if (codeOf(error) === undefined && error instanceof RangeError) return name;
@@ -29,7 +30,7 @@ export async function findDamagedTable(path: string): Promise<string | undefined
   return undefined;
 }
 
-function isSound(table: DataView): boolean {
+async function isSound(table: DataView): Promise<boolean> {
   let at = table.byteLength - FOOTER_BYTES;
   // Either a compaction is still writing it, or LevelDB will refuse it by itself.
   if (at < 0 || table.getBigUint64(table.byteLength - 8, true) !== MAGIC) return true;
@@ -57,11 +58,15 @@ function isSound(table: DataView): boolean {
   if (!index) return false;
   // The index ends in an array of offsets, and that array's length.
   const entriesEnd = index.end - 4 * (table.getUint32(index.end - 4, true) + 1);
+  // One large write makes one large table.
+  const slice = new TimeSlice();
   for (at = index.start; at < entriesEnd;) {
     // An entry is three lengths, the key but for what it shares with the last, and a block's place.
     const [, keyBytes] = [varint(), varint(), varint()];
     at += keyBytes;
-    if (!checkBlock()) return false;
+    const block = checkBlock();
+    if (!block) return false;
+    if (slice.isOver(block.end - block.start)) await slice.next();
   }
   return true;
 }

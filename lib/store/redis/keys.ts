@@ -1,6 +1,4 @@
-// The names of the keys, in format 1. What is in braces is the hash tag, which picks a Cluster node.
-
-export const FORMAT = 1;
+// The names of the keys. What is in braces is the hash tag, which picks a Cluster node.
 
 export interface SharedKeys {
   readonly tag: string;
@@ -12,6 +10,7 @@ export interface PartitionKeys {
   readonly tag: string;
   readonly lease: string;
   readonly records: string;
+  readonly staged: string;
   readonly streams: string;
   stream(id: string): string;
 }
@@ -27,6 +26,7 @@ export function partitionKeys(prefix: string, partition: number): PartitionKeys 
     tag,
     lease: `${tag}:lease`,
     records: `${tag}:records`,
+    staged: `${tag}:staged`,
     streams: `${tag}:streams`,
     stream: (id) => `${tag}:stream:${id}`,
   };

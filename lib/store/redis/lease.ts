@@ -45,7 +45,12 @@ export class Lease {
     return performance.now() < this.#goodUntil;
   }
 
-  /** A number for a write, above that of every earlier one. */
+  /** The arguments by which a script knows this lease's holder, and that Redis has lost nothing. */
+  get proof(): Argument[] {
+    return [this.#grant.owner, this.#grant.fence, this.#version];
+  }
+
+  /** A number for a step of a write, above that of every earlier one. */
   nextWrite(): number {
     return ++this.#writes;
   }
@@ -53,9 +58,7 @@ export class Lease {
   /** Runs a fenced script, and loses the lease if Redis refuses it. */
   async run(line: Line, script: Script, keys: string[], args: Argument[]): Promise<void> {
     this.check();
-    const { owner, fence } = this.#grant;
-    const proof = [owner, fence, this.#version];
-    const version = await line.run(script, [this.keys.lease, ...keys], [...proof, ...args]);
+    const version = await line.run(script, [this.keys.lease, ...keys], [...this.proof, ...args]);
     if (typeof version === "number") this.#version = Math.max(this.#version, version);
     else this.lose();
     this.check();
@@ -83,6 +86,12 @@ export class Lease {
       .then(() => (this.#renewing = false));
   }
 
+  /** Takes note that Redis has granted a renewal which was sent at `askedAt`. */
+  renewed(askedAt: number): void {
+    if (this.isGood) this.#extend(askedAt);
+    else this.lose();
+  }
+
   /** Gives the partition back. If Redis does not hear of it, the lease runs out by itself. */
   async release(): Promise<void> {
     this.#end();
@@ -99,7 +108,7 @@ export class Lease {
 
   #extend(askedAt: number): void {
     if (this.#ended) return;
-    this.#goodUntil = askedAt + this.#grant.leaseTime * TRUSTED;
+    this.#goodUntil = Math.max(this.#goodUntil, askedAt + this.#grant.leaseTime * TRUSTED);
     clearTimeout(this.#timer);
     this.#timer = setTimeout(() => this.lose(), Math.max(0, this.#goodUntil - performance.now()));
   }

@@ -14,6 +14,7 @@ import { storeError } from "../failure.js";
 import type { Member, Membership, MembershipEvents } from "../store.js";
 import { partitionKeys } from "./keys.js";
 import { Lease, notOwned } from "./lease.js";
+import { Renewer } from "./renewer.js";
 import { Roster } from "./roster.js";
 import type { Router } from "./router.js";
 import { ACQUIRE } from "./scripts.js";
@@ -58,7 +59,8 @@ export class RedisMembership implements Membership {
   /** Resolves once this process has taken what is free and planned for it. */
   async join(): Promise<void> {
     await this.#roster.beat(() => this.#entry());
-    this.#renewals = setInterval(() => this.#leases.forEach((lease) => lease.renew()), this.#round);
+    const renewer = new Renewer(this.#router, this.#settings);
+    this.#renewals = setInterval(() => renewer.renew(this.#leases.values()), this.#round);
     this.#followPlan();
     await Promise.all(this.#changing.values());
     await this.#beat();

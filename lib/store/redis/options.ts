@@ -5,7 +5,7 @@ import {
   checkString,
   wrongType,
 } from "../../base/check.js";
-import { refuseUnknown } from "../../base/unknown-options.js";
+import { type Known, refuseUnknown, warnOfUnknown } from "../../base/unknown-options.js";
 
 /** Where one Redis server or Sentinel listens. */
 export interface RedisAddress {
@@ -31,6 +31,8 @@ export interface RedisStoreOptions {
   readonly sentinels?: readonly RedisAddress[];
   /** With `sentinels`: their name for the master. */
   readonly name?: string;
+  /** With `sentinels`: their own user name, if they have ACL users. */
+  readonly sentinelUsername?: string;
   /** With `sentinels`: their own password, if they have one. */
   readonly sentinelPassword?: string;
   /** Some of a Cluster's nodes. */
@@ -59,6 +61,7 @@ const CHECKS: Checks<RedisStoreOptions> = {
   url: checkUrl,
   sentinels: checkAddresses,
   name: checkString,
+  sentinelUsername: checkString,
   sentinelPassword: checkSecret,
   cluster: checkAddresses,
   username: checkString,
@@ -70,6 +73,8 @@ const CHECKS: Checks<RedisStoreOptions> = {
   leaseTime: (name, value) => checkInteger(name, value, 100, ONE_DAY),
   timeout: (name, value) => checkInteger(name, value, 10, ONE_DAY),
 };
+
+const ADDRESS_FIELDS: Known<RedisAddress> = { host: true, port: true };
 
 const TLS_CHECKS: Checks<RedisTlsOptions> = {
   ca: checkPem,
@@ -83,13 +88,19 @@ const TLS_CHECKS: Checks<RedisTlsOptions> = {
 /** Returns a copy that survives JSON. No error shows a password. */
 export function checkRedisOptions(given: object): RedisStoreOptions {
   const options: RedisStoreOptions = checkFields("store", given, CHECKS);
-  const { url, sentinels, cluster, name, sentinelPassword, db } = options;
+  const { url, sentinels, cluster, name, sentinelUsername, sentinelPassword, db } = options;
   if ([url, sentinels, cluster].filter(Boolean).length !== 1) {
     throw new TypeError("store must have exactly one of url, sentinels and cluster");
   }
   if (sentinels) checkString("store.name", name);
-  else if (name ?? sentinelPassword) {
-    throw new TypeError("store.name and store.sentinelPassword need store.sentinels");
+  else if (name ?? sentinelUsername ?? sentinelPassword) {
+    throw new TypeError(
+      "store.name, store.sentinelUsername and store.sentinelPassword need store.sentinels",
+    );
+  }
+  // ioredis would leave the name out, and go on as the Sentinels' default user.
+  if (sentinelUsername && !sentinelPassword) {
+    throw new TypeError("store.sentinelUsername needs store.sentinelPassword");
   }
   if (cluster && db) throw new RangeError(`store.db must be 0 in a Cluster; got ${db}`);
   return options;
@@ -133,10 +144,13 @@ function checkAddresses(name: string, value: unknown): RedisAddress[] {
   if (!Array.isArray(value) || value.length === 0 || value.some((a) => typeof a !== "object")) {
     throw new TypeError(`${name} must be an array of one or more { host, port }`);
   }
-  return value.map((address: Partial<RedisAddress> | null, i) => ({
-    host: checkString(`${name}[${i}].host`, address?.host),
-    port: checkInteger(`${name}[${i}].port`, address?.port, 1, 65535),
-  }));
+  return value.map((address: Partial<RedisAddress> | null, i) => {
+    warnOfUnknown(`${name}[${i}]`, address ?? {}, ADDRESS_FIELDS);
+    return {
+      host: checkString(`${name}[${i}].host`, address?.host),
+      port: checkInteger(`${name}[${i}].port`, address?.port, 1, 65535),
+    };
+  });
 }
 
 function checkSecret(name: string, value: unknown): string {

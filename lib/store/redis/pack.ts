@@ -1,54 +1,71 @@
-// ioredis spends more on each argument of a command than Redis does on storing it. So a batch goes
-// as a few buffers of MessagePack strings, which a script's cmsgpack spreads out again.
+// ioredis spends more on each argument of a command than Redis does on storing it. So changes are
+// sent as packs: buffers of MessagePack strings, which a script's cmsgpack spreads out again. A pack
+// holds the name of a command, HSET or HDEL, and then that command's fields and values.
 import { escapeKey } from "../names.js";
+import { TimeSlice } from "../slices.js";
 import type { StoreChange } from "../store.js";
-import type { Argument } from "./session.js";
 
-/** Even, so that no key is parted from its value, and well under the 8,000 that Lua can spread. */
+/** Well under the 8,000 values that Lua's stack can hold. */
 const MOST_STRINGS = 2000;
-const MOST_BYTES = 4 << 20;
+/**
+ * Redis's limits on one argument cannot be set below 1 MiB, so every server takes a pack of this
+ * size. A larger pack holds a single record.
+ */
+export const PACK_BYTES = 1_000_000;
 const STR32 = 0xdb;
 const HEADER_BYTES = 5;
+const NAME_BYTES = HEADER_BYTES + "HSET".length;
 
-/** The commands for the `WRITE` script that make these changes. */
-export function packChanges(changes: readonly StoreChange[]): Argument[] {
-  const puts = new Commands("HSET");
-  const deletes = new Commands("HDEL");
-  for (const [key, value] of changes) (value ? puts : deletes).add(escapeKey(key), value);
-  // A full Redis judges a script by its first write: let through a batch that mostly deletes.
-  const [first, second] = deletes.count >= puts.count ? [deletes, puts] : [puts, deletes];
-  return [...first.finish(), ...second.finish()];
+/** The packs that make these changes, deletions first. */
+export async function packChanges(changes: readonly StoreChange[]): Promise<Buffer[]> {
+  const puts = new Packer("HSET");
+  const deletes = new Packer("HDEL");
+  const slice = new TimeSlice();
+  for (let i = 0; i < changes.length; i++) {
+    const [key, value] = changes[i];
+    (value ? puts : deletes).add(escapeKey(key), value);
+    if (slice.isOver(value?.length)) await slice.next();
+  }
+  return [...deletes.finish(), ...puts.finish()];
 }
 
-class Commands {
-  count = 0;
+/** The most bytes that a pack with only this change can take. */
+export function packedSize([key, value]: StoreChange): number {
+  return NAME_BYTES + roomFor(escapeKey(key), value);
+}
+
+function roomFor(key: string, value: Uint8Array | undefined): number {
+  // A UTF-16 code unit takes at most three bytes.
+  return HEADER_BYTES + 3 * key.length + (value ? HEADER_BYTES + value.length : 0);
+}
+
+class Packer {
   readonly #name: string;
-  readonly #packed: Argument[] = [];
-  #strings: (string | Uint8Array)[] = [];
-  /** Enough for `#strings`: a UTF-16 code unit takes at most three bytes. */
-  #room = 0;
+  readonly #packs: Buffer[] = [];
+  #strings: (string | Uint8Array)[];
+  /** A number of bytes that is enough for `#strings`. */
+  #room = NAME_BYTES;
 
   constructor(name: string) {
     this.#name = name;
+    this.#strings = [name];
   }
 
   add(key: string, value: Uint8Array | undefined): void {
-    this.count++;
+    const room = roomFor(key, value);
+    if (this.#strings.length > MOST_STRINGS || this.#room + room > PACK_BYTES) this.#pack();
     this.#strings.push(key);
-    this.#room += HEADER_BYTES + 3 * key.length;
-    if (value) {
-      this.#strings.push(value);
-      this.#room += HEADER_BYTES + value.length;
-    }
-    if (this.#strings.length >= MOST_STRINGS || this.#room >= MOST_BYTES) this.#pack();
+    if (value) this.#strings.push(value);
+    this.#room += room;
   }
 
-  finish(): Argument[] {
-    if (this.#strings.length > 0) this.#pack();
-    return this.#packed;
+  finish(): Buffer[] {
+    this.#pack();
+    return this.#packs;
   }
 
   #pack(): void {
+    if (this.#strings.length === 1) return;
     const buffer = Buffer.allocUnsafe(this.#room);
     let end = 0;
     for (const string of this.#strings) {
@@ -60,8 +77,8 @@ class Commands {
       buffer.writeUInt32BE(length, end + 1);
       end = start + length;
     }
-    this.#packed.push(this.#name, buffer.subarray(0, end));
-    this.#strings = [];
-    this.#room = 0;
+    this.#packs.push(buffer.subarray(0, end));
+    this.#strings = [this.#name];
+    this.#room = NAME_BYTES;
   }
 }

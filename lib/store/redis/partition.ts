@@ -1,10 +1,11 @@
 import { ignore } from "../../base/deferred.js";
 import { storeError } from "../failure.js";
 import { checkStreamId, unescapeKey } from "../names.js";
-import type { StoreChange, StorePartition, StoreRecord } from "../store.js";
+import type { StoreChange, StorePartition, StoreRecord, StoreWriteOptions } from "../store.js";
 import type { PartitionKeys } from "./keys.js";
 import type { Lease } from "./lease.js";
-import { packChanges } from "./pack.js";
+import { RecordWriter } from "./record-writer.js";
+import { confirmReplicas } from "./replicas.js";
 import type { Line, Router } from "./router.js";
 import { REMOVE_STREAM, type Script, WRITE, WRITE_CHUNK } from "./scripts.js";
 import type { Argument, Session } from "./session.js";
@@ -27,6 +28,7 @@ export class RedisPartition implements StorePartition {
   readonly #lease: Lease;
   readonly #keys: PartitionKeys;
   readonly #settings: Settings;
+  readonly #writer: RecordWriter;
   #closed = false;
 
   constructor(router: Router, lease: Lease, settings: Settings) {
@@ -34,9 +36,11 @@ export class RedisPartition implements StorePartition {
     this.#lease = lease;
     this.#keys = lease.keys;
     this.#settings = settings;
+    this.#writer = new RecordWriter((attempt) => this.#request(attempt), lease, settings);
   }
 
   async *load(): AsyncGenerator<StoreRecord[]> {
+    await this.#writer.recover();
     // A scan may return a record twice, and so does starting it again.
     const seen = new Set<string>();
     // Records may be huge, so pages start small and grow while they stay light.
@@ -59,9 +63,8 @@ export class RedisPartition implements StorePartition {
     this.#lease.check();
   }
 
-  async write(changes: readonly StoreChange[]): Promise<void> {
-    const args = [this.#lease.nextWrite(), ...packChanges(changes)];
-    await this.#change(WRITE, [this.#keys.records], args, this.#settings.replicas);
+  write(changes: readonly StoreChange[], options?: StoreWriteOptions): Promise<void> {
+    return this.#writer.write(changes, options?.evenIfFull === true);
   }
 
   async writeStream(id: string, chunks: AsyncIterable<Uint8Array>): Promise<void> {
@@ -73,7 +76,7 @@ export class RedisPartition implements StorePartition {
       const args = [id, index++, Buffer.concat(pieces), Number(last)];
       [pieces, bytes] = [[], 0];
       // A replica gets changes in order, so one that has the last chunk has them all.
-      return this.#change(WRITE_CHUNK, keys, args, last ? this.#settings.replicas : 0);
+      return this.#change(WRITE_CHUNK, keys, args, last);
     };
     try {
       for await (const chunk of chunks) {
@@ -106,7 +109,7 @@ export class RedisPartition implements StorePartition {
   }
 
   async removeStream(id: string): Promise<void> {
-    await this.#change(REMOVE_STREAM, this.#keysOfStream(id), [id], 0);
+    await this.#change(REMOVE_STREAM, this.#keysOfStream(id), [id], false);
   }
 
   async listStreams(): Promise<string[]> {
@@ -136,16 +139,10 @@ export class RedisPartition implements StorePartition {
     return [this.#keys.streams, this.#keys.stream(checkStreamId(id))];
   }
 
-  #change(script: Script, keys: string[], args: Argument[], replicas: number): Promise<void> {
+  #change(script: Script, keys: string[], args: Argument[], mustReplicate: boolean): Promise<void> {
     return this.#request(async (line) => {
       await this.#lease.run(line, script, keys, args);
-      if (replicas === 0) return;
-      const patience = Math.ceil(this.#settings.timeout / 2);
-      const reached = (await line.session.call("WAIT", [replicas, patience])) as number;
-      if (reached >= replicas) return;
-      throw storeError(
-        `only ${reached} of ${replicas} Redis replicas had a write in ${patience} ms`,
-      );
+      if (mustReplicate) await confirmReplicas(line, this.#settings);
     });
   }
 

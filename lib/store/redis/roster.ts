@@ -1,6 +1,6 @@
 import { ignore } from "../../base/deferred.js";
 import { ALL_PARTITIONS } from "../../base/partitions.js";
-import { FORMAT, type SharedKeys, sharedKeys } from "./keys.js";
+import { type SharedKeys, sharedKeys } from "./keys.js";
 import type { Line, Router } from "./router.js";
 import { HEARTBEAT } from "./scripts.js";
 import type { Settings } from "./settings.js";
@@ -34,7 +34,7 @@ export class Roster {
     const { tag, members, format } = this.#keys;
     const reply = await this.#router.request(tag, (line) => {
       const entry = own();
-      const args = [FORMAT, nameOf(entry), JSON.stringify(entry), this.#leaseTime];
+      const args = [nameOf(entry), JSON.stringify(entry), this.#leaseTime];
       return line.run(HEARTBEAT, [members, format], args);
     });
     const text = `[${(reply as Buffer[]).join()}]`;

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { ignore } from "../../base/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
-import { storeError } from "../failure.js";
+import { StoreFullError, storeError } from "../failure.js";
 import type { RedisAddress } from "./options.js";
 import type { Script } from "./scripts.js";
 import { type Argument, type Driver, Session, replyCodeOf, safeMessageOf } from "./session.js";
@@ -51,7 +51,7 @@ export class Router {
     let asked: RedisAddress | undefined;
     for (let redirects = 0; ;) {
       if (this.#closed) throw this.#failure("the store is closed");
-      const address = asked ?? this.#homes.get(tag) ?? this.#addresses[0];
+      const address = asked ?? this.#addressOf(tag);
       const session = this.#sessionTo(address);
       const giveUp = () => session.end(new Error(`no answer within ${timeout} ms`));
       const timer = setTimeout(giveUp, Math.max(deadline - performance.now(), RETRY_DELAY));
@@ -72,6 +72,9 @@ export class Router {
         } else if (code === undefined || NOT_THE_MASTER.has(code)) {
           session.end(error as Error);
           this.#avoid(tag, address);
+        } else if (code === "OOM") {
+          const server = describeRedis(this.#settings);
+          throw new StoreFullError(`${server} is full: ${safeMessageOf(error)}`);
         } else if (!PASSING.has(code)) {
           throw this.#failure(safeMessageOf(error));
         }
@@ -84,6 +87,11 @@ export class Router {
     }
   }
 
+  /** A name for the server that a request with this hash tag would go to first. */
+  serverOf(tag: string): string {
+    return this.#nameOf(this.#addressOf(tag));
+  }
+
   /** Ends every connection. Requests under way reject. */
   close(): void {
     this.#closed = true;
@@ -92,9 +100,17 @@ export class Router {
     this.#sessions.clear();
   }
 
-  #sessionTo(address: RedisAddress): Session {
+  #addressOf(tag: string): RedisAddress {
+    return this.#homes.get(tag) ?? this.#addresses[0];
+  }
+
+  #nameOf(address: RedisAddress): string {
     // Whichever Sentinel is asked, there is one master.
-    const name = this.#settings.cluster ? formatAddress(address) : "";
+    return this.#settings.cluster ? formatAddress(address) : "";
+  }
+
+  #sessionTo(address: RedisAddress): Session {
+    const name = this.#nameOf(address);
     let session = this.#sessions.get(name);
     if (!session || session.ended) {
       this.#sessions.set(name, (session = new Session(this.#Driver, this.#settings, address)));

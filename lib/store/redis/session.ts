@@ -31,9 +31,11 @@ export class Session {
   readonly #client: Redis;
   /** Rejects each command under way. */
   readonly #pending = new Set<(reason: Error) => void>();
+  readonly #connectAgain: () => Session;
   #endedBy: Error | undefined;
 
   constructor(Driver: Driver, settings: Settings, address: RedisAddress) {
+    this.#connectAgain = () => new Session(Driver, settings, address);
     this.#client = new Driver(clientOptions(settings, address));
     // Also how ioredis tells of a refused SELECT, after which it would go on in database 0.
     this.#client.on("error", (error: Error) => this.end(error));
@@ -50,6 +52,17 @@ export class Session {
   call(command: string, args: Argument[] = []): Promise<unknown> {
     if (this.#endedBy) return Promise.reject(this.#endedBy);
     return this.#track(this.#client.callBuffer(command, args));
+  }
+
+  /** Runs `work` on a second connection to the same server, which ends with it or with this one. */
+  async withSpare<T>(work: (spare: Session) => Promise<T>): Promise<T> {
+    if (this.#endedBy) throw this.#endedBy;
+    const spare = this.#connectAgain();
+    try {
+      return (await this.#track(spare.ready.then(() => work(spare)))) as T;
+    } finally {
+      spare.end(new Error("the spare connection was closed"));
+    }
   }
 
   /** Closes the connection, and rejects all that is under way with `reason`. */
@@ -74,16 +87,21 @@ export class Session {
   }
 }
 
+/** Redis 6 puts this before the error of a command that a script has called. Redis 7 does not. */
+const SCRIPT_PREFIX =
+  /^ERR Error running script \(call to \w+\): (?:@user_script: ?\d+: )+-?(?=[A-Z]{3,} )/;
+
 /** The first word of an error that the server sent, or `undefined` for any other error. */
 export function replyCodeOf(error: unknown): string | undefined {
   const isReply = error instanceof Error && error.name === "ReplyError";
-  return isReply ? error.message.split(" ", 1)[0] : undefined;
+  return isReply ? safeMessageOf(error).split(" ", 1)[0] : undefined;
 }
 
 /** What may be shown of an error from ioredis: it, and the server, can quote a command's password. */
 export function safeMessageOf(error: unknown): string {
+  const message = messageOf(error).replace(SCRIPT_PREFIX, "");
   // Node's error for a name with several addresses has a code and no message.
-  return messageOf(error).replace(/,? with args beginning.*/s, "") || String(codeOf(error));
+  return message.replace(/,? with args beginning.*/s, "").trim() || String(codeOf(error));
 }
 
 /** How long one of several addresses may take, so that there is time left to try others. */
@@ -92,13 +110,15 @@ function patienceOf({ timeout, sentinels, cluster }: Settings): number {
 }
 
 function clientOptions(settings: Settings, { host, port }: RedisAddress): RedisOptions {
-  const { username, password, db, sentinels, name, sentinelPassword } = settings;
+  const { username, password, db, sentinels, name, sentinelUsername, sentinelPassword } = settings;
   const tls = tlsOptions(settings, host);
   const common: RedisOptions = {
     username,
     password,
     db,
     tls,
+    // Early releases of ioredis 5 look up only IPv4 addresses unless they are told this.
+    family: 0,
     protocol: 2,
     lazyConnect: true,
     connectTimeout: patienceOf(settings),
@@ -116,6 +136,7 @@ function clientOptions(settings: Settings, { host, port }: RedisAddress): RedisO
     // From `address` on, which the router moves along when an attempt fails.
     sentinels: [{ host, port }, ...sentinels.filter((s) => s.host !== host || s.port !== port)],
     name,
+    sentinelUsername,
     sentinelPassword,
     sentinelTLS: tls,
     enableTLSForSentinelMode: tls !== undefined,

@@ -1,9 +1,10 @@
 import { ignore } from "../../base/deferred.js";
 import { ALL_PARTITIONS } from "../../base/partitions.js";
 import { storeError } from "../failure.js";
+import { FORMAT } from "../format.js";
 import { checkPartition } from "../names.js";
 import type { Member, Membership, MembershipEvents, Store, StorePartition } from "../store.js";
-import { FORMAT, partitionKeys, sharedKeys } from "./keys.js";
+import { partitionKeys, sharedKeys } from "./keys.js";
 import { notOwned } from "./lease.js";
 import { RedisMembership } from "./membership.js";
 import type { RedisStoreOptions } from "./options.js";
@@ -69,7 +70,7 @@ class RedisStore implements Store {
 
   async #checkFormat(): Promise<void> {
     const { tag, members, format } = sharedKeys(this.#settings.prefix);
-    const attempt = (line: Line) => line.run(CHECK_FORMAT, [members, format], [FORMAT]);
+    const attempt = (line: Line) => line.run(CHECK_FORMAT, [members, format], []);
     const found = Number(String(await this.#control.request(tag, attempt)));
     if (found === FORMAT) return;
     const where = `${format} in ${describeRedis(this.#settings)}`;

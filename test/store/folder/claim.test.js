@@ -16,7 +16,7 @@ describe("claiming a folder", () => {
     for (let index = 0; index < 64; index++) await (await opened.open(index)).listStreams();
     await opened.close();
     expect(readdirSync(folder)).toEqual(["slotyard.json", "slotyard.lock"]);
-    expect(readFileSync(join(folder, "slotyard.json"), "utf8")).toBe('{"format":1}\n');
+    expect(readFileSync(join(folder, "slotyard.json"), "utf8")).toBe('{"format":2}\n');
   });
 
   it("refuses this process by any path or thread, and still keeps other processes out", async () => {
@@ -46,7 +46,7 @@ describe("claiming a folder", () => {
   });
 
   it.each([
-    ["slotyard.json", '{"format":2}', /has format 2, .* upgrade slotyard/],
+    ["slotyard.json", '{"format":3}', /has format 3, .* upgrade slotyard/],
     ["slotyard.json", '{"form', /slotyard.json is damaged/],
     ["slotyard.json", "null", /slotyard.json is damaged/],
     ["notes.txt", "", /not a slotyard folder: it holds "notes.txt"/],
@@ -72,10 +72,12 @@ describe("claiming a folder", () => {
     expect(await recordsIn(folder, 0)).toEqual({});
   });
 
-  it("reads a folder that was written in format 1", async () => {
+  it("reads a folder that was written in format 1, and raises its marker before any write", async () => {
     const folder = temporaryFolder();
     cpSync(new URL("../fixtures/format-1", import.meta.url), folder, { recursive: true });
-    const partition = await (await openStore(folder)).open(7);
+    const opened = await openStore(folder);
+    expect(readFileSync(join(folder, "slotyard.json"), "utf8")).toBe('{"format":2}\n');
+    const partition = await opened.open(7);
     expect(Object.fromEntries(partition.loaded)).toEqual({
       table: "1",
       "log 🧵": "2",

@@ -98,7 +98,7 @@ describeWith(["redis-server"], "a Redis store in trouble", () => {
     expect(eventsOf(opened, 0)).toEqual(["gained", "lost", "gained"]);
     await expect(put(partition, "stale")).rejects.toMatchObject({ code: "ERR_STORE" });
     expect((await opened.open(0)).loaded.get("key")).toBe(change ? "saved" : undefined);
-    expect(await redis.call("GET", "slotyard:{all}:format")).toBe("1");
+    expect(await redis.call("GET", "slotyard:{all}:format")).toBe("2");
   });
 
   it("loads each record once though Redis restarts midway", async () => {

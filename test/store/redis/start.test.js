@@ -59,7 +59,7 @@ describeWith(["redis-server"], "starting on Redis", () => {
   });
 
   it.each([
-    ["2", /is 2, .* upgrade slotyard/],
+    ["3", /is 3, .* upgrade slotyard/],
     ["other", /choose another prefix/],
   ])("refuses the format %j", async (format, message) => {
     const redis = closing(await startRedis());
@@ -78,7 +78,7 @@ describeWith(["redis-server"], "starting on Redis", () => {
     );
   });
 
-  it("writes the keys of format 1, none of which a volatile policy could evict", async () => {
+  it("writes the keys of format 2, none of which a volatile policy could evict", async () => {
     const redis = closing(await startRedis());
     const partition = await (await openStore({ url: redis.url, prefix: "app" })).open(7);
     await partition.write([["key", bytes("value")]]);
