@@ -14,6 +14,7 @@ export type ErrorCode =
   | "ERR_UNREACHABLE"
   | "ERR_AUTH"
   | "ERR_PROTOCOL"
+  | "ERR_UNSUPPORTED"
   | "ERR_STORE"
   | "ERR_EOF"
   | "ERR_BAD_SOCKET"

@@ -5,7 +5,8 @@ import { checkBoolean, checkDuration, checkLimit, checkObject } from "./check.js
 import { checkInteger, checkOneOf, checkString, outOfRange } from "./check.js";
 import { JOB_STATES, type JobState } from "./job-info.js";
 import { type ItemOptions, type Limits, type Reserve } from "./options.js";
-import { checkItemOptions, checkLimits, checkReserve } from "./options.js";
+import { ITEM_OPTIONS, LIMITS, checkItemOptions, checkLimits, checkReserve } from "./options.js";
+import { type Known, warnOfUnknown } from "./unknown-options.js";
 
 /** What `run` and `add` can both be given. */
 export interface JobOptions extends ItemOptions {
@@ -56,6 +57,22 @@ export interface SlotSettings {
   strictReserve: boolean;
 }
 
+export const JOB_OPTIONS: Known<JobOptions> = { ...ITEM_OPTIONS, stallTimeout: true };
+export const ADD_OPTIONS: Known<AddOptions> = { ...JOB_OPTIONS, removeOnComplete: true };
+export const SLOT_OPTIONS: Known<SlotOptions> = {
+  concurrency: true,
+  reserve: true,
+  strictReserve: true,
+};
+const QUEUE_SETTINGS: Known<QueueSettings> = {
+  ...LIMITS,
+  maxWorkerLosses: true,
+  maxWaiting: true,
+  maxWaitingBytes: true,
+  maxCompleted: true,
+  maxCompletedAge: true,
+};
+
 const LONGEST_NAME = 1024;
 const LONE_SURROGATE = /\p{Surrogate}/u;
 
@@ -89,6 +106,7 @@ const LEAST = { maxWorkerLosses: 1, maxWaiting: 0, maxWaitingBytes: 0, maxComple
 export function checkQueueSettings(value: unknown, name = "settings"): QueueSettings {
   const settings: QueueSettings = checkLimits(value, name);
   const given = value as QueueSettings;
+  warnOfUnknown("a queue", given, QUEUE_SETTINGS);
   for (const key of Object.keys(LEAST) as (keyof typeof LEAST)[]) {
     if (given[key] !== undefined) settings[key] = checkLimit(key, given[key], LEAST[key]);
   }
@@ -135,6 +153,9 @@ export interface PageQuery extends PageOptions {
   order: "oldest" | "newest";
   limit: number;
 }
+
+export const LIST_OPTIONS: Known<ListOptions> = { state: true, order: true };
+export const PAGE_OPTIONS: Known<PageOptions> = { ...LIST_OPTIONS, after: true, limit: true };
 
 export function checkPageOptions(value: unknown): PageQuery {
   const {

@@ -1,4 +1,6 @@
 const SMALLEST = 8;
+/** Numbers wrap after this one, while V8 still keeps them as small integers. */
+const LAST_NUMBER = 0x3fffffff;
 /** An empty table no larger than this is kept, so that a steady load does not keep remaking it. */
 const LARGEST_KEPT = 4096;
 
@@ -19,10 +21,10 @@ export class NumberMap<T> {
     return this.#size;
   }
 
-  /** The first number after `last` that is not a key. It wraps while it is still a small integer. */
+  /** The first number after `last` that is not a key. */
   freeAfter(last: number): number {
     let next = last;
-    do next = (next + 1) & 0x3fffffff;
+    do next = (next + 1) & LAST_NUMBER;
     while (this.get(next) !== undefined);
     return next;
   }
@@ -48,8 +50,16 @@ export class NumberMap<T> {
 
   /** A copy of the values, by ascending key. */
   values(): T[] {
-    const entries = this.#entries().sort(([a], [b]) => a - b);
-    return entries.map(([, value]) => value);
+    const keys = new Uint32Array(this.#size);
+    let count = 0;
+    for (const key of this.#clashes.keys()) keys[count++] = key;
+    for (let at = 0; at < this.#keys.length; at++) {
+      if (this.#values[at] !== undefined) keys[count++] = this.#keys[at];
+    }
+    keys.sort();
+    const values = new Array<T>(count);
+    for (let i = 0; i < count; i++) values[i] = this.get(keys[i]) as T;
+    return values;
   }
 
   /** Empties it, and returns what {@link values} would have. */
@@ -67,18 +77,14 @@ export class NumberMap<T> {
     this.#values[at] = value;
   }
 
-  #entries(): [number, T][] {
-    const entries = [...this.#clashes];
-    this.#values.forEach((value, at) => {
-      if (value !== undefined) entries.push([this.#keys[at], value]);
-    });
-    return entries;
-  }
-
   #resize(length: number): void {
-    const entries = this.#entries();
+    const [keys, values, clashes] = [this.#keys, this.#values, [...this.#clashes]];
     this.#reset(length);
-    for (const [key, value] of entries) this.#place(key, value);
+    for (let at = 0; at < keys.length; at++) {
+      const value = values[at];
+      if (value !== undefined) this.#place(keys[at], value);
+    }
+    for (const [key, value] of clashes) this.#place(key, value);
   }
 
   #reset(length: number): void {
@@ -86,4 +92,9 @@ export class NumberMap<T> {
     this.#values = new Array<T | undefined>(length).fill(undefined);
     this.#clashes.clear();
   }
+}
+
+/** How many numbers {@link NumberMap.freeAfter} passes on its way from one number to a later one. */
+export function numbersBetween(from: number, to: number): number {
+  return (to - from) & LAST_NUMBER;
 }

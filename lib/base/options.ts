@@ -13,6 +13,7 @@ import {
   outOfRange,
   wrongType,
 } from "./check.js";
+import { type Known, warnOfUnknown } from "./unknown-options.js";
 
 /** At most `limit` starts in any `per` milliseconds, wherever that window is placed. */
 export interface Rate {
@@ -77,6 +78,25 @@ export interface ItemOptions {
   signal?: AbortSignal | undefined;
 }
 
+export const LIMITS: Known<Limits> = { concurrency: true, rate: true, interval: true };
+
+export const ITEM_OPTIONS: Known<ItemOptions> = {
+  priority: true,
+  lanes: true,
+  id: true,
+  delay: true,
+  timeout: true,
+  waitTimeout: true,
+  runTimeout: true,
+  retries: true,
+  backoff: true,
+  key: true,
+  signal: true,
+};
+
+const RATE: Known<Rate> = { limit: true, per: true };
+const BACKOFF: Known<GrowingBackoff> = { delay: true, factor: true, max: true, jitter: true };
+
 /** Milliseconds that must pass, so not `Infinity`. */
 export function checkWait(name: string, value: unknown): number {
   if (Number.isFinite(value) && (value as number) >= 0) return value as number;
@@ -85,6 +105,7 @@ export function checkWait(name: string, value: unknown): number {
 
 function checkRate(value: unknown): Rate {
   const { limit, per } = checkObject("rate", value as Partial<Rate>);
+  warnOfUnknown("rate", value as object, RATE);
   if (!(Number.isFinite(per) && (per as number) > 0)) {
     throw badNumber("rate.per", "a finite number of milliseconds above 0", per);
   }
@@ -101,11 +122,19 @@ export function checkLimits(value: unknown, name = "limits"): Limits {
   return limits;
 }
 
+/** {@link checkLimits} for a lane, which has no other options. */
+export function checkLaneLimits(given: Limits): Limits {
+  const limits = checkLimits(given);
+  warnOfUnknown("a lane", given, LIMITS);
+  return limits;
+}
+
 export function checkBackoff(value: unknown): Backoff {
   if (typeof value === "number") return checkWait("backoff", value);
   if (typeof value !== "object" || value === null || Array.isArray(value)) {
     throw wrongType("backoff", "a number of milliseconds or { delay, factor, max, jitter }", value);
   }
+  warnOfUnknown("backoff", value, BACKOFF);
   const { delay, factor, max, jitter } = value as Partial<GrowingBackoff>;
   const backoff: GrowingBackoff = { delay: checkWait("backoff.delay", delay) };
   if (factor !== undefined) {

@@ -1,3 +1,5 @@
+import { errorFields } from "./error-fields.js";
+
 /** A value that JSON holds unchanged. */
 export type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
 
@@ -49,8 +51,7 @@ function objectToJson(value: object): Json {
 }
 
 function errorToJson(error: Error): Json {
-  const keys = ["name", "message", "code", "stack", "cause", "errors", ...Object.keys(error)];
-  return fieldsToJson([...new Set(keys)].map((key) => [key, Reflect.get(error, key)]));
+  return fieldsToJson(errorFields(error).map(([key, source]) => [key, Reflect.get(source, key)]));
 }
 
 // `fromEntries` defines its keys, so one called `__proto__` stays a key.

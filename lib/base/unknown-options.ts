@@ -1,25 +1,49 @@
-import { describe } from "./check.js";
+import { checkObject, describe } from "./check.js";
+import { adviceFor } from "./option-advice.js";
 import { warn } from "./warn.js";
 
 /** Every key of `T`, so that the compiler keeps a list of options whole. */
 export type Known<T> = Record<keyof T, true>;
 
-/** What is wrong with the first option of `given` that is set and not `known`, if there is one. */
-function findUnknown(owner: string, given: object, known: object): string | undefined {
-  for (const [name, value] of Object.entries(given)) {
-    if (value === undefined || Object.hasOwn(known, name)) continue;
-    return `${owner} has no option ${describe(name)}; it has ${Object.keys(known).join(", ")}`;
-  }
-  return undefined;
+// A job's data that is passed as options by mistake may have new keys for ever.
+const MOST_WARNINGS = 100;
+
+const warned = new Set<string>();
+
+function isUnknown(name: string, given: object, known: object): boolean {
+  return (
+    (known as Record<string, unknown>)[name] !== true &&
+    !Object.hasOwn(known, name) &&
+    (given as Record<string, unknown>)[name] !== undefined
+  );
 }
 
+function complaint(owner: string, name: string, known: object): string {
+  return `${owner} has no option ${describe(name)}; ${adviceFor(name, Object.keys(known))}`;
+}
+
+/** Throws a `TypeError` for the first option of `given` that is set and is not a key of `known`. */
 export function refuseUnknown(owner: string, given: object, known: object): void {
-  const complaint = findUnknown(owner, given, known);
-  if (complaint !== undefined) throw new TypeError(complaint);
+  const name = Object.keys(given).find((each) => isUnknown(each, given, known));
+  if (name !== undefined) throw new TypeError(complaint(owner, name, known));
 }
 
-/** For a misspelling that would go unnoticed. It is no error, since programs share option objects. */
+/**
+ * Warns of each option of `given` that is set and is not a key of `known`, once for each `owner` and
+ * name. A misspelt option is no error, since programs share option objects.
+ */
 export function warnOfUnknown(owner: string, given: object, known: object): void {
-  const complaint = findUnknown(owner, given, known);
-  if (complaint !== undefined) warn(complaint);
+  for (const name in given) {
+    if (!isUnknown(name, given, known) || !Object.hasOwn(given, name)) continue;
+    const key = `${owner}\n${name}`;
+    if (warned.size === MOST_WARNINGS || warned.has(key)) continue;
+    warned.add(key);
+    warn(complaint(owner, name, known));
+  }
+}
+
+/** Returns `given` if it is an object, after {@link warnOfUnknown}. */
+export function checkOptions<T extends object>(owner: string, given: T, known: object): T {
+  warnOfUnknown(owner, checkObject("options", given), known);
+  return given;
 }

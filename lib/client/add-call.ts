@@ -2,8 +2,8 @@ import { type Abortable, unwatchSignal, watchSignal } from "../base/abort.js";
 import { type Timer, systemClock } from "../base/clock.js";
 import { ignore } from "../base/deferred.js";
 import { type ErrorCode, SlotyardError } from "../base/errors.js";
-import type { JobInfo, WireFailure } from "../base/job-info.js";
 import { ADD_FRAME_TARGET, Frame } from "../protocol/frames.js";
+import type { AddAnswer, Existing } from "../protocol/messages.js";
 import { decodePayload } from "../protocol/payload/index.js";
 import { Call, checkSize, timedOut } from "./call.js";
 import type { Connection } from "./connection.js";
@@ -13,8 +13,20 @@ import type { Sequence } from "./sequence.js";
 import type { Submission } from "./submission.js";
 import { Uploads } from "./upload.js";
 
-/** By place in the call, each job whose id was taken already: the job that has it. */
-export type Existing = ReadonlyMap<number, JobInfo<WireFailure>> | undefined;
+/** What a manager says of an add that it has stored. */
+export class AddReceipt {
+  /** When the first job was made, in microseconds since 1970. Each further one is a microsecond later. */
+  readonly stamp: number;
+  readonly existing: Existing | undefined;
+
+  constructor(bytes: Uint8Array) {
+    const answer = bytes.length > 0 ? (decodePayload(bytes) as AddAnswer | Existing) : undefined;
+    if (typeof answer === "number") this.stamp = answer;
+    else if (Array.isArray(answer)) [this.stamp, this.existing] = answer;
+    // A manager without the feature `addTimes` leaves only this machine's clock to go by.
+    else [this.stamp, this.existing] = [Date.now() * 1000, answer];
+  }
+}
 
 /** After these, a call that was sent may have stored its jobs all the same. */
 const UNCERTAIN: readonly ErrorCode[] = ["ERR_UNREACHABLE", "ERR_CLOSED", "ERR_STORE"];
@@ -25,7 +37,7 @@ export class AddCall extends Call implements Abortable {
   readonly #sequence: Sequence;
   readonly #submissions: readonly Submission[];
   readonly #signal: AbortSignal | undefined;
-  readonly #resolve: (existing: Existing) => void;
+  readonly #resolve: (receipt: AddReceipt) => void;
   readonly #reject: (reason: unknown) => void;
   #uploads: Uploads | undefined;
   /** Until it is sent. From then on the job's timeout is the manager's to enforce. */
@@ -42,7 +54,7 @@ export class AddCall extends Call implements Abortable {
     sequence: Sequence,
     submissions: readonly Submission[],
     signal: AbortSignal | undefined,
-    resolve: (existing: Existing) => void,
+    resolve: (receipt: AddReceipt) => void,
     reject: (reason: unknown) => void,
   ) {
     super(queue.partition);
@@ -83,10 +95,10 @@ export class AddCall extends Call implements Abortable {
   }
 
   done(bytes: Uint8Array): void {
-    const existing = (bytes.length === 0 ? undefined : decodePayload(bytes)) as Existing;
-    if (this.#isUnwanted) this.#removeAllBut(existing);
+    const receipt = new AddReceipt(bytes);
+    if (this.#isUnwanted) this.#removeAllBut(receipt.existing);
     this.#tidy(undefined);
-    this.#resolve(existing);
+    this.#resolve(receipt);
   }
 
   override interrupted(): undefined {
@@ -131,7 +143,7 @@ export class AddCall extends Call implements Abortable {
     );
   }
 
-  #removeAllBut(existing: Existing): void {
+  #removeAllBut(existing: Existing | undefined): void {
     const { router, name: queue } = this.#queue;
     for (const [index, { id, isIdGiven }] of this.#submissions.entries()) {
       // After a second sending, its own jobs are among those that exist.

@@ -4,7 +4,7 @@ import { SlotyardError, hasCode } from "../base/errors.js";
 import { type HeldAttempt, runId } from "../base/job-info.js";
 import { Ending, Frame } from "../protocol/frames.js";
 import { decodePayload, encodePayload, encodeThrown } from "../protocol/payload/index.js";
-import { checkSize } from "./call.js";
+import { checkFeature, checkSize } from "./call.js";
 import type { Connection } from "./connection.js";
 import { Download, decodeWith } from "./download.js";
 import { type AttemptControls, HandlerJob, type Job } from "./job.js";
@@ -45,6 +45,8 @@ const MOST_UNSENT_FOR_REPORTS = 4 * 1024 * 1024;
 /** One run of a handler, from the manager's `Start` frame until the manager has its outcome. */
 export class Attempt implements AttemptControls {
   readonly token: number;
+  /** Settles after the promise that the handler returned, if it returned one. */
+  settled: Promise<void> | undefined;
   readonly #place: Workplace;
   readonly #serial: number;
   readonly #number: number;
@@ -60,7 +62,7 @@ export class Attempt implements AttemptControls {
   #isAborted = false;
   #isFinished = false;
 
-  /** Reads a `Start` frame up to its data, which {@link run} reads. */
+  /** Reads a `Start` frame up to its stream ids. */
   constructor(place: Workplace, fields: FieldReader) {
     this.#place = place;
     this.token = fields.u32();
@@ -78,6 +80,11 @@ export class Attempt implements AttemptControls {
     return (this.#controller ??= new AbortController()).signal;
   }
 
+  /** False until its handler is called, or it is handed back. */
+  get hasBegun(): boolean {
+    return this.#isHandling || this.#outcome !== undefined || this.#uploads !== undefined;
+  }
+
   /** Whether only a connection is missing. */
   get isStranded(): boolean {
     return this.#outcome !== undefined;
@@ -85,7 +92,7 @@ export class Attempt implements AttemptControls {
 
   /** Whether it has a result or an error, as opposed to nothing or a release, still to deliver. */
   get hasWorkToReport(): boolean {
-    return this.#outcome !== undefined && this.#outcome !== RELEASED;
+    return this.#outcome !== undefined && this.#outcome.ending !== Ending.Released;
   }
 
   /** How to name it to the next manager. Serial 0 is no job's, so an aborted one is not taken up. */
@@ -94,16 +101,17 @@ export class Attempt implements AttemptControls {
     return { token: this.token, serial, id: this.id, attempt: this.#number };
   }
 
-  run<In>(handler: Handler<In>, fields: FieldReader): void {
-    const streamIds = fields.strings();
+  /** Calls the handler, unless the attempt was aborted or handed back first. */
+  run<In>(handler: Handler<In>, streamIds: readonly string[], bytes: Uint8Array): void {
+    if (this.#isAborted) return;
     this.#isHandling = true;
     try {
-      const data = this.#decode(fields.rest(), streamIds) as In;
+      const data = this.#decode(bytes, streamIds) as In;
       const result = handler(new HandlerJob(this, data, this.#number, this.#priority));
       if (typeof (result as PromiseLike<unknown> | null | undefined)?.then !== "function") {
         return this.#returned(result);
       }
-      Promise.resolve(result).then(
+      this.settled = Promise.resolve(result).then(
         (value) => this.#returned(value),
         (error: unknown) => this.#threw(error),
       );
@@ -125,14 +133,16 @@ export class Attempt implements AttemptControls {
     channel.flush();
   }
 
-  release(): void {
-    this.handBack(new SlotyardError("ERR_CANCELLED", "the job was handed back"));
+  release(delay = 0): void {
+    const connection = this.#place.registered;
+    if (delay > 0 && connection) checkReleaseDelay(connection);
+    this.handBack(new SlotyardError("ERR_CANCELLED", "the job was handed back"), delay);
   }
 
   /** Gives the job back to the manager now, unless it has an outcome already. */
-  handBack(reason: Error): void {
+  handBack(reason: Error, delay = 0): void {
     if (this.#isFinished || this.#outcome) return;
-    this.#conclude(RELEASED);
+    this.#conclude(delay > 0 ? { ...RELEASED, value: encodePayload({ delay }).bytes } : RELEASED);
     this.#stop(reason);
   }
 
@@ -150,12 +160,12 @@ export class Attempt implements AttemptControls {
     if (!this.#outcome) return;
     if (!connection) return this.#place.notify();
     let { ending, value, streamIds } = this.#outcome;
-    if (ending === Ending.Completed) {
-      try {
+    try {
+      if (ending === Ending.Completed)
         checkSize("the job's result", value as Uint8Array, connection);
-      } catch (error) {
-        [ending, value, streamIds] = [Ending.Threw, error, NO_STRINGS];
-      }
+      else if (ending === Ending.Released && value) checkReleaseDelay(connection);
+    } catch (error) {
+      [ending, value, streamIds] = [Ending.Threw, error, NO_STRINGS];
     }
     if (ending === Ending.Threw) {
       value = encodeThrown(value, Math.min(connection.welcome.maxPayloadBytes, 256 * 1024));
@@ -247,4 +257,8 @@ export class Attempt implements AttemptControls {
     this.#uploads?.discard(reason);
     if (this.#downloads) for (const download of this.#downloads) download.cancel(reason);
   }
+}
+
+function checkReleaseDelay(connection: Connection): void {
+  checkFeature("release() with a delay", "releaseDelay", connection);
 }

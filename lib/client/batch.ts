@@ -1,12 +1,13 @@
 // runAll and runEach: many calls with one set of options.
 
-import { checkLimit, checkObject, wrongType } from "../base/check.js";
+import { checkLimit, wrongType } from "../base/check.js";
 import { type Deferred, deferred } from "../base/deferred.js";
 import { SlotyardError } from "../base/errors.js";
 import { unwatchSignal, watchSignal } from "../base/abort.js";
 import { type JobOptions, checkJobOptions } from "../base/job-options.js";
+import { type Known, checkOptions } from "../base/unknown-options.js";
 import type { QueueRef } from "./queue-ref.js";
-import { RunCall } from "./run-call.js";
+import { RUN_OPTIONS, RunCall } from "./run-call.js";
 
 type PerItem = "priority" | "id" | "key";
 
@@ -26,13 +27,15 @@ export type RunEachResult<Out> =
   | { index: number; status: "fulfilled"; value: Out; reason?: undefined }
   | { index: number; status: "rejected"; value?: undefined; reason: unknown };
 
+const RUN_EACH_OPTIONS: Known<RunEachOptions<unknown>> = { ...RUN_OPTIONS, window: true };
 const PER_ITEM: readonly PerItem[] = ["priority", "id", "key"];
 
 /** Checks the options that all items share, and returns what gives each item's. */
 export function optionsByItem<In, Options extends JobOptions>(
   given: BatchOptions<In, Options>,
+  known: Known<Options>,
 ): (item: In, index: number) => Options {
-  const shared: Record<string, unknown> = { ...checkObject("options", given) };
+  const shared: Record<string, unknown> = { ...checkOptions("a job", given, known) };
   const makers = PER_ITEM.flatMap((name) => {
     const make = shared[name];
     if (typeof make !== "function") return [];
@@ -96,7 +99,7 @@ class Batch<In, Out> {
     given: RunEachOptions<In>,
   ) {
     this.#queue = queue;
-    this.#optionsOf = optionsByItem<In, JobOptions>(given);
+    this.#optionsOf = optionsByItem<In, JobOptions>(given, RUN_EACH_OPTIONS);
     this.#room = checkLimit("window", given.window ?? 1000);
     this.#signal = given.signal;
     given.signal?.throwIfAborted();

@@ -1,7 +1,7 @@
 import { NO_BYTES } from "../base/binary.js";
 import { SlotyardError } from "../base/errors.js";
 import { Frame, MAX_ARGUMENTS, tooLarge } from "../protocol/frames.js";
-import type { ArgumentsOf, MethodName } from "../protocol/messages.js";
+import type { ArgumentsOf, Feature, MethodName } from "../protocol/messages.js";
 import { encodePayload } from "../protocol/payload/index.js";
 import type { Connection } from "./connection.js";
 
@@ -65,6 +65,15 @@ export abstract class Call {
 export function checkSize(what: string, bytes: Uint8Array, { welcome }: Connection): void {
   const { maxPayloadBytes } = welcome;
   if (bytes.length > maxPayloadBytes) throw tooLarge(what, bytes.length, maxPayloadBytes);
+}
+
+/** Throws if the manager is of a version that lacks `feature`, which `what` needs. */
+export function checkFeature(what: string, feature: Feature, { welcome, url }: Connection): void {
+  if (welcome.features?.includes(feature)) return;
+  throw new SlotyardError(
+    "ERR_UNSUPPORTED",
+    `${what} needs a newer manager than the one at ${url}`,
+  );
 }
 
 /** The error for a job whose time ran out with no manager there to say so. */

@@ -1,12 +1,12 @@
-import { checkDuration, checkObject } from "../base/check.js";
 import type { QueueInfo, WorkerInfo } from "../base/job-info.js";
 import { checkName } from "../base/job-options.js";
 import { ALL_PARTITIONS, partitionOf } from "../base/partitions.js";
+import { warnOfUnknown } from "../base/unknown-options.js";
 import type { Role } from "../protocol/messages.js";
 import type { Connection } from "./connection.js";
 import { EventStream } from "./event-stream.js";
-import type { ConnectionOptions } from "./options.js";
-import { type CloseOptions, DEFAULT_CLOSE_TIMEOUT, Peer, type PeerEvents } from "./peer.js";
+import { CONNECTION_OPTIONS, type ConnectionOptions } from "./options.js";
+import { type CloseOptions, Peer, type PeerEvents, closeTimeoutOf } from "./peer.js";
 import { Queue } from "./queue.js";
 import { type WaitOptions, request, signalOf } from "./request.js";
 import { Sequence } from "./sequence.js";
@@ -28,6 +28,7 @@ export class Client extends Peer {
   constructor(options: ClientOptions, role: Role);
   constructor(options: ClientOptions = {}, role: Role = "client") {
     super(role, options);
+    warnOfUnknown("Client", options, CONNECTION_OPTIONS);
   }
 
   /** Connects now, and from then on stays connected. Only needed to learn that a manager is there. */
@@ -57,7 +58,7 @@ export class Client extends Peer {
 
   /** Live events of every queue. */
   events(options: WaitOptions = {}): EventStream {
-    return new EventStream(this.router, ALL_PARTITIONS, {}, signalOf(options));
+    return new EventStream(this.router, ALL_PARTITIONS, {}, signalOf("events", options));
   }
 
   /**
@@ -65,8 +66,8 @@ export class Client extends Peer {
    * requests finish, and disconnects.
    */
   async close(options: CloseOptions = {}): Promise<void> {
-    const { timeout = DEFAULT_CLOSE_TIMEOUT } = checkObject("options", options);
-    return (this.#closing ??= this.router.close(checkDuration("timeout", timeout)));
+    const timeout = closeTimeoutOf(options);
+    return (this.#closing ??= this.router.close(timeout));
   }
 
   protected override listenersChanged(event: keyof PeerEvents): void {

@@ -24,6 +24,7 @@ export type {
 } from "../base/job-options.js";
 export type { Backoff, GrowingBackoff, Limits, Rate, Reserve } from "../base/options.js";
 export type { ClientTlsOptions } from "../protocol/link.js";
+export type { ReleaseOptions } from "../protocol/messages.js";
 export type { Handler } from "./attempt.js";
 export type { BatchOptions, RunEachOptions, RunEachResult } from "./batch.js";
 export { Client, type ClientOptions } from "./client.js";

@@ -1,4 +1,7 @@
 import { badNumber } from "../base/check.js";
+import { checkWait } from "../base/options.js";
+import { type Known, warnOfUnknown } from "../base/unknown-options.js";
+import type { ReleaseOptions } from "../protocol/messages.js";
 
 /** One attempt at a job, as a handler gets it. Its functions need no `this`. */
 export interface Job<In = unknown> {
@@ -14,16 +17,21 @@ export interface Job<In = unknown> {
   readonly progress: (value: number) => void;
   /** Starts the job's `stallTimeout` afresh. */
   readonly touch: () => void;
-  /** Hands the job back to the front of its priority, unspent. What the handler returns is dropped. */
-  readonly release: () => void;
+  /**
+   * Hands the job back, with no retry spent, and drops what the handler returns. The job joins the
+   * front of its priority, or after a `delay`, the back.
+   */
+  readonly release: ((options: ReleaseOptions) => void) & (() => void);
 }
+
+const RELEASE_OPTIONS: Known<ReleaseOptions> = { delay: true };
 
 /** What a handler's {@link Job} can do to its attempt. */
 export interface AttemptControls {
   readonly id: string;
   readonly signal: AbortSignal;
   report(progress: number): void;
-  release(): void;
+  release(delay: number): void;
 }
 
 /** Getters throughout, so that a handler pays only for what it uses. */
@@ -59,7 +67,15 @@ export class HandlerJob<In> implements Job<In> {
     return () => this.#controls.report(NaN);
   }
 
-  get release(): () => void {
-    return () => this.#controls.release();
+  get release(): Job["release"] {
+    return (options?: unknown) => this.#controls.release(delayIn(options));
   }
+}
+
+function delayIn(options: unknown): number {
+  // `release` is often passed on as a callback, and then gets an error, an event or a result.
+  if (Object.prototype.toString.call(options) !== "[object Object]") return 0;
+  warnOfUnknown("release", options as object, RELEASE_OPTIONS);
+  const { delay = 0 } = options as ReleaseOptions;
+  return checkWait("delay", delay);
 }

@@ -1,4 +1,4 @@
-import { type Limits, checkLimits } from "../base/options.js";
+import { type Limits, checkLaneLimits } from "../base/options.js";
 import type { QueueRef } from "./queue-ref.js";
 import { request } from "./request.js";
 
@@ -16,7 +16,7 @@ export class QueueLane {
   /** Changes the limits that are given. */
   async configure(limits: Limits): Promise<void> {
     const { router, name: queue } = this.#queue;
-    await request(router, "lane", { queue, name: this.name, limits: checkLimits(limits) });
+    await request(router, "lane", { queue, name: this.name, limits: checkLaneLimits(limits) });
   }
 
   /** Starts none of its jobs until `resume()`. Those that are running go on. */

@@ -1,11 +1,12 @@
 import type { FieldReader } from "../base/binary.js";
-import { checkString } from "../base/check.js";
+import { checkDuration, checkString } from "../base/check.js";
 import { Emitter, type EventMap } from "../base/emitter.js";
 import { SlotyardError } from "../base/errors.js";
 import { eventLoopId, randomId } from "../base/random.js";
+import { type Known, checkOptions } from "../base/unknown-options.js";
 import { warn } from "../base/warn.js";
 import { Frame } from "../protocol/frames.js";
-import type { Role } from "../protocol/messages.js";
+import { FEATURES, type Role } from "../protocol/messages.js";
 import { decodePayload } from "../protocol/payload/index.js";
 import type { Connection } from "./connection.js";
 import { sendMessage } from "./messages.js";
@@ -37,7 +38,13 @@ export interface CloseOptions {
   timeout?: number | undefined;
 }
 
-export const DEFAULT_CLOSE_TIMEOUT = 30_000;
+const SEND_OPTIONS: Known<SendOptions> = { to: true, signal: true };
+const CLOSE_OPTIONS: Known<CloseOptions> = { timeout: true };
+
+export function closeTimeoutOf(options: CloseOptions): number {
+  const { timeout = 30_000 } = checkOptions("close", options, CLOSE_OPTIONS);
+  return checkDuration("timeout", timeout);
+}
 
 // A message comes once from each process that this peer is connected to, and after a reconnect.
 const REMEMBERED_MESSAGES = 10_000;
@@ -59,7 +66,8 @@ export abstract class Peer<Events extends PeerEvents & EventMap<Events> = PeerEv
   constructor(role: Role, options: ConnectionOptions) {
     super();
     const settings = checkConnectionOptions(options);
-    const hello = { id: this.id, role, token: settings.token, loop: eventLoopId() };
+    const { token } = settings;
+    const hello = { id: this.id, role, token, loop: eventLoopId(), features: FEATURES };
     this.router = new Router(settings, hello, {
       pushed: (connection, type, fields) => this.pushed(connection, type, fields),
       connected: () => {
@@ -80,7 +88,7 @@ export abstract class Peer<Events extends PeerEvents & EventMap<Events> = PeerEv
    * once each has it or has left. Rejects with `ERR_NOT_FOUND` if `to` names nobody.
    */
   async send(message: unknown, options: SendOptions = {}): Promise<string[]> {
-    const signal = signalOf(options);
+    const signal = signalOf("send", options, SEND_OPTIONS);
     const to = options.to === undefined ? undefined : checkString("to", options.to);
     return sendMessage(this.router, message, to, signal);
   }

@@ -2,6 +2,7 @@ import { ignore } from "../base/deferred.js";
 import type * as Node from "./platform-node.js";
 
 // A page has no thread to speak for it.
+export const createFenceMemory: typeof Node.createFenceMemory = () => new Int32Array(2);
 export const holdPulse: typeof Node.holdPulse = () => ignore;
 export const watchConnection: typeof Node.watchConnection = () => ignore;
 

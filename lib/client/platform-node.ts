@@ -3,7 +3,7 @@ import { Readable } from "node:stream";
 import { ignore } from "../base/deferred.js";
 import type { ChunkReader } from "./source.js";
 
-export { holdPulse, watchConnection } from "./pulse.js";
+export { createFenceMemory, holdPulse, watchConnection } from "./pulse.js";
 
 export function workerName(): string {
   return `${hostname()}:${process.pid}`;

@@ -8,16 +8,23 @@ import { Frame } from "../protocol/frames.js";
 import type { Hello } from "../protocol/messages.js";
 import { encodePreamble } from "../protocol/preamble.js";
 import type { PulseOrders, PulseTarget, PulseThreadData } from "./pulse.js";
+import { setFence } from "./start-fence.js";
 
-const { loop, counter } = workerData as PulseThreadData;
+const { loop, counter, fences } = workerData as PulseThreadData;
 const channels = new Map<string, Channel>();
 let ticker: NodeJS.Timeout | undefined;
 let lastCount = -1;
 let stillFor = 0;
 
-parentPort?.on("message", ({ targets, period }: PulseOrders) => {
-  clearInterval(ticker);
-  ticker = setInterval(check, period, targets);
+parentPort?.on("message", (orders: PulseOrders) => {
+  if ("targets" in orders) {
+    clearInterval(ticker);
+    ticker = setInterval(check, orders.period, orders.targets);
+  } else if (orders.fence) {
+    fences.set(orders.worker, orders.fence);
+  } else {
+    fences.delete(orders.worker);
+  }
 });
 
 function check(targets: PulseTarget[]): void {
@@ -27,8 +34,13 @@ function check(targets: PulseTarget[]): void {
   if (stillFor === 0) for (const channel of channels.values()) channel.close();
   // Two timers with the same period can miss each other once.
   if (stillFor < 2) return;
-  for (const target of targets)
-    (channels.get(target.host) ?? connect(target)).write(Frame.Heartbeat);
+  const workers = Array.from(fences, ([id, fence]) => ({ id, ...setFence(fence) }));
+  for (const target of targets) {
+    const channel = channels.get(target.host) ?? connect(target);
+    const fields = channel.begin(Frame.Heartbeat);
+    for (const { id, epoch, token } of workers) fields.string(id).u32(epoch).u32(token);
+    channel.end();
+  }
 }
 
 function connect({ host, target, partition, token, tls }: PulseTarget): Channel {

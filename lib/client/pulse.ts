@@ -1,7 +1,8 @@
 // A handler that blocks the event loop also stops its worker's heartbeats. So while a worker is
 // open, one helper thread watches a counter that the event loop keeps raising. When the counter
 // stands still, the thread connects to each manager process and vouches for the whole loop.
-// It is silent otherwise, so a dead connection of a live loop is still noticed.
+// It is silent otherwise, so a dead connection of a live loop is still noticed. A manager gives no
+// jobs to a loop that is vouched for, and takes back those that it has not begun: see start-fence.ts.
 
 import { Worker as Thread } from "node:worker_threads";
 import { eventLoopId } from "../base/random.js";
@@ -20,27 +21,43 @@ export interface PulseTarget<Where = Address> {
   tls: ClientTlsOptions | undefined;
 }
 
-/** What the thread is told, each time that it changes. */
-export interface PulseOrders {
-  targets: PulseTarget[];
-  /** How often the counter is raised, in milliseconds. */
-  period: number;
-}
+/** What the thread is told when its targets change, or when a worker comes or goes. */
+export type PulseOrders =
+  | {
+      targets: PulseTarget[];
+      /** How often the counter is raised, in milliseconds. */
+      period: number;
+    }
+  | { worker: string; fence: Int32Array | undefined };
 
 export interface PulseThreadData {
   loop: string;
   counter: Int32Array;
+  /** The memory of each worker's `StartFence`, by the worker's id. */
+  fences: Map<string, Int32Array>;
 }
 
+/** A blocked loop is noticed within three periods. */
+const LONGEST_PERIOD = 250;
+
 const watched = new Map<string, { target: PulseTarget; connections: number }>();
-let holders = 0;
+const fences = new Map<string, Int32Array>();
 let running: { thread: Thread; counter: Int32Array; ticker: NodeJS.Timeout } | undefined;
 
-/** Keeps the thread available until the returned function is called. */
-export function holdPulse(): () => void {
-  if (++holders === 1) update();
+/** Memory for a worker's `StartFence`. */
+export function createFenceMemory(): Int32Array {
+  return new Int32Array(new SharedArrayBuffer(8));
+}
+
+/** Keeps the thread available for a worker until the returned function is called. */
+export function holdPulse(worker: string, fence: Int32Array): () => void {
+  fences.set(worker, fence);
+  running?.thread.postMessage({ worker, fence } satisfies PulseOrders);
+  if (fences.size === 1) update();
   return () => {
-    if (--holders === 0) update();
+    fences.delete(worker);
+    running?.thread.postMessage({ worker, fence: undefined } satisfies PulseOrders);
+    if (fences.size === 0) update();
   };
 }
 
@@ -64,14 +81,14 @@ export function watchConnection(connection: PulseTarget<Target>): () => void {
 
 function update(): void {
   clearInterval(running?.ticker);
-  if (holders === 0) {
+  if (fences.size === 0) {
     void running?.thread.terminate();
     running = undefined;
   }
-  if (holders === 0 || (!running && watched.size === 0)) return;
+  if (fences.size === 0 || (!running && watched.size === 0)) return;
 
   const targets = Array.from(watched.values(), ({ target }) => target);
-  const period = Math.min(1000, ...targets.map(({ heartbeat }) => heartbeat / 4));
+  const period = Math.min(LONGEST_PERIOD, ...targets.map(({ heartbeat }) => heartbeat / 4));
   try {
     const { thread, counter } = running ?? startThread();
     const ticker = setInterval(() => Atomics.add(counter, 0, 1), period).unref();
@@ -85,7 +102,7 @@ function update(): void {
 function startThread() {
   const counter = new Int32Array(new SharedArrayBuffer(4));
   const thread = new Thread(new URL("pulse-thread.js", import.meta.url), {
-    workerData: { loop: eventLoopId(), counter } satisfies PulseThreadData,
+    workerData: { loop: eventLoopId(), counter, fences } satisfies PulseThreadData,
     // The program's own loaders and preloads have no business here.
     execArgv: [],
     resourceLimits: { maxYoungGenerationSizeMb: 2 },

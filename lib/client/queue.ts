@@ -2,10 +2,11 @@ import { checkObject } from "../base/check.js";
 import type { JobCounts, JobInfo, JobState, QueueInfo } from "../base/job-info.js";
 import type { AddOptions, ListOptions, PageOptions, QueueSettings } from "../base/job-options.js";
 import { checkJobOptions, checkName, checkPageOptions } from "../base/job-options.js";
+import { ADD_OPTIONS, LIST_OPTIONS, PAGE_OPTIONS } from "../base/job-options.js";
 import { checkQueueSettings, checkStates } from "../base/job-options.js";
 import type { Limits } from "../base/options.js";
-import { type Known, refuseUnknown, warnOfUnknown } from "../base/unknown-options.js";
-import { AddCall, type Existing } from "./add-call.js";
+import { checkOptions, refuseUnknown } from "../base/unknown-options.js";
+import { AddCall, type AddReceipt } from "./add-call.js";
 import type { BatchOptions, RunEachOptions, RunEachResult } from "./batch.js";
 import { checkItems, optionsByItem, runEach } from "./batch.js";
 import { EventStream } from "./event-stream.js";
@@ -13,7 +14,7 @@ import { QueueLane } from "./lane.js";
 import type { QueueRef } from "./queue-ref.js";
 import { type WaitOptions, request, signalOf } from "./request.js";
 import { awaitResult } from "./result-call.js";
-import { RunCall, type RunOptions } from "./run-call.js";
+import { RUN_OPTIONS, RunCall, type RunOptions } from "./run-call.js";
 import type { Sequence } from "./sequence.js";
 import { StoredJob } from "./stored-job.js";
 import { Submission } from "./submission.js";
@@ -32,16 +33,6 @@ export interface ClearJobsOptions {
 }
 
 const NO_OPTIONS: AddOptions = {};
-const SETTINGS: Known<QueueSettings> = {
-  concurrency: true,
-  rate: true,
-  interval: true,
-  maxWorkerLosses: true,
-  maxWaiting: true,
-  maxWaitingBytes: true,
-  maxCompleted: true,
-  maxCompletedAge: true,
-};
 
 /** A named queue of jobs that take `In` and give `Out`. Get one from `client.queue(name)`. */
 export class Queue<In = unknown, Out = unknown> {
@@ -61,6 +52,7 @@ export class Queue<In = unknown, Out = unknown> {
   /** Runs a job and resolves with its result. It is not stored, and ends if this client leaves. */
   run(data: In, options?: RunOptions): Promise<Out> {
     return new Promise((resolve, reject) => {
+      if (options !== undefined) checkOptions("a job", options, RUN_OPTIONS);
       new RunCall(this.#ref, data, options, resolve, reject);
     });
   }
@@ -70,7 +62,7 @@ export class Queue<In = unknown, Out = unknown> {
     items: Iterable<In>,
     options: BatchOptions<In> = {},
   ): Promise<PromiseSettledResult<Out>[]> {
-    const optionsOf = optionsByItem<In, RunOptions>(options);
+    const optionsOf = optionsByItem<In, RunOptions>(options, RUN_OPTIONS);
     this.#ref.router.checkOpen();
     const run = async (item: In, index: number) => this.run(item, optionsOf(item, index));
     return Promise.allSettled(Array.from(checkItems("items", items), run));
@@ -90,9 +82,12 @@ export class Queue<In = unknown, Out = unknown> {
   /** Stores a job. Once this resolves, the job outlives this client, its worker and the manager. */
   add(data: In, options?: AddOptions): Promise<StoredJob<In, Out>> {
     return new Promise((resolve, reject) => {
-      const checked = options === undefined ? NO_OPTIONS : checkJobOptions(options);
+      const checked =
+        options === undefined
+          ? NO_OPTIONS
+          : checkJobOptions(checkOptions("a job", options, ADD_OPTIONS));
       const submission = new Submission(data, checked, checked.id ?? this.#newId());
-      const done = (existing: Existing) => resolve(this.#added(submission, existing, 0));
+      const done = (receipt: AddReceipt) => resolve(this.#added(submission, receipt, 0));
       this.#store([submission], checked.signal, done, reject);
     });
   }
@@ -102,7 +97,7 @@ export class Queue<In = unknown, Out = unknown> {
     items: Iterable<In>,
     options: BatchOptions<In, AddOptions> = {},
   ): Promise<StoredJob<In, Out>[]> {
-    const optionsOf = optionsByItem<In, AddOptions>(options);
+    const optionsOf = optionsByItem<In, AddOptions>(options, ADD_OPTIONS);
     const submissions = Array.from(checkItems("items", items), (item, index) => {
       const checked = checkJobOptions(optionsOf(item, index));
       return new Submission(item, checked, checked.id ?? this.#newId());
@@ -111,10 +106,10 @@ export class Queue<In = unknown, Out = unknown> {
       throw new TypeError("one id cannot name several jobs; make id a function of the item");
     }
     if (submissions.length === 0) return [];
-    const existing = await new Promise<Existing>((resolve, reject) => {
+    const receipt = await new Promise<AddReceipt>((resolve, reject) => {
       this.#store(submissions, options.signal, resolve, reject);
     });
-    return submissions.map((submission, index) => this.#added(submission, existing, index));
+    return submissions.map((submission, index) => this.#added(submission, receipt, index));
   }
 
   /** The stored job with this id, if there is one. */
@@ -133,6 +128,7 @@ export class Queue<In = unknown, Out = unknown> {
 
   /** One page of stored jobs. */
   async page(options: PageOptions = {}): Promise<Page<In, Out>> {
+    checkOptions("page", options, PAGE_OPTIONS);
     const query = { queue: this.name, ...checkPageOptions(options) };
     const { jobs, next } = await request(this.#ref.router, "page", query);
     return { jobs: jobs.map((info) => new StoredJob(this.#ref, reviveError(info))), next };
@@ -140,6 +136,7 @@ export class Queue<In = unknown, Out = unknown> {
 
   /** Stored jobs, fetched a page at a time. One that stays in its state throughout comes once. */
   async *list(options: ListOptions = {}): AsyncGenerator<StoredJob<In, Out>, void, undefined> {
+    checkOptions("list", options, LIST_OPTIONS);
     const query = { ...checkPageOptions(options), limit: 500 };
     do {
       const { jobs, next } = await this.page(query);
@@ -161,7 +158,7 @@ export class Queue<In = unknown, Out = unknown> {
   /** Live events of its jobs and workers. */
   events(options: WaitOptions = {}): EventStream {
     const { router, partition, name: queue } = this.#ref;
-    return new EventStream(router, [partition], { queue }, signalOf(options));
+    return new EventStream(router, [partition], { queue }, signalOf("events", options));
   }
 
   /** Starts no job until `resume()`, even after a restart. Those that are running go on. */
@@ -177,7 +174,6 @@ export class Queue<In = unknown, Out = unknown> {
   /** Changes and stores the settings that are given. */
   async configure(settings: QueueSettings): Promise<void> {
     const args = { queue: this.name, settings: checkQueueSettings(settings) };
-    warnOfUnknown("a queue", settings, SETTINGS);
     await request(this.#ref.router, "configure", args);
   }
 
@@ -199,7 +195,7 @@ export class Queue<In = unknown, Out = unknown> {
   #store(
     submissions: readonly Submission[],
     signal: AbortSignal | undefined,
-    resolve: (existing: Existing) => void,
+    resolve: (receipt: AddReceipt) => void,
     reject: (reason: unknown) => void,
   ): void {
     this.#ref.router.checkOpen();
@@ -208,14 +204,14 @@ export class Queue<In = unknown, Out = unknown> {
   }
 
   #added(
-    { id, priority, delay }: Submission,
-    existing: Existing,
+    { id, priority, sentDelay: delay }: Submission,
+    { stamp, existing }: AddReceipt,
     index: number,
   ): StoredJob<In, Out> {
     const known = existing?.get(index);
     if (known) return new StoredJob(this.#ref, reviveError(known));
-    // The acknowledgement carries nothing, since the client knows all of this.
-    const createdAt = Date.now();
+    // The manager sends only the time, since the client knows all the rest.
+    const createdAt = Math.floor((stamp + index) / 1000);
     const info: JobInfo = {
       id,
       queue: this.name,

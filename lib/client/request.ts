@@ -1,7 +1,8 @@
 import { type Abortable, unwatchSignal, watchSignal } from "../base/abort.js";
-import { checkObject, checkSignal } from "../base/check.js";
+import { checkSignal } from "../base/check.js";
 import { deferred } from "../base/deferred.js";
 import { partitionOf } from "../base/partitions.js";
+import { type Known, checkOptions } from "../base/unknown-options.js";
 import type { AnswerOf, ArgumentsOf, MethodName } from "../protocol/messages.js";
 import { Call, checkSize } from "./call.js";
 import type { Connection } from "./connection.js";
@@ -14,8 +15,15 @@ export interface WaitOptions {
   signal?: AbortSignal | undefined;
 }
 
-export function signalOf(options: WaitOptions): AbortSignal | undefined {
-  const { signal } = checkObject("options", options);
+const WAIT_OPTIONS: Known<WaitOptions> = { signal: true };
+
+/** Checks the options of the method called `owner`, and returns their signal. */
+export function signalOf(
+  owner: string,
+  options: WaitOptions,
+  known = WAIT_OPTIONS,
+): AbortSignal | undefined {
+  const { signal } = checkOptions(owner, options, known);
   return signal === undefined ? undefined : checkSignal(signal);
 }
 

@@ -9,7 +9,7 @@ import { type WaitOptions, signalOf } from "./request.js";
 /** Waits for a stored job to end. `id` must have been checked. */
 export function awaitResult(queue: QueueRef, id: string, options?: WaitOptions): Promise<unknown> {
   return new Promise((resolve, reject) => {
-    const signal = options && signalOf(options);
+    const signal = options && signalOf("result", options);
     signal?.throwIfAborted();
     const call = new ResultCall(queue, id, signal, resolve, reject);
     if (signal) watchSignal(signal, call);

@@ -1,8 +1,10 @@
+import { captureScope } from "#base/context";
 import { type Abortable, unwatchSignal, watchSignal } from "../base/abort.js";
 import { checkFunction } from "../base/check.js";
 import { type Timer, systemClock } from "../base/clock.js";
 import { SlotyardError } from "../base/errors.js";
-import { type JobOptions, checkJobOptions } from "../base/job-options.js";
+import { JOB_OPTIONS, type JobOptions, checkJobOptions } from "../base/job-options.js";
+import type { Known } from "../base/unknown-options.js";
 import { warn } from "../base/warn.js";
 import { Frame, Report } from "../protocol/frames.js";
 import { decodePayload } from "../protocol/payload/index.js";
@@ -18,6 +20,11 @@ export interface RunOptions extends JobOptions {
   /** Called with each value, from 0 to 1, that the handler reports. */
   onProgress?: ((progress: number) => void) | undefined;
 }
+
+export const RUN_OPTIONS: Known<RunOptions> = { ...JOB_OPTIONS, onProgress: true };
+
+/** A `waitTimeout` of 0 asks whether a slot is free, so the call gets this long to reach a manager. */
+const TIME_TO_CONNECT = 1000;
 
 /** The rarer needs of a call, kept apart so that a plain one stays small. */
 interface Extras {
@@ -121,7 +128,7 @@ export class RunCall<Out> extends Call implements Abortable {
     const { router } = this.#queue;
     const extras: Extras = (this.#extras = {
       signal,
-      onProgress,
+      onProgress: onProgress && inCallersContext(onProgress),
       timers: [],
       uploads: undefined,
       awaitsStart: waitTimeout !== undefined,
@@ -144,7 +151,7 @@ export class RunCall<Out> extends Call implements Abortable {
         extras.lateError = new SlotyardError("ERR_WAIT_TIMEOUT", message);
         if (!this.connection) this.aborted(extras.lateError);
       };
-      extras.timers.push(systemClock.after(waitTimeout, expire));
+      extras.timers.push(systemClock.after(waitTimeout || TIME_TO_CONNECT, expire));
     }
 
     const { sources } = this.#submission;
@@ -167,4 +174,10 @@ export class RunCall<Out> extends Call implements Abortable {
     for (const timer of extras.timers) timer.cancel();
     extras.uploads?.discard(reason);
   }
+}
+
+function inCallersContext(onProgress: (progress: number) => void): (progress: number) => void {
+  const scope = captureScope();
+  if (!scope) return onProgress;
+  return (progress) => scope.runInAsyncScope(() => onProgress(progress), undefined);
 }

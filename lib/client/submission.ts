@@ -14,6 +14,8 @@ export class Submission {
   readonly data: Uint8Array;
   readonly sources: readonly StreamSource[];
   streamIds = NO_STRINGS;
+  /** What was left of its delay when it was last sent. */
+  sentDelay = 0;
   /** All but those that have a field of their own, or that stay with the caller. */
   #options: AddOptions | undefined;
   #encoded = NO_BYTES;
@@ -35,10 +37,6 @@ export class Submission {
     this.#encoded = encodeOptions(rest);
     const { delay, timeout, waitTimeout } = options;
     if ((delay ?? timeout ?? waitTimeout) !== undefined) this.#calledAt = systemClock.now();
-  }
-
-  get delay(): number {
-    return this.#options?.delay ?? 0;
   }
 
   get timeout(): number {
@@ -63,7 +61,7 @@ export class Submission {
   #timeLeft(calledAt: number): Uint8Array {
     const age = Math.floor(systemClock.now() - calledAt);
     const options: SentOptions = { ...this.#options };
-    if (options.delay) options.delay = Math.max(0, options.delay - age);
+    if (options.delay) options.delay = this.sentDelay = Math.max(0, options.delay - age);
     // The timeouts go whole, since a job that is retried by hand gets them afresh.
     if (age > 0 && (options.timeout ?? options.waitTimeout) !== undefined) options.age = age;
     return encodePayload(options).bytes;

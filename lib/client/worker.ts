@@ -1,18 +1,19 @@
 import { holdPulse, workerName } from "#client/platform";
 import type { FieldReader } from "../base/binary.js";
-import { checkBoolean, checkDuration, checkFunction, checkObject } from "../base/check.js";
-import { systemClock } from "../base/clock.js";
-import { ignore } from "../base/deferred.js";
+import { checkBoolean, checkFunction } from "../base/check.js";
 import { SlotyardError } from "../base/errors.js";
-import { type SlotOptions, checkName, checkSlots } from "../base/job-options.js";
+import { SLOT_OPTIONS, type SlotOptions, checkName, checkSlots } from "../base/job-options.js";
 import { partitionOf } from "../base/partitions.js";
+import { type Known, warnOfUnknown } from "../base/unknown-options.js";
 import { Frame } from "../protocol/frames.js";
 import type { Handler } from "./attempt.js";
 import type { Connection } from "./connection.js";
-import type { ConnectionOptions } from "./options.js";
-import { type CloseOptions, DEFAULT_CLOSE_TIMEOUT, Peer } from "./peer.js";
+import { CONNECTION_OPTIONS, type ConnectionOptions } from "./options.js";
+import { type CloseOptions, Peer, closeTimeoutOf } from "./peer.js";
 import { Registration, type WorkerSettings } from "./registration.js";
 import { request } from "./request.js";
+import { remindToStart } from "./start-reminder.js";
+import { WorkerShutdown } from "./worker-shutdown.js";
 
 /** How a {@link Worker} reaches its manager, and how much it takes on. */
 export interface WorkerOptions extends ConnectionOptions, SlotOptions {
@@ -22,8 +23,12 @@ export interface WorkerOptions extends ConnectionOptions, SlotOptions {
   holdSlotOnAbort?: boolean | undefined;
 }
 
-// How long a closing worker that has nothing left to do waits for a manager to hear it.
-const LAST_WORD_TIMEOUT = 5000;
+const WORKER_OPTIONS: Known<WorkerOptions> = {
+  ...CONNECTION_OPTIONS,
+  ...SLOT_OPTIONS,
+  name: true,
+  holdSlotOnAbort: true,
+};
 
 /** Does the jobs of one queue. Once started, it reconnects by itself for as long as it is open. */
 export class Worker<In = unknown, Out = unknown> extends Peer {
@@ -33,6 +38,8 @@ export class Worker<In = unknown, Out = unknown> extends Peer {
   readonly #settings: WorkerSettings;
   #registration: Registration<In> | undefined;
   #releasePulse: (() => void) | undefined;
+  readonly #cancelReminder: () => void;
+  #shutdown: WorkerShutdown<In> | undefined;
   #closing: Promise<void> | undefined;
 
   constructor(queue: string, handler: Handler<In, Out>, options: WorkerOptions = {}) {
@@ -45,6 +52,8 @@ export class Worker<In = unknown, Out = unknown> extends Peer {
       holdSlotOnAbort: checkBoolean("holdSlotOnAbort", holdSlotOnAbort),
       slots: checkSlots(options),
     };
+    warnOfUnknown("Worker", options, WORKER_OPTIONS);
+    this.#cancelReminder = remindToStart(this.queue);
   }
 
   /** How many jobs it has under way. */
@@ -55,6 +64,7 @@ export class Worker<In = unknown, Out = unknown> extends Peer {
   /** Resolves once a manager knows of it. After a rejection it may be started again. */
   async start(): Promise<void> {
     if (this.#closing) throw new SlotyardError("ERR_CLOSED", "the worker is closed");
+    this.#cancelReminder();
     const registration = this.#registration ?? this.#register();
     try {
       await registration.ready;
@@ -67,6 +77,7 @@ export class Worker<In = unknown, Out = unknown> extends Peer {
   /** Changes the options that are given. Running jobs go on, even if they no longer fit. */
   async configure(options: SlotOptions): Promise<void> {
     const slots = (this.#settings.slots = checkSlots(options, this.#settings.slots));
+    warnOfUnknown("configure", options, SLOT_OPTIONS);
     // Without a connection, the next registration will say it.
     if (!this.#registration?.connection) return;
     await request(this.router, "slots", { queue: this.queue, ...slots });
@@ -75,11 +86,13 @@ export class Worker<In = unknown, Out = unknown> extends Peer {
   /**
    * Takes nothing new, reports the jobs that end within the timeout, and hands back the rest with
    * their signals aborted. Rejects with `ERR_UNREACHABLE` if results were left that no manager could
-   * be told of; those jobs may run again.
+   * be told of; those jobs may run again. A handler that awaits this waits only for the other jobs,
+   * and the worker finishes closing once that handler has returned.
    */
   async close(options: CloseOptions = {}): Promise<void> {
-    const { timeout = DEFAULT_CLOSE_TIMEOUT } = checkObject("options", options);
-    return (this.#closing ??= this.#close(checkDuration("timeout", timeout)));
+    const timeout = closeTimeoutOf(options);
+    const closing = (this.#closing ??= this.#close(timeout));
+    await (this.#shutdown ? this.#shutdown.waitFor(closing) : closing);
   }
 
   /** @internal */
@@ -94,7 +107,7 @@ export class Worker<In = unknown, Out = unknown> extends Peer {
     const registration = new Registration(queue, this.#handler, this.#settings);
     registration.troubled = (error) => this.troubled(error);
     this.#registration = registration;
-    this.#releasePulse = holdPulse();
+    this.#releasePulse = holdPulse(this.id, registration.fence.memory);
     this.router.submit(registration);
     return registration;
   }
@@ -106,7 +119,9 @@ export class Worker<In = unknown, Out = unknown> extends Peer {
   }
 
   async #close(timeout: number): Promise<void> {
-    const unreported = this.#registration ? await this.#drain(this.#registration, timeout) : 0;
+    this.#cancelReminder();
+    this.#shutdown = this.#registration && new WorkerShutdown(this.#registration);
+    const unreported = this.#shutdown ? await this.#shutdown.drain(timeout) : 0;
     this.#unregister();
     await this.router.close(0);
     if (unreported === 0) return;
@@ -116,44 +131,4 @@ export class Worker<In = unknown, Out = unknown> extends Peer {
       `could not reach a manager at ${urls} to report ${unreported} finished jobs; they may run again`,
     );
   }
-
-  /** Returns how many outcomes a manager may not have. */
-  async #drain(registration: Registration<In>, timeout: number): Promise<number> {
-    const { queue, router } = this;
-    const reportedBefore = registration.reported;
-    registration.isClosing = true;
-    if (registration.connection) request(router, "drain", { queue }).catch(ignore);
-    await waitWhile(() => registration.isBusy, registration, timeout);
-
-    const lastWord = Math.min(router.settings.connectTimeout, LAST_WORD_TIMEOUT);
-    await waitWhile(() => registration.stranded > 0, registration, lastWord);
-    const unreported = registration.stranded;
-    registration.handBackAll();
-
-    // Its answer says that all before it has arrived, and that the outcomes are stored.
-    let answer: "none" | "yes" | "no" = "none";
-    const answered = (value: typeof answer) => () => {
-      answer = value;
-      registration.notify();
-    };
-    if (registration.registered) {
-      request(router, "leave", { queue }).then(answered("yes"), answered("no"));
-      await waitWhile(() => answer === "none" && !!registration.registered, registration, lastWord);
-    }
-    return unreported + ((answer as string) === "yes" ? 0 : registration.reported - reportedBefore);
-  }
-}
-
-async function waitWhile(
-  condition: () => boolean,
-  source: { changed(): Promise<void>; notify(): void },
-  timeout: number,
-): Promise<void> {
-  let isLate = false as boolean;
-  const timer = systemClock.after(timeout, () => {
-    isLate = true;
-    source.notify();
-  });
-  while (!isLate && condition()) await source.changed();
-  timer.cancel();
 }

@@ -1,6 +1,7 @@
 // Which waiting work may start now, for the scheduler and for each of the manager's queues.
 // Read item.ts and runner.ts first, then dispatcher.ts.
 
+export { Alarms, CallbackAlarm } from "./alarms.js";
 export type { Settings } from "./capacity.js";
 export { Dispatcher } from "./dispatcher.js";
 export type { DispatchOptions } from "./extras.js";

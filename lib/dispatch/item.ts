@@ -1,5 +1,5 @@
 import type { Extras } from "./extras.js";
-import type { LaneSet } from "./lanes.js";
+import type { LaneControl, LaneSet } from "./lanes.js";
 
 /** An item is `new` until it is added, and `ended` once it has its outcome. */
 export type ItemState = "new" | "delayed" | "waiting" | "running" | "ended";
@@ -50,9 +50,9 @@ export class Item {
     return this.state === "ended" ? [...sharers] : [this, ...sharers];
   }
 
-  /** The names of the lanes that its work is in. */
-  get laneNames(): string[] {
-    return this.carrier.laneSet?.lanes.map((lane) => lane.name) ?? [];
+  /** The lanes that its work is in. */
+  get lanes(): readonly LaneControl[] {
+    return this.carrier.laneSet?.lanes ?? [];
   }
 
   /** How many retries its work has spent. The running attempt's number is this plus one. */

@@ -1,11 +1,13 @@
 import { SlotyardError } from "../base/errors.js";
 import type { JobInfo, WireFailure } from "../base/job-info.js";
+import { STEP_SIZE, StepQueue, type Steps, isEndOfStep } from "../base/slices.js";
 import type { Context } from "./context.js";
 import { type Job, Shown, type Submission } from "./job.js";
 import type { SyncWaiter } from "./journal.js";
 import type { Ticket } from "./ledger.js";
 import type { Queue } from "./queue.js";
 import { jobKey, writeJob } from "./records.js";
+import { timeOfStamp } from "./stamps.js";
 
 const JOB_RECORDS = { keyOf: jobKey, encode: writeJob };
 
@@ -13,9 +15,20 @@ const JOB_RECORDS = { keyOf: jobKey, encode: writeJob };
 export interface Adder {
   /** Throws if a job that is new must be refused. */
   check(submission: Submission): void;
-  /** `existing` has, by place in the call, each job whose id was taken already. */
-  stored(existing: Map<number, JobInfo<WireFailure>> | undefined): void;
-  refuse(error: SlotyardError): void;
+  /**
+   * `time` is when the first job was made, in microseconds, and each place after it is one later.
+   * `existing` has, by place in the call, each job whose id was taken already.
+   */
+  stored(time: number, existing: Map<number, JobInfo<WireFailure>> | undefined): void;
+  refuse(error: unknown): void;
+}
+
+/** The work of a queue's adds. A large add takes many turns, and later ones keep their order behind it. */
+export class AddQueue extends StepQueue {
+  /** How many adds have failed in the store, and how many of those have had their jobs taken back. */
+  failed = 0;
+  takenBack = 0;
+  lastFailure: SlotyardError | undefined;
 }
 
 /**
@@ -26,14 +39,16 @@ export class Addition implements SyncWaiter {
   readonly #queue: Queue;
   readonly #context: Context;
   readonly #adder: Adder;
-  /** Unset for a call that was accepted before. */
-  readonly #ticket: Ticket | undefined;
+  readonly #ticket: Ticket;
   readonly #submissions: readonly Submission[];
   readonly #jobs: Job[] = [];
   #existing: Map<number, Job> | undefined;
+  #time = 0;
+  /** The same call was accepted before. */
+  #isRepeat = false;
   #isWithdrawn = false;
 
-  /** Takes all of the jobs, or throws and takes none. */
+  /** Takes all of the jobs or none, and tells `adder` which. */
   constructor(
     queue: Queue,
     context: Context,
@@ -44,20 +59,9 @@ export class Addition implements SyncWaiter {
     this.#queue = queue;
     this.#context = context;
     this.#adder = adder;
+    this.#ticket = ticket;
     this.#submissions = submissions;
-    if (context.ledger.has(ticket)) {
-      submissions.forEach((submission, index) => this.#isKnown(submission, index));
-    } else {
-      this.#check(submissions);
-      for (let index = 0; index < submissions.length; index++) {
-        if (this.#isKnown(submissions[index], index)) continue;
-        const job = queue.accept(submissions[index]);
-        this.#jobs.push(job);
-      }
-      context.ledger.accept((this.#ticket = ticket));
-    }
-    // Even with nothing new: the call that it repeats may not be stored yet.
-    context.journal.insert(this.#jobs, JOB_RECORDS, this, !this.#ticket || !!this.#existing);
+    queue.adds.run(this.#accept());
   }
 
   /** Its caller no longer wants it. Too late once it is stored. */
@@ -66,7 +70,7 @@ export class Addition implements SyncWaiter {
   }
 
   synced(): void {
-    if (this.#isWithdrawn && this.#ticket) {
+    if (this.#isWithdrawn && !this.#isRepeat) {
       if (!this.#jobs.some(({ history }) => history?.isClaimed)) {
         return this.failed(new SlotyardError("ERR_CANCELLED", "the add was cancelled"));
       }
@@ -76,29 +80,86 @@ export class Addition implements SyncWaiter {
           this.#isKnown(submission, index);
       });
     }
-    const existing = this.#existing && [...this.#existing];
-    this.#adder.stored(
-      existing && new Map(existing.map(([index, job]) => [index, job.describe()])),
-    );
-    this.#queue.stored.enterAll(this.#jobs);
+    this.#queue.adds.run(this.#enter());
   }
 
   failed(error: SlotyardError): void {
-    if (this.#ticket) this.#context.ledger.revoke(this.#ticket);
-    for (const job of this.#jobs) this.#queue.stored.discard(job);
-    this.#adder.refuse(error);
+    const { adds } = this.#queue;
+    if (!this.#isRepeat) this.#context.ledger.revoke(this.#ticket);
+    adds.failed++;
+    adds.lastFailure = error;
+    adds.run(this.#takeBack(error, true));
   }
 
-  #check(submissions: readonly Submission[]): void {
-    let [count, bytes] = [0, 0];
-    for (const submission of submissions) {
-      if (this.#queue.stored.holderOf(submission.id)) continue;
-      this.#adder.check(submission);
-      this.#queue.dispatcher.checkLanes(submission.options.lanes);
-      count++;
-      bytes += submission.bytes.length;
+  *#accept(): Steps {
+    const queue = this.#queue;
+    const { ledger, journal, stamps } = this.#context;
+    const submissions = this.#submissions;
+    const { takenBack } = queue.adds;
+    this.#isRepeat = ledger.has(this.#ticket);
+    try {
+      let [count, bytes] = [0, 0];
+      for (let index = 0; index < submissions.length && !this.#isRepeat; index++) {
+        if (isEndOfStep(index)) yield;
+        if (queue.stored.holderOf(submissions[index].id)) continue;
+        count++;
+        bytes += submissions[index].bytes.length;
+      }
+      if (count > 0) queue.checkRoom(count, bytes);
+      queue.board.catalog.reserve(count);
+
+      const serial = stamps.next(submissions.length);
+      this.#time = timeOfStamp(serial);
+      for (let index = 0; index < submissions.length; index++) {
+        if (isEndOfStep(index)) yield;
+        // The partition has moved, and the client is sent to its next owner.
+        if (queue.isClosed) return;
+        const submission = submissions[index];
+        if (this.#isKnown(submission, index) || this.#isRepeat) continue;
+        this.#adder.check(submission);
+        queue.dispatcher.checkLanes(submission.options.lanes);
+        this.#jobs.push(queue.accept(submission, serial + index, this.#time + index));
+      }
+    } catch (error) {
+      return yield* this.#takeBack(error, false);
     }
-    if (count > 0) this.#queue.checkRoom(count, bytes);
+
+    // The journal fails an add along with those that it counts on, but only once it has that add.
+    const isDependent = this.#isRepeat || this.#existing !== undefined;
+    if (isDependent && queue.adds.failed > takenBack) {
+      const { message } = queue.adds.lastFailure as SlotyardError;
+      const error = new SlotyardError(
+        "ERR_STORE",
+        `an add that this one may repeat has failed: ${message}`,
+      );
+      return yield* this.#takeBack(error, false);
+    }
+    if (!this.#isRepeat) ledger.accept(this.#ticket);
+    // Even with nothing new: the call that it repeats may not be stored yet.
+    journal.insert(this.#jobs, JOB_RECORDS, this, isDependent);
+  }
+
+  *#enter(): Steps {
+    const existing = this.#existing && new Map<number, JobInfo<WireFailure>>();
+    if (existing) {
+      for (const [index, job] of this.#existing ?? []) {
+        if (isEndOfStep(existing.set(index, job.describe()).size)) yield;
+      }
+    }
+    // The answer goes ahead of the jobs' events, unless the caller could then look for them too soon.
+    const isOneStep = this.#jobs.length <= STEP_SIZE;
+    if (isOneStep) this.#adder.stored(this.#time, existing);
+    yield* this.#queue.stored.enterAll(this.#jobs);
+    if (!isOneStep) this.#adder.stored(this.#time, existing);
+  }
+
+  *#takeBack(error: unknown, wasInserted: boolean): Steps {
+    for (const [index, job] of this.#jobs.entries()) {
+      if (isEndOfStep(index)) yield;
+      this.#queue.stored.discard(job, wasInserted);
+    }
+    if (wasInserted) this.#queue.adds.takenBack++;
+    this.#adder.refuse(error);
   }
 
   #isKnown({ id }: Submission, index: number): boolean {

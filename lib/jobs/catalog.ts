@@ -28,7 +28,9 @@ export class Catalog {
 
   /** Makes room for this many more jobs in one step. */
   reserve(count: number): void {
-    if (this.#entries + count > this.#states.length) this.#rebuild(count);
+    if (this.#entries + count <= this.#states.length) return;
+    if (this.#gaps > this.size) this.#rebuild(count);
+    else this.#grow(capacityFor(this.#entries + count));
   }
 
   /** Jobs must come in the order of their serials. */
@@ -89,12 +91,20 @@ export class Catalog {
     this.#index.add(job.entry, hash, this.#jobs);
   }
 
+  /** Unlike {@link #rebuild}, this touches no job, which makes it several times as fast. */
+  #grow(capacity: number): void {
+    const states = new Uint8Array(capacity);
+    states.set(this.#states);
+    this.#states = states;
+    this.#jobs = this.#jobs.concat(new Array<undefined>(capacity - this.#jobs.length));
+    this.#index = this.#index.grownTo(capacity, this.#entries, this.#jobs);
+  }
+
   /** Closes the gaps, and leaves room for `count` more jobs, and at least half as many again. */
   #rebuild(count: number): void {
     const jobs = this.#jobs;
     const index = this.#index;
-    const needed = Math.max(SMALLEST, 1.5 * this.size, this.size + count);
-    const capacity = 2 ** Math.ceil(Math.log2(needed));
+    const capacity = capacityFor(Math.max(1.5 * this.size, this.size + count));
     this.#jobs = new Array<Job | undefined>(capacity);
     this.#index = new IdIndex(capacity);
     this.#states = new Uint8Array(capacity);
@@ -103,4 +113,8 @@ export class Catalog {
       if (job) this.#append(job, index.hashAt(entry));
     });
   }
+}
+
+function capacityFor(entries: number): number {
+  return 2 ** Math.ceil(Math.log2(Math.max(SMALLEST, entries)));
 }

@@ -1,12 +1,13 @@
-import type { Timer } from "../base/clock.js";
 import { toFault } from "../base/fault.js";
 import type { Fault, HeldAttempt, WorkerInfo } from "../base/job-info.js";
 import type { SlotSettings } from "../base/job-options.js";
 import type { Admission, Dispatcher } from "../dispatch/index.js";
 import type { Context } from "./context.js";
+import { Isolation } from "./isolation.js";
 import type { Job } from "./job.js";
 import { type LossHandler, Losses } from "./losses.js";
 import { Placement } from "./placement.js";
+import { Reoffering } from "./reoffering.js";
 import { Worker, type WorkerDetails, type WorkerPort } from "./worker.js";
 
 /** What a crew needs of its queue. */
@@ -21,10 +22,13 @@ const SUPERSEDED: Fault = {
   message: "the job ended or went to another worker while this one was out of touch",
 };
 
-/** Up to this many jobs that were passed over are offered again whenever a slot comes free. */
-const FEW_SKIPS = 256;
-/** They are offered this often in any case, since `selectWorker` may go by what we cannot see. */
-const RECONSIDER_INTERVAL = 1000;
+const TAKEN_BACK: Fault = {
+  code: "ERR_CANCELLED",
+  message: "the job was taken back, because this worker's event loop was blocked before it began",
+};
+
+/** How soon a shared store that was unsure of its lease is asked again. */
+const LEASE_CHECK_INTERVAL = 50;
 
 /** A queue's workers, and which job is in which slot. */
 export class Crew {
@@ -33,19 +37,24 @@ export class Crew {
   readonly #workers = new Map<string, Worker>();
   readonly #placement: Placement;
   readonly #losses: Losses;
+  readonly #isolation: Isolation;
+  readonly #reoffering: Reoffering;
   /** From `admit` to the `start` that follows it; with a token, the worker has the job already. */
   #chosen: Worker | undefined;
   #adoptedToken: number | undefined;
   #starts = 0;
-  #skips = 0;
-  #reconsidering: Timer | undefined;
-  #isHurrying = false;
 
   constructor(host: CrewHost, context: Context) {
     this.#host = host;
     this.#context = context;
     this.#placement = new Placement(host.name, context.policy.chooseWorker);
-    this.#losses = new Losses(context.policy.clock, host);
+    const { clock } = context.policy;
+    this.#losses = new Losses(clock, host);
+    this.#reoffering = new Reoffering(host.dispatcher, clock);
+    this.#isolation = new Isolation(clock, {
+      changed: (worker) => this.#placement.update(worker),
+      lapsed: () => this.#reoffering.reconsider(),
+    });
   }
 
   get size(): number {
@@ -84,6 +93,7 @@ export class Crew {
     const attempts = worker.attempts.values();
     const jobs = attempts.flatMap(({ job }) => job ?? []);
     for (const attempt of attempts) worker.give(attempt);
+    this.#isolation.lift(worker);
     this.#host.dispatcher.batch(() => {
       this.#changed(worker);
       this.#tell("workerLeft", worker);
@@ -112,11 +122,35 @@ export class Crew {
     this.wake();
   }
 
+  /** Takes back, unspent, the jobs that a blocked worker was given after the last that it began. */
+  takeBack(worker: Worker, lastBegun: number): void {
+    this.#host.dispatcher.batch(() => {
+      for (const { job, token } of worker.attemptsAfter(lastBegun)) {
+        this.free(worker, token);
+        if (!job) continue;
+        worker.port.abort(token, TAKEN_BACK);
+        this.#host.requeue([job]);
+      }
+      this.wake();
+    });
+  }
+
   admit(job: Job): Admission {
-    if (!this.#context.policy.isOwned()) return "wait";
-    const found = this.#placement.find(job, this.#losses.isLastChance(job));
-    if (found === "skip" && this.#skips++ === 0) this.#reconsiderAfter(RECONSIDER_INTERVAL);
-    if (typeof found === "string") return found;
+    if (this.#reoffering.isPaused) return "wait";
+    if (!this.#context.policy.isOwned()) {
+      this.#reoffering.pause(LEASE_CHECK_INTERVAL);
+      return "wait";
+    }
+    const maxJobs = this.#losses.maxJobsWith(job);
+    const found = this.#placement.find(job, maxJobs);
+    if (found === "wait") return found;
+    if (
+      found === "skip" ||
+      (found.slots.taken >= maxJobs && !this.#isolation.makeRoom(found, maxJobs))
+    ) {
+      this.#reoffering.skipped();
+      return "skip";
+    }
     this.#chosen = found;
     return "start";
   }
@@ -126,7 +160,9 @@ export class Crew {
     const worker = this.#chosen as Worker;
     const token =
       this.#adoptedToken ?? (worker.lastToken = worker.attempts.freeAfter(worker.lastToken));
-    const { startedAt } = worker.take(token, job.priority, job, this.#losses.isLastChance(job));
+    const maxJobs = this.#losses.maxJobsWith(job);
+    const { startedAt } = worker.take(token, job.priority, job, maxJobs < Infinity);
+    if (maxJobs < Infinity) this.#isolation.started(worker, maxJobs);
     worker.turn = ++this.#starts;
     this.#placement.update(worker);
     if (this.#adoptedToken === undefined) worker.port.start(token, job);
@@ -149,19 +185,18 @@ export class Crew {
     const attempt = worker.attempts.get(token);
     if (!attempt) return;
     worker.give(attempt);
+    if (this.#isolation.ended(attempt)) this.#reoffering.reconsiderNext();
     this.#placement.update(worker);
   }
 
   /** Looks for work for the slots that are free. */
   wake(): void {
-    if (this.#skips > 0 && this.#skips <= FEW_SKIPS) return this.#reconsider();
-    // To ask about each of many at every free slot would leave time for nothing else.
-    if (this.#skips > 0 && !this.#isHurrying) this.#reconsiderAfter(this.#skips / 100, true);
-    this.#host.dispatcher.wake();
+    this.#reoffering.wake();
   }
 
   close(): void {
-    this.#reconsidering?.cancel();
+    this.#reoffering.close();
+    this.#isolation.close();
     this.#losses.close();
     for (const worker of this.#workers.values()) {
       worker.hasLeft = true;
@@ -190,21 +225,8 @@ export class Crew {
       if (worker.slots.boundaries.length > 0) {
         dispatcher.splitAt([...this.#workers.values()].flatMap(({ slots }) => slots.boundaries));
       }
-      this.#reconsider();
+      this.#reoffering.reconsider();
     });
-  }
-
-  #reconsiderAfter(ms: number, isHurrying = false): void {
-    this.#reconsidering?.cancel();
-    this.#reconsidering = this.#context.policy.clock.after(ms, () => this.#reconsider());
-    this.#isHurrying = isHurrying;
-  }
-
-  #reconsider(): void {
-    this.#reconsidering?.cancel();
-    this.#isHurrying = false;
-    this.#skips = 0;
-    this.#host.dispatcher.reconsider();
   }
 
   #tell(type: "workerJoined" | "workerLeft", worker: Worker): void {

@@ -26,6 +26,6 @@ export function dispatchOptionsOf(job: Job): DispatchOptions {
 }
 
 function ageOf({ options, history, caller, createdAt }: Job): number {
-  if (history?.renewedAt) return Math.max(0, Date.now() - history.renewedAt);
-  return (options.age ?? 0) + (caller ? 0 : Math.max(0, Date.now() - createdAt));
+  if (history?.renewedAt) return Date.now() - history.renewedAt;
+  return (options.age ?? 0) + (caller ? 0 : Date.now() - createdAt);
 }

@@ -24,6 +24,15 @@ export class IdIndex {
     return this.#hashes[entry];
   }
 
+  /** A larger index of the first `entries` jobs. */
+  grownTo(capacity: number, entries: number, jobs: readonly (Job | undefined)[]): IdIndex {
+    const index = new IdIndex(capacity);
+    for (let entry = 0; entry < entries; entry++) {
+      if (jobs[entry] !== undefined) index.add(entry, this.#hashes[entry], jobs);
+    }
+    return index;
+  }
+
   /** Of several jobs with this id, the latest. */
   find(id: string, jobs: readonly (Job | undefined)[]): Job | undefined {
     const hash = hashOf(id);

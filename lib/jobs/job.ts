@@ -78,6 +78,8 @@ export const NO_OPTIONS: SentOptions = {};
 /** What a job that merely waits does not need. Times of day are milliseconds since 1970. */
 export class History {
   streams = NO_STRINGS;
+  /** Set only if its serial does not tell the time, because the wall clock had stepped back. */
+  createdAt = 0;
   /** The stamp of when it last joined the back of its priority, if that is not its serial. */
   queuedAt = 0;
   /** While it is delayed. */
@@ -89,6 +91,8 @@ export class History {
   priority: number | undefined = undefined;
   failures = 0;
   losses = 0;
+  /** How many jobs its worker was running when it was last lost. It is not stored. */
+  lostAmong = 0;
   progress = 0;
   /** Kept only for a job with a `waitTimeout`. */
   hasStarted = false;
@@ -151,7 +155,7 @@ export class Job extends Item {
   attempt: Attempt | undefined = undefined;
   history: History | undefined = undefined;
   shown: Shown = Shown.NotYet;
-  /** Its index in its queue's catalog. */
+  /** Its index in its queue's catalog, or for a `run`, in the queue's list of calls. */
   entry = 0;
 
   constructor(queue: string, serial: number, submission: Submission, caller?: Caller) {
@@ -189,7 +193,12 @@ export class Job extends Item {
   }
 
   get createdAt(): number {
-    return Math.floor(this.serial / 1000);
+    return this.history?.createdAt || Math.floor(this.serial / 1000);
+  }
+
+  /** See the rule in wall-clock.ts. */
+  override followsWallClock(): boolean {
+    return this.caller === undefined;
   }
 
   /** Its place among equal priorities after a restart. */
@@ -232,7 +241,8 @@ export class Job extends Item {
     if (worker && shown === Shown.Running) info.worker = worker.id;
     if (!history) return info;
     const hasEnded = shown === Shown.Completed || shown === Shown.Failed;
-    if (history.dueAt && shown === Shown.Delayed) info.dueAt = history.dueAt;
+    const dueAt = this.carrier.history?.dueAt || history.dueAt;
+    if (dueAt && shown === Shown.Delayed) info.dueAt = dueAt;
     if (history.finishedAt && hasEnded) info.finishedAt = history.finishedAt;
     // An end that is not yet stored must not show through its error.
     if (history.failure !== undefined && (hasEnded || !history.finishedAt)) {

@@ -21,10 +21,18 @@ interface Loss {
 const GRACE = 1000;
 /** How long after its loss a worker's return still takes that loss off its jobs. */
 const MEMORY = 60_000;
+/** A job on its last chance runs among this many times fewer jobs than it was last lost with. */
+const NARROWING = 8;
+/** How many losses past `maxWorkerLosses` a job is allowed while it has never been lost alone. */
+const LOSSES_IN_DOUBT = 6;
 
 /**
  * Counts lost workers against their jobs, so that one job cannot go on killing workers for ever.
  * A worker that comes back was not killed, and its loss is taken back.
+ *
+ * Any of a worker's jobs may have killed it, so a job is failed only for a loss that it had alone.
+ * A job on its last chance therefore runs among fewer jobs each time, until it runs alone. To run
+ * each alone at once would take too long after the loss of thousands.
  */
 export class Losses {
   readonly #clock: Clock;
@@ -36,16 +44,23 @@ export class Losses {
     this.#handler = handler;
   }
 
-  isLastChance({ history }: Job): boolean {
-    return !!history?.losses && history.losses >= this.#handler.maxWorkerLosses - 1;
+  /** The most jobs that a worker may run while this is one of them. It is finite on a last chance. */
+  maxJobsWith({ history }: Job): number {
+    if (!history?.losses || history.losses < this.#handler.maxWorkerLosses - 1) return Infinity;
+    return Math.max(1, Math.floor(history.lostAmong / NARROWING));
   }
 
   /** `jobs` were running on the worker, and now have no attempt. */
   charge(workerId: string, jobs: readonly Job[]): void {
     if (jobs.length === 0) return;
     const max = this.#handler.maxWorkerLosses;
-    for (const job of jobs) job.record().losses++;
-    const isDoomed = (job: Job) => job.record().losses >= max;
+    for (const job of jobs) {
+      job.record().losses++;
+      job.record().lostAmong = jobs.length;
+    }
+    // A limit of 1 asks that a job is never run again after a loss, whoever caused it.
+    const limit = jobs.length === 1 || max === 1 ? max : max + LOSSES_IN_DOUBT;
+    const isDoomed = (job: Job) => job.record().losses >= limit;
     const loss: Loss = {
       jobs,
       doomed: jobs.filter(isDoomed),

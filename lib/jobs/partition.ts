@@ -1,13 +1,12 @@
 import { ignore } from "../base/deferred.js";
-import { SlotyardError, messageOf } from "../base/errors.js";
+import { type Steps, runInSlices } from "../base/slices.js";
 import type { StorePartition, StreamStore } from "../store/store.js";
 import { Audience } from "./audience.js";
 import type { Context, Policy } from "./context.js";
-import type { Job } from "./job.js";
 import { Journal, type JournalEvents } from "./journal.js";
 import { Ledger } from "./ledger.js";
 import { Queue } from "./queue.js";
-import { JobReader, Kind } from "./records.js";
+import { type QueueRecords, readRecords, restoreQueue } from "./restore.js";
 import { Stamps } from "./stamps.js";
 import { Streams } from "./streams.js";
 
@@ -60,26 +59,7 @@ export class Partition implements Context {
   }
 
   async load(): Promise<void> {
-    const reader = new JobReader();
-    const jobsByQueue = new Map<string, Job[]>();
-    for await (const records of this.#store.load()) {
-      for (const [key, value] of records) {
-        try {
-          if (!key.startsWith(Kind.Job)) {
-            this.#restore(key[0], key.slice(1), value);
-            continue;
-          }
-          const job = reader.read(value);
-          if (!jobsByQueue.get(job.queue)?.push(job)) jobsByQueue.set(job.queue, [job]);
-        } catch (cause) {
-          const record = `the record ${JSON.stringify(key)} of partition ${this.index}`;
-          throw new SlotyardError("ERR_STORE", `${record} is damaged: ${messageOf(cause)}`, {
-            cause,
-          });
-        }
-      }
-    }
-    for (const [name, jobs] of jobsByQueue) this.queue(name).stored.restore(jobs);
+    await runInSlices(this.#restore(await readRecords(this.#store, this.index, this.ledger)));
     await this.streams.removeStrays();
   }
 
@@ -111,9 +91,10 @@ export class Partition implements Context {
     await this.#store.close();
   }
 
-  #restore(kind: string, name: string, value: Uint8Array): void {
-    if (kind === Kind.Queue) this.queue(name).settings.restore(value);
-    else if (kind === Kind.Client) this.ledger.restore(name, value);
-    else throw new Error("it is of no known kind");
+  *#restore(queues: Map<string, QueueRecords>): Steps {
+    for (const [name, records] of queues) {
+      yield;
+      yield* restoreQueue(this.queue(name), this, records);
+    }
   }
 }

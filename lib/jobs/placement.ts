@@ -17,31 +17,43 @@ export class Placement {
 
   /** Call it after any change to a worker or to its slots. */
   update(worker: Worker): void {
-    if (worker.hasLeft || worker.isClosing || worker.slots.free === 0)
+    const { hasLeft, isClosing, slots, maxJobs } = worker;
+    if (hasLeft || isClosing || slots.free === 0 || slots.taken >= maxJobs) {
       this.#available.delete(worker);
-    else this.#available.set(worker);
+    } else {
+      this.#available.set(worker);
+    }
   }
 
-  /** "wait" if no worker has a slot for this priority, and "skip" if none will do for this job. */
-  find(job: Job, isLastChance: boolean): Worker | "wait" | "skip" {
+  /**
+   * Gives "wait" if no worker has a slot for this priority, and "skip" if none will do for this job.
+   * It prefers a worker that runs fewer than `maxJobs`.
+   */
+  find(job: Job, maxJobs: number): Worker | "wait" | "skip" {
     let best;
     while ((best = this.#available.peek()) && !best.port.isReady) this.#available.delete(best);
     if (!best) return "wait";
-    if (!isLastChance && !this.#choose && best.slots.canTake(job.priority)) return best;
+    if (!this.#choose && best.slots.taken < maxJobs && best.slots.canTake(job.priority))
+      return best;
 
     const roomy = this.#available.members.filter(
       (worker) => worker.slots.canTake(job.priority) && worker.port.isReady,
     );
     if (roomy.length === 0) return "wait";
-    // If one of two such jobs killed their worker, the other would fail with it.
-    const fit = isLastChance ? roomy.filter((worker) => worker.lastChances === 0) : roomy;
-    if (fit.length === 0) return "skip";
-    if (!this.#choose) return fit.reduce((a, b) => (isBetter(a, b) ? a : b));
+    const fit = roomy.filter((worker) => worker.slots.taken < maxJobs);
+    const chosen = this.#chooseAmong(fit, job);
+    return (
+      chosen ?? (fit.length < roomy.length ? this.#chooseAmong(roomy, job) : undefined) ?? "skip"
+    );
+  }
 
-    fit.sort((a, b) => (isBetter(a, b) ? -1 : 1));
-    const offered = fit.map((worker) => worker.describe(this.#queue));
+  #chooseAmong(workers: Worker[], job: Job): Worker | undefined {
+    if (workers.length === 0) return undefined;
+    if (!this.#choose) return workers.reduce((a, b) => (isBetter(a, b) ? a : b));
+    workers.sort((a, b) => (isBetter(a, b) ? -1 : 1));
+    const offered = workers.map((worker) => worker.describe(this.#queue));
     const chosen = this.#choose(job, offered)?.id;
-    return fit.find((worker) => worker.id === chosen) ?? "skip";
+    return workers.find((worker) => worker.id === chosen);
   }
 }
 

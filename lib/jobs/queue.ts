@@ -12,33 +12,45 @@
 import type { Packed } from "../base/binary.js";
 import { SlotyardError } from "../base/errors.js";
 import { toFault } from "../base/fault.js";
-import type { QueueInfo } from "../base/job-info.js";
+import type { JobState, QueueInfo } from "../base/job-info.js";
 import type { Admission, Outcome, Runner } from "../dispatch/index.js";
 import { Dispatcher } from "../dispatch/index.js";
 import { QueueLine } from "../dispatch/queue-line.js";
+import { AddQueue } from "./addition.js";
 import { Board } from "./board.js";
+import { Clearing } from "./clearing.js";
 import type { Context } from "./context.js";
 import { Crew, type CrewHost } from "./crew.js";
 import { dispatchOptionsOf } from "./dispatch-options.js";
 import { type Caller, type Failure, Job, Payload, Shown } from "./job.js";
 import type { Submission } from "./job.js";
+import { RecentStarts, WHOLE_QUEUE } from "./recent-starts.js";
 import { roughNow } from "./rough-now.js";
 import { Settings } from "./settings.js";
+import { timeOfStamp } from "./stamps.js";
 import { StoredJobs } from "./stored-jobs.js";
 import { emptyTotals, observe } from "./totals.js";
+import { wallClock } from "./wall-clock.js";
 import type { Worker } from "./worker.js";
 
 const SHOWN_AS = { delayed: Shown.Delayed, waiting: Shown.Waiting, running: Shown.Running };
 
 export class Queue implements Runner<Job>, CrewHost {
   readonly Line = QueueLine;
+  readonly wallClock = wallClock;
+  readonly alarmsPerTurn = 2000;
   readonly name: string;
   readonly dispatcher: Dispatcher<Job>;
   readonly settings: Settings;
   readonly board: Board;
   readonly crew: Crew;
   readonly stored: StoredJobs;
+  readonly recentStarts: RecentStarts;
+  readonly adds = new AddQueue();
+  /** The `run` calls that have not ended, in no order. */
+  readonly calls: Job[] = [];
   readonly #context: Context;
+  #clearings: readonly Clearing[] = [];
   readonly #totals = emptyTotals();
   /** Whether anything has happened since the last {@link isForgettable}. */
   #wasUsed = true;
@@ -52,6 +64,11 @@ export class Queue implements Runner<Job>, CrewHost {
     this.board = new Board(context);
     this.crew = new Crew(this, context);
     this.stored = new StoredJobs(this, context);
+    this.recentStarts = new RecentStarts(name, this.dispatcher, context.journal);
+  }
+
+  get isClosed(): boolean {
+    return this.#isClosed;
   }
 
   // What callers do.
@@ -60,7 +77,9 @@ export class Queue implements Runner<Job>, CrewHost {
   run(submission: Submission, caller: Caller): Job {
     this.dispatcher.checkLanes(submission.options.lanes);
     this.checkRoom(1, submission.bytes.length);
-    const job = this.accept(submission, caller);
+    const serial = this.#context.stamps.next();
+    const job = this.accept(submission, serial, timeOfStamp(serial), caller);
+    job.entry = this.calls.push(job) - 1;
     this.enter(job);
     return job;
   }
@@ -68,6 +87,18 @@ export class Queue implements Runner<Job>, CrewHost {
   /** Returns false if the job had ended. */
   cancel(job: Job, reason: Error): boolean {
     return !this.#isClosed && this.dispatcher.cancel(job, reason);
+  }
+
+  /** Deletes the jobs, and cancels the calls, that are in these states. Resolves with how many. */
+  async clear(states: readonly JobState[]): Promise<number> {
+    const clearing = new Clearing(this, this.#context, states);
+    this.#clearings = [...this.#clearings, clearing];
+    try {
+      return await clearing.run();
+    } finally {
+      this.#clearings = this.#clearings.filter((each) => each !== clearing);
+      this.dispatcher.wake();
+    }
   }
 
   describe(): QueueInfo {
@@ -89,7 +120,11 @@ export class Queue implements Runner<Job>, CrewHost {
   isForgettable(): boolean {
     const wasUsed = this.#wasUsed;
     this.#wasUsed = false;
-    return !wasUsed && this.board.isEmpty && this.crew.size === 0 && this.settings.isBlank;
+    if (wasUsed || !this.board.isEmpty || this.crew.size > 0 || !this.settings.isBlank)
+      return false;
+    // A rate from the manager's defaults may still count its starts.
+    this.recentStarts.review(WHOLE_QUEUE);
+    return this.recentStarts.isEmpty;
   }
 
   /** Stops for good. No job is ended, so that the stored ones are found as they were. */
@@ -102,15 +137,15 @@ export class Queue implements Runner<Job>, CrewHost {
 
   // What workers report. A token that is no longer in use is an attempt that was given up.
 
-  /** With no outcome, the job goes back unspent. */
-  report(worker: Worker, token: number, outcome: Payload | Packed | undefined): void {
+  /** `outcome` is the result, what the handler threw, or the delay after which a released job is due. */
+  report(worker: Worker, token: number, outcome: Payload | Packed | number): void {
     const attempt = worker.attempts.get(token);
     if (!attempt) return;
     const { job } = attempt;
     this.dispatcher.batch(() => {
       this.crew.free(worker, token);
-      if (job && outcome === undefined) {
-        this.requeue([job]);
+      if (job && typeof outcome === "number") {
+        this.#release(job, outcome);
       } else if (job) {
         observe(this.#totals.runTime, roughNow() - attempt.startedAt);
         if (outcome instanceof Payload) this.dispatcher.complete(job, outcome);
@@ -148,11 +183,12 @@ export class Queue implements Runner<Job>, CrewHost {
     );
   }
 
-  /** Makes a job, which counts towards the backlog and is not yet visible. */
-  accept(submission: Submission, caller?: Caller): Job {
-    const job = new Job(this.name, this.#context.stamps.next(), submission, caller);
+  /** Makes a job, which counts towards the backlog and is not yet visible. `time` is in microseconds. */
+  accept(submission: Submission, serial: number, time: number, caller?: Caller): Job {
+    const job = new Job(this.name, serial, submission, caller);
     const { delay } = submission.options;
-    if (delay) job.record().dueAt = Date.now() + delay;
+    if (time !== serial) job.record().createdAt = Math.floor(time / 1000);
+    if (delay) job.record().dueAt = job.createdAt + delay;
     this.#wasUsed = true;
     this.#context.streams.hold(submission.streams);
     this.board.admit(job);
@@ -206,10 +242,13 @@ export class Queue implements Runner<Job>, CrewHost {
   }
 
   admit(work: Job): Admission {
-    return this.crew.admit(work);
+    const isHeld = this.#clearings.length > 0 && this.#clearings.some((c) => c.holdsBack(work));
+    return isHeld ? "wait" : this.crew.admit(work);
   }
 
   start(work: Job): void {
+    // First, so that the store's write begins before the worker hears of the job.
+    this.recentStarts.count(work);
     observe(this.#totals.waitTime, this.crew.start(work) - Math.floor(work.rank / 1000));
     if (work.options.key === undefined) this.#started(work);
     else for (const job of work.members) this.#started(job);
@@ -225,10 +264,7 @@ export class Queue implements Runner<Job>, CrewHost {
       const history = job.record();
       history.failures = work.failures;
       history.failure = failureOf(error);
-      history.queuedAt = this.#context.stamps.next();
-      history.dueAt = delay > 0 ? Date.now() + delay : 0;
-      this.board.save(job);
-      this.board.announceWhenStored(job, "retrying", delay > 0 ? Shown.Delayed : Shown.Waiting);
+      this.#queueAgain(job, "retrying", delay);
     }
   }
 
@@ -256,6 +292,8 @@ export class Queue implements Runner<Job>, CrewHost {
     }
     if (!caller) return this.stored.ended(job);
 
+    const last = this.calls.pop() as Job;
+    if (last !== job) this.calls[(last.entry = job.entry)] = last;
     this.board.announce(
       job,
       result ? "completed" : "failed",
@@ -269,6 +307,21 @@ export class Queue implements Runner<Job>, CrewHost {
 
   finished(work: Job): void {
     this.#context.streams.release(work.streams);
+  }
+
+  #release(work: Job, delay: number): void {
+    if (delay === 0) return this.requeue([work]);
+    this.dispatcher.requeue([work], delay);
+    for (const job of work.members) this.#queueAgain(job, "waiting", delay);
+  }
+
+  /** Stores and shows that a job whose attempt is over joins the back of its priority after `delay`. */
+  #queueAgain(job: Job, event: "retrying" | "waiting", delay: number): void {
+    const history = job.record();
+    history.queuedAt = this.#context.stamps.next();
+    history.dueAt = delay > 0 ? Date.now() + delay : 0;
+    this.board.save(job);
+    this.board.announceWhenStored(job, event, delay > 0 ? Shown.Delayed : Shown.Waiting);
   }
 
   #started(job: Job): void {

@@ -1,4 +1,4 @@
-// The records of stored format 1. A key's first letter says what it holds. docs/protocol.md has
+// The records of stored format 2. A key's first letter says what it holds. docs/protocol.md has
 // the layout; a change here needs a new format version and a migration.
 
 import { FieldReader, type FieldWriter } from "../base/binary.js";
@@ -7,10 +7,24 @@ import type { Fault } from "../base/job-info.js";
 import type { SentOptions } from "../base/job-options.js";
 import { type Failure, Job, NO_OPTIONS, Payload, Submission, isThrown } from "./job.js";
 
-export const Kind = { Job: "j", Queue: "q", Client: "c" } as const;
+export const Kind = { Job: "j", Queue: "q", Lane: "l", Starts: "s", Client: "c" } as const;
 
 export const jobKey = (job: Job): string => `${Kind.Job}${job.serial}`;
 
+/** The key of a record about a lane. The starts of the queue itself have an empty `lane`. */
+export function laneKey(
+  kind: typeof Kind.Lane | typeof Kind.Starts,
+  queue: string,
+  lane: string,
+): string {
+  return kind + JSON.stringify([queue, lane]);
+}
+
+export function parseLaneKey(key: string): [queue: string, lane: string] {
+  return JSON.parse(key.slice(1)) as [string, string];
+}
+
+const Flag = { HasStarted: 1, HasCreatedAt: 2 } as const;
 const Ending = { None: 0, Result: 1, Threw: 2, Fault: 3 } as const;
 
 const utf8 = new TextEncoder();
@@ -39,7 +53,11 @@ export function writeJob(job: Job, fields: FieldWriter): void {
 
   fields.strings(history.streams);
   fields.f64(history.queuedAt).f64(history.dueAt).f64(history.renewedAt).f64(history.finishedAt);
-  fields.f64(history.progress).u32(history.failures).u32(history.losses).u8(+history.hasStarted);
+  fields.f64(history.progress).u32(history.failures).u32(history.losses);
+  fields.u8(
+    (history.hasStarted ? Flag.HasStarted : 0) | (history.createdAt ? Flag.HasCreatedAt : 0),
+  );
+  if (history.createdAt) fields.f64(history.createdAt);
   const { result, failure } = history;
   if (result) fields.u8(Ending.Result).strings(result.streams).block(result.bytes);
   else if (failure === undefined) fields.u8(Ending.None);
@@ -74,7 +92,9 @@ export class JobReader {
     history.progress = fields.f64();
     history.failures = fields.u32();
     history.losses = fields.u32();
-    history.hasStarted = fields.u8() === 1;
+    const flags = fields.u8();
+    history.hasStarted = (flags & Flag.HasStarted) !== 0;
+    if (flags & Flag.HasCreatedAt) history.createdAt = fields.f64();
     const ending = fields.u8();
     if (ending === Ending.Result) {
       const streams = fields.strings();

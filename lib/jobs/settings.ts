@@ -1,10 +1,11 @@
 import type { LaneInfo } from "../base/job-info.js";
 import type { QueueSettings } from "../base/job-options.js";
 import type { Limits } from "../base/options.js";
+import { type Steps, forEachInSteps } from "../base/slices.js";
 import type { Dispatcher } from "../dispatch/index.js";
 import type { Context } from "./context.js";
 import type { Job } from "./job.js";
-import { Kind, readJson, writeJson } from "./records.js";
+import { Kind, laneKey, writeJson } from "./records.js";
 
 export type FullSettings = {
   [Name in keyof QueueSettings]-?: Exclude<QueueSettings[Name], undefined>;
@@ -24,10 +25,18 @@ const DEFAULTS: FullSettings = {
 /** As stored, with `false` for a `rate` of `null`. */
 type Stored<T extends Limits> = Omit<T, "rate"> & { rate?: Limits["rate"] | false };
 
-interface SettingsRecord {
+export interface SettingsRecord {
   settings: Stored<QueueSettings>;
   paused: boolean;
-  lanes: { name: string; limits: Stored<Limits>; paused: boolean }[];
+  /** Format 1 kept a queue's lanes here, and so wrote them all again for each change. */
+  lanes?: (Omit<LaneRecord, "position"> & { name: string })[];
+}
+
+export interface LaneRecord {
+  /** How many of the queue's lanes were made before this one. */
+  position: number;
+  limits: Stored<Limits>;
+  paused: boolean;
 }
 
 /** A queue's settings, lanes and pauses: applied to its dispatcher, and stored. */
@@ -37,7 +46,10 @@ export class Settings {
   readonly #queue: string;
   readonly #dispatcher: Dispatcher<Job>;
   readonly #context: Context;
+  readonly #lanePositions = new Map<string, number>();
   #given: QueueSettings = {};
+  /** The lanes that the store has only inside the queue's record. */
+  readonly #inlineLanes: string[] = [];
 
   constructor(queue: string, dispatcher: Dispatcher<Job>, context: Context) {
     this.#queue = queue;
@@ -49,8 +61,7 @@ export class Settings {
 
   /** Whether there is nothing here that a new queue would not have. */
   get isBlank(): boolean {
-    const { isPaused, lanes } = this.#dispatcher;
-    return !isPaused && lanes.size === 0 && Object.keys(this.#given).length === 0;
+    return this.#dispatcher.lanes.size === 0 && !this.#needsRecord();
   }
 
   get lanes(): LaneInfo[] {
@@ -59,15 +70,22 @@ export class Settings {
     });
   }
 
-  restore(bytes: Uint8Array): void {
-    const { settings, paused, lanes } = readJson(bytes) as SettingsRecord;
-    this.#apply(fromStored(settings));
-    if (paused) this.#dispatcher.pause();
-    for (const { name, limits, paused } of lanes) {
+  *restore(record: SettingsRecord | undefined, ownLanes: Map<string, LaneRecord>): Steps {
+    if (record) this.#apply(fromStored(record.settings));
+    if (record?.paused) this.#dispatcher.pause();
+    const lanes = [...ownLanes];
+    for (const [position, { name, ...lane }] of record?.lanes?.entries() ?? []) {
+      if (ownLanes.has(name)) continue;
+      lanes.push([name, { ...lane, position }]);
+      this.#inlineLanes.push(name);
+    }
+    lanes.sort(([, a], [, b]) => a.position - b.position);
+    yield* forEachInSteps(lanes, ([name, { position, limits, paused }]) => {
       const lane = this.#dispatcher.lane(name);
+      this.#lanePositions.set(name, position);
       lane.configure(fromStored(limits));
       if (paused) lane.pause();
-    }
+    });
   }
 
   configure(settings: QueueSettings): void {
@@ -77,7 +95,7 @@ export class Settings {
 
   configureLane(name: string, limits: Limits): void {
     this.#dispatcher.lane(name).configure(limits);
-    this.#save();
+    this.#saveLane(name);
   }
 
   /** Of a lane, which must exist, or else of the queue. */
@@ -92,7 +110,8 @@ export class Settings {
     }
     if (isPaused) target.pause();
     else target.resume();
-    this.#save();
+    if (lane === undefined) this.#save();
+    else this.#saveLane(lane);
   }
 
   #apply(settings: QueueSettings): void {
@@ -101,19 +120,27 @@ export class Settings {
     this.#dispatcher.configure(settings);
   }
 
+  #needsRecord(): boolean {
+    return this.#dispatcher.isPaused || Object.keys(this.#given).length > 0;
+  }
+
   #save(): void {
+    for (const name of this.#inlineLanes.splice(0)) this.#saveLane(name);
     const key = Kind.Queue + this.#queue;
-    if (this.isBlank) return this.#context.journal.delete(key);
+    if (!this.#needsRecord()) return this.#context.journal.delete(key);
     const record: SettingsRecord = {
       settings: toStored(this.#given),
       paused: this.#dispatcher.isPaused,
-      lanes: this.lanes.map(({ name, limits, paused }) => ({
-        name,
-        limits: toStored(limits),
-        paused,
-      })),
     };
     this.#context.journal.save(key, record, writeJson);
+  }
+
+  #saveLane(name: string): void {
+    const { limits, isPaused } = this.#dispatcher.lane(name);
+    const position = this.#lanePositions.get(name) ?? this.#lanePositions.size;
+    this.#lanePositions.set(name, position);
+    const record: LaneRecord = { position, limits: toStored(limits), paused: isPaused };
+    this.#context.journal.save(laneKey(Kind.Lane, this.#queue, name), record, writeJson);
   }
 }
 

@@ -1,7 +1,7 @@
-import { NO_BYTES, NO_STRINGS } from "../base/binary.js";
+import { NO_BYTES } from "../base/binary.js";
 import { SlotyardError } from "../base/errors.js";
 import { toFault } from "../base/fault.js";
-import type { JobState } from "../base/job-info.js";
+import { STEP_SIZE, type Steps, forEachInSteps } from "../base/slices.js";
 import type { Context } from "./context.js";
 import { type Failure, Job, type Payload, Shown, Submission, type Waiter } from "./job.js";
 import type { Queue } from "./queue.js";
@@ -9,11 +9,8 @@ import { RECENT, RecentResults } from "./recent-results.js";
 import { jobKey } from "./records.js";
 import { Retention } from "./retention.js";
 
-/** `clear` deletes this many jobs to one write, so that the process stays responsive. */
-const CLEAR_STEP = 10_000;
-
 // One error serves a million jobs: only its code and message are ever sent.
-const REMOVED = new SlotyardError("ERR_CANCELLED", "the job was removed");
+export const REMOVED = new SlotyardError("ERR_CANCELLED", "the job was removed");
 
 /** What can be done to a queue's stored jobs. Each change is in the journal when it returns. */
 export class StoredJobs {
@@ -27,7 +24,7 @@ export class StoredJobs {
     const { clock } = context.policy;
     this.#queue = queue;
     this.#context = context;
-    this.retention = new Retention(clock, queue.settings, (job) => this.#evict(job));
+    this.retention = new Retention(queue.settings, (job) => this.#evict(job));
     this.#recent = new RecentResults(clock, context.streams);
   }
 
@@ -48,46 +45,34 @@ export class StoredJobs {
     return this.#recent.get(id);
   }
 
-  /** Takes in the jobs that the store had. There may be millions, so it reuses their array. */
-  restore(jobs: Job[]): void {
-    const { board } = this.#queue;
-    const { streams, stamps } = this.#context;
-    const completed: Job[] = [];
-    let live = 0;
-    board.catalog.reserve(jobs.length);
-    for (const job of sortBy(jobs, ({ serial }) => serial)) {
-      const { history } = job;
-      stamps.pass(Math.max(job.serial, history?.queuedAt ?? 0));
-      streams.hold(job.streams);
-      streams.hold(history?.result?.streams ?? NO_STRINGS);
-      board.admit(job);
-      if (!history?.finishedAt) jobs[live++] = job;
-      else board.set(job, history.result ? Shown.Completed : Shown.Failed);
-      if (history?.result) completed.push(job);
-    }
-    for (const job of sortBy(completed, (each) => each.record().finishedAt))
-      this.retention.keep(job);
-    this.retention.trim();
-    jobs.length = live;
-    this.enterAll(sortBy(jobs, ({ rank }) => rank));
-  }
-
   /** Lets stored jobs run: the most urgent first, not the first in the list. */
-  enterAll(jobs: readonly Job[]): void {
-    if (this.#isClosed) return;
-    const resume = jobs.length > 1 ? this.#queue.dispatcher.suspend() : undefined;
-    for (const job of jobs) this.#queue.enter(job);
-    resume?.();
+  *enterAll(jobs: readonly Job[]): Steps {
+    const { dispatcher } = this.#queue;
+    if (jobs.length === 1 && !this.#isClosed) return this.#queue.enter(jobs[0]);
+    let isMixed = false as boolean;
+    yield* forEachInSteps(jobs, ({ priority }) => (isMixed ||= priority !== jobs[0].priority));
+    // Where all have one priority, the first step's jobs need not wait for the last.
+    const resumeAll = isMixed ? dispatcher.suspend() : undefined;
+    for (let start = 0; start < jobs.length; start += STEP_SIZE) {
+      if (start > 0) yield;
+      if (this.#isClosed) break;
+      const resume = dispatcher.suspend();
+      for (const job of jobs.slice(start, start + STEP_SIZE)) this.#queue.enter(job);
+      resume();
+    }
+    resumeAll?.();
   }
 
   /** `waiter` hears how the job ends, perhaps at once. Returns what ends the wait. */
   await(id: string, waiter: Waiter): (() => void) | undefined {
-    const job = this.get(id);
-    if (!job) {
-      const result = this.#recent.get(id);
-      if (!result) throw notFound(this.#queue.name, id);
-      waiter.completed(result);
-    } else if (job.shown >= Shown.Completed && job.unshown === 0) {
+    const job = this.#queue.board.catalog.get(id);
+    const recent = job?.isVisible ? undefined : this.#recent.get(id);
+    if (recent) {
+      waiter.completed(recent);
+    } else if (!job) {
+      throw notFound(this.#queue.name, id);
+    } else if (job.shown === Shown.Completed || (job.shown === Shown.Failed && job.unshown === 0)) {
+      // A completed job can only be deleted, whereas a failed one may be on its way to a retry.
       tell(waiter, job);
     } else {
       const history = job.record();
@@ -135,6 +120,7 @@ export class StoredJobs {
     const priority = failed.history?.priority ?? failed.priority;
     const job = new Job(queue, serial, new Submission(id, priority, options, bytes, streams));
     const history = job.record();
+    history.createdAt = failed.record().createdAt;
     history.queuedAt = this.#context.stamps.next();
     history.renewedAt = Date.now();
     job.shown = Shown.Failed;
@@ -162,41 +148,13 @@ export class StoredJobs {
   }
 
   /** Takes back a job that was never shown. The store may have it, if its write failed late. */
-  discard(job: Job): void {
+  discard(job: Job, mayBeStored: boolean): void {
     const { journal, streams } = this.#context;
     job.record().isRemoved = true;
     this.#queue.board.set(job, Shown.NoLonger);
-    journal.delete(jobKey(job));
+    failWaiters(job);
+    if (mayBeStored) journal.delete(jobKey(job));
     if (job.streams.length > 0) journal.afterSync(() => streams.release(job.streams));
-  }
-
-  /** Deletes the jobs, and cancels the calls, that are in these states. Resolves with how many. */
-  async clear(states: readonly JobState[]): Promise<number> {
-    const { dispatcher, board } = this.#queue;
-    const newest = this.#context.stamps.next();
-    const resume = dispatcher.suspend();
-    let count = 0;
-    try {
-      for (const state of states) {
-        if (state === "completed" || state === "failed") continue;
-        const calls = dispatcher.list(state).flatMap((work) => (work.caller ? work.members : []));
-        for (const job of calls) count += Number(this.#queue.cancel(job, REMOVED));
-      }
-      for (const state of states) {
-        for (let after = 0; after < newest && !this.#isClosed;) {
-          const jobs = board.catalog.page({ state, order: "oldest", after, limit: CLEAR_STEP });
-          // One whose next state is being stored is no longer in the state that it shows.
-          const isDue = (job: Job) =>
-            job.serial < newest && (job.unshown === 0 || job.state === state);
-          for (const job of jobs.filter(isDue)) count += Number(this.remove(job));
-          await this.#context.journal.sync();
-          after = jobs.at(CLEAR_STEP - 1)?.serial ?? Infinity;
-        }
-      }
-    } finally {
-      resume();
-    }
-    return count;
   }
 
   close(): void {
@@ -218,8 +176,7 @@ export class StoredJobs {
     if (journal.isDurable) journal.delete(jobKey(job));
     // Its streams go only now: before, a crash would have brought it back without them.
     this.#queue.board.announceWhenStored(job, "removed", Shown.NoLonger, () => {
-      for (const waiter of history.takeWaiters())
-        waiter.failed(toFault(notFound(job.queue, job.givenId)));
+      failWaiters(job);
       const { result } = history;
       if (result && mayBeAwaited && !this.#isClosed)
         this.#recent.set(job.givenId, result, history.wasTold);
@@ -236,10 +193,10 @@ export function notFound(queue: string, id: string): SlotyardError {
   return new SlotyardError("ERR_NOT_FOUND", message);
 }
 
-/** Sorts in place. Jobs mostly come in order, and `sort` would copy them all to find that out. */
-function sortBy(jobs: Job[], key: (job: Job) => number): Job[] {
-  const isSorted = jobs.every((job, i) => i === 0 || key(jobs[i - 1]) <= key(job));
-  return isSorted ? jobs : jobs.sort((a, b) => key(a) - key(b));
+function failWaiters(job: Job): void {
+  for (const waiter of job.record().takeWaiters()) {
+    waiter.failed(toFault(notFound(job.queue, job.givenId)));
+  }
 }
 
 function tell(waiter: Waiter, job: Job): void {

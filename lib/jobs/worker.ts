@@ -1,13 +1,13 @@
 import type { Fault, WorkerInfo } from "../base/job-info.js";
 import type { SlotSettings } from "../base/job-options.js";
-import { NumberMap } from "../base/number-map.js";
+import { NumberMap, numbersBetween } from "../base/number-map.js";
 import { Slots } from "../dispatch/index.js";
 import type { Job } from "./job.js";
 import { roughNow } from "./rough-now.js";
 
 /** The way to a worker. No method may throw or call back. */
 export interface WorkerPort {
-  /** False while too much that was sent to it is still unsent. See `Crew.resume`. */
+  /** False while its event loop is blocked, or too much is still unsent to it. See `Crew.resume`. */
   readonly isReady: boolean;
   start(token: number, job: Job): void;
   abort(token: number, reason: Fault): void;
@@ -53,6 +53,8 @@ export class Worker {
   hasLeft = false;
   /** How many of its attempts are their job's last chance. */
   lastChances = 0;
+  /** How many jobs it may run for now, whatever its slots: see `Isolation`. */
+  maxJobs = Infinity;
   lastToken = 0;
   /** When it was last given a job, as a count of starts. */
   turn = 0;
@@ -83,6 +85,14 @@ export class Worker {
     this.slots.give(attempt.priority);
     if (attempt.isLastChance) this.lastChances--;
     if (attempt.job) attempt.job.attempt = undefined;
+  }
+
+  /** The attempts that were given to it after the one with this token. */
+  attemptsAfter(token: number): Attempt[] {
+    const count = numbersBetween(token, this.lastToken);
+    return this.attempts
+      .values()
+      .filter((each) => numbersBetween(each.token, this.lastToken) < count);
   }
 
   describe(queue: string): WorkerInfo {

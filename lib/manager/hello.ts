@@ -1,7 +1,7 @@
 import { checkObject, checkOneOf, outOfRange } from "../base/check.js";
 import { SlotyardError } from "../base/errors.js";
 import { Frame } from "../protocol/frames.js";
-import { type Hello, ROLES } from "../protocol/messages.js";
+import { FEATURES, type Hello, ROLES } from "../protocol/messages.js";
 import { decodePlainPayload } from "../protocol/payload/index.js";
 import { isAuthorized } from "../protocol/token.js";
 
@@ -18,6 +18,9 @@ export function readHello(type: number, bytes: Uint8Array, token: string | undef
     id: checkId("the hello's id", hello.id),
     role: checkOneOf("the hello's role", hello.role, ROLES),
     loop: hello.loop === undefined ? undefined : checkId("the hello's loop", hello.loop),
+    features: FEATURES.filter(
+      (name) => Array.isArray(hello.features) && hello.features.includes(name),
+    ),
   };
 }
 

@@ -1,5 +1,6 @@
 import { connect } from "node:net";
 import type { Duplex } from "node:stream";
+import type { FieldReader } from "../base/binary.js";
 import { systemClock } from "../base/clock.js";
 import { ignore } from "../base/deferred.js";
 import { SlotyardError, messageOf } from "../base/errors.js";
@@ -9,11 +10,12 @@ import { ENTRANCE } from "../client/options.js";
 import { SILENT_BEATS, tooLarge } from "../protocol/frames.js";
 import type { Link } from "../protocol/link.js";
 import { LocalLink } from "../protocol/local-link.js";
-import type { Welcome } from "../protocol/messages.js";
+import { FEATURES, type Welcome } from "../protocol/messages.js";
 import { PREAMBLE_SIZE, decodePreamble } from "../protocol/preamble.js";
 import { SocketLink } from "../protocol/socket-link.js";
 import { type Member, createStore } from "../store/index.js";
 import { Entrance } from "./entrance.js";
+import { EventLoops } from "./event-loops.js";
 import { goodbye } from "./goodbye.js";
 import { Lobby } from "./lobby.js";
 import type { Settings } from "./options.js";
@@ -38,6 +40,7 @@ export class Host {
   readonly settings: Settings;
   readonly ownership: Ownership;
   readonly lobby: Lobby;
+  readonly loops = new EventLoops();
   /** Those that have been welcomed, and have not ended. */
   readonly sessions = new Set<Session>();
   /** Milliseconds between heartbeats. */
@@ -148,6 +151,7 @@ export class Host {
       redirect: this.ownership.get(askedFor) ? undefined : this.ownership.redirect(askedFor),
       heartbeat: this.heartbeat,
       maxPayloadBytes,
+      features: FEATURES,
     };
   }
 
@@ -161,8 +165,10 @@ export class Host {
   }
 
   /** The peers on this event loop are alive, though they cannot say so. */
-  vouchFor(loop: string | undefined): void {
-    if (loop !== undefined) this.#vouched.add(loop);
+  vouchFor(loop: string | undefined, fences?: FieldReader): void {
+    if (loop === undefined) return;
+    this.#vouched.add(loop);
+    this.loops.blocked(loop, fences);
   }
 
   checkSize(what: string, size: number): void {

@@ -13,6 +13,7 @@ import type { Partition } from "../jobs/partition.js";
 import type { Queue } from "../jobs/queue.js";
 import { isStored } from "../jobs/streams.js";
 import { MAX_ARGUMENTS, Report } from "../protocol/frames.js";
+import type { AddAnswer, Existing } from "../protocol/messages.js";
 import { decodePlainPayload } from "../protocol/payload/index.js";
 import { Reply } from "./reply.js";
 import type { Session } from "./session.js";
@@ -224,8 +225,10 @@ class AddReply extends Reply implements Adder {
     if (!streams.every(isStored)) throw new TypeError("a stored job's streams must be stored ones");
   }
 
-  stored(existing: Parameters<Adder["stored"]>[0]): void {
-    if (existing) this.answer(existing);
+  stored(time: number, existing: Existing | undefined): void {
+    if (this.session.hello.features?.includes("addTimes")) {
+      this.answer((existing ? [time, existing] : time) satisfies AddAnswer);
+    } else if (existing) this.answer(existing);
     else this.acknowledge();
   }
 

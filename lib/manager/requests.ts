@@ -8,7 +8,10 @@ import { checkName, checkPageOptions, checkQueueSettings } from "../base/job-opt
 import { checkSlots, checkStates } from "../base/job-options.js";
 import { checkLimits } from "../base/options.js";
 import { PARTITIONS, partitionOf } from "../base/partitions.js";
+import { type Steps, runInSlices } from "../base/slices.js";
 import { type Job, Payload } from "../jobs/job.js";
+import type { Queue } from "../jobs/queue.js";
+import { WHOLE_QUEUE } from "../jobs/recent-starts.js";
 import { notFound } from "../jobs/stored-jobs.js";
 import { MAX_ARGUMENTS } from "../protocol/frames.js";
 import type { ArgumentsOf, MethodName } from "../protocol/messages.js";
@@ -98,30 +101,28 @@ const methods: { [M in MethodName]: Method<M> } = {
     return answerWhenStored(reply);
   },
 
-  configure(reply, args) {
+  async configure(reply, args) {
     const queue = reply.partition.queue(args.queue);
     queue.settings.configure(checkQueueSettings(args.settings));
-    queue.stored.retention.review();
+    queue.recentStarts.review(WHOLE_QUEUE);
+    await queue.stored.retention.review();
     return answerWhenStored(reply);
   },
 
   lane(reply, { queue, name, limits }) {
-    const { settings } = reply.partition.queue(queue);
+    const { settings, recentStarts } = reply.partition.queue(queue);
     settings.configureLane(checkName("a lane's name", name), checkLimits(limits));
+    recentStarts.review(name);
     return answerWhenStored(reply);
   },
 
   async clear(reply, { queue, states }) {
-    reply.answer(await reply.partition.peek(queue).stored.clear(checkStates(states)));
+    reply.answer(await reply.partition.peek(queue).clear(checkStates(states)));
   },
 
-  queues(reply) {
-    reply.answer(Array.from(reply.partition.queues, (queue) => queue.describe()));
-  },
+  queues: (reply) => runInSlices(answerForQueues(reply, (queue) => [queue.describe()])),
 
-  workers(reply) {
-    reply.answer([...reply.partition.queues].flatMap(({ crew }) => crew.describe()));
-  },
+  workers: (reply) => runInSlices(answerForQueues(reply, ({ crew }) => crew.describe())),
 
   events(reply, { queue, id }) {
     watch(reply, queue, queue === undefined ? undefined : optionalName("id", id));
@@ -149,11 +150,16 @@ const methods: { [M in MethodName]: Method<M> } = {
     new Workstation(reply, reply.partition.queue(args.queue), args);
   },
 
-  // These three may cross a reconnect. The registration that follows one says the same.
+  // These four may cross a reconnect. The registration that follows one says the same.
 
   slots(reply, args) {
     const station = reply.session.workstation;
     station?.queue.crew.configure(station.worker, checkSlots(args));
+    reply.answer(undefined);
+  },
+
+  epoch(reply, { epoch }) {
+    reply.session.workstation?.beginEpoch(epoch);
     reply.answer(undefined);
   },
 
@@ -211,6 +217,16 @@ function jobOf({ partition }: Reply, { queue, id }: { queue: string; id: string 
   const job = partition.peek(queue).stored.get(checkName("id", id));
   if (job) return job;
   throw notFound(queue, id);
+}
+
+/** A client asks all 64 partitions at once, so each queue is a step of its own. */
+function* answerForQueues(reply: Reply, describeQueue: (queue: Queue) => object[]): Steps {
+  const parts = [];
+  for (const queue of [...reply.partition.queues]) {
+    parts.push(describeQueue(queue));
+    yield;
+  }
+  reply.answer(parts.flat());
 }
 
 async function answerWhenStored(reply: Reply, answer?: boolean): Promise<void> {

@@ -3,6 +3,7 @@ import { deferred } from "../base/deferred.js";
 import { SlotyardError, hasCode, messageOf } from "../base/errors.js";
 import { toFault } from "../base/fault.js";
 import { NumberMap } from "../base/number-map.js";
+import { type Steps, forEachInSteps, runInSlices } from "../base/slices.js";
 import type { Partition } from "../jobs/partition.js";
 import { Channel, type ChannelListener } from "../protocol/channel.js";
 import { FRAME_ALLOWANCE, Frame, SILENT_BEATS, Status } from "../protocol/frames.js";
@@ -105,7 +106,9 @@ export class Session implements ChannelListener {
 
   /** Called once each heartbeat interval. */
   beat(): void {
-    if (this.channel.beat()) return this.watchUnsent();
+    const isAlive = this.channel.beat();
+    if (this.channel.isQuiet) this.workstation?.blocked();
+    if (isAlive) return this.watchUnsent();
     const silence = this.host.heartbeat * SILENT_BEATS;
     void this.end(
       new SlotyardError("ERR_TIMEOUT", `nothing was heard from this peer for ${silence} ms`),
@@ -157,7 +160,7 @@ export class Session implements ChannelListener {
       case Frame.Receipt:
         return this.inbox.received(fields.u32());
       case Frame.Heartbeat:
-        if (this.hello.role === "pulse") this.host.vouchFor(this.hello.loop);
+        if (this.hello.role === "pulse") this.host.vouchFor(this.hello.loop, fields);
         return;
       case Frame.Goodbye:
         for (const { ledger } of this.host.ownership.partitions) ledger.forget(this.hello.id);
@@ -176,6 +179,7 @@ export class Session implements ChannelListener {
   }
 
   caughtUp(): void {
+    this.workstation?.heard();
     this.watchUnsent();
   }
 
@@ -210,7 +214,12 @@ export class Session implements ChannelListener {
     const replies = [];
     do replies.push(this.#requests.get(fields.u32()));
     while (fields.remaining > 0);
-    for (const reply of inEndingOrder(replies.filter((each) => each !== undefined))) reply.cancel();
+    void runInSlices(
+      endAll(
+        replies.filter((each) => each !== undefined),
+        (reply) => reply.cancel(),
+      ),
+    );
   }
 
   #redirect(requestId: number, partition: number): void {
@@ -223,17 +232,17 @@ export class Session implements ChannelListener {
     this.#isOver = true;
     this.#leaveLobby?.();
     this.host.dismiss(this);
-    const replies = this.#requests.takeAll();
-    for (const reply of inEndingOrder(replies)) reply.ended("disconnected");
+    // A worker leaves first, so that it is given no job while the other requests are being ended.
+    this.workstation?.disconnected();
+    void runInSlices(endAll(this.#requests.takeAll(), (reply) => reply.ended("disconnected")));
     this.holdings.dropAll();
     this.inbox.close();
   }
 }
 
 /** Waiting calls go first, or each slot that is freed would start the next of them. */
-function inEndingOrder(replies: readonly Reply[]): Reply[] {
-  return [
-    ...replies.filter((each) => !each.holdsSlot),
-    ...replies.filter((each) => each.holdsSlot),
-  ];
+function* endAll(replies: readonly Reply[], end: (reply: Reply) => void): Steps {
+  const running: Reply[] = [];
+  yield* forEachInSteps(replies, (reply) => (reply.holdsSlot ? running.push(reply) : end(reply)));
+  yield* forEachInSteps(running, end);
 }

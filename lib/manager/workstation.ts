@@ -3,13 +3,14 @@ import { checkBoolean, checkInteger, checkObject, wrongType } from "../base/chec
 import { SlotyardError } from "../base/errors.js";
 import type { Fault, HeldAttempt } from "../base/job-info.js";
 import { checkName, checkSlots } from "../base/job-options.js";
+import { checkWait } from "../base/options.js";
 import { type Job, Payload } from "../jobs/job.js";
 import type { Queue } from "../jobs/queue.js";
 import { isStored } from "../jobs/streams.js";
 import type { Worker, WorkerPort } from "../jobs/worker.js";
 import { Ending, Frame } from "../protocol/frames.js";
-import type { Registration } from "../protocol/messages.js";
-import { encodePayload } from "../protocol/payload/index.js";
+import type { Registration, ReleaseOptions } from "../protocol/messages.js";
+import { decodePlainPayload, encodePayload } from "../protocol/payload/index.js";
 import type { Reply } from "./reply.js";
 import type { Session } from "./session.js";
 
@@ -20,6 +21,9 @@ export class Workstation implements WorkerPort {
   readonly #session: Session;
   readonly #reply: Reply;
   #wasHeldBack = false;
+  #isBlocked = false;
+  /** See lib/client/start-fence.ts. */
+  #epoch = 0;
 
   constructor(reply: Reply, queue: Queue, registration: Registration) {
     const { session } = reply;
@@ -32,6 +36,7 @@ export class Workstation implements WorkerPort {
       holdSlotOnAbort: checkBoolean("holdSlotOnAbort", registration.holdSlotOnAbort),
       closing: checkBoolean("closing", registration.closing),
     };
+    this.beginEpoch(registration.epoch ?? 0);
     this.queue = queue;
     this.#session = session;
     this.#reply = reply;
@@ -39,14 +44,16 @@ export class Workstation implements WorkerPort {
     reply.part(null);
     this.worker = queue.crew.join(details, held, this);
     session.workstation = this;
+    const leaveLoop = session.host.loops.add(session.hello.loop, this);
     reply.onEnd = (why) => {
       session.workstation = undefined;
+      leaveLoop();
       queue.crew.leave(this.worker, why === "disconnected" ? "lost" : "closed");
     };
   }
 
   get isReady(): boolean {
-    if (!this.#session.isCongested) return true;
+    if (!this.#isBlocked && !this.#session.isCongested) return true;
     this.#wasHeldBack = true;
     return false;
   }
@@ -74,9 +81,31 @@ export class Workstation implements WorkerPort {
 
   /** Its connection may have room again. */
   resume(): void {
-    if (!this.#wasHeldBack || this.#session.isCongested) return;
+    if (!this.#wasHeldBack || !this.isReady) return;
     this.#wasHeldBack = false;
     this.queue.crew.resume(this.worker);
+  }
+
+  /** The worker cannot start jobs now. It gets none until it is heard from. */
+  blocked(): void {
+    if (this.#isBlocked) return;
+    this.#isBlocked = true;
+    // It answers this as soon as it can.
+    this.#session.channel.write(Frame.Heartbeat);
+  }
+
+  /** Something has come from the worker itself. Call {@link resume} next. */
+  heard(): void {
+    this.#isBlocked = false;
+  }
+
+  beginEpoch(epoch: unknown): void {
+    this.#epoch = Math.max(this.#epoch, checkInteger("epoch", epoch, 0));
+  }
+
+  /** The worker's heartbeat thread has made sure that it begins no job after this token's. */
+  fenced(epoch: number, token: number): void {
+    if (epoch === this.#epoch) this.queue.crew.takeBack(this.worker, token);
   }
 
   /** Takes a `Result` frame. */
@@ -86,14 +115,14 @@ export class Workstation implements WorkerPort {
     const ending = fields.u8();
     const streams = fields.strings();
     this.#session.host.checkSize("a job's result", fields.remaining);
+    if (ending === Ending.Released) return queue.report(worker, token, delayIn(fields.rest()));
     const bytes = fields.packed(fields.remaining);
     if (ending === Ending.Threw) return queue.report(worker, token, bytes);
-    if (ending === Ending.Released) return queue.report(worker, token, undefined);
     if (ending !== Ending.Completed)
       throw new SlotyardError("ERR_PROTOCOL", `unknown ending ${ending}`);
     // Streams that were sent on an earlier connection went with it, so the job must run again.
     const isWhole = streams.length === 0 || this.#hasStreams(token, streams);
-    queue.report(worker, token, isWhole ? new Payload(bytes, streams) : undefined);
+    queue.report(worker, token, isWhole ? new Payload(bytes, streams) : 0);
   }
 
   /** Takes a `Progress` frame. */
@@ -104,6 +133,11 @@ export class Workstation implements WorkerPort {
       throw new SlotyardError("ERR_PROTOCOL", `progress must be from 0 to 1; got ${progress}`);
     }
     this.queue.progress(this.worker, token, progress);
+  }
+
+  /** Its connection has ended. */
+  disconnected(): void {
+    if (this.#session.closeRequest(this.#reply)) this.#reply.ended("disconnected");
   }
 
   /** The worker is closing, and has said all that it has to. */
@@ -118,6 +152,13 @@ export class Workstation implements WorkerPort {
     }
     return this.#session.holdings.has(this.#reply.partition.streams, ids);
   }
+}
+
+/** The delay in the payload of a release. */
+function delayIn(bytes: Uint8Array): number {
+  if (bytes.length === 0) return 0;
+  const { delay = 0 } = (decodePlainPayload(bytes) ?? {}) as ReleaseOptions;
+  return checkWait("a release's delay", delay);
 }
 
 function checkHeld(value: unknown): HeldAttempt[] {

@@ -88,6 +88,11 @@ export class Channel implements LinkListener {
     return ++this.#silentBeats < SILENT_BEATS;
   }
 
+  /** Whether a whole heartbeat interval has passed with nothing heard, and another after it. */
+  get isQuiet(): boolean {
+    return this.#silentBeats > 2;
+  }
+
   /** Counts as a sign of life from the other end. */
   heard(): void {
     this.#silentBeats = 0;

@@ -9,7 +9,7 @@ export const Frame = {
   Welcome: 2,
   /** Last. From a manager: payload `Fault`. From a peer that will not be back: nothing. */
   Goodbye: 3,
-  /** Either way: nothing. A peer answers each one. */
+  /** Either way: nothing. From a pulse, for each worker: string id, u32 epoch, u32 token. */
   Heartbeat: 4,
 
   /** u32 request, string method, block payload of arguments, then the method's attachment. */

@@ -12,6 +12,15 @@ import type { Limits } from "../base/options.js";
 export const ROLES = ["client", "worker", "manager", "service", "pulse"] as const;
 export type Role = (typeof ROLES)[number];
 
+/**
+ * What has been added to protocol 1. A manager lists these in its welcome, and a peer in its hello.
+ *
+ * - `addTimes`: the answer to an add holds the manager's time of day.
+ * - `releaseDelay`: a released job may come with a delay.
+ */
+export const FEATURES = ["addTimes", "releaseDelay"] as const;
+export type Feature = (typeof FEATURES)[number];
+
 export interface Hello {
   /** The peer's id: the same on all of its connections, and new each time that it starts. */
   id: string;
@@ -19,6 +28,7 @@ export interface Hello {
   token?: string | undefined;
   /** Shared by all peers on one event loop. */
   loop?: string | undefined;
+  features?: readonly Feature[] | undefined;
 }
 
 /** Where a partition is served. With no `url`, nowhere yet: ask again soon. */
@@ -38,6 +48,23 @@ export interface Welcome {
   /** Milliseconds between heartbeats. */
   heartbeat: number;
   maxPayloadBytes: number;
+  /** Missing from a manager that has none of them. */
+  features?: readonly Feature[] | undefined;
+}
+
+/** By place in an add, each job whose id was taken already: the job that has it. */
+export type Existing = ReadonlyMap<number, JobInfo<WireFailure>>;
+
+/**
+ * The answer to an add under `addTimes`. The number is when its first job was made, in microseconds
+ * since 1970, and each further place in the add counts as one microsecond later.
+ */
+export type AddAnswer = number | [number, Existing];
+
+/** The payload of a `Result` frame that releases a job, if it has one. */
+export interface ReleaseOptions {
+  /** How many milliseconds to wait before the job may start again. Default 0. */
+  delay?: number | undefined;
 }
 
 export interface Registration extends SlotSettings {
@@ -45,6 +72,8 @@ export interface Registration extends SlotSettings {
   holdSlotOnAbort: boolean;
   closing: boolean;
   held: HeldAttempt[];
+  /** The worker's first epoch on this connection: see lib/client/start-fence.ts. */
+  epoch?: number | undefined;
 }
 
 interface Method<Arguments, Answer = undefined> {
@@ -85,6 +114,7 @@ export interface Methods {
 
   work: Method<OfQueue<Registration>, never>;
   slots: Method<OfQueue<SlotSettings>>;
+  epoch: Method<OfQueue<{ epoch: number }>>;
   drain: Method<OfQueue>;
   leave: Method<OfQueue>;
 }

@@ -1,5 +1,6 @@
 import { chooseEngine } from "#queue/platform";
-import { checkLimit, checkObject, checkOneOf, checkPriority, wrongType } from "../base/check.js";
+import { checkLimit, checkOneOf, checkPriority, wrongType } from "../base/check.js";
+import { type Known, checkOptions } from "../base/unknown-options.js";
 import type { Backend, Engine, Order } from "./order.js";
 
 /** Options of a {@link PriorityQueue}. */
@@ -10,6 +11,8 @@ export interface PriorityQueueOptions {
    */
   backend?: Backend | undefined;
 }
+
+const OPTIONS: Known<PriorityQueueOptions> = { backend: true };
 
 /** Adding 0 turns -0 into 0, which makes them one priority. */
 const toPriority = (value: unknown): number => checkPriority(value) + 0;
@@ -25,7 +28,7 @@ export class PriorityQueue<T> implements Iterable<T> {
   #order: Order<T>;
 
   constructor(options: PriorityQueueOptions = {}) {
-    const { backend } = checkObject("options", options);
+    const { backend } = checkOptions("PriorityQueue", options, OPTIONS);
     if (backend !== undefined) checkOneOf("backend", backend, ["native", "portable"]);
     this.#engine = chooseEngine(backend);
     this.#order = this.#engine.createOrder();

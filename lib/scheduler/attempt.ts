@@ -10,6 +10,7 @@ export class Attempt implements TaskContext {
   /** Made when the signal is first asked for, or on an abort. */
   #controller: AbortController | undefined;
   #releaseHeldSlots: (() => void) | undefined;
+  #settled: Promise<void> | undefined;
 
   private constructor(task: Task, dispatcher: Dispatcher<Task>) {
     this.attempt = task.failures + 1;
@@ -43,6 +44,11 @@ export class Attempt implements TaskContext {
     else attempt.#call();
   }
 
+  /** Settles after the promise that the task's function returned, if it returned one. */
+  static settled(attempt: Attempt): Promise<void> | undefined {
+    return attempt.#settled;
+  }
+
   static abort(task: Task, reason: unknown, releaseHeldSlots: (() => void) | undefined): void {
     const attempt = task.attempt as Attempt;
     task.attempt = undefined;
@@ -56,7 +62,7 @@ export class Attempt implements TaskContext {
     try {
       result = fn(this);
       if (isThenable(result)) {
-        Promise.resolve(result).then(
+        this.#settled = Promise.resolve(result).then(
           (value) => this.#settle(true, value),
           (error: unknown) => this.#settle(false, error),
         );

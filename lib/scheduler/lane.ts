@@ -1,4 +1,4 @@
-import { type Limits, checkLimits } from "../base/options.js";
+import { type Limits, checkLaneLimits } from "../base/options.js";
 import type { CurrentLimits, LaneControl } from "../dispatch/index.js";
 
 /** A named set of limits within a scheduler, which `scheduler.lane` makes. */
@@ -47,7 +47,7 @@ export class LaneHandle implements Lane {
   }
 
   configure(limits: Limits): void {
-    this.#control.configure(checkLimits(limits));
+    this.#control.configure(checkLaneLimits(limits));
   }
 
   pause(): void {

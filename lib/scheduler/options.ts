@@ -1,7 +1,29 @@
-import { checkBoolean, checkLimit, checkObject, wrongType } from "../base/check.js";
+import { checkBoolean, checkLimit, wrongType } from "../base/check.js";
 import { checkItemOptions, checkLimits, checkReserve, checkWait } from "../base/options.js";
-import type { Reserve } from "../base/options.js";
-import type { AcquireOptions, SchedulerLimits, TaskOptions, WrapOptions } from "./types.js";
+import { ITEM_OPTIONS, LIMITS, type Reserve } from "../base/options.js";
+import { type Known, checkOptions } from "../base/unknown-options.js";
+import type { AcquireOptions, ClearOptions, MapOptions, SchedulerLimits } from "./types.js";
+import type { SchedulerOptions, TaskOptions, WrapOptions } from "./types.js";
+
+export const SCHEDULER_LIMITS: Known<SchedulerLimits> = {
+  ...LIMITS,
+  cooldown: true,
+  reserve: true,
+  strictReserve: true,
+  maxWaiting: true,
+  holdSlotOnAbort: true,
+};
+export const SCHEDULER_OPTIONS: Known<SchedulerOptions> = {
+  ...SCHEDULER_LIMITS,
+  paused: true,
+  keepContext: true,
+};
+export const MAP_OPTIONS: Known<MapOptions<unknown>> = { ...ITEM_OPTIONS, readAhead: true };
+export const CLEAR_OPTIONS: Known<ClearOptions> = { priority: true, reason: true };
+
+export function checkTaskOptions(given: TaskOptions): TaskOptions {
+  return checkItemOptions(checkOptions("a task", given, ITEM_OPTIONS));
+}
 
 /** The limits given, checked. The reserve must fit the concurrency, whichever of them changes. */
 export function checkSchedulerLimits(
@@ -22,7 +44,7 @@ export function checkSchedulerLimits(
 }
 
 export function checkAcquireOptions(given: AcquireOptions): TaskOptions {
-  const options = checkItemOptions(given);
+  const options = checkTaskOptions(given);
   for (const name of ["key", "retries", "backoff"] as const) {
     if (name in options) throw wrongType(name, "left out of acquire's options", options[name]);
   }
@@ -32,8 +54,9 @@ export function checkAcquireOptions(given: AcquireOptions): TaskOptions {
 /** Checks the fixed options now, and returns what gives each call its checked options. */
 export function optionsPerCall<Args extends readonly unknown[]>(
   given: WrapOptions<Args>,
+  known = ITEM_OPTIONS,
 ): (args: Args) => TaskOptions {
-  checkObject("options", given);
+  checkOptions("a task", given, known);
   const fixed: Record<string, unknown> = { ...given };
   const computed: [string, (...args: Args) => unknown][] = [];
   for (const name of ["priority", "lanes", "id", "key"] as const) {

@@ -11,12 +11,14 @@ import {
 import { type Clock, systemClock } from "../base/clock.js";
 import { Emitter } from "../base/emitter.js";
 import { SlotyardError } from "../base/errors.js";
-import { type Limits, type Reserve, checkItemOptions, checkLimits } from "../base/options.js";
+import { type Limits, type Reserve, checkLaneLimits } from "../base/options.js";
+import { checkOptions, warnOfUnknown } from "../base/unknown-options.js";
 import type { CurrentLimits } from "../dispatch/index.js";
 import { acquire } from "./acquire.js";
 import { type Lane, LaneHandle } from "./lane.js";
 import { mapInOrder } from "./map.js";
-import { checkSchedulerLimits, optionsPerCall } from "./options.js";
+import { CLEAR_OPTIONS, MAP_OPTIONS, SCHEDULER_LIMITS, SCHEDULER_OPTIONS } from "./options.js";
+import { checkSchedulerLimits, checkTaskOptions, optionsPerCall } from "./options.js";
 import { TaskRunner } from "./task-runner.js";
 import type {
   AcquireOptions,
@@ -55,8 +57,9 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
   constructor(options: SchedulerOptions = {}, clock: Clock = systemClock) {
     super();
     const { concurrency = 1, paused = false, keepContext = true } = checkObject("options", options);
+    warnOfUnknown("Scheduler", options, SCHEDULER_OPTIONS);
     this.#runner = new TaskRunner(clock, checkBoolean("keepContext", keepContext));
-    this.configure({ ...options, concurrency });
+    this.#setLimits({ ...options, concurrency });
     if (checkBoolean("paused", paused)) this.pause();
   }
 
@@ -88,7 +91,7 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
   add<Result>(fn: TaskFunction<Result>, options?: TaskOptions): Promise<Awaited<Result>> {
     return new Promise((resolve) => {
       checkFunction("the task", fn);
-      const checked = options === undefined ? NO_OPTIONS : checkItemOptions(options);
+      const checked = options === undefined ? NO_OPTIONS : checkTaskOptions(options);
       this.#runner.submit(this.#runner.create(fn, checked, resolve), checked);
     });
   }
@@ -125,7 +128,7 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
       throw wrongType("source", "an iterable or an async iterable", source);
     }
     checkFunction("the function to map with", fn);
-    const optionsFor = optionsPerCall<[In, number]>(options);
+    const optionsFor = optionsPerCall<[In, number]>(options, MAP_OPTIONS);
     const { readAhead, signal } = options;
     if (readAhead !== undefined) checkInteger("readAhead", readAhead, 1);
     return mapInOrder(this.#runner, {
@@ -144,7 +147,7 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
 
   /** The lane of this name, made if there is none, with `limits` applied. A new lane has none. */
   lane(name: string, limits: Limits = {}): Lane {
-    const checked = checkLimits(limits);
+    const checked = checkLaneLimits(limits);
     const control = this.#runner.dispatcher.lane(checkString("a lane's name", name));
     let lane = this.#lanes.get(name);
     if (!lane) this.#lanes.set(name, (lane = new LaneHandle(control)));
@@ -160,11 +163,8 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
 
   /** Changes the limits given. A higher limit starts tasks now; a lower one stops none. */
   configure(limits: SchedulerLimits): void {
-    const current = { concurrency: this.limits.concurrency, reserve: this.#reserve };
-    const checked = checkSchedulerLimits(limits, current);
-    this.#reserve = checked.reserve;
-    this.#runner.maxWaiting = checked.maxWaiting ?? this.#runner.maxWaiting;
-    this.#runner.dispatcher.configure(checked);
+    this.#setLimits(limits);
+    warnOfUnknown("configure", limits, SCHEDULER_LIMITS);
   }
 
   /** Starts no more tasks. Those that run go on, and so do timeouts. */
@@ -212,7 +212,7 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
 
   /** Cancels the tasks that wait, and returns how many. Running tasks go on. */
   clear(options: ClearOptions = {}): number {
-    const { priority, reason } = checkObject("options", options);
+    const { priority, reason } = checkOptions("clear", options, CLEAR_OPTIONS);
     if (priority !== undefined) checkPriority(priority);
     return this.#runner.drop(reasonOr(reason, "the task was cleared before it started"), priority);
   }
@@ -234,11 +234,11 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
 
   /**
    * Rejects waiting and later tasks with `ERR_CLOSED`, and resolves when the running ones have
-   * ended. Those are not retried.
+   * ended. Those are not retried. A task that awaits this waits only for the others.
    */
   close(): Promise<void> {
     this.#runner.close();
-    return this.onIdle();
+    return this.running > 0 ? this.#runner.onOthersEnded() : this.onIdle();
   }
 
   /** The same as {@link close}. */
@@ -249,6 +249,14 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
   protected override listenersChanged(event: keyof SchedulerEvents): void {
     const announce = (...args: SchedulerEvents[typeof event]) => this.emit(event, ...args);
     this.#runner.announce[event] = this.listenerCount(event) > 0 ? announce : undefined;
+  }
+
+  #setLimits(limits: SchedulerLimits): void {
+    const current = { concurrency: this.limits.concurrency, reserve: this.#reserve };
+    const checked = checkSchedulerLimits(limits, current);
+    this.#reserve = checked.reserve;
+    this.#runner.maxWaiting = checked.maxWaiting ?? this.#runner.maxWaiting;
+    this.#runner.dispatcher.configure(checked);
   }
 
   #defaultReadAhead(): number {

@@ -1,8 +1,10 @@
-import { captureScope } from "#scheduler/platform";
+import { captureScope } from "#base/context";
 import type { Clock } from "../base/clock.js";
 import { SlotyardError } from "../base/errors.js";
+import { findAwaiting } from "../base/self-wait.js";
 import { Dispatcher, type Outcome, RowLine, type Runner } from "../dispatch/index.js";
 import { Attempt } from "./attempt.js";
+import { reportBlocked } from "./deadlock.js";
 import { Task } from "./task.js";
 import type { SchedulerEvents, TaskFunction, TaskOptions } from "./types.js";
 import { Waiters } from "./waiters.js";
@@ -26,6 +28,9 @@ export class TaskRunner implements Runner<Task> {
   readonly #byId = new Map<string, Set<Task>>();
   readonly #sizeWaiters = new Waiters();
   readonly #idleWaiters = new Waiters();
+  /** Set once a task awaits `close()`: those that do, and their wait for the others. */
+  #closing: { readonly attempts: Set<Attempt>; readonly waiters: Waiters } | undefined;
+  #isBlocked = false;
   #owesEmpty = false;
   #owesIdle = false;
 
@@ -96,7 +101,25 @@ export class TaskRunner implements Runner<Task> {
   }
 
   async onIdle(): Promise<void> {
-    await this.#idleWaiters.until(this.size + this.running, 1);
+    const idle = this.#idleWaiters.until(this.size + this.running, 1);
+    this.#reviewBlocked();
+    await idle;
+  }
+
+  /** Like {@link onIdle}, but a task that awaits this does not wait for itself, nor for its like. */
+  async onOthersEnded(): Promise<void> {
+    const caller = await findAwaiting(
+      () => this.dispatcher.list("running").flatMap(({ attempt }) => attempt ?? []),
+      (attempt) => Attempt.settled(attempt),
+    );
+    if (!caller) return this.onIdle();
+    const { attempts, waiters } = (this.#closing ??= {
+      attempts: new Set(),
+      waiters: new Waiters(),
+    });
+    const others = this.running - attempts.add(caller).size;
+    waiters.update(others);
+    await waiters.until(others, 1);
   }
 
   added(task: Task): void {
@@ -139,6 +162,8 @@ export class TaskRunner implements Runner<Task> {
   settled(): boolean {
     const { size } = this;
     this.#sizeWaiters.update(size);
+    this.#closing?.waiters.update(this.running - this.#closing.attempts.size);
+    this.#reviewBlocked();
     if (size > 0) {
       this.#owesEmpty = true;
     } else if (this.#owesEmpty) {
@@ -152,6 +177,13 @@ export class TaskRunner implements Runner<Task> {
       return true;
     }
     return false;
+  }
+
+  #reviewBlocked(): void {
+    const { work, isPaused } = this.dispatcher;
+    const isNeeded = (work.waiting > 0 && !isPaused) || !this.#idleWaiters.isEmpty;
+    const isBlocked = isNeeded && this.running > 0;
+    if (isBlocked !== this.#isBlocked) reportBlocked((this.#isBlocked = isBlocked));
   }
 
   #wouldWait(options: TaskOptions): boolean {

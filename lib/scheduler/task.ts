@@ -1,4 +1,4 @@
-import type { Scope } from "#scheduler/platform";
+import type { Scope } from "#base/context";
 import { Item } from "../dispatch/index.js";
 import type { Attempt } from "./attempt.js";
 import type { TaskFunction, TaskInfo } from "./types.js";
@@ -45,8 +45,9 @@ export class Task extends Item {
   }
 
   get info(): TaskInfo {
-    const { id, priority, laneNames, failures, state } = this;
-    return { id, priority, lanes: laneNames, attempt: failures + 1, state } as TaskInfo;
+    const { id, priority, failures, state } = this;
+    const lanes = this.lanes.map(({ name }) => name);
+    return { id, priority, lanes, attempt: failures + 1, state } as TaskInfo;
   }
 
   /** Describes the work that this task carries, by the first task that still awaits it. */

@@ -5,6 +5,10 @@ export class Waiters {
   readonly #byBound = new Map<number, Deferred<void>>();
   #highestBound = 0;
 
+  get isEmpty(): boolean {
+    return this.#highestBound === 0;
+  }
+
   until(count: number, bound: number): Promise<void> {
     if (count < bound) return Promise.resolve();
     let waiter = this.#byBound.get(bound);
@@ -15,7 +19,7 @@ export class Waiters {
 
   update(count: number): void {
     // Bounds are whole, so this takes one step for each step by which the count has fallen.
-    while (this.#highestBound > count) {
+    while (this.#highestBound > Math.max(count, 0)) {
       this.#byBound.get(this.#highestBound)?.resolve();
       this.#byBound.delete(this.#highestBound);
       this.#highestBound = this.#byBound.size > 0 ? this.#highestBound - 1 : 0;

@@ -1,6 +1,7 @@
 import { MAX_DEPTH } from "../../base/depth.js";
 import { describe } from "../../base/check.js";
-import { errorClassName, errorKeys } from "./errors.js";
+import { errorFields } from "../../base/error-fields.js";
+import { errorClassName } from "./errors.js";
 import { CODEC_MESSAGEPACK, Extension, Format } from "./format.js";
 import { type Kind, kindOf, nameOf, type StreamSource, tagOf } from "./kinds.js";
 import { propertyStep, Refusal } from "./refusal.js";
@@ -70,13 +71,15 @@ export class Encoder {
 
   #fields(object: object, keys: string[]): void {
     this.#writer.mapHeader(keys.length);
-    for (const key of keys) {
-      this.#string(key);
-      try {
-        this.#value((object as Record<string, unknown>)[key]);
-      } catch (error) {
-        throw Refusal.behind(error, propertyStep(key));
-      }
+    for (const key of keys) this.#field(object, key);
+  }
+
+  #field(object: object, key: string): void {
+    this.#string(key);
+    try {
+      this.#value((object as Record<string, unknown>)[key]);
+    } catch (error) {
+      throw Refusal.behind(error, propertyStep(key));
     }
   }
 
@@ -168,7 +171,9 @@ export class Encoder {
     this.#writer.extension(Extension.error, () => {
       this.#writer.arrayHeader(2);
       this.#string(errorClassName(error));
-      this.#fields(error, errorKeys(error));
+      const fields = errorFields(error);
+      this.#writer.mapHeader(fields.length);
+      for (const [key, source] of fields) this.#field(source, key);
     });
   }
 

@@ -30,12 +30,6 @@ export function errorClassName(error: Error): string {
   return name !== undefined && ERROR_CLASSES.has(name) ? name : "Error";
 }
 
-/** The properties of `error` that are sent. */
-export function errorKeys(error: Error): string[] {
-  const standard = [...HIDDEN_KEYS, "code", "errors"].filter((key) => key in error);
-  return [...new Set([...standard, ...Object.keys(error)])];
-}
-
 /** An error of the named class, or a plain one, with these properties. */
 export function makeError(className: string, properties: Record<string, unknown>): Error {
   const error = blankError(className, properties);

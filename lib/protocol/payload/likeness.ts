@@ -1,4 +1,5 @@
-import { errorClassName, errorKeys, makeError } from "./errors.js";
+import { type ErrorField, errorFields } from "../../base/error-fields.js";
+import { errorClassName, makeError } from "./errors.js";
 import { kindOf, nameOf } from "./kinds.js";
 
 const MAX_LIKENESS_DEPTH = 16;
@@ -50,10 +51,13 @@ class Copier {
     switch (kindOf(value)) {
       case "error": {
         const error = value as Error;
-        return makeError(errorClassName(error), this.#fields(error, errorKeys(error), floor));
+        return makeError(errorClassName(error), this.#fields(errorFields(error), floor));
       }
       case "fields":
-        return this.#fields(value, Object.keys(value), floor);
+        return this.#fields(
+          Object.keys(value).map((key) => [key, value]),
+          floor,
+        );
       case "array":
         return this.#items(value as unknown[], floor);
       case "Set":
@@ -79,9 +83,9 @@ class Copier {
     }
   }
 
-  #fields(object: object, keys: string[], floor: number): Record<string, unknown> {
+  #fields(fields: ErrorField[], floor: number): Record<string, unknown> {
     const entries: [string, unknown][] = [];
-    for (const key of keys) {
+    for (const [key, object] of fields) {
       if (this.#bytesLeft - 3 * key.length <= floor) break;
       this.#bytesLeft -= 3 * key.length;
       entries.push([key, this.#part(() => Reflect.get(object, key), floor)]);

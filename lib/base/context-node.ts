@@ -11,12 +11,12 @@ const RESOURCE_TYPE = "SlotyardTask";
 // Where AsyncLocalStorage is built on async hooks, as up to Node 22, it turns them on before it
 // holds anything, and they then tag each new promise. Where that cannot be recognised, there is no
 // `promiseTag`, and every task gets its resource.
-const promiseTag =
-  "kResourceStore" in new AsyncLocalStorage()
-    ? Object.getOwnPropertySymbols(new AsyncResource(RESOURCE_TYPE)).find(
-        (symbol) => symbol.description === "async_id_symbol",
-      )
-    : undefined;
+const isBuiltOnHooks = "kResourceStore" in new AsyncLocalStorage();
+const promiseTag = isBuiltOnHooks
+  ? Object.getOwnPropertySymbols(new AsyncResource(RESOURCE_TYPE)).find(
+      (symbol) => symbol.description === "async_id_symbol",
+    )
+  : undefined;
 
 /** Unlike the global `Promise`, which a program may replace, this always makes a native one. */
 async function nativePromise(): Promise<void> {}
@@ -25,8 +25,8 @@ function mayHaveContext(): boolean {
   return promiseTag === undefined || promiseTag in nativePromise();
 }
 
-/** The scope of every caller that had no context. */
-class EmptyScope implements Scope {
+/** A scope in which each function gets a copy of the context, so that none can change another's. */
+class ReusableScope implements Scope {
   readonly #resource = new AsyncResource(RESOURCE_TYPE);
 
   runInAsyncScope<This>(fn: (this: This) => void, thisArg: This): void {
@@ -34,14 +34,21 @@ class EmptyScope implements Scope {
       fn.call(thisArg);
       return;
     }
-    // Contexts have come into use since. A resource of its own keeps `enterWith` from spreading.
+    // `enterWith` writes to the resource that is running, so each function needs one of its own.
     const own = this.#resource.runInAsyncScope(() => new AsyncResource(RESOURCE_TYPE));
     own.runInAsyncScope(fn, thisArg);
   }
 }
 
+/** The scope of every caller that had no context. */
 let emptyScope: Scope | undefined;
 
+/** The caller's context, for one function. */
 export function captureScope(): Scope | undefined {
-  return mayHaveContext() ? new AsyncResource(RESOURCE_TYPE) : (emptyScope ??= new EmptyScope());
+  return mayHaveContext() ? new AsyncResource(RESOURCE_TYPE) : (emptyScope ??= new ReusableScope());
+}
+
+/** The caller's context, for many functions that must not see each other's changes to it. */
+export function captureReusableScope(): Scope | undefined {
+  return isBuiltOnHooks ? new ReusableScope() : new AsyncResource(RESOURCE_TYPE);
 }

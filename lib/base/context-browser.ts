@@ -1,4 +1,4 @@
-import type { Scope } from "./platform-node.js";
+import type { Scope } from "./context-node.js";
 
 export type { Scope };
 
@@ -6,3 +6,5 @@ export type { Scope };
 export function captureScope(): Scope | undefined {
   return undefined;
 }
+
+export const captureReusableScope = captureScope;

@@ -1,0 +1,20 @@
+// Some mistakes show only when the event loop runs dry: the process then ends with work undone, and
+// with no error. A check here gets the chance to say why. In a browser, none is ever called.
+
+interface Host {
+  process?: { on?: (event: "beforeExit", listener: () => void) => void };
+}
+
+let checks: Set<() => void> | undefined;
+
+/** Calls `check` once if the process is about to end by itself. Returns what calls that off. */
+export function checkAtExit(check: () => void): () => void {
+  if (!checks) {
+    const all = (checks = new Set());
+    (globalThis as Host).process?.on?.("beforeExit", () => {
+      for (const each of all) if (all.delete(each)) each();
+    });
+  }
+  checks.add(check);
+  return () => void checks?.delete(check);
+}

@@ -1,0 +1,48 @@
+// A task or a handler that awaits the `close()` of its own scheduler or worker would wait for itself.
+// To notice that with AsyncLocalStorage would slow every promise in the process. So `close()` asks
+// V8, whose asynchronous stack trace lists the functions that await the caller, one after another.
+// A function with a unique name is made to await each task, and the trace shows which one is reached.
+//
+// V8 follows a promise only while it has a single listener, and not through `Promise.race`. In those
+// cases, and on other engines, no task is found, and `close()` waits as it does for any other caller.
+
+const MARKER = "slotyardAwaitsTask";
+// A promise that an async function returns gets its listener only after a few microtasks.
+const MICROTASKS = 3;
+
+const markers = new WeakMap<Promise<void>, string>();
+let markerCount = 0;
+
+/**
+ * Resolves with the running task that awaits the caller's promise, if one does. `settledOf` gives a
+ * promise that settles after the task's own, and to which nothing else listens.
+ */
+export async function findAwaiting<T>(
+  running: () => T[],
+  settledOf: (task: T) => Promise<void> | undefined,
+): Promise<T | undefined> {
+  for (let i = 0; i < MICROTASKS; i++) await Promise.resolve();
+  const tasks = running();
+  const names = tasks.map(settledOf).map((settled) => settled && markerOf(settled));
+  const reached = new RegExp(`${MARKER}\\d+`).exec(wholeStack());
+  return reached ? tasks[names.indexOf(reached[0])] : undefined;
+}
+
+/** The name of a function that awaits `settled`, which is made now if there was none. */
+function markerOf(settled: Promise<void>): string {
+  let name = markers.get(settled);
+  if (name === undefined) {
+    markers.set(settled, (name = `${MARKER}${++markerCount}`));
+    void Object.defineProperty(async () => await settled, "name", { value: name })();
+  }
+  return name;
+}
+
+function wholeStack(): string {
+  const { stackTraceLimit } = Error;
+  // `Reflect.set` does not throw where the built-in objects are frozen.
+  Reflect.set(Error, "stackTraceLimit", Infinity);
+  const error = new Error();
+  Reflect.set(Error, "stackTraceLimit", stackTraceLimit);
+  return String(error.stack);
+}

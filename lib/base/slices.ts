@@ -1,0 +1,117 @@
+// Long work that must not stall the event loop is written as a generator, which yields wherever it
+// may be interrupted. All such work in a process shares one allowance of time for each turn of the
+// loop, so that many operations at once pause it no longer than one does.
+
+/** Work that may be interrupted at each `yield`, and that ends with a `T`. */
+export type Steps<T = void> = Generator<undefined, T, undefined>;
+
+/** How many milliseconds of one turn go to this work. */
+const SLICE = 8;
+/** How many cheap items, such as jobs, make one step. */
+export const STEP_SIZE = 512;
+
+/** Each goes on with one piece of work. The one that has waited longest is first. */
+const interrupted: (() => void)[] = [];
+/** When this turn's allowance ends. It is unset until some work first yields in a turn. */
+let sliceEnd: number | undefined;
+
+/** Runs `steps`. It begins inside this call, and work that never yields also ends there. */
+export function runInSlices<T>(steps: Steps<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const advance = () => {
+      try {
+        let step = steps.next();
+        while (!step.done && hasTimeLeft()) step = steps.next();
+        if (step.done) resolve(step.value);
+        else interrupted.push(advance);
+      } catch (error) {
+        reject(error);
+      }
+    };
+    advance();
+  });
+}
+
+/** Runs pieces of work one after another. None of them may throw. */
+export class StepQueue {
+  /** Set while some work is unfinished. */
+  #pending: Steps[] | undefined;
+
+  /** With nothing ahead of it, the work begins inside this call. */
+  run(steps: Steps): void {
+    if (this.#pending) this.#pending.push(steps);
+    else if (!steps.next().done) void runInSlices(this.#runAll((this.#pending = [steps])));
+  }
+
+  *#runAll(pending: Steps[]): Steps {
+    while (pending.length > 0) {
+      for (const steps of pending.splice(0)) {
+        yield;
+        yield* steps;
+      }
+    }
+    this.#pending = undefined;
+  }
+}
+
+/** Whether a loop that has dealt with `count` items should yield. */
+export function isEndOfStep(count: number, stepSize = STEP_SIZE): boolean {
+  return count > 0 && count % stepSize === 0;
+}
+
+/** Calls `visit` for each item, and yields between steps of `stepSize` items. */
+export function* forEachInSteps<T>(
+  items: Iterable<T>,
+  visit: (item: T, index: number) => void,
+  stepSize = STEP_SIZE,
+): Steps {
+  let index = 0;
+  for (const item of items) {
+    if (isEndOfStep(index, stepSize)) yield;
+    visit(item, index++);
+  }
+}
+
+/** Returns the items in ascending order of `keyOf`, with equals in the order that they had. */
+export function* sortInSteps<T>(items: T[], keyOf: (item: T) => number): Steps<T[]> {
+  const keys = new Float64Array(items.length);
+  let isSorted = true as boolean;
+  yield* forEachInSteps(items, (item, i) => {
+    keys[i] = keyOf(item);
+    isSorted &&= i === 0 || keys[i - 1] <= keys[i];
+  });
+  if (isSorted) return items;
+
+  // A bottom-up merge sort of the items' indexes.
+  const { length } = items;
+  let [from, to] = [new Uint32Array(length), new Uint32Array(length)];
+  for (let i = 0; i < length; i++) from[i] = i;
+  for (let width = 1; width < length; width *= 2, [from, to] = [to, from]) {
+    for (let start = 0; start < length; start += 2 * width) {
+      const middle = Math.min(start + width, length);
+      const end = Math.min(middle + width, length);
+      for (let at = start, left = start, right = middle; at < end; at++) {
+        const takesLeft = right === end || (left < middle && keys[from[left]] <= keys[from[right]]);
+        to[at] = from[takesLeft ? left++ : right++];
+        if (at % (32 * STEP_SIZE) === 0) yield;
+      }
+    }
+  }
+  const sorted = new Array<T>(length);
+  yield* forEachInSteps(from, (index, i) => (sorted[i] = items[index]));
+  return sorted;
+}
+
+function hasTimeLeft(): boolean {
+  const now = performance.now();
+  if (sliceEnd === undefined) {
+    sliceEnd = now + SLICE;
+    setImmediate(beginTurn);
+  }
+  return now < sliceEnd;
+}
+
+function beginTurn(): void {
+  sliceEnd = undefined;
+  while (interrupted.length > 0 && hasTimeLeft()) interrupted.shift()?.();
+}

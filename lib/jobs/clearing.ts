@@ -1,0 +1,69 @@
+import { JOB_STATES, type JobState } from "../base/job-info.js";
+import { forEachInSteps, runInSlices } from "../base/slices.js";
+import type { Context } from "./context.js";
+import type { Job } from "./job.js";
+import type { Queue } from "./queue.js";
+import { REMOVED } from "./stored-jobs.js";
+
+/** This many stored jobs are deleted to one write. */
+const JOBS_PER_WRITE = 10_000;
+
+/** One `clear` of a queue. It deletes the jobs that came before it, while later ones go on running. */
+export class Clearing {
+  readonly #queue: Queue;
+  readonly #context: Context;
+  /** In the order of a job's life, so that a job which moves on meanwhile is met again. */
+  readonly #states: readonly JobState[];
+  /** Every job that came before has a lower serial. */
+  readonly #stamp: number;
+  #count = 0;
+
+  constructor(queue: Queue, context: Context, states: readonly JobState[]) {
+    this.#queue = queue;
+    this.#context = context;
+    this.#states = JOB_STATES.filter((state) => states.includes(state));
+    this.#stamp = context.stamps.next();
+  }
+
+  /** Whether waiting work must not start yet: it would escape, or be deleted as a running job. */
+  holdsBack(work: Job): boolean {
+    if (!this.#states.includes("waiting") && !this.#states.includes("running")) return false;
+    return work.members.every(({ serial }) => serial < this.#stamp);
+  }
+
+  /** Resolves with how many jobs were deleted and calls were cancelled. */
+  async run(): Promise<number> {
+    const queue = this.#queue;
+    await this.#inSteps([...queue.calls], (call) => {
+      const isDue = this.#states.some((state) => state === call.state);
+      return isDue && queue.cancel(call, REMOVED);
+    });
+    for (const state of this.#states) {
+      for (let after = 0; after < this.#stamp && !queue.isClosed;) {
+        const jobs = queue.board.catalog.page({
+          state,
+          order: "oldest",
+          after,
+          limit: JOBS_PER_WRITE,
+        });
+        await this.#inSteps(jobs, (job) => this.#isStillIn(job, state) && queue.stored.remove(job));
+        await this.#context.journal.sync();
+        after = jobs.at(JOBS_PER_WRITE - 1)?.serial ?? Infinity;
+      }
+    }
+    return this.#count;
+  }
+
+  #isStillIn(job: Job, state: JobState): boolean {
+    if (job.serial >= this.#stamp || this.#queue.stored.get(job.givenId) !== job) return false;
+    // A job whose next state is being stored is no longer in the state that it shows.
+    return job.unshown === 0 ? JOB_STATES[job.shown] === state : job.state === state;
+  }
+
+  async #inSteps(jobs: readonly Job[], remove: (job: Job) => boolean): Promise<void> {
+    const visit = (job: Job) => (this.#count += Number(!this.#queue.isClosed && remove(job)));
+    await runInSlices(forEachInSteps(jobs, visit));
+    // Later jobs may have been waiting behind these.
+    this.#queue.dispatcher.wake();
+  }
+}
