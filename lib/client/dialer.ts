@@ -2,7 +2,7 @@ import { openLink } from "#protocol/platform";
 import { ignore } from "../base/deferred.js";
 import { SlotyardError, messageOf } from "../base/errors.js";
 import { fromFault } from "../base/fault.js";
-import { formatUrl, parseAddress } from "../protocol/address.js";
+import { parseAddress, redirectedAddress } from "../protocol/address.js";
 import type { Hello, Redirect } from "../protocol/messages.js";
 import { Connection, type ConnectionOwner } from "./connection.js";
 import type { ConnectionSettings, Target } from "./options.js";
@@ -101,12 +101,10 @@ export class Dialer {
     await Promise.all(Array.from(this.#opening, (connection) => connection.close()));
   }
 
-  /** The user's scheme is kept, so that TLS or WebSocket is never given up on a manager's word. */
   #targetAt(url: string): Target {
     const address = parseAddress(url, "a manager's address");
     const [{ scheme }] = this.#settings.targets;
-    if (address.scheme === "unix" || scheme === "unix" || scheme === "local") return address;
-    return parseAddress(formatUrl(scheme, address.host, address.port));
+    return scheme === "local" ? address : redirectedAddress(scheme, address);
   }
 
   async #connect(target: Target, partition: number): Promise<Miss> {

@@ -1,9 +1,11 @@
 import { DEFAULT_SCHEME, SCHEMES } from "#protocol/platform";
 import { checkDuration, checkObject, checkString, outOfRange, wrongType } from "../base/check.js";
 import { checkWait } from "../base/options.js";
+import { type Known, warnOfUnknown } from "../base/unknown-options.js";
 import { type Address, DEFAULT_HOST, DEFAULT_PORT } from "../protocol/address.js";
 import { formatUrl, parseAddress } from "../protocol/address.js";
 import type { ClientTlsOptions, Link } from "../protocol/link.js";
+import { CLIENT_TLS_OPTIONS } from "../protocol/tls-options.js";
 
 /** The key under which a `Manager` lets peers in its own process reach it. */
 export const ENTRANCE = Symbol.for("slotyard.entrance");
@@ -25,7 +27,8 @@ export interface LocalManager {
 /** How a `Client` or a `Worker` reaches its manager. */
 export interface ConnectionOptions {
   /**
-   * A `tcp:`, `tls:`, `unix:`, `ws:` or `wss:` URL, or several to try in turn.
+   * A `tcp:`, `tls:`, `unix:`, `ws:` or `wss:` URL, or several to try in turn. The dashboard's
+   * `http:` or `https:` address stands for `ws:` or `wss:`.
    * Default `tcp://127.0.0.1:1917`, and `ws://127.0.0.1:1917` in a browser.
    */
   url?: string | URL | readonly (string | URL)[] | undefined;
@@ -43,6 +46,16 @@ export interface ConnectionOptions {
    */
   reconnectDelay?: number | ((failures: number) => number) | undefined;
 }
+
+/** The name of each of the {@link ConnectionOptions}. */
+export const CONNECTION_OPTIONS: Known<ConnectionOptions> = {
+  url: true,
+  manager: true,
+  token: true,
+  tls: true,
+  connectTimeout: true,
+  reconnectDelay: true,
+};
 
 /** Where to connect: an address, or a manager in this process. */
 export type Target = Address | { scheme: "local"; url: string; open: () => Link };
@@ -69,7 +82,7 @@ export function checkConnectionOptions(value: ConnectionOptions): ConnectionSett
       ? [{ scheme: "local", url: "the manager in this process", open: () => entrance.open() }]
       : checkUrls(url ?? formatUrl(DEFAULT_SCHEME, DEFAULT_HOST, DEFAULT_PORT)),
     token: token === undefined ? entrance?.token : checkToken(token),
-    tls: tls === undefined ? entrance?.tls : checkObject("tls", tls),
+    tls: tls === undefined ? entrance?.tls : checkClientTls(tls),
     connectTimeout: checkDuration("connectTimeout", connectTimeout),
     reconnectDelay: checkReconnectDelay(value.reconnectDelay),
   };
@@ -80,6 +93,11 @@ export function checkToken(value: unknown): string {
   // The value is left out of the message, since it is a secret.
   if (token.length > 2048) throw new RangeError("token must be at most 2048 characters");
   return token;
+}
+
+function checkClientTls(tls: ClientTlsOptions): ClientTlsOptions {
+  warnOfUnknown("tls", checkObject("tls", tls), CLIENT_TLS_OPTIONS);
+  return tls;
 }
 
 function checkManager(value: unknown): Entrance {
@@ -94,7 +112,11 @@ function checkUrls(value: unknown): Address[] {
   return urls.map((url) => {
     const address = parseAddress(url);
     if (SCHEMES.includes(address.scheme)) return address;
-    throw outOfRange("url", "a ws:// or wss:// URL in a browser", address.url);
+    throw outOfRange(
+      "url",
+      "a ws:// or wss:// URL in a browser, or an http:// or https:// one",
+      address.url,
+    );
   });
 }
 

@@ -1,5 +1,5 @@
 import type { Duplex } from "node:stream";
-import { type Server, TLSSocket, type TlsOptions, createServer } from "node:tls";
+import { TLSSocket } from "node:tls";
 import { ignore } from "../base/deferred.js";
 import { SlotyardError } from "../base/errors.js";
 import type { Link } from "../protocol/link.js";
@@ -9,12 +9,15 @@ import type { Web } from "../web/index.js";
 import { goodbye } from "./goodbye.js";
 import { Lobby } from "./lobby.js";
 import type { Settings } from "./options.js";
+import { TlsAcceptor } from "./tls-acceptor.js";
 
 /** Where sockets go once it is known what they speak. */
 export interface Destinations {
   accept(link: Link): void;
   /** Called at most once: a manager that gets no HTTP loads none of that code. */
   loadWeb(): Promise<Web>;
+  /** The URLs that the other managers advertise. */
+  managers(): readonly string[];
   warning(message: string, cause: unknown): void;
 }
 
@@ -24,7 +27,7 @@ export const NEEDS_TLS = "this manager takes only TLS; use a tls://, wss:// or h
 export class Entrance {
   readonly #destinations: Destinations;
   readonly #lobby: Lobby;
-  readonly #tls: Server | undefined;
+  readonly #tls: TlsAcceptor | undefined;
   /** Those that were given to TLS or HTTP, which do not close them for us. */
   readonly #passed = new Set<Duplex>();
   readonly #maxConnections: number;
@@ -35,9 +38,10 @@ export class Entrance {
     this.#maxConnections = maxConnections;
     this.#lobby = new Lobby(maxConnections, helloTimeout);
     if (!tls) return;
-    this.#tls = createServer({ ...(tls as TlsOptions), handshakeTimeout: helloTimeout });
-    this.#tls.on("secureConnection", (socket) => this.handle(socket));
-    this.#tls.on("tlsClientError", (_error, socket) => socket.destroy());
+    this.#tls = new TlsAcceptor(tls, helloTimeout, {
+      secured: (socket) => this.handle(socket),
+      managers: () => destinations.managers(),
+    });
   }
 
   handle(socket: Duplex): void {
@@ -45,25 +49,29 @@ export class Entrance {
       socket.off("data", sort);
       refuse(socket, goodbye(new SlotyardError("ERR_TIMEOUT", reason)));
     });
+    let head: Buffer | undefined;
     const sort = (chunk: Buffer) => {
+      head = head ? Buffer.concat([head, chunk]) : chunk;
+      if (sniff(head[0]) === "tls" && this.#tls?.needsMore(head)) return;
       leave();
-      socket.pause().unshift(chunk);
-      this.#sort(socket, chunk[0]);
+      socket.off("data", sort).pause().unshift(head);
+      this.#sort(socket, head);
     };
-    socket.on("error", ignore).once("close", leave).once("data", sort).resume();
+    socket.on("error", ignore).once("close", leave).on("data", sort).resume();
   }
 
   async close(): Promise<void> {
     this.#lobby.close();
+    this.#tls?.close();
     await this.#web?.then((web) => web.close(), ignore);
     for (const socket of this.#passed) socket.destroy();
   }
 
-  #sort(socket: Duplex, firstByte: number): void {
-    const protocol = sniff(firstByte);
+  #sort(socket: Duplex, head: Buffer): void {
+    const protocol = sniff(head[0]);
     const isSecure = socket instanceof TLSSocket;
     if (protocol === "tls" && this.#tls && !isSecure) {
-      if (this.#pass(socket)) this.#tls.emit("connection", socket);
+      if (this.#pass(socket)) this.#tls.accept(socket, head);
     } else if (protocol === "tls" || protocol === "unknown") {
       refuse(socket, goodbye(notOurProtocol()));
     } else if (this.#tls && !isSecure) {

@@ -26,8 +26,8 @@ import { trimMemoryIfGrown } from "./trim.js";
 
 /** A host's place in its manager. */
 export interface Placing extends Member {
-  /** With several processes: the door's private socket, by which siblings are reached. */
-  readonly doorPath?: string;
+  /** With several processes: the door's private socket, by which siblings are reached. It can move. */
+  doorPath?: string;
 }
 
 const LEAST_ALLOWANCE = 256;
@@ -72,6 +72,7 @@ export class Host {
     this.#entrance = new Entrance(settings, {
       accept: (link) => this.accept(link),
       loadWeb: () => this.#loadWeb(),
+      managers: () => this.ownership.managers,
       warning: (message, cause) => warn(`${message}: ${messageOf(cause)}`),
     });
     this.#timers = [

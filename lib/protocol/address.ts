@@ -9,14 +9,20 @@ export type Address =
   | { scheme: "tcp" | "tls" | "ws" | "wss"; url: string; host: string; port: number };
 
 const PORTS = { tcp: DEFAULT_PORT, tls: DEFAULT_PORT, ws: 80, wss: 443 };
-const ALLOWED = "a tcp://, tls://, ws://, wss:// or unix: URL, such as tcp://127.0.0.1:1917";
+const ALLOWED =
+  "a tcp://, tls://, ws://, wss://, http://, https:// or unix: URL, such as tcp://127.0.0.1:1917";
 
+/**
+ * An `http:` or `https:` URL, such as the dashboard's, becomes the `ws:` or `wss:` URL of the same
+ * place. A WebSocket URL keeps its path, which may be a proxy's prefix. Query and fragment are dropped.
+ */
 export function parseAddress(value: unknown, name = "url"): Address {
   const text = checkString(name, value instanceof URL ? value.href : value);
   const path = /^unix:(?:\/\/)?(.+)$/s.exec(text)?.[1];
   if (path !== undefined) return { scheme: "unix", url: text, path };
 
-  const [, scheme = "", rest = ""] = /^(tcp|tls|wss?):\/\/(.+)$/.exec(text) ?? [];
+  const [, written = "", rest = ""] = /^(tcp|tls|wss?|https?):\/\/(.+)$/i.exec(text) ?? [];
+  const scheme = written.toLowerCase().replace("http", "ws");
   const [authority] = rest.split(/[/?#\\]/);
   if (authority.includes("@")) {
     throw new RangeError(`${name} must not hold a user or a password; use the token option`);
@@ -35,6 +41,20 @@ export function parseAddress(value: unknown, name = "url"): Address {
   const host = parsed.hostname.replace(/^\[|\]$/g, "");
   const base = isWeb ? parsed.pathname.replace(/(?<!\/)\/+$/, "") : "";
   return { scheme: known, url: formatUrl(scheme, host, port) + base, host, port };
+}
+
+/**
+ * Where a peer that was given a URL with `scheme` connects when a manager names `advertised`. It
+ * uses TLS if either of them does, so a manager's word never turns TLS off. It also uses WebSocket
+ * if either does, since an HTTP proxy may stand on either side and passes nothing else.
+ */
+export function redirectedAddress(scheme: Address["scheme"], advertised: Address): Address {
+  if (scheme === "unix" || advertised.scheme === "unix") return advertised;
+  const schemes = [scheme, advertised.scheme];
+  const isSecure = schemes.some((each) => each === "tls" || each === "wss");
+  const isWeb = schemes.some((each) => each === "ws" || each === "wss");
+  const [plain, secure] = isWeb ? ["ws", "wss"] : ["tcp", "tls"];
+  return parseAddress((isSecure ? secure : plain) + advertised.url.slice(advertised.scheme.length));
 }
 
 export function formatUrl(scheme: string, host: string, port: number): string {

@@ -1,13 +1,12 @@
 import { createRequire } from "node:module";
-import { isIP } from "node:net";
-import type * as Tls from "node:tls";
 import type { Address } from "./address.js";
 import type { ClientTlsOptions, Link } from "./link.js";
 import { alpnFor, pathFor } from "./preamble.js";
 import { SocketLink } from "./socket-link.js";
+import { connectTls, isManagerTls } from "./tls-connect.js";
 import { MAX_WEB_SOCKET_MESSAGE, WebSocketLink, type WebSocketLike } from "./web-socket-link.js";
 
-// TLS and WebSocket are loaded only by a program that uses them.
+// WebSocket is loaded only by a program that uses it.
 const load = createRequire(import.meta.url);
 
 export const DEFAULT_SCHEME: Address["scheme"] = "tcp";
@@ -25,18 +24,15 @@ export function openLink(address: Address, partition: number, tls?: ClientTlsOpt
       return SocketLink.dial({ path: address.path });
     case "tcp":
       return SocketLink.dial({ host: address.host, port: address.port });
-    case "tls": {
-      const { host, port } = address;
-      const options = { servername: isIP(host) ? undefined : host, ...tls, host, port };
-      const socket = (load("node:tls") as typeof Tls).connect({
-        ...(options as Tls.ConnectionOptions),
-        ALPNProtocols: [alpnFor(partition)],
-      });
-      return new SocketLink(socket);
-    }
+    case "tls":
+      return new SocketLink(connectTls(address, [alpnFor(partition)], tls));
     default: {
       const WebSocket = load("ws") as new (url: string, options: object) => WebSocketLike;
-      const options = { ...tls, perMessageDeflate: false, maxPayload: MAX_WEB_SOCKET_MESSAGE };
+      const security =
+        address.scheme === "wss" && isManagerTls(tls)
+          ? { createConnection: () => connectTls(address, [], tls) }
+          : tls;
+      const options = { ...security, perMessageDeflate: false, maxPayload: MAX_WEB_SOCKET_MESSAGE };
       return new WebSocketLink(new WebSocket(address.url + pathFor(partition), options));
     }
   }

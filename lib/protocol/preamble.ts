@@ -49,7 +49,14 @@ const PATH_PREFIX = "/ws/";
 export const alpnFor = (partition: number): string => `${ALPN_PREFIX}${partition}`;
 export const pathFor = (partition: number): string => `${PATH_PREFIX}${partition}`;
 export const partitionInAlpn = (name: string): number | undefined => hinted(ALPN_PREFIX, name);
-export const partitionInPath = (path: string): number | undefined => hinted(PATH_PREFIX, path);
+
+/** The request's target may be a whole URL, or begin with a prefix that a proxy left on it. */
+export function partitionInPath(target: string): number | undefined {
+  return hinted(PATH_PREFIX, target.slice(target.lastIndexOf(PATH_PREFIX)));
+}
+
+/** The ALPN name that a manager offers, after the others, when it connects to another manager. */
+export const MANAGER_ALPN = "slotyard-manager";
 
 function hinted(prefix: string, text: string): number | undefined {
   const hash = text.slice(prefix.length);

@@ -83,6 +83,12 @@ describeWith(["chromium", "openssl"], "in a browser", () => {
     });
   });
 
+  it("connects to the dashboard's address", async () => {
+    const site = await serveSite(script);
+    const url = `${urlOf(await startManager({ origins: [site] }), "http")}/#view=workers`;
+    expect(await (await open(site)).evaluate(tryToConnect, { url })).toBe("connected");
+  });
+
   it("exchanges values with a Node worker over wss:, and needs the token", async () => {
     const site = await serveSite(script);
     const manager = await startManager({

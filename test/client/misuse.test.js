@@ -16,7 +16,7 @@ const attempt = async (action, ...args) => failure((async () => action(...args))
 describe("a constructor", () => {
   it.each([
     [() => new Client("tcp://127.0.0.1"), TypeError, /options must be an object/],
-    [() => new Client({ url: "http://127.0.0.1" }), RangeError, /url must be a tcp:/],
+    [() => new Client({ url: "ftp://127.0.0.1" }), RangeError, /url must be a tcp:/],
     [() => new Client({ port: 1234 }), TypeError, /give a url/],
     [() => new Client({ url: [] }), RangeError, /at least one URL/],
     [() => new Client({ url: "tcp://me:pw@127.0.0.1" }), RangeError, /^(?!.*pw@).*token option/],

@@ -20,6 +20,9 @@ export interface ConnectionFlags extends TokenFlags {
   connectTimeout?: number;
 }
 
+/** A comma, unless it is in a URL's query or fragment and no other URL follows it. */
+const URL_SEPARATOR = /(?<![?#][^/]*),|,(?=\s*(?:\w+:\/\/|unix:))/;
+
 const FIRST_ANSWER_TIMEOUT = 3000;
 // Long enough for a restart, or for another machine to take over.
 const RETURN_TIMEOUT = 15_000;
@@ -51,7 +54,7 @@ export function addConnectionFlags(command: Command): Command {
       repeated,
     );
   return addTokenFlags(command)
-    .option("--ca-file <path>", "certificates to trust for tls: and wss: (env: SLOTYARD_CA_FILE)")
+    .option("--ca-file <path>", "certificates to trust for TLS (env: SLOTYARD_CA_FILE)")
     .option("--cert-file <path>", "a client certificate, if the manager asks for one")
     .option("--key-file <path>", "that certificate's key")
     .option("--connect-timeout <time>", "how long to wait for a manager (default: 3s)", duration);
@@ -107,7 +110,7 @@ async function readOptions(flags: ConnectionFlags): Promise<ConnectionOptions> {
   }
   const urls = flags.url?.join(",") ?? fromEnvironment("SLOTYARD_URL");
   return {
-    url: urls?.split(",").map((url) => url.trim()),
+    url: urls?.split(URL_SEPARATOR).map((url) => url.trim()),
     token: await readToken(flags),
     tls: {
       ca: await readTextIfNamed(flags.caFile ?? fromEnvironment("SLOTYARD_CA_FILE")),
