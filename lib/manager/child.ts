@@ -2,21 +2,26 @@
 
 import { toFault } from "../base/fault.js";
 import { receiveSetup, receiveSockets } from "../socket/index.js";
-import { type ChildData, type ChildMessage, type SocketMeta, TICK } from "./door-messages.js";
+import type { ChildData, ChildMessage, SocketMeta, Tick } from "./door-messages.js";
 import { Host } from "./host.js";
 
 const tell = (message: ChildMessage) =>
   new Promise((resolve) => process.send?.(message, undefined, undefined, resolve));
 
 const { index, processes, data } = await receiveSetup<ChildData>();
-const host = new Host(data.settings, { ...data.placing, process: index, processes }, (message) => {
+const placing = { ...data.placing, process: index, processes };
+const host = new Host(data.settings, placing, (message) => {
   void tell({ type: "warning", message });
 });
 
 // A worker in the door's process can block the door too, and then its pulse cannot get through.
 // But this process would be gone if that one were, so silence from the door vouches for it.
 let hasTicked = true;
-process.on("message", (message) => (hasTicked ||= message === TICK));
+process.on("message", (message) => {
+  if ((message as Partial<Tick> | null)?.type !== "tick") return;
+  hasTicked = true;
+  placing.doorPath = (message as Tick).doorPath;
+});
 setInterval(() => {
   if (!hasTicked) host.vouchFor(data.loop);
   hasTicked = false;

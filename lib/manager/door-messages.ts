@@ -15,6 +15,10 @@ export interface ChildData {
 export type SocketMeta = number | undefined;
 
 /** From the door, four times between heartbeats, for as long as its event loop turns. */
-export const TICK = "tick";
+export interface Tick {
+  type: "tick";
+  /** Where the door's private socket is now. */
+  doorPath: string;
+}
 
 export type ChildMessage = { type: "warning"; message: string } | { type: "failed"; fault: Fault };

@@ -1,7 +1,4 @@
-import { rm } from "node:fs/promises";
 import { Socket, connect } from "node:net";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
 import type { Duplex } from "node:stream";
 import { TLSSocket } from "node:tls";
 import { ignore } from "../base/deferred.js";
@@ -15,13 +12,13 @@ import { partitionInAlpn, partitionInPath } from "../protocol/preamble.js";
 import { SocketLink } from "../protocol/socket-link.js";
 import type { Route } from "../socket/index.js";
 import { Splitter, peek, peekClientHello, peekHttpHead, readExact } from "../socket/index.js";
-import { type Member, makePrivateFolder } from "../store/index.js";
-import { type ChildData, type ChildMessage, type SocketMeta, TICK } from "./door-messages.js";
+import type { Member } from "../store/index.js";
+import type { ChildData, ChildMessage, SocketMeta, Tick } from "./door-messages.js";
 import { NEEDS_TLS } from "./entrance.js";
 import { goodbye } from "./goodbye.js";
-import { Listener } from "./listener.js";
 import { Lobby } from "./lobby.js";
 import type { Settings } from "./options.js";
+import { PrivateSocket } from "./private-socket.js";
 import { relay } from "./relay.js";
 
 // Long enough to load, or to store, a very large backlog.
@@ -36,13 +33,20 @@ const REMEMBERED_WARNINGS = 100;
 export class Door {
   readonly #settings: Settings;
   readonly #warn: (message: string) => void;
-  readonly #folder: string;
-  readonly #path: string;
+  /** Each process gets a copy of this as it starts. */
+  readonly #placing: ChildData["placing"] & { doorPath: string };
   readonly #splitter: Splitter<SocketMeta>;
   /** For this manager's own processes. Only its user can enter the folder, so it needs no TLS. */
-  readonly #private = new Listener((socket) => {
-    this.#trusted.add(socket);
-    this.#handOver(socket);
+  readonly #private = new PrivateSocket({
+    connected: (socket) => {
+      this.#trusted.add(socket);
+      this.#handOver(socket);
+    },
+    moved: (path) => {
+      this.#placing.doorPath = path;
+      if (this.#isRunning) this.#tick();
+    },
+    warning: (message) => this.#warn(message),
   });
   readonly #lobby: Lobby;
   readonly #trusted = new WeakSet<Socket>();
@@ -53,28 +57,15 @@ export class Door {
   #childFailure: Error | undefined;
   #isRunning = false;
 
-  static async make(
+  constructor(
     settings: Settings,
     member: Pick<Member, "manager" | "url">,
     warn: (message: string) => void,
-  ) {
-    // A Unix socket's path has about 100 bytes, and one that is longer is cut short without a word.
-    const parent = Buffer.byteLength(tmpdir()) <= 52 ? tmpdir() : "/tmp";
-    return new Door(settings, member, warn, await makePrivateFolder(parent));
-  }
-
-  private constructor(
-    settings: Settings,
-    member: Pick<Member, "manager" | "url">,
-    warn: (message: string) => void,
-    folder: string,
   ) {
     this.#settings = settings;
     this.#warn = warn;
     this.#lobby = new Lobby(settings.maxConnections, settings.helloTimeout);
-    this.#folder = folder;
-    this.#path = join(folder, "socket");
-    const placing = { ...member, doorPath: this.#path };
+    const placing = (this.#placing = { ...member, doorPath: "" });
     this.#splitter = new Splitter<SocketMeta>({
       module: new URL("child.js", import.meta.url),
       processes: settings.processes,
@@ -101,16 +92,15 @@ export class Door {
 
   /** Call {@link close} even if it fails. */
   async start(): Promise<void> {
-    await this.#private.listen({ path: this.#path });
+    await this.#private.start();
     await this.#splitter.start().catch((error: unknown) => {
       throw this.#childFailure ?? error;
     });
     this.#isRunning = true;
-    const { processes, livenessTimeout } = this.#settings;
-    const tick = () => {
-      for (let index = 0; index < processes; index++) this.#splitter.send(index, TICK);
-    };
-    this.#ticker = setInterval(tick, livenessTimeout / SILENT_BEATS / 4);
+    // The private socket may have moved while the processes started.
+    this.#tick();
+    const period = this.#settings.livenessTimeout / SILENT_BEATS / 4;
+    this.#ticker = setInterval(() => this.#tick(), period);
   }
 
   handle(socket: Duplex): void {
@@ -121,11 +111,11 @@ export class Door {
       return link.close();
     }
     this.#relayed.add(link);
-    relay(link, connect(this.#path), () => this.#relayed.delete(link));
+    relay(link, connect(this.#placing.doorPath), () => this.#relayed.delete(link));
   }
 
   open(): Link {
-    return new SocketLink(connect(this.#path));
+    return new SocketLink(connect(this.#placing.doorPath));
   }
 
   async close(): Promise<void> {
@@ -133,8 +123,12 @@ export class Door {
     clearInterval(this.#ticker);
     await this.#splitter.close();
     for (const link of this.#relayed) link.close();
-    this.#private.close();
-    await rm(this.#folder, { recursive: true, force: true });
+    await this.#private.close();
+  }
+
+  #tick(): void {
+    const tick: Tick = { type: "tick", doorPath: this.#placing.doorPath };
+    for (let index = 0; index < this.#settings.processes; index++) this.#splitter.send(index, tick);
   }
 
   /** Returns false for a socket that is being read already, or is inside TLS. */

@@ -42,7 +42,7 @@ export class Service {
     const member = { manager: randomId(), url: settings.advertise ?? reachable ?? "" };
     this.#inside =
       settings.processes > 1
-        ? await Door.make(settings, member, warn)
+        ? new Door(settings, member, warn)
         : new Host(settings, { ...member, process: 0, processes: 1 }, warn);
     await this.#inside.start();
     const early = this.#early ?? [];

@@ -12,7 +12,12 @@ export type { StoreClaim } from "./folder/claim.js";
 export { canSendStoreOption, checkStoreOption } from "./option.js";
 export type { CheckedStoreOption, StoreModule, StoreOption } from "./option.js";
 export type { RedisAddress, RedisStoreOptions, RedisTlsOptions } from "./redis/options.js";
-export { makePrivateFolder } from "./private-folder.js";
+export {
+  isOwnFolder,
+  keepFresh,
+  makePrivateFolder,
+  removePrivateFolder,
+} from "./private-folder.js";
 export { Spool } from "./spool.js";
 export type * from "./store.js";
 

@@ -1,11 +1,15 @@
 // A temporary folder is named after its process, so that a later one can remove what a killed one left.
 import { createHash } from "node:crypto";
-import { lstat, mkdtemp, readlink, rm } from "node:fs/promises";
+import { lstatSync } from "node:fs";
+import { lutimes, mkdtemp, readlink, rm } from "node:fs/promises";
 import { hostname, tmpdir } from "node:os";
 import { join } from "node:path";
 import { ignore } from "../base/deferred.js";
 import { codeOf } from "./failure.js";
 import { namesIn } from "./files.js";
+
+/** Cleaners of the temporary folder go by age, usually in days, and pass over what was touched. */
+const TOUCH_INTERVAL = 10 * 60 * 1000;
 
 const swept = new Set<string>();
 
@@ -29,7 +33,8 @@ async function sweep(parent: string, prefix: string): Promise<void> {
   const pattern = new RegExp(`^${prefix}(\\d+)-\\w{6}$`);
   for (const name of await namesIn(parent)) {
     const pid = pattern.exec(name)?.[1];
-    if (pid !== undefined && isGone(Number(pid))) await removeOwn(join(parent, name)).catch(ignore);
+    if (pid !== undefined && isGone(Number(pid)))
+      await removePrivateFolder(join(parent, name)).catch(ignore);
   }
 }
 
@@ -42,9 +47,34 @@ function isGone(pid: number): boolean {
   }
 }
 
-/** Anyone can put a name in the temporary folder: links and other users' folders are left alone. */
-async function removeOwn(folder: string): Promise<void> {
-  const stats = await lstat(folder);
-  if (!stats.isDirectory() || stats.uid !== (process.getuid?.() ?? stats.uid)) return;
-  await rm(folder, { recursive: true, force: true });
+/**
+ * Whether `folder` is there and belongs to this user. Anyone can put a name in the temporary
+ * folder, also one that was ours until a cleaner removed it.
+ */
+export function isOwnFolder(folder: string): boolean {
+  try {
+    const stats = lstatSync(folder);
+    return stats.isDirectory() && stats.uid === (process.getuid?.() ?? stats.uid);
+  } catch {
+    return false;
+  }
+}
+
+/** Removes a folder with its contents. A link or another user's folder is left alone. */
+export async function removePrivateFolder(folder: string): Promise<void> {
+  // A write that has just begun may add its file while the folder is being emptied.
+  if (isOwnFolder(folder)) await rm(folder, { recursive: true, force: true, maxRetries: 3 });
+}
+
+/** Keeps a folder and its files from looking old, until the returned function is called. */
+export function keepFresh(folder: string): () => void {
+  const touch = async () => {
+    if (!isOwnFolder(folder)) return;
+    const now = new Date();
+    for (const name of [".", ...(await namesIn(folder))]) {
+      await lutimes(join(folder, name), now, now).catch(ignore);
+    }
+  };
+  const timer = setInterval(() => void touch().catch(ignore), TOUCH_INTERVAL).unref();
+  return () => clearInterval(timer);
 }

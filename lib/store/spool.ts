@@ -1,19 +1,30 @@
-import { existsSync } from "node:fs";
-import { rm } from "node:fs/promises";
+import { join } from "node:path";
 import { ignore } from "../base/deferred.js";
 import { SlotyardError } from "../base/errors.js";
 import { orStoreError, storeError } from "./failure.js";
 import { FileStreams } from "./file-streams.js";
-import { makePrivateFolder } from "./private-folder.js";
+import { OpenFiles } from "./open-files.js";
+import {
+  isOwnFolder,
+  keepFresh,
+  makePrivateFolder,
+  removePrivateFolder,
+} from "./private-folder.js";
 import type { StreamStore } from "./store.js";
 
 interface Place {
   readonly folder: string;
   readonly files: FileStreams;
+  readonly stopTouching: () => void;
 }
 
-/** Stream contents in private temporary files, unsynced. It touches no disk until first written. */
+/**
+ * Stream contents in private temporary files, unsynced. It touches no disk until first written.
+ * The files are kept looking new, against a cleaner that goes by age, and are kept open, against one
+ * that removes everything.
+ */
 export class Spool implements StreamStore {
+  readonly #open = new OpenFiles();
   #place: Place | undefined;
   #making: Promise<Place> | undefined;
   #closed = false;
@@ -21,23 +32,37 @@ export class Spool implements StreamStore {
   async writeStream(id: string, chunks: AsyncIterable<Uint8Array>): Promise<void> {
     this.#checkOpen();
     // A system that cleans its temporary folder may remove ours while it lies idle.
-    const place = this.#place && existsSync(this.#place.folder) ? this.#place : await this.#make();
+    const place = this.#place && isOwnFolder(this.#place.folder) ? this.#place : await this.#make();
     this.#checkOpen();
-    await place.files.writeStream(id, chunks);
-    this.#checkOpen();
+    const open = this.#open;
+    let isCreated = false as boolean;
+    // The file exists by the time that its first chunk is asked for.
+    async function* keepingOpen() {
+      isCreated = true;
+      await open.keep(id, join(place.folder, id));
+      yield* chunks;
+    }
+    try {
+      await place.files.writeStream(id, keepingOpen());
+      this.#checkOpen();
+    } catch (error) {
+      if (isCreated) await open.release(id);
+      throw error;
+    }
   }
 
   async *readStream(id: string): AsyncGenerator<Uint8Array> {
     if (!this.#place) throw storeError(`there is no stream ${id}`);
-    yield* this.#place.files.readStream(id);
+    yield* this.#open.read(id) ?? this.#place.files.readStream(id);
   }
 
   async removeStream(id: string): Promise<void> {
-    await this.#place?.files.removeStream(id);
+    await Promise.all([this.#open.release(id), this.#place?.files.removeStream(id)]);
   }
 
   async listStreams(): Promise<string[]> {
-    return (await this.#place?.files.listStreams()) ?? [];
+    const named = (await this.#place?.files.listStreams()) ?? [];
+    return [...new Set([...named, ...this.#open.ids])];
   }
 
   /** Removes every stream. A write that is still under way rejects. */
@@ -45,10 +70,10 @@ export class Spool implements StreamStore {
     this.#closed = true;
     await this.#making?.catch(ignore);
     if (!this.#place) return;
-    const { folder } = this.#place;
-    // A write that has just begun may add its file while the folder is being emptied.
-    const removal = rm(folder, { recursive: true, force: true, maxRetries: 3 });
-    await orStoreError(`cannot remove ${folder}`, removal);
+    const { folder, stopTouching } = this.#place;
+    stopTouching();
+    await Promise.all(this.#open.ids.map((id) => this.#open.release(id)));
+    await orStoreError(`cannot remove ${folder}`, removePrivateFolder(folder));
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -58,7 +83,9 @@ export class Spool implements StreamStore {
   #make(): Promise<Place> {
     return (this.#making ??= orStoreError("cannot make a temporary folder", makePrivateFolder())
       .then((folder) => {
-        return (this.#place = { folder, files: new FileStreams(folder, { durable: false }) });
+        this.#place?.stopTouching();
+        const files = new FileStreams(folder, { durable: false });
+        return (this.#place = { folder, files, stopTouching: keepFresh(folder) });
       })
       .finally(() => (this.#making = undefined)));
   }
