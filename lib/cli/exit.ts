@@ -1,4 +1,5 @@
 import { type ErrorCode, SlotyardError } from "../base/errors.js";
+import { isOwnError } from "../base/received-errors.js";
 
 /** The exit codes, which scripts rely on. A signal's is 128 plus its number. */
 export const Exit = {
@@ -47,6 +48,8 @@ const BY_CODE: Partial<Record<ErrorCode, number>> = {
 
 export function exitCodeOf(error: unknown): number {
   if (error instanceof CommandError) return error.exitCode;
+  // Whatever a handler threw means only that its job failed.
+  if (!isOwnError(error)) return Exit.Failed;
   if (error instanceof SlotyardError) return BY_CODE[error.code] ?? Exit.Failed;
   // The library throws these two for misuse only.
   return error instanceof TypeError || error instanceof RangeError ? Exit.Usage : Exit.Failed;

@@ -3,11 +3,17 @@
 
 import { type Timer, systemClock } from "../base/clock.js";
 import { hasCode, messageOf } from "../base/errors.js";
+import { forEachInSlices } from "../base/for-each-in-slices.js";
 import { JOB_EVENTS } from "../base/job-info.js";
 import { Client, type QueueInfo } from "../client/index.js";
 import type { Manager } from "../index.js";
 import type { Log } from "./terminal/log.js";
 import { errorSummary, grouped, plural } from "./terminal/text.js";
+
+/** How many of a queue's jobs have ended in each way. */
+type Endings = Record<"completed" | "failed", number>;
+
+const NO_LEVELS = { running: 0, waiting: 0, delayed: 0, workers: 0 };
 
 /** Logs every event. Call it before the manager starts. */
 export function logEvents(manager: Manager, log: Log): void {
@@ -33,13 +39,13 @@ export function logEvents(manager: Manager, log: Log): void {
 /** Logs a summary each `interval` in which something changed. Returns what stops it. */
 export function logSummaries(manager: Manager, log: Log, interval: number): () => Promise<void> {
   const client = new Client({ manager });
-  let before = new Map<string, QueueInfo>();
-  let lastLevels = JSON.stringify(levelsOf([]));
+  let before = new Map<string, Endings>();
+  let lastLevels = JSON.stringify(NO_LEVELS);
   let timer: Timer | undefined = systemClock.after(interval, () => void poll());
 
   async function poll(): Promise<void> {
     try {
-      summarize(await client.queues());
+      await summarize(await client.queues());
     } catch (error) {
       if (hasCode(error, "ERR_CLOSED")) return;
       log.write("warn", "warning", `some queues did not answer: ${messageOf(error)}`);
@@ -47,16 +53,23 @@ export function logSummaries(manager: Manager, log: Log, interval: number): () =
     timer &&= systemClock.after(interval, () => void poll());
   }
 
-  function summarize(queues: readonly QueueInfo[]): void {
-    const levels = levelsOf(queues);
-    const growth = (name: "completed" | "failed") =>
-      sum(queues, ({ name: queue, totals }) => {
-        const earlier = before.get(queue)?.totals[name] ?? 0;
+  async function summarize(queues: readonly QueueInfo[]): Promise<void> {
+    const levels = { ...NO_LEVELS };
+    const growth: Endings = { completed: 0, failed: 0 };
+    const now = new Map<string, Endings>();
+    await forEachInSlices(queues, ({ name, counts, workers, totals }) => {
+      for (const state of ["running", "waiting", "delayed"] as const)
+        levels[state] += counts[state];
+      levels.workers += workers;
+      for (const ending of ["completed", "failed"] as const) {
+        const earlier = before.get(name)?.[ending] ?? 0;
         // Totals start afresh when a queue moves to another process.
-        return totals[name] >= earlier ? totals[name] - earlier : totals[name];
-      });
-    const [completed, failed] = [growth("completed"), growth("failed")];
-    before = new Map(queues.map((queue) => [queue.name, queue]));
+        growth[ending] += totals[ending] >= earlier ? totals[ending] - earlier : totals[ending];
+      }
+      now.set(name, { completed: totals.completed, failed: totals.failed });
+    });
+    before = now;
+    const { completed, failed } = growth;
     if (completed + failed === 0 && JSON.stringify(levels) === lastLevels) return;
     lastLevels = JSON.stringify(levels);
 
@@ -72,17 +85,4 @@ export function logSummaries(manager: Manager, log: Log, interval: number): () =
     timer = undefined;
     return client.close({ timeout: 0 });
   };
-}
-
-function levelsOf(queues: readonly QueueInfo[]) {
-  return {
-    running: sum(queues, ({ counts }) => counts.running),
-    waiting: sum(queues, ({ counts }) => counts.waiting),
-    delayed: sum(queues, ({ counts }) => counts.delayed),
-    workers: sum(queues, ({ workers }) => workers),
-  };
-}
-
-function sum(queues: readonly QueueInfo[], count: (queue: QueueInfo) => number): number {
-  return queues.reduce((total, queue) => total + count(queue), 0);
 }

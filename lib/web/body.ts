@@ -1,9 +1,10 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { describe } from "../base/check.js";
+import { checkObject, describe } from "../base/check.js";
 import { parseExactJson } from "../base/exact-json.js";
 import { Refusal } from "./refusal.js";
 
 const utf8 = new TextDecoder("utf-8", { fatal: true });
+const MAX_UNREAD_BYTES = 64 * 1024;
 
 /**
  * A request's body as JSON, whatever its Content-Type says, so that a bare `curl -d` works. An empty
@@ -30,6 +31,23 @@ export async function readJson(
     if (error instanceof TypeError) throw new TypeError("the body is not UTF-8", { cause: error });
     if (!(error instanceof SyntaxError)) throw error;
     throw new TypeError(`the body is not JSON: ${error.message}`, { cause: error });
+  }
+}
+
+/**
+ * The names of the fields in a body that its route has not read. Undefined if the body is not a
+ * short JSON object. Never rejects.
+ */
+export async function unreadFields(request: IncomingMessage): Promise<string[] | undefined> {
+  const { "content-length": length, "transfer-encoding": encoding, expect } = request.headers;
+  if (encoding === undefined && !Number(length)) return [];
+  // A caller that asks first is not told to go on, so its body never comes.
+  if (expect !== undefined) return undefined;
+  try {
+    const text = utf8.decode(await readBytes(request, MAX_UNREAD_BYTES));
+    return text === "" ? [] : Object.keys(checkObject("the body", JSON.parse(text) as object));
+  } catch {
+    return undefined;
   }
 }
 

@@ -7,6 +7,7 @@ import { describe } from "../base/check.js";
 import { isAuthorized } from "../protocol/token.js";
 import type { WebHost } from "./host.js";
 import { Refusal } from "./refusal.js";
+import type { Target } from "./router.js";
 
 const HOST_HEADER = /^(?:\[([\da-f:.]+)\]|([^:]+))(?::\d*)?$/;
 
@@ -27,11 +28,10 @@ export class Guard {
   }
 
   /** A page that points its own DNS name at this manager is of the "same" origin, but for this. */
-  checkHost({ headers: { host } }: IncomingMessage): void {
-    if (this.#token !== undefined || host === undefined) return;
-    const parts: (string | undefined)[] = HOST_HEADER.exec(host.toLowerCase()) ?? [];
-    const name = parts[1] ?? parts[2] ?? "";
-    if (isIP(name) || this.#names.has(name)) return;
+  checkHost(request: IncomingMessage, target: Target): void {
+    if (this.#token !== undefined) return;
+    const host = hostsOf(request, target).find((each) => !this.#answersTo(each));
+    if (host === undefined) return;
     throw new Refusal(
       "ERR_FORBIDDEN",
       `this manager does not answer to the name ${describe(host)}; give it a token, or list that address in origins`,
@@ -39,11 +39,11 @@ export class Guard {
   }
 
   /** Programs send neither of these headers, and a page can neither forge nor drop them. */
-  checkOrigin(request: IncomingMessage): void {
+  checkOrigin(request: IncomingMessage, target: Target): void {
     const { origin, "sec-fetch-site": site } = request.headers;
     if (site === "same-origin" || this.#isListed(origin)) return;
     const isAllowed =
-      origin === undefined ? site === undefined || site === "none" : isOwn(origin, request);
+      origin === undefined ? site === undefined || site === "none" : isOwn(origin, request, target);
     if (isAllowed) return;
     const from = origin === undefined ? "another origin" : describe(origin);
     throw new Refusal(
@@ -75,13 +75,27 @@ export class Guard {
     };
   }
 
+  #answersTo(host: string): boolean {
+    const parts: (string | undefined)[] = HOST_HEADER.exec(host.toLowerCase()) ?? [];
+    const name = parts[1] ?? parts[2] ?? "";
+    return isIP(name) !== 0 || this.#names.has(name);
+  }
+
   #isListed(origin: string | undefined): boolean {
     return origin !== undefined && this.#origins.has(origin);
   }
 }
 
+/** A request can name its host in the Host header and in its target. Each must pass the checks. */
+function hostsOf({ headers }: IncomingMessage, { authority }: Target): string[] {
+  return [headers.host, authority].filter((host) => host !== undefined);
+}
+
 /** An https: page may come over a plain socket, from a proxy that ends TLS; never the reverse. */
-function isOwn(origin: string, { headers: { host = "" }, socket }: IncomingMessage): boolean {
-  const schemes = "encrypted" in socket ? ["https"] : ["http", "https"];
-  return schemes.some((scheme) => origin === `${scheme}://${host.toLowerCase()}`);
+function isOwn(origin: string, request: IncomingMessage, target: Target): boolean {
+  const schemes = "encrypted" in request.socket ? ["https"] : ["http", "https"];
+  const hosts = hostsOf(request, target);
+  const isAt = (host: string) =>
+    schemes.some((each) => origin === `${each}://${host.toLowerCase()}`);
+  return hosts.length > 0 && hosts.every(isAt);
 }

@@ -10,13 +10,14 @@ import { jobRoutes } from "./api/jobs.js";
 import { queueRoutes } from "./api/queues.js";
 import { workRoutes } from "./api/work.js";
 import { assetRoutes } from "./assets.js";
-import { readJson } from "./body.js";
+import { readJson, unreadFields } from "./body.js";
 import { Guard } from "./guard.js";
 import type { WebHost } from "./host.js";
 import { monitoringRoutes } from "./monitoring.js";
 import { Refusal } from "./refusal.js";
 import { type Reply, empty } from "./reply.js";
-import { Target } from "./router.js";
+import { Reporter } from "./reporter.js";
+import { type Route, Target, methodsOf } from "./router.js";
 import { HttpServer, refuse } from "./server.js";
 
 export type { WebHost } from "./host.js";
@@ -25,8 +26,6 @@ const ROUTES = [...workRoutes, ...jobRoutes, ...queueRoutes, ...monitoringRoutes
 
 /** Room in a body for the options around data of the largest size. */
 const ENVELOPE_BYTES = 64 * 1024;
-/** How many different refusals of a WebSocket the operator is told of. */
-const MAX_REPORTS = 10;
 
 /** HTTP and WebSocket on the manager's port. */
 export class Web {
@@ -35,7 +34,11 @@ export class Web {
   readonly #server: HttpServer;
   /** It connects on its first call, so it costs nothing where only WebSockets come. */
   readonly #client: Client;
-  readonly #reported = new Set<string>();
+  /** A browser hides from its page why a WebSocket was refused, so only the operator can learn it. */
+  readonly #refusedSockets = new Reporter((message) => this.#host.warn(message));
+  /** These two are apart, because a query needs no token and must not crowd out the bodies. */
+  readonly #ignoredQueries = new Reporter((message) => this.#host.warn(message));
+  readonly #ignoredBodies = new Reporter((message) => this.#host.warn(message));
   readonly #webSockets = new WebSocketServer({
     noServer: true,
     clientTracking: false,
@@ -78,45 +81,54 @@ export class Web {
     const { method, url = "/", headers } = request;
     const target = new Target(url);
     const routes = ROUTES.filter((route) => target.fits(route));
-    this.#guard.checkHost(request);
+    this.#guard.checkHost(request, target);
     if (!routes.some(({ isPublic }) => isPublic)) {
-      this.#guard.checkOrigin(request);
+      this.#guard.checkOrigin(request, target);
       // A browser asks this before it will send a token.
       if (method === "OPTIONS") return empty(204);
       this.#guard.checkToken(request);
+    } else if (method === "OPTIONS") {
+      // HAProxy checks health in this way, and some load balancers take no status but 200.
+      return empty(200, { allow: methodsOf(routes), "content-length": 0 });
     }
     const route = target.choose(routes, method);
     const maxBytes = this.#host.settings.maxPayloadBytes + ENVELOPE_BYTES;
-    const body = () => readJson(request, response, maxBytes);
-    return route.answer({
-      client: this.#client,
-      params: target.params(route),
-      headers,
-      signal,
-      body,
-    });
+    let isBodyRead = false as boolean;
+    const body = () => {
+      isBodyRead = true;
+      return readJson(request, response, maxBytes);
+    };
+    const params = target.params(route);
+    const reply = await route.answer({ client: this.#client, params, headers, signal, body });
+    if (route.isPublic) {
+      this.#ignoredQueries.reportIgnored(nameOf(route), "query parameter", target.queryNames);
+    } else if (!isBodyRead) {
+      void this.#reportBody(request, route);
+    }
+    return reply;
+  }
+
+  async #reportBody(request: IncomingMessage, route: Route): Promise<void> {
+    const names = await unreadFields(request);
+    if (names) this.#ignoredBodies.reportIgnored(nameOf(route), "field", names);
+    else this.#ignoredBodies.report(`${nameOf(route)} takes no body, and has ignored one`);
   }
 
   #upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void {
+    const target = new Target(request.url ?? "/");
     try {
-      this.#guard.checkHost(request);
-      this.#guard.checkOrigin(request);
+      this.#guard.checkHost(request, target);
+      this.#guard.checkOrigin(request, target);
     } catch (error) {
       const refusal = this.#refusal(error);
       refuse(socket, refusal);
-      this.#report(`a WebSocket was refused: ${refusal.message}`);
+      this.#refusedSockets.report(`a WebSocket was refused: ${refusal.message}`);
       return;
     }
+    this.#ignoredQueries.reportIgnored("a WebSocket", "query parameter", target.queryNames);
     this.#webSockets.handleUpgrade(request, socket, head, (webSocket) => {
       this.#host.accept(new WebSocketLink(webSocket as WebSocketLike));
     });
-  }
-
-  /** A browser hides from its page why a WebSocket was refused, so only the operator can learn it. */
-  #report(message: string): void {
-    if (this.#reported.size >= MAX_REPORTS || this.#reported.has(message)) return;
-    this.#reported.add(message);
-    this.#host.warn(message);
   }
 
   #refusal(error: unknown): Refusal {
@@ -125,4 +137,8 @@ export class Web {
     this.#host.warn(`an HTTP request failed: ${messageOf(error)}`);
     return new Refusal("ERR_INTERNAL", "the manager could not answer; its log says why");
   }
+}
+
+function nameOf({ method, path }: Route): string {
+  return `${method} ${path}`;
 }

@@ -1,9 +1,9 @@
 // Each queue keeps its own totals, in the one process that owns it. A scrape only formats them, so
 // prom-client is never on a job's path, and its global registry is left to the user.
 
-import { AggregatorRegistry } from "prom-client";
+import { type Metric, Registry } from "prom-client";
 import { type Durations, JOB_STATES, type QueueInfo } from "../base/job-info.js";
-import type { Reply } from "./reply.js";
+import { type Reply, bodyInSlices } from "./reply.js";
 
 interface Sample {
   value: number;
@@ -82,20 +82,39 @@ const FAMILIES: Family[] = [
   },
 ];
 
+/** How many queues prom-client formats in one call, during which nothing else can run. */
+const QUEUES_AT_ONCE = 50;
+
 /** The queues in Prometheus's text format. */
 export async function metricsOf(queues: readonly QueueInfo[]): Promise<Reply> {
-  const metrics = FAMILIES.map((family) => ({
-    ...family,
-    aggregator: "sum",
-    values: queues.flatMap((queue) => valuesOf(family, queue)),
-  }));
-  // The one way into a registry for a histogram whose buckets are counted already.
-  const registry = AggregatorRegistry.aggregate([metrics]);
   return {
     status: 200,
-    headers: { "content-type": registry.contentType },
-    body: await registry.metrics(),
+    headers: { "content-type": Registry.PROMETHEUS_CONTENT_TYPE },
+    body: await bodyInSlices(textsOf(queues)),
   };
+}
+
+/** All samples of a family must come together, under one heading. */
+function* textsOf(queues: readonly QueueInfo[]): Generator<string | Promise<string>> {
+  for (const family of FAMILIES) {
+    if (family !== FAMILIES[0]) yield "\n";
+    yield format(family, queues.slice(0, QUEUES_AT_ONCE));
+    for (let at = QUEUES_AT_ONCE; at < queues.length; at += QUEUES_AT_ONCE) {
+      const text = format(family, queues.slice(at, at + QUEUES_AT_ONCE));
+      yield text.then((lines) => lines.replace(/^(#.*\n)+/, ""));
+    }
+  }
+}
+
+/** A family's heading, and its samples for these queues. */
+function format(family: Family, queues: readonly QueueInfo[]): Promise<string> {
+  const values = queues.flatMap((queue) => valuesOf(family, queue));
+  const registry = new Registry();
+  // prom-client's own Histogram cannot be given buckets that are counted already. A registry asks
+  // nothing of a metric but its name and `get`.
+  const metric = { name: family.name, get: () => ({ ...family, values }) };
+  registry.registerMetric(metric as unknown as Metric);
+  return registry.metrics();
 }
 
 function valuesOf(family: Family, queue: QueueInfo) {

@@ -52,7 +52,7 @@ export class Refusal extends Error {
     return new Refusal(forCaller(code), message, { fields: { jobId, jobIds } });
   }
 
-  get reply(): Reply {
+  get reply(): Reply<string> {
     const { code, message } = this;
     const { fields, headers } = this.#details;
     return json({ error: { code, message, ...fields } }, STATUSES[code], headers);

@@ -1,11 +1,13 @@
 import { type OutgoingHttpHeaders, STATUS_CODES } from "node:http";
+import { forEachInSlices } from "../base/for-each-in-slices.js";
 import { toJson } from "../base/to-json.js";
 
 /** A whole HTTP response. */
-export interface Reply {
+export interface Reply<Body = string | Uint8Array | Uint8Array[]> {
   readonly status: number;
   readonly headers: OutgoingHttpHeaders;
-  readonly body: string | Uint8Array;
+  /** A long body is a list of chunks, which are written one at a time. */
+  readonly body: Body;
 }
 
 /** On every response, unless it says otherwise. No other page may embed, frame or run one. */
@@ -17,28 +19,57 @@ const STANDARD_HEADERS = {
   "x-content-type-options": "nosniff",
 };
 
+export const JSON_HEADERS = { "content-type": "application/json; charset=utf-8" };
+
+const CHUNK_LENGTH = 128 * 1024;
+
 /** A reply that shows `value` as JSON. */
-export function json(value: unknown, status = 200, headers: OutgoingHttpHeaders = {}): Reply {
+export function json(
+  value: unknown,
+  status = 200,
+  headers: OutgoingHttpHeaders = {},
+): Reply<string> {
   return {
     status,
-    headers: { "content-type": "application/json; charset=utf-8", ...headers },
+    headers: { ...JSON_HEADERS, ...headers },
     body: `${JSON.stringify(toJson(value))}\n`,
   };
 }
 
+/** Joins texts into a body, and lets the event loop run while they are made. */
+export async function bodyInSlices(
+  texts: Iterable<string | Promise<string>>,
+): Promise<Reply["body"]> {
+  const chunks: Uint8Array[] = [];
+  let rest = "";
+  const append = (text: string) => {
+    rest += text;
+    if (rest.length < CHUNK_LENGTH) return;
+    chunks.push(Buffer.from(rest));
+    rest = "";
+  };
+  await forEachInSlices(texts, (text) =>
+    typeof text === "string" ? append(text) : text.then(append),
+  );
+  return chunks.length === 0 ? rest : [...chunks, Buffer.from(rest)];
+}
+
 /** A reply with no body. */
-export function empty(status: 204 | 304, headers: OutgoingHttpHeaders = {}): Reply {
+export function empty(status: 200 | 204 | 304, headers: OutgoingHttpHeaders = {}): Reply {
   return { status, headers, body: "" };
 }
 
 /** Every header that `reply` is sent with. */
 export function headersOf({ headers, body }: Reply): OutgoingHttpHeaders {
-  const length = body.length > 0 && { "content-length": Buffer.byteLength(body) };
+  const size = Array.isArray(body)
+    ? body.reduce((sum, chunk) => sum + chunk.length, 0)
+    : Buffer.byteLength(body);
+  const length = size > 0 && { "content-length": size };
   return { ...STANDARD_HEADERS, ...length, ...headers };
 }
 
 /** `reply` as the last bytes of a connection that the HTTP server no longer writes to. */
-export function lastWords(reply: Reply): Buffer {
+export function lastWords(reply: Reply<string>): Buffer {
   const fields = Object.entries({ ...headersOf(reply), connection: "close" });
   const head = [
     `HTTP/1.1 ${reply.status} ${STATUS_CODES[reply.status] ?? ""}`,

@@ -27,17 +27,34 @@ export interface Route {
   answer(call: Call): Promise<Reply> | Reply;
 }
 
+/** A target that is a whole URL, as proxies and some health checks send: RFC 9112, section 3.2.2. */
+const ABSOLUTE_TARGET = /^(?:http|ws)s?:\/\/([^/?#]*)\/?(.*)$/is;
+
 /** A request's target, in pieces. It is not normalised: a queue's name may hold any character. */
 export class Target {
+  /** The host and port of a target that is a whole URL. */
+  readonly authority: string | undefined;
   readonly #path: string;
   readonly #segments: string[];
   readonly #query: string;
 
-  constructor(url: string) {
+  constructor(given: string) {
+    const absolute = ABSOLUTE_TARGET.exec(given);
+    this.authority = absolute?.[1];
+    const url = absolute ? `/${absolute[2]}` : given;
     const [path] = url.split("?", 1);
     this.#path = path;
     this.#segments = path.split("/");
     this.#query = url.slice(path.length + 1);
+  }
+
+  /** The names in the query, as they were sent. */
+  get queryNames(): string[] {
+    return this.#pairs.map((pair) => pair.split("=", 1)[0]);
+  }
+
+  get #pairs(): string[] {
+    return this.#query.split("&").filter(Boolean);
   }
 
   /** Whether `route` is on this path. */
@@ -53,7 +70,7 @@ export class Target {
     if (route) return route;
     const path = describe(this.#path);
     if (routes.length === 0) throw new Refusal("ERR_NOT_FOUND", `there is nothing at ${path}`);
-    const allow = routes.map((each) => each.method).join(", ");
+    const allow = methodsOf(routes);
     throw new Refusal("ERR_METHOD", `${path} takes only ${allow}`, { headers: { allow } });
   }
 
@@ -64,13 +81,18 @@ export class Target {
       if (isName(part)) params[part.slice(1)] = decode(this.#segments[at]);
     }
     const known = [...query, ...Object.keys(params)];
-    for (const pair of isPublic ? [] : this.#query.split("&").filter(Boolean)) {
+    for (const pair of isPublic ? [] : this.#pairs) {
       const [name, ...value] = pair.replaceAll("+", " ").split("=").map(decode);
       if (known.length === 0) throw outOfRange("the query", "empty", this.#query);
       params[checkOneOf("each query parameter", name, known)] = value.join("=");
     }
     return params;
   }
+}
+
+/** The value of an `Allow` header. */
+export function methodsOf(routes: readonly Route[]): string {
+  return routes.map((each) => each.method).join(", ");
 }
 
 function isName(part: string): boolean {

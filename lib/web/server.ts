@@ -37,7 +37,9 @@ class Request extends IncomingMessage {
   declare private offersUpgrade: boolean;
 
   get upgrade(): boolean {
-    return this.offersUpgrade && this.headers.upgrade?.toLowerCase() === "websocket";
+    const isWebSocket = this.offersUpgrade && this.headers.upgrade?.toLowerCase() === "websocket";
+    // A refused handshake is answered with a body, which an answer to HEAD must not have.
+    return isWebSocket && this.method !== "HEAD";
   }
 
   set upgrade(value: boolean) {
@@ -114,12 +116,27 @@ export class HttpServer {
 }
 
 function send(request: IncomingMessage, response: ServerResponse, reply: Reply): void {
+  const { body } = reply;
   response.writeHead(reply.status, headersOf(reply));
+  if (!Array.isArray(body)) return finish(request, response, body);
+  // One chunk is written in each turn of the event loop, because TLS encrypts what it is given at once.
+  const writeNext = (error?: Error | null): void => {
+    if (error) return;
+    const chunk = body.shift();
+    if (chunk) response.write(chunk, (failure) => setImmediate(writeNext, failure));
+    else finish(request, response, "");
+  };
+  // A caller may not read before it has sent all of a body that the route has ignored.
+  request.resume();
+  writeNext();
+}
+
+function finish(request: IncomingMessage, response: ServerResponse, rest: string | Uint8Array) {
   const awaitsLeave = request.headers.expect !== undefined && !request.readableDidRead;
-  if (request.complete || awaitsLeave) return void response.end(reply.body);
+  if (request.complete || awaitsLeave) return void response.end(rest);
   // To end may be to close, and a caller that is still uploading would then see a reset in place of
   // this reply. So the rest of its body is thrown away first, within the request's deadline.
-  response.write(reply.body);
+  response.write(rest);
   request.once("end", () => response.end()).resume();
 }
 

@@ -1,5 +1,4 @@
 import type { Command } from "commander";
-import { checkLimits } from "../../base/options.js";
 import type { Limits, QueueInfo, Rate } from "../../client/index.js";
 import { usageError } from "../exit.js";
 import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";
@@ -9,6 +8,8 @@ import { printLines } from "../terminal/output.js";
 import { jsonLine, printable } from "../terminal/text.js";
 
 type ConfigureFlags = ConnectionFlags & { lane?: string };
+
+const LANE_SETTINGS = ["concurrency", "rate", "interval"];
 
 const HELP = `
 It changes what is given, and prints all of the queue's settings. They are
@@ -35,14 +36,14 @@ export function defineConfigure(program: Command): void {
 
 async function configure(name: string, flags: ConfigureFlags): Promise<void> {
   const settings = readQueueSettings(flags);
-  const given = Object.keys(settings).length;
-  if (flags.lane !== undefined && given > Object.keys(checkLimits(settings)).length) {
+  const given = Object.keys(settings);
+  if (flags.lane !== undefined && given.some((setting) => !LANE_SETTINGS.includes(setting))) {
     throw usageError("a lane takes only --concurrency, --rate and --interval");
   }
   await withClient(flags, async (client) => {
     const queue = client.queue(name);
     if (flags.lane !== undefined) await queue.lane(flags.lane, settings);
-    else if (given > 0) await queue.configure(settings);
+    else if (given.length > 0) await queue.configure(settings);
     const info = await queue.info();
     await printLines(
       flags.json

@@ -120,6 +120,6 @@ async function* inOrder(input: Input, window: number, start: (entry: Entry) => P
 function isFatal(error: unknown, client: Client, { isArgument }: Input): boolean {
   const exitCode = exitCodeOf(error);
   if (exitCode === Exit.OverLimit) return isArgument;
-  // A handler may throw these too, of another manager.
+  // While other managers answer, the jobs that follow may still get through.
   return (exitCode === Exit.Unreachable || exitCode === Exit.Refused) && !client.isConnected;
 }

@@ -73,7 +73,11 @@ export function defineWork(program: Command, args: readonly string[]): void {
 }
 
 async function work(queue: string, operands: string[], afterDashes: number, flags: WorkFlags) {
-  const slots = checkSlots(flags);
+  const slots = checkSlots({
+    concurrency: flags.concurrency,
+    reserve: flags.reserve,
+    strictReserve: flags.strictReserve,
+  });
   const log = new Log(flags.json).watchProcess();
   const handler = await makeHandler(queue, operands, afterDashes, flags);
   const worker = new Worker(queue, logged(handler, log, flags.verbose), {

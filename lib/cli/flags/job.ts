@@ -54,7 +54,13 @@ export function addJobFlags(command: Command): Command {
 
 /** The options that all of a command's jobs share. */
 export function readJobOptions(flags: JobFlags): AddOptions {
-  return checkJobOptions({ ...flags, lanes: flags.lane, backoff: readBackoff(flags) });
+  const { priority, id, key, lane: lanes, delay, retries, removeOnComplete } = flags;
+  const { timeout, waitTimeout, runTimeout, stallTimeout } = flags;
+  return checkJobOptions({
+    ...{ priority, id, key, lanes, delay, retries, removeOnComplete },
+    ...{ timeout, waitTimeout, runTimeout, stallTimeout },
+    backoff: readBackoff(flags),
+  });
 }
 
 /** One job's priority, id and key: from its data where a flag names a field. */

@@ -15,6 +15,11 @@ export function addQueueSettingFlags(command: Command): Command {
 
 /** The settings among a command's flags. */
 export function readQueueSettings(flags: object): QueueSettings {
-  const { rate } = flags as { rate?: unknown };
-  return checkQueueSettings({ ...flags, rate: rate === false ? null : rate });
+  const given = flags as Record<keyof QueueSettings, unknown>;
+  const { concurrency, rate, interval, maxWorkerLosses } = given;
+  const { maxWaiting, maxWaitingBytes, maxCompleted, maxCompletedAge } = given;
+  return checkQueueSettings({
+    ...{ concurrency, rate: rate === false ? null : rate, interval, maxWorkerLosses },
+    ...{ maxWaiting, maxWaitingBytes, maxCompleted, maxCompletedAge },
+  });
 }

@@ -1,5 +1,6 @@
 import { MAX_DEPTH } from "../../base/depth.js";
 import { copyOf } from "../../base/bytes.js";
+import { markReceived } from "../../base/received-errors.js";
 import { makeError } from "./errors.js";
 import { CODEC_MESSAGEPACK, Extension, Format } from "./format.js";
 import { malformed, Reader } from "./reader.js";
@@ -204,7 +205,7 @@ export class Decoder {
     this.#enter(2);
     const className = asString(this.#value(reader.uint8()));
     this.#depth--;
-    return makeError(className, this.#fields(reader.mapHeader()));
+    return markReceived(makeError(className, this.#fields(reader.mapHeader())));
   }
 
   #stream([index, type, name]: unknown[]): unknown {

@@ -2,18 +2,19 @@
 
 import { checkPriority } from "../../base/check.js";
 import { SlotyardError } from "../../base/errors.js";
-import { fromFault } from "../../base/fault.js";
 import type { JobInfo } from "../../base/job-info.js";
 import { checkPageOptions } from "../../base/job-options.js";
+import { isOwnError } from "../../base/received-errors.js";
+import { jsonInSlices } from "../json-slices.js";
 import { empty, json } from "../reply.js";
 import type { Route } from "../router.js";
 import { JOB, QUEUE, bodyOf, jobOf, numberIn, queueOf } from "./input.js";
 
-/** One of the manager's own errors has no stack but that of the client here which read it. */
+/** One of slotyard's own errors is shown without its stack, which is only that of the client here. */
 export function showFailure(error: unknown): unknown {
-  const isOwn =
-    error instanceof SlotyardError && String(error.stack).includes(`at ${fromFault.name} `);
-  return isOwn ? { name: error.name, message: error.message, code: error.code } : error;
+  if (!isOwnError(error)) return error;
+  const { name, message } = error;
+  return { name, message, code: error instanceof SlotyardError ? error.code : undefined };
 }
 
 /** A job as the API shows it. */
@@ -45,7 +46,7 @@ export const jobRoutes: Route[] = [
       const { state, order, after, limit } = call.params;
       const query = { state, order, after: numberIn(after), limit: numberIn(limit) };
       const { jobs, next = null } = await queueOf(call).page(checkPageOptions(query));
-      return json({ jobs: jobs.map(showJob), next });
+      return jsonInSlices({ jobs: jobs.map(showJob), next });
     },
   },
   {
@@ -74,7 +75,7 @@ export const jobRoutes: Route[] = [
   {
     method: "GET",
     path: `${JOB}/data`,
-    answer: async (call) => json({ data: (await (await jobOf(call)).data()) ?? null }),
+    answer: async (call) => jsonInSlices({ data: (await (await jobOf(call)).data()) ?? null }),
   },
   {
     method: "POST",

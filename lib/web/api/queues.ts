@@ -2,6 +2,7 @@
 
 import { checkName } from "../../base/job-options.js";
 import type { QueueLane } from "../../client/lane.js";
+import { jsonInSlices } from "../json-slices.js";
 import { empty, json } from "../reply.js";
 import type { Call, Route } from "../router.js";
 import { QUEUE, bodyOf, missing, queueOf } from "./input.js";
@@ -21,7 +22,7 @@ export const queueRoutes: Route[] = [
   {
     method: "GET",
     path: "/api/queues",
-    answer: async ({ client }) => json({ queues: await client.queues() }),
+    answer: async ({ client }) => jsonInSlices({ queues: await client.queues() }),
   },
   {
     method: "GET",
@@ -29,13 +30,14 @@ export const queueRoutes: Route[] = [
     query: ["queue"],
     async answer({ client, params: { queue } }) {
       const all = await client.workers();
-      return json({ workers: all.filter((worker) => worker.queue === (queue ?? worker.queue)) });
+      const workers = all.filter((worker) => worker.queue === (queue ?? worker.queue));
+      return jsonInSlices({ workers });
     },
   },
   {
     method: "GET",
     path: QUEUE,
-    answer: async (call) => json(await queueOf(call).info()),
+    answer: async (call) => jsonInSlices(await queueOf(call).info()),
   },
   {
     method: "PATCH",
@@ -43,7 +45,7 @@ export const queueRoutes: Route[] = [
     async answer(call) {
       const queue = queueOf(call);
       await queue.configure(await bodyOf(call, SETTINGS));
-      return json(await queue.info());
+      return jsonInSlices(await queue.info());
     },
   },
   {

@@ -1,12 +1,14 @@
 // Asking for work to be done, and waiting for what comes of it.
 
 import { unwatchSignal, watchSignal } from "../../base/abort.js";
-import { checkDuration, outOfRange, wrongType } from "../../base/check.js";
+import { checkDuration, wrongType } from "../../base/check.js";
 import { systemClock } from "../../base/clock.js";
 import { type ErrorCode, hasCode, messageOf } from "../../base/errors.js";
 import { type AddOptions, checkJobOptions } from "../../base/job-options.js";
+import { isOwnError } from "../../base/received-errors.js";
+import { forEachInSlices } from "../../base/for-each-in-slices.js";
 import type { Queue } from "../../client/queue.js";
-import { encodePayload } from "../../protocol/payload/index.js";
+import { jsonInSlices } from "../json-slices.js";
 import { Refusal } from "../refusal.js";
 import { type Reply, json } from "../reply.js";
 import type { Call, Route } from "../router.js";
@@ -30,8 +32,9 @@ const OF_ADD = [...OF_RUN, "removeOnComplete", "jobs"];
 /** Bounds what one body of tiny jobs can make the manager build in one go. */
 const MAX_BATCH = 100_000;
 
-/** With these a call has failed, and says nothing of how its job went. */
+/** With one of these from slotyard itself a call has failed, and says nothing of how its job went. */
 const CALL_FAILURES: ErrorCode[] = [
+  "ERR_AUTH",
   "ERR_CLOSED",
   "ERR_FULL",
   "ERR_STORE",
@@ -51,20 +54,23 @@ async function add(call: Call): Promise<Reply> {
   const options = checkJobOptions(given);
   if (jobs === undefined) return json(showJob(await queue.add(data, options)), 201);
   if (data !== undefined) throw new TypeError("give either data or jobs, not both");
-  return json({ jobs: (await addAll(queue, jobs, options)).map(showJob) }, 201);
+  const shown: unknown[] = [];
+  await forEachInSlices(await addAll(queue, jobs, options), (job) => shown.push(showJob(job)));
+  return jsonInSlices({ jobs: shown }, 201);
 }
 
-function addAll(queue: Queue, jobs: unknown, shared: AddOptions) {
+async function addAll(queue: Queue, jobs: unknown, shared: AddOptions) {
   if (!Array.isArray(jobs)) throw wrongType("jobs", "an array", jobs);
   if (jobs.length > MAX_BATCH) {
     throw new Refusal("ERR_TOO_LARGE", `a request may add ${MAX_BATCH} jobs; got ${jobs.length}`);
   }
   if (shared.id !== undefined)
     throw new TypeError("one id cannot name several jobs; give each its own");
-  const items = jobs.map((job, index) => {
+  const items: (AddOptions & { data: unknown })[] = [];
+  await forEachInSlices(jobs, (job, index) => {
     const { data, ...own } = fieldsOf(`jobs[${index}]`, job, OF_ITEM);
     try {
-      return { data, ...checkJobOptions(own) };
+      items.push({ data, ...checkJobOptions(own) });
     } catch (cause) {
       throw new TypeError(`jobs[${index}]: ${messageOf(cause)}`, { cause });
     }
@@ -83,21 +89,13 @@ function addAll(queue: Queue, jobs: unknown, shared: AddOptions) {
 async function run(call: Call): Promise<Reply> {
   const queue = queueOf(call);
   const { data, ...given } = await bodyOf(call, OF_RUN);
-  // A handler may throw a TypeError or a RangeError too, so the caller's mistakes are found first.
-  const options = checkJobOptions(given);
-  encodePayload(data);
-  if (options.lanes?.length) await checkLanesExist(queue, options.lanes);
-  try {
-    return completed(await queue.run(data, { ...options, signal: call.signal }));
-  } catch (error) {
-    throw failed(error, CALL_FAILURES);
-  }
-}
-
-async function checkLanesExist(queue: Queue, lanes: readonly string[]): Promise<void> {
-  const known = new Set((await queue.info()).lanes.map(({ name }) => name));
-  const unknown = lanes.find((name) => !known.has(name));
-  if (unknown !== undefined) throw outOfRange("each of lanes", "a lane of this queue", unknown);
+  const options = { ...checkJobOptions(given), signal: call.signal };
+  const value = await queue.run(data, options).catch((error: unknown) => {
+    // Slotyard throws these two for the caller's mistakes, such as a lane that does not exist.
+    const isMisuse = error instanceof TypeError || error instanceof RangeError;
+    throw isMisuse && isOwnError(error) ? error : failed(error, CALL_FAILURES);
+  });
+  return completed(value);
 }
 
 async function result(call: Call): Promise<Reply> {
@@ -106,7 +104,8 @@ async function result(call: Call): Promise<Reply> {
   const timeout = checkDuration("timeout", numberIn(call.params.timeout) ?? Infinity);
   for (let limit = timeout; ; limit = Infinity) {
     try {
-      return completed(await within(limit, call.signal, (signal) => queue.result(id, { signal })));
+      const wait = (signal: AbortSignal) => queue.result(id, { signal });
+      return await completed(await within(limit, call.signal, wait));
     } catch (error) {
       if (error !== TIME_IS_UP) throw failed(error, [...CALL_FAILURES, "ERR_NOT_FOUND"]);
     }
@@ -138,12 +137,13 @@ async function within<T>(
   }
 }
 
-function completed(value: unknown): Reply {
-  return json({ result: value ?? null });
+function completed(value: unknown): Promise<Reply> {
+  return jsonInSlices({ result: value ?? null });
 }
 
 function failed(cause: unknown, ofCall: readonly ErrorCode[]): unknown {
-  if (cause instanceof Refusal || ofCall.some((code) => hasCode(cause, code))) return cause;
+  if (cause instanceof Refusal) return cause;
+  if (isOwnError(cause) && ofCall.some((code) => hasCode(cause, code))) return cause;
   const message = `the job failed: ${messageOf(cause)}`;
   return new Refusal("ERR_JOB_FAILED", message, { fields: { cause: showFailure(cause) ?? null } });
 }

@@ -1,0 +1,57 @@
+import { expect, it, onTestFinished, vi } from "vitest";
+import { toJson } from "../../dist/base/to-json.js";
+import { jsonInSlices } from "../../dist/web/json-slices.js";
+import { metricsOf } from "../../dist/web/metrics.js";
+import { range, startWorker } from "../support/jobs.js";
+import { startApi } from "./support.js";
+
+/** Resolves with how often the event loop turned during `work`, on a clock that makes it seem slow. */
+async function turnsDuring(work) {
+  let [time, turns] = [0, 0];
+  const now = vi.spyOn(performance, "now").mockImplementation(() => (time += 1));
+  const turn = () => (turns++, (next = setImmediate(turn)));
+  let next = setImmediate(turn);
+  onTestFinished(() => (clearImmediate(next), now.mockRestore()));
+  await work();
+  return turns;
+}
+
+it("lets the event loop turn while it formats metrics", async () => {
+  const { client } = await startApi();
+  const info = await client.queue("q").info();
+  const queues = range(500).map((n) => ({ ...info, name: `q${n}` }));
+  expect(await turnsDuring(() => metricsOf(queues))).toBeGreaterThan(10);
+});
+
+it("lets the event loop turn while it makes the JSON of a list inside a list", async () => {
+  const queues = [{ lanes: range(3000).map((n) => ({ name: `lane${n}` })) }];
+  expect(await turnsDuring(() => jsonInSlices({ queues }))).toBeGreaterThan(10);
+});
+
+it("gives every queue of many once, and each metric's samples under one heading", async () => {
+  const { api, client } = await startApi();
+  const names = range(320).map((n) => `é${String(n).padStart(3, "0")}`);
+  await Promise.all(names.map((name) => client.queue(name).add(0)));
+  expect((await api("GET", "/api/queues")).body).toEqual(toJson({ queues: await client.queues() }));
+
+  const { body, headers } = await api("GET", "/metrics");
+  const families = body.split("\n\n").map((family) => family.trimEnd().split("\n"));
+  expect(families).toHaveLength(10);
+  for (const [help, type, ...samples] of families) {
+    const [, , metric] = help.split(" ");
+    expect(type).toContain(`# TYPE ${metric} `);
+    expect(samples.filter((sample) => !sample.startsWith(metric))).toEqual([]);
+    expect(new Set(samples).size).toBe(samples.length);
+    expect([...new Set(samples.map((sample) => sample.split('"')[1]))]).toEqual(names);
+  }
+  const head = await api("HEAD", "/metrics");
+  expect(head.headers["content-length"]).toBe(headers["content-length"]);
+});
+
+it("shows a large result in the same forms as a small one", async () => {
+  const { api, manager } = await startApi();
+  const odd = { none: undefined, big: 1n, when: new Date(0), 'a"😀': [undefined, NaN] };
+  const result = { none: undefined, rows: range(3000).map(() => odd), ...odd, last: range(3000) };
+  await startWorker("q", () => result, { manager });
+  expect((await api("POST", "/api/queues/q/run")).body).toEqual({ result: toJson(result) });
+});
