@@ -1,5 +1,5 @@
-// Long work that must not stall the event loop is written as a generator, which yields wherever it
-// may be interrupted. All such work in a process shares one allowance of time for each turn of the
+// Long work must not stall the event loop. It is written as a generator that yields wherever it may
+// be interrupted, or, if it awaits other things too, as a loop that awaits `nextSlice`. All such work in a process shares one allowance of time for each turn of the
 // loop, so that many operations at once pause it no longer than one does.
 
 /** Work that may be interrupted at each `yield`, and that ends with a `T`. */
@@ -102,7 +102,26 @@ export function* sortInSteps<T>(items: T[], keyOf: (item: T) => number): Steps<T
   return sorted;
 }
 
-function hasTimeLeft(): boolean {
+/** Calls `visit` for each item in order, and waits for any promise that it returns. */
+export async function forEachInSlices<T>(
+  items: Iterable<T>,
+  visit: (item: T, index: number) => unknown,
+): Promise<void> {
+  let index = 0;
+  for (const item of items) {
+    const visited = visit(item, index++);
+    if (visited instanceof Promise) await visited;
+    if (!hasTimeLeft()) await nextSlice();
+  }
+}
+
+/** Resolves in a later turn of the event loop. Call it only when {@link hasTimeLeft} says no. */
+export function nextSlice(): Promise<void> {
+  return new Promise((resolve) => interrupted.push(resolve));
+}
+
+/** Whether long work may go on in this turn of the event loop. */
+export function hasTimeLeft(): boolean {
   const now = performance.now();
   if (sliceEnd === undefined) {
     sliceEnd = now + SLICE;

@@ -3,7 +3,7 @@
 
 import { type Timer, systemClock } from "../base/clock.js";
 import { hasCode, messageOf } from "../base/errors.js";
-import { forEachInSlices } from "../base/for-each-in-slices.js";
+import { forEachInSlices } from "../base/slices.js";
 import { JOB_EVENTS } from "../base/job-info.js";
 import { Client, type QueueInfo } from "../client/index.js";
 import type { Manager } from "../index.js";

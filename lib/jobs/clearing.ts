@@ -57,7 +57,7 @@ export class Clearing {
   #isStillIn(job: Job, state: JobState): boolean {
     if (job.serial >= this.#stamp || this.#queue.stored.get(job.givenId) !== job) return false;
     // A job whose next state is being stored is no longer in the state that it shows.
-    return job.unshown === 0 ? JOB_STATES[job.shown] === state : job.state === state;
+    return job.unshown === 0 ? JOB_STATES.at(job.shown) === state : job.state === state;
   }
 
   async #inSteps(jobs: readonly Job[], remove: (job: Job) => boolean): Promise<void> {

@@ -1,5 +1,5 @@
 import { type OutgoingHttpHeaders, STATUS_CODES } from "node:http";
-import { forEachInSlices } from "../base/for-each-in-slices.js";
+import { forEachInSlices } from "../base/slices.js";
 import { toJson } from "../base/to-json.js";
 
 /** A whole HTTP response. */

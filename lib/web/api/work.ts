@@ -6,7 +6,7 @@ import { systemClock } from "../../base/clock.js";
 import { type ErrorCode, hasCode, messageOf } from "../../base/errors.js";
 import { type AddOptions, checkJobOptions } from "../../base/job-options.js";
 import { isOwnError } from "../../base/received-errors.js";
-import { forEachInSlices } from "../../base/for-each-in-slices.js";
+import { forEachInSlices } from "../../base/slices.js";
 import type { Queue } from "../../client/queue.js";
 import { jsonInSlices } from "../json-slices.js";
 import { Refusal } from "../refusal.js";
