@@ -16,21 +16,30 @@ export function descriptorOf(socket: Socket): number {
 
 /** The descriptor of a socket whose unread bytes are all in the kernel, or `ERR_BAD_SOCKET`. */
 export function pausedDescriptorOf(socket: Socket): number {
-  const fault = faultOf(socket);
+  const fault = faultOf(socket, false);
   if (fault) throw new SlotyardError("ERR_BAD_SOCKET", fault);
   return descriptorOf(socket);
 }
 
-function faultOf(socket: Socket): string | undefined {
+/** Throws as {@link pausedDescriptorOf} does, but accepts a paused socket that is connecting. */
+export function checkReadable(socket: Socket): void {
+  const fault = faultOf(socket, socket.connecting && socket.isPaused());
+  if (fault) throw new SlotyardError("ERR_BAD_SOCKET", fault);
+}
+
+function faultOf(socket: Socket, mayBeConnecting: boolean): string | undefined {
   const { _handle: handle, encrypted } = socket as Internals;
   if (encrypted) {
     return "a TLSSocket's bytes are not those in the kernel; use the plain socket, before TLS starts";
   }
   if (socket.destroyed) return "this socket is closed";
-  if (socket.connecting) {
-    return 'this socket is still connecting; call pause() now, and wait for its "connect" event';
+  if (socket.connecting && !mayBeConnecting) {
+    const cure = socket.isPaused() ? 'wait for its "connect" event' : "call pause() first";
+    return `this socket is still connecting; ${cure}`;
   }
-  if (descriptorOf(socket) < 0) return "this socket has no descriptor; connect it first";
+  if (!socket.connecting && descriptorOf(socket) < 0) {
+    return "this socket has no descriptor; connect it first";
+  }
   if (socket.readableLength > 0) {
     return (
       "this socket holds data that Node has already read; " +

@@ -1,6 +1,6 @@
 // The head of an HTTP/1 request: RFC 9112, sections 2 to 5.
 import { checkInteger, checkObject } from "../../base/check.js";
-import { type BoundedReadOptions, runScan } from "../read/reads.js";
+import { BOUNDED_READ_OPTIONS, type BoundedReadOptions, runScan } from "../read/reads.js";
 import { MAX_PEEK, PeekScan } from "../read/scans.js";
 import type { ReadSource } from "../read/waiting.js";
 import { Cursor, byteSet } from "./cursor.js";
@@ -64,5 +64,6 @@ export async function peekHttpHead(
 ): Promise<HttpHead> {
   const { maxBytes = 16 * 1024 } = checkObject("options", options);
   checkInteger("maxBytes", maxBytes, 1, MAX_PEEK);
-  return runScan(socket, new PeekScan(parseHttpHead, maxBytes), options);
+  const scan = new PeekScan(parseHttpHead, maxBytes);
+  return runScan("peekHttpHead", socket, scan, options, BOUNDED_READ_OPTIONS);
 }

@@ -173,5 +173,5 @@ export async function readProxyHeader(
   socket: ReadSource,
   options: ReadOptions = {},
 ): Promise<ProxyHeader> {
-  return runScan(socket, new ProxyScan(), options);
+  return runScan("readProxyHeader", socket, new ProxyScan(), options);
 }

@@ -113,13 +113,14 @@ export async function peekClientHello(
   socket: ReadSource,
   options: ReadOptions = {},
 ): Promise<ClientHello> {
-  return runScan(socket, new PeekScan(parseClientHello, MAX_PEEK), options);
+  return runScan("peekClientHello", socket, new PeekScan(parseClientHello, MAX_PEEK), options);
 }
 
 /** The `serverName` of {@link peekClientHello}. */
 export async function peekServerName(
   socket: ReadSource,
-  options?: ReadOptions,
+  options: ReadOptions = {},
 ): Promise<string | undefined> {
-  return (await peekClientHello(socket, options)).serverName;
+  const scan = new PeekScan(parseClientHello, MAX_PEEK);
+  return (await runScan("peekServerName", socket, scan, options)).serverName;
 }

@@ -6,7 +6,8 @@ import {
   checkSignal,
   wrongType,
 } from "../../base/check.js";
-import { pausedDescriptorOf } from "../internals.js";
+import { type Known, warnOfUnknown } from "../../base/unknown-options.js";
+import { checkReadable, descriptorOf } from "../internals.js";
 import { native } from "../poller.js";
 import { DelimiterScan, ExactScan, MAX_PEEK, PeekScan, type Scan } from "./scans.js";
 import { type ReadSource, WaitingReads } from "./waiting.js";
@@ -28,13 +29,22 @@ export interface BoundedReadOptions extends ReadOptions {
 const MAX_READ = 2 ** 30;
 const MAX_DESCRIPTOR = 2 ** 31 - 1;
 
-/** Runs `scan` at once if no other read is before it, and waits only if it has to. */
+const READ_OPTIONS: Known<ReadOptions> = { timeout: true, signal: true };
+export const BOUNDED_READ_OPTIONS: Known<BoundedReadOptions> = { ...READ_OPTIONS, maxBytes: true };
+
+/**
+ * Runs `scan` at once if no other read is before it, and waits only if it has to. `caller` is the
+ * public function's name, for the warning about an option that is not in `known`.
+ */
 export function runScan<T>(
+  caller: string,
   source: ReadSource,
   scan: Scan<T>,
   options: ReadOptions,
+  known = READ_OPTIONS,
 ): T | Promise<T> {
   const { timeout = Infinity, signal } = checkObject("options", options);
+  if (hasUncommonOption(options)) warnOfUnknown(caller, options, known);
   checkDuration("timeout", timeout);
   if (signal !== undefined) checkSignal(signal).throwIfAborted();
   native();
@@ -42,11 +52,22 @@ export function runScan<T>(
 
   const earlier = WaitingReads.of(source);
   if (earlier) return earlier.add(scan, timeout, signal);
-  return scan.step(fd, false) ?? new WaitingReads(source).add(scan, timeout, signal);
+  const result = fd === undefined ? undefined : scan.step(fd, false);
+  return result ?? new WaitingReads(source).add(scan, timeout, signal);
 }
 
-function descriptorFor(source: unknown): number {
-  if (source instanceof Socket) return pausedDescriptorOf(source);
+/** Lets most reads skip `warnOfUnknown`, whose cost shows in a read that need not wait. */
+function hasUncommonOption(options: ReadOptions): boolean {
+  for (const name in options) if (name !== "timeout" && name !== "signal") return true;
+  return false;
+}
+
+/** Returns undefined for a socket that is still connecting. */
+function descriptorFor(source: unknown): number | undefined {
+  if (source instanceof Socket) {
+    checkReadable(source);
+    return source.connecting ? undefined : descriptorOf(source);
+  }
   if (typeof source === "number") return checkInteger("descriptor", source, 0, MAX_DESCRIPTOR);
   throw wrongType("socket", "a net.Socket or a descriptor number", source);
 }
@@ -61,7 +82,8 @@ export async function readExact(
   size: number,
   options: ReadOptions = {},
 ): Promise<Buffer> {
-  return runScan(socket, new ExactScan(checkInteger("size", size, 0, MAX_READ)), options);
+  const scan = new ExactScan(checkInteger("size", size, 0, MAX_READ));
+  return runScan("readExact", socket, scan, options);
 }
 
 /** Waits for `size` bytes, at most 32 KiB, and returns a copy of them. None is consumed. */
@@ -72,7 +94,7 @@ export async function peek(
 ): Promise<Buffer> {
   checkInteger("size", size, 0, MAX_PEEK);
   const copyIfWhole = (bytes: Buffer) => (bytes.length === size ? Buffer.from(bytes) : undefined);
-  return runScan(socket, new PeekScan(copyIfWhole, size), options);
+  return runScan("peek", socket, new PeekScan(copyIfWhole, size), options);
 }
 
 /**
@@ -91,5 +113,6 @@ export async function readUntil(
   const bytes = Buffer.from(delimiter);
   const { maxBytes = 64 * 1024 } = checkObject("options", options);
   checkInteger("maxBytes", maxBytes, bytes.length, MAX_READ);
-  return runScan(socket, new DelimiterScan(bytes, maxBytes), options);
+  const scan = new DelimiterScan(bytes, maxBytes);
+  return runScan("readUntil", socket, scan, options, BOUNDED_READ_OPTIONS);
 }

@@ -5,7 +5,7 @@ import { SlotyardError } from "../../base/errors.js";
 import { descriptorOf, holdStream } from "../internals.js";
 import { checked } from "../native.js";
 import { Watch, native } from "../poller.js";
-import type { Scan } from "./scans.js";
+import { NOTHING, type Scan } from "./scans.js";
 
 /** A paused TCP or Unix socket, or the number of a descriptor. */
 export type ReadSource = Socket | number;
@@ -23,8 +23,9 @@ const waitingOn = new Map<ReadSource, WaitingReads>();
 /** The reads that wait on one source. They are served in the order of their calls. */
 export class WaitingReads {
   readonly #source: ReadSource;
-  readonly #fd: number;
-  readonly #watch: Watch;
+  #fd = -1;
+  /** Unset while the socket is connecting. */
+  #watch: Watch | undefined;
   // Never empty: this object ends with its last read.
   readonly #reads = new Set<Read>();
   readonly #releaseStream: (() => void) | undefined;
@@ -36,22 +37,12 @@ export class WaitingReads {
 
   constructor(source: ReadSource) {
     this.#source = source;
-    // A socket tells us when it is closed. A bare number could be closed and reused behind our
-    // back, so we wait on a duplicate.
-    this.#fd =
-      typeof source === "number"
-        ? checked("dup", native().duplicate(source))
-        : descriptorOf(source);
-    try {
-      this.#watch = new Watch(this.#fd, (ended) => {
-        this.#ended ||= ended;
-        this.#advance();
-      });
-    } catch (error) {
-      if (typeof source === "number") native().close(this.#fd);
-      throw error;
-    }
-    if (typeof source !== "number") {
+    if (typeof source === "number") {
+      this.#watchDuplicate(source);
+    } else {
+      // The descriptor is final only on "connect": Node makes one for each address that it tries.
+      if (source.connecting) source.on("connect", this.#onConnect);
+      else this.#startWatch(descriptorOf(source));
       this.#releaseStream = holdStream(source);
       source.on("close", this.#advance);
     }
@@ -76,14 +67,60 @@ export class WaitingReads {
     });
   }
 
+  #startWatch(fd: number): void {
+    this.#watch = new Watch(fd, (ended) => {
+      this.#ended ||= ended;
+      this.#advance();
+    });
+    this.#fd = fd;
+  }
+
+  /**
+   * A socket tells us when it is closed. A bare number could be closed and reused behind our back,
+   * so we wait on a duplicate.
+   */
+  #watchDuplicate(fd: number): void {
+    const duplicate = checked("dup", native().duplicate(fd));
+    try {
+      this.#startWatch(duplicate);
+    } catch (error) {
+      native().close(duplicate);
+      throw error;
+    }
+  }
+
+  readonly #onConnect = (): void => {
+    try {
+      if (this.#isOpen) this.#startWatch(descriptorOf(this.#source as Socket));
+    } catch (error) {
+      for (const read of this.#reads) {
+        read.reject(error);
+        this.#remove(read);
+      }
+    }
+    this.#advance();
+  };
+
   get #isOpen(): boolean {
-    return typeof this.#source === "number" || descriptorOf(this.#source) === this.#fd;
+    const source = this.#source;
+    if (typeof source === "number") return true;
+    return this.#watch ? descriptorOf(source) === this.#fd : !source.destroyed;
+  }
+
+  #closedError(read: Read): SlotyardError {
+    const cause = this.#watch ? null : (this.#source as Socket).errored;
+    if (!cause) return interrupted("ERR_CLOSED", "the socket was closed", read);
+    // A name with several addresses fails with an error that has a code and no message.
+    const { code = cause.message } = cause as NodeJS.ErrnoException;
+    const message = `the socket could not connect (${code})`;
+    return new SlotyardError("ERR_EOF", message, { bytes: NOTHING, cause });
   }
 
   readonly #advance = (): void => {
     for (const read of this.#reads) {
       try {
-        if (!this.#isOpen) throw interrupted("ERR_CLOSED", "the socket was closed", read);
+        if (!this.#isOpen) throw this.#closedError(read);
+        if (!this.#watch) return;
         const result = read.scan.step(this.#fd, this.#ended);
         if (result === undefined) return;
         read.resolve(result);
@@ -131,10 +168,10 @@ export class WaitingReads {
     if (this.#reads.size > 0) return;
 
     waitingOn.delete(this.#source);
-    if (this.#isOpen) this.#watch.stop();
-    else this.#watch.forget();
+    if (this.#isOpen) this.#watch?.stop();
+    else this.#watch?.forget();
     if (typeof this.#source === "number") native().close(this.#fd);
-    else this.#source.off("close", this.#advance);
+    else this.#source.off("close", this.#advance).off("connect", this.#onConnect);
     this.#releaseStream?.();
   }
 }

@@ -11,6 +11,7 @@ import {
   checkString,
   wrongType,
 } from "../../base/check.js";
+import { type Known, warnOfUnknown } from "../../base/unknown-options.js";
 import { cloneable } from "./meta.js";
 
 /** Where a socket goes. With neither `key` nor `process`, it goes to the least busy process. */
@@ -74,6 +75,24 @@ export type ListenOptions =
 /** The options, checked and with their defaults. */
 export type Settings = Readonly<ReturnType<typeof toSettings>>;
 
+const SPLITTER_OPTIONS: Known<SplitterOptions> = {
+  module: true,
+  processes: true,
+  route: true,
+  data: true,
+  execArgv: true,
+  env: true,
+  routeTimeout: true,
+  handoffTimeout: true,
+  startTimeout: true,
+  closeTimeout: true,
+  restartDelay: true,
+  maxRestartDelay: true,
+  maxInFlight: true,
+  maxWaiting: true,
+};
+const LISTEN_OPTIONS = { port: true, host: true, path: true, backlog: true };
+
 export function toSettings(options: SplitterOptions) {
   const {
     module,
@@ -91,6 +110,7 @@ export function toSettings(options: SplitterOptions) {
     maxInFlight = 256,
     maxWaiting = 10_000,
   } = checkObject("options", options);
+  warnOfUnknown("Splitter", options, SPLITTER_OPTIONS);
   cloneable("data", data);
   return {
     module: toPath(module),
@@ -113,6 +133,7 @@ export function toSettings(options: SplitterOptions) {
 /** The options for `net.Server`'s `listen`. */
 export function checkListenOptions(options: ListenOptions): ListenOptions {
   const given: Record<string, unknown> = checkObject("options", options);
+  warnOfUnknown("listen", given, LISTEN_OPTIONS);
   const { path, port, host = "127.0.0.1" } = given;
   const backlog =
     given.backlog === undefined ? undefined : checkInteger("backlog", given.backlog, 1);

@@ -4,6 +4,7 @@ import { deserialize } from "node:v8";
 import { checkBoolean, checkFunction, checkObject } from "../../base/check.js";
 import { deferred, ignore } from "../../base/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
+import { type Known, warnOfUnknown } from "../../base/unknown-options.js";
 import { warn } from "../../base/warn.js";
 import { adopt } from "../internals.js";
 import { native } from "../poller.js";
@@ -40,6 +41,8 @@ export type SocketHandler<Meta = unknown> = (socket: Socket, meta: Meta) => unkn
 interface Consumer extends Required<ReceiveOptions> {
   readonly handler: SocketHandler;
 }
+
+const RECEIVE_OPTIONS: Known<ReceiveOptions> = { allowHalfOpen: true, onClose: true };
 
 /** How stale the parent's count of our open sockets may get, in milliseconds. */
 const REPORT_CLOSES_AFTER = 5;
@@ -189,6 +192,7 @@ export function receiveSockets<Meta = unknown>(
   options: ReceiveOptions = {},
 ): void {
   const { allowHalfOpen = false, onClose = ignore } = checkObject("options", options);
+  warnOfUnknown("receiveSockets", options, RECEIVE_OPTIONS);
   const consumer = {
     handler: checkFunction("handler", handler) as SocketHandler,
     allowHalfOpen: checkBoolean("allowHalfOpen", allowHalfOpen),

@@ -138,6 +138,8 @@ export class Splitter<Meta = unknown> extends Emitter<SplitterEvents> implements
    * finish. Resolves when all have exited; those that outstay `closeTimeout` are killed.
    */
   close(): Promise<void> {
+    // The port is free as soon as this returns, so that another server can listen on it at once.
+    if (!this.#closed) this.#server?.close();
     // Deferred, so that listeners that it calls already see a closed splitter.
     return (this.#closed ??= Promise.resolve().then(() => this.#shutDown()));
   }
@@ -148,7 +150,6 @@ export class Splitter<Meta = unknown> extends Emitter<SplitterEvents> implements
   }
 
   async #shutDown(): Promise<void> {
-    this.#server?.close();
     this.#routing.abortAll(closed());
     await this.#pool.close();
     await this.#farewells.done();

@@ -176,3 +176,9 @@ describe("the parent's end", () => {
     expect((await runNode(["--input-type=module", "-e", script]).done).signal).toBe("SIGKILL");
   });
 });
+
+it("frees its port inside close()", async () => {
+  const splitter = await startSplitter({ processes: 1 });
+  void splitter.close();
+  expect(splitter.address()).toBeNull();
+});
