@@ -1,9 +1,10 @@
 import { createRequire } from "node:module";
 import { Socket } from "node:net";
+import { PassThrough } from "node:stream";
 import { text } from "node:stream/consumers";
 import posixRead, { read } from "slotyard/compat/posix-read";
 import { expect, it, vi } from "vitest";
-import { pair, send } from "../socket/support.js";
+import { dial, pair, pausedServer, send } from "../socket/support.js";
 
 const outcome = (socket, size) =>
   new Promise((resolve) => posixRead(socket, size, (...args) => resolve(args)));
@@ -36,6 +37,26 @@ it("calls back later, even if the bytes are there", async () => {
   expect(callback).toHaveBeenCalledExactlyOnceWith(null, Buffer.from("a"));
 });
 
+it.each([
+  ["paused", (socket) => socket.pause()],
+  ["not paused", (socket) => socket],
+])("waits for a %s socket to connect", async (_, prepare) => {
+  const server = (await pausedServer()).on("connection", (socket) => socket.end("hello, rest"));
+  const socket = prepare(dial(server.address()));
+  expect(await outcome(socket, 5)).toEqual([null, Buffer.from("hello")]);
+  expect(await outcome(socket, 2)).toEqual([null, Buffer.from(", ")]);
+  expect(await text(socket)).toBe("rest");
+});
+
+it("sets systemError if the socket cannot connect", async () => {
+  const server = await pausedServer();
+  const address = server.address();
+  server.close();
+  const result = await outcome(dial(address), 1);
+  expect(flags(result)).toEqual(["systemError"]);
+  expect(result[0].message).toContain("ECONNREFUSED");
+});
+
 it("sets endOfFile if the peer sends too little", async () => {
   const { socket, client } = await pair();
   client.end("short");
@@ -51,7 +72,6 @@ it("sets systemError if a system call fails, and names the cause", async () => {
 });
 
 it.each([
-  ["an object that is no socket", () => ({})],
   ["a socket with no descriptor", () => new Socket()],
   ["a socket with a malformed handle", () => Object.assign(new Socket(), { _handle: { fd: "x" } })],
   ["a destroyed socket", async () => (await pair()).socket.destroy()],
@@ -67,7 +87,7 @@ it("throws a TypeError for a wrong count or type of arguments", () => {
     [socket, 1],
     [socket, 1, callback, "extra"],
     [socket, 1, "callback"],
-    ...[null, 3, "socket"].map((wrong) => [wrong, 1, callback]),
+    ...[null, 3, "socket", {}, new PassThrough()].map((wrong) => [wrong, 1, callback]),
     ...[0, -1, 1.5, NaN, "1"].map((wrong) => [socket, wrong, callback]),
   ];
   for (const args of calls) expect(() => posixRead(...args)).toThrow(TypeError);

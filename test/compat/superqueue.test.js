@@ -107,8 +107,8 @@ describe("SuperQueue", () => {
     queue.push(throwing("reason")).catch(() => {});
     queue.unpause();
     await advance(25);
-    const first = { name: "first", flags: ["flag"] };
-    const second = { name: "", flags: [] };
+    const first = { name: "first", flags: ["flag"], error: false };
+    const second = { name: "", flags: [], error: false };
     expect(log).toEqual([
       ["start", 1, first],
       ["complete", 0, { ...first, duration: 25, error: false, result: "result" }],
@@ -116,6 +116,22 @@ describe("SuperQueue", () => {
       ["empty", 1],
       ["complete", 0, { ...second, duration: 0, error: true, result: "reason" }],
     ]);
+  });
+
+  it.each([
+    ["symbols with one description", Symbol("flag"), Symbol("flag")],
+    ["numbers", 0, 1],
+    ["a number and its text", 1, "1"],
+    ["an empty string and another", "", "0"],
+  ])("keeps two flags apart that are named by %s", async (_, held, open) => {
+    const [queue, onStart] = [new SuperQueue(0), vi.fn()];
+    queue.on("start", onStart).addFlag({ name: held });
+    queue.addFlag(open, 1);
+    queue.addFlag(open, 2);
+    queue.pause(held);
+    for (const flag of [held, open, open, open]) queue.push({ flags: [flag] }, () => {});
+    expect([queue.getLength(held), queue.getConcurrent(open)]).toEqual([1, 2]);
+    expect(onStart).toHaveBeenLastCalledWith({ name: "", flags: [open], error: false });
   });
 
   it("warns of a listener that throws, and leaves the item's outcome alone", async () => {

@@ -205,3 +205,26 @@ it("ranks a task with no priority below those whose priorities are words", () =>
       .join(""),
   ).toBe("zcba--");
 });
+
+describe.each([
+  ["Queue", Queue],
+  ["PriorityQueue", PriorityQueue],
+])("options() of a %s", (_, make) => {
+  it("gives the settings, and changes those that it is given", () => {
+    const queue = make({ capacity: 10, concurrency: 2, mine: true });
+    expect(queue.options()).toEqual({ capacity: 10, concurrency: 2, timeout: 0, mine: true });
+    queue.options({ concurrency: 3 });
+    queue.timeout(50);
+    expect([queue.concurrency(), queue.options().timeout]).toEqual([3, 50]);
+    for (let i = 0; i < 5; i++) queue.enqueue(() => {});
+    queue.start();
+    expect(queue.size()).toBe(2);
+    queue.stop();
+  });
+
+  it("changes nothing if one setting is bad", () => {
+    const queue = make({ capacity: 10 });
+    expect(() => queue.options({ concurrency: 2, timeout: -1 })).toThrow("timeout must be");
+    expect(queue.options()).toEqual({ capacity: 10, concurrency: 1, timeout: 0 });
+  });
+});

@@ -45,3 +45,6 @@ flagged.on("complete", ({ error }) => expectTypeOf(error).toEqualTypeOf<boolean>
 expectTypeOf(flagged.push({ priority: 11 }, download, "a")).toEqualTypeOf<Promise<Uint8Array>>();
 // @ts-expect-error download takes a string
 new SuperQueue(5).push(download, 1);
+
+SuperQueue().on("start", ({ flags }) => flags.map((flag) => flag.toUpperCase()));
+new SuperQueue<symbol>().addFlag({ name: Symbol("private") });

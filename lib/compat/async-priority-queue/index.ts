@@ -81,8 +81,8 @@ class Queue {
   readonly #scheduler = new Scheduler({ paused: true });
   #ticker: ReturnType<typeof setInterval> | undefined;
 
-  constructor(options: AsyncPriorityQueueOptions = {}) {
-    const { debug = false, maxParallel = 6, processingFrequency = 30 } = options;
+  constructor(options?: AsyncPriorityQueueOptions | null) {
+    const { debug = false, maxParallel = 6, processingFrequency = 30 } = options ?? {};
     this.debug = debug;
     this.maxParallel = checkLimit("maxParallel", maxParallel);
     this.processingFrequency = checkDuration("processingFrequency", processingFrequency);

@@ -25,18 +25,16 @@ export function read(...args: [socket: Socket, size: number, callback: ReadCallb
     );
   }
   const [socket, size, callback] = args;
-  const stream: unknown = socket;
-  if (typeof stream !== "object" || stream === null) throw wrongType("socket", "a socket", stream);
+  const given: unknown = socket;
+  if (!(given instanceof Socket)) throw wrongType("socket", "a net.Socket", given);
   if (!Number.isInteger(size) || size <= 0) throw wrongType("size", "a positive integer", size);
   checkFunction("callback", callback);
 
   // Outside the promise, so that a callback that throws is an uncaught exception, as any other is.
   const reply = (...outcome: [ReadError] | [null, Buffer]) =>
     process.nextTick(callback, ...outcome);
-  if (!(stream instanceof Socket)) {
-    reply(flagged(new SlotyardError("ERR_BAD_SOCKET", "malformed socket: it is not a net.Socket")));
-    return;
-  }
+  // Node ignores `pauseOnCreate` on a client socket, and would begin to read it on connecting.
+  if (socket.connecting && socket.readableFlowing === null) socket.pause();
   readExact(socket, size).then(
     (buffer) => reply(null, buffer),
     (error: unknown) => reply(flagged(error)),

@@ -1,13 +1,7 @@
 // A drop-in for superqueue 0.0.6.
 
 import { EventEmitter } from "node:events";
-import {
-  checkFunction,
-  checkObject,
-  checkString,
-  outOfRange,
-  wrongType,
-} from "../../base/check.js";
+import { checkFunction, checkObject, outOfRange, wrongType } from "../../base/check.js";
 import { warn } from "../../base/warn.js";
 import { type Lane, Scheduler } from "../../scheduler/index.js";
 import { callable } from "../callable.js";
@@ -15,43 +9,46 @@ import { type QueueOptions, toLimits } from "./limits.js";
 
 export type { QueueOptions } from "./limits.js";
 
+/** The name of a flag. Names are compared as the keys of a `Map` are. */
+export type FlagName = string | number | symbol;
+
 /** What `push` takes before the function. */
-export interface ItemOptions {
+export interface ItemOptions<Flag extends FlagName = string> {
   /** Larger runs first. Default 10. */
   priority?: number;
   /** The flags whose limits it obeys. */
-  flags?: string[];
+  flags?: Flag[];
   /** Its name in events. Default "". */
   name?: string;
 }
 
 /** An item, as the `start` event gives it. */
-export interface StartEvent {
+export interface StartEvent<Flag extends FlagName = string> {
   name: string;
-  flags: string[];
+  flags: Flag[];
+  /** Whether it failed, which is false until it completes. */
+  error: boolean;
 }
 
 /** An item's outcome, as the `complete` event gives it. */
-export interface CompleteEvent extends StartEvent {
+export interface CompleteEvent<Flag extends FlagName = string> extends StartEvent<Flag> {
   /** How many milliseconds it ran. */
   duration: number;
-  /** Whether it failed. */
-  error: boolean;
   /** Its result, or what it failed with. */
   result: unknown;
 }
 
-interface Events {
-  start: [item: StartEvent];
-  complete: [item: CompleteEvent];
+interface Events<Flag extends FlagName> {
+  start: [item: StartEvent<Flag>];
+  complete: [item: CompleteEvent<Flag>];
   empty: [];
 }
 
-class SuperQueue extends EventEmitter<Events> {
+class SuperQueue<Flag extends FlagName = string> extends EventEmitter<Events<Flag>> {
   readonly #scheduler: Scheduler;
-  readonly #flags = new Map<string, Lane>();
+  readonly #flags = new Map<Flag, Lane>();
   /** The items that run, by the scheduler's name for them. */
-  readonly #running = new Map<string | undefined, { item: StartEvent; startTime: number }>();
+  readonly #running = new Map<string | undefined, { item: StartEvent<Flag>; startTime: number }>();
   #itemsPushed = 0;
 
   /** A number is the concurrency. */
@@ -66,30 +63,35 @@ class SuperQueue extends EventEmitter<Events> {
   /** Calls `func(...args)` in its turn, and gives its result. Bad arguments reject. */
   push<Args extends unknown[], T>(func: (...args: Args) => T, ...args: Args): Promise<Awaited<T>>;
   push<Args extends unknown[], T>(
-    options: ItemOptions,
+    options: ItemOptions<Flag>,
     func: (...args: Args) => T,
     ...args: Args
   ): Promise<Awaited<T>>;
   push(...given: unknown[]): Promise<unknown> {
     const [options, func, ...args] = typeof given[0] === "function" ? [{}, ...given] : given;
     try {
-      return this.#add(options as ItemOptions, func as (...args: unknown[]) => unknown, args);
+      return this.#add(options as ItemOptions<Flag>, func as (...args: unknown[]) => unknown, args);
     } catch (error) {
       return Promise.reject(error);
     }
   }
 
   /** Makes a flag, or replaces its limits. */
-  addFlag(options: QueueOptions & { name: string }): void;
-  addFlag(name: string, options?: number | QueueOptions): void;
-  addFlag(first: string | (QueueOptions & { name: string }), second?: number | QueueOptions): void {
-    const [name, options] =
-      typeof first === "string" ? [first, second] : [checkObject("options", first).name, first];
-    this.#flags.set(name, this.#scheduler.lane(checkString("name", name), toLimits(options)));
+  addFlag(options: QueueOptions & { name: Flag }): void;
+  addFlag(name: Flag, options?: number | QueueOptions): void;
+  addFlag(first: Flag | (QueueOptions & { name: Flag }), second?: number | QueueOptions): void {
+    const [name, options]: [Flag, (number | QueueOptions)?] =
+      typeof first === "object" ? [checkObject("options", first).name, first] : [first, second];
+    if (!["string", "number", "symbol"].includes(typeof name)) {
+      throw wrongType("name", "a string, a number or a symbol", name);
+    }
+    // A lane's name must be a string, so each flag's lane is named by a number of its own.
+    const laneName = this.#flags.get(name)?.name ?? String(this.#flags.size);
+    this.#flags.set(name, this.#scheduler.lane(laneName, toLimits(options)));
   }
 
   /** Starts no more items, or none with `flag`. Returns false if that was so already. */
-  pause(flag?: string): boolean {
+  pause(flag?: Flag): boolean {
     const scope = this.#scope(flag);
     if (scope.isPaused) return false;
     scope.pause();
@@ -97,7 +99,7 @@ class SuperQueue extends EventEmitter<Events> {
   }
 
   /** Undoes `pause`. Returns false if there was nothing to undo. */
-  unpause(flag?: string): boolean {
+  unpause(flag?: Flag): boolean {
     const scope = this.#scope(flag);
     if (!scope.isPaused) return false;
     scope.resume();
@@ -105,30 +107,31 @@ class SuperQueue extends EventEmitter<Events> {
   }
 
   /** How many items wait, or how many with `flag`. */
-  getLength(flag?: string): number {
+  getLength(flag?: Flag): number {
     return this.#scope(flag).size;
   }
 
   /** How many items run, or how many with `flag`. */
-  getConcurrent(flag?: string): number {
+  getConcurrent(flag?: Flag): number {
     return this.#scope(flag).running;
   }
 
-  #scope(flag: string | undefined): Scheduler | Lane {
+  #scope(flag: Flag | undefined): Scheduler | Lane {
     return flag === undefined ? this.#scheduler : this.#lane(flag);
   }
 
-  #lane(flag: string): Lane {
+  #lane(flag: Flag): Lane {
     const lane = this.#flags.get(flag);
     if (!lane) throw outOfRange("flag", "a name given to addFlag()", flag);
     return lane;
   }
 
-  #add(options: ItemOptions, func: (...args: unknown[]) => unknown, args: unknown[]) {
+  #add(options: ItemOptions<Flag>, func: (...args: unknown[]) => unknown, args: unknown[]) {
     const { priority, name, flags } = checkObject("the first argument, if no function,", options);
     checkFunction("func", func);
     if (flags && !Array.isArray(flags)) throw wrongType("flags", "an array", flags);
-    const item = { name: name ?? "", flags: flags?.map((flag) => this.#lane(flag).name) ?? [] };
+    const item = { name: name ?? "", flags: [...(flags ?? [])], error: false };
+    const lanes = item.flags.map((flag) => this.#lane(flag).name);
     const id = String(this.#itemsPushed++);
     const run = async () => {
       this.#running.set(id, { item, startTime: Date.now() });
@@ -136,7 +139,7 @@ class SuperQueue extends EventEmitter<Events> {
       if (this.#scheduler.size === 0) this.#announce(() => this.emit("empty"));
       return await func(...args);
     };
-    return this.#scheduler.add(run, { id, priority: priority ?? 10, lanes: item.flags });
+    return this.#scheduler.add(run, { id, priority: priority ?? 10, lanes });
   }
 
   #complete(id: string | undefined, error: boolean, result: unknown): void {
@@ -157,8 +160,12 @@ class SuperQueue extends EventEmitter<Events> {
   }
 }
 
-/** Runs functions that return promises, within limits for the whole queue and for each flag. */
-const CallableQueue = callable(SuperQueue);
-type CallableQueue = SuperQueue;
+/**
+ * Runs functions that return promises, within limits for the whole queue and for each flag. `Flag` is
+ * the type of its flags' names.
+ */
+const CallableQueue = callable(SuperQueue) as typeof SuperQueue &
+  (<Flag extends FlagName = string>(options?: number | QueueOptions) => SuperQueue<Flag>);
+type CallableQueue<Flag extends FlagName = string> = SuperQueue<Flag>;
 
 export { CallableQueue as default, CallableQueue as "module.exports" };

@@ -4,7 +4,7 @@ import { callable } from "../callable.js";
 import { ComparingQueue } from "./comparing-queue.js";
 import { type QueueOptions, type Task, TaskRunner } from "./task-runner.js";
 
-export type { QueueOptions, Task, TaskOptions } from "./task-runner.js";
+export type { QueueOptions, QueueSettings, Task, TaskOptions } from "./task-runner.js";
 
 /** Options of a {@link PriorityQueue}. */
 export interface PriorityQueueOptions extends QueueOptions {

@@ -18,6 +18,12 @@ export interface QueueOptions {
   timeout?: number | undefined;
 }
 
+/** A queue's options, with their defaults. */
+export interface QueueSettings extends QueueOptions {
+  concurrency: number;
+  timeout: number;
+}
+
 /** Options of a task. */
 export interface TaskOptions {
   /** What the function is called with. */
@@ -52,8 +58,7 @@ export class TaskRunner {
 
   readonly #waiting: Waiting;
   #mode: "stopped" | "running" | "single shot" = "stopped";
-  #concurrency = 1;
-  #timeout = 0;
+  #settings: QueueSettings;
   /** How many tasks of this batch have not ended. */
   #unfinished = 0;
   /** More may join a batch only until its first task runs. */
@@ -64,10 +69,14 @@ export class TaskRunner {
   #alarm: Timer | undefined;
 
   constructor(options: QueueOptions, waiting: Waiting = new PriorityQueue<Task>()) {
-    checkLimit("capacity", checkObject("options", options).capacity);
+    this.#settings = withChanges({ concurrency: 1, timeout: 0 }, options);
     this.#waiting = waiting;
-    this.concurrency(options.concurrency);
-    this.timeout(options.timeout);
+  }
+
+  /** Sets the options that are given, and returns a copy of them all. A bad one changes nothing. */
+  options(changes?: Partial<QueueOptions> | null): QueueSettings {
+    this.#settings = withChanges(this.#settings, changes ?? {});
+    return { ...this.#settings };
   }
 
   /** Whether it has been started and not stopped. A single shot does not count. */
@@ -77,14 +86,12 @@ export class TaskRunner {
 
   /** Sets the size of a batch, if one is given, and returns it. */
   concurrency(value?: number): number {
-    if (value !== undefined) this.#concurrency = checkLimit("concurrency", value);
-    return this.#concurrency;
+    return (this.#settings = withChanges(this.#settings, { concurrency: value })).concurrency;
   }
 
   /** Sets the pause after a batch, if one is given, and returns it. */
   timeout(value?: number): number {
-    if (value !== undefined) this.#timeout = checkDuration("timeout", value);
-    return this.#timeout;
+    return (this.#settings = withChanges(this.#settings, { timeout: value })).timeout;
   }
 
   /** How many tasks wait. */
@@ -136,7 +143,7 @@ export class TaskRunner {
    * all the tasks that an idle, running queue was given just before.
    */
   stop(): void {
-    if (this.#timeout === 0 && this.#justAdded >= this.size()) this.#take(Infinity);
+    if (this.#settings.timeout === 0 && this.#justAdded >= this.size()) this.#take(Infinity);
     this.#justAdded = 0;
     this.#mode = "stopped";
     this.#goIdle();
@@ -162,7 +169,7 @@ export class TaskRunner {
       });
       return;
     }
-    this.#take(this.#concurrency);
+    this.#take(this.#settings.concurrency);
   }
 
   #take(batchSize: number): void {
@@ -187,7 +194,7 @@ export class TaskRunner {
 
   #endBatch(): void {
     this.#batchBegun = false;
-    this.#pausedUntil = systemClock.now() + this.#timeout;
+    this.#pausedUntil = systemClock.now() + this.#settings.timeout;
     if (this.size() > 0) {
       this.#fillBatch();
     } else {
@@ -195,4 +202,23 @@ export class TaskRunner {
       this.finished?.();
     }
   }
+}
+
+/** Options that a queue does not know are kept, so that `options()` gives them back. */
+function withChanges(
+  current: Partial<QueueSettings>,
+  changes: Partial<QueueOptions>,
+): QueueSettings {
+  const {
+    capacity = current.capacity,
+    concurrency = current.concurrency,
+    timeout = current.timeout,
+  } = checkObject("options", changes);
+  return {
+    ...current,
+    ...changes,
+    capacity: checkLimit("capacity", capacity),
+    concurrency: checkLimit("concurrency", concurrency),
+    timeout: checkDuration("timeout", timeout),
+  };
 }

@@ -50,10 +50,11 @@ export class AsyncQueue {
   }
 
   /** Calls `fn` in its turn, and gives its result. */
-  enqueueFunc<T>(fn: () => T | PromiseLike<T>, priority = this.#defaultPriority): Promise<T> {
+  enqueueFunc<T>(fn: () => T | PromiseLike<T>, priority?: number): Promise<T> {
     checkFunction("fn", fn);
     const outcome = deferred<T>();
-    const task = this.#scheduler.add(() => fn(), { priority: 0 - checkPriority(priority) });
+    const rank = 0 - checkPriority(priority ?? this.#defaultPriority);
+    const task = this.#scheduler.add(() => fn(), { priority: rank });
     follow(task, outcome);
     return outcome.promise;
   }
