@@ -22,8 +22,8 @@ export interface WorkOptions {
 export interface WorkDetails<In = unknown> {
   /** The id that the worker and the manager's events see. */
   id: string;
-  /** False if it was refused before it left this process. */
-  pushed: boolean;
+  /** When the call that pushed it was made. */
+  pushed: Date;
   /** The same for all jobs of one call. */
   request: string;
   original: In;
@@ -105,7 +105,7 @@ export class Client<In = unknown, Out = unknown> extends Peer<PeerEvents> {
     const terms = checkTerms({ ...options, timeout: runTimeout });
     const request = `${this.id}-${++this.#requests}`;
     const results = Array.from(group, async (original, index) => {
-      const details = { id: `${request}-${index}`, pushed: false, request, original };
+      const details = { id: `${request}-${index}`, pushed: new Date(), request, original };
       const result = JSON.parse(await this.#run(details, terms, timeout)) as WorkResult<Out>;
       if (each) process.nextTick(each, result.err, result.data, details);
       return result;
@@ -117,7 +117,6 @@ export class Client<In = unknown, Out = unknown> extends Peer<PeerEvents> {
     try {
       const group = timeout === undefined ? undefined : details.request;
       const order = { ...terms, group, json: toJson(details.original) };
-      details.pushed = true;
       return await this.#queue.run(order, { id: details.id, timeout });
     } catch (error) {
       return hasCode(error, "ERR_TIMEOUT") ? CLIENT_TIMEOUT : failureJson(error);

@@ -2,6 +2,7 @@ import { EventEmitter } from "node:events";
 import type { AddressInfo } from "node:net";
 import type { OfferedJob, WorkerInfo } from "../../index.js";
 import type { Work } from "./desk.js";
+import type { WorkResult } from "./json.js";
 import { type ManagerOptions, type ManagerSettings, checkManagerOptions } from "./options.js";
 import type { Assignment } from "./protocol.js";
 import { Roster, type WorkerRecord } from "./roster.js";
@@ -16,7 +17,7 @@ export interface ManagerEvents {
   /** A client has pushed a job. */
   receive: [work: Work];
   /** A job has its result, which may be an error. */
-  finish: [work: Work];
+  finish: [work: Work, result: WorkResult];
   /** A job's client has taken it back, as it does after its `timeout`. */
   abort: [work: Work];
   /** A job is dropped, because its client has left. */
@@ -35,10 +36,10 @@ export class Manager extends EventEmitter<ManagerEvents> {
   #service: Service | undefined;
   #stopping: Promise<void> | undefined;
 
-  constructor(options: ManagerOptions = {}) {
+  constructor(options?: ManagerOptions | null) {
     super();
-    this.#settings = checkManagerOptions(options);
-    this.#isDebugging = Boolean(options.DEBUG);
+    this.#settings = checkManagerOptions(options ?? {});
+    this.#isDebugging = Boolean(options?.DEBUG);
   }
 
   /** The address that it listens on. */
@@ -60,7 +61,8 @@ export class Manager extends EventEmitter<ManagerEvents> {
       roster: this.#roster,
       happened: (event, work) => {
         this.#debug(`${event} ${work.id}`);
-        this.#tell(event, work);
+        if (event === "finish") this.#tell(event, work, work.result);
+        else this.#tell(event, work);
       },
       messaged: (message) => this.#tell("sysmsg", message),
       select: (job, workers) => this.#select(job, workers),

@@ -67,7 +67,9 @@ export class Service implements Services {
     // It listens at once, for peers that are made in this same turn. They wait until it is ready.
     this.server = createServer({ pauseOnConnect: true }, (socket) => this.#accept(socket));
     this.server.on("error", ignore).listen({ host, port, backlog: 4096 });
-    this.ready = Promise.all([once(this.server, "listening"), this.#start()]);
+    // A server that is closed while it looks up its host never starts to listen.
+    const listening = Promise.race([once(this.server, "listening"), once(this.server, "close")]);
+    this.ready = Promise.all([listening, this.#start()]);
   }
 
   debug(text: string): void {
@@ -85,8 +87,9 @@ export class Service implements Services {
 
   /** No client is told that its job failed: each pushes it again to the next manager. */
   async close(): Promise<void> {
-    await this.ready.catch(ignore);
+    // The port is freed before any wait, so that another manager can listen on it at once.
     this.server.close();
+    await this.ready.catch(ignore);
     for (const peer of this.#peers) peer.wire.destroy("the manager is stopping");
     await Promise.all(Array.from(this.#oldWorkers.values(), (worker) => worker.close()));
     await this.core.close();

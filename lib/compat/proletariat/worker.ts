@@ -6,7 +6,7 @@ import { hasCode } from "../../base/errors.js";
 import { Worker as CoreWorker, type Job } from "../../client/index.js";
 import type { WorkerOptions as CoreOptions } from "../../client/index.js";
 import { RUN_TIMEOUT, resultJson } from "./json.js";
-import { type WorkerOptions, checkSlots, connectionTo } from "./options.js";
+import { type Slots, type WorkerOptions, checkSlots, connectionTo } from "./options.js";
 import { Peer, type PeerEvents } from "./peer.js";
 import { type Assignment, WORK_QUEUE } from "./protocol.js";
 
@@ -38,33 +38,50 @@ export class Worker<In = unknown, Out = unknown> extends Peer<WorkerEvents<In, O
   readonly slots: number;
   readonly #options: CoreOptions;
   readonly #threshold: number;
-  #core: CoreWorker<Assignment, string>;
+  readonly #reserve: Slots["reserve"];
+  /** Made on first use, because slotyard warns of a `Worker` that is made and not soon started. */
+  #core: CoreWorker<Assignment, string> | undefined;
+  #idBeforeStop: string | undefined;
   #isStarted = false;
   #running = 0;
   /** Each sends a result that `ANSWER_THRESHOLD` holds back. */
   #held: (() => void)[] = [];
 
-  constructor(options: WorkerOptions = {}) {
+  constructor(given?: WorkerOptions | null) {
+    const options = given ?? {};
     super(options);
     const { prioritySlots = {}, CON_RETRYTIME = 2000, ANSWER_THRESHOLD } = options;
     const isComplete = Object.hasOwn(prioritySlots, 0);
     const slots = checkSlots(prioritySlots, options.slots ?? (isComplete ? null : DEFAULT_SLOTS));
     this.slots = checkLimit("slots", slots.concurrency);
     this.#threshold = checkLimit("ANSWER_THRESHOLD", ANSWER_THRESHOLD ?? 1, 0);
-    this.#options = { ...connectionTo(this.host, this.port, CON_RETRYTIME), ...slots };
-    this.#core = this.#makeCore();
+    this.#reserve = slots.reserve;
+    this.#options = {
+      ...connectionTo(this.host, this.port, CON_RETRYTIME),
+      concurrency: this.slots,
+      // Every slot is reserved, so that no job arrives until `#offer` has set the real reserve.
+      reserve: { [Number.MAX_VALUE]: this.slots },
+    };
+  }
+
+  override get id(): string {
+    return this.#core?.id ?? this.#idBeforeStop ?? this.core.id;
+  }
+
+  override get connected(): boolean {
+    return this.#core?.isConnected ?? false;
   }
 
   /** @internal */
   protected get core(): CoreWorker<Assignment, string> {
-    return this.#core;
+    return (this.#core ??= this.#makeCore());
   }
 
   /** Connects and offers its slots, now and after each lost connection. */
   start(): void {
     if (this.#isStarted) return;
     this.#isStarted = true;
-    const core = this.#core;
+    const { core } = this;
     core.on("disconnect", () => void this.#offer(core));
     void this.#offer(core);
   }
@@ -73,10 +90,11 @@ export class Worker<In = unknown, Out = unknown> extends Peer<WorkerEvents<In, O
   async stop(callback?: () => void): Promise<void> {
     const core = this.#core;
     this.#isStarted = false;
-    this.#core = this.#makeCore();
+    this.#core = undefined;
+    this.#idBeforeStop = core?.id ?? this.#idBeforeStop;
     this.#sendHeld();
     // It rejects if results were left with no manager to take them. Those jobs are run again.
-    await core.close({ timeout: 0 }).catch(ignore);
+    await core?.close({ timeout: 0 }).catch(ignore);
     this.dropQuestions();
     if (callback) process.nextTick(callback);
   }
@@ -93,10 +111,10 @@ export class Worker<In = unknown, Out = unknown> extends Peer<WorkerEvents<In, O
 
   /** `SACRED_GUARANTEES` is the manager's to say, and has to be known before the first job. */
   async #offer(core: CoreWorker<Assignment, string>): Promise<void> {
+    if (core !== this.#core) return;
     try {
-      const { isSacred } = await this.ask({ type: "settings" });
-      await core.configure({ strictReserve: isSacred });
-      await core.start();
+      const [{ isSacred }] = await Promise.all([this.ask({ type: "settings" }), core.start()]);
+      await core.configure({ reserve: this.#reserve, strictReserve: isSacred });
       if (core === this.#core && core.isConnected) this.arrived();
     } catch (error) {
       // A lost connection leads to the next offer.

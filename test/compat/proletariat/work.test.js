@@ -52,7 +52,7 @@ describe("work", () => {
     const answer = call(client, "workIndividual", group, Object.freeze({ priority: -4 }), each);
     await eventually(() => held[1].handler(null, "b"));
     await eventually(() => expect(each).toHaveBeenCalledOnce());
-    const details = { id: held[1].work.id, pushed: true, request: expect.any(String) };
+    const details = { id: held[1].work.id, pushed: expect.any(Date), request: expect.any(String) };
     expect(each).toHaveBeenCalledWith(null, "b", { ...details, original: group[1] });
     held[0].handler(null, "a");
     expect((await answer)[1].map(({ data }) => data)).toEqual(["a", "b"]);
