@@ -1,4 +1,5 @@
 import { type Timer, systemClock } from "../base/clock.js";
+import { dialErrors } from "../base/dial-errors.js";
 import { warn } from "../base/warn.js";
 import type { Call } from "./call.js";
 import { type Dialer, type Miss, isFinal } from "./dialer.js";
@@ -92,6 +93,7 @@ export class Search {
   }
 
   #tryLater(): void {
+    dialErrors.set(this.#settings.reconnectDelay, this.#lastError);
     let delay = 1000;
     try {
       delay = Math.max(0, this.#settings.reconnectDelay(this.#failures++)) || 0;

@@ -36,9 +36,9 @@ class Client extends EventEmitter<ClientEvents> {
   readonly #streams = new Set<Readable>();
   #isOpen = false;
 
-  constructor(address: string, options: ClientOptions = {}) {
+  constructor(address: string, options?: ClientOptions | null) {
     super();
-    const { backoff = defaultBackoff } = checkObject("options", options);
+    const backoff = checkObject("options", options ?? {}).backoff ?? defaultBackoff;
     if (!/^wss?:\/\//.test(checkString("address", address))) {
       throw outOfRange("address", "a ws:// or wss:// URL", address);
     }
@@ -69,6 +69,7 @@ class Client extends EventEmitter<ClientEvents> {
 
   /** Disconnects until `connect()`. Tasks that are being processed go back to their queues. */
   close(callback?: Callback<void>): void {
+    if (callback) checkFunction("callback", callback);
     this.#isOpen = false;
     const workers = Array.from(this.#queues.values(), (queue) => queue.stopWorkers());
     const closed = Promise.all([...workers, this.#line.close()]);
@@ -78,8 +79,9 @@ class Client extends EventEmitter<ClientEvents> {
     );
   }
 
-  /** The queue with this name, which is the same object each time. */
-  queue<Data = unknown>(name: string): ClientQueue<Data> {
+  /** The queue with this name, which is the same object each time. A number stands for its text. */
+  queue<Data = unknown>(given: string | number): ClientQueue<Data> {
+    const name = typeof given === "number" ? String(given) : given;
     let queue = this.#queues.get(name);
     if (!queue) {
       queue = new ClientQueue(name, this.#line, (broadcast) => this.#pass(broadcast));
@@ -93,8 +95,12 @@ class Client extends EventEmitter<ClientEvents> {
   listQueues(callback?: Callback<ClientQueue[]>): ClientQueue[] {
     if (callback) {
       checkFunction("callback", callback);
-      const listing = this.#line.use((client) => client.queues());
-      const queues = listing.then((all) => all.map(({ name }) => this.queue(name)));
+      // A worker that was just added may not have reached the server yet.
+      const processed = [...this.#queues.values()].filter((queue) => queue.hasWorkers);
+      const queues = this.#line
+        .use("read", (client) => client.queues())
+        .then((all) => new Set([...all, ...processed].map(({ name }) => name).sort()))
+        .then((names) => Array.from(names, (name) => this.queue(name)));
       this.#line.answer(queues, callback);
     }
     return [...this.#queues.values()];

@@ -1,8 +1,15 @@
 import { afterInput } from "#wsq/platform";
-import { type Deferred, deferred, ignore } from "../../base/deferred.js";
+import { systemClock } from "../../base/clock.js";
+import { deferred, ignore } from "../../base/deferred.js";
+import { dialErrors } from "../../base/dial-errors.js";
+import { hasCode } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";
 import { Client, type ConnectionOptions, type QueueEvent } from "../../client/index.js";
+import { type CallKind, CallOrder } from "./call-order.js";
+import { Downloads } from "./downloads.js";
+import { couldNotConnect, lostConnection } from "./errors.js";
 import type { Callback } from "./task.js";
+import { WorkerSync } from "./worker-sync.js";
 
 /** How long `close` lets the calls that are under way finish. */
 const CLOSE_TIMEOUT = 5000;
@@ -22,10 +29,17 @@ export interface LineOwner {
 export class Line {
   /** How its workers connect. */
   readonly options: ConnectionOptions;
+  readonly workerSync: WorkerSync;
+  /** The streams from `getData`. */
+  readonly downloads = new Downloads();
   readonly #owner: LineOwner;
   readonly #backoff: (tries: number) => number;
   #client: Client | undefined;
-  #online: Deferred<Client> = deferred();
+  #calls = new CallOrder();
+  /** Each sends a call that was made while there was no connection. */
+  readonly #offlineCalls: ((client: Client) => void)[] = [];
+  /** One for each `add` with streams that is under way. */
+  readonly #uploads = new Set<AbortController>();
   #isOnline = false;
   #wasOnline = false;
   /** The longest run of failures since the last connection, and the wait that it was given. */
@@ -34,7 +48,9 @@ export class Line {
   constructor(url: string, backoff: (tries: number) => number, owner: LineOwner) {
     this.#owner = owner;
     this.#backoff = backoff;
-    const reconnectDelay = (tries: number) => this.#delayAfter(url, tries);
+    this.workerSync = new WorkerSync((event) => owner.heard(event));
+    const reconnectDelay = (tries: number): number =>
+      this.#delayAfter(url, tries, dialErrors.get(reconnectDelay));
     this.options = { url, connectTimeout: Infinity, reconnectDelay };
   }
 
@@ -43,22 +59,63 @@ export class Line {
     const client = (this.#client = new Client(this.options));
     this.#latest = { tries: -1, delay: 0 };
     this.#wasOnline = false;
+    this.#calls = new CallOrder();
     client.on("error", (error) => this.report(error));
     client.on("connect", () => this.#client === client && this.#goOnline(client));
-    client.on("disconnect", () => this.#client === client && this.#goOffline());
+    client.on("disconnect", () => this.#client === client && this.#lose());
     this.#listen(client).catch((error: unknown) => this.#client === client && this.report(error));
   }
 
   async close(): Promise<void> {
-    const [client, timeout] = [this.#client, this.#isOnline ? CLOSE_TIMEOUT : 0];
+    const [client, calls] = [this.#client, this.#calls];
+    const timeout = this.#isOnline ? CLOSE_TIMEOUT : 0;
+    const deadline = systemClock.now() + timeout;
     this.#client = undefined;
     this.#goOffline();
-    await client?.close({ timeout });
+    // Calls that wait for earlier ones have not reached `client`, so its `close` would refuse them.
+    if (timeout > 0) await withinTime(calls.settled(), timeout);
+    await client?.close({ timeout: Math.max(0, deadline - systemClock.now()) });
   }
 
-  /** Does `work` once there is a connection. */
-  async use<T>(work: (client: Client) => Promise<T>): Promise<T> {
-    return work(this.#isOnline && this.#client ? this.#client : await this.#online.promise);
+  /** Does `work` once there is a connection, and the calls before it have taken effect. */
+  use<T>(kind: CallKind, work: (client: Client) => Promise<T>): Promise<T> {
+    return new Promise((resolve) => {
+      const send = (client: Client) => {
+        const reports = kind === "add" ? undefined : this.workerSync.reportsShown();
+        resolve(
+          this.#calls.run(kind, async () => reports?.then(() => work(client)) ?? work(client)),
+        );
+      };
+      if (this.#isOnline && this.#client) send(this.#client);
+      else this.#offlineCalls.push(send);
+    });
+  }
+
+  /**
+   * Starts an `add` that has streams. Later calls do not wait for it, since it may take for ever.
+   * `signal` aborts if the connection is lost before `ended`, when its user is told the outcome.
+   */
+  upload<T>(
+    work: (client: Client, signal: AbortSignal) => Promise<T>,
+    ended: Promise<void>,
+  ): Promise<T> {
+    const send = async (client: Client) => {
+      const controller = new AbortController();
+      this.#uploads.add(controller);
+      void ended.then(() => this.#uploads.delete(controller));
+      try {
+        return await work(client, controller.signal);
+      } catch (error) {
+        const wasClosed = client !== this.#client && hasCode(error, "ERR_CLOSED");
+        throw wasClosed || hasCode(error, "ERR_UNREACHABLE") ? lostConnection(error) : error;
+      }
+    };
+    return new Promise((resolve) => {
+      void this.use("add", (client) => {
+        resolve(send(client));
+        return Promise.resolve();
+      });
+    });
   }
 
   /** Calls back after the events that the server sent before its answer have been emitted. */
@@ -81,30 +138,44 @@ export class Line {
   async #listen(client: Client): Promise<void> {
     const events = client.events();
     events.ready.then(() => this.#client === client && this.#owner.opened(), ignore);
-    for await (const event of events) this.#owner.heard(event);
+    for await (const event of events) this.workerSync.received(event);
   }
 
   #goOnline(client: Client): void {
     this.#isOnline = this.#wasOnline = true;
     this.#latest = { tries: -1, delay: 0 };
-    this.#online.resolve(client);
+    this.workerSync.connected();
+    for (const send of this.#offlineCalls.splice(0)) send(client);
     this.#owner.connected();
+  }
+
+  #lose(): void {
+    for (const upload of this.#uploads) upload.abort(lostConnection());
+    this.#goOffline();
   }
 
   #goOffline(): void {
     if (!this.#isOnline) return;
     this.#isOnline = false;
-    this.#online = deferred();
+    this.workerSync.disconnected();
+    this.downloads.fail();
     this.#owner.disconnected();
   }
 
   /** Each partition and each worker asks for itself, and `backoff` is to hear of an attempt once. */
-  #delayAfter(url: string, tries: number): number {
+  #delayAfter(url: string, tries: number, cause: Error | undefined): number {
     if (tries > this.#latest.tries) {
-      if (tries > 0 || !this.#wasOnline)
-        this.#owner.failed(new Error(`could not connect to ${url}`));
+      if (tries > 0 || !this.#wasOnline) this.#owner.failed(couldNotConnect(url, cause));
       this.#latest = { tries, delay: this.#backoff(tries) };
     }
     return this.#latest.delay;
   }
+}
+
+/** Resolves when `work` does, or after `timeout` milliseconds. */
+async function withinTime(work: Promise<void>, timeout: number): Promise<void> {
+  const { promise: late, resolve } = deferred();
+  const timer = systemClock.after(timeout, resolve);
+  await Promise.race([work, late]);
+  timer.cancel();
 }

@@ -1,5 +1,6 @@
 // The parts of Node's events and streams that wsq's users know, for a page that has neither.
 
+import { ignore } from "../../base/deferred.js";
 import type * as Node from "./platform-node.js";
 
 type Listener = (...args: unknown[]) => unknown;
@@ -97,3 +98,40 @@ class ObjectStream extends EventEmitter {
 export function objectStream(): ObjectStream {
   return new ObjectStream();
 }
+
+/** By stream, the function that fails it. A stream that has ended has none. */
+const failures = new WeakMap<object, (error: Error) => void>();
+
+// Only a web stream's own controller can fail it, so the user gets a stream of ours in its place.
+export const failable: typeof Node.failable = (source) => {
+  const reader = (source as ReadableStream<unknown>).getReader();
+  let controller: ReadableStreamDefaultController<unknown>;
+  const cancel = (reason: unknown) => {
+    failures.delete(stream);
+    reader.cancel(reason).catch(ignore);
+  };
+  const stream = new ReadableStream<unknown>(
+    {
+      start: (own) => void (controller = own),
+      async pull() {
+        const { done, value } = await reader.read();
+        if (!done) controller.enqueue(value);
+        else if (failures.delete(stream)) controller.close();
+      },
+      cancel,
+    },
+    { highWaterMark: 0 },
+  );
+  failures.set(stream, (error) => {
+    controller.error(error);
+    cancel(error);
+  });
+  // A file's stream has the file's name, type and size.
+  return Object.assign(stream, source);
+};
+
+export const failStream: typeof Node.failStream = (stream, error) => {
+  const fail = failures.get(stream);
+  fail?.(error);
+  return fail !== undefined;
+};

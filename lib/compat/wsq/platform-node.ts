@@ -11,3 +11,16 @@ export function afterInput(callback: () => void): void {
 export function objectStream(): Readable {
   return new Readable({ objectMode: true, read: () => undefined });
 }
+
+/** Returns a received stream in a form that {@link failStream} accepts. */
+export function failable(stream: object): object {
+  return stream;
+}
+
+/** Makes the stream emit `error`. Returns false, and does nothing, if the stream has ended. */
+export function failStream(stream: object, error: Error): boolean {
+  const readable = stream as Readable;
+  if (readable.destroyed) return false;
+  readable.destroy(error);
+  return true;
+}

@@ -3,13 +3,13 @@ import { checkFunction } from "../../base/check.js";
 import { deferred } from "../../base/deferred.js";
 import { checkName } from "../../base/job-options.js";
 import { randomId } from "../../base/random.js";
-import type { Job, JobState, QueueEvent } from "../../client/index.js";
+import type { Client, Job, JobState, QueueEvent } from "../../client/index.js";
 import { type Broadcast, type BroadcastEvents, type TaskRecord } from "./events.js";
 import { broadcastsOf, recordOf } from "./events.js";
 import { Followers } from "./followers.js";
 import { isolate } from "./isolate.js";
 import type { Line } from "./line.js";
-import { adaptStreams } from "./streams.js";
+import { toPayload } from "./streams.js";
 import { type Callback, Task, type TaskHome, type TaskOptions, checkTaskOptions } from "./task.js";
 import { type WorkerFunction, Workers } from "./worker.js";
 
@@ -22,6 +22,7 @@ export type ListCallback<Data = unknown> = Callback<Task<Data>[]>;
 /** An `add` whose callback is still to be called. */
 interface Addition {
   readonly ended: Promise<void>;
+  readonly hasStreams: boolean;
   end(error: Error | null): void;
 }
 
@@ -38,11 +39,15 @@ export class ClientQueue<Data = unknown> extends EventEmitter<QueueEvents<Data>>
   readonly #home: TaskHome<Data> = {
     follow: (task) => this.#followers.add(task),
     attemptAt: (id) => this.#workers.attempts.get(id),
-    withJob: (id, work, callback) => {
-      const fetch = () => this.#line.use((client) => client.queue<Data>(this.name).get(id));
-      const added = this.#additions.get(id)?.ended;
-      this.#line.answer((added ? added.then(fetch) : fetch()).then(work), callback);
+    withJob: (kind, id, work, callback) => {
+      if (callback) checkFunction("callback", callback);
+      const call = () =>
+        this.#line.use(kind, (client) => client.queue<Data>(this.name).get(id).then(work));
+      // The line keeps a call behind an earlier add, unless that add has streams to upload.
+      const addition = this.#additions.get(id);
+      this.#line.answer(addition?.hasStreams ? addition.ended.then(call) : call(), callback);
     },
+    trackStreams: (data) => this.#line.downloads.track(data),
   };
 
   /** @internal */
@@ -51,7 +56,7 @@ export class ClientQueue<Data = unknown> extends EventEmitter<QueueEvents<Data>>
     this.name = checkName("a queue's name", name);
     this.#line = line;
     this.#pass = pass;
-    this.#workers = new Workers(name, line, (job) => this.#taskOf(job));
+    this.#workers = new Workers(name, line, (job, data) => this.#taskOf(job, data));
   }
 
   /** Returns the task at once, and calls back when it is stored. `data` may hold streams. */
@@ -64,24 +69,25 @@ export class ClientQueue<Data = unknown> extends EventEmitter<QueueEvents<Data>>
     const record = this.#newRecord(randomId() + randomId());
     const { id } = record;
     const task = new Task(this.#home, { ...record, data, options });
-    const payload = adaptStreams(data);
+    const { payload, hasStreams } = toPayload(data);
     const { promise: ended, resolve } = deferred();
     const end = (error: Error | null) => {
       if (!this.#additions.delete(id)) return;
       resolve();
       isolate(() => (error ? this.#line.fail(error, callback) : callback?.(null)));
     };
-    this.#additions.set(id, { ended, end });
+    this.#additions.set(id, { ended, hasStreams, end });
     this.#followers.add(task);
-    this.#line
-      .use((client) => client.queue(this.name).add(payload, { ...jobOptions, id }))
-      .then(
-        () => afterInput(() => this.#stored(record)),
-        (error: unknown) => {
-          this.#followers.forget(id);
-          end(error as Error);
-        },
-      );
+    const send = (client: Client, signal?: AbortSignal) =>
+      client.queue(this.name).add(payload, { ...jobOptions, id, signal });
+    const storing = hasStreams ? this.#line.upload(send, ended) : this.#line.use("add", send);
+    storing.then(
+      () => afterInput(() => this.#stored(record)),
+      (error: unknown) => {
+        this.#followers.forget(id);
+        end(error as Error);
+      },
+    );
     return task;
   }
 
@@ -113,6 +119,11 @@ export class ClientQueue<Data = unknown> extends EventEmitter<QueueEvents<Data>>
   /** Lists the tasks that have failed and have no retry left. */
   failed(callback: ListCallback<Data>): void {
     this.#list("failed", callback);
+  }
+
+  /** @internal */
+  get hasWorkers(): boolean {
+    return this.#workers.count > 0;
   }
 
   /** @internal */
@@ -162,7 +173,7 @@ export class ClientQueue<Data = unknown> extends EventEmitter<QueueEvents<Data>>
   }
 
   /** A worker has its own connection, so it lets this client's earlier news go first. */
-  async #taskOf({ id, data, attempt }: Job<Data>): Promise<Task<Data>> {
+  async #taskOf({ id, attempt }: Job, data: Data): Promise<Task<Data>> {
     await this.#additions.get(id)?.ended;
     await new Promise<void>(afterInput);
     const fields = { ...this.#newRecord(id), retries: attempt - 1, data };
@@ -171,7 +182,7 @@ export class ClientQueue<Data = unknown> extends EventEmitter<QueueEvents<Data>>
 
   #list(state: JobState | undefined, callback: ListCallback<Data>): void {
     checkFunction("callback", callback);
-    const listing = this.#line.use(async (client) => {
+    const listing = this.#line.use("read", async (client) => {
       const tasks = [];
       for await (const job of client.queue(this.name).list({ state })) {
         tasks.push(new Task(this.#home, recordOf(job)));

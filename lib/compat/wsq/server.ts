@@ -2,10 +2,11 @@ import { EventEmitter } from "node:events";
 import type { IncomingMessage } from "node:http";
 import type { AddressInfo } from "node:net";
 import type { Duplex } from "node:stream";
-import { checkObject } from "../../base/check.js";
+import { checkFunction, checkObject } from "../../base/check.js";
 import { ignore } from "../../base/deferred.js";
 import { JOB_EVENTS } from "../../base/job-info.js";
 import { Manager, type QueueEvent } from "../../index.js";
+import { EventOrder } from "./event-order.js";
 import { type BroadcastEvents, type TaskRecord, broadcastsOf } from "./events.js";
 import { isolate } from "./isolate.js";
 import { type SocketOptions, Sockets } from "./sockets.js";
@@ -28,6 +29,9 @@ export interface ServerEvents extends BroadcastEvents<TaskRecord> {
   error: [error: Error];
 }
 
+/** By `dbLocation` or database, the close of a server that has not yet let go of it. */
+const closingServers = new Map<unknown, Promise<void>>();
+
 /** Holds the queues. It starts at once. */
 class Server extends EventEmitter<ServerEvents> {
   /** The class itself, for code that was compiled from `import`. */
@@ -37,6 +41,9 @@ class Server extends EventEmitter<ServerEvents> {
   readonly options: ServerOptions;
   readonly #manager: Manager;
   readonly #sockets: Sockets;
+  readonly #storage: unknown;
+  /** Resolves when the server that had this storage before has closed. */
+  readonly #predecessor: Promise<void> | undefined;
   readonly #started: Promise<unknown>;
   #closing: Promise<void> | undefined;
 
@@ -49,11 +56,18 @@ class Server extends EventEmitter<ServerEvents> {
       // A task stays until it is removed.
       queueDefaults: { maxCompleted: Infinity, maxCompletedAge: Infinity },
     });
-    for (const type of [...JOB_EVENTS, "workerJoined", "workerLeft"] as const) {
-      this.#manager.on(type, (event: QueueEvent) => this.#broadcast(event));
+    const events = new EventOrder((event) => this.#broadcast(event));
+    for (const type of [...JOB_EVENTS, "workerJoined", "workerLeft", "missed"] as const) {
+      this.#manager.on(type, (event: QueueEvent) => events.push(event));
     }
     this.#sockets = new Sockets(socketOptions, origins, (...args) => this.#accept(...args));
-    this.#started = Promise.all([this.#sockets.listening, this.#manager.start()]);
+    this.#storage = options.dbLocation ?? options.dbOptions?.db;
+    this.#predecessor = closingServers.get(this.#storage);
+    const start = () => this.#manager.start();
+    this.#started = Promise.all([
+      this.#sockets.listening,
+      this.#predecessor?.then(start) ?? start(),
+    ]);
     this.#started
       .then(
         () => this.#closing ?? isolate(() => this.emit("ready")),
@@ -71,8 +85,9 @@ class Server extends EventEmitter<ServerEvents> {
     return this.#sockets.address();
   }
 
-  /** Stores what is pending, disconnects everyone and closes the database. */
+  /** Frees the port at once. Then it stores what is pending, disconnects and closes the database. */
   close(callback?: (error?: Error) => void): void {
+    if (callback) checkFunction("callback", callback);
     this.#close().then(
       () => isolate(() => callback?.()),
       (error: unknown) => {
@@ -82,7 +97,14 @@ class Server extends EventEmitter<ServerEvents> {
   }
 
   #close(): Promise<void> {
-    return (this.#closing ??= this.#sockets.close(() => this.#manager.close()));
+    if (this.#closing) return this.#closing;
+    this.#closing = this.#sockets.close(() => this.#manager.close());
+    const storage = this.#storage;
+    const released = Promise.allSettled([this.#predecessor, this.#closing]).then(() => {
+      if (closingServers.get(storage) === released) closingServers.delete(storage);
+    });
+    if (storage !== undefined) closingServers.set(storage, released);
+    return this.#closing;
   }
 
   #accept(stream: Duplex, request: IncomingMessage): void {

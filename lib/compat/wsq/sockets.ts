@@ -1,5 +1,10 @@
 import { once } from "node:events";
-import type { Server as HttpServer, IncomingMessage } from "node:http";
+import {
+  type Server as HttpServer,
+  type IncomingMessage,
+  type ServerResponse,
+  createServer,
+} from "node:http";
 import type { Server as HttpsServer } from "node:https";
 import type { AddressInfo } from "node:net";
 import type { Duplex } from "node:stream";
@@ -12,6 +17,7 @@ export interface SocketOptions {
   port?: number | undefined;
   /** Default 127.0.0.1. There is no authentication: whoever can reach it can use every queue. */
   host?: string | undefined;
+  backlog?: number | undefined;
   /** A server of your own to share. */
   server?: HttpServer | HttpsServer | undefined;
   /** Takes only clients whose address has this path. */
@@ -37,6 +43,8 @@ export class Sockets {
   /** Rejects if it cannot listen. */
   readonly listening: Promise<unknown>;
   readonly #server: WebSocketServer;
+  /** Unset if the user has given a server to share. */
+  readonly #http: HttpServer | undefined;
 
   constructor(
     options: SocketOptions,
@@ -45,18 +53,23 @@ export class Sockets {
   ) {
     const {
       host = "127.0.0.1",
+      port,
+      backlog,
       path,
       server,
       verifyClient,
     } = checkObject("socketOptions", options);
-    if ((options.port ?? server) === undefined) {
+    if ((port ?? server) === undefined) {
       throw wrongType("socketOptions.port or socketOptions.server", "given", undefined);
     }
     const listed = checkOrigins(origins);
+    // A server that ws made would lose its error listener on `close`, while `listen` may still fail.
+    const http = server ? undefined : createServer((_request, response) => refuse(response));
+    this.#http = http;
     this.#server = new WebSocketServer({
       maxPayload: LONGEST_MESSAGE,
       ...options,
-      host,
+      ...(http && { server: http, port: undefined }),
       clientTracking: true,
       verifyClient: verifyClient ?? (({ req }: { req: IncomingMessage }) => isWelcome(req, listed)),
     });
@@ -68,7 +81,11 @@ export class Sockets {
     });
     // The errors of a shared server are its owner's, and so is when it listens.
     this.#server.on("error", ignore);
-    this.listening = server ? Promise.resolve() : once(this.#server, "listening");
+    http?.on("error", ignore).listen({ port, host, backlog });
+    // A server that is closed while it looks up its host never starts to listen.
+    this.listening = http
+      ? Promise.race([once(http, "listening"), once(http, "close")])
+      : Promise.resolve();
   }
 
   address(): AddressInfo | string | null {
@@ -77,14 +94,19 @@ export class Sockets {
 
   /** Takes no more connections, lets `finish` end those that it has, and then cuts what is left. */
   async close(finish: () => Promise<void>): Promise<void> {
-    await this.listening.catch(ignore);
+    // The port is freed before any wait, so that another server can listen on it at once.
     this.#server.close();
+    this.#http?.close();
     try {
       await finish();
     } finally {
       for (const socket of this.#server.clients) socket.terminate();
     }
   }
+}
+
+function refuse(response: ServerResponse): void {
+  response.writeHead(426, { "content-type": "text/plain" }).end("Upgrade Required");
 }
 
 function checkOrigins(origins: unknown): string[] {

@@ -10,14 +10,33 @@ export interface OldStream {
   destroy?(error?: Error): unknown;
 }
 
-/** `data` with each stream in it made iterable. The caller's objects are left as they are. */
-export function adaptStreams(data: unknown, seen = new Map<object, unknown>()): unknown {
+/**
+ * A copy of `data` to send later, with each stream in it made iterable. The caller's objects are
+ * left as they are.
+ */
+export function toPayload(data: unknown): { payload: unknown; hasStreams: boolean } {
+  let hasStreams = false;
+  const payload = mapStreams(data, (stream) => {
+    hasStreams = true;
+    return isNodeStream(stream) ? chunksOf(stream) : stream;
+  });
+  return { payload, hasStreams };
+}
+
+/** Copies the arrays and plain objects in `data`, and puts `replace(stream)` for each stream. */
+export function mapStreams(
+  data: unknown,
+  replace: (stream: object) => unknown,
+  seen = new Map<object, unknown>(),
+): unknown {
   if (typeof data !== "object" || data === null || ArrayBuffer.isView(data)) return data;
   if (seen.has(data)) return seen.get(data);
   seen.set(data, data);
-  const adapted = isStream(data) ? chunksOf(data) : adaptFields(data, seen);
-  seen.set(data, adapted);
-  return adapted;
+  const copy = isStream(data)
+    ? replace(data)
+    : mapFields(data, (value) => mapStreams(value, replace, seen));
+  seen.set(data, copy);
+  return copy;
 }
 
 /** From now on, a failure of `stream` waits for its reader and crashes nothing. */
@@ -28,18 +47,25 @@ export function chunksOf(stream: OldStream): AsyncIterable<unknown> {
   return stream as AsyncIterable<unknown>;
 }
 
-function isStream(value: object): value is OldStream {
+function isNodeStream(value: object): value is OldStream {
   const { pipe, on } = value as Record<string, unknown>;
   return typeof pipe === "function" && typeof on === "function";
 }
 
-function adaptFields(data: object, seen: Map<object, unknown>): unknown {
-  if ("toJSON" in data || Symbol.asyncIterator in data) return data;
-  const before: [string, unknown][] = Object.entries(data);
-  const after = before.map(([key, value]) => [key, adaptStreams(value, seen)] as const);
-  if (after.every(([, value], index) => Object.is(value, before[index][1]))) return data;
-  const fields = Object.fromEntries(after);
-  return Array.isArray(data) ? Object.assign([], fields) : fields;
+function isStream(value: object): boolean {
+  const isWeb = value instanceof Blob || value instanceof ReadableStream;
+  return isWeb || Symbol.asyncIterator in value || isNodeStream(value);
+}
+
+/** An object that is not sent as its fields, such as a Date or an Error, is left as it is. */
+function mapFields(data: object, map: (value: unknown) => unknown): unknown {
+  if (Array.isArray(data)) return data.map((value) => map(value));
+  if (typeof (data as { toJSON?: unknown }).toJSON === "function") return data;
+  const fields: [string, unknown][] = Object.entries(data);
+  const isRecord = Object.prototype.toString.call(data) === "[object Object]";
+  const hidesFields = fields.length === 0 && Object.getPrototypeOf(data) !== Object.prototype;
+  if (!isRecord || data instanceof Error || hidesFields) return data;
+  return Object.fromEntries(fields.map(([key, value]) => [key, map(value)]));
 }
 
 class Chunks implements AsyncIterable<unknown> {

@@ -3,6 +3,7 @@ import { badNumber, checkFunction, checkLimit, checkObject } from "../../base/ch
 import { ignore } from "../../base/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
 import type { AddOptions, Job, StoredJob } from "../../client/index.js";
+import type { CallKind } from "./call-order.js";
 import type { TaskRecord, TaskState } from "./events.js";
 
 /** Gets an error, or else a value. */
@@ -31,14 +32,24 @@ export interface TaskEvents<Data = unknown> {
   abort: [];
 }
 
+/** How a worker reports on the attempt that it has under way. */
+export type Reporter = Pick<Job, "progress" | "touch">;
+
 /** What a task needs of its queue. */
 export interface TaskHome<Data> {
   /** Has the task's events sent to it. */
   follow(task: Task<Data>): void;
   /** The attempt at it that a worker of this client has under way. */
-  attemptAt(id: string): Job | undefined;
+  attemptAt(id: string): Reporter | undefined;
   /** Calls back with what `work` makes of the stored job, which may be gone. */
-  withJob<T>(id: string, work: (job?: StoredJob<Data>) => Promise<T>, callback?: Callback<T>): void;
+  withJob<T>(
+    kind: CallKind,
+    id: string,
+    work: (job?: StoredJob<Data>) => Promise<T>,
+    callback?: Callback<T>,
+  ): void;
+  /** Returns fetched data with streams that fail if the connection is lost. */
+  trackStreams(data: Data): Data;
 }
 
 /** A task in a queue. There may be several objects for one task, with the same `id`. */
@@ -80,18 +91,19 @@ export class Task<Data = unknown> extends EventEmitter<TaskEvents<Data>> impleme
 
   /** Deletes it and its streams. */
   remove(callback?: Callback<void>): void {
-    this.#home.withJob(this.id, async (job) => job?.remove().then(ignore), callback);
+    this.#home.withJob("change", this.id, async (job) => job?.remove().then(ignore), callback);
   }
 
   /** Queues a failed task again, with `retries` back at 0. */
   retry(callback?: Callback<void>): void {
-    this.#home.withJob(this.id, (job) => this.#found(job).retry(), callback);
+    this.#home.withJob("change", this.id, (job) => this.#found(job).retry(), callback);
   }
 
   /** Fetches its data, with streams that read from the start, and keeps that as `data`. */
   getData(callback: Callback<Data>): void {
-    const fetch = async (job?: StoredJob<Data>) => (this.data = await this.#found(job).data());
-    this.#home.withJob(this.id, fetch, checkFunction("callback", callback));
+    const fetch = async (job?: StoredJob<Data>) =>
+      (this.data = this.#home.trackStreams(await this.#found(job).data()));
+    this.#home.withJob("read", this.id, fetch, checkFunction("callback", callback));
   }
 
   /** Its fields, without its data. */
@@ -108,7 +120,8 @@ export class Task<Data = unknown> extends EventEmitter<TaskEvents<Data>> impleme
 
 /** The options with their defaults, and the same in slotyard's words. */
 export function checkTaskOptions(given: TaskOptions): [Required<TaskOptions>, AddOptions] {
-  const { timeout = 60_000, retries = 0, autoremove } = checkObject("options", given);
+  const { autoremove } = checkObject("options", given);
+  const [timeout, retries] = [given.timeout ?? 60_000, given.retries ?? 0];
   if (typeof timeout !== "number" || !(timeout >= 0 || timeout === -1)) {
     throw badNumber("timeout", "a number of milliseconds, or -1 for none", timeout);
   }

@@ -1,10 +1,11 @@
 import { ignore } from "../../base/deferred.js";
 import { hasCode } from "../../base/errors.js";
 import { type Job, Worker } from "../../client/index.js";
+import { Downloads } from "./downloads.js";
 import { textOf } from "./events.js";
 import { isolate } from "./isolate.js";
 import type { Line } from "./line.js";
-import type { Task } from "./task.js";
+import type { Reporter, Task } from "./task.js";
 
 /** Processes a task, and calls back when it is done: with an error if it has failed. */
 export type WorkerFunction<Data = unknown> = (
@@ -12,21 +13,31 @@ export type WorkerFunction<Data = unknown> = (
   callback: (error?: unknown) => void,
 ) => unknown;
 
+const TOUCH_INTERVAL = 10;
+
+type TaskMaker<Data> = (job: Job, data: Data) => Promise<Task<Data>>;
+
 /** The workers of one queue, each of which takes one task at a time. */
 export class Workers<Data> {
   /** By task id. */
-  readonly attempts = new Map<string, Job>();
+  readonly attempts = new Map<string, Reporter>();
   readonly #queue: string;
   readonly #line: Line;
-  readonly #taskOf: (job: Job<Data>) => Promise<Task<Data>>;
+  readonly #taskOf: TaskMaker<Data>;
   readonly #functions: WorkerFunction<Data>[] = [];
+  /** By worker id, what to do to its attempt if its connection ends. */
+  readonly #onLoss = new Map<string, () => void>();
   /** Unset while the client is closed, or has not yet begun to hear events. */
   #running: Worker<Data>[] | undefined;
 
-  constructor(queue: string, line: Line, taskOf: (job: Job<Data>) => Promise<Task<Data>>) {
+  constructor(queue: string, line: Line, taskOf: TaskMaker<Data>) {
     this.#queue = queue;
     this.#line = line;
     this.#taskOf = taskOf;
+  }
+
+  get count(): number {
+    return this.#functions.length;
   }
 
   add(work: WorkerFunction<Data>): void {
@@ -42,31 +53,81 @@ export class Workers<Data> {
     const workers = this.#running ?? [];
     this.#running = undefined;
     // One rejects if it had an outcome that no server could be told of. That task is run again.
-    await Promise.all(workers.map((worker) => worker.close({ timeout: 0 }).catch(ignore)));
+    const closed = workers.map((worker) => worker.close({ timeout: 0 }).catch(ignore));
+    for (const { id } of workers) this.#onLoss.get(id)?.();
+    await Promise.all(closed);
   }
 
   #launch(work: WorkerFunction<Data>): Worker<Data> {
-    const worker = new Worker<Data>(this.#queue, (job) => this.#run(work, job), this.#line.options);
+    const handler = (job: Job<Data>): Promise<void> => this.#run(work, worker.id, job);
+    const worker = new Worker<Data>(this.#queue, handler, this.#line.options);
     const report = (error: unknown) => hasCode(error, "ERR_CLOSED") || this.#line.report(error);
+    worker.on("disconnect", () => this.#onLoss.get(worker.id)?.());
     worker.on("error", report).start().catch(report);
     return worker;
   }
 
-  async #run(work: WorkerFunction<Data>, job: Job<Data>): Promise<void> {
-    const task = await this.#taskOf(job);
-    job.signal.throwIfAborted();
-    this.attempts.set(job.id, job);
+  async #run(work: WorkerFunction<Data>, workerId: string, job: Job<Data>): Promise<void> {
+    const { workerSync } = this.#line;
+    const downloads = new Downloads();
+    let hasEnded = false;
+    // A task that has lost its streams cannot be finished, and the loss is no failure of its own.
+    const onLoss = () => {
+      if (!hasEnded && downloads.fail()) job.release();
+    };
+    const reporter: Reporter = {
+      touch: job.touch,
+      progress(value) {
+        job.progress(value);
+        if (!hasEnded) workerSync.reported(workerId, job, value);
+      },
+    };
+    this.#onLoss.set(workerId, onLoss);
     try {
-      await new Promise<void>((resolve, reject) => {
-        const fail = (error: unknown) => reject(new Error(textOf(error)));
-        job.signal.addEventListener("abort", () => {
-          resolve();
-          isolate(() => task.emit("abort"));
-        });
-        Promise.resolve(work(task, (error) => (error ? fail(error) : resolve()))).catch(fail);
+      const data = downloads.track(job.data);
+      // The task's timeout must not run out while the task waits for the server's store.
+      const toucher = setInterval(job.touch, TOUCH_INTERVAL);
+      await workerSync.startEmitted(workerId, job);
+      clearInterval(toucher);
+      const task = await this.#taskOf(job, data);
+      job.signal.throwIfAborted();
+      this.attempts.set(job.id, reporter);
+      await callWorker(work, task, job.signal, () => {
+        hasEnded = true;
+        workerSync.reported(workerId, job);
       });
     } finally {
-      if (this.attempts.get(job.id) === job) this.attempts.delete(job.id);
+      if (this.attempts.get(job.id) === reporter) this.attempts.delete(job.id);
+      if (this.#onLoss.get(workerId) === onLoss) this.#onLoss.delete(workerId);
     }
   }
+}
+
+/** Settles as the worker function ends its task. `onEnd` is called at once, on the first ending. */
+function callWorker<Data>(
+  work: WorkerFunction<Data>,
+  task: Task<Data>,
+  signal: AbortSignal,
+  onEnd: () => void,
+): Promise<void> {
+  return new Promise((resolve, reject) => {
+    let isOver = false;
+    const end = (failure?: Error) => {
+      if (isOver) return;
+      isOver = true;
+      onEnd();
+      if (failure) reject(failure);
+      else resolve();
+    };
+    const fail = (error: unknown) => end(new Error(textOf(error)));
+    signal.addEventListener("abort", () => {
+      isOver = true;
+      resolve();
+      isolate(() => task.emit("abort"));
+    });
+    // Inside a promise, so that a function that throws fails its task as one that rejects does.
+    new Promise((called) => called(work(task, (error) => (error ? fail(error) : end())))).catch(
+      fail,
+    );
+  });
 }

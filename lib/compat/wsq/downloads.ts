@@ -1,0 +1,33 @@
+import { failStream, failable } from "#wsq/platform";
+import { lostConnection } from "./errors.js";
+import { mapStreams } from "./streams.js";
+
+/**
+ * The streams that have been handed to a user in tasks' data. slotyard's own would wait for their
+ * connection to come back, however long that takes, where wsq's emit an error.
+ */
+export class Downloads {
+  // The references are weak, so that a stream that its user drops unread is still released.
+  readonly #streams = new Set<WeakRef<object>>();
+
+  static readonly #dropped = new FinalizationRegistry<() => void>((forget) => forget());
+
+  /** Returns the data to give to the user, and keeps track of its streams. */
+  track<Data>(data: Data): Data {
+    return mapStreams(data, (source) => this.#add(failable(source))) as Data;
+  }
+
+  /** Fails every stream that has not been read to its end, and returns whether there was one. */
+  fail(): boolean {
+    const streams = Array.from(this.#streams, (reference) => reference.deref());
+    this.#streams.clear();
+    return streams.filter((stream) => stream && failStream(stream, lostConnection())).length > 0;
+  }
+
+  #add(stream: object): object {
+    const reference = new WeakRef(stream);
+    this.#streams.add(reference);
+    Downloads.#dropped.register(stream, () => this.#streams.delete(reference));
+    return stream;
+  }
+}
