@@ -56,9 +56,12 @@ export const systemClock: Clock = {
       const [fake, offsetAfterStep] = [lastFake, offset + step];
       handle = setTimeout(() => {
         // Where a test has mocked only setTimeout, its firing is the one sign that time has passed.
-        const isMocked = stepEnd - now() > MOST_EARLY && fake === lastFake;
-        if (isMocked) offset = Math.max(offset, offsetAfterStep);
-        const rest = due - now();
+        let time = now();
+        if (stepEnd - time > MOST_EARLY && fake === lastFake) {
+          offset = Math.max(offset, offsetAfterStep);
+          time = now();
+        }
+        const rest = due - time;
         if (rest > 0) wait(rest);
         else callback();
       }, step);

@@ -18,13 +18,17 @@ export function errorFields(error: Error): ErrorField[] {
 }
 
 function shownBy(error: Error): object {
+  let shown: unknown;
   try {
     const { toJSON } = error as { toJSON?: unknown };
     if (typeof toJSON !== "function") return error;
-    const shown: unknown = toJSON.call(error);
-    return typeof shown === "object" && shown !== null ? shown : {};
+    shown = toJSON.call(error);
   } catch {
-    // What it would have left out is unknown, so everything is.
-    return {};
+    // It is treated like one that returns no object.
   }
+  if (typeof shown === "object" && shown !== null) return shown;
+  // Which fields it means to hide is unknown, so only those that cannot hold a secret are kept.
+  const fields = Object.entries(Object.getOwnPropertyDescriptors(error));
+  const plain = fields.filter(([, { value }]) => ["number", "boolean"].includes(typeof value));
+  return Object.defineProperties({}, Object.fromEntries(plain));
 }

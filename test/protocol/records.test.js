@@ -38,7 +38,7 @@ function readHistory(bytes) {
   };
 }
 
-it("stores jobs, settings and accepted adds as the page says", async () => {
+it("stores jobs, settings, lanes, starts and accepted adds as the page says", async () => {
   const store = temporaryFolder();
   const manager = await startManager({ store });
   const client = openClient({ manager });
@@ -47,6 +47,8 @@ it("stores jobs, settings and accepted adds as the page says", async () => {
   const worker = await startWorker("records", handler, { manager });
   await (await jobs.add(1, { id: "completed", retries: Infinity })).result();
   await failure((await jobs.add(2, { id: "threw" })).result());
+  await jobs.lane("paced", { interval: 60_000 });
+  await failure(jobs.run(0, { lanes: ["paced"] }));
   await worker.close();
   await (await jobs.add(3, { id: "cancelled" })).cancel();
   await jobs.add(4, { id: "waiting", priority: 0.5 });
@@ -57,8 +59,13 @@ it("stores jobs, settings and accepted adds as the page says", async () => {
   expect(JSON.parse(records.get("qrecords"))).toEqual({
     settings: { maxWaiting: null, rate: false },
     paused: false,
-    lanes: [],
   });
+  expect(JSON.parse(records.get('l["records","paced"]'))).toEqual({
+    position: 0,
+    limits: { concurrency: null, rate: false, interval: 60_000 },
+    paused: false,
+  });
+  expect(JSON.parse(records.get('s["records","paced"]'))).toEqual([[expect.any(Number), 1]]);
   expect(JSON.parse(records.get(`c${client.id}`))).toEqual({
     floor: 4,
     runs: [[1, 4]],
