@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -51,6 +52,9 @@ describe("the store option", () => {
     [{ url, leaseTime: 5 }, /store.leaseTime must be a whole number from 100/],
     [{ url, password: ["secret"] }, /store.password must be a string/],
     [{ url, name: "jobs" }, /need store.sentinels/],
+    [{ url, sentinelUsername: "me" }, /need store.sentinels/],
+    [{ sentinels: [address], name: "a", sentinelUsername: "me" }, /needs store.sentinelPassword/],
+    [{ url, tls: { cetr: "secret" } }, /store.tls has no option "cetr"/],
     [{ sentinels: [address] }, /store.name must be/],
     [{ cluster: ["redis://:secret@127.0.0.1"] }, /store.cluster must be an array of/],
     [{ cluster: [{ host: "a" }] }, /store.cluster\[0\].port must be/],
@@ -67,6 +71,20 @@ describe("the store option", () => {
     expect(error.message).toMatch(message);
     expect(error.name).toMatch(/TypeError|RangeError/);
     expect(inspect(error)).not.toContain("secret");
+  });
+
+  it.each([
+    [{ module: "store.js", optoins: "secret" }, /store has no option "optoins"/],
+    [
+      { cluster: [{ ...address, pasword: "secret" }] },
+      /store.cluster\[0\] has no option "pasword"/,
+    ],
+  ])("warns of the unknown name in %j", async (option, message) => {
+    const warned = once(process, "warning");
+    checkStoreOption(option);
+    const [warning] = await warned;
+    expect(warning.message).toMatch(message);
+    expect(warning.message).not.toContain("secret");
   });
 
   it("reads every part of a Redis URL", () => {

@@ -1,12 +1,18 @@
 // LevelDB needs room on the disk even to delete. If new jobs could take the last of it, no outcome
 // could be stored, and the backlog that fills the disk could never be worked off.
-import { statfs } from "node:fs/promises";
+import { stat, statfs } from "node:fs/promises";
+import { join } from "node:path";
 import { ignore } from "../../base/deferred.js";
 import { StoreFullError } from "../failure.js";
+import { namesIn } from "../files.js";
 
-const RESERVE_BYTES = 64 << 20;
-/** On a small disk, the reserve is this part of its size. */
-const RESERVE_SHARE = 1 / 4;
+/**
+ * An outcome is its job's whole record written again, first to LevelDB's log and then to a table,
+ * before the old record's room is freed. So the reserve is this many times the size of the records.
+ */
+export const RESERVE_FACTOR = 2;
+const LEAST_RESERVE = 2 << 20;
+const MOST_RESERVE = 256 << 20;
 /** Other processes use the disk too, so a measurement is trusted only for this much, and this long. */
 const TRUSTED_BYTES = 4 << 20;
 const TRUSTED_MILLISECONDS = 1000;
@@ -14,31 +20,56 @@ const TRUSTED_MILLISECONDS = 1000;
 /** Keeps new jobs and streams out of the last part of a disk. */
 export class FreeSpace {
   readonly #folder: string;
-  /** How many more bytes may be written before the disk is measured again. */
+  /** How many more bytes may be taken before the disk is measured again. */
   #allowance = 0;
   #measuredAt = 0;
+  /** The measurement under way, which all partitions share. */
+  #measuring: Promise<number> | undefined;
 
   constructor(folder: string) {
     this.#folder = folder;
   }
 
-  /** Rejects with a `StoreFullError` if writing this many bytes would use the reserve. */
-  async take(bytes: number): Promise<void> {
+  /** Counts bytes that are about to be used, and resolves with false if they need the reserve. */
+  async take(bytes: number): Promise<boolean> {
     const now = performance.now();
     if (bytes > this.#allowance || now - this.#measuredAt > TRUSTED_MILLISECONDS) {
-      const disk = await statfs(this.#folder).catch(ignore);
-      // Some file systems do not report their size, and there only a failed write can tell.
-      const free = disk?.blocks ? disk.bavail * disk.bsize : Infinity;
-      const reserve = disk ? Math.min(RESERVE_BYTES, disk.blocks * disk.bsize * RESERVE_SHARE) : 0;
+      this.#measuring ??= this.#spareBytes().finally(() => (this.#measuring = undefined));
+      this.#allowance = Math.min(await this.#measuring, bytes + TRUSTED_BYTES);
       this.#measuredAt = now;
-      this.#allowance = Math.min(free - reserve, bytes + TRUSTED_BYTES);
-      if (bytes > this.#allowance) {
-        throw new StoreFullError(
-          `the disk of ${this.#folder} is too full for new jobs and streams: its last ` +
-            `${Math.ceil(reserve / 2 ** 20)} MiB are kept for working the backlog off`,
-        );
+    }
+    if (bytes > this.#allowance) return false;
+    this.#allowance -= bytes;
+    return true;
+  }
+
+  /** The error for a new job or stream that would need the reserve. */
+  refusal(): StoreFullError {
+    return new StoreFullError(
+      `the disk of ${this.#folder} is too full for new jobs and streams: ` +
+        `what is left is kept for storing the outcomes of the jobs that it has`,
+    );
+  }
+
+  async #spareBytes(): Promise<number> {
+    const disk = await statfs(this.#folder).catch(ignore);
+    // Some file systems do not report their size, and there only a failed write can tell.
+    const free = disk?.blocks ? disk.bavail * disk.bsize : Infinity;
+    return free - (free > 2 * MOST_RESERVE ? MOST_RESERVE : await this.#reserve());
+  }
+
+  async #reserve(): Promise<number> {
+    const partitions = join(this.#folder, "partitions");
+    const list = (folder: string) => namesIn(folder).catch((): string[] => []);
+    let reserve = LEAST_RESERVE;
+    for (const partition of await list(partitions)) {
+      const records = join(partitions, partition, "records");
+      for (const name of await list(records)) {
+        const file = await stat(join(records, name)).catch(ignore);
+        reserve += RESERVE_FACTOR * (file?.size ?? 0);
+        if (reserve >= MOST_RESERVE) return MOST_RESERVE;
       }
     }
-    this.#allowance -= bytes;
+    return reserve;
   }
 }

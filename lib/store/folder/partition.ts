@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { storeError } from "../failure.js";
 import { FileStreams } from "../file-streams.js";
 import type { StoreChange, StorePartition, StoreRecord, StoreWriteOptions } from "../store.js";
-import type { FreeSpace } from "./free-space.js";
+import { type FreeSpace, RESERVE_FACTOR } from "./free-space.js";
 import { Records } from "./records.js";
 
 /** The partitions that are open here. LevelDB would drop its lock if asked for one a second time. */
@@ -40,10 +40,12 @@ export class FolderPartition extends FileStreams implements StorePartition {
   }
 
   async write(changes: readonly StoreChange[], options?: StoreWriteOptions): Promise<void> {
-    const bytes = options?.evenIfFull ? 0 : bytesPutBy(changes);
-    // LevelDB has a record in its log and in a table at the same time.
-    if (bytes > 0) await this.#space.take(2 * bytes);
+    // Records take their own room, and make the reserve grow too.
+    const bytes = (1 + RESERVE_FACTOR) * bytesPutBy(changes);
+    const hasRoom = await this.#space.take(bytes);
+    if (!hasRoom && bytes > 0 && !options?.evenIfFull) await this.#makeRoom(bytes);
     await this.#records.write(changes);
+    if (!hasRoom) await this.#records.reclaim();
   }
 
   override writeStream(id: string, chunks: AsyncIterable<Uint8Array>): Promise<void> {
@@ -60,9 +62,17 @@ export class FolderPartition extends FileStreams implements StorePartition {
 
   async *#whileThereIsRoom(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
     for await (const chunk of chunks) {
-      await this.#space.take(chunk.length);
+      if (!(await this.#space.take(chunk.length))) await this.#makeRoom(chunk.length);
       yield chunk;
     }
+  }
+
+  /** Frees what this process's partitions can, and rejects if the bytes still need the reserve. */
+  async #makeRoom(bytes: number): Promise<void> {
+    for (const other of [...opened.values()]) {
+      if (other.#space === this.#space) await other.#records.reclaim();
+    }
+    if (!(await this.#space.take(bytes))) throw this.#space.refusal();
   }
 }
 

@@ -127,6 +127,12 @@ export class Records {
     });
   }
 
+  /** Frees the room of replaced and deleted records. A failure will show in the next write. */
+  reclaim(): Promise<void> {
+    const compact = async () => this.#level && this.#compactor.reclaim(this.#level);
+    return this.#use("compact", compact).catch(ignore);
+  }
+
   async close(): Promise<void> {
     this.#closed = true;
     await this.#busy;

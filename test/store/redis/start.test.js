@@ -1,8 +1,13 @@
 import { execFile, execFileSync } from "node:child_process";
+import dns from "node:dns";
 import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { inspect, promisify } from "node:util";
-import { expect, it } from "vitest";
+import { Redis } from "ioredis";
+import { expect, it, onTestFinished, vi } from "vitest";
+import { createStore } from "../../../dist/store/index.js";
+import { Session } from "../../../dist/store/redis/session.js";
+import { settingsOf } from "../../../dist/store/redis/settings.js";
 import { describeWith } from "../../support/programs.js";
 import { startRedis } from "../../support/redis.js";
 import { closing, freePort, temporaryFolder } from "../../support/resources.js";
@@ -65,6 +70,37 @@ describeWith(["redis-server"], "starting on Redis", () => {
     const redis = closing(await startRedis());
     await redis.call("SET", "slotyard:{all}:format", format);
     await expect(openStore(redis.url)).rejects.toMatchObject(storeError(message));
+  });
+
+  it("opens format 1 as it is, and raises its marker before any write", async () => {
+    const redis = closing(await startRedis());
+    const format = () => redis.call("GET", "slotyard:{all}:format");
+    await redis.call("SET", "slotyard:{all}:format", 1);
+    await redis.call("HSET", "slotyard:{0}:records", "key", "value");
+    await closing(await createStore(redis.url)).open();
+    expect(await format()).toBe("2");
+    expect(await recordsIn(redis.url, 0)).toEqual({ key: "value" });
+  });
+
+  it("finds a host that has no IPv4 address, with a driver that would look for no other", async () => {
+    const redis = closing(await startRedis());
+    // The name resolves only in a lookup that is not limited to IPv4.
+    const lookup = vi.spyOn(dns, "lookup").mockImplementation((_, { family, all }, done) => {
+      if (family === 4) process.nextTick(done, new Error("ENOTFOUND"));
+      else
+        process.nextTick(done, null, all ? [{ address: "127.0.0.1", family: 4 }] : "127.0.0.1", 4);
+    });
+    onTestFinished(() => lookup.mockRestore());
+    class Ioredis5 extends Redis {
+      constructor(options) {
+        super({ family: 4, ...options });
+      }
+    }
+    const settings = settingsOf({ url: `redis://localhost:${redis.port}` });
+    const session = new Session(Ioredis5, settings, settings.addresses[0]);
+    onTestFinished(() => session.end(new Error("the test is over")));
+    await session.ready;
+    expect(String(await session.call("PING"))).toBe("PONG");
   });
 
   it.each([
