@@ -79,7 +79,7 @@ it("starts LevelDB's LOG and MANIFEST afresh once the LOG has grown large", asyn
   const manifests = () => readdirSync(records).filter((name) => name.startsWith("MANIFEST"));
   await partition.write([["first", bytes("1")]]);
   const before = manifests();
-  // A gigabyte of writes would make it this long.
+  // It would take many gigabytes of writes to make it this long.
   appendFileSync(join(records, "LOG"), Buffer.alloc(1 << 20, "\n"));
   await partition.write([["second", Buffer.alloc(5 << 20)]]);
   await partition.write([["third", bytes("3")]]);

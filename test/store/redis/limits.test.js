@@ -1,6 +1,7 @@
 import { describe, expect, it, vi } from "vitest";
 import { SlotyardError } from "../../../dist/base/errors.js";
 import { Lease } from "../../../dist/store/redis/lease.js";
+import { packChanges } from "../../../dist/store/redis/pack.js";
 import { counts, openClient, startManager, startWorker } from "../../support/jobs.js";
 import { describeWith } from "../../support/programs.js";
 import { startRedis } from "../../support/redis.js";
@@ -44,7 +45,7 @@ describeWith(["redis-server"], "a full Redis", () => {
 
     const next = await startQueue(redis);
     expect(await next.queue.counts()).toEqual(counts({ completed: 49 }));
-    expect(await next.queue.clear("completed")).toBe(49);
+    expect(await next.queue.clear({ state: "completed" })).toBe(49);
   });
 
   it("refuses a stream, and new records however many deletions come with them", async () => {
@@ -119,6 +120,14 @@ describeWith(["redis-server"], "a write too large for one script", () => {
     await opened.close();
     expect(Object.keys(await recordsIn(redis.url, 0))).toHaveLength(count);
     expect(await sizes()).toEqual({ records: count, staged: 0 });
+  });
+
+  it("is packed over several turns of the event loop", async () => {
+    let [now, hasTurned] = [performance.now(), false];
+    const clock = vi.spyOn(performance, "now").mockImplementation(() => (now += 10));
+    setImmediate(() => (hasTurned = true));
+    await packChanges(changes).finally(() => clock.mockRestore());
+    expect(hasTurned).toBe(true);
   });
 
   it("that is cut short never lands behind the next write", async () => {
