@@ -16,7 +16,8 @@ describeWith(["redis-server"], "a store under Sentinel", () => {
 
     await master.stop();
     const writing = partition.write([["after", bytes("2")]]);
-    await until(async () => (await replica.call("ROLE"))[0] === "master");
+    // The Sentinel closes the replica's connections as it promotes it.
+    await until(async () => (await replica.call("ROLE").catch(() => []))[0] === "master");
     const newReplica = closing(await startReplica(replica));
     await writing;
     const records = await newReplica.call("HGETALL", "slotyard:{0}:records");
