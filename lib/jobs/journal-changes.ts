@@ -82,31 +82,44 @@ export class Insertion implements SyncWaiter {
   }
 }
 
+/** Up to this many changes can be indexed later without a noticeable pause. */
+const MOST_UNINDEXED = 10_000;
+
 /** Encoded saves and deletions, the latest for each key. They stay here until a write succeeds. */
 export class EncodedChanges {
   readonly changes: StoreChange[] = [];
   /** The subject of the change at each index, or `undefined` for a deletion. */
   readonly #subjects: unknown[] = [];
-  readonly #indexes = new Map<string, number>();
+  /** Unset while no key can have come twice, which saves nearly every write the cost of a Map. */
+  #indexes: Map<string, number> | undefined;
+
+  /** Must come before each run of {@link set} calls, whose keys must differ from each other. */
+  expect(count: number): void {
+    if (this.changes.length > 0 || count > MOST_UNINDEXED) this.#index();
+  }
 
   set(key: string, subject: unknown, value: Uint8Array | undefined): void {
-    let index = this.#indexes.get(key);
-    if (index === undefined) this.#indexes.set(key, (index = this.changes.length));
+    const index = this.#indexes?.get(key) ?? this.changes.length;
+    this.#indexes?.set(key, index);
     this.changes[index] = pair(key, value);
     this.#subjects[index] = subject;
   }
 
   /** Drops the save with this key, and returns its subject if there was one. */
   drop(key: string): unknown {
-    const index = this.#indexes.get(key);
+    const index = this.#index().get(key);
     if (index === undefined) return undefined;
     const subject = this.#subjects[index];
     const last = this.changes.length - 1;
-    this.#indexes.set(this.changes[last][0], index).delete(key);
+    this.#index().set(this.changes[last][0], index).delete(key);
     this.changes[index] = this.changes[last];
     this.#subjects[index] = this.#subjects[last];
     this.changes.length = this.#subjects.length = last;
     return subject;
+  }
+
+  #index(): Map<string, number> {
+    return (this.#indexes ??= new Map(this.changes.map(([key], index) => [key, index])));
   }
 }
 

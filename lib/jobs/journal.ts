@@ -55,7 +55,9 @@ export class Journal {
   readonly #events: JournalEvents;
   readonly #fields = new FieldWriter();
   /** The changes that are not yet encoded. A deletion is `undefined`. */
-  readonly #changes = new Map<string, Save | undefined>();
+  #changes = new Map<string, Save | undefined>();
+  /** The changes that are being encoded. They stay here if an encoder throws. */
+  #encoding: Map<string, Save | undefined> | undefined;
   #encoded = new EncodedChanges();
   /** Each of these is among the waiters too. */
   #insertions: Insertion[] = [];
@@ -201,14 +203,18 @@ export class Journal {
           if (slice.isOver(change[1]?.length)) await slice.next();
         }
       }
-      // A key that changes again after its deletion from the Map is visited again.
-      for (const [key, save] of this.#changes) {
+      if (!this.#encoding) {
+        this.#encoding = this.#changes;
+        this.#changes = new Map();
+      }
+      this.#encoded.expect(this.#encoding.size);
+      for (const [key, save] of this.#encoding) {
         const value = save?.valueIn(this.#fields);
         this.#encoded.set(key, save?.subject, value);
-        this.#changes.delete(key);
         if (slice.isOver(value?.length)) await slice.next();
       }
-    } while (next < this.#insertions.length);
+      this.#encoding = undefined;
+    } while (next < this.#insertions.length || this.#changes.size > 0);
     return {
       changes: added.concat(this.#encoded.changes),
       hasNewRecords: added.length > 0,
