@@ -47,7 +47,7 @@ const importRules = [
 ];
 
 export default defineConfig(
-  { ignores: ["dist", "build", "prebuilds"] },
+  { ignores: [".cache", "dist", "build", "prebuilds"] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   { files: ["**/page*.js", "**/*browser*.js"], languageOptions: { globals: globals.browser } },

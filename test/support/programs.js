@@ -23,6 +23,11 @@ export function describeWith(programs, title, define) {
   const missing = programs.filter((name) => !findProgram(name)).join(" ");
   if (!missing) return describe(title, define);
   const notice = `"${title}" needs ${missing}. To get it: apt-get install ${missing}`;
+  return skipLoudly(title, notice, define);
+}
+
+/** Skips tests that cannot run here and prints `notice`, which says why. In CI they fail with it. */
+export function skipLoudly(title, notice, define) {
   if (process.env.CI) {
     return it(title, () => {
       throw new Error(notice);
