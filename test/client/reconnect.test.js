@@ -35,7 +35,7 @@ describe.each(["tcp", "ws"])("a client whose %s connection is cut", (scheme) => 
     const events = await recordEvents(direct);
     void failure(queue.run(0, { delay: 3_600_000 }));
     const first = await events.next();
-    await failure(queue.run(0, { timeout: 150 }));
+    expect(await failure(queue.run(0, { timeout: 150 }))).toMatchObject({ code: "ERR_TIMEOUT" });
     proxy.cut();
     const again = await events.next(({ type, job }) => type === "added" && job.dueAt);
     const waited = again.job.createdAt - first.job.createdAt;
@@ -46,7 +46,7 @@ describe.each(["tcp", "ws"])("a client whose %s connection is cut", (scheme) => 
     const { queue, direct } = await setUp();
     const upload = new PassThrough();
     const adding = queue.add(upload, { waitTimeout: 50, timeout: 3_600_000 });
-    await failure(queue.run(0, { timeout: 60 }));
+    expect(await failure(queue.run(0, { timeout: 60 }))).toMatchObject({ code: "ERR_TIMEOUT" });
     upload.end();
     const job = await adding;
     const late = { code: "ERR_WAIT_TIMEOUT", message: expect.stringContaining("of 50 ms") };

@@ -115,6 +115,10 @@ for (const page of pages) {
   }
 }
 
+it("finds examples in the README, so that a change of their markup cannot go unnoticed", () => {
+  expect(findBlocks(readFileSync(join(root, "README.md"), "utf8"))).not.toEqual([]);
+});
+
 describe("the check of an example", () => {
   const checkLast = (codes, timeout) => {
     const blocks = findBlocks(codes.map((code) => `\`\`\`js\n${code}\n\`\`\``).join("\n"));

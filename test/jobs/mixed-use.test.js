@@ -4,11 +4,23 @@ import { text } from "node:stream/consumers";
 import fc from "fast-check";
 import { expect, it } from "vitest";
 import { streamFilesIn } from "../manager/support.js";
-import { counts, openClient, range, startManager, startWorker, until } from "../support/jobs.js";
+import { counts, openClient, range, recordEvents } from "../support/jobs.js";
+import { startManager, startWorker, until } from "../support/jobs.js";
 import { temporaryFolder } from "../support/resources.js";
 
-const SEEDS = range(process.env.SLOTYARD_LONG ? 100 : 3);
-const EXPECTED = /^(ERR_(CANCELLED|NOT_FOUND|WRONG_STATE|(WAIT_|RUN_)?TIMEOUT)|thrown)$/;
+const SEEDS = range(process.env.SLOTYARD_LONG ? 100 : 10);
+const MAX_COMPLETED = 2;
+const JOB_FAILURES = ["ERR_CANCELLED", "ERR_TIMEOUT", "ERR_RUN_TIMEOUT", "thrown"];
+
+/** The codes with which each action may reject. An action that is not listed must resolve. */
+const ALLOWED_CODES = {
+  add: ["ERR_TIMEOUT"],
+  run: JOB_FAILURES,
+  result: [...JOB_FAILURES, "ERR_NOT_FOUND"],
+  cancel: ["ERR_NOT_FOUND"],
+  retry: ["ERR_NOT_FOUND", "ERR_WRONG_STATE"],
+  setPriority: ["ERR_NOT_FOUND"],
+};
 
 const options = fc.record(
   {
@@ -28,14 +40,22 @@ const ACTIONS = {
   retry: ({ jobs }, { id }) => jobs.get(id)?.retry(),
   setPriority: ({ jobs }, { id, options }) => jobs.get(id)?.setPriority(options.priority ?? 0),
   clear: ({ queue }, { state }) => queue.clear({ state }),
-  sync: ({ queue }) => queue.configure({ maxCompleted: 4 }),
+  sync: ({ queue }) => queue.configure({ maxCompleted: MAX_COMPLETED }),
 };
 
+/** How often each action is taken. If `clear` were as common as the rest, few jobs would succeed. */
+const WEIGHTS = { add: 12, result: 10, run: 2, retry: 3, cancel: 2, setPriority: 2, sync: 3 };
+
 const step = fc.record({
-  action: fc.constantFrom("add", "add", "add", "add", "retry", ...Object.keys(ACTIONS)),
+  action: fc.oneof(
+    ...Object.keys(ACTIONS).map((name) => ({
+      arbitrary: fc.constant(name),
+      weight: WEIGHTS[name] ?? 1,
+    })),
+  ),
   id: fc.nat(14).map(String),
   state: fc.constantFrom(...Object.keys(counts())),
-  ending: fc.constantFrom("return", "throw", "release"),
+  ending: fc.constantFrom("return", "return", "throw", "release"),
   turns: fc.nat(30),
   hasStream: fc.boolean(),
   options,
@@ -52,6 +72,27 @@ function makeHandler() {
     if (ending === "release" && !released.has(id) && released.add(id)) release();
     return stream;
   };
+}
+
+/**
+ * Whether a `result` call got ERR_NOT_FOUND though its job had succeeded and nobody had asked for
+ * that to be deleted. A call's `start` and `end` are how many of `events` had come by then.
+ */
+function isLostResult(call, calls, events) {
+  if (call.action !== "result" || call.error?.code !== "ERR_NOT_FOUND") return false;
+  const isAdded = ({ type, id }) => type === "added" && id === call.id;
+  const addedAt = events.slice(0, call.start).findLastIndex(isAdded);
+  if (addedAt < 0) return false;
+  // The id may have been used again during the call, which may then have met either job.
+  const since = events.slice(addedAt, call.end).filter(({ id }) => id === call.id);
+  const successes = since.filter(({ type }) => type === "completed");
+  if (successes.length < since.filter(isAdded).length) return false;
+  const mayDelete = ({ action, id, state, value }) =>
+    (action === "clear" && state === "completed" && value > 0) ||
+    (action === "remove" && id === call.id && value) ||
+    // A deleted job's result is not kept for a second reader if it holds a stream.
+    (action === "result" && id === call.id && value !== undefined);
+  return !calls.some((other) => other.end > addedAt && other.start <= call.end && mayDelete(other));
 }
 
 async function describeAll(queue) {
@@ -71,18 +112,32 @@ it.each(SEEDS)(
       await startWorker("jobs", makeHandler(), { manager, concurrency: 2, holdSlotOnAbort });
     }
     const jobs = new Map();
-    const calls = [];
+    const events = (await recordEvents(queue)).all;
+    const pending = [];
     for (const each of fc.sample(step, { seed, numRuns: 500, unbiased: true })) {
       const { action, ending, turns, hasStream } = each;
       const data = { ending, turns, stream: hasStream ? new Blob(["contents"]) : undefined };
+      const start = events.length;
+      const record = async (outcome) => {
+        // Events that were sent before the reply are recorded within a turn.
+        await turn();
+        return { ...each, ...outcome, start, end: events.length };
+      };
       const call = Promise.resolve(ACTIONS[action]({ queue, jobs }, { ...each, data })).then(
-        (value) => void (action === "add" && jobs.set(value.id, value)),
-        (error) => (EXPECTED.test(error.code) ? undefined : error),
+        (value) => (action === "add" && jobs.set(value.id, value), record({ value })),
+        (error) => record({ error }),
       );
-      calls.push(call);
+      pending.push(call);
       await (action === "sync" ? call : turn());
     }
-    expect((await Promise.all(calls)).filter(Boolean)).toEqual([]);
+    const calls = await Promise.all(pending);
+    const isUnexpected = ({ action, error }) =>
+      error && !ALLOWED_CODES[action]?.includes(error.code);
+    expect(calls.filter(isUnexpected)).toEqual([]);
+    expect(calls.filter((call) => isLostResult(call, calls, events))).toEqual([]);
+    const results = calls.filter(({ action, error }) => /^(run|result)$/.test(action) && !error);
+    expect(results).not.toEqual([]);
+    expect(results.filter(({ value }) => ![undefined, "contents"].includes(value))).toEqual([]);
     await until(async () => {
       const { counts, busySlots } = await queue.info();
       return counts.delayed + counts.waiting + counts.running + busySlots === 0;
@@ -93,7 +148,7 @@ it.each(SEEDS)(
     const tally = counts();
     for (const { state } of left) tally[state]++;
     expect(await queue.info()).toMatchObject({ counts: tally, lanes: [{ running: 0 }] });
-    expect(tally.completed).toBeLessThanOrEqual(4);
+    expect(tally.completed).toBeLessThanOrEqual(MAX_COMPLETED);
     expect(manager.warnings.all).toEqual([]);
 
     await manager.close();

@@ -84,7 +84,8 @@ describe("a change that is not yet synced", () => {
     controller.abort("enough");
     await queue.counts();
     write.pass();
-    await Promise.all([aborted, ...adds]);
+    expect(await aborted).toBe("enough");
+    await Promise.all(adds);
     for (const change of ["pause", "resume"]) await queue[change]();
     expect(await queue.counts()).toEqual(counts({ waiting: others }));
   });
@@ -249,8 +250,8 @@ describe("a folder", () => {
     const kept = await queue.add(blob(), { id: "kept" });
     expect(await text(await kept.result())).toBe("contents");
     await queue.add(blob(), { id: "kept" });
-    await failure(queue.add([blob(), broken()]));
-    await failure(queue.add(blob(), { lanes: ["unknown"] }));
+    expect(await failure(queue.add([blob(), broken()]))).toMatchObject({ message: "broken" });
+    expect(await failure(queue.add(blob(), { lanes: ["unknown"] }))).toBeInstanceOf(RangeError);
     await text(await queue.run(blob(), { id: "a call" }));
     await queue.add(blob(), { delay: 1e9 });
     await queue.clear();

@@ -46,7 +46,7 @@ it("stores jobs, settings and accepted adds as the page says", async () => {
   const handler = ({ data, attempt }) => (attempt === 1 ? Promise.reject("no") : data + 1);
   const worker = await startWorker("records", handler, { manager });
   await (await jobs.add(1, { id: "completed", retries: Infinity })).result();
-  await failure((await jobs.add(2, { id: "threw" })).result());
+  expect(await failure((await jobs.add(2, { id: "threw" })).result())).toBe("no");
   await worker.close();
   await (await jobs.add(3, { id: "cancelled" })).cancel();
   await jobs.add(4, { id: "waiting", priority: 0.5 });

@@ -6,6 +6,7 @@ import { native } from "../../dist/socket/poller.js";
 const { EALREADY, EBADF, EINVAL } = constants.errno;
 
 it("answers missing or mistyped arguments with EINVAL", () => {
+  expect(Object.keys(native()).length).toBeGreaterThan(1);
   for (const [name, call] of Object.entries(native())) {
     if (name === "open") continue;
     for (const args of [[], ["1", "2", "3"], [null, {}, []]]) {

@@ -1,6 +1,7 @@
 // Managers, clients and workers for tests. Each is closed when its test ends, the newest first.
 import { fork } from "node:child_process";
 import { once } from "node:events";
+import { inspect } from "node:util";
 import { Client, Manager, Worker } from "slotyard";
 import { onTestFinished } from "vitest";
 import { closing } from "./resources.js";
@@ -20,12 +21,18 @@ export const counts = (some = {}) => ({
   ...some,
 });
 
-/** Resolves with what `promise` rejects with, and can be awaited long after it has. */
-export const failure = (promise) =>
-  promise.then(
-    (value) => new Error(`it did not reject, but gave ${String(value)}`),
+/**
+ * Resolves with what `promise` rejects with, and rejects if `promise` resolves. It can be awaited
+ * long after either has happened, and reports no unhandled rejection meanwhile.
+ */
+export function failure(promise) {
+  const outcome = promise.then(
+    (value) => Promise.reject(new Error(`it did not reject, but gave ${inspect(value)}`)),
     (error) => error,
   );
+  outcome.catch(() => {});
+  return outcome;
+}
 
 /** Resolves with the signal's reason. */
 export async function aborted(signal) {

@@ -1,13 +1,13 @@
 import { once } from "node:events";
 import { describe, expect, it } from "vitest";
 import { WebSocket } from "ws";
-import { failure, openClient } from "../support/jobs.js";
+import { openClient } from "../support/jobs.js";
 import { refusal, startApi, urlOf } from "./support.js";
 
 /** Resolves with the status of the handshake. */
 async function handshake(manager, headers) {
   const socket = new WebSocket(`${urlOf(manager, "ws")}/ws/0`, { headers });
-  const outcome = await failure(once(socket, "open"));
+  const outcome = await once(socket, "open").catch((error) => error);
   socket.terminate();
   return Number(/Unexpected server response: (\d+)/.exec(outcome.message)?.[1] ?? 101);
 }

@@ -166,7 +166,7 @@ describe("running and waiting", () => {
     const { job } = await started.next();
     caller.abort();
     expect(await aborted(job.signal)).toMatchObject({ code: "ERR_CANCELLED" });
-    await running;
+    expect(await running).toMatchObject({ name: "AbortError" });
     expect(manager.warnings.all).toEqual([]);
   });
 });

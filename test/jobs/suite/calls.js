@@ -71,6 +71,7 @@ export default function (setUp) {
       expect(read - taken).toBeLessThanOrEqual(4);
       if (++taken === 30) break;
     }
+    expect(taken).toBe(30);
     await until(() => isClosed);
     expect(await queue.counts()).toEqual(counts());
   });

@@ -52,7 +52,7 @@ export default function (setUp) {
     await work(({ data }) => data && Promise.reject(data));
     const jobs = [queue.add(), queue.add(0, { removeOnComplete: true }), queue.add("no")];
     const [kept, deleted, failed] = await Promise.all(jobs);
-    await failed.result().catch(() => {});
+    await expect(failed.result()).rejects.toBe("no");
     await Promise.all([once(kept, "completed"), once(deleted, "completed")]);
     expect(await once(failed, "failed")).toEqual(["no"]);
     await failed.remove();
@@ -78,7 +78,7 @@ export default function (setUp) {
     const job = await queue.add(0, { retries: 1, removeOnComplete: true });
     await queue.resume();
     await job.result();
-    await queue.run(0, { id: "call" }).catch(() => {});
+    await expect(queue.run(0, { id: "call" })).rejects.toBe("once");
     await worker.close();
     await events.next(typeIs("workerLeft"));
     const typesOf = (id) => events.all.filter((event) => event.id === id).map(({ type }) => type);

@@ -117,7 +117,7 @@ export default function (setUp) {
       const { outcomeOf, work } = await setUpWay();
       const times = [];
       await work(() => Promise.reject(times.push(performance.now())));
-      await outcomeOf(0, { retries: 2, backoff: { delay: 15, factor: 3 } });
+      expect(await outcomeOf(0, { retries: 2, backoff: { delay: 15, factor: 3 } })).toBe(3);
       expect(times[1] - times[0]).toBeGreaterThan(15 - ROUNDING);
       expect(times[2] - times[1]).toBeGreaterThan(45 - ROUNDING);
     });

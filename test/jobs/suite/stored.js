@@ -20,7 +20,7 @@ export default function (setUp) {
     await queue.add("delayed", { id: "delayed", delay: HOUR });
     (await worker.started.next()).resolve("result");
     (await worker.started.next()).reject(new Error("broken"));
-    await failure(jobs[1].result());
+    expect(await failure(jobs[1].result())).toMatchObject({ message: "broken" });
     return { ...all, worker, running: await worker.started.next() };
   }
 
@@ -111,9 +111,9 @@ export default function (setUp) {
     const { queue, running } = await withEveryState();
     for (const id of ["delayed", "waiting", "running", "completed", "failed"]) {
       const job = await queue.get(id);
-      const outcome = failure(job.result());
+      const outcome = job.result().catch((error) => error.code ?? error.message);
       expect([await job.remove(), await job.remove()]).toEqual([true, false]);
-      if (!job.finishedAt) expect(await outcome).toMatchObject({ code: "ERR_NOT_FOUND" });
+      expect(await outcome).toBe({ completed: "result", failed: "broken" }[id] ?? "ERR_NOT_FOUND");
       for (const call of [job.result(), job.data(), job.cancel(), job.retry()].map(failure)) {
         expect(await call).toMatchObject({ code: "ERR_NOT_FOUND" });
       }
@@ -171,10 +171,10 @@ export default function (setUp) {
     const jobs = await queue.addAll(range(6), { id: String });
     const outcomes = Promise.allSettled(jobs.map((job) => job.result()));
     await work(({ data }) => data || Promise.reject(new Error()));
-    await outcomes;
+    expect((await outcomes).map(({ value }) => value)).toEqual([undefined, 1, 2, 3, 4, 5]);
     expect(await idsIn(queue.list())).toEqual(["0", "4", "5"]);
     await queue.configure({ maxCompletedAge: 30 });
-    await (await queue.add(1)).result().catch(() => {});
+    expect(await (await queue.add(1)).result()).toBe(1);
     await until(async () => (await queue.counts()).completed === 0);
     expect(await idsIn(queue.list())).toEqual(["0"]);
   });

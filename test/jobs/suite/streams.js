@@ -77,7 +77,8 @@ export default function (setUp) {
     const { queue, work } = setUp();
     const read = [];
     await work(async ({ data }) => Promise.reject(read.push(await text(data))));
-    await failure(outcomeOf[way](queue, Readable.from(["a", "b"]), { retries: 1 }));
+    const outcome = outcomeOf[way](queue, Readable.from(["a", "b"]), { retries: 1 });
+    expect(await failure(outcome)).toBe(2);
     expect(read).toEqual(["ab", "ab"]);
   });
 
