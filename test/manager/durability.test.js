@@ -8,6 +8,7 @@ import { Inbox, counts, failure, forkManager, openClient, range } from "../suppo
 import { recordEvents, startManager, startManualWorker } from "../support/jobs.js";
 import { startWorker, until } from "../support/jobs.js";
 import { describeWith } from "../support/programs.js";
+import { startProxy } from "../support/proxy.js";
 import { temporaryFolder } from "../support/resources.js";
 import { filesIn, streamFilesIn } from "./support.js";
 
@@ -16,13 +17,15 @@ class HeldStore extends MemoryStore {
   volatile = false;
   held;
   writes = [];
+  removedStreams = [];
 
   async openPartition(index) {
     const write = async (changes) => {
       await new Promise((pass, fail) => (this.held ? this.held.push({ pass, fail }) : pass()));
       this.writes.push(changes);
     };
-    return Object.assign(await super.openPartition(index), { write });
+    const removeStream = async (id) => void this.removedStreams.push(id);
+    return Object.assign(await super.openPartition(index), { write, removeStream });
   }
 
   /** Resolves with the next write, and lets those after it through. */
@@ -90,20 +93,51 @@ describe("a change that is not yet synced", () => {
     expect(await queue.counts()).toEqual(counts({ waiting: others }));
   });
 
-  it("is not shown if it is an outcome, though the worker's slot is free", async () => {
+  it.each([
+    ["completed", "resolve"],
+    ["failed", "reject"],
+  ])("is not shown if a job has %s, though the worker's slot is free", async (state, end) => {
     const { store, manager, queue, types } = await setUp();
     const { started } = await startManualWorker("jobs", { manager });
     const [job] = await queue.addAll(["first", "second"]);
     const holding = store.holdNext();
-    (await started.next()).reject("broken");
+    (await started.next())[end]("outcome");
     const write = await holding;
     expect((await started.next()).data).toBe("second");
-    const outcome = failure(job.result());
+    const outcome = state === "failed" ? failure(job.result()) : job.result();
     expect(await hasSettled(outcome, queue)).toBe(false);
     expect(await queue.get(job.id)).toMatchObject({ state: "running", error: undefined });
-    expect(types()).not.toContain("failed");
+    expect(types()).not.toContain(state);
     write.pass();
-    expect(await outcome).toBe("broken");
+    expect(await outcome).toBe("outcome");
+  });
+
+  it("leaves a removed job's stream in place, since a crash would bring the job back", async () => {
+    const { store, queue } = await setUp();
+    const job = await queue.add(new Blob(["contents"]));
+    const holding = store.holdNext();
+    const removing = job.remove();
+    const write = await holding;
+    await queue.counts();
+    expect(store.removedStreams).toEqual([]);
+    write.pass();
+    await removing;
+    await expect.poll(() => store.removedStreams).toHaveLength(1);
+  });
+
+  it("is stored when it is sent again, if it is an add whose write failed unheard", async () => {
+    const { store, manager, queue } = await setUp();
+    const proxy = await startProxy(manager.url);
+    const proxied = openClient({ url: proxy.url }).queue("jobs");
+    await proxied.counts();
+    proxy.hold("down");
+    const holding = store.holdNext();
+    const adding = proxied.add("data");
+    (await holding).fail(new Error("the disk is on fire"));
+    await manager.warnings.next();
+    proxy.cut();
+    const { id } = await adding;
+    expect(await queue.get(id)).toMatchObject({ state: "waiting" });
   });
 
   it.each([

@@ -5,6 +5,7 @@ import { describe, expect, it } from "vitest";
 import { counts, failure, forkManager, openClient, range, startManager } from "../support/jobs.js";
 import { startManualWorker, startWorker, until } from "../support/jobs.js";
 import { describeWith } from "../support/programs.js";
+import { startProxy } from "../support/proxy.js";
 import { startRedis } from "../support/redis.js";
 import { closing, temporaryFolder } from "../support/resources.js";
 import { streamFilesIn } from "./support.js";
@@ -88,6 +89,23 @@ describe("a restart on a folder", () => {
     await restart({}, () => resolve("while it was down"));
     expect(await result).toBe("while it was down");
     expect([started.all.length, job.signal.aborted]).toEqual([1, false]);
+  });
+
+  it("remembers the workers that were lost under a job", async () => {
+    const { reach, restart, queue } = await setUp();
+    await queue.configure({ maxWorkerLosses: 2 });
+    const job = await queue.add();
+    async function loseWorker() {
+      const proxy = await startProxy(reach.url);
+      await (await startManualWorker("jobs", { url: proxy.url })).started.next();
+      proxy.isRefusing = true;
+      proxy.cut();
+      await until(async () => (await queue.counts()).running === 0);
+    }
+    await loseWorker();
+    await restart();
+    await loseWorker();
+    expect(await queue.get(job.id)).toMatchObject({ error: { code: "ERR_WORKER_LOST" } });
   });
 
   it("counts a job's delay and timeouts through the time that it was down", async () => {

@@ -4,11 +4,21 @@ import { randomBytes } from "node:crypto";
 import { buffer, text } from "node:stream/consumers";
 import { expect } from "vitest";
 import { counts, failure, range, until } from "../support/jobs.js";
+import { startProxy } from "../support/proxy.js";
 import { EVERY_KIND, HOUR } from "./support.js";
 
 const echo = ({ data }) => data;
 const stateIs = (queue, id, state) => until(async () => (await queue.get(id))?.state === state);
 const codeOf = async (promise) => (await failure(promise)).code;
+
+/** Lets a worker take the queue's one job, and then cuts that worker off for good. */
+async function loseWorker({ queue, work, url }) {
+  const proxy = await startProxy(url);
+  await (await work(undefined, { url: proxy.url })).started.next();
+  proxy.isRefusing = true;
+  proxy.cut();
+  await until(async () => (await queue.counts()).running === 0);
+}
 
 /** This is long enough to be stored in several pieces. */
 const LARGE = randomBytes(600_000);
@@ -16,6 +26,7 @@ const LARGE = randomBytes(600_000);
 /**
  * `write` gets a `queue` on the release's manager, and `verify` gets the same queue on today's.
  * `work(handler, options)` starts a worker on it; with no handler, the test ends its jobs by hand.
+ * `url` is the manager's.
  */
 export const STORED_CASES = {
   "jobs in every state": {
@@ -101,6 +112,20 @@ export const STORED_CASES = {
       const retried = await queue.get("retries");
       expect(retried).toMatchObject({ state: "delayed", failures: 2, error: "attempt 2" });
       expect(retried.dueAt - Date.now()).toBeCloseTo(HOUR, -6);
+    },
+  },
+
+  "a lost worker": {
+    async write(context) {
+      await context.queue.configure({ maxWorkerLosses: 2 });
+      await context.queue.add(0, { id: "job" });
+      await loseWorker(context);
+      // The answer to a change comes only once all before it is stored, the loss included.
+      await context.queue.configure({ maxWorkerLosses: 2 });
+    },
+    async verify(context) {
+      await loseWorker(context);
+      expect(await context.queue.get("job")).toMatchObject({ error: { code: "ERR_WORKER_LOST" } });
     },
   },
 

@@ -29,8 +29,8 @@ const CHANGES = {
   async nothing() {},
 
   async "a setting"(queue, snapshot) {
-    await queue.configure({ maxWorkerLosses: 11 });
-    snapshot.settings.maxWorkerLosses = 11;
+    await queue.configure({ maxWaitingBytes: 123_456_789 });
+    snapshot.settings.maxWaitingBytes = 123_456_789;
   },
 
   async "a new lane"(queue, snapshot) {
@@ -75,7 +75,7 @@ async function open(version, store) {
         workers.push(worker);
         return worker;
       }
-      await action({ queue: client.queue(name), work });
+      await action({ queue: client.queue(name), work, url: manager.url });
     };
     await Promise.all(cases.map(run));
   }

@@ -1,0 +1,27 @@
+import { expect, it } from "vitest";
+import { ALL_PARTITIONS } from "../../dist/base/partitions.js";
+import { MemoryStore } from "../../dist/store/memory.js";
+import { counts, openClient, startManager, startManualWorker } from "../support/jobs.js";
+
+/** A shared store that gives its one member every partition, and never says that one was lost. */
+class SharedStore extends MemoryStore {
+  isLeaseCertain = true;
+
+  async share({ url }, events) {
+    for (const index of ALL_PARTITIONS) events.gained(index);
+    return { holds: () => this.isLeaseCertain, ownerOf: () => url, async close() {} };
+  }
+}
+
+it("starts no job while its lease may have run out, since another manager may start it", async () => {
+  const store = new SharedStore();
+  const manager = await startManager({ store });
+  const queue = openClient({ manager }).queue("jobs");
+  const { started } = await startManualWorker("jobs", { manager });
+  const [first] = await queue.addAll(["first", "second"]);
+  const { resolve } = await started.next();
+  store.isLeaseCertain = false;
+  resolve();
+  await first.result();
+  expect(await queue.counts()).toEqual(counts({ completed: 1, waiting: 1 }));
+});
