@@ -33,7 +33,8 @@ const options = fc.record(
 
 const ACTIONS = {
   add: ({ queue }, { id, data, options }) => queue.add(data, { ...options, id }),
-  run: ({ queue }, { data, options }) => queue.run(data, options).then(consume),
+  run: ({ queue }, { data, options }) =>
+    queue.run(data, { ...options, removeOnComplete: undefined }).then(consume),
   result: ({ queue }, { id }) => queue.result(id).then(consume),
   cancel: ({ jobs }, { id }) => jobs.get(id)?.cancel(),
   remove: ({ jobs }, { id }) => jobs.get(id)?.remove(),
