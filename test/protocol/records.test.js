@@ -46,9 +46,9 @@ it("stores jobs, settings, lanes, starts and accepted adds as the page says", as
   const handler = ({ data, attempt }) => (attempt === 1 ? Promise.reject("no") : data + 1);
   const worker = await startWorker("records", handler, { manager });
   await (await jobs.add(1, { id: "completed", retries: Infinity })).result();
-  await failure((await jobs.add(2, { id: "threw" })).result());
+  expect(await failure((await jobs.add(2, { id: "threw" })).result())).toBe("no");
   await jobs.lane("paced", { interval: 60_000 });
-  await failure(jobs.run(0, { lanes: ["paced"] }));
+  expect(await failure(jobs.run(0, { lanes: ["paced"] }))).toBe("no");
   await worker.close();
   await (await jobs.add(3, { id: "cancelled" })).cancel();
   await jobs.add(4, { id: "waiting", priority: 0.5 });
