@@ -1,5 +1,5 @@
 // Long work must not stall the event loop. It is written as a generator that yields wherever it may
-// be interrupted, or, if it awaits other things too, as a loop that awaits `nextSlice`. All such work in a process shares one allowance of time for each turn of the
+// be interrupted, or, if it awaits other things too, with `forEachInSlices`. All such work in a process shares one allowance of time for each turn of the
 // loop, so that many operations at once pause it no longer than one does.
 
 /** Work that may be interrupted at each `yield`, and that ends with a `T`. */
@@ -9,6 +9,8 @@ export type Steps<T = void> = Generator<undefined, T, undefined>;
 const SLICE = 8;
 /** How many cheap items, such as jobs, make one step. */
 export const STEP_SIZE = 512;
+/** To handle this many bytes takes about as long as to handle one small record. */
+const BYTES_PER_RECORD = 2048;
 
 /** Each goes on with one piece of work. The one that has waited longest is first. */
 const interrupted: (() => void)[] = [];
@@ -52,6 +54,12 @@ export class StepQueue {
     }
     this.#pending = undefined;
   }
+}
+
+/** Work that waits until there is time for it, and then calls `action`. */
+export function* asOneStep(action: () => void): Steps {
+  yield;
+  action();
 }
 
 /** Whether a loop that has dealt with `count` items should yield. */
@@ -111,17 +119,35 @@ export async function forEachInSlices<T>(
   for (const item of items) {
     const visited = visit(item, index++);
     if (visited instanceof Promise) await visited;
-    if (!hasTimeLeft()) await nextSlice();
+    if (!hasTimeLeft()) await new Promise<void>((resolve) => interrupted.push(resolve));
   }
 }
 
-/** Resolves in a later turn of the event loop. Call it only when {@link hasTimeLeft} says no. */
-export function nextSlice(): Promise<void> {
-  return new Promise((resolve) => interrupted.push(resolve));
+/**
+ * An allowance of time for one write to a store. It is apart from the shared one, because a write
+ * must be able to catch up with the work whose changes it stores.
+ */
+export class TimeSlice {
+  #records = 0;
+  #end: number | undefined;
+
+  /** Counts one record of this size, and returns true if the caller should now await {@link next}. */
+  isOver(bytes = 0): boolean {
+    this.#records += 1 + bytes / BYTES_PER_RECORD;
+    if (this.#records < STEP_SIZE) return false;
+    this.#records = 0;
+    const now = performance.now();
+    return now >= (this.#end ??= now + SLICE);
+  }
+
+  /** Resolves in a later turn of the event loop, with a new slice begun. */
+  async next(): Promise<void> {
+    await new Promise((resolve) => setImmediate(resolve));
+    this.#end = performance.now() + SLICE;
+  }
 }
 
-/** Whether long work may go on in this turn of the event loop. */
-export function hasTimeLeft(): boolean {
+function hasTimeLeft(): boolean {
   const now = performance.now();
   if (sliceEnd === undefined) {
     sliceEnd = now + SLICE;

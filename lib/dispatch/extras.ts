@@ -31,7 +31,7 @@ const TIMEOUTS = {
   stallTimeout: ["ERR_STALLED", "the attempt showed no progress within"],
 } as const;
 
-type Timeout = keyof typeof TIMEOUTS;
+export type Timeout = keyof typeof TIMEOUTS;
 
 export function needsExtras(options: DispatchOptions): boolean {
   return (
@@ -99,9 +99,11 @@ export class Extras extends Alarm implements Abortable {
     return Math.min(this.timeoutAt, this.waitTimeoutAt, readyAt);
   }
 
-  errorFor(timeout: Timeout): SlotyardError {
+  /** Returns `last` if that is the same error, and otherwise a new one. */
+  errorFor(timeout: Timeout, last: SlotyardError | undefined): SlotyardError {
     const [code, what] = TIMEOUTS[timeout];
-    return new SlotyardError(code, `${what} its ${timeout} of ${String(this.options[timeout])} ms`);
+    const message = `${what} its ${timeout} of ${String(this.options[timeout])} ms`;
+    return last?.message === message ? last : new SlotyardError(code, message);
   }
 
   ring(): void {

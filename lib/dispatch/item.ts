@@ -46,8 +46,9 @@ export class Item {
 
   /** The items that await this one's work, oldest first: itself unless it has ended, then sharers. */
   get members(): this[] {
-    const sharers = (this.extras?.sharers?.all ?? []) as Iterable<this>;
-    return this.state === "ended" ? [...sharers] : [this, ...sharers];
+    // V8 copies a Set in one step only where the spread stands alone.
+    const sharers = [...((this.extras?.sharers?.all ?? []) as Iterable<this>)];
+    return this.state === "ended" ? sharers : [this].concat(sharers);
   }
 
   /** The lanes that its work is in. */

@@ -9,6 +9,7 @@
 // before it calls a hook, and after a hook assumes nothing. None of them decides when to start.
 
 import { unwatchSignal, watchSignal } from "../base/abort.js";
+import type { SlotyardError } from "../base/errors.js";
 import type { Alarms } from "./alarms.js";
 import type { Backlog } from "./backlog.js";
 import { backoffDelay } from "./backoff.js";
@@ -20,6 +21,7 @@ import {
   type Keeper,
   needsExtras,
 } from "./extras.js";
+import type { Timeout } from "./extras.js";
 import type { Item, ItemState } from "./item.js";
 import type { LaneSet, Lanes } from "./lanes.js";
 import type { Outcome, Runner } from "./runner.js";
@@ -44,6 +46,7 @@ export class Lifecycle implements Keeper {
   /** Whether any item was ever given a signal. */
   hasSeenSignal = false;
   readonly #parts: LifecycleParts;
+  #lastTimeoutError: SlotyardError | undefined;
 
   constructor(parts: LifecycleParts) {
     this.#parts = parts;
@@ -159,8 +162,9 @@ export class Lifecycle implements Keeper {
     if (work.extras) this.#forget(work.extras);
 
     if (aborts) runner.abort(work, result, release);
-    if (members) for (const item of members) runner.end(item, outcome, result);
-    else runner.end(work, outcome, result);
+    if (!members) runner.end(work, outcome, result);
+    else if (runner.endAll) runner.endAll(members, outcome, result);
+    else for (const item of members) runner.end(item, outcome, result);
     runner.finished?.(work);
   }
 
@@ -193,9 +197,9 @@ export class Lifecycle implements Keeper {
   due(extras: Extras): void {
     const { item, nextDue } = extras;
     if (nextDue === extras.timeoutAt) {
-      this.endItem(item, "failed", extras.errorFor("timeout"));
+      this.endItem(item, "failed", this.#errorFor(extras, "timeout"));
     } else if (nextDue === extras.waitTimeoutAt) {
-      this.endItem(item, "failed", extras.errorFor("waitTimeout"));
+      this.endItem(item, "failed", this.#errorFor(extras, "waitTimeout"));
     } else {
       this.#enqueueAfter(extras, 0);
       this.#parts.runner.ready?.(item);
@@ -208,13 +212,19 @@ export class Lifecycle implements Keeper {
     // The attempt may have been touched since the alarm was set.
     if (nextDue > alarms.clock.now()) return alarms.set(deadline, nextDue);
     const timeout = nextDue === runTimeoutAt ? "runTimeout" : "stallTimeout";
-    this.fail(extras.item, extras.errorFor(timeout), true);
+    this.fail(extras.item, this.#errorFor(extras, timeout), true);
   }
 
   /** Whether the `timeout` of `item` has passed, though its alarm has not rung yet. */
   hasTimedOut(item: Item): boolean {
     const timeoutAt = item.extras?.timeoutAt ?? Infinity;
     return timeoutAt < Infinity && timeoutAt <= this.#nowFor(item);
+  }
+
+  #errorFor(extras: Extras, timeout: Timeout): SlotyardError {
+    const error = extras.errorFor(timeout, this.#lastTimeoutError);
+    if (this.#parts.runner.sharesErrors) this.#lastTimeoutError = error;
+    return error;
   }
 
   #extrasOf(item: Item): Extras {

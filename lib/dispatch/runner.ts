@@ -34,6 +34,9 @@ export interface Runner<T extends Item> {
    */
   readonly alarmsPerTurn?: number;
 
+  /** Whether items that time out alike may get the same error. To make one takes microseconds. */
+  readonly sharesErrors?: boolean;
+
   /** The item is in, and has not started. Not called if its signal had aborted already. */
   added?(item: T): void;
 
@@ -58,6 +61,9 @@ export interface Runner<T extends Item> {
 
   /** `result` is the value, the error, or the reason for cancelling. */
   end(item: T, outcome: Outcome, result: unknown): void;
+
+  /** If it is there, this takes the place of `end` for the members of shared work that has ended. */
+  endAll?(items: readonly T[], outcome: Outcome, result: unknown): void;
 
   /** The work is over, and its payload can go. Comes after `end` for the last of its members. */
   finished?(work: T): void;

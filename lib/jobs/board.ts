@@ -86,6 +86,8 @@ export class Board {
     history.unshown++;
     this.#context.journal.afterSync(() => {
       history.unshown--;
+      // A completed job has a failure only if the store could not hold its result.
+      if (shown === Shown.Completed && history.failure) [shown, event] = [Shown.Failed, undefined];
       this.#show(job, shown, event ?? this.#lateEvent(job, shown));
       then?.();
     });

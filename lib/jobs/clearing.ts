@@ -28,7 +28,9 @@ export class Clearing {
   /** Whether waiting work must not start yet: it would escape, or be deleted as a running job. */
   holdsBack(work: Job): boolean {
     if (!this.#states.includes("waiting") && !this.#states.includes("running")) return false;
-    return work.members.every(({ serial }) => serial < this.#stamp);
+    // The work of a job that is gone is still needed if the youngest of its sharers is new.
+    const youngest = work.state === "ended" ? (work.members.at(-1) ?? work) : work;
+    return youngest.serial < this.#stamp;
   }
 
   /** Resolves with how many jobs were deleted and calls were cancelled. */

@@ -19,7 +19,7 @@ import type { Clock, Timer } from "../base/clock.js";
 import { SlotyardError } from "../base/errors.js";
 import { warn } from "../base/warn.js";
 import { RecordsTooLargeError, StoreFullError, storeError } from "../store/failure.js";
-import { TimeSlice } from "../store/slices.js";
+import { TimeSlice } from "../base/slices.js";
 import type { StoreChange, StorePartition } from "../store/store.js";
 import { EncodedChanges, Insertion, Save } from "./journal-changes.js";
 import type { Encode, RecordKind, SyncWaiter } from "./journal-changes.js";

@@ -3,6 +3,7 @@ import { type Steps, runInSlices } from "../base/slices.js";
 import type { StorePartition, StreamStore } from "../store/store.js";
 import { Audience } from "./audience.js";
 import type { Context, Policy } from "./context.js";
+import { Job } from "./job.js";
 import { Journal, type JournalEvents } from "./journal.js";
 import { Ledger } from "./ledger.js";
 import { Queue } from "./queue.js";
@@ -37,7 +38,11 @@ export class Partition implements Context {
     this.index = index;
     this.policy = policy;
     this.#store = store;
-    this.journal = new Journal(isVolatile ? undefined : store, policy.clock, events);
+    this.journal = new Journal(isVolatile ? undefined : store, policy.clock, {
+      ...events,
+      tooLarge: (subject, error) =>
+        subject instanceof Job && this.queue(subject.queue).stored.replaceOutcome(subject, error),
+    });
     this.ledger = new Ledger(this.journal);
     this.streams = new Streams(store, spool);
   }

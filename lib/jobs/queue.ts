@@ -1,6 +1,7 @@
-// A job's life in its queue. lib/dispatch/ decides when each step is taken; this says what it means.
+// A job's life in its queue. lib/dispatch/ decides when each step is taken, and job-updates.ts
+// says what it does to the job.
 //
-//              ┌── backoff ──────────────────┐
+//              ┌── backoff, release(delay) ──┐
 //              ▼                             │
 //   add ─▶ delayed ─▶ waiting ─▶ running ────┼─▶ completed
 //   run ─────────────▶  ▲ ▲         │        └─▶ failed ── retry() ─┐
@@ -11,8 +12,8 @@
 
 import type { Packed } from "../base/binary.js";
 import { SlotyardError } from "../base/errors.js";
-import { toFault } from "../base/fault.js";
 import type { JobState, QueueInfo } from "../base/job-info.js";
+import { STEP_SIZE } from "../base/slices.js";
 import type { Admission, Outcome, Runner } from "../dispatch/index.js";
 import { Dispatcher } from "../dispatch/index.js";
 import { QueueLine } from "../dispatch/queue-line.js";
@@ -22,8 +23,8 @@ import { Clearing } from "./clearing.js";
 import type { Context } from "./context.js";
 import { Crew, type CrewHost } from "./crew.js";
 import { dispatchOptionsOf } from "./dispatch-options.js";
-import { type Caller, type Failure, Job, Payload, Shown } from "./job.js";
-import type { Submission } from "./job.js";
+import { type Caller, Job, Payload, type Submission } from "./job.js";
+import { JobUpdates } from "./job-updates.js";
 import { RecentStarts, WHOLE_QUEUE } from "./recent-starts.js";
 import { roughNow } from "./rough-now.js";
 import { Settings } from "./settings.js";
@@ -33,12 +34,11 @@ import { emptyTotals, observe } from "./totals.js";
 import { wallClock } from "./wall-clock.js";
 import type { Worker } from "./worker.js";
 
-const SHOWN_AS = { delayed: Shown.Delayed, waiting: Shown.Waiting, running: Shown.Running };
-
 export class Queue implements Runner<Job>, CrewHost {
   readonly Line = QueueLine;
   readonly wallClock = wallClock;
-  readonly alarmsPerTurn = 2000;
+  readonly alarmsPerTurn = STEP_SIZE;
+  readonly sharesErrors = true;
   readonly name: string;
   readonly dispatcher: Dispatcher<Job>;
   readonly settings: Settings;
@@ -49,9 +49,10 @@ export class Queue implements Runner<Job>, CrewHost {
   readonly adds = new AddQueue();
   /** The `run` calls that have not ended, in no order. */
   readonly calls: Job[] = [];
+  readonly totals = emptyTotals();
   readonly #context: Context;
+  readonly #updates: JobUpdates;
   #clearings: readonly Clearing[] = [];
-  readonly #totals = emptyTotals();
   /** Whether anything has happened since the last {@link isForgettable}. */
   #wasUsed = true;
   #isClosed = false;
@@ -65,6 +66,7 @@ export class Queue implements Runner<Job>, CrewHost {
     this.crew = new Crew(this, context);
     this.stored = new StoredJobs(this, context);
     this.recentStarts = new RecentStarts(name, this.dispatcher, context.journal);
+    this.#updates = new JobUpdates(this, context);
   }
 
   get isClosed(): boolean {
@@ -82,6 +84,12 @@ export class Queue implements Runner<Job>, CrewHost {
     job.entry = this.calls.push(job) - 1;
     this.enter(job);
     return job;
+  }
+
+  /** Takes a call that has ended out of {@link calls}. */
+  forgetCall(job: Job): void {
+    const last = this.calls.pop() as Job;
+    if (last !== job) this.calls[(last.entry = job.entry)] = last;
   }
 
   /** Returns false if the job had ended. */
@@ -112,7 +120,7 @@ export class Queue implements Runner<Job>, CrewHost {
       workers: workers.length,
       slots: workers.reduce((sum, worker) => sum + worker.concurrency, 0),
       busySlots: workers.reduce((sum, worker) => sum + worker.running, 0),
-      totals: this.#totals,
+      totals: this.totals,
     };
   }
 
@@ -145,9 +153,9 @@ export class Queue implements Runner<Job>, CrewHost {
     this.dispatcher.batch(() => {
       this.crew.free(worker, token);
       if (job && typeof outcome === "number") {
-        this.#release(job, outcome);
+        this.requeue([job], outcome);
       } else if (job) {
-        observe(this.#totals.runTime, roughNow() - attempt.startedAt);
+        observe(this.totals.runTime, roughNow() - attempt.startedAt);
         if (outcome instanceof Payload) this.dispatcher.complete(job, outcome);
         else this.dispatcher.fail(job, outcome);
       }
@@ -160,12 +168,7 @@ export class Queue implements Runner<Job>, CrewHost {
     const work = worker.attempts.get(token)?.job;
     if (!work) return;
     this.dispatcher.touch(work);
-    if (Number.isNaN(progress)) return;
-    for (const job of work.members) {
-      job.record().progress = progress;
-      job.caller?.progressed(progress);
-      this.board.announce(job, "progress", Shown.Running);
-    }
+    if (!Number.isNaN(progress)) this.#updates.progressed(work, progress);
   }
 
   // The way in, for `run` and for StoredJobs.
@@ -212,12 +215,10 @@ export class Queue implements Runner<Job>, CrewHost {
     return this.board.catalog.get(id);
   }
 
-  requeue(works: readonly Job[]): void {
+  requeue(works: readonly Job[], delay = 0): void {
     this.dispatcher.batch(() => {
-      this.dispatcher.requeue(works);
-      for (const job of works.flatMap((work) => work.members)) {
-        this.board.announce(job, "waiting", Shown.Waiting);
-      }
+      this.dispatcher.requeue(works, delay);
+      for (const work of works) this.#updates.handedBack(work, delay);
     });
   }
 
@@ -232,13 +233,9 @@ export class Queue implements Runner<Job>, CrewHost {
   // What the dispatcher reports.
 
   added(job: Job): void {
-    const shown = SHOWN_AS[job.state as keyof typeof SHOWN_AS];
     // Its work may outlast it, if others come to share that.
     if (job.isCarrying) this.#context.streams.hold(job.streams);
-    if (job.history?.dueAt && shown !== Shown.Delayed) this.#endDelay(job);
-    if (job.shown === Shown.NotYet) this.board.announce(job, "added", shown);
-    else this.board.announceWhenStored(job, "waiting", shown);
-    if (shown === Shown.Running) this.#started(job);
+    this.#updates.added(job);
   }
 
   admit(work: Job): Admission {
@@ -249,9 +246,8 @@ export class Queue implements Runner<Job>, CrewHost {
   start(work: Job): void {
     // First, so that the store's write begins before the worker hears of the job.
     this.recentStarts.count(work);
-    observe(this.#totals.waitTime, this.crew.start(work) - Math.floor(work.rank / 1000));
-    if (work.options.key === undefined) this.#started(work);
-    else for (const job of work.members) this.#started(job);
+    observe(this.totals.waitTime, this.crew.start(work) - Math.floor(work.rank / 1000));
+    this.#updates.started(work);
   }
 
   abort(work: Job, reason: unknown): void {
@@ -259,95 +255,23 @@ export class Queue implements Runner<Job>, CrewHost {
   }
 
   retrying(work: Job, error: unknown, delay: number): void {
-    this.#totals.retried++;
-    for (const job of work.members) {
-      const history = job.record();
-      history.failures = work.failures;
-      history.failure = failureOf(error);
-      this.#queueAgain(job, "retrying", delay);
-    }
+    this.totals.retried++;
+    this.#updates.retrying(work, error, delay);
   }
 
   ready(work: Job): void {
-    for (const job of work.members) {
-      this.#endDelay(job);
-      this.board.announce(job, "waiting", Shown.Waiting);
-    }
+    this.#updates.ready(work);
   }
 
   end(job: Job, outcome: Outcome, value: unknown): void {
-    if (job.history?.isRemoved) return;
-    const result = outcome === "completed" ? (value as Payload) : undefined;
-    const failure = result ? undefined : failureOf(value);
-    const { caller } = job;
-    this.#totals[result ? "completed" : "failed"]++;
-    // A `run` that nobody watches is about to be forgotten.
-    if (!caller || !this.#context.audience.isEmpty) {
-      const history = job.record();
-      history.finishedAt = roughNow();
-      history.dueAt = 0;
-      history.result = result;
-      history.failure = failure;
-      if (outcome === "failed" && isOfAttempt(value)) history.failures++;
-    }
-    if (!caller) return this.stored.ended(job);
+    this.#updates.ended(job, outcome, value);
+  }
 
-    const last = this.calls.pop() as Job;
-    if (last !== job) this.calls[(last.entry = job.entry)] = last;
-    this.board.announce(
-      job,
-      result ? "completed" : "failed",
-      result ? Shown.Completed : Shown.Failed,
-    );
-    this.board.set(job, Shown.NoLonger);
-    if (result) caller.completed(result);
-    else caller.failed(failure as Failure);
-    this.#context.streams.release(job.streams);
+  endAll(jobs: readonly Job[], outcome: Outcome, value: unknown): void {
+    this.#updates.allEnded(jobs, outcome, value);
   }
 
   finished(work: Job): void {
     this.#context.streams.release(work.streams);
   }
-
-  #release(work: Job, delay: number): void {
-    if (delay === 0) return this.requeue([work]);
-    this.dispatcher.requeue([work], delay);
-    for (const job of work.members) this.#queueAgain(job, "waiting", delay);
-  }
-
-  /** Stores and shows that a job whose attempt is over joins the back of its priority after `delay`. */
-  #queueAgain(job: Job, event: "retrying" | "waiting", delay: number): void {
-    const history = job.record();
-    history.queuedAt = this.#context.stamps.next();
-    history.dueAt = delay > 0 ? Date.now() + delay : 0;
-    this.board.save(job);
-    this.board.announceWhenStored(job, event, delay > 0 ? Shown.Delayed : Shown.Waiting);
-  }
-
-  #started(job: Job): void {
-    if (job.history) job.history.progress = 0;
-    if (job.options.waitTimeout !== undefined && !job.history?.hasStarted) {
-      job.record().hasStarted = true;
-      this.board.save(job);
-    }
-    job.caller?.started();
-    this.board.announce(job, "started", Shown.Running);
-  }
-
-  #endDelay(job: Job): void {
-    const history = job.record();
-    history.queuedAt = Math.min(history.dueAt || Infinity, Date.now()) * 1000;
-    history.dueAt = 0;
-  }
-}
-
-function failureOf(error: unknown): Failure {
-  return error instanceof Error ? toFault(error) : (error as Packed);
-}
-
-/** Whether an attempt ended with this, as opposed to the job's time or its workers running out. */
-function isOfAttempt(error: unknown): boolean {
-  return (
-    !(error instanceof SlotyardError) || ["ERR_RUN_TIMEOUT", "ERR_STALLED"].includes(error.code)
-  );
 }

@@ -29,7 +29,7 @@ export class Retention {
     this.#count++;
   }
 
-  /** A job that was kept has been marked as removed. */
+  /** A job that was kept has been marked as removed, or has lost its result. */
   removed(): void {
     const mostEntries = 2 * --this.#count + 1024;
     if (this.#jobs.length < mostEntries) return;
@@ -38,7 +38,7 @@ export class Retention {
     this.#jobs = this.#jobs.slice(this.#head);
     this.#head = 0;
     if (this.#jobs.length < 0.75 * mostEntries) return;
-    this.#jobs = this.#jobs.filter((job) => !job?.history?.isRemoved);
+    this.#jobs = this.#jobs.filter((job) => job && isKept(job));
   }
 
   trim(now = Date.now()): void {
@@ -88,7 +88,14 @@ export class Retention {
   }
 
   #oldest(): Job | undefined {
-    while (this.#jobs.at(this.#head)?.history?.isRemoved) this.#jobs[this.#head++] = undefined;
+    for (let job; (job = this.#jobs.at(this.#head)) && !isKept(job);) {
+      this.#jobs[this.#head++] = undefined;
+    }
     return this.#jobs.at(this.#head);
   }
+}
+
+/** A job loses its result, and is failed after all, if the store cannot hold that result. */
+function isKept({ history }: Job): boolean {
+  return history?.result !== undefined && !history.isRemoved;
 }

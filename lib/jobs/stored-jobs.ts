@@ -3,7 +3,8 @@ import { SlotyardError } from "../base/errors.js";
 import { toFault } from "../base/fault.js";
 import { STEP_SIZE, type Steps, forEachInSteps } from "../base/slices.js";
 import type { Context } from "./context.js";
-import { type Failure, Job, type Payload, Shown, Submission, type Waiter } from "./job.js";
+import { type Failure, Job, type Payload, Shown, Submission } from "./job.js";
+import { type Waiter, isThrown } from "./job.js";
 import type { Queue } from "./queue.js";
 import { RECENT, RecentResults } from "./recent-results.js";
 import { jobKey } from "./records.js";
@@ -105,6 +106,25 @@ export class StoredJobs {
     if (!result) return;
     this.retention.keep(job);
     this.retention.trim(history.finishedAt);
+  }
+
+  /**
+   * The store cannot hold the job with its result, or with what its handler threw, so `error` takes
+   * the place of that. Returns false if the job has neither.
+   */
+  replaceOutcome(job: Job, error: SlotyardError): boolean {
+    const history = job.record();
+    const { result, failure } = history;
+    if (!result && (failure === undefined || !isThrown(failure))) return false;
+    history.result = undefined;
+    history.failure = toFault(error);
+    if (result) {
+      history.failures++;
+      this.#context.streams.release(result.streams);
+      this.retention.removed();
+    }
+    this.#queue.board.save(job);
+    return true;
   }
 
   /** Queues a failed job again, as if it were new. */

@@ -9,7 +9,7 @@
 //   `runTimeout` and `stallTimeout`, and `rate` and `interval`.
 
 import { type Clock, systemClock } from "../base/clock.js";
-import { StepQueue, type Steps } from "../base/slices.js";
+import { StepQueue, asOneStep } from "../base/slices.js";
 import { Alarms, CallbackAlarm } from "../dispatch/index.js";
 
 /** Timers run on the steady clock, so a step of the wall clock is noticed only by looking this often. */
@@ -34,11 +34,10 @@ export const wallClock: Clock = {
 
   after(ms, callback) {
     let isCancelled = false;
-    function* call(): Steps {
-      yield;
+    const call = () => {
       if (!isCancelled) callback();
-    }
-    const alarm = new CallbackAlarm(() => dueCallbacks.run(call()));
+    };
+    const alarm = new CallbackAlarm(() => dueCallbacks.run(asOneStep(call)));
     const setAlarm = (due: number) => {
       alarms.set(alarm, due);
       alarms.syncTimer();

@@ -3,7 +3,7 @@ import { deferred } from "../base/deferred.js";
 import { SlotyardError, hasCode, messageOf } from "../base/errors.js";
 import { toFault } from "../base/fault.js";
 import { NumberMap } from "../base/number-map.js";
-import { type Steps, forEachInSteps, runInSlices } from "../base/slices.js";
+import { StepQueue, type Steps, asOneStep, forEachInSteps, runInSlices } from "../base/slices.js";
 import type { Partition } from "../jobs/partition.js";
 import { Channel, type ChannelListener } from "../protocol/channel.js";
 import { FRAME_ALLOWANCE, Frame, SILENT_BEATS, Status } from "../protocol/frames.js";
@@ -18,6 +18,9 @@ import { Inbox } from "./post.js";
 import { type Reply, TOO_SLOW } from "./reply.js";
 import { handleRequest } from "./requests.js";
 import type { Workstation } from "./workstation.js";
+
+/** Thousands of connections can end in one turn, when a network fails. */
+const closings = new StepQueue();
 
 /** One peer's connection to this process, from after its preamble. */
 export class Session implements ChannelListener {
@@ -191,9 +194,12 @@ export class Session implements ChannelListener {
     if (hasCode(error, "ERR_PROTOCOL") && !this.#leaveLobby) {
       this.host.warn(`the ${this.#name} was cut off: ${error.message}`);
     }
-    this.#tidy();
-    this.host.forget(this);
-    this.#closed.resolve();
+    const forget = () => {
+      this.#tidy();
+      this.host.forget(this);
+      this.#closed.resolve();
+    };
+    closings.run(asOneStep(forget));
   }
 
   get #name(): string {

@@ -1,4 +1,5 @@
 import { createRequire } from "node:module";
+import { StepQueue, asOneStep } from "../base/slices.js";
 import type { Address } from "./address.js";
 import type { ClientTlsOptions, Link } from "./link.js";
 import { alpnFor, pathFor } from "./preamble.js";
@@ -12,9 +13,22 @@ const load = createRequire(import.meta.url);
 export const DEFAULT_SCHEME: Address["scheme"] = "tcp";
 export const SCHEMES: readonly Address["scheme"][] = ["tcp", "tls", "unix", "ws", "wss"];
 
-/** Calls back once this turn of the event loop has dealt with all of its input. */
-export function afterTurn(callback: () => void): void {
-  setImmediate(callback);
+/** A write to a socket takes some microseconds, and a manager may have to write to thousands at once. */
+const MOST_WRITES_PER_TURN = 1024;
+
+const overflow = new StepQueue();
+let pendingWrites = 0;
+
+/** Calls `write` once this turn of the event loop has dealt with all of its input, or soon after. */
+export function afterTurn(write: () => void): void {
+  if (pendingWrites >= MOST_WRITES_PER_TURN) return overflow.run(asOneStep(write));
+  pendingWrites++;
+  setImmediate(writeNow, write);
+}
+
+function writeNow(write: () => void): void {
+  pendingWrites--;
+  write();
 }
 
 /** Begins to connect, with a hint of the partition wherever the preamble cannot be seen. */

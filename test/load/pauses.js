@@ -6,7 +6,7 @@ import { once } from "node:events";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { Client, Worker } from "slotyard";
-import { RawPeer, hello, preamble, request } from "../protocol/wire.js";
+import { RawPeer, hello, preamble, registration, request } from "../protocol/wire.js";
 import { range, until } from "../support/jobs.js";
 import { startRedis } from "../support/redis.js";
 import { borrowing, check, timed } from "./program.js";
@@ -105,11 +105,17 @@ const SCENARIOS = {
     const caller = connect();
     await measure("run, with no worker", () =>
       inBatches(JOBS, 10_000, (some) => {
-        for (const n of some) caller.queue(queue.name).run(n).catch(() => {});
+        for (const n of some)
+          caller
+            .queue(queue.name)
+            .run(n)
+            .catch(() => {});
         return caller.queue(queue.name).counts();
       }),
     );
-    await measure("their caller leaves", () => caller.close().then(() => reaches(queue, "waiting", 0)));
+    await measure("their caller leaves", () =>
+      caller.close().then(() => reaches(queue, "waiting", 0)),
+    );
   },
 
   async shared({ queue, measure, work }) {
@@ -142,12 +148,13 @@ const SCENARIOS = {
     await measure("info()", () => queue.info());
     await measure("a restart", () => restart().then(() => queue.info()));
     await measure("a worker reserves slots", () => work({ concurrency: 9, reserve: { 1: 1 } }));
-    await measure("a job of each runs", () => api.resume().then(() => reaches(queue, "waiting", 0)));
+    await measure("a job of each runs", () =>
+      api.resume().then(() => reaches(queue, "waiting", 0)),
+    );
   },
 
   async workers({ client, queue, manager, measure, closing }) {
-    const slots = { concurrency: 1, reserve: {}, strictReserve: false, holdSlotOnAbort: false };
-    const work = request(1, "work", { queue: queue.name, name: "w", closing: false, held: [], ...slots });
+    const work = request(1, "work", registration(queue.name));
     const peers = [];
     const join = (n) => {
       const peer = closing(new RawPeer(manager.url));
@@ -155,10 +162,16 @@ const SCENARIOS = {
       const greeting = hello({ id: `worker-${n}-of-many`, role: "worker" });
       return peer.send(preamble(queue.name), greeting, work).next("Reply");
     };
-    await measure("workers join", () => inBatches(MANY, 100, (some) => Promise.all(some.map(join))));
+    await measure("workers join", () =>
+      inBatches(MANY, 100, (some) => Promise.all(some.map(join))),
+    );
     await measure("client.workers()", () => client.workers());
-    await measure("a round of heartbeats", () => Promise.all(peers.map((peer) => peer.next("Heartbeat"))));
-    await measure("each gets a job", () => queue.addAll(range(MANY)).then(() => reaches(queue, "running", MANY)));
+    await measure("a round of heartbeats", () =>
+      Promise.all(peers.map((peer) => once(peer.socket, "data"))),
+    );
+    await measure("each gets a job", () =>
+      queue.addAll(range(MANY)).then(() => reaches(queue, "running", MANY)),
+    );
     const leaving = new AbortController();
     await measure("a message to all", async () => {
       const sending = client.send("hello", { signal: leaving.signal }).catch(() => {});
@@ -183,14 +196,14 @@ for (const name of positionals.length > 0 ? positionals : Object.keys(SCENARIOS)
     await SCENARIOS[name]({
       ...{ manager, client, connect, closing, queue: client.queue("jobs") },
       restart: () => manager.close().then(() => manager.start()),
-      work: (slots) => closing(new Worker("jobs", () => {}, { ...options, concurrency: 2, ...slots })).start(),
+      work: (slots) =>
+        closing(new Worker("jobs", () => {}, { ...options, concurrency: 2, ...slots })).start(),
       async measure(title, operation) {
         await manager.ask();
         const took = await timed(operation);
-        const { longest, own } = await manager.ask();
-        const figures = `${longest.toFixed(0)} ms, or ${own.toFixed(0)} without garbage collection`;
-        const verdict = longest < AIM ? "      " : "over  ";
-        console.log(`${verdict} ${name}: ${title}: ${figures}, in ${(took / 1000).toFixed(1)} s`);
+        const { longest } = await manager.ask();
+        const figures = `${longest.toFixed(0)} ms, in ${(took / 1000).toFixed(1)} s`;
+        console.log(`${longest < AIM ? "      " : "over  "} ${name}: ${title}: ${figures}`);
       },
     });
   });

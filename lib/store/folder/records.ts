@@ -6,7 +6,7 @@ import { warn } from "../../base/warn.js";
 import { codeOf, storeError } from "../failure.js";
 import { makeFolder, namesIn, syncFolder } from "../files.js";
 import { escapeKey, unescapeKey } from "../names.js";
-import { TimeSlice } from "../slices.js";
+import { TimeSlice } from "../../base/slices.js";
 import type { StoreChange, StoreRecord } from "../store.js";
 import { seal, unseal } from "./checksum.js";
 import { Compactor } from "./compactor.js";

@@ -73,6 +73,19 @@ describeWith(["redis-server"], "a Redis with a limit on sizes", () => {
       expect(await queue.counts()).toEqual(counts({ waiting: 3 }));
     });
 
+    it("fails only the job whose result is over it, for good", async () => {
+      const redis = closing(await startRedis({ [limit]: "2mb" }));
+      const { manager, queue } = await startQueue(redis);
+      await queue.configure({ maxCompleted: 3 });
+      const jobs = await queue.addAll([10, 3e6, 10]);
+      const results = Promise.all(jobs.map((job) => outcomeOf(job.result())));
+      await startWorker("q", ({ data }) => Buffer.alloc(data), { url: manager.url });
+      expect(await results).toEqual(["stored", TOO_LARGE, "stored"]);
+      await manager.close();
+      const next = await startQueue(redis);
+      expect(await next.queue.counts()).toEqual(counts({ completed: 2, failed: 1 }));
+    });
+
     it("takes a write that is over it only in sum", async () => {
       const redis = closing(await startRedis({ [limit]: "1mb" }));
       const partition = await (await openStore(redis.url)).open(0);
