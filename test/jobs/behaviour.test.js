@@ -13,11 +13,25 @@ import limits from "./suite/limits.js";
 import messages from "./suite/messages.js";
 import options from "./suite/options.js";
 import payloads from "./suite/payloads.js";
+import priorities from "./suite/priorities.js";
+import release from "./suite/release.js";
 import stored from "./suite/stored.js";
 import streams from "./suite/streams.js";
 import workers from "./suite/workers.js";
 
-const PARTS = { calls, options, limits, workers, stored, events, messages, streams, payloads };
+const PARTS = {
+  calls,
+  options,
+  priorities,
+  release,
+  limits,
+  workers,
+  stored,
+  events,
+  messages,
+  streams,
+  payloads,
+};
 
 const COMBINATIONS = [
   ["tcp", "folder", 2],

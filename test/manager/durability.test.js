@@ -3,7 +3,7 @@ import { randomBytes } from "node:crypto";
 import { statSync } from "node:fs";
 import { text } from "node:stream/consumers";
 import { describe, expect, it, onTestFinished } from "vitest";
-import { MemoryStore } from "../../dist/store/memory.js";
+import { HeldStore } from "../support/held-store.js";
 import { Inbox, counts, failure, forkManager, openClient, range } from "../support/jobs.js";
 import { recordEvents, startManager, startManualWorker } from "../support/jobs.js";
 import { startWorker, until } from "../support/jobs.js";
@@ -11,32 +11,6 @@ import { describeWith } from "../support/programs.js";
 import { startProxy } from "../support/proxy.js";
 import { temporaryFolder } from "../support/resources.js";
 import { filesIn, streamFilesIn } from "./support.js";
-
-/** A store of records in memory. While `held` is an inbox, each write waits there to be settled. */
-class HeldStore extends MemoryStore {
-  volatile = false;
-  held;
-  writes = [];
-  removedStreams = [];
-
-  async openPartition(index) {
-    const write = async (changes) => {
-      await new Promise((pass, fail) => (this.held ? this.held.push({ pass, fail }) : pass()));
-      this.writes.push(changes);
-    };
-    const removeStream = async (id) => void this.removedStreams.push(id);
-    return Object.assign(await super.openPartition(index), { write, removeStream });
-  }
-
-  /** Resolves with the next write, and lets those after it through. */
-  async holdNext() {
-    this.held = new Inbox();
-    const write = await this.held.next();
-    this.held = undefined;
-    onTestFinished(() => write.pass());
-    return write;
-  }
-}
 
 describe("a change that is not yet synced", () => {
   async function setUp() {

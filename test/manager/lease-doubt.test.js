@@ -25,3 +25,15 @@ it("starts no job while its lease may have run out, since another manager may st
   await first.result();
   expect(await queue.counts()).toEqual(counts({ completed: 1, waiting: 1 }));
 });
+
+it("goes on dispatching once the store is sure of its lease again", async () => {
+  const store = new SharedStore();
+  const manager = await startManager({ store });
+  const queue = openClient({ manager }).queue("jobs");
+  const { started } = await startManualWorker("jobs", { manager });
+  store.isLeaseCertain = false;
+  await queue.add("during");
+  expect(await queue.counts()).toEqual(counts({ waiting: 1 }));
+  store.isLeaseCertain = true;
+  expect((await started.next()).data).toBe("during");
+});

@@ -1,0 +1,78 @@
+// A user's tests move time on with their framework's fake timers. Jest's and Vitest's are sinon's.
+import { Scheduler } from "slotyard/scheduler";
+import { afterEach, describe, expect, it, vi } from "vitest";
+import { runScript } from "../support/script.js";
+
+/** Gives the fake time at which each task started or ended. It must need nothing outside itself. */
+async function observe(Scheduler, advance, early = 0) {
+  const seen = {};
+  let time = 0;
+  const note = (name) => () => void (seen[name] = time);
+  const scheduler = new Scheduler({ concurrency: 9 });
+  scheduler.lane("rate", { rate: { limit: 1, per: 300_000 - early } });
+  void scheduler.add(note("delayed"), { delay: 200_000 - early });
+  void scheduler.add(note("delayed too"), { delay: 200_000 - early });
+  void scheduler.add(() => {}, { lanes: ["rate"] });
+  void scheduler.add(note("limited"), { lanes: ["rate"] });
+  scheduler
+    .add(() => new Promise(() => {}), { runTimeout: 400_000 - early })
+    .catch(note("timed out"));
+  const failOnce = ({ attempt }) => (attempt === 1 ? JSON.parse("") : note("retried")());
+  void scheduler.add(failOnce, { retries: 1, backoff: 500_000 - early });
+  while (time < 700_000) {
+    time += 100_000;
+    advance(100_000);
+    for (let tick = 0; tick < 5; tick++) await null;
+  }
+  return seen;
+}
+
+const EXPECTED = {
+  delayed: 200_000,
+  "delayed too": 200_000,
+  limited: 300_000,
+  "timed out": 400_000,
+  retried: 500_000,
+};
+
+describe("Vitest's fake timers", () => {
+  afterEach(() => void vi.useRealTimers());
+
+  it.each([
+    ["everything", undefined],
+    ["timers and Date", ["setTimeout", "clearTimeout", "Date"]],
+    ["only timers", ["setTimeout", "clearTimeout"]],
+  ])("move a scheduler on when they fake %s", async (_, toFake) => {
+    vi.useFakeTimers(toFake && { toFake });
+    expect(await observe(Scheduler, vi.advanceTimersByTime)).toEqual(EXPECTED);
+  });
+
+  it("can come and go in the life of one scheduler", async () => {
+    const scheduler = new Scheduler({ interval: 10 });
+    await scheduler.add(() => {});
+    for (const round of [1, 2]) {
+      vi.useFakeTimers();
+      const task = scheduler.add(() => round);
+      vi.advanceTimersByTime(10);
+      expect(scheduler.size).toBe(0);
+      vi.advanceTimersByTime(3_600_000);
+      await scheduler.add(() => task);
+      vi.useRealTimers();
+    }
+    expect(await scheduler.add(() => "on real time")).toBe("on real time");
+  });
+});
+
+// With no mock of a clock, real time passes as well, so limits are met only to within that.
+it.each([
+  [["setTimeout", "Date"], 0],
+  [["setTimeout"], 50_000],
+])("follows the mock timers of node:test for %j", async (apis, early) => {
+  const { stdout } = await runScript(`
+    import { mock } from "node:test";
+    import { Scheduler } from "slotyard/scheduler";
+    mock.timers.enable({ apis: ${JSON.stringify(apis)} });
+    const seen = await (${observe})(Scheduler, (ms) => mock.timers.tick(ms), ${early});
+    console.log(JSON.stringify(seen));`);
+  expect(JSON.parse(stdout)).toEqual(EXPECTED);
+});
