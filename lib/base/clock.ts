@@ -1,5 +1,7 @@
 export interface Timer {
   cancel(): void;
+  /** Whether a test has put other timers in place since it was set, so that it may never fire. */
+  isStale?(): boolean;
 }
 
 /** Time as the code sees it. Tests pass in a fake one. */
@@ -21,24 +23,31 @@ interface SinonClock {
   performance?: { now(): number };
 }
 
+type FakeTime = SinonClock | DateConstructor;
+
+const realPerformance = performance;
+
 /** The fake time that the last reading came from, if any. */
-let lastFake: SinonClock | DateConstructor | undefined;
+let lastFake: FakeTime | undefined;
 let lastNow = 0;
 /** What is added to each reading, so that time neither jumps nor steps back when its source changes. */
 let offset = 0;
 
+function read(fake: FakeTime): number {
+  return typeof fake === "function" ? fake.now() : (fake.performance?.now() ?? fake.now);
+}
+
 /** Reads `performance.now()`, or the time that a test's fake timers keep in its place. */
 function now(): number {
-  const sinon = (setTimeout as { clock?: SinonClock }).clock;
   // The mock timers of node:test move `Date` on, and leave `performance` alone.
-  const fake = sinon ?? ("isMock" in Date ? Date : undefined);
-  let reading;
-  if (sinon) reading = sinon.performance?.now() ?? sinon.now;
-  else reading = fake ? Date.now() : performance.now();
+  const fake =
+    (setTimeout as { clock?: SinonClock }).clock ?? ("isMock" in Date ? Date : undefined);
+  const reading = fake ? read(fake) : performance.now();
   if (fake !== lastFake || (fake && reading + offset < lastNow)) {
-    lastFake = fake;
+    const reached = (lastFake ? read(lastFake) : realPerformance.now()) + offset;
     // A whole offset keeps sums of fake milliseconds exact.
-    offset = Math.ceil(lastNow - reading);
+    offset = Math.ceil(Math.max(lastNow, reached) - reading);
+    lastFake = fake;
   }
   return (lastNow = reading + offset);
 }
@@ -49,24 +58,25 @@ export const systemClock: Clock = {
 
   after(ms, callback) {
     const due = now() + ms;
+    // A timer stays with the functions that it began with, whatever a test puts in their place.
+    const [set, clear, fake] = [setTimeout, clearTimeout, lastFake];
     let handle: ReturnType<typeof setTimeout>;
     function wait(left: number): void {
       const step = Math.min(Math.ceil(left), LONGEST_TIMEOUT);
       const stepEnd = due - left + step;
-      const [fake, offsetAfterStep] = [lastFake, offset + step];
-      handle = setTimeout(() => {
-        // Where a test has mocked only setTimeout, its firing is the one sign that time has passed.
+      const offsetAfterStep = offset + step;
+      handle = set(() => {
         let time = now();
+        // Where a test has mocked only setTimeout, its firing is the one sign that time has passed.
         if (stepEnd - time > MOST_EARLY && fake === lastFake) {
           offset = Math.max(offset, offsetAfterStep);
           time = now();
         }
-        const rest = due - time;
-        if (rest > 0) wait(rest);
+        if (time < due) wait(due - time);
         else callback();
       }, step);
     }
     wait(ms);
-    return { cancel: () => clearTimeout(handle) };
+    return { cancel: () => clear(handle), isStale: () => set !== setTimeout };
   },
 };

@@ -28,7 +28,10 @@ export interface SentOptions extends AddOptions {
 
 /** A queue's limits, which hold across all of its workers, and its other settings. */
 export interface QueueSettings extends Limits {
-  /** A job fails with `ERR_WORKER_LOST` once this many workers were lost under it. Default 3. */
+  /**
+   * A job fails with `ERR_WORKER_LOST` once this many workers were lost under it, the last of them
+   * while it ran alone. Default 3.
+   */
   maxWorkerLosses?: number | undefined;
   /** Past this many delayed and waiting jobs, a new one gets `ERR_FULL`. Default 2,000,000. */
   maxWaiting?: number | undefined;

@@ -16,6 +16,8 @@ const BYTES_PER_RECORD = 2048;
 const interrupted: (() => void)[] = [];
 /** When this turn's allowance ends. It is unset until some work first yields in a turn. */
 let sliceEnd: number | undefined;
+/** The function that is to end this turn. A test's fake one never does, once it has been removed. */
+let endsWith: typeof setImmediate | undefined;
 
 /** Runs `steps`. It begins inside this call, and work that never yields also ends there. */
 export function runInSlices<T>(steps: Steps<T>): Promise<T> {
@@ -38,6 +40,15 @@ export function runInSlices<T>(steps: Steps<T>): Promise<T> {
 export class StepQueue {
   /** Set while some work is unfinished. */
   #pending: Steps[] | undefined;
+
+  get isIdle(): boolean {
+    return this.#pending === undefined;
+  }
+
+  /** Resolves once the work that is in it now has ended. */
+  drain(): Promise<void> {
+    return new Promise((resolve) => (this.isIdle ? resolve() : this.run(asOneStep(resolve))));
+  }
 
   /** With nothing ahead of it, the work begins inside this call. */
   run(steps: Steps): void {
@@ -149,8 +160,9 @@ export class TimeSlice {
 
 function hasTimeLeft(): boolean {
   const now = performance.now();
-  if (sliceEnd === undefined) {
+  if (sliceEnd === undefined || endsWith !== setImmediate) {
     sliceEnd = now + SLICE;
+    endsWith = setImmediate;
     setImmediate(beginTurn);
   }
   return now < sliceEnd;

@@ -9,8 +9,10 @@ const PATIENCE = 3000;
  * the returned function is called first. In other libraries, making a worker also starts it.
  */
 export function remindToStart(queue: string): () => void {
+  // A test may have mocked the global by the time that the worker is started.
+  const clear = clearTimeout;
   const cancel = () => {
-    clearTimeout(timer);
+    clear(timer);
     cancelCheck();
   };
   const remind = () => {

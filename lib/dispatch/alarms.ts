@@ -79,7 +79,7 @@ export class Alarms {
     let due = this.isBehind ? -Infinity : (this.#heap.peek()?.due ?? Infinity);
     if (this.#isClosed) due = Infinity;
     if (this.#timer) {
-      if (due < Infinity && due >= this.#timerDue) return;
+      if (due < Infinity && due >= this.#timerDue && !this.#timer.isStale?.()) return;
       this.#timer.cancel();
       this.#timer = undefined;
     }

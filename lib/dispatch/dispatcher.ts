@@ -307,7 +307,7 @@ export class Dispatcher<T extends Item> {
 
   // Not a getter: V8 11 calls a private getter through its runtime.
   #isStopped(): boolean {
-    return this.#isPaused || this.#isClosed || this.#suspensions > 0 || this.#isBehind();
+    return this.#isPaused || this.#isClosed || this.#suspensions > 0;
   }
 
   #isBehind(): boolean {
@@ -346,7 +346,7 @@ export class Dispatcher<T extends Item> {
 
   #dispatch(): void {
     do {
-      for (let work; (work = this.#next());) {
+      for (let work; (work = this.#next()) && !this.#isBehind();) {
         // A busy event loop makes the timer late, and work must not start once its time is up.
         if (!this.#ringDue()) this.#offer(work);
       }

@@ -56,6 +56,11 @@ export class Item {
     return this.carrier.laneSet?.lanes ?? [];
   }
 
+  /** Whether its work has ever started. It is known only for an item that has a `waitTimeout`. */
+  get hasStarted(): boolean {
+    return this.extras?.hasStarted ?? false;
+  }
+
   /** How many retries its work has spent. The running attempt's number is this plus one. */
   get failures(): number {
     return this.carrier.extras?.failures ?? 0;

@@ -29,8 +29,8 @@ export interface Runner<T extends Item> {
   readonly wallClock?: Clock;
 
   /**
-   * How many delays and timeouts may end before the event loop gets a turn. Nothing starts until
-   * all that are due have ended, so that the order stays exact. By default there is no limit.
+   * How many delays and timeouts may end before the event loop gets a turn. Until all that are due
+   * have ended, only an item that is just being added may start, so that the order stays exact. By default there is no limit.
    */
   readonly alarmsPerTurn?: number;
 

@@ -72,7 +72,11 @@ export class Addition implements SyncWaiter {
   synced(): void {
     if (this.#isWithdrawn && !this.#isRepeat) {
       if (!this.#jobs.some(({ history }) => history?.isClaimed)) {
-        return this.failed(new SlotyardError("ERR_CANCELLED", "the add was cancelled"));
+        // No add counts on these jobs, and once they are marked none can begin to.
+        for (const job of this.#jobs) job.record().isRemoved = true;
+        this.#context.ledger.revoke(this.#ticket);
+        const error = new SlotyardError("ERR_CANCELLED", "the add was cancelled");
+        return this.#queue.adds.run(this.#takeBack(error, true));
       }
       // The client will remove its jobs itself, but for those that it is told are another's.
       this.#submissions.forEach((submission, index) => {
@@ -88,7 +92,7 @@ export class Addition implements SyncWaiter {
     if (!this.#isRepeat) this.#context.ledger.revoke(this.#ticket);
     adds.failed++;
     adds.lastFailure = error;
-    adds.run(this.#takeBack(error, true));
+    adds.run(this.#takeBackFailed(error));
   }
 
   *#accept(): Steps {
@@ -153,12 +157,16 @@ export class Addition implements SyncWaiter {
     if (!isOneStep) this.#adder.stored(this.#time, existing);
   }
 
+  *#takeBackFailed(error: SlotyardError): Steps {
+    yield* this.#takeBack(error, true);
+    this.#queue.adds.takenBack++;
+  }
+
   *#takeBack(error: unknown, wasInserted: boolean): Steps {
     for (const [index, job] of this.#jobs.entries()) {
       if (isEndOfStep(index)) yield;
       this.#queue.stored.discard(job, wasInserted);
     }
-    if (wasInserted) this.#queue.adds.takenBack++;
     this.#adder.refuse(error);
   }
 

@@ -1,4 +1,4 @@
-import { JOB_STATES, type JobState } from "../base/job-info.js";
+import type { JobState } from "../base/job-info.js";
 import { forEachInSteps, runInSlices } from "../base/slices.js";
 import type { Context } from "./context.js";
 import type { Job } from "./job.js";
@@ -12,7 +12,6 @@ const JOBS_PER_WRITE = 10_000;
 export class Clearing {
   readonly #queue: Queue;
   readonly #context: Context;
-  /** In the order of a job's life, so that a job which moves on meanwhile is met again. */
   readonly #states: readonly JobState[];
   /** Every job that came before has a lower serial. */
   readonly #stamp: number;
@@ -21,7 +20,7 @@ export class Clearing {
   constructor(queue: Queue, context: Context, states: readonly JobState[]) {
     this.#queue = queue;
     this.#context = context;
-    this.#states = JOB_STATES.filter((state) => states.includes(state));
+    this.#states = states;
     this.#stamp = context.stamps.next();
   }
 
@@ -40,26 +39,26 @@ export class Clearing {
       const isDue = this.#states.some((state) => state === call.state);
       return isDue && queue.cancel(call, REMOVED);
     });
-    for (const state of this.#states) {
-      for (let after = 0; after < this.#stamp && !queue.isClosed;) {
-        const jobs = queue.board.catalog.page({
-          state,
-          order: "oldest",
-          after,
-          limit: JOBS_PER_WRITE,
-        });
-        await this.#inSteps(jobs, (job) => this.#isStillIn(job, state) && queue.stored.remove(job));
-        await this.#context.journal.sync();
-        after = jobs.at(JOBS_PER_WRITE - 1)?.serial ?? Infinity;
-      }
+    // One pass covers all states, since a job may move from any of them to any other meanwhile.
+    const state = this.#states.length === 1 ? this.#states[0] : undefined;
+    for (let after = 0; after < this.#stamp && !queue.isClosed;) {
+      const jobs = queue.board.catalog.page({
+        state,
+        order: "oldest",
+        after,
+        limit: JOBS_PER_WRITE,
+      });
+      await this.#inSteps(jobs, (job) => this.#covers(job) && queue.stored.remove(job));
+      await this.#context.journal.sync();
+      after = jobs.at(JOBS_PER_WRITE - 1)?.serial ?? Infinity;
     }
     return this.#count;
   }
 
-  #isStillIn(job: Job, state: JobState): boolean {
-    if (job.serial >= this.#stamp || this.#queue.stored.get(job.givenId) !== job) return false;
-    // A job whose next state is being stored is no longer in the state that it shows.
-    return job.unshown === 0 ? JOB_STATES.at(job.shown) === state : job.state === state;
+  #covers(job: Job): boolean {
+    if (job.serial >= this.#stamp || !this.#states.includes(latestStateOf(job))) return false;
+    // A job that was retried by hand since its page was read has been replaced by a copy.
+    return this.#queue.stored.get(job.givenId) === job;
   }
 
   async #inSteps(jobs: readonly Job[], remove: (job: Job) => boolean): Promise<void> {
@@ -68,4 +67,11 @@ export class Clearing {
     // Later jobs may have been waiting behind these.
     this.#queue.dispatcher.wake();
   }
+}
+
+/** A job whose next state is being stored is no longer in the state that it shows. */
+function latestStateOf({ state, history }: Job): JobState {
+  if (history?.finishedAt) return history.result ? "completed" : "failed";
+  // A job that shares a key may have ended in the dispatcher, and not yet have its outcome.
+  return state === "new" || state === "ended" ? "running" : state;
 }

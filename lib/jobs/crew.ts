@@ -162,7 +162,8 @@ export class Crew {
       this.#adoptedToken ?? (worker.lastToken = worker.attempts.freeAfter(worker.lastToken));
     const maxJobs = this.#losses.maxJobsWith(job);
     const { startedAt } = worker.take(token, job.priority, job, maxJobs < Infinity);
-    if (maxJobs < Infinity) this.#isolation.started(worker, maxJobs);
+    if (maxJobs < Infinity)
+      this.#isolation.started(worker, maxJobs, this.#losses.furtherLossesOf(job));
     worker.turn = ++this.#starts;
     this.#placement.update(worker);
     if (this.#adoptedToken === undefined) worker.port.start(token, job);

@@ -1,8 +1,8 @@
 import type { Clock, Timer } from "../base/clock.js";
 import type { Attempt, Worker } from "./worker.js";
 
-/** The longest that a worker is kept from other jobs for one start, or while it is being emptied. */
-const LONGEST_ISOLATION = 10_000;
+/** How long a worker is kept from other jobs for one start, or while it is being emptied. */
+const ISOLATION_TIME = 10_000;
 
 export interface IsolationEvents {
   /** The worker's `maxJobs` has changed. */
@@ -13,7 +13,8 @@ export interface IsolationEvents {
 
 /**
  * Lowers a worker's `maxJobs` while it runs a job that is on its last chance, or to make room for
- * one. Each limit lapses, so that a long job holds up neither the queue nor the job that needs room.
+ * one. That limit lapses, so that a long job holds up neither the queue nor the job that needs room.
+ * The limit on other jobs that are on their last chance, `maxLastChances`, does not.
  */
 export class Isolation {
   readonly #clock: Clock;
@@ -31,19 +32,22 @@ export class Isolation {
    * is being emptied. Returns true if the job has waited long enough, and should start there anyway.
    */
   makeRoom(worker: Worker, maxJobs: number): boolean {
-    if (!this.#hasLapsed && this.#timers.size === 0) this.#limit(worker, maxJobs);
+    if (!this.#hasLapsed && this.#timers.size === 0) this.#limit(worker, maxJobs, ISOLATION_TIME);
     return this.#hasLapsed;
   }
 
-  /** A job on its last chance has started. */
-  started(worker: Worker, maxJobs: number): void {
+  /** A job on its last chance has started. Each further loss that it has had doubles its time. */
+  started(worker: Worker, maxJobs: number, furtherLosses: number): void {
     this.#hasLapsed = false;
-    this.#limit(worker, Math.min(worker.maxJobs, maxJobs));
+    worker.maxLastChances = Math.min(worker.maxLastChances, maxJobs);
+    this.#limit(worker, Math.min(worker.maxJobs, maxJobs), ISOLATION_TIME * 2 ** furtherLosses);
   }
 
   /** Returns true if the attempt's end has lifted its worker's limit. */
   ended({ worker, isLastChance }: Attempt): boolean {
-    if (worker.maxJobs === Infinity || worker.lastChances > 0) return false;
+    if (worker.lastChances > 0) return false;
+    if (isLastChance) worker.maxLastChances = Infinity;
+    if (worker.maxJobs === Infinity) return false;
     if (!isLastChance && worker.slots.taken >= worker.maxJobs) return false;
     this.lift(worker);
     return true;
@@ -60,11 +64,11 @@ export class Isolation {
     for (const timer of this.#timers.values()) timer.cancel();
   }
 
-  #limit(worker: Worker, maxJobs: number): void {
+  #limit(worker: Worker, maxJobs: number, ms: number): void {
     this.#timers.get(worker)?.cancel();
     this.#timers.set(
       worker,
-      this.#clock.after(LONGEST_ISOLATION, () => this.#lapse(worker)),
+      this.#clock.after(ms, () => this.#lapse(worker)),
     );
     worker.maxJobs = maxJobs;
     this.#events.changed(worker);

@@ -10,6 +10,7 @@ import type { Context } from "./context.js";
 import { type Failure, type Job, type Payload, Shown } from "./job.js";
 import type { Queue } from "./queue.js";
 import { roughNow } from "./rough-now.js";
+import { timeOfStamp } from "./stamps.js";
 
 const SHOWN_AS = { delayed: Shown.Delayed, waiting: Shown.Waiting, running: Shown.Running };
 
@@ -25,10 +26,19 @@ export class JobUpdates {
     this.#context = context;
   }
 
+  /** Resolves once every update so far has been made. They go on after the queue is closed. */
+  drain(): Promise<void> {
+    return this.#sharedUpdates.drain();
+  }
+
   added(job: Job): void {
     const { board } = this.#queue;
     const shown = SHOWN_AS[job.state as keyof typeof SHOWN_AS];
-    if (job.history?.dueAt && shown !== Shown.Delayed) endDelay(job);
+    if (job.history?.dueAt && shown !== Shown.Delayed) this.#endDelay(job);
+    // A sharer may have joined work that has run before.
+    if (job.hasStarted) this.#noteFirstStart(job);
+    if (job.history?.renewedAt && job.shown !== Shown.NotYet)
+      job.history.isLateSharer = !job.isCarrying;
     if (job.shown === Shown.NotYet) board.announce(job, "added", shown);
     else board.announceWhenStored(job, "waiting", shown);
     if (shown === Shown.Running) this.#started(job);
@@ -37,7 +47,7 @@ export class JobUpdates {
   /** Its delay has ended. */
   ready(work: Job): void {
     this.#forMembers(work, (job) => {
-      endDelay(job);
+      this.#endDelay(job);
       this.#queue.board.announce(job, "waiting", Shown.Waiting);
     });
   }
@@ -83,6 +93,7 @@ export class JobUpdates {
     if (!caller || !this.#context.audience.isEmpty) {
       const history = job.record();
       history.finishedAt = roughNow();
+      history.queuedAt = this.#context.stamps.next();
       history.dueAt = 0;
       history.result = result;
       history.failure = failure;
@@ -122,7 +133,7 @@ export class JobUpdates {
     return forEachInSteps(jobs, (job) => {
       const isOver =
         job.history?.finishedAt || job.history?.isRemoved || job.shown === Shown.NoLonger;
-      if (!isOver && !this.#queue.isClosed) update(job);
+      if (!isOver) update(job);
     });
   }
 
@@ -136,22 +147,31 @@ export class JobUpdates {
     board.announceWhenStored(job, event, delay > 0 ? Shown.Delayed : Shown.Waiting);
   }
 
+  #noteFirstStart(job: Job): void {
+    if (job.options.waitTimeout === undefined || job.history?.hasStarted) return;
+    job.record().hasStarted = true;
+    this.#queue.board.save(job);
+  }
+
+  #endDelay(job: Job): void {
+    const history = job.record();
+    const stamp = this.#context.stamps.next();
+    const hasClockSteppedBack = timeOfStamp(stamp) !== stamp;
+    // The stored `dueAt` gives the job its place after a restart, unless the stamps are ahead of it.
+    history.queuedAt = hasClockSteppedBack
+      ? stamp
+      : Math.min(history.dueAt || Infinity, Date.now()) * 1000;
+    history.dueAt = 0;
+    if (hasClockSteppedBack) this.#queue.board.save(job);
+  }
+
   readonly #started = (job: Job): void => {
     const { board } = this.#queue;
     if (job.history) job.history.progress = 0;
-    if (job.options.waitTimeout !== undefined && !job.history?.hasStarted) {
-      job.record().hasStarted = true;
-      board.save(job);
-    }
+    this.#noteFirstStart(job);
     job.caller?.started();
     board.announce(job, "started", Shown.Running);
   };
-}
-
-function endDelay(job: Job): void {
-  const history = job.record();
-  history.queuedAt = Math.min(history.dueAt || Infinity, Date.now()) * 1000;
-  history.dueAt = 0;
 }
 
 function failureOf(error: unknown): Failure {

@@ -80,7 +80,7 @@ export class History {
   streams = NO_STRINGS;
   /** Set only if its serial does not tell the time, because the wall clock had stepped back. */
   createdAt = 0;
-  /** The stamp of when it last joined the back of its priority, if that is not its serial. */
+  /** The stamp of when it ended, or last joined the back of its priority, if that is not its serial. */
   queuedAt = 0;
   /** While it is delayed. */
   dueAt = 0;
@@ -96,6 +96,8 @@ export class History {
   progress = 0;
   /** Kept only for a job with a `waitTimeout`. */
   hasStarted = false;
+  /** It was retried by hand while another job carried its key, so its age does not make it the carrier. */
+  isLateSharer = false;
   /** How many of its changes wait for the store before they are shown. */
   unshown = 0;
   isRemoved = false;

@@ -50,6 +50,11 @@ export class Losses {
     return Math.max(1, Math.floor(history.lostAmong / NARROWING));
   }
 
+  /** How many workers a job has lost since it first came to its last chance. */
+  furtherLossesOf(job: Job): number {
+    return Math.min(job.record().losses - (this.#handler.maxWorkerLosses - 1), LOSSES_IN_DOUBT);
+  }
+
   /** `jobs` were running on the worker, and now have no attempt. */
   charge(workerId: string, jobs: readonly Job[]): void {
     if (jobs.length === 0) return;

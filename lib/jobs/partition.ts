@@ -85,6 +85,7 @@ export class Partition implements Context {
 
   /** Stores what can still be stored, after {@link stop}. */
   async flush(): Promise<void> {
+    await Promise.all(Array.from(this.queues, (queue) => queue.drainUpdates()));
     await this.journal.sync().catch(ignore);
   }
 

@@ -33,18 +33,21 @@ export class Placement {
     let best;
     while ((best = this.#available.peek()) && !best.port.isReady) this.#available.delete(best);
     if (!best) return "wait";
-    if (!this.#choose && best.slots.taken < maxJobs && best.slots.canTake(job.priority))
-      return best;
+    if (maxJobs === Infinity && !this.#choose && best.slots.canTake(job.priority)) return best;
 
     const roomy = this.#available.members.filter(
       (worker) => worker.slots.canTake(job.priority) && worker.port.isReady,
     );
     if (roomy.length === 0) return "wait";
-    const fit = roomy.filter((worker) => worker.slots.taken < maxJobs);
-    const chosen = this.#chooseAmong(fit, job);
-    return (
-      chosen ?? (fit.length < roomy.length ? this.#chooseAmong(roomy, job) : undefined) ?? "skip"
+    if (maxJobs === Infinity) return this.#chooseAmong(roomy, job) ?? "skip";
+
+    const allowed = roomy.filter(
+      (each) => each.lastChances < Math.min(maxJobs, each.maxLastChances),
     );
+    const fit = allowed.filter((worker) => worker.slots.taken < maxJobs);
+    const chosen = this.#chooseAmong(fit, job);
+    if (chosen ?? fit.length === allowed.length) return chosen ?? "skip";
+    return this.#chooseAmong(allowed, job) ?? "skip";
   }
 
   #chooseAmong(workers: Worker[], job: Job): Worker | undefined {

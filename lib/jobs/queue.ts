@@ -86,6 +86,11 @@ export class Queue implements Runner<Job>, CrewHost {
     return job;
   }
 
+  /** Resolves once each job that shares a key has what its work has come to so far. */
+  drainUpdates(): Promise<void> {
+    return this.#updates.drain();
+  }
+
   /** Takes a call that has ended out of {@link calls}. */
   forgetCall(job: Job): void {
     const last = this.calls.pop() as Job;
@@ -128,8 +133,8 @@ export class Queue implements Runner<Job>, CrewHost {
   isForgettable(): boolean {
     const wasUsed = this.#wasUsed;
     this.#wasUsed = false;
-    if (wasUsed || !this.board.isEmpty || this.crew.size > 0 || !this.settings.isBlank)
-      return false;
+    if (wasUsed || !this.adds.isIdle || this.#clearings.length > 0) return false;
+    if (!this.board.isEmpty || this.crew.size > 0 || !this.settings.isBlank) return false;
     // A rate from the manager's defaults may still count its starts.
     this.recentStarts.review(WHOLE_QUEUE);
     return this.recentStarts.isEmpty;

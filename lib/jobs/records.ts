@@ -24,7 +24,7 @@ export function parseLaneKey(key: string): [queue: string, lane: string] {
   return JSON.parse(key.slice(1)) as [string, string];
 }
 
-const Flag = { HasStarted: 1, HasCreatedAt: 2 } as const;
+const Flag = { HasStarted: 1, HasCreatedAt: 2, IsLateSharer: 4 } as const;
 const Ending = { None: 0, Result: 1, Threw: 2, Fault: 3 } as const;
 
 const utf8 = new TextEncoder();
@@ -54,9 +54,10 @@ export function writeJob(job: Job, fields: FieldWriter): void {
   fields.strings(history.streams);
   fields.f64(history.queuedAt).f64(history.dueAt).f64(history.renewedAt).f64(history.finishedAt);
   fields.f64(history.progress).u32(history.failures).u32(history.losses);
-  fields.u8(
-    (history.hasStarted ? Flag.HasStarted : 0) | (history.createdAt ? Flag.HasCreatedAt : 0),
-  );
+  let flags = history.hasStarted ? Flag.HasStarted : 0;
+  if (history.createdAt) flags |= Flag.HasCreatedAt;
+  if (history.isLateSharer) flags |= Flag.IsLateSharer;
+  fields.u8(flags);
   if (history.createdAt) fields.f64(history.createdAt);
   const { result, failure } = history;
   if (result) fields.u8(Ending.Result).strings(result.streams).block(result.bytes);
@@ -94,6 +95,7 @@ export class JobReader {
     history.losses = fields.u32();
     const flags = fields.u8();
     history.hasStarted = (flags & Flag.HasStarted) !== 0;
+    history.isLateSharer = (flags & Flag.IsLateSharer) !== 0;
     if (flags & Flag.HasCreatedAt) history.createdAt = fields.f64();
     const ending = fields.u8();
     if (ending === Ending.Result) {

@@ -102,13 +102,13 @@ export function* restoreQueue(queue: Queue, context: Context, records: QueueReco
     if (history?.losses) lost.push(job);
     if (options.key === undefined) return;
     const carrier = carriers.get(options.key);
-    if (!carrier || joinedAt(job) < joinedAt(carrier)) carriers.set(options.key, job);
+    if (!carrier || hasBetterClaimToKey(job, carrier)) carriers.set(options.key, job);
   });
   jobs.length = live;
   // Which of them were lost together is not stored. A further loss would tell.
   yield* forEachInSteps(lost, (job) => (job.record().lostAmong = lost.length));
 
-  const byEnd = yield* sortInSteps(completed, (job) => job.record().finishedAt);
+  const byEnd = yield* sortInSteps(completed, endStampOf);
   yield* forEachInSteps(byEnd, (job) => stored.retention.keep(job));
   stored.retention.trim();
 
@@ -120,7 +120,12 @@ export function* restoreQueue(queue: Queue, context: Context, records: QueueReco
   yield* stored.enterAll(yield* sortInSteps(jobs, rankOf));
 }
 
-/** When a job began to share its key, in microseconds. A job that is retried by hand joins anew. */
-function joinedAt({ history, serial }: Job): number {
-  return history?.renewedAt ? Math.max(serial, history.renewedAt * 1000 + 999) : serial;
+function hasBetterClaimToKey(job: Job, older: Job): boolean {
+  return older.history?.isLateSharer === true && !job.history?.isLateSharer;
+}
+
+/** Orders ended jobs even if the wall clock has stepped back. Format 1 has only `finishedAt`. */
+function endStampOf(job: Job): number {
+  const { finishedAt, queuedAt } = job.record();
+  return Math.max(finishedAt * 1000, queuedAt);
 }

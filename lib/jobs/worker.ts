@@ -55,6 +55,8 @@ export class Worker {
   lastChances = 0;
   /** How many jobs it may run for now, whatever its slots: see `Isolation`. */
   maxJobs = Infinity;
+  /** How many attempts on their last chance it may have, while it has any. */
+  maxLastChances = Infinity;
   lastToken = 0;
   /** When it was last given a job, as a count of starts. */
   turn = 0;

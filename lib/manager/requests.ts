@@ -46,9 +46,12 @@ const methods: { [M in MethodName]: Method<M> } = {
     reply.completed(new Payload(data, streams));
   },
 
-  cancel(reply, args) {
+  async cancel(reply, args) {
     const job = jobOf(reply, args);
-    return answerWhenStored(reply, reply.partition.queue(args.queue).cancel(job, CANCELLED));
+    const queue = reply.partition.queue(args.queue);
+    const wasLive = queue.cancel(job, CANCELLED);
+    if (!wasLive) await queue.drainUpdates();
+    return answerWhenStored(reply, wasLive);
   },
 
   retry(reply, args) {
@@ -116,8 +119,11 @@ const methods: { [M in MethodName]: Method<M> } = {
     return answerWhenStored(reply);
   },
 
-  async clear(reply, { queue, states }) {
-    reply.answer(await reply.partition.peek(queue).clear(checkStates(states)));
+  async clear(reply, args) {
+    const queue = reply.partition.peek(args.queue);
+    const count = await queue.clear(checkStates(args.states));
+    // A clear that was cut short is sent on to the partition's next owner.
+    if (!queue.isClosed) reply.answer(count);
   },
 
   queues: (reply) => runInSlices(answerForQueues(reply, (queue) => [queue.describe()])),

@@ -49,6 +49,10 @@ export class Attempt implements TaskContext {
     return attempt.#settled;
   }
 
+  static isLive(attempt: Attempt): boolean {
+    return attempt.#task.attempt === attempt;
+  }
+
   static abort(task: Task, reason: unknown, releaseHeldSlots: (() => void) | undefined): void {
     const attempt = task.attempt as Attempt;
     task.attempt = undefined;

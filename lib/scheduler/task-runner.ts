@@ -30,6 +30,7 @@ export class TaskRunner implements Runner<Task> {
   readonly #idleWaiters = new Waiters();
   /** Set once a task awaits `close()`: those that do, and their wait for the others. */
   #closing: { readonly attempts: Set<Attempt>; readonly waiters: Waiters } | undefined;
+  #liveTasks = 0;
   #isBlocked = false;
   #owesEmpty = false;
   #owesIdle = false;
@@ -117,13 +118,15 @@ export class TaskRunner implements Runner<Task> {
       attempts: new Set(),
       waiters: new Waiters(),
     });
-    const others = this.running - attempts.add(caller).size;
+    attempts.add(caller);
+    const others = this.#runningOtherThan(attempts);
     waiters.update(others);
     await waiters.until(others, 1);
   }
 
   added(task: Task): void {
     this.#owesIdle = true;
+    this.#liveTasks++;
     if (task.id !== undefined) {
       this.#byId.set(task.id, (this.#byId.get(task.id) ?? new Set<Task>()).add(task));
     }
@@ -146,6 +149,7 @@ export class TaskRunner implements Runner<Task> {
   }
 
   end(task: Task, outcome: Outcome, result: unknown): void {
+    this.#liveTasks--;
     if (task.id !== undefined) {
       const namesakes = this.#byId.get(task.id);
       if (namesakes?.delete(task) && namesakes.size === 0) this.#byId.delete(task.id);
@@ -162,7 +166,7 @@ export class TaskRunner implements Runner<Task> {
   settled(): boolean {
     const { size } = this;
     this.#sizeWaiters.update(size);
-    this.#closing?.waiters.update(this.running - this.#closing.attempts.size);
+    this.#closing?.waiters.update(this.#runningOtherThan(this.#closing.attempts));
     this.#reviewBlocked();
     if (size > 0) {
       this.#owesEmpty = true;
@@ -179,9 +183,14 @@ export class TaskRunner implements Runner<Task> {
     return false;
   }
 
+  #runningOtherThan(attempts: Set<Attempt>): number {
+    return this.running - [...attempts].filter((attempt) => Attempt.isLive(attempt)).length;
+  }
+
   #reviewBlocked(): void {
     const { work, isPaused } = this.dispatcher;
-    const isNeeded = (work.waiting > 0 && !isPaused) || !this.#idleWaiters.isEmpty;
+    const hasSharers = this.#liveTasks > work.delayed + work.waiting + work.running;
+    const isNeeded = (work.waiting > 0 && !isPaused) || hasSharers || !this.#idleWaiters.isEmpty;
     const isBlocked = isNeeded && this.running > 0;
     if (isBlocked !== this.#isBlocked) reportBlocked((this.#isBlocked = isBlocked));
   }

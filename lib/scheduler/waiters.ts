@@ -19,7 +19,7 @@ export class Waiters {
 
   update(count: number): void {
     // Bounds are whole, so this takes one step for each step by which the count has fallen.
-    while (this.#highestBound > Math.max(count, 0)) {
+    while (this.#highestBound > count) {
       this.#byBound.get(this.#highestBound)?.resolve();
       this.#byBound.delete(this.#highestBound);
       this.#highestBound = this.#byBound.size > 0 ? this.#highestBound - 1 : 0;

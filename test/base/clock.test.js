@@ -21,7 +21,7 @@ it("waits longer than setTimeout can, and can be cancelled at any stage", () => 
 
 it("waits on when a timeout fires early", () => {
   const callback = vi.fn();
-  const due = systemClock.now() + 10;
+  const due = performance.now() + 10;
   systemClock.after(10, callback);
   vi.spyOn(performance, "now").mockReturnValueOnce(due - 0.5);
   vi.advanceTimersByTime(10);

@@ -56,3 +56,11 @@ it("sorts as a stable sort does", async () => {
   });
   await fc.assert(property, { numRuns: runs(50), seed });
 });
+
+it("goes on after fake timers were removed in the middle of a turn", async () => {
+  vi.useFakeTimers({ toFake: ["setImmediate"] });
+  const interrupted = runInSlices(takeSteps(30, () => {}));
+  vi.useRealTimers();
+  const later = runInSlices(takeSteps(30, () => {}));
+  await expect(Promise.all([interrupted, later])).resolves.toHaveLength(2);
+});

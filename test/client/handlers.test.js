@@ -106,6 +106,19 @@ describe("a handler's AsyncLocalStorage context", () => {
   });
 });
 
+it("redacts the credentials among the headers in an error, and nowhere else", async () => {
+  const { queue, work } = await setUp();
+  await work(({ data }) => {
+    throw new Error("outer", {
+      cause: Object.assign(new Error("inner"), { config: data, sent: data.headers.Cookie }),
+    });
+  });
+  const headers = { Authorization: "a", "proxy-authorization": "b", Cookie: "c", Accept: "d" };
+  const { cause } = await failure(queue.run({ headers }));
+  expect(Object.values(cause.config.headers)).toEqual([...Array(3).fill("[redacted]"), "d"]);
+  expect(cause.sent).toBe("c");
+});
+
 describe("an error with a toJSON()", () => {
   const secret = "Bearer made-up-value";
 

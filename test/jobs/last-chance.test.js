@@ -87,3 +87,20 @@ it("keeps a worker's slots empty for ten seconds at most, before the job and bes
   vi.advanceTimersByTime(10_000);
   expect((await worker.started.next()).data).toBe("fresh");
 });
+
+it("never starts two such jobs on one worker, however long the first takes", async () => {
+  const { queue, loseWorker, workByHand } = await setUp();
+  await queue.addAll(["long", "suspect"]);
+  await loseWorker(2);
+  await loseWorker(2);
+  await queue.pause();
+  const { started } = await workByHand(2);
+  vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
+  onTestFinished(() => void vi.useRealTimers());
+  await queue.resume();
+  const long = await started.next();
+  vi.advanceTimersByTime(10_000);
+  expect(await queue.counts()).toEqual(counts({ running: 1, waiting: 1 }));
+  long.resolve();
+  expect((await started.next()).data).toBe("suspect");
+});

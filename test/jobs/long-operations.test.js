@@ -1,6 +1,6 @@
 // Operations on many jobs take several turns of the event loop, and other work goes on in between.
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { beforeEach, describe, expect, it, vi } from "vitest";
+import { beforeEach, describe, expect, it, onTestFinished, vi } from "vitest";
 import { HeldStore } from "../support/held-store.js";
 import { counts, failure, openClient, range, startManager } from "../support/jobs.js";
 import { startManualWorker, startWorker, until } from "../support/jobs.js";
@@ -102,6 +102,20 @@ describe("a large clear", () => {
     expect([data, await call, isOver]).toEqual(["call", "ran", false]);
     expect(await clearing).toBe(state === "waiting" ? MANY - 1 : MANY);
   });
+
+  it("goes on at the next manager if this one closes midway", async () => {
+    const store = temporaryFolder();
+    const { manager, other } = await setUp({ store });
+    const { url } = manager;
+    const queue = openClient({ url, connectTimeout: Infinity }).queue("jobs");
+    await queue.addAll(range(3 * MANY));
+    const clearing = queue.clear();
+    await until(async () => (await other.counts()).waiting < 3 * MANY);
+    await manager.close();
+    await startManager({ store, port: Number(new URL(url).port) });
+    await clearing;
+    expect(await queue.counts()).toEqual(counts());
+  });
 });
 
 it("deletes completed jobs in steps when maxCompleted is lowered, and then answers", async () => {
@@ -124,6 +138,30 @@ it("gives every job that shares a key the outcome, in steps, streams included", 
   await (await worker).close();
   expect(String(await (await last).toArray())).toBe("for all");
   expect(await queue.counts()).toEqual(counts({ completed: MANY }));
+});
+
+it("stores the outcome for every job that shares a key before the manager closes", async () => {
+  const store = temporaryFolder();
+  const { manager, queue } = await setUp({ store });
+  await queue.configure({ maxCompleted: Infinity });
+  const [first] = await queue.addAll(range(5 * MANY), { key: "k" });
+  await startWorker("jobs", () => {}, { manager });
+  await until(async () => (await queue.info()).totals.completed > 0);
+  await manager.close();
+  const after = await setUp({ store });
+  expect(await after.queue.get(first.id)).toMatchObject({ state: "completed" });
+  expect(await after.queue.counts()).toEqual(counts({ completed: 5 * MANY }));
+});
+
+it("starts a call with waitTimeout 0 while many delays are ending", async () => {
+  const { manager, queue } = await setUp();
+  await (await queue.lane("paused")).pause();
+  await startWorker("jobs", () => "ran", { manager });
+  await queue.addAll(range(MANY), { delay: HOUR, lanes: ["paused"] });
+  const later = vi.spyOn(Date, "now").mockReturnValue(Date.now() + 2 * HOUR);
+  onTestFinished(() => later.mockRestore());
+  do expect(await queue.run(0, { waitTimeout: 0 })).toBe("ran");
+  while ((await queue.counts()).delayed > 0);
 });
 
 it("reaches the one job that selectWorker takes, behind many that it does not", async () => {

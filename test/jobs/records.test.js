@@ -25,6 +25,7 @@ const submission = fc.record({
 const history = some({
   ...{ createdAt: time, queuedAt: time, dueAt: time, renewedAt: time, finishedAt: time },
   ...{ failures: fc.nat(), losses: fc.nat(), hasStarted: fc.boolean() },
+  isLateSharer: fc.boolean(),
   progress: fc.double({ min: 0, max: 1, noNaN: true }),
 });
 

@@ -108,4 +108,26 @@ describe("when the wall clock steps back", () => {
     setWallClock(-HOUR / 4);
     await until(async () => (await stateOf(queue, newer)) === "failed");
   });
+
+  it("keeps the newest completed jobs, and the order of waiting ones, through a restart", async () => {
+    const store = temporaryFolder();
+    const before = await setUp({ store });
+    const worker = await startWorker("jobs", () => {}, { manager: before.manager });
+    await (await before.queue.add(0, { id: "completed first" })).result();
+    setWallClock(-HOUR);
+    await (await before.queue.add(0, { id: "completed last" })).result();
+    await worker.close();
+    await before.queue.add("first");
+    const delayed = await before.queue.add("second", { delay: 1 });
+    await until(async () => (await stateOf(before.queue, delayed)) === "waiting");
+    await before.manager.close();
+
+    const { manager, queue } = await setUp({ store });
+    await queue.configure({ maxCompleted: 1 });
+    expect((await queue.page({ state: "completed" })).jobs).toMatchObject([
+      { id: "completed last" },
+    ]);
+    const { started } = await startManualWorker("jobs", { manager });
+    expect((await started.next()).data).toBe("first");
+  });
 });

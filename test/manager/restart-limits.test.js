@@ -78,6 +78,17 @@ function defineTests(makeStore) {
     expect(await third.queue.run(0, { waitTimeout: 0 })).toBe("ran");
   });
 
+  it("does not end the waitTimeout of a job that joined work which had started", async () => {
+    const first = await setUp();
+    await first.work(() => Promise.reject("not yet"));
+    const { id } = await first.queue.add(0, { key: "k", retries: 1, backoff: HOUR });
+    await until(async () => (await first.queue.get(id)).state === "delayed");
+    await first.queue.add(0, { key: "k", waitTimeout: 0 });
+    const { queue } = await first.restart();
+    await queue.pause();
+    expect(await queue.counts()).toEqual(counts({ delayed: 2 }));
+  });
+
   it("keeps a released job's delay", async () => {
     const first = await setUp();
     await first.work((job) => job.release({ delay: HOUR }));

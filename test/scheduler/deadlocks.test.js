@@ -12,6 +12,7 @@ describe("a process that ends while tasks wait for each other", () => {
   it.each([
     ["a subtask", "scheduler.add(async () => { await null; await scheduler.add(() => {}); })"],
     ["a map", "scheduler.add(() => scheduler.map([1], () => {}).next())"],
+    ["its own key", "scheduler.add(() => scheduler.add(() => {}, { key: 'k' }), { key: 'k' })"],
     ["onIdle", "scheduler.add(() => scheduler.onIdle())"],
     ["a slot that is never released", "scheduler.acquire().then(() => scheduler.acquire())"],
     [

@@ -4,21 +4,19 @@ import { afterEach, describe, expect, it, vi } from "vitest";
 import { runScript } from "../support/script.js";
 
 /** Gives the fake time at which each task started or ended. It must need nothing outside itself. */
-async function observe(Scheduler, advance, early = 0) {
+async function observe(Scheduler, advance) {
   const seen = {};
   let time = 0;
   const note = (name) => () => void (seen[name] = time);
   const scheduler = new Scheduler({ concurrency: 9 });
-  scheduler.lane("rate", { rate: { limit: 1, per: 300_000 - early } });
-  void scheduler.add(note("delayed"), { delay: 200_000 - early });
-  void scheduler.add(note("delayed too"), { delay: 200_000 - early });
+  scheduler.lane("rate", { rate: { limit: 1, per: 300_000 } });
+  void scheduler.add(note("delayed"), { delay: 200_000 });
+  void scheduler.add(note("delayed too"), { delay: 200_000 });
   void scheduler.add(() => {}, { lanes: ["rate"] });
   void scheduler.add(note("limited"), { lanes: ["rate"] });
-  scheduler
-    .add(() => new Promise(() => {}), { runTimeout: 400_000 - early })
-    .catch(note("timed out"));
+  scheduler.add(() => new Promise(() => {}), { runTimeout: 400_000 }).catch(note("timed out"));
   const failOnce = ({ attempt }) => (attempt === 1 ? JSON.parse("") : note("retried")());
-  void scheduler.add(failOnce, { retries: 1, backoff: 500_000 - early });
+  void scheduler.add(failOnce, { retries: 1, backoff: 500_000 });
   while (time < 700_000) {
     time += 100_000;
     advance(100_000);
@@ -47,6 +45,14 @@ describe("Vitest's fake timers", () => {
     expect(await observe(Scheduler, vi.advanceTimersByTime)).toEqual(EXPECTED);
   });
 
+  it("leave no dead timer behind when they are removed with a task waiting", async () => {
+    const scheduler = new Scheduler({ interval: 10 });
+    vi.useFakeTimers();
+    const tasks = [1, 2].map((n) => scheduler.add(() => n));
+    vi.useRealTimers();
+    expect(await Promise.all([...tasks, scheduler.add(() => 3)])).toEqual([1, 2, 3]);
+  });
+
   it("can come and go in the life of one scheduler", async () => {
     const scheduler = new Scheduler({ interval: 10 });
     await scheduler.add(() => {});
@@ -63,16 +69,24 @@ describe("Vitest's fake timers", () => {
   });
 });
 
-// With no mock of a clock, real time passes as well, so limits are met only to within that.
-it.each([
-  [["setTimeout", "Date"], 0],
-  [["setTimeout"], 50_000],
-])("follows the mock timers of node:test for %j", async (apis, early) => {
-  const { stdout } = await runScript(`
-    import { mock } from "node:test";
-    import { Scheduler } from "slotyard/scheduler";
-    mock.timers.enable({ apis: ${JSON.stringify(apis)} });
-    const seen = await (${observe})(Scheduler, (ms) => mock.timers.tick(ms), ${early});
-    console.log(JSON.stringify(seen));`);
-  expect(JSON.parse(stdout)).toEqual(EXPECTED);
+describe("the mock timers of node:test", () => {
+  async function observeWith(apis) {
+    const { stdout } = await runScript(`
+      import { mock } from "node:test";
+      import { Scheduler } from "slotyard/scheduler";
+      mock.timers.enable({ apis: ${JSON.stringify(apis)} });
+      console.log(JSON.stringify(await (${observe})(Scheduler, (ms) => mock.timers.tick(ms))));`);
+    return JSON.parse(stdout);
+  }
+
+  it("move a scheduler on exactly when they mock Date too", async () => {
+    expect(await observeWith(["setTimeout", "Date"])).toEqual(EXPECTED);
+  });
+
+  it("move it on, at most one tick late, when they mock no clock", async () => {
+    const seen = await observeWith(["setTimeout"]);
+    for (const [name, time] of Object.entries(EXPECTED)) {
+      expect([time, time + 100_000]).toContain(seen[name]);
+    }
+  });
 });

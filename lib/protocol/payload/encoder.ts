@@ -18,12 +18,17 @@ export interface EncodedPayload {
 
 const NO_STREAMS: readonly StreamSource[] = Object.freeze([]);
 
+/** The errors of axios and got hold the request's headers, even in what `toJSON()` returns. */
+const CREDENTIAL_HEADER = /^(?:authorization|proxy-authorization|cookie)$/i;
+
 /** Walks a value and writes it. After a throw it must not be used again. */
 export class Encoder {
   readonly #writer = new Writer();
   /** The containers around the value being written. */
   readonly #parents: object[] = [];
   #streams: Map<StreamSource, number> | undefined;
+  /** How many of the containers are errors. */
+  #errorDepth = 0;
 
   encode(value: unknown, maxBytes: number): EncodedPayload {
     this.#writer.begin(maxBytes);
@@ -76,6 +81,7 @@ export class Encoder {
 
   #field(object: object, key: string): void {
     this.#string(key);
+    if (this.#errorDepth > 0 && CREDENTIAL_HEADER.test(key)) return this.#string("[redacted]");
     try {
       this.#value((object as Record<string, unknown>)[key]);
     } catch (error) {
@@ -173,7 +179,9 @@ export class Encoder {
       this.#string(errorClassName(error));
       const fields = errorFields(error);
       this.#writer.mapHeader(fields.length);
+      this.#errorDepth++;
       for (const [key, source] of fields) this.#field(source, key);
+      this.#errorDepth--;
     });
   }
 
