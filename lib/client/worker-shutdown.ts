@@ -8,6 +8,8 @@ import { request } from "./request.js";
 
 /** How long a closing worker that has nothing left to do waits for a manager to hear it. */
 const LAST_WORD_TIMEOUT = 5000;
+/** How often a pending `close()` asks whether a handler has begun to await it. */
+const CLOSER_CHECK_INTERVAL = 200;
 
 /** Winds a worker down: lets its jobs end, reports them, and leaves the queue. */
 export class WorkerShutdown<In> {
@@ -22,13 +24,14 @@ export class WorkerShutdown<In> {
 
   /** Waits for `closing`. One of the worker's own handlers waits only for the other jobs. */
   async waitFor(closing: Promise<void>): Promise<void> {
-    closing.catch(ignore);
     const registration = this.#registration;
-    const closer = await findAwaiting(
-      () => registration.attempts,
-      ({ settled }) => settled,
-    );
-    if (!closer) return closing;
+    const ended = closing.then(ignore, ignore);
+    const running = () => registration.attempts;
+    let closer;
+    // A handler may keep the promise, and await it only later.
+    while (!(closer = await findAwaiting(running, ({ settled }) => settled))) {
+      if (await endsWithin(ended, CLOSER_CHECK_INTERVAL)) return closing;
+    }
     if (this.#closers.size === 0) closing.catch((error: unknown) => warn("close() failed", error));
     this.#closers.add(closer);
     registration.notify();
@@ -87,4 +90,14 @@ export class WorkerShutdown<In> {
     while (!isLate && condition()) await this.#registration.changed();
     timer.cancel();
   }
+}
+
+function endsWithin(work: Promise<void>, ms: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const timer = systemClock.after(ms, () => resolve(false));
+    void work.then(() => {
+      timer.cancel();
+      resolve(true);
+    });
+  });
 }

@@ -49,7 +49,10 @@ export class StoredJobs {
   /** Lets stored jobs run: the most urgent first, not the first in the list. */
   *enterAll(jobs: readonly Job[]): Steps {
     const { dispatcher } = this.#queue;
-    if (jobs.length === 1 && !this.#isClosed) return this.#queue.enter(jobs[0]);
+    if (jobs.length === 1 && !this.#isClosed) {
+      this.#queue.enter(jobs[0]);
+      return;
+    }
     let isMixed = false as boolean;
     yield* forEachInSteps(jobs, ({ priority }) => (isMixed ||= priority !== jobs[0].priority));
     // Where all have one priority, the first step's jobs need not wait for the last.

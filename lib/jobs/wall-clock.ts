@@ -2,8 +2,8 @@
 //
 //   What is stored with a job is a time of day on the manager's wall clock, and follows that clock
 //   when it steps either way, or when the machine wakes from sleep. That covers a stored job's delay,
-//   backoff, `timeout` and `waitTimeout`, and the age of a completed job. So a running manager and one
-//   that has just been restarted agree on what is due.
+//   backoff, `timeout` and `waitTimeout`, and the age of a completed job. So they end at the same time
+//   whether or not the manager is restarted meanwhile.
 //
 //   Everything else is a duration on the steady clock: all times of a `run` call, an attempt's
 //   `runTimeout` and `stallTimeout`, and `rate` and `interval`.

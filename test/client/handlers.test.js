@@ -22,6 +22,11 @@ describe("a handler that awaits its worker's close()", () => {
       await new Promise(setImmediate);
       await worker.close(FOR_EVER);
     },
+    "after keeping the promise": async (worker) => {
+      const closing = worker.close(FOR_EVER);
+      await new Promise(setImmediate);
+      await closing;
+    },
     "in Promise.all": (worker) => Promise.all([worker.close(FOR_EVER), worker.close()]),
     "from a callback": (worker) =>
       new Promise((resolve) => setImmediate(() => worker.close(FOR_EVER).then(resolve))),

@@ -12,7 +12,9 @@ class CountedItem extends Item {
     let { priority } = this;
     Object.defineProperty(this, "priority", {
       get: () => (CountedItem.readings++, priority),
-      set: (value) => (priority = value),
+      set(value) {
+        priority = value;
+      },
     });
   }
 }
