@@ -143,7 +143,7 @@ describe("a journal whose store refuses part of a write", () => {
 });
 
 describe("a journal with a large batch", () => {
-  const names = Array.from({ length: 3000 }, (_, i) => `job ${i}`);
+  const names = Array.from({ length: 6000 }, (_, i) => `job ${i}`);
 
   /** Makes every time slice as short as it can be, and returns a function that counts turns. */
   function sliceFinely(eachTurn = () => {}) {
