@@ -1,6 +1,6 @@
 // Big-endian fields, as frames and stored records use them.
 
-import { allocate, readUtf8, writeUtf8 } from "./bytes.js";
+import { SHORT_TEXT, allocate, readShortLatin1, readUtf8, writeUtf8 } from "./bytes.js";
 import { SlotyardError } from "./errors.js";
 
 /**
@@ -17,8 +17,7 @@ const MOST_SPARE = 1024 * 1024;
 // Up to this length, a loop beats a call into the runtime.
 const SHORT = 32;
 
-const floatBytes = new Uint8Array(8);
-const float = new DataView(floatBytes.buffer);
+const float = new DataView(new ArrayBuffer(8));
 
 /** Appends fields to a slab of memory. What {@link take} has returned is never written again. */
 export class FieldWriter {
@@ -57,7 +56,8 @@ export class FieldWriter {
   f64(value: number): this {
     this.#reserve(8);
     float.setFloat64(0, value);
-    for (let i = 0; i < 8; i++) this.#slab[this.#end + i] = floatBytes[i];
+    this.setU32(this.length, float.getInt32(0));
+    this.setU32(this.length + 4, float.getInt32(4));
     this.#end += 8;
     return this;
   }
@@ -93,11 +93,15 @@ export class FieldWriter {
   }
 
   raw(bytes: Packed): this {
-    if (bytes.length === 0) return this;
-    this.#reserve(bytes.length);
-    if (typeof bytes === "string") (this.#slab as Buffer).write(bytes, this.#end, "latin1");
-    else this.#slab.set(bytes, this.#end);
-    this.#end += bytes.length;
+    const { length } = bytes;
+    if (length === 0) return this;
+    this.#reserve(length);
+    const slab = this.#slab;
+    const at = this.#end;
+    if (typeof bytes !== "string") slab.set(bytes, at);
+    else if (length > SHORT) (slab as Buffer).write(bytes, at, "latin1");
+    else for (let i = 0; i < length; i++) slab[at + i] = bytes.charCodeAt(i);
+    this.#end += length;
     return this;
   }
 
@@ -153,7 +157,8 @@ export class FieldReader {
 
   f64(): number {
     const at = this.#advance(8);
-    for (let i = 0; i < 8; i++) floatBytes[i] = this.#bytes[at + i];
+    float.setInt32(0, readU32(this.#bytes, at));
+    float.setInt32(4, readU32(this.#bytes, at + 4));
     return float.getFloat64(0);
   }
 
@@ -162,7 +167,7 @@ export class FieldReader {
     const size = (this.u8() << 8) | this.u8();
     const at = this.#advance(size);
     if (size === 0) return "";
-    if (size === likely.length && isAscii(likely, this.#bytes, at)) return likely;
+    if (size === likely.length && isAsciiOf(likely, this.#bytes, at)) return likely;
     try {
       return readUtf8(this.#bytes, at, at + size);
     } catch {
@@ -190,6 +195,7 @@ export class FieldReader {
   packed(size: number): Packed {
     const at = this.#advance(size);
     const bytes = this.#bytes;
+    if (size <= SHORT_TEXT) return readShortLatin1(bytes, at, at + size);
     const buffer = Buffer.isBuffer(bytes)
       ? bytes
       : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
@@ -223,7 +229,7 @@ export function unpack(packed: Packed): Uint8Array {
   return typeof packed === "string" ? Buffer.from(packed, "latin1") : packed;
 }
 
-function isAscii(text: string, bytes: Uint8Array, at: number): boolean {
+function isAsciiOf(text: string, bytes: Uint8Array, at: number): boolean {
   for (let i = 0; i < text.length; i++) {
     const byte = bytes[at + i];
     if (byte >= 0x80 || byte !== text.charCodeAt(i)) return false;

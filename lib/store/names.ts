@@ -16,14 +16,12 @@ export function checkStreamId(id: string): string {
   throw wrongType("a stream id", "made of 0-9, a-z and -", id);
 }
 
-const NEEDS_ESCAPE = /^\0|\p{Surrogate}/u;
-
 /**
  * A key as it is stored. UTF-8 cannot hold half a surrogate pair, so such a key is kept as NUL and
  * then its JSON. That leaves every other key that starts with NUL free for a store's own use.
  */
 export function escapeKey(key: string): string {
-  return NEEDS_ESCAPE.test(key) ? `\0${JSON.stringify(key)}` : key;
+  return key.charCodeAt(0) === 0 || !key.isWellFormed() ? `\0${JSON.stringify(key)}` : key;
 }
 
 export function unescapeKey(stored: string): string {

@@ -3,9 +3,6 @@ import { readUtf8 } from "../../base/bytes.js";
 import { Format } from "./format.js";
 import { readKey } from "./keys.js";
 
-/** Up to this length, building a string in JavaScript beats a call into the runtime. */
-const SHORT_STRING = 12;
-
 const scratch = new DataView(new ArrayBuffer(8));
 
 /** The error for bytes that are not a payload. */
@@ -76,13 +73,8 @@ export class Reader {
   }
 
   string(size: number): string {
-    const bytes = this.#bytes;
     const start = this.#advance(size);
-    const end = start + size;
-    return (
-      (size <= SHORT_STRING ? readAscii(bytes, start, end) : undefined) ??
-      readUtf8(bytes, start, end)
-    );
+    return readUtf8(this.#bytes, start, start + size);
   }
 
   /** A string of under 32 bytes that is likely to have been seen before. */
@@ -120,19 +112,4 @@ export class Reader {
     this.#position = start + size;
     return start;
   }
-}
-
-function readAscii(bytes: Uint8Array, start: number, end: number): string | undefined {
-  let text = "";
-  let bits = 0;
-  let i = start;
-  for (; i + 4 <= end; i += 4) {
-    bits |= bytes[i] | bytes[i + 1] | bytes[i + 2] | bytes[i + 3];
-    text += String.fromCharCode(bytes[i], bytes[i + 1], bytes[i + 2], bytes[i + 3]);
-  }
-  for (; i < end; i++) {
-    bits |= bytes[i];
-    text += String.fromCharCode(bytes[i]);
-  }
-  return bits < 0x80 ? text : undefined;
 }
