@@ -11,15 +11,20 @@ import type { Connection } from "./connection.js";
  * is withdrawn first.
  */
 export abstract class Call {
-  readonly partition: number;
+  // The constructor assigns these fields, because V8 defines the fields of a class that has many
+  // subclasses through a slow call into its runtime.
+  declare readonly partition: number;
   /** Where it is waiting for its reply, and under what number. */
-  connection: Connection | undefined;
-  id = 0;
+  declare connection: Connection | undefined;
+  declare id: number;
   /** When it began to wait for a manager. A redirect does not start that wait afresh. */
-  parkedAt: number | undefined;
+  declare parkedAt: number | undefined;
 
   constructor(partition: number) {
     this.partition = partition;
+    this.connection = undefined;
+    this.id = 0;
+    this.parkedAt = undefined;
   }
 
   /** Whether closing waits for it. */
