@@ -60,7 +60,10 @@ export class Alarms {
 
   /** Rings the alarms whose time has come, up to `perTurn`, and says whether there was one. */
   ringDue(): boolean {
-    if (this.#heap.size === 0 || this.isBehind) return false;
+    return this.#heap.size > 0 && !this.isBehind && this.#ring();
+  }
+
+  #ring(): boolean {
     const now = this.clock.now();
     let count = 0;
     for (let next; (next = this.#heap.peek()) && next.due <= now && !this.#isClosed; count++) {
@@ -76,6 +79,10 @@ export class Alarms {
 
   /** Makes the timer match the alarms. One that will merely fire too soon is left to do so. */
   syncTimer(): void {
+    if (this.#timer || this.#heap.size > 0 || this.isBehind) this.#resetTimer();
+  }
+
+  #resetTimer(): void {
     let due = this.isBehind ? -Infinity : (this.#heap.peek()?.due ?? Infinity);
     if (this.#isClosed) due = Infinity;
     if (this.#timer) {

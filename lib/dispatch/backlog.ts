@@ -49,30 +49,31 @@ export class Backlog {
   push(item: Item): void {
     item.order = ++this.lastOrder;
     const group = this.#groupOf(item);
+    const { head } = group;
     group.push(item);
-    if (group.head === item) rank(group);
+    this.#rankIfMoved(group, head);
   }
 
   /** Puts `item`, which has waited before, at the front of its priority. */
   putBack(item: Item): void {
     item.order = -Math.abs(item.order);
     const group = this.#groupOf(item);
+    const { head } = group;
     group.insert(item);
-    if (group.head === item) rank(group);
+    this.#rankIfMoved(group, head);
   }
 
   remove(item: Item): void {
     const group = this.#groupOf(item);
-    const wasHead = group.head === item;
+    const { head } = group;
     group.remove(item);
-    // Most dispatchers have one group, whose rank matters only when it empties.
-    if (wasHead && (this.#root.groups > 1 || !group.head)) rank(group);
+    this.#rankIfMoved(group, head);
   }
 
   /** The best item whose gates are all open. It stays in the backlog. */
   next(): Item | undefined {
     let node = this.#root.ranked.peek();
-    while (node instanceof Branch) {
+    while (node?.isBranch) {
       if ((node.gate as Gate).isOpen()) {
         node = node.ranked.peek();
       } else {
@@ -150,6 +151,12 @@ export class Backlog {
       });
       for (const group of set.groups) if (group) rank(group);
     }
+  }
+
+  #rankIfMoved(group: Group, oldHead: Item | undefined): void {
+    const { head } = group;
+    // Most dispatchers have one group, whose rank matters only when it fills or empties.
+    if (head !== oldHead && (this.#root.groups > 1 || !head || !oldHead)) rank(group);
   }
 
   #groupOf(item: Item): Group {

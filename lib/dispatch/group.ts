@@ -5,6 +5,7 @@ import type { Line } from "./line.js";
 
 /** Waiting work that must pass the same gates, so that if its head cannot start, none of it can. */
 export class Group {
+  readonly isBranch = false;
   /** The branch of the last gate that it must pass. */
   parent: Branch;
   /** The first item that has not been skipped. */

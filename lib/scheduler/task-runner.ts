@@ -2,7 +2,7 @@ import { captureScope } from "#base/context";
 import type { Clock } from "../base/clock.js";
 import { SlotyardError } from "../base/errors.js";
 import { findAwaiting } from "../base/self-wait.js";
-import { Dispatcher, type Outcome, RowLine, type Runner } from "../dispatch/index.js";
+import { type Counts, Dispatcher, type Outcome, RowLine, type Runner } from "../dispatch/index.js";
 import { Attempt } from "./attempt.js";
 import { reportBlocked } from "./deadlock.js";
 import { Task } from "./task.js";
@@ -24,6 +24,7 @@ export class TaskRunner implements Runner<Task> {
   /** Wakes each loop over `map` that waits for its source, and so has no task to hear of a close by. */
   readonly idleLoops = new Set<() => void>();
 
+  readonly #work: Counts;
   readonly #keepContext: boolean;
   readonly #byId = new Map<string, Set<Task>>();
   readonly #sizeWaiters = new Waiters();
@@ -37,16 +38,16 @@ export class TaskRunner implements Runner<Task> {
 
   constructor(clock: Clock, keepContext: boolean) {
     this.dispatcher = new Dispatcher(this, clock);
+    this.#work = this.dispatcher.work;
     this.#keepContext = keepContext;
   }
 
   get size(): number {
-    const { work } = this.dispatcher;
-    return work.waiting + work.delayed;
+    return this.#work.waiting + this.#work.delayed;
   }
 
   get running(): number {
-    return this.dispatcher.work.running + this.dispatcher.held;
+    return this.#work.running + this.dispatcher.held;
   }
 
   create(fn: TaskFunction<unknown>, options: TaskOptions, resolve: (value: never) => void): Task {
@@ -188,11 +189,15 @@ export class TaskRunner implements Runner<Task> {
   }
 
   #reviewBlocked(): void {
-    const { work, isPaused } = this.dispatcher;
-    const hasSharers = this.#liveTasks > work.delayed + work.waiting + work.running;
-    const isNeeded = (work.waiting > 0 && !isPaused) || hasSharers || !this.#idleWaiters.isEmpty;
-    const isBlocked = isNeeded && this.running > 0;
+    const { waiting, running } = this.#work;
+    const isNeeded = (waiting > 0 && !this.dispatcher.isPaused) || this.#hasOtherWaiters();
+    const isBlocked = isNeeded && (running > 0 || this.dispatcher.held > 0);
     if (isBlocked !== this.#isBlocked) reportBlocked((this.#isBlocked = isBlocked));
+  }
+
+  /** Whether a task that shares a key, or a call of `onIdle()`, waits for the running tasks. */
+  #hasOtherWaiters(): boolean {
+    return this.#liveTasks > this.size + this.#work.running || !this.#idleWaiters.isEmpty;
   }
 
   #wouldWait(options: TaskOptions): boolean {
