@@ -1,6 +1,6 @@
 // Big-endian fields, as frames and stored records use them.
 
-import { SHORT_TEXT, allocate, readShortLatin1, readUtf8, writeUtf8 } from "./bytes.js";
+import { allocate, readShortText, readUtf8, writeUtf8 } from "./bytes.js";
 import { SlotyardError } from "./errors.js";
 
 /**
@@ -195,7 +195,8 @@ export class FieldReader {
   packed(size: number): Packed {
     const at = this.#advance(size);
     const bytes = this.#bytes;
-    if (size <= SHORT_TEXT) return readShortLatin1(bytes, at, at + size);
+    const short = readShortText(bytes, at, at + size);
+    if (short !== undefined) return short;
     const buffer = Buffer.isBuffer(bytes)
       ? bytes
       : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);

@@ -29,30 +29,34 @@ export function writeUtf8(text: string, target: Uint8Array, offset: number): num
 }
 
 /** Up to this length, building a string in JavaScript beats a call into the runtime. */
-export const SHORT_TEXT = 12;
+const SHORT_TEXT = 12;
 
-/** One character for each byte. It is meant for at most {@link SHORT_TEXT} bytes. */
-export function readShortLatin1(bytes: Uint8Array, start: number, end: number): string {
+/** Makes a character of each byte. Returns nothing for a long text, or a byte that has a `banned` bit. */
+export function readShortText(
+  bytes: Uint8Array,
+  start: number,
+  end: number,
+  banned = 0,
+): string | undefined {
+  if (end - start > SHORT_TEXT) return undefined;
   let text = "";
+  let bits = 0;
   let i = start;
   for (; i + 4 <= end; i += 4) {
+    bits |= bytes[i] | bytes[i + 1] | bytes[i + 2] | bytes[i + 3];
     text += String.fromCharCode(bytes[i], bytes[i + 1], bytes[i + 2], bytes[i + 3]);
   }
-  for (; i < end; i++) text += String.fromCharCode(bytes[i]);
-  return text;
-}
-
-function isAscii(bytes: Uint8Array, start: number, end: number): boolean {
-  let bits = 0;
-  for (let i = start; i < end; i++) bits |= bytes[i];
-  return bits < 0x80;
+  for (; i < end; i++) {
+    bits |= bytes[i];
+    text += String.fromCharCode(bytes[i]);
+  }
+  return bits & banned ? undefined : text;
 }
 
 /** Throws if the bytes are not UTF-8. */
 export function readUtf8(bytes: Uint8Array, start: number, end: number): string {
-  if (end - start <= SHORT_TEXT && isAscii(bytes, start, end)) {
-    return readShortLatin1(bytes, start, end);
-  }
+  const ascii = readShortText(bytes, start, end, 0x80);
+  if (ascii !== undefined) return ascii;
   if (NodeBuffer?.isBuffer(bytes)) {
     // Buffer puts U+FFFD in place of bad bytes, so only a text with one needs the strict decoder.
     const text = bytes.toString(undefined, start, end);

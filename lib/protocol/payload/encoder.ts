@@ -76,16 +76,18 @@ export class Encoder {
 
   #fields(object: object, keys: string[]): void {
     this.#writer.mapHeader(keys.length);
-    for (const key of keys) this.#field(object, key);
+    this.#properties(object, keys);
   }
 
-  #field(object: object, key: string): void {
-    this.#string(key);
-    if (this.#errorDepth > 0 && CREDENTIAL_HEADER.test(key)) return this.#string("[redacted]");
-    try {
-      this.#value((object as Record<string, unknown>)[key]);
-    } catch (error) {
-      throw Refusal.behind(error, propertyStep(key));
+  #properties(object: object, keys: string[]): void {
+    for (const key of keys) {
+      this.#string(key);
+      try {
+        if (this.#errorDepth > 0 && CREDENTIAL_HEADER.test(key)) this.#string("[redacted]");
+        else this.#value((object as Record<string, unknown>)[key]);
+      } catch (error) {
+        throw Refusal.behind(error, propertyStep(key));
+      }
     }
   }
 
@@ -180,7 +182,7 @@ export class Encoder {
       const fields = errorFields(error);
       this.#writer.mapHeader(fields.length);
       this.#errorDepth++;
-      for (const [key, source] of fields) this.#field(source, key);
+      for (const [key, source] of fields) this.#properties(source, [key]);
       this.#errorDepth--;
     });
   }
