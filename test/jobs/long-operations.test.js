@@ -94,7 +94,8 @@ describe("a large clear", () => {
     const { started } = await startManualWorker("jobs", { manager });
     let isOver = false;
     const clearing = queue.clear({ state }).finally(() => (isOver = true));
-    await until(async () => (await other.counts())[state] < MANY - 1 || isOver);
+    // The clear lasts only a few dozen turns, which could all pass while `until` sleeps.
+    while (!isOver && (await other.counts())[state] >= MANY - 1);
     const call = other.run("call");
     if (state === "waiting") (await started.next()).resolve();
     const { data, resolve } = await started.next();
