@@ -31,7 +31,10 @@ export function writeUtf8(text: string, target: Uint8Array, offset: number): num
 /** Up to this length, building a string in JavaScript beats a call into the runtime. */
 const SHORT_TEXT = 12;
 
-/** Makes a character of each byte. Returns nothing for a long text, or a byte that has a `banned` bit. */
+/**
+ * Decodes the bytes as Latin-1. Returns `undefined` if there are more than {@link SHORT_TEXT}, or if
+ * any byte has one of the `banned` bits. With `banned` at 0x80, only ASCII is accepted.
+ */
 export function readShortText(
   bytes: Uint8Array,
   start: number,

@@ -79,6 +79,7 @@ export class Alarms {
 
   /** Makes the timer match the alarms. One that will merely fire too soon is left to do so. */
   syncTimer(): void {
+    // Most dispatchers have no alarm, so this method and `ringDue` stay small enough to be inlined.
     if (this.#timer || this.#heap.size > 0 || this.isBehind) this.#resetTimer();
   }
 

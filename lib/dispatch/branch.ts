@@ -9,6 +9,7 @@ function ranksBefore(a: Branch | Group, b: Branch | Group): boolean {
 
 /** A node in the backlog's tree. All the work below it must pass its gate. */
 export class Branch {
+  /** `Backlog.next` reads this field for each start, where `instanceof` would cost more. */
   readonly isBranch = true;
   /** The root has neither a gate nor a parent. */
   readonly gate: Gate | undefined;

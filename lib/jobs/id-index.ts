@@ -58,17 +58,11 @@ export class IdIndex {
   }
 }
 
-// An add looks for its id twice and then stores it, so the last hash is worth keeping.
-let lastId = "";
-let lastHash = SEED;
-
 export function hashOf(id: string): number {
-  if (id === lastId) return lastHash;
   let hash = SEED;
   for (let i = 0; i < id.length; i++) {
     hash = Math.imul(hash ^ id.charCodeAt(i), 0x9e3779b1);
     hash ^= hash >>> 15;
   }
-  lastId = id;
-  return (lastHash = hash);
+  return hash;
 }

@@ -189,9 +189,9 @@ export class TaskRunner implements Runner<Task> {
   }
 
   #reviewBlocked(): void {
-    const { waiting, running } = this.#work;
-    const isNeeded = (waiting > 0 && !this.dispatcher.isPaused) || this.#hasOtherWaiters();
-    const isBlocked = isNeeded && (running > 0 || this.dispatcher.held > 0);
+    const isNeeded =
+      (this.#work.waiting > 0 && !this.dispatcher.isPaused) || this.#hasOtherWaiters();
+    const isBlocked = isNeeded && this.running > 0;
     if (isBlocked !== this.#isBlocked) reportBlocked((this.#isBlocked = isBlocked));
   }
 

@@ -77,7 +77,7 @@ export class Writer {
   /** Writes nothing and returns false if `text` has half a surrogate pair. */
   string(text: string): boolean {
     if (text.length <= SHORT_STRING && this.#shortAscii(text)) return true;
-    if (!(text as string & { isWellFormed(): boolean }).isWellFormed()) return false;
+    if (!text.isWellFormed()) return false;
     this.#checkSize(text.length);
     this.#reserve(HEADER_ROOM + utf8Bound(text));
 
