@@ -5,7 +5,7 @@ export * from "./socket/index.js";
 export { Manager, type ManagerEvents } from "./manager/manager.js";
 export type { ManagerOptions } from "./manager/options.js";
 export type { OfferedJob, SelectWorker } from "./manager/select-worker.js";
-export type { ManagerTlsOptions } from "./manager/tls.js";
+export type { ManagerTlsOptions } from "./manager/net/tls-options.js";
 export type { RedisAddress, RedisStoreOptions, RedisTlsOptions } from "./store/redis/options.js";
 export type { StoreModule, StoreOption } from "./store/option.js";
 export type * from "./store/store.js";

@@ -1,16 +1,16 @@
-import type { QueueInfo, WorkerInfo } from "../base/job-info.js";
-import { checkName } from "../base/job-options.js";
-import { ALL_PARTITIONS, partitionOf } from "../base/partitions.js";
-import { warnOfUnknown } from "../base/unknown-options.js";
+import type { QueueInfo, WorkerInfo } from "../model/job-info.js";
+import { checkName } from "../model/options/job-options.js";
+import { ALL_PARTITIONS, partitionOf } from "../model/partitions.js";
+import { warnOfUnknown } from "../model/options/unknown-options.js";
 import type { Role } from "../protocol/messages.js";
-import type { Connection } from "./connection.js";
-import { EventStream } from "./event-stream.js";
+import type { Connection } from "./transport/connection.js";
+import { EventStream } from "./queue/event-stream.js";
 import { CONNECTION_OPTIONS, type ConnectionOptions } from "./options.js";
 import { type CloseOptions, Peer, type PeerEvents, closeTimeoutOf } from "./peer.js";
-import { Queue } from "./queue.js";
-import { type WaitOptions, request, signalOf } from "./request.js";
-import { Sequence } from "./sequence.js";
-import { StandingCall } from "./standing-call.js";
+import { Queue } from "./queue/queue.js";
+import { type WaitOptions, request, signalOf } from "./calls/request.js";
+import { Sequence } from "./calls/add-sequence.js";
+import { StandingCall } from "./calls/persistent-request.js";
 
 /** How a {@link Client} reaches its manager. */
 export type ClientOptions = ConnectionOptions;

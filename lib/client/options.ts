@@ -1,11 +1,11 @@
 import { DEFAULT_SCHEME, SCHEMES } from "#protocol/platform";
 import { checkDuration, checkObject, checkString, outOfRange, wrongType } from "../base/check.js";
-import { checkWait } from "../base/options.js";
-import { type Known, warnOfUnknown } from "../base/unknown-options.js";
+import { checkWait } from "../model/options/item-options.js";
+import { type Known, warnOfUnknown } from "../model/options/unknown-options.js";
 import { type Address, DEFAULT_HOST, DEFAULT_PORT } from "../protocol/address.js";
 import { formatUrl, parseAddress } from "../protocol/address.js";
-import type { ClientTlsOptions, Link } from "../protocol/link.js";
-import { CLIENT_TLS_OPTIONS } from "../protocol/tls-options.js";
+import type { ClientTlsOptions, Link } from "../protocol/links/link.js";
+import { CLIENT_TLS_OPTIONS } from "../protocol/links/tls-options.js";
 
 /** The key under which a `Manager` lets peers in its own process reach it. */
 export const ENTRANCE = Symbol.for("slotyard.entrance");

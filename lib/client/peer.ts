@@ -1,18 +1,18 @@
-import type { FieldReader } from "../base/binary.js";
+import type { FieldReader } from "../base/binary/fields.js";
 import { checkDuration, checkString } from "../base/check.js";
 import { Emitter, type EventMap } from "../base/emitter.js";
 import { SlotyardError } from "../base/errors.js";
 import { eventLoopId, randomId } from "../base/random.js";
-import { type Known, checkOptions } from "../base/unknown-options.js";
+import { type Known, checkOptions } from "../model/options/unknown-options.js";
 import { warn } from "../base/warn.js";
 import { Frame } from "../protocol/frames.js";
 import { FEATURES, type Role } from "../protocol/messages.js";
 import { decodePayload } from "../protocol/payload/index.js";
-import type { Connection } from "./connection.js";
-import { sendMessage } from "./messages.js";
+import type { Connection } from "./transport/connection.js";
+import { sendMessage } from "./send-message.js";
 import { type ConnectionOptions, checkConnectionOptions } from "./options.js";
-import { type WaitOptions, signalOf } from "./request.js";
-import { Router } from "./router.js";
+import { type WaitOptions, signalOf } from "./calls/request.js";
+import { Router } from "./transport/router.js";
 
 /** The events of a `Client` and of a `Worker`. */
 export interface PeerEvents {

@@ -1,4 +1,4 @@
-import { ignore } from "../base/deferred.js";
+import { ignore } from "../base/async/deferred.js";
 import type * as Node from "./platform-node.js";
 
 // A page has no thread to speak for it.

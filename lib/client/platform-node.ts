@@ -1,9 +1,9 @@
 import { hostname } from "node:os";
 import { Readable } from "node:stream";
-import { ignore } from "../base/deferred.js";
-import type { ChunkReader } from "./source.js";
+import { ignore } from "../base/async/deferred.js";
+import type { ChunkReader } from "./streams/source.js";
 
-export { createFenceMemory, holdPulse, watchConnection } from "./pulse.js";
+export { createFenceMemory, holdPulse, watchConnection } from "./worker/heartbeat-thread.js";
 
 export function workerName(): string {
   return `${hostname()}:${process.pid}`;

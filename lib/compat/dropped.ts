@@ -1,4 +1,4 @@
-import { type Deferred, ignore } from "../base/deferred.js";
+import { type Deferred, ignore } from "../base/async/deferred.js";
 import { SlotyardError } from "../base/errors.js";
 
 /** A `reason` for `Scheduler.clear`, which tells the tasks that it drops from those that fail. */

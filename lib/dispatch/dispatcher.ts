@@ -1,15 +1,21 @@
 import type { Clock } from "../base/clock.js";
-import { Alarms } from "./alarms.js";
-import { Backlog } from "./backlog.js";
-import { Capacity, type Settings } from "./capacity.js";
-import { type DispatchOptions, Extras } from "./extras.js";
+import { Alarms } from "./timers/timer-heap.js";
+import { Backlog } from "./ready/ready-set.js";
+import { Capacity, type Settings } from "./limits/capacity.js";
+import { type DispatchOptions, Extras } from "./item-details.js";
 import { type Item, startsBefore } from "./item.js";
-import { type CurrentLimits, Lane, type LaneControl, type LaneHost, Lanes } from "./lanes.js";
+import {
+  type CurrentLimits,
+  Lane,
+  type LaneControl,
+  type LaneHost,
+  Lanes,
+} from "./limits/lanes.js";
 import { Lifecycle } from "./lifecycle.js";
-import type { Pace } from "./pace.js";
+import type { Pace } from "./limits/rate-limiter.js";
 import type { Runner } from "./runner.js";
-import { Slots } from "./slots.js";
-import type { Counts } from "./tally.js";
+import { Slots } from "./limits/slots.js";
+import type { Counts } from "./phase-counts.js";
 
 // Work that adds work starts it inside that call, to this depth; deeper, once the stack unwinds.
 const DEEPEST_START = 16;

@@ -1,5 +1,5 @@
-import type { Extras } from "./extras.js";
-import type { LaneControl, LaneSet } from "./lanes.js";
+import type { Extras } from "./item-details.js";
+import type { LaneControl, LaneSet } from "./limits/lanes.js";
 
 /** An item is `new` until it is added, and `ended` once it has its outcome. */
 export type ItemState = "new" | "delayed" | "waiting" | "running" | "ended";

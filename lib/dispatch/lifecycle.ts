@@ -8,25 +8,25 @@
 // Any live state can also end by timeout or cancellation. Each method here finishes its change
 // before it calls a hook, and after a hook assumes nothing. None of them decides when to start.
 
-import { unwatchSignal, watchSignal } from "../base/abort.js";
+import { unwatchSignal, watchSignal } from "../base/async/abort.js";
 import type { SlotyardError } from "../base/errors.js";
-import type { Alarms } from "./alarms.js";
-import type { Backlog } from "./backlog.js";
-import { backoffDelay } from "./backoff.js";
-import type { Capacity } from "./capacity.js";
+import type { Alarms } from "./timers/timer-heap.js";
+import type { Backlog } from "./ready/ready-set.js";
+import { backoffDelay } from "./timers/backoff.js";
+import type { Capacity } from "./limits/capacity.js";
 import {
   AttemptDeadline,
   type DispatchOptions,
   Extras,
   type Keeper,
   needsExtras,
-} from "./extras.js";
-import type { Timeout } from "./extras.js";
+} from "./item-details.js";
+import type { Timeout } from "./item-details.js";
 import type { Item, ItemState } from "./item.js";
-import type { LaneSet, Lanes } from "./lanes.js";
+import type { LaneSet, Lanes } from "./limits/lanes.js";
 import type { Outcome, Runner } from "./runner.js";
-import { Sharers } from "./sharers.js";
-import { Tally } from "./tally.js";
+import { Sharers } from "./duplicates.js";
+import { Tally } from "./phase-counts.js";
 
 export interface LifecycleParts {
   readonly runner: Runner<Item>;

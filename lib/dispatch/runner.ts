@@ -1,6 +1,6 @@
 import type { Clock } from "../base/clock.js";
 import type { Item } from "./item.js";
-import type { Line } from "./line.js";
+import type { Line } from "./ready/item-queue.js";
 
 /** How an item ended. A timeout is a failure. */
 export type Outcome = "completed" | "failed" | "cancelled";

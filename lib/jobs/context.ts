@@ -1,12 +1,12 @@
 import type { Clock } from "../base/clock.js";
-import type { WorkerInfo } from "../base/job-info.js";
-import type { QueueSettings } from "../base/job-options.js";
-import type { Audience } from "./audience.js";
-import type { Job } from "./job.js";
-import type { Journal } from "./journal.js";
-import type { Ledger } from "./ledger.js";
-import type { Stamps } from "./stamps.js";
-import type { Streams } from "./streams.js";
+import type { WorkerInfo } from "../model/job-info.js";
+import type { QueueSettings } from "../model/options/job-options.js";
+import type { Audience } from "./view/event-bus.js";
+import type { Job } from "./job/job.js";
+import type { Journal } from "./persistence/write-batcher.js";
+import type { Ledger } from "./enqueue/deduplicator.js";
+import type { Stamps } from "./job/serial-generator.js";
+import type { Streams } from "./persistence/partition-streams.js";
 
 /** Picks one of `workers`, all of which can take the job, or none for now. Must not throw. */
 export type ChooseWorker = (job: Job, workers: WorkerInfo[]) => WorkerInfo | undefined;

@@ -1,15 +1,15 @@
-import { ignore } from "../base/deferred.js";
-import { type Steps, runInSlices } from "../base/slices.js";
+import { ignore } from "../base/async/deferred.js";
+import { type Steps, runInSlices } from "../base/async/time-slicing.js";
 import type { StorePartition, StreamStore } from "../store/store.js";
-import { Audience } from "./audience.js";
+import { Audience } from "./view/event-bus.js";
 import type { Context, Policy } from "./context.js";
-import { Job } from "./job.js";
-import { Journal, type JournalEvents } from "./journal.js";
-import { Ledger } from "./ledger.js";
-import { Queue } from "./queue.js";
-import { type QueueRecords, readRecords, restoreQueue } from "./restore.js";
-import { Stamps } from "./stamps.js";
-import { Streams } from "./streams.js";
+import { Job } from "./job/job.js";
+import { Journal, type JournalEvents } from "./persistence/write-batcher.js";
+import { Ledger } from "./enqueue/deduplicator.js";
+import { Queue } from "./queue/queue-state.js";
+import { type QueueRecords, readRecords, restoreQueue } from "./persistence/restore.js";
+import { Stamps } from "./job/serial-generator.js";
+import { Streams } from "./persistence/partition-streams.js";
 
 /** Where a partition keeps things. */
 export interface Storage {

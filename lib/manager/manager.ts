@@ -1,18 +1,18 @@
 import { Duplex } from "node:stream";
 import { wrongType } from "../base/check.js";
-import { ignore } from "../base/deferred.js";
+import { ignore } from "../base/async/deferred.js";
 import { Emitter } from "../base/emitter.js";
 import { SlotyardError } from "../base/errors.js";
-import type { JobEvent, MissedEvent, PauseEvent, WorkerEvent } from "../base/job-info.js";
-import { JOB_EVENTS } from "../base/job-info.js";
+import type { JobEvent, MissedEvent, PauseEvent, WorkerEvent } from "../model/job-info.js";
+import { JOB_EVENTS } from "../model/job-info.js";
 import { warn } from "../base/warn.js";
 import { Client } from "../client/client.js";
-import type { EventStream } from "../client/event-stream.js";
+import type { EventStream } from "../client/queue/event-stream.js";
 import { ENTRANCE, type Entrance } from "../client/options.js";
 import type { SendOptions } from "../client/peer.js";
 import { type ManagerOptions, type Settings, checkManagerOptions } from "./options.js";
-import { Service } from "./service.js";
-import { asClient } from "./tls.js";
+import { Service } from "./runtime.js";
+import { asClient } from "./net/tls-options.js";
 
 /**
  * A {@link Manager} emits each event of `client.events()` under its `type`, and two of its own.

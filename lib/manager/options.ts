@@ -3,14 +3,14 @@ import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { checkBoolean, checkInteger, checkLimit, checkObject } from "../base/check.js";
 import { checkString, outOfRange, wrongType } from "../base/check.js";
-import { type QueueSettings, checkQueueSettings } from "../base/job-options.js";
-import { PARTITIONS } from "../base/partitions.js";
-import { type Known, warnOfUnknown } from "../base/unknown-options.js";
+import { type QueueSettings, checkQueueSettings } from "../model/options/job-options.js";
+import { PARTITIONS } from "../model/partitions.js";
+import { type Known, warnOfUnknown } from "../model/options/unknown-options.js";
 import { checkToken } from "../client/options.js";
 import { DEFAULT_HOST, DEFAULT_PORT, parseAddress } from "../protocol/address.js";
 import { type StoreOption, canSendStoreOption, checkStoreOption } from "../store/index.js";
 import type { SelectWorker } from "./select-worker.js";
-import { type ManagerTlsOptions, checkTls } from "./tls.js";
+import { type ManagerTlsOptions, checkTls } from "./net/tls-options.js";
 
 /** How a `Manager` listens, stores and guards. Times are milliseconds. */
 export interface ManagerOptions {

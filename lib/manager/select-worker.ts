@@ -1,9 +1,9 @@
-import { unpack } from "../base/binary.js";
+import { unpack } from "../base/binary/fields.js";
 import { checkFunction, describe } from "../base/check.js";
 import { messageOf } from "../base/errors.js";
-import type { JobInfo, WorkerInfo } from "../base/job-info.js";
+import type { JobInfo, WorkerInfo } from "../model/job-info.js";
 import type { ChooseWorker } from "../jobs/context.js";
-import type { Job } from "../jobs/job.js";
+import type { Job } from "../jobs/job/job.js";
 import { decodePayload } from "../protocol/payload/index.js";
 
 /** A job that is ready to start. */

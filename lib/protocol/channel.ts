@@ -1,9 +1,9 @@
 import { afterTurn } from "#protocol/platform";
-import { type FieldReader, FieldWriter } from "../base/binary.js";
+import { type FieldReader, FieldWriter } from "../base/binary/fields.js";
 import { SlotyardError } from "../base/errors.js";
 import { FrameSplitter } from "./frame-splitter.js";
 import { Frame, SILENT_BEATS } from "./frames.js";
-import type { Link, LinkListener } from "./link.js";
+import type { Link, LinkListener } from "./links/link.js";
 import { encodePayload } from "./payload/index.js";
 
 export interface ChannelListener {

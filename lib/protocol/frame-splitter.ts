@@ -1,5 +1,5 @@
-import { FieldReader, NO_BYTES, readU32 } from "../base/binary.js";
-import { allocate } from "../base/bytes.js";
+import { FieldReader, NO_BYTES, readU32 } from "../base/binary/fields.js";
+import { allocate } from "../base/binary/bytes.js";
 import { SlotyardError } from "../base/errors.js";
 import { MAX_HANDSHAKE_FRAME } from "./frames.js";
 

@@ -1,9 +1,9 @@
 // The shapes of the payloads that peers and managers exchange about themselves.
 
-import type { Fault, JobCounts, JobInfo, JobState, QueueInfo } from "../base/job-info.js";
-import type { HeldAttempt, WireFailure, WorkerInfo } from "../base/job-info.js";
-import type { PageQuery, QueueSettings, SlotSettings } from "../base/job-options.js";
-import type { Limits } from "../base/options.js";
+import type { Fault, JobCounts, JobInfo, JobState, QueueInfo } from "../model/job-info.js";
+import type { HeldAttempt, WireFailure, WorkerInfo } from "../model/job-info.js";
+import type { PageQuery, QueueSettings, SlotSettings } from "../model/options/job-options.js";
+import type { Limits } from "../model/options/item-options.js";
 
 /**
  * A `service` is a client that gets no messages. A `pulse` only says, with each heartbeat, that the
@@ -72,7 +72,7 @@ export interface Registration extends SlotSettings {
   holdSlotOnAbort: boolean;
   closing: boolean;
   held: HeldAttempt[];
-  /** The worker's first epoch on this connection: see lib/client/start-fence.ts. */
+  /** The worker's first epoch on this connection: see lib/client/worker/start-fence.ts. */
   epoch?: number | undefined;
 }
 

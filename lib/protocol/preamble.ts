@@ -1,8 +1,8 @@
 // The first eight bytes of every connection: magic, version, and the hash of a queue's name.
 
-import { FieldWriter, readU32 } from "../base/binary.js";
+import { FieldWriter, readU32 } from "../base/binary/fields.js";
 import { SlotyardError } from "../base/errors.js";
-import { PARTITIONS } from "../base/partitions.js";
+import { PARTITIONS } from "../model/partitions.js";
 
 export const PREAMBLE_SIZE = 8;
 export const VERSION = 1;

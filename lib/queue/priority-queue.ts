@@ -1,6 +1,6 @@
 import { chooseEngine } from "#queue/platform";
 import { checkLimit, checkOneOf, checkPriority, wrongType } from "../base/check.js";
-import { type Known, checkOptions } from "../base/unknown-options.js";
+import { type Known, checkOptions } from "../model/options/unknown-options.js";
 import type { Backend, Engine, Order } from "./order.js";
 
 /** Options of a {@link PriorityQueue}. */

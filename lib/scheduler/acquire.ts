@@ -1,4 +1,4 @@
-import { deferred } from "../base/deferred.js";
+import { deferred } from "../base/async/deferred.js";
 import { checkAcquireOptions } from "./options.js";
 import type { TaskRunner } from "./task-runner.js";
 import type { AcquireOptions, Release } from "./types.js";

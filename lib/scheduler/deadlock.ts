@@ -1,7 +1,7 @@
 // Warns when a process ends because its tasks wait for each other. Only a count is kept, so that a
 // scheduler which its program has dropped can still be collected.
 
-import { checkAtExit } from "../base/exit-checks.js";
+import { checkAtExit } from "../base/async/exit-checks.js";
 import { warn } from "../base/warn.js";
 
 const MESSAGE =

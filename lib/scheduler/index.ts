@@ -1,5 +1,11 @@
 export { type ErrorCode, SlotyardError } from "../base/errors.js";
-export type { Backoff, GrowingBackoff, Limits, Rate, Reserve } from "../base/options.js";
+export type {
+  Backoff,
+  GrowingBackoff,
+  Limits,
+  Rate,
+  Reserve,
+} from "../model/options/item-options.js";
 export type { CurrentLimits } from "../dispatch/index.js";
 export type { Lane } from "./lane.js";
 export { Scheduler } from "./scheduler.js";

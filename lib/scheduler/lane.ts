@@ -1,4 +1,4 @@
-import { type Limits, checkLaneLimits } from "../base/options.js";
+import { type Limits, checkLaneLimits } from "../model/options/item-options.js";
 import type { CurrentLimits, LaneControl } from "../dispatch/index.js";
 
 /** A named set of limits within a scheduler, which `scheduler.lane` makes. */

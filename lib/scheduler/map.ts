@@ -1,8 +1,8 @@
 // `map` is two loops. A reader adds a task for each item of the source, and a consumer yields their
 // results in order. They run apart, so a source that is slow to answer holds back no result.
 
-import { type Abortable, unwatchSignal, watchSignal } from "../base/abort.js";
-import { ignore } from "../base/deferred.js";
+import { type Abortable, unwatchSignal, watchSignal } from "../base/async/abort.js";
+import { ignore } from "../base/async/deferred.js";
 import { SlotyardError } from "../base/errors.js";
 import { type TaskRunner, closedError } from "./task-runner.js";
 import { Rejection, type Task } from "./task.js";

@@ -1,7 +1,12 @@
 import { checkBoolean, checkLimit, wrongType } from "../base/check.js";
-import { checkItemOptions, checkLimits, checkReserve, checkWait } from "../base/options.js";
-import { ITEM_OPTIONS, LIMITS, type Reserve } from "../base/options.js";
-import { type Known, checkOptions } from "../base/unknown-options.js";
+import {
+  checkItemOptions,
+  checkLimits,
+  checkReserve,
+  checkWait,
+} from "../model/options/item-options.js";
+import { ITEM_OPTIONS, LIMITS, type Reserve } from "../model/options/item-options.js";
+import { type Known, checkOptions } from "../model/options/unknown-options.js";
 import type { AcquireOptions, ClearOptions, MapOptions, SchedulerLimits } from "./types.js";
 import type { SchedulerOptions, TaskOptions, WrapOptions } from "./types.js";
 

@@ -11,8 +11,8 @@ import {
 import { type Clock, systemClock } from "../base/clock.js";
 import { Emitter } from "../base/emitter.js";
 import { SlotyardError } from "../base/errors.js";
-import { type Limits, type Reserve, checkLaneLimits } from "../base/options.js";
-import { checkOptions, warnOfUnknown } from "../base/unknown-options.js";
+import { type Limits, type Reserve, checkLaneLimits } from "../model/options/item-options.js";
+import { checkOptions, warnOfUnknown } from "../model/options/unknown-options.js";
 import type { CurrentLimits } from "../dispatch/index.js";
 import { acquire } from "./acquire.js";
 import { type Lane, LaneHandle } from "./lane.js";

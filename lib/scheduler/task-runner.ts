@@ -1,7 +1,7 @@
 import { captureScope } from "#base/context";
 import type { Clock } from "../base/clock.js";
 import { SlotyardError } from "../base/errors.js";
-import { findAwaiting } from "../base/self-wait.js";
+import { findAwaiting } from "../base/async/self-wait.js";
 import { type Counts, Dispatcher, type Outcome, RowLine, type Runner } from "../dispatch/index.js";
 import { Attempt } from "./attempt.js";
 import { reportBlocked } from "./deadlock.js";

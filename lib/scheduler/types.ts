@@ -1,4 +1,4 @@
-import type { ItemOptions, Limits, Reserve } from "../base/options.js";
+import type { ItemOptions, Limits, Reserve } from "../model/options/item-options.js";
 
 /** What `scheduler.configure` can change. A setting that is left out stays as it is. */
 export interface SchedulerLimits extends Limits {

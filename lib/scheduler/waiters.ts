@@ -1,4 +1,4 @@
-import { type Deferred, deferred } from "../base/deferred.js";
+import { type Deferred, deferred } from "../base/async/deferred.js";
 
 /** Promises that resolve once a count is below a bound. Those with the same bound are one promise. */
 export class Waiters {

@@ -1,6 +1,6 @@
 import { open, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { ignore } from "../base/deferred.js";
+import { ignore } from "../base/async/deferred.js";
 import { orStoreError, storeError } from "./failure.js";
 import { makeFolder, namesIn, syncFolder } from "./files.js";
 import { checkStreamId, isStreamId } from "./names.js";

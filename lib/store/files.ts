@@ -1,6 +1,6 @@
 import { mkdir, open, readdir } from "node:fs/promises";
 import { dirname } from "node:path";
-import { ignore } from "../base/deferred.js";
+import { ignore } from "../base/async/deferred.js";
 import { codeOf } from "./failure.js";
 
 /** The names in a folder; none if there is no such folder. */

@@ -1,6 +1,6 @@
 // The rules for partition numbers, keys and stream ids that all built-in stores share.
 import { checkInteger, wrongType } from "../base/check.js";
-import { PARTITIONS } from "../base/partitions.js";
+import { PARTITIONS } from "../model/partitions.js";
 
 export function checkPartition(index: number): number {
   return checkInteger("a partition", index, 0, PARTITIONS - 1);

@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { checkFunction, checkString, wrongType } from "../base/check.js";
-import { type Known, warnOfUnknown } from "../base/unknown-options.js";
+import { type Known, warnOfUnknown } from "../model/options/unknown-options.js";
 import { type RedisStoreOptions, checkRedisOptions } from "./redis/options.js";
 import type { Store } from "./store.js";
 

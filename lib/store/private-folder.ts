@@ -4,7 +4,7 @@ import { lstatSync } from "node:fs";
 import { lutimes, mkdtemp, readlink, rm } from "node:fs/promises";
 import { hostname, tmpdir } from "node:os";
 import { join } from "node:path";
-import { ignore } from "../base/deferred.js";
+import { ignore } from "../base/async/deferred.js";
 import { codeOf } from "./failure.js";
 import { namesIn } from "./files.js";
 

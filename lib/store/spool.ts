@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { ignore } from "../base/deferred.js";
+import { ignore } from "../base/async/deferred.js";
 import { SlotyardError } from "../base/errors.js";
 import { orStoreError, storeError } from "./failure.js";
 import { FileStreams } from "./file-streams.js";

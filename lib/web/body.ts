@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { checkObject, describe } from "../base/check.js";
-import { parseExactJson } from "../base/exact-json.js";
+import { parseExactJson } from "../base/json/exact-json.js";
 import { Refusal } from "./refusal.js";
 
 const utf8 = new TextDecoder("utf-8", { fatal: true });

@@ -1,5 +1,5 @@
 import type { Client } from "../client/client.js";
-import type { Link } from "../protocol/link.js";
+import type { Link } from "../protocol/links/link.js";
 
 /** What the web side needs of the manager process that it is in. */
 export interface WebHost {

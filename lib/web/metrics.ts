@@ -2,7 +2,7 @@
 // prom-client is never on a job's path, and its global registry is left to the user.
 
 import { type Metric, Registry } from "prom-client";
-import { type Durations, JOB_STATES, type QueueInfo } from "../base/job-info.js";
+import { type Durations, JOB_STATES, type QueueInfo } from "../model/job-info.js";
 import { type Reply, bodyInSlices } from "./reply.js";
 
 interface Sample {

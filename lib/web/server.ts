@@ -3,7 +3,7 @@
 import { IncomingMessage, type ServerResponse, createServer } from "node:http";
 import { Socket } from "node:net";
 import type { Duplex } from "node:stream";
-import { ignore } from "../base/deferred.js";
+import { ignore } from "../base/async/deferred.js";
 import { Refusal } from "./refusal.js";
 import { type Reply, headersOf, lastWords } from "./reply.js";
 

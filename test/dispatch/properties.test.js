@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { QueueLine } from "../../dist/dispatch/queue-line.js";
-import { RowLine } from "../../dist/dispatch/row-line.js";
+import { QueueLine } from "../../dist/dispatch/ready/addon-item-queue.js";
+import { RowLine } from "../../dist/dispatch/ready/array-item-queue.js";
 import { LANES, Model } from "./model.js";
 import { runs, seed } from "../support/random.js";
 

@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { ALL_PARTITIONS } from "../../dist/base/partitions.js";
+import { ALL_PARTITIONS } from "../../dist/model/partitions.js";
 import { MemoryStore } from "../../dist/store/memory.js";
 import { counts, openClient, startManager, startManualWorker } from "../support/jobs.js";
 

@@ -1,8 +1,8 @@
 // Properties of the preamble, frames, fields and addresses.
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { FieldReader, FieldWriter, unpack } from "../../dist/base/binary.js";
-import { hashName } from "../../dist/base/partitions.js";
+import { FieldReader, FieldWriter, unpack } from "../../dist/base/binary/fields.js";
+import { hashName } from "../../dist/model/partitions.js";
 import { formatUrl, parseAddress } from "../../dist/protocol/address.js";
 import { FrameSplitter } from "../../dist/protocol/frame-splitter.js";
 import * as preamble from "../../dist/protocol/preamble.js";

@@ -1,7 +1,7 @@
 import { getEventListeners } from "node:events";
 import { Scheduler } from "slotyard/scheduler";
 import { describe, expect, it } from "vitest";
-import { deferred } from "../../dist/base/deferred.js";
+import { deferred } from "../../dist/base/async/deferred.js";
 import { flush, follow } from "./support.js";
 
 const forever = () => new Promise(() => {});

@@ -1,6 +1,6 @@
 import { setImmediate } from "node:timers/promises";
 import { Scheduler } from "slotyard/scheduler";
-import { deferred } from "../../dist/base/deferred.js";
+import { deferred } from "../../dist/base/async/deferred.js";
 import { FakeClock } from "../support/fake-clock.js";
 
 /** Resolves once every promise that can settle has. */

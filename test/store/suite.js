@@ -2,7 +2,7 @@
 import { randomBytes } from "node:crypto";
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { deferred } from "../../dist/base/deferred.js";
+import { deferred } from "../../dist/base/async/deferred.js";
 import { bytes, chunksOf, openStore, readAll } from "./support.js";
 
 /** `newOption` returns the option for a store that is empty. */

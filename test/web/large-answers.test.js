@@ -1,5 +1,5 @@
 import { expect, it, onTestFinished, vi } from "vitest";
-import { toJson } from "../../dist/base/to-json.js";
+import { toJson } from "../../dist/base/json/to-json.js";
 import { jsonInSlices } from "../../dist/web/json-slices.js";
 import { metricsOf } from "../../dist/web/metrics.js";
 import { range, startWorker } from "../support/jobs.js";

@@ -1,8 +1,8 @@
 import { type Command, Option } from "commander";
 import { checkLimit } from "../../base/check.js";
 import { SlotyardError, hasCode } from "../../base/errors.js";
-import { JOB_STATES } from "../../base/job-info.js";
-import { toJson } from "../../base/to-json.js";
+import { JOB_STATES } from "../../model/job-info.js";
+import { toJson } from "../../base/json/to-json.js";
 import type { JobState, Queue, StoredJob } from "../../client/index.js";
 import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";
 import { count } from "../flags/values.js";

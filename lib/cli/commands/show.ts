@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { ignore } from "../../base/deferred.js";
+import { ignore } from "../../base/async/deferred.js";
 import type { Queue, StoredJob } from "../../client/index.js";
 import { Exit } from "../exit.js";
 import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";

@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { checkSlots } from "../../base/job-options.js";
+import { checkSlots } from "../../model/options/job-options.js";
 import { type Handler, type Job, type SlotOptions, Worker } from "../../client/index.js";
 import { usageError } from "../exit.js";
 import { type ConnectionFlags, addConnectionFlags, findManager } from "../flags/connection.js";

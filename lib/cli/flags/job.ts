@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import { checkPriority } from "../../base/check.js";
-import { checkJobOptions, checkName } from "../../base/job-options.js";
+import { checkJobOptions, checkName } from "../../model/options/job-options.js";
 import type { AddOptions, Backoff } from "../../client/index.js";
 import { usageError } from "../exit.js";
 import { count, duration, number, repeated } from "./values.js";

@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { parseExactJson } from "../../base/exact-json.js";
+import { parseExactJson } from "../../base/json/exact-json.js";
 import type { ManagerOptions, ManagerTlsOptions, StoreOption } from "../../index.js";
 import { usageError } from "../exit.js";
 import { type TokenFlags, addTokenFlags, fromEnvironment, readToken } from "./connection.js";

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { checkQueueSettings } from "../../base/job-options.js";
+import { checkQueueSettings } from "../../model/options/job-options.js";
 import type { QueueSettings } from "../../client/index.js";
 import { count, duration, size } from "./values.js";
 

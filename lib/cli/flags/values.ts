@@ -1,7 +1,7 @@
 // Parsers of flags' values. They judge the spelling only: the library judges the range.
 
 import { InvalidArgumentError } from "commander";
-import { parseExactJson } from "../../base/exact-json.js";
+import { parseExactJson } from "../../base/json/exact-json.js";
 import type { Rate, Reserve } from "../../client/index.js";
 
 type Units = Partial<Record<string, number>>;

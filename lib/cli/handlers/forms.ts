@@ -3,8 +3,8 @@
 import { isUtf8 } from "node:buffer";
 import { Readable } from "node:stream";
 import { messageOf } from "../../base/errors.js";
-import { parseExactJson } from "../../base/exact-json.js";
-import { toJson } from "../../base/to-json.js";
+import { parseExactJson } from "../../base/json/exact-json.js";
+import { toJson } from "../../base/json/to-json.js";
 
 export const INPUT_FORMS = ["auto", "json"] as const;
 export const OUTPUT_FORMS = ["auto", "json", "bytes"] as const;

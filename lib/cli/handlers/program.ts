@@ -1,6 +1,6 @@
 import { accessSync, constants, statSync } from "node:fs";
 import { delimiter, join } from "node:path";
-import { ignore } from "../../base/deferred.js";
+import { ignore } from "../../base/async/deferred.js";
 import type { Handler, Job } from "../../client/index.js";
 import { usageError } from "../exit.js";
 import { type InputForm, type OutputForm, toInput, toResult } from "./forms.js";

@@ -1,7 +1,7 @@
 import { isatty } from "node:tty";
-import { MAX_DEPTH } from "../../base/depth.js";
+import { MAX_DEPTH } from "../../base/json/max-depth.js";
 import { messageOf } from "../../base/errors.js";
-import { parseExactJson } from "../../base/exact-json.js";
+import { parseExactJson } from "../../base/json/exact-json.js";
 import { usageError } from "../exit.js";
 import { type JobFlags, type OwnOptions, readOwnOptions } from "../flags/job.js";
 import { type Line, badLine, readLines } from "./lines.js";

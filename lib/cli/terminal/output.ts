@@ -1,6 +1,6 @@
 // Results go to standard output. Whatever is only for a person goes to standard error.
 
-import { ignore } from "../../base/deferred.js";
+import { ignore } from "../../base/async/deferred.js";
 import { CommandError, Exit, codeOf } from "../exit.js";
 
 // Each write's callback hears of its failure.

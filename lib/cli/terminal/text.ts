@@ -1,7 +1,7 @@
 // Job data, names and errors come from others, so all of them pass through here on their way out.
 
 import { messageOf } from "../../base/errors.js";
-import { toJson } from "../../base/to-json.js";
+import { toJson } from "../../base/json/to-json.js";
 import { codeOf } from "../exit.js";
 
 // Whatever a terminal obeys rather than shows, or that reorders the text around it.

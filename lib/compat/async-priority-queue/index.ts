@@ -7,7 +7,7 @@ import {
   checkOneOf,
   wrongType,
 } from "../../base/check.js";
-import { type Deferred, deferred } from "../../base/deferred.js";
+import { type Deferred, deferred } from "../../base/async/deferred.js";
 import { Scheduler } from "../../scheduler/index.js";
 import { callable } from "../callable.js";
 import { Dropped, follow } from "../dropped.js";

@@ -1,7 +1,7 @@
 // A drop-in for priority-async-queue 2.1.
 
 import { checkFunction, checkLimit } from "../../base/check.js";
-import { ignore } from "../../base/deferred.js";
+import { ignore } from "../../base/async/deferred.js";
 import { Emitter } from "../../base/emitter.js";
 import { warn } from "../../base/warn.js";
 import { Scheduler } from "../../scheduler/index.js";

@@ -1,6 +1,6 @@
 import { EventEmitter } from "node:events";
 import { checkFunction, checkObject, checkString } from "../../base/check.js";
-import { type Deferred, deferred } from "../../base/deferred.js";
+import { type Deferred, deferred } from "../../base/async/deferred.js";
 import { type ErrorCode, SlotyardError } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";
 import type { Client, Worker } from "../../client/index.js";

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { type Server, type Socket, createServer } from "node:net";
 import { checkString } from "../../base/check.js";
-import { ignore } from "../../base/deferred.js";
+import { ignore } from "../../base/async/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
 import { Client, Manager, type OfferedJob, Worker, type WorkerInfo } from "../../index.js";
 import { Desk, type DeskEvent, type Work } from "./desk.js";

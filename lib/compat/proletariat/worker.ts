@@ -1,7 +1,7 @@
 import type { EventEmitter } from "node:events";
 import { checkLimit } from "../../base/check.js";
 import { systemClock } from "../../base/clock.js";
-import { ignore } from "../../base/deferred.js";
+import { ignore } from "../../base/async/deferred.js";
 import { hasCode } from "../../base/errors.js";
 import { Worker as CoreWorker, type Job } from "../../client/index.js";
 import type { WorkerOptions as CoreOptions } from "../../client/index.js";

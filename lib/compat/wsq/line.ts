@@ -1,7 +1,7 @@
 import { afterInput } from "#wsq/platform";
 import { systemClock } from "../../base/clock.js";
-import { deferred, ignore } from "../../base/deferred.js";
-import { dialErrors } from "../../base/dial-errors.js";
+import { deferred, ignore } from "../../base/async/deferred.js";
+import { dialErrors } from "../../base/connect-errors.js";
 import { hasCode } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";
 import { Client, type ConnectionOptions, type QueueEvent } from "../../client/index.js";

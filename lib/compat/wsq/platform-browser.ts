@@ -1,6 +1,6 @@
 // The parts of Node's events and streams that wsq's users know, for a page that has neither.
 
-import { ignore } from "../../base/deferred.js";
+import { ignore } from "../../base/async/deferred.js";
 import type * as Node from "./platform-node.js";
 
 type Listener = (...args: unknown[]) => unknown;

@@ -1,7 +1,7 @@
 import { EventEmitter, afterInput } from "#wsq/platform";
 import { checkFunction } from "../../base/check.js";
-import { deferred } from "../../base/deferred.js";
-import { checkName } from "../../base/job-options.js";
+import { deferred } from "../../base/async/deferred.js";
+import { checkName } from "../../model/options/job-options.js";
 import { randomId } from "../../base/random.js";
 import type { Client, Job, JobState, QueueEvent } from "../../client/index.js";
 import { type Broadcast, type BroadcastEvents, type TaskRecord } from "./events.js";

@@ -10,7 +10,7 @@ import type { AddressInfo } from "node:net";
 import type { Duplex } from "node:stream";
 import { type WebSocket, WebSocketServer, createWebSocketStream } from "ws";
 import { checkObject, checkString, wrongType } from "../../base/check.js";
-import { ignore } from "../../base/deferred.js";
+import { ignore } from "../../base/async/deferred.js";
 
 /** The options of the ws package's server. Give `port` or `server`. */
 export interface SocketOptions {

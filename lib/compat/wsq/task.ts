@@ -1,6 +1,6 @@
 import { EventEmitter } from "#wsq/platform";
 import { badNumber, checkFunction, checkLimit, checkObject } from "../../base/check.js";
-import { ignore } from "../../base/deferred.js";
+import { ignore } from "../../base/async/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
 import type { AddOptions, Job, StoredJob } from "../../client/index.js";
 import type { CallKind } from "./call-order.js";

@@ -1,4 +1,4 @@
-import { ignore } from "../../base/deferred.js";
+import { ignore } from "../../base/async/deferred.js";
 import { hasCode } from "../../base/errors.js";
 import { type Job, Worker } from "../../client/index.js";
 import { Downloads } from "./downloads.js";

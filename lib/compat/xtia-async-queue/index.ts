@@ -1,7 +1,7 @@
 // A drop-in for @xtia/async-queue 0.1.
 
 import { checkDuration, checkFunction, checkLimit, checkPriority } from "../../base/check.js";
-import { deferred } from "../../base/deferred.js";
+import { deferred } from "../../base/async/deferred.js";
 import { Scheduler } from "../../scheduler/index.js";
 import { Dropped, follow } from "../dropped.js";
 

@@ -1,5 +1,5 @@
-import { MAX_DEPTH } from "../../base/depth.js";
-import { copyOf } from "../../base/bytes.js";
+import { MAX_DEPTH } from "../../base/json/max-depth.js";
+import { copyOf } from "../../base/binary/bytes.js";
 import { markReceived } from "../../base/received-errors.js";
 import { makeError } from "./errors.js";
 import { CODEC_MESSAGEPACK, Extension, Format } from "./format.js";

@@ -1,4 +1,4 @@
-import { MAX_DEPTH } from "../../base/depth.js";
+import { MAX_DEPTH } from "../../base/json/max-depth.js";
 import { describe } from "../../base/check.js";
 import { errorFields } from "../../base/error-fields.js";
 import { errorClassName } from "./errors.js";

@@ -7,7 +7,7 @@
 import { SlotyardError } from "../../base/errors.js";
 import { Decoder, type OpenStream } from "./decoder.js";
 import { type EncodedPayload, Encoder } from "./encoder.js";
-import { likenessOf } from "./likeness.js";
+import { likenessOf } from "./sanitize.js";
 import { malformed } from "./reader.js";
 
 export type { OpenStream, StreamDetails } from "./decoder.js";

@@ -1,7 +1,7 @@
 // The same few property names come again and again. Reusing their strings saves making each one,
 // and saves the engine looking it up in its table of names. A slot holds the last name hashed to it.
 
-import { readUtf8 } from "../../base/bytes.js";
+import { readUtf8 } from "../../base/binary/bytes.js";
 
 const SLOTS = 512;
 /** A name's size, then its bytes. */

@@ -1,5 +1,5 @@
 import { SlotyardError } from "../../base/errors.js";
-import { readUtf8 } from "../../base/bytes.js";
+import { readUtf8 } from "../../base/binary/bytes.js";
 import { Format } from "./format.js";
 import { readKey } from "./keys.js";
 

@@ -1,5 +1,5 @@
 import { SlotyardError } from "../../base/errors.js";
-import { allocate, utf8Bound, writeUtf8 } from "../../base/bytes.js";
+import { allocate, utf8Bound, writeUtf8 } from "../../base/binary/bytes.js";
 import { Format } from "./format.js";
 
 const SLAB_SIZE = 64 * 1024;

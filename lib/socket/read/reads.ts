@@ -6,7 +6,7 @@ import {
   checkSignal,
   wrongType,
 } from "../../base/check.js";
-import { type Known, warnOfUnknown } from "../../base/unknown-options.js";
+import { type Known, warnOfUnknown } from "../../model/options/unknown-options.js";
 import { checkReadable, descriptorOf } from "../internals.js";
 import { native } from "../poller.js";
 import { DelimiterScan, ExactScan, MAX_PEEK, PeekScan, type Scan } from "./scans.js";

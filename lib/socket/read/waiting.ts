@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { type Abortable, unwatchSignal, watchSignal } from "../../base/abort.js";
+import { type Abortable, unwatchSignal, watchSignal } from "../../base/async/abort.js";
 import { type Timer, systemClock } from "../../base/clock.js";
 import { SlotyardError } from "../../base/errors.js";
 import { descriptorOf, holdStream } from "../internals.js";

@@ -7,7 +7,7 @@
 // From "down" it starts again after a delay, unless it is closing.
 import type { ChildProcess, Serializable } from "node:child_process";
 import { type Timer, systemClock } from "../../base/clock.js";
-import { type Deferred, deferred, ignore } from "../../base/deferred.js";
+import { type Deferred, deferred, ignore } from "../../base/async/deferred.js";
 import { SlotyardError, messageOf } from "../../base/errors.js";
 import { native } from "../poller.js";
 import { Channel, type Frame, Kind, encodeFrame, socketPair } from "./channel.js";

@@ -11,7 +11,7 @@ import {
   checkString,
   wrongType,
 } from "../../base/check.js";
-import { type Known, warnOfUnknown } from "../../base/unknown-options.js";
+import { type Known, warnOfUnknown } from "../../model/options/unknown-options.js";
 import { cloneable } from "./meta.js";
 
 /** Where a socket goes. With neither `key` nor `process`, it goes to the least busy process. */

@@ -1,6 +1,6 @@
 import type { Socket } from "node:net";
 import { systemClock } from "../../base/clock.js";
-import { deferred, ignore } from "../../base/deferred.js";
+import { deferred, ignore } from "../../base/async/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
 import { Child, type ChildExit, type ChildOwner } from "./child.js";
 import type { Handoff } from "./handoff.js";

@@ -2,9 +2,9 @@
 import type { Socket } from "node:net";
 import { deserialize } from "node:v8";
 import { checkBoolean, checkFunction, checkObject } from "../../base/check.js";
-import { deferred, ignore } from "../../base/deferred.js";
+import { deferred, ignore } from "../../base/async/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
-import { type Known, warnOfUnknown } from "../../base/unknown-options.js";
+import { type Known, warnOfUnknown } from "../../model/options/unknown-options.js";
 import { warn } from "../../base/warn.js";
 import { adopt } from "../internals.js";
 import { native } from "../poller.js";

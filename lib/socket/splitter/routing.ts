@@ -2,7 +2,7 @@ import type { Socket } from "node:net";
 import { checkInteger, wrongType } from "../../base/check.js";
 import { systemClock } from "../../base/clock.js";
 import { SlotyardError } from "../../base/errors.js";
-import { hashName } from "../../base/partitions.js";
+import { hashName } from "../../model/partitions.js";
 import { pausedDescriptorOf } from "../internals.js";
 import { WaitingReads } from "../read/waiting.js";
 import { Handoff } from "./handoff.js";

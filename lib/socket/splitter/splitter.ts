@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { type AddressInfo, type Server, Socket, createServer } from "node:net";
 import { checkInteger, wrongType } from "../../base/check.js";
-import { ignore } from "../../base/deferred.js";
+import { ignore } from "../../base/async/deferred.js";
 import { Emitter } from "../../base/emitter.js";
 import { SlotyardError, hasCode } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";

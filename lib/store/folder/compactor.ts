@@ -1,6 +1,6 @@
 // LevelDB compacts when much is written, and a deletion is a very small write. Left to itself it
 // keeps the room of a backlog that has been worked off, and takes more for the next.
-import { ignore } from "../../base/deferred.js";
+import { ignore } from "../../base/async/deferred.js";
 import type { Level } from "./level.js";
 
 const ALL_KEYS = ["", "\u{10ffff}"] as const;

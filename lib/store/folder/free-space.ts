@@ -2,7 +2,7 @@
 // could be stored, and the backlog that fills the disk could never be worked off.
 import { stat, statfs } from "node:fs/promises";
 import { join } from "node:path";
-import { ignore } from "../../base/deferred.js";
+import { ignore } from "../../base/async/deferred.js";
 import { StoreFullError } from "../failure.js";
 import { namesIn } from "../files.js";
 

@@ -6,7 +6,7 @@
 // Writes lost from the very end leave no such trace. For those, a file beside the database notes
 // from time to time how many have been acknowledged.
 import { readFile, writeFile } from "node:fs/promises";
-import { ignore } from "../../base/deferred.js";
+import { ignore } from "../../base/async/deferred.js";
 import type { Batch, Level } from "./level.js";
 
 const PREFIX = "\0write ";

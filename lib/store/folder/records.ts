@@ -1,12 +1,12 @@
 import { stat } from "node:fs/promises";
 import { join } from "node:path";
-import { ignore } from "../../base/deferred.js";
+import { ignore } from "../../base/async/deferred.js";
 import { type SlotyardError, messageOf } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";
 import { codeOf, storeError } from "../failure.js";
 import { makeFolder, namesIn, syncFolder } from "../files.js";
 import { escapeKey, unescapeKey } from "../names.js";
-import { TimeSlice } from "../../base/slices.js";
+import { TimeSlice } from "../../base/async/time-slicing.js";
 import type { StoreChange, StoreRecord } from "../store.js";
 import { seal, unseal } from "./checksum.js";
 import { Compactor } from "./compactor.js";

@@ -7,7 +7,7 @@ import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { codeOf } from "../failure.js";
 import { namesIn } from "../files.js";
-import { TimeSlice } from "../../base/slices.js";
+import { TimeSlice } from "../../base/async/time-slicing.js";
 import { crc32c } from "./crc32c.js";
 
 const FOOTER_BYTES = 48;

@@ -1,4 +1,4 @@
-import { ignore } from "../../base/deferred.js";
+import { ignore } from "../../base/async/deferred.js";
 import type { SlotyardError } from "../../base/errors.js";
 import { storeError } from "../failure.js";
 import type { PartitionKeys } from "./keys.js";

@@ -6,9 +6,9 @@
 //      └───────────── lost ─────────────┴────────────────────┘  ran out, taken, or Redis lost data
 //
 // Renewals wait neither for the heartbeat nor for each other: in a Cluster, one node may be down.
-import { deferred } from "../../base/deferred.js";
+import { deferred } from "../../base/async/deferred.js";
 import { messageOf } from "../../base/errors.js";
-import { ALL_PARTITIONS } from "../../base/partitions.js";
+import { ALL_PARTITIONS } from "../../model/partitions.js";
 import { warn } from "../../base/warn.js";
 import { storeError } from "../failure.js";
 import type { Member, Membership, MembershipEvents } from "../store.js";

@@ -5,7 +5,7 @@ import {
   checkString,
   wrongType,
 } from "../../base/check.js";
-import { type Known, refuseUnknown, warnOfUnknown } from "../../base/unknown-options.js";
+import { type Known, refuseUnknown, warnOfUnknown } from "../../model/options/unknown-options.js";
 
 /** Where one Redis server or Sentinel listens. */
 export interface RedisAddress {

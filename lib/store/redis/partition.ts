@@ -1,4 +1,4 @@
-import { ignore } from "../../base/deferred.js";
+import { ignore } from "../../base/async/deferred.js";
 import { storeError } from "../failure.js";
 import { checkStreamId, unescapeKey } from "../names.js";
 import type { StoreChange, StorePartition, StoreRecord, StoreWriteOptions } from "../store.js";

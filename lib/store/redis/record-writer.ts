@@ -6,7 +6,7 @@
 //   3. Each APPLY moves a few packs from the list into the records.
 //
 // If a write is cut short, the next write or load finishes a committed list, and drops any other.
-import { ignore } from "../../base/deferred.js";
+import { ignore } from "../../base/async/deferred.js";
 import { StoreFullError } from "../failure.js";
 import type { StoreChange } from "../store.js";
 import type { Lease } from "./lease.js";

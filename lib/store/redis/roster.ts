@@ -1,5 +1,5 @@
-import { ignore } from "../../base/deferred.js";
-import { ALL_PARTITIONS } from "../../base/partitions.js";
+import { ignore } from "../../base/async/deferred.js";
+import { ALL_PARTITIONS } from "../../model/partitions.js";
 import { type SharedKeys, sharedKeys } from "./keys.js";
 import type { Line, Router } from "./router.js";
 import { HEARTBEAT } from "./scripts.js";

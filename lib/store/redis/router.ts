@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { ignore } from "../../base/deferred.js";
+import { ignore } from "../../base/async/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
 import { StoreFullError, storeError } from "../failure.js";
 import type { RedisAddress } from "./options.js";

@@ -1,7 +1,7 @@
 import { isIP } from "node:net";
 import type { ConnectionOptions } from "node:tls";
 import type { Redis, RedisOptions } from "ioredis";
-import { deferred, ignore } from "../../base/deferred.js";
+import { deferred, ignore } from "../../base/async/deferred.js";
 import { messageOf } from "../../base/errors.js";
 import { codeOf, storeError } from "../failure.js";
 import type { RedisAddress } from "./options.js";

@@ -1,6 +1,6 @@
 // Who should own each partition. Every process works this out for itself from the same roster.
 // Where two disagree for a moment, the leases decide, so this need only be fair, not safe.
-import { ALL_PARTITIONS } from "../../base/partitions.js";
+import { ALL_PARTITIONS } from "../../model/partitions.js";
 import type { Member } from "../store.js";
 
 /** What a process tells the others of itself. */

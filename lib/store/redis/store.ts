@@ -1,5 +1,5 @@
-import { ignore } from "../../base/deferred.js";
-import { ALL_PARTITIONS } from "../../base/partitions.js";
+import { ignore } from "../../base/async/deferred.js";
+import { ALL_PARTITIONS } from "../../model/partitions.js";
 import { storeError } from "../failure.js";
 import { FORMAT } from "../format.js";
 import { checkPartition } from "../names.js";

@@ -1,9 +1,9 @@
 // From the text of a request to the arguments of a client's call. The client checks their values.
 
 import { checkObject, checkOneOf } from "../../base/check.js";
-import { checkName } from "../../base/job-options.js";
-import type { Queue } from "../../client/queue.js";
-import type { StoredJob } from "../../client/stored-job.js";
+import { checkName } from "../../model/options/job-options.js";
+import type { Queue } from "../../client/queue/queue.js";
+import type { StoredJob } from "../../client/queue/stored-job.js";
 import { Refusal } from "../refusal.js";
 import type { Call } from "../router.js";
 

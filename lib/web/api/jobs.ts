@@ -2,8 +2,8 @@
 
 import { checkPriority } from "../../base/check.js";
 import { SlotyardError } from "../../base/errors.js";
-import type { JobInfo } from "../../base/job-info.js";
-import { checkPageOptions } from "../../base/job-options.js";
+import type { JobInfo } from "../../model/job-info.js";
+import { checkPageOptions } from "../../model/options/job-options.js";
 import { isOwnError } from "../../base/received-errors.js";
 import { jsonInSlices } from "../json-slices.js";
 import { empty, json } from "../reply.js";

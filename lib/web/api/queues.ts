@@ -1,7 +1,7 @@
 // Looking at queues and workers, and steering queues and their lanes.
 
-import { checkName } from "../../base/job-options.js";
-import type { QueueLane } from "../../client/lane.js";
+import { checkName } from "../../model/options/job-options.js";
+import type { QueueLane } from "../../client/queue/lane.js";
 import { jsonInSlices } from "../json-slices.js";
 import { empty, json } from "../reply.js";
 import type { Call, Route } from "../router.js";

@@ -1,13 +1,13 @@
 // Asking for work to be done, and waiting for what comes of it.
 
-import { unwatchSignal, watchSignal } from "../../base/abort.js";
+import { unwatchSignal, watchSignal } from "../../base/async/abort.js";
 import { checkDuration, wrongType } from "../../base/check.js";
 import { systemClock } from "../../base/clock.js";
 import { type ErrorCode, hasCode, messageOf } from "../../base/errors.js";
-import { type AddOptions, checkJobOptions } from "../../base/job-options.js";
+import { type AddOptions, checkJobOptions } from "../../model/options/job-options.js";
 import { isOwnError } from "../../base/received-errors.js";
-import { forEachInSlices } from "../../base/slices.js";
-import type { Queue } from "../../client/queue.js";
+import { forEachInSlices } from "../../base/async/time-slicing.js";
+import type { Queue } from "../../client/queue/queue.js";
 import { jsonInSlices } from "../json-slices.js";
 import { Refusal } from "../refusal.js";
 import { type Reply, json } from "../reply.js";

@@ -1,8 +1,8 @@
 // The dashboard is an ordinary user of the HTTP API. Its URLs are relative, so that it also works
 // under a proxy's prefix.
 
-import type { JobInfo } from "../../base/job-info.js";
-import type { Json } from "../../base/to-json.js";
+import type { JobInfo } from "../../model/job-info.js";
+import type { Json } from "../../base/json/to-json.js";
 
 /** A job as the API shows it. */
 export type Job = Omit<JobInfo<Json>, "stored">;

@@ -1,4 +1,4 @@
-import type { Json } from "../../base/to-json.js";
+import type { Json } from "../../base/json/to-json.js";
 
 const whole = new Intl.NumberFormat(undefined, { maximumFractionDigits: 0 });
 const rough = new Intl.NumberFormat(undefined, {

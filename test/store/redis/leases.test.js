@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { afterAll, beforeAll, expect, it } from "vitest";
-import { deferred } from "../../../dist/base/deferred.js";
-import { ALL_PARTITIONS } from "../../../dist/base/partitions.js";
+import { deferred } from "../../../dist/base/async/deferred.js";
+import { ALL_PARTITIONS } from "../../../dist/model/partitions.js";
 import { describeWith } from "../../support/programs.js";
 import { startRedis } from "../../support/redis.js";
 import { until } from "../../support/wait.js";

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { ALL_PARTITIONS } from "../../../dist/base/partitions.js";
+import { ALL_PARTITIONS } from "../../../dist/model/partitions.js";
 import { nameOf, spread } from "../../../dist/store/redis/spread.js";
 
 function manager(name, processes) {

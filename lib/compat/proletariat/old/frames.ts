@@ -1,6 +1,6 @@
 // The old protocol's frames: a 4-byte big-endian length, then that much UTF-8 JSON.
 
-import { readUtf8 } from "../../../base/bytes.js";
+import { readUtf8 } from "../../../base/binary/bytes.js";
 import { SlotyardError } from "../../../base/errors.js";
 import { MAX_FRAME } from "../json.js";
 

@@ -1,7 +1,7 @@
 import type { Socket } from "node:net";
 import { checkString, outOfRange } from "../../../base/check.js";
 import { systemClock } from "../../../base/clock.js";
-import { deferred } from "../../../base/deferred.js";
+import { deferred } from "../../../base/async/deferred.js";
 import { SlotyardError } from "../../../base/errors.js";
 import { randomId } from "../../../base/random.js";
 import type { Manager } from "../../../index.js";

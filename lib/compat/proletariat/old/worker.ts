@@ -1,5 +1,5 @@
 import { checkString } from "../../../base/check.js";
-import { ignore } from "../../../base/deferred.js";
+import { ignore } from "../../../base/async/deferred.js";
 import { type Job, type Manager, Worker } from "../../../index.js";
 import { resultJson, toJson } from "../json.js";
 import { type Slots, checkTimeout } from "../options.js";

@@ -1,5 +1,5 @@
 import { wrongType } from "../../../base/check.js";
-import { deferred, ignore } from "../../../base/deferred.js";
+import { deferred, ignore } from "../../../base/async/deferred.js";
 import { type OldStream, chunksOf } from "../streams.js";
 
 /** What is used of an abstract-blob-store. */

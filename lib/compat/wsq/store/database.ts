@@ -1,5 +1,5 @@
 import { wrongType } from "../../../base/check.js";
-import { ignore } from "../../../base/deferred.js";
+import { ignore } from "../../../base/async/deferred.js";
 
 /** A value of `undefined` deletes. */
 export type Change = readonly [key: string, value: string | undefined];

@@ -4,7 +4,7 @@
 //   slotyard!streams!7!<id>    the key of a stream's blob, since a blob store cannot list its keys
 
 import { checkObject, checkString } from "../../../base/check.js";
-import { ignore } from "../../../base/deferred.js";
+import { ignore } from "../../../base/async/deferred.js";
 import { SlotyardError, messageOf } from "../../../base/errors.js";
 import type { Store, StoreChange, StoreOption, StorePartition } from "../../../index.js";
 import type { StoreRecord } from "../../../index.js";

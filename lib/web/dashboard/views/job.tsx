@@ -1,6 +1,6 @@
 import type { ComponentChildren } from "preact";
 import { useMemo } from "preact/hooks";
-import type { Json } from "../../../base/to-json.js";
+import type { Json } from "../../../base/json/to-json.js";
 import { type Job, hasStatus, jobUrl } from "../api.js";
 import { count, fieldsOf, summaryOf } from "../format.js";
 import { JobActions, Problem } from "../parts/actions.js";

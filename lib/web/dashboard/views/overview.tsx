@@ -1,5 +1,5 @@
 import { useState } from "preact/hooks";
-import { JOB_STATES, type JobState, type QueueInfo } from "../../../base/job-info.js";
+import { JOB_STATES, type JobState, type QueueInfo } from "../../../model/job-info.js";
 import { capitalized, count, rate } from "../format.js";
 import type { History } from "../history.js";
 import { PauseButton } from "../parts/actions.js";

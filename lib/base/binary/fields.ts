@@ -1,0 +1,239 @@
+// Big-endian fields, as frames and stored records use them.
+
+import { allocate, readShortText, readUtf8, writeUtf8 } from "./bytes.js";
+import { SlotyardError } from "../errors.js";
+
+/**
+ * Bytes that are kept for long. A short run is a Latin-1 string, which takes a third of the memory
+ * of a typed array and keeps no larger buffer alive. Only a manager makes the string form.
+ */
+export type Packed = Uint8Array | string;
+
+export const NO_BYTES: Uint8Array = new Uint8Array(0);
+export const NO_STRINGS: readonly string[] = Object.freeze([]);
+
+const SMALLEST_SLAB = 8 * 1024;
+const MOST_SPARE = 1024 * 1024;
+// Up to this length, a loop beats a call into the runtime.
+const SHORT = 32;
+
+const float = new DataView(new ArrayBuffer(8));
+
+/** Appends fields to a slab of memory. What {@link take} has returned is never written again. */
+export class FieldWriter {
+  #slab = NO_BYTES;
+  #start = 0;
+  #end = 0;
+
+  /** How many bytes have been written since the last {@link take}. */
+  get length(): number {
+    return this.#end - this.#start;
+  }
+
+  u8(value: number): this {
+    this.#reserve(1);
+    this.#slab[this.#end++] = value;
+    return this;
+  }
+
+  u32(value: number): this {
+    this.#reserve(4);
+    this.setU32(this.length, value);
+    this.#end += 4;
+    return this;
+  }
+
+  /** Overwrites the field that began when `length` was `position`. */
+  setU32(position: number, value: number): void {
+    const slab = this.#slab;
+    const at = this.#start + position;
+    slab[at] = value >>> 24;
+    slab[at + 1] = value >>> 16;
+    slab[at + 2] = value >>> 8;
+    slab[at + 3] = value;
+  }
+
+  f64(value: number): this {
+    this.#reserve(8);
+    float.setFloat64(0, value);
+    this.setU32(this.length, float.getInt32(0));
+    this.setU32(this.length + 4, float.getInt32(4));
+    this.#end += 8;
+    return this;
+  }
+
+  /** A 16-bit length, then UTF-8. The caller keeps `text` short enough. */
+  string(text: string): this {
+    this.#reserve(2 + text.length * 3);
+    const slab = this.#slab;
+    const at = this.#end + 2;
+    let size = 0;
+    if (text.length <= SHORT) {
+      for (let code; size < text.length && (code = text.charCodeAt(size)) < 0x80; size++) {
+        slab[at + size] = code;
+      }
+    }
+    if (size < text.length) size = writeUtf8(text, slab, at);
+    slab[at - 2] = size >>> 8;
+    slab[at - 1] = size;
+    this.#end = at + size;
+    return this;
+  }
+
+  /** A 32-bit count, then that many strings. */
+  strings(texts: readonly string[]): this {
+    this.u32(texts.length);
+    for (let i = 0; i < texts.length; i++) this.string(texts[i]);
+    return this;
+  }
+
+  /** A 32-bit length, then the bytes. */
+  block(bytes: Packed): this {
+    return this.u32(bytes.length).raw(bytes);
+  }
+
+  raw(bytes: Packed): this {
+    const { length } = bytes;
+    if (length === 0) return this;
+    this.#reserve(length);
+    const slab = this.#slab;
+    const at = this.#end;
+    if (typeof bytes !== "string") slab.set(bytes, at);
+    else if (length > SHORT) (slab as Buffer).write(bytes, at, "latin1");
+    else for (let i = 0; i < length; i++) slab[at + i] = bytes.charCodeAt(i);
+    this.#end += length;
+    return this;
+  }
+
+  /** All that was written since the last call. */
+  take(): Uint8Array {
+    const bytes = this.#slab.subarray(this.#start, this.#end);
+    this.#start = this.#end;
+    if (this.#slab.length > MOST_SPARE) {
+      this.#slab = NO_BYTES;
+      this.#start = this.#end = 0;
+    }
+    return bytes;
+  }
+
+  #reserve(size: number): void {
+    if (this.#end + size > this.#slab.length) this.#grow(size);
+  }
+
+  #grow(size: number): void {
+    const needed = this.length + size;
+    const slab = allocate(Math.max(SMALLEST_SLAB, needed + Math.min(3 * needed, MOST_SPARE)));
+    slab.set(this.#slab.subarray(this.#start, this.#end));
+    this.#slab = slab;
+    this.#end = this.length;
+    this.#start = 0;
+  }
+}
+
+/** Reads fields, and throws `ERR_PROTOCOL` rather than read past the end. Bytes are not copied. */
+export class FieldReader {
+  #bytes = NO_BYTES;
+  #at = 0;
+  #end = 0;
+
+  reset(bytes: Uint8Array, start = 0, end = bytes.length): this {
+    this.#bytes = bytes;
+    this.#at = start;
+    this.#end = end;
+    return this;
+  }
+
+  get remaining(): number {
+    return this.#end - this.#at;
+  }
+
+  u8(): number {
+    return this.#bytes[this.#advance(1)];
+  }
+
+  u32(): number {
+    return readU32(this.#bytes, this.#advance(4));
+  }
+
+  f64(): number {
+    const at = this.#advance(8);
+    float.setInt32(0, readU32(this.#bytes, at));
+    float.setInt32(4, readU32(this.#bytes, at + 4));
+    return float.getFloat64(0);
+  }
+
+  /** Returns `likely` itself if that is what is there, which saves making and hashing a string. */
+  string(likely = ""): string {
+    const size = (this.u8() << 8) | this.u8();
+    const at = this.#advance(size);
+    if (size === 0) return "";
+    if (size === likely.length && isAsciiOf(likely, this.#bytes, at)) return likely;
+    try {
+      return readUtf8(this.#bytes, at, at + size);
+    } catch {
+      throw new SlotyardError("ERR_PROTOCOL", "a text field is not UTF-8");
+    }
+  }
+
+  strings(): readonly string[] {
+    const count = this.u32();
+    if (count === 0) return NO_STRINGS;
+    const texts = [];
+    while (texts.length < count) texts.push(this.string());
+    return texts;
+  }
+
+  block(): Uint8Array {
+    return this.#view(this.u32());
+  }
+
+  rest(): Uint8Array {
+    return this.#view(this.remaining);
+  }
+
+  /** A copy of the next `size` bytes, fit to be kept. Needs Node. */
+  packed(size: number): Packed {
+    const at = this.#advance(size);
+    const bytes = this.#bytes;
+    const short = readShortText(bytes, at, at + size);
+    if (short !== undefined) return short;
+    const buffer = Buffer.isBuffer(bytes)
+      ? bytes
+      : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    if (size <= 512) return buffer.toString("latin1", at, at + size);
+    // Not from Buffer's pool, where one waiting job would keep its neighbours' memory alive.
+    const copy = allocate(size);
+    buffer.copy(copy, 0, at, at + size);
+    return copy;
+  }
+
+  #view(size: number): Uint8Array {
+    if (size === 0) return NO_BYTES;
+    const at = this.#advance(size);
+    return this.#bytes.subarray(at, at + size);
+  }
+
+  #advance(size: number): number {
+    const at = this.#at;
+    if (size > this.#end - at) throw new SlotyardError("ERR_PROTOCOL", "a field is cut short");
+    this.#at = at + size;
+    return at;
+  }
+}
+
+export function readU32(bytes: Uint8Array, at: number): number {
+  return ((bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3]) >>> 0;
+}
+
+/** The bytes of a {@link Packed} value. Needs Node. */
+export function unpack(packed: Packed): Uint8Array {
+  return typeof packed === "string" ? Buffer.from(packed, "latin1") : packed;
+}
+
+function isAsciiOf(text: string, bytes: Uint8Array, at: number): boolean {
+  for (let i = 0; i < text.length; i++) {
+    const byte = bytes[at + i];
+    if (byte >= 0x80 || byte !== text.charCodeAt(i)) return false;
+  }
+  return true;
+}

@@ -1,0 +1,87 @@
+import { NO_BYTES } from "../../base/binary/fields.js";
+import { SlotyardError } from "../../base/errors.js";
+import { Frame, MAX_ARGUMENTS, tooLarge } from "../../protocol/frames.js";
+import type { ArgumentsOf, Feature, MethodName } from "../../protocol/messages.js";
+import { encodePayload } from "../../protocol/payload/index.js";
+import type { Connection } from "../transport/connection.js";
+
+/**
+ * A request and its wait for an answer. The router has it parked or has sent it on a connection,
+ * and sends it again after a redirect or a reconnect. It gets one `done` or one `fail`, unless it
+ * is withdrawn first.
+ */
+export abstract class Call {
+  // The constructor assigns these fields, because V8 defines the fields of a class that has many
+  // subclasses through a slow call into its runtime.
+  declare readonly partition: number;
+  /** Where it is waiting for its reply, and under what number. */
+  declare connection: Connection | undefined;
+  declare id: number;
+  /** When it began to wait for a manager. A redirect does not start that wait afresh. */
+  declare parkedAt: number | undefined;
+
+  constructor(partition: number) {
+    this.partition = partition;
+    this.connection = undefined;
+    this.id = 0;
+    this.parkedAt = undefined;
+  }
+
+  /** Whether closing waits for it. */
+  get isBrief(): boolean {
+    return false;
+  }
+
+  /** Whether it waits for a manager for ever, whatever goes wrong. */
+  get isLasting(): boolean {
+    return false;
+  }
+
+  /** Writes its frames. To refuse, it must throw before it begins one. */
+  abstract write(connection: Connection): void;
+
+  /** If this throws, `fail` is called too. */
+  abstract done(bytes: Uint8Array, streamIds: readonly string[], connection: Connection): void;
+
+  abstract fail(error: unknown): void;
+
+  /** One of several answers. */
+  part?(bytes: Uint8Array): void;
+
+  /** Its connection is gone. Returns an error to fail with, if it cannot be sent again. */
+  interrupted?(cause: Error): Error | undefined;
+
+  /** A lasting call hears here of what would have failed another. */
+  troubled?(error: Error): void;
+
+  protected writeRequest<M extends MethodName>(
+    { channel }: Connection,
+    method: M,
+    args: ArgumentsOf<M>,
+    attachment = NO_BYTES,
+  ): void {
+    const { bytes } = encodePayload(args, MAX_ARGUMENTS);
+    channel.begin(Frame.Request).u32(this.id).string(method).block(bytes).raw(attachment);
+    channel.end();
+  }
+}
+
+/** Throws if a manager would refuse a payload, which would cost the whole connection. */
+export function checkSize(what: string, bytes: Uint8Array, { welcome }: Connection): void {
+  const { maxPayloadBytes } = welcome;
+  if (bytes.length > maxPayloadBytes) throw tooLarge(what, bytes.length, maxPayloadBytes);
+}
+
+/** Throws if the manager is of a version that lacks `feature`, which `what` needs. */
+export function checkFeature(what: string, feature: Feature, { welcome, url }: Connection): void {
+  if (welcome.features?.includes(feature)) return;
+  throw new SlotyardError(
+    "ERR_UNSUPPORTED",
+    `${what} needs a newer manager than the one at ${url}`,
+  );
+}
+
+/** The error for a job whose time ran out with no manager there to say so. */
+export function timedOut(timeout: number): SlotyardError {
+  return new SlotyardError("ERR_TIMEOUT", `the job took longer than its timeout, ${timeout} ms`);
+}

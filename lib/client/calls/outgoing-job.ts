@@ -1,0 +1,84 @@
+import { type FieldWriter, NO_BYTES, NO_STRINGS } from "../../base/binary/fields.js";
+import { systemClock } from "../../base/clock.js";
+import type { AddOptions, SentOptions } from "../../model/options/job-options.js";
+import { MAX_ARGUMENTS } from "../../protocol/frames.js";
+import { type StreamSource, encodePayload } from "../../protocol/payload/index.js";
+
+/** One job as `run` and `add` send it. */
+export class Submission {
+  /** Empty for a `run` that was given none. */
+  readonly id: string;
+  /** Whether the user chose the id, so that it may be another job's already. */
+  readonly isIdGiven: boolean;
+  readonly priority: number;
+  readonly data: Uint8Array;
+  readonly sources: readonly StreamSource[];
+  streamIds = NO_STRINGS;
+  /** What was left of its delay when it was last sent. */
+  sentDelay = 0;
+  /** All but those that have a field of their own, or that stay with the caller. */
+  #options: AddOptions | undefined;
+  #encoded = NO_BYTES;
+  readonly #calledAt: number | undefined;
+
+  /** `options` must have been checked. Throws if `data` cannot be sent. */
+  constructor(data: unknown, options: AddOptions, id: string) {
+    this.id = id;
+    this.isIdGiven = options.id !== undefined;
+    this.priority = options.priority ?? 0;
+    ({ bytes: this.data, streams: this.sources } = encodePayload(data));
+    let rest: Record<string, unknown> | undefined;
+    for (const name in options) {
+      if (name === "priority" || name === "id" || name === "signal") continue;
+      (rest ??= {})[name] = options[name as keyof AddOptions];
+    }
+    if (!rest) return;
+    this.#options = rest;
+    this.#encoded = encodeOptions(rest);
+    const { delay, timeout, waitTimeout } = options;
+    if ((delay ?? timeout ?? waitTimeout) !== undefined) this.#calledAt = systemClock.now();
+  }
+
+  get timeout(): number {
+    return this.#options?.timeout ?? Infinity;
+  }
+
+  /** It has had its first start, so a second sending has no more waiting to do or to limit. */
+  started(): void {
+    this.#options = { ...this.#options, delay: undefined, waitTimeout: undefined };
+  }
+
+  writeTo(fields: FieldWriter): void {
+    const options = this.#calledAt === undefined ? this.#encoded : this.#timeLeft(this.#calledAt);
+    fields
+      .string(this.id)
+      .f64(this.priority)
+      .block(options)
+      .strings(this.streamIds)
+      .block(this.data);
+  }
+
+  #timeLeft(calledAt: number): Uint8Array {
+    const age = Math.floor(systemClock.now() - calledAt);
+    const options: SentOptions = { ...this.#options };
+    if (options.delay) options.delay = this.sentDelay = Math.max(0, options.delay - age);
+    // The timeouts go whole, since a job that is retried by hand gets them afresh.
+    if (age > 0 && (options.timeout ?? options.waitTimeout) !== undefined) options.age = age;
+    return encodePayload(options).bytes;
+  }
+}
+
+// A program mostly gives job after job the same options.
+let last: { options: Record<string, unknown>; count: number; bytes: Uint8Array } | undefined;
+
+function encodeOptions(options: Record<string, unknown>): Uint8Array {
+  let [count, isSame] = [0, true];
+  for (const name in options) {
+    count++;
+    isSame &&= options[name] === last?.options[name];
+  }
+  if (!isSame || count !== last?.count) {
+    last = { options, count, bytes: encodePayload(options, MAX_ARGUMENTS).bytes };
+  }
+  return last.bytes;
+}

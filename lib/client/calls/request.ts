@@ -1,0 +1,93 @@
+import { type Abortable, unwatchSignal, watchSignal } from "../../base/async/abort.js";
+import { checkSignal } from "../../base/check.js";
+import { deferred } from "../../base/async/deferred.js";
+import { partitionOf } from "../../model/partitions.js";
+import { type Known, checkOptions } from "../../model/options/unknown-options.js";
+import type { AnswerOf, ArgumentsOf, MethodName } from "../../protocol/messages.js";
+import { Call, checkSize } from "./call.js";
+import type { Connection } from "../transport/connection.js";
+import { decodeHeld } from "../streams/download.js";
+import type { Router } from "../transport/router.js";
+
+/** For a call that may wait a long time. */
+export interface WaitOptions {
+  /** Ends the wait, and nothing else, with the signal's reason. */
+  signal?: AbortSignal | undefined;
+}
+
+const WAIT_OPTIONS: Known<WaitOptions> = { signal: true };
+
+/** Checks the options of the method called `owner`, and returns their signal. */
+export function signalOf(
+  owner: string,
+  options: WaitOptions,
+  known = WAIT_OPTIONS,
+): AbortSignal | undefined {
+  const { signal } = checkOptions(owner, options, known);
+  return signal === undefined ? undefined : checkSignal(signal);
+}
+
+interface RequestOptions extends WaitOptions {
+  attachment?: Uint8Array;
+}
+
+/** Sends a request that has one answer, and that closing waits for. */
+export async function request<M extends MethodName>(
+  router: Router,
+  method: M,
+  args: ArgumentsOf<M>,
+  options: RequestOptions = {},
+): Promise<AnswerOf<M>> {
+  router.checkOpen();
+  options.signal?.throwIfAborted();
+  const call = new Request(router, method, args, options);
+  if (options.signal) watchSignal(options.signal, call);
+  router.hold();
+  router.submit(call);
+  try {
+    return await call.answer.promise;
+  } finally {
+    if (options.signal) unwatchSignal(options.signal, call);
+    router.release();
+  }
+}
+
+class Request<M extends MethodName> extends Call implements Abortable {
+  readonly answer = deferred<AnswerOf<M>>();
+  readonly #router: Router;
+  readonly #method: M;
+  readonly #args: ArgumentsOf<M>;
+  readonly #attachment: Uint8Array | undefined;
+
+  constructor(router: Router, method: M, args: ArgumentsOf<M>, { attachment }: RequestOptions) {
+    const where: { partition: number } | { queue: string } = args;
+    super("partition" in where ? where.partition : partitionOf(where.queue));
+    this.#router = router;
+    this.#method = method;
+    this.#args = args;
+    this.#attachment = attachment;
+  }
+
+  override get isBrief(): boolean {
+    return true;
+  }
+
+  write(connection: Connection): void {
+    if (this.#attachment) checkSize("the message", this.#attachment, connection);
+    this.writeRequest(connection, this.#method, this.#args, this.#attachment);
+  }
+
+  done(bytes: Uint8Array, streamIds: readonly string[], connection: Connection): void {
+    const answer = decodeHeld(bytes, streamIds, this.#router, this.partition, connection);
+    this.answer.resolve(answer);
+  }
+
+  fail(error: unknown): void {
+    this.answer.reject(error);
+  }
+
+  aborted(reason: unknown): void {
+    this.#router.withdraw(this);
+    this.fail(reason);
+  }
+}

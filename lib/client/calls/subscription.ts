@@ -1,0 +1,64 @@
+import { fromFault } from "../../model/fault.js";
+import type { JobInfo, QueueEvent, WireFailure } from "../../model/job-info.js";
+import type { JobGone } from "../../protocol/messages.js";
+import { decodePayload } from "../../protocol/payload/index.js";
+import type { Connection } from "../transport/connection.js";
+import { StandingCall } from "./persistent-request.js";
+
+/** Whose events: one job's, one queue's, or with neither, a whole partition's. */
+export interface Scope {
+  queue?: string;
+  id?: string;
+}
+
+export interface Subscriber {
+  event(event: QueueEvent): void;
+  gone?(hasCompleted: boolean): void;
+  ended(error: unknown): void;
+}
+
+/** The events of one partition. */
+export class Subscription extends StandingCall {
+  readonly #scope: Scope;
+  readonly #subscriber: Subscriber;
+  #wasDisplaced = false;
+
+  constructor(partition: number, scope: Scope, subscriber: Subscriber) {
+    super(partition);
+    this.#scope = scope;
+    this.#subscriber = subscriber;
+  }
+
+  write(connection: Connection): void {
+    this.writeRequest(connection, "events", { partition: this.partition, ...this.#scope });
+  }
+
+  protected override placed(): void {
+    if (this.#wasDisplaced) this.#subscriber.event({ type: "missed" });
+  }
+
+  protected override displaced(): void {
+    this.#wasDisplaced = true;
+  }
+
+  protected override received(bytes: Uint8Array): void {
+    const event = decodePayload(bytes) as QueueEvent<WireFailure> | JobGone;
+    if (event.type === "gone") return this.#subscriber.gone?.(event.hasCompleted);
+    this.#subscriber.event("job" in event ? { ...event, job: reviveError(event.job) } : event);
+  }
+
+  protected override ended(error: unknown): void {
+    this.#subscriber.ended(error);
+  }
+}
+
+/** The same job with its error as a caller of `result()` would get it. */
+export function reviveError(job: JobInfo<WireFailure>): JobInfo {
+  const { error } = job;
+  if (error === undefined) return job;
+  try {
+    return { ...job, error: error instanceof Uint8Array ? decodePayload(error) : fromFault(error) };
+  } catch (unreadable) {
+    return { ...job, error: unreadable };
+  }
+}

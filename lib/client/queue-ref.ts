@@ -1,8 +1,0 @@
-import type { Router } from "./router.js";
-
-/** A queue as one client or worker reaches it. */
-export interface QueueRef {
-  readonly name: string;
-  readonly partition: number;
-  readonly router: Router;
-}

@@ -1,0 +1,178 @@
+// runAll and runEach: many calls with one set of options.
+
+import { checkLimit, wrongType } from "../../base/check.js";
+import { type Deferred, deferred } from "../../base/async/deferred.js";
+import { SlotyardError } from "../../base/errors.js";
+import { unwatchSignal, watchSignal } from "../../base/async/abort.js";
+import { type JobOptions, checkJobOptions } from "../../model/options/job-options.js";
+import { type Known, checkOptions } from "../../model/options/unknown-options.js";
+import type { QueueRef } from "../calls/queue-ref.js";
+import { RUN_OPTIONS, RunCall } from "../calls/run-call.js";
+
+type PerItem = "priority" | "id" | "key";
+
+/** The options of each job in a batch. `priority`, `id` and `key` may be functions of the item. */
+export type BatchOptions<In, Options extends JobOptions = JobOptions> = Omit<Options, PerItem> & {
+  [Name in PerItem]?: Options[Name] | ((item: In, index: number) => Options[Name]);
+};
+
+/** What `runEach` can be given. */
+export type RunEachOptions<In> = BatchOptions<In> & {
+  /** The most jobs that are sent and not yet yielded. Default 1,000. */
+  window?: number | undefined;
+};
+
+/** How one job of `runEach` ended, with the place of its item in the source. */
+export type RunEachResult<Out> =
+  | { index: number; status: "fulfilled"; value: Out; reason?: undefined }
+  | { index: number; status: "rejected"; value?: undefined; reason: unknown };
+
+const RUN_EACH_OPTIONS: Known<RunEachOptions<unknown>> = { ...RUN_OPTIONS, window: true };
+const PER_ITEM: readonly PerItem[] = ["priority", "id", "key"];
+
+/** Checks the options that all items share, and returns what gives each item's. */
+export function optionsByItem<In, Options extends JobOptions>(
+  given: BatchOptions<In, Options>,
+  known: Known<Options>,
+): (item: In, index: number) => Options {
+  const shared: Record<string, unknown> = { ...checkOptions("a job", given, known) };
+  const makers = PER_ITEM.flatMap((name) => {
+    const make = shared[name];
+    if (typeof make !== "function") return [];
+    shared[name] = undefined;
+    return [{ name, make: make as (item: In, index: number) => unknown }];
+  });
+  checkJobOptions(shared);
+  if (makers.length === 0) return () => shared as Options;
+  return (item, index) => {
+    const options = { ...shared };
+    for (const { name, make } of makers) options[name] = make(item, index);
+    return options as unknown as Options;
+  };
+}
+
+/** An iterable other than a string, which is far more likely a mistake than a list of letters. */
+export function checkItems<T>(name: string, items: T, mayBeAsync = false): T {
+  const isObject = typeof items === "object" && items !== null;
+  if (isObject && (Symbol.iterator in items || (mayBeAsync && Symbol.asyncIterator in items))) {
+    return items;
+  }
+  throw wrongType(name, mayBeAsync ? "an iterable or an async iterable" : "an iterable", items);
+}
+
+/** Runs a job for each item of `source`, which is read only as fast as results are taken. */
+export async function* runEach<In, Out>(
+  queue: QueueRef,
+  source: Iterable<In> | AsyncIterable<In>,
+  options: RunEachOptions<In>,
+): AsyncGenerator<RunEachResult<Out>, void, undefined> {
+  const batch = new Batch<In, Out>(queue, checkItems("source", source, true), options);
+  try {
+    for (let results; (results = await batch.take());) {
+      for (const result of results) {
+        yield result;
+        batch.makeRoom();
+      }
+    }
+  } finally {
+    batch.stop();
+  }
+}
+
+class Batch<In, Out> {
+  readonly #queue: QueueRef;
+  readonly #optionsOf: (item: In, index: number) => JobOptions;
+  readonly #signal: AbortSignal | undefined;
+  readonly #calls = new Map<number, RunCall<Out>>();
+  #results: RunEachResult<Out>[] = [];
+  #room: number;
+  #onRoom: Deferred<void> | undefined;
+  #onChange: Deferred<void> | undefined;
+  #isReading = true;
+  #isStopped = false;
+  /** Thrown once the jobs that were already sent have been yielded. */
+  #failure: { reason: unknown } | undefined;
+
+  constructor(
+    queue: QueueRef,
+    source: Iterable<In> | AsyncIterable<In>,
+    given: RunEachOptions<In>,
+  ) {
+    this.#queue = queue;
+    this.#optionsOf = optionsByItem<In, JobOptions>(given, RUN_EACH_OPTIONS);
+    this.#room = checkLimit("window", given.window ?? 1000);
+    this.#signal = given.signal;
+    given.signal?.throwIfAborted();
+    if (given.signal) watchSignal(given.signal, this);
+    void this.#read(source);
+  }
+
+  /** What has ended since the last call; `undefined` when all has. */
+  async take(): Promise<RunEachResult<Out>[] | undefined> {
+    for (;;) {
+      this.#signal?.throwIfAborted();
+      const results = this.#results;
+      if (results.length > 0) {
+        this.#results = [];
+        return results;
+      }
+      if (!this.#isReading && this.#calls.size === 0) break;
+      await (this.#onChange = deferred()).promise;
+    }
+    if (this.#failure) throw this.#failure.reason;
+    return undefined;
+  }
+
+  makeRoom(): void {
+    this.#room++;
+    this.#onRoom?.resolve();
+  }
+
+  aborted(): void {
+    this.#onChange?.resolve();
+  }
+
+  stop(): void {
+    this.#isStopped = true;
+    this.#onRoom?.resolve();
+    if (this.#signal) unwatchSignal(this.#signal, this);
+    const reason = new SlotyardError("ERR_CANCELLED", "the loop over runEach has ended");
+    for (const call of this.#calls.values()) call.aborted(reason);
+  }
+
+  async #read(source: Iterable<In> | AsyncIterable<In>): Promise<void> {
+    try {
+      let index = 0;
+      for await (const item of source) {
+        if (this.#isStopped) break;
+        this.#queue.router.checkOpen();
+        this.#run(item, index++);
+        if (--this.#room === 0) await (this.#onRoom = deferred()).promise;
+        if (this.#isStopped as boolean) break;
+      }
+    } catch (reason) {
+      this.#failure = { reason };
+    }
+    this.#isReading = false;
+    this.#onChange?.resolve();
+  }
+
+  #run(item: In, index: number): void {
+    let hasEnded = false as boolean;
+    const end = (result: RunEachResult<Out>) => {
+      if (hasEnded) return;
+      hasEnded = true;
+      this.#calls.delete(index);
+      this.#results.push(result);
+      this.#onChange?.resolve();
+    };
+    const resolve = (value: Out) => end({ index, status: "fulfilled", value });
+    const reject = (reason: unknown) => end({ index, status: "rejected", reason });
+    try {
+      const call = new RunCall(this.#queue, item, this.#optionsOf(item, index), resolve, reject);
+      if (!hasEnded) this.#calls.set(index, call);
+    } catch (reason) {
+      reject(reason);
+    }
+  }
+}

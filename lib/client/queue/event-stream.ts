@@ -1,0 +1,102 @@
+import { unwatchSignal, watchSignal } from "../../base/async/abort.js";
+import { type Deferred, deferred, ignore } from "../../base/async/deferred.js";
+import { hasCode } from "../../base/errors.js";
+import type { QueueEvent } from "../../model/job-info.js";
+import type { Router } from "../transport/router.js";
+import { type Scope, Subscription } from "../calls/subscription.js";
+
+// Past this many unread events, newer ones are dropped and a "missed" event takes their place.
+const MOST_UNREAD = 100_000;
+
+/**
+ * Live events, from the moment that `ready` resolves. Those of one queue come in order. It ends
+ * when a loop over it does, on `close()`, and when its client closes.
+ */
+export class EventStream implements AsyncIterableIterator<QueueEvent>, AsyncDisposable {
+  /** Resolves once every manager concerned has the subscription. */
+  readonly ready: Promise<void>;
+  readonly #router: Router;
+  readonly #subscriptions: Subscription[];
+  readonly #signal: AbortSignal | undefined;
+  readonly #watcher = { aborted: (reason: unknown) => this.#end({ reason }) };
+  /** Events are pushed on `#arrived`, and popped off `#unread`, which is in reverse. */
+  #arrived: QueueEvent[] = [];
+  #unread: QueueEvent[] = [];
+  #onChange: Deferred<void> | undefined;
+  #isOver = false;
+  #failure: { reason: unknown } | undefined;
+
+  /** @internal */
+  constructor(router: Router, partitions: readonly number[], scope: Scope, signal?: AbortSignal) {
+    router.checkOpen();
+    signal?.throwIfAborted();
+    this.#router = router;
+    this.#signal = signal;
+    const subscriber = {
+      event: (event: QueueEvent) => this.#push(event),
+      ended: (reason: unknown) => this.#end(hasCode(reason, "ERR_CLOSED") ? undefined : { reason }),
+    };
+    this.#subscriptions = partitions.map((each) => new Subscription(each, scope, subscriber));
+    this.ready = Promise.all(this.#subscriptions.map(({ ready }) => ready)).then(ignore);
+    this.ready.catch(ignore);
+    if (signal) watchSignal(signal, this.#watcher);
+    for (const subscription of this.#subscriptions) router.submit(subscription);
+  }
+
+  async next(): Promise<IteratorResult<QueueEvent, undefined>> {
+    for (;;) {
+      if (this.#unread.length === 0) [this.#unread, this.#arrived] = [this.#arrived.reverse(), []];
+      const value = this.#unread.pop();
+      if (value) return { done: false, value };
+      if (this.#isOver) break;
+      await (this.#onChange ??= deferred()).promise;
+    }
+    const failure = this.#failure;
+    this.#failure = undefined;
+    if (failure) throw failure.reason;
+    return { done: true, value: undefined };
+  }
+
+  async return(): Promise<IteratorResult<QueueEvent, undefined>> {
+    await this.close();
+    return { done: true, value: undefined };
+  }
+
+  /** Ends the subscription, and drops what has not been read. */
+  close(): Promise<void> {
+    this.#arrived = [];
+    this.#unread = [];
+    this.#end(undefined);
+    return Promise.resolve();
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #push(event: QueueEvent): void {
+    const isFull = this.#arrived.length + this.#unread.length >= MOST_UNREAD;
+    if (!isFull && event.type !== "missed") this.#arrived.push(event);
+    else if (this.#arrived.at(-1)?.type !== "missed") this.#arrived.push({ type: "missed" });
+    this.#wake();
+  }
+
+  #end(failure: { reason: unknown } | undefined): void {
+    if (this.#isOver) return;
+    this.#isOver = true;
+    this.#failure = failure;
+    if (this.#signal) unwatchSignal(this.#signal, this.#watcher);
+    for (const subscription of this.#subscriptions)
+      subscription.stop(this.#router, failure?.reason);
+    this.#wake();
+  }
+
+  #wake(): void {
+    this.#onChange?.resolve();
+    this.#onChange = undefined;
+  }
+}

@@ -1,0 +1,36 @@
+import { type Limits, checkLaneLimits } from "../../model/options/item-options.js";
+import type { QueueRef } from "../calls/queue-ref.js";
+import { request } from "../calls/request.js";
+
+/** A lane of a queue. Its limits hold across all of the queue's workers. */
+export class QueueLane {
+  readonly name: string;
+  readonly #queue: QueueRef;
+
+  /** @internal */
+  constructor(queue: QueueRef, name: string) {
+    this.name = name;
+    this.#queue = queue;
+  }
+
+  /** Changes the limits that are given. */
+  async configure(limits: Limits): Promise<void> {
+    const { router, name: queue } = this.#queue;
+    await request(router, "lane", { queue, name: this.name, limits: checkLaneLimits(limits) });
+  }
+
+  /** Starts none of its jobs until `resume()`. Those that are running go on. */
+  pause(): Promise<void> {
+    return this.#setPaused(true);
+  }
+
+  /** Undoes `pause()`. */
+  resume(): Promise<void> {
+    return this.#setPaused(false);
+  }
+
+  #setPaused(paused: boolean): Promise<void> {
+    const { router, name: queue } = this.#queue;
+    return request(router, "pause", { queue, lane: this.name, paused });
+  }
+}

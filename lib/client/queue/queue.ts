@@ -1,0 +1,233 @@
+import { checkObject } from "../../base/check.js";
+import type { JobCounts, JobInfo, JobState, QueueInfo } from "../../model/job-info.js";
+import type {
+  AddOptions,
+  ListOptions,
+  PageOptions,
+  QueueSettings,
+} from "../../model/options/job-options.js";
+import { checkJobOptions, checkName, checkPageOptions } from "../../model/options/job-options.js";
+import { ADD_OPTIONS, LIST_OPTIONS, PAGE_OPTIONS } from "../../model/options/job-options.js";
+import { checkQueueSettings, checkStates } from "../../model/options/job-options.js";
+import type { Limits } from "../../model/options/item-options.js";
+import { checkOptions, refuseUnknown } from "../../model/options/unknown-options.js";
+import { AddCall, type AddReceipt } from "../calls/add-call.js";
+import type { BatchOptions, RunEachOptions, RunEachResult } from "./batch.js";
+import { checkItems, optionsByItem, runEach } from "./batch.js";
+import { EventStream } from "./event-stream.js";
+import { QueueLane } from "./lane.js";
+import type { QueueRef } from "../calls/queue-ref.js";
+import { type WaitOptions, request, signalOf } from "../calls/request.js";
+import { awaitResult } from "../calls/result-call.js";
+import { RUN_OPTIONS, RunCall, type RunOptions } from "../calls/run-call.js";
+import type { Sequence } from "../calls/add-sequence.js";
+import { StoredJob } from "./stored-job.js";
+import { Submission } from "../calls/outgoing-job.js";
+import { reviveError } from "../calls/subscription.js";
+
+/** Some stored jobs, and where the next page begins if there may be one. */
+export interface Page<In = unknown, Out = unknown> {
+  jobs: StoredJob<In, Out>[];
+  next: number | undefined;
+}
+
+/** What `clear` deletes. */
+export interface ClearJobsOptions {
+  /** Default: delayed and waiting. */
+  state?: JobState | readonly JobState[] | undefined;
+}
+
+const NO_OPTIONS: AddOptions = {};
+
+/** A named queue of jobs that take `In` and give `Out`. Get one from `client.queue(name)`. */
+export class Queue<In = unknown, Out = unknown> {
+  readonly name: string;
+  readonly #ref: QueueRef;
+  readonly #sequence: Sequence;
+  readonly #newId: () => string;
+
+  /** @internal */
+  constructor(ref: QueueRef, sequence: Sequence, newId: () => string) {
+    this.name = ref.name;
+    this.#ref = ref;
+    this.#sequence = sequence;
+    this.#newId = newId;
+  }
+
+  /** Runs a job and resolves with its result. It is not stored, and ends if this client leaves. */
+  run(data: In, options?: RunOptions): Promise<Out> {
+    return new Promise((resolve, reject) => {
+      if (options !== undefined) checkOptions("a job", options, RUN_OPTIONS);
+      new RunCall(this.#ref, data, options, resolve, reject);
+    });
+  }
+
+  /** Runs a job for each item, and resolves with how each ended, in the order of the items. */
+  async runAll(
+    items: Iterable<In>,
+    options: BatchOptions<In> = {},
+  ): Promise<PromiseSettledResult<Out>[]> {
+    const optionsOf = optionsByItem<In, RunOptions>(options, RUN_OPTIONS);
+    this.#ref.router.checkOpen();
+    const run = async (item: In, index: number) => this.run(item, optionsOf(item, index));
+    return Promise.allSettled(Array.from(checkItems("items", items), run));
+  }
+
+  /**
+   * Runs a job for each item, and yields how each ended as soon as it does. The source is read
+   * lazily, so it may be endless. Leaving the loop cancels the jobs that have not ended.
+   */
+  runEach(
+    source: Iterable<In> | AsyncIterable<In>,
+    options: RunEachOptions<In> = {},
+  ): AsyncGenerator<RunEachResult<Out>, void, undefined> {
+    return runEach(this.#ref, source, options);
+  }
+
+  /** Stores a job. Once this resolves, the job outlives this client, its worker and the manager. */
+  add(data: In, options?: AddOptions): Promise<StoredJob<In, Out>> {
+    return new Promise((resolve, reject) => {
+      const checked =
+        options === undefined
+          ? NO_OPTIONS
+          : checkJobOptions(checkOptions("a job", options, ADD_OPTIONS));
+      const submission = new Submission(data, checked, checked.id ?? this.#newId());
+      const done = (receipt: AddReceipt) => resolve(this.#added(submission, receipt, 0));
+      this.#store([submission], checked.signal, done, reject);
+    });
+  }
+
+  /** Stores a job for each item: all of them, or none. */
+  async addAll(
+    items: Iterable<In>,
+    options: BatchOptions<In, AddOptions> = {},
+  ): Promise<StoredJob<In, Out>[]> {
+    const optionsOf = optionsByItem<In, AddOptions>(options, ADD_OPTIONS);
+    const submissions = Array.from(checkItems("items", items), (item, index) => {
+      const checked = checkJobOptions(optionsOf(item, index));
+      return new Submission(item, checked, checked.id ?? this.#newId());
+    });
+    if (submissions.length > 1 && typeof options.id === "string") {
+      throw new TypeError("one id cannot name several jobs; make id a function of the item");
+    }
+    if (submissions.length === 0) return [];
+    const receipt = await new Promise<AddReceipt>((resolve, reject) => {
+      this.#store(submissions, options.signal, resolve, reject);
+    });
+    return submissions.map((submission, index) => this.#added(submission, receipt, index));
+  }
+
+  /** The stored job with this id, if there is one. */
+  async get(id: string): Promise<StoredJob<In, Out> | undefined> {
+    const info = await request(this.#ref.router, "get", {
+      queue: this.name,
+      id: checkName("id", id),
+    });
+    return info && new StoredJob(this.#ref, reviveError(info));
+  }
+
+  /** `job.result()` by id. It also has the result of one that was deleted as it completed just now. */
+  async result(id: string, options: WaitOptions = {}): Promise<Out> {
+    return (await awaitResult(this.#ref, checkName("id", id), options)) as Out;
+  }
+
+  /** One page of stored jobs. */
+  async page(options: PageOptions = {}): Promise<Page<In, Out>> {
+    checkOptions("page", options, PAGE_OPTIONS);
+    const query = { queue: this.name, ...checkPageOptions(options) };
+    const { jobs, next } = await request(this.#ref.router, "page", query);
+    return { jobs: jobs.map((info) => new StoredJob(this.#ref, reviveError(info))), next };
+  }
+
+  /** Stored jobs, fetched a page at a time. One that stays in its state throughout comes once. */
+  async *list(options: ListOptions = {}): AsyncGenerator<StoredJob<In, Out>, void, undefined> {
+    checkOptions("list", options, LIST_OPTIONS);
+    const query = { ...checkPageOptions(options), limit: 500 };
+    do {
+      const { jobs, next } = await this.page(query);
+      yield* jobs;
+      query.after = next;
+    } while (query.after !== undefined);
+  }
+
+  /** How many jobs are in each state. */
+  counts(): Promise<JobCounts> {
+    return request(this.#ref.router, "counts", { queue: this.name });
+  }
+
+  /** Its counts, settings, lanes, workers and totals. */
+  info(): Promise<QueueInfo> {
+    return request(this.#ref.router, "info", { queue: this.name });
+  }
+
+  /** Live events of its jobs and workers. */
+  events(options: WaitOptions = {}): EventStream {
+    const { router, partition, name: queue } = this.#ref;
+    return new EventStream(router, [partition], { queue }, signalOf("events", options));
+  }
+
+  /** Starts no job until `resume()`, even after a restart. Those that are running go on. */
+  pause(): Promise<void> {
+    return request(this.#ref.router, "pause", { queue: this.name, paused: true });
+  }
+
+  /** Undoes `pause()`. */
+  resume(): Promise<void> {
+    return request(this.#ref.router, "pause", { queue: this.name, paused: false });
+  }
+
+  /** Changes and stores the settings that are given. */
+  async configure(settings: QueueSettings): Promise<void> {
+    const args = { queue: this.name, settings: checkQueueSettings(settings) };
+    await request(this.#ref.router, "configure", args);
+  }
+
+  /** Makes a lane, or changes the limits that are given, and stores it. */
+  async lane(name: string, limits: Limits = {}): Promise<QueueLane> {
+    const lane = new QueueLane(this.#ref, checkName("a lane's name", name));
+    await lane.configure(limits);
+    return lane;
+  }
+
+  /** Deletes jobs, and resolves with how many. A `run` among them gets `ERR_CANCELLED`. */
+  async clear(options: ClearJobsOptions = {}): Promise<number> {
+    const { state = ["delayed", "waiting"] } = checkObject("options", options);
+    // To pass over a filter would be to delete more than was meant.
+    refuseUnknown("clear", options, { state: true });
+    return request(this.#ref.router, "clear", { queue: this.name, states: checkStates(state) });
+  }
+
+  #store(
+    submissions: readonly Submission[],
+    signal: AbortSignal | undefined,
+    resolve: (receipt: AddReceipt) => void,
+    reject: (reason: unknown) => void,
+  ): void {
+    this.#ref.router.checkOpen();
+    signal?.throwIfAborted();
+    new AddCall(this.#ref, this.#sequence, submissions, signal, resolve, reject);
+  }
+
+  #added(
+    { id, priority, sentDelay: delay }: Submission,
+    { stamp, existing }: AddReceipt,
+    index: number,
+  ): StoredJob<In, Out> {
+    const known = existing?.get(index);
+    if (known) return new StoredJob(this.#ref, reviveError(known));
+    // The manager sends only the time, since the client knows all the rest.
+    const createdAt = Math.floor((stamp + index) / 1000);
+    const info: JobInfo = {
+      id,
+      queue: this.name,
+      state: delay > 0 ? "delayed" : "waiting",
+      stored: true,
+      priority,
+      failures: 0,
+      progress: 0,
+      createdAt,
+      dueAt: delay > 0 ? createdAt + delay : undefined,
+    };
+    return new StoredJob(this.#ref, info);
+  }
+}

@@ -1,0 +1,136 @@
+import { checkPriority } from "../../base/check.js";
+import { Emitter } from "../../base/emitter.js";
+import { JOB_EVENTS, type JobInfo, type JobState, type QueueEvent } from "../../model/job-info.js";
+import type { QueueRef } from "../calls/queue-ref.js";
+import { type WaitOptions, request } from "../calls/request.js";
+import { awaitResult } from "../calls/result-call.js";
+import { Subscription } from "../calls/subscription.js";
+
+/** The events of a {@link StoredJob}. Its fields are brought up to date before each. */
+export interface StoredJobEvents {
+  waiting: [];
+  started: [];
+  progress: [progress: number];
+  retrying: [error: unknown];
+  completed: [];
+  failed: [error: unknown];
+  removed: [];
+}
+
+/**
+ * A job from `add`. Its fields are those of the moment that it was fetched, or of its latest event
+ * while it has a listener. A first listener also hears of progress or an end that came before it.
+ */
+export class StoredJob<In = unknown, Out = unknown>
+  extends Emitter<StoredJobEvents>
+  implements JobInfo
+{
+  declare readonly id: string;
+  declare readonly queue: string;
+  declare readonly state: JobState;
+  declare readonly stored: boolean;
+  declare readonly priority: number;
+  declare readonly failures: number;
+  declare readonly progress: number;
+  declare readonly createdAt: number;
+  declare readonly dueAt: number | undefined;
+  declare readonly finishedAt: number | undefined;
+  declare readonly worker: string | undefined;
+  declare readonly error: unknown;
+  readonly #queue: QueueRef;
+  #subscription: Subscription | undefined;
+
+  /** @internal */
+  constructor(queue: QueueRef, info: JobInfo) {
+    super();
+    this.#queue = queue;
+    copyInfo(this, info);
+  }
+
+  /** Waits for its result, or rejects with its error; with `ERR_NOT_FOUND` if it is removed. */
+  result(options?: WaitOptions): Promise<Out> {
+    return awaitResult(this.#queue, this.id, options) as Promise<Out>;
+  }
+
+  /** Fetches its data. Each call gets streams of its own. */
+  data(): Promise<In> {
+    return request(this.#queue.router, "data", this.#key) as Promise<In>;
+  }
+
+  /** Fails it with `ERR_CANCELLED`, and aborts its handler's signal. False if it had ended. */
+  cancel(): Promise<boolean> {
+    return request(this.#queue.router, "cancel", this.#key);
+  }
+
+  /** Queues a failed job again, with its retries and timeouts as new. */
+  retry(): Promise<void> {
+    return request(this.#queue.router, "retry", this.#key);
+  }
+
+  /** Deletes it and its streams, in any state. False if it was gone already. */
+  remove(): Promise<boolean> {
+    return request(this.#queue.router, "remove", this.#key);
+  }
+
+  /** A waiting job joins the back of its new priority. */
+  async setPriority(priority: number): Promise<void> {
+    checkPriority(priority);
+    await request(this.#queue.router, "setPriority", { ...this.#key, priority });
+    Object.assign(this, { priority });
+  }
+
+  get #key() {
+    return { queue: this.#queue.name, id: this.id };
+  }
+
+  protected override listenersChanged(): void {
+    if (!EVENTS.some((event) => this.listenerCount(event) > 0)) return this.#unsubscribe();
+    if (this.#subscription) return;
+    this.#subscription = new Subscription(this.#queue.partition, this.#key, {
+      event: (event) => this.#heard(event),
+      gone: (hasCompleted) => this.#gone(hasCompleted),
+      ended: () => (this.#subscription = undefined),
+    }).persist();
+    this.#queue.router.submit(this.#subscription);
+  }
+
+  #unsubscribe(): void {
+    this.#subscription?.stop(this.#queue.router);
+    this.#subscription = undefined;
+  }
+
+  #heard(event: QueueEvent): void {
+    if (!("job" in event) || event.type === "added") return;
+    const { type, job } = event;
+    copyInfo(this, job);
+    if (type === "progress") this.emit(type, job.progress);
+    else if (type === "retrying" || type === "failed") this.emit(type, job.error);
+    else this.emit(type);
+    // Nothing more is to come that is worth a subscription for each finished job.
+    if (type === "completed" || type === "removed") this.#unsubscribe();
+  }
+
+  #gone(hasCompleted: boolean): void {
+    if (hasCompleted) Object.assign(this, { state: "completed" });
+    this.emit(hasCompleted ? "completed" : "removed");
+    this.#unsubscribe();
+  }
+}
+
+/** Field by field, so that every job has the same shape and none keeps a stale optional one. */
+function copyInfo(to: JobInfo, from: JobInfo): void {
+  to.id = from.id;
+  to.queue = from.queue;
+  to.state = from.state;
+  to.stored = from.stored;
+  to.priority = from.priority;
+  to.failures = from.failures;
+  to.progress = from.progress;
+  to.createdAt = from.createdAt;
+  to.dueAt = from.dueAt;
+  to.finishedAt = from.finishedAt;
+  to.worker = from.worker;
+  to.error = from.error;
+}
+
+const EVENTS = JOB_EVENTS.filter((type) => type !== "added");

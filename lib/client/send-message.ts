@@ -1,0 +1,39 @@
+import { SlotyardError } from "../base/errors.js";
+import { ALL_PARTITIONS } from "../model/partitions.js";
+import { randomId } from "../base/random.js";
+import { encodePayload } from "../protocol/payload/index.js";
+import type { Connection } from "./transport/connection.js";
+import { request } from "./calls/request.js";
+import type { Router } from "./transport/router.js";
+
+/** Has every process of every manager pass a message to its peers. Returns who got it. */
+export async function sendMessage(
+  router: Router,
+  message: unknown,
+  to: string | undefined,
+  signal: AbortSignal | undefined,
+): Promise<string[]> {
+  const { bytes: attachment, streams } = encodePayload(message);
+  if (streams.length > 0) throw new TypeError("a message cannot hold a stream; use a job");
+  const id = randomId();
+
+  // One request for each process: the first partition that leads there stands for the rest.
+  const sent = new Map<Connection | number, Promise<string[]>>();
+  const deliver = async (partition: number) => {
+    if (!router.routeOf(partition)) await request(router, "locate", { partition }, { signal });
+    const place = router.routeOf(partition) ?? partition;
+    if (sent.has(place)) return [];
+    const sending = request(router, "send", { partition, id, to }, { attachment, signal });
+    sent.set(place, sending);
+    return sending;
+  };
+
+  const recipients = new Set((await Promise.all(ALL_PARTITIONS.map(deliver))).flat());
+  if (to !== undefined && recipients.size === 0) {
+    throw new SlotyardError(
+      "ERR_NOT_FOUND",
+      `no peer with the id ${JSON.stringify(to)} is connected`,
+    );
+  }
+  return [...recipients];
+}

@@ -1,0 +1,122 @@
+import { toStream } from "#client/platform";
+import { copyOf } from "../../base/binary/bytes.js";
+import { type Deferred, deferred } from "../../base/async/deferred.js";
+import { SlotyardError, hasCode } from "../../base/errors.js";
+import { decodePayload } from "../../protocol/payload/index.js";
+import { Call } from "../calls/call.js";
+import type { Connection } from "../transport/connection.js";
+import type { Router } from "../transport/router.js";
+import type { ChunkReader } from "./source.js";
+
+const STORE_RETRIES = 3;
+
+// A stream that its user never finishes is let go when it is collected.
+const abandoned = new FinalizationRegistry<Download>((download) => download.cancel());
+
+/** Decodes a payload, with the download at each index in place of that stream. */
+export function decodeWith(bytes: Uint8Array, downloads: readonly Download[]): unknown {
+  return decodePayload(bytes, (index, details) => {
+    const download = downloads.at(index);
+    if (!download) throw new SlotyardError("ERR_PROTOCOL", "a payload names an unlisted stream");
+    const stream = Object.assign(toStream(download), details);
+    abandoned.register(stream, download);
+    return stream;
+  });
+}
+
+/** Decodes a reply. The manager holds its streams for `connection` until each is dropped. */
+export function decodeHeld(
+  bytes: Uint8Array,
+  ids: readonly string[],
+  router: Router,
+  partition: number,
+  connection: Connection,
+): unknown {
+  if (ids.length === 0) return decodePayload(bytes);
+  const open = (id: string) => new Download(router, partition, id, () => connection.drop([id]));
+  return decodeWith(bytes, ids.map(open));
+}
+
+/**
+ * A stream's contents, fetched from the first read on. Each feed lets the manager send one more
+ * chunk. After a reconnect it goes on from where it was.
+ */
+export class Download extends Call implements ChunkReader {
+  readonly #router: Router;
+  readonly #streamId: string;
+  #onOver: (() => void) | undefined;
+  readonly #chunks: Uint8Array[] = [];
+  readonly #isOfAttempt: boolean;
+  #storeFailures = 0;
+  #received = 0;
+  #hasBegun = false;
+  #ending: { error: unknown } | "complete" | undefined;
+  #change: Deferred<void> | undefined;
+
+  /** `onOver` lets go of a reply's stream. An attempt's has none, since its job holds it. */
+  constructor(router: Router, partition: number, streamId: string, onOver?: () => void) {
+    super(partition);
+    this.#router = router;
+    this.#streamId = streamId;
+    this.#onOver = onOver;
+    this.#isOfAttempt = !onOver;
+  }
+
+  /** An attempt's stream waits out any outage, as the attempt itself does. */
+  override get isLasting(): boolean {
+    return this.#isOfAttempt;
+  }
+
+  async read(): Promise<Uint8Array | undefined> {
+    if (!this.#hasBegun && !this.#ending) {
+      this.#hasBegun = true;
+      this.#router.submit(this);
+    }
+    while (this.#chunks.length === 0 && !this.#ending) await (this.#change = deferred()).promise;
+    if (typeof this.#ending === "object") throw this.#ending.error;
+    this.connection?.feed(this);
+    return this.#chunks.shift();
+  }
+
+  cancel(reason?: unknown): void {
+    if (this.#ending) return;
+    this.#router.withdraw(this);
+    this.#end({
+      error: reason ?? new SlotyardError("ERR_CLOSED", "this stream can no longer be read"),
+    });
+  }
+
+  write(connection: Connection): void {
+    const { partition } = this;
+    this.writeRequest(connection, "download", {
+      partition,
+      id: this.#streamId,
+      offset: this.#received,
+    });
+  }
+
+  override part(bytes: Uint8Array): void {
+    this.#received += bytes.length;
+    this.#chunks.push(copyOf(bytes));
+    this.#change?.resolve();
+  }
+
+  done(): void {
+    this.#end("complete");
+  }
+
+  fail(error: unknown): void {
+    // A store that is down for longer than these take costs its manager the partition.
+    if (hasCode(error, "ERR_STORE") && ++this.#storeFailures <= STORE_RETRIES)
+      this.#router.submit(this);
+    else this.#end({ error });
+  }
+
+  #end(ending: { error: unknown } | "complete"): void {
+    if (ending !== "complete") this.#chunks.length = 0;
+    this.#ending = ending;
+    this.#change?.resolve();
+    this.#onOver?.();
+    this.#onOver = undefined;
+  }
+}

@@ -1,0 +1,129 @@
+import { deferred } from "../../base/async/deferred.js";
+import { SlotyardError } from "../../base/errors.js";
+import { STREAM_CHUNK } from "../../protocol/frames.js";
+import { type StreamSource, decodePayload } from "../../protocol/payload/index.js";
+import { Call } from "../calls/call.js";
+import type { Connection } from "../transport/connection.js";
+import type { Router } from "../transport/router.js";
+import { type ChunkReader, readerOf } from "./source.js";
+
+/** The streams of one payload on their way to a manager, which holds them for that connection. */
+export class Uploads {
+  /** Their ids. Rejects as soon as one fails, and the others are then given up. */
+  readonly ids: Promise<string[]>;
+  readonly #uploads: Upload[];
+
+  constructor(
+    router: Router,
+    partition: number,
+    sources: readonly StreamSource[],
+    stored: boolean,
+  ) {
+    // All at once, since two branches of one source can only be read together.
+    this.#uploads = sources.map((source) => new Upload(router, partition, source, stored));
+    this.ids = Promise.all(this.#uploads.map(({ outcome }) => outcome.promise));
+    this.ids.catch((error: unknown) => this.discard(error));
+    for (const upload of this.#uploads) upload.start();
+  }
+
+  /** Whether a failure came from reading a source, rather than from the manager or the way there. */
+  get hasSourceFailed(): boolean {
+    return this.#uploads.some((upload) => upload.hasSourceFailed);
+  }
+
+  /** Stops what is under way, and lets the manager delete what no job has taken. */
+  discard(reason?: unknown): void {
+    for (const upload of this.#uploads) upload.discard(reason);
+  }
+}
+
+/** The manager's parts are credit: how many more bytes it will take. An empty feed is the end. */
+class Upload extends Call {
+  readonly outcome = deferred<string>();
+  hasSourceFailed = false;
+  readonly #router: Router;
+  readonly #source: StreamSource;
+  readonly #stored: boolean;
+  #reader: ChunkReader | undefined;
+  #credit = 0;
+  #onCredit: (() => void) | undefined;
+  #hasSent = false;
+  #isOver = false;
+  #drop: (() => void) | undefined;
+
+  constructor(router: Router, partition: number, source: StreamSource, stored: boolean) {
+    super(partition);
+    this.#router = router;
+    this.#source = source;
+    this.#stored = stored;
+  }
+
+  override get isBrief(): boolean {
+    return this.#stored;
+  }
+
+  start(): void {
+    // Reading begins before there is a connection: a Node stream that fails unheard is a crash.
+    this.#pump().catch((error: unknown) => {
+      this.hasSourceFailed = !this.#isOver;
+      this.discard(error);
+    });
+    if (!this.#isOver) this.#router.submit(this);
+  }
+
+  discard(reason: unknown): void {
+    this.#drop?.();
+    this.#drop = undefined;
+    if (this.#isOver) return;
+    this.#router.withdraw(this);
+    this.fail(reason);
+  }
+
+  write(connection: Connection): void {
+    this.writeRequest(connection, "upload", { partition: this.partition, stored: this.#stored });
+  }
+
+  override part(bytes: Uint8Array): void {
+    this.#credit += decodePayload(bytes) as number;
+    this.#onCredit?.();
+  }
+
+  override interrupted(cause: Error): Error | undefined {
+    this.#credit = 0;
+    if (!this.#hasSent) return undefined;
+    const message = `the upload of a stream was cut off (${cause.message}); it cannot be read twice`;
+    return new SlotyardError("ERR_UNREACHABLE", message, { cause });
+  }
+
+  done(_bytes: Uint8Array, ids: readonly string[], connection: Connection): void {
+    this.#isOver = true;
+    this.#drop = () => connection.drop(ids);
+    this.outcome.resolve(ids[0]);
+  }
+
+  fail(error: unknown): void {
+    this.#isOver = true;
+    this.#reader?.cancel(error);
+    this.#onCredit?.();
+    this.outcome.reject(error);
+  }
+
+  async #pump(): Promise<void> {
+    const reader = (this.#reader = readerOf(this.#source));
+    for (let chunk; !this.#isOver && (chunk = await reader.read());) {
+      for (let at = 0; at < chunk.length; at += STREAM_CHUNK) {
+        await this.#send(chunk.subarray(at, at + STREAM_CHUNK));
+      }
+    }
+    await this.#send(new Uint8Array(0));
+  }
+
+  async #send(bytes: Uint8Array): Promise<void> {
+    while (!this.#isOver && this.#credit < Math.max(bytes.length, 1)) {
+      await new Promise<void>((resolve) => (this.#onCredit = resolve));
+    }
+    this.#credit -= bytes.length;
+    this.#hasSent = true;
+    this.connection?.feed(this, bytes);
+  }
+}

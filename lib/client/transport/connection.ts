@@ -1,0 +1,213 @@
+import { type FieldReader, NO_BYTES } from "../../base/binary/fields.js";
+import { type Timer, systemClock } from "../../base/clock.js";
+import { deferred } from "../../base/async/deferred.js";
+import { SlotyardError } from "../../base/errors.js";
+import { fromFault } from "../../model/fault.js";
+import type { Fault } from "../../model/job-info.js";
+import { NumberMap } from "../../base/collections/number-map.js";
+import { Channel, type ChannelListener } from "../../protocol/channel.js";
+import {
+  FRAME_ALLOWANCE,
+  Frame,
+  MAX_ARGUMENTS,
+  SILENT_BEATS,
+  Status,
+} from "../../protocol/frames.js";
+import type { Link } from "../../protocol/links/link.js";
+import type { Hello, Redirect, Welcome } from "../../protocol/messages.js";
+import { decodePayload } from "../../protocol/payload/index.js";
+import { encodePreamble } from "../../protocol/preamble.js";
+import type { Call } from "../calls/call.js";
+
+/** What a connection reports to, once it is welcomed. */
+export interface ConnectionOwner {
+  /** A frame that is no reply: a job, an abort or a message. */
+  pushed(connection: Connection, type: number, fields: FieldReader): void;
+  moved(connection: Connection, call: Call, redirect: Redirect): void;
+  /** `calls` were waiting on it, oldest first. */
+  lost(connection: Connection, calls: Call[], cause: Error): void;
+}
+
+const HANDSHAKE_TIMEOUT = 5000;
+// The most that the answer about many queues, workers or jobs is expected to take.
+const LONGEST_LISTING = 256 * 1024 * 1024;
+
+/** One connection to one of a manager's processes: handshake, heartbeats and replies. */
+export class Connection implements ChannelListener {
+  readonly channel: Channel;
+  readonly url: string;
+  /** Set once `opened` has resolved. */
+  welcome!: Welcome;
+  readonly #owner: ConnectionOwner;
+  readonly #calls = new NumberMap<Call>();
+  readonly #opened = deferred();
+  readonly #closed = deferred();
+  readonly #cancelled: number[] = [];
+  #lastId = 0;
+  #timer: Timer;
+  #isWelcomed = false;
+  #cause: Error | undefined;
+
+  constructor(link: Link, url: string, partition: number, hello: Hello, owner: ConnectionOwner) {
+    this.url = url;
+    this.#owner = owner;
+    this.channel = new Channel(link, this);
+    link.send(encodePreamble(partition));
+    this.channel.write(Frame.Hello, hello);
+    this.#timer = systemClock.after(HANDSHAKE_TIMEOUT, () => {
+      this.destroy(new Error(`no answer in ${HANDSHAKE_TIMEOUT} ms`));
+    });
+  }
+
+  /** Resolves on the manager's welcome, or rejects with why there was none. */
+  get opened(): Promise<void> {
+    return this.#opened.promise;
+  }
+
+  get isOpen(): boolean {
+    return this.#isWelcomed && this.#cause === undefined;
+  }
+
+  get calls(): Iterable<Call> {
+    return this.#calls.values();
+  }
+
+  send(call: Call): void {
+    if (this.#cancelled.length > 0) this.#sendCancels();
+    call.id = this.#lastId = this.#calls.freeAfter(this.#lastId);
+    try {
+      call.write(this);
+    } catch (error) {
+      return call.fail(error);
+    }
+    call.connection = this;
+    this.#calls.add(call.id, call);
+  }
+
+  /** Stops waiting for a call's reply. */
+  forget(call: Call): void {
+    this.#calls.delete(call.id);
+    call.connection = undefined;
+  }
+
+  /** Tells the manager that a call is no longer wanted. */
+  cancel(call: Call): void {
+    // Those of one moment go in one frame. One by one, each would free a slot for the next to start.
+    const count = this.#cancelled.push(call.id);
+    if (count === 1) queueMicrotask(() => this.#sendCancels());
+    else if (count === MAX_ARGUMENTS / 4) this.#sendCancels();
+  }
+
+  feed(call: Call, bytes = NO_BYTES): void {
+    this.channel.begin(Frame.Feed).u32(call.id).raw(bytes);
+    this.channel.end();
+  }
+
+  /** Lets go of streams that the manager keeps for this connection. */
+  drop(ids: readonly string[]): void {
+    this.channel.begin(Frame.Drop).strings(ids);
+    this.channel.end();
+  }
+
+  /** With `isLeaving`, the manager may forget what it keeps for this peer's return. */
+  close(isLeaving = false): Promise<void> {
+    const cause = new SlotyardError("ERR_CLOSED", "the connection was closed");
+    if (!this.isOpen) {
+      this.destroy(cause);
+    } else {
+      this.#cause = cause;
+      this.#sendCancels();
+      if (isLeaving) this.channel.write(Frame.Goodbye);
+      this.channel.close();
+    }
+    return this.#closed.promise;
+  }
+
+  destroy(cause: Error): void {
+    this.#cause ??= cause;
+    this.channel.destroy();
+  }
+
+  frame(type: number, fields: FieldReader): void {
+    if (type === Frame.Goodbye) this.destroy(fromFault(decodePayload(fields.rest()) as Fault));
+    else if (!this.#isWelcomed) this.#welcomed(type, fields);
+    else if (type === Frame.Reply) this.#replied(fields);
+    // The answer is for a hidden browser page, whose own timers are slowed too much to be heard.
+    else if (type === Frame.Heartbeat) this.channel.write(Frame.Heartbeat);
+    else this.#owner.pushed(this, type, fields);
+  }
+
+  broke(cause: unknown): void {
+    const message = this.#isWelcomed
+      ? `${this.url} broke the protocol`
+      : `what answers at ${this.url} is not a slotyard manager, or needs another scheme`;
+    this.destroy(new SlotyardError("ERR_PROTOCOL", message, { cause }));
+  }
+
+  closed(error?: Error): void {
+    // A frame cut short here is a lost connection like any other, not the manager's fault.
+    const lost = error instanceof SlotyardError ? new Error(error.message) : error;
+    const cause = (this.#cause ??= lost ?? new Error("the other end closed the connection"));
+    this.#timer.cancel();
+    if (this.#isWelcomed) {
+      const calls = this.#calls.values();
+      for (const call of calls) this.forget(call);
+      this.#owner.lost(this, calls, cause);
+    } else {
+      this.#opened.reject(cause);
+    }
+    this.#closed.resolve();
+  }
+
+  #sendCancels(): void {
+    if (this.#cancelled.length === 0) return;
+    const fields = this.channel.begin(Frame.Cancel);
+    for (const id of this.#cancelled.splice(0)) fields.u32(id);
+    this.channel.end();
+  }
+
+  #welcomed(type: number, fields: FieldReader): void {
+    const welcome = decodePayload(fields.rest()) as Welcome;
+    if (type !== Frame.Welcome || !Array.isArray(welcome.partitions) || !(welcome.heartbeat > 0)) {
+      throw new Error("the first frame is not a welcome");
+    }
+    this.welcome = welcome;
+    this.#isWelcomed = true;
+    this.channel.allowFrames(welcome.maxPayloadBytes + FRAME_ALLOWANCE + LONGEST_LISTING);
+    this.#timer.cancel();
+    this.#beatLater();
+    this.#opened.resolve();
+  }
+
+  #beatLater(): void {
+    const { heartbeat } = this.welcome;
+    this.#timer = systemClock.after(heartbeat, () => {
+      if (this.channel.beat()) this.#beatLater();
+      else this.destroy(new Error(`nothing was heard for ${heartbeat * SILENT_BEATS} ms`));
+    });
+  }
+
+  #replied(fields: FieldReader): void {
+    const call = this.#calls.get(fields.u32());
+    const status = fields.u8();
+    const streamIds = fields.strings();
+    const bytes = fields.rest();
+    if (!call) {
+      // The call was withdrawn while its answer was on the way.
+      if (streamIds.length > 0) this.drop(streamIds);
+      return;
+    }
+    if (status === Status.Part) return call.part?.(bytes);
+    this.forget(call);
+    // A payload is another peer's work. If it is bad, that is one call's trouble.
+    try {
+      if (status === Status.Done) call.done(bytes, streamIds, this);
+      else if (status === Status.Threw) call.fail(decodePayload(bytes));
+      else if (status === Status.Moved)
+        this.#owner.moved(this, call, decodePayload(bytes) as Redirect);
+      else call.fail(fromFault(decodePayload(bytes) as Fault));
+    } catch (error) {
+      call.fail(error);
+    }
+  }
+}

@@ -1,0 +1,153 @@
+import { openLink } from "#protocol/platform";
+import { ignore } from "../../base/async/deferred.js";
+import { SlotyardError, messageOf } from "../../base/errors.js";
+import { fromFault } from "../../model/fault.js";
+import { parseAddress, redirectedAddress } from "../../protocol/address.js";
+import type { Hello, Redirect } from "../../protocol/messages.js";
+import { Connection, type ConnectionOwner } from "./connection.js";
+import type { ConnectionSettings, Target } from "../options.js";
+
+export interface DialerOwner extends ConnectionOwner {
+  /** Takes a connection that has just been welcomed. */
+  connected(connection: Connection, target: Target, partition: number): void;
+}
+
+/** How a dial for a partition went, if it did not lead to the partition's owner. */
+export interface Miss {
+  /** Where to ask next. */
+  next?: Target | undefined;
+  /** Why there is nowhere. */
+  error?: Error | undefined;
+}
+
+/** Makes connections, one at a time to each address, since one often serves many partitions. */
+export class Dialer {
+  readonly #settings: ConnectionSettings;
+  readonly #hello: Hello;
+  readonly #owner: DialerOwner;
+  readonly #dials = new Map<string, Promise<Miss>>();
+  readonly #opening = new Set<Connection>();
+  /** The user's addresses, then those of the other managers that one of them told of. */
+  #targets: readonly Target[];
+  /** Which of them to try first. */
+  #preferred: Target;
+
+  constructor(settings: ConnectionSettings, hello: Hello, owner: DialerOwner) {
+    this.#settings = settings;
+    this.#hello = hello;
+    this.#owner = owner;
+    this.#targets = settings.targets;
+    this.#preferred = settings.targets[0];
+  }
+
+  get preferred(): Target {
+    return this.#preferred;
+  }
+
+  /** Moves on to the next address, if `url` is the one in favour. */
+  avoid(url: string): void {
+    if (this.#preferred.url !== url) return;
+    const next = this.#targets.findIndex((target) => target.url === url) + 1;
+    this.#preferred = this.#targets[next % this.#targets.length];
+  }
+
+  /** `from` has named the other managers. They are tried when the user's own addresses fail. */
+  learn(urls: readonly string[], from: string): void {
+    const given = this.#settings.targets;
+    const teller = this.#targets.filter(({ url }) => url === from);
+    const all = [...given, ...teller, ...urls.map((url) => this.#targetAt(url))];
+    this.#targets = [...new Map(all.map((target) => [target.url, target])).values()];
+  }
+
+  /** Joins a dial to that address if there is one. Then an empty answer means "ask again". */
+  async dial(target: Target, partition: number): Promise<Miss> {
+    const running = this.#dials.get(target.url);
+    if (running) {
+      const { error } = await running;
+      return error instanceof Unserved
+        ? { next: target }
+        : { error, next: error ? undefined : target };
+    }
+    const dialing = this.#connect(target, partition).finally(() => this.#dials.delete(target.url));
+    this.#dials.set(target.url, dialing);
+    return dialing;
+  }
+
+  /** Where a redirect leads. */
+  follow({ url, fault }: Redirect, from: string): Miss {
+    if (url === undefined) {
+      const cause = fault && fromFault(fault);
+      const reason = fault?.message ?? "no manager serves this queue at the moment";
+      return { error: new Unserved(`${from}: ${reason}`, { cause }) };
+    }
+    return { next: this.#targetAt(url) };
+  }
+
+  /** The error for a call that has waited as long as it may. */
+  unreachable(last: Error | undefined): SlotyardError {
+    const { targets, connectTimeout } = this.#settings;
+    const urls = targets.map(({ url }) => url).join(", ");
+    const cause = last?.cause ?? last;
+    const code =
+      cause instanceof SlotyardError && cause.code !== "ERR_CLOSED" ? cause.code : undefined;
+    const reason = last ? ` (${last.message})` : "";
+    const whom = targets[0].scheme === "local" ? urls : `a manager at ${urls}`;
+    const when = connectTimeout === Infinity ? "" : ` within ${connectTimeout} ms`;
+    const message = `could not reach ${whom}${when}${reason}`;
+    return new SlotyardError(code ?? "ERR_UNREACHABLE", message, { cause });
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(Array.from(this.#opening, (connection) => connection.close()));
+  }
+
+  #targetAt(url: string): Target {
+    const address = parseAddress(url, "a manager's address");
+    const [{ scheme }] = this.#settings.targets;
+    return scheme === "local" ? address : redirectedAddress(scheme, address);
+  }
+
+  async #connect(target: Target, partition: number): Promise<Miss> {
+    let connection;
+    try {
+      const link =
+        target.scheme === "local" ? target.open() : openLink(target, partition, this.#settings.tls);
+      connection = new Connection(link, target.url, partition, this.#hello, this.#owner);
+      this.#opening.add(connection);
+      await connection.opened;
+      const { redirect } = connection.welcome;
+      const miss = redirect ? this.follow(redirect, target.url) : {};
+      if (miss.error) this.avoid(target.url);
+      this.#owner.connected(connection, target, partition);
+      return miss;
+    } catch (error) {
+      connection?.close().catch(ignore);
+      this.avoid(target.url);
+      return { error: explain(error, target.url) };
+    } finally {
+      if (connection) this.#opening.delete(connection);
+    }
+  }
+}
+
+/** A manager answered, but has no owner to name for one partition. */
+class Unserved extends Error {}
+
+/** Whether trying again would get the same answer. */
+export function isFinal(error: unknown): error is SlotyardError {
+  return error instanceof SlotyardError && FINAL.includes(error.code);
+}
+
+const FINAL = ["ERR_AUTH", "ERR_PROTOCOL", "ERR_TOO_LARGE", "ERR_FULL"];
+const UNTRUSTED = /CERT|_SIGN|UNABLE_TO_/;
+
+function explain(cause: unknown, url: string): Error {
+  const { code, errors } = cause as { code?: unknown; errors?: unknown[] };
+  // A name with several addresses fails with an AggregateError that has no message of its own.
+  const message = `${url}: ${messageOf(errors?.[0] ?? cause)}`;
+  if (isFinal(cause)) return new SlotyardError(cause.code, message, { cause: cause.cause });
+  if (typeof code === "string" && UNTRUSTED.test(code)) {
+    return new SlotyardError("ERR_AUTH", `${message}; see the tls.ca option`, { cause });
+  }
+  return new Error(message, { cause });
+}

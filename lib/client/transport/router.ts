@@ -1,0 +1,201 @@
+// Gets each call to the process that owns its partition, whatever moves or breaks on the way.
+//
+//   submit ──▶ route known? ── yes ──▶ sent on a connection ──▶ reply
+//                  │ no                   ▲        │ moved, or connection lost
+//                  ▼                      │        ▼
+//              parked in a Search ── owner found   parked again
+
+import { watchConnection } from "#client/platform";
+import type { FieldReader } from "../../base/binary/fields.js";
+import { systemClock } from "../../base/clock.js";
+import { deferred } from "../../base/async/deferred.js";
+import { SlotyardError } from "../../base/errors.js";
+import { PARTITIONS } from "../../model/partitions.js";
+import { Frame } from "../../protocol/frames.js";
+import type { Hello, Redirect } from "../../protocol/messages.js";
+import type { Call } from "../calls/call.js";
+import type { Connection } from "./connection.js";
+import { Dialer, type DialerOwner, type Miss, isFinal } from "./dialer.js";
+import type { ConnectionSettings, Target } from "../options.js";
+import { Search } from "./owner-lookup.js";
+
+export interface RouterOwner {
+  pushed(connection: Connection, type: number, fields: FieldReader): void;
+  /** There is a connection, where there was none. */
+  connected(): void;
+  /** The last connection is gone, and not because of `close`. */
+  disconnected(cause: Error): void;
+}
+
+export class Router implements DialerOwner {
+  readonly #settings: ConnectionSettings;
+  readonly #hello: Hello;
+  readonly #owner: RouterOwner;
+  readonly #dialer: Dialer;
+  readonly #routes = new Array<Connection | undefined>(PARTITIONS).fill(undefined);
+  readonly #searches = new Map<number, Search>();
+  /** Each open connection, with the function that stops the pulse for it. */
+  readonly #connections = new Map<Connection, () => void>();
+  /** How many brief operations are under way. */
+  #holds = 0;
+  #onUnheld: (() => void) | undefined;
+  #state: "open" | "closing" | "closed" = "open";
+
+  constructor(settings: ConnectionSettings, hello: Hello, owner: RouterOwner) {
+    this.#settings = settings;
+    this.#hello = hello;
+    this.#owner = owner;
+    this.#dialer = new Dialer(settings, hello, this);
+  }
+
+  /** A getter, so that to log a client is not to log its token. */
+  get settings(): ConnectionSettings {
+    return this.#settings;
+  }
+
+  get isConnected(): boolean {
+    return this.#connections.size > 0;
+  }
+
+  routeOf(partition: number): Connection | undefined {
+    return this.#routes[partition];
+  }
+
+  checkOpen(): void {
+    if (this.#state !== "open") throw this.#closedError();
+  }
+
+  submit(call: Call): void {
+    if (this.#state !== "open" && (this.#state === "closed" || !call.isBrief)) {
+      return call.fail(this.#closedError());
+    }
+    const connection = this.#routes[call.partition];
+    if (connection) connection.send(call);
+    else this.#park(call, {});
+  }
+
+  /** Takes a call back. It hears no more, and the manager is told unless `isQuiet`. */
+  withdraw(call: Call, isQuiet = false): void {
+    const { connection } = call;
+    if (!connection) return this.#searches.get(call.partition)?.remove(call);
+    connection.forget(call);
+    if (!isQuiet) connection.cancel(call);
+  }
+
+  /** Makes `close` wait, until the matching {@link release}. */
+  hold(): void {
+    this.#holds++;
+  }
+
+  release(): void {
+    if (--this.#holds === 0) this.#onUnheld?.();
+  }
+
+  /** Fails what could wait for ever, gives the rest `timeout` to finish, and disconnects. */
+  async close(timeout: number): Promise<void> {
+    this.#state = "closing";
+    this.#failCalls((call) => !call.isBrief);
+    if (this.#holds > 0) {
+      const { promise, resolve } = deferred();
+      const timer = systemClock.after(timeout, (this.#onUnheld = resolve));
+      await promise;
+      timer.cancel();
+    }
+    this.#state = "closed";
+    this.#failCalls(() => true);
+    const closing = Array.from(this.#connections.keys(), (connection) => connection.close(true));
+    await Promise.all([...closing, this.#dialer.close()]);
+  }
+
+  connected(connection: Connection, target: Target, partition: number): void {
+    const { host, partitions } = connection.welcome;
+    // It may have been lost, or this router closed, since the welcome.
+    if (!connection.isOpen || this.#state === "closed") return void connection.close();
+
+    const known = [...this.#connections.keys()].find((c) => c.isOpen && c.welcome.host === host);
+    if (known || !partitions.some((each) => this.#searches.has(each))) {
+      void connection.close();
+      if (!known) return;
+    } else {
+      const { token, tls } = this.settings;
+      const unwatch = watchConnection({ ...connection.welcome, target, partition, token, tls });
+      this.#connections.set(connection, unwatch);
+    }
+
+    const route = known ?? connection;
+    for (const each of partitions) {
+      this.#routes[each] = route;
+      const search = this.#searches.get(each);
+      search?.end();
+      for (const call of search?.calls ?? []) route.send(call);
+    }
+    if (!known && this.#connections.size === 1) this.#owner.connected();
+  }
+
+  pushed(connection: Connection, type: number, fields: FieldReader): void {
+    if (type === Frame.Managers) this.#dialer.learn(fields.strings(), connection.url);
+    else this.#owner.pushed(connection, type, fields);
+  }
+
+  moved(connection: Connection, call: Call, redirect: Redirect): void {
+    const lead = this.#dialer.follow(redirect, connection.url);
+    if (this.#routes[call.partition] === connection) this.#routes[call.partition] = undefined;
+    // It may have been served for hours before this, so an old wait must not count against it.
+    if (systemClock.now() - (call.parkedAt ?? 0) > this.settings.connectTimeout) {
+      call.parkedAt = undefined;
+    }
+    this.#resend(call, new Error("the manager no longer serves the queue"), lead);
+  }
+
+  lost(connection: Connection, calls: Call[], cause: Error): void {
+    const unwatch = this.#connections.get(connection);
+    if (!unwatch) return;
+    unwatch();
+    this.#connections.delete(connection);
+    for (const [partition, route] of this.#routes.entries()) {
+      if (route === connection) this.#routes[partition] = undefined;
+    }
+    this.#dialer.avoid(connection.url);
+
+    const lead = { error: new Error(`${connection.url}: ${cause.message}`, { cause }) };
+    for (const call of calls) {
+      call.parkedAt = undefined;
+      // To send the same again would end the next connection in the same way.
+      if (isFinal(cause) && !call.isLasting) call.fail(call.interrupted?.(cause) ?? cause);
+      else this.#resend(call, cause, lead);
+    }
+    if (this.#state === "open" && !this.isConnected) this.#owner.disconnected(cause);
+  }
+
+  #resend(call: Call, cause: Error, lead: Miss): void {
+    const error = call.interrupted?.(cause);
+    if (error) call.fail(error);
+    else if (this.#routes[call.partition] || this.#state === "closed") this.submit(call);
+    else this.#park(call, lead);
+  }
+
+  #park(call: Call, lead: Miss): void {
+    const { partition } = call;
+    let search = this.#searches.get(partition);
+    if (!search) {
+      const forget = () => void this.#searches.delete(partition);
+      search = new Search(partition, lead, this.#dialer, this.settings, forget);
+      this.#searches.set(partition, search);
+    }
+    search.add(call);
+  }
+
+  #failCalls(isDoomed: (call: Call) => boolean): void {
+    const places = [...this.#connections.keys(), ...this.#searches.values()];
+    const error = this.#closedError();
+    for (const call of places.flatMap(({ calls }) => [...calls]).filter(isDoomed)) {
+      const wasParked = !call.connection;
+      this.withdraw(call);
+      call.fail(wasParked && call.isBrief ? this.#dialer.unreachable(undefined) : error);
+    }
+  }
+
+  #closedError(): SlotyardError {
+    return new SlotyardError("ERR_CLOSED", `the ${this.#hello.role} is closed`);
+  }
+}

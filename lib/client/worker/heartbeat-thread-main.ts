@@ -1,0 +1,57 @@
+// The helper thread that pulse.ts describes.
+
+import { parentPort, workerData } from "node:worker_threads";
+import { openLink } from "#protocol/platform";
+import { ignore } from "../../base/async/deferred.js";
+import { Channel } from "../../protocol/channel.js";
+import { Frame } from "../../protocol/frames.js";
+import type { Hello } from "../../protocol/messages.js";
+import { encodePreamble } from "../../protocol/preamble.js";
+import type { PulseOrders, PulseTarget, PulseThreadData } from "./heartbeat-thread.js";
+import { setFence } from "./start-fence.js";
+
+const { loop, counter, fences } = workerData as PulseThreadData;
+const channels = new Map<string, Channel>();
+let ticker: NodeJS.Timeout | undefined;
+let lastCount = -1;
+let stillFor = 0;
+
+parentPort?.on("message", (orders: PulseOrders) => {
+  if ("targets" in orders) {
+    clearInterval(ticker);
+    ticker = setInterval(check, orders.period, orders.targets);
+  } else if (orders.fence) {
+    fences.set(orders.worker, orders.fence);
+  } else {
+    fences.delete(orders.worker);
+  }
+});
+
+function check(targets: PulseTarget[]): void {
+  const count = Atomics.load(counter, 0);
+  stillFor = count === lastCount ? stillFor + 1 : 0;
+  lastCount = count;
+  if (stillFor === 0) for (const channel of channels.values()) channel.close();
+  // Two timers with the same period can miss each other once.
+  if (stillFor < 2) return;
+  const workers = Array.from(fences, ([id, fence]) => ({ id, ...setFence(fence) }));
+  for (const target of targets) {
+    const channel = channels.get(target.host) ?? connect(target);
+    const fields = channel.begin(Frame.Heartbeat);
+    for (const { id, epoch, token } of workers) fields.string(id).u32(epoch).u32(token);
+    channel.end();
+  }
+}
+
+function connect({ host, target, partition, token, tls }: PulseTarget): Channel {
+  const link = openLink(target, partition, tls);
+  const channel: Channel = new Channel(link, {
+    frame: ignore,
+    broke: () => channel.destroy(),
+    closed: () => channels.delete(host),
+  });
+  channels.set(host, channel);
+  link.send(encodePreamble(partition));
+  channel.write(Frame.Hello, { id: loop, role: "pulse", token, loop } satisfies Hello);
+  return channel;
+}

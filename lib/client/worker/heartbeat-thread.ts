@@ -1,0 +1,116 @@
+// A handler that blocks the event loop also stops its worker's heartbeats. So while a worker is
+// open, one helper thread watches a counter that the event loop keeps raising. When the counter
+// stands still, the thread connects to each manager process and vouches for the whole loop.
+// It is silent otherwise, so a dead connection of a live loop is still noticed. A manager gives no
+// jobs to a loop that is vouched for, and takes back those that it has not begun: see start-fence.ts.
+
+import { Worker as Thread } from "node:worker_threads";
+import { eventLoopId } from "../../base/random.js";
+import { warn } from "../../base/warn.js";
+import type { Address } from "../../protocol/address.js";
+import type { ClientTlsOptions } from "../../protocol/links/link.js";
+import type { Target } from "../options.js";
+
+/** A manager process that has a connection from this event loop, and how to reach it. */
+export interface PulseTarget<Where = Address> {
+  host: string;
+  heartbeat: number;
+  target: Where;
+  partition: number;
+  token: string | undefined;
+  tls: ClientTlsOptions | undefined;
+}
+
+/** What the thread is told when its targets change, or when a worker comes or goes. */
+export type PulseOrders =
+  | {
+      targets: PulseTarget[];
+      /** How often the counter is raised, in milliseconds. */
+      period: number;
+    }
+  | { worker: string; fence: Int32Array | undefined };
+
+export interface PulseThreadData {
+  loop: string;
+  counter: Int32Array;
+  /** The memory of each worker's `StartFence`, by the worker's id. */
+  fences: Map<string, Int32Array>;
+}
+
+/** A blocked loop is noticed within three periods. */
+const LONGEST_PERIOD = 250;
+
+const watched = new Map<string, { target: PulseTarget; connections: number }>();
+const fences = new Map<string, Int32Array>();
+let running: { thread: Thread; counter: Int32Array; ticker: NodeJS.Timeout } | undefined;
+
+/** Memory for a worker's `StartFence`. */
+export function createFenceMemory(): Int32Array {
+  return new Int32Array(new SharedArrayBuffer(8));
+}
+
+/** Keeps the thread available for a worker until the returned function is called. */
+export function holdPulse(worker: string, fence: Int32Array): () => void {
+  fences.set(worker, fence);
+  running?.thread.postMessage({ worker, fence } satisfies PulseOrders);
+  if (fences.size === 1) update();
+  return () => {
+    fences.delete(worker);
+    running?.thread.postMessage({ worker, fence: undefined } satisfies PulseOrders);
+    if (fences.size === 0) update();
+  };
+}
+
+/** Has the thread vouch for a connection until the returned function is called. */
+export function watchConnection(connection: PulseTarget<Target>): () => void {
+  const { host, heartbeat, target, partition, token, tls } = connection;
+  // A manager in this process knows for itself when this event loop is blocked.
+  if (target.scheme === "local") return () => undefined;
+  const entry = watched.get(host) ?? {
+    target: { host, heartbeat, target, partition, token, tls },
+    connections: 0,
+  };
+  watched.set(host, entry);
+  if (++entry.connections === 1) update();
+  return () => {
+    if (--entry.connections > 0) return;
+    watched.delete(host);
+    update();
+  };
+}
+
+function update(): void {
+  clearInterval(running?.ticker);
+  if (fences.size === 0) {
+    void running?.thread.terminate();
+    running = undefined;
+  }
+  if (fences.size === 0 || (!running && watched.size === 0)) return;
+
+  const targets = Array.from(watched.values(), ({ target }) => target);
+  const period = Math.min(LONGEST_PERIOD, ...targets.map(({ heartbeat }) => heartbeat / 4));
+  try {
+    const { thread, counter } = running ?? startThread();
+    const ticker = setInterval(() => Atomics.add(counter, 0, 1), period).unref();
+    running = { thread, counter, ticker };
+    thread.postMessage({ targets, period } satisfies PulseOrders);
+  } catch (error) {
+    report(error);
+  }
+}
+
+function startThread() {
+  const counter = new Int32Array(new SharedArrayBuffer(4));
+  const thread = new Thread(new URL("heartbeat-thread-main.js", import.meta.url), {
+    workerData: { loop: eventLoopId(), counter, fences } satisfies PulseThreadData,
+    // The program's own loaders and preloads have no business here.
+    execArgv: [],
+    resourceLimits: { maxYoungGenerationSizeMb: 2 },
+  });
+  thread.on("error", report).unref();
+  return { thread, counter };
+}
+
+function report(error: unknown): void {
+  warn("the heartbeat thread failed, so a handler that blocks may lose its job", error);
+}

@@ -1,0 +1,103 @@
+import { systemClock } from "../../base/clock.js";
+import { deferred, ignore } from "../../base/async/deferred.js";
+import { findAwaiting } from "../../base/async/self-wait.js";
+import { warn } from "../../base/warn.js";
+import type { Attempt } from "./attempt.js";
+import type { Registration } from "./registration.js";
+import { request } from "../calls/request.js";
+
+/** How long a closing worker that has nothing left to do waits for a manager to hear it. */
+const LAST_WORD_TIMEOUT = 5000;
+/** How often a pending `close()` asks whether a handler has begun to await it. */
+const CLOSER_CHECK_INTERVAL = 200;
+
+/** Winds a worker down: lets its jobs end, reports them, and leaves the queue. */
+export class WorkerShutdown<In> {
+  readonly #registration: Registration<In>;
+  /** The attempts whose handlers await `close()`, and so cannot end before it resolves. */
+  readonly #closers = new Set<Attempt>();
+  readonly #othersEnded = deferred();
+
+  constructor(registration: Registration<In>) {
+    this.#registration = registration;
+  }
+
+  /** Waits for `closing`. One of the worker's own handlers waits only for the other jobs. */
+  async waitFor(closing: Promise<void>): Promise<void> {
+    const registration = this.#registration;
+    const ended = closing.then(ignore, ignore);
+    const running = () => registration.attempts;
+    let closer;
+    // A handler may keep the promise, and await it only later.
+    while (!(closer = await findAwaiting(running, ({ settled }) => settled))) {
+      if (await endsWithin(ended, CLOSER_CHECK_INTERVAL)) return closing;
+    }
+    if (this.#closers.size === 0) closing.catch((error: unknown) => warn("close() failed", error));
+    this.#closers.add(closer);
+    registration.notify();
+    await this.#othersEnded.promise;
+  }
+
+  /** Resolves with how many outcomes a manager may not have. */
+  async drain(timeout: number): Promise<number> {
+    const registration = this.#registration;
+    const { router, name: queue } = registration.queue;
+    const lastWord = Math.min(router.settings.connectTimeout, LAST_WORD_TIMEOUT);
+    const reportedBefore = registration.reported;
+    registration.isClosing = true;
+    if (registration.connection) request(router, "drain", { queue }).catch(ignore);
+
+    await this.#waitWhile(() => registration.busy > this.#closersLeft(), timeout);
+    this.#othersEnded.resolve();
+    if (this.#closers.size > 0) {
+      registration.handBackAll(this.#closers);
+      await this.#waitWhile(() => registration.busy > 0, Math.max(timeout, lastWord));
+    }
+
+    await this.#waitWhile(() => registration.stranded > 0, lastWord);
+    const unreported = registration.stranded;
+    registration.handBackAll();
+    const isConfirmed = await this.#leave(lastWord);
+    return unreported + (isConfirmed ? 0 : registration.reported - reportedBefore);
+  }
+
+  /** Resolves with true if the manager says that all outcomes have arrived and are stored. */
+  async #leave(timeout: number): Promise<boolean> {
+    const registration = this.#registration;
+    const { router, name: queue } = registration.queue;
+    if (!registration.registered) return false;
+    let answer: boolean | undefined;
+    const answered = (value: boolean) => () => {
+      answer = value;
+      registration.notify();
+    };
+    request(router, "leave", { queue }).then(answered(true), answered(false));
+    await this.#waitWhile(() => answer === undefined && !!registration.registered, timeout);
+    return answer ?? false;
+  }
+
+  /** A closer's attempt can still be aborted by the manager, and is then no longer counted as busy. */
+  #closersLeft(): number {
+    return [...this.#closers].filter((attempt) => this.#registration.has(attempt)).length;
+  }
+
+  async #waitWhile(condition: () => boolean, timeout: number): Promise<void> {
+    let isLate = false as boolean;
+    const timer = systemClock.after(timeout, () => {
+      isLate = true;
+      this.#registration.notify();
+    });
+    while (!isLate && condition()) await this.#registration.changed();
+    timer.cancel();
+  }
+}
+
+function endsWithin(work: Promise<void>, ms: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const timer = systemClock.after(ms, () => resolve(false));
+    void work.then(() => {
+      timer.cancel();
+      resolve(true);
+    });
+  });
+}

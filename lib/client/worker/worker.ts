@@ -1,0 +1,139 @@
+import { holdPulse, workerName } from "#client/platform";
+import type { FieldReader } from "../../base/binary/fields.js";
+import { checkBoolean, checkFunction } from "../../base/check.js";
+import { SlotyardError } from "../../base/errors.js";
+import {
+  SLOT_OPTIONS,
+  type SlotOptions,
+  checkName,
+  checkSlots,
+} from "../../model/options/job-options.js";
+import { partitionOf } from "../../model/partitions.js";
+import { type Known, warnOfUnknown } from "../../model/options/unknown-options.js";
+import { Frame } from "../../protocol/frames.js";
+import type { Handler } from "./attempt.js";
+import type { Connection } from "../transport/connection.js";
+import { CONNECTION_OPTIONS, type ConnectionOptions } from "../options.js";
+import { type CloseOptions, Peer, closeTimeoutOf } from "../peer.js";
+import { Registration, type WorkerSettings } from "./registration.js";
+import { request } from "../calls/request.js";
+import { remindToStart } from "./start-reminder.js";
+import { WorkerShutdown } from "./shutdown.js";
+
+/** How a {@link Worker} reaches its manager, and how much it takes on. */
+export interface WorkerOptions extends ConnectionOptions, SlotOptions {
+  /** Shown in `workers()` and given to `selectWorker`. Default: the host's name and process id. */
+  name?: string | undefined;
+  /** Keeps an aborted job's slot taken until its handler settles. Default false. */
+  holdSlotOnAbort?: boolean | undefined;
+}
+
+const WORKER_OPTIONS: Known<WorkerOptions> = {
+  ...CONNECTION_OPTIONS,
+  ...SLOT_OPTIONS,
+  name: true,
+  holdSlotOnAbort: true,
+};
+
+/** Does the jobs of one queue. Once started, it reconnects by itself for as long as it is open. */
+export class Worker<In = unknown, Out = unknown> extends Peer {
+  /** The name of its queue. */
+  readonly queue: string;
+  readonly #handler: Handler<In, Out>;
+  readonly #settings: WorkerSettings;
+  #registration: Registration<In> | undefined;
+  #releasePulse: (() => void) | undefined;
+  readonly #cancelReminder: () => void;
+  #shutdown: WorkerShutdown<In> | undefined;
+  #closing: Promise<void> | undefined;
+
+  constructor(queue: string, handler: Handler<In, Out>, options: WorkerOptions = {}) {
+    super("worker", options);
+    const { name = workerName(), holdSlotOnAbort = false } = options;
+    this.queue = checkName("a queue's name", queue);
+    this.#handler = checkFunction("handler", handler);
+    this.#settings = {
+      name: checkName("name", name),
+      holdSlotOnAbort: checkBoolean("holdSlotOnAbort", holdSlotOnAbort),
+      slots: checkSlots(options),
+    };
+    warnOfUnknown("Worker", options, WORKER_OPTIONS);
+    this.#cancelReminder = remindToStart(this.queue);
+  }
+
+  /** How many jobs it has under way. */
+  get running(): number {
+    return this.#registration?.unfinished ?? 0;
+  }
+
+  /** Resolves once a manager knows of it. After a rejection it may be started again. */
+  async start(): Promise<void> {
+    if (this.#closing) throw new SlotyardError("ERR_CLOSED", "the worker is closed");
+    this.#cancelReminder();
+    const registration = this.#registration ?? this.#register();
+    try {
+      await registration.ready;
+    } catch (error) {
+      if (this.#registration === registration) this.#unregister();
+      throw error;
+    }
+  }
+
+  /** Changes the options that are given. Running jobs go on, even if they no longer fit. */
+  async configure(options: SlotOptions): Promise<void> {
+    const slots = (this.#settings.slots = checkSlots(options, this.#settings.slots));
+    warnOfUnknown("configure", options, SLOT_OPTIONS);
+    // Without a connection, the next registration will say it.
+    if (!this.#registration?.connection) return;
+    await request(this.router, "slots", { queue: this.queue, ...slots });
+  }
+
+  /**
+   * Takes nothing new, reports the jobs that end within the timeout, and hands back the rest with
+   * their signals aborted. Rejects with `ERR_UNREACHABLE` if results were left that no manager could
+   * be told of; those jobs may run again. A handler that awaits this waits only for the other jobs,
+   * and the worker finishes closing once that handler has returned.
+   */
+  async close(options: CloseOptions = {}): Promise<void> {
+    const timeout = closeTimeoutOf(options);
+    const closing = (this.#closing ??= this.#close(timeout));
+    await (this.#shutdown ? this.#shutdown.waitFor(closing) : closing);
+  }
+
+  /** @internal */
+  protected override pushed(connection: Connection, type: number, fields: FieldReader): void {
+    if (type === Frame.Start) this.#registration?.start(fields);
+    else if (type === Frame.Abort) this.#registration?.abort(fields);
+    else super.pushed(connection, type, fields);
+  }
+
+  #register(): Registration<In> {
+    const queue = { name: this.queue, partition: partitionOf(this.queue), router: this.router };
+    const registration = new Registration(queue, this.#handler, this.#settings);
+    registration.troubled = (error) => this.troubled(error);
+    this.#registration = registration;
+    this.#releasePulse = holdPulse(this.id, registration.fence.memory);
+    this.router.submit(registration);
+    return registration;
+  }
+
+  #unregister(): void {
+    this.#registration?.stop(this.router);
+    this.#releasePulse?.();
+    this.#registration = this.#releasePulse = undefined;
+  }
+
+  async #close(timeout: number): Promise<void> {
+    this.#cancelReminder();
+    this.#shutdown = this.#registration && new WorkerShutdown(this.#registration);
+    const unreported = this.#shutdown ? await this.#shutdown.drain(timeout) : 0;
+    this.#unregister();
+    await this.router.close(0);
+    if (unreported === 0) return;
+    const urls = this.router.settings.targets.map(({ url }) => url).join(", ");
+    throw new SlotyardError(
+      "ERR_UNREACHABLE",
+      `could not reach a manager at ${urls} to report ${unreported} finished jobs; they may run again`,
+    );
+  }
+}

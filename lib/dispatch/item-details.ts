@@ -1,0 +1,139 @@
+import type { Abortable } from "../base/async/abort.js";
+import { SlotyardError } from "../base/errors.js";
+import type { ItemOptions } from "../model/options/item-options.js";
+import { Alarm } from "./timers/timer-heap.js";
+import type { Item } from "./item.js";
+import type { Sharers } from "./duplicates.js";
+
+/** An item's options, already checked. The dispatcher keeps the object, so do not change it. */
+export interface DispatchOptions extends ItemOptions {
+  /** One attempt's longest time without `touch`. Fails that attempt with `ERR_STALLED`. */
+  stallTimeout?: number | undefined;
+  /** For restored work: the retries that it has spent. */
+  failures?: number | undefined;
+  /** For restored work: it has started before, so `waitTimeout` is over. */
+  hasStarted?: boolean | undefined;
+  /** For restored work: how much of `timeout` and `waitTimeout` has passed. `delay` is from now. */
+  age?: number | undefined;
+}
+
+/** Who acts when an item's time comes or its signal aborts. */
+export interface Keeper {
+  due(extras: Extras): void;
+  attemptDue(deadline: AttemptDeadline): void;
+  aborted(item: Item, reason: unknown): void;
+}
+
+const TIMEOUTS = {
+  timeout: ["ERR_TIMEOUT", "not done within"],
+  waitTimeout: ["ERR_WAIT_TIMEOUT", "not started within"],
+  runTimeout: ["ERR_RUN_TIMEOUT", "the attempt outlasted"],
+  stallTimeout: ["ERR_STALLED", "the attempt showed no progress within"],
+} as const;
+
+export type Timeout = keyof typeof TIMEOUTS;
+
+export function needsExtras(options: DispatchOptions): boolean {
+  return (
+    (options.delay ??
+      options.timeout ??
+      options.waitTimeout ??
+      options.runTimeout ??
+      options.stallTimeout ??
+      options.retries ??
+      options.failures ??
+      options.key ??
+      options.signal) !== undefined
+  );
+}
+
+/**
+ * The fields that most items never need. It is also the alarm for the nearest of the item's `delay`,
+ * `timeout` and `waitTimeout`, whose times are on the item's own clock: see `Item.followsWallClock`.
+ */
+export class Extras extends Alarm implements Abortable {
+  readonly item: Item;
+  readonly options: DispatchOptions;
+  readonly keeper: Keeper;
+
+  addedAt = 0;
+  /** When the delay ends, while the work is delayed. */
+  readyAt = 0;
+  /** Set while an attempt runs under a `runTimeout` or a `stallTimeout`. */
+  deadline: AttemptDeadline | undefined = undefined;
+  failures: number;
+  hasStarted: boolean;
+  hasEnded = false;
+  /** The running attempt has given its slots back. */
+  hasVacated = false;
+  /** A priority that was set during an attempt, and applies after it. */
+  nextPriority: number | undefined = undefined;
+  /** On a sharer. */
+  carrier: Item | undefined = undefined;
+  /** On a carrier. */
+  sharers: Sharers | undefined = undefined;
+
+  constructor(item: Item, options: DispatchOptions, keeper: Keeper) {
+    super();
+    this.item = item;
+    this.options = options;
+    this.keeper = keeper;
+    this.failures = options.failures ?? 0;
+    this.hasStarted = options.hasStarted ?? false;
+  }
+
+  /** When the `timeout` expires; `Infinity` if never. */
+  get timeoutAt(): number {
+    return this.hasEnded ? Infinity : this.addedAt + (this.options.timeout ?? Infinity);
+  }
+
+  /** When the `waitTimeout` expires; `Infinity` if never. */
+  get waitTimeoutAt(): number {
+    if (this.hasEnded || this.hasStarted) return Infinity;
+    return this.addedAt + (this.options.waitTimeout ?? Infinity);
+  }
+
+  /** When the next of those expires or the delay ends; `Infinity` if never. */
+  get nextDue(): number {
+    const readyAt = this.item.phase === "delayed" ? this.readyAt : Infinity;
+    return Math.min(this.timeoutAt, this.waitTimeoutAt, readyAt);
+  }
+
+  /** Returns `last` if that is the same error, and otherwise a new one. */
+  errorFor(timeout: Timeout, last: SlotyardError | undefined): SlotyardError {
+    const [code, what] = TIMEOUTS[timeout];
+    const message = `${what} its ${timeout} of ${String(this.options[timeout])} ms`;
+    return last?.message === message ? last : new SlotyardError(code, message);
+  }
+
+  ring(): void {
+    this.keeper.due(this);
+  }
+
+  aborted(reason: unknown): void {
+    this.keeper.aborted(this.item, reason);
+  }
+}
+
+/** The alarm for an attempt's `runTimeout` and `stallTimeout`, on the dispatcher's steady clock. */
+export class AttemptDeadline extends Alarm {
+  readonly extras: Extras;
+  readonly runTimeoutAt: number;
+  touchedAt: number;
+
+  constructor(extras: Extras, now: number) {
+    super();
+    this.extras = extras;
+    this.runTimeoutAt = now + (extras.options.runTimeout ?? Infinity);
+    this.touchedAt = now;
+  }
+
+  get nextDue(): number {
+    const stallsAt = this.touchedAt + (this.extras.options.stallTimeout ?? Infinity);
+    return Math.min(this.runTimeoutAt, stallsAt);
+  }
+
+  ring(): void {
+    this.extras.keeper.attemptDue(this);
+  }
+}

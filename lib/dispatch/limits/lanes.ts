@@ -1,0 +1,172 @@
+import { outOfRange } from "../../base/check.js";
+import type { Clock } from "../../base/clock.js";
+import type { Limits, Rate } from "../../model/options/item-options.js";
+import { type Alarm, type Alarms, CallbackAlarm } from "../timers/timer-heap.js";
+import { detach } from "../ready/branch.js";
+import { Gate } from "../ready/gate.js";
+import type { Group } from "../ready/bucket.js";
+import { Pace } from "./rate-limiter.js";
+import { Tally } from "../phase-counts.js";
+
+/** Every limit, with the value that it has now. */
+export interface CurrentLimits {
+  concurrency: number;
+  rate: Rate | null;
+  interval: number;
+}
+
+/** A named set of limits that can be paused. Outside lib/dispatch/ it is a `LaneControl`. */
+export class Lane extends Gate {
+  readonly name: string;
+  readonly work = new Tally();
+  readonly pace: Pace;
+  concurrency = Infinity;
+  taken = 0;
+  /** How many of the slots taken are held by aborted attempts. */
+  held = 0;
+  isPaused = false;
+  /** How many lane sets it is in. The backlog checks a widely shared lane first. */
+  sets = 0;
+
+  readonly #host: LaneHost;
+  readonly #alarm: Alarm = new CallbackAlarm(() => this.#host.reopen(this));
+
+  constructor(name: string, host: LaneHost) {
+    super();
+    this.name = name;
+    this.#host = host;
+    this.pace = new Pace(host.clock);
+  }
+
+  get limits(): CurrentLimits {
+    const { rate, interval } = this.pace;
+    return { concurrency: this.concurrency, rate: rate && { ...rate }, interval };
+  }
+
+  /** Changes the limits given, which must have been checked. */
+  configure(limits: Limits): void {
+    this.concurrency = limits.concurrency ?? this.concurrency;
+    this.pace.configure(limits);
+    this.#host.reopen(this);
+  }
+
+  pause(): void {
+    this.isPaused = true;
+    // So that it is found closed for this reason, and waits for no time.
+    this.#host.reopen(this);
+  }
+
+  resume(): void {
+    this.isPaused = false;
+    this.#host.reopen(this);
+  }
+
+  isOpen(): boolean {
+    return this.#hasRoom() && this.pace.isOpen();
+  }
+
+  override shutChanged(): void {
+    const waitsForTime = this.shut.length > 0 && this.#hasRoom();
+    this.#host.alarms.set(this.#alarm, waitsForTime ? this.pace.opensAt : Infinity);
+  }
+
+  #hasRoom(): boolean {
+    return !this.isPaused && this.taken < this.concurrency;
+  }
+}
+
+/** What the user of a dispatcher may do with a lane. */
+export type LaneControl = Readonly<
+  Pick<
+    Lane,
+    "name" | "limits" | "work" | "pace" | "held" | "isPaused" | "configure" | "pause" | "resume"
+  >
+>;
+
+export interface LaneHost {
+  readonly clock: Clock;
+  readonly alarms: Alarms;
+  /** Has `lane` looked at again, and starts what it now allows. */
+  reopen(lane: Lane): void;
+}
+
+/** One combination of lanes, shared by all the work that names it. */
+export class LaneSet {
+  /** The lane itself if there is just one, which saves building a string for each item. */
+  readonly key: Lane | string;
+  readonly lanes: readonly Lane[];
+  /** Its waiting work, by range of priorities. */
+  groups: (Group | undefined)[] = [];
+  users = 0;
+
+  constructor(key: Lane | string, lanes: readonly Lane[]) {
+    this.key = key;
+    this.lanes = lanes;
+  }
+
+  /** Takes its groups out of the backlog. */
+  detach(): void {
+    for (const group of this.groups) if (group) detach(group);
+    this.groups = [];
+  }
+}
+
+// Unused sets are kept, with their empty queues, only while there are no more sets than this.
+const SETS_KEPT = 256;
+
+/** A dispatcher's lanes, and the combinations of them that are in use. */
+export class Lanes {
+  readonly byName = new Map<string, Lane>();
+  readonly #none = new LaneSet("", []);
+  readonly #sets = new Map<Lane | string, LaneSet>();
+
+  get sets(): LaneSet[] {
+    return [this.#none, ...this.#sets.values()];
+  }
+
+  /** Throws a RangeError if there is no such lane. */
+  get(name: string): Lane {
+    const lane = this.byName.get(name);
+    if (lane) return lane;
+    throw outOfRange("each of lanes", "the name of a lane that was made with lane()", name);
+  }
+
+  /** Forgets a lane that no work is in, and says whether it did. */
+  remove(name: string): boolean {
+    const lane = this.byName.get(name);
+    if (!lane || lane.held + lane.work.running + lane.work.waiting + lane.work.delayed > 0)
+      return false;
+    return this.byName.delete(name);
+  }
+
+  /** The set of these lanes, to be given back with {@link release}. */
+  acquire(names: readonly string[] | undefined): LaneSet {
+    const set = names?.length ? this.#find(names) : this.#none;
+    set.users++;
+    return set;
+  }
+
+  release(set: LaneSet): void {
+    if (--set.users === 0 && this.#sets.size > SETS_KEPT) this.#drop(set);
+  }
+
+  #drop(set: LaneSet): void {
+    if (!this.#sets.delete(set.key)) return;
+    for (const lane of set.lanes) lane.sets--;
+    set.detach();
+  }
+
+  #find(names: readonly string[]): LaneSet {
+    const distinct = names.length === 1 ? names : [...new Set(names)].sort();
+    const lanes = distinct.map((name) => this.get(name));
+    const key = lanes.length === 1 ? lanes[0] : JSON.stringify(distinct);
+    let set = this.#sets.get(key);
+    // A kept set may name a lane that has since been removed and made again.
+    if (!set?.lanes.every((lane, i) => lane === lanes[i])) {
+      if (set) this.#drop(set);
+      this.#sets.set(key, (set = new LaneSet(key, lanes)));
+      for (const lane of lanes) lane.sets++;
+    }
+    return set;
+  }
+}

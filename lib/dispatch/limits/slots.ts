@@ -1,0 +1,121 @@
+import type { Reserve } from "../../model/options/item-options.js";
+
+/** How many slots there are, and who may use them. The values must have been checked. */
+export interface SlotOptions {
+  concurrency?: number | undefined;
+  reserve?: Reserve | undefined;
+  strictReserve?: boolean | undefined;
+}
+
+/** Which range holds `priority`, where each of the ascending `boundaries` begins a new one. */
+export function rangeOf(boundaries: readonly number[], priority: number): number {
+  let range = 0;
+  while (range < boundaries.length && priority >= boundaries[range]) range++;
+  return range;
+}
+
+/**
+ * The rule of reserved slots. `reserve` cuts the priorities into ranges, and the lowest range has
+ * the slots left over. A range may use its own slots and those of every range below it; with
+ * `strictReserve`, its own and those of the lowest.
+ */
+export class Slots {
+  #concurrency = Infinity;
+  #reserve: Reserve = {};
+  #strictReserve = false;
+  #boundaries: readonly number[] = [];
+  /** For each range: the slots that it owns, and how many of its items hold a slot anywhere. */
+  #sizes: number[] = [];
+  #used: number[] = [];
+  #taken = 0;
+
+  /** With no options there is no limit. */
+  constructor(options: SlotOptions = {}) {
+    this.configure(options, []);
+  }
+
+  get concurrency(): number {
+    return this.#concurrency;
+  }
+
+  get reserve(): Reserve {
+    return this.#reserve;
+  }
+
+  get strictReserve(): boolean {
+    return this.#strictReserve;
+  }
+
+  /** The lowest priority of each range but the first, ascending. */
+  get boundaries(): readonly number[] {
+    return this.#boundaries;
+  }
+
+  get taken(): number {
+    return this.#taken;
+  }
+
+  get isFull(): boolean {
+    return this.#taken >= this.#concurrency;
+  }
+
+  /** Slots that nothing holds, whoever may use them. */
+  get free(): number {
+    return Math.max(0, this.#concurrency - this.#taken);
+  }
+
+  /**
+   * Changes the options given. `held` is the priority of each slot now taken, since the ranges may
+   * have moved. Nothing is evicted: an overfull range takes nothing new until it has drained.
+   */
+  configure(options: SlotOptions, held: Iterable<number>): void {
+    this.#concurrency = options.concurrency ?? this.#concurrency;
+    this.#reserve = options.reserve ?? this.#reserve;
+    this.#strictReserve = options.strictReserve ?? this.#strictReserve;
+    this.#boundaries = Object.keys(this.#reserve)
+      .map(Number)
+      .sort((a, b) => a - b);
+    const reserved = this.#boundaries.map((priority) => this.#reserve[priority]);
+    this.#sizes = [reserved.reduce((left, size) => left - size, this.#concurrency), ...reserved];
+    this.#used = this.#sizes.map(() => 0);
+    this.#taken = 0;
+    for (const priority of held) this.take(priority);
+  }
+
+  canTake(priority: number): boolean {
+    if (this.isFull) return false;
+    if (this.#boundaries.length === 0) return true;
+    const range = rangeOf(this.#boundaries, priority);
+    return this.#strictReserve ? this.#fitsStrictly(range) : this.#fits(range);
+  }
+
+  /** Takes a slot, even where {@link canTake} says no. */
+  take(priority: number): void {
+    this.#taken++;
+    this.#used[rangeOf(this.#boundaries, priority)]++;
+  }
+
+  /** Gives back a slot that was taken with the same `priority`. */
+  give(priority: number): void {
+    this.#taken--;
+    this.#used[rangeOf(this.#boundaries, priority)]--;
+  }
+
+  #fits(range: number): boolean {
+    let spare = 0;
+    for (let k = 0; k < this.#sizes.length; k++) {
+      spare += this.#sizes[k] - this.#used[k];
+      if (k >= range && spare <= 0) return false;
+    }
+    return true;
+  }
+
+  #fitsStrictly(range: number): boolean {
+    if (range > 0 && this.#used[range] < this.#sizes[range]) return true;
+    let spare = this.#sizes[0] - this.#used[0];
+    for (let k = 1; k < this.#sizes.length; k++) {
+      spare -= Math.max(0, this.#used[k] - this.#sizes[k]);
+    }
+    return spare > 0;
+  }
+}

@@ -1,0 +1,25 @@
+import { PriorityQueue } from "../../queue/index.js";
+import type { Item } from "../item.js";
+import type { Line } from "./item-queue.js";
+
+/** A line whose items are in a `PriorityQueue`, and so on Node in the addon's bucket queue. */
+export class QueueLine implements Line {
+  readonly #queue = new PriorityQueue<Item>();
+
+  get first(): Item | undefined {
+    return this.#queue.peek();
+  }
+
+  get items(): Item[] {
+    return [...this.#queue];
+  }
+
+  push(item: Item): void {
+    item.position = this.#queue.push(item, item.priority);
+  }
+
+  remove(item: Item): void {
+    if (item === this.#queue.peek()) this.#queue.pop();
+    else this.#queue.remove(item.position);
+  }
+}

@@ -1,0 +1,79 @@
+import type { Gate } from "./gate.js";
+import type { Group } from "./bucket.js";
+import { Heap } from "../../base/collections/heap.js";
+import { type Item, startsBefore } from "../item.js";
+
+function ranksBefore(a: Branch | Group, b: Branch | Group): boolean {
+  return startsBefore(a.head as Item, b.head as Item);
+}
+
+/** A node in the backlog's tree. All the work below it must pass its gate. */
+export class Branch {
+  /** `Backlog.next` reads this field for each start, where `instanceof` would cost more. */
+  readonly isBranch = true;
+  /** The root has neither a gate nor a parent. */
+  readonly gate: Gate | undefined;
+  readonly parent: Branch | undefined;
+  /** The children that have work and are not shut, ranked by their best item. */
+  readonly ranked = new Heap(ranksBefore);
+  /** Every child branch, by its gate. */
+  branches: Map<Gate, Branch> | undefined;
+  /** How many groups lie below this branch, empty ones included. */
+  groups = 0;
+  isShut = false;
+  /** Its index in `gate.shut` while it is shut, and otherwise in `parent.ranked`. */
+  position = 0;
+
+  constructor(gate?: Gate, parent?: Branch) {
+    this.gate = gate;
+    this.parent = parent;
+  }
+
+  /** The best item below this branch, leaving out the branches that are shut. */
+  get head(): Item | undefined {
+    return this.ranked.peek()?.head;
+  }
+}
+
+/** Updates the rankings above `node`. Call it after each change of its head, before any other. */
+export function rank(node: Branch | Group): void {
+  for (let branch = node.parent; branch; node = branch, branch = branch.parent) {
+    if (node.head) branch.ranked.set(node);
+    else branch.ranked.delete(node);
+    if (!branch.isShut) continue;
+    // A branch with no work must not keep its gate waiting for a time.
+    if (branch.ranked.size === 0) unshut(branch);
+    return;
+  }
+}
+
+/** Hides a branch whose gate is closed. */
+export function shut(branch: Branch): void {
+  const gate = branch.gate as Gate;
+  const parent = branch.parent as Branch;
+  parent.ranked.delete(branch);
+  rank(parent);
+  branch.isShut = true;
+  branch.position = gate.shut.push(branch) - 1;
+  gate.shutChanged?.();
+}
+
+/** Undoes {@link shut}. Call {@link rank} next if the branch has work. */
+export function unshut(branch: Branch): void {
+  const gate = branch.gate as Gate;
+  const last = gate.shut.pop() as Branch;
+  if (last !== branch) gate.shut[(last.position = branch.position)] = last;
+  branch.isShut = false;
+  gate.shutChanged?.();
+}
+
+/** Takes a group out of the tree, with each branch that leads to no other group. */
+export function detach(group: Group): void {
+  const { head } = group;
+  group.head = undefined;
+  rank(group);
+  group.head = head;
+  for (let branch: Branch | undefined = group.parent; branch; branch = branch.parent) {
+    if (--branch.groups === 0) branch.parent?.branches?.delete(branch.gate as Gate);
+  }
+}

@@ -1,0 +1,23 @@
+import { PriorityQueue } from "../../queue/index.js";
+import type { Ranked, Ranking } from "./ranking.js";
+
+class QueueRanking<T extends Ranked> implements Ranking<T> {
+  readonly #queue = new PriorityQueue<T>();
+
+  set(member: T): void {
+    member.position = this.#queue.push(member, member.priority);
+  }
+
+  delete(member: T): void {
+    if (member === this.#queue.peek()) this.#queue.pop();
+    else this.#queue.remove(member.position);
+  }
+
+  peek(): T | undefined {
+    return this.#queue.peek();
+  }
+}
+
+export function createRanking<T extends Ranked>(): Ranking<T> {
+  return new QueueRanking();
+}

@@ -1,0 +1,180 @@
+// Waiting work, arranged so that finding the best item that may start never scans it.
+//
+// Items with the same lanes and the same range of priorities form a group, and the groups are the
+// leaves of a tree. The path to a group leads through each gate that it must pass: first its range,
+// then its lanes, with the most widely shared lane first.
+//
+//   root ── range ──┬── lane "api" ──┬── lane "tenant-1" ── group
+//                   │                └── lane "tenant-2" ── group
+//                   └── group (no lanes)
+//
+// Each branch ranks its children by their best item. When a gate is found closed, its branch leaves
+// that ranking in one step, with everything below it.
+
+import { Branch, rank, shut, unshut } from "./branch.js";
+import { type Gate, PriorityRange } from "./gate.js";
+import { Group } from "./bucket.js";
+import type { Item } from "../item.js";
+import type { LaneSet, Lanes } from "../limits/lanes.js";
+import type { Line } from "./item-queue.js";
+import { type Slots, rangeOf } from "../limits/slots.js";
+
+// A boundary that is no longer wanted does no harm, and removing it would move items.
+const BOUNDARIES_KEPT = 16;
+
+export class Backlog {
+  /** The `order` of the item that was pushed last. */
+  lastOrder = 0;
+  readonly #lanes: Lanes;
+  readonly #slots: Slots;
+  readonly #LineKind: new () => Line;
+  readonly #root = new Branch();
+  readonly #groupsWithSkipped = new Set<Group>();
+  #boundaries: readonly number[] = [];
+  #ranges: readonly PriorityRange[];
+
+  constructor(lanes: Lanes, slots: Slots, LineKind: new () => Line) {
+    this.#LineKind = LineKind;
+    this.#lanes = lanes;
+    this.#slots = slots;
+    this.#ranges = [new PriorityRange(-Infinity, slots)];
+  }
+
+  /** Every item, in no order. */
+  get items(): Item[] {
+    return this.#lanes.sets.flatMap((set) => set.groups.flatMap((group) => group?.items ?? []));
+  }
+
+  /** Puts `item` at the back of its priority. */
+  push(item: Item): void {
+    item.order = ++this.lastOrder;
+    const group = this.#groupOf(item);
+    const { head } = group;
+    group.push(item);
+    this.#rankIfMoved(group, head);
+  }
+
+  /** Puts `item`, which has waited before, at the front of its priority. */
+  putBack(item: Item): void {
+    item.order = -Math.abs(item.order);
+    const group = this.#groupOf(item);
+    const { head } = group;
+    group.insert(item);
+    this.#rankIfMoved(group, head);
+  }
+
+  remove(item: Item): void {
+    const group = this.#groupOf(item);
+    const { head } = group;
+    group.remove(item);
+    this.#rankIfMoved(group, head);
+  }
+
+  /** The best item whose gates are all open. It stays in the backlog. */
+  next(): Item | undefined {
+    let node = this.#root.ranked.peek();
+    while (node?.isBranch) {
+      if ((node.gate as Gate).isOpen()) {
+        node = node.ranked.peek();
+      } else {
+        shut(node);
+        node = this.#root.ranked.peek();
+      }
+    }
+    return node?.head;
+  }
+
+  /** Says that `gate` may have opened. */
+  reopen(gate: Gate): void {
+    while (gate.shut.length > 0) {
+      const branch = gate.shut[gate.shut.length - 1];
+      unshut(branch);
+      rank(branch);
+    }
+  }
+
+  /** Says that a slot has come free. */
+  reopenRanges(): void {
+    for (let i = 0; i < this.#ranges.length; i++) this.reopen(this.#ranges[i]);
+  }
+
+  /** Closes the range of `item` until {@link forgetRefusals}. */
+  refuse(item: Item): void {
+    this.#ranges[rangeOf(this.#boundaries, item.priority)].isRefused = true;
+  }
+
+  forgetRefusals(): void {
+    for (const range of this.#ranges) range.isRefused = false;
+    this.reopenRanges();
+  }
+
+  /** Hides `item` from {@link next} until {@link unskip}. It keeps its place. */
+  skip(item: Item): void {
+    const group = this.#groupOf(item);
+    group.skip(item);
+    this.#groupsWithSkipped.add(group);
+    rank(group);
+  }
+
+  unskip(): void {
+    if (this.#groupsWithSkipped.size === 0) return;
+    for (const group of this.#groupsWithSkipped) {
+      group.unskip();
+      rank(group);
+    }
+    this.#groupsWithSkipped.clear();
+  }
+
+  /**
+   * Makes a range begin at each of `wanted`. The items below a new boundary stay in their group, so
+   * the cost depends on the urgent items above it, which are usually few.
+   */
+  split(wanted: readonly number[]): void {
+    if (wanted.every((priority) => this.#boundaries.includes(priority))) return;
+    this.unskip();
+    const oldFloors = [-Infinity, ...this.#boundaries];
+    const kept = this.#boundaries.length > BOUNDARIES_KEPT ? [] : this.#boundaries;
+    const boundaries = (this.#boundaries = [...new Set([...kept, ...wanted])].sort(
+      (a, b) => a - b,
+    ));
+    this.#ranges = [-Infinity, ...boundaries].map((floor) => new PriorityRange(floor, this.#slots));
+    for (const set of this.#lanes.sets) {
+      const { groups } = set;
+      set.detach();
+      groups.forEach((group, oldRange) => {
+        if (!group) return;
+        const range = rangeOf(boundaries, oldFloors[oldRange]);
+        if (!set.groups[range]) (set.groups[range] = group).parent = this.#pathTo(set, range);
+        for (let other; group.head && (other = this.#groupOf(group.head)) !== group;) {
+          group.moveHeadTo(other);
+        }
+      });
+      for (const group of set.groups) if (group) rank(group);
+    }
+  }
+
+  #rankIfMoved(group: Group, oldHead: Item | undefined): void {
+    const { head } = group;
+    // Most dispatchers have one group, whose rank matters only when it fills or empties.
+    if (head !== oldHead && (this.#root.groups > 1 || !head || !oldHead)) rank(group);
+  }
+
+  #groupOf(item: Item): Group {
+    const set = item.laneSet as LaneSet;
+    const range = rangeOf(this.#boundaries, item.priority);
+    return (set.groups[range] ??= new Group(this.#pathTo(set, range), new this.#LineKind()));
+  }
+
+  /** Makes the branches that lead to a new group, and returns the last of them. */
+  #pathTo(set: LaneSet, range: number): Branch {
+    let branch = this.#root;
+    branch.groups++;
+    for (const gate of [this.#ranges[range], ...set.lanes.toSorted((a, b) => b.sets - a.sets)]) {
+      const branches = (branch.branches ??= new Map<Gate, Branch>());
+      branch = branches.get(gate) ?? new Branch(gate, branch);
+      branches.set(gate, branch);
+      branch.groups++;
+    }
+    return branch;
+  }
+}

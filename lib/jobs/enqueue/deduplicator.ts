@@ -1,0 +1,91 @@
+import type { Journal } from "../persistence/write-batcher.js";
+import { Kind, readJson, writeJson } from "../persistence/records.js";
+import { roughNow } from "../time/cached-now.js";
+
+/** Names one `add` call, however often it is sent. */
+export interface Ticket {
+  readonly client: string;
+  /** Counts that client's adds to this partition. */
+  readonly sequence: number;
+  /** The client will never again send a sequence number below this. */
+  readonly floor: number;
+}
+
+interface Account {
+  floor: number;
+  /** Ascending and apart: the first and last of each run of accepted numbers. Mostly one run. */
+  runs: [number, number][];
+  usedAt: number;
+}
+
+/** How long a client that left without a goodbye is remembered. */
+const MEMORY = 24 * 60 * 60 * 1000;
+
+/**
+ * Which adds have been accepted, so that one that is sent again makes no second job, even when the
+ * first is done and gone. The highest number alone would not do: an add can be refused, and its
+ * refusal lost, while later ones are accepted.
+ */
+export class Ledger {
+  readonly #journal: Journal;
+  readonly #accounts = new Map<string, Account>();
+
+  constructor(journal: Journal) {
+    this.#journal = journal;
+  }
+
+  restore(client: string, record: Uint8Array): void {
+    this.#accounts.set(client, readJson(record) as Account);
+  }
+
+  has({ client, sequence }: Ticket): boolean {
+    const account = this.#accounts.get(client);
+    if (!account) return false;
+    if (sequence < account.floor) return true;
+    return account.runs.some((run) => run[0] <= sequence && sequence <= run[1]);
+  }
+
+  /** Call it in the same turn as the saving of the jobs, so that one write holds both. */
+  accept({ client, sequence, floor }: Ticket): void {
+    let account = this.#accounts.get(client);
+    if (!account) this.#accounts.set(client, (account = { floor, runs: [], usedAt: 0 }));
+    const { runs } = account;
+    account.floor = Math.max(account.floor, floor);
+    const last = runs.at(-1);
+    if (last?.[1] === sequence - 1) {
+      last[1] = sequence;
+    } else {
+      runs.splice(runs.findLastIndex((run) => run[0] < sequence) + 1, 0, [sequence, sequence]);
+    }
+    while (runs.length > 0 && runs[0][1] < account.floor) runs.shift();
+    this.#save(client, account);
+  }
+
+  /** Undoes {@link accept}, for an add that could not be stored. */
+  revoke({ client, sequence }: Ticket): void {
+    const account = this.#accounts.get(client);
+    if (!account) return;
+    account.runs = account.runs
+      .flatMap(([first, last]): Account["runs"] => [
+        [first, Math.min(last, sequence - 1)],
+        [Math.max(first, sequence + 1), last],
+      ])
+      .filter(([first, last]) => first <= last);
+    this.#save(client, account);
+  }
+
+  /** The client will send nothing again. */
+  forget(client: string): void {
+    if (this.#accounts.delete(client)) this.#journal.delete(Kind.Client + client);
+  }
+
+  sweep(): void {
+    const oldest = Date.now() - MEMORY;
+    for (const [client, { usedAt }] of this.#accounts) if (usedAt < oldest) this.forget(client);
+  }
+
+  #save(client: string, account: Account): void {
+    account.usedAt = roughNow();
+    this.#journal.save(Kind.Client + client, account, writeJson);
+  }
+}

@@ -1,0 +1,259 @@
+// What is made for each job is an instance of a class, never an object literal. If one scavenge finds
+// all of a literal's objects alive, as in a burst, V8 makes them in its old generation from then on.
+// There they keep each finished job, and its buffers, until a full collection: beside a backlog of a
+// million, that was 300 MB of garbage and a tenth off dispatch.
+
+import { NO_STRINGS, type Packed, unpack } from "../../base/binary/fields.js";
+import { JOB_STATES, runId } from "../../model/job-info.js";
+import type { Fault, JobInfo, WireFailure } from "../../model/job-info.js";
+import type { SentOptions } from "../../model/options/job-options.js";
+import { Item } from "../../dispatch/index.js";
+import type { Attempt } from "../workers/registered-worker.js";
+
+/** Data or a result. A manager never looks inside. */
+export class Payload {
+  readonly bytes: Packed;
+  readonly streams: readonly string[];
+
+  constructor(bytes: Packed, streams: readonly string[]) {
+    this.bytes = bytes;
+    this.streams = streams;
+  }
+}
+
+/** The payload of what a handler threw, or one of the manager's own errors. */
+export type Failure = Packed | Fault;
+
+/** A job as it arrives. Its streams exist, and are held by whoever submits it. */
+export class Submission {
+  readonly id: string;
+  readonly priority: number;
+  /** Checked, never changed, and often shared between jobs. */
+  readonly options: SentOptions;
+  readonly bytes: Packed;
+  readonly streams: readonly string[];
+
+  constructor(
+    id: string,
+    priority: number,
+    options: SentOptions,
+    bytes: Packed,
+    streams = NO_STRINGS,
+  ) {
+    this.id = id;
+    this.priority = priority;
+    this.options = options;
+    this.bytes = bytes;
+    this.streams = streams;
+  }
+}
+
+/** Waits for a job to end. */
+export interface Waiter {
+  completed(result: Payload): void;
+  failed(failure: Failure): void;
+}
+
+/** Whoever made a `run` call. */
+export interface Caller extends Waiter {
+  started(): void;
+  progressed(progress: number): void;
+}
+
+/** What peers have been told of a job: an index of `JOB_STATES`, or that it is not there. */
+export const Shown = {
+  Delayed: 0,
+  Waiting: 1,
+  Running: 2,
+  Completed: 3,
+  Failed: 4,
+  /** Accepted, and not yet stored. */
+  NotYet: 5,
+  NoLonger: 6,
+} as const;
+export type Shown = (typeof Shown)[keyof typeof Shown];
+
+export const NO_OPTIONS: SentOptions = {};
+
+/** What a job that merely waits does not need. Times of day are milliseconds since 1970. */
+export class History {
+  streams = NO_STRINGS;
+  /** Set only if its serial does not tell the time, because the wall clock had stepped back. */
+  createdAt = 0;
+  /** The stamp of when it ended, or last joined the back of its priority, if that is not its serial. */
+  queuedAt = 0;
+  /** While it is delayed. */
+  dueAt = 0;
+  /** When it was last retried by hand, which starts its timeouts afresh. */
+  renewedAt = 0;
+  finishedAt = 0;
+  /** Its own, where that of its work can differ: under a key, or after `setPriority` as it runs. */
+  priority: number | undefined = undefined;
+  failures = 0;
+  losses = 0;
+  /** How many jobs its worker was running when it was last lost. It is not stored. */
+  lostAmong = 0;
+  progress = 0;
+  /** Kept only for a job with a `waitTimeout`. */
+  hasStarted = false;
+  /** It was retried by hand while another job carried its key, so its age does not make it the carrier. */
+  isLateSharer = false;
+  /** How many of its changes wait for the store before they are shown. */
+  unshown = 0;
+  isRemoved = false;
+  /** Another `add` of its id came before it was stored, and counts on it. */
+  isClaimed = false;
+  /** A waiter has had its outcome. */
+  wasTold = false;
+  result: Payload | undefined = undefined;
+  failure: Failure | undefined = undefined;
+  waiter: Waiter | undefined = undefined;
+  otherWaiters: Set<Waiter> | undefined = undefined;
+
+  takeWaiters(): Waiter[] {
+    const waiters = this.waiter ? [this.waiter] : [];
+    const others = this.otherWaiters;
+    this.waiter = this.otherWaiters = undefined;
+    return others ? [...waiters, ...others] : waiters;
+  }
+}
+
+/** What stored jobs that arrive together mostly have in common, and so share. */
+class Origin {
+  readonly queue: string;
+  /** Near to each of their serials, which are too large to be kept without a box. */
+  readonly serial: number;
+  readonly options: SentOptions;
+  readonly caller: Caller | undefined;
+
+  constructor(queue: string, serial: number, options: SentOptions, caller: Caller | undefined) {
+    this.queue = queue;
+    this.serial = serial;
+    this.options = options;
+    this.caller = caller;
+  }
+}
+
+let lastOrigin: Origin | undefined;
+
+function originOf(queue: string, serial: number, options: SentOptions, caller?: Caller): Origin {
+  const last = lastOrigin;
+  if (!caller && last?.queue === queue && last.options === options) {
+    if (Math.abs(serial - last.serial) < 2 ** 30) return last;
+  }
+  const origin = new Origin(queue, serial, options, caller);
+  if (!caller) lastOrigin = origin;
+  return origin;
+}
+
+/** A stored job, or a `run` call. There may be millions, so each field here is paid for. */
+export class Job extends Item {
+  readonly #origin: Origin;
+  readonly #serialOffset: number;
+  /** Empty for a `run` that was given none. */
+  readonly givenId: string;
+  data: Packed;
+  /** On the job that carries the work, while a worker has it. */
+  attempt: Attempt | undefined = undefined;
+  history: History | undefined = undefined;
+  shown: Shown = Shown.NotYet;
+  /** Its index in its queue's catalog, or for a `run`, in the queue's list of calls. */
+  entry = 0;
+
+  constructor(queue: string, serial: number, submission: Submission, caller?: Caller) {
+    super();
+    this.#origin = originOf(queue, serial, submission.options, caller);
+    this.#serialOffset = (serial - this.#origin.serial) | 0;
+    this.givenId = submission.id;
+    this.data = submission.bytes;
+    // A whole number that was read as a float would take a box of its own on the heap.
+    const { priority } = submission;
+    this.priority = (priority | 0) === priority ? priority | 0 : priority;
+    if (submission.streams.length > 0) this.record().streams = submission.streams;
+  }
+
+  get queue(): string {
+    return this.#origin.queue;
+  }
+
+  /** Its stamp of arrival, unique in its partition: see `Stamps`. */
+  get serial(): number {
+    return this.#origin.serial + this.#serialOffset;
+  }
+
+  get options(): SentOptions {
+    return this.#origin.options;
+  }
+
+  /** Set for a `run`, and only for one. */
+  get caller(): Caller | undefined {
+    return this.#origin.caller;
+  }
+
+  get id(): string {
+    return this.givenId || runId(this.serial);
+  }
+
+  get createdAt(): number {
+    return this.history?.createdAt || Math.floor(this.serial / 1000);
+  }
+
+  /** See the rule in wall-clock.ts. */
+  override followsWallClock(): boolean {
+    return this.caller === undefined;
+  }
+
+  /** Its place among equal priorities after a restart. */
+  get rank(): number {
+    const { history } = this;
+    return history ? history.dueAt * 1000 || history.queuedAt || this.serial : this.serial;
+  }
+
+  get streams(): readonly string[] {
+    return this.history?.streams ?? NO_STRINGS;
+  }
+
+  get unshown(): number {
+    return this.history?.unshown ?? 0;
+  }
+
+  get isVisible(): boolean {
+    return this.shown < Shown.NotYet;
+  }
+
+  /** Its history, made now if it had none. */
+  record(): History {
+    return (this.history ??= new History());
+  }
+
+  /** The job as peers see it, in the state given. */
+  describe(shown: Shown = this.shown): JobInfo<WireFailure> {
+    const { history } = this;
+    const info: JobInfo<WireFailure> = {
+      id: this.id,
+      queue: this.queue,
+      state: JOB_STATES.at(shown) ?? "waiting",
+      stored: !this.caller,
+      priority: history?.priority ?? this.priority,
+      failures: history?.failures ?? 0,
+      progress: history?.progress ?? 0,
+      createdAt: this.createdAt,
+    };
+    const worker = this.carrier.attempt?.worker;
+    if (worker && shown === Shown.Running) info.worker = worker.id;
+    if (!history) return info;
+    const hasEnded = shown === Shown.Completed || shown === Shown.Failed;
+    const dueAt = this.carrier.history?.dueAt || history.dueAt;
+    if (dueAt && shown === Shown.Delayed) info.dueAt = dueAt;
+    if (history.finishedAt && hasEnded) info.finishedAt = history.finishedAt;
+    // An end that is not yet stored must not show through its error.
+    if (history.failure !== undefined && (hasEnded || !history.finishedAt)) {
+      info.error = isThrown(history.failure) ? unpack(history.failure) : history.failure;
+    }
+    return info;
+  }
+}
+
+export function isThrown(failure: Failure): failure is Packed {
+  return typeof failure === "string" || failure instanceof Uint8Array;
+}

@@ -1,0 +1,89 @@
+import { ignore } from "../../base/async/deferred.js";
+import { SlotyardError } from "../../base/errors.js";
+import { randomId } from "../../base/random.js";
+import type { StreamStore } from "../../store/store.js";
+
+const STORED = "s-";
+const SPOOLED = "t-";
+
+/** Whether a stream is in the store, and so may be part of a stored job. */
+export const isStored = (id: string): boolean => id.startsWith(STORED);
+
+/**
+ * A partition's stream contents. Each is counted by those who need it (jobs, running work, readers,
+ * the connection that sent it) and deleted when the last lets go.
+ */
+export class Streams {
+  readonly #store: StreamStore;
+  readonly #spool: StreamStore;
+  readonly #holders = new Map<string, number>();
+  readonly #busy = new Set<Promise<unknown>>();
+  #isClosed = false;
+
+  /** `spool` takes the streams of `run` calls, which need not outlive the process. */
+  constructor(store: StreamStore, spool: StreamStore) {
+    this.#store = store;
+    this.#spool = spool;
+  }
+
+  /** Resolves with the new stream's id, which the caller holds. */
+  async write(chunks: AsyncIterable<Uint8Array>, stored: boolean): Promise<string> {
+    const id = (stored ? STORED : SPOOLED) + randomId() + randomId();
+    await this.#track(this.#homeOf(id).writeStream(id, chunks));
+    this.#holders.set(id, 1);
+    return id;
+  }
+
+  /** The caller must hold the stream while it reads. */
+  read(id: string): AsyncIterable<Uint8Array> {
+    return this.#homeOf(id).readStream(id);
+  }
+
+  check(id: string): void {
+    if (this.#holders.has(id)) return;
+    throw new SlotyardError("ERR_NOT_FOUND", "the stream is gone, along with its job");
+  }
+
+  hold(ids: readonly string[]): void {
+    for (let i = 0; i < ids.length; i++) {
+      this.#holders.set(ids[i], (this.#holders.get(ids[i]) ?? 0) + 1);
+    }
+  }
+
+  release(ids: readonly string[]): void {
+    for (let i = 0; i < ids.length; i++) {
+      const left = (this.#holders.get(ids[i]) ?? 0) - 1;
+      if (left > 0) this.#holders.set(ids[i], left);
+      else if (this.#holders.delete(ids[i]) && !this.#isClosed) this.#remove(ids[i]);
+    }
+  }
+
+  /** Deletes what a crash left behind. Call it once every stored job holds its own. */
+  async removeStrays(): Promise<void> {
+    for (const id of await this.#store.listStreams()) {
+      if (!this.#holders.has(id)) await this.#store.removeStream(id);
+    }
+  }
+
+  /** Uploads must have been stopped. */
+  async close(): Promise<void> {
+    while (this.#busy.size > 0) await Promise.allSettled(this.#busy);
+    this.#isClosed = true;
+    for (const id of this.#holders.keys()) if (!isStored(id)) this.#remove(id);
+    await Promise.allSettled(this.#busy);
+  }
+
+  #homeOf(id: string): StreamStore {
+    return isStored(id) ? this.#store : this.#spool;
+  }
+
+  #remove(id: string): void {
+    // One that cannot be removed now is a stray at the next start.
+    this.#track(this.#homeOf(id).removeStream(id)).catch(ignore);
+  }
+
+  async #track(work: Promise<void>): Promise<void> {
+    this.#busy.add(work);
+    await work.finally(() => this.#busy.delete(work));
+  }
+}

@@ -1,0 +1,153 @@
+import type { LaneInfo } from "../../model/job-info.js";
+import type { QueueSettings } from "../../model/options/job-options.js";
+import type { Limits } from "../../model/options/item-options.js";
+import { type Steps, forEachInSteps } from "../../base/async/time-slicing.js";
+import type { Dispatcher } from "../../dispatch/index.js";
+import type { Context } from "../context.js";
+import type { Job } from "../job/job.js";
+import { Kind, laneKey, writeJson } from "../persistence/records.js";
+
+export type FullSettings = {
+  [Name in keyof QueueSettings]-?: Exclude<QueueSettings[Name], undefined>;
+};
+
+const DEFAULTS: FullSettings = {
+  concurrency: Infinity,
+  rate: null,
+  interval: 0,
+  maxWorkerLosses: 3,
+  maxWaiting: 2_000_000,
+  maxWaitingBytes: 1024 ** 3,
+  maxCompleted: 10_000,
+  maxCompletedAge: 24 * 60 * 60 * 1000,
+};
+
+/** As stored, with `false` for a `rate` of `null`. */
+type Stored<T extends Limits> = Omit<T, "rate"> & { rate?: Limits["rate"] | false };
+
+export interface SettingsRecord {
+  settings: Stored<QueueSettings>;
+  paused: boolean;
+  /** Format 1 kept a queue's lanes here, and so wrote them all again for each change. */
+  lanes?: (Omit<LaneRecord, "position"> & { name: string })[];
+}
+
+export interface LaneRecord {
+  /** How many of the queue's lanes were made before this one. */
+  position: number;
+  limits: Stored<Limits>;
+  paused: boolean;
+}
+
+/** A queue's settings, lanes and pauses: applied to its dispatcher, and stored. */
+export class Settings {
+  /** What it was told, over the manager's defaults, over ours. */
+  current: FullSettings;
+  readonly #queue: string;
+  readonly #dispatcher: Dispatcher<Job>;
+  readonly #context: Context;
+  readonly #lanePositions = new Map<string, number>();
+  #given: QueueSettings = {};
+  /** The lanes that the store has only inside the queue's record. */
+  readonly #inlineLanes: string[] = [];
+
+  constructor(queue: string, dispatcher: Dispatcher<Job>, context: Context) {
+    this.#queue = queue;
+    this.#dispatcher = dispatcher;
+    this.#context = context;
+    this.current = { ...DEFAULTS, ...context.policy.defaults };
+    dispatcher.configure(this.current);
+  }
+
+  /** Whether there is nothing here that a new queue would not have. */
+  get isBlank(): boolean {
+    return this.#dispatcher.lanes.size === 0 && !this.#needsRecord();
+  }
+
+  get lanes(): LaneInfo[] {
+    return Array.from(this.#dispatcher.lanes, ([name, { limits, isPaused, work }]) => {
+      return { name, limits, paused: isPaused, running: work.running };
+    });
+  }
+
+  *restore(record: SettingsRecord | undefined, ownLanes: Map<string, LaneRecord>): Steps {
+    if (record) this.#apply(fromStored(record.settings));
+    if (record?.paused) this.#dispatcher.pause();
+    const lanes = [...ownLanes];
+    for (const [position, { name, ...lane }] of record?.lanes?.entries() ?? []) {
+      if (ownLanes.has(name)) continue;
+      lanes.push([name, { ...lane, position }]);
+      this.#inlineLanes.push(name);
+    }
+    lanes.sort(([, a], [, b]) => a.position - b.position);
+    yield* forEachInSteps(lanes, ([name, { position, limits, paused }]) => {
+      const lane = this.#dispatcher.lane(name);
+      this.#lanePositions.set(name, position);
+      lane.configure(fromStored(limits));
+      if (paused) lane.pause();
+    });
+  }
+
+  configure(settings: QueueSettings): void {
+    this.#apply(settings);
+    this.#save();
+  }
+
+  configureLane(name: string, limits: Limits): void {
+    this.#dispatcher.lane(name).configure(limits);
+    this.#saveLane(name);
+  }
+
+  /** Of a lane, which must exist, or else of the queue. */
+  setPaused(isPaused: boolean, lane: string | undefined): void {
+    if (lane !== undefined) this.#dispatcher.checkLanes([lane]);
+    const target = lane === undefined ? this.#dispatcher : this.#dispatcher.lane(lane);
+    if (target.isPaused === isPaused) return;
+    const { journal, audience } = this.#context;
+    if (lane === undefined) {
+      const type = isPaused ? "paused" : "resumed";
+      journal.afterSync(() => audience.tell({ type, queue: this.#queue }));
+    }
+    if (isPaused) target.pause();
+    else target.resume();
+    if (lane === undefined) this.#save();
+    else this.#saveLane(lane);
+  }
+
+  #apply(settings: QueueSettings): void {
+    this.#given = { ...this.#given, ...settings };
+    this.current = { ...this.current, ...settings };
+    this.#dispatcher.configure(settings);
+  }
+
+  #needsRecord(): boolean {
+    return this.#dispatcher.isPaused || Object.keys(this.#given).length > 0;
+  }
+
+  #save(): void {
+    for (const name of this.#inlineLanes.splice(0)) this.#saveLane(name);
+    const key = Kind.Queue + this.#queue;
+    if (!this.#needsRecord()) return this.#context.journal.delete(key);
+    const record: SettingsRecord = {
+      settings: toStored(this.#given),
+      paused: this.#dispatcher.isPaused,
+    };
+    this.#context.journal.save(key, record, writeJson);
+  }
+
+  #saveLane(name: string): void {
+    const { limits, isPaused } = this.#dispatcher.lane(name);
+    const position = this.#lanePositions.get(name) ?? this.#lanePositions.size;
+    this.#lanePositions.set(name, position);
+    const record: LaneRecord = { position, limits: toStored(limits), paused: isPaused };
+    this.#context.journal.save(laneKey(Kind.Lane, this.#queue, name), record, writeJson);
+  }
+}
+
+function toStored<T extends Limits>(limits: T): Stored<T> {
+  return limits.rate === null ? { ...limits, rate: false } : limits;
+}
+
+function fromStored<T extends Limits>(limits: Stored<T>): T {
+  return (limits.rate === false ? { ...limits, rate: null } : limits) as T;
+}

@@ -1,0 +1,86 @@
+import type { Dispatcher, Pace } from "../../dispatch/index.js";
+import type { Job } from "../job/job.js";
+import type { Journal } from "../persistence/write-batcher.js";
+import { Kind, laneKey, writeJson } from "../persistence/records.js";
+import { roughNow } from "../time/cached-now.js";
+
+/** Starts in runs, oldest first. Each run counts as made at the time of its last start. */
+export type StartLog = [time: number, count: number][];
+
+/** A log has about this many runs, whatever the rate. So it is late by at most this part of a window. */
+const RUNS_PER_WINDOW = 64;
+/** The name under which the starts of the queue itself are kept. No lane has it. */
+export const WHOLE_QUEUE = "";
+
+/** Stores the starts that a queue's and its lanes' `rate` and `interval` still count, for a restart. */
+export class RecentStarts {
+  readonly #queue: string;
+  readonly #dispatcher: Dispatcher<Job>;
+  readonly #journal: Journal;
+  /** By the lane's name. */
+  readonly #logs = new Map<string, StartLog>();
+
+  constructor(queue: string, dispatcher: Dispatcher<Job>, journal: Journal) {
+    this.#queue = queue;
+    this.#dispatcher = dispatcher;
+    this.#journal = journal;
+  }
+
+  get isEmpty(): boolean {
+    return this.#logs.size === 0;
+  }
+
+  count({ lanes }: Job): void {
+    this.#count(WHOLE_QUEUE, this.#dispatcher.pace);
+    for (let i = 0; i < lanes.length; i++) this.#count(lanes[i].name, lanes[i].pace);
+  }
+
+  /** Call it once the limits have been restored. */
+  restore(lane: string, log: StartLog): void {
+    const pace = this.#paceOf(lane);
+    const now = Date.now();
+    this.#logs.set(lane, log);
+    moveBackTo(log, now);
+    for (const [time, count] of log) for (let i = 0; i < count; i++) pace?.countStart(now - time);
+  }
+
+  /** Deletes the log of a lane, or of the whole queue, if its limits no longer count any start in it. */
+  review(lane: string): void {
+    const [time] = this.#logs.get(lane)?.at(-1) ?? [];
+    const pace = this.#paceOf(lane);
+    if (time === undefined || (pace && time + windowOf(pace) > Date.now())) return;
+    this.#logs.delete(lane);
+    this.#journal.delete(laneKey(Kind.Starts, this.#queue, lane));
+  }
+
+  #count(lane: string, pace: Pace): void {
+    const window = windowOf(pace);
+    if (window === 0) return;
+    const now = roughNow();
+    const log = this.#logs.get(lane) ?? [];
+    this.#logs.set(lane, log);
+    moveBackTo(log, now);
+    while (log.length > 0 && log[0][0] + window <= now) log.shift();
+    const runOf = (time: number) => Math.floor((time * RUNS_PER_WINDOW) / window);
+    const last = log.at(-1);
+    if (last && runOf(last[0]) === runOf(now)) log[log.length - 1] = [now, last[1] + 1];
+    else log.push([now, 1]);
+    if (this.#journal.isDurable)
+      this.#journal.save(laneKey(Kind.Starts, this.#queue, lane), log, writeJson);
+  }
+
+  #paceOf(lane: string): Pace | undefined {
+    return lane === WHOLE_QUEUE ? this.#dispatcher.pace : this.#dispatcher.lanes.get(lane)?.pace;
+  }
+}
+
+/** For how long a start holds back others. */
+function windowOf({ rate, interval }: Pace): number {
+  return Math.max(rate?.per ?? 0, interval);
+}
+
+/** After the wall clock has stepped back, takes the latest start to have been made just now. */
+function moveBackTo(log: StartLog, now: number): void {
+  const step = (log.at(-1)?.[0] ?? now) - now;
+  if (step > 0) for (const run of log) run[0] -= step;
+}

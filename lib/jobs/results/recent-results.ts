@@ -1,0 +1,97 @@
+import type { Clock, Timer } from "../../base/clock.js";
+import type { Payload } from "../job/job.js";
+import type { Streams } from "../persistence/partition-streams.js";
+
+// A generation ends when it has this age, count or size; the one before it is then forgotten.
+export const RECENT = 30_000;
+const MOST_BYTES = 16 * 1024 * 1024;
+
+/** The results of jobs that were deleted soon after they completed, for a `result()` that is on its way. */
+export class RecentResults {
+  readonly #untold: Generations;
+  // These are seldom asked for again, and to keep as many made the garbage collector the largest
+  // cost of a stored job.
+  readonly #told: Generations;
+
+  constructor(clock: Clock, streams: Streams) {
+    this.#untold = new Generations(clock, streams, 50_000);
+    this.#told = new Generations(clock, streams, 1000);
+  }
+
+  get(id: string): Payload | undefined {
+    return this.#told.get(id) ?? this.#untold.get(id);
+  }
+
+  /** `wasTold` says that someone has had it already. Its streams are then not worth their room. */
+  set(id: string, result: Payload, wasTold: boolean): void {
+    (wasTold ? this.#untold : this.#told).delete(id);
+    if (!wasTold) this.#untold.set(id, result);
+    else if (result.streams.length === 0) this.#told.set(id, result);
+    else this.#told.delete(id);
+  }
+
+  delete(id: string): void {
+    this.#untold.delete(id);
+    this.#told.delete(id);
+  }
+
+  close(): void {
+    this.#untold.close();
+    this.#told.close();
+  }
+}
+
+class Generations {
+  readonly #most: number;
+  readonly #clock: Clock;
+  readonly #streams: Streams;
+  #young = new Map<string, Payload>();
+  #old = new Map<string, Payload>();
+  #bytes = 0;
+  #timer: Timer | undefined;
+
+  constructor(clock: Clock, streams: Streams, most: number) {
+    this.#most = most;
+    this.#clock = clock;
+    this.#streams = streams;
+  }
+
+  get(id: string): Payload | undefined {
+    return this.#young.get(id) ?? this.#old.get(id);
+  }
+
+  set(id: string, result: Payload): void {
+    if (this.#young.size >= this.#most || this.#bytes >= MOST_BYTES) this.#age();
+    this.#streams.hold(result.streams);
+    this.#drop(this.#young, id);
+    this.#young.set(id, result);
+    this.#bytes += result.bytes.length;
+    this.#timer ??= this.#clock.after(RECENT, () => this.#age());
+  }
+
+  delete(id: string): void {
+    this.#drop(this.#young, id);
+    this.#drop(this.#old, id);
+  }
+
+  close(): void {
+    this.#age();
+    this.#age();
+  }
+
+  #drop(generation: Map<string, Payload>, id: string): void {
+    const result = generation.size > 0 && generation.get(id);
+    if (!result) return;
+    generation.delete(id);
+    this.#streams.release(result.streams);
+  }
+
+  #age(): void {
+    for (const { streams } of this.#old.values()) this.#streams.release(streams);
+    this.#old = this.#young;
+    this.#young = new Map();
+    this.#bytes = 0;
+    this.#timer?.cancel();
+    this.#timer = this.#old.size > 0 ? this.#clock.after(RECENT, () => this.#age()) : undefined;
+  }
+}

@@ -1,0 +1,83 @@
+import type { Clock, Timer } from "../../base/clock.js";
+import type { Attempt, Worker } from "./registered-worker.js";
+
+/** How long a worker is kept from other jobs for one start, or while it is being emptied. */
+const ISOLATION_TIME = 10_000;
+
+export interface IsolationEvents {
+  /** The worker's `maxJobs` has changed. */
+  changed(worker: Worker): void;
+  /** The jobs that were passed over for lack of room should be offered again, inside this call. */
+  lapsed(): void;
+}
+
+/**
+ * Lowers a worker's `maxJobs` while it runs a job that is on its last chance, or to make room for
+ * one. That limit lapses, so that a long job holds up neither the queue nor the job that needs room.
+ * The limit on other jobs that are on their last chance, `maxLastChances`, does not.
+ */
+export class Isolation {
+  readonly #clock: Clock;
+  readonly #events: IsolationEvents;
+  readonly #timers = new Map<Worker, Timer>();
+  #hasLapsed = false;
+
+  constructor(clock: Clock, events: IsolationEvents) {
+    this.#clock = clock;
+    this.#events = events;
+  }
+
+  /**
+   * `worker` is the best for a job, but runs `maxJobs` or more. Begins to empty it, unless another
+   * is being emptied. Returns true if the job has waited long enough, and should start there anyway.
+   */
+  makeRoom(worker: Worker, maxJobs: number): boolean {
+    if (!this.#hasLapsed && this.#timers.size === 0) this.#limit(worker, maxJobs, ISOLATION_TIME);
+    return this.#hasLapsed;
+  }
+
+  /** A job on its last chance has started. Each further loss that it has had doubles its time. */
+  started(worker: Worker, maxJobs: number, furtherLosses: number): void {
+    this.#hasLapsed = false;
+    worker.maxLastChances = Math.min(worker.maxLastChances, maxJobs);
+    this.#limit(worker, Math.min(worker.maxJobs, maxJobs), ISOLATION_TIME * 2 ** furtherLosses);
+  }
+
+  /** Returns true if the attempt's end has lifted its worker's limit. */
+  ended({ worker, isLastChance }: Attempt): boolean {
+    if (worker.lastChances > 0) return false;
+    if (isLastChance) worker.maxLastChances = Infinity;
+    if (worker.maxJobs === Infinity) return false;
+    if (!isLastChance && worker.slots.taken >= worker.maxJobs) return false;
+    this.lift(worker);
+    return true;
+  }
+
+  lift(worker: Worker): void {
+    this.#timers.get(worker)?.cancel();
+    this.#timers.delete(worker);
+    worker.maxJobs = Infinity;
+    this.#events.changed(worker);
+  }
+
+  close(): void {
+    for (const timer of this.#timers.values()) timer.cancel();
+  }
+
+  #limit(worker: Worker, maxJobs: number, ms: number): void {
+    this.#timers.get(worker)?.cancel();
+    this.#timers.set(
+      worker,
+      this.#clock.after(ms, () => this.#lapse(worker)),
+    );
+    worker.maxJobs = maxJobs;
+    this.#events.changed(worker);
+  }
+
+  #lapse(worker: Worker): void {
+    this.lift(worker);
+    this.#hasLapsed = true;
+    this.#events.lapsed();
+    this.#hasLapsed = false;
+  }
+}

@@ -1,0 +1,55 @@
+import type { WireEvent } from "../../jobs/view/event-bus.js";
+import { Shown } from "../../jobs/job/job.js";
+import type { JobGone } from "../../protocol/messages.js";
+import type { Reply } from "../session/reply.js";
+
+const CATCH_UP_CHECK = 100;
+
+/**
+ * Sends the events of a partition, a queue or a job as parts of a reply. While the peer is behind
+ * they are dropped, and one "missed" event says so once it has caught up.
+ */
+export function watch(reply: Reply, queue: string | undefined, id: string | undefined): void {
+  const { session, partition } = reply;
+  let behind: NodeJS.Timeout | undefined;
+
+  const catchUp = () => {
+    if (queue !== undefined && id !== undefined) sendStanding(reply, queue, id);
+  };
+  const check = () => {
+    behind = session.isCongested ? setTimeout(check, CATCH_UP_CHECK) : undefined;
+    if (behind) return;
+    reply.part({ type: "missed" });
+    catchUp();
+  };
+  const send = (event: WireEvent) => {
+    if (!behind && session.isCongested) check();
+    if (!behind) reply.part(event);
+  };
+
+  const unwatch = partition.audience.watch(
+    [queue, id].filter((name) => name !== undefined),
+    send,
+  );
+  reply.onEnd = () => {
+    clearTimeout(behind);
+    unwatch();
+  };
+  reply.part(null);
+  catchUp();
+}
+
+/** Tells a job's new watcher of what it may have come too late for. */
+function sendStanding(reply: Reply, queue: string, id: string): void {
+  const { stored } = reply.partition.peek(queue);
+  const job = stored.get(id);
+  if (!job) {
+    const gone: JobGone = { type: "gone", hasCompleted: stored.recentResult(id) !== undefined };
+    return reply.part(gone);
+  }
+  const info = job.describe();
+  const send = (type: WireEvent["type"]) => reply.part({ type, queue, id, job: info });
+  if (info.progress > 0) send("progress");
+  if (job.shown === Shown.Completed) send("completed");
+  if (job.shown === Shown.Failed) send("failed");
+}

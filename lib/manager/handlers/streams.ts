@@ -1,0 +1,92 @@
+// Stream contents on their way in and out. Each side sends only as much as the other has allowed,
+// so a stream of any size takes little memory, and small frames get through in between.
+
+import { type Deferred, deferred } from "../../base/async/deferred.js";
+import { SlotyardError } from "../../base/errors.js";
+import { NO_BYTES } from "../../base/binary/fields.js";
+import { Payload } from "../../jobs/job/job.js";
+import { STREAM_CHUNK, STREAM_WINDOW } from "../../protocol/frames.js";
+import type { Reply } from "../session/reply.js";
+
+/** Lets a loop wait until a frame or an ending has changed something. */
+class Signal {
+  isOver = false;
+  #next: Deferred<void> | undefined;
+
+  constructor(reply: Reply) {
+    reply.onEnd = () => {
+      this.isOver = true;
+      this.raise();
+    };
+  }
+
+  raise(): void {
+    this.#next?.resolve();
+  }
+
+  /** Throws if the request has ended. */
+  async until(condition: () => boolean): Promise<void> {
+    while (!this.isOver && !condition()) await (this.#next = deferred()).promise;
+    if (this.isOver) throw new SlotyardError("ERR_CANCELLED", "the transfer was given up");
+  }
+}
+
+/** Its parts are credit in bytes, its feeds are chunks, and an empty feed is the end. */
+export async function upload(reply: Reply, stored: boolean): Promise<void> {
+  const { streams } = reply.partition;
+  const signal = new Signal(reply);
+  const arrived: Uint8Array[] = [];
+  let credit = STREAM_WINDOW;
+  reply.onFeed = (bytes) => {
+    // Even the end counts for one, so that there is no way to send without limit.
+    credit -= Math.max(1, bytes.length);
+    if (credit < 0) throw new SlotyardError("ERR_PROTOCOL", "an upload has gone past its credit");
+    arrived.push(bytes);
+    signal.raise();
+  };
+
+  async function* chunks() {
+    for (let hasEnded = false; !hasEnded;) {
+      await signal.until(() => arrived.length > 0);
+      hasEnded = arrived.some(({ length }) => length === 0);
+      const chunk = arrived.length === 1 ? arrived[0] : Buffer.concat(arrived);
+      arrived.length = 0;
+      if (chunk.length > 0) yield chunk;
+      credit += chunk.length;
+      if (!hasEnded) reply.part(chunk.length);
+    }
+  }
+
+  reply.part(STREAM_WINDOW);
+  const id = await streams.write(chunks(), stored);
+  reply.completed(new Payload(NO_BYTES, [id]));
+  streams.release([id]);
+}
+
+/** Its parts are chunks, and each feed allows one more. */
+export async function download(reply: Reply, id: string, offset: number): Promise<void> {
+  const { streams } = reply.partition;
+  const signal = new Signal(reply);
+  let credit = STREAM_WINDOW / STREAM_CHUNK;
+  reply.onFeed = () => {
+    credit++;
+    signal.raise();
+  };
+  streams.check(id);
+  streams.hold([id]);
+  try {
+    let skip = offset;
+    for await (const chunk of streams.read(id)) {
+      for (let at = skip; at < chunk.length; at += STREAM_CHUNK) {
+        await signal.until(() => credit > 0);
+        credit--;
+        reply.partBytes(chunk.subarray(at, at + STREAM_CHUNK));
+        reply.session.watchUnsent();
+      }
+      skip = Math.max(0, skip - chunk.length);
+    }
+  } finally {
+    streams.release([id]);
+  }
+  reply.acknowledge();
+}

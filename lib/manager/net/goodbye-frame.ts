@@ -1,0 +1,14 @@
+import { FieldWriter } from "../../base/binary/fields.js";
+import { toFault } from "../../model/fault.js";
+import { Frame } from "../../protocol/frames.js";
+import { encodePayload } from "../../protocol/payload/index.js";
+
+/** The frame that tells why a connection is refused, for where there is no channel yet. */
+export function goodbye(error: unknown): Uint8Array {
+  const { bytes } = encodePayload(toFault(error));
+  return new FieldWriter()
+    .u32(1 + bytes.length)
+    .u8(Frame.Goodbye)
+    .raw(bytes)
+    .take();
+}

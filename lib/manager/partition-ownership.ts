@@ -1,0 +1,179 @@
+import { SlotyardError, messageOf } from "../base/errors.js";
+import { toFault } from "../model/fault.js";
+import type { Fault } from "../model/job-info.js";
+import { ALL_PARTITIONS, PARTITIONS } from "../model/partitions.js";
+import type { Policy } from "../jobs/context.js";
+import { Partition } from "../jobs/partition.js";
+import type { Redirect } from "../protocol/messages.js";
+import { type Member, type Membership, Spool, type Store } from "../store/index.js";
+
+export interface OwnershipEvents {
+  /** The partition is no longer served here. Its open requests should be sent elsewhere. */
+  gone(partition: Partition): void;
+  warning(message: string): void;
+}
+
+/** One stretch of owning a partition. */
+interface Tenure {
+  partition?: Partition;
+  isOver: boolean;
+}
+
+const RELOAD_DELAY = 1000;
+
+/** The partitions that this process serves: a fixed share, or those that a shared store grants. */
+export class Ownership {
+  readonly #member: Member;
+  readonly #events: OwnershipEvents;
+  readonly #spool = new Spool();
+  readonly #served = new Array<Partition | undefined>(PARTITIONS).fill(undefined);
+  readonly #tenures = new Map<number, Tenure>();
+  /** By partition, the last of its openings and closings, which must not overlap. */
+  readonly #steps = new Map<number, Promise<unknown>>();
+  /** By partition, why it cannot be loaded or written. */
+  readonly #troubles = new Map<number, Fault>();
+  #store: Store | undefined;
+  #policy!: Omit<Policy, "isOwned">;
+  #membership: Membership | undefined;
+  #isStarted = false;
+
+  constructor(member: Member, events: OwnershipEvents) {
+    this.#member = member;
+    this.#events = events;
+  }
+
+  get partitions(): Partition[] {
+    return this.#served.filter((partition) => partition !== undefined);
+  }
+
+  /** The URLs of the other managers that own something, in order. */
+  get managers(): string[] {
+    const owners = new Set(ALL_PARTITIONS.map((index) => this.#membership?.ownerOf(index) ?? ""));
+    return [...owners].filter((url) => url !== "" && url !== this.#member.url).sort();
+  }
+
+  get(index: number): Partition | undefined {
+    return this.#served[index];
+  }
+
+  /** Whether a partition is for this process rather than for a sibling. */
+  isMine(index: number): boolean {
+    return index % this.#member.processes === this.#member.process;
+  }
+
+  /** Where to ask for a partition that is not served here. */
+  redirect(index: number): Redirect {
+    const { url: own } = this.#member;
+    const url = this.#membership ? this.#membership.ownerOf(index) : own;
+    if (url && (url !== own || !this.isMine(index))) return { url };
+    return { fault: this.#troubles.get(index) };
+  }
+
+  /** Resolves once all that it owns to begin with is loaded. Call {@link close} even if it fails. */
+  async start(store: Store, policy: Omit<Policy, "isOwned">): Promise<void> {
+    this.#policy = policy;
+    await store.open();
+    this.#store = store;
+    if (store.share) {
+      this.#membership = await store.share(this.#member, {
+        gained: (index) => this.#gain(store, index),
+        yielding: (index) => this.#end(index, true),
+        lost: (index) => void this.#end(index, false),
+        warning: (message) => this.#events.warning(message),
+      });
+    } else {
+      for (const index of ALL_PARTITIONS) if (this.isMine(index)) this.#gain(store, index);
+    }
+    await Promise.all(this.#steps.values());
+    this.#isStarted = true;
+  }
+
+  async close(): Promise<void> {
+    this.#isStarted = false;
+    await this.#membership?.close();
+    await Promise.all(Array.from(this.#tenures.keys(), (index) => this.#end(index, true)));
+    await Promise.allSettled(this.#steps.values());
+    await this.#store?.close();
+    await this.#spool.close();
+  }
+
+  #gain(store: Store, index: number): void {
+    const tenure: Tenure = { isOver: false };
+    this.#tenures.set(index, tenure);
+    this.#then(index, () => this.#load(store, index, tenure)).catch((error: unknown) => {
+      if (!this.#isStarted || tenure.isOver) return;
+      this.#troubled(index, toFault(error), `partition ${index} cannot be loaded`);
+      const retry = () => {
+        if (!tenure.isOver) this.#gain(store, index);
+      };
+      setTimeout(retry, RELOAD_DELAY).unref();
+    });
+  }
+
+  async #load(store: Store, index: number, tenure: Tenure): Promise<void> {
+    const isOwned = () => this.#membership?.holds(index) ?? true;
+    let partition;
+    try {
+      partition = new Partition(
+        index,
+        { ...this.#policy, isOwned },
+        {
+          store: await store.openPartition(index),
+          isVolatile: store.volatile === true,
+          spool: this.#spool,
+          events: {
+            failing: (error) =>
+              this.#troubled(index, toFault(error), `partition ${index} cannot be written`),
+            recovered: () => this.#recovered(index),
+          },
+        },
+      );
+      await partition.load();
+    } catch (cause) {
+      await partition?.close();
+      if (tenure.isOver) return;
+      if (cause instanceof SlotyardError) throw cause;
+      throw new SlotyardError("ERR_STORE", `the store failed: ${messageOf(cause)}`, { cause });
+    }
+    if (tenure.isOver) return partition.close();
+    this.#recovered(index);
+    this.#served[index] = tenure.partition = partition;
+  }
+
+  /** With `isOrderly`, what is pending is still stored and acknowledged. */
+  async #end(index: number, isOrderly: boolean): Promise<void> {
+    const tenure = this.#tenures.get(index);
+    if (!tenure) return;
+    const { partition } = tenure;
+    tenure.isOver = true;
+    this.#tenures.delete(index);
+    this.#served[index] = undefined;
+    partition?.stop();
+    if (!isOrderly) partition?.journal.abandon();
+    await this.#then(index, async () => {
+      if (!partition) return;
+      if (isOrderly) await partition.flush();
+      this.#events.gone(partition);
+      await partition.close().catch((error: unknown) => {
+        this.#events.warning(`partition ${index} did not close cleanly: ${messageOf(error)}`);
+      });
+    });
+  }
+
+  #then(index: number, step: () => Promise<void>): Promise<void> {
+    const next = (this.#steps.get(index) ?? Promise.resolve()).then(step, step);
+    this.#steps.set(index, next);
+    return next;
+  }
+
+  #troubled(index: number, fault: Fault, what: string): void {
+    if (this.#troubles.get(index)?.message !== fault.message) {
+      this.#events.warning(`${what}: ${fault.message}`);
+    }
+    this.#troubles.set(index, fault);
+  }
+
+  #recovered(index: number): void {
+    if (this.#troubles.delete(index)) this.#events.warning(`partition ${index} works again`);
+  }
+}

@@ -1,0 +1,24 @@
+// What the door and its child processes tell each other.
+
+import type { Fault } from "../../model/job-info.js";
+import type { Placing } from "../partition-server.js";
+import type { Settings } from "../options.js";
+
+export interface ChildData {
+  settings: Settings;
+  placing: Omit<Placing, "process" | "processes">;
+  /** The id of the door's event loop. */
+  loop: string;
+}
+
+/** With each socket: its partition, if the door has read its preamble. */
+export type SocketMeta = number | undefined;
+
+/** From the door, four times between heartbeats, for as long as its event loop turns. */
+export interface Tick {
+  type: "tick";
+  /** Where the door's private socket is now. */
+  doorPath: string;
+}
+
+export type ChildMessage = { type: "warning"; message: string } | { type: "failed"; fault: Fault };

@@ -1,0 +1,94 @@
+import { existsSync } from "node:fs";
+import type { Socket } from "node:net";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { ignore } from "../../base/async/deferred.js";
+import { messageOf } from "../../base/errors.js";
+import {
+  isOwnFolder,
+  keepFresh,
+  makePrivateFolder,
+  removePrivateFolder,
+} from "../../store/index.js";
+import { Listener } from "../net/socket-listener.js";
+
+const CHECK_INTERVAL = 250;
+/** A Unix socket's path has about 100 bytes, and one that is longer is cut short without a word. */
+const LONGEST_PARENT = 52;
+
+export interface PrivateSocketOwner {
+  connected(socket: Socket): void;
+  /** The socket listens at `path` from now on. */
+  moved(path: string): void;
+  warning(message: string): void;
+}
+
+/**
+ * The Unix socket by which a manager's own processes reach each other. It lies in a temporary
+ * folder that only their user can enter. If a cleaner removes it, it is made again in a new folder,
+ * since anyone could have taken the old folder's name.
+ */
+export class PrivateSocket {
+  readonly #owner: PrivateSocketOwner;
+  #current: { path: string; close(): Promise<void> } | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #renewal: Promise<void> | undefined;
+  #hasWarned = false;
+
+  constructor(owner: PrivateSocketOwner) {
+    this.#owner = owner;
+  }
+
+  /** Tells the owner the first path. Call {@link close} even if it fails. */
+  async start(): Promise<void> {
+    await this.#listen();
+    this.#timer = setInterval(() => this.#check(), CHECK_INTERVAL).unref();
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.#timer);
+    await this.#renewal;
+    await this.#current?.close();
+  }
+
+  #check(): void {
+    const path = this.#current?.path ?? "";
+    if (this.#renewal || (isOwnFolder(dirname(path)) && existsSync(path))) return;
+    this.#renewal = this.#renew().finally(() => (this.#renewal = undefined));
+  }
+
+  async #renew(): Promise<void> {
+    const former = this.#current;
+    try {
+      await this.#listen();
+    } catch (error) {
+      const problem = "the socket between the processes was removed, and cannot be made again";
+      if (!this.#hasWarned) this.#owner.warning(`${problem}: ${messageOf(error)}`);
+      this.#hasWarned = true;
+      return;
+    }
+    this.#hasWarned = false;
+    await former?.close().catch(ignore);
+  }
+
+  async #listen(): Promise<void> {
+    const isUsable = Buffer.byteLength(tmpdir()) <= LONGEST_PARENT && existsSync(tmpdir());
+    const folder = await makePrivateFolder(isUsable ? tmpdir() : "/tmp");
+    const path = join(folder, "socket");
+    const listener = new Listener((socket) => this.#owner.connected(socket));
+    const stopTouching = keepFresh(folder);
+    const close = () => {
+      stopTouching();
+      listener.close();
+      return removePrivateFolder(folder);
+    };
+    try {
+      await listener.listen({ path });
+    } catch (error) {
+      await close().catch(ignore);
+      throw error;
+    }
+    this.#current = { path, close };
+    this.#owner.moved(path);
+  }
+}

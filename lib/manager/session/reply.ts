@@ -1,0 +1,92 @@
+import { NO_BYTES, NO_STRINGS, type Packed } from "../../base/binary/fields.js";
+import { SlotyardError } from "../../base/errors.js";
+import { toFault } from "../../model/fault.js";
+import { type Failure, type Payload, type Waiter, isThrown } from "../../jobs/job/job.js";
+import type { Partition } from "../../jobs/partition.js";
+import { Status } from "../../protocol/frames.js";
+import { encodePayload } from "../../protocol/payload/index.js";
+import type { Session } from "./session.js";
+
+/** Why a request ends without its answer. */
+export type Ending = "cancelled" | "disconnected" | "moved";
+
+/** The answering end of one request. Of the calls that end it, only the first counts. */
+export class Reply implements Waiter {
+  readonly session: Session;
+  readonly partition: Partition;
+  readonly id: number;
+  /** Undoes what the request has set up, when it ends without its answer. */
+  onEnd: ((why: Ending) => void) | undefined;
+  /** Takes the request's `Feed` frames. */
+  onFeed: ((bytes: Uint8Array) => void) | undefined;
+
+  constructor(session: Session, partition: Partition, id: number) {
+    this.session = session;
+    this.partition = partition;
+    this.id = id;
+  }
+
+  /** Whether ending it could make room for something else to start. */
+  get holdsSlot(): boolean {
+    return false;
+  }
+
+  answer(value: unknown): void {
+    this.finish(Status.Done, NO_STRINGS, encodePayload(value).bytes);
+  }
+
+  /** Answers with nothing at all. */
+  acknowledge(): void {
+    this.finish(Status.Done, NO_STRINGS, NO_BYTES);
+  }
+
+  refuse(error: unknown): void {
+    this.failed(toFault(error));
+  }
+
+  part(value: unknown): void {
+    this.partBytes(encodePayload(value).bytes);
+  }
+
+  partBytes(bytes: Uint8Array): void {
+    if (this.session.isOpenRequest(this))
+      this.session.write(this.id, Status.Part, NO_STRINGS, bytes);
+  }
+
+  /** The session holds the payload's streams from now on, until its peer drops them. */
+  completed({ bytes, streams }: Payload): void {
+    if (!this.session.isOpenRequest(this)) return;
+    if (streams.length > 0) this.session.holdings.hold(this.partition.streams, streams);
+    this.finish(Status.Done, streams, bytes);
+  }
+
+  failed(failure: Failure): void {
+    if (isThrown(failure)) this.finish(Status.Threw, NO_STRINGS, failure);
+    else this.finish(Status.Refused, NO_STRINGS, encodePayload(failure).bytes);
+  }
+
+  /** The peer has sent `Cancel`. */
+  cancel(): void {
+    if (this.session.closeRequest(this)) this.ended("cancelled");
+  }
+
+  ended(why: Ending): void {
+    this.onEnd?.(why);
+  }
+
+  protected finish(status: number, streams: readonly string[], bytes: Packed): void {
+    const { session } = this;
+    if (!session.closeRequest(this)) return;
+    if (bytes.length < SMALL || !session.isOverrun)
+      return session.write(this.id, status, streams, bytes);
+    session.holdings.drop(streams);
+    const fault = toFault(new SlotyardError("ERR_FULL", TOO_SLOW));
+    session.write(this.id, Status.Refused, NO_STRINGS, encodePayload(fault).bytes);
+  }
+}
+
+/** An answer this short is no longer than the refusal that would take its place. */
+const SMALL = 256;
+
+export const TOO_SLOW =
+  "this peer reads too slowly: more than maxUnsentBytes wait to be sent to it";

@@ -1,0 +1,49 @@
+import { checkObject, describe } from "../../base/check.js";
+import { adviceFor } from "./option-advice.js";
+import { warn } from "../../base/warn.js";
+
+/** Every key of `T`, so that the compiler keeps a list of options whole. */
+export type Known<T> = Record<keyof T, true>;
+
+// A job's data that is passed as options by mistake may have new keys for ever.
+const MOST_WARNINGS = 100;
+
+const warned = new Set<string>();
+
+function isUnknown(name: string, given: object, known: object): boolean {
+  return (
+    (known as Record<string, unknown>)[name] !== true &&
+    !Object.hasOwn(known, name) &&
+    (given as Record<string, unknown>)[name] !== undefined
+  );
+}
+
+function complaint(owner: string, name: string, known: object): string {
+  return `${owner} has no option ${describe(name)}; ${adviceFor(name, Object.keys(known))}`;
+}
+
+/** Throws a `TypeError` for the first option of `given` that is set and is not a key of `known`. */
+export function refuseUnknown(owner: string, given: object, known: object): void {
+  const name = Object.keys(given).find((each) => isUnknown(each, given, known));
+  if (name !== undefined) throw new TypeError(complaint(owner, name, known));
+}
+
+/**
+ * Warns of each option of `given` that is set and is not a key of `known`, once for each `owner` and
+ * name. A misspelt option is no error, since programs share option objects.
+ */
+export function warnOfUnknown(owner: string, given: object, known: object): void {
+  for (const name in given) {
+    if (!isUnknown(name, given, known) || !Object.hasOwn(given, name)) continue;
+    const key = `${owner}\n${name}`;
+    if (warned.size === MOST_WARNINGS || warned.has(key)) continue;
+    warned.add(key);
+    warn(complaint(owner, name, known));
+  }
+}
+
+/** Returns `given` if it is an object, after {@link warnOfUnknown}. */
+export function checkOptions<T extends object>(owner: string, given: T, known: object): T {
+  warnOfUnknown(owner, checkObject("options", given), known);
+  return given;
+}

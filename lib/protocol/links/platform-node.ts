@@ -1,0 +1,53 @@
+import { createRequire } from "node:module";
+import { StepQueue, asOneStep } from "../../base/async/time-slicing.js";
+import type { Address } from "../address.js";
+import type { ClientTlsOptions, Link } from "./link.js";
+import { alpnFor, pathFor } from "../preamble.js";
+import { SocketLink } from "./socket-link.js";
+import { connectTls, isManagerTls } from "./tls-connect.js";
+import { MAX_WEB_SOCKET_MESSAGE, WebSocketLink, type WebSocketLike } from "./web-socket-link.js";
+
+// WebSocket is loaded only by a program that uses it.
+const load = createRequire(import.meta.url);
+
+export const DEFAULT_SCHEME: Address["scheme"] = "tcp";
+export const SCHEMES: readonly Address["scheme"][] = ["tcp", "tls", "unix", "ws", "wss"];
+
+/** A write to a socket takes some microseconds, and a manager may have to write to thousands at once. */
+const MOST_WRITES_PER_TURN = 1024;
+
+const overflow = new StepQueue();
+let pendingWrites = 0;
+
+/** Calls `write` once this turn of the event loop has dealt with all of its input, or soon after. */
+export function afterTurn(write: () => void): void {
+  if (pendingWrites >= MOST_WRITES_PER_TURN) return overflow.run(asOneStep(write));
+  pendingWrites++;
+  setImmediate(writeNow, write);
+}
+
+function writeNow(write: () => void): void {
+  pendingWrites--;
+  write();
+}
+
+/** Begins to connect, with a hint of the partition wherever the preamble cannot be seen. */
+export function openLink(address: Address, partition: number, tls?: ClientTlsOptions): Link {
+  switch (address.scheme) {
+    case "unix":
+      return SocketLink.dial({ path: address.path });
+    case "tcp":
+      return SocketLink.dial({ host: address.host, port: address.port });
+    case "tls":
+      return new SocketLink(connectTls(address, [alpnFor(partition)], tls));
+    default: {
+      const WebSocket = load("ws") as new (url: string, options: object) => WebSocketLike;
+      const security =
+        address.scheme === "wss" && isManagerTls(tls)
+          ? { createConnection: () => connectTls(address, [], tls) }
+          : tls;
+      const options = { ...security, perMessageDeflate: false, maxPayload: MAX_WEB_SOCKET_MESSAGE };
+      return new WebSocketLink(new WebSocket(address.url + pathFor(partition), options));
+    }
+  }
+}

@@ -1,0 +1,64 @@
+import { type NetConnectOpts, Socket, connect } from "node:net";
+import type { Duplex } from "node:stream";
+import { copyOf } from "../../base/binary/bytes.js";
+import { LINGER, type Link, type LinkListener } from "./link.js";
+
+let readBuffer: Buffer | undefined;
+
+/** A link over a TCP, TLS or Unix socket, or any other stream of bytes. */
+export class SocketLink implements Link {
+  readonly #socket: Duplex;
+  #listener: LinkListener | undefined;
+  #linger: NodeJS.Timeout | undefined;
+
+  /** Connects. Reads skip Node's streams, and share one buffer in place of making one each. */
+  static dial(options: NetConnectOpts): SocketLink {
+    const buffer = (readBuffer ??= Buffer.allocUnsafeSlow(64 * 1024));
+    const callback = (size: number) => {
+      link.#listener?.received(copyOf(buffer.subarray(0, size)));
+      return true;
+    };
+    const link = new SocketLink(connect({ ...options, onread: { buffer, callback } }));
+    return link;
+  }
+
+  constructor(socket: Duplex) {
+    this.#socket = socket;
+    let failure: Error | undefined;
+    if (socket instanceof Socket) socket.setNoDelay(true);
+    socket.on("error", (error) => (failure ??= error));
+    socket.on("data", (bytes: Buffer) => this.#listener?.received(bytes));
+    socket.on("drain", () => this.#listener?.drained?.());
+    // A socket from someone else's server may allow half-open connections; the protocol does not.
+    socket.on("end", () => this.close());
+    socket.on("close", () => {
+      clearTimeout(this.#linger);
+      this.#listener?.closed(failure);
+    });
+    socket.resume();
+  }
+
+  get unsent(): number {
+    return this.#socket.writableLength;
+  }
+
+  listen(listener: LinkListener): void {
+    this.#listener = listener;
+  }
+
+  send(bytes: Uint8Array): void {
+    if (this.#socket.writable) this.#socket.write(bytes);
+  }
+
+  close(): void {
+    if (this.#socket.destroyed) return;
+    // Reading goes on meanwhile: to close with input unread resets the connection, and the other
+    // end may then never see our last frame.
+    this.#socket.end();
+    this.#linger ??= setTimeout(() => this.destroy(), LINGER);
+  }
+
+  destroy(): void {
+    this.#socket.destroy();
+  }
+}

@@ -1,0 +1,63 @@
+import { createRequire } from "node:module";
+import { isIP } from "node:net";
+import type * as Tls from "node:tls";
+import type { ClientTlsOptions } from "./link.js";
+import { MANAGER_ALPN } from "../preamble.js";
+import type { ManagerClientTls } from "./tls-options.js";
+
+/** A server that knows none of the ALPN names on offer ends the handshake. Proxies know this one. */
+const FALLBACK_ALPN = "http/1.1";
+
+// Node's TLS is loaded only by a program that uses it.
+const loadTls = () => createRequire(import.meta.url)("node:tls") as typeof Tls;
+
+/** Whether these are the options with which a manager connects to other managers. */
+export function isManagerTls(tls: ClientTlsOptions | undefined): tls is ManagerClientTls {
+  return tls !== undefined && "ownCertificate" in tls;
+}
+
+/** Begins a TLS connection that offers the ALPN names in `protocols`, and then `http/1.1`. */
+export function connectTls(
+  { host, port }: { host: string; port: number },
+  protocols: readonly string[],
+  tls: ClientTlsOptions | undefined,
+): Tls.TLSSocket {
+  const { connect } = loadTls();
+  const servername = isIP(host) ? undefined : host;
+  const options = { servername, ...tls, host, port } as Tls.ConnectionOptions;
+  const ALPNProtocols = [...protocols, FALLBACK_ALPN];
+  if (!isManagerTls(tls)) return connect({ ...options, ALPNProtocols });
+
+  // OpenSSL trusts a certificate that is not self-signed only through its issuer, and to trust the
+  // issuer would be to trust all that it has signed. So the verdict is given here instead of by Node.
+  const socket = connect({
+    ...options,
+    ALPNProtocols: [...ALPNProtocols, MANAGER_ALPN],
+    rejectUnauthorized: false,
+  });
+  // This must destroy the socket before it returns, since Node then sends what was written early.
+  return socket.prependOnceListener("secureConnect", () => {
+    if (socket.authorized || process.env.NODE_TLS_REJECT_UNAUTHORIZED === "0") return;
+    const error = checkOwnCertificate(socket, host, tls.ownCertificate);
+    if (error) socket.destroy(error);
+  });
+}
+
+/** Returns an error unless the server presented `own`, and that is in date and valid for `host`. */
+function checkOwnCertificate(
+  socket: Tls.TLSSocket,
+  host: string,
+  own: Uint8Array,
+): Error | undefined {
+  const presented = socket.getPeerCertificate();
+  const { raw } = presented as Partial<Tls.PeerCertificate>;
+  if (!raw?.equals(own)) return untrusted(String(socket.authorizationError));
+  const now = Date.now();
+  if (!(now >= Date.parse(presented.valid_from))) return untrusted("CERT_NOT_YET_VALID");
+  if (!(now <= Date.parse(presented.valid_to))) return untrusted("CERT_HAS_EXPIRED");
+  return loadTls().checkServerIdentity(host, presented);
+}
+
+function untrusted(code: string): Error {
+  return Object.assign(new Error(`its certificate is not trusted (${code})`), { code });
+}

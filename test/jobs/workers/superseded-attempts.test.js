@@ -1,0 +1,77 @@
+// An attempt that the manager has given up must never decide how its job ends.
+import { expect, it } from "vitest";
+import { deferred } from "../../../dist/base/async/deferred.js";
+import { Inbox, openClient, startManager, startManualWorker } from "../../support/jobs.js";
+import { startWorker, until } from "../../support/jobs.js";
+import { startProxy } from "../../support/proxy.js";
+
+async function setUp() {
+  const manager = await startManager();
+  const proxy = await startProxy(manager.url);
+  return { manager, proxy, queue: openClient({ url: manager.url }).queue("jobs") };
+}
+
+it("drops a result that arrives after its attempt has timed out", async () => {
+  const { manager, proxy, queue } = await setUp();
+  const [attempts, mayEnd] = [new Inbox(), deferred()];
+  function handler({ attempt }) {
+    attempts.push(attempt);
+    return attempt === 1 ? "stale" : mayEnd.promise.then(() => "fresh");
+  }
+  // The slot is held, so the manager still knows the first attempt's token when its result comes.
+  const slow = await startWorker("jobs", handler, { url: proxy.url, holdSlotOnAbort: true });
+  proxy.hold("up");
+  const job = await queue.add(0, { runTimeout: 300, retries: Infinity });
+  await attempts.next();
+  await startWorker("jobs", handler, { manager });
+  await attempts.next();
+  proxy.release();
+  // This message follows the stale result on the same connection.
+  await slow.send("after the result", { to: "manager" });
+  mayEnd.resolve();
+  expect(await job.result()).toBe("fresh");
+});
+
+/** Starts a job with the id "job", and keeps its worker from the manager until `reconnect`. */
+async function withAbsentWorker(options) {
+  const all = await setUp();
+  const { proxy, queue } = all;
+  const { started } = await startManualWorker("jobs", { url: proxy.url });
+  const job = await queue.add("old", { id: "job", ...options });
+  const stale = await started.next();
+  proxy.isRefusing = true;
+  proxy.cut();
+  await until(async () => (await queue.counts()).waiting === 1);
+  async function reconnect() {
+    proxy.isRefusing = false;
+    await until(async () => (await queue.info()).workers === 1);
+  }
+  return { ...all, job, started, stale, reconnect };
+}
+
+it("does not let a returning worker go on with a job that has failed an attempt since", async () => {
+  const { manager, queue, job, started, stale, reconnect } = await withAbsentWorker({ retries: 1 });
+  const other = await startManualWorker("jobs", { manager });
+  const { reject } = await other.started.next();
+  await queue.pause();
+  reject("broken");
+  await other.close();
+  await queue.resume();
+  await reconnect();
+  stale.resolve("stale");
+  void started.next().then(({ job, resolve }) => resolve(`attempt ${job.attempt}`));
+  expect(await job.result()).toBe("attempt 2");
+});
+
+it("does not take a returning worker's job for a newer job with the same id", async () => {
+  const { manager, queue, started, stale, reconnect } = await withAbsentWorker();
+  // The next manager has no memory of the old job, and so can go only by what the worker says.
+  const port = Number(new URL(manager.url).port);
+  await manager.close();
+  await startManager({ port });
+  const newer = await queue.add("new", { id: "job" });
+  await reconnect();
+  stale.resolve("old");
+  void started.next().then(({ data, resolve }) => resolve(data));
+  expect(await newer.result()).toBe("new");
+});

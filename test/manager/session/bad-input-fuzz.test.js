@@ -1,0 +1,71 @@
+// Random conversations with a live manager.
+import { readdirSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, it } from "vitest";
+import { ManagerProcess } from "../../faults/processes.js";
+import { Random, runs, seed } from "../../support/random.js";
+import { Babbler, QUEUE, STATES } from "../../protocol/babbler.js";
+import { RawPeer, hello, preamble, request } from "../../protocol/wire.js";
+import { counts, openClient, range, until } from "../../support/jobs.js";
+import { closing, temporaryFolder } from "../../support/resources.js";
+
+const numRuns = runs(200);
+const AT_ONCE = 4;
+/** The wording of a JavaScript error that no check of ours has made. */
+const UNCHECKED =
+  /Cannot (read|set|destructure|convert)|is not (a function|iterable)|Invalid (array|typed)|call stack/;
+
+/** Resolves with the messages of the faults that it was sent. */
+async function converse(url, random) {
+  const peer = new RawPeer(url);
+  const babbler = new Babbler(random, peer);
+  peer.send(preamble(QUEUE), hello({ id: `peer-number-${random.below(20)}` }));
+  for (let turn = 0; turn < 6 && !peer.socket.closed; turn++) {
+    peer.send(range(6).map(() => babbler.next()));
+    await peer.ask(request(2 ** 31, "locate", { queue: QUEUE }));
+  }
+  // Last, since the manager may go on to wait for the rest of a frame.
+  if (random.oneIn(2)) peer.send(range(4).map(() => babbler.mangled()));
+  peer.socket.end();
+  await peer.farewell();
+  const faults = peer.frames.all.filter(
+    ({ type, status }) => type === "Goodbye" || status === "refused",
+  );
+  return faults.map(({ value }) => value.message);
+}
+
+describe.each([1, 2])("a manager with processes: %i", (processes) => {
+  it(`outlasts mangled and senseless frames (SEED=${seed})`, async () => {
+    const random = new Random(seed + processes);
+    const folder = temporaryFolder();
+    const store = join(folder, "data");
+    const manager = await closing(new ManagerProcess(folder, { store, processes })).start();
+    const client = openClient({ url: manager.url });
+    const bystander = await client.queue("bystander").add("precious");
+
+    const messages = new Set();
+    const talk = async (chance) => {
+      for (let left = numRuns / AT_ONCE; left > 0 && manager.crashes.length === 0; left--) {
+        for (const message of await converse(manager.ownUrl, chance)) messages.add(message);
+      }
+    };
+    await Promise.all(range(AT_ONCE).map(() => talk(random.fork())));
+    expect(manager.crashes).toEqual([]);
+    expect([...messages].filter((message) => UNCHECKED.test(message))).toEqual([]);
+    expect(messages.size).toBeGreaterThan(20);
+
+    // Nothing is left of those who are gone, and what they stored can be loaded and deleted.
+    const jobs = client.queue(QUEUE);
+    await until(async () => (await client.workers()).length === 0);
+    await until(async () => (await jobs.counts()).running === 0);
+    await manager.end("SIGTERM");
+    await manager.start();
+    await until(async () => (await jobs.clear({ state: STATES })) === 0);
+    expect(await jobs.counts()).toEqual(counts());
+    expect(await bystander.data()).toBe("precious");
+    await manager.end("SIGTERM");
+    expect(manager.crashes).toEqual([]);
+    const files = readdirSync(folder, { recursive: true });
+    expect(files.filter((name) => /streams\/|spool/.test(name))).toEqual([]);
+  });
+});

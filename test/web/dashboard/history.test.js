@@ -1,0 +1,37 @@
+import { expect, it } from "vitest";
+import { History, SPAN } from "../../../dist/web/dashboard/history.js";
+
+/** A queue that has completed this many jobs, each after a wait of 2 ms and a run of 10. */
+function queue(name, completed) {
+  const each = (ms) => ({ counts: [completed], sum: completed * ms });
+  return { name, totals: { completed, failed: 0, waitTime: each(2), runTime: each(10) } };
+}
+
+it("turns totals into rates and means, for one queue or for all", () => {
+  const history = new History();
+  history.record([queue("a", 1000), queue("b", 7)], 0);
+  expect(history.throughput()).toBeUndefined();
+  history.record([queue("a", 1100), queue("b", 7), queue("new", 50)], 10);
+  expect(history.series()).toEqual({
+    times: [10],
+    completed: [15],
+    failed: [0],
+    wait: [2],
+    run: [10],
+  });
+  expect(history.throughput("a")).toBe(10);
+  expect(history.series("b")).toMatchObject({ completed: [0], wait: [null] });
+});
+
+it("shows no negative rate when totals start again, or a queue goes", () => {
+  const history = new History();
+  history.record([queue("a", 1000), queue("b", 1000)], 0);
+  history.record([queue("a", 20)], 10);
+  expect(history.throughput()).toBe(2);
+});
+
+it("keeps no more than the charts show", () => {
+  const history = new History();
+  for (let second = 0; second < 3 * SPAN; second++) history.record([queue("a", second)], second);
+  expect(history.series().completed).toEqual(Array(SPAN).fill(1));
+});
