@@ -6,7 +6,7 @@
 #include <cstdint>
 
 #include "queue/bucket_queue.h"
-#include "queue/owned_queue.h"
+#include "queue/queue_handle.h"
 
 namespace slotyard {
 namespace {
@@ -35,7 +35,7 @@ bool ReadCount(const Napi::Value& value, uint32_t& count) {
   return napi_get_value_uint32(value.Env(), value, &count) == napi_ok;
 }
 
-Napi::Value Misuse(Napi::Env env) {
+Napi::Value ThrowBadArguments(Napi::Env env) {
   if (!env.IsExceptionPending()) {
     Napi::TypeError::New(env, "the queue's addon got bad arguments").ThrowAsJavaScriptException();
   }
@@ -43,10 +43,10 @@ Napi::Value Misuse(Napi::Env env) {
 }
 
 // Adapts a function whose first argument must be a queue that is open.
-template <Napi::Value (*Method)(const Napi::CallbackInfo&, OwnedQueue&)>
+template <Napi::Value (*Method)(const Napi::CallbackInfo&, QueueHandle&)>
 Napi::Value WithQueue(const Napi::CallbackInfo& info) {
-  OwnedQueue* owned = OwnedQueue::From(info.Env(), info[0]);
-  return owned != nullptr ? Method(info, *owned) : Misuse(info.Env());
+  QueueHandle* handle = QueueHandle::From(info.Env(), info[0]);
+  return handle != nullptr ? Method(info, *handle) : ThrowBadArguments(info.Env());
 }
 
 bool Execute(BucketQueue& queue, const double* pair) {
@@ -62,10 +62,10 @@ bool Execute(BucketQueue& queue, const double* pair) {
 }
 
 Napi::Value Open(const Napi::CallbackInfo& info) {
-  return {info.Env(), OwnedQueue::Open(info.Env())};
+  return {info.Env(), QueueHandle::Open(info.Env())};
 }
 
-Napi::Value Exchange(const Napi::CallbackInfo& info, OwnedQueue& owned) {
+Napi::Value Exchange(const Napi::CallbackInfo& info, QueueHandle& handle) {
   const Napi::Env env = info.Env();
   Buffer<double> commands;
   Buffer<double> front;
@@ -73,10 +73,10 @@ Napi::Value Exchange(const Napi::CallbackInfo& info, OwnedQueue& owned) {
   uint32_t wanted = 0;
   if (!commands.Read(info[1]) || !ReadCount(info[2], staged) || staged > commands.length / 2 ||
       !front.Read(info[3]) || !ReadCount(info[4], wanted) || wanted > front.length / 2) {
-    return Misuse(env);
+    return ThrowBadArguments(env);
   }
 
-  BucketQueue& queue = owned.queue();
+  BucketQueue& queue = handle.queue();
   size_t done = 0;
   while (done < staged && Execute(queue, commands.data + 2 * done)) done++;
 
@@ -87,17 +87,17 @@ Napi::Value Exchange(const Napi::CallbackInfo& info, OwnedQueue& owned) {
     // Cancel what was carried out, so that the caller can send the same batch again.
     std::fill_n(commands.data, 2 * done, static_cast<uint32_t>(Operation::kNothing) << kSlotBits);
   }
-  owned.ReportMemory();
+  handle.ReportMemory();
 
   napi_value result = nullptr;
-  if (napi_create_int32(env, popped, &result) != napi_ok) return Misuse(env);
+  if (napi_create_int32(env, popped, &result) != napi_ok) return ThrowBadArguments(env);
   return {env, result};
 }
 
-Napi::Value PriorityOf(const Napi::CallbackInfo& info, OwnedQueue& owned) {
+Napi::Value PriorityOf(const Napi::CallbackInfo& info, QueueHandle& handle) {
   uint32_t slot = 0;
-  if (!ReadCount(info[1], slot)) return Misuse(info.Env());
-  return Napi::Number::New(info.Env(), owned.queue().PriorityOf(slot));
+  if (!ReadCount(info[1], slot)) return ThrowBadArguments(info.Env());
+  return Napi::Number::New(info.Env(), handle.queue().PriorityOf(slot));
 }
 
 size_t CountSlots(BucketQueue& queue, const Napi::Value& priority) {
@@ -105,14 +105,15 @@ size_t CountSlots(BucketQueue& queue, const Napi::Value& priority) {
   return queue.ListBucket(priority.As<Napi::Number>(), nullptr);
 }
 
-Napi::Value Count(const Napi::CallbackInfo& info, OwnedQueue& owned) {
-  return Napi::Number::New(info.Env(), static_cast<double>(CountSlots(owned.queue(), info[1])));
+Napi::Value Count(const Napi::CallbackInfo& info, QueueHandle& handle) {
+  return Napi::Number::New(info.Env(), static_cast<double>(CountSlots(handle.queue(), info[1])));
 }
 
-Napi::Value List(const Napi::CallbackInfo& info, OwnedQueue& owned) {
-  BucketQueue& queue = owned.queue();
+Napi::Value List(const Napi::CallbackInfo& info, QueueHandle& handle) {
+  BucketQueue& queue = handle.queue();
   Buffer<uint32_t> slots;
-  if (!slots.Read(info[2]) || slots.length != CountSlots(queue, info[1])) return Misuse(info.Env());
+  if (!slots.Read(info[2]) || slots.length != CountSlots(queue, info[1]))
+    return ThrowBadArguments(info.Env());
   if (info[1].IsNumber()) {
     queue.ListBucket(info[1].As<Napi::Number>(), slots.data);
   } else {
@@ -121,14 +122,15 @@ Napi::Value List(const Napi::CallbackInfo& info, OwnedQueue& owned) {
   return {};
 }
 
-Napi::Value Close(const Napi::CallbackInfo& /*info*/, OwnedQueue& owned) {
-  owned.Close();
+Napi::Value Close(const Napi::CallbackInfo& /*info*/, QueueHandle& handle) {
+  handle.Close();
   return {};
 }
 
 Napi::Value ExternalMemory(const Napi::CallbackInfo& info) {
   int64_t total = 0;
-  if (napi_adjust_external_memory(info.Env(), 0, &total) != napi_ok) return Misuse(info.Env());
+  if (napi_adjust_external_memory(info.Env(), 0, &total) != napi_ok)
+    return ThrowBadArguments(info.Env());
   return Napi::Number::New(info.Env(), static_cast<double>(total));
 }
 

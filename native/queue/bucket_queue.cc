@@ -14,13 +14,13 @@ void Prefetch([[maybe_unused]] const void* address) {
 }  // namespace
 
 size_t BucketQueue::bytes() const {
-  return chunks_.bytes() + chunk_of_.bytes() + whole_.bytes() + others_.bytes();
+  return chunks_.bytes() + chunk_of_.bytes() + integer_map_.bytes() + hash_map_.bytes();
 }
 
-bool BucketQueue::PushBackSlowly(uint32_t slot, double priority) {
+bool BucketQueue::PushBackSlowPath(uint32_t slot, double priority) {
   if (!chunk_of_.Reserve(size_t{slot} + 1)) return false;
   ChunkId* last = FindBucket(priority);
-  if (last == nullptr) return OpenBucket(slot, priority);
+  if (last == nullptr) return CreateBucket(slot, priority);
   if (chunks_[*last].count == kChunkSlots) {
     if (!ReserveChunk()) return false;
     *last = AddChunkAfter(*last);
@@ -32,7 +32,7 @@ bool BucketQueue::PushBackSlowly(uint32_t slot, double priority) {
 bool BucketQueue::PushFront(uint32_t slot, double priority) {
   if (!chunk_of_.Reserve(size_t{slot} + 1)) return false;
   const ChunkId* last = FindBucket(priority);
-  if (last == nullptr) return OpenBucket(slot, priority);
+  if (last == nullptr) return CreateBucket(slot, priority);
   ChunkId first = chunks_[*last].next;
   if (chunks_[first].count == kChunkSlots) {
     if (!ReserveChunk()) return false;
@@ -62,7 +62,7 @@ void BucketQueue::Remove(uint32_t slot) {
   for (uint32_t i = PositionOf(slot) + 1; i < chunk.count; i++) chunk.slots[i - 1] = chunk.slots[i];
   size_--;
   if (--chunk.count == 0) {
-    DropChunk(id);
+    FreeChunk(id);
   } else if (chunk.count <= kChunkSlots / 2) {
     // Otherwise removals could leave a whole chunk to each slot.
     MergeWithNext(id);
@@ -88,7 +88,7 @@ size_t BucketQueue::Pop(size_t wanted, double* pairs) {
       left -= taken;
       chunk.count -= taken;
       for (uint32_t i = 0; i < chunk.count; i++) chunk.slots[i] = chunk.slots[i + taken];
-      if (chunk.count == 0) DropChunk(id);
+      if (chunk.count == 0) FreeChunk(id);
     }
   }
   return count;
@@ -96,12 +96,12 @@ size_t BucketQueue::Pop(size_t wanted, double* pairs) {
 
 void BucketQueue::List(uint32_t* slots) {
   const auto list = [&](double priority) { slots += ListBucket(priority, slots); };
-  OtherPriorities::Range others = others_.Sorted();
-  whole_.ForEach([&](double priority) {
-    while (others.begin != others.end && *others.begin > priority) list(*others.begin++);
+  HashPriorityMap::Range hashed = hash_map_.Sorted();
+  integer_map_.ForEach([&](double priority) {
+    while (hashed.begin != hashed.end && *hashed.begin > priority) list(*hashed.begin++);
     list(priority);
   });
-  std::for_each(others.begin, others.end, list);
+  std::for_each(hashed.begin, hashed.end, list);
 }
 
 size_t BucketQueue::ListBucket(double priority, uint32_t* slots) {
@@ -117,31 +117,32 @@ size_t BucketQueue::ListBucket(double priority, uint32_t* slots) {
   return count;
 }
 
-bool BucketQueue::OpenBucket(uint32_t slot, double priority) {
+bool BucketQueue::CreateBucket(uint32_t slot, double priority) {
   if (!ReserveChunk()) return false;
-  const bool added = WholePriorities::Covers(priority) ? whole_.Insert(priority, spare_chunk_)
-                                                       : others_.Insert(priority, spare_chunk_);
+  const bool added = IntegerPriorityMap::Covers(priority)
+                         ? integer_map_.Insert(priority, free_list_)
+                         : hash_map_.Insert(priority, free_list_);
   if (added) InsertAt(TakeChunk(priority), 0, slot);
   return added;
 }
 
 double BucketQueue::TopPriority() {
-  if (others_.empty()) return whole_.Top();
-  return whole_.empty() ? others_.Top() : std::max(whole_.Top(), others_.Top());
+  if (hash_map_.empty()) return integer_map_.Top();
+  return integer_map_.empty() ? hash_map_.Top() : std::max(integer_map_.Top(), hash_map_.Top());
 }
 
 bool BucketQueue::ReserveChunk() {
-  if (spare_chunk_ != kNoChunk) return true;
-  if (!chunks_.Reserve(size_t{fresh_chunk_} + 1)) return false;
-  chunks_[fresh_chunk_].next = kNoChunk;
-  spare_chunk_ = fresh_chunk_++;
+  if (free_list_ != kNoChunk) return true;
+  if (!chunks_.Reserve(size_t{next_unused_chunk_} + 1)) return false;
+  chunks_[next_unused_chunk_].next = kNoChunk;
+  free_list_ = next_unused_chunk_++;
   return true;
 }
 
 BucketQueue::ChunkId BucketQueue::TakeChunk(double priority) {
-  const ChunkId id = spare_chunk_;
+  const ChunkId id = free_list_;
   Chunk& chunk = chunks_[id];
-  spare_chunk_ = chunk.next;
+  free_list_ = chunk.next;
   chunk.priority = priority;
   chunk.previous = chunk.next = id;
   chunk.count = 0;
@@ -157,20 +158,20 @@ BucketQueue::ChunkId BucketQueue::AddChunkAfter(ChunkId previous) {
   return id;
 }
 
-void BucketQueue::DropChunk(ChunkId id) {
+void BucketQueue::FreeChunk(ChunkId id) {
   Chunk& chunk = chunks_[id];
   if (chunk.next != id) {
     chunks_[chunk.previous].next = chunk.next;
     chunks_[chunk.next].previous = chunk.previous;
     ChunkId& last = *FindBucket(chunk.priority);
     if (last == id) last = chunk.previous;
-  } else if (WholePriorities::Covers(chunk.priority)) {
-    whole_.Erase(chunk.priority);
+  } else if (IntegerPriorityMap::Covers(chunk.priority)) {
+    integer_map_.Erase(chunk.priority);
   } else {
-    others_.Erase(chunk.priority);
+    hash_map_.Erase(chunk.priority);
   }
-  chunk.next = spare_chunk_;
-  spare_chunk_ = id;
+  chunk.next = free_list_;
+  free_list_ = id;
 }
 
 void BucketQueue::Transfer(ChunkId from, uint32_t start, ChunkId to) {
@@ -188,7 +189,7 @@ void BucketQueue::MergeWithNext(ChunkId id) {
   if (chunks_[id].count + chunks_[next].count > kChunkSlots) return;
   if (id == *FindBucket(chunks_[id].priority)) return;  // The next one is the bucket's first.
   Transfer(next, 0, id);
-  DropChunk(next);
+  FreeChunk(next);
 }
 
 uint32_t BucketQueue::PositionOf(uint32_t slot) const {

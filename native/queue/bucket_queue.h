@@ -5,8 +5,8 @@
 #include <cstdint>
 
 #include "queue/array.h"
-#include "queue/other_priorities.h"
-#include "queue/whole_priorities.h"
+#include "queue/hash_priority_map.h"
+#include "queue/integer_priority_map.h"
 
 namespace slotyard {
 
@@ -27,7 +27,7 @@ class BucketQueue {
   [[nodiscard]] bool PushBack(uint32_t slot, double priority) {
     const ChunkId* last = FindBucket(priority);
     if (last == nullptr || chunks_[*last].count == kChunkSlots || slot >= chunk_of_.capacity()) {
-      return PushBackSlowly(slot, priority);
+      return PushBackSlowPath(slot, priority);
     }
     InsertAt(*last, chunks_[*last].count, slot);
     return true;
@@ -63,18 +63,19 @@ class BucketQueue {
 
   // Where the id of the bucket's last chunk is kept; null if the priority has no slots.
   ChunkId* FindBucket(double priority) {
-    return WholePriorities::Covers(priority) ? whole_.Find(priority) : others_.Find(priority);
+    return IntegerPriorityMap::Covers(priority) ? integer_map_.Find(priority)
+                                                : hash_map_.Find(priority);
   }
   // The cases of PushBack that may allocate, kept apart so that the rest is inlined.
-  bool PushBackSlowly(uint32_t slot, double priority);
-  bool OpenBucket(uint32_t slot, double priority);
+  bool PushBackSlowPath(uint32_t slot, double priority);
+  bool CreateBucket(uint32_t slot, double priority);
   double TopPriority();
 
   // Sees to it that there is a spare chunk, which is the one that TakeChunk will take.
   bool ReserveChunk();
   ChunkId TakeChunk(double priority);
   ChunkId AddChunkAfter(ChunkId previous);
-  void DropChunk(ChunkId id);
+  void FreeChunk(ChunkId id);
 
   // Moves the slots of `from`, from position `start` on, to the end of `to`.
   void Transfer(ChunkId from, uint32_t start, ChunkId to);
@@ -90,13 +91,13 @@ class BucketQueue {
 
   Array<Chunk> chunks_;
   // Chunks from this one up have never been used. Spare ones are chained by `next`.
-  ChunkId fresh_chunk_ = 0;
-  ChunkId spare_chunk_ = kNoChunk;
+  ChunkId next_unused_chunk_ = 0;
+  ChunkId free_list_ = kNoChunk;
 
   // By slot; meaningful only while the slot is queued.
   Array<ChunkId> chunk_of_;
-  WholePriorities whole_;
-  OtherPriorities others_;
+  IntegerPriorityMap integer_map_;
+  HashPriorityMap hash_map_;
   size_t size_ = 0;
 };
 

@@ -2,8 +2,8 @@
   "sources": [
     "binding.cc",
     "bucket_queue.cc",
-    "other_priorities.cc",
-    "owned_queue.cc",
-    "whole_priorities.cc"
+    "hash_priority_map.cc",
+    "integer_priority_map.cc",
+    "queue_handle.cc"
   ]
 }

@@ -10,7 +10,7 @@
 namespace slotyard {
 
 // A JavaScript Int32Array, valid until the call returns.
-struct Int32s {
+struct Int32Span {
   int32_t* data = nullptr;
   size_t size = 0;
 };
@@ -48,7 +48,7 @@ inline bool Convert(napi_env env, napi_value value, descriptor::Bytes* out) {
   return ConvertArray(env, value, napi_uint8_array, out);
 }
 
-inline bool Convert(napi_env env, napi_value value, Int32s* out) {
+inline bool Convert(napi_env env, napi_value value, Int32Span* out) {
   return ConvertArray(env, value, napi_int32_array, out);
 }
 

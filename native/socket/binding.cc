@@ -6,7 +6,7 @@
 
 #include "socket/arguments.h"
 #include "socket/descriptor.h"
-#include "socket/lifeline.h"
+#include "socket/parent_watchdog.h"
 #include "socket/poller.h"
 
 // Every exported function returns a number and throws nothing. A negative number is an errno, and
@@ -21,7 +21,7 @@ int64_t Read(Poller& /*poller*/, int fd, Bytes into) { return descriptor::Read(f
 
 int64_t Peek(Poller& /*poller*/, int fd, Bytes into) { return descriptor::Peek(fd, into); }
 
-int64_t Send(Poller& /*poller*/, int fd, Bytes bytes, Int32s fds) {
+int64_t Send(Poller& /*poller*/, int fd, Bytes bytes, Int32Span fds) {
   if (fds.size > Batch::kCapacity) return -EINVAL;
   Batch batch;
   batch.size = fds.size;
@@ -30,7 +30,7 @@ int64_t Send(Poller& /*poller*/, int fd, Bytes bytes, Int32s fds) {
 }
 
 // `fds` gets the count of descriptors, and then each of them.
-int64_t Receive(Poller& /*poller*/, int fd, Bytes into, Int32s fds) {
+int64_t Receive(Poller& /*poller*/, int fd, Bytes into, Int32Span fds) {
   if (fds.size <= Batch::kCapacity) return -EINVAL;
   Batch batch;
   const ssize_t count = descriptor::Receive(fd, into, &batch);
@@ -41,16 +41,16 @@ int64_t Receive(Poller& /*poller*/, int fd, Bytes into, Int32s fds) {
 
 int64_t Duplicate(Poller& poller, int fd) {
   const int copy = descriptor::Duplicate(fd);
-  if (copy >= 0) poller.Own(copy);
+  if (copy >= 0) poller.TakeOwnership(copy);
   return copy;
 }
 
-int64_t Pair(Poller& poller, Int32s out) {
+int64_t Pair(Poller& poller, Int32Span out) {
   std::array<int, 2> ends{};
   if (out.size != ends.size()) return -EINVAL;
   const int status = descriptor::Pair(&ends);
   if (status < 0) return status;
-  for (const int fd : ends) poller.Own(fd);
+  for (const int fd : ends) poller.TakeOwnership(fd);
   std::copy(ends.begin(), ends.end(), out.data);
   return 0;
 }
@@ -84,7 +84,7 @@ napi_value ToNumber(napi_env env, int64_t number) {
 
 template <typename... Types>
 int64_t Call(napi_env env, napi_callback_info info, int64_t (*function)(Poller&, Types...)) {
-  Poller* poller = Poller::Of(env);
+  Poller* poller = Poller::ForEnv(env);
   if (poller == nullptr) return -EINVAL;
   const auto convert_and_call = [&](Types... args) -> int64_t {
     return GetArguments(env, info, &args...) ? function(*poller, args...) : -EINVAL;

@@ -28,7 +28,7 @@ void EnsureCloseOnExec(int fd) { fcntl(fd, F_SETFD, FD_CLOEXEC); }
 #endif
 
 template <typename Call>
-auto Retry(Call call) -> decltype(call()) {
+auto RetryOnEintr(Call call) -> decltype(call()) {
   for (;;) {
     const auto result = call();
     if (result >= 0) return result;
@@ -57,20 +57,20 @@ struct Message {
 }  // namespace
 
 ssize_t Read(int fd, Bytes into) {
-  const ssize_t count = Retry([&] { return recv(fd, into.data, into.size, MSG_DONTWAIT); });
+  const ssize_t count = RetryOnEintr([&] { return recv(fd, into.data, into.size, MSG_DONTWAIT); });
   if (count != -ENOTSOCK) return count;
 
   // A pipe has no MSG_DONTWAIT, and O_NONBLOCK would change it for every process that shares it.
   pollfd request{fd, POLLIN, 0};
-  const int ready = Retry([&] { return poll(&request, 1, 0); });
+  const int ready = RetryOnEintr([&] { return poll(&request, 1, 0); });
   if (ready < 0) return ready;
   // The writing end of a pipe never gets ready; read() refuses it at once.
   if (ready == 0 && (fcntl(fd, F_GETFL) & O_ACCMODE) != O_WRONLY) return -EAGAIN;
-  return Retry([&] { return read(fd, into.data, into.size); });
+  return RetryOnEintr([&] { return read(fd, into.data, into.size); });
 }
 
 ssize_t Peek(int fd, Bytes into) {
-  return Retry([&] { return recv(fd, into.data, into.size, MSG_DONTWAIT | MSG_PEEK); });
+  return RetryOnEintr([&] { return recv(fd, into.data, into.size, MSG_DONTWAIT | MSG_PEEK); });
 }
 
 ssize_t Send(int fd, Bytes bytes, const Batch& batch) {
@@ -81,14 +81,14 @@ ssize_t Send(int fd, Bytes bytes, const Batch& batch) {
     rights->cmsg_len = CMSG_LEN(batch.size * sizeof(int));
     std::memcpy(CMSG_DATA(rights), batch.fds.data(), batch.size * sizeof(int));
   }
-  return Retry([&] { return sendmsg(fd, &message.header, MSG_DONTWAIT | kNoSignal); });
+  return RetryOnEintr([&] { return sendmsg(fd, &message.header, MSG_DONTWAIT | kNoSignal); });
 }
 
 ssize_t Receive(int fd, Bytes into, Batch* batch) {
   batch->size = 0;
   Message message(into, Batch::kCapacity);
-  const ssize_t count =
-      Retry([&] { return recvmsg(fd, &message.header, MSG_DONTWAIT | kReceiveCloseOnExec); });
+  const ssize_t count = RetryOnEintr(
+      [&] { return recvmsg(fd, &message.header, MSG_DONTWAIT | kReceiveCloseOnExec); });
   if (count < 0) return count;
 
   const cmsghdr* rights = CMSG_FIRSTHDR(&message.header);
@@ -102,7 +102,7 @@ ssize_t Receive(int fd, Bytes into, Batch* batch) {
 }
 
 int Duplicate(int fd) {
-  return Retry([&] { return fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1); });
+  return RetryOnEintr([&] { return fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1); });
 }
 
 int Pair(std::array<int, 2>* ends) {

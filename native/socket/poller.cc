@@ -9,7 +9,7 @@ namespace slotyard {
 
 int Poller::Open(napi_env env, napi_value listener) {
   uv_loop_t* loop = nullptr;
-  if (Of(env) != nullptr) return -EALREADY;
+  if (ForEnv(env) != nullptr) return -EALREADY;
   if (napi_get_uv_event_loop(env, &loop) != napi_ok) return -EINVAL;
   const int set = event_set::Create();
   if (set < 0) return set;
@@ -28,7 +28,7 @@ int Poller::Open(napi_env env, napi_value listener) {
   return status;
 }
 
-Poller* Poller::Of(napi_env env) {
+Poller* Poller::ForEnv(napi_env env) {
   void* data = nullptr;
   return napi_get_instance_data(env, &data) == napi_ok ? static_cast<Poller*>(data) : nullptr;
 }
@@ -69,7 +69,7 @@ void Poller::Unwatch(int fd) const { event_set::Unwatch(set_, fd); }
 
 void Poller::KeepAlive(bool keep) { (keep ? uv_ref : uv_unref)(handle()); }
 
-void Poller::Own(int fd) { owned_.insert(fd); }
+void Poller::TakeOwnership(int fd) { owned_.insert(fd); }
 
 void Poller::Close(int fd) {
   owned_.erase(fd);

@@ -21,7 +21,7 @@ class Poller {
   static int Open(napi_env env, napi_value listener);
 
   // Null until `Open` succeeds.
-  static Poller* Of(napi_env env);
+  static Poller* ForEnv(napi_env env);
 
   Poller(const Poller&) = delete;
   Poller& operator=(const Poller&) = delete;
@@ -33,7 +33,7 @@ class Poller {
   void KeepAlive(bool keep);
 
   // Has `fd` closed with the environment, since a terminated worker runs no more JavaScript.
-  void Own(int fd);
+  void TakeOwnership(int fd);
 
   // Closes `fd`, owned or not.
   void Close(int fd);

@@ -4,7 +4,7 @@
     ["OS=='mac'", { "sources": ["event_set_kqueue.cc"] }],
     [
       "OS=='linux' or OS=='mac'",
-      { "sources": ["binding.cc", "descriptor.cc", "lifeline.cc", "poller.cc"] },
+      { "sources": ["binding.cc", "descriptor.cc", "parent_watchdog.cc", "poller.cc"] },
       { "sources": ["unsupported.cc"] }
     ]
   ]

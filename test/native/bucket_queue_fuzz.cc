@@ -19,10 +19,10 @@ unsigned long seed = 0;
 std::mt19937 random_bits;
 unsigned long failed_allocations = 0;
 
-uint32_t Below(size_t limit) { return static_cast<uint32_t>(random_bits() % limit); }
+uint32_t RandomBelow(size_t limit) { return static_cast<uint32_t>(random_bits() % limit); }
 
 bool AllocationFails() {
-  if (Below(3) != 0) return false;
+  if (RandomBelow(3) != 0) return false;
   failed_allocations++;
   return true;
 }
@@ -36,9 +36,9 @@ void Check(bool holds, const char* what) {
 class Trial {
  public:
   void Run() {
-    const uint32_t steps = Below(8000);
+    const uint32_t steps = RandomBelow(8000);
     for (uint32_t step = 0; step < steps; step++) {
-      if (Below(500) == 0) push_share_ = 20 + Below(75);
+      if (RandomBelow(500) == 0) push_percent_ = 20 + RandomBelow(75);
       Step();
       Check(queue_.size() == model_.size(), "the size is wrong");
     }
@@ -53,11 +53,11 @@ class Trial {
   };
 
   void Step() {
-    if (model_.empty() || Below(100) < push_share_) return Push(Below(4) == 0);
-    const uint32_t choice = Below(100);
-    if (choice < 40) return Remove(Below(model_.size()));
-    if (choice < 75) return MoveBefore(Below(model_.size()));
-    if (choice < 97) return Pop(Below(Below(8) == 0 ? 40 : 4));
+    if (model_.empty() || RandomBelow(100) < push_percent_) return Push(RandomBelow(4) == 0);
+    const uint32_t choice = RandomBelow(100);
+    if (choice < 40) return Remove(RandomBelow(model_.size()));
+    if (choice < 75) return MoveBefore(RandomBelow(model_.size()));
+    if (choice < 97) return Pop(RandomBelow(RandomBelow(8) == 0 ? 40 : 4));
     List();
   }
 
@@ -65,7 +65,8 @@ class Trial {
     constexpr double kInfinity = std::numeric_limits<double>::infinity();
     constexpr double kEdges[] = {-kInfinity, -1e300, -32769, -32768, -32767.5, -1,   0,
                                  5e-324,     63,     64,     32767,  32768,    4e18, kInfinity};
-    const double spread = static_cast<double>(Below(variety_)) - (variety_ >> 1);
+    const double spread =
+        static_cast<double>(RandomBelow(priority_range_)) - (priority_range_ >> 1);
     switch (kind_) {
       case 0:
         return spread;
@@ -74,12 +75,12 @@ class Trial {
       case 2:
         return spread - 1.8e12;
       default:
-        return kEdges[Below(std::size(kEdges))];
+        return kEdges[RandomBelow(std::size(kEdges))];
     }
   }
 
   void Push(bool front) {
-    if (free_slots_.empty()) free_slots_.push_back(next_slot_ += 1 + Below(3));
+    if (free_slots_.empty()) free_slots_.push_back(next_slot_ += 1 + RandomBelow(3));
     const Item item{free_slots_.back(), AnyPriority()};
     const bool pushed = front ? queue_.PushFront(item.slot, item.priority)
                               : queue_.PushBack(item.slot, item.priority);
@@ -94,12 +95,13 @@ class Trial {
   void Remove(uint32_t index) {
     Check(queue_.PriorityOf(model_[index].slot) == model_[index].priority, "a priority is wrong");
     queue_.Remove(model_[index].slot);
-    Forget(index);
+    RemoveFromModel(index);
   }
 
   void MoveBefore(uint32_t index) {
     const Item item = model_[index];
-    const uint32_t other = Below(2) == 0 ? Below(model_.size()) : index + Below(25) - 12;
+    const uint32_t other =
+        RandomBelow(2) == 0 ? RandomBelow(model_.size()) : index + RandomBelow(25) - 12;
     if (other == index || other >= model_.size() || model_[other].priority != item.priority) return;
     if (!queue_.MoveBefore(item.slot, model_[other].slot)) return;
     model_.insert(model_.begin() + other, item);
@@ -113,7 +115,7 @@ class Trial {
     for (size_t i = 0; i < count; i++) {
       Check(pairs[2 * i] == model_[0].priority && pairs[2 * i + 1] == model_[0].slot,
             "Pop gave a wrong item");
-      Forget(0);
+      RemoveFromModel(0);
     }
   }
 
@@ -133,14 +135,14 @@ class Trial {
     Check(listed == bucket, "ListBucket is wrong");
   }
 
-  void Forget(uint32_t index) {
+  void RemoveFromModel(uint32_t index) {
     free_slots_.push_back(model_[index].slot);
     model_.erase(model_.begin() + index);
   }
 
-  const uint32_t kind_ = Below(4);
-  const uint32_t variety_ = 1U << Below(18);
-  uint32_t push_share_ = 80;
+  const uint32_t kind_ = RandomBelow(4);
+  const uint32_t priority_range_ = 1U << RandomBelow(18);
+  uint32_t push_percent_ = 80;
 
   slotyard::BucketQueue queue_;
   std::vector<Item> model_;

@@ -1,4 +1,4 @@
-#include "queue/owned_queue.h"
+#include "queue/queue_handle.h"
 
 #include <js_native_api.h>
 #include <js_native_api_types.h>
@@ -13,42 +13,42 @@ namespace slotyard {
 namespace {
 
 // The queue of this thread's ring that is looked at next.
-thread_local OwnedQueue* hand = nullptr;
+thread_local QueueHandle* sweep_cursor = nullptr;
 
 // More than one for each queue that opens, so that the hand gains on a growing ring.
-constexpr int kLooksPerOpen = 4;
+constexpr int kChecksPerOpen = 4;
 
 }  // namespace
 
-OwnedQueue::OwnedQueue(napi_env env) : env_(env), queue_(new (std::nothrow) BucketQueue()) {}
+QueueHandle::QueueHandle(napi_env env) : env_(env), queue_(new (std::nothrow) BucketQueue()) {}
 
-napi_value OwnedQueue::Open(napi_env env) {
-  CloseAbandoned(env);
-  std::unique_ptr<OwnedQueue> created(new (std::nothrow) OwnedQueue(env));
+napi_value QueueHandle::Open(napi_env env) {
+  CloseCollected(env);
+  std::unique_ptr<QueueHandle> created(new (std::nothrow) QueueHandle(env));
   if (!created || !created->queue_) return nullptr;
 
   const napi_finalize finalize = [](napi_env /*env*/, void* data, void* /*hint*/) {
-    delete static_cast<OwnedQueue*>(data);
+    delete static_cast<QueueHandle*>(data);
   };
   napi_value external = nullptr;
   if (napi_create_external(env, created.get(), finalize, nullptr, &external) != napi_ok) {
     return nullptr;
   }
-  OwnedQueue* owned = created.release();
-  if (napi_create_reference(env, external, 0, &owned->external_) != napi_ok) return nullptr;
-  owned->JoinRing();
-  owned->ReportMemory();
+  QueueHandle* handle = created.release();
+  if (napi_create_reference(env, external, 0, &handle->external_) != napi_ok) return nullptr;
+  handle->JoinRing();
+  handle->ReportMemory();
   return external;
 }
 
-OwnedQueue* OwnedQueue::From(napi_env env, napi_value external) {
+QueueHandle* QueueHandle::From(napi_env env, napi_value external) {
   void* data = nullptr;
   if (napi_get_value_external(env, external, &data) != napi_ok) return nullptr;
-  auto* owned = static_cast<OwnedQueue*>(data);
-  return owned->queue_ ? owned : nullptr;
+  auto* handle = static_cast<QueueHandle*>(data);
+  return handle->queue_ ? handle : nullptr;
 }
 
-void OwnedQueue::ReportMemory() {
+void QueueHandle::ReportMemory() {
   const auto bytes = static_cast<int64_t>(queue_ ? sizeof(BucketQueue) + queue_->bytes() : 0);
   if (bytes == reported_bytes_) return;
   int64_t total = 0;
@@ -57,7 +57,7 @@ void OwnedQueue::ReportMemory() {
   }
 }
 
-void OwnedQueue::Close() {
+void QueueHandle::Close() {
   queue_.reset();
   ReportMemory();
   if (external_ == nullptr) return;
@@ -67,28 +67,29 @@ void OwnedQueue::Close() {
   external_ = nullptr;
 }
 
-void OwnedQueue::CloseAbandoned(napi_env env) {
-  for (int looks = 0; looks < kLooksPerOpen && hand != nullptr; looks++) {
-    OwnedQueue* seen = hand;
-    hand = seen->next_;
+void QueueHandle::CloseCollected(napi_env env) {
+  for (int checks = 0; checks < kChecksPerOpen && sweep_cursor != nullptr; checks++) {
+    QueueHandle* candidate = sweep_cursor;
+    sweep_cursor = candidate->next_;
     napi_value external = nullptr;
     // A thread that loads the addon twice has two environments.
-    if (seen->env_ == env && napi_get_reference_value(env, seen->external_, &external) == napi_ok &&
+    if (candidate->env_ == env &&
+        napi_get_reference_value(env, candidate->external_, &external) == napi_ok &&
         external == nullptr) {
-      seen->Close();
+      candidate->Close();
     }
   }
 }
 
-void OwnedQueue::JoinRing() {
-  if (hand == nullptr) hand = this;
-  next_ = hand;
-  previous_ = hand->previous_;
+void QueueHandle::JoinRing() {
+  if (sweep_cursor == nullptr) sweep_cursor = this;
+  next_ = sweep_cursor;
+  previous_ = sweep_cursor->previous_;
   previous_->next_ = next_->previous_ = this;
 }
 
-void OwnedQueue::LeaveRing() {
-  if (hand == this) hand = next_ == this ? nullptr : next_;
+void QueueHandle::LeaveRing() {
+  if (sweep_cursor == this) sweep_cursor = next_ == this ? nullptr : next_;
   previous_->next_ = next_;
   next_->previous_ = previous_;
 }

@@ -1,4 +1,4 @@
-#include "queue/other_priorities.h"
+#include "queue/hash_priority_map.h"
 
 #include <algorithm>
 #include <cstring>
@@ -6,17 +6,17 @@
 
 namespace slotyard {
 
-uint32_t* OtherPriorities::Find(double priority) {
+uint32_t* HashPriorityMap::Find(double priority) {
   if (empty()) return nullptr;
   Entry& entry = table_[Probe(priority)];
   return entry.used ? &entry.value : nullptr;
 }
 
-bool OtherPriorities::Insert(double priority, uint32_t value) {
+bool HashPriorityMap::Insert(double priority, uint32_t value) {
   if (size_ >= table_.capacity() / 4 * 3 && !GrowTable()) return false;
   // Gathering reads the whole table, so wait until enough erased priorities have paid for that.
   if (heap_size_ > table_.capacity()) {
-    Gather();
+    RefillHeap();
     std::make_heap(heap_.data(), heap_.data() + heap_size_);
   }
   if (!heap_.Reserve(heap_size_ + 1)) return false;
@@ -28,12 +28,12 @@ bool OtherPriorities::Insert(double priority, uint32_t value) {
   return true;
 }
 
-void OtherPriorities::Erase(double priority) {
+void HashPriorityMap::Erase(double priority) {
   const size_t mask = table_.capacity() - 1;
   size_t gap = Probe(priority);
   // A probe stops at a gap, so move back each later entry that would be cut off from its home.
   for (size_t at = (gap + 1) & mask; table_[at].used; at = (at + 1) & mask) {
-    if (((at - Home(table_[at].priority)) & mask) < ((at - gap) & mask)) continue;
+    if (((at - HomeIndex(table_[at].priority)) & mask) < ((at - gap) & mask)) continue;
     table_[gap] = table_[at];
     gap = at;
   }
@@ -41,19 +41,19 @@ void OtherPriorities::Erase(double priority) {
   size_--;
 }
 
-double OtherPriorities::Top() {
+double HashPriorityMap::Top() {
   while (Find(heap_[0]) == nullptr) std::pop_heap(heap_.data(), heap_.data() + heap_size_--);
   return heap_[0];
 }
 
-OtherPriorities::Range OtherPriorities::Sorted() {
+HashPriorityMap::Range HashPriorityMap::Sorted() {
   // A sorted array is a heap too, so this needs no memory of its own.
-  Gather();
+  RefillHeap();
   std::sort(heap_.data(), heap_.data() + heap_size_, std::greater<>());
   return {heap_.data(), heap_.data() + heap_size_};
 }
 
-size_t OtherPriorities::Home(double priority) const {
+size_t HashPriorityMap::HomeIndex(double priority) const {
   uint64_t bits = 0;
   std::memcpy(&bits, &priority, sizeof bits);
   // Round numbers differ only in their high bits, and times in their middle ones: mix them all.
@@ -63,15 +63,15 @@ size_t OtherPriorities::Home(double priority) const {
   return static_cast<size_t>(bits >> 32) & (table_.capacity() - 1);
 }
 
-size_t OtherPriorities::Probe(double priority) const {
-  size_t at = Home(priority);
+size_t HashPriorityMap::Probe(double priority) const {
+  size_t at = HomeIndex(priority);
   while (table_[at].used && table_[at].priority != priority) {
     at = (at + 1) & (table_.capacity() - 1);
   }
   return at;
 }
 
-bool OtherPriorities::GrowTable() {
+bool HashPriorityMap::GrowTable() {
   Array<Entry> other;
   if (!other.Reserve(table_.capacity() + 1)) return false;
   std::fill_n(other.data(), other.capacity(), Entry{});
@@ -82,7 +82,7 @@ bool OtherPriorities::GrowTable() {
   return true;
 }
 
-void OtherPriorities::Gather() {
+void HashPriorityMap::RefillHeap() {
   heap_size_ = 0;
   for (size_t at = 0; at < table_.capacity(); at++) {
     if (table_[at].used) heap_[heap_size_++] = table_[at].priority;

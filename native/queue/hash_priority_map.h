@@ -8,8 +8,8 @@
 namespace slotyard {
 
 // Maps any priorities but NaN and -0 to numbers in a hash table, and finds the largest with a heap,
-// in amortized O(log k). Its methods mean the same as those of WholePriorities.
-class OtherPriorities {
+// in amortized O(log k). Its methods mean the same as those of IntegerPriorityMap.
+class HashPriorityMap {
  public:
   bool empty() const { return size_ == 0; }
   size_t bytes() const { return table_.bytes() + heap_.bytes(); }
@@ -34,12 +34,12 @@ class OtherPriorities {
     bool used;
   };
 
-  size_t Home(double priority) const;
+  size_t HomeIndex(double priority) const;
   // The index of the priority's entry, or of the free one where it would go.
   size_t Probe(double priority) const;
   bool GrowTable();
   // Fills the heap with exactly the priorities that are present, in no order.
-  void Gather();
+  void RefillHeap();
 
   // Linear probing; at most three quarters full.
   Array<Entry> table_;

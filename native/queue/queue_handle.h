@@ -15,16 +15,16 @@ namespace slotyard {
 // Finalizers wait for the event loop, so a synchronous loop that makes and drops queues would
 // never get their memory back. Each thread therefore keeps its open queues in a ring, and opening
 // one closes a few whose externals the garbage collector has taken.
-class OwnedQueue {
+class QueueHandle {
  public:
   // A new external, or null if there is no memory or an exception is pending.
   static napi_value Open(napi_env env);
   // Null unless `external` owns a queue that is open.
-  static OwnedQueue* From(napi_env env, napi_value external);
+  static QueueHandle* From(napi_env env, napi_value external);
 
-  OwnedQueue(const OwnedQueue&) = delete;
-  OwnedQueue& operator=(const OwnedQueue&) = delete;
-  ~OwnedQueue() { Close(); }
+  QueueHandle(const QueueHandle&) = delete;
+  QueueHandle& operator=(const QueueHandle&) = delete;
+  ~QueueHandle() { Close(); }
 
   BucketQueue& queue() { return *queue_; }
   // Tells the garbage collector what it would free by taking the external.
@@ -32,9 +32,9 @@ class OwnedQueue {
   void Close();
 
  private:
-  explicit OwnedQueue(napi_env env);
+  explicit QueueHandle(napi_env env);
 
-  static void CloseAbandoned(napi_env env);
+  static void CloseCollected(napi_env env);
   void JoinRing();
   void LeaveRing();
 
@@ -44,8 +44,8 @@ class OwnedQueue {
 
   // Weak, and set just while this is in the ring.
   napi_ref external_ = nullptr;
-  OwnedQueue* previous_ = this;
-  OwnedQueue* next_ = this;
+  QueueHandle* previous_ = this;
+  QueueHandle* next_ = this;
 };
 
 }  // namespace slotyard

@@ -1,18 +1,18 @@
-#include "queue/whole_priorities.h"
+#include "queue/integer_priority_map.h"
 
 #include <new>
 
 namespace slotyard {
 
 template <typename Node>
-bool WholePriorities::Allocate(std::unique_ptr<Node>& node) {
+bool IntegerPriorityMap::Allocate(std::unique_ptr<Node>& node) {
   if (node) return true;
   node.reset(new (std::nothrow) Node());
   if (node) bytes_ += sizeof(Node);
   return node != nullptr;
 }
 
-bool WholePriorities::Insert(double priority, uint32_t value) {
+bool IntegerPriorityMap::Insert(double priority, uint32_t value) {
   const Path path(priority);
   if (!Allocate(branches_[path.branch])) return false;
   Branch& branch = *branches_[path.branch];
@@ -26,7 +26,7 @@ bool WholePriorities::Insert(double priority, uint32_t value) {
   return true;
 }
 
-void WholePriorities::Erase(double priority) {
+void IntegerPriorityMap::Erase(double priority) {
   const Path path(priority);
   Branch& branch = *branches_[path.branch];
   Leaf& leaf = *branch.leaves[path.leaf];
@@ -35,7 +35,7 @@ void WholePriorities::Erase(double priority) {
   if (branch.used == 0) used_ &= ~Bit(path.branch);
 }
 
-double WholePriorities::Top() const {
+double IntegerPriorityMap::Top() const {
   const uint32_t branch = HighestBit(used_);
   const uint32_t leaf = HighestBit(branches_[branch]->used);
   return PriorityAt(branch, leaf, HighestBit(branches_[branch]->leaves[leaf]->used));

@@ -13,7 +13,7 @@ namespace slotyard {
 
 // Maps whole priorities of 16 bits to numbers, and finds the largest, all in O(1). It is a
 // three-level bitmap of 32 by 32 by 64 bits whose nodes are allocated when they are first used.
-class WholePriorities {
+class IntegerPriorityMap {
  public:
   static bool Covers(double priority) {
     return priority >= INT16_MIN && priority <= INT16_MAX &&

@@ -1,4 +1,4 @@
-#include "socket/lifeline.h"
+#include "socket/parent_watchdog.h"
 
 #include <poll.h>
 #include <pthread.h>
@@ -15,7 +15,7 @@ namespace slotyard {
 namespace {
 
 // Runs on a thread of its own, and owns `argument`.
-void* AwaitHangUp(void* argument) {
+void* KillOnHangUp(void* argument) {
   pollfd request = *std::unique_ptr<pollfd>(static_cast<pollfd*>(argument));
   while (poll(&request, 1, -1) <= 0) {
   }
@@ -33,7 +33,7 @@ int DieWithParent(int fd) {
 #endif
   auto* request = new pollfd{fd, POLLIN, 0};
   pthread_t thread{};
-  const int error = pthread_create(&thread, nullptr, AwaitHangUp, request);
+  const int error = pthread_create(&thread, nullptr, KillOnHangUp, request);
   if (error == 0) return -pthread_detach(thread);
   delete request;
   return -error;
