@@ -7,7 +7,8 @@
 namespace slotyard {
 namespace {
 
-// glibc keeps freed pages that lie below any live block. Other allocators return them unasked.
+// glibc keeps freed pages that lie below any live block until malloc_trim is called. Other
+// allocators return them to the operating system automatically.
 void TrimMemory(const Napi::CallbackInfo& /*info*/) {
 #ifdef __GLIBC__
   malloc_trim(0);

@@ -4,7 +4,7 @@
 
 namespace slotyard {
 
-// Sets `exports.trimMemory`, which gives freed memory back to the system.
+// Sets `exports.trimMemory`, which returns freed memory to the operating system.
 void ExportTrim(Napi::Env env, Napi::Object exports);
 
 }  // namespace slotyard

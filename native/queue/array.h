@@ -9,8 +9,8 @@
 
 namespace slotyard {
 
-// Storage for plain values. It stands in for std::vector, which without exceptions can answer a
-// failed allocation only by ending the process.
+// A growable array of trivially copyable values, which owns its memory. It replaces std::vector,
+// which can only abort on a failed allocation when exceptions are disabled.
 template <typename T>
 class Array {
   static_assert(std::is_trivially_copyable_v<T>);
@@ -27,8 +27,9 @@ class Array {
   size_t capacity() const { return capacity_; }
   size_t bytes() const { return capacity_ * sizeof(T); }
 
-  // Makes the capacity a power of two of at least `wanted`. New elements are not initialized.
-  // Returns false, and changes nothing, if there is no memory.
+  // Grows the capacity to a power of two of at least `wanted`, which invalidates pointers to the
+  // elements. New elements are not initialized. Returns false, and changes nothing, if allocation
+  // fails.
   [[nodiscard]] bool Reserve(size_t wanted) { return wanted <= capacity_ || Grow(wanted); }
 
   void Swap(Array& other) noexcept {

@@ -11,11 +11,12 @@
 namespace slotyard {
 namespace {
 
-// A command is a pair of numbers: an operand, then an operation in the bits above a slot.
+// A command is a pair of doubles. The first is the operand: a priority, or the other slot for
+// kMoveBefore. The second has a slot in its low kSlotBits bits and an Operation above them.
 enum class Operation : uint8_t { kPushBack, kPushFront, kRemove, kMoveBefore, kNothing };
 constexpr uint32_t kSlotBits = 28;
 
-// The contents of an ArrayBuffer, for the length of one call.
+// A view of an ArrayBuffer. JavaScript owns the memory, so `data` is valid only during this call.
 template <typename T>
 struct Buffer {
   bool Read(const Napi::Value& value) {
@@ -42,7 +43,7 @@ Napi::Value ThrowBadArguments(Napi::Env env) {
   return {};
 }
 
-// Adapts a function whose first argument must be a queue that is open.
+// Wraps `Method` as a callback that throws unless its first argument is an open queue.
 template <Napi::Value (*Method)(const Napi::CallbackInfo&, QueueHandle&)>
 Napi::Value WithQueue(const Napi::CallbackInfo& info) {
   QueueHandle* handle = QueueHandle::From(info.Env(), info[0]);
@@ -84,7 +85,8 @@ Napi::Value Exchange(const Napi::CallbackInfo& info, QueueHandle& handle) {
   if (done == staged) {
     popped = static_cast<int32_t>(queue.Pop(wanted, front.data));
   } else {
-    // Cancel what was carried out, so that the caller can send the same batch again.
+    // An allocation failed. Overwrite the commands that already ran with kNothing, so that the
+    // caller can retry the same batch.
     std::fill_n(commands.data, 2 * done, static_cast<uint32_t>(Operation::kNothing) << kSlotBits);
   }
   handle.ReportMemory();

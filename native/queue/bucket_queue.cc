@@ -64,7 +64,7 @@ void BucketQueue::Remove(uint32_t slot) {
   if (--chunk.count == 0) {
     FreeChunk(id);
   } else if (chunk.count <= kChunkSlots / 2) {
-    // Otherwise removals could leave a whole chunk to each slot.
+    // Without merging, removals could leave every slot alone in a chunk.
     MergeWithNext(id);
     MergeWithNext(chunk.previous);
   }
@@ -187,7 +187,7 @@ void BucketQueue::Transfer(ChunkId from, uint32_t start, ChunkId to) {
 void BucketQueue::MergeWithNext(ChunkId id) {
   const ChunkId next = chunks_[id].next;
   if (chunks_[id].count + chunks_[next].count > kChunkSlots) return;
-  if (id == *FindBucket(chunks_[id].priority)) return;  // The next one is the bucket's first.
+  if (id == *FindBucket(chunks_[id].priority)) return;  // `next` wraps to the bucket's first chunk.
   Transfer(next, 0, id);
   FreeChunk(next);
 }

@@ -10,18 +10,20 @@
 
 namespace slotyard {
 
-// Orders slots, which are small numbers chosen by the caller: the largest priority first, and first
-// in, first out among equals.
+// A priority queue of slots, which are small integers that the caller chooses to identify its
+// items. The largest priority comes first, and equal priorities are first in, first out.
 //
-// The slots of one priority, its bucket, sit in a ring of chunks of one cache line each. Popping so
-// takes one cache miss for each chunk, where a linked list would take one for each slot.
+// The slots of one priority form a bucket, which is a circular list of chunks of one cache line
+// each. Popping therefore costs one cache miss per chunk, where a plain linked list would cost one
+// per slot.
 //
-// The caller sees to it that a slot is queued at most once, that a slot it names is queued, and
-// that no priority is NaN or -0. A method that returns false found no memory and changed nothing.
+// The caller must ensure that a slot is queued at most once, that any slot it moves, removes or
+// looks up is queued, and that no priority is NaN or -0. A method that returns false failed to
+// allocate memory and changed nothing.
 class BucketQueue {
  public:
   size_t size() const { return size_; }
-  // The memory held, beyond the object itself.
+  // The heap memory that the queue owns, not counting the object itself.
   size_t bytes() const;
 
   [[nodiscard]] bool PushBack(uint32_t slot, double priority) {
@@ -38,12 +40,13 @@ class BucketQueue {
   void Remove(uint32_t slot);
   double PriorityOf(uint32_t slot) const { return chunks_[chunk_of_[slot]].priority; }
 
-  // Removes up to `wanted` slots, writes the priority and the slot of each, and returns how many.
+  // Removes up to `wanted` slots and returns how many it removed. Writes the priority and the slot
+  // of each to `pairs`, which must have room for two doubles per slot.
   size_t Pop(size_t wanted, double* pairs);
 
-  // Writes out every slot, first to last.
+  // Writes every slot to `slots` in pop order. `slots` must have room for size() entries.
   void List(uint32_t* slots);
-  // Writes out the slots of one priority, unless `slots` is null. Returns how many there are.
+  // Returns how many slots have this priority, and writes them to `slots` unless that is null.
   size_t ListBucket(double priority, uint32_t* slots);
 
  private:
@@ -51,7 +54,7 @@ class BucketQueue {
   static constexpr ChunkId kNoChunk = UINT32_MAX;
   static constexpr uint32_t kChunkSlots = 11;
 
-  // A chunk in a ring is never empty.
+  // A chunk that belongs to a bucket is never empty.
   struct alignas(64) Chunk {
     double priority;
     ChunkId previous;
@@ -61,17 +64,18 @@ class BucketQueue {
   };
   static_assert(sizeof(Chunk) == 64);
 
-  // Where the id of the bucket's last chunk is kept; null if the priority has no slots.
+  // Returns a pointer to the id of the bucket's last chunk, or null if no slot has this priority.
   ChunkId* FindBucket(double priority) {
     return IntegerPriorityMap::Covers(priority) ? integer_map_.Find(priority)
                                                 : hash_map_.Find(priority);
   }
-  // The cases of PushBack that may allocate, kept apart so that the rest is inlined.
+  // Handles the cases of PushBack that may allocate, so that the fast path is small enough to
+  // inline.
   bool PushBackSlowPath(uint32_t slot, double priority);
   bool CreateBucket(uint32_t slot, double priority);
   double TopPriority();
 
-  // Sees to it that there is a spare chunk, which is the one that TakeChunk will take.
+  // Ensures that `free_list_` has a chunk. The next TakeChunk takes the chunk at its head.
   bool ReserveChunk();
   ChunkId TakeChunk(double priority);
   ChunkId AddChunkAfter(ChunkId previous);
@@ -90,11 +94,13 @@ class BucketQueue {
   uint32_t PositionOf(uint32_t slot) const;
 
   Array<Chunk> chunks_;
-  // Chunks from this one up have never been used. Spare ones are chained by `next`.
+  // Chunks from this id up have never been used. Free chunks are linked from `free_list_` through
+  // their `next` field.
   ChunkId next_unused_chunk_ = 0;
   ChunkId free_list_ = kNoChunk;
 
-  // By slot; meaningful only while the slot is queued.
+  // The chunk that holds each slot, indexed by slot. An entry is valid only while its slot is
+  // queued.
   Array<ChunkId> chunk_of_;
   IntegerPriorityMap integer_map_;
   HashPriorityMap hash_map_;

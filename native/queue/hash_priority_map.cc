@@ -14,7 +14,8 @@ uint32_t* HashPriorityMap::Find(double priority) {
 
 bool HashPriorityMap::Insert(double priority, uint32_t value) {
   if (size_ >= table_.capacity() / 4 * 3 && !GrowTable()) return false;
-  // Gathering reads the whole table, so wait until enough erased priorities have paid for that.
+  // RefillHeap scans the whole table, so it runs only once the heap has enough stale entries to
+  // amortize that cost.
   if (heap_size_ > table_.capacity()) {
     RefillHeap();
     std::make_heap(heap_.data(), heap_.data() + heap_size_);
@@ -31,7 +32,8 @@ bool HashPriorityMap::Insert(double priority, uint32_t value) {
 void HashPriorityMap::Erase(double priority) {
   const size_t mask = table_.capacity() - 1;
   size_t gap = Probe(priority);
-  // A probe stops at a gap, so move back each later entry that would be cut off from its home.
+  // Probe stops at the first free entry, so shift back each later entry that the gap would make
+  // unreachable from its HomeIndex.
   for (size_t at = (gap + 1) & mask; table_[at].used; at = (at + 1) & mask) {
     if (((at - HomeIndex(table_[at].priority)) & mask) < ((at - gap) & mask)) continue;
     table_[gap] = table_[at];
@@ -47,7 +49,7 @@ double HashPriorityMap::Top() {
 }
 
 HashPriorityMap::Range HashPriorityMap::Sorted() {
-  // A sorted array is a heap too, so this needs no memory of its own.
+  // An array in descending order is also a valid max-heap, so `heap_` can be sorted in place.
   RefillHeap();
   std::sort(heap_.data(), heap_.data() + heap_size_, std::greater<>());
   return {heap_.data(), heap_.data() + heap_size_};
@@ -56,7 +58,8 @@ HashPriorityMap::Range HashPriorityMap::Sorted() {
 size_t HashPriorityMap::HomeIndex(double priority) const {
   uint64_t bits = 0;
   std::memcpy(&bits, &priority, sizeof bits);
-  // Round numbers differ only in their high bits, and times in their middle ones: mix them all.
+  // Round numbers differ only in their high bits, and timestamps in their middle bits, so the hash
+  // must mix all of the bits.
   constexpr uint64_t kGoldenRatio = 0x9e3779b97f4a7c15;
   bits = (bits ^ bits >> 32) * kGoldenRatio;
   bits = (bits ^ bits >> 32) * kGoldenRatio;

@@ -7,8 +7,9 @@
 
 namespace slotyard {
 
-// Maps any priorities but NaN and -0 to numbers in a hash table, and finds the largest with a heap,
-// in amortized O(log k). Its methods mean the same as those of IntegerPriorityMap.
+// Maps any priority except NaN and -0 to a uint32_t, using a hash table. A heap finds the largest
+// of k priorities in amortized O(log k). The methods have the same contracts as those of
+// IntegerPriorityMap.
 class HashPriorityMap {
  public:
   bool empty() const { return size_ == 0; }
@@ -24,7 +25,8 @@ class HashPriorityMap {
     const double* end;
   };
 
-  // Every priority, from the largest down. Valid until the next change.
+  // Returns every priority in descending order. The range points into `heap_`, and is valid until
+  // the map next changes.
   Range Sorted();
 
  private:
@@ -35,18 +37,18 @@ class HashPriorityMap {
   };
 
   size_t HomeIndex(double priority) const;
-  // The index of the priority's entry, or of the free one where it would go.
+  // Returns the index of the priority's entry, or of the free entry where it would be inserted.
   size_t Probe(double priority) const;
   bool GrowTable();
-  // Fills the heap with exactly the priorities that are present, in no order.
+  // Refills `heap_` with exactly the priorities in `table_`. The caller must restore heap order.
   void RefillHeap();
 
-  // Linear probing; at most three quarters full.
+  // The table uses linear probing, and is at most three quarters full.
   Array<Entry> table_;
   size_t size_ = 0;
 
-  // An erased priority stays here until it reaches the top, so the heap needs no index of
-  // positions. If it is inserted again meanwhile it appears twice, which does no harm.
+  // An erased priority stays in the heap until it reaches the top, so the heap needs no index of
+  // positions. A priority that is inserted again before then appears twice, which is harmless.
   Array<double> heap_;
   size_t heap_size_ = 0;
 };

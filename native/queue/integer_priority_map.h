@@ -11,8 +11,8 @@
 
 namespace slotyard {
 
-// Maps whole priorities of 16 bits to numbers, and finds the largest, all in O(1). It is a
-// three-level bitmap of 32 by 32 by 64 bits whose nodes are allocated when they are first used.
+// Maps priorities that are signed 16-bit integers to a uint32_t, and finds the largest, all in
+// O(1). It is a three-level bitmap of 32 by 32 by 64 bits, whose nodes are allocated on first use.
 class IntegerPriorityMap {
  public:
   static bool Covers(double priority) {
@@ -23,7 +23,7 @@ class IntegerPriorityMap {
   bool empty() const { return used_ == 0; }
   size_t bytes() const { return bytes_; }
 
-  // Null if the priority is absent.
+  // Returns a pointer to the priority's value, or null if the priority is absent.
   uint32_t* Find(double priority) {
     const Path path(priority);
     Branch* branch = branches_[path.branch].get();
@@ -32,16 +32,16 @@ class IntegerPriorityMap {
     return present ? &leaf->values[path.entry] : nullptr;
   }
 
-  // Adds a priority that is absent. Returns false if there is no memory.
+  // Adds a priority, which must be absent. Returns false if allocation fails.
   [[nodiscard]] bool Insert(double priority, uint32_t value);
 
-  // Removes a priority that is present.
+  // Removes a priority, which must be present.
   void Erase(double priority);
 
-  // The largest priority; there must be one.
+  // Returns the largest priority. The map must not be empty.
   double Top() const;
 
-  // Calls `visit(priority)` for each, from the largest down.
+  // Calls `visit(priority)` for each priority, in descending order.
   template <typename Visit>
   void ForEach(Visit visit) const {
     ForEachBit(used_, [&](uint32_t b) {
@@ -82,7 +82,7 @@ class IntegerPriorityMap {
 
   static uint32_t HighestBit(uint64_t word) {
 #ifdef _MSC_VER
-    // By halves, since 32-bit Windows lacks the 64-bit scan.
+    // Scan each half separately, because 32-bit Windows has no _BitScanReverse64.
     unsigned long index = 0;
     if (_BitScanReverse(&index, static_cast<unsigned long>(word >> 32))) return index + 32;
     _BitScanReverse(&index, static_cast<unsigned long>(word));

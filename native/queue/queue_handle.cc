@@ -12,10 +12,10 @@
 namespace slotyard {
 namespace {
 
-// The queue of this thread's ring that is looked at next.
+// The handle in this thread's ring that CloseCollected checks next, or null if the ring is empty.
 thread_local QueueHandle* sweep_cursor = nullptr;
 
-// More than one for each queue that opens, so that the hand gains on a growing ring.
+// Each Open adds one handle to the ring, so it must check more than one for the sweep to catch up.
 constexpr int kChecksPerOpen = 4;
 
 }  // namespace
@@ -62,7 +62,7 @@ void QueueHandle::Close() {
   ReportMemory();
   if (external_ == nullptr) return;
   LeaveRing();
-  // This fails only for a null argument.
+  // napi_delete_reference fails only for a null argument.
   static_cast<void>(napi_delete_reference(env_, external_));
   external_ = nullptr;
 }
@@ -72,7 +72,7 @@ void QueueHandle::CloseCollected(napi_env env) {
     QueueHandle* candidate = sweep_cursor;
     sweep_cursor = candidate->next_;
     napi_value external = nullptr;
-    // A thread that loads the addon twice has two environments.
+    // A thread that loads the addon twice has two environments, whose handles share the ring.
     if (candidate->env_ == env &&
         napi_get_reference_value(env, candidate->external_, &external) == napi_ok &&
         external == nullptr) {

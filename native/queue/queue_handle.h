@@ -10,16 +10,20 @@
 
 namespace slotyard {
 
-// A BucketQueue that a JavaScript external owns. It is used only on that external's thread.
+// Ties a BucketQueue to a JavaScript external. The external owns the handle, and its finalizer
+// deletes it. The handle owns the queue. Both are used only on the thread that created the
+// external.
 //
-// Finalizers wait for the event loop, so a synchronous loop that makes and drops queues would
-// never get their memory back. Each thread therefore keeps its open queues in a ring, and opening
-// one closes a few whose externals the garbage collector has taken.
+// Finalizers run only from the event loop, so a synchronous loop that creates and discards queues
+// would never free their memory. Each thread therefore keeps its open handles in a ring (a circular
+// list). Open checks a few of them, and closes those whose external has been garbage collected.
 class QueueHandle {
  public:
-  // A new external, or null if there is no memory or an exception is pending.
+  // Creates a queue and returns its external. Returns null if allocation fails or an exception is
+  // pending.
   static napi_value Open(napi_env env);
-  // Null unless `external` owns a queue that is open.
+  // Returns the handle that `external` owns, or null if it is not an external or its queue is
+  // closed.
   static QueueHandle* From(napi_env env, napi_value external);
 
   QueueHandle(const QueueHandle&) = delete;
@@ -27,7 +31,8 @@ class QueueHandle {
   ~QueueHandle() { Close(); }
 
   BucketQueue& queue() { return *queue_; }
-  // Tells the garbage collector what it would free by taking the external.
+  // Reports the queue's size to the garbage collector, as memory that collecting the external
+  // frees.
   void ReportMemory();
   void Close();
 
@@ -42,7 +47,7 @@ class QueueHandle {
   std::unique_ptr<BucketQueue> queue_;
   int64_t reported_bytes_ = 0;
 
-  // Weak, and set just while this is in the ring.
+  // A weak reference to the external. It is set exactly while this handle is in the ring.
   napi_ref external_ = nullptr;
   QueueHandle* previous_ = this;
   QueueHandle* next_ = this;

@@ -9,13 +9,14 @@
 
 namespace slotyard {
 
-// A JavaScript Int32Array, valid until the call returns.
+// A view of an Int32Array. JavaScript owns the memory, so `data` is valid only during this call.
 struct Int32Span {
   int32_t* data = nullptr;
   size_t size = 0;
 };
 
-// One overload for each type that an exported function takes. Each says whether `value` had it.
+// Convert has an overload for each type that an exported function takes. Each returns false if
+// `value` is of another type.
 
 inline bool Convert(napi_env /*env*/, napi_value value, napi_value* out) {
   *out = value;
@@ -52,7 +53,8 @@ inline bool Convert(napi_env env, napi_value value, Int32Span* out) {
   return ConvertArray(env, value, napi_int32_array, out);
 }
 
-// Fills `out` from the call's arguments, in order. False if one is missing or of another type.
+// Converts the call's arguments into `out`, in order. Returns false if an argument is missing or
+// has the wrong type.
 template <typename... Types>
 bool GetArguments(napi_env env, napi_callback_info info, Types*... out) {
   std::array<napi_value, sizeof...(Types)> values{};

@@ -9,8 +9,9 @@
 #include "socket/parent_watchdog.h"
 #include "socket/poller.h"
 
-// Every exported function returns a number and throws nothing. A negative number is an errno, and
-// wrong arguments are EINVAL. Waiting, ordering and error messages are left to lib/socket/.
+// Every exported function returns a number and never throws. A negative number is a negated errno,
+// and invalid arguments return -EINVAL. Waiting, ordering and error messages are left to
+// lib/socket/.
 namespace slotyard {
 namespace {
 
@@ -29,7 +30,7 @@ int64_t Send(Poller& /*poller*/, int fd, Bytes bytes, Int32Span fds) {
   return descriptor::Send(fd, bytes, batch);
 }
 
-// `fds` gets the count of descriptors, and then each of them.
+// Writes the number of received descriptors to `fds[0]`, and the descriptors after it.
 int64_t Receive(Poller& /*poller*/, int fd, Bytes into, Int32Span fds) {
   if (fds.size <= Batch::kCapacity) return -EINVAL;
   Batch batch;
@@ -76,7 +77,7 @@ int64_t KeepAlive(Poller& poller, bool keep) {
   return 0;
 }
 
-// Null, which JavaScript sees as undefined, if the environment is ending.
+// Returns null, which JavaScript sees as undefined, if the environment is shutting down.
 napi_value ToNumber(napi_env env, int64_t number) {
   napi_value value = nullptr;
   return napi_create_int64(env, number, &value) == napi_ok ? value : nullptr;
@@ -98,7 +99,7 @@ napi_value Exported(napi_env env, napi_callback_info info) {
   return ToNumber(env, Call(env, info, Function));
 }
 
-// These two need no poller.
+// Open and HoldLifeline do not use Exported, because they must work before a Poller exists.
 
 napi_value Open(napi_env env, napi_callback_info info) {
   napi_value listener = nullptr;

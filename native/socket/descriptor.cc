@@ -13,8 +13,8 @@
 namespace slotyard::descriptor {
 namespace {
 
-// macOS has none of these flags. There, Node's ignoring of SIGPIPE stands in for the first, and a
-// second call for the others.
+// macOS has none of these flags. It can do without MSG_NOSIGNAL because Node ignores SIGPIPE, and
+// EnsureCloseOnExec replaces the other two with a separate call.
 #ifdef __linux__
 constexpr int kNoSignal = MSG_NOSIGNAL;
 constexpr int kReceiveCloseOnExec = MSG_CMSG_CLOEXEC;
@@ -36,7 +36,7 @@ auto RetryOnEintr(Call call) -> decltype(call()) {
   }
 }
 
-// A msghdr with the memory that it points to.
+// A msghdr together with the iovec and control buffer that it points to. The caller owns `bytes`.
 struct Message {
   Message(Bytes bytes, size_t descriptors) : part{bytes.data, bytes.size} {
     header.msg_iov = &part;
@@ -50,7 +50,7 @@ struct Message {
 
   iovec part;
   msghdr header{};
-  // CMSG_SPACE is not a constant everywhere, so this leaves room for its padding.
+  // CMSG_SPACE is not a constant expression on every platform, so this size allows for its padding.
   alignas(cmsghdr) std::array<uint8_t, 2 * sizeof(cmsghdr) + sizeof(Batch::fds)> control{};
 };
 
@@ -60,11 +60,12 @@ ssize_t Read(int fd, Bytes into) {
   const ssize_t count = RetryOnEintr([&] { return recv(fd, into.data, into.size, MSG_DONTWAIT); });
   if (count != -ENOTSOCK) return count;
 
-  // A pipe has no MSG_DONTWAIT, and O_NONBLOCK would change it for every process that shares it.
+  // MSG_DONTWAIT does not work on a pipe, and setting O_NONBLOCK would affect every process that
+  // shares the pipe. So poll before reading.
   pollfd request{fd, POLLIN, 0};
   const int ready = RetryOnEintr([&] { return poll(&request, 1, 0); });
   if (ready < 0) return ready;
-  // The writing end of a pipe never gets ready; read() refuses it at once.
+  // The write end of a pipe never becomes readable, so go on to read(), which fails immediately.
   if (ready == 0 && (fcntl(fd, F_GETFL) & O_ACCMODE) != O_WRONLY) return -EAGAIN;
   return RetryOnEintr([&] { return read(fd, into.data, into.size); });
 }

@@ -6,8 +6,9 @@
 #include <cstddef>
 #include <cstdint>
 
-// System calls on descriptors. None waits, whether or not its descriptor is in blocking mode. A
-// negative result is an errno. Every descriptor made here is closed on exec.
+// Wrappers for system calls on file descriptors. None of them blocks, even if the descriptor is in
+// blocking mode. A negative result is a negated errno. Every descriptor created here is
+// close-on-exec.
 namespace slotyard::descriptor {
 
 // Memory that the caller owns.
@@ -16,24 +17,25 @@ struct Bytes {
   size_t size = 0;
 };
 
-// The descriptors that travel with one message. Linux allows 253.
+// The descriptors that are passed with one message. Linux allows at most 253.
 struct Batch {
   static constexpr size_t kCapacity = 64;
   std::array<int, kCapacity> fds{};
   size_t size = 0;
 };
 
-// Reads from a socket, pipe or file. Returns the count, which is 0 at the end of input.
+// Reads from a socket, pipe or file. Returns the number of bytes read, or 0 at the end of input.
 ssize_t Read(int fd, Bytes into);
 
-// The same for a socket only, and the bytes stay in the kernel.
+// Like Read, but works only on a socket and leaves the bytes in the kernel's buffer.
 ssize_t Peek(int fd, Bytes into);
 
-// Returns how many bytes were sent. If any were, all of `batch` went with the first.
+// Returns the number of bytes sent. If that is positive, all of `batch` was sent with the first
+// byte. The caller still owns its copies of the descriptors.
 ssize_t Send(int fd, Bytes bytes, const Batch& batch);
 
-// The caller owns what arrives in `batch`. A process short of descriptors gets only the first few
-// of those sent, or none; the kernel drops the rest.
+// The caller owns the descriptors that arrive in `batch`. A process that is near its descriptor
+// limit receives only the first few that were sent, or none, and the kernel discards the rest.
 ssize_t Receive(int fd, Bytes into, Batch* batch);
 
 int Duplicate(int fd);
@@ -41,7 +43,7 @@ int Duplicate(int fd);
 // Makes two connected Unix stream sockets.
 int Pair(std::array<int, 2>* ends);
 
-// Ends a connection for every process that holds it, which closing one descriptor does not.
+// Ends the connection for every process that has a descriptor for it, which close() does not do.
 int Shutdown(int fd);
 
 }  // namespace slotyard::descriptor

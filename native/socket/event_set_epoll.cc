@@ -25,7 +25,7 @@ void Unwatch(int set, int fd) { epoll_ctl(set, EPOLL_CTL_DEL, fd, nullptr); }
 
 size_t Collect(int set, Events* events) {
   std::array<epoll_event, kMaxEvents> ready;
-  // After EINTR the set is still readable, so the event loop comes back for it.
+  // After EINTR the set is still readable, so the event loop calls this again.
   const int count = epoll_wait(set, ready.data(), kMaxEvents, 0);
   for (int i = 0; i < count; i++) {
     (*events)[i] = {static_cast<int64_t>(ready[i].data.u64),

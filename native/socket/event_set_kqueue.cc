@@ -40,7 +40,7 @@ void Unwatch(int set, int fd) {
 size_t Collect(int set, Events* events) {
   std::array<struct kevent, kMaxEvents> ready;
   const timespec no_wait{};
-  // After EINTR the set is still readable, so the event loop comes back for it.
+  // After EINTR the set is still readable, so the event loop calls this again.
   const int count = kevent(set, nullptr, 0, ready.data(), kMaxEvents, &no_wait);
   for (int i = 0; i < count; i++) {
     (*events)[i] = {reinterpret_cast<int64_t>(ready[i].udata),

@@ -14,7 +14,7 @@
 namespace slotyard {
 namespace {
 
-// Runs on a thread of its own, and owns `argument`.
+// Runs on the watchdog thread. It takes ownership of `argument`, a heap-allocated pollfd.
 void* KillOnHangUp(void* argument) {
   pollfd request = *std::unique_ptr<pollfd>(static_cast<pollfd*>(argument));
   while (poll(&request, 1, -1) <= 0) {
@@ -27,8 +27,8 @@ void* KillOnHangUp(void* argument) {
 
 int DieWithParent(int fd) {
 #ifdef __linux__
-  // This also ends a stopped process, whose threads cannot run. It does not replace the thread,
-  // since the parent may be gone already.
+  // PR_SET_PDEATHSIG also kills a stopped process, whose watchdog thread cannot run. The thread is
+  // still needed, because the parent may have exited before this call.
   prctl(PR_SET_PDEATHSIG, SIGKILL);
 #endif
   auto* request = new pollfd{fd, POLLIN, 0};

@@ -2,8 +2,9 @@
 
 namespace slotyard {
 
-// Kills this process when the other end of `fd` closes, however busy its JavaScript is. The parent
-// holds that end and never writes to it. Returns 0, or a negative errno.
+// Starts a watchdog thread that kills this process when the other end of `fd` closes, even if
+// JavaScript is busy. The parent holds that end and never writes to it. Returns 0, or a negated
+// errno.
 int DieWithParent(int fd);
 
 }  // namespace slotyard

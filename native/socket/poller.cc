@@ -34,8 +34,8 @@ Poller* Poller::ForEnv(napi_env env) {
 }
 
 bool Poller::Attach(napi_value listener) {
-  // The hook is asynchronous because libuv closes a handle on a later turn, and until then a worker
-  // must not unload this code.
+  // The cleanup hook is asynchronous because libuv finishes closing a handle on a later turn of the
+  // event loop, and a worker thread must not unload the addon before then.
   const auto on_cleanup = [](napi_async_cleanup_hook_handle /*hook*/, void* poller) {
     static_cast<Poller*>(poller)->Dispose();
   };
@@ -47,7 +47,7 @@ bool Poller::Attach(napi_value listener) {
          napi_set_instance_data(env_, this, nullptr, nullptr) == napi_ok;
 }
 
-// Nothing can be done about a failure here or in the destructor, so no status is looked at.
+// A failure here or in the destructor cannot be handled, so return statuses are ignored.
 void Poller::Dispose() {
   napi_set_instance_data(env_, nullptr, nullptr, nullptr);
   if (context_ != nullptr) napi_async_destroy(env_, context_);
@@ -83,7 +83,8 @@ void Poller::OnReadable(uv_poll_t* poll, int /*status*/, int /*events*/) {
   for (size_t i = 0; i < count; i++) poller->Notify(events[i]);
 }
 
-// Any of these calls can fail in a worker that is being terminated, and then nobody is listening.
+// Any of these Node-API calls can fail in a worker thread that is being terminated. The event is
+// then dropped, because no listener is left to receive it.
 void Poller::Notify(event_set::Event event) {
   napi_handle_scope scope = nullptr;
   if (napi_open_handle_scope(env_, &scope) != napi_ok) return;
@@ -95,7 +96,8 @@ void Poller::Notify(event_set::Event event) {
       napi_get_boolean(env_, event.ended, &args[1]) == napi_ok &&
       napi_make_callback(env_, context_, listener, listener, args.size(), args.data(), nullptr) ==
           napi_pending_exception) {
-    // No JavaScript is below us to catch it, and left pending it would fail every later call.
+    // No JavaScript caller is on the stack to catch the listener's exception, and leaving it
+    // pending would make every later call fail. So report it as an uncaught exception.
     bool pending = false;
     napi_value error = nullptr;
     if (napi_is_exception_pending(env_, &pending) == napi_ok && pending &&

@@ -10,17 +10,19 @@
 
 namespace slotyard {
 
-// All the socket state of one environment (the main thread, or a worker thread), used on that
-// thread only: an event set under one uv_poll, and the descriptors opened for JavaScript.
+// Holds all the socket state of one environment (the main thread or a worker thread): an event set
+// that one uv_poll_t watches, and the descriptors opened for JavaScript. It is used only on that
+// environment's thread.
 //
-// It owns itself. When its environment ends, it closes all that it holds and is deleted.
+// A Poller owns itself. When its environment shuts down, it closes its descriptors and deletes
+// itself.
 class Poller {
  public:
-  // Makes the environment's poller, which calls `listener(token, ended)` for each event. Returns
-  // 0, or a negative errno.
+  // Creates the environment's poller, which calls `listener(token, ended)` for each event. Returns
+  // 0, or a negated errno.
   static int Open(napi_env env, napi_value listener);
 
-  // Null until `Open` succeeds.
+  // Returns the environment's poller, or null if `Open` has not succeeded.
   static Poller* ForEnv(napi_env env);
 
   Poller(const Poller&) = delete;
@@ -29,13 +31,14 @@ class Poller {
   int Watch(int fd, int64_t token, bool writable) const;
   void Unwatch(int fd) const;
 
-  // Whether the poller keeps the event loop running. At first it does not.
+  // Sets whether the poller keeps the event loop running. Initially it does not.
   void KeepAlive(bool keep);
 
-  // Has `fd` closed with the environment, since a terminated worker runs no more JavaScript.
+  // Makes the poller close `fd` when the environment shuts down. A terminated worker thread runs no
+  // more JavaScript, so it could not close `fd` itself.
   void TakeOwnership(int fd);
 
-  // Closes `fd`, owned or not.
+  // Closes `fd`, whether or not the poller owns it.
   void Close(int fd);
 
  private:

@@ -1,5 +1,5 @@
-// Drives a BucketQueue and a sorted vector through the same random operations, while some of the
-// queue's allocations fail. fuzz.sh builds and runs it.
+// Applies the same random operations to a BucketQueue and to a sorted vector (the model), and
+// compares them, while making some of the queue's allocations fail. fuzz.sh builds and runs it.
 #include <algorithm>
 #include <chrono>
 #include <cstdint>
@@ -152,7 +152,8 @@ class Trial {
 
 }  // namespace
 
-// The queue allocates only through these two, and the model through neither.
+// The queue allocates only through these two nothrow operators and the model never does, so only
+// the queue sees the injected failures.
 void* operator new(size_t size, const std::nothrow_t& /*tag*/) noexcept {
   return AllocationFails() ? nullptr : operator new(size);
 }
