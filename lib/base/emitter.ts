@@ -4,7 +4,7 @@ import { warn } from "./warn.js";
 /** Each event's name, with the arguments that its listeners get. */
 export type EventMap<Events> = Record<keyof Events, unknown[]>;
 
-interface Subscription {
+interface ListenerEntry {
   readonly listener: (...args: never) => unknown;
   readonly once: boolean;
 }
@@ -15,7 +15,7 @@ interface Subscription {
  */
 export class Emitter<Events extends EventMap<Events>> {
   // A list is replaced, never changed, so that `emit` can walk it while listeners come and go.
-  #subscriptions: Map<keyof Events, readonly Subscription[]> | undefined;
+  #subscriptions: Map<keyof Events, readonly ListenerEntry[]> | undefined;
 
   /** Calls `listener` each time `event` happens. */
   on<E extends keyof Events>(event: E, listener: (...args: Events[E]) => unknown): this {
@@ -63,14 +63,14 @@ export class Emitter<Events extends EventMap<Events>> {
   /** Called after a listener is added or removed, for an emitter that does work only when heard. */
   protected listenersChanged?(event: keyof Events): void;
 
-  #subscribe(event: keyof Events, subscription: Subscription): this {
+  #subscribe(event: keyof Events, subscription: ListenerEntry): this {
     this.#subscriptions ??= new Map();
     this.#subscriptions.set(event, [...(this.#subscriptions.get(event) ?? []), subscription]);
     this.listenersChanged?.(event);
     return this;
   }
 
-  #unsubscribe(event: keyof Events, subscription: Subscription): void {
+  #unsubscribe(event: keyof Events, subscription: ListenerEntry): void {
     const rest = this.#subscriptions?.get(event)?.filter((each) => each !== subscription);
     if (rest?.length) this.#subscriptions?.set(event, rest);
     else this.#subscriptions?.delete(event);

@@ -1,6 +1,6 @@
 import { messageOf } from "./errors.js";
 
-interface Host {
+interface GlobalWithWarnings {
   process?: { emitWarning?: (message: string, options: object) => void };
 }
 
@@ -8,7 +8,7 @@ interface Host {
 export function warn(message: string, cause?: unknown): void {
   const text = cause === undefined ? message : `${message}: ${messageOf(cause)}`;
   const detail = cause instanceof Error ? cause.stack : undefined;
-  const { process } = globalThis as Host;
+  const { process } = globalThis as GlobalWithWarnings;
   if (process?.emitWarning) process.emitWarning(text, { type: "SlotyardWarning", detail });
   else console.warn(`slotyard: ${text}`, cause ?? "");
 }

@@ -9,17 +9,17 @@ import { CONNECTION_OPTIONS, type ConnectionOptions } from "./options.js";
 import { type CloseOptions, Peer, type PeerEvents, closeTimeoutOf } from "./peer.js";
 import { Queue } from "./queue/queue.js";
 import { type WaitOptions, request, signalOf } from "./calls/request.js";
-import { Sequence } from "./calls/add-sequence.js";
-import { StandingCall } from "./calls/persistent-request.js";
+import { AddSequence } from "./calls/add-sequence.js";
+import { PersistentRequest } from "./calls/persistent-request.js";
 
 /** How a {@link Client} reaches its manager. */
 export type ClientOptions = ConnectionOptions;
 
 /** Submits and manages jobs. It connects when it first needs to, and reconnects by itself. */
 export class Client extends Peer {
-  readonly #sequences: (Sequence | undefined)[] = [];
+  readonly #sequences: (AddSequence | undefined)[] = [];
   #jobCount = 0;
-  #presence: Presence | undefined;
+  #keepAlive: KeepAliveRequest | undefined;
   #closing: Promise<void> | undefined;
 
   constructor(options?: ClientOptions);
@@ -40,7 +40,7 @@ export class Client extends Peer {
   /** The queue with this name. It need not be made first. */
   queue<In = unknown, Out = unknown>(name: string): Queue<In, Out> {
     const partition = partitionOf(checkName("a queue's name", name));
-    const sequence = (this.#sequences[partition] ??= new Sequence());
+    const sequence = (this.#sequences[partition] ??= new AddSequence());
     return new Queue({ name, partition, router: this.router }, sequence, this.#newId);
   }
 
@@ -75,17 +75,17 @@ export class Client extends Peer {
   }
 
   #stay(): void {
-    if (this.#presence) return;
-    this.#presence = new Presence(0).persist();
-    this.#presence.troubled = (error) => this.troubled(error);
-    this.router.submit(this.#presence);
+    if (this.#keepAlive) return;
+    this.#keepAlive = new KeepAliveRequest(0).persist();
+    this.#keepAlive.reportError = (error) => this.reportError(error);
+    this.router.submit(this.#keepAlive);
   }
 
   readonly #newId = (): string => `${this.id}-${(++this.#jobCount).toString(36)}`;
 }
 
 /** Asks for nothing, and so only keeps a connection up. */
-class Presence extends StandingCall {
+class KeepAliveRequest extends PersistentRequest {
   write(connection: Connection): void {
     this.writeRequest(connection, "stay", { partition: this.partition });
   }

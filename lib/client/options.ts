@@ -1,17 +1,17 @@
 import { DEFAULT_SCHEME, SCHEMES } from "#protocol/platform";
 import { checkDuration, checkObject, checkString, outOfRange, wrongType } from "../base/check.js";
 import { checkWait } from "../model/options/item-options.js";
-import { type Known, warnOfUnknown } from "../model/options/unknown-options.js";
+import { type OptionNames, warnOfUnknown } from "../model/options/unknown-options.js";
 import { type Address, DEFAULT_HOST, DEFAULT_PORT } from "../protocol/address.js";
 import { formatUrl, parseAddress } from "../protocol/address.js";
 import type { ClientTlsOptions, Link } from "../protocol/links/link.js";
 import { CLIENT_TLS_OPTIONS } from "../protocol/links/tls-options.js";
 
 /** The key under which a `Manager` lets peers in its own process reach it. */
-export const ENTRANCE = Symbol.for("slotyard.entrance");
+export const LOCAL_ENDPOINT = Symbol.for("slotyard.entrance");
 
 /** How a `Manager` is reached from its own process. */
-export interface Entrance {
+export interface LocalEndpoint {
   readonly token: string | undefined;
   /** For other managers that it redirects to. */
   readonly tls: ClientTlsOptions | undefined;
@@ -21,7 +21,7 @@ export interface Entrance {
 
 /** A `Manager`, as far as a client or a worker needs to know. */
 export interface LocalManager {
-  readonly [ENTRANCE]: Entrance;
+  readonly [LOCAL_ENDPOINT]: LocalEndpoint;
 }
 
 /** How a `Client` or a `Worker` reaches its manager. */
@@ -48,7 +48,7 @@ export interface ConnectionOptions {
 }
 
 /** The name of each of the {@link ConnectionOptions}. */
-export const CONNECTION_OPTIONS: Known<ConnectionOptions> = {
+export const CONNECTION_OPTIONS: OptionNames<ConnectionOptions> = {
   url: true,
   manager: true,
   token: true,
@@ -58,10 +58,10 @@ export const CONNECTION_OPTIONS: Known<ConnectionOptions> = {
 };
 
 /** Where to connect: an address, or a manager in this process. */
-export type Target = Address | { scheme: "local"; url: string; open: () => Link };
+export type ConnectTarget = Address | { scheme: "local"; url: string; open: () => Link };
 
 export interface ConnectionSettings {
-  readonly targets: readonly Target[];
+  readonly targets: readonly ConnectTarget[];
   readonly token: string | undefined;
   readonly tls: ClientTlsOptions | undefined;
   readonly connectTimeout: number;
@@ -70,19 +70,19 @@ export interface ConnectionSettings {
 
 export function checkConnectionOptions(value: ConnectionOptions): ConnectionSettings {
   const { url, manager, token, tls, connectTimeout = 15_000 } = checkObject("options", value);
-  const entrance = manager === undefined ? undefined : checkManager(manager);
-  if (entrance && url !== undefined) throw new TypeError("give either url or manager, not both");
-  if (!entrance && url === undefined && ("host" in value || "port" in value)) {
+  const endpoint = manager === undefined ? undefined : checkManager(manager);
+  if (endpoint && url !== undefined) throw new TypeError("give either url or manager, not both");
+  if (!endpoint && url === undefined && ("host" in value || "port" in value)) {
     throw new TypeError(
       'host and port are a manager\'s options; give a url, such as "tcp://host:1917"',
     );
   }
   return {
-    targets: entrance
-      ? [{ scheme: "local", url: "the manager in this process", open: () => entrance.open() }]
+    targets: endpoint
+      ? [{ scheme: "local", url: "the manager in this process", open: () => endpoint.open() }]
       : checkUrls(url ?? formatUrl(DEFAULT_SCHEME, DEFAULT_HOST, DEFAULT_PORT)),
-    token: token === undefined ? entrance?.token : checkToken(token),
-    tls: tls === undefined ? entrance?.tls : checkClientTls(tls),
+    token: token === undefined ? endpoint?.token : checkToken(token),
+    tls: tls === undefined ? endpoint?.tls : checkClientTls(tls),
     connectTimeout: checkDuration("connectTimeout", connectTimeout),
     reconnectDelay: checkReconnectDelay(value.reconnectDelay),
   };
@@ -100,9 +100,9 @@ function checkClientTls(tls: ClientTlsOptions): ClientTlsOptions {
   return tls;
 }
 
-function checkManager(value: unknown): Entrance {
-  const entrance = (value as Partial<LocalManager> | null)?.[ENTRANCE];
-  if (entrance) return entrance;
+function checkManager(value: unknown): LocalEndpoint {
+  const endpoint = (value as Partial<LocalManager> | null)?.[LOCAL_ENDPOINT];
+  if (endpoint) return endpoint;
   throw wrongType("manager", "a Manager", value);
 }
 

@@ -3,7 +3,7 @@ import { checkDuration, checkString } from "../base/check.js";
 import { Emitter, type EventMap } from "../base/emitter.js";
 import { SlotyardError } from "../base/errors.js";
 import { eventLoopId, randomId } from "../base/random.js";
-import { type Known, checkOptions } from "../model/options/unknown-options.js";
+import { type OptionNames, checkOptions } from "../model/options/unknown-options.js";
 import { warn } from "../base/warn.js";
 import { Frame } from "../protocol/frames.js";
 import { FEATURES, type Role } from "../protocol/messages.js";
@@ -12,7 +12,7 @@ import type { Connection } from "./transport/connection.js";
 import { sendMessage } from "./send-message.js";
 import { type ConnectionOptions, checkConnectionOptions } from "./options.js";
 import { type WaitOptions, signalOf } from "./calls/request.js";
-import { Router } from "./transport/router.js";
+import { CallRouter } from "./transport/router.js";
 
 /** The events of a `Client` and of a `Worker`. */
 export interface PeerEvents {
@@ -38,8 +38,8 @@ export interface CloseOptions {
   timeout?: number | undefined;
 }
 
-const SEND_OPTIONS: Known<SendOptions> = { to: true, signal: true };
-const CLOSE_OPTIONS: Known<CloseOptions> = { timeout: true };
+const SEND_OPTIONS: OptionNames<SendOptions> = { to: true, signal: true };
+const CLOSE_OPTIONS: OptionNames<CloseOptions> = { timeout: true };
 
 export function closeTimeoutOf(options: CloseOptions): number {
   const { timeout = 30_000 } = checkOptions("close", options, CLOSE_OPTIONS);
@@ -57,10 +57,10 @@ export abstract class Peer<Events extends PeerEvents & EventMap<Events> = PeerEv
   /** Names this peer in `send`, in `workers()` and in events. */
   readonly id: string = randomId();
   /** @internal */
-  protected readonly router: Router;
+  protected readonly router: CallRouter;
   #seen = new Set<string>();
   #seenBefore = new Set<string>();
-  #lastTrouble: string | undefined;
+  #lastErrorMessage: string | undefined;
 
   /** @internal */
   constructor(role: Role, options: ConnectionOptions) {
@@ -68,10 +68,10 @@ export abstract class Peer<Events extends PeerEvents & EventMap<Events> = PeerEv
     const settings = checkConnectionOptions(options);
     const { token } = settings;
     const hello = { id: this.id, role, token, loop: eventLoopId(), features: FEATURES };
-    this.router = new Router(settings, hello, {
+    this.router = new CallRouter(settings, hello, {
       pushed: (connection, type, fields) => this.pushed(connection, type, fields),
       connected: () => {
-        this.#lastTrouble = undefined;
+        this.#lastErrorMessage = undefined;
         this.#tell("connect");
       },
       disconnected: (cause) => this.#tell("disconnect", cause),
@@ -117,9 +117,9 @@ export abstract class Peer<Events extends PeerEvents & EventMap<Events> = PeerEv
   }
 
   /** @internal Reports a refusal that no caller is waiting to hear of, once for each cause. */
-  protected troubled(error: Error): void {
-    if (error.message === this.#lastTrouble) return;
-    this.#lastTrouble = error.message;
+  protected reportError(error: Error): void {
+    if (error.message === this.#lastErrorMessage) return;
+    this.#lastErrorMessage = error.message;
     if (this.listenerCount("error") > 0) this.#tell("error", error);
     else warn("still trying to connect", error);
   }

@@ -3,7 +3,7 @@ import type * as Node from "./platform-node.js";
 
 // A page has no thread to speak for it.
 export const createFenceMemory: typeof Node.createFenceMemory = () => new Int32Array(2);
-export const holdPulse: typeof Node.holdPulse = () => ignore;
+export const holdHeartbeatThread: typeof Node.holdHeartbeatThread = () => ignore;
 export const watchConnection: typeof Node.watchConnection = () => ignore;
 
 export const workerName: typeof Node.workerName = () => "browser";

@@ -3,7 +3,11 @@ import { Readable } from "node:stream";
 import { ignore } from "../base/async/deferred.js";
 import type { ChunkReader } from "./streams/source.js";
 
-export { createFenceMemory, holdPulse, watchConnection } from "./worker/heartbeat-thread.js";
+export {
+  createFenceMemory,
+  holdHeartbeatThread,
+  watchConnection,
+} from "./worker/heartbeat-thread.js";
 
 export function workerName(): string {
   return `${hostname()}:${process.pid}`;

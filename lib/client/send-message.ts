@@ -4,11 +4,11 @@ import { randomId } from "../base/random.js";
 import { encodePayload } from "../protocol/payload/index.js";
 import type { Connection } from "./transport/connection.js";
 import { request } from "./calls/request.js";
-import type { Router } from "./transport/router.js";
+import type { CallRouter } from "./transport/router.js";
 
 /** Has every process of every manager pass a message to its peers. Returns who got it. */
 export async function sendMessage(
-  router: Router,
+  router: CallRouter,
   message: unknown,
   to: string | undefined,
   signal: AbortSignal | undefined,
@@ -21,10 +21,10 @@ export async function sendMessage(
   const sent = new Map<Connection | number, Promise<string[]>>();
   const deliver = async (partition: number) => {
     if (!router.routeOf(partition)) await request(router, "locate", { partition }, { signal });
-    const place = router.routeOf(partition) ?? partition;
-    if (sent.has(place)) return [];
+    const owner = router.routeOf(partition) ?? partition;
+    if (sent.has(owner)) return [];
     const sending = request(router, "send", { partition, id, to }, { attachment, signal });
-    sent.set(place, sending);
+    sent.set(owner, sending);
     return sending;
   };
 

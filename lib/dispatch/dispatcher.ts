@@ -1,24 +1,24 @@
 import type { Clock } from "../base/clock.js";
-import { Alarms } from "./timers/timer-heap.js";
-import { Backlog } from "./ready/ready-set.js";
-import { Capacity, type Settings } from "./limits/capacity.js";
-import { type DispatchOptions, Extras } from "./item-details.js";
+import { TimerHeap } from "./timers/timer-heap.js";
+import { ReadySet } from "./ready/ready-set.js";
+import { Capacity, type DispatcherSettings } from "./limits/capacity.js";
+import { type DispatchOptions, ItemDetails } from "./item-details.js";
 import { type Item, startsBefore } from "./item.js";
 import {
   type CurrentLimits,
-  Lane,
+  LaneState,
   type LaneControl,
   type LaneHost,
-  Lanes,
+  LaneRegistry,
 } from "./limits/lanes.js";
 import { Lifecycle } from "./lifecycle.js";
-import type { Pace } from "./limits/rate-limiter.js";
+import type { RateLimiter } from "./limits/rate-limiter.js";
 import type { Runner } from "./runner.js";
-import { Slots } from "./limits/slots.js";
-import type { Counts } from "./phase-counts.js";
+import { SlotCounter } from "./limits/slots.js";
+import type { PhaseCounts } from "./phase-counts.js";
 
 // Work that adds work starts it inside that call, to this depth; deeper, once the stack unwinds.
-const DEEPEST_START = 16;
+const MAX_START_DEPTH = 16;
 
 /**
  * Decides which work starts when, and tells a {@link Runner}. It begins with no limits.
@@ -30,13 +30,13 @@ const DEEPEST_START = 16;
 export class Dispatcher<T extends Item> {
   readonly #runner: Runner<T>;
   readonly #clock: Clock;
-  readonly #alarms: Alarms;
-  readonly #wallAlarms: Alarms | undefined;
-  readonly #lanes = new Lanes();
+  readonly #timers: TimerHeap;
+  readonly #wallTimers: TimerHeap | undefined;
+  readonly #lanes = new LaneRegistry();
   readonly #laneHost: LaneHost;
-  readonly #backlog: Backlog;
+  readonly #ready: ReadySet;
   readonly #capacity: Capacity;
-  readonly #life: Lifecycle;
+  readonly #lifecycle: Lifecycle;
   /** How many calls are under way. Only the outermost looks for work, which keeps the stack flat. */
   #depth = 0;
   #suspensions = 0;
@@ -46,27 +46,27 @@ export class Dispatcher<T extends Item> {
 
   constructor(runner: Runner<T>, clock: Clock) {
     const batch = (change: () => void) => this.batch(change);
-    const onTimer = () => batch(() => this.#ringDue());
-    const alarms = new Alarms(clock, onTimer, runner.alarmsPerTurn);
-    const wallAlarms =
-      runner.wallClock && new Alarms(runner.wallClock, onTimer, runner.alarmsPerTurn);
+    const onTimer = () => batch(() => this.#fireDue());
+    const timers = new TimerHeap(clock, onTimer, runner.timersPerTurn);
+    const wallTimers =
+      runner.wallClock && new TimerHeap(runner.wallClock, onTimer, runner.timersPerTurn);
     const lanes = this.#lanes;
-    const slots = new Slots();
-    const backlog = new Backlog(lanes, slots, runner.Line);
-    const capacity = new Capacity(clock, alarms, slots, backlog);
+    const slots = new SlotCounter();
+    const ready = new ReadySet(lanes, slots, runner.ItemQueue);
+    const capacity = new Capacity(clock, timers, slots, ready);
     this.#runner = runner;
     this.#clock = clock;
-    this.#alarms = alarms;
-    this.#wallAlarms = wallAlarms;
-    this.#backlog = backlog;
+    this.#timers = timers;
+    this.#wallTimers = wallTimers;
+    this.#ready = ready;
     this.#capacity = capacity;
-    this.#laneHost = { clock, alarms, reopen: (lane) => batch(() => backlog.reopen(lane)) };
-    this.#life = new Lifecycle({ runner, alarms, wallAlarms, lanes, backlog, capacity, batch });
+    this.#laneHost = { clock, timers, reopen: (lane) => batch(() => ready.reopen(lane)) };
+    this.#lifecycle = new Lifecycle({ runner, timers, wallTimers, lanes, ready, capacity, batch });
   }
 
   /** Work in each state, kept up to date. Items that share a key count once. */
-  get work(): Counts {
-    return this.#life.work;
+  get work(): PhaseCounts {
+    return this.#lifecycle.work;
   }
 
   /** How many aborted attempts still hold their slots. */
@@ -79,13 +79,13 @@ export class Dispatcher<T extends Item> {
   }
 
   get limits(): CurrentLimits {
-    const { rate, interval } = this.#capacity.pace;
+    const { rate, interval } = this.#capacity.rateLimiter;
     return { concurrency: this.#capacity.slots.concurrency, rate: rate && { ...rate }, interval };
   }
 
   /** What counts starts for the dispatcher's own `rate` and `interval`. */
-  get pace(): Pace {
-    return this.#capacity.pace;
+  get rateLimiter(): RateLimiter {
+    return this.#capacity.rateLimiter;
   }
 
   /** The lanes, by name. */
@@ -94,19 +94,19 @@ export class Dispatcher<T extends Item> {
   }
 
   /** A copy of the work in a state: waiting in its order, delayed by time, running in no order. */
-  list(state: keyof Counts): T[] {
+  list(state: keyof PhaseCounts): T[] {
     const all = this.#unordered(state) as T[];
     if (state === "waiting") return all.sort((a, b) => (startsBefore(a, b) ? -1 : 1));
     if (state === "running") return all;
-    const times = (work: T) => work.extras as Extras;
+    const times = (work: T) => work.details as ItemDetails;
     return all.sort(
       (a, b) => times(a).readyAt - times(b).readyAt || times(a).serial - times(b).serial,
     );
   }
 
   /** The carrier of the unfinished work that has this key. */
-  carrierOf(key: string): T | undefined {
-    return this.#life.carriers.get(key) as T | undefined;
+  primaryOf(key: string): T | undefined {
+    return this.#lifecycle.primaries.get(key) as T | undefined;
   }
 
   /** Throws the RangeError that {@link add} would for an unknown lane. */
@@ -119,7 +119,7 @@ export class Dispatcher<T extends Item> {
     const isOpen = lanes.map((name) => this.#lanes.get(name)).every((lane) => lane.isOpen());
     if (!isOpen || delay > 0 || this.#isStopped() || !this.#capacity.hasRoomFor(priority))
       return true;
-    return (this.#backlog.next()?.priority ?? NaN) >= priority;
+    return (this.#ready.next()?.priority ?? NaN) >= priority;
   }
 
   /**
@@ -128,14 +128,14 @@ export class Dispatcher<T extends Item> {
    * `waitTimeout` and `signal` count; the rest are its carrier's.
    */
   add(item: T, options: DispatchOptions): void {
-    if (item.isCarrying || isLive(item)) {
+    if (item.hasUnfinishedWork || isLive(item)) {
       throw new Error("this item is still in use");
     }
     this.#depth++;
     try {
-      this.#life.add(item, options);
+      this.#lifecycle.add(item, options);
       // Before alarms ring, so that `waitTimeout: 0` means "only if it can start at once".
-      if (this.#depth <= DEEPEST_START && this.#next() === item) this.#offer(item);
+      if (this.#depth <= MAX_START_DEPTH && this.#next() === item) this.#offer(item);
     } finally {
       this.#unwind();
     }
@@ -146,7 +146,7 @@ export class Dispatcher<T extends Item> {
     if (work.phase !== "running") return false;
     this.#depth++;
     try {
-      this.#life.endWork(work, "completed", value, false);
+      this.#lifecycle.endWork(work, "completed", value, false);
     } finally {
       this.#unwind();
     }
@@ -155,17 +155,19 @@ export class Dispatcher<T extends Item> {
 
   /** The running attempt failed. The work is retried if it has retries left. */
   fail(work: T, error: unknown): boolean {
-    return this.#when(work.phase === "running", () => this.#life.fail(work, error, false));
+    return this.#when(work.phase === "running", () => this.#lifecycle.fail(work, error, false));
   }
 
   /** Ends one item. Its work ends too, and a running attempt is aborted, unless others share it. */
   cancel(item: T, reason: unknown): boolean {
-    return this.#when(isLive(item), () => this.#life.endItem(item, "cancelled", reason));
+    return this.#when(isLive(item), () => this.#lifecycle.endItem(item, "cancelled", reason));
   }
 
   /** Ends work in any state, with all its members and no retry. A running attempt is aborted. */
   abandon(work: T, reason: unknown, outcome: "failed" | "cancelled" = "failed"): boolean {
-    return this.#when(work.isCarrying, () => this.#life.endWork(work, outcome, reason, true));
+    return this.#when(work.hasUnfinishedWork, () =>
+      this.#lifecycle.endWork(work, outcome, reason, true),
+    );
   }
 
   /**
@@ -175,21 +177,24 @@ export class Dispatcher<T extends Item> {
    */
   requeue(works: Iterable<T>, delay = 0): void {
     this.batch(() => {
-      for (const work of works) if (work.phase === "running") this.#life.requeue(work, delay);
+      for (const work of works) if (work.phase === "running") this.#lifecycle.requeue(work, delay);
     });
   }
 
   /** Starts waiting or delayed work inside this call, whatever the order, limits and `admit`. */
   startNow(work: T): boolean {
     const applies = work.phase === "waiting" || work.phase === "delayed";
-    return this.#when(applies, () => this.#life.start(work));
+    return this.#when(applies, () => this.#lifecycle.start(work));
   }
 
   /** Starts the next work inside this call, even while paused, if every other limit allows it. */
   step(): boolean {
     return this.batch(() => {
-      this.#ringDue();
-      for (let work; !this.#isClosed && this.#capacity.check() && (work = this.#backlog.next());) {
+      this.#fireDue();
+      for (
+        let work;
+        !this.#isClosed && this.#capacity.checkRoom() && (work = this.#ready.next());
+      ) {
         if (this.#offer(work as T)) return true;
       }
       return false;
@@ -197,9 +202,9 @@ export class Dispatcher<T extends Item> {
   }
 
   /** Gives back the slots of the running attempt, which goes on without them. */
-  vacate(work: T): boolean {
-    const applies = work.phase === "running" && !work.extras?.hasVacated;
-    return this.#when(applies, () => this.#life.vacate(work));
+  releaseSlots(work: T): boolean {
+    const applies = work.phase === "running" && !work.details?.hasReleasedSlots;
+    return this.#when(applies, () => this.#lifecycle.releaseSlots(work));
   }
 
   /**
@@ -207,21 +212,21 @@ export class Dispatcher<T extends Item> {
    * Running work is moved from its next attempt on.
    */
   setPriority(item: T, priority: number): boolean {
-    return this.#when(isLive(item), () => this.#life.setPriority(item, priority));
+    return this.#when(isLive(item), () => this.#lifecycle.setPriority(item, priority));
   }
 
   /** From now on, the signals of the items that await `work` do not cancel them. */
   ignoreSignals(work: T): void {
-    this.#life.unwatch(work);
+    this.#lifecycle.unwatch(work);
   }
 
   /** Restarts the `stallTimeout` of the running attempt. */
   touch(work: T): void {
-    if (work.extras?.deadline) work.extras.deadline.touchedAt = this.#clock.now();
+    if (work.details?.deadline) work.details.deadline.touchedAt = this.#clock.now();
   }
 
   /** Changes the settings given. Running work is never stopped to meet a lower limit. */
-  configure(settings: Settings): void {
+  configure(settings: DispatcherSettings): void {
     this.batch(() => {
       this.#capacity.configure(settings);
       this.splitAt(this.#splits);
@@ -239,7 +244,7 @@ export class Dispatcher<T extends Item> {
   /** The lane of this name, made with no limits if there was none. */
   lane(name: string): LaneControl {
     let lane = this.#lanes.byName.get(name);
-    if (!lane) this.#lanes.byName.set(name, (lane = new Lane(name, this.#laneHost)));
+    if (!lane) this.#lanes.byName.set(name, (lane = new LaneState(name, this.#laneHost)));
     return lane;
   }
 
@@ -254,19 +259,19 @@ export class Dispatcher<T extends Item> {
    */
   splitAt(priorities: Iterable<number>): void {
     this.#splits = [...priorities];
-    this.batch(() => this.#backlog.split([...this.#splits, ...this.#capacity.slots.boundaries]));
+    this.batch(() => this.#ready.split([...this.#splits, ...this.#capacity.slots.boundaries]));
   }
 
   /** Offers again the ranges that were answered with "wait". O(1) for each range. */
   wake(): void {
     this.#depth++;
-    this.#backlog.forgetRefusals();
+    this.#ready.forgetRefusals();
     this.#unwind();
   }
 
   /** Like {@link wake}, and also offers again the items that were answered with "skip". */
   reconsider(): void {
-    this.#backlog.unskip();
+    this.#ready.unskip();
     this.wake();
   }
 
@@ -288,13 +293,13 @@ export class Dispatcher<T extends Item> {
    * for adding many items, which are then offered before their `waitTimeout` counts, as one would be.
    */
   suspend(): () => void {
-    const { lastOrder } = this.#backlog;
+    const { lastOrder } = this.#ready;
     this.#suspensions++;
     return () =>
       this.batch(() => {
         this.#suspensions--;
         for (let work; (work = this.#next()) && work.order > lastOrder;) {
-          if (this.#life.hasTimedOut(work)) break;
+          if (this.#lifecycle.hasTimedOut(work)) break;
           this.#offer(work);
         }
       });
@@ -303,11 +308,11 @@ export class Dispatcher<T extends Item> {
   /** Gives back the timer and the signal listeners, and starts nothing more. Ends no item. */
   close(): void {
     this.#isClosed = true;
-    this.#alarms.close();
-    this.#wallAlarms?.close();
-    if (!this.#life.hasSeenSignal) return;
+    this.#timers.close();
+    this.#wallTimers?.close();
+    if (!this.#lifecycle.hasSeenSignal) return;
     for (const state of ["delayed", "waiting", "running"] as const) {
-      for (const work of this.#unordered(state)) this.#life.unwatch(work);
+      for (const work of this.#unordered(state)) this.#lifecycle.unwatch(work);
     }
   }
 
@@ -317,22 +322,22 @@ export class Dispatcher<T extends Item> {
   }
 
   #isBehind(): boolean {
-    return this.#alarms.isBehind || this.#wallAlarms?.isBehind === true;
+    return this.#timers.isBehind || this.#wallTimers?.isBehind === true;
   }
 
-  #ringDue(): boolean {
+  #fireDue(): boolean {
     if (this.#suspensions > 0) return false;
-    const rang = this.#wallAlarms?.ringDue() ?? false;
-    return this.#alarms.ringDue() || rang;
+    const fired = this.#wallTimers?.fireDue() ?? false;
+    return this.#timers.fireDue() || fired;
   }
 
-  #unordered(state: keyof Counts): Item[] {
-    if (state === "waiting") return this.#backlog.items;
+  #unordered(state: keyof PhaseCounts): Item[] {
+    if (state === "waiting") return this.#ready.items;
     if (state === "running") return [...this.#capacity.running];
-    return this.#alarms.all
-      .concat(this.#wallAlarms?.all ?? [])
-      .flatMap((alarm) =>
-        alarm instanceof Extras && alarm.item.phase === "delayed" ? [alarm.item] : [],
+    return this.#timers.all
+      .concat(this.#wallTimers?.all ?? [])
+      .flatMap((timer) =>
+        timer instanceof ItemDetails && timer.item.phase === "delayed" ? [timer.item] : [],
       );
   }
 
@@ -354,35 +359,35 @@ export class Dispatcher<T extends Item> {
     do {
       for (let work; (work = this.#next()) && !this.#isBehind();) {
         // A busy event loop makes the timer late, and work must not start once its time is up.
-        if (!this.#ringDue()) this.#offer(work);
+        if (!this.#fireDue()) this.#offer(work);
       }
     } while (this.#runner.settled?.());
     if (this.#suspensions > 0) return;
-    this.#alarms.syncTimer();
-    this.#wallAlarms?.syncTimer();
+    this.#timers.syncClockTimer();
+    this.#wallTimers?.syncClockTimer();
   }
 
   /** The work that every limit allows to start now. */
   #next(): T | undefined {
     if (this.#capacity.isFull) return undefined;
-    if (this.#life.work.waiting === 0 || this.#isStopped()) {
-      this.#capacity.rest();
+    if (this.#lifecycle.work.waiting === 0 || this.#isStopped()) {
+      this.#capacity.clearTimer();
       return undefined;
     }
-    return this.#capacity.check() ? (this.#backlog.next() as T | undefined) : undefined;
+    return this.#capacity.checkRoom() ? (this.#ready.next() as T | undefined) : undefined;
   }
 
   /** Says whether `work` started. If not, it is out of the way. */
   #offer(work: T): boolean {
-    if (this.#life.cancelIfAborted(work)) return false;
+    if (this.#lifecycle.cancelIfAborted(work)) return false;
     const admission = this.#runner.admit?.(work) ?? "start";
-    if (admission === "start") this.#life.start(work);
-    else if (admission === "wait") this.#backlog.refuse(work);
-    else this.#backlog.skip(work);
+    if (admission === "start") this.#lifecycle.start(work);
+    else if (admission === "wait") this.#ready.refuse(work);
+    else this.#ready.skip(work);
     return admission === "start";
   }
 }
 
-function isLive({ state }: Item): boolean {
+function isLive({ effectivePhase: state }: Item): boolean {
   return state !== "new" && state !== "ended";
 }

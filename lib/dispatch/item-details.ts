@@ -1,9 +1,9 @@
 import type { Abortable } from "../base/async/abort.js";
 import { SlotyardError } from "../base/errors.js";
 import type { ItemOptions } from "../model/options/item-options.js";
-import { Alarm } from "./timers/timer-heap.js";
+import { HeapTimer } from "./timers/timer-heap.js";
 import type { Item } from "./item.js";
-import type { Sharers } from "./duplicates.js";
+import type { DuplicateSet } from "./duplicates.js";
 
 /** An item's options, already checked. The dispatcher keeps the object, so do not change it. */
 export interface DispatchOptions extends ItemOptions {
@@ -18,22 +18,22 @@ export interface DispatchOptions extends ItemOptions {
 }
 
 /** Who acts when an item's time comes or its signal aborts. */
-export interface Keeper {
-  due(extras: Extras): void;
+export interface ItemEventHandler {
+  due(details: ItemDetails): void;
   attemptDue(deadline: AttemptDeadline): void;
   aborted(item: Item, reason: unknown): void;
 }
 
-const TIMEOUTS = {
+const TIMEOUT_ERRORS = {
   timeout: ["ERR_TIMEOUT", "not done within"],
   waitTimeout: ["ERR_WAIT_TIMEOUT", "not started within"],
   runTimeout: ["ERR_RUN_TIMEOUT", "the attempt outlasted"],
   stallTimeout: ["ERR_STALLED", "the attempt showed no progress within"],
 } as const;
 
-export type Timeout = keyof typeof TIMEOUTS;
+export type Timeout = keyof typeof TIMEOUT_ERRORS;
 
-export function needsExtras(options: DispatchOptions): boolean {
+export function needsDetails(options: DispatchOptions): boolean {
   return (
     (options.delay ??
       options.timeout ??
@@ -51,10 +51,10 @@ export function needsExtras(options: DispatchOptions): boolean {
  * The fields that most items never need. It is also the alarm for the nearest of the item's `delay`,
  * `timeout` and `waitTimeout`, whose times are on the item's own clock: see `Item.followsWallClock`.
  */
-export class Extras extends Alarm implements Abortable {
+export class ItemDetails extends HeapTimer implements Abortable {
   readonly item: Item;
   readonly options: DispatchOptions;
-  readonly keeper: Keeper;
+  readonly handler: ItemEventHandler;
 
   addedAt = 0;
   /** When the delay ends, while the work is delayed. */
@@ -65,19 +65,19 @@ export class Extras extends Alarm implements Abortable {
   hasStarted: boolean;
   hasEnded = false;
   /** The running attempt has given its slots back. */
-  hasVacated = false;
+  hasReleasedSlots = false;
   /** A priority that was set during an attempt, and applies after it. */
   nextPriority: number | undefined = undefined;
   /** On a sharer. */
-  carrier: Item | undefined = undefined;
+  primary: Item | undefined = undefined;
   /** On a carrier. */
-  sharers: Sharers | undefined = undefined;
+  duplicates: DuplicateSet | undefined = undefined;
 
-  constructor(item: Item, options: DispatchOptions, keeper: Keeper) {
+  constructor(item: Item, options: DispatchOptions, handler: ItemEventHandler) {
     super();
     this.item = item;
     this.options = options;
-    this.keeper = keeper;
+    this.handler = handler;
     this.failures = options.failures ?? 0;
     this.hasStarted = options.hasStarted ?? false;
   }
@@ -101,39 +101,39 @@ export class Extras extends Alarm implements Abortable {
 
   /** Returns `last` if that is the same error, and otherwise a new one. */
   errorFor(timeout: Timeout, last: SlotyardError | undefined): SlotyardError {
-    const [code, what] = TIMEOUTS[timeout];
+    const [code, what] = TIMEOUT_ERRORS[timeout];
     const message = `${what} its ${timeout} of ${String(this.options[timeout])} ms`;
     return last?.message === message ? last : new SlotyardError(code, message);
   }
 
-  ring(): void {
-    this.keeper.due(this);
+  fire(): void {
+    this.handler.due(this);
   }
 
   aborted(reason: unknown): void {
-    this.keeper.aborted(this.item, reason);
+    this.handler.aborted(this.item, reason);
   }
 }
 
 /** The alarm for an attempt's `runTimeout` and `stallTimeout`, on the dispatcher's steady clock. */
-export class AttemptDeadline extends Alarm {
-  readonly extras: Extras;
+export class AttemptDeadline extends HeapTimer {
+  readonly details: ItemDetails;
   readonly runTimeoutAt: number;
   touchedAt: number;
 
-  constructor(extras: Extras, now: number) {
+  constructor(details: ItemDetails, now: number) {
     super();
-    this.extras = extras;
-    this.runTimeoutAt = now + (extras.options.runTimeout ?? Infinity);
+    this.details = details;
+    this.runTimeoutAt = now + (details.options.runTimeout ?? Infinity);
     this.touchedAt = now;
   }
 
   get nextDue(): number {
-    const stallsAt = this.touchedAt + (this.extras.options.stallTimeout ?? Infinity);
+    const stallsAt = this.touchedAt + (this.details.options.stallTimeout ?? Infinity);
     return Math.min(this.runTimeoutAt, stallsAt);
   }
 
-  ring(): void {
-    this.extras.keeper.attemptDue(this);
+  fire(): void {
+    this.details.handler.attemptDue(this);
   }
 }

@@ -1,8 +1,8 @@
-import type { Extras } from "./item-details.js";
+import type { ItemDetails } from "./item-details.js";
 import type { LaneControl, LaneSet } from "./limits/lanes.js";
 
 /** An item is `new` until it is added, and `ended` once it has its outcome. */
-export type ItemState = "new" | "delayed" | "waiting" | "running" | "ended";
+export type Phase = "new" | "delayed" | "waiting" | "running" | "ended";
 
 /**
  * What a dispatcher holds. Subclass it to add a payload.
@@ -17,53 +17,53 @@ export class Item {
   /** Never changes during an attempt. A carrier has the highest priority among its members. */
   priority = 0;
   /** The state of the work that this item carries; `new` if it carries none. */
-  phase: ItemState = "new";
+  phase: Phase = "new";
   /** Its turn among equal priorities: see {@link startsBefore}. */
   order = 0;
   /** Where it is: its index in a row of the backlog, in a heap, or in the list of running work. */
   position = 0;
   laneSet: LaneSet | undefined = undefined;
   /** Made only for an item that has more options than `priority`, `lanes` and `id`. */
-  extras: Extras | undefined = undefined;
+  details: ItemDetails | undefined = undefined;
 
   /** Whether its delays, `timeout` and `waitTimeout` are measured on the runner's `wallClock`. */
   followsWallClock?(): boolean;
 
   /** A sharer is in the state of the work that it shares. */
-  get state(): ItemState {
-    return this.extras?.hasEnded ? "ended" : this.carrier.phase;
+  get effectivePhase(): Phase {
+    return this.details?.hasEnded ? "ended" : this.primary.phase;
   }
 
   /** The item whose payload runs for this one: itself, unless it shares another's work. */
-  get carrier(): this {
-    return (this.extras?.carrier ?? this) as this;
+  get primary(): this {
+    return (this.details?.primary ?? this) as this;
   }
 
   /** Whether the work that this item carries is unfinished, so that its payload is needed. */
-  get isCarrying(): boolean {
+  get hasUnfinishedWork(): boolean {
     return this.phase !== "new" && this.phase !== "ended";
   }
 
   /** The items that await this one's work, oldest first: itself unless it has ended, then sharers. */
   get members(): this[] {
     // V8 copies a Set in one step only where the spread stands alone.
-    const sharers = [...((this.extras?.sharers?.all ?? []) as Iterable<this>)];
-    return this.state === "ended" ? sharers : [this].concat(sharers);
+    const duplicates = [...((this.details?.duplicates?.all ?? []) as Iterable<this>)];
+    return this.effectivePhase === "ended" ? duplicates : [this].concat(duplicates);
   }
 
   /** The lanes that its work is in. */
   get lanes(): readonly LaneControl[] {
-    return this.carrier.laneSet?.lanes ?? [];
+    return this.primary.laneSet?.lanes ?? [];
   }
 
   /** Whether its work has ever started. It is known only for an item that has a `waitTimeout`. */
   get hasStarted(): boolean {
-    return this.extras?.hasStarted ?? false;
+    return this.details?.hasStarted ?? false;
   }
 
   /** How many retries its work has spent. The running attempt's number is this plus one. */
   get failures(): number {
-    return this.carrier.extras?.failures ?? 0;
+    return this.primary.details?.failures ?? 0;
   }
 }
 

@@ -10,39 +10,39 @@
 
 import { unwatchSignal, watchSignal } from "../base/async/abort.js";
 import type { SlotyardError } from "../base/errors.js";
-import type { Alarms } from "./timers/timer-heap.js";
-import type { Backlog } from "./ready/ready-set.js";
+import type { TimerHeap } from "./timers/timer-heap.js";
+import type { ReadySet } from "./ready/ready-set.js";
 import { backoffDelay } from "./timers/backoff.js";
 import type { Capacity } from "./limits/capacity.js";
 import {
   AttemptDeadline,
   type DispatchOptions,
-  Extras,
-  type Keeper,
-  needsExtras,
+  ItemDetails,
+  type ItemEventHandler,
+  needsDetails,
 } from "./item-details.js";
 import type { Timeout } from "./item-details.js";
-import type { Item, ItemState } from "./item.js";
-import type { LaneSet, Lanes } from "./limits/lanes.js";
+import type { Item, Phase } from "./item.js";
+import type { LaneSet, LaneRegistry } from "./limits/lanes.js";
 import type { Outcome, Runner } from "./runner.js";
-import { Sharers } from "./duplicates.js";
-import { Tally } from "./phase-counts.js";
+import { DuplicateSet } from "./duplicates.js";
+import { PhaseCounter } from "./phase-counts.js";
 
 export interface LifecycleParts {
   readonly runner: Runner<Item>;
-  readonly alarms: Alarms;
+  readonly timers: TimerHeap;
   /** Set if the runner has a `wallClock`. */
-  readonly wallAlarms: Alarms | undefined;
-  readonly lanes: Lanes;
-  readonly backlog: Backlog;
+  readonly wallTimers: TimerHeap | undefined;
+  readonly lanes: LaneRegistry;
+  readonly ready: ReadySet;
   readonly capacity: Capacity;
   /** Runs a change that no call to the dispatcher began, then starts what it allows. */
   readonly batch: (change: () => void) => void;
 }
 
-export class Lifecycle implements Keeper {
-  readonly work = new Tally();
-  readonly carriers = new Map<string, Item>();
+export class Lifecycle implements ItemEventHandler {
+  readonly work = new PhaseCounter();
+  readonly primaries = new Map<string, Item>();
   /** Whether any item was ever given a signal. */
   hasSeenSignal = false;
   readonly #parts: LifecycleParts;
@@ -56,14 +56,14 @@ export class Lifecycle implements Keeper {
     item.laneSet = this.#parts.lanes.acquire(options.lanes);
     item.priority = options.priority ?? 0;
     item.phase = "new";
-    item.extras = undefined;
-    if (!needsExtras(options)) {
+    item.details = undefined;
+    if (!needsDetails(options)) {
       this.#enqueue(item);
     } else if (options.signal?.aborted) {
       this.endWork(item, "cancelled", options.signal.reason, false);
       return;
     } else {
-      this.#addWithExtras(item, options);
+      this.#addWithDetails(item, options);
     }
     this.#parts.runner.added?.(item);
   }
@@ -71,83 +71,83 @@ export class Lifecycle implements Keeper {
   /** Starts delayed or waiting work. */
   start(work: Item): void {
     if (work.phase === "delayed") this.#enqueue(work);
-    this.#parts.backlog.remove(work);
-    this.#parts.capacity.take(work);
+    this.#parts.ready.remove(work);
+    this.#parts.capacity.acquire(work);
     this.#move(work, "running");
-    if (work.extras) this.#beginTiming(work.extras);
+    if (work.details) this.#beginTiming(work.details);
     this.#parts.runner.start(work);
   }
 
   /** Ends the running attempt with an error, and retries if it may. */
   fail(work: Item, error: unknown, abort: boolean): void {
-    const { extras } = work;
-    if (!extras || extras.failures >= (extras.options.retries ?? 0)) {
+    const { details } = work;
+    if (!details || details.failures >= (details.options.retries ?? 0)) {
       this.endWork(work, "failed", error, abort);
       return;
     }
     const { runner } = this.#parts;
-    const delay = backoffDelay(extras.options.backoff ?? 0, ++extras.failures, Math.random);
+    const delay = backoffDelay(details.options.backoff ?? 0, ++details.failures, Math.random);
     const release = this.#leave(work, abort);
-    this.#enqueueAfter(extras, delay);
+    this.#enqueueAfter(details, delay);
     if (abort) runner.abort(work, error, release);
-    if (work.isCarrying) runner.retrying?.(work, error, delay);
+    if (work.hasUnfinishedWork) runner.retrying?.(work, error, delay);
   }
 
   requeue(work: Item, delay: number): void {
     this.#leave(work, false);
-    if (delay > 0) return this.#enqueueAfter(this.#extrasOf(work), delay);
-    this.#parts.backlog.putBack(work);
+    if (delay > 0) return this.#enqueueAfter(this.#detailsOf(work), delay);
+    this.#parts.ready.putBack(work);
     this.#move(work, "waiting");
-    if (work.extras) this.#setAlarm(work.extras);
+    if (work.details) this.#setTimer(work.details);
   }
 
-  vacate(work: Item): void {
-    this.#parts.capacity.give(work);
-    this.#extrasOf(work).hasVacated = true;
+  releaseSlots(work: Item): void {
+    this.#parts.capacity.release(work);
+    this.#detailsOf(work).hasReleasedSlots = true;
   }
 
   /** Sets the priority that `item` asks for. Its work runs at the highest that any member does. */
   setPriority(item: Item, priority: number): void {
-    const work = item.carrier;
-    const sharers = work.extras?.sharers;
-    if (!sharers) return this.#moveToBack(work, priority);
+    const work = item.primary;
+    const duplicates = work.details?.duplicates;
+    if (!duplicates) return this.#moveToBack(work, priority);
     if (item === work) {
-      sharers.carrierPriority = priority;
+      duplicates.primaryPriority = priority;
     } else {
       item.priority = priority;
-      sharers.set(item);
+      duplicates.set(item);
     }
-    if (priority === sharers.highestPriority) this.#moveToBack(work, priority);
-    else this.#followSharers(work, sharers);
+    if (priority === duplicates.highestPriority) this.#moveToBack(work, priority);
+    else this.#followDuplicates(work, duplicates);
   }
 
-  #followSharers(work: Item, { highestPriority }: Sharers): void {
-    const priority = work.extras?.nextPriority ?? work.priority;
+  #followDuplicates(work: Item, { highestPriority }: DuplicateSet): void {
+    const priority = work.details?.nextPriority ?? work.priority;
     if (highestPriority !== priority) this.#moveToBack(work, highestPriority);
   }
 
   #moveToBack(work: Item, priority: number): void {
     if (work.phase === "running") {
-      this.#extrasOf(work).nextPriority = priority;
+      this.#detailsOf(work).nextPriority = priority;
       return;
     }
     const isWaiting = work.phase === "waiting";
-    if (isWaiting) this.#parts.backlog.remove(work);
+    if (isWaiting) this.#parts.ready.remove(work);
     work.priority = priority;
-    if (isWaiting) this.#parts.backlog.push(work);
+    if (isWaiting) this.#parts.ready.push(work);
   }
 
   /** Ends one live item, and its work too unless another item awaits that. */
   endItem(item: Item, outcome: Outcome, result: unknown): void {
-    const work = item.carrier;
-    const { extras } = work;
-    if (!extras?.sharers || extras.sharers.all.size === (extras.hasEnded ? 1 : 0)) {
+    const work = item.primary;
+    const { details } = work;
+    if (!details?.duplicates || details.duplicates.all.size === (details.hasEnded ? 1 : 0)) {
       this.endWork(work, outcome, result, true);
       return;
     }
-    extras.sharers.delete(item);
-    this.#followSharers(work, extras.sharers);
-    this.#markEnded(item.extras as Extras);
+    details.duplicates.delete(item);
+    this.#followDuplicates(work, details.duplicates);
+    this.#markEnded(item.details as ItemDetails);
     this.#parts.runner.end(item, outcome, result);
   }
 
@@ -155,11 +155,11 @@ export class Lifecycle implements Keeper {
   endWork(work: Item, outcome: Outcome, result: unknown, abort: boolean): void {
     const { runner, lanes } = this.#parts;
     const aborts = abort && work.phase === "running";
-    const members = work.extras?.sharers && work.members;
+    const members = work.details?.duplicates && work.members;
     const release = this.#leave(work, abort);
     this.#move(work, "ended");
     lanes.release(work.laneSet as LaneSet);
-    if (work.extras) this.#forget(work.extras);
+    if (work.details) this.#forget(work.details);
 
     if (aborts) runner.abort(work, result, release);
     if (!members) runner.end(work, outcome, result);
@@ -173,10 +173,10 @@ export class Lifecycle implements Keeper {
    * A signal tells its items one by one, and the slot that the first frees must not start the next.
    */
   cancelIfAborted(work: Item): boolean {
-    const { extras } = work;
-    if (!extras) return false;
-    const [first] = extras.hasEnded ? (extras.sharers as Sharers).all : [work];
-    const signal = first.extras?.options.signal;
+    const { details } = work;
+    if (!details) return false;
+    const [first] = details.hasEnded ? (details.duplicates as DuplicateSet).all : [work];
+    const signal = first.details?.options.signal;
     if (!signal?.aborted) return false;
     this.endItem(first, "cancelled", signal.reason);
     return true;
@@ -184,9 +184,9 @@ export class Lifecycle implements Keeper {
 
   /** Stops listening to the signals of the items that await `work`. */
   unwatch(work: Item): void {
-    if (!work.extras) return;
-    for (const { extras } of work.members) {
-      if (extras?.options.signal) unwatchSignal(extras.options.signal, extras);
+    if (!work.details) return;
+    for (const { details } of work.members) {
+      if (details?.options.signal) unwatchSignal(details.options.signal, details);
     }
   }
 
@@ -194,118 +194,118 @@ export class Lifecycle implements Keeper {
     this.#parts.batch(() => this.endItem(item, "cancelled", reason));
   }
 
-  due(extras: Extras): void {
-    const { item, nextDue } = extras;
-    if (nextDue === extras.timeoutAt) {
-      this.endItem(item, "failed", this.#errorFor(extras, "timeout"));
-    } else if (nextDue === extras.waitTimeoutAt) {
-      this.endItem(item, "failed", this.#errorFor(extras, "waitTimeout"));
+  due(details: ItemDetails): void {
+    const { item, nextDue } = details;
+    if (nextDue === details.timeoutAt) {
+      this.endItem(item, "failed", this.#errorFor(details, "timeout"));
+    } else if (nextDue === details.waitTimeoutAt) {
+      this.endItem(item, "failed", this.#errorFor(details, "waitTimeout"));
     } else {
-      this.#enqueueAfter(extras, 0);
+      this.#enqueueAfter(details, 0);
       this.#parts.runner.ready?.(item);
     }
   }
 
   attemptDue(deadline: AttemptDeadline): void {
-    const { extras, nextDue, runTimeoutAt } = deadline;
-    const { alarms } = this.#parts;
+    const { details, nextDue, runTimeoutAt } = deadline;
+    const { timers } = this.#parts;
     // The attempt may have been touched since the alarm was set.
-    if (nextDue > alarms.clock.now()) return alarms.set(deadline, nextDue);
+    if (nextDue > timers.clock.now()) return timers.set(deadline, nextDue);
     const timeout = nextDue === runTimeoutAt ? "runTimeout" : "stallTimeout";
-    this.fail(extras.item, this.#errorFor(extras, timeout), true);
+    this.fail(details.item, this.#errorFor(details, timeout), true);
   }
 
   /** Whether the `timeout` of `item` has passed, though its alarm has not rung yet. */
   hasTimedOut(item: Item): boolean {
-    const timeoutAt = item.extras?.timeoutAt ?? Infinity;
+    const timeoutAt = item.details?.timeoutAt ?? Infinity;
     return timeoutAt < Infinity && timeoutAt <= this.#nowFor(item);
   }
 
-  #errorFor(extras: Extras, timeout: Timeout): SlotyardError {
-    const error = extras.errorFor(timeout, this.#lastTimeoutError);
+  #errorFor(details: ItemDetails, timeout: Timeout): SlotyardError {
+    const error = details.errorFor(timeout, this.#lastTimeoutError);
     if (this.#parts.runner.sharesErrors) this.#lastTimeoutError = error;
     return error;
   }
 
-  #extrasOf(item: Item): Extras {
-    return (item.extras ??= new Extras(item, {}, this));
+  #detailsOf(item: Item): ItemDetails {
+    return (item.details ??= new ItemDetails(item, {}, this));
   }
 
-  #addWithExtras(item: Item, options: DispatchOptions): void {
-    const extras = (item.extras = new Extras(item, options, this));
+  #addWithDetails(item: Item, options: DispatchOptions): void {
+    const details = (item.details = new ItemDetails(item, options, this));
     const { key, signal, timeout, waitTimeout, age = 0, delay = 0 } = options;
-    if ((timeout ?? waitTimeout) !== undefined) extras.addedAt = this.#nowFor(item) - age;
-    if (signal) watchSignal(signal, extras);
+    if ((timeout ?? waitTimeout) !== undefined) details.addedAt = this.#nowFor(item) - age;
+    if (signal) watchSignal(signal, details);
     this.hasSeenSignal ||= signal !== undefined;
-    const carrier = key === undefined ? undefined : this.carriers.get(key);
-    if (carrier) {
-      this.#share(extras, carrier);
+    const primary = key === undefined ? undefined : this.primaries.get(key);
+    if (primary) {
+      this.#addDuplicate(details, primary);
     } else {
-      if (key !== undefined) this.carriers.set(key, item);
-      this.#enqueueAfter(extras, delay);
+      if (key !== undefined) this.primaries.set(key, item);
+      this.#enqueueAfter(details, delay);
     }
   }
 
-  #share(sharer: Extras, work: Item): void {
-    const { item } = sharer;
-    const extras = work.extras as Extras;
+  #addDuplicate(duplicate: ItemDetails, work: Item): void {
+    const { item } = duplicate;
+    const details = work.details as ItemDetails;
     this.#parts.lanes.release(item.laneSet as LaneSet);
-    sharer.carrier = work;
-    sharer.hasStarted ||= extras.hasStarted;
-    (extras.sharers ??= new Sharers(extras.nextPriority ?? work.priority)).set(item);
-    this.#setAlarm(sharer);
-    this.#followSharers(work, extras.sharers);
+    duplicate.primary = work;
+    duplicate.hasStarted ||= details.hasStarted;
+    (details.duplicates ??= new DuplicateSet(details.nextPriority ?? work.priority)).set(item);
+    this.#setTimer(duplicate);
+    this.#followDuplicates(work, details.duplicates);
   }
 
   #enqueue(work: Item): void {
-    this.#parts.backlog.push(work);
+    this.#parts.ready.push(work);
     this.#move(work, "waiting");
   }
 
-  #enqueueAfter(extras: Extras, delay: number): void {
+  #enqueueAfter(details: ItemDetails, delay: number): void {
     if (delay > 0) {
-      extras.readyAt = this.#nowFor(extras.item) + delay;
-      this.#move(extras.item, "delayed");
+      details.readyAt = this.#nowFor(details.item) + delay;
+      this.#move(details.item, "delayed");
     } else {
-      this.#enqueue(extras.item);
+      this.#enqueue(details.item);
     }
-    this.#setAlarm(extras);
+    this.#setTimer(details);
   }
 
-  #beginTiming(extras: Extras): void {
-    const { runTimeout, stallTimeout } = extras.options;
-    const isFirst = !extras.hasStarted;
-    extras.hasStarted = true;
-    this.#setAlarm(extras);
+  #beginTiming(details: ItemDetails): void {
+    const { runTimeout, stallTimeout } = details.options;
+    const isFirst = !details.hasStarted;
+    details.hasStarted = true;
+    this.#setTimer(details);
     if ((runTimeout ?? stallTimeout) !== undefined) {
-      const { alarms } = this.#parts;
-      extras.deadline = new AttemptDeadline(extras, alarms.clock.now());
-      alarms.set(extras.deadline, extras.deadline.nextDue);
+      const { timers } = this.#parts;
+      details.deadline = new AttemptDeadline(details, timers.clock.now());
+      timers.set(details.deadline, details.deadline.nextDue);
     }
-    if (!isFirst || !extras.sharers) return;
-    for (const sharer of extras.sharers.all) {
-      (sharer.extras as Extras).hasStarted = true;
-      this.#setAlarm(sharer.extras as Extras);
+    if (!isFirst || !details.duplicates) return;
+    for (const duplicate of details.duplicates.all) {
+      (duplicate.details as ItemDetails).hasStarted = true;
+      this.#setTimer(duplicate.details as ItemDetails);
     }
   }
 
   /** Takes work out of the backlog or its slots. Returns the release of slots that stay held. */
   #leave(work: Item, abort: boolean): (() => void) | undefined {
-    const { backlog, capacity } = this.#parts;
-    if (work.phase === "waiting") backlog.remove(work);
+    const { ready, capacity } = this.#parts;
+    if (work.phase === "waiting") ready.remove(work);
     if (work.phase !== "running") return undefined;
     let release: (() => void) | undefined;
-    capacity.unlist(work);
-    if (work.extras?.deadline) {
-      this.#parts.alarms.set(work.extras.deadline, Infinity);
-      work.extras.deadline = undefined;
+    capacity.removeFromRunning(work);
+    if (work.details?.deadline) {
+      this.#parts.timers.set(work.details.deadline, Infinity);
+      work.details.deadline = undefined;
     }
-    if (work.extras?.hasVacated) work.extras.hasVacated = false;
+    if (work.details?.hasReleasedSlots) work.details.hasReleasedSlots = false;
     else if (abort && capacity.holdSlotOnAbort) release = this.#hold(work);
-    else capacity.give(work);
-    if (work.extras?.nextPriority !== undefined) {
-      work.priority = work.extras.nextPriority;
-      work.extras.nextPriority = undefined;
+    else capacity.release(work);
+    if (work.details?.nextPriority !== undefined) {
+      work.priority = work.details.nextPriority;
+      work.details.nextPriority = undefined;
     }
     return release;
   }
@@ -315,7 +315,7 @@ export class Lifecycle implements Keeper {
     return () => this.#parts.batch(release);
   }
 
-  #move(work: Item, to: ItemState): void {
+  #move(work: Item, to: Phase): void {
     const from = work.phase;
     work.phase = to;
     this.work.move(from, to);
@@ -324,29 +324,30 @@ export class Lifecycle implements Keeper {
   }
 
   /** Lets go of everything that ended work and its members had. */
-  #forget(extras: Extras): void {
-    if (extras.options.key !== undefined) this.carriers.delete(extras.options.key);
-    this.#markEnded(extras);
-    if (!extras.sharers) return;
-    for (const sharer of extras.sharers.all) this.#markEnded(sharer.extras as Extras);
-    extras.sharers = undefined;
+  #forget(details: ItemDetails): void {
+    if (details.options.key !== undefined) this.primaries.delete(details.options.key);
+    this.#markEnded(details);
+    if (!details.duplicates) return;
+    for (const duplicate of details.duplicates.all)
+      this.#markEnded(duplicate.details as ItemDetails);
+    details.duplicates = undefined;
   }
 
-  #markEnded(extras: Extras): void {
-    extras.hasEnded = true;
-    if (extras.options.signal) unwatchSignal(extras.options.signal, extras);
-    this.#setAlarm(extras);
+  #markEnded(details: ItemDetails): void {
+    details.hasEnded = true;
+    if (details.options.signal) unwatchSignal(details.options.signal, details);
+    this.#setTimer(details);
   }
 
-  #setAlarm(extras: Extras): void {
-    this.#alarmsOf(extras.item).set(extras, extras.nextDue);
+  #setTimer(details: ItemDetails): void {
+    this.#timersOf(details.item).set(details, details.nextDue);
   }
 
-  #alarmsOf(item: Item): Alarms {
-    return item.followsWallClock?.() ? (this.#parts.wallAlarms as Alarms) : this.#parts.alarms;
+  #timersOf(item: Item): TimerHeap {
+    return item.followsWallClock?.() ? (this.#parts.wallTimers as TimerHeap) : this.#parts.timers;
   }
 
   #nowFor(item: Item): number {
-    return this.#alarmsOf(item).clock.now();
+    return this.#timersOf(item).clock.now();
   }
 }

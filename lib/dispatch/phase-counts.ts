@@ -1,24 +1,24 @@
-import type { ItemState } from "./item.js";
+import type { Phase } from "./item.js";
 
 /** How many are in each live state. */
-export interface Counts {
+export interface PhaseCounts {
   readonly delayed: number;
   readonly waiting: number;
   readonly running: number;
 }
 
-export class Tally implements Counts {
+export class PhaseCounter implements PhaseCounts {
   delayed = 0;
   waiting = 0;
   running = 0;
 
-  #add(state: ItemState, count: number): void {
+  #add(state: Phase, count: number): void {
     if (state === "waiting") this.waiting += count;
     else if (state === "running") this.running += count;
     else if (state === "delayed") this.delayed += count;
   }
 
-  move(from: ItemState, to: ItemState): void {
+  move(from: Phase, to: Phase): void {
     this.#add(from, -1);
     this.#add(to, 1);
   }

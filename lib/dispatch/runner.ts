@@ -1,6 +1,6 @@
 import type { Clock } from "../base/clock.js";
 import type { Item } from "./item.js";
-import type { Line } from "./ready/item-queue.js";
+import type { ItemQueue } from "./ready/item-queue.js";
 
 /** How an item ended. A timeout is a failure. */
 export type Outcome = "completed" | "failed" | "cancelled";
@@ -23,7 +23,7 @@ export type Admission = "start" | "wait" | "skip";
  */
 export interface Runner<T extends Item> {
   /** What waiting items stand in. */
-  readonly Line: new () => Line;
+  readonly ItemQueue: new () => ItemQueue;
 
   /** The clock of the items whose `followsWallClock` says so. It may step either way. */
   readonly wallClock?: Clock;
@@ -32,7 +32,7 @@ export interface Runner<T extends Item> {
    * How many delays and timeouts may end before the event loop gets a turn. Until all that are due
    * have ended, only an item that is just being added may start, so that the order stays exact. By default there is no limit.
    */
-  readonly alarmsPerTurn?: number;
+  readonly timersPerTurn?: number;
 
   /** Whether items that time out alike may get the same error. To make one takes microseconds. */
   readonly sharesErrors?: boolean;

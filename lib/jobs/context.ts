@@ -1,18 +1,18 @@
 import type { Clock } from "../base/clock.js";
 import type { WorkerInfo } from "../model/job-info.js";
 import type { QueueSettings } from "../model/options/job-options.js";
-import type { Audience } from "./view/event-bus.js";
-import type { Job } from "./job/job.js";
-import type { Journal } from "./persistence/write-batcher.js";
-import type { Ledger } from "./enqueue/deduplicator.js";
-import type { Stamps } from "./job/serial-generator.js";
-import type { Streams } from "./persistence/partition-streams.js";
+import type { EventBus } from "./view/event-bus.js";
+import type { ManagedJob } from "./job/job.js";
+import type { WriteBatcher } from "./persistence/write-batcher.js";
+import type { EnqueueDeduplicator } from "./enqueue/deduplicator.js";
+import type { SerialGenerator } from "./job/serial-generator.js";
+import type { PartitionStreams } from "./persistence/partition-streams.js";
 
 /** Picks one of `workers`, all of which can take the job, or none for now. Must not throw. */
-export type ChooseWorker = (job: Job, workers: WorkerInfo[]) => WorkerInfo | undefined;
+export type ChooseWorker = (job: ManagedJob, workers: WorkerInfo[]) => WorkerInfo | undefined;
 
 /** What a manager decides for a partition. */
-export interface Policy {
+export interface PartitionPolicy {
   readonly clock: Clock;
   /** For the queues that have not been told otherwise. */
   readonly defaults: QueueSettings;
@@ -22,11 +22,11 @@ export interface Policy {
 }
 
 /** What the queues of one partition share. */
-export interface Context {
-  readonly policy: Policy;
-  readonly stamps: Stamps;
-  readonly journal: Journal;
-  readonly ledger: Ledger;
-  readonly streams: Streams;
-  readonly audience: Audience;
+export interface PartitionContext {
+  readonly policy: PartitionPolicy;
+  readonly serials: SerialGenerator;
+  readonly writes: WriteBatcher;
+  readonly deduplicator: EnqueueDeduplicator;
+  readonly streams: PartitionStreams;
+  readonly eventBus: EventBus;
 }

@@ -8,11 +8,11 @@ import { JOB_EVENTS } from "../model/job-info.js";
 import { warn } from "../base/warn.js";
 import { Client } from "../client/client.js";
 import type { EventStream } from "../client/queue/event-stream.js";
-import { ENTRANCE, type Entrance } from "../client/options.js";
+import { LOCAL_ENDPOINT, type LocalEndpoint } from "../client/options.js";
 import type { SendOptions } from "../client/peer.js";
-import { type ManagerOptions, type Settings, checkManagerOptions } from "./options.js";
-import { Service } from "./runtime.js";
-import { asClient } from "./net/tls-options.js";
+import { type ManagerOptions, type ManagerSettings, checkManagerOptions } from "./options.js";
+import { ManagerRuntime } from "./runtime.js";
+import { clientTlsOf } from "./net/tls-options.js";
 
 /**
  * A {@link Manager} emits each event of `client.events()` under its `type`, and two of its own.
@@ -39,12 +39,12 @@ const QUEUE_EVENTS = [
 
 /** Holds queues, and gives their jobs to workers. */
 export class Manager extends Emitter<ManagerEvents> implements AsyncDisposable {
-  readonly [ENTRANCE]: Entrance;
-  readonly #settings: Settings;
+  readonly [LOCAL_ENDPOINT]: LocalEndpoint;
+  readonly #settings: ManagerSettings;
   /** How the manager itself hears events and messages, whichever process or machine has them. */
   #client: Client | undefined;
   #events: EventStream | undefined;
-  #service: Service | undefined;
+  #runtime: ManagerRuntime | undefined;
   #starting: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
 
@@ -52,20 +52,20 @@ export class Manager extends Emitter<ManagerEvents> implements AsyncDisposable {
     super();
     const settings = (this.#settings = checkManagerOptions(options));
     const open = () => {
-      const link = this.#closing ? undefined : this.#service?.open();
+      const link = this.#closing ? undefined : this.#runtime?.open();
       if (link) return link;
       throw new Error("it is not running");
     };
     // Not enumerable, so that to log a manager is not to log its token.
-    this[ENTRANCE] = Object.defineProperties({ open } as Entrance, {
+    this[LOCAL_ENDPOINT] = Object.defineProperties({ open } as LocalEndpoint, {
       token: { value: settings.token },
-      tls: { value: asClient(settings.tls) },
+      tls: { value: clientTlsOf(settings.tls) },
     });
   }
 
   /** Where clients and workers on this machine reach it. Known once `start()` has resolved. */
   get url(): string {
-    const url = this.#service?.url;
+    const url = this.#runtime?.url;
     if (url !== undefined) return url;
     const why = this.#settings.listen ? "until start() has resolved" : "with listen: false";
     throw new SlotyardError("ERR_WRONG_STATE", `a manager has no url ${why}`);
@@ -73,12 +73,12 @@ export class Manager extends Emitter<ManagerEvents> implements AsyncDisposable {
 
   /** The ids of the processes that serve its queues now. */
   get pids(): number[] {
-    return this.#closing ? [] : (this.#service?.pids ?? []);
+    return this.#closing ? [] : (this.#runtime?.pids ?? []);
   }
 
   /** Opens the store, loads its jobs and listens. After a rejection it may be started again. */
   async start(): Promise<void> {
-    if (this.#closing) throw closed();
+    if (this.#closing) throw managerClosedError();
     return (this.#starting ??= this.#start());
   }
 
@@ -90,13 +90,13 @@ export class Manager extends Emitter<ManagerEvents> implements AsyncDisposable {
     if (!(socket instanceof Duplex))
       throw wrongType("socket", "a net.Socket or another Duplex stream", socket);
     if (this.#closing) socket.on("error", ignore).destroy();
-    else if (this.#service) this.#service.handle(socket);
-    else throw notStarted();
+    else if (this.#runtime) this.#runtime.handle(socket);
+    else throw notStartedError();
   }
 
   /** Like `client.send`. Recipients get it from "manager". */
   async send(message: unknown, options?: SendOptions): Promise<string[]> {
-    if (!this.#client) throw this.#closing ? closed() : notStarted();
+    if (!this.#client) throw this.#closing ? managerClosedError() : notStartedError();
     return this.#client.send(message, options);
   }
 
@@ -123,15 +123,15 @@ export class Manager extends Emitter<ManagerEvents> implements AsyncDisposable {
   }
 
   async #start(): Promise<void> {
-    const service = (this.#service = new Service(this.#settings));
+    const runtime = (this.#runtime = new ManagerRuntime(this.#settings));
     try {
-      await service.start((message) => this.#warn(message));
+      await runtime.start((message) => this.#warn(message));
     } catch (error) {
-      await service.close().catch(ignore);
-      this.#service = this.#starting = undefined;
+      await runtime.close().catch(ignore);
+      this.#runtime = this.#starting = undefined;
       throw error;
     }
-    if (this.#closing) throw closed();
+    if (this.#closing) throw managerClosedError();
     const client = (this.#client = new Client(
       { manager: this, connectTimeout: Infinity },
       "manager",
@@ -142,7 +142,7 @@ export class Manager extends Emitter<ManagerEvents> implements AsyncDisposable {
     // Asking about queues connects to every process, so that a later listener has little to wait for.
     // With a shared store these may lead to a manager that is down, which must not hold this one up.
     const heard = Promise.all([client.queues(), this.#events?.ready]);
-    await Promise.race([heard, timeout(HEARING_TIMEOUT, heard)]).catch(ignore);
+    await Promise.race([heard, timeout(SUBSCRIBE_TIMEOUT, heard)]).catch(ignore);
   }
 
   async #close(): Promise<void> {
@@ -150,7 +150,7 @@ export class Manager extends Emitter<ManagerEvents> implements AsyncDisposable {
     this.#client = undefined;
     await client?.close({ timeout: 0 });
     await this.#starting?.catch(ignore);
-    await this.#service?.close();
+    await this.#runtime?.close();
   }
 
   async #forward(events: EventStream): Promise<void> {
@@ -167,7 +167,7 @@ export class Manager extends Emitter<ManagerEvents> implements AsyncDisposable {
   }
 }
 
-const HEARING_TIMEOUT = 2000;
+const SUBSCRIBE_TIMEOUT = 2000;
 
 /** Resolves after `ms`, and keeps no timer once `work` has settled. */
 function timeout(ms: number, work: Promise<unknown>): Promise<void> {
@@ -178,10 +178,10 @@ function timeout(ms: number, work: Promise<unknown>): Promise<void> {
   });
 }
 
-function closed(): SlotyardError {
+function managerClosedError(): SlotyardError {
   return new SlotyardError("ERR_CLOSED", "the manager is closed");
 }
 
-function notStarted(): SlotyardError {
+function notStartedError(): SlotyardError {
   return new SlotyardError("ERR_WRONG_STATE", "the manager has not been started");
 }

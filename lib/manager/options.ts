@@ -5,7 +5,7 @@ import { checkBoolean, checkInteger, checkLimit, checkObject } from "../base/che
 import { checkString, outOfRange, wrongType } from "../base/check.js";
 import { type QueueSettings, checkQueueSettings } from "../model/options/job-options.js";
 import { PARTITIONS } from "../model/partitions.js";
-import { type Known, warnOfUnknown } from "../model/options/unknown-options.js";
+import { type OptionNames, warnOfUnknown } from "../model/options/unknown-options.js";
 import { checkToken } from "../client/options.js";
 import { DEFAULT_HOST, DEFAULT_PORT, parseAddress } from "../protocol/address.js";
 import { type StoreOption, canSendStoreOption, checkStoreOption } from "../store/index.js";
@@ -53,9 +53,9 @@ export interface ManagerOptions {
 }
 
 /** The options, checked and with their defaults. With several processes, it can be cloned. */
-export type Settings = Readonly<ReturnType<typeof checkManagerOptions>>;
+export type ManagerSettings = Readonly<ReturnType<typeof checkManagerOptions>>;
 
-const KNOWN: Known<ManagerOptions> = {
+const MANAGER_OPTIONS: OptionNames<ManagerOptions> = {
   port: true,
   host: true,
   path: true,
@@ -94,7 +94,7 @@ export function checkManagerOptions(options: ManagerOptions) {
     helloTimeout = 5000,
     livenessTimeout = 8000,
   } = checkObject("options", options);
-  warnOfUnknown("Manager", options, KNOWN);
+  warnOfUnknown("Manager", options, MANAGER_OPTIONS);
   const settings = {
     listen: checkListen(options),
     store: checkStoreOption(store),
@@ -125,9 +125,9 @@ export function checkManagerOptions(options: ManagerOptions) {
 }
 
 /** Where to listen, in the form that `server.listen` takes. */
-export type Listen = { host: string; port: number } | { path: string };
+export type ListenAddress = { host: string; port: number } | { path: string };
 
-function checkListen(options: ManagerOptions): Listen | undefined {
+function checkListen(options: ManagerOptions): ListenAddress | undefined {
   const {
     listen = true,
     insecure = false,

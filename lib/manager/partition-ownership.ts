@@ -2,7 +2,7 @@ import { SlotyardError, messageOf } from "../base/errors.js";
 import { toFault } from "../model/fault.js";
 import type { Fault } from "../model/job-info.js";
 import { ALL_PARTITIONS, PARTITIONS } from "../model/partitions.js";
-import type { Policy } from "../jobs/context.js";
+import type { PartitionPolicy } from "../jobs/context.js";
 import { Partition } from "../jobs/partition.js";
 import type { Redirect } from "../protocol/messages.js";
 import { type Member, type Membership, Spool, type Store } from "../store/index.js";
@@ -14,7 +14,7 @@ export interface OwnershipEvents {
 }
 
 /** One stretch of owning a partition. */
-interface Tenure {
+interface OwnershipTerm {
   partition?: Partition;
   isOver: boolean;
 }
@@ -22,18 +22,18 @@ interface Tenure {
 const RELOAD_DELAY = 1000;
 
 /** The partitions that this process serves: a fixed share, or those that a shared store grants. */
-export class Ownership {
+export class PartitionOwnership {
   readonly #member: Member;
   readonly #events: OwnershipEvents;
   readonly #spool = new Spool();
   readonly #served = new Array<Partition | undefined>(PARTITIONS).fill(undefined);
-  readonly #tenures = new Map<number, Tenure>();
+  readonly #terms = new Map<number, OwnershipTerm>();
   /** By partition, the last of its openings and closings, which must not overlap. */
   readonly #steps = new Map<number, Promise<unknown>>();
   /** By partition, why it cannot be loaded or written. */
-  readonly #troubles = new Map<number, Fault>();
+  readonly #faults = new Map<number, Fault>();
   #store: Store | undefined;
-  #policy!: Omit<Policy, "isOwned">;
+  #policy!: Omit<PartitionPolicy, "isOwned">;
   #membership: Membership | undefined;
   #isStarted = false;
 
@@ -66,11 +66,11 @@ export class Ownership {
     const { url: own } = this.#member;
     const url = this.#membership ? this.#membership.ownerOf(index) : own;
     if (url && (url !== own || !this.isMine(index))) return { url };
-    return { fault: this.#troubles.get(index) };
+    return { fault: this.#faults.get(index) };
   }
 
   /** Resolves once all that it owns to begin with is loaded. Call {@link close} even if it fails. */
-  async start(store: Store, policy: Omit<Policy, "isOwned">): Promise<void> {
+  async start(store: Store, policy: Omit<PartitionPolicy, "isOwned">): Promise<void> {
     this.#policy = policy;
     await store.open();
     this.#store = store;
@@ -91,26 +91,26 @@ export class Ownership {
   async close(): Promise<void> {
     this.#isStarted = false;
     await this.#membership?.close();
-    await Promise.all(Array.from(this.#tenures.keys(), (index) => this.#end(index, true)));
+    await Promise.all(Array.from(this.#terms.keys(), (index) => this.#end(index, true)));
     await Promise.allSettled(this.#steps.values());
     await this.#store?.close();
     await this.#spool.close();
   }
 
   #gain(store: Store, index: number): void {
-    const tenure: Tenure = { isOver: false };
-    this.#tenures.set(index, tenure);
-    this.#then(index, () => this.#load(store, index, tenure)).catch((error: unknown) => {
-      if (!this.#isStarted || tenure.isOver) return;
-      this.#troubled(index, toFault(error), `partition ${index} cannot be loaded`);
+    const term: OwnershipTerm = { isOver: false };
+    this.#terms.set(index, term);
+    this.#then(index, () => this.#load(store, index, term)).catch((error: unknown) => {
+      if (!this.#isStarted || term.isOver) return;
+      this.#reportFault(index, toFault(error), `partition ${index} cannot be loaded`);
       const retry = () => {
-        if (!tenure.isOver) this.#gain(store, index);
+        if (!term.isOver) this.#gain(store, index);
       };
       setTimeout(retry, RELOAD_DELAY).unref();
     });
   }
 
-  async #load(store: Store, index: number, tenure: Tenure): Promise<void> {
+  async #load(store: Store, index: number, term: OwnershipTerm): Promise<void> {
     const isOwned = () => this.#membership?.holds(index) ?? true;
     let partition;
     try {
@@ -123,7 +123,7 @@ export class Ownership {
           spool: this.#spool,
           events: {
             failing: (error) =>
-              this.#troubled(index, toFault(error), `partition ${index} cannot be written`),
+              this.#reportFault(index, toFault(error), `partition ${index} cannot be written`),
             recovered: () => this.#recovered(index),
           },
         },
@@ -131,25 +131,25 @@ export class Ownership {
       await partition.load();
     } catch (cause) {
       await partition?.close();
-      if (tenure.isOver) return;
+      if (term.isOver) return;
       if (cause instanceof SlotyardError) throw cause;
       throw new SlotyardError("ERR_STORE", `the store failed: ${messageOf(cause)}`, { cause });
     }
-    if (tenure.isOver) return partition.close();
+    if (term.isOver) return partition.close();
     this.#recovered(index);
-    this.#served[index] = tenure.partition = partition;
+    this.#served[index] = term.partition = partition;
   }
 
   /** With `isOrderly`, what is pending is still stored and acknowledged. */
   async #end(index: number, isOrderly: boolean): Promise<void> {
-    const tenure = this.#tenures.get(index);
-    if (!tenure) return;
-    const { partition } = tenure;
-    tenure.isOver = true;
-    this.#tenures.delete(index);
+    const term = this.#terms.get(index);
+    if (!term) return;
+    const { partition } = term;
+    term.isOver = true;
+    this.#terms.delete(index);
     this.#served[index] = undefined;
     partition?.stop();
-    if (!isOrderly) partition?.journal.abandon();
+    if (!isOrderly) partition?.writes.abandon();
     await this.#then(index, async () => {
       if (!partition) return;
       if (isOrderly) await partition.flush();
@@ -166,14 +166,14 @@ export class Ownership {
     return next;
   }
 
-  #troubled(index: number, fault: Fault, what: string): void {
-    if (this.#troubles.get(index)?.message !== fault.message) {
+  #reportFault(index: number, fault: Fault, what: string): void {
+    if (this.#faults.get(index)?.message !== fault.message) {
       this.#events.warning(`${what}: ${fault.message}`);
     }
-    this.#troubles.set(index, fault);
+    this.#faults.set(index, fault);
   }
 
   #recovered(index: number): void {
-    if (this.#troubles.delete(index)) this.#events.warning(`partition ${index} works again`);
+    if (this.#faults.delete(index)) this.#events.warning(`partition ${index} works again`);
   }
 }

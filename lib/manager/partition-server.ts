@@ -6,41 +6,41 @@ import { ignore } from "../base/async/deferred.js";
 import { SlotyardError, messageOf } from "../base/errors.js";
 import { randomId } from "../base/random.js";
 import { Client } from "../client/client.js";
-import { ENTRANCE } from "../client/options.js";
-import { SILENT_BEATS, tooLarge } from "../protocol/frames.js";
+import { LOCAL_ENDPOINT } from "../client/options.js";
+import { MAX_MISSED_HEARTBEATS, tooLarge } from "../protocol/frames.js";
 import type { Link } from "../protocol/links/link.js";
 import { LocalLink } from "../protocol/links/local-link.js";
 import { FEATURES, type Welcome } from "../protocol/messages.js";
 import { PREAMBLE_SIZE, decodePreamble } from "../protocol/preamble.js";
 import { SocketLink } from "../protocol/links/socket-link.js";
 import { type Member, createStore } from "../store/index.js";
-import { Entrance } from "./net/protocol-detector.js";
-import { EventLoops } from "./session/workers-by-event-loop.js";
-import { goodbye } from "./net/goodbye-frame.js";
-import { Lobby } from "./net/pending-handshakes.js";
-import type { Settings } from "./options.js";
-import { Ownership } from "./partition-ownership.js";
+import { ProtocolDetector } from "./net/protocol-detector.js";
+import { WorkersByEventLoop } from "./session/workers-by-event-loop.js";
+import { goodbyeFrame } from "./net/goodbye-frame.js";
+import { PendingHandshakes } from "./net/pending-handshakes.js";
+import type { ManagerSettings } from "./options.js";
+import { PartitionOwnership } from "./partition-ownership.js";
 import { relay } from "./net/relay.js";
 import { loadChooser } from "./select-worker.js";
 import { Session } from "./session/session.js";
-import { asClient } from "./net/tls-options.js";
+import { clientTlsOf } from "./net/tls-options.js";
 import { trimMemoryIfGrown } from "./trim-memory.js";
 
 /** A host's place in its manager. */
-export interface Placing extends Member {
+export interface ProcessIdentity extends Member {
   /** With several processes: the door's private socket, by which siblings are reached. It can move. */
-  doorPath?: string;
+  routerPath?: string;
 }
 
 const LEAST_ALLOWANCE = 256;
 const SWEEP_INTERVAL = 10 * 60 * 1000;
 
 /** One process of a manager: its partitions, and the connections that have come for them. */
-export class Host {
-  readonly settings: Settings;
-  readonly ownership: Ownership;
-  readonly lobby: Lobby;
-  readonly loops = new EventLoops();
+export class PartitionServer {
+  readonly settings: ManagerSettings;
+  readonly ownership: PartitionOwnership;
+  readonly handshakes: PendingHandshakes;
+  readonly loops = new WorkersByEventLoop();
   /** Those that have been welcomed, and have not ended. */
   readonly sessions = new Set<Session>();
   /** Milliseconds between heartbeats. */
@@ -49,30 +49,34 @@ export class Host {
   /** The other managers, as peers were last told. They turn to these if this one is lost. */
   managers: readonly string[] = [];
   readonly #id = randomId();
-  readonly #placing: Placing;
-  readonly #entrance: Entrance;
+  readonly #identity: ProcessIdentity;
+  readonly #protocolDetector: ProtocolDetector;
   /** Every session whose connection is not yet gone. */
   readonly #connected = new Set<Session>();
   readonly #relayed = new Set<Link>();
   /** The event loops that are known to be busy but alive, since the last heartbeat. */
-  readonly #vouched = new Set<string | undefined>();
+  readonly #aliveLoops = new Set<string | undefined>();
   readonly #timers: NodeJS.Timeout[];
   #isClosing = false;
 
-  constructor(settings: Settings, placing: Placing, warn: (message: string) => void) {
+  constructor(
+    settings: ManagerSettings,
+    identity: ProcessIdentity,
+    warn: (message: string) => void,
+  ) {
     this.settings = settings;
-    this.#placing = placing;
+    this.#identity = identity;
     this.warn = warn;
-    this.heartbeat = settings.livenessTimeout / SILENT_BEATS;
-    this.lobby = new Lobby(settings.maxConnections, settings.helloTimeout);
-    this.ownership = new Ownership(placing, {
+    this.heartbeat = settings.livenessTimeout / MAX_MISSED_HEARTBEATS;
+    this.handshakes = new PendingHandshakes(settings.maxConnections, settings.helloTimeout);
+    this.ownership = new PartitionOwnership(identity, {
       gone: (partition) => {
         this.#reviewManagers();
-        for (const session of this.sessions) session.evacuate(partition);
+        for (const session of this.sessions) session.redirectRequests(partition);
       },
       warning: warn,
     });
-    this.#entrance = new Entrance(settings, {
+    this.#protocolDetector = new ProtocolDetector(settings, {
       accept: (link) => this.accept(link),
       loadWeb: () => this.#loadWeb(),
       managers: () => this.ownership.managers,
@@ -99,7 +103,7 @@ export class Host {
   /** Takes a socket of which nothing is known, or one whose preamble the door has read. */
   handle(socket: Duplex, partition?: number): void {
     if (this.#isClosing) socket.on("error", ignore).destroy();
-    else if (partition === undefined) this.#entrance.handle(socket);
+    else if (partition === undefined) this.#protocolDetector.handle(socket);
     else this.#connected.add(new Session(this, new SocketLink(socket), partition));
   }
 
@@ -109,10 +113,10 @@ export class Host {
     const refuse = (error: unknown) => {
       leave();
       link.listen({ received: ignore, closed: ignore });
-      link.send(goodbye(error));
+      link.send(goodbyeFrame(error));
       link.close();
     };
-    const leave = this.lobby.enter((reason) => refuse(new SlotyardError("ERR_TIMEOUT", reason)));
+    const leave = this.handshakes.add((reason) => refuse(new SlotyardError("ERR_TIMEOUT", reason)));
     const received = (bytes: Uint8Array): void => {
       head = head.length === 0 ? bytes : Buffer.concat([head, bytes]);
       let partition;
@@ -131,7 +135,7 @@ export class Host {
 
   /** A new connection to this manager, from within this process. */
   open(): Link {
-    if (this.#placing.doorPath) return new SocketLink(connect(this.#placing.doorPath));
+    if (this.#identity.routerPath) return new SocketLink(connect(this.#identity.routerPath));
     const [near, far] = LocalLink.pair();
     this.accept(far);
     return near;
@@ -166,9 +170,9 @@ export class Host {
   }
 
   /** The peers on this event loop are alive, though they cannot say so. */
-  vouchFor(loop: string | undefined, fences?: FieldReader): void {
+  markLoopAlive(loop: string | undefined, fences?: FieldReader): void {
     if (loop === undefined) return;
-    this.#vouched.add(loop);
+    this.#aliveLoops.add(loop);
     this.loops.blocked(loop, fences);
   }
 
@@ -184,10 +188,10 @@ export class Host {
       await this.ownership.close();
     } finally {
       for (const timer of this.#timers) clearInterval(timer);
-      this.lobby.close();
+      this.handshakes.close();
       for (const link of this.#relayed) link.close();
       await Promise.all(Array.from(this.#connected, (session) => session.end(closing())));
-      await this.#entrance.close();
+      await this.#protocolDetector.close();
     }
   }
 
@@ -201,10 +205,10 @@ export class Host {
   }
 
   #route(link: Link, partition: number, head: Uint8Array): void {
-    const { doorPath } = this.#placing;
-    if (doorPath && !this.ownership.isMine(partition)) {
+    const { routerPath } = this.#identity;
+    if (routerPath && !this.ownership.isMine(partition)) {
       this.#relayed.add(link);
-      relay(link, connect(doorPath), () => this.#relayed.delete(link)).send(head);
+      relay(link, connect(routerPath), () => this.#relayed.delete(link)).send(head);
       return;
     }
     const session = new Session(this, link, partition);
@@ -217,26 +221,26 @@ export class Host {
     // While the store is down none is known, and the last that were are the best guess.
     if (managers.length === 0 || managers.join() === this.managers.join()) return;
     this.managers = managers;
-    for (const session of this.sessions) session.tellManagers();
+    for (const session of this.sessions) session.sendManagers();
   }
 
   #beat(): void {
     this.#reviewManagers();
     for (const session of this.sessions) {
-      if (this.#vouched.has(session.hello.loop)) session.channel.heard();
+      if (this.#aliveLoops.has(session.hello.loop)) session.channel.heard();
       session.beat();
     }
-    this.#vouched.clear();
+    this.#aliveLoops.clear();
     trimMemoryIfGrown();
   }
 
   async #loadWeb() {
     const { Web } = await import("../web/index.js");
     const { token, tls } = this.settings;
-    const manager = { [ENTRANCE]: { token, tls: asClient(tls), open: () => this.open() } };
+    const manager = { [LOCAL_ENDPOINT]: { token, tls: clientTlsOf(tls), open: () => this.open() } };
     return new Web({
       settings: this.settings,
-      url: this.#placing.url,
+      url: this.#identity.url,
       connect: () => new Client({ manager }, "service"),
       accept: (link) => this.accept(link),
       warn: this.warn,

@@ -1,9 +1,9 @@
-import { unpack } from "../base/binary/fields.js";
+import { toUint8Array } from "../base/binary/fields.js";
 import { checkFunction, describe } from "../base/check.js";
 import { messageOf } from "../base/errors.js";
 import type { JobInfo, WorkerInfo } from "../model/job-info.js";
 import type { ChooseWorker } from "../jobs/context.js";
-import type { Job } from "../jobs/job/job.js";
+import type { ManagedJob } from "../jobs/job/job.js";
 import { decodePayload } from "../protocol/payload/index.js";
 
 /** A job that is ready to start. */
@@ -52,7 +52,7 @@ async function importDefault(url: string): Promise<SelectWorker> {
   return checkFunction(`the default export of ${url}`, module.default);
 }
 
-function offer(job: Job): OfferedJob {
+function offer(job: ManagedJob): OfferedJob {
   const info = job.describe();
   delete info.error;
   let decoded: { value: unknown } | undefined;
@@ -60,7 +60,7 @@ function offer(job: Job): OfferedJob {
     ...info,
     state: "waiting",
     get data() {
-      return (decoded ??= { value: decodePayload(unpack(job.data), () => null) }).value;
+      return (decoded ??= { value: decodePayload(toUint8Array(job.data), () => null) }).value;
     },
   };
 }

@@ -2,7 +2,7 @@ import { afterTurn } from "#protocol/platform";
 import { type FieldReader, FieldWriter } from "../base/binary/fields.js";
 import { SlotyardError } from "../base/errors.js";
 import { FrameSplitter } from "./frame-splitter.js";
-import { Frame, SILENT_BEATS } from "./frames.js";
+import { Frame, MAX_MISSED_HEARTBEATS } from "./frames.js";
 import type { Link, LinkListener } from "./links/link.js";
 import { encodePayload } from "./payload/index.js";
 
@@ -85,7 +85,7 @@ export class Channel implements LinkListener {
    */
   beat(): boolean {
     this.write(Frame.Heartbeat);
-    return ++this.#silentBeats < SILENT_BEATS;
+    return ++this.#silentBeats < MAX_MISSED_HEARTBEATS;
   }
 
   /** Whether a whole heartbeat interval has passed with nothing heard, and another after it. */

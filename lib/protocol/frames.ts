@@ -47,7 +47,7 @@ export const Frame = {
 } as const;
 
 /** What a reply holds. Each but `Part` ends its request. */
-export const Status = {
+export const ReplyStatus = {
   /** The payload of the answer. */
   Done: 0,
   /** The payload of what the job's handler threw. */
@@ -61,10 +61,10 @@ export const Status = {
 } as const;
 
 /** How an attempt ended. */
-export const Ending = { Completed: 0, Threw: 1, Released: 2 } as const;
+export const ResultKind = { Completed: 0, Threw: 1, Released: 2 } as const;
 
 /** What the caller of `run` wants to hear of, in parts: `null` for a start, a number for progress. */
-export const Report = { Start: 1, Progress: 2 } as const;
+export const RunReport = { Start: 1, Progress: 2 } as const;
 
 /** The longest frame before the handshake is over. */
 export const MAX_HANDSHAKE_FRAME = 16 * 1024;
@@ -80,7 +80,7 @@ export const STREAM_CHUNK = 128 * 1024;
 export const STREAM_WINDOW = 4 * STREAM_CHUNK;
 
 /** A connection is given up when nothing came in this many heartbeat intervals. */
-export const SILENT_BEATS = 4;
+export const MAX_MISSED_HEARTBEATS = 4;
 
 export function tooLarge(what: string, size: number, maxPayloadBytes: number): SlotyardError {
   return new SlotyardError(

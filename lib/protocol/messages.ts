@@ -53,13 +53,13 @@ export interface Welcome {
 }
 
 /** By place in an add, each job whose id was taken already: the job that has it. */
-export type Existing = ReadonlyMap<number, JobInfo<WireFailure>>;
+export type ExistingJobs = ReadonlyMap<number, JobInfo<WireFailure>>;
 
 /**
  * The answer to an add under `addTimes`. The number is when its first job was made, in microseconds
  * since 1970, and each further place in the add counts as one microsecond later.
  */
-export type AddAnswer = number | [number, Existing];
+export type AddAnswer = number | [number, ExistingJobs];
 
 /** The payload of a `Result` frame that releases a job, if it has one. */
 export interface ReleaseOptions {
@@ -67,7 +67,7 @@ export interface ReleaseOptions {
   delay?: number | undefined;
 }
 
-export interface Registration extends SlotSettings {
+export interface WorkArguments extends SlotSettings {
   name: string;
   holdSlotOnAbort: boolean;
   closing: boolean;
@@ -76,7 +76,7 @@ export interface Registration extends SlotSettings {
   epoch?: number | undefined;
 }
 
-interface Method<Arguments, Answer = undefined> {
+interface MethodSignature<Arguments, Answer = undefined> {
   arguments: Arguments;
   answer: Answer;
 }
@@ -87,36 +87,42 @@ type OfPartition<More = unknown> = { partition: number } & More;
 
 /** Each request, with its arguments and its last reply. `never` marks one that stays open. */
 export interface Methods {
-  get: Method<OfJob, JobInfo<WireFailure> | undefined>;
-  data: Method<OfJob, unknown>;
-  cancel: Method<OfJob, boolean>;
-  retry: Method<OfJob>;
-  remove: Method<OfJob, boolean>;
-  setPriority: Method<OfJob<{ priority: number }>>;
+  get: MethodSignature<OfJob, JobInfo<WireFailure> | undefined>;
+  data: MethodSignature<OfJob, unknown>;
+  cancel: MethodSignature<OfJob, boolean>;
+  retry: MethodSignature<OfJob>;
+  remove: MethodSignature<OfJob, boolean>;
+  setPriority: MethodSignature<OfJob<{ priority: number }>>;
 
-  page: Method<OfQueue<PageQuery>, { jobs: JobInfo<WireFailure>[]; next?: number | undefined }>;
-  counts: Method<OfQueue, JobCounts>;
-  info: Method<OfQueue, QueueInfo>;
-  pause: Method<OfQueue<{ paused: boolean; lane?: string | undefined }>>;
-  configure: Method<OfQueue<{ settings: QueueSettings }>>;
-  lane: Method<OfQueue<{ name: string; limits: Limits }>>;
-  clear: Method<OfQueue<{ states: JobState[] }>, number>;
+  page: MethodSignature<
+    OfQueue<PageQuery>,
+    { jobs: JobInfo<WireFailure>[]; next?: number | undefined }
+  >;
+  counts: MethodSignature<OfQueue, JobCounts>;
+  info: MethodSignature<OfQueue, QueueInfo>;
+  pause: MethodSignature<OfQueue<{ paused: boolean; lane?: string | undefined }>>;
+  configure: MethodSignature<OfQueue<{ settings: QueueSettings }>>;
+  lane: MethodSignature<OfQueue<{ name: string; limits: Limits }>>;
+  clear: MethodSignature<OfQueue<{ states: JobState[] }>, number>;
 
-  queues: Method<OfPartition, QueueInfo[]>;
-  workers: Method<OfPartition, WorkerInfo[]>;
-  events: Method<OfPartition<{ queue?: string | undefined; id?: string | undefined }>, never>;
-  locate: Method<OfPartition>;
-  stay: Method<OfPartition, never>;
-  send: Method<OfPartition<{ id: string; to?: string | undefined }>, string[]>;
+  queues: MethodSignature<OfPartition, QueueInfo[]>;
+  workers: MethodSignature<OfPartition, WorkerInfo[]>;
+  events: MethodSignature<
+    OfPartition<{ queue?: string | undefined; id?: string | undefined }>,
+    never
+  >;
+  locate: MethodSignature<OfPartition>;
+  stay: MethodSignature<OfPartition, never>;
+  send: MethodSignature<OfPartition<{ id: string; to?: string | undefined }>, string[]>;
 
-  upload: Method<OfPartition<{ stored: boolean }>, string>;
-  download: Method<OfPartition<{ id: string; offset: number }>>;
+  upload: MethodSignature<OfPartition<{ stored: boolean }>, string>;
+  download: MethodSignature<OfPartition<{ id: string; offset: number }>>;
 
-  work: Method<OfQueue<Registration>, never>;
-  slots: Method<OfQueue<SlotSettings>>;
-  epoch: Method<OfQueue<{ epoch: number }>>;
-  drain: Method<OfQueue>;
-  leave: Method<OfQueue>;
+  work: MethodSignature<OfQueue<WorkArguments>, never>;
+  slots: MethodSignature<OfQueue<SlotSettings>>;
+  epoch: MethodSignature<OfQueue<{ epoch: number }>>;
+  drain: MethodSignature<OfQueue>;
+  leave: MethodSignature<OfQueue>;
 }
 
 export type MethodName = keyof Methods;

@@ -1,6 +1,6 @@
 import { chooseEngine } from "#queue/platform";
 import { checkLimit, checkOneOf, checkPriority, wrongType } from "../base/check.js";
-import { type Known, checkOptions } from "../model/options/unknown-options.js";
+import { type OptionNames, checkOptions } from "../model/options/unknown-options.js";
 import type { Backend, Engine, Order } from "./order.js";
 
 /** Options of a {@link PriorityQueue}. */
@@ -12,7 +12,7 @@ export interface PriorityQueueOptions {
   backend?: Backend | undefined;
 }
 
-const OPTIONS: Known<PriorityQueueOptions> = { backend: true };
+const OPTIONS: OptionNames<PriorityQueueOptions> = { backend: true };
 
 /** Adding 0 turns -0 into 0, which makes them one priority. */
 const toPriority = (value: unknown): number => checkPriority(value) + 0;

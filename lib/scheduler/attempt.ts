@@ -24,7 +24,7 @@ export class Attempt implements TaskContext {
 
   get release(): () => void {
     return () => {
-      if (this.#task.attempt === this) this.#dispatcher.vacate(this.#task);
+      if (this.#task.attempt === this) this.#dispatcher.releaseSlots(this.#task);
       else this.#releaseHeldSlots?.();
     };
   }

@@ -6,11 +6,11 @@ import {
   checkWait,
 } from "../model/options/item-options.js";
 import { ITEM_OPTIONS, LIMITS, type Reserve } from "../model/options/item-options.js";
-import { type Known, checkOptions } from "../model/options/unknown-options.js";
+import { type OptionNames, checkOptions } from "../model/options/unknown-options.js";
 import type { AcquireOptions, ClearOptions, MapOptions, SchedulerLimits } from "./types.js";
 import type { SchedulerOptions, TaskOptions, WrapOptions } from "./types.js";
 
-export const SCHEDULER_LIMITS: Known<SchedulerLimits> = {
+export const SCHEDULER_LIMITS: OptionNames<SchedulerLimits> = {
   ...LIMITS,
   cooldown: true,
   reserve: true,
@@ -18,13 +18,13 @@ export const SCHEDULER_LIMITS: Known<SchedulerLimits> = {
   maxWaiting: true,
   holdSlotOnAbort: true,
 };
-export const SCHEDULER_OPTIONS: Known<SchedulerOptions> = {
+export const SCHEDULER_OPTIONS: OptionNames<SchedulerOptions> = {
   ...SCHEDULER_LIMITS,
   paused: true,
   keepContext: true,
 };
-export const MAP_OPTIONS: Known<MapOptions<unknown>> = { ...ITEM_OPTIONS, readAhead: true };
-export const CLEAR_OPTIONS: Known<ClearOptions> = { priority: true, reason: true };
+export const MAP_OPTIONS: OptionNames<MapOptions<unknown>> = { ...ITEM_OPTIONS, readAhead: true };
+export const CLEAR_OPTIONS: OptionNames<ClearOptions> = { priority: true, reason: true };
 
 export function checkTaskOptions(given: TaskOptions): TaskOptions {
   return checkItemOptions(checkOptions("a task", given, ITEM_OPTIONS));

@@ -2,7 +2,13 @@ import { captureScope } from "#base/context";
 import type { Clock } from "../base/clock.js";
 import { SlotyardError } from "../base/errors.js";
 import { findAwaiting } from "../base/async/self-wait.js";
-import { type Counts, Dispatcher, type Outcome, RowLine, type Runner } from "../dispatch/index.js";
+import {
+  type PhaseCounts,
+  Dispatcher,
+  type Outcome,
+  ArrayItemQueue,
+  type Runner,
+} from "../dispatch/index.js";
 import { Attempt } from "./attempt.js";
 import { reportBlocked } from "./deadlock.js";
 import { Task } from "./task.js";
@@ -16,7 +22,7 @@ type Announcers = {
 
 /** The working half of a scheduler: it takes checked tasks in, runs them, and reports on them. */
 export class TaskRunner implements Runner<Task> {
-  readonly Line = RowLine;
+  readonly ItemQueue = ArrayItemQueue;
   readonly dispatcher: Dispatcher<Task>;
   readonly announce: Announcers = {};
   maxWaiting = Infinity;
@@ -24,7 +30,7 @@ export class TaskRunner implements Runner<Task> {
   /** Wakes each loop over `map` that waits for its source, and so has no task to hear of a close by. */
   readonly idleLoops = new Set<() => void>();
 
-  readonly #work: Counts;
+  readonly #work: PhaseCounts;
   readonly #keepContext: boolean;
   readonly #byId = new Map<string, Set<Task>>();
   readonly #sizeWaiters = new Waiters();
@@ -201,7 +207,7 @@ export class TaskRunner implements Runner<Task> {
   }
 
   #wouldWait(options: TaskOptions): boolean {
-    const shares = options.key !== undefined && this.dispatcher.carrierOf(options.key);
+    const shares = options.key !== undefined && this.dispatcher.primaryOf(options.key);
     return !shares && this.dispatcher.wouldWait(options);
   }
 }

@@ -1,4 +1,4 @@
-import type { Scope } from "#base/context";
+import type { AsyncScope } from "#base/context";
 import { Item } from "../dispatch/index.js";
 import type { Attempt } from "./attempt.js";
 import type { TaskFunction, TaskInfo } from "./types.js";
@@ -22,7 +22,7 @@ export class Rejection {
 export class Task extends Item {
   readonly fn: TaskFunction<unknown>;
   readonly id: string | undefined;
-  readonly scope: Scope | undefined;
+  readonly scope: AsyncScope | undefined;
   readonly resolve: (value: never) => void;
   /** The live attempt. Any other attempt's result is late, and is dropped. */
   attempt: Attempt | undefined;
@@ -30,7 +30,7 @@ export class Task extends Item {
   constructor(
     fn: TaskFunction<unknown>,
     id: string | undefined,
-    scope: Scope | undefined,
+    scope: AsyncScope | undefined,
     resolve: (value: never) => void,
   ) {
     super();
@@ -45,7 +45,7 @@ export class Task extends Item {
   }
 
   get info(): TaskInfo {
-    const { id, priority, failures, state } = this;
+    const { id, priority, failures, effectivePhase: state } = this;
     const lanes = this.lanes.map(({ name }) => name);
     return { id, priority, lanes, attempt: failures + 1, state } as TaskInfo;
   }

@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { checkFunction, checkString, wrongType } from "../base/check.js";
-import { type Known, warnOfUnknown } from "../model/options/unknown-options.js";
+import { type OptionNames, warnOfUnknown } from "../model/options/unknown-options.js";
 import { type RedisStoreOptions, checkRedisOptions } from "./redis/options.js";
 import type { Store } from "./store.js";
 
@@ -20,7 +20,7 @@ export type StoreOption = string | URL | RedisStoreOptions | Store | StoreModule
 /** An option after its check: `"memory"` or an absolute path if it is a string. */
 export type CheckedStoreOption = string | RedisStoreOptions | Store | { readonly module: string };
 
-const MODULE_OPTIONS: Known<StoreModule> = { module: true };
+const MODULE_OPTIONS: OptionNames<StoreModule> = { module: true };
 
 const ALLOWED = `"memory", a folder, a redis:// or rediss:// URL, Redis options, a Store or { module }`;
 

@@ -55,7 +55,9 @@ describeWith(["chromium", "openssl"], "in a browser", () => {
   it("bundles with nothing of Node's, and nothing of the manager's", () => {
     const sources = Array.from(script.matchAll(/^ *\/\/ (\S+\.js)$/gm), ([, path]) => path);
     expect(sources).toContain("dist/client/client.js");
-    expect(sources.filter((path) => !/^dist\/(base|client|protocol)\//.test(path))).toEqual([]);
+    expect(sources.filter((path) => !/^dist\/(base|client|model|protocol)\//.test(path))).toEqual(
+      [],
+    );
   });
 
   describe.each([1, 2])("with %i process(es)", (processes) => {

@@ -1,6 +1,6 @@
 // Costs are counted here in calls and readings, never in time.
 import { expect, it } from "vitest";
-import { Dispatcher, Item, RowLine } from "../../dist/dispatch/index.js";
+import { Dispatcher, Item, ArrayItemQueue } from "../../dist/dispatch/index.js";
 import { FakeClock } from "../support/fake-clock.js";
 
 /** An item that counts how often any item's priority is read. */
@@ -27,7 +27,12 @@ function readingsOf(action) {
 
 function setUp(hooks) {
   const [clock, running] = [new FakeClock(), []];
-  const runner = { Line: RowLine, start: (item) => running.push(item), end() {}, ...hooks };
+  const runner = {
+    ItemQueue: ArrayItemQueue,
+    start: (item) => running.push(item),
+    end() {},
+    ...hooks,
+  };
   return { clock, running, dispatcher: new Dispatcher(runner, clock) };
 }
 
@@ -59,7 +64,7 @@ it("moves only the items above a new boundary", () => {
   expect(readingsOf(() => dispatcher.splitAt([5]))).toBeLessThan(200);
 });
 
-it("ends alarmsPerTurn delays at a time, and starts nothing until all that are due have ended", () => {
+it("ends timersPerTurn delays at a time, and starts nothing until all that are due have ended", () => {
   const timers = [];
   const clock = {
     time: 0,
@@ -68,8 +73,8 @@ it("ends alarmsPerTurn delays at a time, and starts nothing until all that are d
   };
   const started = [];
   const runner = {
-    Line: RowLine,
-    alarmsPerTurn: 2,
+    ItemQueue: ArrayItemQueue,
+    timersPerTurn: 2,
     start: ({ priority }) => started.push(priority),
   };
   const dispatcher = new Dispatcher(runner, clock);

@@ -1,6 +1,6 @@
 import { getEventListeners } from "node:events";
 import { describe, expect, it } from "vitest";
-import { Dispatcher, Item, RowLine } from "../../dist/dispatch/index.js";
+import { Dispatcher, Item, ArrayItemQueue } from "../../dist/dispatch/index.js";
 import { FakeClock } from "../support/fake-clock.js";
 
 /** A dispatcher whose hooks are logged as "hook name", and whose items are found by name. */
@@ -10,7 +10,7 @@ function setUp(settings = {}, hooks = {}) {
   const items = {};
   const note = (hook) => (item) => log.push(`${hook} ${item.name}`);
   const runner = {
-    Line: RowLine,
+    ItemQueue: ArrayItemQueue,
     ...Object.fromEntries(["start", "abort", "retrying", "ready"].map((h) => [h, note(h)])),
     end: (item, outcome, result) => log.push(`${result?.code ?? outcome} ${item.name}`),
     ...hooks,
@@ -72,7 +72,7 @@ describe("restoring", () => {
     expect(() => dispatcher.add(job, {})).toThrow("still in use");
     dispatcher.fail(job, "error");
     dispatcher.add(job, {});
-    expect([job.state, job.failures]).toEqual(["running", 0]);
+    expect([job.effectivePhase, job.failures]).toEqual(["running", 0]);
   });
 });
 
@@ -112,11 +112,16 @@ describe("sharers", () => {
     const [a, b, c] = ["a", "b", "c"].map((name) => add(name, { key: "k" }));
     dispatcher.cancel(a, "no");
     dispatcher.cancel(c, "no");
-    expect([a.state, a.isCarrying, b.state, b.carrier]).toEqual(["ended", true, "running", a]);
-    expect([a.members, dispatcher.carrierOf("k"), finished]).toEqual([[b], a, []]);
+    expect([a.effectivePhase, a.hasUnfinishedWork, b.effectivePhase, b.primary]).toEqual([
+      "ended",
+      true,
+      "running",
+      a,
+    ]);
+    expect([a.members, dispatcher.primaryOf("k"), finished]).toEqual([[b], a, []]);
     dispatcher.cancel(b, "no");
     expect(heard()).toEqual(["start a", "cancelled a", "cancelled c", "abort a", "cancelled b"]);
-    expect([finished, dispatcher.carrierOf("k")]).toEqual([[a], undefined]);
+    expect([finished, dispatcher.primaryOf("k")]).toEqual([[a], undefined]);
   });
 
   it("all fail, with no retry, when their work is abandoned", () => {

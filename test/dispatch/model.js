@@ -67,8 +67,8 @@ export class Model {
   isForcing = false;
   #turn = 0;
 
-  constructor(Line) {
-    this.Line = Line;
+  constructor(ItemQueue) {
+    this.ItemQueue = ItemQueue;
     this.dispatcher = new Dispatcher(this, this.clock);
     this.limits.cooldown = 0;
     for (const name of LANES) this.dispatcher.lane(name);
@@ -210,7 +210,7 @@ export class Model {
     const { record: work, options, addedAt } = item;
     assert.equal(++item.outcomes, 1);
     work.members.delete(item);
-    if (work.item.isCarrying) this.#follow(work);
+    if (work.item.hasUnfinishedWork) this.#follow(work);
     if (result?.code === "ERR_TIMEOUT") {
       assert.equal(this.now, addedAt + options.timeout);
     } else if (result?.code === "ERR_WAIT_TIMEOUT") {
@@ -248,7 +248,7 @@ export class Model {
       assert.ok(
         work.state !== "running" || !(now >= work.startedAt + work.item.options.runTimeout),
       );
-      for (const { state, addedAt, options } of work.members) {
+      for (const { effectivePhase: state, addedAt, options } of work.members) {
         assert.equal(state, work.state);
         assert.ok(!(now >= addedAt + options.timeout));
         assert.ok(work.hasStarted || !(now >= addedAt + options.waitTimeout));

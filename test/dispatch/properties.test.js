@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { QueueLine } from "../../dist/dispatch/ready/addon-item-queue.js";
-import { RowLine } from "../../dist/dispatch/ready/array-item-queue.js";
+import { AddonItemQueue } from "../../dist/dispatch/ready/addon-item-queue.js";
+import { ArrayItemQueue } from "../../dist/dispatch/ready/array-item-queue.js";
 import { LANES, Model } from "./model.js";
 import { runs, seed } from "../support/random.js";
 
@@ -81,12 +81,12 @@ const steps = {
       model.dispatcher.requeue([work.item]);
     }),
   ],
-  vacate: [
+  releaseSlots: [
     1,
     ...onRunning((model, work) => {
       if (!work.hasVacated) model.cool(work.priority);
       work.hasVacated = true;
-      model.dispatcher.vacate(work.item);
+      model.dispatcher.releaseSlots(work.item);
     }),
   ],
   cancel: [
@@ -188,9 +188,9 @@ it(
     fc.assert(
       fc.property(
         fc.array(step, { maxLength: 150, size: "max" }),
-        fc.constantFrom(RowLine, QueueLine),
-        (script, Line) => {
-          const model = new Model(Line);
+        fc.constantFrom(ArrayItemQueue, AddonItemQueue),
+        (script, ItemQueue) => {
+          const model = new Model(ItemQueue);
           for (const [name, given] of [["configure", { concurrency: 3 }], ...script]) {
             steps[name][2](model, given);
             model.verify();

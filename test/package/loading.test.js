@@ -27,10 +27,10 @@ function loadedBy(entry) {
 
 describe("an entry point", () => {
   it.each([
-    ["slotyard/queue", ["base", "queue"]],
-    ["slotyard/scheduler", ["base", "dispatch", "queue", "scheduler"]],
-    ["slotyard/socket", ["base", "socket"]],
-    ["slotyard/client", ["base", "client", "protocol"]],
+    ["slotyard/queue", ["base", "model", "queue"]],
+    ["slotyard/scheduler", ["base", "dispatch", "model", "queue", "scheduler"]],
+    ["slotyard/socket", ["base", "model", "socket"]],
+    ["slotyard/client", ["base", "client", "model", "protocol"]],
     [
       "slotyard",
       [
@@ -39,6 +39,7 @@ describe("an entry point", () => {
         "dispatch",
         "jobs",
         "manager",
+        "model",
         "protocol",
         "queue",
         "scheduler",

@@ -1,7 +1,7 @@
 // Properties of the preamble, frames, fields and addresses.
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { FieldReader, FieldWriter, unpack } from "../../dist/base/binary/fields.js";
+import { FieldReader, FieldWriter, toUint8Array } from "../../dist/base/binary/fields.js";
 import { hashName } from "../../dist/model/partitions.js";
 import { formatUrl, parseAddress } from "../../dist/protocol/address.js";
 import { FrameSplitter } from "../../dist/protocol/frame-splitter.js";
@@ -161,10 +161,10 @@ describe("fields", () => {
   it("keep packed bytes apart from the buffer that they came in", () => {
     holds(bytes(1000), (sent) => {
       const buffer = Buffer.from(sent);
-      const packed = new FieldReader().reset(buffer).packed(sent.length);
+      const packed = new FieldReader().reset(buffer).compactBytes(sent.length);
       buffer.fill(7);
       expect([
-        sent.compare(unpack(packed)),
+        sent.compare(toUint8Array(packed)),
         sent.compare(new FieldWriter().raw(packed).take()),
       ]).toEqual([0, 0]);
     });

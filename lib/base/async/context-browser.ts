@@ -1,9 +1,9 @@
-import type { Scope } from "./context-node.js";
+import type { AsyncScope } from "./context-node.js";
 
-export type { Scope };
+export type { AsyncScope };
 
 /** A browser has no asynchronous context to keep. */
-export function captureScope(): Scope | undefined {
+export function captureScope(): AsyncScope | undefined {
   return undefined;
 }
 

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage, AsyncResource } from "node:async_hooks";
 
 /** The asynchronous context of a caller, in which a function can be run later. */
-export interface Scope {
+export interface AsyncScope {
   runInAsyncScope<This>(fn: (this: This) => void, thisArg: This): void;
 }
 
@@ -26,7 +26,7 @@ function mayHaveContext(): boolean {
 }
 
 /** A scope in which each function gets a copy of the context, so that none can change another's. */
-class ReusableScope implements Scope {
+class ReusableAsyncScope implements AsyncScope {
   readonly #resource = new AsyncResource(RESOURCE_TYPE);
 
   runInAsyncScope<This>(fn: (this: This) => void, thisArg: This): void {
@@ -41,14 +41,16 @@ class ReusableScope implements Scope {
 }
 
 /** The scope of every caller that had no context. */
-let emptyScope: Scope | undefined;
+let emptyScope: AsyncScope | undefined;
 
 /** The caller's context, for one function. */
-export function captureScope(): Scope | undefined {
-  return mayHaveContext() ? new AsyncResource(RESOURCE_TYPE) : (emptyScope ??= new ReusableScope());
+export function captureScope(): AsyncScope | undefined {
+  return mayHaveContext()
+    ? new AsyncResource(RESOURCE_TYPE)
+    : (emptyScope ??= new ReusableAsyncScope());
 }
 
 /** The caller's context, for many functions that must not see each other's changes to it. */
-export function captureReusableScope(): Scope | undefined {
-  return isBuiltOnHooks ? new ReusableScope() : new AsyncResource(RESOURCE_TYPE);
+export function captureReusableScope(): AsyncScope | undefined {
+  return isBuiltOnHooks ? new ReusableAsyncScope() : new AsyncResource(RESOURCE_TYPE);
 }

@@ -1,7 +1,7 @@
 // Some mistakes show only when the event loop runs dry: the process then ends with work undone, and
 // with no error. A check here gets the chance to say why. In a browser, none is ever called.
 
-interface Host {
+interface GlobalWithExitEvent {
   process?: { on?: (event: "beforeExit", listener: () => void) => void };
 }
 
@@ -11,7 +11,7 @@ let checks: Set<() => void> | undefined;
 export function checkAtExit(check: () => void): () => void {
   if (!checks) {
     const all = (checks = new Set());
-    (globalThis as Host).process?.on?.("beforeExit", () => {
+    (globalThis as GlobalWithExitEvent).process?.on?.("beforeExit", () => {
       for (const each of all) if (all.delete(each)) each();
     });
   }

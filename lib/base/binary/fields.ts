@@ -7,17 +7,17 @@ import { SlotyardError } from "../errors.js";
  * Bytes that are kept for long. A short run is a Latin-1 string, which takes a third of the memory
  * of a typed array and keeps no larger buffer alive. Only a manager makes the string form.
  */
-export type Packed = Uint8Array | string;
+export type CompactBytes = Uint8Array | string;
 
 export const NO_BYTES: Uint8Array = new Uint8Array(0);
 export const NO_STRINGS: readonly string[] = Object.freeze([]);
 
-const SMALLEST_SLAB = 8 * 1024;
-const MOST_SPARE = 1024 * 1024;
+const MIN_SLAB_BYTES = 8 * 1024;
+const MAX_SPARE_BYTES = 1024 * 1024;
 // Up to this length, a loop beats a call into the runtime.
-const SHORT = 32;
+const MAX_LOOP_COPY = 32;
 
-const float = new DataView(new ArrayBuffer(8));
+const floatView = new DataView(new ArrayBuffer(8));
 
 /** Appends fields to a slab of memory. What {@link take} has returned is never written again. */
 export class FieldWriter {
@@ -55,9 +55,9 @@ export class FieldWriter {
 
   f64(value: number): this {
     this.#reserve(8);
-    float.setFloat64(0, value);
-    this.setU32(this.length, float.getInt32(0));
-    this.setU32(this.length + 4, float.getInt32(4));
+    floatView.setFloat64(0, value);
+    this.setU32(this.length, floatView.getInt32(0));
+    this.setU32(this.length + 4, floatView.getInt32(4));
     this.#end += 8;
     return this;
   }
@@ -68,7 +68,7 @@ export class FieldWriter {
     const slab = this.#slab;
     const at = this.#end + 2;
     let size = 0;
-    if (text.length <= SHORT) {
+    if (text.length <= MAX_LOOP_COPY) {
       for (let code; size < text.length && (code = text.charCodeAt(size)) < 0x80; size++) {
         slab[at + size] = code;
       }
@@ -88,18 +88,18 @@ export class FieldWriter {
   }
 
   /** A 32-bit length, then the bytes. */
-  block(bytes: Packed): this {
+  block(bytes: CompactBytes): this {
     return this.u32(bytes.length).raw(bytes);
   }
 
-  raw(bytes: Packed): this {
+  raw(bytes: CompactBytes): this {
     const { length } = bytes;
     if (length === 0) return this;
     this.#reserve(length);
     const slab = this.#slab;
     const at = this.#end;
     if (typeof bytes !== "string") slab.set(bytes, at);
-    else if (length > SHORT) (slab as Buffer).write(bytes, at, "latin1");
+    else if (length > MAX_LOOP_COPY) (slab as Buffer).write(bytes, at, "latin1");
     else for (let i = 0; i < length; i++) slab[at + i] = bytes.charCodeAt(i);
     this.#end += length;
     return this;
@@ -109,7 +109,7 @@ export class FieldWriter {
   take(): Uint8Array {
     const bytes = this.#slab.subarray(this.#start, this.#end);
     this.#start = this.#end;
-    if (this.#slab.length > MOST_SPARE) {
+    if (this.#slab.length > MAX_SPARE_BYTES) {
       this.#slab = NO_BYTES;
       this.#start = this.#end = 0;
     }
@@ -122,7 +122,7 @@ export class FieldWriter {
 
   #grow(size: number): void {
     const needed = this.length + size;
-    const slab = allocate(Math.max(SMALLEST_SLAB, needed + Math.min(3 * needed, MOST_SPARE)));
+    const slab = allocate(Math.max(MIN_SLAB_BYTES, needed + Math.min(3 * needed, MAX_SPARE_BYTES)));
     slab.set(this.#slab.subarray(this.#start, this.#end));
     this.#slab = slab;
     this.#end = this.length;
@@ -157,9 +157,9 @@ export class FieldReader {
 
   f64(): number {
     const at = this.#advance(8);
-    float.setInt32(0, readU32(this.#bytes, at));
-    float.setInt32(4, readU32(this.#bytes, at + 4));
-    return float.getFloat64(0);
+    floatView.setInt32(0, readU32(this.#bytes, at));
+    floatView.setInt32(4, readU32(this.#bytes, at + 4));
+    return floatView.getFloat64(0);
   }
 
   /** Returns `likely` itself if that is what is there, which saves making and hashing a string. */
@@ -192,7 +192,7 @@ export class FieldReader {
   }
 
   /** A copy of the next `size` bytes, fit to be kept. Needs Node. */
-  packed(size: number): Packed {
+  compactBytes(size: number): CompactBytes {
     const at = this.#advance(size);
     const bytes = this.#bytes;
     const short = readShortText(bytes, at, at + size);
@@ -225,8 +225,8 @@ export function readU32(bytes: Uint8Array, at: number): number {
   return ((bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3]) >>> 0;
 }
 
-/** The bytes of a {@link Packed} value. Needs Node. */
-export function unpack(packed: Packed): Uint8Array {
+/** The bytes of a {@link CompactBytes} value. Needs Node. */
+export function toUint8Array(packed: CompactBytes): Uint8Array {
   return typeof packed === "string" ? Buffer.from(packed, "latin1") : packed;
 }
 

@@ -1,10 +1,10 @@
 /** Something that a {@link Heap} can find again. It is in at most one heap at a time. */
-export interface Placed {
+export interface HeapMember {
   position: number;
 }
 
 /** A binary heap whose members can be removed, or moved after a change, in O(log n). */
-export class Heap<T extends Placed> {
+export class Heap<T extends HeapMember> {
   readonly #members: T[] = [];
   readonly #isBefore: (a: T, b: T) => boolean;
 

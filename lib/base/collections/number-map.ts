@@ -1,8 +1,8 @@
-const SMALLEST = 8;
+const MIN_TABLE_SIZE = 8;
 /** Numbers wrap after this one, while V8 still keeps them as small integers. */
 const LAST_NUMBER = 0x3fffffff;
 /** An empty table no larger than this is kept, so that a steady load does not keep remaking it. */
-const LARGEST_KEPT = 4096;
+const MAX_KEPT_TABLE_SIZE = 4096;
 
 /**
  * A map from the numbers of requests or attempts, which count up and are mostly short-lived.
@@ -12,8 +12,8 @@ const LARGEST_KEPT = 4096;
  * number's low bits are its place in one array, and only a clash goes to a `Map`.
  */
 export class NumberMap<T> {
-  #keys = new Uint32Array(SMALLEST);
-  #values = new Array<T | undefined>(SMALLEST).fill(undefined);
+  #keys = new Uint32Array(MIN_TABLE_SIZE);
+  #values = new Array<T | undefined>(MIN_TABLE_SIZE).fill(undefined);
   readonly #clashes = new Map<number, T>();
   #size = 0;
 
@@ -45,7 +45,7 @@ export class NumberMap<T> {
     const at = key & (this.#keys.length - 1);
     if (this.#keys[at] === key && this.#values[at] !== undefined) this.#values[at] = undefined;
     else if (!this.#clashes.delete(key)) return;
-    if (--this.#size === 0 && this.#keys.length > LARGEST_KEPT) this.#resize(SMALLEST);
+    if (--this.#size === 0 && this.#keys.length > MAX_KEPT_TABLE_SIZE) this.#resize(MIN_TABLE_SIZE);
   }
 
   /** A copy of the values, by ascending key. */
@@ -65,7 +65,7 @@ export class NumberMap<T> {
   /** Empties it, and returns what {@link values} would have. */
   takeAll(): T[] {
     const values = this.values();
-    this.#reset(SMALLEST);
+    this.#reset(MIN_TABLE_SIZE);
     this.#size = 0;
     return values;
   }

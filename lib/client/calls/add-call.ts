@@ -3,24 +3,25 @@ import { type Timer, systemClock } from "../../base/clock.js";
 import { ignore } from "../../base/async/deferred.js";
 import { type ErrorCode, SlotyardError } from "../../base/errors.js";
 import { ADD_FRAME_TARGET, Frame } from "../../protocol/frames.js";
-import type { AddAnswer, Existing } from "../../protocol/messages.js";
+import type { AddAnswer, ExistingJobs } from "../../protocol/messages.js";
 import { decodePayload } from "../../protocol/payload/index.js";
 import { Call, checkSize, timedOut } from "./call.js";
 import type { Connection } from "../transport/connection.js";
 import type { QueueRef } from "./queue-ref.js";
 import { request } from "./request.js";
-import type { Sequence } from "./add-sequence.js";
-import type { Submission } from "./outgoing-job.js";
+import type { AddSequence } from "./add-sequence.js";
+import type { OutgoingJob } from "./outgoing-job.js";
 import { Uploads } from "../streams/upload.js";
 
 /** What a manager says of an add that it has stored. */
 export class AddReceipt {
   /** When the first job was made, in microseconds since 1970. Each further one is a microsecond later. */
   readonly stamp: number;
-  readonly existing: Existing | undefined;
+  readonly existing: ExistingJobs | undefined;
 
   constructor(bytes: Uint8Array) {
-    const answer = bytes.length > 0 ? (decodePayload(bytes) as AddAnswer | Existing) : undefined;
+    const answer =
+      bytes.length > 0 ? (decodePayload(bytes) as AddAnswer | ExistingJobs) : undefined;
     if (typeof answer === "number") this.stamp = answer;
     else if (Array.isArray(answer)) [this.stamp, this.existing] = answer;
     // A manager without the feature `addTimes` leaves only this machine's clock to go by.
@@ -34,8 +35,8 @@ const UNCERTAIN: readonly ErrorCode[] = ["ERR_UNREACHABLE", "ERR_CLOSED", "ERR_S
 /** One `add` or `addAll`, from its call until the store has its jobs. */
 export class AddCall extends Call implements Abortable {
   readonly #queue: QueueRef;
-  readonly #sequence: Sequence;
-  readonly #submissions: readonly Submission[];
+  readonly #sequence: AddSequence;
+  readonly #jobs: readonly OutgoingJob[];
   readonly #signal: AbortSignal | undefined;
   readonly #resolve: (receipt: AddReceipt) => void;
   readonly #reject: (reason: unknown) => void;
@@ -51,8 +52,8 @@ export class AddCall extends Call implements Abortable {
   /** Sends it. `signal` must not have aborted. */
   constructor(
     queue: QueueRef,
-    sequence: Sequence,
-    submissions: readonly Submission[],
+    sequence: AddSequence,
+    jobs: readonly OutgoingJob[],
     signal: AbortSignal | undefined,
     resolve: (receipt: AddReceipt) => void,
     reject: (reason: unknown) => void,
@@ -60,36 +61,36 @@ export class AddCall extends Call implements Abortable {
     super(queue.partition);
     this.#queue = queue;
     this.#sequence = sequence;
-    this.#submissions = submissions;
+    this.#jobs = jobs;
     this.#signal = signal;
     this.#resolve = resolve;
     this.#reject = reject;
     queue.router.hold();
     if (signal) watchSignal(signal, this);
-    if (submissions.some(({ sources }) => sources.length > 0)) this.#uploadFirst();
+    if (jobs.some(({ sources }) => sources.length > 0)) this.#uploadFirst();
     else queue.router.submit(this);
     if (this.#wasSent || this.#isOver) return;
-    const { timeout } = submissions[0];
+    const { timeout } = jobs[0];
     if (timeout < Infinity)
       this.#timer = systemClock.after(timeout, () => this.aborted(timedOut(timeout)));
   }
 
-  override get isBrief(): boolean {
+  override get delaysClose(): boolean {
     return true;
   }
 
   write(connection: Connection): void {
-    const submissions = this.#submissions;
-    for (const { data } of submissions) checkSize("the job's data", data, connection);
+    const jobs = this.#jobs;
+    for (const { data } of jobs) checkSize("the job's data", data, connection);
     this.#timer?.cancel();
     this.#number ||= this.#sequence.take();
     const { channel } = connection;
-    for (let next = 0; next < submissions.length;) {
+    for (let next = 0; next < jobs.length;) {
       const fields = channel.begin(Frame.Add).u32(this.id).string(this.#queue.name);
-      fields.f64(this.#number).f64(this.#sequence.floor).u32(submissions.length);
+      fields.f64(this.#number).f64(this.#sequence.floor).u32(jobs.length);
       const full = fields.length + ADD_FRAME_TARGET;
-      do submissions[next++].writeTo(fields);
-      while (next < submissions.length && fields.length < full);
+      do jobs[next++].writeTo(fields);
+      while (next < jobs.length && fields.length < full);
       channel.end();
     }
   }
@@ -97,7 +98,7 @@ export class AddCall extends Call implements Abortable {
   done(bytes: Uint8Array): void {
     const receipt = new AddReceipt(bytes);
     if (this.#isUnwanted) this.#removeAllBut(receipt.existing);
-    this.#tidy(undefined);
+    this.#cleanUp(undefined);
     this.#resolve(receipt);
   }
 
@@ -106,7 +107,7 @@ export class AddCall extends Call implements Abortable {
   }
 
   fail(error: unknown): void {
-    this.#tidy(error);
+    this.#cleanUp(error);
     const isUncertain =
       error instanceof SlotyardError &&
       (this.#wasInterrupted || (this.#wasSent && UNCERTAIN.includes(error.code)));
@@ -117,7 +118,7 @@ export class AddCall extends Call implements Abortable {
     this.#reject(reason);
     if (!this.#wasSent) {
       this.#queue.router.withdraw(this);
-      return this.#tidy(reason);
+      return this.#cleanUp(reason);
     }
     // It may be too late to stop, so the answer is still needed: to know what to take back.
     this.#isUnwanted = true;
@@ -130,22 +131,21 @@ export class AddCall extends Call implements Abortable {
 
   #uploadFirst(): void {
     const { router } = this.#queue;
-    const sources = this.#submissions.flatMap((submission) => submission.sources);
+    const sources = this.#jobs.flatMap((job) => job.sources);
     this.#uploads = new Uploads(router, this.partition, sources, true);
     this.#uploads.ids.then(
       (ids) => {
         let at = 0;
-        for (const each of this.#submissions)
-          each.streamIds = ids.slice(at, (at += each.sources.length));
+        for (const each of this.#jobs) each.streamIds = ids.slice(at, (at += each.sources.length));
         if (!this.#isOver) router.submit(this);
       },
       (error: unknown) => this.fail(error),
     );
   }
 
-  #removeAllBut(existing: Existing | undefined): void {
+  #removeAllBut(existing: ExistingJobs | undefined): void {
     const { router, name: queue } = this.#queue;
-    for (const [index, { id, isIdGiven }] of this.#submissions.entries()) {
+    for (const [index, { id, isIdGiven }] of this.#jobs.entries()) {
       // After a second sending, its own jobs are among those that exist.
       if (!isIdGiven || !existing?.has(index))
         request(router, "remove", { queue, id }).catch(ignore);
@@ -153,13 +153,13 @@ export class AddCall extends Call implements Abortable {
   }
 
   #withIds({ code, message, cause }: SlotyardError): SlotyardError {
-    const jobIds = this.#submissions.map(({ id }) => id);
+    const jobIds = this.#jobs.map(({ id }) => id);
     const which = jobIds.length === 1 ? `the job ${JSON.stringify(jobIds[0])}` : "the jobs";
     const doubt = `${message}; ${which} may or may not have been stored`;
     return new SlotyardError(code, doubt, { cause, jobId: jobIds[0], jobIds });
   }
 
-  #tidy(reason: unknown): void {
+  #cleanUp(reason: unknown): void {
     if (this.#isOver) return;
     this.#isOver = true;
     this.#timer?.cancel();

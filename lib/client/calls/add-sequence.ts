@@ -2,7 +2,7 @@
  * Numbers one client's adds to one partition. The manager stores which numbers it has accepted, so
  * an add that is sent again is recognised; and it may forget all below the floor.
  */
-export class Sequence {
+export class AddSequence {
   #next = 1;
   #floor = 1;
   /** Settled out of turn, so still above the floor. */

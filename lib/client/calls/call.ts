@@ -28,12 +28,12 @@ export abstract class Call {
   }
 
   /** Whether closing waits for it. */
-  get isBrief(): boolean {
+  get delaysClose(): boolean {
     return false;
   }
 
   /** Whether it waits for a manager for ever, whatever goes wrong. */
-  get isLasting(): boolean {
+  get retriesForever(): boolean {
     return false;
   }
 
@@ -52,7 +52,7 @@ export abstract class Call {
   interrupted?(cause: Error): Error | undefined;
 
   /** A lasting call hears here of what would have failed another. */
-  troubled?(error: Error): void;
+  reportError?(error: Error): void;
 
   protected writeRequest<M extends MethodName>(
     { channel }: Connection,

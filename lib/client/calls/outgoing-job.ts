@@ -5,7 +5,7 @@ import { MAX_ARGUMENTS } from "../../protocol/frames.js";
 import { type StreamSource, encodePayload } from "../../protocol/payload/index.js";
 
 /** One job as `run` and `add` send it. */
-export class Submission {
+export class OutgoingJob {
   /** Empty for a `run` that was given none. */
   readonly id: string;
   /** Whether the user chose the id, so that it may be another job's already. */

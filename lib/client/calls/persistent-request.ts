@@ -1,16 +1,16 @@
 import { deferred, ignore } from "../../base/async/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
 import { Call } from "./call.js";
-import type { Router } from "../transport/router.js";
+import type { CallRouter } from "../transport/router.js";
 
 /**
  * A request that stays open, and whose first part says that it is in place. From then on it is put
  * back after each reconnect, however long that takes.
  */
-export abstract class StandingCall extends Call {
+export abstract class PersistentRequest extends Call {
   readonly #ready = deferred();
-  #isLasting = false;
-  #isInPlace = false;
+  #retriesForever = false;
+  #isEstablished = false;
 
   constructor(partition: number) {
     super(partition);
@@ -22,38 +22,38 @@ export abstract class StandingCall extends Call {
     return this.#ready.promise;
   }
 
-  get isInPlace(): boolean {
-    return this.#isInPlace;
+  get isEstablished(): boolean {
+    return this.#isEstablished;
   }
 
-  override get isLasting(): boolean {
-    return this.#isLasting;
+  override get retriesForever(): boolean {
+    return this.#retriesForever;
   }
 
   /** Makes it wait for ever for its first manager too. */
   persist(): this {
-    this.#isLasting = true;
+    this.#retriesForever = true;
     return this;
   }
 
   /** Takes it back. `ready` rejects if it is still pending, and `ended` is not called. */
-  stop(router: Router, reason?: unknown): void {
+  stop(router: CallRouter, reason?: unknown): void {
     router.withdraw(this);
-    this.#isInPlace = false;
+    this.#isEstablished = false;
     this.#ready.reject(reason ?? new SlotyardError("ERR_CLOSED", "closed before it was ready"));
   }
 
   override part(bytes: Uint8Array): void {
-    if (this.#isInPlace) return this.received?.(bytes);
-    this.#isInPlace = this.#isLasting = true;
+    if (this.#isEstablished) return this.received?.(bytes);
+    this.#isEstablished = this.#retriesForever = true;
     this.#ready.resolve();
-    this.placed?.();
+    this.established?.();
   }
 
   override interrupted(): undefined {
-    const wasInPlace = this.#isInPlace;
-    this.#isInPlace = false;
-    if (wasInPlace) this.displaced?.();
+    const wasEstablished = this.#isEstablished;
+    this.#isEstablished = false;
+    if (wasEstablished) this.connectionLost?.();
   }
 
   done(): void {
@@ -61,13 +61,13 @@ export abstract class StandingCall extends Call {
   }
 
   fail(error: unknown): void {
-    this.#isInPlace = false;
+    this.#isEstablished = false;
     this.#ready.reject(error);
     this.ended?.(error);
   }
 
-  protected placed?(): void;
-  protected displaced?(): void;
+  protected established?(): void;
+  protected connectionLost?(): void;
   protected received?(bytes: Uint8Array): void;
   protected ended?(error: unknown): void;
 }

@@ -2,12 +2,12 @@ import { type Abortable, unwatchSignal, watchSignal } from "../../base/async/abo
 import { checkSignal } from "../../base/check.js";
 import { deferred } from "../../base/async/deferred.js";
 import { partitionOf } from "../../model/partitions.js";
-import { type Known, checkOptions } from "../../model/options/unknown-options.js";
+import { type OptionNames, checkOptions } from "../../model/options/unknown-options.js";
 import type { AnswerOf, ArgumentsOf, MethodName } from "../../protocol/messages.js";
 import { Call, checkSize } from "./call.js";
 import type { Connection } from "../transport/connection.js";
 import { decodeHeld } from "../streams/download.js";
-import type { Router } from "../transport/router.js";
+import type { CallRouter } from "../transport/router.js";
 
 /** For a call that may wait a long time. */
 export interface WaitOptions {
@@ -15,7 +15,7 @@ export interface WaitOptions {
   signal?: AbortSignal | undefined;
 }
 
-const WAIT_OPTIONS: Known<WaitOptions> = { signal: true };
+const WAIT_OPTIONS: OptionNames<WaitOptions> = { signal: true };
 
 /** Checks the options of the method called `owner`, and returns their signal. */
 export function signalOf(
@@ -33,14 +33,14 @@ interface RequestOptions extends WaitOptions {
 
 /** Sends a request that has one answer, and that closing waits for. */
 export async function request<M extends MethodName>(
-  router: Router,
+  router: CallRouter,
   method: M,
   args: ArgumentsOf<M>,
   options: RequestOptions = {},
 ): Promise<AnswerOf<M>> {
   router.checkOpen();
   options.signal?.throwIfAborted();
-  const call = new Request(router, method, args, options);
+  const call = new RequestCall(router, method, args, options);
   if (options.signal) watchSignal(options.signal, call);
   router.hold();
   router.submit(call);
@@ -52,14 +52,14 @@ export async function request<M extends MethodName>(
   }
 }
 
-class Request<M extends MethodName> extends Call implements Abortable {
+class RequestCall<M extends MethodName> extends Call implements Abortable {
   readonly answer = deferred<AnswerOf<M>>();
-  readonly #router: Router;
+  readonly #router: CallRouter;
   readonly #method: M;
   readonly #args: ArgumentsOf<M>;
   readonly #attachment: Uint8Array | undefined;
 
-  constructor(router: Router, method: M, args: ArgumentsOf<M>, { attachment }: RequestOptions) {
+  constructor(router: CallRouter, method: M, args: ArgumentsOf<M>, { attachment }: RequestOptions) {
     const where: { partition: number } | { queue: string } = args;
     super("partition" in where ? where.partition : partitionOf(where.queue));
     this.#router = router;
@@ -68,7 +68,7 @@ class Request<M extends MethodName> extends Call implements Abortable {
     this.#attachment = attachment;
   }
 
-  override get isBrief(): boolean {
+  override get delaysClose(): boolean {
     return true;
   }
 

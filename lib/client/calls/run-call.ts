@@ -4,15 +4,15 @@ import { checkFunction } from "../../base/check.js";
 import { type Timer, systemClock } from "../../base/clock.js";
 import { SlotyardError } from "../../base/errors.js";
 import { JOB_OPTIONS, type JobOptions, checkJobOptions } from "../../model/options/job-options.js";
-import type { Known } from "../../model/options/unknown-options.js";
+import type { OptionNames } from "../../model/options/unknown-options.js";
 import { warn } from "../../base/warn.js";
-import { Frame, Report } from "../../protocol/frames.js";
+import { Frame, RunReport } from "../../protocol/frames.js";
 import { decodePayload } from "../../protocol/payload/index.js";
 import { Call, checkSize, timedOut } from "./call.js";
 import type { Connection } from "../transport/connection.js";
 import { decodeHeld } from "../streams/download.js";
 import type { QueueRef } from "./queue-ref.js";
-import { Submission } from "./outgoing-job.js";
+import { OutgoingJob } from "./outgoing-job.js";
 import { Uploads } from "../streams/upload.js";
 
 /** What `run` can be given. */
@@ -21,13 +21,13 @@ export interface RunOptions extends JobOptions {
   onProgress?: ((progress: number) => void) | undefined;
 }
 
-export const RUN_OPTIONS: Known<RunOptions> = { ...JOB_OPTIONS, onProgress: true };
+export const RUN_OPTIONS: OptionNames<RunOptions> = { ...JOB_OPTIONS, onProgress: true };
 
 /** A `waitTimeout` of 0 asks whether a slot is free, so the call gets this long to reach a manager. */
 const TIME_TO_CONNECT = 1000;
 
 /** The rarer needs of a call, kept apart so that a plain one stays small. */
-interface Extras {
+interface RunCallDetails {
   signal: AbortSignal | undefined;
   onProgress: RunOptions["onProgress"];
   timers: Timer[];
@@ -37,15 +37,15 @@ interface Extras {
   lateError: Error | undefined;
 }
 
-const NO_OPTIONS: JobOptions = {};
+const NO_RUN_OPTIONS: JobOptions = {};
 
 /** One `run`, from its call to its result. */
 export class RunCall<Out> extends Call implements Abortable {
   readonly #queue: QueueRef;
-  readonly #submission: Submission;
+  readonly #job: OutgoingJob;
   readonly #resolve: (value: Out) => void;
   readonly #reject: (reason: unknown) => void;
-  #extras: Extras | undefined;
+  #details: RunCallDetails | undefined;
 
   /** Sends it. Throws on bad data or options, or if the signal has aborted or the client closed. */
   constructor(
@@ -56,13 +56,13 @@ export class RunCall<Out> extends Call implements Abortable {
     reject: (reason: unknown) => void,
   ) {
     super(queue.partition);
-    const options = given === undefined ? NO_OPTIONS : checkJobOptions(given);
+    const options = given === undefined ? NO_RUN_OPTIONS : checkJobOptions(given);
     const onProgress = given?.onProgress;
     if (onProgress !== undefined) checkFunction("onProgress", onProgress);
     queue.router.checkOpen();
     options.signal?.throwIfAborted();
     this.#queue = queue;
-    this.#submission = new Submission(data, options, options.id ?? "");
+    this.#job = new OutgoingJob(data, options, options.id ?? "");
     this.#resolve = resolve;
     this.#reject = reject;
 
@@ -70,49 +70,49 @@ export class RunCall<Out> extends Call implements Abortable {
       !(options.signal ?? onProgress) &&
       options.timeout === undefined &&
       options.waitTimeout === undefined &&
-      this.#submission.sources.length === 0;
+      this.#job.sources.length === 0;
     if (isPlain) queue.router.submit(this);
-    else this.#submitWithExtras(options, onProgress);
+    else this.#submitWithDetails(options, onProgress);
   }
 
   write(connection: Connection): void {
-    checkSize("the job's data", this.#submission.data, connection);
-    const extras = this.#extras;
+    checkSize("the job's data", this.#job.data, connection);
+    const details = this.#details;
     const reports =
-      (extras?.awaitsStart ? Report.Start : 0) | (extras?.onProgress ? Report.Progress : 0);
+      (details?.awaitsStart ? RunReport.Start : 0) | (details?.onProgress ? RunReport.Progress : 0);
     const { channel } = connection;
     const fields = channel.begin(Frame.Run).u32(this.id).string(this.#queue.name).u8(reports);
-    this.#submission.writeTo(fields);
+    this.#job.writeTo(fields);
     channel.end();
   }
 
   override part(bytes: Uint8Array): void {
-    const extras = this.#extras;
-    if (!extras) return;
+    const details = this.#details;
+    if (!details) return;
     const progress = decodePayload(bytes) as number | null;
     if (progress === null) {
-      extras.awaitsStart = false;
-      return this.#submission.started();
+      details.awaitsStart = false;
+      return this.#job.started();
     }
     try {
-      extras.onProgress?.(progress);
+      details.onProgress?.(progress);
     } catch (error) {
       warn("onProgress threw", error);
     }
   }
 
   override interrupted(): Error | undefined {
-    return this.#extras?.awaitsStart ? this.#extras.lateError : undefined;
+    return this.#details?.awaitsStart ? this.#details.lateError : undefined;
   }
 
   done(bytes: Uint8Array, streamIds: readonly string[], connection: Connection): void {
     const value = decodeHeld(bytes, streamIds, this.#queue.router, this.partition, connection);
-    this.#tidy(undefined);
+    this.#cleanUp(undefined);
     this.#resolve(value as Out);
   }
 
   fail(error: unknown): void {
-    this.#tidy(error);
+    this.#cleanUp(error);
     this.#reject(error);
   }
 
@@ -121,12 +121,12 @@ export class RunCall<Out> extends Call implements Abortable {
     this.fail(reason);
   }
 
-  #submitWithExtras(
+  #submitWithDetails(
     { signal, timeout, waitTimeout }: JobOptions,
-    onProgress: Extras["onProgress"],
+    onProgress: RunCallDetails["onProgress"],
   ): void {
     const { router } = this.#queue;
-    const extras: Extras = (this.#extras = {
+    const details: RunCallDetails = (this.#details = {
       signal,
       onProgress: onProgress && inCallersContext(onProgress),
       timers: [],
@@ -142,37 +142,37 @@ export class RunCall<Out> extends Call implements Abortable {
         router.withdraw(this, true);
         this.fail(timedOut(timeout));
       };
-      extras.timers.push(systemClock.after(timeout, expire));
+      details.timers.push(systemClock.after(timeout, expire));
     }
     if (waitTimeout !== undefined) {
       const expire = () => {
-        if (!extras.awaitsStart) return;
+        if (!details.awaitsStart) return;
         const message = `the job did not start within its waitTimeout, ${waitTimeout} ms`;
-        extras.lateError = new SlotyardError("ERR_WAIT_TIMEOUT", message);
-        if (!this.connection) this.aborted(extras.lateError);
+        details.lateError = new SlotyardError("ERR_WAIT_TIMEOUT", message);
+        if (!this.connection) this.aborted(details.lateError);
       };
-      extras.timers.push(systemClock.after(waitTimeout || TIME_TO_CONNECT, expire));
+      details.timers.push(systemClock.after(waitTimeout || TIME_TO_CONNECT, expire));
     }
 
-    const { sources } = this.#submission;
+    const { sources } = this.#job;
     if (sources.length === 0) return router.submit(this);
-    extras.uploads = new Uploads(router, this.partition, sources, false);
-    extras.uploads.ids.then(
+    details.uploads = new Uploads(router, this.partition, sources, false);
+    details.uploads.ids.then(
       (ids) => {
-        this.#submission.streamIds = ids;
-        if (this.#extras) router.submit(this);
+        this.#job.streamIds = ids;
+        if (this.#details) router.submit(this);
       },
       (error: unknown) => this.fail(error),
     );
   }
 
-  #tidy(reason: unknown): void {
-    const extras = this.#extras;
-    if (!extras) return;
-    this.#extras = undefined;
-    if (extras.signal) unwatchSignal(extras.signal, this);
-    for (const timer of extras.timers) timer.cancel();
-    extras.uploads?.discard(reason);
+  #cleanUp(reason: unknown): void {
+    const details = this.#details;
+    if (!details) return;
+    this.#details = undefined;
+    if (details.signal) unwatchSignal(details.signal, this);
+    for (const timer of details.timers) timer.cancel();
+    details.uploads?.discard(reason);
   }
 }
 

@@ -3,10 +3,10 @@ import type { JobInfo, QueueEvent, WireFailure } from "../../model/job-info.js";
 import type { JobGone } from "../../protocol/messages.js";
 import { decodePayload } from "../../protocol/payload/index.js";
 import type { Connection } from "../transport/connection.js";
-import { StandingCall } from "./persistent-request.js";
+import { PersistentRequest } from "./persistent-request.js";
 
 /** Whose events: one job's, one queue's, or with neither, a whole partition's. */
-export interface Scope {
+export interface EventScope {
   queue?: string;
   id?: string;
 }
@@ -18,12 +18,12 @@ export interface Subscriber {
 }
 
 /** The events of one partition. */
-export class Subscription extends StandingCall {
-  readonly #scope: Scope;
+export class Subscription extends PersistentRequest {
+  readonly #scope: EventScope;
   readonly #subscriber: Subscriber;
-  #wasDisplaced = false;
+  #wasInterrupted = false;
 
-  constructor(partition: number, scope: Scope, subscriber: Subscriber) {
+  constructor(partition: number, scope: EventScope, subscriber: Subscriber) {
     super(partition);
     this.#scope = scope;
     this.#subscriber = subscriber;
@@ -33,12 +33,12 @@ export class Subscription extends StandingCall {
     this.writeRequest(connection, "events", { partition: this.partition, ...this.#scope });
   }
 
-  protected override placed(): void {
-    if (this.#wasDisplaced) this.#subscriber.event({ type: "missed" });
+  protected override established(): void {
+    if (this.#wasInterrupted) this.#subscriber.event({ type: "missed" });
   }
 
-  protected override displaced(): void {
-    this.#wasDisplaced = true;
+  protected override connectionLost(): void {
+    this.#wasInterrupted = true;
   }
 
   protected override received(bytes: Uint8Array): void {

@@ -5,7 +5,7 @@ import { type Deferred, deferred } from "../../base/async/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
 import { unwatchSignal, watchSignal } from "../../base/async/abort.js";
 import { type JobOptions, checkJobOptions } from "../../model/options/job-options.js";
-import { type Known, checkOptions } from "../../model/options/unknown-options.js";
+import { type OptionNames, checkOptions } from "../../model/options/unknown-options.js";
 import type { QueueRef } from "../calls/queue-ref.js";
 import { RUN_OPTIONS, RunCall } from "../calls/run-call.js";
 
@@ -27,13 +27,13 @@ export type RunEachResult<Out> =
   | { index: number; status: "fulfilled"; value: Out; reason?: undefined }
   | { index: number; status: "rejected"; value?: undefined; reason: unknown };
 
-const RUN_EACH_OPTIONS: Known<RunEachOptions<unknown>> = { ...RUN_OPTIONS, window: true };
+const RUN_EACH_OPTIONS: OptionNames<RunEachOptions<unknown>> = { ...RUN_OPTIONS, window: true };
 const PER_ITEM: readonly PerItem[] = ["priority", "id", "key"];
 
 /** Checks the options that all items share, and returns what gives each item's. */
 export function optionsByItem<In, Options extends JobOptions>(
   given: BatchOptions<In, Options>,
-  known: Known<Options>,
+  known: OptionNames<Options>,
 ): (item: In, index: number) => Options {
   const shared: Record<string, unknown> = { ...checkOptions("a job", given, known) };
   const makers = PER_ITEM.flatMap((name) => {
@@ -66,7 +66,7 @@ export async function* runEach<In, Out>(
   source: Iterable<In> | AsyncIterable<In>,
   options: RunEachOptions<In>,
 ): AsyncGenerator<RunEachResult<Out>, void, undefined> {
-  const batch = new Batch<In, Out>(queue, checkItems("source", source, true), options);
+  const batch = new RunEachWindow<In, Out>(queue, checkItems("source", source, true), options);
   try {
     for (let results; (results = await batch.take());) {
       for (const result of results) {
@@ -79,7 +79,7 @@ export async function* runEach<In, Out>(
   }
 }
 
-class Batch<In, Out> {
+class RunEachWindow<In, Out> {
   readonly #queue: QueueRef;
   readonly #optionsOf: (item: In, index: number) => JobOptions;
   readonly #signal: AbortSignal | undefined;

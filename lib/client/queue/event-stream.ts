@@ -2,8 +2,8 @@ import { unwatchSignal, watchSignal } from "../../base/async/abort.js";
 import { type Deferred, deferred, ignore } from "../../base/async/deferred.js";
 import { hasCode } from "../../base/errors.js";
 import type { QueueEvent } from "../../model/job-info.js";
-import type { Router } from "../transport/router.js";
-import { type Scope, Subscription } from "../calls/subscription.js";
+import type { CallRouter } from "../transport/router.js";
+import { type EventScope, Subscription } from "../calls/subscription.js";
 
 // Past this many unread events, newer ones are dropped and a "missed" event takes their place.
 const MOST_UNREAD = 100_000;
@@ -15,7 +15,7 @@ const MOST_UNREAD = 100_000;
 export class EventStream implements AsyncIterableIterator<QueueEvent>, AsyncDisposable {
   /** Resolves once every manager concerned has the subscription. */
   readonly ready: Promise<void>;
-  readonly #router: Router;
+  readonly #router: CallRouter;
   readonly #subscriptions: Subscription[];
   readonly #signal: AbortSignal | undefined;
   readonly #watcher = { aborted: (reason: unknown) => this.#end({ reason }) };
@@ -27,7 +27,12 @@ export class EventStream implements AsyncIterableIterator<QueueEvent>, AsyncDisp
   #failure: { reason: unknown } | undefined;
 
   /** @internal */
-  constructor(router: Router, partitions: readonly number[], scope: Scope, signal?: AbortSignal) {
+  constructor(
+    router: CallRouter,
+    partitions: readonly number[],
+    scope: EventScope,
+    signal?: AbortSignal,
+  ) {
     router.checkOpen();
     signal?.throwIfAborted();
     this.#router = router;

@@ -20,9 +20,9 @@ import type { QueueRef } from "../calls/queue-ref.js";
 import { type WaitOptions, request, signalOf } from "../calls/request.js";
 import { awaitResult } from "../calls/result-call.js";
 import { RUN_OPTIONS, RunCall, type RunOptions } from "../calls/run-call.js";
-import type { Sequence } from "../calls/add-sequence.js";
+import type { AddSequence } from "../calls/add-sequence.js";
 import { StoredJob } from "./stored-job.js";
-import { Submission } from "../calls/outgoing-job.js";
+import { OutgoingJob } from "../calls/outgoing-job.js";
 import { reviveError } from "../calls/subscription.js";
 
 /** Some stored jobs, and where the next page begins if there may be one. */
@@ -37,17 +37,17 @@ export interface ClearJobsOptions {
   state?: JobState | readonly JobState[] | undefined;
 }
 
-const NO_OPTIONS: AddOptions = {};
+const NO_ADD_OPTIONS: AddOptions = {};
 
 /** A named queue of jobs that take `In` and give `Out`. Get one from `client.queue(name)`. */
 export class Queue<In = unknown, Out = unknown> {
   readonly name: string;
   readonly #ref: QueueRef;
-  readonly #sequence: Sequence;
+  readonly #sequence: AddSequence;
   readonly #newId: () => string;
 
   /** @internal */
-  constructor(ref: QueueRef, sequence: Sequence, newId: () => string) {
+  constructor(ref: QueueRef, sequence: AddSequence, newId: () => string) {
     this.name = ref.name;
     this.#ref = ref;
     this.#sequence = sequence;
@@ -89,11 +89,11 @@ export class Queue<In = unknown, Out = unknown> {
     return new Promise((resolve, reject) => {
       const checked =
         options === undefined
-          ? NO_OPTIONS
+          ? NO_ADD_OPTIONS
           : checkJobOptions(checkOptions("a job", options, ADD_OPTIONS));
-      const submission = new Submission(data, checked, checked.id ?? this.#newId());
-      const done = (receipt: AddReceipt) => resolve(this.#added(submission, receipt, 0));
-      this.#store([submission], checked.signal, done, reject);
+      const job = new OutgoingJob(data, checked, checked.id ?? this.#newId());
+      const done = (receipt: AddReceipt) => resolve(this.#added(job, receipt, 0));
+      this.#store([job], checked.signal, done, reject);
     });
   }
 
@@ -103,18 +103,18 @@ export class Queue<In = unknown, Out = unknown> {
     options: BatchOptions<In, AddOptions> = {},
   ): Promise<StoredJob<In, Out>[]> {
     const optionsOf = optionsByItem<In, AddOptions>(options, ADD_OPTIONS);
-    const submissions = Array.from(checkItems("items", items), (item, index) => {
+    const jobs = Array.from(checkItems("items", items), (item, index) => {
       const checked = checkJobOptions(optionsOf(item, index));
-      return new Submission(item, checked, checked.id ?? this.#newId());
+      return new OutgoingJob(item, checked, checked.id ?? this.#newId());
     });
-    if (submissions.length > 1 && typeof options.id === "string") {
+    if (jobs.length > 1 && typeof options.id === "string") {
       throw new TypeError("one id cannot name several jobs; make id a function of the item");
     }
-    if (submissions.length === 0) return [];
+    if (jobs.length === 0) return [];
     const receipt = await new Promise<AddReceipt>((resolve, reject) => {
-      this.#store(submissions, options.signal, resolve, reject);
+      this.#store(jobs, options.signal, resolve, reject);
     });
-    return submissions.map((submission, index) => this.#added(submission, receipt, index));
+    return jobs.map((job, index) => this.#added(job, receipt, index));
   }
 
   /** The stored job with this id, if there is one. */
@@ -198,18 +198,18 @@ export class Queue<In = unknown, Out = unknown> {
   }
 
   #store(
-    submissions: readonly Submission[],
+    jobs: readonly OutgoingJob[],
     signal: AbortSignal | undefined,
     resolve: (receipt: AddReceipt) => void,
     reject: (reason: unknown) => void,
   ): void {
     this.#ref.router.checkOpen();
     signal?.throwIfAborted();
-    new AddCall(this.#ref, this.#sequence, submissions, signal, resolve, reject);
+    new AddCall(this.#ref, this.#sequence, jobs, signal, resolve, reject);
   }
 
   #added(
-    { id, priority, sentDelay: delay }: Submission,
+    { id, priority, sentDelay: delay }: OutgoingJob,
     { stamp, existing }: AddReceipt,
     index: number,
   ): StoredJob<In, Out> {

@@ -5,7 +5,7 @@ import { SlotyardError, hasCode } from "../../base/errors.js";
 import { decodePayload } from "../../protocol/payload/index.js";
 import { Call } from "../calls/call.js";
 import type { Connection } from "../transport/connection.js";
-import type { Router } from "../transport/router.js";
+import type { CallRouter } from "../transport/router.js";
 import type { ChunkReader } from "./source.js";
 
 const STORE_RETRIES = 3;
@@ -14,7 +14,7 @@ const STORE_RETRIES = 3;
 const abandoned = new FinalizationRegistry<Download>((download) => download.cancel());
 
 /** Decodes a payload, with the download at each index in place of that stream. */
-export function decodeWith(bytes: Uint8Array, downloads: readonly Download[]): unknown {
+export function decodeWithDownloads(bytes: Uint8Array, downloads: readonly Download[]): unknown {
   return decodePayload(bytes, (index, details) => {
     const download = downloads.at(index);
     if (!download) throw new SlotyardError("ERR_PROTOCOL", "a payload names an unlisted stream");
@@ -28,13 +28,13 @@ export function decodeWith(bytes: Uint8Array, downloads: readonly Download[]): u
 export function decodeHeld(
   bytes: Uint8Array,
   ids: readonly string[],
-  router: Router,
+  router: CallRouter,
   partition: number,
   connection: Connection,
 ): unknown {
   if (ids.length === 0) return decodePayload(bytes);
   const open = (id: string) => new Download(router, partition, id, () => connection.drop([id]));
-  return decodeWith(bytes, ids.map(open));
+  return decodeWithDownloads(bytes, ids.map(open));
 }
 
 /**
@@ -42,7 +42,7 @@ export function decodeHeld(
  * chunk. After a reconnect it goes on from where it was.
  */
 export class Download extends Call implements ChunkReader {
-  readonly #router: Router;
+  readonly #router: CallRouter;
   readonly #streamId: string;
   #onOver: (() => void) | undefined;
   readonly #chunks: Uint8Array[] = [];
@@ -54,7 +54,7 @@ export class Download extends Call implements ChunkReader {
   #change: Deferred<void> | undefined;
 
   /** `onOver` lets go of a reply's stream. An attempt's has none, since its job holds it. */
-  constructor(router: Router, partition: number, streamId: string, onOver?: () => void) {
+  constructor(router: CallRouter, partition: number, streamId: string, onOver?: () => void) {
     super(partition);
     this.#router = router;
     this.#streamId = streamId;
@@ -63,7 +63,7 @@ export class Download extends Call implements ChunkReader {
   }
 
   /** An attempt's stream waits out any outage, as the attempt itself does. */
-  override get isLasting(): boolean {
+  override get retriesForever(): boolean {
     return this.#isOfAttempt;
   }
 

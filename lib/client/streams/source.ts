@@ -10,7 +10,7 @@ export interface ChunkReader {
   cancel(reason?: unknown): void;
 }
 
-const encoder = new TextEncoder();
+const chunkEncoder = new TextEncoder();
 /** Two readers of one of these would each get a part of it, and neither would know. */
 const claimed = new WeakSet();
 
@@ -55,7 +55,7 @@ export function abandon(source: StreamSource): void {
 
 function toBytes({ done, value }: { done?: boolean; value?: unknown }): Uint8Array | undefined {
   if (done) return undefined;
-  if (typeof value === "string") return encoder.encode(value);
+  if (typeof value === "string") return chunkEncoder.encode(value);
   if (value instanceof ArrayBuffer) return new Uint8Array(value);
   if (ArrayBuffer.isView(value)) {
     return new Uint8Array(value.buffer, value.byteOffset, value.byteLength);

@@ -4,7 +4,7 @@ import { STREAM_CHUNK } from "../../protocol/frames.js";
 import { type StreamSource, decodePayload } from "../../protocol/payload/index.js";
 import { Call } from "../calls/call.js";
 import type { Connection } from "../transport/connection.js";
-import type { Router } from "../transport/router.js";
+import type { CallRouter } from "../transport/router.js";
 import { type ChunkReader, readerOf } from "./source.js";
 
 /** The streams of one payload on their way to a manager, which holds them for that connection. */
@@ -14,7 +14,7 @@ export class Uploads {
   readonly #uploads: Upload[];
 
   constructor(
-    router: Router,
+    router: CallRouter,
     partition: number,
     sources: readonly StreamSource[],
     stored: boolean,
@@ -41,7 +41,7 @@ export class Uploads {
 class Upload extends Call {
   readonly outcome = deferred<string>();
   hasSourceFailed = false;
-  readonly #router: Router;
+  readonly #router: CallRouter;
   readonly #source: StreamSource;
   readonly #stored: boolean;
   #reader: ChunkReader | undefined;
@@ -51,14 +51,14 @@ class Upload extends Call {
   #isOver = false;
   #drop: (() => void) | undefined;
 
-  constructor(router: Router, partition: number, source: StreamSource, stored: boolean) {
+  constructor(router: CallRouter, partition: number, source: StreamSource, stored: boolean) {
     super(partition);
     this.#router = router;
     this.#source = source;
     this.#stored = stored;
   }
 
-  override get isBrief(): boolean {
+  override get delaysClose(): boolean {
     return this.#stored;
   }
 

@@ -10,8 +10,8 @@ import {
   FRAME_ALLOWANCE,
   Frame,
   MAX_ARGUMENTS,
-  SILENT_BEATS,
-  Status,
+  MAX_MISSED_HEARTBEATS,
+  ReplyStatus,
 } from "../../protocol/frames.js";
 import type { Link } from "../../protocol/links/link.js";
 import type { Hello, Redirect, Welcome } from "../../protocol/messages.js";
@@ -183,7 +183,7 @@ export class Connection implements ChannelListener {
     const { heartbeat } = this.welcome;
     this.#timer = systemClock.after(heartbeat, () => {
       if (this.channel.beat()) this.#beatLater();
-      else this.destroy(new Error(`nothing was heard for ${heartbeat * SILENT_BEATS} ms`));
+      else this.destroy(new Error(`nothing was heard for ${heartbeat * MAX_MISSED_HEARTBEATS} ms`));
     });
   }
 
@@ -197,13 +197,13 @@ export class Connection implements ChannelListener {
       if (streamIds.length > 0) this.drop(streamIds);
       return;
     }
-    if (status === Status.Part) return call.part?.(bytes);
+    if (status === ReplyStatus.Part) return call.part?.(bytes);
     this.forget(call);
     // A payload is another peer's work. If it is bad, that is one call's trouble.
     try {
-      if (status === Status.Done) call.done(bytes, streamIds, this);
-      else if (status === Status.Threw) call.fail(decodePayload(bytes));
-      else if (status === Status.Moved)
+      if (status === ReplyStatus.Done) call.done(bytes, streamIds, this);
+      else if (status === ReplyStatus.Threw) call.fail(decodePayload(bytes));
+      else if (status === ReplyStatus.Moved)
         this.#owner.moved(this, call, decodePayload(bytes) as Redirect);
       else call.fail(fromFault(decodePayload(bytes) as Fault));
     } catch (error) {

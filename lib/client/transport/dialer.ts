@@ -5,17 +5,17 @@ import { fromFault } from "../../model/fault.js";
 import { parseAddress, redirectedAddress } from "../../protocol/address.js";
 import type { Hello, Redirect } from "../../protocol/messages.js";
 import { Connection, type ConnectionOwner } from "./connection.js";
-import type { ConnectionSettings, Target } from "../options.js";
+import type { ConnectionSettings, ConnectTarget } from "../options.js";
 
 export interface DialerOwner extends ConnectionOwner {
   /** Takes a connection that has just been welcomed. */
-  connected(connection: Connection, target: Target, partition: number): void;
+  connected(connection: Connection, target: ConnectTarget, partition: number): void;
 }
 
 /** How a dial for a partition went, if it did not lead to the partition's owner. */
-export interface Miss {
+export interface DialOutcome {
   /** Where to ask next. */
-  next?: Target | undefined;
+  next?: ConnectTarget | undefined;
   /** Why there is nowhere. */
   error?: Error | undefined;
 }
@@ -25,12 +25,12 @@ export class Dialer {
   readonly #settings: ConnectionSettings;
   readonly #hello: Hello;
   readonly #owner: DialerOwner;
-  readonly #dials = new Map<string, Promise<Miss>>();
+  readonly #dials = new Map<string, Promise<DialOutcome>>();
   readonly #opening = new Set<Connection>();
   /** The user's addresses, then those of the other managers that one of them told of. */
-  #targets: readonly Target[];
+  #targets: readonly ConnectTarget[];
   /** Which of them to try first. */
-  #preferred: Target;
+  #preferred: ConnectTarget;
 
   constructor(settings: ConnectionSettings, hello: Hello, owner: DialerOwner) {
     this.#settings = settings;
@@ -40,7 +40,7 @@ export class Dialer {
     this.#preferred = settings.targets[0];
   }
 
-  get preferred(): Target {
+  get preferred(): ConnectTarget {
     return this.#preferred;
   }
 
@@ -60,11 +60,11 @@ export class Dialer {
   }
 
   /** Joins a dial to that address if there is one. Then an empty answer means "ask again". */
-  async dial(target: Target, partition: number): Promise<Miss> {
+  async dial(target: ConnectTarget, partition: number): Promise<DialOutcome> {
     const running = this.#dials.get(target.url);
     if (running) {
       const { error } = await running;
-      return error instanceof Unserved
+      return error instanceof NoOwnerError
         ? { next: target }
         : { error, next: error ? undefined : target };
     }
@@ -74,11 +74,11 @@ export class Dialer {
   }
 
   /** Where a redirect leads. */
-  follow({ url, fault }: Redirect, from: string): Miss {
+  follow({ url, fault }: Redirect, from: string): DialOutcome {
     if (url === undefined) {
       const cause = fault && fromFault(fault);
       const reason = fault?.message ?? "no manager serves this queue at the moment";
-      return { error: new Unserved(`${from}: ${reason}`, { cause }) };
+      return { error: new NoOwnerError(`${from}: ${reason}`, { cause }) };
     }
     return { next: this.#targetAt(url) };
   }
@@ -101,13 +101,13 @@ export class Dialer {
     await Promise.all(Array.from(this.#opening, (connection) => connection.close()));
   }
 
-  #targetAt(url: string): Target {
+  #targetAt(url: string): ConnectTarget {
     const address = parseAddress(url, "a manager's address");
     const [{ scheme }] = this.#settings.targets;
     return scheme === "local" ? address : redirectedAddress(scheme, address);
   }
 
-  async #connect(target: Target, partition: number): Promise<Miss> {
+  async #connect(target: ConnectTarget, partition: number): Promise<DialOutcome> {
     let connection;
     try {
       const link =
@@ -116,14 +116,14 @@ export class Dialer {
       this.#opening.add(connection);
       await connection.opened;
       const { redirect } = connection.welcome;
-      const miss = redirect ? this.follow(redirect, target.url) : {};
-      if (miss.error) this.avoid(target.url);
+      const outcome = redirect ? this.follow(redirect, target.url) : {};
+      if (outcome.error) this.avoid(target.url);
       this.#owner.connected(connection, target, partition);
-      return miss;
+      return outcome;
     } catch (error) {
       connection?.close().catch(ignore);
       this.avoid(target.url);
-      return { error: explain(error, target.url) };
+      return { error: describeDialError(error, target.url) };
     } finally {
       if (connection) this.#opening.delete(connection);
     }
@@ -131,7 +131,7 @@ export class Dialer {
 }
 
 /** A manager answered, but has no owner to name for one partition. */
-class Unserved extends Error {}
+class NoOwnerError extends Error {}
 
 /** Whether trying again would get the same answer. */
 export function isFinal(error: unknown): error is SlotyardError {
@@ -141,7 +141,7 @@ export function isFinal(error: unknown): error is SlotyardError {
 const FINAL = ["ERR_AUTH", "ERR_PROTOCOL", "ERR_TOO_LARGE", "ERR_FULL"];
 const UNTRUSTED = /CERT|_SIGN|UNABLE_TO_/;
 
-function explain(cause: unknown, url: string): Error {
+function describeDialError(cause: unknown, url: string): Error {
   const { code, errors } = cause as { code?: unknown; errors?: unknown[] };
   // A name with several addresses fails with an AggregateError that has no message of its own.
   const message = `${url}: ${messageOf(errors?.[0] ?? cause)}`;

@@ -1,16 +1,16 @@
 import { type Timer, systemClock } from "../../base/clock.js";
-import { dialErrors } from "../../base/connect-errors.js";
+import { connectErrors } from "../../base/connect-errors.js";
 import { warn } from "../../base/warn.js";
 import type { Call } from "../calls/call.js";
-import { type Dialer, type Miss, isFinal } from "./dialer.js";
-import type { ConnectionSettings, Target } from "../options.js";
+import { type Dialer, type DialOutcome, isFinal } from "./dialer.js";
+import type { ConnectionSettings, ConnectTarget } from "../options.js";
 
 // Calls that run out of time within this long of each other are failed in one pass.
 const EXPIRY_STEP = 50;
-const PATIENCE = 750;
+const DIAL_TIMEOUT = 750;
 
 /** The calls that wait for one partition's owner, and the effort to find it. */
-export class Search {
+export class OwnerLookup {
   /** In the order that they are to be sent. */
   readonly calls = new Set<Call>();
   readonly #partition: number;
@@ -26,7 +26,7 @@ export class Search {
   /** `lead` is what is known already. `onEnd` is called when no call is left, or on {@link end}. */
   constructor(
     partition: number,
-    lead: Miss,
+    hint: DialOutcome,
     dialer: Dialer,
     settings: ConnectionSettings,
     onEnd: () => void,
@@ -35,15 +35,15 @@ export class Search {
     this.#dialer = dialer;
     this.#settings = settings;
     this.#onEnd = onEnd;
-    this.#lastError = lead.error;
-    if (lead.error) this.#tryLater();
-    else void this.#try(lead);
+    this.#lastError = hint.error;
+    if (hint.error) this.#tryLater();
+    else void this.#try(hint);
   }
 
   add(call: Call): void {
     call.parkedAt ??= systemClock.now();
     this.calls.add(call);
-    if (!call.isLasting) this.#expireAt(call.parkedAt + this.#settings.connectTimeout);
+    if (!call.retriesForever) this.#expireAt(call.parkedAt + this.#settings.connectTimeout);
   }
 
   remove(call: Call): void {
@@ -57,43 +57,43 @@ export class Search {
     this.#onEnd();
   }
 
-  async #try(lead: Miss): Promise<void> {
-    let miss = lead;
+  async #try(hint: DialOutcome): Promise<void> {
+    let outcome = hint;
     // Managers that disagree about the owner could send us round for ever.
     const visited = new Set<string>();
     do {
-      const target = miss.next ?? this.#dialer.preferred;
-      miss = await this.#dial(target);
+      const target = outcome.next ?? this.#dialer.preferred;
+      outcome = await this.#dial(target);
       if (this.#isOver) return;
-      if (miss.next !== target) visited.add(target.url);
-    } while (miss.next && !visited.has(miss.next.url));
+      if (outcome.next !== target) visited.add(target.url);
+    } while (outcome.next && !visited.has(outcome.next.url));
 
-    this.#lastError = miss.error ?? this.#lastError;
+    this.#lastError = outcome.error ?? this.#lastError;
     this.#tryLater();
-    const { error } = miss;
+    const { error } = outcome;
     if (!isFinal(error)) return;
     for (const call of [...this.calls]) {
-      if (call.isLasting) call.troubled?.(error);
+      if (call.retriesForever) call.reportError?.(error);
       else this.#fail(call, error);
     }
   }
 
   /** A frozen manager accepts and never answers. The dial goes on, and others are asked meanwhile. */
-  #dial(target: Target): Promise<Miss> {
+  #dial(target: ConnectTarget): Promise<DialOutcome> {
     return new Promise((resolve) => {
-      const timer = (this.#retry = systemClock.after(PATIENCE, () => {
+      const timer = (this.#retry = systemClock.after(DIAL_TIMEOUT, () => {
         this.#dialer.avoid(target.url);
         resolve({ error: new Error(`${target.url}: it does not answer`) });
       }));
-      void this.#dialer.dial(target, this.#partition).then((miss) => {
+      void this.#dialer.dial(target, this.#partition).then((outcome) => {
         timer.cancel();
-        resolve(miss);
+        resolve(outcome);
       });
     });
   }
 
   #tryLater(): void {
-    dialErrors.set(this.#settings.reconnectDelay, this.#lastError);
+    connectErrors.set(this.#settings.reconnectDelay, this.#lastError);
     let delay = 1000;
     try {
       delay = Math.max(0, this.#settings.reconnectDelay(this.#failures++)) || 0;
@@ -116,7 +116,7 @@ export class Search {
     const now = systemClock.now();
     let next = Infinity;
     for (const call of [...this.calls]) {
-      if (call.isLasting) continue;
+      if (call.retriesForever) continue;
       const due = (call.parkedAt ?? now) + this.#settings.connectTimeout;
       if (due <= now) this.#fail(call, error);
       else next = Math.min(next, due);

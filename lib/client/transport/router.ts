@@ -15,11 +15,11 @@ import { Frame } from "../../protocol/frames.js";
 import type { Hello, Redirect } from "../../protocol/messages.js";
 import type { Call } from "../calls/call.js";
 import type { Connection } from "./connection.js";
-import { Dialer, type DialerOwner, type Miss, isFinal } from "./dialer.js";
-import type { ConnectionSettings, Target } from "../options.js";
-import { Search } from "./owner-lookup.js";
+import { Dialer, type DialerOwner, type DialOutcome, isFinal } from "./dialer.js";
+import type { ConnectionSettings, ConnectTarget } from "../options.js";
+import { OwnerLookup } from "./owner-lookup.js";
 
-export interface RouterOwner {
+export interface CallRouterOwner {
   pushed(connection: Connection, type: number, fields: FieldReader): void;
   /** There is a connection, where there was none. */
   connected(): void;
@@ -27,13 +27,13 @@ export interface RouterOwner {
   disconnected(cause: Error): void;
 }
 
-export class Router implements DialerOwner {
+export class CallRouter implements DialerOwner {
   readonly #settings: ConnectionSettings;
   readonly #hello: Hello;
-  readonly #owner: RouterOwner;
+  readonly #owner: CallRouterOwner;
   readonly #dialer: Dialer;
   readonly #routes = new Array<Connection | undefined>(PARTITIONS).fill(undefined);
-  readonly #searches = new Map<number, Search>();
+  readonly #lookups = new Map<number, OwnerLookup>();
   /** Each open connection, with the function that stops the pulse for it. */
   readonly #connections = new Map<Connection, () => void>();
   /** How many brief operations are under way. */
@@ -41,7 +41,7 @@ export class Router implements DialerOwner {
   #onUnheld: (() => void) | undefined;
   #state: "open" | "closing" | "closed" = "open";
 
-  constructor(settings: ConnectionSettings, hello: Hello, owner: RouterOwner) {
+  constructor(settings: ConnectionSettings, hello: Hello, owner: CallRouterOwner) {
     this.#settings = settings;
     this.#hello = hello;
     this.#owner = owner;
@@ -66,7 +66,7 @@ export class Router implements DialerOwner {
   }
 
   submit(call: Call): void {
-    if (this.#state !== "open" && (this.#state === "closed" || !call.isBrief)) {
+    if (this.#state !== "open" && (this.#state === "closed" || !call.delaysClose)) {
       return call.fail(this.#closedError());
     }
     const connection = this.#routes[call.partition];
@@ -77,7 +77,7 @@ export class Router implements DialerOwner {
   /** Takes a call back. It hears no more, and the manager is told unless `isQuiet`. */
   withdraw(call: Call, isQuiet = false): void {
     const { connection } = call;
-    if (!connection) return this.#searches.get(call.partition)?.remove(call);
+    if (!connection) return this.#lookups.get(call.partition)?.remove(call);
     connection.forget(call);
     if (!isQuiet) connection.cancel(call);
   }
@@ -94,7 +94,7 @@ export class Router implements DialerOwner {
   /** Fails what could wait for ever, gives the rest `timeout` to finish, and disconnects. */
   async close(timeout: number): Promise<void> {
     this.#state = "closing";
-    this.#failCalls((call) => !call.isBrief);
+    this.#failCalls((call) => !call.delaysClose);
     if (this.#holds > 0) {
       const { promise, resolve } = deferred();
       const timer = systemClock.after(timeout, (this.#onUnheld = resolve));
@@ -107,13 +107,13 @@ export class Router implements DialerOwner {
     await Promise.all([...closing, this.#dialer.close()]);
   }
 
-  connected(connection: Connection, target: Target, partition: number): void {
+  connected(connection: Connection, target: ConnectTarget, partition: number): void {
     const { host, partitions } = connection.welcome;
     // It may have been lost, or this router closed, since the welcome.
     if (!connection.isOpen || this.#state === "closed") return void connection.close();
 
     const known = [...this.#connections.keys()].find((c) => c.isOpen && c.welcome.host === host);
-    if (known || !partitions.some((each) => this.#searches.has(each))) {
+    if (known || !partitions.some((each) => this.#lookups.has(each))) {
       void connection.close();
       if (!known) return;
     } else {
@@ -125,9 +125,9 @@ export class Router implements DialerOwner {
     const route = known ?? connection;
     for (const each of partitions) {
       this.#routes[each] = route;
-      const search = this.#searches.get(each);
-      search?.end();
-      for (const call of search?.calls ?? []) route.send(call);
+      const lookup = this.#lookups.get(each);
+      lookup?.end();
+      for (const call of lookup?.calls ?? []) route.send(call);
     }
     if (!known && this.#connections.size === 1) this.#owner.connected();
   }
@@ -138,13 +138,13 @@ export class Router implements DialerOwner {
   }
 
   moved(connection: Connection, call: Call, redirect: Redirect): void {
-    const lead = this.#dialer.follow(redirect, connection.url);
+    const hint = this.#dialer.follow(redirect, connection.url);
     if (this.#routes[call.partition] === connection) this.#routes[call.partition] = undefined;
     // It may have been served for hours before this, so an old wait must not count against it.
     if (systemClock.now() - (call.parkedAt ?? 0) > this.settings.connectTimeout) {
       call.parkedAt = undefined;
     }
-    this.#resend(call, new Error("the manager no longer serves the queue"), lead);
+    this.#resend(call, new Error("the manager no longer serves the queue"), hint);
   }
 
   lost(connection: Connection, calls: Call[], cause: Error): void {
@@ -157,41 +157,41 @@ export class Router implements DialerOwner {
     }
     this.#dialer.avoid(connection.url);
 
-    const lead = { error: new Error(`${connection.url}: ${cause.message}`, { cause }) };
+    const hint = { error: new Error(`${connection.url}: ${cause.message}`, { cause }) };
     for (const call of calls) {
       call.parkedAt = undefined;
       // To send the same again would end the next connection in the same way.
-      if (isFinal(cause) && !call.isLasting) call.fail(call.interrupted?.(cause) ?? cause);
-      else this.#resend(call, cause, lead);
+      if (isFinal(cause) && !call.retriesForever) call.fail(call.interrupted?.(cause) ?? cause);
+      else this.#resend(call, cause, hint);
     }
     if (this.#state === "open" && !this.isConnected) this.#owner.disconnected(cause);
   }
 
-  #resend(call: Call, cause: Error, lead: Miss): void {
+  #resend(call: Call, cause: Error, hint: DialOutcome): void {
     const error = call.interrupted?.(cause);
     if (error) call.fail(error);
     else if (this.#routes[call.partition] || this.#state === "closed") this.submit(call);
-    else this.#park(call, lead);
+    else this.#park(call, hint);
   }
 
-  #park(call: Call, lead: Miss): void {
+  #park(call: Call, hint: DialOutcome): void {
     const { partition } = call;
-    let search = this.#searches.get(partition);
-    if (!search) {
-      const forget = () => void this.#searches.delete(partition);
-      search = new Search(partition, lead, this.#dialer, this.settings, forget);
-      this.#searches.set(partition, search);
+    let lookup = this.#lookups.get(partition);
+    if (!lookup) {
+      const forget = () => void this.#lookups.delete(partition);
+      lookup = new OwnerLookup(partition, hint, this.#dialer, this.settings, forget);
+      this.#lookups.set(partition, lookup);
     }
-    search.add(call);
+    lookup.add(call);
   }
 
   #failCalls(isDoomed: (call: Call) => boolean): void {
-    const places = [...this.#connections.keys(), ...this.#searches.values()];
+    const places = [...this.#connections.keys(), ...this.#lookups.values()];
     const error = this.#closedError();
     for (const call of places.flatMap(({ calls }) => [...calls]).filter(isDoomed)) {
       const wasParked = !call.connection;
       this.withdraw(call);
-      call.fail(wasParked && call.isBrief ? this.#dialer.unreachable(undefined) : error);
+      call.fail(wasParked && call.delaysClose ? this.#dialer.unreachable(undefined) : error);
     }
   }
 

@@ -2,11 +2,11 @@ import { type FieldReader, NO_BYTES, NO_STRINGS } from "../../base/binary/fields
 import { type Timer, systemClock } from "../../base/clock.js";
 import { SlotyardError, hasCode } from "../../base/errors.js";
 import { type HeldAttempt, runId } from "../../model/job-info.js";
-import { Ending, Frame } from "../../protocol/frames.js";
+import { ResultKind, Frame } from "../../protocol/frames.js";
 import { decodePayload, encodePayload, encodeThrown } from "../../protocol/payload/index.js";
 import { checkFeature, checkSize } from "../calls/call.js";
 import type { Connection } from "../transport/connection.js";
-import { Download, decodeWith } from "../streams/download.js";
+import { Download, decodeWithDownloads } from "../streams/download.js";
 import { type AttemptControls, HandlerJob, type Job } from "./job.js";
 import type { QueueRef } from "../calls/queue-ref.js";
 import { abandon } from "../streams/source.js";
@@ -16,7 +16,7 @@ import { Uploads } from "../streams/upload.js";
 export type Handler<In = unknown, Out = unknown> = (job: Job<In>) => Out | PromiseLike<Out>;
 
 /** What an attempt needs of its worker. */
-export interface Workplace {
+export interface AttemptOwner {
   readonly queue: QueueRef;
   readonly holdSlotOnAbort: boolean;
   /** Where the worker is registered, if it is. */
@@ -24,30 +24,34 @@ export interface Workplace {
   /** Counts the results and errors that were sent. */
   reported: number;
   /** The manager needs to hear no more of this attempt. */
-  finished(attempt: Attempt): void;
+  finished(attempt: JobAttempt): void;
   /** Something has changed that a closing worker waits for. */
   notify(): void;
 }
 
-interface Outcome {
+interface AttemptOutcome {
   ending: number;
   /** For `Threw`, the value itself: how much of it fits depends on the manager. */
   value: unknown;
   streamIds: readonly string[];
 }
 
-const RELEASED: Outcome = { ending: Ending.Released, value: undefined, streamIds: NO_STRINGS };
+const RELEASED: AttemptOutcome = {
+  ending: ResultKind.Released,
+  value: undefined,
+  streamIds: NO_STRINGS,
+};
 // A handler that never yields cannot wait for the end of the turn to be heard.
 const REPORT_FLUSH_INTERVAL = 10;
 const FULL_DISK_PAUSE = 1000;
 const MOST_UNSENT_FOR_REPORTS = 4 * 1024 * 1024;
 
 /** One run of a handler, from the manager's `Start` frame until the manager has its outcome. */
-export class Attempt implements AttemptControls {
+export class JobAttempt implements AttemptControls {
   readonly token: number;
   /** Settles after the promise that the handler returned, if it returned one. */
   settled: Promise<void> | undefined;
-  readonly #place: Workplace;
+  readonly #owner: AttemptOwner;
   readonly #serial: number;
   readonly #number: number;
   readonly #priority: number;
@@ -55,7 +59,7 @@ export class Attempt implements AttemptControls {
   #controller: AbortController | undefined;
   #downloads: Download[] | undefined;
   #uploads: Uploads | undefined;
-  #outcome: Outcome | undefined;
+  #outcome: AttemptOutcome | undefined;
   #pause: Timer | undefined;
   #lastFlush = 0;
   #isHandling = false;
@@ -63,8 +67,8 @@ export class Attempt implements AttemptControls {
   #isFinished = false;
 
   /** Reads a `Start` frame up to its stream ids. */
-  constructor(place: Workplace, fields: FieldReader) {
-    this.#place = place;
+  constructor(owner: AttemptOwner, fields: FieldReader) {
+    this.#owner = owner;
     this.token = fields.u32();
     this.#serial = fields.f64();
     this.#number = fields.u32();
@@ -86,13 +90,13 @@ export class Attempt implements AttemptControls {
   }
 
   /** Whether only a connection is missing. */
-  get isStranded(): boolean {
+  get isAwaitingConnection(): boolean {
     return this.#outcome !== undefined;
   }
 
   /** Whether it has a result or an error, as opposed to nothing or a release, still to deliver. */
   get hasWorkToReport(): boolean {
-    return this.#outcome !== undefined && this.#outcome.ending !== Ending.Released;
+    return this.#outcome !== undefined && this.#outcome.ending !== ResultKind.Released;
   }
 
   /** How to name it to the next manager. Serial 0 is no job's, so an aborted one is not taken up. */
@@ -121,7 +125,7 @@ export class Attempt implements AttemptControls {
   }
 
   report(progress: number): void {
-    const channel = this.#place.registered?.channel;
+    const channel = this.#owner.registered?.channel;
     if (!channel || this.#isAborted || !this.#isHandling) return;
     const now = systemClock.now();
     const isDue = now - this.#lastFlush >= REPORT_FLUSH_INTERVAL;
@@ -134,7 +138,7 @@ export class Attempt implements AttemptControls {
   }
 
   release(delay = 0): void {
-    const connection = this.#place.registered;
+    const connection = this.#owner.registered;
     if (delay > 0 && connection) checkReleaseDelay(connection);
     this.handBack(new SlotyardError("ERR_CANCELLED", "the job was handed back"), delay);
   }
@@ -149,32 +153,32 @@ export class Attempt implements AttemptControls {
   /** The manager has ended it. It waits to hear that the slot is free only if it holds it. */
   abort(reason: Error): void {
     this.#outcome = undefined;
-    if (!this.#place.holdSlotOnAbort) this.#finish();
+    if (!this.#owner.holdSlotOnAbort) this.#finish();
     else if (!this.#isHandling) this.#conclude(RELEASED);
     this.#stop(reason);
   }
 
   /** Sends its outcome, if it has one and there is somewhere to send it. */
   deliver(): void {
-    const connection = this.#place.registered;
+    const connection = this.#owner.registered;
     if (!this.#outcome) return;
-    if (!connection) return this.#place.notify();
+    if (!connection) return this.#owner.notify();
     let { ending, value, streamIds } = this.#outcome;
     try {
-      if (ending === Ending.Completed)
+      if (ending === ResultKind.Completed)
         checkSize("the job's result", value as Uint8Array, connection);
-      else if (ending === Ending.Released && value) checkReleaseDelay(connection);
+      else if (ending === ResultKind.Released && value) checkReleaseDelay(connection);
     } catch (error) {
-      [ending, value, streamIds] = [Ending.Threw, error, NO_STRINGS];
+      [ending, value, streamIds] = [ResultKind.Threw, error, NO_STRINGS];
     }
-    if (ending === Ending.Threw) {
+    if (ending === ResultKind.Threw) {
       value = encodeThrown(value, Math.min(connection.welcome.maxPayloadBytes, 256 * 1024));
     }
     const { channel } = connection;
     const payload = (value as Uint8Array | undefined) ?? NO_BYTES;
     channel.begin(Frame.Result).u32(this.token).u8(ending).strings(streamIds).raw(payload);
     channel.end();
-    if (ending !== Ending.Released) this.#place.reported++;
+    if (ending !== ResultKind.Released) this.#owner.reported++;
     this.#finish();
   }
 
@@ -185,9 +189,9 @@ export class Attempt implements AttemptControls {
 
   #decode(bytes: Uint8Array, streamIds: readonly string[]): unknown {
     if (streamIds.length === 0) return decodePayload(bytes);
-    const { router, partition } = this.#place.queue;
+    const { router, partition } = this.#owner.queue;
     this.#downloads = streamIds.map((id) => new Download(router, partition, id));
-    return decodeWith(bytes, this.#downloads);
+    return decodeWithDownloads(bytes, this.#downloads);
   }
 
   #returned(result: unknown): void {
@@ -204,12 +208,12 @@ export class Attempt implements AttemptControls {
     }
     this.#isHandling = false;
     if (streams.length === 0) {
-      return this.#conclude({ ending: Ending.Completed, value, streamIds: NO_STRINGS });
+      return this.#conclude({ ending: ResultKind.Completed, value, streamIds: NO_STRINGS });
     }
-    const { router, partition } = this.#place.queue;
+    const { router, partition } = this.#owner.queue;
     this.#uploads = new Uploads(router, partition, streams, this.#isStored);
     this.#uploads.ids.then(
-      (streamIds) => this.#conclude({ ending: Ending.Completed, value, streamIds }),
+      (streamIds) => this.#conclude({ ending: ResultKind.Completed, value, streamIds }),
       (error: unknown) => this.#uploadFailed(error),
     );
   }
@@ -226,11 +230,11 @@ export class Attempt implements AttemptControls {
   #threw(value: unknown): void {
     this.#isHandling = false;
     this.#conclude(
-      this.#isAborted ? RELEASED : { ending: Ending.Threw, value, streamIds: NO_STRINGS },
+      this.#isAborted ? RELEASED : { ending: ResultKind.Threw, value, streamIds: NO_STRINGS },
     );
   }
 
-  #conclude(outcome: Outcome): void {
+  #conclude(outcome: AttemptOutcome): void {
     if (this.#isFinished || this.#outcome) return;
     this.#outcome = outcome;
     this.deliver();
@@ -250,7 +254,7 @@ export class Attempt implements AttemptControls {
     this.#outcome = undefined;
     // After an abort, `#stop` does this with the reason.
     if (!this.#isHandling) this.#closeStreams(undefined);
-    this.#place.finished(this);
+    this.#owner.finished(this);
   }
 
   #closeStreams(reason: Error | undefined): void {

@@ -7,16 +7,16 @@ import { Channel } from "../../protocol/channel.js";
 import { Frame } from "../../protocol/frames.js";
 import type { Hello } from "../../protocol/messages.js";
 import { encodePreamble } from "../../protocol/preamble.js";
-import type { PulseOrders, PulseTarget, PulseThreadData } from "./heartbeat-thread.js";
+import type { HeartbeatCommand, HeartbeatTarget, HeartbeatThreadData } from "./heartbeat-thread.js";
 import { setFence } from "./start-fence.js";
 
-const { loop, counter, fences } = workerData as PulseThreadData;
+const { loop, counter, fences } = workerData as HeartbeatThreadData;
 const channels = new Map<string, Channel>();
 let ticker: NodeJS.Timeout | undefined;
 let lastCount = -1;
 let stillFor = 0;
 
-parentPort?.on("message", (orders: PulseOrders) => {
+parentPort?.on("message", (orders: HeartbeatCommand) => {
   if ("targets" in orders) {
     clearInterval(ticker);
     ticker = setInterval(check, orders.period, orders.targets);
@@ -27,7 +27,7 @@ parentPort?.on("message", (orders: PulseOrders) => {
   }
 });
 
-function check(targets: PulseTarget[]): void {
+function check(targets: HeartbeatTarget[]): void {
   const count = Atomics.load(counter, 0);
   stillFor = count === lastCount ? stillFor + 1 : 0;
   lastCount = count;
@@ -43,7 +43,7 @@ function check(targets: PulseTarget[]): void {
   }
 }
 
-function connect({ host, target, partition, token, tls }: PulseTarget): Channel {
+function connect({ host, target, partition, token, tls }: HeartbeatTarget): Channel {
   const link = openLink(target, partition, tls);
   const channel: Channel = new Channel(link, {
     frame: ignore,

@@ -9,10 +9,10 @@ import { eventLoopId } from "../../base/random.js";
 import { warn } from "../../base/warn.js";
 import type { Address } from "../../protocol/address.js";
 import type { ClientTlsOptions } from "../../protocol/links/link.js";
-import type { Target } from "../options.js";
+import type { ConnectTarget } from "../options.js";
 
 /** A manager process that has a connection from this event loop, and how to reach it. */
-export interface PulseTarget<Where = Address> {
+export interface HeartbeatTarget<Where = Address> {
   host: string;
   heartbeat: number;
   target: Where;
@@ -22,15 +22,15 @@ export interface PulseTarget<Where = Address> {
 }
 
 /** What the thread is told when its targets change, or when a worker comes or goes. */
-export type PulseOrders =
+export type HeartbeatCommand =
   | {
-      targets: PulseTarget[];
+      targets: HeartbeatTarget[];
       /** How often the counter is raised, in milliseconds. */
       period: number;
     }
   | { worker: string; fence: Int32Array | undefined };
 
-export interface PulseThreadData {
+export interface HeartbeatThreadData {
   loop: string;
   counter: Int32Array;
   /** The memory of each worker's `StartFence`, by the worker's id. */
@@ -40,7 +40,7 @@ export interface PulseThreadData {
 /** A blocked loop is noticed within three periods. */
 const LONGEST_PERIOD = 250;
 
-const watched = new Map<string, { target: PulseTarget; connections: number }>();
+const watched = new Map<string, { target: HeartbeatTarget; connections: number }>();
 const fences = new Map<string, Int32Array>();
 let running: { thread: Thread; counter: Int32Array; ticker: NodeJS.Timeout } | undefined;
 
@@ -50,19 +50,19 @@ export function createFenceMemory(): Int32Array {
 }
 
 /** Keeps the thread available for a worker until the returned function is called. */
-export function holdPulse(worker: string, fence: Int32Array): () => void {
+export function holdHeartbeatThread(worker: string, fence: Int32Array): () => void {
   fences.set(worker, fence);
-  running?.thread.postMessage({ worker, fence } satisfies PulseOrders);
+  running?.thread.postMessage({ worker, fence } satisfies HeartbeatCommand);
   if (fences.size === 1) update();
   return () => {
     fences.delete(worker);
-    running?.thread.postMessage({ worker, fence: undefined } satisfies PulseOrders);
+    running?.thread.postMessage({ worker, fence: undefined } satisfies HeartbeatCommand);
     if (fences.size === 0) update();
   };
 }
 
 /** Has the thread vouch for a connection until the returned function is called. */
-export function watchConnection(connection: PulseTarget<Target>): () => void {
+export function watchConnection(connection: HeartbeatTarget<ConnectTarget>): () => void {
   const { host, heartbeat, target, partition, token, tls } = connection;
   // A manager in this process knows for itself when this event loop is blocked.
   if (target.scheme === "local") return () => undefined;
@@ -93,7 +93,7 @@ function update(): void {
     const { thread, counter } = running ?? startThread();
     const ticker = setInterval(() => Atomics.add(counter, 0, 1), period).unref();
     running = { thread, counter, ticker };
-    thread.postMessage({ targets, period } satisfies PulseOrders);
+    thread.postMessage({ targets, period } satisfies HeartbeatCommand);
   } catch (error) {
     report(error);
   }
@@ -102,7 +102,7 @@ function update(): void {
 function startThread() {
   const counter = new Int32Array(new SharedArrayBuffer(4));
   const thread = new Thread(new URL("heartbeat-thread-main.js", import.meta.url), {
-    workerData: { loop: eventLoopId(), counter, fences } satisfies PulseThreadData,
+    workerData: { loop: eventLoopId(), counter, fences } satisfies HeartbeatThreadData,
     // The program's own loaders and preloads have no business here.
     execArgv: [],
     resourceLimits: { maxYoungGenerationSizeMb: 2 },

@@ -1,6 +1,6 @@
 import { badNumber } from "../../base/check.js";
 import { checkWait } from "../../model/options/item-options.js";
-import { type Known, warnOfUnknown } from "../../model/options/unknown-options.js";
+import { type OptionNames, warnOfUnknown } from "../../model/options/unknown-options.js";
 import type { ReleaseOptions } from "../../protocol/messages.js";
 
 /** One attempt at a job, as a handler gets it. Its functions need no `this`. */
@@ -24,7 +24,7 @@ export interface Job<In = unknown> {
   readonly release: ((options: ReleaseOptions) => void) & (() => void);
 }
 
-const RELEASE_OPTIONS: Known<ReleaseOptions> = { delay: true };
+const RELEASE_OPTIONS: OptionNames<ReleaseOptions> = { delay: true };
 
 /** What a handler's {@link Job} can do to its attempt. */
 export interface AttemptControls {

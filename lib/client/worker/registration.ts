@@ -9,11 +9,11 @@ import type { Fault } from "../../model/job-info.js";
 import type { SlotSettings } from "../../model/options/job-options.js";
 import { NumberMap } from "../../base/collections/number-map.js";
 import { decodePayload } from "../../protocol/payload/index.js";
-import { Attempt, type Handler, type Workplace } from "./attempt.js";
+import { JobAttempt, type Handler, type AttemptOwner } from "./attempt.js";
 import type { Connection } from "../transport/connection.js";
 import type { QueueRef } from "../calls/queue-ref.js";
 import { request } from "../calls/request.js";
-import { StandingCall } from "../calls/persistent-request.js";
+import { PersistentRequest } from "../calls/persistent-request.js";
 import { StartFence } from "./start-fence.js";
 
 export interface WorkerSettings {
@@ -23,7 +23,7 @@ export interface WorkerSettings {
 }
 
 /** A worker's place in its queue, and the attempts that it has under way. */
-export class Registration<In> extends StandingCall implements Workplace {
+export class WorkerRegistration<In> extends PersistentRequest implements AttemptOwner {
   readonly queue: QueueRef;
   /** Set once the worker takes nothing new. */
   isClosing = false;
@@ -35,7 +35,7 @@ export class Registration<In> extends StandingCall implements Workplace {
   #fenced: (() => void)[] | undefined;
   readonly #handler: Handler<In>;
   readonly #settings: WorkerSettings;
-  readonly #attempts = new NumberMap<Attempt>();
+  readonly #attempts = new NumberMap<JobAttempt>();
   #onChange: Deferred<void> | undefined;
 
   constructor(queue: QueueRef, handler: Handler<In>, settings: WorkerSettings) {
@@ -50,7 +50,7 @@ export class Registration<In> extends StandingCall implements Workplace {
   }
 
   get registered(): Connection | undefined {
-    return this.isInPlace ? this.connection : undefined;
+    return this.isEstablished ? this.connection : undefined;
   }
 
   /** How many attempts the manager has not heard the end of. */
@@ -58,12 +58,12 @@ export class Registration<In> extends StandingCall implements Workplace {
     return this.#attempts.size;
   }
 
-  get attempts(): Attempt[] {
+  get attempts(): JobAttempt[] {
     return this.#attempts.values();
   }
 
   /** How many of those have a result or an error that waits for a connection. */
-  get stranded(): number {
+  get unreported(): number {
     return this.#attempts.values().filter((attempt) => attempt.hasWorkToReport).length;
   }
 
@@ -71,10 +71,10 @@ export class Registration<In> extends StandingCall implements Workplace {
   get busy(): number {
     // With a connection none is stranded, which spares a closing worker a scan at each end.
     if (this.registered) return this.#attempts.size;
-    return this.attempts.filter((attempt) => !attempt.isStranded).length;
+    return this.attempts.filter((attempt) => !attempt.isAwaitingConnection).length;
   }
 
-  has(attempt: Attempt): boolean {
+  has(attempt: JobAttempt): boolean {
     return this.#attempts.get(attempt.token) === attempt;
   }
 
@@ -94,7 +94,7 @@ export class Registration<In> extends StandingCall implements Workplace {
 
   /** Takes a `Start` frame. */
   start(fields: FieldReader): void {
-    const attempt = new Attempt(this, fields);
+    const attempt = new JobAttempt(this, fields);
     this.#attempts.add(attempt.token, attempt);
     this.#begin(attempt, fields.strings(), fields.rest());
   }
@@ -106,12 +106,12 @@ export class Registration<In> extends StandingCall implements Workplace {
       this.#inScope(() => attempt.abort(fromFault(decodePayload(fields.rest()) as Fault)));
   }
 
-  handBackAll(except?: ReadonlySet<Attempt>): void {
+  handBackAll(except?: ReadonlySet<JobAttempt>): void {
     const reason = new SlotyardError("ERR_CLOSED", "the worker closed before the job had ended");
     for (const attempt of this.attempts) if (!except?.has(attempt)) attempt.handBack(reason);
   }
 
-  finished(attempt: Attempt): void {
+  finished(attempt: JobAttempt): void {
     this.#attempts.delete(attempt.token);
     if (this.#onChange) this.notify();
   }
@@ -121,19 +121,19 @@ export class Registration<In> extends StandingCall implements Workplace {
     this.#onChange = undefined;
   }
 
-  protected override placed(): void {
+  protected override established(): void {
     for (const attempt of this.#attempts.values()) attempt.deliver();
     this.notify();
   }
 
-  protected override displaced(): void {
+  protected override connectionLost(): void {
     // The manager has put these back in the queue, and they have not begun here.
     this.#fenced = undefined;
     for (const attempt of this.attempts) if (!attempt.hasBegun) attempt.release();
     this.notify();
   }
 
-  #begin(attempt: Attempt, streamIds: readonly string[], data: Uint8Array): void {
+  #begin(attempt: JobAttempt, streamIds: readonly string[], data: Uint8Array): void {
     if (this.isClosing) {
       attempt.release();
     } else if (!this.#fenced && this.fence.pass(attempt.token)) {

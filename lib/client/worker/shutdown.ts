@@ -2,23 +2,23 @@ import { systemClock } from "../../base/clock.js";
 import { deferred, ignore } from "../../base/async/deferred.js";
 import { findAwaiting } from "../../base/async/self-wait.js";
 import { warn } from "../../base/warn.js";
-import type { Attempt } from "./attempt.js";
-import type { Registration } from "./registration.js";
+import type { JobAttempt } from "./attempt.js";
+import type { WorkerRegistration } from "./registration.js";
 import { request } from "../calls/request.js";
 
 /** How long a closing worker that has nothing left to do waits for a manager to hear it. */
-const LAST_WORD_TIMEOUT = 5000;
+const FINAL_REPORT_TIMEOUT = 5000;
 /** How often a pending `close()` asks whether a handler has begun to await it. */
 const CLOSER_CHECK_INTERVAL = 200;
 
 /** Winds a worker down: lets its jobs end, reports them, and leaves the queue. */
 export class WorkerShutdown<In> {
-  readonly #registration: Registration<In>;
+  readonly #registration: WorkerRegistration<In>;
   /** The attempts whose handlers await `close()`, and so cannot end before it resolves. */
-  readonly #closers = new Set<Attempt>();
+  readonly #closers = new Set<JobAttempt>();
   readonly #othersEnded = deferred();
 
-  constructor(registration: Registration<In>) {
+  constructor(registration: WorkerRegistration<In>) {
     this.#registration = registration;
   }
 
@@ -42,7 +42,7 @@ export class WorkerShutdown<In> {
   async drain(timeout: number): Promise<number> {
     const registration = this.#registration;
     const { router, name: queue } = registration.queue;
-    const lastWord = Math.min(router.settings.connectTimeout, LAST_WORD_TIMEOUT);
+    const finalReportTimeout = Math.min(router.settings.connectTimeout, FINAL_REPORT_TIMEOUT);
     const reportedBefore = registration.reported;
     registration.isClosing = true;
     if (registration.connection) request(router, "drain", { queue }).catch(ignore);
@@ -51,13 +51,13 @@ export class WorkerShutdown<In> {
     this.#othersEnded.resolve();
     if (this.#closers.size > 0) {
       registration.handBackAll(this.#closers);
-      await this.#waitWhile(() => registration.busy > 0, Math.max(timeout, lastWord));
+      await this.#waitWhile(() => registration.busy > 0, Math.max(timeout, finalReportTimeout));
     }
 
-    await this.#waitWhile(() => registration.stranded > 0, lastWord);
-    const unreported = registration.stranded;
+    await this.#waitWhile(() => registration.unreported > 0, finalReportTimeout);
+    const unreported = registration.unreported;
     registration.handBackAll();
-    const isConfirmed = await this.#leave(lastWord);
+    const isConfirmed = await this.#leave(finalReportTimeout);
     return unreported + (isConfirmed ? 0 : registration.reported - reportedBefore);
   }
 

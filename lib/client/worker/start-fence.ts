@@ -7,10 +7,10 @@
 // it has told the manager of a new epoch. By the time of the answer it has every `Abort`, and the
 // manager ignores any report from the old epoch that is still on its way.
 
-const TOKEN = 0;
-const EPOCH = 1;
+const TOKEN_INDEX = 0;
+const EPOCH_INDEX = 1;
 /** A manager's tokens are below this bit. */
-const FENCED = 1 << 30;
+const FENCED_BIT = 1 << 30;
 
 export class StartFence {
   readonly memory: Int32Array;
@@ -22,13 +22,13 @@ export class StartFence {
   }
 
   get nextEpoch(): number {
-    return this.memory[EPOCH] + 1;
+    return this.memory[EPOCH_INDEX] + 1;
   }
 
   /** Notes that the job with this token begins, or returns false if the fence is set. */
   pass(token: number): boolean {
     const last = this.#lastToken;
-    if (Atomics.compareExchange(this.memory, TOKEN, last, token) !== last) return false;
+    if (Atomics.compareExchange(this.memory, TOKEN_INDEX, last, token) !== last) return false;
     this.#lastToken = token;
     return true;
   }
@@ -36,13 +36,13 @@ export class StartFence {
   /** Lifts the fence and begins the next epoch, in which every job up to `token` counts as begun. */
   lift(token = this.#lastToken): void {
     // In this order, the thread cannot report the new epoch with a fence that is about to be lifted.
-    Atomics.store(this.memory, TOKEN, (this.#lastToken = token));
-    Atomics.add(this.memory, EPOCH, 1);
+    Atomics.store(this.memory, TOKEN_INDEX, (this.#lastToken = token));
+    Atomics.add(this.memory, EPOCH_INDEX, 1);
   }
 }
 
 /** Sets the fence from the heartbeat thread, and returns the last token that has passed it. */
 export function setFence(memory: Int32Array): { epoch: number; token: number } {
-  const epoch = Atomics.load(memory, EPOCH);
-  return { epoch, token: Atomics.or(memory, TOKEN, FENCED) & ~FENCED };
+  const epoch = Atomics.load(memory, EPOCH_INDEX);
+  return { epoch, token: Atomics.or(memory, TOKEN_INDEX, FENCED_BIT) & ~FENCED_BIT };
 }

@@ -2,7 +2,7 @@ import { checkAtExit } from "../../base/async/exit-checks.js";
 import { warn } from "../../base/warn.js";
 
 /** How long a program may take between making a worker and starting it, in milliseconds. */
-const PATIENCE = 3000;
+const START_REMINDER_DELAY = 3000;
 
 /**
  * Warns that a worker has not been started, after a while or when the process is about to end, unless
@@ -21,7 +21,7 @@ export function remindToStart(queue: string): () => void {
     warn(`${worker} was made but has not been started, so it gets no jobs; call its start()`);
   };
   const cancelCheck = checkAtExit(remind);
-  const timer = setTimeout(remind, PATIENCE);
+  const timer = setTimeout(remind, START_REMINDER_DELAY);
   // In a browser a timer is a number, and keeps nothing alive.
   (timer as Partial<NodeJS.Timeout>).unref?.();
   return cancel;

@@ -1,4 +1,4 @@
-import { holdPulse, workerName } from "#client/platform";
+import { holdHeartbeatThread, workerName } from "#client/platform";
 import type { FieldReader } from "../../base/binary/fields.js";
 import { checkBoolean, checkFunction } from "../../base/check.js";
 import { SlotyardError } from "../../base/errors.js";
@@ -9,13 +9,13 @@ import {
   checkSlots,
 } from "../../model/options/job-options.js";
 import { partitionOf } from "../../model/partitions.js";
-import { type Known, warnOfUnknown } from "../../model/options/unknown-options.js";
+import { type OptionNames, warnOfUnknown } from "../../model/options/unknown-options.js";
 import { Frame } from "../../protocol/frames.js";
 import type { Handler } from "./attempt.js";
 import type { Connection } from "../transport/connection.js";
 import { CONNECTION_OPTIONS, type ConnectionOptions } from "../options.js";
 import { type CloseOptions, Peer, closeTimeoutOf } from "../peer.js";
-import { Registration, type WorkerSettings } from "./registration.js";
+import { WorkerRegistration, type WorkerSettings } from "./registration.js";
 import { request } from "../calls/request.js";
 import { remindToStart } from "./start-reminder.js";
 import { WorkerShutdown } from "./shutdown.js";
@@ -28,7 +28,7 @@ export interface WorkerOptions extends ConnectionOptions, SlotOptions {
   holdSlotOnAbort?: boolean | undefined;
 }
 
-const WORKER_OPTIONS: Known<WorkerOptions> = {
+const WORKER_OPTIONS: OptionNames<WorkerOptions> = {
   ...CONNECTION_OPTIONS,
   ...SLOT_OPTIONS,
   name: true,
@@ -41,8 +41,8 @@ export class Worker<In = unknown, Out = unknown> extends Peer {
   readonly queue: string;
   readonly #handler: Handler<In, Out>;
   readonly #settings: WorkerSettings;
-  #registration: Registration<In> | undefined;
-  #releasePulse: (() => void) | undefined;
+  #registration: WorkerRegistration<In> | undefined;
+  #releaseHeartbeatThread: (() => void) | undefined;
   readonly #cancelReminder: () => void;
   #shutdown: WorkerShutdown<In> | undefined;
   #closing: Promise<void> | undefined;
@@ -107,20 +107,20 @@ export class Worker<In = unknown, Out = unknown> extends Peer {
     else super.pushed(connection, type, fields);
   }
 
-  #register(): Registration<In> {
+  #register(): WorkerRegistration<In> {
     const queue = { name: this.queue, partition: partitionOf(this.queue), router: this.router };
-    const registration = new Registration(queue, this.#handler, this.#settings);
-    registration.troubled = (error) => this.troubled(error);
+    const registration = new WorkerRegistration(queue, this.#handler, this.#settings);
+    registration.reportError = (error) => this.reportError(error);
     this.#registration = registration;
-    this.#releasePulse = holdPulse(this.id, registration.fence.memory);
+    this.#releaseHeartbeatThread = holdHeartbeatThread(this.id, registration.fence.memory);
     this.router.submit(registration);
     return registration;
   }
 
   #unregister(): void {
     this.#registration?.stop(this.router);
-    this.#releasePulse?.();
-    this.#registration = this.#releasePulse = undefined;
+    this.#releaseHeartbeatThread?.();
+    this.#registration = this.#releaseHeartbeatThread = undefined;
   }
 
   async #close(timeout: number): Promise<void> {

@@ -1,7 +1,7 @@
 import { afterInput } from "#wsq/platform";
 import { systemClock } from "../../base/clock.js";
 import { deferred, ignore } from "../../base/async/deferred.js";
-import { dialErrors } from "../../base/connect-errors.js";
+import { connectErrors } from "../../base/connect-errors.js";
 import { hasCode } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";
 import { Client, type ConnectionOptions, type QueueEvent } from "../../client/index.js";
@@ -50,7 +50,7 @@ export class Line {
     this.#backoff = backoff;
     this.workerSync = new WorkerSync((event) => owner.heard(event));
     const reconnectDelay = (tries: number): number =>
-      this.#delayAfter(url, tries, dialErrors.get(reconnectDelay));
+      this.#delayAfter(url, tries, connectErrors.get(reconnectDelay));
     this.options = { url, connectTimeout: Infinity, reconnectDelay };
   }
 

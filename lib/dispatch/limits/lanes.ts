@@ -1,12 +1,12 @@
 import { outOfRange } from "../../base/check.js";
 import type { Clock } from "../../base/clock.js";
 import type { Limits, Rate } from "../../model/options/item-options.js";
-import { type Alarm, type Alarms, CallbackAlarm } from "../timers/timer-heap.js";
+import { type HeapTimer, type TimerHeap, CallbackTimer } from "../timers/timer-heap.js";
 import { detach } from "../ready/branch.js";
 import { Gate } from "../ready/gate.js";
-import type { Group } from "../ready/bucket.js";
-import { Pace } from "./rate-limiter.js";
-import { Tally } from "../phase-counts.js";
+import type { Bucket } from "../ready/bucket.js";
+import { RateLimiter } from "./rate-limiter.js";
+import { PhaseCounter } from "../phase-counts.js";
 
 /** Every limit, with the value that it has now. */
 export interface CurrentLimits {
@@ -16,10 +16,10 @@ export interface CurrentLimits {
 }
 
 /** A named set of limits that can be paused. Outside lib/dispatch/ it is a `LaneControl`. */
-export class Lane extends Gate {
+export class LaneState extends Gate {
   readonly name: string;
-  readonly work = new Tally();
-  readonly pace: Pace;
+  readonly work = new PhaseCounter();
+  readonly rateLimiter: RateLimiter;
   concurrency = Infinity;
   taken = 0;
   /** How many of the slots taken are held by aborted attempts. */
@@ -29,24 +29,24 @@ export class Lane extends Gate {
   sets = 0;
 
   readonly #host: LaneHost;
-  readonly #alarm: Alarm = new CallbackAlarm(() => this.#host.reopen(this));
+  readonly #timer: HeapTimer = new CallbackTimer(() => this.#host.reopen(this));
 
   constructor(name: string, host: LaneHost) {
     super();
     this.name = name;
     this.#host = host;
-    this.pace = new Pace(host.clock);
+    this.rateLimiter = new RateLimiter(host.clock);
   }
 
   get limits(): CurrentLimits {
-    const { rate, interval } = this.pace;
+    const { rate, interval } = this.rateLimiter;
     return { concurrency: this.concurrency, rate: rate && { ...rate }, interval };
   }
 
   /** Changes the limits given, which must have been checked. */
   configure(limits: Limits): void {
     this.concurrency = limits.concurrency ?? this.concurrency;
-    this.pace.configure(limits);
+    this.rateLimiter.configure(limits);
     this.#host.reopen(this);
   }
 
@@ -62,12 +62,12 @@ export class Lane extends Gate {
   }
 
   isOpen(): boolean {
-    return this.#hasRoom() && this.pace.isOpen();
+    return this.#hasRoom() && this.rateLimiter.isOpen();
   }
 
-  override shutChanged(): void {
-    const waitsForTime = this.shut.length > 0 && this.#hasRoom();
-    this.#host.alarms.set(this.#alarm, waitsForTime ? this.pace.opensAt : Infinity);
+  override blockedChanged(): void {
+    const waitsForTime = this.blocked.length > 0 && this.#hasRoom();
+    this.#host.timers.set(this.#timer, waitsForTime ? this.rateLimiter.opensAt : Infinity);
   }
 
   #hasRoom(): boolean {
@@ -78,36 +78,44 @@ export class Lane extends Gate {
 /** What the user of a dispatcher may do with a lane. */
 export type LaneControl = Readonly<
   Pick<
-    Lane,
-    "name" | "limits" | "work" | "pace" | "held" | "isPaused" | "configure" | "pause" | "resume"
+    LaneState,
+    | "name"
+    | "limits"
+    | "work"
+    | "rateLimiter"
+    | "held"
+    | "isPaused"
+    | "configure"
+    | "pause"
+    | "resume"
   >
 >;
 
 export interface LaneHost {
   readonly clock: Clock;
-  readonly alarms: Alarms;
+  readonly timers: TimerHeap;
   /** Has `lane` looked at again, and starts what it now allows. */
-  reopen(lane: Lane): void;
+  reopen(lane: LaneState): void;
 }
 
 /** One combination of lanes, shared by all the work that names it. */
 export class LaneSet {
   /** The lane itself if there is just one, which saves building a string for each item. */
-  readonly key: Lane | string;
-  readonly lanes: readonly Lane[];
+  readonly key: LaneState | string;
+  readonly lanes: readonly LaneState[];
   /** Its waiting work, by range of priorities. */
-  groups: (Group | undefined)[] = [];
+  buckets: (Bucket | undefined)[] = [];
   users = 0;
 
-  constructor(key: Lane | string, lanes: readonly Lane[]) {
+  constructor(key: LaneState | string, lanes: readonly LaneState[]) {
     this.key = key;
     this.lanes = lanes;
   }
 
   /** Takes its groups out of the backlog. */
   detach(): void {
-    for (const group of this.groups) if (group) detach(group);
-    this.groups = [];
+    for (const bucket of this.buckets) if (bucket) detach(bucket);
+    this.buckets = [];
   }
 }
 
@@ -115,17 +123,17 @@ export class LaneSet {
 const SETS_KEPT = 256;
 
 /** A dispatcher's lanes, and the combinations of them that are in use. */
-export class Lanes {
-  readonly byName = new Map<string, Lane>();
+export class LaneRegistry {
+  readonly byName = new Map<string, LaneState>();
   readonly #none = new LaneSet("", []);
-  readonly #sets = new Map<Lane | string, LaneSet>();
+  readonly #sets = new Map<LaneState | string, LaneSet>();
 
   get sets(): LaneSet[] {
     return [this.#none, ...this.#sets.values()];
   }
 
   /** Throws a RangeError if there is no such lane. */
-  get(name: string): Lane {
+  get(name: string): LaneState {
     const lane = this.byName.get(name);
     if (lane) return lane;
     throw outOfRange("each of lanes", "the name of a lane that was made with lane()", name);

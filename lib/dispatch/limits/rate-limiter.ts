@@ -2,7 +2,7 @@ import type { Clock } from "../../base/clock.js";
 import type { Limits, Rate } from "../../model/options/item-options.js";
 
 /** The two limits on how often work starts: `rate` and `interval`. With neither, it reads no clock. */
-export class Pace {
+export class RateLimiter {
   rate: Rate | null = null;
   interval = 0;
   /** The earliest time for the next start. */

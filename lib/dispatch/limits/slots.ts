@@ -1,7 +1,7 @@
 import type { Reserve } from "../../model/options/item-options.js";
 
 /** How many slots there are, and who may use them. The values must have been checked. */
-export interface SlotOptions {
+export interface SlotLimits {
   concurrency?: number | undefined;
   reserve?: Reserve | undefined;
   strictReserve?: boolean | undefined;
@@ -19,7 +19,7 @@ export function rangeOf(boundaries: readonly number[], priority: number): number
  * the slots left over. A range may use its own slots and those of every range below it; with
  * `strictReserve`, its own and those of the lowest.
  */
-export class Slots {
+export class SlotCounter {
   #concurrency = Infinity;
   #reserve: Reserve = {};
   #strictReserve = false;
@@ -30,7 +30,7 @@ export class Slots {
   #taken = 0;
 
   /** With no options there is no limit. */
-  constructor(options: SlotOptions = {}) {
+  constructor(options: SlotLimits = {}) {
     this.configure(options, []);
   }
 
@@ -68,7 +68,7 @@ export class Slots {
    * Changes the options given. `held` is the priority of each slot now taken, since the ranges may
    * have moved. Nothing is evicted: an overfull range takes nothing new until it has drained.
    */
-  configure(options: SlotOptions, held: Iterable<number>): void {
+  configure(options: SlotLimits, held: Iterable<number>): void {
     this.#concurrency = options.concurrency ?? this.#concurrency;
     this.#reserve = options.reserve ?? this.#reserve;
     this.#strictReserve = options.strictReserve ?? this.#strictReserve;
@@ -79,24 +79,24 @@ export class Slots {
     this.#sizes = [reserved.reduce((left, size) => left - size, this.#concurrency), ...reserved];
     this.#used = this.#sizes.map(() => 0);
     this.#taken = 0;
-    for (const priority of held) this.take(priority);
+    for (const priority of held) this.acquire(priority);
   }
 
-  canTake(priority: number): boolean {
+  canAcquire(priority: number): boolean {
     if (this.isFull) return false;
     if (this.#boundaries.length === 0) return true;
     const range = rangeOf(this.#boundaries, priority);
     return this.#strictReserve ? this.#fitsStrictly(range) : this.#fits(range);
   }
 
-  /** Takes a slot, even where {@link canTake} says no. */
-  take(priority: number): void {
+  /** Takes a slot, even where {@link canAcquire} says no. */
+  acquire(priority: number): void {
     this.#taken++;
     this.#used[rangeOf(this.#boundaries, priority)]++;
   }
 
   /** Gives back a slot that was taken with the same `priority`. */
-  give(priority: number): void {
+  release(priority: number): void {
     this.#taken--;
     this.#used[rangeOf(this.#boundaries, priority)]--;
   }

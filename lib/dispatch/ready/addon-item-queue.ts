@@ -1,9 +1,9 @@
 import { PriorityQueue } from "../../queue/index.js";
 import type { Item } from "../item.js";
-import type { Line } from "./item-queue.js";
+import type { ItemQueue } from "./item-queue.js";
 
 /** A line whose items are in a `PriorityQueue`, and so on Node in the addon's bucket queue. */
-export class QueueLine implements Line {
+export class AddonItemQueue implements ItemQueue {
   readonly #queue = new PriorityQueue<Item>();
 
   get first(): Item | undefined {

@@ -1,14 +1,14 @@
 import { createRanking } from "#dispatch/platform";
 import type { Item } from "../item.js";
-import type { Line } from "./item-queue.js";
+import type { ItemQueue } from "./item-queue.js";
 
 // Empty rows are kept for reuse only while there are no more rows than this.
-const ROWS_KEPT = 64;
+const MAX_KEPT_LISTS = 64;
 // A row is tidied once it has this many more gaps than items.
 const SPARE_GAPS = 32;
 
 /** The items of one priority, oldest first. An item's `position` counts from the first ever added. */
-class Row {
+class FifoList {
   readonly priority: number;
   size = 0;
   position = 0;
@@ -42,10 +42,10 @@ class Row {
     items[item.position - this.#origin] = undefined;
     this.size--;
     while (this.#first < items.length && items[this.#first] === undefined) this.#first++;
-    if (items.length > 2 * this.size + SPARE_GAPS) this.#tidy();
+    if (items.length > 2 * this.size + SPARE_GAPS) this.#compact();
   }
 
-  #tidy(): void {
+  #compact(): void {
     if (this.size > 0 && this.#items.length - this.#first === this.size) {
       this.#items = this.#items.slice(this.#first);
       this.#origin += this.#first;
@@ -64,35 +64,37 @@ class Row {
  * order that it finds them, so an array for each priority puts a backlog in memory in the order that
  * it will run. A scheduler with 100,000 tasks waiting is a tenth slower on a `QueueLine`.
  */
-export class RowLine implements Line {
-  readonly #rows = new Map<number, Row>();
+export class ArrayItemQueue implements ItemQueue {
+  readonly #lists = new Map<number, FifoList>();
   /** The rows that have items. */
-  readonly #ranking = createRanking<Row>();
-  #firstRow: Row | undefined;
+  readonly #ranking = createRanking<FifoList>();
+  #firstList: FifoList | undefined;
 
   get first(): Item | undefined {
-    return this.#firstRow?.first;
+    return this.#firstList?.first;
   }
 
   get items(): Item[] {
-    return [...this.#rows.values()].flatMap((row) => row.items);
+    return [...this.#lists.values()].flatMap((list) => list.items);
   }
 
   push(item: Item): void {
-    let row = this.#rows.get(item.priority);
-    if (!row) this.#rows.set(item.priority, (row = new Row(item.priority)));
-    row.push(item);
-    if (row.size > 1) return;
-    this.#ranking.set(row);
-    this.#firstRow = this.#ranking.peek();
+    let list = this.#lists.get(item.priority);
+    if (!list) this.#lists.set(item.priority, (list = new FifoList(item.priority)));
+    list.push(item);
+    if (list.size > 1) return;
+    this.#ranking.set(list);
+    this.#firstList = this.#ranking.peek();
   }
 
   remove(item: Item): void {
-    const row = (item === this.first ? this.#firstRow : this.#rows.get(item.priority)) as Row;
-    row.remove(item);
-    if (row.size > 0) return;
-    this.#ranking.delete(row);
-    this.#firstRow = this.#ranking.peek();
-    if (this.#rows.size > ROWS_KEPT) this.#rows.delete(item.priority);
+    const list = (
+      item === this.first ? this.#firstList : this.#lists.get(item.priority)
+    ) as FifoList;
+    list.remove(item);
+    if (list.size > 0) return;
+    this.#ranking.delete(list);
+    this.#firstList = this.#ranking.peek();
+    if (this.#lists.size > MAX_KEPT_LISTS) this.#lists.delete(item.priority);
   }
 }

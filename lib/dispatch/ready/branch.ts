@@ -1,9 +1,9 @@
 import type { Gate } from "./gate.js";
-import type { Group } from "./bucket.js";
+import type { Bucket } from "./bucket.js";
 import { Heap } from "../../base/collections/heap.js";
 import { type Item, startsBefore } from "../item.js";
 
-function ranksBefore(a: Branch | Group, b: Branch | Group): boolean {
+function ranksBefore(a: Branch | Bucket, b: Branch | Bucket): boolean {
   return startsBefore(a.head as Item, b.head as Item);
 }
 
@@ -19,8 +19,8 @@ export class Branch {
   /** Every child branch, by its gate. */
   branches: Map<Gate, Branch> | undefined;
   /** How many groups lie below this branch, empty ones included. */
-  groups = 0;
-  isShut = false;
+  buckets = 0;
+  isBlocked = false;
   /** Its index in `gate.shut` while it is shut, and otherwise in `parent.ranked`. */
   position = 0;
 
@@ -36,44 +36,44 @@ export class Branch {
 }
 
 /** Updates the rankings above `node`. Call it after each change of its head, before any other. */
-export function rank(node: Branch | Group): void {
+export function rank(node: Branch | Bucket): void {
   for (let branch = node.parent; branch; node = branch, branch = branch.parent) {
     if (node.head) branch.ranked.set(node);
     else branch.ranked.delete(node);
-    if (!branch.isShut) continue;
+    if (!branch.isBlocked) continue;
     // A branch with no work must not keep its gate waiting for a time.
-    if (branch.ranked.size === 0) unshut(branch);
+    if (branch.ranked.size === 0) unblock(branch);
     return;
   }
 }
 
 /** Hides a branch whose gate is closed. */
-export function shut(branch: Branch): void {
+export function block(branch: Branch): void {
   const gate = branch.gate as Gate;
   const parent = branch.parent as Branch;
   parent.ranked.delete(branch);
   rank(parent);
-  branch.isShut = true;
-  branch.position = gate.shut.push(branch) - 1;
-  gate.shutChanged?.();
+  branch.isBlocked = true;
+  branch.position = gate.blocked.push(branch) - 1;
+  gate.blockedChanged?.();
 }
 
-/** Undoes {@link shut}. Call {@link rank} next if the branch has work. */
-export function unshut(branch: Branch): void {
+/** Undoes {@link block}. Call {@link rank} next if the branch has work. */
+export function unblock(branch: Branch): void {
   const gate = branch.gate as Gate;
-  const last = gate.shut.pop() as Branch;
-  if (last !== branch) gate.shut[(last.position = branch.position)] = last;
-  branch.isShut = false;
-  gate.shutChanged?.();
+  const last = gate.blocked.pop() as Branch;
+  if (last !== branch) gate.blocked[(last.position = branch.position)] = last;
+  branch.isBlocked = false;
+  gate.blockedChanged?.();
 }
 
 /** Takes a group out of the tree, with each branch that leads to no other group. */
-export function detach(group: Group): void {
-  const { head } = group;
-  group.head = undefined;
-  rank(group);
-  group.head = head;
-  for (let branch: Branch | undefined = group.parent; branch; branch = branch.parent) {
-    if (--branch.groups === 0) branch.parent?.branches?.delete(branch.gate as Gate);
+export function detach(bucket: Bucket): void {
+  const { head } = bucket;
+  bucket.head = undefined;
+  rank(bucket);
+  bucket.head = head;
+  for (let branch: Branch | undefined = bucket.parent; branch; branch = branch.parent) {
+    if (--branch.buckets === 0) branch.parent?.branches?.delete(branch.gate as Gate);
   }
 }

@@ -1,10 +1,10 @@
 import type { Branch } from "./branch.js";
 import { Heap } from "../../base/collections/heap.js";
 import { type Item, startsBefore } from "../item.js";
-import type { Line } from "./item-queue.js";
+import type { ItemQueue } from "./item-queue.js";
 
 /** Waiting work that must pass the same gates, so that if its head cannot start, none of it can. */
-export class Group {
+export class Bucket {
   readonly isBranch = false;
   /** The branch of the last gate that it must pass. */
   parent: Branch;
@@ -12,30 +12,30 @@ export class Group {
   head: Item | undefined = undefined;
   position = 0;
 
-  readonly #line: Line;
+  readonly #queue: ItemQueue;
   /** Items with a place that the line cannot give them: handed back, or skipped earlier. */
-  #returned: Heap<Item> | undefined;
+  #requeued: Heap<Item> | undefined;
   #skipped: Heap<Item> | undefined;
 
-  constructor(parent: Branch, line: Line) {
-    this.#line = line;
+  constructor(parent: Branch, queue: ItemQueue) {
+    this.#queue = queue;
     this.parent = parent;
   }
 
   /** Puts `item`, whose `order` must be the highest of its priority, at the back. */
   push(item: Item): void {
-    this.#line.push(item);
+    this.#queue.push(item);
     if (!this.head || item.priority > this.head.priority) this.head = item;
   }
 
   /** Puts `item` wherever its `order` says. */
   insert(item: Item): void {
-    (this.#returned ??= new Heap(startsBefore)).set(item);
+    (this.#requeued ??= new Heap(startsBefore)).set(item);
     if (!this.head || startsBefore(item, this.head)) this.head = item;
   }
 
   remove(item: Item): void {
-    if (!this.#returned?.delete(item) && !this.#skipped?.delete(item)) this.#line.remove(item);
+    if (!this.#requeued?.delete(item) && !this.#skipped?.delete(item)) this.#queue.remove(item);
     if (item === this.head) this.#findHead();
   }
 
@@ -47,31 +47,31 @@ export class Group {
 
   unskip(): void {
     // The smaller heap goes into the larger, so items that nobody reached since last time stay put.
-    let [from, into] = [this.#skipped, this.#returned];
+    let [from, into] = [this.#skipped, this.#requeued];
     if (!into || (from && from.size > into.size)) [from, into] = [into, from];
     for (const item of from?.members ?? []) into?.set(item);
-    this.#returned = into;
+    this.#requeued = into;
     this.#skipped = undefined;
     this.#findHead();
   }
 
   /** Every item, in no order. */
   get items(): Item[] {
-    return this.#line.items.concat(this.#returned?.members ?? [], this.#skipped?.members ?? []);
+    return this.#queue.items.concat(this.#requeued?.members ?? [], this.#skipped?.members ?? []);
   }
 
   /** Moves the head to `other`, where it keeps its turn among the items of its priority. */
-  moveHeadTo(other: Group): void {
+  moveHeadTo(other: Bucket): void {
     const item = this.head as Item;
-    const wasInserted = this.#returned?.has(item);
+    const wasInserted = this.#requeued?.has(item);
     this.remove(item);
     if (wasInserted) other.insert(item);
     else other.push(item);
   }
 
   #findHead(): void {
-    const queued = this.#line.first;
-    const returned = this.#returned?.peek();
-    this.head = returned && (!queued || startsBefore(returned, queued)) ? returned : queued;
+    const queued = this.#queue.first;
+    const requeued = this.#requeued?.peek();
+    this.head = requeued && (!queued || startsBefore(requeued, queued)) ? requeued : queued;
   }
 }

@@ -1,7 +1,7 @@
 import type { Item } from "../item.js";
 
 /** Items by priority, and first in first out among equals. It may use their `position`. */
-export interface Line {
+export interface ItemQueue {
   readonly first: Item | undefined;
   /** A copy, in order within each priority. */
   readonly items: Item[];

@@ -1,6 +1,6 @@
-import type { Placed } from "../../base/collections/heap.js";
+import type { HeapMember } from "../../base/collections/heap.js";
 
-export interface Ranked extends Placed {
+export interface Ranked extends HeapMember {
   readonly priority: number;
 }
 

@@ -11,30 +11,30 @@
 // Each branch ranks its children by their best item. When a gate is found closed, its branch leaves
 // that ranking in one step, with everything below it.
 
-import { Branch, rank, shut, unshut } from "./branch.js";
+import { Branch, rank, block, unblock } from "./branch.js";
 import { type Gate, PriorityRange } from "./gate.js";
-import { Group } from "./bucket.js";
+import { Bucket } from "./bucket.js";
 import type { Item } from "../item.js";
-import type { LaneSet, Lanes } from "../limits/lanes.js";
-import type { Line } from "./item-queue.js";
-import { type Slots, rangeOf } from "../limits/slots.js";
+import type { LaneSet, LaneRegistry } from "../limits/lanes.js";
+import type { ItemQueue } from "./item-queue.js";
+import { type SlotCounter, rangeOf } from "../limits/slots.js";
 
 // A boundary that is no longer wanted does no harm, and removing it would move items.
 const BOUNDARIES_KEPT = 16;
 
-export class Backlog {
+export class ReadySet {
   /** The `order` of the item that was pushed last. */
   lastOrder = 0;
-  readonly #lanes: Lanes;
-  readonly #slots: Slots;
-  readonly #LineKind: new () => Line;
+  readonly #lanes: LaneRegistry;
+  readonly #slots: SlotCounter;
+  readonly #ItemQueueClass: new () => ItemQueue;
   readonly #root = new Branch();
-  readonly #groupsWithSkipped = new Set<Group>();
+  readonly #bucketsWithSkipped = new Set<Bucket>();
   #boundaries: readonly number[] = [];
   #ranges: readonly PriorityRange[];
 
-  constructor(lanes: Lanes, slots: Slots, LineKind: new () => Line) {
-    this.#LineKind = LineKind;
+  constructor(lanes: LaneRegistry, slots: SlotCounter, ItemQueueClass: new () => ItemQueue) {
+    this.#ItemQueueClass = ItemQueueClass;
     this.#lanes = lanes;
     this.#slots = slots;
     this.#ranges = [new PriorityRange(-Infinity, slots)];
@@ -42,32 +42,32 @@ export class Backlog {
 
   /** Every item, in no order. */
   get items(): Item[] {
-    return this.#lanes.sets.flatMap((set) => set.groups.flatMap((group) => group?.items ?? []));
+    return this.#lanes.sets.flatMap((set) => set.buckets.flatMap((bucket) => bucket?.items ?? []));
   }
 
   /** Puts `item` at the back of its priority. */
   push(item: Item): void {
     item.order = ++this.lastOrder;
-    const group = this.#groupOf(item);
-    const { head } = group;
-    group.push(item);
-    this.#rankIfMoved(group, head);
+    const bucket = this.#bucketOf(item);
+    const { head } = bucket;
+    bucket.push(item);
+    this.#rankIfMoved(bucket, head);
   }
 
   /** Puts `item`, which has waited before, at the front of its priority. */
   putBack(item: Item): void {
     item.order = -Math.abs(item.order);
-    const group = this.#groupOf(item);
-    const { head } = group;
-    group.insert(item);
-    this.#rankIfMoved(group, head);
+    const bucket = this.#bucketOf(item);
+    const { head } = bucket;
+    bucket.insert(item);
+    this.#rankIfMoved(bucket, head);
   }
 
   remove(item: Item): void {
-    const group = this.#groupOf(item);
-    const { head } = group;
-    group.remove(item);
-    this.#rankIfMoved(group, head);
+    const bucket = this.#bucketOf(item);
+    const { head } = bucket;
+    bucket.remove(item);
+    this.#rankIfMoved(bucket, head);
   }
 
   /** The best item whose gates are all open. It stays in the backlog. */
@@ -77,7 +77,7 @@ export class Backlog {
       if ((node.gate as Gate).isOpen()) {
         node = node.ranked.peek();
       } else {
-        shut(node);
+        block(node);
         node = this.#root.ranked.peek();
       }
     }
@@ -86,9 +86,9 @@ export class Backlog {
 
   /** Says that `gate` may have opened. */
   reopen(gate: Gate): void {
-    while (gate.shut.length > 0) {
-      const branch = gate.shut[gate.shut.length - 1];
-      unshut(branch);
+    while (gate.blocked.length > 0) {
+      const branch = gate.blocked[gate.blocked.length - 1];
+      unblock(branch);
       rank(branch);
     }
   }
@@ -110,19 +110,19 @@ export class Backlog {
 
   /** Hides `item` from {@link next} until {@link unskip}. It keeps its place. */
   skip(item: Item): void {
-    const group = this.#groupOf(item);
-    group.skip(item);
-    this.#groupsWithSkipped.add(group);
-    rank(group);
+    const bucket = this.#bucketOf(item);
+    bucket.skip(item);
+    this.#bucketsWithSkipped.add(bucket);
+    rank(bucket);
   }
 
   unskip(): void {
-    if (this.#groupsWithSkipped.size === 0) return;
-    for (const group of this.#groupsWithSkipped) {
-      group.unskip();
-      rank(group);
+    if (this.#bucketsWithSkipped.size === 0) return;
+    for (const bucket of this.#bucketsWithSkipped) {
+      bucket.unskip();
+      rank(bucket);
     }
-    this.#groupsWithSkipped.clear();
+    this.#bucketsWithSkipped.clear();
   }
 
   /**
@@ -139,41 +139,44 @@ export class Backlog {
     ));
     this.#ranges = [-Infinity, ...boundaries].map((floor) => new PriorityRange(floor, this.#slots));
     for (const set of this.#lanes.sets) {
-      const { groups } = set;
+      const { buckets } = set;
       set.detach();
-      groups.forEach((group, oldRange) => {
-        if (!group) return;
+      buckets.forEach((bucket, oldRange) => {
+        if (!bucket) return;
         const range = rangeOf(boundaries, oldFloors[oldRange]);
-        if (!set.groups[range]) (set.groups[range] = group).parent = this.#pathTo(set, range);
-        for (let other; group.head && (other = this.#groupOf(group.head)) !== group;) {
-          group.moveHeadTo(other);
+        if (!set.buckets[range]) (set.buckets[range] = bucket).parent = this.#pathTo(set, range);
+        for (let other; bucket.head && (other = this.#bucketOf(bucket.head)) !== bucket;) {
+          bucket.moveHeadTo(other);
         }
       });
-      for (const group of set.groups) if (group) rank(group);
+      for (const bucket of set.buckets) if (bucket) rank(bucket);
     }
   }
 
-  #rankIfMoved(group: Group, oldHead: Item | undefined): void {
-    const { head } = group;
+  #rankIfMoved(bucket: Bucket, oldHead: Item | undefined): void {
+    const { head } = bucket;
     // Most dispatchers have one group, whose rank matters only when it fills or empties.
-    if (head !== oldHead && (this.#root.groups > 1 || !head || !oldHead)) rank(group);
+    if (head !== oldHead && (this.#root.buckets > 1 || !head || !oldHead)) rank(bucket);
   }
 
-  #groupOf(item: Item): Group {
+  #bucketOf(item: Item): Bucket {
     const set = item.laneSet as LaneSet;
     const range = rangeOf(this.#boundaries, item.priority);
-    return (set.groups[range] ??= new Group(this.#pathTo(set, range), new this.#LineKind()));
+    return (set.buckets[range] ??= new Bucket(
+      this.#pathTo(set, range),
+      new this.#ItemQueueClass(),
+    ));
   }
 
   /** Makes the branches that lead to a new group, and returns the last of them. */
   #pathTo(set: LaneSet, range: number): Branch {
     let branch = this.#root;
-    branch.groups++;
+    branch.buckets++;
     for (const gate of [this.#ranges[range], ...set.lanes.toSorted((a, b) => b.sets - a.sets)]) {
       const branches = (branch.branches ??= new Map<Gate, Branch>());
       branch = branches.get(gate) ?? new Branch(gate, branch);
       branches.set(gate, branch);
-      branch.groups++;
+      branch.buckets++;
     }
     return branch;
   }

@@ -2,11 +2,11 @@ import type { Backoff } from "../../model/options/item-options.js";
 
 // Retries with no wait follow each other without a turn of the event loop, so endless ones would
 // starve the very timer or socket that could make them succeed. One in this many waits 1 ms.
-const RETRIES_PER_BREATH = 100;
+const RETRIES_BETWEEN_YIELDS = 100;
 
 /** The wait, in milliseconds, before the retry that follows failure number `failures`. */
 export function backoffDelay(backoff: Backoff, failures: number, random: () => number): number {
-  const least = failures % RETRIES_PER_BREATH === 0 ? 1 : 0;
+  const least = failures % RETRIES_BETWEEN_YIELDS === 0 ? 1 : 0;
   if (typeof backoff === "number") return backoff || least;
   const { delay, factor = 2, max = Infinity, jitter = 0 } = backoff;
   if (delay === 0) return least;

@@ -1,69 +1,69 @@
 import type { Clock, Timer } from "../../base/clock.js";
 import { Heap } from "../../base/collections/heap.js";
 
-/** Something that must happen at a time. {@link Alarms} writes the fields. */
-export abstract class Alarm {
+/** Something that must happen at a time. {@link TimerHeap} writes the fields. */
+export abstract class HeapTimer {
   due = Infinity;
   /** Alarms with the same `due` ring in the order they were set. */
   serial = 0;
   position = 0;
 
-  abstract ring(): void;
+  abstract fire(): void;
 }
 
 /** An alarm that calls a function. */
-export class CallbackAlarm extends Alarm {
-  readonly ring: () => void;
+export class CallbackTimer extends HeapTimer {
+  readonly fire: () => void;
 
-  constructor(ring: () => void) {
+  constructor(fire: () => void) {
     super();
-    this.ring = ring;
+    this.fire = fire;
   }
 }
 
-function ringsBefore(a: Alarm, b: Alarm): boolean {
+function firesBefore(a: HeapTimer, b: HeapTimer): boolean {
   return a.due < b.due || (a.due === b.due && a.serial < b.serial);
 }
 
 /** Any number of alarms on one timer. */
-export class Alarms {
+export class TimerHeap {
   readonly clock: Clock;
   /** True while alarms that are due wait for the next turn of the event loop. */
   isBehind = false;
-  readonly #heap = new Heap(ringsBefore);
+  readonly #heap = new Heap(firesBefore);
   readonly #perTurn: number;
   readonly #onTimer: () => void;
   #serial = 0;
-  #timer: Timer | undefined;
-  #timerDue = 0;
+  #clockTimer: Timer | undefined;
+  #clockTimerDue = 0;
   #isClosed = false;
 
-  /** `onTimer` must call {@link ringDue} and then {@link syncTimer}. */
+  /** `onTimer` must call {@link fireDue} and then {@link syncClockTimer}. */
   constructor(clock: Clock, onTimer: () => void, perTurn = Infinity) {
     this.clock = clock;
     this.#perTurn = perTurn;
     this.#onTimer = onTimer;
   }
 
-  get all(): readonly Alarm[] {
+  get all(): readonly HeapTimer[] {
     return this.#heap.members;
   }
 
   /** Sets or moves `alarm`; a `due` of `Infinity` clears it. */
-  set(alarm: Alarm, due: number): void {
-    if (due === alarm.due) return;
-    alarm.due = due;
-    alarm.serial = this.#serial++;
-    if (due === Infinity) this.#heap.delete(alarm);
-    else this.#heap.set(alarm);
+  set(timer: HeapTimer, due: number): void {
+    if (due === timer.due) return;
+    timer.due = due;
+    timer.serial = this.#serial++;
+    if (due === Infinity) this.#heap.delete(timer);
+    else this.#heap.set(timer);
   }
 
   /** Rings the alarms whose time has come, up to `perTurn`, and says whether there was one. */
-  ringDue(): boolean {
-    return this.#heap.size > 0 && !this.isBehind && this.#ring();
+  fireDue(): boolean {
+    return this.#heap.size > 0 && !this.isBehind && this.#fire();
   }
 
-  #ring(): boolean {
+  #fire(): boolean {
     const now = this.clock.now();
     let count = 0;
     for (let next; (next = this.#heap.peek()) && next.due <= now && !this.#isClosed; count++) {
@@ -72,38 +72,38 @@ export class Alarms {
         break;
       }
       this.set(next, Infinity);
-      next.ring();
+      next.fire();
     }
     return count > 0;
   }
 
   /** Makes the timer match the alarms. One that will merely fire too soon is left to do so. */
-  syncTimer(): void {
+  syncClockTimer(): void {
     // Most dispatchers have no alarm, so this method and `ringDue` stay small enough to be inlined.
-    if (this.#timer || this.#heap.size > 0 || this.isBehind) this.#resetTimer();
+    if (this.#clockTimer || this.#heap.size > 0 || this.isBehind) this.#resetClockTimer();
   }
 
-  #resetTimer(): void {
+  #resetClockTimer(): void {
     let due = this.isBehind ? -Infinity : (this.#heap.peek()?.due ?? Infinity);
     if (this.#isClosed) due = Infinity;
-    if (this.#timer) {
-      if (due < Infinity && due >= this.#timerDue && !this.#timer.isStale?.()) return;
-      this.#timer.cancel();
-      this.#timer = undefined;
+    if (this.#clockTimer) {
+      if (due < Infinity && due >= this.#clockTimerDue && !this.#clockTimer.isStale?.()) return;
+      this.#clockTimer.cancel();
+      this.#clockTimer = undefined;
     }
-    if (due < Infinity) this.#startTimer(due);
+    if (due < Infinity) this.#startClockTimer(due);
   }
 
   /** Nothing rings after this. */
   close(): void {
     this.#isClosed = true;
-    this.syncTimer();
+    this.syncClockTimer();
   }
 
-  #startTimer(due: number): void {
-    this.#timerDue = due;
-    this.#timer = this.clock.after(Math.max(0, due - this.clock.now()), () => {
-      this.#timer = undefined;
+  #startClockTimer(due: number): void {
+    this.#clockTimerDue = due;
+    this.#clockTimer = this.clock.after(Math.max(0, due - this.clock.now()), () => {
+      this.#clockTimer = undefined;
       this.isBehind = false;
       this.#onTimer();
     });

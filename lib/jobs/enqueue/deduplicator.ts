@@ -1,9 +1,9 @@
-import type { Journal } from "../persistence/write-batcher.js";
+import type { WriteBatcher } from "../persistence/write-batcher.js";
 import { Kind, readJson, writeJson } from "../persistence/records.js";
-import { roughNow } from "../time/cached-now.js";
+import { cachedNow } from "../time/cached-now.js";
 
 /** Names one `add` call, however often it is sent. */
-export interface Ticket {
+export interface IdempotencyKey {
   readonly client: string;
   /** Counts that client's adds to this partition. */
   readonly sequence: number;
@@ -11,7 +11,7 @@ export interface Ticket {
   readonly floor: number;
 }
 
-interface Account {
+interface ClientRecord {
   floor: number;
   /** Ascending and apart: the first and last of each run of accepted numbers. Mostly one run. */
   runs: [number, number][];
@@ -19,26 +19,26 @@ interface Account {
 }
 
 /** How long a client that left without a goodbye is remembered. */
-const MEMORY = 24 * 60 * 60 * 1000;
+const CLIENT_RECORD_TTL = 24 * 60 * 60 * 1000;
 
 /**
  * Which adds have been accepted, so that one that is sent again makes no second job, even when the
  * first is done and gone. The highest number alone would not do: an add can be refused, and its
  * refusal lost, while later ones are accepted.
  */
-export class Ledger {
-  readonly #journal: Journal;
-  readonly #accounts = new Map<string, Account>();
+export class EnqueueDeduplicator {
+  readonly #writes: WriteBatcher;
+  readonly #accounts = new Map<string, ClientRecord>();
 
-  constructor(journal: Journal) {
-    this.#journal = journal;
+  constructor(writes: WriteBatcher) {
+    this.#writes = writes;
   }
 
   restore(client: string, record: Uint8Array): void {
-    this.#accounts.set(client, readJson(record) as Account);
+    this.#accounts.set(client, readJson(record) as ClientRecord);
   }
 
-  has({ client, sequence }: Ticket): boolean {
+  has({ client, sequence }: IdempotencyKey): boolean {
     const account = this.#accounts.get(client);
     if (!account) return false;
     if (sequence < account.floor) return true;
@@ -46,7 +46,7 @@ export class Ledger {
   }
 
   /** Call it in the same turn as the saving of the jobs, so that one write holds both. */
-  accept({ client, sequence, floor }: Ticket): void {
+  accept({ client, sequence, floor }: IdempotencyKey): void {
     let account = this.#accounts.get(client);
     if (!account) this.#accounts.set(client, (account = { floor, runs: [], usedAt: 0 }));
     const { runs } = account;
@@ -62,11 +62,11 @@ export class Ledger {
   }
 
   /** Undoes {@link accept}, for an add that could not be stored. */
-  revoke({ client, sequence }: Ticket): void {
+  revoke({ client, sequence }: IdempotencyKey): void {
     const account = this.#accounts.get(client);
     if (!account) return;
     account.runs = account.runs
-      .flatMap(([first, last]): Account["runs"] => [
+      .flatMap(([first, last]): ClientRecord["runs"] => [
         [first, Math.min(last, sequence - 1)],
         [Math.max(first, sequence + 1), last],
       ])
@@ -76,16 +76,16 @@ export class Ledger {
 
   /** The client will send nothing again. */
   forget(client: string): void {
-    if (this.#accounts.delete(client)) this.#journal.delete(Kind.Client + client);
+    if (this.#accounts.delete(client)) this.#writes.delete(Kind.Client + client);
   }
 
   sweep(): void {
-    const oldest = Date.now() - MEMORY;
+    const oldest = Date.now() - CLIENT_RECORD_TTL;
     for (const [client, { usedAt }] of this.#accounts) if (usedAt < oldest) this.forget(client);
   }
 
-  #save(client: string, account: Account): void {
-    account.usedAt = roughNow();
-    this.#journal.save(Kind.Client + client, account, writeJson);
+  #save(client: string, account: ClientRecord): void {
+    account.usedAt = cachedNow();
+    this.#writes.save(Kind.Client + client, account, writeJson);
   }
 }

@@ -1,20 +1,20 @@
 import { SlotyardError } from "../../base/errors.js";
 import type { JobInfo, WireFailure } from "../../model/job-info.js";
 import { STEP_SIZE, StepQueue, type Steps, isEndOfStep } from "../../base/async/time-slicing.js";
-import type { Context } from "../context.js";
-import { type Job, Shown, type Submission } from "../job/job.js";
+import type { PartitionContext } from "../context.js";
+import { type ManagedJob, Shown, type SubmittedJob } from "../job/job.js";
 import type { SyncWaiter } from "../persistence/write-batcher.js";
-import type { Ticket } from "./deduplicator.js";
-import type { Queue } from "../queue/queue-state.js";
+import type { IdempotencyKey } from "./deduplicator.js";
+import type { QueueState } from "../queue/queue-state.js";
 import { jobKey, writeJob } from "../persistence/records.js";
-import { timeOfStamp } from "../job/serial-generator.js";
+import { timeOfSerial } from "../job/serial-generator.js";
 
 const JOB_RECORDS = { keyOf: jobKey, encode: writeJob };
 
 /** Whoever made an `add` call. */
-export interface Adder {
+export interface EnqueueCaller {
   /** Throws if a job that is new must be refused. */
-  check(submission: Submission): void;
+  check(submission: SubmittedJob): void;
   /**
    * `time` is when the first job was made, in microseconds, and each place after it is one later.
    * `existing` has, by place in the call, each job whose id was taken already.
@@ -35,14 +35,14 @@ export class AddQueue extends StepQueue {
  * One `add` call, from its arrival until the store has its jobs. They are neither visible nor
  * started before that, so a failed write can take them back and nobody has seen them.
  */
-export class Addition implements SyncWaiter {
-  readonly #queue: Queue;
-  readonly #context: Context;
-  readonly #adder: Adder;
-  readonly #ticket: Ticket;
-  readonly #submissions: readonly Submission[];
-  readonly #jobs: Job[] = [];
-  #existing: Map<number, Job> | undefined;
+export class PendingEnqueue implements SyncWaiter {
+  readonly #queue: QueueState;
+  readonly #context: PartitionContext;
+  readonly #caller: EnqueueCaller;
+  readonly #idempotencyKey: IdempotencyKey;
+  readonly #submissions: readonly SubmittedJob[];
+  readonly #jobs: ManagedJob[] = [];
+  #existing: Map<number, ManagedJob> | undefined;
   #time = 0;
   /** The same call was accepted before. */
   #isRepeat = false;
@@ -50,16 +50,16 @@ export class Addition implements SyncWaiter {
 
   /** Takes all of the jobs or none, and tells `adder` which. */
   constructor(
-    queue: Queue,
-    context: Context,
-    ticket: Ticket,
-    submissions: readonly Submission[],
-    adder: Adder,
+    queue: QueueState,
+    context: PartitionContext,
+    idempotencyKey: IdempotencyKey,
+    submissions: readonly SubmittedJob[],
+    caller: EnqueueCaller,
   ) {
     this.#queue = queue;
     this.#context = context;
-    this.#adder = adder;
-    this.#ticket = ticket;
+    this.#caller = caller;
+    this.#idempotencyKey = idempotencyKey;
     this.#submissions = submissions;
     queue.adds.run(this.#accept());
   }
@@ -71,16 +71,16 @@ export class Addition implements SyncWaiter {
 
   synced(): void {
     if (this.#isWithdrawn && !this.#isRepeat) {
-      if (!this.#jobs.some(({ history }) => history?.isClaimed)) {
+      if (!this.#jobs.some(({ runtime }) => runtime?.isClaimed)) {
         // No add counts on these jobs, and once they are marked none can begin to.
-        for (const job of this.#jobs) job.record().isRemoved = true;
-        this.#context.ledger.revoke(this.#ticket);
+        for (const job of this.#jobs) job.ensureRuntime().isRemoved = true;
+        this.#context.deduplicator.revoke(this.#idempotencyKey);
         const error = new SlotyardError("ERR_CANCELLED", "the add was cancelled");
         return this.#queue.adds.run(this.#takeBack(error, true));
       }
       // The client will remove its jobs itself, but for those that it is told are another's.
       this.#submissions.forEach((submission, index) => {
-        if (this.#queue.stored.holderOf(submission.id)?.history?.isClaimed)
+        if (this.#queue.stored.holderOf(submission.id)?.runtime?.isClaimed)
           this.#isKnown(submission, index);
       });
     }
@@ -89,7 +89,7 @@ export class Addition implements SyncWaiter {
 
   failed(error: SlotyardError): void {
     const { adds } = this.#queue;
-    if (!this.#isRepeat) this.#context.ledger.revoke(this.#ticket);
+    if (!this.#isRepeat) this.#context.deduplicator.revoke(this.#idempotencyKey);
     adds.failed++;
     adds.lastFailure = error;
     adds.run(this.#takeBackFailed(error));
@@ -97,10 +97,10 @@ export class Addition implements SyncWaiter {
 
   *#accept(): Steps {
     const queue = this.#queue;
-    const { ledger, journal, stamps } = this.#context;
+    const { deduplicator, writes, serials } = this.#context;
     const submissions = this.#submissions;
     const { takenBack } = queue.adds;
-    this.#isRepeat = ledger.has(this.#ticket);
+    this.#isRepeat = deduplicator.has(this.#idempotencyKey);
     try {
       let [count, bytes] = [0, 0];
       for (let index = 0; index < submissions.length && !this.#isRepeat; index++) {
@@ -110,17 +110,17 @@ export class Addition implements SyncWaiter {
         bytes += submissions[index].bytes.length;
       }
       if (count > 0) queue.checkRoom(count, bytes);
-      queue.board.catalog.reserve(count);
+      queue.view.jobIndex.reserve(count);
 
-      const serial = stamps.next(submissions.length);
-      this.#time = timeOfStamp(serial);
+      const serial = serials.next(submissions.length);
+      this.#time = timeOfSerial(serial);
       for (let index = 0; index < submissions.length; index++) {
         if (isEndOfStep(index)) yield;
         // The partition has moved, and the client is sent to its next owner.
         if (queue.isClosed) return;
         const submission = submissions[index];
         if (this.#isKnown(submission, index) || this.#isRepeat) continue;
-        this.#adder.check(submission);
+        this.#caller.check(submission);
         queue.dispatcher.checkLanes(submission.options.lanes);
         this.#jobs.push(queue.accept(submission, serial + index, this.#time + index));
       }
@@ -138,9 +138,9 @@ export class Addition implements SyncWaiter {
       );
       return yield* this.#takeBack(error, false);
     }
-    if (!this.#isRepeat) ledger.accept(this.#ticket);
+    if (!this.#isRepeat) deduplicator.accept(this.#idempotencyKey);
     // Even with nothing new: the call that it repeats may not be stored yet.
-    journal.insert(this.#jobs, JOB_RECORDS, this, isDependent);
+    writes.insert(this.#jobs, JOB_RECORDS, this, isDependent);
   }
 
   *#enter(): Steps {
@@ -152,9 +152,9 @@ export class Addition implements SyncWaiter {
     }
     // The answer goes ahead of the jobs' events, unless the caller could then look for them too soon.
     const isOneStep = this.#jobs.length <= STEP_SIZE;
-    if (isOneStep) this.#adder.stored(this.#time, existing);
+    if (isOneStep) this.#caller.stored(this.#time, existing);
     yield* this.#queue.stored.enterAll(this.#jobs);
-    if (!isOneStep) this.#adder.stored(this.#time, existing);
+    if (!isOneStep) this.#caller.stored(this.#time, existing);
   }
 
   *#takeBackFailed(error: SlotyardError): Steps {
@@ -167,14 +167,14 @@ export class Addition implements SyncWaiter {
       if (isEndOfStep(index)) yield;
       this.#queue.stored.discard(job, wasInserted);
     }
-    this.#adder.refuse(error);
+    this.#caller.refuse(error);
   }
 
-  #isKnown({ id }: Submission, index: number): boolean {
+  #isKnown({ id }: SubmittedJob, index: number): boolean {
     const job = this.#queue.stored.holderOf(id);
     if (!job) return false;
     (this.#existing ??= new Map()).set(index, job);
-    if (job.shown === Shown.NotYet) job.record().isClaimed = true;
+    if (job.shown === Shown.NotYet) job.ensureRuntime().isClaimed = true;
     return true;
   }
 }

@@ -3,41 +3,41 @@
 // There they keep each finished job, and its buffers, until a full collection: beside a backlog of a
 // million, that was 300 MB of garbage and a tenth off dispatch.
 
-import { NO_STRINGS, type Packed, unpack } from "../../base/binary/fields.js";
+import { NO_STRINGS, type CompactBytes, toUint8Array } from "../../base/binary/fields.js";
 import { JOB_STATES, runId } from "../../model/job-info.js";
 import type { Fault, JobInfo, WireFailure } from "../../model/job-info.js";
 import type { SentOptions } from "../../model/options/job-options.js";
 import { Item } from "../../dispatch/index.js";
-import type { Attempt } from "../workers/registered-worker.js";
+import type { Assignment } from "../workers/registered-worker.js";
 
 /** Data or a result. A manager never looks inside. */
-export class Payload {
-  readonly bytes: Packed;
+export class OpaquePayload {
+  readonly bytes: CompactBytes;
   readonly streams: readonly string[];
 
-  constructor(bytes: Packed, streams: readonly string[]) {
+  constructor(bytes: CompactBytes, streams: readonly string[]) {
     this.bytes = bytes;
     this.streams = streams;
   }
 }
 
 /** The payload of what a handler threw, or one of the manager's own errors. */
-export type Failure = Packed | Fault;
+export type Failure = CompactBytes | Fault;
 
 /** A job as it arrives. Its streams exist, and are held by whoever submits it. */
-export class Submission {
+export class SubmittedJob {
   readonly id: string;
   readonly priority: number;
   /** Checked, never changed, and often shared between jobs. */
   readonly options: SentOptions;
-  readonly bytes: Packed;
+  readonly bytes: CompactBytes;
   readonly streams: readonly string[];
 
   constructor(
     id: string,
     priority: number,
     options: SentOptions,
-    bytes: Packed,
+    bytes: CompactBytes,
     streams = NO_STRINGS,
   ) {
     this.id = id;
@@ -49,13 +49,13 @@ export class Submission {
 }
 
 /** Waits for a job to end. */
-export interface Waiter {
-  completed(result: Payload): void;
+export interface OutcomeWaiter {
+  completed(result: OpaquePayload): void;
   failed(failure: Failure): void;
 }
 
 /** Whoever made a `run` call. */
-export interface Caller extends Waiter {
+export interface RunCaller extends OutcomeWaiter {
   started(): void;
   progressed(progress: number): void;
 }
@@ -76,7 +76,7 @@ export type Shown = (typeof Shown)[keyof typeof Shown];
 export const NO_OPTIONS: SentOptions = {};
 
 /** What a job that merely waits does not need. Times of day are milliseconds since 1970. */
-export class History {
+export class JobRuntimeState {
   streams = NO_STRINGS;
   /** Set only if its serial does not tell the time, because the wall clock had stepped back. */
   createdAt = 0;
@@ -97,20 +97,20 @@ export class History {
   /** Kept only for a job with a `waitTimeout`. */
   hasStarted = false;
   /** It was retried by hand while another job carried its key, so its age does not make it the carrier. */
-  isLateSharer = false;
+  isLateDuplicate = false;
   /** How many of its changes wait for the store before they are shown. */
   unshown = 0;
   isRemoved = false;
   /** Another `add` of its id came before it was stored, and counts on it. */
   isClaimed = false;
   /** A waiter has had its outcome. */
-  wasTold = false;
-  result: Payload | undefined = undefined;
+  wasDelivered = false;
+  result: OpaquePayload | undefined = undefined;
   failure: Failure | undefined = undefined;
-  waiter: Waiter | undefined = undefined;
-  otherWaiters: Set<Waiter> | undefined = undefined;
+  waiter: OutcomeWaiter | undefined = undefined;
+  otherWaiters: Set<OutcomeWaiter> | undefined = undefined;
 
-  takeWaiters(): Waiter[] {
+  takeWaiters(): OutcomeWaiter[] {
     const waiters = this.waiter ? [this.waiter] : [];
     const others = this.otherWaiters;
     this.waiter = this.otherWaiters = undefined;
@@ -119,14 +119,14 @@ export class History {
 }
 
 /** What stored jobs that arrive together mostly have in common, and so share. */
-class Origin {
+class SharedJobFields {
   readonly queue: string;
   /** Near to each of their serials, which are too large to be kept without a box. */
   readonly serial: number;
   readonly options: SentOptions;
-  readonly caller: Caller | undefined;
+  readonly caller: RunCaller | undefined;
 
-  constructor(queue: string, serial: number, options: SentOptions, caller: Caller | undefined) {
+  constructor(queue: string, serial: number, options: SentOptions, caller: RunCaller | undefined) {
     this.queue = queue;
     this.serial = serial;
     this.options = options;
@@ -134,33 +134,38 @@ class Origin {
   }
 }
 
-let lastOrigin: Origin | undefined;
+let lastOrigin: SharedJobFields | undefined;
 
-function originOf(queue: string, serial: number, options: SentOptions, caller?: Caller): Origin {
+function originOf(
+  queue: string,
+  serial: number,
+  options: SentOptions,
+  caller?: RunCaller,
+): SharedJobFields {
   const last = lastOrigin;
   if (!caller && last?.queue === queue && last.options === options) {
     if (Math.abs(serial - last.serial) < 2 ** 30) return last;
   }
-  const origin = new Origin(queue, serial, options, caller);
+  const origin = new SharedJobFields(queue, serial, options, caller);
   if (!caller) lastOrigin = origin;
   return origin;
 }
 
 /** A stored job, or a `run` call. There may be millions, so each field here is paid for. */
-export class Job extends Item {
-  readonly #origin: Origin;
+export class ManagedJob extends Item {
+  readonly #origin: SharedJobFields;
   readonly #serialOffset: number;
   /** Empty for a `run` that was given none. */
   readonly givenId: string;
-  data: Packed;
+  data: CompactBytes;
   /** On the job that carries the work, while a worker has it. */
-  attempt: Attempt | undefined = undefined;
-  history: History | undefined = undefined;
+  assignment: Assignment | undefined = undefined;
+  runtime: JobRuntimeState | undefined = undefined;
   shown: Shown = Shown.NotYet;
   /** Its index in its queue's catalog, or for a `run`, in the queue's list of calls. */
   entry = 0;
 
-  constructor(queue: string, serial: number, submission: Submission, caller?: Caller) {
+  constructor(queue: string, serial: number, submission: SubmittedJob, caller?: RunCaller) {
     super();
     this.#origin = originOf(queue, serial, submission.options, caller);
     this.#serialOffset = (serial - this.#origin.serial) | 0;
@@ -169,7 +174,7 @@ export class Job extends Item {
     // A whole number that was read as a float would take a box of its own on the heap.
     const { priority } = submission;
     this.priority = (priority | 0) === priority ? priority | 0 : priority;
-    if (submission.streams.length > 0) this.record().streams = submission.streams;
+    if (submission.streams.length > 0) this.ensureRuntime().streams = submission.streams;
   }
 
   get queue(): string {
@@ -186,7 +191,7 @@ export class Job extends Item {
   }
 
   /** Set for a `run`, and only for one. */
-  get caller(): Caller | undefined {
+  get caller(): RunCaller | undefined {
     return this.#origin.caller;
   }
 
@@ -195,7 +200,7 @@ export class Job extends Item {
   }
 
   get createdAt(): number {
-    return this.history?.createdAt || Math.floor(this.serial / 1000);
+    return this.runtime?.createdAt || Math.floor(this.serial / 1000);
   }
 
   /** See the rule in wall-clock.ts. */
@@ -205,16 +210,16 @@ export class Job extends Item {
 
   /** Its place among equal priorities after a restart. */
   get rank(): number {
-    const { history } = this;
-    return history ? history.dueAt * 1000 || history.queuedAt || this.serial : this.serial;
+    const { runtime } = this;
+    return runtime ? runtime.dueAt * 1000 || runtime.queuedAt || this.serial : this.serial;
   }
 
   get streams(): readonly string[] {
-    return this.history?.streams ?? NO_STRINGS;
+    return this.runtime?.streams ?? NO_STRINGS;
   }
 
   get unshown(): number {
-    return this.history?.unshown ?? 0;
+    return this.runtime?.unshown ?? 0;
   }
 
   get isVisible(): boolean {
@@ -222,38 +227,38 @@ export class Job extends Item {
   }
 
   /** Its history, made now if it had none. */
-  record(): History {
-    return (this.history ??= new History());
+  ensureRuntime(): JobRuntimeState {
+    return (this.runtime ??= new JobRuntimeState());
   }
 
   /** The job as peers see it, in the state given. */
   describe(shown: Shown = this.shown): JobInfo<WireFailure> {
-    const { history } = this;
+    const { runtime } = this;
     const info: JobInfo<WireFailure> = {
       id: this.id,
       queue: this.queue,
       state: JOB_STATES.at(shown) ?? "waiting",
       stored: !this.caller,
-      priority: history?.priority ?? this.priority,
-      failures: history?.failures ?? 0,
-      progress: history?.progress ?? 0,
+      priority: runtime?.priority ?? this.priority,
+      failures: runtime?.failures ?? 0,
+      progress: runtime?.progress ?? 0,
       createdAt: this.createdAt,
     };
-    const worker = this.carrier.attempt?.worker;
+    const worker = this.primary.assignment?.worker;
     if (worker && shown === Shown.Running) info.worker = worker.id;
-    if (!history) return info;
+    if (!runtime) return info;
     const hasEnded = shown === Shown.Completed || shown === Shown.Failed;
-    const dueAt = this.carrier.history?.dueAt || history.dueAt;
+    const dueAt = this.primary.runtime?.dueAt || runtime.dueAt;
     if (dueAt && shown === Shown.Delayed) info.dueAt = dueAt;
-    if (history.finishedAt && hasEnded) info.finishedAt = history.finishedAt;
+    if (runtime.finishedAt && hasEnded) info.finishedAt = runtime.finishedAt;
     // An end that is not yet stored must not show through its error.
-    if (history.failure !== undefined && (hasEnded || !history.finishedAt)) {
-      info.error = isThrown(history.failure) ? unpack(history.failure) : history.failure;
+    if (runtime.failure !== undefined && (hasEnded || !runtime.finishedAt)) {
+      info.error = isThrown(runtime.failure) ? toUint8Array(runtime.failure) : runtime.failure;
     }
     return info;
   }
 }
 
-export function isThrown(failure: Failure): failure is Packed {
+export function isThrown(failure: Failure): failure is CompactBytes {
   return typeof failure === "string" || failure instanceof Uint8Array;
 }

@@ -1,4 +1,4 @@
-import { roughNow } from "../time/cached-now.js";
+import { cachedNow } from "../time/cached-now.js";
 
 /** Stamps that are further ahead of the wall clock than this, in microseconds, do not tell the time. */
 const MOST_AHEAD = 1_000_000;
@@ -7,24 +7,24 @@ const MOST_AHEAD = 1_000_000;
  * Numbers that only grow, and that tell the time: microseconds since 1970, pushed on where two would
  * be equal or the wall clock has stepped back. They give jobs an order that survives a restart.
  */
-export class Stamps {
+export class SerialGenerator {
   #last = 0;
 
   /** Returns the first of `count` consecutive stamps. */
   next(count = 1): number {
-    const first = Math.max(this.#last + 1, roughNow() * 1000);
+    const first = Math.max(this.#last + 1, cachedNow() * 1000);
     this.#last = first + count - 1;
     return first;
   }
 
   /** Makes every later stamp greater than this one. */
-  pass(stamp: number): void {
+  advancePast(stamp: number): void {
     this.#last = Math.max(this.#last, stamp);
   }
 }
 
 /** The time of day, in microseconds, for a stamp that was just made: itself, unless the clock is behind it. */
-export function timeOfStamp(stamp: number): number {
-  const now = roughNow() * 1000;
+export function timeOfSerial(stamp: number): number {
+  const now = cachedNow() * 1000;
   return stamp - now > MOST_AHEAD ? now : stamp;
 }

@@ -1,27 +1,27 @@
 // What each step of a job's life does to the job: its fields, its stored record, and who is told.
 // The steps are in the diagram in queue.ts.
 
-import type { Packed } from "../../base/binary/fields.js";
+import type { CompactBytes } from "../../base/binary/fields.js";
 import { SlotyardError } from "../../base/errors.js";
 import { toFault } from "../../model/fault.js";
 import { STEP_SIZE, StepQueue, type Steps, forEachInSteps } from "../../base/async/time-slicing.js";
 import type { Outcome } from "../../dispatch/index.js";
-import type { Context } from "../context.js";
-import { type Failure, type Job, type Payload, Shown } from "./job.js";
-import type { Queue } from "../queue/queue-state.js";
-import { roughNow } from "../time/cached-now.js";
-import { timeOfStamp } from "./serial-generator.js";
+import type { PartitionContext } from "../context.js";
+import { type Failure, type ManagedJob, type OpaquePayload, Shown } from "./job.js";
+import type { QueueState } from "../queue/queue-state.js";
+import { cachedNow } from "../time/cached-now.js";
+import { timeOfSerial } from "./serial-generator.js";
 
 const SHOWN_AS = { delayed: Shown.Delayed, waiting: Shown.Waiting, running: Shown.Running };
 
 /** Each method that takes `work` updates every job that awaits that work. */
 export class JobUpdates {
-  readonly #queue: Queue;
-  readonly #context: Context;
+  readonly #queue: QueueState;
+  readonly #context: PartitionContext;
   /** Any number of jobs may share one key. Their updates then take several turns, and keep their order. */
   readonly #sharedUpdates = new StepQueue();
 
-  constructor(queue: Queue, context: Context) {
+  constructor(queue: QueueState, context: PartitionContext) {
     this.#queue = queue;
     this.#context = context;
   }
@@ -31,89 +31,89 @@ export class JobUpdates {
     return this.#sharedUpdates.drain();
   }
 
-  added(job: Job): void {
-    const { board } = this.#queue;
-    const shown = SHOWN_AS[job.state as keyof typeof SHOWN_AS];
-    if (job.history?.dueAt && shown !== Shown.Delayed) this.#endDelay(job);
+  added(job: ManagedJob): void {
+    const { view } = this.#queue;
+    const shown = SHOWN_AS[job.effectivePhase as keyof typeof SHOWN_AS];
+    if (job.runtime?.dueAt && shown !== Shown.Delayed) this.#endDelay(job);
     // A sharer may have joined work that has run before.
     if (job.hasStarted) this.#noteFirstStart(job);
-    if (job.history?.renewedAt && job.shown !== Shown.NotYet)
-      job.history.isLateSharer = !job.isCarrying;
-    if (job.shown === Shown.NotYet) board.announce(job, "added", shown);
-    else board.announceWhenStored(job, "waiting", shown);
+    if (job.runtime?.renewedAt && job.shown !== Shown.NotYet)
+      job.runtime.isLateDuplicate = !job.hasUnfinishedWork;
+    if (job.shown === Shown.NotYet) view.announce(job, "added", shown);
+    else view.announceWhenStored(job, "waiting", shown);
     if (shown === Shown.Running) this.#started(job);
   }
 
   /** Its delay has ended. */
-  ready(work: Job): void {
+  ready(work: ManagedJob): void {
     this.#forMembers(work, (job) => {
       this.#endDelay(job);
-      this.#queue.board.announce(job, "waiting", Shown.Waiting);
+      this.#queue.view.announce(job, "waiting", Shown.Waiting);
     });
   }
 
-  started(work: Job): void {
+  started(work: ManagedJob): void {
     this.#forMembers(work, this.#started);
   }
 
-  progressed(work: Job, progress: number): void {
+  progressed(work: ManagedJob, progress: number): void {
     this.#forMembers(work, (job) => {
-      job.record().progress = progress;
+      job.ensureRuntime().progress = progress;
       job.caller?.progressed(progress);
-      this.#queue.board.announce(job, "progress", Shown.Running);
+      this.#queue.view.announce(job, "progress", Shown.Running);
     });
   }
 
   /** Its attempt was given up with no retry spent. With no `delay`, a restart would do the same. */
-  handedBack(work: Job, delay: number): void {
+  handedBack(work: ManagedJob, delay: number): void {
     this.#forMembers(work, (job) => {
       if (delay > 0) this.#queueAgain(job, "waiting", delay);
-      else this.#queue.board.announce(job, "waiting", Shown.Waiting);
+      else this.#queue.view.announce(job, "waiting", Shown.Waiting);
     });
   }
 
-  retrying(work: Job, error: unknown, delay: number): void {
+  retrying(work: ManagedJob, error: unknown, delay: number): void {
     const { failures } = work;
     this.#forMembers(work, (job) => {
-      const history = job.record();
-      history.failures = failures;
-      history.failure = failureOf(error);
+      const runtime = job.ensureRuntime();
+      runtime.failures = failures;
+      runtime.failure = failureOf(error);
       this.#queueAgain(job, "retrying", delay);
     });
   }
 
-  ended(job: Job, outcome: Outcome, value: unknown): void {
-    if (job.history?.isRemoved) return;
-    const { board, stored, totals } = this.#queue;
-    const result = outcome === "completed" ? (value as Payload) : undefined;
+  ended(job: ManagedJob, outcome: Outcome, value: unknown): void {
+    if (job.runtime?.isRemoved) return;
+    const { view, stored, totals } = this.#queue;
+    const result = outcome === "completed" ? (value as OpaquePayload) : undefined;
     const failure = result ? undefined : failureOf(value);
     const { caller } = job;
     totals[result ? "completed" : "failed"]++;
     // A `run` that nobody watches is about to be forgotten.
-    if (!caller || !this.#context.audience.isEmpty) {
-      const history = job.record();
-      history.finishedAt = roughNow();
-      history.queuedAt = this.#context.stamps.next();
-      history.dueAt = 0;
-      history.result = result;
-      history.failure = failure;
-      if (outcome === "failed" && isOfAttempt(value)) history.failures++;
+    if (!caller || !this.#context.eventBus.isEmpty) {
+      const runtime = job.ensureRuntime();
+      runtime.finishedAt = cachedNow();
+      runtime.queuedAt = this.#context.serials.next();
+      runtime.dueAt = 0;
+      runtime.result = result;
+      runtime.failure = failure;
+      if (outcome === "failed" && isOfAttempt(value)) runtime.failures++;
     }
     if (!caller) return stored.ended(job);
 
     this.#queue.forgetCall(job);
-    board.announce(job, result ? "completed" : "failed", result ? Shown.Completed : Shown.Failed);
-    board.set(job, Shown.NoLonger);
+    view.announce(job, result ? "completed" : "failed", result ? Shown.Completed : Shown.Failed);
+    view.set(job, Shown.NoLonger);
     if (result) caller.completed(result);
     else caller.failed(failure as Failure);
     this.#context.streams.release(job.streams);
   }
 
-  allEnded(jobs: readonly Job[], outcome: Outcome, value: unknown): void {
-    const end = (job: Job) => this.ended(job, outcome, value);
+  allEnded(jobs: readonly ManagedJob[], outcome: Outcome, value: unknown): void {
+    const end = (job: ManagedJob) => this.ended(job, outcome, value);
     if (jobs.length <= STEP_SIZE) return jobs.forEach(end);
     // The worker may drop the result's streams before the last job holds them.
-    const streamIds = outcome === "completed" ? (value as Payload).streams : [];
+    const streamIds = outcome === "completed" ? (value as OpaquePayload).streams : [];
     this.#context.streams.hold(streamIds);
     this.#sharedUpdates.run(this.#thenRelease(this.#inSteps(jobs, end), streamIds));
   }
@@ -123,59 +123,59 @@ export class JobUpdates {
     this.#context.streams.release(streamIds);
   }
 
-  #forMembers(work: Job, update: (job: Job) => void): void {
+  #forMembers(work: ManagedJob, update: (job: ManagedJob) => void): void {
     if (work.options.key === undefined) update(work);
     else this.#sharedUpdates.run(this.#inSteps(work.members, update));
   }
 
   /** A job may be cancelled or removed before its turn, and its end makes earlier updates void. */
-  #inSteps(jobs: readonly Job[], update: (job: Job) => void): Steps {
+  #inSteps(jobs: readonly ManagedJob[], update: (job: ManagedJob) => void): Steps {
     return forEachInSteps(jobs, (job) => {
       const isOver =
-        job.history?.finishedAt || job.history?.isRemoved || job.shown === Shown.NoLonger;
+        job.runtime?.finishedAt || job.runtime?.isRemoved || job.shown === Shown.NoLonger;
       if (!isOver) update(job);
     });
   }
 
   /** Stores and shows that a job whose attempt is over joins the back of its priority after `delay`. */
-  #queueAgain(job: Job, event: "retrying" | "waiting", delay: number): void {
-    const { board } = this.#queue;
-    const history = job.record();
-    history.queuedAt = this.#context.stamps.next();
-    history.dueAt = delay > 0 ? Date.now() + delay : 0;
-    board.save(job);
-    board.announceWhenStored(job, event, delay > 0 ? Shown.Delayed : Shown.Waiting);
+  #queueAgain(job: ManagedJob, event: "retrying" | "waiting", delay: number): void {
+    const { view } = this.#queue;
+    const runtime = job.ensureRuntime();
+    runtime.queuedAt = this.#context.serials.next();
+    runtime.dueAt = delay > 0 ? Date.now() + delay : 0;
+    view.save(job);
+    view.announceWhenStored(job, event, delay > 0 ? Shown.Delayed : Shown.Waiting);
   }
 
-  #noteFirstStart(job: Job): void {
-    if (job.options.waitTimeout === undefined || job.history?.hasStarted) return;
-    job.record().hasStarted = true;
-    this.#queue.board.save(job);
+  #noteFirstStart(job: ManagedJob): void {
+    if (job.options.waitTimeout === undefined || job.runtime?.hasStarted) return;
+    job.ensureRuntime().hasStarted = true;
+    this.#queue.view.save(job);
   }
 
-  #endDelay(job: Job): void {
-    const history = job.record();
-    const stamp = this.#context.stamps.next();
-    const hasClockSteppedBack = timeOfStamp(stamp) !== stamp;
+  #endDelay(job: ManagedJob): void {
+    const runtime = job.ensureRuntime();
+    const stamp = this.#context.serials.next();
+    const hasClockSteppedBack = timeOfSerial(stamp) !== stamp;
     // The stored `dueAt` gives the job its place after a restart, unless the stamps are ahead of it.
-    history.queuedAt = hasClockSteppedBack
+    runtime.queuedAt = hasClockSteppedBack
       ? stamp
-      : Math.min(history.dueAt || Infinity, Date.now()) * 1000;
-    history.dueAt = 0;
-    if (hasClockSteppedBack) this.#queue.board.save(job);
+      : Math.min(runtime.dueAt || Infinity, Date.now()) * 1000;
+    runtime.dueAt = 0;
+    if (hasClockSteppedBack) this.#queue.view.save(job);
   }
 
-  readonly #started = (job: Job): void => {
-    const { board } = this.#queue;
-    if (job.history) job.history.progress = 0;
+  readonly #started = (job: ManagedJob): void => {
+    const { view } = this.#queue;
+    if (job.runtime) job.runtime.progress = 0;
     this.#noteFirstStart(job);
     job.caller?.started();
-    board.announce(job, "started", Shown.Running);
+    view.announce(job, "started", Shown.Running);
   };
 }
 
 function failureOf(error: unknown): Failure {
-  return error instanceof Error ? toFault(error) : (error as Packed);
+  return error instanceof Error ? toFault(error) : (error as CompactBytes);
 }
 
 /** Whether an attempt ended with this, as opposed to the job's time or its workers running out. */

@@ -13,7 +13,7 @@ export const isStored = (id: string): boolean => id.startsWith(STORED);
  * A partition's stream contents. Each is counted by those who need it (jobs, running work, readers,
  * the connection that sent it) and deleted when the last lets go.
  */
-export class Streams {
+export class PartitionStreams {
   readonly #store: StreamStore;
   readonly #spool: StreamStore;
   readonly #holders = new Map<string, number>();

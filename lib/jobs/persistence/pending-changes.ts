@@ -8,7 +8,7 @@ import type { StoreChange } from "../../store/store.js";
 export type Encode<T> = (subject: T, fields: FieldWriter) => void;
 
 /** How subjects of one kind become records. */
-export interface RecordKind<T> {
+export interface RecordEncoder<T> {
   keyOf(subject: T): string;
   encode(subject: T, fields: FieldWriter): void;
 }
@@ -20,7 +20,7 @@ export interface SyncWaiter {
 }
 
 /** A record that must be written again, as its subject is by then. */
-export class Save {
+export class PendingSave {
   readonly subject: unknown;
   readonly #encode: Encode<never>;
 
@@ -36,17 +36,17 @@ export class Save {
 }
 
 /** The new records of one add. Unlike other changes, they are given up if their write fails. */
-export class Insertion implements SyncWaiter {
+export class PendingInsert implements SyncWaiter {
   /** Whether its waiter counts on the records of an earlier insertion. */
   readonly isDependent: boolean;
   #subjects: readonly unknown[];
-  readonly #kind: RecordKind<unknown>;
+  readonly #kind: RecordEncoder<unknown>;
   /** Unset once the insertion has failed, which can be before its turn among the waiters. */
   #waiter: SyncWaiter | undefined;
 
   constructor(
     subjects: readonly unknown[],
-    kind: RecordKind<unknown>,
+    kind: RecordEncoder<unknown>,
     waiter: SyncWaiter,
     isDependent: boolean,
   ) {

@@ -5,11 +5,18 @@ import { FieldReader, type FieldWriter } from "../../base/binary/fields.js";
 import { readUtf8 } from "../../base/binary/bytes.js";
 import type { Fault } from "../../model/job-info.js";
 import type { SentOptions } from "../../model/options/job-options.js";
-import { type Failure, Job, NO_OPTIONS, Payload, Submission, isThrown } from "../job/job.js";
+import {
+  type Failure,
+  ManagedJob,
+  NO_OPTIONS,
+  OpaquePayload,
+  SubmittedJob,
+  isThrown,
+} from "../job/job.js";
 
 export const Kind = { Job: "j", Queue: "q", Lane: "l", Starts: "s", Client: "c" } as const;
 
-export const jobKey = (job: Job): string => `${Kind.Job}${job.serial}`;
+export const jobKey = (job: ManagedJob): string => `${Kind.Job}${job.serial}`;
 
 /** The key of a record about a lane. The starts of the queue itself have an empty `lane`. */
 export function laneKey(
@@ -24,8 +31,8 @@ export function parseLaneKey(key: string): [queue: string, lane: string] {
   return JSON.parse(key.slice(1)) as [string, string];
 }
 
-const Flag = { HasStarted: 1, HasCreatedAt: 2, IsLateSharer: 4 } as const;
-const Ending = { None: 0, Result: 1, Threw: 2, Fault: 3 } as const;
+const Flag = { HasStarted: 1, HasCreatedAt: 2, IsLateDuplicate: 4 } as const;
+const StoredOutcome = { None: 0, Result: 1, Threw: 2, Fault: 3 } as const;
 
 const utf8 = new TextEncoder();
 const encodedOptions = new WeakMap<SentOptions, Uint8Array>([[NO_OPTIONS, new Uint8Array(0)]]);
@@ -43,27 +50,27 @@ function parse(text: string): unknown {
   return JSON.parse(text, (_key, value: unknown) => value ?? Infinity);
 }
 
-export function writeJob(job: Job, fields: FieldWriter): void {
-  const { history, options } = job;
+export function writeJob(job: ManagedJob, fields: FieldWriter): void {
+  const { runtime, options } = job;
   let json = encodedOptions.get(options);
   if (!json) encodedOptions.set(options, (json = utf8.encode(JSON.stringify(options))));
-  fields.f64(job.serial).f64(history?.priority ?? job.priority);
+  fields.f64(job.serial).f64(runtime?.priority ?? job.priority);
   fields.string(job.queue).string(job.givenId).block(json).block(job.data);
-  if (!history) return;
+  if (!runtime) return;
 
-  fields.strings(history.streams);
-  fields.f64(history.queuedAt).f64(history.dueAt).f64(history.renewedAt).f64(history.finishedAt);
-  fields.f64(history.progress).u32(history.failures).u32(history.losses);
-  let flags = history.hasStarted ? Flag.HasStarted : 0;
-  if (history.createdAt) flags |= Flag.HasCreatedAt;
-  if (history.isLateSharer) flags |= Flag.IsLateSharer;
+  fields.strings(runtime.streams);
+  fields.f64(runtime.queuedAt).f64(runtime.dueAt).f64(runtime.renewedAt).f64(runtime.finishedAt);
+  fields.f64(runtime.progress).u32(runtime.failures).u32(runtime.losses);
+  let flags = runtime.hasStarted ? Flag.HasStarted : 0;
+  if (runtime.createdAt) flags |= Flag.HasCreatedAt;
+  if (runtime.isLateDuplicate) flags |= Flag.IsLateDuplicate;
   fields.u8(flags);
-  if (history.createdAt) fields.f64(history.createdAt);
-  const { result, failure } = history;
-  if (result) fields.u8(Ending.Result).strings(result.streams).block(result.bytes);
-  else if (failure === undefined) fields.u8(Ending.None);
-  else if (isThrown(failure)) fields.u8(Ending.Threw).block(failure);
-  else writeJson(failure, fields.u8(Ending.Fault));
+  if (runtime.createdAt) fields.f64(runtime.createdAt);
+  const { result, failure } = runtime;
+  if (result) fields.u8(StoredOutcome.Result).strings(result.streams).block(result.bytes);
+  else if (failure === undefined) fields.u8(StoredOutcome.None);
+  else if (isThrown(failure)) fields.u8(StoredOutcome.Threw).block(failure);
+  else writeJson(failure, fields.u8(StoredOutcome.Fault));
 }
 
 /** Reads job records. Neighbours mostly have one queue and the same options, and share both. */
@@ -73,36 +80,36 @@ export class JobReader {
   #json: unknown;
   #options = NO_OPTIONS;
 
-  read(bytes: Uint8Array): Job {
+  read(bytes: Uint8Array): ManagedJob {
     const fields = this.#fields.reset(bytes);
     const serial = fields.f64();
     const priority = fields.f64();
     const queue = (this.#queue = fields.string(this.#queue));
     const id = fields.string();
     const options = this.#readOptions();
-    const data = fields.packed(fields.u32());
-    const job = new Job(queue, serial, new Submission(id, priority, options, data));
+    const data = fields.compactBytes(fields.u32());
+    const job = new ManagedJob(queue, serial, new SubmittedJob(id, priority, options, data));
     if (fields.remaining === 0) return job;
 
-    const history = job.record();
-    history.streams = fields.strings();
-    history.queuedAt = fields.f64();
-    history.dueAt = fields.f64();
-    history.renewedAt = fields.f64();
-    history.finishedAt = fields.f64();
-    history.progress = fields.f64();
-    history.failures = fields.u32();
-    history.losses = fields.u32();
+    const runtime = job.ensureRuntime();
+    runtime.streams = fields.strings();
+    runtime.queuedAt = fields.f64();
+    runtime.dueAt = fields.f64();
+    runtime.renewedAt = fields.f64();
+    runtime.finishedAt = fields.f64();
+    runtime.progress = fields.f64();
+    runtime.failures = fields.u32();
+    runtime.losses = fields.u32();
     const flags = fields.u8();
-    history.hasStarted = (flags & Flag.HasStarted) !== 0;
-    history.isLateSharer = (flags & Flag.IsLateSharer) !== 0;
-    if (flags & Flag.HasCreatedAt) history.createdAt = fields.f64();
+    runtime.hasStarted = (flags & Flag.HasStarted) !== 0;
+    runtime.isLateDuplicate = (flags & Flag.IsLateDuplicate) !== 0;
+    if (flags & Flag.HasCreatedAt) runtime.createdAt = fields.f64();
     const ending = fields.u8();
-    if (ending === Ending.Result) {
+    if (ending === StoredOutcome.Result) {
       const streams = fields.strings();
-      history.result = new Payload(fields.packed(fields.u32()), streams);
+      runtime.result = new OpaquePayload(fields.compactBytes(fields.u32()), streams);
     } else {
-      history.failure = this.#readFailure(ending);
+      runtime.failure = this.#readFailure(ending);
     }
     return job;
   }
@@ -117,9 +124,9 @@ export class JobReader {
 
   #readFailure(ending: number): Failure | undefined {
     const fields = this.#fields;
-    if (ending === Ending.None) return undefined;
-    if (ending === Ending.Threw) return fields.packed(fields.u32());
-    if (ending === Ending.Fault) return readJson(fields.rest()) as Fault;
+    if (ending === StoredOutcome.None) return undefined;
+    if (ending === StoredOutcome.Threw) return fields.compactBytes(fields.u32());
+    if (ending === StoredOutcome.Fault) return readJson(fields.rest()) as Fault;
     throw new Error(`unknown kind of ending ${ending}`);
   }
 }

@@ -10,10 +10,10 @@ import {
   sortInSteps,
 } from "../../base/async/time-slicing.js";
 import type { StorePartition, StoreRecord } from "../../store/store.js";
-import type { Context } from "../context.js";
-import { type Job, Shown } from "../job/job.js";
-import type { Ledger } from "../enqueue/deduplicator.js";
-import type { Queue } from "../queue/queue-state.js";
+import type { PartitionContext } from "../context.js";
+import { type ManagedJob, Shown } from "../job/job.js";
+import type { EnqueueDeduplicator } from "../enqueue/deduplicator.js";
+import type { QueueState } from "../queue/queue-state.js";
 import type { StartLog } from "../queue/recent-starts.js";
 import { JobReader, Kind, parseLaneKey, readJson } from "./records.js";
 import type { LaneRecord, SettingsRecord } from "../queue/queue-config.js";
@@ -23,14 +23,14 @@ export class QueueRecords {
   settings: SettingsRecord | undefined;
   readonly lanes = new Map<string, LaneRecord>();
   readonly starts = new Map<string, StartLog>();
-  readonly jobs: Job[] = [];
+  readonly jobs: ManagedJob[] = [];
 }
 
 /** Reads every record of a partition. The clients' go to `ledger`, and the rest come by queue. */
 export async function readRecords(
   store: StorePartition,
   partition: number,
-  ledger: Ledger,
+  deduplicator: EnqueueDeduplicator,
 ): Promise<Map<string, QueueRecords>> {
   const reader = new JobReader();
   const queues = new Map<string, QueueRecords>();
@@ -55,7 +55,7 @@ export async function readRecords(
       const [queue, lane] = parseLaneKey(key);
       recordsOf(queue).starts.set(lane, readJson(value) as StartLog);
     } else if (kind === Kind.Client) {
-      ledger.restore(key.slice(1), value);
+      deduplicator.restore(key.slice(1), value);
     } else {
       throw new Error("it is of no known kind");
     }
@@ -79,10 +79,14 @@ export async function readRecords(
   return queues;
 }
 
-export function* restoreQueue(queue: Queue, context: Context, records: QueueRecords): Steps {
-  const { board, stored } = queue;
-  const { streams, stamps } = context;
-  yield* queue.settings.restore(records.settings, records.lanes);
+export function* restoreQueue(
+  queue: QueueState,
+  context: PartitionContext,
+  records: QueueRecords,
+): Steps {
+  const { view, stored } = queue;
+  const { streams, serials } = context;
+  yield* queue.config.restore(records.settings, records.lanes);
   for (const [lane, log] of records.starts) {
     queue.recentStarts.restore(lane, log);
     yield;
@@ -90,47 +94,48 @@ export function* restoreQueue(queue: Queue, context: Context, records: QueueReco
 
   // There may be millions of jobs, so the live ones are gathered in the array that they came in.
   const jobs = yield* sortInSteps(records.jobs, ({ serial }) => serial);
-  const completed: Job[] = [];
-  const lost: Job[] = [];
-  const carriers = new Map<string, Job>();
+  const completed: ManagedJob[] = [];
+  const lost: ManagedJob[] = [];
+  const primaries = new Map<string, ManagedJob>();
   let live = 0;
-  board.catalog.reserve(jobs.length);
+  view.jobIndex.reserve(jobs.length);
   yield* forEachInSteps(jobs, (job) => {
-    const { history, options } = job;
-    stamps.pass(Math.max(job.serial, history?.queuedAt ?? 0));
+    const { runtime, options } = job;
+    serials.advancePast(Math.max(job.serial, runtime?.queuedAt ?? 0));
     streams.hold(job.streams);
-    streams.hold(history?.result?.streams ?? NO_STRINGS);
-    board.admit(job);
-    if (history?.result) completed.push(job);
-    if (history?.finishedAt) return board.set(job, history.result ? Shown.Completed : Shown.Failed);
+    streams.hold(runtime?.result?.streams ?? NO_STRINGS);
+    view.admit(job);
+    if (runtime?.result) completed.push(job);
+    if (runtime?.finishedAt) return view.set(job, runtime.result ? Shown.Completed : Shown.Failed);
     jobs[live++] = job;
-    if (history?.losses) lost.push(job);
+    if (runtime?.losses) lost.push(job);
     if (options.key === undefined) return;
-    const carrier = carriers.get(options.key);
-    if (!carrier || hasBetterClaimToKey(job, carrier)) carriers.set(options.key, job);
+    const primary = primaries.get(options.key);
+    if (!primary || hasBetterClaimToKey(job, primary)) primaries.set(options.key, job);
   });
   jobs.length = live;
   // Which of them were lost together is not stored. A further loss would tell.
-  yield* forEachInSteps(lost, (job) => (job.record().lostAmong = lost.length));
+  yield* forEachInSteps(lost, (job) => (job.ensureRuntime().lostAmong = lost.length));
 
   const byEnd = yield* sortInSteps(completed, endStampOf);
   yield* forEachInSteps(byEnd, (job) => stored.retention.keep(job));
   stored.retention.trim();
 
   // The first job with a key to enter the dispatcher is the one whose data runs.
-  const rankOf = (job: Job) => {
-    const carrier = job.options.key === undefined ? job : (carriers.get(job.options.key) as Job);
-    return carrier === job ? job.rank : Math.max(job.rank, carrier.rank + 1);
+  const rankOf = (job: ManagedJob) => {
+    const primary =
+      job.options.key === undefined ? job : (primaries.get(job.options.key) as ManagedJob);
+    return primary === job ? job.rank : Math.max(job.rank, primary.rank + 1);
   };
   yield* stored.enterAll(yield* sortInSteps(jobs, rankOf));
 }
 
-function hasBetterClaimToKey(job: Job, older: Job): boolean {
-  return older.history?.isLateSharer === true && !job.history?.isLateSharer;
+function hasBetterClaimToKey(job: ManagedJob, older: ManagedJob): boolean {
+  return older.runtime?.isLateDuplicate === true && !job.runtime?.isLateDuplicate;
 }
 
 /** Orders ended jobs even if the wall clock has stepped back. Format 1 has only `finishedAt`. */
-function endStampOf(job: Job): number {
-  const { finishedAt, queuedAt } = job.record();
+function endStampOf(job: ManagedJob): number {
+  const { finishedAt, queuedAt } = job.ensureRuntime();
   return Math.max(finishedAt * 1000, queuedAt);
 }

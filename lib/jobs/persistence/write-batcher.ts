@@ -21,14 +21,14 @@ import { warn } from "../../base/warn.js";
 import { RecordsTooLargeError, StoreFullError, storeError } from "../../store/failure.js";
 import { TimeSlice } from "../../base/async/time-slicing.js";
 import type { StoreChange, StorePartition } from "../../store/store.js";
-import { EncodedChanges, Insertion, Save } from "./pending-changes.js";
-import type { Encode, RecordKind, SyncWaiter } from "./pending-changes.js";
+import { EncodedChanges, PendingInsert, PendingSave } from "./pending-changes.js";
+import type { Encode, RecordEncoder, SyncWaiter } from "./pending-changes.js";
 
 export type { Encode, SyncWaiter } from "./pending-changes.js";
 
-type Waiter = SyncWaiter | (() => void);
+type AnySyncWaiter = SyncWaiter | (() => void);
 
-export interface JournalEvents {
+export interface WriteEvents {
   /** Writes, or at least those with new jobs, have begun to fail. */
   failing(error: SlotyardError): void;
   recovered(): void;
@@ -40,34 +40,34 @@ export interface JournalEvents {
 }
 
 /** One write, and how many of the first insertions and waiters it serves. */
-interface Batch {
+interface WriteBatch {
   readonly changes: StoreChange[];
   readonly hasNewRecords: boolean;
   readonly insertions: number;
   readonly waiters: number;
 }
 
-const RETRY_DELAY = 250;
+const WRITE_RETRY_DELAY = 250;
 
-export class Journal {
+export class WriteBatcher {
   readonly #store: StorePartition | undefined;
   readonly #clock: Clock;
-  readonly #events: JournalEvents;
+  readonly #events: WriteEvents;
   readonly #fields = new FieldWriter();
   /** The changes that are not yet encoded. A deletion is `undefined`. */
-  #changes = new Map<string, Save | undefined>();
+  #changes = new Map<string, PendingSave | undefined>();
   /** The changes that are being encoded. They stay here if an encoder throws. */
-  #encoding: Map<string, Save | undefined> | undefined;
+  #encoding: Map<string, PendingSave | undefined> | undefined;
   #encoded = new EncodedChanges();
   /** Each of these is among the waiters too. */
-  #insertions: Insertion[] = [];
-  #waiters: Waiter[] = [];
+  #insertions: PendingInsert[] = [];
+  #waiters: AnySyncWaiter[] = [];
   #state: "idle" | "due" | "writing" | "abandoned" = "idle";
   #retry: Timer | undefined;
   #trouble: "full" | "failing" | undefined;
 
   /** With no store, nothing is written, and waiters are called at the end of the turn. */
-  constructor(store: StorePartition | undefined, clock: Clock, events: JournalEvents) {
+  constructor(store: StorePartition | undefined, clock: Clock, events: WriteEvents) {
     this.#store = store;
     this.#clock = clock;
     this.#events = events;
@@ -78,7 +78,7 @@ export class Journal {
   }
 
   save<T>(key: string, subject: T, encode: Encode<T>): void {
-    this.#change(key, new Save(subject, encode));
+    this.#change(key, new PendingSave(subject, encode));
   }
 
   delete(key: string): void {
@@ -92,18 +92,18 @@ export class Journal {
    */
   insert<T>(
     subjects: readonly T[],
-    kind: RecordKind<T>,
+    kind: RecordEncoder<T>,
     waiter: SyncWaiter,
     isDependent: boolean,
   ): void {
     if (!this.#store) return this.afterSync(waiter);
-    const insertion = new Insertion(subjects, kind, waiter, isDependent);
+    const insertion = new PendingInsert(subjects, kind, waiter, isDependent);
     this.#insertions.push(insertion);
     this.afterSync(insertion);
   }
 
   /** A bare function waits through failed writes for one that succeeds. */
-  afterSync(waiter: Waiter): void {
+  afterSync(waiter: AnySyncWaiter): void {
     const canFail = typeof waiter !== "function";
     this.#waiters.push(waiter);
     // Someone who can be told of a failure should not wait for the next retry to hear of it.
@@ -125,7 +125,7 @@ export class Journal {
     return this.#state === "abandoned";
   }
 
-  #change(key: string, change: Save | undefined): void {
+  #change(key: string, change: PendingSave | undefined): void {
     if (!this.#store) return;
     this.#changes.set(key, change);
     if (!this.#retry) this.#schedule();
@@ -162,11 +162,12 @@ export class Journal {
       ? this.#changes.size > 0 || this.#waiters.length > 0
       : this.#waiters.some((waiter) => typeof waiter !== "function");
     if (isDue) this.#schedule();
-    else if (!hasSucceeded) this.#retry = this.#clock.after(RETRY_DELAY, () => this.#schedule());
+    else if (!hasSucceeded)
+      this.#retry = this.#clock.after(WRITE_RETRY_DELAY, () => this.#schedule());
   }
 
   /** Resolves with the batch that was stored, or with nothing once the journal is abandoned. */
-  async #writeWhatFits(): Promise<Batch | undefined> {
+  async #writeWhatFits(): Promise<WriteBatch | undefined> {
     let full: StoreFullError | undefined;
     for (;;) {
       const batch = await this.#encode(full);
@@ -187,7 +188,7 @@ export class Journal {
   }
 
   /** With `refusal`, every insertion fails with it, even one that comes meanwhile. */
-  async #encode(refusal: SlotyardError | undefined): Promise<Batch | undefined> {
+  async #encode(refusal: SlotyardError | undefined): Promise<WriteBatch | undefined> {
     const slice = new TimeSlice();
     const added: StoreChange[] = [];
     let next = 0;
@@ -223,7 +224,7 @@ export class Journal {
     };
   }
 
-  async #succeeded({ hasNewRecords, insertions, waiters }: Batch): Promise<void> {
+  async #succeeded({ hasNewRecords, insertions, waiters }: WriteBatch): Promise<void> {
     if (this.#isAbandoned()) return;
     this.#encoded = new EncodedChanges();
     this.#insertions = this.#insertions.slice(insertions);
@@ -246,7 +247,7 @@ export class Journal {
     if (this.#isAbandoned()) return;
     if (this.#trouble !== "failing") this.#report("failing", error);
     const slice = new TimeSlice();
-    const patient: Waiter[] = [];
+    const patient: AnySyncWaiter[] = [];
     // Those that came after the write began fail too: one may rest on an insertion that is refused.
     for (let i = 0; i < this.#waiters.length && !this.#isAbandoned(); i++) {
       const waiter = this.#waiters[i];

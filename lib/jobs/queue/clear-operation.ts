@@ -1,34 +1,34 @@
 import type { JobState } from "../../model/job-info.js";
 import { forEachInSteps, runInSlices } from "../../base/async/time-slicing.js";
-import type { Context } from "../context.js";
-import type { Job } from "../job/job.js";
-import type { Queue } from "./queue-state.js";
+import type { PartitionContext } from "../context.js";
+import type { ManagedJob } from "../job/job.js";
+import type { QueueState } from "./queue-state.js";
 import { REMOVED } from "./stored-jobs.js";
 
 /** This many stored jobs are deleted to one write. */
 const JOBS_PER_WRITE = 10_000;
 
 /** One `clear` of a queue. It deletes the jobs that came before it, while later ones go on running. */
-export class Clearing {
-  readonly #queue: Queue;
-  readonly #context: Context;
+export class ClearOperation {
+  readonly #queue: QueueState;
+  readonly #context: PartitionContext;
   readonly #states: readonly JobState[];
   /** Every job that came before has a lower serial. */
   readonly #stamp: number;
   #count = 0;
 
-  constructor(queue: Queue, context: Context, states: readonly JobState[]) {
+  constructor(queue: QueueState, context: PartitionContext, states: readonly JobState[]) {
     this.#queue = queue;
     this.#context = context;
     this.#states = states;
-    this.#stamp = context.stamps.next();
+    this.#stamp = context.serials.next();
   }
 
   /** Whether waiting work must not start yet: it would escape, or be deleted as a running job. */
-  holdsBack(work: Job): boolean {
+  holdsBack(work: ManagedJob): boolean {
     if (!this.#states.includes("waiting") && !this.#states.includes("running")) return false;
     // The work of a job that is gone is still needed if the youngest of its sharers is new.
-    const youngest = work.state === "ended" ? (work.members.at(-1) ?? work) : work;
+    const youngest = work.effectivePhase === "ended" ? (work.members.at(-1) ?? work) : work;
     return youngest.serial < this.#stamp;
   }
 
@@ -36,33 +36,34 @@ export class Clearing {
   async run(): Promise<number> {
     const queue = this.#queue;
     await this.#inSteps([...queue.calls], (call) => {
-      const isDue = this.#states.some((state) => state === call.state);
+      const isDue = this.#states.some((state) => state === call.effectivePhase);
       return isDue && queue.cancel(call, REMOVED);
     });
     // One pass covers all states, since a job may move from any of them to any other meanwhile.
     const state = this.#states.length === 1 ? this.#states[0] : undefined;
     for (let after = 0; after < this.#stamp && !queue.isClosed;) {
-      const jobs = queue.board.catalog.page({
+      const jobs = queue.view.jobIndex.page({
         state,
         order: "oldest",
         after,
         limit: JOBS_PER_WRITE,
       });
       await this.#inSteps(jobs, (job) => this.#covers(job) && queue.stored.remove(job));
-      await this.#context.journal.sync();
+      await this.#context.writes.sync();
       after = jobs.at(JOBS_PER_WRITE - 1)?.serial ?? Infinity;
     }
     return this.#count;
   }
 
-  #covers(job: Job): boolean {
+  #covers(job: ManagedJob): boolean {
     if (job.serial >= this.#stamp || !this.#states.includes(latestStateOf(job))) return false;
     // A job that was retried by hand since its page was read has been replaced by a copy.
     return this.#queue.stored.get(job.givenId) === job;
   }
 
-  async #inSteps(jobs: readonly Job[], remove: (job: Job) => boolean): Promise<void> {
-    const visit = (job: Job) => (this.#count += Number(!this.#queue.isClosed && remove(job)));
+  async #inSteps(jobs: readonly ManagedJob[], remove: (job: ManagedJob) => boolean): Promise<void> {
+    const visit = (job: ManagedJob) =>
+      (this.#count += Number(!this.#queue.isClosed && remove(job)));
     await runInSlices(forEachInSteps(jobs, visit));
     // Later jobs may have been waiting behind these.
     this.#queue.dispatcher.wake();
@@ -70,8 +71,8 @@ export class Clearing {
 }
 
 /** A job whose next state is being stored is no longer in the state that it shows. */
-function latestStateOf({ state, history }: Job): JobState {
-  if (history?.finishedAt) return history.result ? "completed" : "failed";
+function latestStateOf({ effectivePhase: state, runtime }: ManagedJob): JobState {
+  if (runtime?.finishedAt) return runtime.result ? "completed" : "failed";
   // A job that shares a key may have ended in the dispatcher, and not yet have its outcome.
   return state === "new" || state === "ended" ? "running" : state;
 }

@@ -3,8 +3,8 @@ import type { QueueSettings } from "../../model/options/job-options.js";
 import type { Limits } from "../../model/options/item-options.js";
 import { type Steps, forEachInSteps } from "../../base/async/time-slicing.js";
 import type { Dispatcher } from "../../dispatch/index.js";
-import type { Context } from "../context.js";
-import type { Job } from "../job/job.js";
+import type { PartitionContext } from "../context.js";
+import type { ManagedJob } from "../job/job.js";
 import { Kind, laneKey, writeJson } from "../persistence/records.js";
 
 export type FullSettings = {
@@ -40,18 +40,18 @@ export interface LaneRecord {
 }
 
 /** A queue's settings, lanes and pauses: applied to its dispatcher, and stored. */
-export class Settings {
+export class QueueConfig {
   /** What it was told, over the manager's defaults, over ours. */
   current: FullSettings;
   readonly #queue: string;
-  readonly #dispatcher: Dispatcher<Job>;
-  readonly #context: Context;
+  readonly #dispatcher: Dispatcher<ManagedJob>;
+  readonly #context: PartitionContext;
   readonly #lanePositions = new Map<string, number>();
   #given: QueueSettings = {};
   /** The lanes that the store has only inside the queue's record. */
   readonly #inlineLanes: string[] = [];
 
-  constructor(queue: string, dispatcher: Dispatcher<Job>, context: Context) {
+  constructor(queue: string, dispatcher: Dispatcher<ManagedJob>, context: PartitionContext) {
     this.#queue = queue;
     this.#dispatcher = dispatcher;
     this.#context = context;
@@ -103,10 +103,10 @@ export class Settings {
     if (lane !== undefined) this.#dispatcher.checkLanes([lane]);
     const target = lane === undefined ? this.#dispatcher : this.#dispatcher.lane(lane);
     if (target.isPaused === isPaused) return;
-    const { journal, audience } = this.#context;
+    const { writes, eventBus } = this.#context;
     if (lane === undefined) {
       const type = isPaused ? "paused" : "resumed";
-      journal.afterSync(() => audience.tell({ type, queue: this.#queue }));
+      writes.afterSync(() => eventBus.publish({ type, queue: this.#queue }));
     }
     if (isPaused) target.pause();
     else target.resume();
@@ -127,12 +127,12 @@ export class Settings {
   #save(): void {
     for (const name of this.#inlineLanes.splice(0)) this.#saveLane(name);
     const key = Kind.Queue + this.#queue;
-    if (!this.#needsRecord()) return this.#context.journal.delete(key);
+    if (!this.#needsRecord()) return this.#context.writes.delete(key);
     const record: SettingsRecord = {
       settings: toStored(this.#given),
       paused: this.#dispatcher.isPaused,
     };
-    this.#context.journal.save(key, record, writeJson);
+    this.#context.writes.save(key, record, writeJson);
   }
 
   #saveLane(name: string): void {
@@ -140,7 +140,7 @@ export class Settings {
     const position = this.#lanePositions.get(name) ?? this.#lanePositions.size;
     this.#lanePositions.set(name, position);
     const record: LaneRecord = { position, limits: toStored(limits), paused: isPaused };
-    this.#context.journal.save(laneKey(Kind.Lane, this.#queue, name), record, writeJson);
+    this.#context.writes.save(laneKey(Kind.Lane, this.#queue, name), record, writeJson);
   }
 }
 

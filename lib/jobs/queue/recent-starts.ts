@@ -1,8 +1,8 @@
-import type { Dispatcher, Pace } from "../../dispatch/index.js";
-import type { Job } from "../job/job.js";
-import type { Journal } from "../persistence/write-batcher.js";
+import type { Dispatcher, RateLimiter } from "../../dispatch/index.js";
+import type { ManagedJob } from "../job/job.js";
+import type { WriteBatcher } from "../persistence/write-batcher.js";
 import { Kind, laneKey, writeJson } from "../persistence/records.js";
-import { roughNow } from "../time/cached-now.js";
+import { cachedNow } from "../time/cached-now.js";
 
 /** Starts in runs, oldest first. Each run counts as made at the time of its last start. */
 export type StartLog = [time: number, count: number][];
@@ -15,48 +15,49 @@ export const WHOLE_QUEUE = "";
 /** Stores the starts that a queue's and its lanes' `rate` and `interval` still count, for a restart. */
 export class RecentStarts {
   readonly #queue: string;
-  readonly #dispatcher: Dispatcher<Job>;
-  readonly #journal: Journal;
+  readonly #dispatcher: Dispatcher<ManagedJob>;
+  readonly #writes: WriteBatcher;
   /** By the lane's name. */
   readonly #logs = new Map<string, StartLog>();
 
-  constructor(queue: string, dispatcher: Dispatcher<Job>, journal: Journal) {
+  constructor(queue: string, dispatcher: Dispatcher<ManagedJob>, writes: WriteBatcher) {
     this.#queue = queue;
     this.#dispatcher = dispatcher;
-    this.#journal = journal;
+    this.#writes = writes;
   }
 
   get isEmpty(): boolean {
     return this.#logs.size === 0;
   }
 
-  count({ lanes }: Job): void {
-    this.#count(WHOLE_QUEUE, this.#dispatcher.pace);
-    for (let i = 0; i < lanes.length; i++) this.#count(lanes[i].name, lanes[i].pace);
+  count({ lanes }: ManagedJob): void {
+    this.#count(WHOLE_QUEUE, this.#dispatcher.rateLimiter);
+    for (let i = 0; i < lanes.length; i++) this.#count(lanes[i].name, lanes[i].rateLimiter);
   }
 
   /** Call it once the limits have been restored. */
   restore(lane: string, log: StartLog): void {
-    const pace = this.#paceOf(lane);
+    const rateLimiter = this.#rateLimiterOf(lane);
     const now = Date.now();
     this.#logs.set(lane, log);
     moveBackTo(log, now);
-    for (const [time, count] of log) for (let i = 0; i < count; i++) pace?.countStart(now - time);
+    for (const [time, count] of log)
+      for (let i = 0; i < count; i++) rateLimiter?.countStart(now - time);
   }
 
   /** Deletes the log of a lane, or of the whole queue, if its limits no longer count any start in it. */
   review(lane: string): void {
     const [time] = this.#logs.get(lane)?.at(-1) ?? [];
-    const pace = this.#paceOf(lane);
-    if (time === undefined || (pace && time + windowOf(pace) > Date.now())) return;
+    const rateLimiter = this.#rateLimiterOf(lane);
+    if (time === undefined || (rateLimiter && time + windowOf(rateLimiter) > Date.now())) return;
     this.#logs.delete(lane);
-    this.#journal.delete(laneKey(Kind.Starts, this.#queue, lane));
+    this.#writes.delete(laneKey(Kind.Starts, this.#queue, lane));
   }
 
-  #count(lane: string, pace: Pace): void {
-    const window = windowOf(pace);
+  #count(lane: string, rateLimiter: RateLimiter): void {
+    const window = windowOf(rateLimiter);
     if (window === 0) return;
-    const now = roughNow();
+    const now = cachedNow();
     const log = this.#logs.get(lane) ?? [];
     this.#logs.set(lane, log);
     moveBackTo(log, now);
@@ -65,17 +66,19 @@ export class RecentStarts {
     const last = log.at(-1);
     if (last && runOf(last[0]) === runOf(now)) log[log.length - 1] = [now, last[1] + 1];
     else log.push([now, 1]);
-    if (this.#journal.isDurable)
-      this.#journal.save(laneKey(Kind.Starts, this.#queue, lane), log, writeJson);
+    if (this.#writes.isDurable)
+      this.#writes.save(laneKey(Kind.Starts, this.#queue, lane), log, writeJson);
   }
 
-  #paceOf(lane: string): Pace | undefined {
-    return lane === WHOLE_QUEUE ? this.#dispatcher.pace : this.#dispatcher.lanes.get(lane)?.pace;
+  #rateLimiterOf(lane: string): RateLimiter | undefined {
+    return lane === WHOLE_QUEUE
+      ? this.#dispatcher.rateLimiter
+      : this.#dispatcher.lanes.get(lane)?.rateLimiter;
   }
 }
 
 /** For how long a start holds back others. */
-function windowOf({ rate, interval }: Pace): number {
+function windowOf({ rate, interval }: RateLimiter): number {
   return Math.max(rate?.per ?? 0, interval);
 }
 

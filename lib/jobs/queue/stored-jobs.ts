@@ -2,52 +2,52 @@ import { NO_BYTES } from "../../base/binary/fields.js";
 import { SlotyardError } from "../../base/errors.js";
 import { toFault } from "../../model/fault.js";
 import { STEP_SIZE, type Steps, forEachInSteps } from "../../base/async/time-slicing.js";
-import type { Context } from "../context.js";
-import { type Failure, Job, type Payload, Shown, Submission } from "../job/job.js";
-import { type Waiter, isThrown } from "../job/job.js";
-import type { Queue } from "./queue-state.js";
-import { RECENT, RecentResults } from "../results/recent-results.js";
+import type { PartitionContext } from "../context.js";
+import { type Failure, ManagedJob, type OpaquePayload, Shown, SubmittedJob } from "../job/job.js";
+import { type OutcomeWaiter, isThrown } from "../job/job.js";
+import type { QueueState } from "./queue-state.js";
+import { RECENT_RESULT_TTL, RecentResults } from "../results/recent-results.js";
 import { jobKey } from "../persistence/records.js";
-import { Retention } from "../results/retention.js";
+import { CompletedJobRetention } from "../results/retention.js";
 
 // One error serves a million jobs: only its code and message are ever sent.
 export const REMOVED = new SlotyardError("ERR_CANCELLED", "the job was removed");
 
 /** What can be done to a queue's stored jobs. Each change is in the journal when it returns. */
 export class StoredJobs {
-  readonly retention: Retention;
-  readonly #queue: Queue;
-  readonly #context: Context;
+  readonly retention: CompletedJobRetention;
+  readonly #queue: QueueState;
+  readonly #context: PartitionContext;
   readonly #recent: RecentResults;
   #isClosed = false;
 
-  constructor(queue: Queue, context: Context) {
+  constructor(queue: QueueState, context: PartitionContext) {
     const { clock } = context.policy;
     this.#queue = queue;
     this.#context = context;
-    this.retention = new Retention(queue.settings, (job) => this.#evict(job));
+    this.retention = new CompletedJobRetention(queue.config, (job) => this.#evict(job));
     this.#recent = new RecentResults(clock, context.streams);
   }
 
   /** The job with this id, as far as peers know. */
-  get(id: string): Job | undefined {
-    const job = this.#queue.board.catalog.get(id);
+  get(id: string): ManagedJob | undefined {
+    const job = this.#queue.view.jobIndex.get(id);
     return job?.isVisible ? job : undefined;
   }
 
   /** The job that an `add` of this id would return. */
-  holderOf(id: string): Job | undefined {
-    const job = this.#queue.board.catalog.get(id);
-    return job?.history?.isRemoved ? undefined : job;
+  holderOf(id: string): ManagedJob | undefined {
+    const job = this.#queue.view.jobIndex.get(id);
+    return job?.runtime?.isRemoved ? undefined : job;
   }
 
   /** The result of a job that completed a short while ago, and was not kept. */
-  recentResult(id: string): Payload | undefined {
+  recentResult(id: string): OpaquePayload | undefined {
     return this.#recent.get(id);
   }
 
   /** Lets stored jobs run: the most urgent first, not the first in the list. */
-  *enterAll(jobs: readonly Job[]): Steps {
+  *enterAll(jobs: readonly ManagedJob[]): Steps {
     const { dispatcher } = this.#queue;
     if (jobs.length === 1 && !this.#isClosed) {
       this.#queue.enter(jobs[0]);
@@ -68,8 +68,8 @@ export class StoredJobs {
   }
 
   /** `waiter` hears how the job ends, perhaps at once. Returns what ends the wait. */
-  await(id: string, waiter: Waiter): (() => void) | undefined {
-    const job = this.#queue.board.catalog.get(id);
+  await(id: string, waiter: OutcomeWaiter): (() => void) | undefined {
+    const job = this.#queue.view.jobIndex.get(id);
     const recent = job?.isVisible ? undefined : this.#recent.get(id);
     if (recent) {
       waiter.completed(recent);
@@ -77,62 +77,62 @@ export class StoredJobs {
       throw notFound(this.#queue.name, id);
     } else if (job.shown === Shown.Completed || (job.shown === Shown.Failed && job.unshown === 0)) {
       // A completed job can only be deleted, whereas a failed one may be on its way to a retry.
-      tell(waiter, job);
+      notifyWaiter(waiter, job);
     } else {
-      const history = job.record();
+      const runtime = job.ensureRuntime();
       // Mostly there is just one, and a Set costs more than all the rest of a job's history.
-      if (!history.waiter) history.waiter = waiter;
-      else (history.otherWaiters ??= new Set()).add(waiter);
+      if (!runtime.waiter) runtime.waiter = waiter;
+      else (runtime.otherWaiters ??= new Set()).add(waiter);
       return () => {
-        if (history.waiter === waiter) history.waiter = undefined;
-        else history.otherWaiters?.delete(waiter);
+        if (runtime.waiter === waiter) runtime.waiter = undefined;
+        else runtime.otherWaiters?.delete(waiter);
       };
     }
     return undefined;
   }
 
   /** The dispatcher has ended the job, and its history has the outcome. */
-  ended(job: Job): void {
-    const { board, settings } = this.#queue;
-    const history = job.record();
-    const { result } = history;
+  ended(job: ManagedJob): void {
+    const { view, config: settings } = this.#queue;
+    const runtime = job.ensureRuntime();
+    const { result } = runtime;
     const isKept = !result || (!job.options.removeOnComplete && settings.current.maxCompleted > 0);
-    if (isKept) board.save(job);
+    if (isKept) view.save(job);
     if (result) this.#context.streams.hold(result.streams);
 
     const shown = result ? Shown.Completed : Shown.Failed;
-    board.announceWhenStored(job, result ? "completed" : "failed", shown, () => {
-      for (const waiter of history.takeWaiters()) tell(waiter, job);
+    view.announceWhenStored(job, result ? "completed" : "failed", shown, () => {
+      for (const waiter of runtime.takeWaiters()) notifyWaiter(waiter, job);
     });
 
     if (!isKept) return this.#delete(job, true);
     if (!result) return;
     this.retention.keep(job);
-    this.retention.trim(history.finishedAt);
+    this.retention.trim(runtime.finishedAt);
   }
 
   /**
    * The store cannot hold the job with its result, or with what its handler threw, so `error` takes
    * the place of that. Returns false if the job has neither.
    */
-  replaceOutcome(job: Job, error: SlotyardError): boolean {
-    const history = job.record();
-    const { result, failure } = history;
+  replaceOutcome(job: ManagedJob, error: SlotyardError): boolean {
+    const runtime = job.ensureRuntime();
+    const { result, failure } = runtime;
     if (!result && (failure === undefined || !isThrown(failure))) return false;
-    history.result = undefined;
-    history.failure = toFault(error);
+    runtime.result = undefined;
+    runtime.failure = toFault(error);
     if (result) {
-      history.failures++;
+      runtime.failures++;
       this.#context.streams.release(result.streams);
       this.retention.removed();
     }
-    this.#queue.board.save(job);
+    this.#queue.view.save(job);
     return true;
   }
 
   /** Queues a failed job again, as if it were new. */
-  retry(failed: Job): void {
-    const { board } = this.#queue;
+  retry(failed: ManagedJob): void {
+    const { view } = this.#queue;
     if (failed.shown !== Shown.Failed || failed.unshown > 0) {
       const state = failed.unshown > 0 ? "changing" : failed.describe().state;
       const message = `only a failed job can be retried, and ${JSON.stringify(failed.id)} is ${state}`;
@@ -140,44 +140,48 @@ export class StoredJobs {
     }
     // A copy, since one that was cancelled may still carry the work of those who share its key.
     const { queue, serial, givenId: id, options, data: bytes, streams } = failed;
-    const priority = failed.history?.priority ?? failed.priority;
-    const job = new Job(queue, serial, new Submission(id, priority, options, bytes, streams));
-    const history = job.record();
-    history.createdAt = failed.record().createdAt;
-    history.queuedAt = this.#context.stamps.next();
-    history.renewedAt = Date.now();
+    const priority = failed.runtime?.priority ?? failed.priority;
+    const job = new ManagedJob(
+      queue,
+      serial,
+      new SubmittedJob(id, priority, options, bytes, streams),
+    );
+    const runtime = job.ensureRuntime();
+    runtime.createdAt = failed.ensureRuntime().createdAt;
+    runtime.queuedAt = this.#context.serials.next();
+    runtime.renewedAt = Date.now();
     job.shown = Shown.Failed;
-    board.catalog.replace(failed, job);
-    board.save(job);
+    view.jobIndex.replace(failed, job);
+    view.save(job);
     this.#queue.enter(job);
   }
 
-  setPriority(job: Job, priority: number): void {
-    const history = job.record();
-    history.priority = priority;
-    if (job.state === "waiting") history.queuedAt = this.#context.stamps.next();
-    this.#queue.board.save(job);
+  setPriority(job: ManagedJob, priority: number): void {
+    const runtime = job.ensureRuntime();
+    runtime.priority = priority;
+    if (job.effectivePhase === "waiting") runtime.queuedAt = this.#context.serials.next();
+    this.#queue.view.save(job);
     this.#queue.dispatcher.setPriority(job, priority);
   }
 
   /** Returns false if it was on its way out already. */
-  remove(job: Job): boolean {
-    if (job.history?.isRemoved) return false;
+  remove(job: ManagedJob): boolean {
+    if (job.runtime?.isRemoved) return false;
     this.#recent.delete(job.givenId);
     this.#delete(job, false);
-    if (job.history?.result) this.retention.removed();
+    if (job.runtime?.result) this.retention.removed();
     else this.#queue.cancel(job, REMOVED);
     return true;
   }
 
   /** Takes back a job that was never shown. The store may have it, if its write failed late. */
-  discard(job: Job, mayBeStored: boolean): void {
-    const { journal, streams } = this.#context;
-    job.record().isRemoved = true;
-    this.#queue.board.set(job, Shown.NoLonger);
+  discard(job: ManagedJob, mayBeStored: boolean): void {
+    const { writes, streams } = this.#context;
+    job.ensureRuntime().isRemoved = true;
+    this.#queue.view.set(job, Shown.NoLonger);
     failWaiters(job);
-    if (mayBeStored) journal.delete(jobKey(job));
-    if (job.streams.length > 0) journal.afterSync(() => streams.release(job.streams));
+    if (mayBeStored) writes.delete(jobKey(job));
+    if (job.streams.length > 0) writes.afterSync(() => streams.release(job.streams));
   }
 
   close(): void {
@@ -186,27 +190,27 @@ export class StoredJobs {
     this.#recent.close();
   }
 
-  #evict(job: Job): void {
-    this.#delete(job, Date.now() - job.record().finishedAt < RECENT);
+  #evict(job: ManagedJob): void {
+    this.#delete(job, Date.now() - job.ensureRuntime().finishedAt < RECENT_RESULT_TTL);
     this.retention.removed();
   }
 
   /** With `mayBeAwaited`, its result is remembered for a while. */
-  #delete(job: Job, mayBeAwaited: boolean): void {
-    const { journal, streams } = this.#context;
-    const history = job.record();
-    history.isRemoved = true;
-    if (journal.isDurable) journal.delete(jobKey(job));
+  #delete(job: ManagedJob, mayBeAwaited: boolean): void {
+    const { writes, streams } = this.#context;
+    const runtime = job.ensureRuntime();
+    runtime.isRemoved = true;
+    if (writes.isDurable) writes.delete(jobKey(job));
     // Its streams go only now: before, a crash would have brought it back without them.
-    this.#queue.board.announceWhenStored(job, "removed", Shown.NoLonger, () => {
+    this.#queue.view.announceWhenStored(job, "removed", Shown.NoLonger, () => {
       failWaiters(job);
-      const { result } = history;
+      const { result } = runtime;
       if (result && mayBeAwaited && !this.#isClosed)
-        this.#recent.set(job.givenId, result, history.wasTold);
-      streams.release(history.streams);
+        this.#recent.set(job.givenId, result, runtime.wasDelivered);
+      streams.release(runtime.streams);
       if (result) streams.release(result.streams);
-      history.result = undefined;
-      if (!job.isCarrying) job.data = NO_BYTES;
+      runtime.result = undefined;
+      if (!job.hasUnfinishedWork) job.data = NO_BYTES;
     });
   }
 }
@@ -216,16 +220,16 @@ export function notFound(queue: string, id: string): SlotyardError {
   return new SlotyardError("ERR_NOT_FOUND", message);
 }
 
-function failWaiters(job: Job): void {
-  for (const waiter of job.record().takeWaiters()) {
+function failWaiters(job: ManagedJob): void {
+  for (const waiter of job.ensureRuntime().takeWaiters()) {
     waiter.failed(toFault(notFound(job.queue, job.givenId)));
   }
 }
 
-function tell(waiter: Waiter, job: Job): void {
-  const history = job.record();
-  const { result, failure } = history;
-  history.wasTold = true;
+function notifyWaiter(waiter: OutcomeWaiter, job: ManagedJob): void {
+  const runtime = job.ensureRuntime();
+  const { result, failure } = runtime;
+  runtime.wasDelivered = true;
   if (result) waiter.completed(result);
   else waiter.failed(failure as Failure);
 }

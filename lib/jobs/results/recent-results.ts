@@ -1,29 +1,29 @@
 import type { Clock, Timer } from "../../base/clock.js";
-import type { Payload } from "../job/job.js";
-import type { Streams } from "../persistence/partition-streams.js";
+import type { OpaquePayload } from "../job/job.js";
+import type { PartitionStreams } from "../persistence/partition-streams.js";
 
 // A generation ends when it has this age, count or size; the one before it is then forgotten.
-export const RECENT = 30_000;
+export const RECENT_RESULT_TTL = 30_000;
 const MOST_BYTES = 16 * 1024 * 1024;
 
 /** The results of jobs that were deleted soon after they completed, for a `result()` that is on its way. */
 export class RecentResults {
-  readonly #untold: Generations;
+  readonly #untold: GenerationalCache;
   // These are seldom asked for again, and to keep as many made the garbage collector the largest
   // cost of a stored job.
-  readonly #told: Generations;
+  readonly #told: GenerationalCache;
 
-  constructor(clock: Clock, streams: Streams) {
-    this.#untold = new Generations(clock, streams, 50_000);
-    this.#told = new Generations(clock, streams, 1000);
+  constructor(clock: Clock, streams: PartitionStreams) {
+    this.#untold = new GenerationalCache(clock, streams, 50_000);
+    this.#told = new GenerationalCache(clock, streams, 1000);
   }
 
-  get(id: string): Payload | undefined {
+  get(id: string): OpaquePayload | undefined {
     return this.#told.get(id) ?? this.#untold.get(id);
   }
 
   /** `wasTold` says that someone has had it already. Its streams are then not worth their room. */
-  set(id: string, result: Payload, wasTold: boolean): void {
+  set(id: string, result: OpaquePayload, wasTold: boolean): void {
     (wasTold ? this.#untold : this.#told).delete(id);
     if (!wasTold) this.#untold.set(id, result);
     else if (result.streams.length === 0) this.#told.set(id, result);
@@ -41,32 +41,32 @@ export class RecentResults {
   }
 }
 
-class Generations {
+class GenerationalCache {
   readonly #most: number;
   readonly #clock: Clock;
-  readonly #streams: Streams;
-  #young = new Map<string, Payload>();
-  #old = new Map<string, Payload>();
+  readonly #streams: PartitionStreams;
+  #young = new Map<string, OpaquePayload>();
+  #old = new Map<string, OpaquePayload>();
   #bytes = 0;
   #timer: Timer | undefined;
 
-  constructor(clock: Clock, streams: Streams, most: number) {
+  constructor(clock: Clock, streams: PartitionStreams, most: number) {
     this.#most = most;
     this.#clock = clock;
     this.#streams = streams;
   }
 
-  get(id: string): Payload | undefined {
+  get(id: string): OpaquePayload | undefined {
     return this.#young.get(id) ?? this.#old.get(id);
   }
 
-  set(id: string, result: Payload): void {
+  set(id: string, result: OpaquePayload): void {
     if (this.#young.size >= this.#most || this.#bytes >= MOST_BYTES) this.#age();
     this.#streams.hold(result.streams);
     this.#drop(this.#young, id);
     this.#young.set(id, result);
     this.#bytes += result.bytes.length;
-    this.#timer ??= this.#clock.after(RECENT, () => this.#age());
+    this.#timer ??= this.#clock.after(RECENT_RESULT_TTL, () => this.#age());
   }
 
   delete(id: string): void {
@@ -79,7 +79,7 @@ class Generations {
     this.#age();
   }
 
-  #drop(generation: Map<string, Payload>, id: string): void {
+  #drop(generation: Map<string, OpaquePayload>, id: string): void {
     const result = generation.size > 0 && generation.get(id);
     if (!result) return;
     generation.delete(id);
@@ -92,6 +92,7 @@ class Generations {
     this.#young = new Map();
     this.#bytes = 0;
     this.#timer?.cancel();
-    this.#timer = this.#old.size > 0 ? this.#clock.after(RECENT, () => this.#age()) : undefined;
+    this.#timer =
+      this.#old.size > 0 ? this.#clock.after(RECENT_RESULT_TTL, () => this.#age()) : undefined;
   }
 }

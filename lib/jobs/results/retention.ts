@@ -1,15 +1,15 @@
 import type { Timer } from "../../base/clock.js";
 import { STEP_SIZE, type Steps, runInSlices } from "../../base/async/time-slicing.js";
-import type { Job } from "../job/job.js";
-import type { Settings } from "../queue/queue-config.js";
+import type { ManagedJob } from "../job/job.js";
+import type { QueueConfig } from "../queue/queue-config.js";
 import { wallClock } from "../time/wall-clock.js";
 
 /** Keeps a queue's completed jobs within their count and their age. */
-export class Retention {
-  readonly #settings: Settings;
-  readonly #remove: (job: Job) => void;
+export class CompletedJobRetention {
+  readonly #settings: QueueConfig;
+  readonly #remove: (job: ManagedJob) => void;
   /** Oldest first, from `#head` on. One that was removed by hand stays until it is in the way. */
-  #jobs: (Job | undefined)[] = [];
+  #jobs: (ManagedJob | undefined)[] = [];
   #head = 0;
   #count = 0;
   #timer: Timer | undefined;
@@ -18,13 +18,13 @@ export class Retention {
   #isClosed = false;
 
   /** `remove` must lead to a call of {@link removed}. */
-  constructor(settings: Settings, remove: (job: Job) => void) {
+  constructor(settings: QueueConfig, remove: (job: ManagedJob) => void) {
     this.#settings = settings;
     this.#remove = remove;
   }
 
   /** Call {@link trim} afterwards. */
-  keep(job: Job): void {
+  keep(job: ManagedJob): void {
     this.#jobs.push(job);
     this.#count++;
   }
@@ -72,7 +72,7 @@ export class Retention {
     for (let deleted = 0; deleted < STEP_SIZE; deleted++) {
       const oldest = this.#oldest();
       if (!oldest || this.#isClosed) return true;
-      const left = oldest.record().finishedAt + maxCompletedAge - now;
+      const left = oldest.ensureRuntime().finishedAt + maxCompletedAge - now;
       if (this.#count <= maxCompleted && left > 0) {
         if (left !== Infinity) this.#timer ??= wallClock.after(left, () => void this.review());
         return true;
@@ -87,7 +87,7 @@ export class Retention {
     this.#timer = undefined;
   }
 
-  #oldest(): Job | undefined {
+  #oldest(): ManagedJob | undefined {
     for (let job; (job = this.#jobs.at(this.#head)) && !isKept(job);) {
       this.#jobs[this.#head++] = undefined;
     }
@@ -96,6 +96,6 @@ export class Retention {
 }
 
 /** A job loses its result, and is failed after all, if the store cannot hold that result. */
-function isKept({ history }: Job): boolean {
-  return history?.result !== undefined && !history.isRemoved;
+function isKept({ runtime }: ManagedJob): boolean {
+  return runtime?.result !== undefined && !runtime.isRemoved;
 }

@@ -8,7 +8,7 @@ const settled = Promise.resolve();
 const forget = () => void (usesLeft = 0);
 
 /** `Date.now()`, read once for a run of calls that the event loop does not interrupt. */
-export function roughNow(): number {
+export function cachedNow(): number {
   if (usesLeft-- > 0) return now;
   usesLeft = USES;
   void settled.then(forget);

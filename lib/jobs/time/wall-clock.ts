@@ -10,18 +10,21 @@
 
 import { type Clock, systemClock } from "../../base/clock.js";
 import { StepQueue, asOneStep } from "../../base/async/time-slicing.js";
-import { Alarms, CallbackAlarm } from "../../dispatch/index.js";
+import { TimerHeap, CallbackTimer } from "../../dispatch/index.js";
 
 /** Timers run on the steady clock, so a step of the wall clock is noticed only by looking this often. */
-const CHECK_INTERVAL = 1000;
+const WALL_CLOCK_CHECK_INTERVAL = 1000;
 
 const now = () => Date.now();
 
-const alarms: Alarms = new Alarms(
-  { now, after: (ms, callback) => systemClock.after(Math.min(ms, CHECK_INTERVAL), callback) },
+const timers: TimerHeap = new TimerHeap(
+  {
+    now,
+    after: (ms, callback) => systemClock.after(Math.min(ms, WALL_CLOCK_CHECK_INTERVAL), callback),
+  },
   () => {
-    alarms.ringDue();
-    alarms.syncTimer();
+    timers.fireDue();
+    timers.syncClockTimer();
   },
 );
 
@@ -37,17 +40,17 @@ export const wallClock: Clock = {
     const call = () => {
       if (!isCancelled) callback();
     };
-    const alarm = new CallbackAlarm(() => dueCallbacks.run(asOneStep(call)));
-    const setAlarm = (due: number) => {
-      alarms.set(alarm, due);
-      alarms.syncTimer();
+    const timer = new CallbackTimer(() => dueCallbacks.run(asOneStep(call)));
+    const setTimer = (due: number) => {
+      timers.set(timer, due);
+      timers.syncClockTimer();
     };
     // What is due already must not be put off by a step back.
-    setAlarm(ms > 0 ? now() + ms : -Infinity);
+    setTimer(ms > 0 ? now() + ms : -Infinity);
     return {
       cancel() {
         isCancelled = true;
-        setAlarm(Infinity);
+        setTimer(Infinity);
       },
     };
   },

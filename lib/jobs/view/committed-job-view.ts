@@ -4,9 +4,9 @@ import {
   type JobEvent,
   type WireFailure,
 } from "../../model/job-info.js";
-import { Catalog } from "./job-index.js";
-import type { Context } from "../context.js";
-import { type Job, Shown } from "../job/job.js";
+import { JobIndex } from "./job-index.js";
+import type { PartitionContext } from "../context.js";
+import { type ManagedJob, Shown } from "../job/job.js";
 import { jobKey, writeJob } from "../persistence/records.js";
 
 type EventType = JobEvent["type"];
@@ -16,14 +16,14 @@ type EventType = JobEvent["type"];
  * later changes to the same job keep their turn behind it. So nothing that a peer was told of can be
  * undone by a crash, and reading never has to wait for the store.
  */
-export class Board {
-  readonly catalog = new Catalog();
-  readonly #context: Context;
+export class CommittedJobView {
+  readonly jobIndex = new JobIndex();
+  readonly #context: PartitionContext;
   /** By `Shown`. */
   readonly #counts = new Array<number>(Shown.NoLonger + 1).fill(0);
   #backlogBytes = 0;
 
-  constructor(context: Context) {
+  constructor(context: PartitionContext) {
     this.#context = context;
   }
 
@@ -45,74 +45,74 @@ export class Board {
   }
 
   /** Takes in a new job, which is not yet visible. */
-  admit(job: Job): void {
+  admit(job: ManagedJob): void {
     this.#counts[Shown.NotYet]++;
     this.#backlogBytes += job.data.length;
-    if (!job.caller) this.catalog.add(job);
+    if (!job.caller) this.jobIndex.add(job);
   }
 
   /** Has a stored job's record written again, as it is by then. */
-  save(job: Job): void {
-    const { journal } = this.#context;
-    if (job.caller || !journal.isDurable || job.history?.isRemoved) return;
-    journal.save(jobKey(job), job, writeJob);
+  save(job: ManagedJob): void {
+    const { writes } = this.#context;
+    if (job.caller || !writes.isDurable || job.runtime?.isRemoved) return;
+    writes.save(jobKey(job), job, writeJob);
   }
 
   /** Shows a change that a restart may undo, such as a start. */
-  announce(job: Job, type: EventType, shown: Shown): void {
+  announce(job: ManagedJob, type: EventType, shown: Shown): void {
     const event = this.#eventFor(job, type, shown);
     if (job.unshown === 0) this.#show(job, shown, event);
     else this.#showLater(job, shown, event, undefined);
   }
 
   /** Shows a change, and then calls `then`, once all that was saved or deleted so far is stored. */
-  announceWhenStored(job: Job, type: EventType, shown: Shown, then?: () => void): void {
+  announceWhenStored(job: ManagedJob, type: EventType, shown: Shown, then?: () => void): void {
     if (job.caller) this.announce(job, type, shown);
     else this.#showLater(job, shown, this.#eventFor(job, type, shown), then);
   }
 
   /** Changes a job's shown state with no event. */
-  set(job: Job, shown: Shown): void {
+  set(job: ManagedJob, shown: Shown): void {
     this.#counts[job.shown]--;
     this.#counts[shown]++;
     this.#backlogBytes +=
       (Number(isBacklog(shown)) - Number(isBacklog(job.shown))) * job.data.length;
     job.shown = shown;
-    if (!job.caller) this.catalog.update(job);
+    if (!job.caller) this.jobIndex.update(job);
   }
 
   #showLater(
-    job: Job,
+    job: ManagedJob,
     shown: Shown,
     event: JobEvent<WireFailure> | undefined,
     then: (() => void) | undefined,
   ): void {
-    const history = job.record();
-    history.unshown++;
-    this.#context.journal.afterSync(() => {
-      history.unshown--;
+    const runtime = job.ensureRuntime();
+    runtime.unshown++;
+    this.#context.writes.afterSync(() => {
+      runtime.unshown--;
       // A completed job has a failure only if the store could not hold its result.
-      if (shown === Shown.Completed && history.failure) [shown, event] = [Shown.Failed, undefined];
+      if (shown === Shown.Completed && runtime.failure) [shown, event] = [Shown.Failed, undefined];
       this.#show(job, shown, event ?? this.#lateEvent(job, shown));
       then?.();
     });
   }
 
-  #show(job: Job, shown: Shown, event: JobEvent<WireFailure> | undefined): void {
+  #show(job: ManagedJob, shown: Shown, event: JobEvent<WireFailure> | undefined): void {
     if (shown !== job.shown) this.set(job, shown);
-    if (event) this.#context.audience.tell(event);
+    if (event) this.#context.eventBus.publish(event);
   }
 
   /** Made when the change happens, since the job may have moved on by the time that it is shown. */
-  #eventFor(job: Job, type: EventType, shown: Shown): JobEvent<WireFailure> | undefined {
-    const { audience } = this.#context;
-    if (audience.isEmpty || !audience.hears(job.queue, job.givenId)) return undefined;
+  #eventFor(job: ManagedJob, type: EventType, shown: Shown): JobEvent<WireFailure> | undefined {
+    const { eventBus } = this.#context;
+    if (eventBus.isEmpty || !eventBus.hasListenerFor(job.queue, job.givenId)) return undefined;
     const info = job.describe(shown === Shown.NoLonger ? lastStateOf(job) : shown);
     return { type, queue: job.queue, id: info.id, job: info };
   }
 
   /** Whoever began to watch while an end was being stored must still hear of it. */
-  #lateEvent(job: Job, shown: Shown): JobEvent<WireFailure> | undefined {
+  #lateEvent(job: ManagedJob, shown: Shown): JobEvent<WireFailure> | undefined {
     if (shown === Shown.Completed) return this.#eventFor(job, "completed", shown);
     if (shown === Shown.Failed) return this.#eventFor(job, "failed", shown);
     return shown === Shown.NoLonger ? this.#eventFor(job, "removed", shown) : undefined;
@@ -123,7 +123,7 @@ function isBacklog(shown: Shown): boolean {
   return shown <= Shown.Waiting || shown === Shown.NotYet;
 }
 
-function lastStateOf({ history, shown }: Job): Shown {
-  if (!history?.finishedAt) return shown;
-  return history.result ? Shown.Completed : Shown.Failed;
+function lastStateOf({ runtime, shown }: ManagedJob): Shown {
+  if (!runtime?.finishedAt) return shown;
+  return runtime.result ? Shown.Completed : Shown.Failed;
 }

@@ -1,4 +1,4 @@
-import type { Job } from "../job/job.js";
+import type { ManagedJob } from "../job/job.js";
 
 // So that nobody can prepare ids that all clash.
 const SEED = crypto.getRandomValues(new Int32Array(1))[0];
@@ -8,7 +8,7 @@ const SEED = crypto.getRandomValues(new Int32Array(1))[0];
  * It takes 12 bytes a job outside the heap, where a `Map` takes 30 inside and, with this much churn,
  * keeps finished jobs alive (see `NumberMap`).
  */
-export class IdIndex {
+export class IdHashTable {
   /** By entry. */
   readonly #hashes: Int32Array;
   /** Open addressing, at most half full. A place holds an entry plus 1. */
@@ -25,8 +25,12 @@ export class IdIndex {
   }
 
   /** A larger index of the first `entries` jobs. */
-  grownTo(capacity: number, entries: number, jobs: readonly (Job | undefined)[]): IdIndex {
-    const index = new IdIndex(capacity);
+  grownTo(
+    capacity: number,
+    entries: number,
+    jobs: readonly (ManagedJob | undefined)[],
+  ): IdHashTable {
+    const index = new IdHashTable(capacity);
     for (let entry = 0; entry < entries; entry++) {
       if (jobs[entry] !== undefined) index.add(entry, this.#hashes[entry], jobs);
     }
@@ -34,10 +38,10 @@ export class IdIndex {
   }
 
   /** Of several jobs with this id, the latest. */
-  find(id: string, jobs: readonly (Job | undefined)[]): Job | undefined {
+  find(id: string, jobs: readonly (ManagedJob | undefined)[]): ManagedJob | undefined {
     const hash = hashOf(id);
     const mask = this.#places.length - 1;
-    let found: Job | undefined;
+    let found: ManagedJob | undefined;
     for (let at = hash & mask, entry; (entry = this.#places[at] - 1) >= 0; at = (at + 1) & mask) {
       const job = this.#hashes[entry] === hash ? jobs[entry] : undefined;
       if (job?.givenId === id && !(found && found.entry > entry)) found = job;
@@ -45,7 +49,7 @@ export class IdIndex {
     return found;
   }
 
-  add(entry: number, hash: number, jobs: readonly (Job | undefined)[]): void {
+  add(entry: number, hash: number, jobs: readonly (ManagedJob | undefined)[]): void {
     const mask = this.#places.length - 1;
     let at = hash & mask;
     // The place of a deleted namesake is taken over, or an id that is used again and again would

@@ -1,19 +1,19 @@
 import { JOB_STATES } from "../../model/job-info.js";
 import type { PageQuery } from "../../model/options/job-options.js";
-import { IdIndex, hashOf } from "./id-hash-table.js";
-import { type Job, Shown } from "../job/job.js";
+import { IdHashTable, hashOf } from "./id-hash-table.js";
+import { type ManagedJob, Shown } from "../job/job.js";
 
-const SMALLEST = 16;
+const MIN_CAPACITY = 16;
 
 /**
  * A queue's stored jobs, by id and in the order they were added. Their shown states lie side by side
  * in a byte array, so that finding ten failed jobs among a million waiting ones is one quick scan.
  */
-export class Catalog {
+export class JobIndex {
   /** By entry. A deleted job leaves a gap. Made at full length, since growing it leaves garbage. */
-  #jobs = new Array<Job | undefined>(SMALLEST);
-  #index = new IdIndex(SMALLEST);
-  #states = new Uint8Array(SMALLEST);
+  #jobs = new Array<ManagedJob | undefined>(MIN_CAPACITY);
+  #index = new IdHashTable(MIN_CAPACITY);
+  #states = new Uint8Array(MIN_CAPACITY);
   #entries = 0;
   #gaps = 0;
 
@@ -22,7 +22,7 @@ export class Catalog {
   }
 
   /** The latest job with this id, even one that is not yet stored or is on its way out. */
-  get(id: string): Job | undefined {
+  get(id: string): ManagedJob | undefined {
     return this.#index.find(id, this.#jobs);
   }
 
@@ -34,18 +34,18 @@ export class Catalog {
   }
 
   /** Jobs must come in the order of their serials. */
-  add(job: Job): void {
+  add(job: ManagedJob): void {
     this.reserve(1);
     this.#append(job, hashOf(job.givenId));
   }
 
   /** Puts a job in the place of the one that it was copied from. */
-  replace(old: Job, job: Job): void {
+  replace(old: ManagedJob, job: ManagedJob): void {
     this.#jobs[(job.entry = old.entry)] = job;
   }
 
   /** Takes note of a job's shown state, and forgets the job if it is gone. */
-  update(job: Job): void {
+  update(job: ManagedJob): void {
     this.#states[job.entry] = job.shown;
     if (job.shown !== Shown.NoLonger) return;
     this.#jobs[job.entry] = undefined;
@@ -53,7 +53,7 @@ export class Catalog {
   }
 
   /** Visible jobs, up to the limit. `after` is the serial of the last job of the page before. */
-  page({ state, order, after, limit }: PageQuery): Job[] {
+  page({ state, order, after, limit }: PageQuery): ManagedJob[] {
     const states = this.#states.subarray(0, this.#entries);
     const wanted = state && JOB_STATES.indexOf(state);
     const isForward = order === "oldest";
@@ -61,13 +61,13 @@ export class Catalog {
     let at = isForward
       ? this.#countUpTo(after ?? -1)
       : this.#countUpTo((after ?? Infinity) - 1) - 1;
-    const page: Job[] = [];
+    const page: ManagedJob[] = [];
     for (; page.length < limit && at >= 0 && at < states.length; at += step) {
       if (wanted !== undefined) {
         at = isForward ? states.indexOf(wanted, at) : states.lastIndexOf(wanted, at);
         if (at < 0) break;
       }
-      if (states[at] < Shown.NotYet) page.push(this.#jobs[at] as Job);
+      if (states[at] < Shown.NotYet) page.push(this.#jobs[at] as ManagedJob);
     }
     return page;
   }
@@ -79,13 +79,13 @@ export class Catalog {
       const middle = (low + high) >>> 1;
       let at = middle;
       while (at < high && !this.#jobs[at]) at++;
-      if (at < high && (this.#jobs[at] as Job).serial <= serial) low = at + 1;
+      if (at < high && (this.#jobs[at] as ManagedJob).serial <= serial) low = at + 1;
       else high = middle;
     }
     return low;
   }
 
-  #append(job: Job, hash: number): void {
+  #append(job: ManagedJob, hash: number): void {
     this.#jobs[(job.entry = this.#entries++)] = job;
     this.#states[job.entry] = job.shown;
     this.#index.add(job.entry, hash, this.#jobs);
@@ -105,8 +105,8 @@ export class Catalog {
     const jobs = this.#jobs;
     const index = this.#index;
     const capacity = capacityFor(Math.max(1.5 * this.size, this.size + count));
-    this.#jobs = new Array<Job | undefined>(capacity);
-    this.#index = new IdIndex(capacity);
+    this.#jobs = new Array<ManagedJob | undefined>(capacity);
+    this.#index = new IdHashTable(capacity);
     this.#states = new Uint8Array(capacity);
     this.#entries = this.#gaps = 0;
     jobs.forEach((job, entry) => {
@@ -116,5 +116,5 @@ export class Catalog {
 }
 
 function capacityFor(entries: number): number {
-  return 2 ** Math.ceil(Math.log2(Math.max(SMALLEST, entries)));
+  return 2 ** Math.ceil(Math.log2(Math.max(MIN_CAPACITY, entries)));
 }

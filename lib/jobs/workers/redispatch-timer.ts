@@ -1,7 +1,7 @@
 import type { Clock, Timer } from "../../base/clock.js";
 import { isEndOfStep } from "../../base/async/time-slicing.js";
 import type { Dispatcher } from "../../dispatch/index.js";
-import type { Job } from "../job/job.js";
+import type { ManagedJob } from "../job/job.js";
 
 /** Up to this many jobs that were passed over are offered again whenever a slot comes free. */
 const FEW_SKIPS = 256;
@@ -9,8 +9,8 @@ const FEW_SKIPS = 256;
 const RECONSIDER_INTERVAL = 1000;
 
 /** Decides when a queue's jobs are offered to its workers again, after they could not be placed. */
-export class Reoffering {
-  readonly #dispatcher: Dispatcher<Job>;
+export class RedispatchTimer {
+  readonly #dispatcher: Dispatcher<ManagedJob>;
   readonly #clock: Clock;
   #skips = 0;
   #reconsidering: Timer | undefined;
@@ -19,7 +19,7 @@ export class Reoffering {
   /** Set while no job is to be placed for a moment. */
   #pause: Timer | undefined;
 
-  constructor(dispatcher: Dispatcher<Job>, clock: Clock) {
+  constructor(dispatcher: Dispatcher<ManagedJob>, clock: Clock) {
     this.#dispatcher = dispatcher;
     this.#clock = clock;
   }

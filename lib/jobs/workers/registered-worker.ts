@@ -1,15 +1,15 @@
 import type { Fault, WorkerInfo } from "../../model/job-info.js";
 import type { SlotSettings } from "../../model/options/job-options.js";
 import { NumberMap, numbersBetween } from "../../base/collections/number-map.js";
-import { Slots } from "../../dispatch/index.js";
-import type { Job } from "../job/job.js";
-import { roughNow } from "../time/cached-now.js";
+import { SlotCounter } from "../../dispatch/index.js";
+import type { ManagedJob } from "../job/job.js";
+import { cachedNow } from "../time/cached-now.js";
 
 /** The way to a worker. No method may throw or call back. */
-export interface WorkerPort {
+export interface WorkerLink {
   /** False while its event loop is blocked, or too much is still unsent to it. See `Crew.resume`. */
   readonly isReady: boolean;
-  start(token: number, job: Job): void;
+  start(token: number, job: ManagedJob): void;
   abort(token: number, reason: Fault): void;
   /** The same worker has joined again by another way, so this one leads nowhere. */
   replaced(): void;
@@ -23,76 +23,81 @@ export interface WorkerDetails extends SlotSettings {
 }
 
 /** One of a worker's slots, taken. Its token is good only for that worker's present connection. */
-export class Attempt {
-  readonly worker: Worker;
+export class Assignment {
+  readonly worker: RegisteredWorker;
   readonly token: number;
   /** What the slot was taken with. */
   readonly priority: number;
-  readonly startedAt = roughNow();
-  readonly isLastChance: boolean;
+  readonly startedAt = cachedNow();
+  readonly isSuspect: boolean;
   /** Unset once the attempt is aborted and only its slot is still held. */
-  job: Job | undefined;
+  job: ManagedJob | undefined;
 
-  constructor(worker: Worker, token: number, priority: number, isLastChance: boolean) {
+  constructor(worker: RegisteredWorker, token: number, priority: number, isSuspect: boolean) {
     this.worker = worker;
     this.token = token;
     this.priority = priority;
-    this.isLastChance = isLastChance;
+    this.isSuspect = isSuspect;
   }
 }
 
 /** A worker as its queue knows it, from its joining until that connection ends. */
-export class Worker {
+export class RegisteredWorker {
   readonly id: string;
   readonly name: string;
-  readonly port: WorkerPort;
+  readonly link: WorkerLink;
   readonly holdSlotOnAbort: boolean;
-  readonly slots: Slots;
-  readonly attempts = new NumberMap<Attempt>();
+  readonly slots: SlotCounter;
+  readonly assignments = new NumberMap<Assignment>();
   isClosing: boolean;
   hasLeft = false;
   /** How many of its attempts are their job's last chance. */
-  lastChances = 0;
+  suspects = 0;
   /** How many jobs it may run for now, whatever its slots: see `Isolation`. */
   maxJobs = Infinity;
   /** How many attempts on their last chance it may have, while it has any. */
-  maxLastChances = Infinity;
+  maxSuspects = Infinity;
   lastToken = 0;
   /** When it was last given a job, as a count of starts. */
   turn = 0;
   /** Belongs to the heap of available workers. */
   position = 0;
 
-  constructor(details: WorkerDetails, port: WorkerPort) {
+  constructor(details: WorkerDetails, link: WorkerLink) {
     this.id = details.id;
     this.name = details.name;
-    this.port = port;
+    this.link = link;
     this.holdSlotOnAbort = details.holdSlotOnAbort;
     this.isClosing = details.closing;
-    this.slots = new Slots(details);
+    this.slots = new SlotCounter(details);
   }
 
-  take(token: number, priority: number, job: Job | undefined, isLastChance: boolean): Attempt {
-    const attempt = new Attempt(this, token, priority, isLastChance);
+  assign(
+    token: number,
+    priority: number,
+    job: ManagedJob | undefined,
+    isSuspect: boolean,
+  ): Assignment {
+    const attempt = new Assignment(this, token, priority, isSuspect);
     attempt.job = job;
-    this.attempts.add(token, attempt);
-    this.slots.take(priority);
-    if (isLastChance) this.lastChances++;
-    if (job) job.attempt = attempt;
+    this.assignments.add(token, attempt);
+    this.slots.acquire(priority);
+    if (isSuspect) this.suspects++;
+    if (job) job.assignment = attempt;
     return attempt;
   }
 
-  give(attempt: Attempt): void {
-    this.attempts.delete(attempt.token);
-    this.slots.give(attempt.priority);
-    if (attempt.isLastChance) this.lastChances--;
-    if (attempt.job) attempt.job.attempt = undefined;
+  unassign(attempt: Assignment): void {
+    this.assignments.delete(attempt.token);
+    this.slots.release(attempt.priority);
+    if (attempt.isSuspect) this.suspects--;
+    if (attempt.job) attempt.job.assignment = undefined;
   }
 
   /** The attempts that were given to it after the one with this token. */
-  attemptsAfter(token: number): Attempt[] {
+  assignmentsAfter(token: number): Assignment[] {
     const count = numbersBetween(token, this.lastToken);
-    return this.attempts
+    return this.assignments
       .values()
       .filter((each) => numbersBetween(each.token, this.lastToken) < count);
   }

@@ -1,12 +1,12 @@
 import type { Clock, Timer } from "../../base/clock.js";
-import type { Attempt, Worker } from "./registered-worker.js";
+import type { Assignment, RegisteredWorker } from "./registered-worker.js";
 
 /** How long a worker is kept from other jobs for one start, or while it is being emptied. */
 const ISOLATION_TIME = 10_000;
 
 export interface IsolationEvents {
   /** The worker's `maxJobs` has changed. */
-  changed(worker: Worker): void;
+  changed(worker: RegisteredWorker): void;
   /** The jobs that were passed over for lack of room should be offered again, inside this call. */
   lapsed(): void;
 }
@@ -16,10 +16,10 @@ export interface IsolationEvents {
  * one. That limit lapses, so that a long job holds up neither the queue nor the job that needs room.
  * The limit on other jobs that are on their last chance, `maxLastChances`, does not.
  */
-export class Isolation {
+export class SuspectJobIsolation {
   readonly #clock: Clock;
   readonly #events: IsolationEvents;
-  readonly #timers = new Map<Worker, Timer>();
+  readonly #timers = new Map<RegisteredWorker, Timer>();
   #hasLapsed = false;
 
   constructor(clock: Clock, events: IsolationEvents) {
@@ -31,29 +31,29 @@ export class Isolation {
    * `worker` is the best for a job, but runs `maxJobs` or more. Begins to empty it, unless another
    * is being emptied. Returns true if the job has waited long enough, and should start there anyway.
    */
-  makeRoom(worker: Worker, maxJobs: number): boolean {
+  makeRoom(worker: RegisteredWorker, maxJobs: number): boolean {
     if (!this.#hasLapsed && this.#timers.size === 0) this.#limit(worker, maxJobs, ISOLATION_TIME);
     return this.#hasLapsed;
   }
 
   /** A job on its last chance has started. Each further loss that it has had doubles its time. */
-  started(worker: Worker, maxJobs: number, furtherLosses: number): void {
+  started(worker: RegisteredWorker, maxJobs: number, furtherLosses: number): void {
     this.#hasLapsed = false;
-    worker.maxLastChances = Math.min(worker.maxLastChances, maxJobs);
+    worker.maxSuspects = Math.min(worker.maxSuspects, maxJobs);
     this.#limit(worker, Math.min(worker.maxJobs, maxJobs), ISOLATION_TIME * 2 ** furtherLosses);
   }
 
   /** Returns true if the attempt's end has lifted its worker's limit. */
-  ended({ worker, isLastChance }: Attempt): boolean {
-    if (worker.lastChances > 0) return false;
-    if (isLastChance) worker.maxLastChances = Infinity;
+  ended({ worker, isSuspect }: Assignment): boolean {
+    if (worker.suspects > 0) return false;
+    if (isSuspect) worker.maxSuspects = Infinity;
     if (worker.maxJobs === Infinity) return false;
-    if (!isLastChance && worker.slots.taken >= worker.maxJobs) return false;
+    if (!isSuspect && worker.slots.taken >= worker.maxJobs) return false;
     this.lift(worker);
     return true;
   }
 
-  lift(worker: Worker): void {
+  lift(worker: RegisteredWorker): void {
     this.#timers.get(worker)?.cancel();
     this.#timers.delete(worker);
     worker.maxJobs = Infinity;
@@ -64,7 +64,7 @@ export class Isolation {
     for (const timer of this.#timers.values()) timer.cancel();
   }
 
-  #limit(worker: Worker, maxJobs: number, ms: number): void {
+  #limit(worker: RegisteredWorker, maxJobs: number, ms: number): void {
     this.#timers.get(worker)?.cancel();
     this.#timers.set(
       worker,
@@ -74,7 +74,7 @@ export class Isolation {
     this.#events.changed(worker);
   }
 
-  #lapse(worker: Worker): void {
+  #lapse(worker: RegisteredWorker): void {
     this.lift(worker);
     this.#hasLapsed = true;
     this.#events.lapsed();

@@ -1,14 +1,14 @@
 import { Heap } from "../../base/collections/heap.js";
 import type { ChooseWorker } from "../context.js";
-import type { Job } from "../job/job.js";
-import type { Worker } from "./registered-worker.js";
+import type { ManagedJob } from "../job/job.js";
+import type { RegisteredWorker } from "./registered-worker.js";
 
 /** Which worker gets a job: the one with the most free slots, and among equals, each in turn. */
-export class Placement {
+export class WorkerSelector {
   readonly #queue: string;
   readonly #choose: ChooseWorker | undefined;
   /** The workers that could take something. */
-  readonly #available = new Heap<Worker>(isBetter);
+  readonly #available = new Heap<RegisteredWorker>(isBetter);
 
   constructor(queue: string, choose: ChooseWorker | undefined) {
     this.#queue = queue;
@@ -16,7 +16,7 @@ export class Placement {
   }
 
   /** Call it after any change to a worker or to its slots. */
-  update(worker: Worker): void {
+  update(worker: RegisteredWorker): void {
     const { hasLeft, isClosing, slots, maxJobs } = worker;
     if (hasLeft || isClosing || slots.free === 0 || slots.taken >= maxJobs) {
       this.#available.delete(worker);
@@ -29,28 +29,26 @@ export class Placement {
    * Gives "wait" if no worker has a slot for this priority, and "skip" if none will do for this job.
    * It prefers a worker that runs fewer than `maxJobs`.
    */
-  find(job: Job, maxJobs: number): Worker | "wait" | "skip" {
+  find(job: ManagedJob, maxJobs: number): RegisteredWorker | "wait" | "skip" {
     let best;
-    while ((best = this.#available.peek()) && !best.port.isReady) this.#available.delete(best);
+    while ((best = this.#available.peek()) && !best.link.isReady) this.#available.delete(best);
     if (!best) return "wait";
-    if (maxJobs === Infinity && !this.#choose && best.slots.canTake(job.priority)) return best;
+    if (maxJobs === Infinity && !this.#choose && best.slots.canAcquire(job.priority)) return best;
 
     const roomy = this.#available.members.filter(
-      (worker) => worker.slots.canTake(job.priority) && worker.port.isReady,
+      (worker) => worker.slots.canAcquire(job.priority) && worker.link.isReady,
     );
     if (roomy.length === 0) return "wait";
     if (maxJobs === Infinity) return this.#chooseAmong(roomy, job) ?? "skip";
 
-    const allowed = roomy.filter(
-      (each) => each.lastChances < Math.min(maxJobs, each.maxLastChances),
-    );
+    const allowed = roomy.filter((each) => each.suspects < Math.min(maxJobs, each.maxSuspects));
     const fit = allowed.filter((worker) => worker.slots.taken < maxJobs);
     const chosen = this.#chooseAmong(fit, job);
     if (chosen ?? fit.length === allowed.length) return chosen ?? "skip";
     return this.#chooseAmong(allowed, job) ?? "skip";
   }
 
-  #chooseAmong(workers: Worker[], job: Job): Worker | undefined {
+  #chooseAmong(workers: RegisteredWorker[], job: ManagedJob): RegisteredWorker | undefined {
     if (workers.length === 0) return undefined;
     if (!this.#choose) return workers.reduce((a, b) => (isBetter(a, b) ? a : b));
     workers.sort((a, b) => (isBetter(a, b) ? -1 : 1));
@@ -60,7 +58,10 @@ export class Placement {
   }
 }
 
-function isBetter({ slots: a, turn: aTurn }: Worker, { slots: b, turn: bTurn }: Worker): boolean {
+function isBetter(
+  { slots: a, turn: aTurn }: RegisteredWorker,
+  { slots: b, turn: bTurn }: RegisteredWorker,
+): boolean {
   if (a.free !== b.free) return a.free > b.free;
   return a.taken === b.taken ? aTurn < bTurn : a.taken < b.taken;
 }

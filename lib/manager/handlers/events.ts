@@ -1,7 +1,7 @@
 import type { WireEvent } from "../../jobs/view/event-bus.js";
 import { Shown } from "../../jobs/job/job.js";
 import type { JobGone } from "../../protocol/messages.js";
-import type { Reply } from "../session/reply.js";
+import type { OpenRequest } from "../session/reply.js";
 
 const CATCH_UP_CHECK = 100;
 
@@ -9,46 +9,50 @@ const CATCH_UP_CHECK = 100;
  * Sends the events of a partition, a queue or a job as parts of a reply. While the peer is behind
  * they are dropped, and one "missed" event says so once it has caught up.
  */
-export function watch(reply: Reply, queue: string | undefined, id: string | undefined): void {
-  const { session, partition } = reply;
+export function streamEvents(
+  request: OpenRequest,
+  queue: string | undefined,
+  id: string | undefined,
+): void {
+  const { session, partition } = request;
   let behind: NodeJS.Timeout | undefined;
 
   const catchUp = () => {
-    if (queue !== undefined && id !== undefined) sendStanding(reply, queue, id);
+    if (queue !== undefined && id !== undefined) sendCurrentState(request, queue, id);
   };
   const check = () => {
     behind = session.isCongested ? setTimeout(check, CATCH_UP_CHECK) : undefined;
     if (behind) return;
-    reply.part({ type: "missed" });
+    request.part({ type: "missed" });
     catchUp();
   };
   const send = (event: WireEvent) => {
     if (!behind && session.isCongested) check();
-    if (!behind) reply.part(event);
+    if (!behind) request.part(event);
   };
 
-  const unwatch = partition.audience.watch(
+  const unwatch = partition.eventBus.subscribe(
     [queue, id].filter((name) => name !== undefined),
     send,
   );
-  reply.onEnd = () => {
+  request.onEnd = () => {
     clearTimeout(behind);
     unwatch();
   };
-  reply.part(null);
+  request.part(null);
   catchUp();
 }
 
 /** Tells a job's new watcher of what it may have come too late for. */
-function sendStanding(reply: Reply, queue: string, id: string): void {
-  const { stored } = reply.partition.peek(queue);
+function sendCurrentState(request: OpenRequest, queue: string, id: string): void {
+  const { stored } = request.partition.peek(queue);
   const job = stored.get(id);
   if (!job) {
     const gone: JobGone = { type: "gone", hasCompleted: stored.recentResult(id) !== undefined };
-    return reply.part(gone);
+    return request.part(gone);
   }
   const info = job.describe();
-  const send = (type: WireEvent["type"]) => reply.part({ type, queue, id, job: info });
+  const send = (type: WireEvent["type"]) => request.part({ type, queue, id, job: info });
   if (info.progress > 0) send("progress");
   if (job.shown === Shown.Completed) send("completed");
   if (job.shown === Shown.Failed) send("failed");

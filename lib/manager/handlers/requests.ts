@@ -19,175 +19,180 @@ import { checkSlots, checkStates } from "../../model/options/job-options.js";
 import { checkLimits } from "../../model/options/item-options.js";
 import { PARTITIONS, partitionOf } from "../../model/partitions.js";
 import { type Steps, runInSlices } from "../../base/async/time-slicing.js";
-import { type Job, Payload } from "../../jobs/job/job.js";
-import type { Queue } from "../../jobs/queue/queue-state.js";
+import { type ManagedJob, OpaquePayload } from "../../jobs/job/job.js";
+import type { QueueState } from "../../jobs/queue/queue-state.js";
 import { WHOLE_QUEUE } from "../../jobs/queue/recent-starts.js";
 import { notFound } from "../../jobs/queue/stored-jobs.js";
 import { MAX_ARGUMENTS } from "../../protocol/frames.js";
 import type { ArgumentsOf, MethodName } from "../../protocol/messages.js";
 import { decodePlainPayload } from "../../protocol/payload/index.js";
 import { checkId } from "../session/hello.js";
-import { refuse } from "./submit.js";
-import { post } from "../session/peer-messages.js";
-import { Reply } from "../session/reply.js";
+import { refuseRequest } from "./submit.js";
+import { deliverMessage } from "../session/peer-messages.js";
+import { OpenRequest } from "../session/reply.js";
 import type { Session } from "../session/session.js";
 import { download, upload } from "./streams.js";
-import { watch } from "./events.js";
-import { Workstation } from "../session/worker-session.js";
+import { streamEvents } from "./events.js";
+import { WorkerSession } from "../session/worker-session.js";
 
 /** Ends its reply, at once or later, or throws. `attachment` is good only until it first waits. */
-type Method<M extends MethodName> = (
-  reply: Reply,
+type MethodHandler<M extends MethodName> = (
+  request: OpenRequest,
   args: ArgumentsOf<M>,
   attachment: Uint8Array,
 ) => Promise<void> | void;
 
 const CANCELLED = new SlotyardError("ERR_CANCELLED", "the job was cancelled");
 /** A page ends early once the errors on it take this much. */
-const PAGE_BYTES = 4 * 1024 * 1024;
+const MAX_PAGE_ERROR_BYTES = 4 * 1024 * 1024;
 
-const methods: { [M in MethodName]: Method<M> } = {
-  get(reply, { queue, id }) {
-    reply.answer(reply.partition.peek(queue).stored.get(checkName("id", id))?.describe());
+const methods: { [M in MethodName]: MethodHandler<M> } = {
+  get(request, { queue, id }) {
+    request.answer(request.partition.peek(queue).stored.get(checkName("id", id))?.describe());
   },
 
-  data(reply, args) {
-    const { data, streams } = jobOf(reply, args);
-    reply.completed(new Payload(data, streams));
+  data(request, args) {
+    const { data, streams } = requireJob(request, args);
+    request.completed(new OpaquePayload(data, streams));
   },
 
-  async cancel(reply, args) {
-    const job = jobOf(reply, args);
-    const queue = reply.partition.queue(args.queue);
+  async cancel(request, args) {
+    const job = requireJob(request, args);
+    const queue = request.partition.queue(args.queue);
     const wasLive = queue.cancel(job, CANCELLED);
     if (!wasLive) await queue.drainUpdates();
-    return answerWhenStored(reply, wasLive);
+    return answerWhenStored(request, wasLive);
   },
 
-  retry(reply, args) {
-    const job = jobOf(reply, args);
-    reply.partition.queue(args.queue).stored.retry(job);
-    return answerWhenStored(reply);
+  retry(request, args) {
+    const job = requireJob(request, args);
+    request.partition.queue(args.queue).stored.retry(job);
+    return answerWhenStored(request);
   },
 
-  remove(reply, { queue, id }) {
-    const { stored } = reply.partition.peek(queue);
+  remove(request, { queue, id }) {
+    const { stored } = request.partition.peek(queue);
     const job = stored.get(checkName("id", id));
-    return answerWhenStored(reply, job !== undefined && stored.remove(job));
+    return answerWhenStored(request, job !== undefined && stored.remove(job));
   },
 
-  setPriority(reply, args) {
-    const job = jobOf(reply, args);
-    reply.partition.queue(args.queue).stored.setPriority(job, checkPriority(args.priority));
-    return answerWhenStored(reply);
+  setPriority(request, args) {
+    const job = requireJob(request, args);
+    request.partition.queue(args.queue).stored.setPriority(job, checkPriority(args.priority));
+    return answerWhenStored(request);
   },
 
-  page(reply, args) {
+  page(request, args) {
     const query = checkPageOptions(args);
-    const found = reply.partition
+    const found = request.partition
       .peek(args.queue)
-      .board.catalog.page({ ...query, limit: query.limit + 1 });
+      .view.jobIndex.page({ ...query, limit: query.limit + 1 });
     const jobs: JobInfo<WireFailure>[] = [];
-    for (let bytes = 0; jobs.length < Math.min(found.length, query.limit) && bytes < PAGE_BYTES;) {
+    for (
+      let bytes = 0;
+      jobs.length < Math.min(found.length, query.limit) && bytes < MAX_PAGE_ERROR_BYTES;
+    ) {
       const info = found[jobs.length].describe();
       jobs.push(info);
       if (info.error instanceof Uint8Array) bytes += info.error.length;
     }
-    reply.answer({
+    request.answer({
       jobs,
       next: jobs.length < found.length ? found[jobs.length - 1].serial : undefined,
     });
   },
 
-  counts(reply, { queue }) {
-    reply.answer(reply.partition.peek(queue).board.counts());
+  counts(request, { queue }) {
+    request.answer(request.partition.peek(queue).view.counts());
   },
 
-  info(reply, { queue }) {
-    reply.answer(reply.partition.peek(queue).describe());
+  info(request, { queue }) {
+    request.answer(request.partition.peek(queue).describe());
   },
 
-  pause(reply, { queue, paused, lane }) {
-    reply.partition
+  pause(request, { queue, paused, lane }) {
+    request.partition
       .queue(queue)
-      .settings.setPaused(checkBoolean("paused", paused), optionalName("lane", lane));
-    return answerWhenStored(reply);
+      .config.setPaused(checkBoolean("paused", paused), optionalName("lane", lane));
+    return answerWhenStored(request);
   },
 
-  async configure(reply, args) {
-    const queue = reply.partition.queue(args.queue);
-    queue.settings.configure(checkQueueSettings(args.settings));
+  async configure(request, args) {
+    const queue = request.partition.queue(args.queue);
+    queue.config.configure(checkQueueSettings(args.settings));
     queue.recentStarts.review(WHOLE_QUEUE);
     await queue.stored.retention.review();
-    return answerWhenStored(reply);
+    return answerWhenStored(request);
   },
 
-  lane(reply, { queue, name, limits }) {
-    const { settings, recentStarts } = reply.partition.queue(queue);
+  lane(request, { queue, name, limits }) {
+    const { config: settings, recentStarts } = request.partition.queue(queue);
     settings.configureLane(checkName("a lane's name", name), checkLimits(limits));
     recentStarts.review(name);
-    return answerWhenStored(reply);
+    return answerWhenStored(request);
   },
 
-  async clear(reply, args) {
-    const queue = reply.partition.peek(args.queue);
+  async clear(request, args) {
+    const queue = request.partition.peek(args.queue);
     const count = await queue.clear(checkStates(args.states));
     // A clear that was cut short is sent on to the partition's next owner.
-    if (!queue.isClosed) reply.answer(count);
+    if (!queue.isClosed) request.answer(count);
   },
 
-  queues: (reply) => runInSlices(answerForQueues(reply, (queue) => [queue.describe()])),
+  queues: (request) => runInSlices(answerForQueues(request, (queue) => [queue.describe()])),
 
-  workers: (reply) => runInSlices(answerForQueues(reply, ({ crew }) => crew.describe())),
+  workers: (request) => runInSlices(answerForQueues(request, ({ workers }) => workers.describe())),
 
-  events(reply, { queue, id }) {
-    watch(reply, queue, queue === undefined ? undefined : optionalName("id", id));
+  events(request, { queue, id }) {
+    streamEvents(request, queue, queue === undefined ? undefined : optionalName("id", id));
   },
 
-  locate(reply) {
-    reply.answer(undefined);
+  locate(request) {
+    request.answer(undefined);
   },
 
-  stay(reply) {
-    reply.part(null);
+  stay(request) {
+    request.part(null);
   },
 
-  async send(reply, { id, to }, attachment) {
-    reply.session.host.checkSize("the message", attachment.length);
-    reply.answer(await post(reply.session, checkId("id", id), optionalName("to", to), attachment));
+  async send(request, { id, to }, attachment) {
+    request.session.host.checkSize("the message", attachment.length);
+    request.answer(
+      await deliverMessage(request.session, checkId("id", id), optionalName("to", to), attachment),
+    );
   },
 
-  upload: (reply, { stored }) => upload(reply, checkBoolean("stored", stored)),
+  upload: (request, { stored }) => upload(request, checkBoolean("stored", stored)),
 
-  download: (reply, { id, offset }) =>
-    download(reply, checkName("id", id), checkInteger("offset", offset, 0)),
+  download: (request, { id, offset }) =>
+    download(request, checkName("id", id), checkInteger("offset", offset, 0)),
 
-  work(reply, args) {
-    new Workstation(reply, reply.partition.queue(args.queue), args);
+  work(request, args) {
+    new WorkerSession(request, request.partition.queue(args.queue), args);
   },
 
   // These four may cross a reconnect. The registration that follows one says the same.
 
-  slots(reply, args) {
-    const station = reply.session.workstation;
-    station?.queue.crew.configure(station.worker, checkSlots(args));
-    reply.answer(undefined);
+  slots(request, args) {
+    const workerSession = request.session.workerSession;
+    workerSession?.queue.workers.configure(workerSession.worker, checkSlots(args));
+    request.answer(undefined);
   },
 
-  epoch(reply, { epoch }) {
-    reply.session.workstation?.beginEpoch(epoch);
-    reply.answer(undefined);
+  epoch(request, { epoch }) {
+    request.session.workerSession?.beginEpoch(epoch);
+    request.answer(undefined);
   },
 
-  drain(reply) {
-    const station = reply.session.workstation;
-    station?.queue.crew.drain(station.worker);
-    reply.answer(undefined);
+  drain(request) {
+    const workerSession = request.session.workerSession;
+    workerSession?.queue.workers.drain(workerSession.worker);
+    request.answer(undefined);
   },
 
-  leave(reply) {
-    reply.session.workstation?.leave();
-    return answerWhenStored(reply);
+  leave(request) {
+    request.session.workerSession?.leave();
+    return answerWhenStored(request);
   },
 };
 
@@ -205,15 +210,15 @@ export function handleRequest(session: Session, fields: FieldReader): void {
   const partition = session.partitionFor(index, id);
   if (!partition) return;
 
-  const reply = session.openRequest(new Reply(session, partition, id));
+  const request = session.openRequest(new OpenRequest(session, partition, id));
   try {
     if (!Object.hasOwn(methods, name)) throw new RangeError(`there is no method ${describe(name)}`);
     if (!OF_PARTITION.has(name)) checkName("a queue's name", args.queue);
-    const method = methods[name as MethodName] as Method<MethodName>;
-    const working = method(reply, args as ArgumentsOf<MethodName>, fields.rest());
-    if (working) working.catch((error: unknown) => reply.refuse(error));
+    const method = methods[name as MethodName] as MethodHandler<MethodName>;
+    const working = method(request, args as ArgumentsOf<MethodName>, fields.rest());
+    if (working) working.catch((error: unknown) => request.refuse(error));
   } catch (error) {
-    refuse(reply, error);
+    refuseRequest(request, error);
   }
 }
 
@@ -229,25 +234,31 @@ const OF_PARTITION = new Set([
   "download",
 ]);
 
-function jobOf({ partition }: Reply, { queue, id }: { queue: string; id: string }): Job {
+function requireJob(
+  { partition }: OpenRequest,
+  { queue, id }: { queue: string; id: string },
+): ManagedJob {
   const job = partition.peek(queue).stored.get(checkName("id", id));
   if (job) return job;
   throw notFound(queue, id);
 }
 
 /** A client asks all 64 partitions at once, so each queue is a step of its own. */
-function* answerForQueues(reply: Reply, describeQueue: (queue: Queue) => object[]): Steps {
+function* answerForQueues(
+  request: OpenRequest,
+  describeQueue: (queue: QueueState) => object[],
+): Steps {
   const parts = [];
-  for (const queue of [...reply.partition.queues]) {
+  for (const queue of [...request.partition.queues]) {
     parts.push(describeQueue(queue));
     yield;
   }
-  reply.answer(parts.flat());
+  request.answer(parts.flat());
 }
 
-async function answerWhenStored(reply: Reply, answer?: boolean): Promise<void> {
-  await reply.partition.journal.sync();
-  reply.answer(answer);
+async function answerWhenStored(request: OpenRequest, answer?: boolean): Promise<void> {
+  await request.partition.writes.sync();
+  request.answer(answer);
 }
 
 function optionalName(name: string, value: unknown): string | undefined {

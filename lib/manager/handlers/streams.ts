@@ -4,17 +4,17 @@
 import { type Deferred, deferred } from "../../base/async/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
 import { NO_BYTES } from "../../base/binary/fields.js";
-import { Payload } from "../../jobs/job/job.js";
+import { OpaquePayload } from "../../jobs/job/job.js";
 import { STREAM_CHUNK, STREAM_WINDOW } from "../../protocol/frames.js";
-import type { Reply } from "../session/reply.js";
+import type { OpenRequest } from "../session/reply.js";
 
 /** Lets a loop wait until a frame or an ending has changed something. */
-class Signal {
+class TransferWakeup {
   isOver = false;
   #next: Deferred<void> | undefined;
 
-  constructor(reply: Reply) {
-    reply.onEnd = () => {
+  constructor(request: OpenRequest) {
+    request.onEnd = () => {
       this.isOver = true;
       this.raise();
     };
@@ -32,12 +32,12 @@ class Signal {
 }
 
 /** Its parts are credit in bytes, its feeds are chunks, and an empty feed is the end. */
-export async function upload(reply: Reply, stored: boolean): Promise<void> {
-  const { streams } = reply.partition;
-  const signal = new Signal(reply);
+export async function upload(request: OpenRequest, stored: boolean): Promise<void> {
+  const { streams } = request.partition;
+  const signal = new TransferWakeup(request);
   const arrived: Uint8Array[] = [];
   let credit = STREAM_WINDOW;
-  reply.onFeed = (bytes) => {
+  request.onFeed = (bytes) => {
     // Even the end counts for one, so that there is no way to send without limit.
     credit -= Math.max(1, bytes.length);
     if (credit < 0) throw new SlotyardError("ERR_PROTOCOL", "an upload has gone past its credit");
@@ -53,22 +53,22 @@ export async function upload(reply: Reply, stored: boolean): Promise<void> {
       arrived.length = 0;
       if (chunk.length > 0) yield chunk;
       credit += chunk.length;
-      if (!hasEnded) reply.part(chunk.length);
+      if (!hasEnded) request.part(chunk.length);
     }
   }
 
-  reply.part(STREAM_WINDOW);
+  request.part(STREAM_WINDOW);
   const id = await streams.write(chunks(), stored);
-  reply.completed(new Payload(NO_BYTES, [id]));
+  request.completed(new OpaquePayload(NO_BYTES, [id]));
   streams.release([id]);
 }
 
 /** Its parts are chunks, and each feed allows one more. */
-export async function download(reply: Reply, id: string, offset: number): Promise<void> {
-  const { streams } = reply.partition;
-  const signal = new Signal(reply);
+export async function download(request: OpenRequest, id: string, offset: number): Promise<void> {
+  const { streams } = request.partition;
+  const signal = new TransferWakeup(request);
   let credit = STREAM_WINDOW / STREAM_CHUNK;
-  reply.onFeed = () => {
+  request.onFeed = () => {
     credit++;
     signal.raise();
   };
@@ -80,13 +80,13 @@ export async function download(reply: Reply, id: string, offset: number): Promis
       for (let at = skip; at < chunk.length; at += STREAM_CHUNK) {
         await signal.until(() => credit > 0);
         credit--;
-        reply.partBytes(chunk.subarray(at, at + STREAM_CHUNK));
-        reply.session.watchUnsent();
+        request.partBytes(chunk.subarray(at, at + STREAM_CHUNK));
+        request.session.watchUnsent();
       }
       skip = Math.max(0, skip - chunk.length);
     }
   } finally {
     streams.release([id]);
   }
-  reply.acknowledge();
+  request.acknowledge();
 }

@@ -6,22 +6,22 @@ import { SlotyardError, hasCode } from "../../base/errors.js";
 import { type SentOptions, checkJobOptions, checkName } from "../../model/options/job-options.js";
 import { checkWait } from "../../model/options/item-options.js";
 import { partitionOf } from "../../model/partitions.js";
-import { type Adder, Addition } from "../../jobs/enqueue/pending-enqueue.js";
-import { type Caller, type Job, NO_OPTIONS, Submission } from "../../jobs/job/job.js";
-import type { Ticket } from "../../jobs/enqueue/deduplicator.js";
+import { type EnqueueCaller, PendingEnqueue } from "../../jobs/enqueue/pending-enqueue.js";
+import { type RunCaller, type ManagedJob, NO_OPTIONS, SubmittedJob } from "../../jobs/job/job.js";
+import type { IdempotencyKey } from "../../jobs/enqueue/deduplicator.js";
 import type { Partition } from "../../jobs/partition.js";
-import type { Queue } from "../../jobs/queue/queue-state.js";
+import type { QueueState } from "../../jobs/queue/queue-state.js";
 import { isStored } from "../../jobs/persistence/partition-streams.js";
-import { MAX_ARGUMENTS, Report } from "../../protocol/frames.js";
-import type { AddAnswer, Existing } from "../../protocol/messages.js";
+import { MAX_ARGUMENTS, RunReport } from "../../protocol/frames.js";
+import type { AddAnswer, ExistingJobs } from "../../protocol/messages.js";
 import { decodePlainPayload } from "../../protocol/payload/index.js";
-import { Reply } from "../session/reply.js";
+import { OpenRequest } from "../session/reply.js";
 import type { Session } from "../session/session.js";
 
 /** An `add` whose frames have not all come. They come one after another. */
-interface Gathering {
+interface PartialAdd {
   readonly id: number;
-  readonly submissions: Submission[];
+  readonly submissions: SubmittedJob[];
   count: number;
   bytes: number;
   refusal: { error: unknown } | undefined;
@@ -29,9 +29,9 @@ interface Gathering {
 
 const CALLER_LEFT = new SlotyardError("ERR_CANCELLED", "the caller has cancelled the job, or left");
 
-export class Intake {
+export class SubmitHandler {
   readonly #session: Session;
-  #gathering: Gathering | undefined;
+  #partialAdd: PartialAdd | undefined;
   // A peer mostly sends the same queue and options again and again.
   #queueName = "";
   #partition = 0;
@@ -48,14 +48,14 @@ export class Intake {
     const name = this.#readQueueName(fields);
     const partition = session.partitionFor(this.#partition, id);
     if (!partition) return;
-    const reply = session.openRequest(new RunReply(session, partition, id, fields.u8()));
+    const request = session.openRequest(new RunRequest(session, partition, id, fields.u8()));
     try {
       const submission = this.#readSubmission(fields);
-      session.holdings.check(partition.streams, submission.streams);
-      reply.queue = partition.queue(name);
-      reply.job = reply.queue.run(submission, reply);
+      session.streamRefs.check(partition.streams, submission.streams);
+      request.queue = partition.queue(name);
+      request.job = request.queue.run(submission, request);
     } catch (error) {
-      refuse(reply, error);
+      refuseRequest(request, error);
     }
   }
 
@@ -63,31 +63,35 @@ export class Intake {
     const session = this.#session;
     const id = fields.u32();
     const name = this.#readQueueName(fields);
-    const ticket = { client: session.hello.id, sequence: fields.f64(), floor: fields.f64() };
+    const idempotencyKey = {
+      client: session.hello.id,
+      sequence: fields.f64(),
+      floor: fields.f64(),
+    };
     const total = fields.u32();
-    const gathering = this.#gathering ?? {
+    const partialAdd = this.#partialAdd ?? {
       id,
       submissions: [],
       count: 0,
       bytes: 0,
       refusal: undefined,
     };
-    if (gathering.id !== id)
+    if (partialAdd.id !== id)
       throw new SlotyardError("ERR_PROTOCOL", "two adds have mixed their frames");
-    while (fields.remaining > 0) this.#gather(gathering, fields);
-    if (gathering.count > total)
+    while (fields.remaining > 0) this.#gather(partialAdd, fields);
+    if (partialAdd.count > total)
       throw new SlotyardError("ERR_PROTOCOL", "an add has too many jobs");
-    this.#gathering = gathering.count < total ? gathering : undefined;
-    if (this.#gathering) return this.#bound(gathering, name);
+    this.#partialAdd = partialAdd.count < total ? partialAdd : undefined;
+    if (this.#partialAdd) return this.#bound(partialAdd, name);
 
     const partition = session.partitionFor(this.#partition, id);
     if (!partition) return;
-    const reply = session.openRequest(new AddReply(session, partition, id));
+    const request = session.openRequest(new AddRequest(session, partition, id));
     try {
-      if (gathering.refusal) throw gathering.refusal.error;
-      reply.begin(name, ticket, gathering.submissions);
+      if (partialAdd.refusal) throw partialAdd.refusal.error;
+      request.begin(name, idempotencyKey, partialAdd.submissions);
     } catch (error) {
-      refuse(reply, error);
+      refuseRequest(request, error);
     }
   }
 
@@ -97,39 +101,39 @@ export class Intake {
     const name = this.#readQueueName(fields);
     const partition = session.partitionFor(this.#partition, id);
     if (!partition) return;
-    const reply = session.openRequest(new Reply(session, partition, id));
+    const request = session.openRequest(new OpenRequest(session, partition, id));
     try {
-      reply.onEnd = partition.peek(name).stored.await(fields.string(), reply);
+      request.onEnd = partition.peek(name).stored.await(fields.string(), request);
     } catch (error) {
-      refuse(reply, error);
+      refuseRequest(request, error);
     }
   }
 
-  #gather(gathering: Gathering, fields: FieldReader): void {
-    gathering.count++;
+  #gather(partialAdd: PartialAdd, fields: FieldReader): void {
+    partialAdd.count++;
     try {
       const submission = this.#readSubmission(fields);
-      if (gathering.refusal) return;
-      gathering.submissions.push(submission);
-      gathering.bytes += submission.bytes.length;
+      if (partialAdd.refusal) return;
+      partialAdd.submissions.push(submission);
+      partialAdd.bytes += submission.bytes.length;
     } catch (error) {
       if (hasCode(error, "ERR_PROTOCOL")) throw error;
-      gathering.refusal ??= { error };
+      partialAdd.refusal ??= { error };
     }
   }
 
   /** Stops keeping an unfinished add that even an empty queue could not take. */
-  #bound(gathering: Gathering, name: string): void {
+  #bound(partialAdd: PartialAdd, name: string): void {
     const queue = this.#session.host.ownership.get(this.#partition)?.peek(name);
     try {
       if (!queue) throw new SlotyardError("ERR_UNREACHABLE", "the queue moved during the call");
       queue.checkRoom(
-        gathering.count - queue.board.backlog,
-        gathering.bytes - queue.board.backlogBytes,
+        partialAdd.count - queue.view.backlog,
+        partialAdd.bytes - queue.view.backlogBytes,
       );
     } catch (error) {
-      gathering.refusal ??= { error };
-      gathering.submissions.length = 0;
+      partialAdd.refusal ??= { error };
+      partialAdd.submissions.length = 0;
     }
   }
 
@@ -141,17 +145,17 @@ export class Intake {
   }
 
   /** Reads all of its fields before it checks any, so that the next can be read after a refusal. */
-  #readSubmission(fields: FieldReader): Submission {
+  #readSubmission(fields: FieldReader): SubmittedJob {
     const id = fields.string();
     const priority = fields.f64();
     const optionBytes = fields.block();
     const streams = fields.strings();
-    const bytes = fields.packed(fields.u32());
+    const bytes = fields.compactBytes(fields.u32());
     if (id.length > 64) checkName("id", id);
     checkPriority(priority);
     this.#session.host.checkSize("the job's data", bytes.length);
     const options = optionBytes.length === 0 ? NO_OPTIONS : this.#readOptions(optionBytes);
-    return new Submission(id, priority, options, bytes, streams);
+    return new SubmittedJob(id, priority, options, bytes, streams);
   }
 
   #readOptions(bytes: Uint8Array) {
@@ -168,14 +172,14 @@ export class Intake {
 }
 
 /** A bad request is refused by itself, but bad bytes leave no way to go on with the connection. */
-export function refuse(reply: Reply, error: unknown): void {
+export function refuseRequest(request: OpenRequest, error: unknown): void {
   if (hasCode(error, "ERR_PROTOCOL")) throw error;
-  reply.refuse(error);
+  request.refuse(error);
 }
 
-class RunReply extends Reply implements Caller {
-  queue: Queue | undefined;
-  job: Job | undefined;
+class RunRequest extends OpenRequest implements RunCaller {
+  queue: QueueState | undefined;
+  job: ManagedJob | undefined;
   readonly #reports: number;
 
   constructor(session: Session, partition: Partition, id: number, reports: number) {
@@ -184,15 +188,15 @@ class RunReply extends Reply implements Caller {
   }
 
   override get holdsSlot(): boolean {
-    return this.job?.state === "running";
+    return this.job?.effectivePhase === "running";
   }
 
   started(): void {
-    if (this.#reports & Report.Start) this.part(null);
+    if (this.#reports & RunReport.Start) this.part(null);
   }
 
   progressed(progress: number): void {
-    if (this.#reports & Report.Progress && !this.session.isCongested) this.part(progress);
+    if (this.#reports & RunReport.Progress && !this.session.isCongested) this.part(progress);
   }
 
   override ended(): void {
@@ -201,31 +205,31 @@ class RunReply extends Reply implements Caller {
 }
 
 /** It goes on when its connection is lost, since the client will ask again how it went. */
-class AddReply extends Reply implements Adder {
-  #addition: Addition | undefined;
+class AddRequest extends OpenRequest implements EnqueueCaller {
+  #enqueue: PendingEnqueue | undefined;
 
-  begin(queue: string, ticket: Ticket, submissions: readonly Submission[]): void {
+  begin(queue: string, idempotencyKey: IdempotencyKey, submissions: readonly SubmittedJob[]): void {
     checkInteger(
       "an add's sequence number",
-      ticket.sequence,
-      checkInteger("its floor", ticket.floor, 0),
+      idempotencyKey.sequence,
+      checkInteger("its floor", idempotencyKey.floor, 0),
     );
-    this.#addition = new Addition(
+    this.#enqueue = new PendingEnqueue(
       this.partition.queue(queue),
       this.partition,
-      ticket,
+      idempotencyKey,
       submissions,
       this,
     );
   }
 
-  check({ id, streams }: Submission): void {
+  check({ id, streams }: SubmittedJob): void {
     if (id === "") throw new TypeError("a stored job must have an id");
-    this.session.holdings.check(this.partition.streams, streams);
+    this.session.streamRefs.check(this.partition.streams, streams);
     if (!streams.every(isStored)) throw new TypeError("a stored job's streams must be stored ones");
   }
 
-  stored(time: number, existing: Existing | undefined): void {
+  stored(time: number, existing: ExistingJobs | undefined): void {
     if (this.session.hello.features?.includes("addTimes")) {
       this.answer((existing ? [time, existing] : time) satisfies AddAnswer);
     } else if (existing) this.answer(existing);
@@ -234,6 +238,6 @@ class AddReply extends Reply implements Adder {
 
   /** It stays open: the client needs to hear whether this came in time. */
   override cancel(): void {
-    this.#addition?.withdraw();
+    this.#enqueue?.withdraw();
   }
 }

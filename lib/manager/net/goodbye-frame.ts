@@ -4,7 +4,7 @@ import { Frame } from "../../protocol/frames.js";
 import { encodePayload } from "../../protocol/payload/index.js";
 
 /** The frame that tells why a connection is refused, for where there is no channel yet. */
-export function goodbye(error: unknown): Uint8Array {
+export function goodbyeFrame(error: unknown): Uint8Array {
   const { bytes } = encodePayload(toFault(error));
   return new FieldWriter()
     .u32(1 + bytes.length)

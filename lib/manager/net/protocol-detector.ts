@@ -6,13 +6,13 @@ import type { Link } from "../../protocol/links/link.js";
 import { notOurProtocol, sniff } from "../../protocol/preamble.js";
 import { SocketLink } from "../../protocol/links/socket-link.js";
 import type { Web } from "../../web/index.js";
-import { goodbye } from "./goodbye-frame.js";
-import { Lobby } from "./pending-handshakes.js";
-import type { Settings } from "../options.js";
+import { goodbyeFrame } from "./goodbye-frame.js";
+import { PendingHandshakes } from "./pending-handshakes.js";
+import type { ManagerSettings } from "../options.js";
 import { TlsAcceptor } from "./tls-acceptor.js";
 
 /** Where sockets go once it is known what they speak. */
-export interface Destinations {
+export interface ProtocolHandlers {
   accept(link: Link): void;
   /** Called at most once: a manager that gets no HTTP loads none of that code. */
   loadWeb(): Promise<Web>;
@@ -24,19 +24,22 @@ export interface Destinations {
 export const NEEDS_TLS = "this manager takes only TLS; use a tls://, wss:// or https:// URL";
 
 /** Tells our own protocol, TLS and HTTP apart on one port, by the first byte. */
-export class Entrance {
-  readonly #destinations: Destinations;
-  readonly #lobby: Lobby;
+export class ProtocolDetector {
+  readonly #destinations: ProtocolHandlers;
+  readonly #handshakes: PendingHandshakes;
   readonly #tls: TlsAcceptor | undefined;
   /** Those that were given to TLS or HTTP, which do not close them for us. */
   readonly #passed = new Set<Duplex>();
   readonly #maxConnections: number;
   #web: Promise<Web> | undefined;
 
-  constructor({ tls, maxConnections, helloTimeout }: Settings, destinations: Destinations) {
+  constructor(
+    { tls, maxConnections, helloTimeout }: ManagerSettings,
+    destinations: ProtocolHandlers,
+  ) {
     this.#destinations = destinations;
     this.#maxConnections = maxConnections;
-    this.#lobby = new Lobby(maxConnections, helloTimeout);
+    this.#handshakes = new PendingHandshakes(maxConnections, helloTimeout);
     if (!tls) return;
     this.#tls = new TlsAcceptor(tls, helloTimeout, {
       secured: (socket) => this.handle(socket),
@@ -45,9 +48,9 @@ export class Entrance {
   }
 
   handle(socket: Duplex): void {
-    const leave = this.#lobby.enter((reason) => {
+    const leave = this.#handshakes.add((reason) => {
       socket.off("data", sort);
-      refuse(socket, goodbye(new SlotyardError("ERR_TIMEOUT", reason)));
+      refuseSocket(socket, goodbyeFrame(new SlotyardError("ERR_TIMEOUT", reason)));
     });
     let head: Buffer | undefined;
     const sort = (chunk: Buffer) => {
@@ -61,7 +64,7 @@ export class Entrance {
   }
 
   async close(): Promise<void> {
-    this.#lobby.close();
+    this.#handshakes.close();
     this.#tls?.close();
     await this.#web?.then((web) => web.close(), ignore);
     for (const socket of this.#passed) socket.destroy();
@@ -73,10 +76,10 @@ export class Entrance {
     if (protocol === "tls" && this.#tls && !isSecure) {
       if (this.#pass(socket)) this.#tls.accept(socket, head);
     } else if (protocol === "tls" || protocol === "unknown") {
-      refuse(socket, goodbye(notOurProtocol()));
+      refuseSocket(socket, goodbyeFrame(notOurProtocol()));
     } else if (this.#tls && !isSecure) {
       const refusal = new SlotyardError("ERR_AUTH", NEEDS_TLS);
-      refuse(socket, protocol === "http" ? httpRefusal(NEEDS_TLS) : goodbye(refusal));
+      refuseSocket(socket, protocol === "http" ? httpRefusal(NEEDS_TLS) : goodbyeFrame(refusal));
     } else if (protocol === "slotyard") {
       this.#destinations.accept(new SocketLink(socket));
     } else if (isSecure || this.#pass(socket)) {
@@ -101,9 +104,9 @@ export class Entrance {
   }
 }
 
-function refuse(socket: Duplex, lastWord: Uint8Array): void {
+function refuseSocket(socket: Duplex, refusal: Uint8Array): void {
   const link = new SocketLink(socket);
-  link.send(lastWord);
+  link.send(refusal);
   link.close();
 }
 

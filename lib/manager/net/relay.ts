@@ -10,15 +10,15 @@ const DRAIN_CHECK = 10;
  * Copies bytes both ways between a peer and the door, for a connection that cannot be handed over:
  * one that is inside TLS, or that someone has begun to read. Returns the link to the door.
  */
-export function relay(peer: Link, door: Socket, onEnd: () => void): Link {
-  const inner = new SocketLink(door);
+export function relay(peer: Link, router: Socket, onEnd: () => void): Link {
+  const inner = new SocketLink(router);
   let waiting: NodeJS.Timeout | undefined;
   // A peer that reads slowly must look slow to the process that serves it.
   const holdBack = () => {
     const isBehind = peer.unsent > MOST_UNSENT;
     waiting = isBehind ? setTimeout(holdBack, DRAIN_CHECK) : undefined;
-    if (isBehind) door.pause();
-    else door.resume();
+    if (isBehind) router.pause();
+    else router.resume();
   };
   inner.listen({
     received(bytes) {

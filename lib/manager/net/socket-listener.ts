@@ -2,13 +2,13 @@ import { once } from "node:events";
 import { lstat, unlink } from "node:fs/promises";
 import { type AddressInfo, type Server, type Socket, connect, createServer } from "node:net";
 import { ignore } from "../../base/async/deferred.js";
-import type { Listen } from "../options.js";
+import type { ListenAddress } from "../options.js";
 
 // The kernel caps this. A thousand workers may all come back in the same moment.
 const BACKLOG = 4096;
 
 /** A listening socket whose connections come unread, so that they can be handed over. */
-export class Listener {
+export class SocketListener {
   readonly #server: Server;
 
   constructor(onSocket: (socket: Socket) => void) {
@@ -17,7 +17,7 @@ export class Listener {
   }
 
   /** Resolves with where it listens, which differs from `where` if the port was 0. */
-  async listen(where: Listen): Promise<Listen> {
+  async listen(where: ListenAddress): Promise<ListenAddress> {
     if ("path" in where && (await isStale(where.path))) await unlink(where.path);
     await once(this.#server.listen({ ...where, backlog: BACKLOG }), "listening");
     return "path" in where

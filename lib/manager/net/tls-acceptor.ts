@@ -4,7 +4,7 @@ import { type TlsOptions, createServer } from "node:tls";
 import { ignore } from "../../base/async/deferred.js";
 import { MANAGER_ALPN } from "../../protocol/preamble.js";
 import { ManagerCertificates } from "./manager-certificates.js";
-import { type ManagerTlsOptions, asClient } from "./tls-options.js";
+import { type ManagerTlsOptions, clientTlsOf } from "./tls-options.js";
 
 /** A TLS record begins with its type, its version and two bytes of length. */
 const RECORD_HEADER_SIZE = 5;
@@ -32,7 +32,7 @@ export class TlsAcceptor {
         (_error, socket) => socket.destroy(),
       );
     this.#server = serve({}, (socket) => owner.secured(socket));
-    const clientTls = tls.requestCert ? asClient(tls) : undefined;
+    const clientTls = tls.requestCert ? clientTlsOf(tls) : undefined;
     if (!clientTls) return;
 
     const certificates = new ManagerCertificates(clientTls, () => owner.managers());

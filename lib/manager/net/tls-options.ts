@@ -2,7 +2,7 @@ import { X509Certificate } from "node:crypto";
 import { type SecureContextOptions, createSecureContext, rootCertificates } from "node:tls";
 import { checkObject } from "../../base/check.js";
 import { messageOf } from "../../base/errors.js";
-import { type Known, warnOfUnknown } from "../../model/options/unknown-options.js";
+import { type OptionNames, warnOfUnknown } from "../../model/options/unknown-options.js";
 import type { ManagerClientTls } from "../../protocol/links/tls-options.js";
 
 /** A manager's certificate, as PEM contents rather than paths. */
@@ -16,7 +16,7 @@ export interface ManagerTlsOptions {
   requestCert?: boolean | undefined;
 }
 
-const KNOWN: Known<ManagerTlsOptions> = {
+const MANAGER_TLS_OPTIONS: OptionNames<ManagerTlsOptions> = {
   cert: true,
   key: true,
   passphrase: true,
@@ -26,7 +26,7 @@ const KNOWN: Known<ManagerTlsOptions> = {
 
 export function checkTls(value: ManagerTlsOptions): ManagerTlsOptions {
   const { cert, key, passphrase, ca, requestCert } = checkObject("tls", value);
-  warnOfUnknown("a manager's tls", value, KNOWN);
+  warnOfUnknown("a manager's tls", value, MANAGER_TLS_OPTIONS);
   if (!cert || !key) throw new TypeError("tls must have both cert and key");
   const tls = { cert, key, passphrase, ca, requestCert };
   try {
@@ -39,7 +39,7 @@ export function checkTls(value: ManagerTlsOptions): ManagerTlsOptions {
 }
 
 /** How a manager reaches the others. Its own certificate is trusted, since they may share it. */
-export function asClient(tls: ManagerTlsOptions | undefined): ManagerClientTls | undefined {
+export function clientTlsOf(tls: ManagerTlsOptions | undefined): ManagerClientTls | undefined {
   if (!tls) return undefined;
   const { cert, key, passphrase, ca = [...rootCertificates, cert] } = tls;
   // Node also takes a list of chains. The first certificate of a chain is the manager's own.

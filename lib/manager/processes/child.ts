@@ -3,15 +3,15 @@
 import { toFault } from "../../model/fault.js";
 import { receiveSetup, receiveSockets } from "../../socket/index.js";
 import type { ChildData, ChildMessage, SocketMeta, Tick } from "./ipc-messages.js";
-import { Host } from "../partition-server.js";
+import { PartitionServer } from "../partition-server.js";
 
-const tell = (message: ChildMessage) =>
+const sendToParent = (message: ChildMessage) =>
   new Promise((resolve) => process.send?.(message, undefined, undefined, resolve));
 
 const { index, processes, data } = await receiveSetup<ChildData>();
-const placing = { ...data.placing, process: index, processes };
-const host = new Host(data.settings, placing, (message) => {
-  void tell({ type: "warning", message });
+const identity = { ...data.identity, process: index, processes };
+const host = new PartitionServer(data.settings, identity, (message) => {
+  void sendToParent({ type: "warning", message });
 });
 
 // A worker in the door's process can block the door too, and then its pulse cannot get through.
@@ -20,17 +20,17 @@ let hasTicked = true;
 process.on("message", (message) => {
   if ((message as Partial<Tick> | null)?.type !== "tick") return;
   hasTicked = true;
-  placing.doorPath = (message as Tick).doorPath;
+  identity.routerPath = (message as Tick).routerPath;
 });
 setInterval(() => {
-  if (!hasTicked) host.vouchFor(data.loop);
+  if (!hasTicked) host.markLoopAlive(data.loop);
   hasTicked = false;
 }, host.heartbeat / 2).unref();
 
 try {
   await host.start();
 } catch (error) {
-  await tell({ type: "failed", fault: toFault(error) });
+  await sendToParent({ type: "failed", fault: toFault(error) });
   await host.close();
   process.exit(1);
 }

@@ -5,7 +5,7 @@ import { ignore } from "../../base/async/deferred.js";
 import { SlotyardError, hasCode } from "../../base/errors.js";
 import { fromFault } from "../../model/fault.js";
 import { eventLoopId } from "../../base/random.js";
-import { SILENT_BEATS } from "../../protocol/frames.js";
+import { MAX_MISSED_HEARTBEATS } from "../../protocol/frames.js";
 import type { Link } from "../../protocol/links/link.js";
 import { PREAMBLE_SIZE, decodePreamble, notOurProtocol, sniff } from "../../protocol/preamble.js";
 import { partitionInAlpn, partitionInPath } from "../../protocol/preamble.js";
@@ -15,26 +15,26 @@ import { Splitter, peek, peekClientHello, peekHttpHead, readExact } from "../../
 import type { Member } from "../../store/index.js";
 import type { ChildData, ChildMessage, SocketMeta, Tick } from "./ipc-messages.js";
 import { NEEDS_TLS } from "../net/protocol-detector.js";
-import { goodbye } from "../net/goodbye-frame.js";
-import { Lobby } from "../net/pending-handshakes.js";
-import type { Settings } from "../options.js";
+import { goodbyeFrame } from "../net/goodbye-frame.js";
+import { PendingHandshakes } from "../net/pending-handshakes.js";
+import type { ManagerSettings } from "../options.js";
 import { PrivateSocket } from "./private-socket.js";
 import { relay } from "../net/relay.js";
 
 // Long enough to load, or to store, a very large backlog.
-const START_TIMEOUT = 10 * 60 * 1000;
-const CLOSE_TIMEOUT = 30_000;
+const CHILD_START_TIMEOUT = 10 * 60 * 1000;
+const CHILD_CLOSE_TIMEOUT = 30_000;
 const REMEMBERED_WARNINGS = 100;
 
 /**
  * The front of a manager with several processes. It reads just enough of a connection to know its
  * partition, and hands the socket to the process that owns that.
  */
-export class Door {
-  readonly #settings: Settings;
+export class ConnectionRouter {
+  readonly #settings: ManagerSettings;
   readonly #warn: (message: string) => void;
   /** Each process gets a copy of this as it starts. */
-  readonly #placing: ChildData["placing"] & { doorPath: string };
+  readonly #identity: ChildData["identity"] & { routerPath: string };
   readonly #splitter: Splitter<SocketMeta>;
   /** For this manager's own processes. Only its user can enter the folder, so it needs no TLS. */
   readonly #private = new PrivateSocket({
@@ -43,12 +43,12 @@ export class Door {
       this.#handOver(socket);
     },
     moved: (path) => {
-      this.#placing.doorPath = path;
+      this.#identity.routerPath = path;
       if (this.#isRunning) this.#tick();
     },
     warning: (message) => this.#warn(message),
   });
-  readonly #lobby: Lobby;
+  readonly #handshakes: PendingHandshakes;
   readonly #trusted = new WeakSet<Socket>();
   readonly #relayed = new Set<Link>();
   /** The processes that have given each recent warning since it was passed on. */
@@ -58,25 +58,25 @@ export class Door {
   #isRunning = false;
 
   constructor(
-    settings: Settings,
+    settings: ManagerSettings,
     member: Pick<Member, "manager" | "url">,
     warn: (message: string) => void,
   ) {
     this.#settings = settings;
     this.#warn = warn;
-    this.#lobby = new Lobby(settings.maxConnections, settings.helloTimeout);
-    const placing = (this.#placing = { ...member, doorPath: "" });
+    this.#handshakes = new PendingHandshakes(settings.maxConnections, settings.helloTimeout);
+    const identity = (this.#identity = { ...member, routerPath: "" });
     this.#splitter = new Splitter<SocketMeta>({
       module: new URL("child.js", import.meta.url),
       processes: settings.processes,
-      data: { settings, placing, loop: eventLoopId() } satisfies ChildData,
+      data: { settings, identity, loop: eventLoopId() } satisfies ChildData,
       route: (socket, { signal }) => this.#admit(socket, signal),
       routeTimeout: Infinity,
-      startTimeout: START_TIMEOUT,
-      closeTimeout: CLOSE_TIMEOUT,
+      startTimeout: CHILD_START_TIMEOUT,
+      closeTimeout: CHILD_CLOSE_TIMEOUT,
     });
     this.#splitter.on("routeError", (error, socket) =>
-      socket.write(goodbye(hasCode(error, "ERR_EOF") ? notOurProtocol() : error)),
+      socket.write(goodbyeFrame(hasCode(error, "ERR_EOF") ? notOurProtocol() : error)),
     );
     this.#splitter.on("message", (message, index) => this.#heard(message as ChildMessage, index));
     this.#splitter.on("exit", (index, { pid, code, signal }) => {
@@ -99,7 +99,7 @@ export class Door {
     this.#isRunning = true;
     // The private socket may have moved while the processes started.
     this.#tick();
-    const period = this.#settings.livenessTimeout / SILENT_BEATS / 4;
+    const period = this.#settings.livenessTimeout / MAX_MISSED_HEARTBEATS / 4;
     this.#ticker = setInterval(() => this.#tick(), period);
   }
 
@@ -107,15 +107,15 @@ export class Door {
     if (socket.destroyed || (socket instanceof Socket && this.#handOver(socket))) return;
     const link = new SocketLink(socket);
     if (this.#settings.tls && !(socket instanceof TLSSocket)) {
-      link.send(goodbye(new SlotyardError("ERR_AUTH", NEEDS_TLS)));
+      link.send(goodbyeFrame(new SlotyardError("ERR_AUTH", NEEDS_TLS)));
       return link.close();
     }
     this.#relayed.add(link);
-    relay(link, connect(this.#placing.doorPath), () => this.#relayed.delete(link));
+    relay(link, connect(this.#identity.routerPath), () => this.#relayed.delete(link));
   }
 
   open(): Link {
-    return new SocketLink(connect(this.#placing.doorPath));
+    return new SocketLink(connect(this.#identity.routerPath));
   }
 
   async close(): Promise<void> {
@@ -127,7 +127,7 @@ export class Door {
   }
 
   #tick(): void {
-    const tick: Tick = { type: "tick", doorPath: this.#placing.doorPath };
+    const tick: Tick = { type: "tick", routerPath: this.#identity.routerPath };
     for (let index = 0; index < this.#settings.processes; index++) this.#splitter.send(index, tick);
   }
 
@@ -144,7 +144,7 @@ export class Door {
 
   async #admit(socket: Socket, closing: AbortSignal): Promise<Route<SocketMeta>> {
     const waiting = new AbortController();
-    const leave = this.#lobby.enter((reason) =>
+    const leave = this.#handshakes.add((reason) =>
       waiting.abort(new SlotyardError("ERR_TIMEOUT", reason)),
     );
     closing.addEventListener("abort", () => waiting.abort(closing.reason));

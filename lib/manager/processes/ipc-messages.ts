@@ -1,12 +1,12 @@
 // What the door and its child processes tell each other.
 
 import type { Fault } from "../../model/job-info.js";
-import type { Placing } from "../partition-server.js";
-import type { Settings } from "../options.js";
+import type { ProcessIdentity } from "../partition-server.js";
+import type { ManagerSettings } from "../options.js";
 
 export interface ChildData {
-  settings: Settings;
-  placing: Omit<Placing, "process" | "processes">;
+  settings: ManagerSettings;
+  identity: Omit<ProcessIdentity, "process" | "processes">;
   /** The id of the door's event loop. */
   loop: string;
 }
@@ -18,7 +18,7 @@ export type SocketMeta = number | undefined;
 export interface Tick {
   type: "tick";
   /** Where the door's private socket is now. */
-  doorPath: string;
+  routerPath: string;
 }
 
 export type ChildMessage = { type: "warning"; message: string } | { type: "failed"; fault: Fault };

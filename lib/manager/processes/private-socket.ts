@@ -10,9 +10,9 @@ import {
   makePrivateFolder,
   removePrivateFolder,
 } from "../../store/index.js";
-import { Listener } from "../net/socket-listener.js";
+import { SocketListener } from "../net/socket-listener.js";
 
-const CHECK_INTERVAL = 250;
+const SOCKET_CHECK_INTERVAL = 250;
 /** A Unix socket's path has about 100 bytes, and one that is longer is cut short without a word. */
 const LONGEST_PARENT = 52;
 
@@ -42,7 +42,7 @@ export class PrivateSocket {
   /** Tells the owner the first path. Call {@link close} even if it fails. */
   async start(): Promise<void> {
     await this.#listen();
-    this.#timer = setInterval(() => this.#check(), CHECK_INTERVAL).unref();
+    this.#timer = setInterval(() => this.#check(), SOCKET_CHECK_INTERVAL).unref();
   }
 
   async close(): Promise<void> {
@@ -75,7 +75,7 @@ export class PrivateSocket {
     const isUsable = Buffer.byteLength(tmpdir()) <= LONGEST_PARENT && existsSync(tmpdir());
     const folder = await makePrivateFolder(isUsable ? tmpdir() : "/tmp");
     const path = join(folder, "socket");
-    const listener = new Listener((socket) => this.#owner.connected(socket));
+    const listener = new SocketListener((socket) => this.#owner.connected(socket));
     const stopTouching = keepFresh(folder);
     const close = () => {
       stopTouching();

@@ -6,14 +6,14 @@ import { Frame } from "../../protocol/frames.js";
 import type { Hello } from "../../protocol/messages.js";
 import type { Session } from "./session.js";
 
-interface Message {
+interface PeerMessage {
   readonly id: string;
   readonly from: string;
   readonly bytes: Uint8Array;
 }
 
 /** The messages that one connection has been sent and has not confirmed. */
-export class Inbox {
+export class UnconfirmedMessages {
   readonly #channel: Channel;
   readonly #unconfirmed = new NumberMap<(wasReceived: boolean) => void>();
   #last = 0;
@@ -23,7 +23,7 @@ export class Inbox {
   }
 
   /** Resolves with true on a receipt, and with false if the connection ends first. */
-  deliver({ id, from, bytes }: Message): Promise<boolean> {
+  deliver({ id, from, bytes }: PeerMessage): Promise<boolean> {
     const delivery = (this.#last = this.#unconfirmed.freeAfter(this.#last));
     this.#channel.begin(Frame.Message).u32(delivery).string(id).string(from).raw(bytes);
     this.#channel.end();
@@ -41,25 +41,25 @@ export class Inbox {
 }
 
 /** Resolves with the names of those that confirmed, once each has or has left. */
-export async function post(
+export async function deliverMessage(
   sender: Session,
   id: string,
   to: string | undefined,
   bytes: Uint8Array,
 ): Promise<string[]> {
-  const message = { id, from: nameOf(sender.hello), bytes };
+  const message = { id, from: peerNameOf(sender.hello), bytes };
   const isRecipient = ({ hello }: Session) =>
     hello.role !== "pulse" &&
     hello.role !== "service" &&
-    (to === undefined ? hello.id !== sender.hello.id : nameOf(hello) === to);
+    (to === undefined ? hello.id !== sender.hello.id : peerNameOf(hello) === to);
   const deliveries = [...sender.host.sessions].filter(isRecipient).map(async (session) => {
-    const delivery = session.inbox.deliver(message);
+    const delivery = session.unconfirmedMessages.deliver(message);
     session.watchUnsent();
-    return (await delivery) ? [nameOf(session.hello)] : [];
+    return (await delivery) ? [peerNameOf(session.hello)] : [];
   });
   return (await Promise.all(deliveries)).flat();
 }
 
-function nameOf({ id, role }: Hello): string {
+function peerNameOf({ id, role }: Hello): string {
   return role === "manager" ? "manager" : id;
 }

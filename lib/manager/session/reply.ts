@@ -1,22 +1,27 @@
-import { NO_BYTES, NO_STRINGS, type Packed } from "../../base/binary/fields.js";
+import { NO_BYTES, NO_STRINGS, type CompactBytes } from "../../base/binary/fields.js";
 import { SlotyardError } from "../../base/errors.js";
 import { toFault } from "../../model/fault.js";
-import { type Failure, type Payload, type Waiter, isThrown } from "../../jobs/job/job.js";
+import {
+  type Failure,
+  type OpaquePayload,
+  type OutcomeWaiter,
+  isThrown,
+} from "../../jobs/job/job.js";
 import type { Partition } from "../../jobs/partition.js";
-import { Status } from "../../protocol/frames.js";
+import { ReplyStatus } from "../../protocol/frames.js";
 import { encodePayload } from "../../protocol/payload/index.js";
 import type { Session } from "./session.js";
 
 /** Why a request ends without its answer. */
-export type Ending = "cancelled" | "disconnected" | "moved";
+export type EndReason = "cancelled" | "disconnected" | "moved";
 
 /** The answering end of one request. Of the calls that end it, only the first counts. */
-export class Reply implements Waiter {
+export class OpenRequest implements OutcomeWaiter {
   readonly session: Session;
   readonly partition: Partition;
   readonly id: number;
   /** Undoes what the request has set up, when it ends without its answer. */
-  onEnd: ((why: Ending) => void) | undefined;
+  onEnd: ((why: EndReason) => void) | undefined;
   /** Takes the request's `Feed` frames. */
   onFeed: ((bytes: Uint8Array) => void) | undefined;
 
@@ -32,12 +37,12 @@ export class Reply implements Waiter {
   }
 
   answer(value: unknown): void {
-    this.finish(Status.Done, NO_STRINGS, encodePayload(value).bytes);
+    this.finish(ReplyStatus.Done, NO_STRINGS, encodePayload(value).bytes);
   }
 
   /** Answers with nothing at all. */
   acknowledge(): void {
-    this.finish(Status.Done, NO_STRINGS, NO_BYTES);
+    this.finish(ReplyStatus.Done, NO_STRINGS, NO_BYTES);
   }
 
   refuse(error: unknown): void {
@@ -50,19 +55,19 @@ export class Reply implements Waiter {
 
   partBytes(bytes: Uint8Array): void {
     if (this.session.isOpenRequest(this))
-      this.session.write(this.id, Status.Part, NO_STRINGS, bytes);
+      this.session.write(this.id, ReplyStatus.Part, NO_STRINGS, bytes);
   }
 
   /** The session holds the payload's streams from now on, until its peer drops them. */
-  completed({ bytes, streams }: Payload): void {
+  completed({ bytes, streams }: OpaquePayload): void {
     if (!this.session.isOpenRequest(this)) return;
-    if (streams.length > 0) this.session.holdings.hold(this.partition.streams, streams);
-    this.finish(Status.Done, streams, bytes);
+    if (streams.length > 0) this.session.streamRefs.hold(this.partition.streams, streams);
+    this.finish(ReplyStatus.Done, streams, bytes);
   }
 
   failed(failure: Failure): void {
-    if (isThrown(failure)) this.finish(Status.Threw, NO_STRINGS, failure);
-    else this.finish(Status.Refused, NO_STRINGS, encodePayload(failure).bytes);
+    if (isThrown(failure)) this.finish(ReplyStatus.Threw, NO_STRINGS, failure);
+    else this.finish(ReplyStatus.Refused, NO_STRINGS, encodePayload(failure).bytes);
   }
 
   /** The peer has sent `Cancel`. */
@@ -70,18 +75,18 @@ export class Reply implements Waiter {
     if (this.session.closeRequest(this)) this.ended("cancelled");
   }
 
-  ended(why: Ending): void {
+  ended(why: EndReason): void {
     this.onEnd?.(why);
   }
 
-  protected finish(status: number, streams: readonly string[], bytes: Packed): void {
+  protected finish(status: number, streams: readonly string[], bytes: CompactBytes): void {
     const { session } = this;
     if (!session.closeRequest(this)) return;
     if (bytes.length < SMALL || !session.isOverrun)
       return session.write(this.id, status, streams, bytes);
-    session.holdings.drop(streams);
+    session.streamRefs.drop(streams);
     const fault = toFault(new SlotyardError("ERR_FULL", TOO_SLOW));
-    session.write(this.id, Status.Refused, NO_STRINGS, encodePayload(fault).bytes);
+    session.write(this.id, ReplyStatus.Refused, NO_STRINGS, encodePayload(fault).bytes);
   }
 }
 

@@ -1,4 +1,4 @@
-import { type FieldReader, NO_STRINGS, type Packed } from "../../base/binary/fields.js";
+import { type FieldReader, NO_STRINGS, type CompactBytes } from "../../base/binary/fields.js";
 import { deferred } from "../../base/async/deferred.js";
 import { SlotyardError, hasCode, messageOf } from "../../base/errors.js";
 import { toFault } from "../../model/fault.js";
@@ -12,46 +12,51 @@ import {
 } from "../../base/async/time-slicing.js";
 import type { Partition } from "../../jobs/partition.js";
 import { Channel, type ChannelListener } from "../../protocol/channel.js";
-import { FRAME_ALLOWANCE, Frame, SILENT_BEATS, Status } from "../../protocol/frames.js";
+import {
+  FRAME_ALLOWANCE,
+  Frame,
+  MAX_MISSED_HEARTBEATS,
+  ReplyStatus,
+} from "../../protocol/frames.js";
 import type { Link } from "../../protocol/links/link.js";
 import type { Hello } from "../../protocol/messages.js";
 import { encodePayload } from "../../protocol/payload/index.js";
 import { readHello } from "./hello.js";
-import { Holdings } from "./stream-refs.js";
-import type { Host } from "../partition-server.js";
-import { Intake } from "../handlers/submit.js";
-import { Inbox } from "./peer-messages.js";
-import { type Reply, TOO_SLOW } from "./reply.js";
+import { StreamRefs } from "./stream-refs.js";
+import type { PartitionServer } from "../partition-server.js";
+import { SubmitHandler } from "../handlers/submit.js";
+import { UnconfirmedMessages } from "./peer-messages.js";
+import { type OpenRequest, TOO_SLOW } from "./reply.js";
 import { handleRequest } from "../handlers/requests.js";
-import type { Workstation } from "./worker-session.js";
+import type { WorkerSession } from "./worker-session.js";
 
 /** Thousands of connections can end in one turn, when a network fails. */
 const closings = new StepQueue();
 
 /** One peer's connection to this process, from after its preamble. */
 export class Session implements ChannelListener {
-  readonly host: Host;
+  readonly host: PartitionServer;
   readonly channel: Channel;
-  readonly holdings = new Holdings();
-  readonly inbox: Inbox;
+  readonly streamRefs = new StreamRefs();
+  readonly unconfirmedMessages: UnconfirmedMessages;
   /** Set once the host has welcomed it. */
   hello!: Hello;
   /** Set while it is registered as a worker. */
-  workstation: Workstation | undefined;
+  workerSession: WorkerSession | undefined;
   readonly #askedFor: number;
-  readonly #intake = new Intake(this);
-  readonly #requests = new NumberMap<Reply>();
+  readonly #submitHandler = new SubmitHandler(this);
+  readonly #requests = new NumberMap<OpenRequest>();
   readonly #closed = deferred();
   /** Takes it out of the lobby. Unset once it has been welcomed. */
-  #leaveLobby: (() => void) | undefined;
+  #endHandshake: (() => void) | undefined;
   #isOver = false;
 
-  constructor(host: Host, link: Link, partition: number) {
+  constructor(host: PartitionServer, link: Link, partition: number) {
     this.host = host;
     this.#askedFor = partition;
     this.channel = new Channel(link, this);
-    this.inbox = new Inbox(this.channel);
-    this.#leaveLobby = host.lobby.enter(
+    this.unconfirmedMessages = new UnconfirmedMessages(this.channel);
+    this.#endHandshake = host.handshakes.add(
       (reason) => void this.end(new SlotyardError("ERR_TIMEOUT", reason)),
     );
   }
@@ -73,42 +78,42 @@ export class Session implements ChannelListener {
     return partition;
   }
 
-  openRequest<R extends Reply>(reply: R): R {
-    if (this.#requests.get(reply.id)) {
-      throw new SlotyardError("ERR_PROTOCOL", `the request number ${reply.id} is still in use`);
+  openRequest<R extends OpenRequest>(request: R): R {
+    if (this.#requests.get(request.id)) {
+      throw new SlotyardError("ERR_PROTOCOL", `the request number ${request.id} is still in use`);
     }
-    this.#requests.add(reply.id, reply);
-    return reply;
+    this.#requests.add(request.id, request);
+    return request;
   }
 
-  isOpenRequest(reply: Reply): boolean {
-    return this.#requests.get(reply.id) === reply;
+  isOpenRequest(request: OpenRequest): boolean {
+    return this.#requests.get(request.id) === request;
   }
 
   /** Returns false if it was closed already. */
-  closeRequest(reply: Reply): boolean {
-    const isOpen = this.isOpenRequest(reply);
-    if (isOpen) this.#requests.delete(reply.id);
+  closeRequest(request: OpenRequest): boolean {
+    const isOpen = this.isOpenRequest(request);
+    if (isOpen) this.#requests.delete(request.id);
     return isOpen;
   }
 
-  write(requestId: number, status: number, streams: readonly string[], bytes: Packed): void {
+  write(requestId: number, status: number, streams: readonly string[], bytes: CompactBytes): void {
     this.channel.begin(Frame.Reply).u32(requestId).u8(status).strings(streams).raw(bytes);
     this.channel.end();
   }
 
   /** Sends elsewhere all that it has open in a partition which is no longer served here. */
-  evacuate(partition: Partition): void {
-    for (const reply of this.#requests.values()) {
-      if (reply.partition !== partition) continue;
-      this.closeRequest(reply);
-      reply.ended("moved");
-      this.#redirect(reply.id, partition.index);
+  redirectRequests(partition: Partition): void {
+    for (const request of this.#requests.values()) {
+      if (request.partition !== partition) continue;
+      this.closeRequest(request);
+      request.ended("moved");
+      this.#redirect(request.id, partition.index);
     }
-    this.holdings.dropAll(partition.streams);
+    this.streamRefs.dropAll(partition.streams);
   }
 
-  tellManagers(): void {
+  sendManagers(): void {
     this.channel.begin(Frame.Managers).strings(this.host.managers);
     this.channel.end();
   }
@@ -116,9 +121,9 @@ export class Session implements ChannelListener {
   /** Called once each heartbeat interval. */
   beat(): void {
     const isAlive = this.channel.beat();
-    if (this.channel.isQuiet) this.workstation?.blocked();
+    if (this.channel.isQuiet) this.workerSession?.blocked();
     if (isAlive) return this.watchUnsent();
-    const silence = this.host.heartbeat * SILENT_BEATS;
+    const silence = this.host.heartbeat * MAX_MISSED_HEARTBEATS;
     void this.end(
       new SlotyardError("ERR_TIMEOUT", `nothing was heard from this peer for ${silence} ms`),
     );
@@ -146,18 +151,18 @@ export class Session implements ChannelListener {
   }
 
   frame(type: number, fields: FieldReader): void {
-    if (this.#leaveLobby) return this.#greet(type, fields);
+    if (this.#endHandshake) return this.#greet(type, fields);
     switch (type) {
       case Frame.Run:
-        return this.#intake.run(fields);
+        return this.#submitHandler.run(fields);
       case Frame.Add:
-        return this.#intake.add(fields);
+        return this.#submitHandler.add(fields);
       case Frame.Await:
-        return this.#intake.await(fields);
+        return this.#submitHandler.await(fields);
       case Frame.Result:
-        return this.workstation?.result(fields);
+        return this.workerSession?.result(fields);
       case Frame.Progress:
-        return this.workstation?.progress(fields);
+        return this.workerSession?.progress(fields);
       case Frame.Request:
         return handleRequest(this, fields);
       case Frame.Feed:
@@ -165,14 +170,15 @@ export class Session implements ChannelListener {
       case Frame.Cancel:
         return this.#cancel(fields);
       case Frame.Drop:
-        return this.holdings.drop(fields.strings());
+        return this.streamRefs.drop(fields.strings());
       case Frame.Receipt:
-        return this.inbox.received(fields.u32());
+        return this.unconfirmedMessages.received(fields.u32());
       case Frame.Heartbeat:
-        if (this.hello.role === "pulse") this.host.vouchFor(this.hello.loop, fields);
+        if (this.hello.role === "pulse") this.host.markLoopAlive(this.hello.loop, fields);
         return;
       case Frame.Goodbye:
-        for (const { ledger } of this.host.ownership.partitions) ledger.forget(this.hello.id);
+        for (const { deduplicator } of this.host.ownership.partitions)
+          deduplicator.forget(this.hello.id);
         return;
       default:
         throw new SlotyardError("ERR_PROTOCOL", `a peer may not send a frame of type ${type}`);
@@ -183,21 +189,21 @@ export class Session implements ChannelListener {
     const isPlain = cause instanceof SlotyardError;
     const error = isPlain ? cause : new SlotyardError("ERR_PROTOCOL", messageOf(cause), { cause });
     // Strangers are not worth an operator's attention, and could fill a log.
-    if (!this.#leaveLobby) this.host.warn(`the ${this.#name} was disconnected: ${error.message}`);
+    if (!this.#endHandshake) this.host.warn(`the ${this.#name} was disconnected: ${error.message}`);
     void this.end(error);
   }
 
   caughtUp(): void {
-    this.workstation?.heard();
+    this.workerSession?.heard();
     this.watchUnsent();
   }
 
   drained(): void {
-    this.workstation?.resume();
+    this.workerSession?.resume();
   }
 
   closed(error?: Error): void {
-    if (hasCode(error, "ERR_PROTOCOL") && !this.#leaveLobby) {
+    if (hasCode(error, "ERR_PROTOCOL") && !this.#endHandshake) {
       this.host.warn(`the ${this.#name} was cut off: ${error.message}`);
     }
     const forget = () => {
@@ -215,46 +221,48 @@ export class Session implements ChannelListener {
   #greet(type: number, fields: FieldReader): void {
     this.hello = readHello(type, fields.rest(), this.host.settings.token);
     const welcome = this.host.welcome(this, this.#askedFor);
-    this.#leaveLobby?.();
-    this.#leaveLobby = undefined;
+    this.#endHandshake?.();
+    this.#endHandshake = undefined;
     this.channel.allowFrames(welcome.maxPayloadBytes + FRAME_ALLOWANCE);
     this.channel.write(Frame.Welcome, welcome);
-    if (this.host.managers.length > 0) this.tellManagers();
+    if (this.host.managers.length > 0) this.sendManagers();
   }
 
   #cancel(fields: FieldReader): void {
-    const replies = [];
-    do replies.push(this.#requests.get(fields.u32()));
+    const requests = [];
+    do requests.push(this.#requests.get(fields.u32()));
     while (fields.remaining > 0);
     void runInSlices(
       endAll(
-        replies.filter((each) => each !== undefined),
-        (reply) => reply.cancel(),
+        requests.filter((each) => each !== undefined),
+        (request) => request.cancel(),
       ),
     );
   }
 
   #redirect(requestId: number, partition: number): void {
     const { bytes } = encodePayload(this.host.ownership.redirect(partition));
-    this.write(requestId, Status.Moved, NO_STRINGS, bytes);
+    this.write(requestId, ReplyStatus.Moved, NO_STRINGS, bytes);
   }
 
   #tidy(): void {
     if (this.#isOver) return;
     this.#isOver = true;
-    this.#leaveLobby?.();
+    this.#endHandshake?.();
     this.host.dismiss(this);
     // A worker leaves first, so that it is given no job while the other requests are being ended.
-    this.workstation?.disconnected();
-    void runInSlices(endAll(this.#requests.takeAll(), (reply) => reply.ended("disconnected")));
-    this.holdings.dropAll();
-    this.inbox.close();
+    this.workerSession?.disconnected();
+    void runInSlices(endAll(this.#requests.takeAll(), (request) => request.ended("disconnected")));
+    this.streamRefs.dropAll();
+    this.unconfirmedMessages.close();
   }
 }
 
 /** Waiting calls go first, or each slot that is freed would start the next of them. */
-function* endAll(replies: readonly Reply[], end: (reply: Reply) => void): Steps {
-  const running: Reply[] = [];
-  yield* forEachInSteps(replies, (reply) => (reply.holdsSlot ? running.push(reply) : end(reply)));
+function* endAll(requests: readonly OpenRequest[], end: (request: OpenRequest) => void): Steps {
+  const running: OpenRequest[] = [];
+  yield* forEachInSteps(requests, (request) =>
+    request.holdsSlot ? running.push(request) : end(request),
+  );
   yield* forEachInSteps(running, end);
 }

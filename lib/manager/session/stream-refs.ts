@@ -1,23 +1,23 @@
 import { SlotyardError } from "../../base/errors.js";
-import type { Streams } from "../../jobs/persistence/partition-streams.js";
+import type { PartitionStreams } from "../../jobs/persistence/partition-streams.js";
 
 /** The streams that are kept for one connection: those that it sent, and those it was told of. */
-export class Holdings {
-  readonly #held = new Map<string, { streams: Streams; count: number }>();
+export class StreamRefs {
+  readonly #held = new Map<string, { streams: PartitionStreams; count: number }>();
 
-  hold(streams: Streams, ids: readonly string[]): void {
+  hold(streams: PartitionStreams, ids: readonly string[]): void {
     streams.hold(ids);
     for (const id of ids) {
       this.#held.set(id, { streams, count: (this.#held.get(id)?.count ?? 0) + 1 });
     }
   }
 
-  has(streams: Streams, ids: readonly string[]): boolean {
+  has(streams: PartitionStreams, ids: readonly string[]): boolean {
     return ids.length === 0 || ids.every((id) => this.#held.get(id)?.streams === streams);
   }
 
   /** Throws unless a job may be made with these. */
-  check(streams: Streams, ids: readonly string[]): void {
+  check(streams: PartitionStreams, ids: readonly string[]): void {
     if (this.has(streams, ids)) return;
     throw new SlotyardError(
       "ERR_UNREACHABLE",
@@ -28,15 +28,15 @@ export class Holdings {
   /** Ignores what is not held. */
   drop(ids: readonly string[]): void {
     for (const id of ids) {
-      const holding = this.#held.get(id);
-      if (!holding) continue;
-      if (--holding.count === 0) this.#held.delete(id);
-      holding.streams.release([id]);
+      const ref = this.#held.get(id);
+      if (!ref) continue;
+      if (--ref.count === 0) this.#held.delete(id);
+      ref.streams.release([id]);
     }
   }
 
   /** Drops all, or all of one partition's. */
-  dropAll(only?: Streams): void {
+  dropAll(only?: PartitionStreams): void {
     for (const [id, { streams, count }] of this.#held) {
       if (!only || only === streams) this.drop(new Array<string>(count).fill(id));
     }

@@ -4,30 +4,30 @@ import { SlotyardError } from "../../base/errors.js";
 import type { Fault, HeldAttempt } from "../../model/job-info.js";
 import { checkName, checkSlots } from "../../model/options/job-options.js";
 import { checkWait } from "../../model/options/item-options.js";
-import { type Job, Payload } from "../../jobs/job/job.js";
-import type { Queue } from "../../jobs/queue/queue-state.js";
+import { type ManagedJob, OpaquePayload } from "../../jobs/job/job.js";
+import type { QueueState } from "../../jobs/queue/queue-state.js";
 import { isStored } from "../../jobs/persistence/partition-streams.js";
-import type { Worker, WorkerPort } from "../../jobs/workers/registered-worker.js";
-import { Ending, Frame } from "../../protocol/frames.js";
-import type { Registration, ReleaseOptions } from "../../protocol/messages.js";
+import type { RegisteredWorker, WorkerLink } from "../../jobs/workers/registered-worker.js";
+import { ResultKind, Frame } from "../../protocol/frames.js";
+import type { WorkArguments, ReleaseOptions } from "../../protocol/messages.js";
 import { decodePlainPayload, encodePayload } from "../../protocol/payload/index.js";
-import type { Reply } from "./reply.js";
+import type { OpenRequest } from "./reply.js";
 import type { Session } from "./session.js";
 
 /** A worker's registration on a connection: jobs go out as frames, and outcomes come back. */
-export class Workstation implements WorkerPort {
-  readonly queue: Queue;
-  readonly worker: Worker;
+export class WorkerSession implements WorkerLink {
+  readonly queue: QueueState;
+  readonly worker: RegisteredWorker;
   readonly #session: Session;
-  readonly #reply: Reply;
+  readonly #request: OpenRequest;
   #wasHeldBack = false;
   #isBlocked = false;
   /** See lib/client/worker/start-fence.ts. */
   #epoch = 0;
 
-  constructor(reply: Reply, queue: Queue, registration: Registration) {
-    const { session } = reply;
-    if (session.workstation) throw new RangeError("a connection can serve only one worker");
+  constructor(request: OpenRequest, queue: QueueState, registration: WorkArguments) {
+    const { session } = request;
+    if (session.workerSession) throw new RangeError("a connection can serve only one worker");
     const held = checkHeld(registration.held);
     const details = {
       ...checkSlots(registration),
@@ -39,16 +39,16 @@ export class Workstation implements WorkerPort {
     this.beginEpoch(registration.epoch ?? 0);
     this.queue = queue;
     this.#session = session;
-    this.#reply = reply;
+    this.#request = request;
     // The worker must know that it is registered before its first job comes.
-    reply.part(null);
-    this.worker = queue.crew.join(details, held, this);
-    session.workstation = this;
+    request.part(null);
+    this.worker = queue.workers.join(details, held, this);
+    session.workerSession = this;
     const leaveLoop = session.host.loops.add(session.hello.loop, this);
-    reply.onEnd = (why) => {
-      session.workstation = undefined;
+    request.onEnd = (why) => {
+      session.workerSession = undefined;
       leaveLoop();
-      queue.crew.leave(this.worker, why === "disconnected" ? "lost" : "closed");
+      queue.workers.leave(this.worker, why === "disconnected" ? "lost" : "closed");
     };
   }
 
@@ -58,7 +58,7 @@ export class Workstation implements WorkerPort {
     return false;
   }
 
-  start(token: number, job: Job): void {
+  start(token: number, job: ManagedJob): void {
     const { channel } = this.#session;
     const fields = channel
       .begin(Frame.Start)
@@ -83,7 +83,7 @@ export class Workstation implements WorkerPort {
   resume(): void {
     if (!this.#wasHeldBack || !this.isReady) return;
     this.#wasHeldBack = false;
-    this.queue.crew.resume(this.worker);
+    this.queue.workers.resume(this.worker);
   }
 
   /** The worker cannot start jobs now. It gets none until it is heard from. */
@@ -105,7 +105,7 @@ export class Workstation implements WorkerPort {
 
   /** The worker's heartbeat thread has made sure that it begins no job after this token's. */
   fenced(epoch: number, token: number): void {
-    if (epoch === this.#epoch) this.queue.crew.takeBack(this.worker, token);
+    if (epoch === this.#epoch) this.queue.workers.takeBack(this.worker, token);
   }
 
   /** Takes a `Result` frame. */
@@ -115,14 +115,15 @@ export class Workstation implements WorkerPort {
     const ending = fields.u8();
     const streams = fields.strings();
     this.#session.host.checkSize("a job's result", fields.remaining);
-    if (ending === Ending.Released) return queue.report(worker, token, delayIn(fields.rest()));
-    const bytes = fields.packed(fields.remaining);
-    if (ending === Ending.Threw) return queue.report(worker, token, bytes);
-    if (ending !== Ending.Completed)
+    if (ending === ResultKind.Released)
+      return queue.report(worker, token, releaseDelayIn(fields.rest()));
+    const bytes = fields.compactBytes(fields.remaining);
+    if (ending === ResultKind.Threw) return queue.report(worker, token, bytes);
+    if (ending !== ResultKind.Completed)
       throw new SlotyardError("ERR_PROTOCOL", `unknown ending ${ending}`);
     // Streams that were sent on an earlier connection went with it, so the job must run again.
     const isWhole = streams.length === 0 || this.#hasStreams(token, streams);
-    queue.report(worker, token, isWhole ? new Payload(bytes, streams) : 0);
+    queue.report(worker, token, isWhole ? new OpaquePayload(bytes, streams) : 0);
   }
 
   /** Takes a `Progress` frame. */
@@ -137,25 +138,25 @@ export class Workstation implements WorkerPort {
 
   /** Its connection has ended. */
   disconnected(): void {
-    if (this.#session.closeRequest(this.#reply)) this.#reply.ended("disconnected");
+    if (this.#session.closeRequest(this.#request)) this.#request.ended("disconnected");
   }
 
   /** The worker is closing, and has said all that it has to. */
   leave(): void {
-    this.#reply.cancel();
+    this.#request.cancel();
   }
 
   #hasStreams(token: number, ids: readonly string[]): boolean {
-    const job = this.worker.attempts.get(token)?.job;
+    const job = this.worker.assignments.get(token)?.job;
     if (job && !job.caller && !ids.every(isStored)) {
       throw new SlotyardError("ERR_PROTOCOL", "a stored job's result must have stored streams");
     }
-    return this.#session.holdings.has(this.#reply.partition.streams, ids);
+    return this.#session.streamRefs.has(this.#request.partition.streams, ids);
   }
 }
 
 /** The delay in the payload of a release. */
-function delayIn(bytes: Uint8Array): number {
+function releaseDelayIn(bytes: Uint8Array): number {
   if (bytes.length === 0) return 0;
   const { delay = 0 } = (decodePlainPayload(bytes) ?? {}) as ReleaseOptions;
   return checkWait("a release's delay", delay);

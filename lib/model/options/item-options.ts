@@ -13,7 +13,7 @@ import {
   outOfRange,
   wrongType,
 } from "../../base/check.js";
-import { type Known, warnOfUnknown } from "./unknown-options.js";
+import { type OptionNames, warnOfUnknown } from "./unknown-options.js";
 
 /** At most `limit` starts in any `per` milliseconds, wherever that window is placed. */
 export interface Rate {
@@ -78,9 +78,9 @@ export interface ItemOptions {
   signal?: AbortSignal | undefined;
 }
 
-export const LIMITS: Known<Limits> = { concurrency: true, rate: true, interval: true };
+export const LIMITS: OptionNames<Limits> = { concurrency: true, rate: true, interval: true };
 
-export const ITEM_OPTIONS: Known<ItemOptions> = {
+export const ITEM_OPTIONS: OptionNames<ItemOptions> = {
   priority: true,
   lanes: true,
   id: true,
@@ -94,8 +94,8 @@ export const ITEM_OPTIONS: Known<ItemOptions> = {
   signal: true,
 };
 
-const RATE: Known<Rate> = { limit: true, per: true };
-const BACKOFF: Known<GrowingBackoff> = { delay: true, factor: true, max: true, jitter: true };
+const RATE: OptionNames<Rate> = { limit: true, per: true };
+const BACKOFF: OptionNames<GrowingBackoff> = { delay: true, factor: true, max: true, jitter: true };
 
 /** Milliseconds that must pass, so not `Infinity`. */
 export function checkWait(name: string, value: unknown): number {

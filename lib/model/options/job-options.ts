@@ -12,7 +12,7 @@ import {
   checkLimits,
   checkReserve,
 } from "./item-options.js";
-import { type Known, warnOfUnknown } from "./unknown-options.js";
+import { type OptionNames, warnOfUnknown } from "./unknown-options.js";
 
 /** What `run` and `add` can both be given. */
 export interface JobOptions extends ItemOptions {
@@ -66,14 +66,14 @@ export interface SlotSettings {
   strictReserve: boolean;
 }
 
-export const JOB_OPTIONS: Known<JobOptions> = { ...ITEM_OPTIONS, stallTimeout: true };
-export const ADD_OPTIONS: Known<AddOptions> = { ...JOB_OPTIONS, removeOnComplete: true };
-export const SLOT_OPTIONS: Known<SlotOptions> = {
+export const JOB_OPTIONS: OptionNames<JobOptions> = { ...ITEM_OPTIONS, stallTimeout: true };
+export const ADD_OPTIONS: OptionNames<AddOptions> = { ...JOB_OPTIONS, removeOnComplete: true };
+export const SLOT_OPTIONS: OptionNames<SlotOptions> = {
   concurrency: true,
   reserve: true,
   strictReserve: true,
 };
-const QUEUE_SETTINGS: Known<QueueSettings> = {
+const QUEUE_SETTINGS: OptionNames<QueueSettings> = {
   ...LIMITS,
   maxWorkerLosses: true,
   maxWaiting: true,
@@ -163,8 +163,8 @@ export interface PageQuery extends PageOptions {
   limit: number;
 }
 
-export const LIST_OPTIONS: Known<ListOptions> = { state: true, order: true };
-export const PAGE_OPTIONS: Known<PageOptions> = { ...LIST_OPTIONS, after: true, limit: true };
+export const LIST_OPTIONS: OptionNames<ListOptions> = { state: true, order: true };
+export const PAGE_OPTIONS: OptionNames<PageOptions> = { ...LIST_OPTIONS, after: true, limit: true };
 
 export function checkPageOptions(value: unknown): PageQuery {
   const {

@@ -3,7 +3,7 @@ import { adviceFor } from "./option-advice.js";
 import { warn } from "../../base/warn.js";
 
 /** Every key of `T`, so that the compiler keeps a list of options whole. */
-export type Known<T> = Record<keyof T, true>;
+export type OptionNames<T> = Record<keyof T, true>;
 
 // A job's data that is passed as options by mistake may have new keys for ever.
 const MOST_WARNINGS = 100;

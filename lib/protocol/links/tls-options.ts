@@ -1,7 +1,7 @@
-import type { Known } from "../../model/options/unknown-options.js";
+import type { OptionNames } from "../../model/options/unknown-options.js";
 import type { ClientTlsOptions } from "./link.js";
 
-const DOCUMENTED: Known<ClientTlsOptions> = {
+const DOCUMENTED: OptionNames<ClientTlsOptions> = {
   ca: true,
   cert: true,
   key: true,

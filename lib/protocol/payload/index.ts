@@ -7,7 +7,7 @@
 import { SlotyardError } from "../../base/errors.js";
 import { Decoder, type OpenStream } from "./decoder.js";
 import { type EncodedPayload, Encoder } from "./encoder.js";
-import { likenessOf } from "./sanitize.js";
+import { sanitizeForTransport } from "./sanitize.js";
 import { malformed } from "./reader.js";
 
 export type { OpenStream, StreamDetails } from "./decoder.js";
@@ -63,7 +63,7 @@ function decodeWith(decoder: Decoder): unknown {
 export function encodeThrown(thrown: unknown, maxBytes = MEBIBYTE): Uint8Array {
   return (
     tryEncode(thrown, maxBytes) ??
-    tryEncode(likenessOf(thrown, maxBytes / 2), maxBytes) ??
+    tryEncode(sanitizeForTransport(thrown, maxBytes / 2), maxBytes) ??
     encodePayload("[unreadable]").bytes
   );
 }

@@ -2,7 +2,7 @@ import { type ErrorField, errorFields } from "../../base/error-fields.js";
 import { errorClassName, makeError } from "./errors.js";
 import { kindOf, nameOf } from "./kinds.js";
 
-const MAX_LIKENESS_DEPTH = 16;
+const MAX_SANITIZED_DEPTH = 16;
 /** No less than what a value's header, or a note in its place, takes in a payload. */
 const VALUE_COST = 32;
 
@@ -10,11 +10,11 @@ const VALUE_COST = 32;
  * Copies what can be sent of any value, within about `maxBytes`. A note in brackets stands for each
  * part that cannot, and text is cut short. It runs getters, and survives those that throw.
  */
-export function likenessOf(value: unknown, maxBytes: number): unknown {
-  return new Copier(maxBytes).copy(() => value, maxBytes);
+export function sanitizeForTransport(value: unknown, maxBytes: number): unknown {
+  return new Sanitizer(maxBytes).copy(() => value, maxBytes);
 }
 
-class Copier {
+class Sanitizer {
   readonly #parents = new Set<object>();
   #bytesLeft: number;
 
@@ -34,7 +34,7 @@ class Copier {
       if (typeof value === "bigint") return this.#whole(value, value.toString(16).length, floor);
       if (typeof value !== "object" || value === null) return value;
       if (this.#parents.has(value)) return "[circular]";
-      if (this.#parents.size === MAX_LIKENESS_DEPTH) return "[too deep]";
+      if (this.#parents.size === MAX_SANITIZED_DEPTH) return "[too deep]";
       this.#parents.add(value);
       try {
         return this.#object(value, floor);

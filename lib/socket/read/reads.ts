@@ -6,7 +6,7 @@ import {
   checkSignal,
   wrongType,
 } from "../../base/check.js";
-import { type Known, warnOfUnknown } from "../../model/options/unknown-options.js";
+import { type OptionNames, warnOfUnknown } from "../../model/options/unknown-options.js";
 import { checkReadable, descriptorOf } from "../internals.js";
 import { native } from "../poller.js";
 import { DelimiterScan, ExactScan, MAX_PEEK, PeekScan, type Scan } from "./scans.js";
@@ -29,8 +29,11 @@ export interface BoundedReadOptions extends ReadOptions {
 const MAX_READ = 2 ** 30;
 const MAX_DESCRIPTOR = 2 ** 31 - 1;
 
-const READ_OPTIONS: Known<ReadOptions> = { timeout: true, signal: true };
-export const BOUNDED_READ_OPTIONS: Known<BoundedReadOptions> = { ...READ_OPTIONS, maxBytes: true };
+const READ_OPTIONS: OptionNames<ReadOptions> = { timeout: true, signal: true };
+export const BOUNDED_READ_OPTIONS: OptionNames<BoundedReadOptions> = {
+  ...READ_OPTIONS,
+  maxBytes: true,
+};
 
 /**
  * Runs `scan` at once if no other read is before it, and waits only if it has to. `caller` is the

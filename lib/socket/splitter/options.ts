@@ -11,7 +11,7 @@ import {
   checkString,
   wrongType,
 } from "../../base/check.js";
-import { type Known, warnOfUnknown } from "../../model/options/unknown-options.js";
+import { type OptionNames, warnOfUnknown } from "../../model/options/unknown-options.js";
 import { cloneable } from "./meta.js";
 
 /** Where a socket goes. With neither `key` nor `process`, it goes to the least busy process. */
@@ -75,7 +75,7 @@ export type ListenOptions =
 /** The options, checked and with their defaults. */
 export type Settings = Readonly<ReturnType<typeof toSettings>>;
 
-const SPLITTER_OPTIONS: Known<SplitterOptions> = {
+const SPLITTER_OPTIONS: OptionNames<SplitterOptions> = {
   module: true,
   processes: true,
   route: true,

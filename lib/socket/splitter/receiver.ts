@@ -4,7 +4,7 @@ import { deserialize } from "node:v8";
 import { checkBoolean, checkFunction, checkObject } from "../../base/check.js";
 import { deferred, ignore } from "../../base/async/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
-import { type Known, warnOfUnknown } from "../../model/options/unknown-options.js";
+import { type OptionNames, warnOfUnknown } from "../../model/options/unknown-options.js";
 import { warn } from "../../base/warn.js";
 import { adopt } from "../internals.js";
 import { native } from "../poller.js";
@@ -42,7 +42,7 @@ interface Consumer extends Required<ReceiveOptions> {
   readonly handler: SocketHandler;
 }
 
-const RECEIVE_OPTIONS: Known<ReceiveOptions> = { allowHalfOpen: true, onClose: true };
+const RECEIVE_OPTIONS: OptionNames<ReceiveOptions> = { allowHalfOpen: true, onClose: true };
 
 /** How stale the parent's count of our open sockets may get, in milliseconds. */
 const REPORT_CLOSES_AFTER = 5;

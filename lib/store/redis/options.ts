@@ -5,7 +5,11 @@ import {
   checkString,
   wrongType,
 } from "../../base/check.js";
-import { type Known, refuseUnknown, warnOfUnknown } from "../../model/options/unknown-options.js";
+import {
+  type OptionNames,
+  refuseUnknown,
+  warnOfUnknown,
+} from "../../model/options/unknown-options.js";
 
 /** Where one Redis server or Sentinel listens. */
 export interface RedisAddress {
@@ -74,7 +78,7 @@ const CHECKS: Checks<RedisStoreOptions> = {
   timeout: (name, value) => checkInteger(name, value, 10, ONE_DAY),
 };
 
-const ADDRESS_FIELDS: Known<RedisAddress> = { host: true, port: true };
+const ADDRESS_FIELDS: OptionNames<RedisAddress> = { host: true, port: true };
 
 const TLS_CHECKS: Checks<RedisTlsOptions> = {
   ca: checkPem,

@@ -2,12 +2,12 @@ import { setImmediate as turn } from "node:timers/promises";
 import fc from "fast-check";
 import { expect, it, onTestFinished, vi } from "vitest";
 import { FieldWriter } from "../../../dist/base/binary/fields.js";
-import { Sequence } from "../../../dist/client/calls/add-sequence.js";
-import { Ledger } from "../../../dist/jobs/enqueue/deduplicator.js";
+import { AddSequence } from "../../../dist/client/calls/add-sequence.js";
+import { EnqueueDeduplicator } from "../../../dist/jobs/enqueue/deduplicator.js";
 
 function setUp() {
   const records = new Map();
-  const journal = {
+  const writes = {
     save(key, subject, encode) {
       const fields = new FieldWriter();
       encode(subject, fields);
@@ -16,9 +16,9 @@ function setUp() {
     delete: (key) => records.delete(key),
   };
   function load() {
-    const ledger = new Ledger(journal);
-    for (const [key, value] of records) ledger.restore(key.slice(1), value);
-    return ledger;
+    const deduplicator = new EnqueueDeduplicator(writes);
+    for (const [key, value] of records) deduplicator.restore(key.slice(1), value);
+    return deduplicator;
   }
   return { records, load };
 }
@@ -30,25 +30,25 @@ it("knows exactly which of a client's unanswered adds it has accepted", () => {
   );
   const property = fc.property(fc.array(step, { maxLength: 150, size: "max" }), (steps) => {
     const { load } = setUp();
-    const numbers = new Sequence();
-    const ticket = (sequence) => ({ client: "client", sequence, floor: numbers.floor });
+    const numbers = new AddSequence();
+    const key = (sequence) => ({ client: "client", sequence, floor: numbers.floor });
     // By number, each add that the client may yet send again, and whether it was accepted.
     const open = new Map();
-    let ledger = load();
+    let deduplicator = load();
     for (const [action, pick] of steps) {
       const number = [...open.keys()][pick % open.size];
       if (action === "restart") {
-        ledger = load();
+        deduplicator = load();
       } else if (action === "call" || !number) {
         open.set(numbers.take(), false);
       } else if (action === "answer") {
         numbers.settle(number);
         open.delete(number);
       } else if (open.get(number) !== (action === "arrive")) {
-        ledger[action === "arrive" ? "accept" : "revoke"](ticket(number));
+        deduplicator[action === "arrive" ? "accept" : "revoke"](key(number));
         open.set(number, action === "arrive");
       }
-      if ([...open].some(([each, isAccepted]) => ledger.has(ticket(each)) !== isAccepted))
+      if ([...open].some(([each, isAccepted]) => deduplicator.has(key(each)) !== isAccepted))
         return false;
     }
     return true;
@@ -58,9 +58,9 @@ it("knows exactly which of a client's unanswered adds it has accepted", () => {
 
 it("keeps one small record for a client, however many of its adds were refused", () => {
   const { records, load } = setUp();
-  const ledger = load();
+  const deduplicator = load();
   for (let sequence = 1; sequence < 2000; sequence += 2) {
-    ledger.accept({ client: "client", sequence, floor: Math.max(1, sequence - 4) });
+    deduplicator.accept({ client: "client", sequence, floor: Math.max(1, sequence - 4) });
   }
   expect([...records.values()].map(({ length }) => length < 120)).toEqual([true]);
 });
@@ -69,14 +69,14 @@ it("forgets a client that says goodbye, or has added nothing for a day", async (
   vi.useFakeTimers({ toFake: ["Date"] });
   onTestFinished(() => void vi.useRealTimers());
   const { records, load } = setUp();
-  const ledger = load();
+  const deduplicator = load();
   for (const client of ["silent", "polite", "recent"]) {
     // The time is read once in a turn of the event loop.
     await turn();
-    ledger.accept({ client, sequence: 1, floor: 1 });
+    deduplicator.accept({ client, sequence: 1, floor: 1 });
     vi.setSystemTime(Date.now() + 9 * 3_600_000);
   }
-  ledger.forget("polite");
-  ledger.sweep();
+  deduplicator.forget("polite");
+  deduplicator.sweep();
   expect([...records.keys()]).toEqual(["crecent"]);
 });

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { FieldWriter, unpack } from "../../../dist/base/binary/fields.js";
-import { Job } from "../../../dist/jobs/job/job.js";
+import { FieldWriter, toUint8Array } from "../../../dist/base/binary/fields.js";
+import { ManagedJob } from "../../../dist/jobs/job/job.js";
 import { JobReader, writeJob } from "../../../dist/jobs/persistence/records.js";
 
 const name = fc.string({ unit: "binary", minLength: 1 });
@@ -22,10 +22,10 @@ const submission = fc.record({
   streams,
 });
 
-const history = some({
+const runtime = some({
   ...{ createdAt: time, queuedAt: time, dueAt: time, renewedAt: time, finishedAt: time },
   ...{ failures: fc.nat(), losses: fc.nat(), hasStarted: fc.boolean() },
-  isLateSharer: fc.boolean(),
+  isLateDuplicate: fc.boolean(),
   progress: fc.double({ min: 0, max: 1, noNaN: true }),
 });
 
@@ -35,11 +35,11 @@ const ending = fc.oneof(
 );
 
 const job = fc
-  .tuple(name, time, submission, history, ending)
+  .tuple(name, time, submission, runtime, ending)
   .map(([queue, serial, given, ...rest]) => {
-    const made = new Job(queue, serial, given);
+    const made = new ManagedJob(queue, serial, given);
     const changes = Object.assign({}, ...rest);
-    if (Object.keys(changes).length > 0) Object.assign(made.record(), changes);
+    if (Object.keys(changes).length > 0) Object.assign(made.ensureRuntime(), changes);
     return made;
   });
 
@@ -50,11 +50,11 @@ function encode(subject) {
 }
 
 /** Short contents may be kept as text, so all are compared as hex. */
-function contentsOf({ queue, serial, id, priority, options, data, history }) {
-  const hex = (packed) => Buffer.from(unpack(packed)).toString("hex");
-  const { result, failure } = history ?? {};
+function contentsOf({ queue, serial, id, priority, options, data, runtime }) {
+  const hex = (packed) => Buffer.from(toUint8Array(packed)).toString("hex");
+  const { result, failure } = runtime ?? {};
   return {
-    ...{ ...history, queue, serial, id, priority, options, data: hex(data) },
+    ...{ ...runtime, queue, serial, id, priority, options, data: hex(data) },
     result: result && [hex(result.bytes), result.streams],
     failure: failure?.length ? hex(failure) : failure,
   };
@@ -72,11 +72,11 @@ it("reads back each job as it was written, whatever the reader saw before", () =
   fc.assert(property, { seed: 1, numRuns: 300 });
 });
 
-it("refuses a record that is cut short, unless the cut leaves a whole job with no history", () => {
+it("refuses a record that is cut short, unless the cut leaves a whole job with no runtime", () => {
   const given = { id: "id", priority: 1, options: { retries: 1 }, bytes: Uint8Array.of(1, 2) };
-  const subject = new Job("queue", 1, { ...given, streams: [] });
+  const subject = new ManagedJob("queue", 1, { ...given, streams: [] });
   const bare = encode(subject).length;
-  subject.record().result = { bytes: Uint8Array.of(1, 3), streams: ["s-1"] };
+  subject.ensureRuntime().result = { bytes: Uint8Array.of(1, 3), streams: ["s-1"] };
   const record = encode(subject);
   for (let length = 0; length < record.length; length++) {
     if (length !== bare) expect(() => new JobReader().read(record.subarray(0, length))).toThrow();

@@ -1,17 +1,17 @@
 import { setImmediate as turn } from "node:timers/promises";
 import fc from "fast-check";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
-import { Journal } from "../../../dist/jobs/persistence/write-batcher.js";
+import { WriteBatcher } from "../../../dist/jobs/persistence/write-batcher.js";
 import { RecordsTooLargeError, StoreFullError } from "../../../dist/store/failure.js";
 import { FakeClock } from "../../support/fake-clock.js";
 import { until } from "../../support/wait.js";
 
-/** A journal on a store whose writes end when and how the test says. */
+/** A batcher on a store whose writes end when and how the test says. */
 function setUp() {
   const [disk, clock, events, writes] = [new Map(), new FakeClock(), [], []];
   const write = (changes, options) =>
     new Promise((resolve, reject) => writes.push({ changes, options, resolve, reject }));
-  const journal = new Journal({ write }, clock, {
+  const batcher = new WriteBatcher({ write }, clock, {
     failing: () => events.push("failing"),
     recovered: () => events.push("recovered"),
     tooLarge: (subject) => (events.push(`${subject} is too large`), true),
@@ -25,7 +25,7 @@ function setUp() {
     (isAcknowledged ? resolve : reject)?.(new Error("no room"));
     await turn();
   }
-  return { journal, disk, clock, events, writes, endWrite };
+  return { batcher, disk, clock, events, writes, endWrite };
 }
 
 const writeByte = (byte, fields) => fields.u8(byte);
@@ -36,7 +36,7 @@ it("stores only whole states, and calls each waiter once, in order, when its sta
   const property = fc.asyncProperty(
     fc.array(step, { maxLength: 40, size: "max" }),
     async (steps) => {
-      const { journal, disk, clock, endWrite } = setUp();
+      const { batcher, disk, clock, endWrite } = setUp();
       const memory = new Map();
       const textOf = (map) => [..."abc"].map((key) => map.get(key)).join();
       const states = [textOf(memory)];
@@ -47,13 +47,13 @@ it("stores only whole states, and calls each waiter once, in order, when its sta
         const [number, state] = [waiters++, states.length - 1];
         const done = () => (states.includes(textOf(disk), state) ? synced : early).push(number);
         const failed = ({ code }) => code === "ERR_STORE" && refused.push(number);
-        journal.afterSync(canFail ? { synced: done, failed } : done);
+        batcher.afterSync(canFail ? { synced: done, failed } : done);
       }
 
       for (const [action, key] of steps) {
         if (action === "save")
-          journal.save(key, memory.set(key, states.length).get(key), writeByte);
-        else if (action === "delete") journal.delete((memory.delete(key), key));
+          batcher.save(key, memory.set(key, states.length).get(key), writeByte);
+        else if (action === "delete") batcher.delete((memory.delete(key), key));
         else if (action.startsWith("wait")) wait(action === "waitOrFail");
         else if (action === "tick") clock.advance(1000);
         else await endWrite(action !== "fail", action === "succeed");
@@ -71,8 +71,8 @@ it("stores only whole states, and calls each waiter once, in order, when its sta
 });
 
 it("reports a run of failures once, and does not spin while it lasts", async () => {
-  const { journal, clock, events, writes, endWrite } = setUp();
-  journal.save("a", 1, writeByte);
+  const { batcher, clock, events, writes, endWrite } = setUp();
+  batcher.save("a", 1, writeByte);
   for (const isOver of [false, false, true]) {
     await endWrite(isOver, isOver);
     await turn();
@@ -83,13 +83,13 @@ it("reports a run of failures once, and does not spin while it lasts", async () 
 });
 
 it("writes nothing more and calls nobody once it is abandoned", async () => {
-  const { journal, writes, endWrite } = setUp();
+  const { batcher, writes, endWrite } = setUp();
   const called = [];
-  journal.save("a", 1, writeByte);
-  journal.afterSync(() => called.push("synced"));
+  batcher.save("a", 1, writeByte);
+  batcher.afterSync(() => called.push("synced"));
   await turn();
-  journal.save("b", 2, writeByte);
-  journal.abandon();
+  batcher.save("b", 2, writeByte);
+  batcher.abandon();
   await endWrite(true, true);
   await turn();
   expect([called, writes]).toEqual([[], []]);
@@ -100,19 +100,19 @@ const keysOf = ({ changes }) => changes.map(([key]) => key).sort();
 const nextWrite = async (writes) => (await until(() => writes.length > 0), writes.pop());
 
 /** Resolves with "stored", or with the code of the insertion's failure. */
-const insert = (journal, names, isDependent = false) =>
+const insert = (batcher, names, isDependent = false) =>
   new Promise((resolve) => {
     const waiter = { synced: () => resolve("stored"), failed: ({ code }) => resolve(code) };
-    journal.insert(names, NAMES, waiter, isDependent);
+    batcher.insert(names, NAMES, waiter, isDependent);
   });
 
-describe("a journal whose store refuses part of a write", () => {
+describe("a batcher whose store refuses part of a write", () => {
   it("refuses only the new records when the store is full, and writes the rest at once", async () => {
-    const { journal, events, writes } = setUp();
-    journal.save("outcome", 1, writeByte);
-    const [first, synced] = [insert(journal, ["first"]), journal.sync()];
+    const { batcher, events, writes } = setUp();
+    batcher.save("outcome", 1, writeByte);
+    const [first, synced] = [insert(batcher, ["first"]), batcher.sync()];
     const mixed = await nextWrite(writes);
-    const second = insert(journal, ["second"]);
+    const second = insert(batcher, ["second"]);
     mixed.reject(new StoreFullError("full"));
     const rest = await nextWrite(writes);
     expect([keysOf(mixed), mixed.options]).toEqual([["first", "outcome"], { evenIfFull: false }]);
@@ -121,17 +121,17 @@ describe("a journal whose store refuses part of a write", () => {
     await synced;
     expect([await first, await second, events]).toEqual(["ERR_STORE", "ERR_STORE", ["failing"]]);
 
-    const third = insert(journal, ["third"]);
+    const third = insert(batcher, ["third"]);
     (await nextWrite(writes)).resolve();
     expect([await third, events]).toEqual(["stored", ["failing", "recovered"]]);
   });
 
   it("gives up only the records that are too large, and the adds that may count on them", async () => {
-    const { journal, events, writes } = setUp();
-    journal.save("huge outcome", 7, writeByte);
-    journal.save("outcome", 1, writeByte);
-    const adds = [["before"], ["huge", "beside"], ["after"]].map((names) => insert(journal, names));
-    adds.push(insert(journal, [], true));
+    const { batcher, events, writes } = setUp();
+    batcher.save("huge outcome", 7, writeByte);
+    batcher.save("outcome", 1, writeByte);
+    const adds = [["before"], ["huge", "beside"], ["after"]].map((names) => insert(batcher, names));
+    adds.push(insert(batcher, [], true));
     const tooLarge = new RecordsTooLargeError("too large", new Set(["huge", "huge outcome"]));
     (await nextWrite(writes)).reject(tooLarge);
     const rest = await nextWrite(writes);
@@ -142,7 +142,7 @@ describe("a journal whose store refuses part of a write", () => {
   });
 });
 
-describe("a journal with a large batch", () => {
+describe("a batcher with a large batch", () => {
   const names = Array.from({ length: 6000 }, (_, i) => `job ${i}`);
 
   /** Makes every time slice as short as it can be, and returns a function that counts turns. */
@@ -156,17 +156,17 @@ describe("a journal with a large batch", () => {
   }
 
   it("encodes it over several turns, and never writes half of a change made meanwhile", async () => {
-    const { journal, writes } = setUp();
+    const { batcher, writes } = setUp();
     const pair = { value: 0 };
-    const save = (key) => journal.save(key, pair, ({ value }, fields) => fields.u8(value));
+    const save = (key) => batcher.save(key, pair, ({ value }, fields) => fields.u8(value));
     sliceFinely((turns) => {
       if (writes.length > 0) return;
       pair.value = turns;
       ["first", "last"].forEach(save);
-      void insert(journal, [`added in turn ${turns}`]);
+      void insert(batcher, [`added in turn ${turns}`]);
     });
     save("first");
-    for (const name of names) journal.save(name, 1, writeByte);
+    for (const name of names) batcher.save(name, 1, writeByte);
     save("last");
     while (writes.length === 0) await turn();
     const { changes } = writes[0];
@@ -179,13 +179,13 @@ describe("a journal with a large batch", () => {
   it.each(["resolve", "reject"])(
     "calls its waiters in order over several turns, after a %s",
     async (end) => {
-      const { journal, writes } = setUp();
+      const { batcher, writes } = setUp();
       const turns = sliceFinely();
       const calls = [];
-      journal.save("a", 1, writeByte);
+      batcher.save("a", 1, writeByte);
       for (const name of names) {
         const call = () => calls.push({ name, turn: turns() });
-        journal.afterSync({ synced: call, failed: call });
+        batcher.afterSync({ synced: call, failed: call });
       }
       while (writes.length === 0) await turn();
       writes.pop()[end](new Error("down"));

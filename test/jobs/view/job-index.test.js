@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
 import { JOB_STATES } from "../../../dist/model/job-info.js";
-import { Catalog } from "../../../dist/jobs/view/job-index.js";
+import { JobIndex } from "../../../dist/jobs/view/job-index.js";
 import { Shown } from "../../../dist/jobs/job/job.js";
 
 const query = fc.record({
@@ -20,17 +20,17 @@ const change = fc.record({
 
 it("gives the page that a plain list would, whatever changes between pages", () => {
   const property = fc.property(query, fc.array(change, { maxLength: 12 }), (query, changes) => {
-    const catalog = new Catalog();
+    const index = new JobIndex();
     const direction = query.order === "oldest" ? 1 : -1;
     let [jobs, serial, after] = [[], 0, undefined];
     for (const { added, every, isInverted, shown } of changes) {
       for (let i = 0; i < added; i++) {
         jobs.push({ serial: (serial += 1 + (i % 2)), givenId: `${serial}`, shown: Shown.NotYet });
-        catalog.add(jobs.at(-1));
+        index.add(jobs.at(-1));
       }
       for (const job of jobs.filter((_, i) => (i % every === 0) !== isInverted)) {
-        catalog.update(Object.assign(job, { shown }));
-        if (catalog.get(job.givenId) !== (shown === Shown.NoLonger ? undefined : job)) return false;
+        index.update(Object.assign(job, { shown }));
+        if (index.get(job.givenId) !== (shown === Shown.NoLonger ? undefined : job)) return false;
       }
       jobs = jobs.filter((job) => job.shown !== Shown.NoLonger);
       const expected = (direction > 0 ? jobs : jobs.toReversed())
@@ -40,8 +40,8 @@ it("gives the page that a plain list would, whatever changes between pages", () 
         .filter((job) => after === undefined || (job.serial - after) * direction > 0)
         .slice(0, query.limit);
       const serials = (page) => page.map((job) => job.serial).join();
-      expect(serials(catalog.page({ ...query, after }))).toBe(serials(expected));
-      expect(catalog.size).toBe(jobs.length);
+      expect(serials(index.page({ ...query, after }))).toBe(serials(expected));
+      expect(index.size).toBe(jobs.length);
       after = expected.at(-1)?.serial;
     }
     return true;

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { createServer } from "node:tls";
 import { beforeAll, expect, it, onTestFinished, vi } from "vitest";
-import { asClient } from "../../../dist/manager/net/tls-options.js";
+import { clientTlsOf } from "../../../dist/manager/net/tls-options.js";
 import { parseAddress } from "../../../dist/protocol/address.js";
 import { openLink } from "../../../dist/protocol/links/platform-node.js";
 import { makeCertificate } from "../../support/certificates.js";
@@ -108,7 +108,7 @@ describeWith(["openssl"], "a TLS client", () => {
     const { server, port } = await listenTls(served, (socket) => {
       socket.on("error", () => {}).on("data", (bytes) => (received.push(bytes), socket.destroy()));
     });
-    const link = openLink(parseAddress(`${scheme}://127.0.0.1:${port}`), 0, asClient(own));
+    const link = openLink(parseAddress(`${scheme}://127.0.0.1:${port}`), 0, clientTlsOf(own));
     link.send(Buffer.from("the token"));
     const error = await new Promise((closed) => link.listen({ received() {}, closed }));
     // Once the server has no connection left, it has read all that was sent.
