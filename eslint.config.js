@@ -2,49 +2,28 @@ import js from "@eslint/js";
 import { defineConfig } from "eslint/config";
 import globals from "globals";
 import tseslint from "typescript-eslint";
+import imports from "./.config/eslint/imports.js";
 
-/** What each folder of lib/ may import, besides itself and lib/base/. */
+const shared = ["base/", "model/"];
+const entryPoints = ["", "client/", "queue/", "scheduler/", "socket/"].map((at) => `${at}index.ts`);
+
+/** The paths inside lib/ that each folder of lib/ may import, besides its own files. */
 const layers = {
   base: [],
-  queue: [],
-  socket: [],
-  dispatch: ["queue"],
-  scheduler: ["dispatch"],
-  protocol: [],
-  store: [],
-  jobs: ["dispatch", "store"],
-  client: ["protocol"],
-  web: ["client", "protocol"],
-  manager: ["jobs", "protocol", "socket", "web", "client", "store"],
+  model: ["base/"],
+  queue: shared,
+  socket: shared,
+  dispatch: [...shared, "queue/"],
+  scheduler: [...shared, "dispatch/"],
+  protocol: shared,
+  store: shared,
+  jobs: [...shared, "dispatch/", "store/"],
+  client: [...shared, "protocol/"],
+  web: [...shared, "client/", "protocol/"],
+  manager: [...shared, "jobs/", "protocol/", "socket/", "web/", "client/", "store/"],
+  cli: [...shared, ...entryPoints],
+  compat: [...shared, ...entryPoints],
 };
-const folders = [...Object.keys(layers), "cli", "compat"];
-
-function forbid(folder, regex, message) {
-  return {
-    files: [`lib/${folder}/**`],
-    rules: { "no-restricted-imports": ["error", { patterns: [{ regex, message }] }] },
-  };
-}
-
-const outside = (names) => `^(\\.\\./)+(${names.join("|")})/`;
-
-const importRules = [
-  ...Object.entries(layers).map(([folder, allowed]) =>
-    forbid(
-      folder,
-      `${outside(folders.filter((name) => ![folder, "base", ...allowed].includes(name)))}|^slotyard`,
-      `lib/${folder}/ may import only ${["base", ...allowed].join(", ")}.`,
-    ),
-  ),
-  ...["cli", "compat"].map((folder) =>
-    forbid(
-      folder,
-      `${outside(folders.filter((name) => ![folder, "base"].includes(name)))}(?!index\\.js$)|` +
-        outside(["dispatch", "protocol", "store", "jobs", "web", "manager"]),
-      `lib/${folder}/ may import only lib/base/ and the public entry points.`,
-    ),
-  ),
-];
 
 export default defineConfig(
   { ignores: [".cache", "dist", "build", "prebuilds"] },
@@ -55,7 +34,10 @@ export default defineConfig(
     files: ["lib/**/*.{ts,tsx}"],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { imports },
     rules: {
+      "imports/layers": ["error", layers],
+      "imports/no-cycle": "error",
       "@typescript-eslint/no-confusing-void-expression": [
         "error",
         { ignoreArrowShorthand: true, ignoreVoidReturningFunctions: true },
@@ -70,5 +52,4 @@ export default defineConfig(
     },
   },
   { files: ["test/**/*.ts"], extends: [tseslint.configs.recommended] },
-  importRules,
 );
