@@ -55,6 +55,12 @@ export function checkDuration(name: string, value: unknown): number {
   throw badNumber(name, "a number of milliseconds from 0 up", value);
 }
 
+/** Checks a number of milliseconds that must actually pass, so `Infinity` is refused. */
+export function checkWait(name: string, value: unknown): number {
+  if (Number.isFinite(value) && (value as number) >= 0) return value as number;
+  throw badNumber(name, "a finite number of milliseconds from 0 up", value);
+}
+
 /** Any number but NaN. */
 export function checkPriority(value: unknown, name = "priority"): number {
   if (typeof value === "number" && !Number.isNaN(value)) return value;

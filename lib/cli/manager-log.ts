@@ -4,7 +4,7 @@
 import { type Timer, systemClock } from "../base/clock.js";
 import { hasCode, messageOf } from "../base/errors.js";
 import { forEachInSlices } from "../base/async/time-slicing.js";
-import { JOB_EVENTS } from "../model/job-info.js";
+import { JOB_EVENTS } from "../model/events.js";
 import { Client, type QueueInfo } from "../client/index.js";
 import type { Manager } from "../index.js";
 import type { Log } from "./terminal/log.js";

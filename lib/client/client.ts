@@ -1,5 +1,5 @@
-import type { QueueInfo, WorkerInfo } from "../model/job-info.js";
-import { checkName } from "../model/options/job-options.js";
+import type { QueueInfo, WorkerInfo } from "../model/queue-info.js";
+import { checkName } from "../model/names.js";
 import { ALL_PARTITIONS, partitionOf } from "../model/partitions.js";
 import { warnOfUnknown } from "../model/options/unknown-options.js";
 import type { Role } from "../protocol/messages.js";

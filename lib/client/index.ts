@@ -1,34 +1,24 @@
 export { type ErrorCode, SlotyardError } from "../base/errors.js";
 export type {
   Durations,
-  JobCounts,
-  JobEvent,
-  JobInfo,
-  JobState,
   LaneInfo,
+  QueueInfo,
+  QueueTotals,
+  WorkerInfo,
+} from "../model/queue-info.js";
+export type { JobCounts, JobState } from "../model/job-states.js";
+export type {
+  JobEvent,
   MissedEvent,
   PauseEvent,
   QueueEvent,
-  QueueInfo,
-  QueueTotals,
   WorkerEvent,
-  WorkerInfo,
-} from "../model/job-info.js";
-export type {
-  AddOptions,
-  JobOptions,
-  ListOptions,
-  PageOptions,
-  QueueSettings,
-  SlotOptions,
-} from "../model/options/job-options.js";
-export type {
-  Backoff,
-  GrowingBackoff,
-  Limits,
-  Rate,
-  Reserve,
-} from "../model/options/item-options.js";
+} from "../model/events.js";
+export type { JobInfo } from "../model/job-info.js";
+export type { AddOptions, JobOptions, QueueSettings, SlotOptions } from "../model/options/table.js";
+export type { ListOptions, PageOptions } from "../model/page-query.js";
+export type { Backoff, GrowingBackoff, Rate, Reserve } from "../model/options/values.js";
+export type { Limits } from "../model/options/table.js";
 export type { ClientTlsOptions } from "../protocol/links/link.js";
 export type { ReleaseOptions } from "../protocol/messages.js";
 export type { Handler } from "./worker/attempt.js";

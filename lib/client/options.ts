@@ -1,9 +1,20 @@
 import { DEFAULT_SCHEME, SCHEMES } from "#protocol/platform";
-import { checkDuration, checkObject, checkString, outOfRange, wrongType } from "../base/check.js";
-import { checkWait } from "../model/options/item-options.js";
+import {
+  checkDuration,
+  checkObject,
+  checkString,
+  outOfRange,
+  wrongType,
+  checkWait,
+} from "../base/check.js";
 import { type OptionNames, warnOfUnknown } from "../model/options/unknown-options.js";
-import { type Address, DEFAULT_HOST, DEFAULT_PORT } from "../protocol/address.js";
-import { formatUrl, parseAddress } from "../protocol/address.js";
+import {
+  type Address,
+  DEFAULT_HOST,
+  DEFAULT_PORT,
+  formatUrl,
+  parseAddress,
+} from "../protocol/address.js";
 import type { ClientTlsOptions, Link } from "../protocol/links/link.js";
 import { CLIENT_TLS_OPTIONS } from "../protocol/links/tls-options.js";
 

@@ -1,4 +1,5 @@
 import type { Clock } from "../base/clock.js";
+import { DEFAULT_PRIORITY } from "../model/options/table.js";
 import { TimerHeap } from "./timers/timer-heap.js";
 import { ReadySet } from "./ready/ready-set.js";
 import { Capacity, type DispatcherSettings } from "./limits/capacity.js";
@@ -115,7 +116,7 @@ export class Dispatcher<T extends Item> {
   }
 
   /** Whether an item with these options would have to wait, leaving aside what `admit` says. */
-  wouldWait({ priority = 0, lanes = [], delay = 0 }: DispatchOptions): boolean {
+  wouldWait({ priority = DEFAULT_PRIORITY, lanes = [], delay = 0 }: DispatchOptions): boolean {
     const isOpen = lanes.map((name) => this.#lanes.get(name)).every((lane) => lane.isOpen());
     if (!isOpen || delay > 0 || this.#isStopped() || !this.#capacity.hasRoomFor(priority))
       return true;

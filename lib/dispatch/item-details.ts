@@ -1,6 +1,6 @@
 import type { Abortable } from "../base/async/abort.js";
 import { SlotyardError } from "../base/errors.js";
-import type { ItemOptions } from "../model/options/item-options.js";
+import type { ItemOptions } from "../model/options/table.js";
 import { HeapTimer } from "./timers/timer-heap.js";
 import type { Item } from "./item.js";
 import type { DuplicateSet } from "./duplicates.js";

@@ -10,23 +10,24 @@
 
 import { unwatchSignal, watchSignal } from "../base/async/abort.js";
 import type { SlotyardError } from "../base/errors.js";
-import type { TimerHeap } from "./timers/timer-heap.js";
-import type { ReadySet } from "./ready/ready-set.js";
-import { backoffDelay } from "./timers/backoff.js";
-import type { Capacity } from "./limits/capacity.js";
+import { DEFAULT_PRIORITY, CORE_OPTIONS } from "../model/options/table.js";
+import { DuplicateSet } from "./duplicates.js";
 import {
   AttemptDeadline,
   type DispatchOptions,
   ItemDetails,
   type ItemEventHandler,
   needsDetails,
+  type Timeout,
 } from "./item-details.js";
-import type { Timeout } from "./item-details.js";
 import type { Item, Phase } from "./item.js";
+import type { Capacity } from "./limits/capacity.js";
 import type { LaneSet, LaneRegistry } from "./limits/lanes.js";
-import type { Outcome, Runner } from "./runner.js";
-import { DuplicateSet } from "./duplicates.js";
 import { PhaseCounter } from "./phase-counts.js";
+import type { ReadySet } from "./ready/ready-set.js";
+import type { Outcome, Runner } from "./runner.js";
+import { backoffDelay } from "./timers/backoff.js";
+import type { TimerHeap } from "./timers/timer-heap.js";
 
 export interface LifecycleParts {
   readonly runner: Runner<Item>;
@@ -54,7 +55,7 @@ export class Lifecycle implements ItemEventHandler {
 
   add(item: Item, options: DispatchOptions): void {
     item.laneSet = this.#parts.lanes.acquire(options.lanes);
-    item.priority = options.priority ?? 0;
+    item.priority = options.priority ?? DEFAULT_PRIORITY;
     item.phase = "new";
     item.details = undefined;
     if (!needsDetails(options)) {
@@ -81,12 +82,13 @@ export class Lifecycle implements ItemEventHandler {
   /** Ends the running attempt with an error, and retries if it may. */
   fail(work: Item, error: unknown, abort: boolean): void {
     const { details } = work;
-    if (!details || details.failures >= (details.options.retries ?? 0)) {
+    if (!details || details.failures >= (details.options.retries ?? CORE_OPTIONS.retries.default)) {
       this.endWork(work, "failed", error, abort);
       return;
     }
     const { runner } = this.#parts;
-    const delay = backoffDelay(details.options.backoff ?? 0, ++details.failures, Math.random);
+    const { backoff = CORE_OPTIONS.backoff.default } = details.options;
+    const delay = backoffDelay(backoff, ++details.failures, Math.random);
     const release = this.#leave(work, abort);
     this.#enqueueAfter(details, delay);
     if (abort) runner.abort(work, error, release);

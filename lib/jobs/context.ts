@@ -1,6 +1,6 @@
 import type { Clock } from "../base/clock.js";
-import type { WorkerInfo } from "../model/job-info.js";
-import type { QueueSettings } from "../model/options/job-options.js";
+import type { WorkerInfo } from "../model/queue-info.js";
+import type { QueueSettings } from "../model/options/table.js";
 import type { EventBus } from "./view/event-bus.js";
 import type { ManagedJob } from "./job/job.js";
 import type { WriteBatcher } from "./persistence/write-batcher.js";

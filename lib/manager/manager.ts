@@ -1,18 +1,23 @@
 import { Duplex } from "node:stream";
-import { wrongType } from "../base/check.js";
 import { ignore } from "../base/async/deferred.js";
+import { wrongType } from "../base/check.js";
 import { Emitter } from "../base/emitter.js";
 import { SlotyardError } from "../base/errors.js";
-import type { JobEvent, MissedEvent, PauseEvent, WorkerEvent } from "../model/job-info.js";
-import { JOB_EVENTS } from "../model/job-info.js";
 import { warn } from "../base/warn.js";
 import { Client } from "../client/client.js";
-import type { EventStream } from "../client/queue/event-stream.js";
 import { LOCAL_ENDPOINT, type LocalEndpoint } from "../client/options.js";
 import type { SendOptions } from "../client/peer.js";
+import type { EventStream } from "../client/queue/event-stream.js";
+import {
+  type JobEvent,
+  type MissedEvent,
+  type PauseEvent,
+  type WorkerEvent,
+  JOB_EVENTS,
+} from "../model/events.js";
+import { clientTlsOf } from "./net/tls-options.js";
 import { type ManagerOptions, type ManagerSettings, checkManagerOptions } from "./options.js";
 import { ManagerRuntime } from "./runtime.js";
-import { clientTlsOf } from "./net/tls-options.js";
 
 /**
  * A {@link Manager} emits each event of `client.events()` under its `type`, and two of its own.

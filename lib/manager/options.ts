@@ -1,16 +1,24 @@
 import { BlockList, isIPv6 } from "node:net";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import { checkBoolean, checkInteger, checkLimit, checkObject } from "../base/check.js";
-import { checkString, outOfRange, wrongType } from "../base/check.js";
-import { type QueueSettings, checkQueueSettings } from "../model/options/job-options.js";
-import { PARTITIONS } from "../model/partitions.js";
-import { type OptionNames, warnOfUnknown } from "../model/options/unknown-options.js";
+import {
+  checkBoolean,
+  checkInteger,
+  checkLimit,
+  checkObject,
+  checkString,
+  outOfRange,
+  wrongType,
+} from "../base/check.js";
 import { checkToken } from "../client/options.js";
+import { checkQueueSettings } from "../model/options/job-options.js";
+import type { QueueSettings } from "../model/options/table.js";
+import { type OptionNames, warnOfUnknown } from "../model/options/unknown-options.js";
+import { PARTITIONS } from "../model/partitions.js";
 import { DEFAULT_HOST, DEFAULT_PORT, parseAddress } from "../protocol/address.js";
 import { type StoreOption, canSendStoreOption, checkStoreOption } from "../store/index.js";
-import type { SelectWorker } from "./select-worker.js";
 import { type ManagerTlsOptions, checkTls } from "./net/tls-options.js";
+import type { SelectWorker } from "./select-worker.js";
 
 /** How a `Manager` listens, stores and guards. Times are milliseconds. */
 export interface ManagerOptions {

@@ -1,9 +1,8 @@
 import { SlotyardError, messageOf } from "../base/errors.js";
-import { toFault } from "../model/fault.js";
-import type { Fault } from "../model/job-info.js";
-import { ALL_PARTITIONS, PARTITIONS } from "../model/partitions.js";
 import type { PartitionPolicy } from "../jobs/context.js";
 import { Partition } from "../jobs/partition.js";
+import { toFault, type Fault } from "../model/fault.js";
+import { ALL_PARTITIONS, PARTITIONS } from "../model/partitions.js";
 import type { Redirect } from "../protocol/messages.js";
 import { type Member, type Membership, Spool, type Store } from "../store/index.js";
 

@@ -1,7 +1,8 @@
 import { toUint8Array } from "../base/binary/fields.js";
 import { checkFunction, describe } from "../base/check.js";
 import { messageOf } from "../base/errors.js";
-import type { JobInfo, WorkerInfo } from "../model/job-info.js";
+import type { JobInfo } from "../model/job-info.js";
+import type { WorkerInfo } from "../model/queue-info.js";
 import type { ChooseWorker } from "../jobs/context.js";
 import type { ManagedJob } from "../jobs/job/job.js";
 import { decodePayload } from "../protocol/payload/index.js";

@@ -1,7 +1,13 @@
 import { type ErrorCode, SlotyardError, messageOf } from "../base/errors.js";
-import type { Fault } from "./job-info.js";
 
-/** An error of the manager's own without its stack, which would tell a peer nothing of use. */
+/** An error that the manager itself raised, in the form in which it is sent and stored. */
+export interface Fault {
+  /** An `ErrorCode`, or "TypeError" or "RangeError". */
+  code: string;
+  message: string;
+}
+
+/** Serializes an error without its stack, which would be of no use to a client or a worker. */
 export function toFault(error: unknown): Fault {
   const message = messageOf(error);
   if (error instanceof SlotyardError) return { code: error.code, message };

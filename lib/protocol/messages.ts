@@ -1,9 +1,12 @@
 // The shapes of the payloads that peers and managers exchange about themselves.
 
-import type { Fault, JobCounts, JobInfo, JobState, QueueInfo } from "../model/job-info.js";
-import type { HeldAttempt, WireFailure, WorkerInfo } from "../model/job-info.js";
-import type { PageQuery, QueueSettings, SlotSettings } from "../model/options/job-options.js";
-import type { Limits } from "../model/options/item-options.js";
+import type { Fault } from "../model/fault.js";
+import type { JobInfo, HeldAttempt, WireFailure } from "../model/job-info.js";
+import type { JobCounts, JobState } from "../model/job-states.js";
+import type { SlotSettings } from "../model/options/job-options.js";
+import type { QueueSettings, Limits } from "../model/options/table.js";
+import type { PageQuery } from "../model/page-query.js";
+import type { QueueInfo, WorkerInfo } from "../model/queue-info.js";
 
 /**
  * A `service` is a client that gets no messages. A `pulse` only says, with each heartbeat, that the

@@ -1,11 +1,6 @@
 export { type ErrorCode, SlotyardError } from "../base/errors.js";
-export type {
-  Backoff,
-  GrowingBackoff,
-  Limits,
-  Rate,
-  Reserve,
-} from "../model/options/item-options.js";
+export type { Backoff, GrowingBackoff, Rate, Reserve } from "../model/options/values.js";
+export type { Limits } from "../model/options/table.js";
 export type { CurrentLimits } from "../dispatch/index.js";
 export type { Lane } from "./lane.js";
 export { Scheduler } from "./scheduler.js";

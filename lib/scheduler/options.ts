@@ -1,51 +1,47 @@
-import { checkBoolean, checkLimit, wrongType } from "../base/check.js";
-import {
-  checkItemOptions,
-  checkLimits,
-  checkReserve,
-  checkWait,
-} from "../model/options/item-options.js";
-import { ITEM_OPTIONS, LIMITS, type Reserve } from "../model/options/item-options.js";
+import { CORE_OPTIONS } from "../model/options/table.js";
+import { wrongType } from "../base/check.js";
+import { type OptionSet, optionSetFor } from "../model/options/option-set.js";
 import { type OptionNames, checkOptions } from "../model/options/unknown-options.js";
-import type { AcquireOptions, ClearOptions, MapOptions, SchedulerLimits } from "./types.js";
-import type { SchedulerOptions, TaskOptions, WrapOptions } from "./types.js";
+import { type Reserve, checkReserve } from "../model/options/values.js";
+import type {
+  AcquireOptions,
+  ClearOptions,
+  MapOptions,
+  SchedulerLimits,
+  SchedulerOptions,
+  TaskOptions,
+  WrapOptions,
+} from "./types.js";
 
-export const SCHEDULER_LIMITS: OptionNames<SchedulerLimits> = {
-  ...LIMITS,
-  cooldown: true,
-  reserve: true,
-  strictReserve: true,
-  maxWaiting: true,
-  holdSlotOnAbort: true,
-};
+const TASK_OPTIONS: OptionSet<TaskOptions> = optionSetFor("task", CORE_OPTIONS);
+
+export const SCHEDULER_LIMITS: OptionSet<SchedulerLimits> = optionSetFor("scheduler", CORE_OPTIONS);
+
 export const SCHEDULER_OPTIONS: OptionNames<SchedulerOptions> = {
-  ...SCHEDULER_LIMITS,
+  ...SCHEDULER_LIMITS.names,
   paused: true,
   keepContext: true,
 };
-export const MAP_OPTIONS: OptionNames<MapOptions<unknown>> = { ...ITEM_OPTIONS, readAhead: true };
+
+export const MAP_OPTIONS: OptionNames<MapOptions<unknown>> = {
+  ...TASK_OPTIONS.names,
+  readAhead: true,
+};
+
 export const CLEAR_OPTIONS: OptionNames<ClearOptions> = { priority: true, reason: true };
 
 export function checkTaskOptions(given: TaskOptions): TaskOptions {
-  return checkItemOptions(checkOptions("a task", given, ITEM_OPTIONS));
+  return TASK_OPTIONS.check(checkOptions("a task", given, TASK_OPTIONS.names));
 }
 
-/** The limits given, checked. The reserve must fit the concurrency, whichever of them changes. */
+/** Checks the limits in `given`. The reserve must fit the concurrency, whichever of them changes. */
 export function checkSchedulerLimits(
   given: SchedulerLimits,
   current: { concurrency: number; reserve: Reserve },
 ): SchedulerLimits & { reserve: Reserve } {
-  const limits: SchedulerLimits = checkLimits(given);
-  const { cooldown, reserve = current.reserve, strictReserve, maxWaiting, holdSlotOnAbort } = given;
-  if (cooldown !== undefined) limits.cooldown = checkWait("cooldown", cooldown);
-  if (maxWaiting !== undefined) limits.maxWaiting = checkLimit("maxWaiting", maxWaiting, 0);
-  if (strictReserve !== undefined) {
-    limits.strictReserve = checkBoolean("strictReserve", strictReserve);
-  }
-  if (holdSlotOnAbort !== undefined) {
-    limits.holdSlotOnAbort = checkBoolean("holdSlotOnAbort", holdSlotOnAbort);
-  }
-  return { ...limits, reserve: checkReserve(reserve, limits.concurrency ?? current.concurrency) };
+  const limits = SCHEDULER_LIMITS.check(given, "limits");
+  const { concurrency = current.concurrency, reserve = current.reserve } = limits;
+  return { ...limits, reserve: checkReserve(reserve, concurrency) };
 }
 
 export function checkAcquireOptions(given: AcquireOptions): TaskOptions {
@@ -59,7 +55,7 @@ export function checkAcquireOptions(given: AcquireOptions): TaskOptions {
 /** Checks the fixed options now, and returns what gives each call its checked options. */
 export function optionsPerCall<Args extends readonly unknown[]>(
   given: WrapOptions<Args>,
-  known = ITEM_OPTIONS,
+  known = TASK_OPTIONS.names,
 ): (args: Args) => TaskOptions {
   checkOptions("a task", given, known);
   const fixed: Record<string, unknown> = { ...given };
@@ -70,11 +66,11 @@ export function optionsPerCall<Args extends readonly unknown[]>(
     computed.push([name, option]);
     fixed[name] = undefined;
   }
-  const checked = checkItemOptions(fixed);
+  const checked = TASK_OPTIONS.check(fixed);
   if (computed.length === 0) return () => checked;
   return (args) => {
     const options: Record<string, unknown> = { ...checked };
     for (const [name, compute] of computed) options[name] = compute(...args);
-    return checkItemOptions(options);
+    return TASK_OPTIONS.check(options);
   };
 }

@@ -11,14 +11,23 @@ import {
 import { type Clock, systemClock } from "../base/clock.js";
 import { Emitter } from "../base/emitter.js";
 import { SlotyardError } from "../base/errors.js";
-import { type Limits, type Reserve, checkLaneLimits } from "../model/options/item-options.js";
-import { checkOptions, warnOfUnknown } from "../model/options/unknown-options.js";
 import type { CurrentLimits } from "../dispatch/index.js";
+import { checkLaneLimits } from "../model/options/limits.js";
+import type { Limits } from "../model/options/table.js";
+import { checkOptions, warnOfUnknown } from "../model/options/unknown-options.js";
+import type { Reserve } from "../model/options/values.js";
 import { acquire } from "./acquire.js";
 import { type Lane, LaneHandle } from "./lane.js";
 import { mapInOrder } from "./map.js";
-import { CLEAR_OPTIONS, MAP_OPTIONS, SCHEDULER_LIMITS, SCHEDULER_OPTIONS } from "./options.js";
-import { checkSchedulerLimits, checkTaskOptions, optionsPerCall } from "./options.js";
+import {
+  CLEAR_OPTIONS,
+  MAP_OPTIONS,
+  SCHEDULER_LIMITS,
+  SCHEDULER_OPTIONS,
+  checkSchedulerLimits,
+  checkTaskOptions,
+  optionsPerCall,
+} from "./options.js";
 import { TaskRunner } from "./task-runner.js";
 import type {
   AcquireOptions,
@@ -56,7 +65,8 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
   constructor(options: SchedulerOptions, clock: Clock);
   constructor(options: SchedulerOptions = {}, clock: Clock = systemClock) {
     super();
-    const { concurrency = 1, paused = false, keepContext = true } = checkObject("options", options);
+    const { paused = false, keepContext = true } = checkObject("options", options);
+    const { concurrency = SCHEDULER_LIMITS.defaults.concurrency } = options;
     warnOfUnknown("Scheduler", options, SCHEDULER_OPTIONS);
     this.#runner = new TaskRunner(clock, checkBoolean("keepContext", keepContext));
     this.#setLimits({ ...options, concurrency });
@@ -164,7 +174,7 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
   /** Changes the limits given. A higher limit starts tasks now; a lower one stops none. */
   configure(limits: SchedulerLimits): void {
     this.#setLimits(limits);
-    warnOfUnknown("configure", limits, SCHEDULER_LIMITS);
+    warnOfUnknown("configure", limits, SCHEDULER_LIMITS.names);
   }
 
   /** Starts no more tasks. Those that run go on, and so do timeouts. */

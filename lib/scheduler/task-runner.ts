@@ -11,6 +11,7 @@ import {
 } from "../dispatch/index.js";
 import { Attempt } from "./attempt.js";
 import { reportBlocked } from "./deadlock.js";
+import { SCHEDULER_LIMITS } from "./options.js";
 import { Task } from "./task.js";
 import type { SchedulerEvents, TaskFunction, TaskOptions } from "./types.js";
 import { Waiters } from "./waiters.js";
@@ -25,7 +26,7 @@ export class TaskRunner implements Runner<Task> {
   readonly ItemQueue = ArrayItemQueue;
   readonly dispatcher: Dispatcher<Task>;
   readonly announce: Announcers = {};
-  maxWaiting = Infinity;
+  maxWaiting = SCHEDULER_LIMITS.defaults.maxWaiting;
   isClosed = false;
   /** Wakes each loop over `map` that waits for its source, and so has no task to hear of a close by. */
   readonly idleLoops = new Set<() => void>();

@@ -1,4 +1,5 @@
-import type { ItemOptions, Limits, Reserve } from "../model/options/item-options.js";
+import type { ItemOptions, Limits } from "../model/options/table.js";
+import type { Reserve } from "../model/options/values.js";
 
 /** What `scheduler.configure` can change. A setting that is left out stays as it is. */
 export interface SchedulerLimits extends Limits {

@@ -4,8 +4,11 @@ import { setImmediate } from "node:timers/promises";
 import { WebSocketServer } from "ws";
 import { messageOf } from "../base/errors.js";
 import type { Client } from "../client/client.js";
-import { MAX_WEB_SOCKET_MESSAGE, WebSocketLink } from "../protocol/links/web-socket-link.js";
-import type { WebSocketLike } from "../protocol/links/web-socket-link.js";
+import {
+  MAX_WEB_SOCKET_MESSAGE,
+  WebSocketLink,
+  type WebSocketLike,
+} from "../protocol/links/web-socket-link.js";
 import { jobRoutes } from "./api/jobs.js";
 import { queueRoutes } from "./api/queues.js";
 import { workRoutes } from "./api/work.js";

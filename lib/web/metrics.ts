@@ -2,7 +2,8 @@
 // prom-client is never on a job's path, and its global registry is left to the user.
 
 import { type Metric, Registry } from "prom-client";
-import { type Durations, JOB_STATES, type QueueInfo } from "../model/job-info.js";
+import type { Durations, QueueInfo } from "../model/queue-info.js";
+import { JOB_STATES } from "../model/job-states.js";
 import { type Reply, bodyInSlices } from "./reply.js";
 
 interface Sample {

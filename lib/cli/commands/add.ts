@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { SlotyardError, hasCode, messageOf } from "../../base/errors.js";
 import type { AddOptions, Queue, StoredJob } from "../../client/index.js";
+import { ADD_OPTIONS } from "../../model/options/job-options.js";
 import { CommandError, exitCodeOf } from "../exit.js";
 import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";
 import { type JobFlags, addJobFlags, readJobOptions } from "../flags/job.js";
@@ -30,7 +31,7 @@ export function defineAdd(program: Command): void {
     .description("store jobs, to be done whenever a worker is free")
     .addHelpText("after", HELP)
     .action(add);
-  addJobFlags(command).option("--remove-on-complete", "delete each job once it has completed");
+  addJobFlags(command, ADD_OPTIONS);
   addConnectionFlags(command);
 }
 

@@ -2,7 +2,7 @@
 
 import { type Command, Option } from "commander";
 import { SlotyardError, hasCode } from "../../base/errors.js";
-import { JOB_STATES } from "../../model/job-info.js";
+import { JOB_STATES } from "../../model/job-states.js";
 import type { JobState, Queue, StoredJob } from "../../client/index.js";
 import { exitCodeOf, usageError } from "../exit.js";
 import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";

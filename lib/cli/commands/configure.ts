@@ -1,15 +1,14 @@
 import type { Command } from "commander";
 import type { Limits, QueueInfo, Rate } from "../../client/index.js";
+import { LANE_LIMITS } from "../../model/options/limits.js";
 import { usageError } from "../exit.js";
 import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";
-import { addQueueSettingFlags, readQueueSettings } from "../flags/queue-settings.js";
-import { count, duration, rate } from "../flags/values.js";
+import { addLimitFlags, addQueueSettingFlags, readQueueSettings } from "../flags/queue-settings.js";
+import { flagNameOf } from "../flags/option-flags.js";
 import { printLines } from "../terminal/output.js";
 import { jsonLine, printable } from "../terminal/text.js";
 
 type ConfigureFlags = ConnectionFlags & { lane?: string };
-
-const LANE_SETTINGS = ["concurrency", "rate", "interval"];
 
 const HELP = `
 It changes what is given, and prints all of the queue's settings. They are
@@ -26,18 +25,15 @@ export function defineConfigure(program: Command): void {
     .description("show or change a queue's limits and lanes")
     .argument("<queue>", "the queue's name")
     .option("--lane <name>", "make or change this lane, which takes the next three limits")
-    .option("--concurrency <n>", "how many jobs may run at once", count)
-    .option("--rate <limit/time>", "how many may start in a time, such as 10/s or 500/15m", rate)
-    .option("--interval <time>", "the least time from one start to the next", duration)
     .addHelpText("after", HELP)
     .action(configure);
-  addConnectionFlags(addQueueSettingFlags(command));
+  addConnectionFlags(addQueueSettingFlags(addLimitFlags(command)));
 }
 
 async function configure(name: string, flags: ConfigureFlags): Promise<void> {
   const settings = readQueueSettings(flags);
   const given = Object.keys(settings);
-  if (flags.lane !== undefined && given.some((setting) => !LANE_SETTINGS.includes(setting))) {
+  if (flags.lane !== undefined && given.some((setting) => !(setting in LANE_LIMITS.names))) {
     throw usageError("a lane takes only --concurrency, --rate and --interval");
   }
   await withClient(flags, async (client) => {
@@ -63,7 +59,7 @@ function describe({ settings, lanes }: QueueInfo): string[] {
 /** Settings in the form that this command takes them. */
 function asFlags(settings: Limits): string[] {
   return Object.entries(settings).map(([name, value]: [string, unknown]) => {
-    const flag = `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+    const flag = flagNameOf(name);
     if (value === null || value === Infinity) return `${flag} unlimited`;
     if (typeof value === "number") return `${flag} ${value}`;
     const { limit, per } = value as Rate;

@@ -1,7 +1,7 @@
 import { type Command, Option } from "commander";
 import { checkLimit } from "../../base/check.js";
 import { SlotyardError, hasCode } from "../../base/errors.js";
-import { JOB_STATES } from "../../model/job-info.js";
+import { JOB_STATES } from "../../model/job-states.js";
 import { toJson } from "../../base/json/to-json.js";
 import type { JobState, Queue, StoredJob } from "../../client/index.js";
 import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";

@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
 import { checkLimit } from "../../base/check.js";
 import type { Client, JobOptions } from "../../client/index.js";
+import { JOB_OPTIONS } from "../../model/options/job-options.js";
 import { Exit, exitCodeOf } from "../exit.js";
 import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";
 import { type JobFlags, addJobFlags, readJobOptions } from "../flags/job.js";
@@ -32,7 +33,7 @@ export function defineRun(program: Command): void {
     .description("run jobs, wait for them and print their results")
     .addHelpText("after", HELP)
     .action(run);
-  addJobFlags(command)
+  addJobFlags(command, JOB_OPTIONS)
     .option("--window <n>", "most jobs sent and not yet printed", count, 1000)
     .addOption(
       new Option("--raw", "write text, bytes and streams exactly as they are").conflicts("json"),

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { JOB_STATES } from "../../model/job-info.js";
+import { JOB_STATES } from "../../model/job-states.js";
 import type { Client, QueueInfo, WorkerInfo } from "../../client/index.js";
 import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";
 import { printLines } from "../terminal/output.js";

@@ -1,9 +1,10 @@
 import { type Command, Option } from "commander";
-import { checkSlots } from "../../model/options/job-options.js";
+import { checkSlots, SLOT_OPTIONS } from "../../model/options/job-options.js";
 import { type Handler, type Job, type SlotOptions, Worker } from "../../client/index.js";
 import { usageError } from "../exit.js";
 import { type ConnectionFlags, addConnectionFlags, findManager } from "../flags/connection.js";
-import { count, duration, reserve, size } from "../flags/values.js";
+import { type FlagHelp, flagsFor } from "../flags/option-flags.js";
+import { duration, size } from "../flags/values.js";
 import { loadHandler } from "../handlers/module.js";
 import { INPUT_FORMS, OUTPUT_FORMS } from "../handlers/forms.js";
 import { type ProgramOptions, programHandler } from "../handlers/program.js";
@@ -18,6 +19,12 @@ interface WorkFlags extends ConnectionFlags, SlotOptions, ProgramOptions {
 }
 
 const PROGRAM_FLAGS = ["input", "output", "maxOutputBytes", "killTimeout"] as const;
+
+const SLOT_FLAG_HELP: Record<keyof SlotOptions, FlagHelp> = {
+  concurrency: { flags: "-c, --concurrency <n>", help: "how many jobs to run at once" },
+  reserve: "keep slots for urgent jobs; repeatable",
+  strictReserve: "keep urgent jobs out of other priorities' reserved slots",
+};
 
 const HELP = `
 A module's default export is called with each job, and returns its result.
@@ -41,10 +48,9 @@ export function defineWork(program: Command, args: readonly string[]): void {
     .description("do a queue's jobs with a module or a program")
     .usage("[options] <queue> <module>\n       slotyard work [options] <queue> -- <command...>")
     .argument("<queue>", "the queue's name")
-    .argument("[handler...]", "a module's path, or -- and then a program and its arguments")
-    .option("-c, --concurrency <n>", "how many jobs to run at once (default: 1)", count)
-    .option("--reserve <priority=slots>", "keep slots for urgent jobs; repeatable", reserve)
-    .option("--strict-reserve", "keep urgent jobs out of other priorities' reserved slots")
+    .argument("[handler...]", "a module's path, or -- and then a program and its arguments");
+  for (const flag of flagsFor(SLOT_FLAG_HELP, SLOT_OPTIONS.defaults)) command.addOption(flag);
+  command
     .option("--name <name>", "the worker's name (default: the host's name and process id)")
     .option("--close-timeout <time>", "how long jobs get after a signal (default: 30s)", duration)
     .option("-v, --verbose", "log each job that completes, and not only those that fail")
@@ -73,11 +79,7 @@ export function defineWork(program: Command, args: readonly string[]): void {
 }
 
 async function work(queue: string, operands: string[], afterDashes: number, flags: WorkFlags) {
-  const slots = checkSlots({
-    concurrency: flags.concurrency,
-    reserve: flags.reserve,
-    strictReserve: flags.strictReserve,
-  });
+  const slots = checkSlots(flags);
   const log = new Log(flags.json).watchProcess();
   const handler = await makeHandler(queue, operands, afterDashes, flags);
   const worker = new Worker(queue, logged(handler, log, flags.verbose), {

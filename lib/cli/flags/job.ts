@@ -1,9 +1,12 @@
-import { type Command, Option } from "commander";
 import { checkPriority } from "../../base/check.js";
-import { checkJobOptions, checkName } from "../../model/options/job-options.js";
-import type { AddOptions, Backoff } from "../../client/index.js";
+import type { AddOptions, Backoff, JobOptions } from "../../client/index.js";
+import { checkName } from "../../model/names.js";
+import { portableNamesOf, ADD_OPTIONS } from "../../model/options/job-options.js";
+import type { OptionSet } from "../../model/options/option-set.js";
 import { usageError } from "../exit.js";
-import { count, duration, number, repeated } from "./values.js";
+import { type FlagHelp, flagsFor, pickOptions } from "./option-flags.js";
+import { duration, number } from "./values.js";
+import { type Command, Option } from "commander";
 
 /** The flags that `add` and `run` share. Those not listed here are named as their options are. */
 export interface JobFlags extends Omit<AddOptions, "backoff"> {
@@ -21,46 +24,49 @@ export interface JobFlags extends Omit<AddOptions, "backoff"> {
 /** The options that may differ from one job to the next. */
 export type OwnOptions = Pick<AddOptions, "priority" | "id" | "key">;
 
-export function addJobFlags(command: Command): Command {
-  const field = (name: string) =>
-    new Option(
-      `--${name}-field <name>`,
-      `take each job's ${name} from this field of its data`,
-    ).conflicts(name);
-  return command
+const JOB_FLAG_HELP: Record<Exclude<keyof AddOptions, "signal">, FlagHelp> = {
+  priority: { flags: "-p, --priority <number>", help: "larger runs first" },
+  id: { flags: "--id <id>", help: "your name for the job" },
+  key: {
+    flags: "--key <key>",
+    help: "share the outcome of a waiting or running job with this key",
+  },
+  lanes: { flags: "--lane <name>", help: "a lane that must allow it to start; repeatable" },
+  removeOnComplete: "delete each job once it has completed",
+  delay: "start no sooner than this from now",
+  timeout: "limit for its whole life",
+  waitTimeout: "limit until its first start",
+  runTimeout: "limit for one attempt",
+  stallTimeout: "limit for an attempt's time without progress",
+  retries: "extra attempts after a failure",
+  backoff: "the wait before a retry",
+};
+
+/** Adds the arguments of `add` or `run`, and a flag for each option in `optionSet`. */
+export function addJobFlags(command: Command, optionSet: OptionSet<JobOptions>): Command {
+  command
     .argument("<queue>", "the queue's name")
     .argument("[json]", "one job's data; without it, JSON Lines are read from standard input")
     .option("-f, --file <path>", 'a JSON Lines file, one job to a line; "-" is standard input')
-    .optionsGroup("Each job (a time is 500ms, 30s, 5m, 2h or 7d):")
-    .option("-p, --priority <number>", "larger runs first (default: 0)", number)
-    .option("--id <id>", "your name for the job")
-    .option("--key <key>", "share the outcome of a waiting or running job with this key")
-    .addOption(field("priority"))
-    .addOption(field("id"))
-    .addOption(field("key"))
-    .option("--lane <name>", "a lane that must allow it to start; repeatable", repeated)
-    .option("--delay <time>", "start no sooner than this from now", duration)
-    .option("--timeout <time>", "limit for its whole life", duration)
-    .option("--wait-timeout <time>", "limit until its first start", duration)
-    .option("--run-timeout <time>", "limit for one attempt", duration)
-    .option("--stall-timeout <time>", "limit for an attempt's time without progress", duration)
-    .option("--retries <n>", "extra attempts after a failure (default: 0)", count)
-    .option("--backoff <time>", "the wait before a retry (default: 0)", duration)
+    .optionsGroup("Each job (a time is 500ms, 30s, 5m, 2h or 7d):");
+  const helps = Object.entries(JOB_FLAG_HELP).filter(([name]) => name in optionSet.names);
+  for (const flag of flagsFor(Object.fromEntries(helps), optionSet.defaults))
+    command.addOption(flag);
+  command
     .option("--backoff-factor <number>", "multiply that wait after each failure", number)
     .option("--backoff-max <time>", "the longest such wait", duration)
-    .option("--backoff-jitter <share>", "cut up to this share, 0 to 1, off each wait", number)
-    .optionsGroup("Options:");
+    .option("--backoff-jitter <share>", "cut up to this share, 0 to 1, off each wait", number);
+  for (const name of ["priority", "id", "key"]) {
+    const help = `take each job's ${name} from this field of its data`;
+    command.addOption(new Option(`--${name}-field <name>`, help).conflicts(name));
+  }
+  return command.optionsGroup("Options:");
 }
 
-/** The options that all of a command's jobs share. */
+/** Returns the checked options that all of a command's jobs share. */
 export function readJobOptions(flags: JobFlags): AddOptions {
-  const { priority, id, key, lane: lanes, delay, retries, removeOnComplete } = flags;
-  const { timeout, waitTimeout, runTimeout, stallTimeout } = flags;
-  return checkJobOptions({
-    ...{ priority, id, key, lanes, delay, retries, removeOnComplete },
-    ...{ timeout, waitTimeout, runTimeout, stallTimeout },
-    backoff: readBackoff(flags),
-  });
+  const given = pickOptions(flags, portableNamesOf(ADD_OPTIONS));
+  return ADD_OPTIONS.check({ ...given, lanes: flags.lane, backoff: readBackoff(flags) });
 }
 
 /** One job's priority, id and key: from its data where a flag names a field. */

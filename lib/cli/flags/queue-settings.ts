@@ -1,25 +1,40 @@
+import type { Limits, QueueSettings } from "../../client/index.js";
+import {
+  portableNamesOf,
+  QUEUE_SETTINGS,
+  checkQueueSettings,
+} from "../../model/options/job-options.js";
+import { type FlagHelp, flagsFor, pickOptions } from "./option-flags.js";
 import type { Command } from "commander";
-import { checkQueueSettings } from "../../model/options/job-options.js";
-import type { QueueSettings } from "../../client/index.js";
-import { count, duration, size } from "./values.js";
 
-/** The flags for how much a queue holds. Each is named as its setting is. */
-export function addQueueSettingFlags(command: Command): Command {
-  return command
-    .option("--max-waiting <n>", "most delayed and waiting jobs (default: 2000000)", count)
-    .option("--max-waiting-bytes <size>", "most data in those jobs (default: 1GiB)", size)
-    .option("--max-completed <n>", "how many completed jobs to keep (default: 10000)", count)
-    .option("--max-completed-age <time>", "how long to keep them (default: 1d)", duration)
-    .option("--max-worker-losses <n>", "lost workers before a job fails (default: 3)", count);
+const LIMIT_HELP: Record<keyof Limits, FlagHelp> = {
+  concurrency: "how many jobs may run at once",
+  rate: "how many may start in a time, such as 10/s or 500/15m",
+  interval: "the least time from one start to the next",
+};
+
+const SETTING_HELP: Record<Exclude<keyof QueueSettings, keyof Limits>, FlagHelp> = {
+  maxWaiting: "most delayed and waiting jobs",
+  maxWaitingBytes: "most data in those jobs",
+  maxCompleted: "how many completed jobs to keep",
+  maxCompletedAge: "how long to keep them",
+  maxWorkerLosses: "lost workers before a job fails",
+};
+
+/** Adds the flags for the limits that both a queue and a lane have. */
+export function addLimitFlags(command: Command): Command {
+  for (const flag of flagsFor(LIMIT_HELP, {})) command.addOption(flag);
+  return command;
 }
 
-/** The settings among a command's flags. */
+/** Adds the flags for a queue's other settings. */
+export function addQueueSettingFlags(command: Command): Command {
+  for (const flag of flagsFor(SETTING_HELP, QUEUE_SETTINGS.defaults)) command.addOption(flag);
+  return command;
+}
+
+/** Returns the checked queue settings that are among a command's flags. */
 export function readQueueSettings(flags: object): QueueSettings {
-  const given = flags as Record<keyof QueueSettings, unknown>;
-  const { concurrency, rate, interval, maxWorkerLosses } = given;
-  const { maxWaiting, maxWaitingBytes, maxCompleted, maxCompletedAge } = given;
-  return checkQueueSettings({
-    ...{ concurrency, rate: rate === false ? null : rate, interval, maxWorkerLosses },
-    ...{ maxWaiting, maxWaitingBytes, maxCompleted, maxCompletedAge },
-  });
+  const given = pickOptions(flags, portableNamesOf(QUEUE_SETTINGS));
+  return checkQueueSettings({ ...given, rate: given.rate === false ? null : given.rate });
 }

@@ -40,6 +40,24 @@ export function size(text: string): number {
   return Math.floor(withUnit(text, SIZE_UNITS, "a size such as 4096, 500kB, 16MiB or 1GiB"));
 }
 
+/** Writes milliseconds in the largest unit that divides them. */
+export function formatDuration(ms: number): string {
+  return inLargestUnit(ms, ["d", "h", "m", "s", "ms"], TIME_UNITS);
+}
+
+/** Writes bytes in the largest binary unit that divides them. */
+export function formatSize(bytes: number): string {
+  return inLargestUnit(bytes, ["GiB", "MiB", "KiB"], SIZE_UNITS);
+}
+
+function inLargestUnit(value: number, names: readonly string[], units: Units): string {
+  for (const name of names) {
+    const amount = value / (units[name.toLowerCase()] as number);
+    if (amount > 0 && Number.isInteger(amount)) return `${amount}${name}`;
+  }
+  return String(value);
+}
+
 export function rate(text: string): Rate | false {
   // Not `null`, which commander would turn into "".
   if (NO_LIMIT.test(text)) return false;

@@ -1,6 +1,7 @@
 import { type FieldWriter, NO_BYTES, NO_STRINGS } from "../../base/binary/fields.js";
 import { systemClock } from "../../base/clock.js";
-import type { AddOptions, SentOptions } from "../../model/options/job-options.js";
+import { SENT_OPTIONS } from "../../model/options/job-options.js";
+import { type AddOptions, type SentOptions, DEFAULT_PRIORITY } from "../../model/options/table.js";
 import { MAX_ARGUMENTS } from "../../protocol/frames.js";
 import { type StreamSource, encodePayload } from "../../protocol/payload/index.js";
 
@@ -17,7 +18,7 @@ export class OutgoingJob {
   /** What was left of its delay when it was last sent. */
   sentDelay = 0;
   /** All but those that have a field of their own, or that stay with the caller. */
-  #options: AddOptions | undefined;
+  #options: SentOptions | undefined;
   #encoded = NO_BYTES;
   readonly #calledAt: number | undefined;
 
@@ -25,11 +26,11 @@ export class OutgoingJob {
   constructor(data: unknown, options: AddOptions, id: string) {
     this.id = id;
     this.isIdGiven = options.id !== undefined;
-    this.priority = options.priority ?? 0;
+    this.priority = options.priority ?? DEFAULT_PRIORITY;
     ({ bytes: this.data, streams: this.sources } = encodePayload(data));
     let rest: Record<string, unknown> | undefined;
     for (const name in options) {
-      if (name === "priority" || name === "id" || name === "signal") continue;
+      if (!(name in SENT_OPTIONS.names)) continue;
       (rest ??= {})[name] = options[name as keyof AddOptions];
     }
     if (!rest) return;

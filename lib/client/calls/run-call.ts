@@ -3,7 +3,8 @@ import { type Abortable, unwatchSignal, watchSignal } from "../../base/async/abo
 import { checkFunction } from "../../base/check.js";
 import { type Timer, systemClock } from "../../base/clock.js";
 import { SlotyardError } from "../../base/errors.js";
-import { JOB_OPTIONS, type JobOptions, checkJobOptions } from "../../model/options/job-options.js";
+import { JOB_OPTIONS } from "../../model/options/job-options.js";
+import type { JobOptions } from "../../model/options/table.js";
 import type { OptionNames } from "../../model/options/unknown-options.js";
 import { warn } from "../../base/warn.js";
 import { Frame, RunReport } from "../../protocol/frames.js";
@@ -21,7 +22,7 @@ export interface RunOptions extends JobOptions {
   onProgress?: ((progress: number) => void) | undefined;
 }
 
-export const RUN_OPTIONS: OptionNames<RunOptions> = { ...JOB_OPTIONS, onProgress: true };
+export const RUN_OPTIONS: OptionNames<RunOptions> = { ...JOB_OPTIONS.names, onProgress: true };
 
 /** A `waitTimeout` of 0 asks whether a slot is free, so the call gets this long to reach a manager. */
 const TIME_TO_CONNECT = 1000;
@@ -56,7 +57,7 @@ export class RunCall<Out> extends Call implements Abortable {
     reject: (reason: unknown) => void,
   ) {
     super(queue.partition);
-    const options = given === undefined ? NO_RUN_OPTIONS : checkJobOptions(given);
+    const options = given === undefined ? NO_RUN_OPTIONS : JOB_OPTIONS.check(given);
     const onProgress = given?.onProgress;
     if (onProgress !== undefined) checkFunction("onProgress", onProgress);
     queue.router.checkOpen();

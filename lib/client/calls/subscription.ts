@@ -1,5 +1,6 @@
 import { fromFault } from "../../model/fault.js";
-import type { JobInfo, QueueEvent, WireFailure } from "../../model/job-info.js";
+import type { JobInfo, WireFailure } from "../../model/job-info.js";
+import type { QueueEvent } from "../../model/events.js";
 import type { JobGone } from "../../protocol/messages.js";
 import { decodePayload } from "../../protocol/payload/index.js";
 import type { Connection } from "../transport/connection.js";

@@ -4,7 +4,9 @@ import { checkLimit, wrongType } from "../../base/check.js";
 import { type Deferred, deferred } from "../../base/async/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
 import { unwatchSignal, watchSignal } from "../../base/async/abort.js";
-import { type JobOptions, checkJobOptions } from "../../model/options/job-options.js";
+import type { JobOptions } from "../../model/options/table.js";
+import { JOB_OPTIONS } from "../../model/options/job-options.js";
+import type { OptionSet } from "../../model/options/option-set.js";
 import { type OptionNames, checkOptions } from "../../model/options/unknown-options.js";
 import type { QueueRef } from "../calls/queue-ref.js";
 import { RUN_OPTIONS, RunCall } from "../calls/run-call.js";
@@ -33,6 +35,7 @@ const PER_ITEM: readonly PerItem[] = ["priority", "id", "key"];
 /** Checks the options that all items share, and returns what gives each item's. */
 export function optionsByItem<In, Options extends JobOptions>(
   given: BatchOptions<In, Options>,
+  optionSet: OptionSet<JobOptions>,
   known: OptionNames<Options>,
 ): (item: In, index: number) => Options {
   const shared: Record<string, unknown> = { ...checkOptions("a job", given, known) };
@@ -42,7 +45,7 @@ export function optionsByItem<In, Options extends JobOptions>(
     shared[name] = undefined;
     return [{ name, make: make as (item: In, index: number) => unknown }];
   });
-  checkJobOptions(shared);
+  optionSet.check(shared);
   if (makers.length === 0) return () => shared as Options;
   return (item, index) => {
     const options = { ...shared };
@@ -99,7 +102,7 @@ class RunEachWindow<In, Out> {
     given: RunEachOptions<In>,
   ) {
     this.#queue = queue;
-    this.#optionsOf = optionsByItem<In, JobOptions>(given, RUN_EACH_OPTIONS);
+    this.#optionsOf = optionsByItem<In, JobOptions>(given, JOB_OPTIONS, RUN_EACH_OPTIONS);
     this.#room = checkLimit("window", given.window ?? 1000);
     this.#signal = given.signal;
     given.signal?.throwIfAborted();

@@ -1,7 +1,7 @@
 import { unwatchSignal, watchSignal } from "../../base/async/abort.js";
 import { type Deferred, deferred, ignore } from "../../base/async/deferred.js";
 import { hasCode } from "../../base/errors.js";
-import type { QueueEvent } from "../../model/job-info.js";
+import type { QueueEvent } from "../../model/events.js";
 import type { CallRouter } from "../transport/router.js";
 import { type EventScope, Subscription } from "../calls/subscription.js";
 

@@ -1,4 +1,5 @@
-import { type Limits, checkLaneLimits } from "../../model/options/item-options.js";
+import type { Limits } from "../../model/options/table.js";
+import { checkLaneLimits } from "../../model/options/limits.js";
 import type { QueueRef } from "../calls/queue-ref.js";
 import { request } from "../calls/request.js";
 

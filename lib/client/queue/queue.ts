@@ -1,29 +1,37 @@
 import { checkObject } from "../../base/check.js";
-import type { JobCounts, JobInfo, JobState, QueueInfo } from "../../model/job-info.js";
-import type {
-  AddOptions,
-  ListOptions,
-  PageOptions,
-  QueueSettings,
-} from "../../model/options/job-options.js";
-import { checkJobOptions, checkName, checkPageOptions } from "../../model/options/job-options.js";
-import { ADD_OPTIONS, LIST_OPTIONS, PAGE_OPTIONS } from "../../model/options/job-options.js";
-import { checkQueueSettings, checkStates } from "../../model/options/job-options.js";
-import type { Limits } from "../../model/options/item-options.js";
+import type { JobInfo } from "../../model/job-info.js";
+import { type JobCounts, type JobState, checkStates } from "../../model/job-states.js";
+import { checkName } from "../../model/names.js";
+import { JOB_OPTIONS, ADD_OPTIONS, checkQueueSettings } from "../../model/options/job-options.js";
+import type { AddOptions, QueueSettings, Limits } from "../../model/options/table.js";
 import { checkOptions, refuseUnknown } from "../../model/options/unknown-options.js";
+import {
+  type ListOptions,
+  type PageOptions,
+  checkPageOptions,
+  LIST_OPTIONS,
+  PAGE_OPTIONS,
+} from "../../model/page-query.js";
+import type { QueueInfo } from "../../model/queue-info.js";
 import { AddCall, type AddReceipt } from "../calls/add-call.js";
-import type { BatchOptions, RunEachOptions, RunEachResult } from "./batch.js";
-import { checkItems, optionsByItem, runEach } from "./batch.js";
-import { EventStream } from "./event-stream.js";
-import { QueueLane } from "./lane.js";
+import type { AddSequence } from "../calls/add-sequence.js";
+import { OutgoingJob } from "../calls/outgoing-job.js";
 import type { QueueRef } from "../calls/queue-ref.js";
 import { type WaitOptions, request, signalOf } from "../calls/request.js";
 import { awaitResult } from "../calls/result-call.js";
 import { RUN_OPTIONS, RunCall, type RunOptions } from "../calls/run-call.js";
-import type { AddSequence } from "../calls/add-sequence.js";
-import { StoredJob } from "./stored-job.js";
-import { OutgoingJob } from "../calls/outgoing-job.js";
 import { reviveError } from "../calls/subscription.js";
+import {
+  type BatchOptions,
+  type RunEachOptions,
+  type RunEachResult,
+  checkItems,
+  optionsByItem,
+  runEach,
+} from "./batch.js";
+import { EventStream } from "./event-stream.js";
+import { QueueLane } from "./lane.js";
+import { StoredJob } from "./stored-job.js";
 
 /** Some stored jobs, and where the next page begins if there may be one. */
 export interface Page<In = unknown, Out = unknown> {
@@ -67,7 +75,7 @@ export class Queue<In = unknown, Out = unknown> {
     items: Iterable<In>,
     options: BatchOptions<In> = {},
   ): Promise<PromiseSettledResult<Out>[]> {
-    const optionsOf = optionsByItem<In, RunOptions>(options, RUN_OPTIONS);
+    const optionsOf = optionsByItem<In, RunOptions>(options, JOB_OPTIONS, RUN_OPTIONS);
     this.#ref.router.checkOpen();
     const run = async (item: In, index: number) => this.run(item, optionsOf(item, index));
     return Promise.allSettled(Array.from(checkItems("items", items), run));
@@ -90,7 +98,7 @@ export class Queue<In = unknown, Out = unknown> {
       const checked =
         options === undefined
           ? NO_ADD_OPTIONS
-          : checkJobOptions(checkOptions("a job", options, ADD_OPTIONS));
+          : ADD_OPTIONS.check(checkOptions("a job", options, ADD_OPTIONS.names));
       const job = new OutgoingJob(data, checked, checked.id ?? this.#newId());
       const done = (receipt: AddReceipt) => resolve(this.#added(job, receipt, 0));
       this.#store([job], checked.signal, done, reject);
@@ -102,9 +110,9 @@ export class Queue<In = unknown, Out = unknown> {
     items: Iterable<In>,
     options: BatchOptions<In, AddOptions> = {},
   ): Promise<StoredJob<In, Out>[]> {
-    const optionsOf = optionsByItem<In, AddOptions>(options, ADD_OPTIONS);
+    const optionsOf = optionsByItem<In, AddOptions>(options, ADD_OPTIONS, ADD_OPTIONS.names);
     const jobs = Array.from(checkItems("items", items), (item, index) => {
-      const checked = checkJobOptions(optionsOf(item, index));
+      const checked = ADD_OPTIONS.check(optionsOf(item, index));
       return new OutgoingJob(item, checked, checked.id ?? this.#newId());
     });
     if (jobs.length > 1 && typeof options.id === "string") {

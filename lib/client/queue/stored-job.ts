@@ -1,6 +1,8 @@
 import { checkPriority } from "../../base/check.js";
 import { Emitter } from "../../base/emitter.js";
-import { JOB_EVENTS, type JobInfo, type JobState, type QueueEvent } from "../../model/job-info.js";
+import { JOB_EVENTS, type QueueEvent } from "../../model/events.js";
+import type { JobInfo } from "../../model/job-info.js";
+import type { JobState } from "../../model/job-states.js";
 import type { QueueRef } from "../calls/queue-ref.js";
 import { type WaitOptions, request } from "../calls/request.js";
 import { awaitResult } from "../calls/result-call.js";

@@ -1,10 +1,9 @@
+import { deferred } from "../../base/async/deferred.js";
 import { type FieldReader, NO_BYTES } from "../../base/binary/fields.js";
 import { type Timer, systemClock } from "../../base/clock.js";
-import { deferred } from "../../base/async/deferred.js";
-import { SlotyardError } from "../../base/errors.js";
-import { fromFault } from "../../model/fault.js";
-import type { Fault } from "../../model/job-info.js";
 import { NumberMap } from "../../base/collections/number-map.js";
+import { SlotyardError } from "../../base/errors.js";
+import { fromFault, type Fault } from "../../model/fault.js";
 import { Channel, type ChannelListener } from "../../protocol/channel.js";
 import {
   FRAME_ALLOWANCE,

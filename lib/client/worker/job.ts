@@ -1,5 +1,4 @@
-import { badNumber } from "../../base/check.js";
-import { checkWait } from "../../model/options/item-options.js";
+import { badNumber, checkWait } from "../../base/check.js";
 import { type OptionNames, warnOfUnknown } from "../../model/options/unknown-options.js";
 import type { ReleaseOptions } from "../../protocol/messages.js";
 

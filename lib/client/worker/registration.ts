@@ -1,19 +1,18 @@
 import { createFenceMemory } from "#client/platform";
 import { captureReusableScope } from "#base/context";
-import type { FieldReader } from "../../base/binary/fields.js";
-import { copyOf } from "../../base/binary/bytes.js";
 import { type Deferred, deferred, ignore } from "../../base/async/deferred.js";
-import { SlotyardError } from "../../base/errors.js";
-import { fromFault } from "../../model/fault.js";
-import type { Fault } from "../../model/job-info.js";
-import type { SlotSettings } from "../../model/options/job-options.js";
+import { copyOf } from "../../base/binary/bytes.js";
+import type { FieldReader } from "../../base/binary/fields.js";
 import { NumberMap } from "../../base/collections/number-map.js";
+import { SlotyardError } from "../../base/errors.js";
+import { fromFault, type Fault } from "../../model/fault.js";
+import type { SlotSettings } from "../../model/options/job-options.js";
 import { decodePayload } from "../../protocol/payload/index.js";
-import { JobAttempt, type Handler, type AttemptOwner } from "./attempt.js";
-import type { Connection } from "../transport/connection.js";
+import { PersistentRequest } from "../calls/persistent-request.js";
 import type { QueueRef } from "../calls/queue-ref.js";
 import { request } from "../calls/request.js";
-import { PersistentRequest } from "../calls/persistent-request.js";
+import type { Connection } from "../transport/connection.js";
+import { JobAttempt, type Handler, type AttemptOwner } from "./attempt.js";
 import { StartFence } from "./start-fence.js";
 
 export interface WorkerSettings {

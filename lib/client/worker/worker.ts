@@ -2,12 +2,9 @@ import { holdHeartbeatThread, workerName } from "#client/platform";
 import type { FieldReader } from "../../base/binary/fields.js";
 import { checkBoolean, checkFunction } from "../../base/check.js";
 import { SlotyardError } from "../../base/errors.js";
-import {
-  SLOT_OPTIONS,
-  type SlotOptions,
-  checkName,
-  checkSlots,
-} from "../../model/options/job-options.js";
+import { SLOT_OPTIONS, checkSlots } from "../../model/options/job-options.js";
+import type { SlotOptions } from "../../model/options/table.js";
+import { checkName } from "../../model/names.js";
 import { partitionOf } from "../../model/partitions.js";
 import { type OptionNames, warnOfUnknown } from "../../model/options/unknown-options.js";
 import { Frame } from "../../protocol/frames.js";
@@ -30,7 +27,7 @@ export interface WorkerOptions extends ConnectionOptions, SlotOptions {
 
 const WORKER_OPTIONS: OptionNames<WorkerOptions> = {
   ...CONNECTION_OPTIONS,
-  ...SLOT_OPTIONS,
+  ...SLOT_OPTIONS.names,
   name: true,
   holdSlotOnAbort: true,
 };
@@ -82,7 +79,7 @@ export class Worker<In = unknown, Out = unknown> extends Peer {
   /** Changes the options that are given. Running jobs go on, even if they no longer fit. */
   async configure(options: SlotOptions): Promise<void> {
     const slots = (this.#settings.slots = checkSlots(options, this.#settings.slots));
-    warnOfUnknown("configure", options, SLOT_OPTIONS);
+    warnOfUnknown("configure", options, SLOT_OPTIONS.names);
     // Without a connection, the next registration will say it.
     if (!this.#registration?.connection) return;
     await request(this.router, "slots", { queue: this.queue, ...slots });

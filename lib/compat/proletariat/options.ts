@@ -1,6 +1,13 @@
 import { isIPv6 } from "node:net";
-import { checkDuration, checkInteger, checkLimit, checkObject } from "../../base/check.js";
-import { checkPriority, checkString, outOfRange } from "../../base/check.js";
+import {
+  checkDuration,
+  checkInteger,
+  checkLimit,
+  checkObject,
+  checkPriority,
+  checkString,
+  outOfRange,
+} from "../../base/check.js";
 import type { ConnectionOptions } from "../../client/index.js";
 import type { Terms } from "./protocol.js";
 

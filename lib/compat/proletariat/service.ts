@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { type Server, type Socket, createServer } from "node:net";
-import { checkString } from "../../base/check.js";
 import { ignore } from "../../base/async/deferred.js";
+import { checkString } from "../../base/check.js";
 import { SlotyardError } from "../../base/errors.js";
 import { Client, Manager, type OfferedJob, Worker, type WorkerInfo } from "../../index.js";
 import { Desk, type DeskEvent, type Work } from "./desk.js";
@@ -10,8 +10,14 @@ import { OldPeer, type Services } from "./old/peer.js";
 import type { OldWorker } from "./old/worker.js";
 import type { ManagerSettings } from "./options.js";
 import { Post } from "./post.js";
-import { type Answers, type Notice, type Order, type Question } from "./protocol.js";
-import { REQUEST_QUEUE, WORK_QUEUE } from "./protocol.js";
+import {
+  type Answers,
+  type Notice,
+  type Order,
+  type Question,
+  REQUEST_QUEUE,
+  WORK_QUEUE,
+} from "./protocol.js";
 import type { Roster } from "./roster.js";
 
 /** What a service reports to, and asks of, its manager. */

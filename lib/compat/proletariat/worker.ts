@@ -1,10 +1,13 @@
 import type { EventEmitter } from "node:events";
+import { ignore } from "../../base/async/deferred.js";
 import { checkLimit } from "../../base/check.js";
 import { systemClock } from "../../base/clock.js";
-import { ignore } from "../../base/async/deferred.js";
 import { hasCode } from "../../base/errors.js";
-import { Worker as CoreWorker, type Job } from "../../client/index.js";
-import type { WorkerOptions as CoreOptions } from "../../client/index.js";
+import {
+  Worker as CoreWorker,
+  type Job,
+  type WorkerOptions as CoreOptions,
+} from "../../client/index.js";
 import { RUN_TIMEOUT, resultJson } from "./json.js";
 import { type Slots, type WorkerOptions, checkSlots, connectionTo } from "./options.js";
 import { Peer, type PeerEvents } from "./peer.js";

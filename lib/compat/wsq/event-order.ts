@@ -1,4 +1,4 @@
-import type { JobEvent } from "../../model/job-info.js";
+import type { JobEvent } from "../../model/events.js";
 import type { JobInfo, QueueEvent } from "../../client/index.js";
 
 /**

@@ -1,11 +1,16 @@
 import { EventEmitter, afterInput } from "#wsq/platform";
-import { checkFunction } from "../../base/check.js";
 import { deferred } from "../../base/async/deferred.js";
-import { checkName } from "../../model/options/job-options.js";
+import { checkFunction } from "../../base/check.js";
 import { randomId } from "../../base/random.js";
 import type { Client, Job, JobState, QueueEvent } from "../../client/index.js";
-import { type Broadcast, type BroadcastEvents, type TaskRecord } from "./events.js";
-import { broadcastsOf, recordOf } from "./events.js";
+import { checkName } from "../../model/names.js";
+import {
+  type Broadcast,
+  type BroadcastEvents,
+  type TaskRecord,
+  broadcastsOf,
+  recordOf,
+} from "./events.js";
 import { Followers } from "./followers.js";
 import { isolate } from "./isolate.js";
 import type { Line } from "./line.js";

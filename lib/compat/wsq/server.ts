@@ -4,7 +4,7 @@ import type { AddressInfo } from "node:net";
 import type { Duplex } from "node:stream";
 import { checkFunction, checkObject } from "../../base/check.js";
 import { ignore } from "../../base/async/deferred.js";
-import { JOB_EVENTS } from "../../model/job-info.js";
+import { JOB_EVENTS } from "../../model/events.js";
 import { Manager, type QueueEvent } from "../../index.js";
 import { EventOrder } from "./event-order.js";
 import { type BroadcastEvents, type TaskRecord, broadcastsOf } from "./events.js";

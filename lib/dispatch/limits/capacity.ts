@@ -1,5 +1,5 @@
 import type { Clock } from "../../base/clock.js";
-import type { Limits } from "../../model/options/item-options.js";
+import type { Limits } from "../../model/options/table.js";
 import { type TimerHeap, CallbackTimer } from "../timers/timer-heap.js";
 import type { ReadySet } from "../ready/ready-set.js";
 import { Heap } from "../../base/collections/heap.js";

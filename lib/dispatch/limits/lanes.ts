@@ -1,6 +1,7 @@
 import { outOfRange } from "../../base/check.js";
 import type { Clock } from "../../base/clock.js";
-import type { Limits, Rate } from "../../model/options/item-options.js";
+import type { Limits } from "../../model/options/table.js";
+import type { Rate } from "../../model/options/values.js";
 import { type HeapTimer, type TimerHeap, CallbackTimer } from "../timers/timer-heap.js";
 import { detach } from "../ready/branch.js";
 import { Gate } from "../ready/gate.js";

@@ -1,5 +1,6 @@
 import type { Clock } from "../../base/clock.js";
-import type { Limits, Rate } from "../../model/options/item-options.js";
+import type { Limits } from "../../model/options/table.js";
+import type { Rate } from "../../model/options/values.js";
 
 /** The two limits on how often work starts: `rate` and `interval`. With neither, it reads no clock. */
 export class RateLimiter {

@@ -1,4 +1,4 @@
-import type { Reserve } from "../../model/options/item-options.js";
+import type { Reserve } from "../../model/options/values.js";
 
 /** How many slots there are, and who may use them. The values must have been checked. */
 export interface SlotLimits {

@@ -1,4 +1,4 @@
-import type { Backoff } from "../../model/options/item-options.js";
+import type { Backoff } from "../../model/options/values.js";
 
 // Retries with no wait follow each other without a turn of the event loop, so endless ones would
 // starve the very timer or socket that could make them succeed. One in this many waits 1 ms.

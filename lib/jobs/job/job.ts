@@ -4,10 +4,11 @@
 // million, that was 300 MB of garbage and a tenth off dispatch.
 
 import { NO_STRINGS, type CompactBytes, toUint8Array } from "../../base/binary/fields.js";
-import { JOB_STATES, runId } from "../../model/job-info.js";
-import type { Fault, JobInfo, WireFailure } from "../../model/job-info.js";
-import type { SentOptions } from "../../model/options/job-options.js";
 import { Item } from "../../dispatch/index.js";
+import type { Fault } from "../../model/fault.js";
+import { runId, type JobInfo, type WireFailure } from "../../model/job-info.js";
+import { JOB_STATES } from "../../model/job-states.js";
+import type { SentOptions } from "../../model/options/table.js";
 import type { Assignment } from "../workers/registered-worker.js";
 
 /** Data or a result. A manager never looks inside. */

@@ -3,8 +3,8 @@
 
 import { FieldReader, type FieldWriter } from "../../base/binary/fields.js";
 import { readUtf8 } from "../../base/binary/bytes.js";
-import type { Fault } from "../../model/job-info.js";
-import type { SentOptions } from "../../model/options/job-options.js";
+import type { Fault } from "../../model/fault.js";
+import type { SentOptions } from "../../model/options/table.js";
 import {
   type Failure,
   ManagedJob,

@@ -14,15 +14,21 @@
 //   records are too large  Only those records fail. The rest is written again at once.
 //   any other failure      Every waiter that can fail does. The rest is tried again after a delay.
 
+import { TimeSlice } from "../../base/async/time-slicing.js";
 import { FieldWriter } from "../../base/binary/fields.js";
 import type { Clock, Timer } from "../../base/clock.js";
 import { SlotyardError } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";
 import { RecordsTooLargeError, StoreFullError, storeError } from "../../store/failure.js";
-import { TimeSlice } from "../../base/async/time-slicing.js";
 import type { StoreChange, StorePartition } from "../../store/store.js";
-import { EncodedChanges, PendingInsert, PendingSave } from "./pending-changes.js";
-import type { Encode, RecordEncoder, SyncWaiter } from "./pending-changes.js";
+import {
+  EncodedChanges,
+  PendingInsert,
+  PendingSave,
+  type Encode,
+  type RecordEncoder,
+  type SyncWaiter,
+} from "./pending-changes.js";
 
 export type { Encode, SyncWaiter } from "./pending-changes.js";
 

@@ -1,4 +1,4 @@
-import type { JobState } from "../../model/job-info.js";
+import type { JobState } from "../../model/job-states.js";
 import { forEachInSteps, runInSlices } from "../../base/async/time-slicing.js";
 import type { PartitionContext } from "../context.js";
 import type { ManagedJob } from "../job/job.js";

@@ -1,26 +1,14 @@
-import type { LaneInfo } from "../../model/job-info.js";
-import type { QueueSettings } from "../../model/options/job-options.js";
-import type { Limits } from "../../model/options/item-options.js";
 import { type Steps, forEachInSteps } from "../../base/async/time-slicing.js";
 import type { Dispatcher } from "../../dispatch/index.js";
+import { QUEUE_SETTINGS } from "../../model/options/job-options.js";
+import type { Defaults } from "../../model/options/option-set.js";
+import type { QueueSettings, Limits } from "../../model/options/table.js";
+import type { LaneInfo } from "../../model/queue-info.js";
 import type { PartitionContext } from "../context.js";
 import type { ManagedJob } from "../job/job.js";
 import { Kind, laneKey, writeJson } from "../persistence/records.js";
 
-export type FullSettings = {
-  [Name in keyof QueueSettings]-?: Exclude<QueueSettings[Name], undefined>;
-};
-
-const DEFAULTS: FullSettings = {
-  concurrency: Infinity,
-  rate: null,
-  interval: 0,
-  maxWorkerLosses: 3,
-  maxWaiting: 2_000_000,
-  maxWaitingBytes: 1024 ** 3,
-  maxCompleted: 10_000,
-  maxCompletedAge: 24 * 60 * 60 * 1000,
-};
+export type FullSettings = QueueSettings & Defaults<QueueSettings>;
 
 /** As stored, with `false` for a `rate` of `null`. */
 type Stored<T extends Limits> = Omit<T, "rate"> & { rate?: Limits["rate"] | false };
@@ -55,7 +43,7 @@ export class QueueConfig {
     this.#queue = queue;
     this.#dispatcher = dispatcher;
     this.#context = context;
-    this.current = { ...DEFAULTS, ...context.policy.defaults };
+    this.current = { ...QUEUE_SETTINGS.defaults, ...context.policy.defaults };
     dispatcher.configure(this.current);
   }
 

@@ -10,29 +10,29 @@
 //
 // A timeout or `cancel` leads from any live state to failed. A `run` is gone once it has ended.
 
+import { STEP_SIZE } from "../../base/async/time-slicing.js";
 import type { CompactBytes } from "../../base/binary/fields.js";
 import { SlotyardError } from "../../base/errors.js";
-import type { JobState, QueueInfo } from "../../model/job-info.js";
-import { STEP_SIZE } from "../../base/async/time-slicing.js";
-import type { Admission, Outcome, Runner } from "../../dispatch/index.js";
-import { Dispatcher } from "../../dispatch/index.js";
+import { type Admission, type Outcome, type Runner, Dispatcher } from "../../dispatch/index.js";
 import { AddonItemQueue } from "../../dispatch/ready/addon-item-queue.js";
-import { AddQueue } from "../enqueue/pending-enqueue.js";
-import { CommittedJobView } from "../view/committed-job-view.js";
-import { ClearOperation } from "./clear-operation.js";
+import type { JobState } from "../../model/job-states.js";
+import type { QueueInfo } from "../../model/queue-info.js";
 import type { PartitionContext } from "../context.js";
-import { WorkerPool, type WorkerPoolOwner } from "../workers/worker-pool.js";
 import { dispatchOptionsOf } from "../enqueue/dispatch-options.js";
+import { AddQueue } from "../enqueue/pending-enqueue.js";
 import { type RunCaller, ManagedJob, OpaquePayload, type SubmittedJob } from "../job/job.js";
-import { JobUpdates } from "../job/state-machine.js";
-import { RecentStarts, WHOLE_QUEUE } from "./recent-starts.js";
-import { cachedNow } from "../time/cached-now.js";
-import { QueueConfig } from "./queue-config.js";
 import { timeOfSerial } from "../job/serial-generator.js";
+import { JobUpdates } from "../job/state-machine.js";
+import { cachedNow } from "../time/cached-now.js";
+import { wallClock } from "../time/wall-clock.js";
+import { CommittedJobView } from "../view/committed-job-view.js";
+import type { RegisteredWorker } from "../workers/registered-worker.js";
+import { WorkerPool, type WorkerPoolOwner } from "../workers/worker-pool.js";
+import { ClearOperation } from "./clear-operation.js";
+import { QueueConfig } from "./queue-config.js";
+import { RecentStarts, WHOLE_QUEUE } from "./recent-starts.js";
 import { StoredJobs } from "./stored-jobs.js";
 import { emptyTotals, observe } from "./totals.js";
-import { wallClock } from "../time/wall-clock.js";
-import type { RegisteredWorker } from "../workers/registered-worker.js";
 
 export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
   readonly ItemQueue = AddonItemQueue;

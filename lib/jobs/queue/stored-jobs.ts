@@ -1,14 +1,21 @@
+import { STEP_SIZE, type Steps, forEachInSteps } from "../../base/async/time-slicing.js";
 import { NO_BYTES } from "../../base/binary/fields.js";
 import { SlotyardError } from "../../base/errors.js";
 import { toFault } from "../../model/fault.js";
-import { STEP_SIZE, type Steps, forEachInSteps } from "../../base/async/time-slicing.js";
 import type { PartitionContext } from "../context.js";
-import { type Failure, ManagedJob, type OpaquePayload, Shown, SubmittedJob } from "../job/job.js";
-import { type OutcomeWaiter, isThrown } from "../job/job.js";
-import type { QueueState } from "./queue-state.js";
-import { RECENT_RESULT_TTL, RecentResults } from "../results/recent-results.js";
+import {
+  type Failure,
+  ManagedJob,
+  type OpaquePayload,
+  Shown,
+  SubmittedJob,
+  type OutcomeWaiter,
+  isThrown,
+} from "../job/job.js";
 import { jobKey } from "../persistence/records.js";
+import { RECENT_RESULT_TTL, RecentResults } from "../results/recent-results.js";
 import { CompletedJobRetention } from "../results/retention.js";
+import type { QueueState } from "./queue-state.js";
 
 // One error serves a million jobs: only its code and message are ever sent.
 export const REMOVED = new SlotyardError("ERR_CANCELLED", "the job was removed");

@@ -1,4 +1,4 @@
-import type { Durations, QueueTotals } from "../../model/job-info.js";
+import type { Durations, QueueTotals } from "../../model/queue-info.js";
 
 const BOUNDS = [
   1, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 60_000, 600_000, 3_600_000,

@@ -1,9 +1,6 @@
-import {
-  JOB_STATES,
-  type JobCounts,
-  type JobEvent,
-  type WireFailure,
-} from "../../model/job-info.js";
+import { JOB_STATES, type JobCounts } from "../../model/job-states.js";
+import type { JobEvent } from "../../model/events.js";
+import type { WireFailure } from "../../model/job-info.js";
 import { JobIndex } from "./job-index.js";
 import type { PartitionContext } from "../context.js";
 import { type ManagedJob, Shown } from "../job/job.js";

@@ -1,4 +1,5 @@
-import type { MissedEvent, QueueEvent, WireFailure } from "../../model/job-info.js";
+import type { MissedEvent, QueueEvent } from "../../model/events.js";
+import type { WireFailure } from "../../model/job-info.js";
 
 export type WireEvent = Exclude<QueueEvent<WireFailure>, MissedEvent>;
 

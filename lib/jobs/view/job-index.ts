@@ -1,5 +1,5 @@
-import { JOB_STATES } from "../../model/job-info.js";
-import type { PageQuery } from "../../model/options/job-options.js";
+import { JOB_STATES } from "../../model/job-states.js";
+import type { PageQuery } from "../../model/page-query.js";
 import { IdHashTable, hashOf } from "./id-hash-table.js";
 import { type ManagedJob, Shown } from "../job/job.js";
 

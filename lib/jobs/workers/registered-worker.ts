@@ -1,4 +1,5 @@
-import type { Fault, WorkerInfo } from "../../model/job-info.js";
+import type { Fault } from "../../model/fault.js";
+import type { WorkerInfo } from "../../model/queue-info.js";
 import type { SlotSettings } from "../../model/options/job-options.js";
 import { NumberMap, numbersBetween } from "../../base/collections/number-map.js";
 import { SlotCounter } from "../../dispatch/index.js";

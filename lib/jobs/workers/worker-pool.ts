@@ -1,14 +1,15 @@
-import { toFault } from "../../model/fault.js";
-import type { Fault, HeldAttempt, WorkerInfo } from "../../model/job-info.js";
-import type { SlotSettings } from "../../model/options/job-options.js";
 import type { Admission, Dispatcher } from "../../dispatch/index.js";
+import { toFault, type Fault } from "../../model/fault.js";
+import type { HeldAttempt } from "../../model/job-info.js";
+import type { SlotSettings } from "../../model/options/job-options.js";
+import type { WorkerInfo } from "../../model/queue-info.js";
 import type { PartitionContext } from "../context.js";
-import { SuspectJobIsolation } from "./suspect-job-isolation.js";
 import type { ManagedJob } from "../job/job.js";
 import { type LossHandler, WorkerLossTracker } from "./loss-tracker.js";
-import { WorkerSelector } from "./worker-selector.js";
 import { RedispatchTimer } from "./redispatch-timer.js";
 import { RegisteredWorker, type WorkerDetails, type WorkerLink } from "./registered-worker.js";
+import { SuspectJobIsolation } from "./suspect-job-isolation.js";
+import { WorkerSelector } from "./worker-selector.js";
 
 /** What a crew needs of its queue. */
 export interface WorkerPoolOwner extends LossHandler {

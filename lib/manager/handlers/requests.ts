@@ -1,5 +1,6 @@
 // What each method of a `Request` frame does. Arguments come from a peer, so each is checked.
 
+import { type Steps, runInSlices } from "../../base/async/time-slicing.js";
 import type { FieldReader } from "../../base/binary/fields.js";
 import {
   checkBoolean,
@@ -9,31 +10,28 @@ import {
   describe,
 } from "../../base/check.js";
 import { SlotyardError } from "../../base/errors.js";
-import type { JobInfo, WireFailure } from "../../model/job-info.js";
-import {
-  checkName,
-  checkPageOptions,
-  checkQueueSettings,
-} from "../../model/options/job-options.js";
-import { checkSlots, checkStates } from "../../model/options/job-options.js";
-import { checkLimits } from "../../model/options/item-options.js";
-import { PARTITIONS, partitionOf } from "../../model/partitions.js";
-import { type Steps, runInSlices } from "../../base/async/time-slicing.js";
 import { type ManagedJob, OpaquePayload } from "../../jobs/job/job.js";
 import type { QueueState } from "../../jobs/queue/queue-state.js";
 import { WHOLE_QUEUE } from "../../jobs/queue/recent-starts.js";
 import { notFound } from "../../jobs/queue/stored-jobs.js";
+import type { JobInfo, WireFailure } from "../../model/job-info.js";
+import { checkStates } from "../../model/job-states.js";
+import { checkName } from "../../model/names.js";
+import { checkQueueSettings, checkSlots } from "../../model/options/job-options.js";
+import { LANE_LIMITS } from "../../model/options/limits.js";
+import { checkPageOptions } from "../../model/page-query.js";
+import { PARTITIONS, partitionOf } from "../../model/partitions.js";
 import { MAX_ARGUMENTS } from "../../protocol/frames.js";
 import type { ArgumentsOf, MethodName } from "../../protocol/messages.js";
 import { decodePlainPayload } from "../../protocol/payload/index.js";
 import { checkId } from "../session/hello.js";
-import { refuseRequest } from "./submit.js";
 import { deliverMessage } from "../session/peer-messages.js";
 import { OpenRequest } from "../session/reply.js";
 import type { Session } from "../session/session.js";
-import { download, upload } from "./streams.js";
-import { streamEvents } from "./events.js";
 import { WorkerSession } from "../session/worker-session.js";
+import { streamEvents } from "./events.js";
+import { download, upload } from "./streams.js";
+import { refuseRequest } from "./submit.js";
 
 /** Ends its reply, at once or later, or throws. `attachment` is good only until it first waits. */
 type MethodHandler<M extends MethodName> = (
@@ -127,7 +125,7 @@ const methods: { [M in MethodName]: MethodHandler<M> } = {
 
   lane(request, { queue, name, limits }) {
     const { config: settings, recentStarts } = request.partition.queue(queue);
-    settings.configureLane(checkName("a lane's name", name), checkLimits(limits));
+    settings.configureLane(checkName("a lane's name", name), LANE_LIMITS.check(limits, "limits"));
     recentStarts.review(name);
     return answerWhenStored(request);
   },

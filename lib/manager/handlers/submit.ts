@@ -3,8 +3,8 @@
 import type { FieldReader } from "../../base/binary/fields.js";
 import { checkInteger, checkPriority } from "../../base/check.js";
 import { SlotyardError, hasCode } from "../../base/errors.js";
-import { type SentOptions, checkJobOptions, checkName } from "../../model/options/job-options.js";
-import { checkWait } from "../../model/options/item-options.js";
+import { SENT_OPTIONS } from "../../model/options/job-options.js";
+import { checkName } from "../../model/names.js";
 import { partitionOf } from "../../model/partitions.js";
 import { type EnqueueCaller, PendingEnqueue } from "../../jobs/enqueue/pending-enqueue.js";
 import { type RunCaller, type ManagedJob, NO_OPTIONS, SubmittedJob } from "../../jobs/job/job.js";
@@ -161,11 +161,7 @@ export class SubmitHandler {
   #readOptions(bytes: Uint8Array) {
     if (this.#optionBytes.equals(bytes)) return this.#options;
     checkInteger("the size of a job's options", bytes.length, 0, MAX_ARGUMENTS);
-    const sent = decodePlainPayload(bytes);
-    const options: SentOptions = checkJobOptions(sent);
-    const { age } = sent as SentOptions;
-    if (age !== undefined) options.age = checkWait("age", age);
-    this.#options = options;
+    this.#options = SENT_OPTIONS.check(decodePlainPayload(bytes));
     this.#optionBytes = Buffer.from(bytes);
     return this.#options;
   }

@@ -3,23 +3,35 @@ import type { Duplex } from "node:stream";
 import { TLSSocket } from "node:tls";
 import { ignore } from "../../base/async/deferred.js";
 import { SlotyardError, hasCode } from "../../base/errors.js";
-import { fromFault } from "../../model/fault.js";
 import { eventLoopId } from "../../base/random.js";
+import { fromFault } from "../../model/fault.js";
 import { MAX_MISSED_HEARTBEATS } from "../../protocol/frames.js";
 import type { Link } from "../../protocol/links/link.js";
-import { PREAMBLE_SIZE, decodePreamble, notOurProtocol, sniff } from "../../protocol/preamble.js";
-import { partitionInAlpn, partitionInPath } from "../../protocol/preamble.js";
 import { SocketLink } from "../../protocol/links/socket-link.js";
-import type { Route } from "../../socket/index.js";
-import { Splitter, peek, peekClientHello, peekHttpHead, readExact } from "../../socket/index.js";
+import {
+  PREAMBLE_SIZE,
+  decodePreamble,
+  notOurProtocol,
+  sniff,
+  partitionInAlpn,
+  partitionInPath,
+} from "../../protocol/preamble.js";
+import {
+  type Route,
+  Splitter,
+  peek,
+  peekClientHello,
+  peekHttpHead,
+  readExact,
+} from "../../socket/index.js";
 import type { Member } from "../../store/index.js";
-import type { ChildData, ChildMessage, SocketMeta, Tick } from "./ipc-messages.js";
-import { NEEDS_TLS } from "../net/protocol-detector.js";
 import { goodbyeFrame } from "../net/goodbye-frame.js";
 import { PendingHandshakes } from "../net/pending-handshakes.js";
-import type { ManagerSettings } from "../options.js";
-import { PrivateSocket } from "./private-socket.js";
+import { NEEDS_TLS } from "../net/protocol-detector.js";
 import { relay } from "../net/relay.js";
+import type { ManagerSettings } from "../options.js";
+import type { ChildData, ChildMessage, SocketMeta, Tick } from "./ipc-messages.js";
+import { PrivateSocket } from "./private-socket.js";
 
 // Long enough to load, or to store, a very large backlog.
 const CHILD_START_TIMEOUT = 10 * 60 * 1000;

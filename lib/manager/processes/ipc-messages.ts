@@ -1,6 +1,6 @@
 // What the door and its child processes tell each other.
 
-import type { Fault } from "../../model/job-info.js";
+import type { Fault } from "../../model/fault.js";
 import type { ProcessIdentity } from "../partition-server.js";
 import type { ManagerSettings } from "../options.js";
 

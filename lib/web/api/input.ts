@@ -1,7 +1,9 @@
 // From the text of a request to the arguments of a client's call. The client checks their values.
 
 import { checkObject, checkOneOf } from "../../base/check.js";
-import { checkName } from "../../model/options/job-options.js";
+import { checkName } from "../../model/names.js";
+import { OPTIONS, type OptionName, type OptionType } from "../../model/options/table.js";
+import { BACKOFF_FIELDS, RATE_FIELDS } from "../../model/options/values.js";
 import type { Queue } from "../../client/queue/queue.js";
 import type { StoredJob } from "../../client/queue/stored-job.js";
 import { Refusal } from "../refusal.js";
@@ -13,11 +15,10 @@ export const JOB = `${QUEUE}/jobs/:id`;
 
 type Fields = Record<string, unknown>;
 
-/** The fields that may hold any text, "Infinity" too. */
-const VERBATIM = ["data", "id", "key"];
-const NESTED: Partial<Record<string, string[]>> = {
-  backoff: ["delay", "factor", "max", "jitter"],
-  rate: ["limit", "per"],
+/** The fields of each type of option whose value can be an object. */
+const NESTED_FIELDS: Partial<Record<OptionType, string[]>> = {
+  backoff: Object.keys(BACKOFF_FIELDS),
+  rate: Object.keys(RATE_FIELDS),
 };
 
 /**
@@ -28,11 +29,13 @@ export function fieldsOf(name: string, value: unknown, known: readonly string[])
   const fields: Fields = {};
   for (const [key, field] of Object.entries(checkObject(name, value as Fields))) {
     checkOneOf(`each field of ${name}`, key, known);
-    const inner = NESTED[key];
+    const type = key in OPTIONS ? OPTIONS[key as OptionName].type : undefined;
+    const inner = type && NESTED_FIELDS[type];
     if (inner && typeof field === "object" && field !== null) {
       fields[key] = fieldsOf(key, field, inner);
     } else {
-      const isInfinite = !VERBATIM.includes(key) && (field === "Infinity" || field === "-Infinity");
+      const mayBeText = key === "data" || type === "text";
+      const isInfinite = !mayBeText && (field === "Infinity" || field === "-Infinity");
       fields[key] = isInfinite ? Number(field) : field;
     }
   }

@@ -3,7 +3,7 @@
 import { checkPriority } from "../../base/check.js";
 import { SlotyardError } from "../../base/errors.js";
 import type { JobInfo } from "../../model/job-info.js";
-import { checkPageOptions } from "../../model/options/job-options.js";
+import { checkPageOptions } from "../../model/page-query.js";
 import { isOwnError } from "../../base/received-errors.js";
 import { jsonInSlices } from "../json-slices.js";
 import { empty, json } from "../reply.js";

@@ -1,22 +1,15 @@
 // Looking at queues and workers, and steering queues and their lanes.
 
-import { checkName } from "../../model/options/job-options.js";
 import type { QueueLane } from "../../client/queue/lane.js";
+import { checkName } from "../../model/names.js";
+import { portableNamesOf, QUEUE_SETTINGS } from "../../model/options/job-options.js";
+import { LANE_LIMITS } from "../../model/options/limits.js";
 import { jsonInSlices } from "../json-slices.js";
 import { empty, json } from "../reply.js";
 import type { Call, Route } from "../router.js";
 import { QUEUE, bodyOf, missing, queueOf } from "./input.js";
 
 const LANE = `${QUEUE}/lanes/:lane`;
-const LIMITS = ["concurrency", "rate", "interval"];
-const SETTINGS = [
-  ...LIMITS,
-  "maxWorkerLosses",
-  "maxWaiting",
-  "maxWaitingBytes",
-  "maxCompleted",
-  "maxCompletedAge",
-];
 
 export const queueRoutes: Route[] = [
   {
@@ -44,7 +37,7 @@ export const queueRoutes: Route[] = [
     path: QUEUE,
     async answer(call) {
       const queue = queueOf(call);
-      await queue.configure(await bodyOf(call, SETTINGS));
+      await queue.configure(await bodyOf(call, portableNamesOf(QUEUE_SETTINGS)));
       return jsonInSlices(await queue.info());
     },
   },
@@ -64,7 +57,7 @@ export const queueRoutes: Route[] = [
     method: "PUT",
     path: LANE,
     async answer(call) {
-      await queueOf(call).lane(laneName(call), await bodyOf(call, LIMITS));
+      await queueOf(call).lane(laneName(call), await bodyOf(call, portableNamesOf(LANE_LIMITS)));
       return empty(204);
     },
   },

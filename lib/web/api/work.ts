@@ -1,13 +1,14 @@
 // Asking for work to be done, and waiting for what comes of it.
 
 import { unwatchSignal, watchSignal } from "../../base/async/abort.js";
+import { forEachInSlices } from "../../base/async/time-slicing.js";
 import { checkDuration, wrongType } from "../../base/check.js";
 import { systemClock } from "../../base/clock.js";
 import { type ErrorCode, hasCode, messageOf } from "../../base/errors.js";
-import { type AddOptions, checkJobOptions } from "../../model/options/job-options.js";
 import { isOwnError } from "../../base/received-errors.js";
-import { forEachInSlices } from "../../base/async/time-slicing.js";
 import type { Queue } from "../../client/queue/queue.js";
+import { portableNamesOf, ADD_OPTIONS, JOB_OPTIONS } from "../../model/options/job-options.js";
+import type { AddOptions } from "../../model/options/table.js";
 import { jsonInSlices } from "../json-slices.js";
 import { Refusal } from "../refusal.js";
 import { type Reply, json } from "../reply.js";
@@ -16,18 +17,8 @@ import { JOB, QUEUE, bodyOf, fieldsOf, idOf, numberIn, queueOf } from "./input.j
 import { showFailure, showJob } from "./jobs.js";
 
 const OF_ITEM = ["data", "id", "key", "priority"];
-const OF_RUN = [
-  ...OF_ITEM,
-  "lanes",
-  "delay",
-  "timeout",
-  "waitTimeout",
-  "runTimeout",
-  "stallTimeout",
-  "retries",
-  "backoff",
-];
-const OF_ADD = [...OF_RUN, "removeOnComplete", "jobs"];
+const OF_RUN = ["data", ...portableNamesOf(JOB_OPTIONS)];
+const OF_ADD = ["data", ...portableNamesOf(ADD_OPTIONS), "jobs"];
 
 /** Bounds what one body of tiny jobs can make the manager build in one go. */
 const MAX_BATCH = 100_000;
@@ -51,7 +42,7 @@ export const workRoutes: Route[] = [
 async function add(call: Call): Promise<Reply> {
   const queue = queueOf(call);
   const { data, jobs, ...given } = await bodyOf(call, OF_ADD);
-  const options = checkJobOptions(given);
+  const options = ADD_OPTIONS.check(given);
   if (jobs === undefined) return json(showJob(await queue.add(data, options)), 201);
   if (data !== undefined) throw new TypeError("give either data or jobs, not both");
   const shown: unknown[] = [];
@@ -70,7 +61,7 @@ async function addAll(queue: Queue, jobs: unknown, shared: AddOptions) {
   await forEachInSlices(jobs, (job, index) => {
     const { data, ...own } = fieldsOf(`jobs[${index}]`, job, OF_ITEM);
     try {
-      items.push({ data, ...checkJobOptions(own) });
+      items.push({ data, ...ADD_OPTIONS.check(own) });
     } catch (cause) {
       throw new TypeError(`jobs[${index}]: ${messageOf(cause)}`, { cause });
     }
@@ -89,7 +80,7 @@ async function addAll(queue: Queue, jobs: unknown, shared: AddOptions) {
 async function run(call: Call): Promise<Reply> {
   const queue = queueOf(call);
   const { data, ...given } = await bodyOf(call, OF_RUN);
-  const options = { ...checkJobOptions(given), signal: call.signal };
+  const options = { ...JOB_OPTIONS.check(given), signal: call.signal };
   const value = await queue.run(data, options).catch((error: unknown) => {
     // Slotyard throws these two for the caller's mistakes, such as a lane that does not exist.
     const isMisuse = error instanceof TypeError || error instanceof RangeError;

@@ -1,5 +1,5 @@
 import { useMemo, useState } from "preact/hooks";
-import type { QueueInfo } from "../../model/job-info.js";
+import type { QueueInfo } from "../../model/queue-info.js";
 import { hasStatus, token } from "./api.js";
 import { History } from "./history.js";
 import { Failures, Problem } from "./parts/actions.js";

@@ -1,6 +1,6 @@
 // A manager keeps only running totals. The charts are their differences, from when the page opened.
 
-import type { Durations, QueueInfo, QueueTotals } from "../../model/job-info.js";
+import type { Durations, QueueInfo, QueueTotals } from "../../model/queue-info.js";
 
 /** How far back the charts go, in seconds. */
 export const SPAN = 300;

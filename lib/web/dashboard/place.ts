@@ -1,7 +1,7 @@
 // Where the user is, kept in the URL's fragment, so that links, reloads and the back button work.
 
 import { useEffect, useState } from "preact/hooks";
-import { JOB_STATES, type JobState } from "../../model/job-info.js";
+import { JOB_STATES, type JobState } from "../../model/job-states.js";
 import { queryString } from "./api.js";
 
 export interface Place {

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { JOB_STATES } from "../../../dist/model/job-info.js";
+import { JOB_STATES } from "../../../dist/model/job-states.js";
 import { JobIndex } from "../../../dist/jobs/view/job-index.js";
 import { Shown } from "../../../dist/jobs/job/job.js";
 

@@ -3,11 +3,16 @@
 //   slotyard!records!7!<key>   a record, in base64
 //   slotyard!streams!7!<id>    the key of a stream's blob, since a blob store cannot list its keys
 
-import { checkObject, checkString } from "../../../base/check.js";
 import { ignore } from "../../../base/async/deferred.js";
+import { checkObject, checkString } from "../../../base/check.js";
 import { SlotyardError, messageOf } from "../../../base/errors.js";
-import type { Store, StoreChange, StoreOption, StorePartition } from "../../../index.js";
-import type { StoreRecord } from "../../../index.js";
+import type {
+  Store,
+  StoreChange,
+  StoreOption,
+  StorePartition,
+  StoreRecord,
+} from "../../../index.js";
 import { type BlobStore, checkBlobStore, readBlob, removeBlob, writeBlob } from "./blobs.js";
 import { Database, checkLevel } from "./database.js";
 

@@ -3,7 +3,7 @@
 import type { ComponentChildren } from "preact";
 import { useEffect, useId, useRef, useState } from "preact/hooks";
 import { messageOf } from "../../../base/errors.js";
-import type { QueueInfo } from "../../../model/job-info.js";
+import type { QueueInfo } from "../../../model/queue-info.js";
 import { type Job, jobUrl, queueUrl, send } from "../api.js";
 import { refresh } from "../poll.js";
 

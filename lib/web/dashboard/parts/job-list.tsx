@@ -1,5 +1,5 @@
 import { useRef } from "preact/hooks";
-import { JOB_STATES, type JobCounts, type JobState } from "../../../model/job-info.js";
+import { JOB_STATES, type JobCounts, type JobState } from "../../../model/job-states.js";
 import { type Job, queueUrl } from "../api.js";
 import { capitalized, count, summaryOf } from "../format.js";
 import { type Place, linkTo } from "../place.js";

@@ -1,5 +1,6 @@
 import { useState } from "preact/hooks";
-import { JOB_STATES, type JobState, type QueueInfo } from "../../../model/job-info.js";
+import { JOB_STATES, type JobState } from "../../../model/job-states.js";
+import type { QueueInfo } from "../../../model/queue-info.js";
 import { capitalized, count, rate } from "../format.js";
 import type { History } from "../history.js";
 import { PauseButton } from "../parts/actions.js";

@@ -1,4 +1,4 @@
-import type { QueueInfo } from "../../../model/job-info.js";
+import type { QueueInfo } from "../../../model/queue-info.js";
 import type { History } from "../history.js";
 import { PauseButton } from "../parts/actions.js";
 import { Badge, Heading } from "../parts/basics.js";

@@ -1,4 +1,4 @@
-import type { WorkerInfo } from "../../../model/job-info.js";
+import type { WorkerInfo } from "../../../model/queue-info.js";
 import { queryString } from "../api.js";
 import { Problem } from "../parts/actions.js";
 import { Badge, Card, Heading, Slots } from "../parts/basics.js";

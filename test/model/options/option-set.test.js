@@ -1,9 +1,10 @@
 import { expect, it } from "vitest";
-import {
-  checkItemOptions,
-  checkLimits,
-  checkReserve,
-} from "../../../dist/model/options/item-options.js";
+import { optionSetFor } from "../../../dist/model/options/option-set.js";
+import { CORE_OPTIONS, OPTIONS } from "../../../dist/model/options/table.js";
+import { checkReserve } from "../../../dist/model/options/values.js";
+
+const checkItemOptions = optionSetFor("task", CORE_OPTIONS).check;
+const checkLimits = optionSetFor("lane", OPTIONS).check;
 
 it("copies the item options given, deeply, and nothing else", () => {
   const given = {
@@ -19,6 +20,34 @@ it("copies the item options given, deeply, and nothing else", () => {
   ]);
   expect(checkItemOptions({ priority: undefined })).toStrictEqual({});
 });
+
+it("reads options that are inherited or not enumerable", () => {
+  expect(checkItemOptions(Object.create({ retries: 2 }))).toStrictEqual({ retries: 2 });
+  const hidden = Object.defineProperty({}, "delay", { value: 5 });
+  expect(checkItemOptions(hidden)).toStrictEqual({ delay: 5 });
+});
+
+it("ignores an option outside the scopes that its row names", () => {
+  const given = { removeOnComplete: true, stallTimeout: 5, age: 1 };
+  expect(checkItemOptions(given)).toStrictEqual({});
+  expect(optionSetFor("run", OPTIONS).check(given)).toStrictEqual({ stallTimeout: 5 });
+  expect(optionSetFor("sent", OPTIONS).check(given)).toStrictEqual(given);
+});
+
+it("takes the default of a scope over the general one", () => {
+  expect(optionSetFor("worker", OPTIONS).defaults.concurrency).toBe(1);
+  expect(optionSetFor("queue", OPTIONS).defaults.concurrency).toBe(Infinity);
+});
+
+it.each(Object.entries(OPTIONS).filter(([, row]) => "default" in row))(
+  "gives %s a default that passes its own check",
+  (name, row) => {
+    for (const scope of row.appliesTo) {
+      const { defaults, check } = optionSetFor(scope, OPTIONS);
+      expect(check({ [name]: defaults[name] })).toEqual({ [name]: defaults[name] });
+    }
+  },
+);
 
 it.each([
   ["priority", { priority: null }],

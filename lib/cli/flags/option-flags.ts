@@ -1,0 +1,67 @@
+// Makes flags from the rows of the option table. A command supplies only each flag's help text.
+
+import { Option } from "commander";
+import { OPTIONS, type OptionName, type OptionType } from "../../model/options/table.js";
+import {
+  count,
+  duration,
+  formatDuration,
+  formatSize,
+  number,
+  rate,
+  repeated,
+  reserve,
+  size,
+} from "./values.js";
+
+interface FlagSyntax {
+  /** What the help shows for the flag's value. A flag that takes no value has none. */
+  readonly placeholder?: string;
+  /** Reads the flag's value. A flag that may be repeated also receives its earlier value. */
+  readonly parse?: (text: string, earlier: never) => unknown;
+  /** Writes a number in the form that `parse` reads. */
+  readonly format?: (value: number) => string;
+}
+
+const SYNTAX: Record<OptionType, FlagSyntax> = {
+  boolean: {},
+  number: { placeholder: "number", parse: number },
+  count: { placeholder: "n", parse: count },
+  duration: { placeholder: "time", parse: duration, format: formatDuration },
+  size: { placeholder: "size", parse: size, format: formatSize },
+  text: { placeholder: "text" },
+  names: { placeholder: "name", parse: repeated },
+  rate: { placeholder: "limit/time", parse: rate },
+  backoff: { placeholder: "time", parse: duration, format: formatDuration },
+  reserve: { placeholder: "priority=slots", parse: reserve },
+  local: {},
+};
+
+/** A flag's help text, together with its spelling if that does not follow from the option's name. */
+export type FlagHelp = string | { readonly flags: string; readonly help: string };
+
+/** Returns the flag for an option's name: `--max-waiting` for `maxWaiting`. */
+export function flagNameOf(option: string): string {
+  return `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+}
+
+/** Makes a flag for each entry of `helps`, in order. A finite default is added to its help text. */
+export function flagsFor(
+  helps: Partial<Record<OptionName, FlagHelp>>,
+  defaults: Partial<Record<OptionName, unknown>>,
+): Option[] {
+  return (Object.entries(helps) as [OptionName, FlagHelp][]).map(([name, given]) => {
+    const { placeholder, parse, format = String } = SYNTAX[OPTIONS[name].type];
+    const usualFlags = flagNameOf(name) + (placeholder ? ` <${placeholder}>` : "");
+    const { flags, help } = typeof given === "string" ? { flags: usualFlags, help: given } : given;
+    const fallback = defaults[name] as number;
+    const note = Number.isFinite(fallback) ? ` (default: ${format(fallback)})` : "";
+    const option = new Option(flags, help + note);
+    return parse ? option.argParser(parse as (text: string) => unknown) : option;
+  });
+}
+
+/** Copies the named options out of a command's flags, which hold much else besides. */
+export function pickOptions(flags: object, names: readonly OptionName[]): Record<string, unknown> {
+  return Object.fromEntries(names.map((name) => [name, Reflect.get(flags, name)]));
+}

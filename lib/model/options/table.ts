@@ -1,0 +1,216 @@
+// Every option of a task, a job, a scheduler, a queue, a lane and a worker's slots: first the public
+// types, then one row for each option. Validation, the wire, stored records, the HTTP API, the
+// command's flags and the warnings about unknown names are all derived from the rows.
+
+import {
+  checkBoolean,
+  checkDuration,
+  checkLimit,
+  checkPriority,
+  checkSignal,
+  checkString,
+  checkWait,
+} from "../../base/check.js";
+import { checkName } from "../names.js";
+import {
+  type Backoff,
+  type Rate,
+  type Reserve,
+  checkBackoff,
+  checkLanes,
+  checkRate,
+  checkReserve,
+} from "./values.js";
+
+/** The options of a task or a job. Times are in milliseconds, and `undefined` means the default. */
+export interface ItemOptions {
+  /** Work with a larger priority runs first. Equal priorities run in order of arrival. Default 0. */
+  priority?: number | undefined;
+  /** The work starts only when all of these lanes allow it. Each lane must exist already. */
+  lanes?: readonly string[] | undefined;
+  /** An id that you choose for the task or job. */
+  id?: string | undefined;
+  /** The work starts no sooner than this long after the call, and holds no slot meanwhile. */
+  delay?: number | undefined;
+  /** The work fails with `ERR_TIMEOUT` unless it has ended this long after the call. */
+  timeout?: number | undefined;
+  /** The work fails with `ERR_WAIT_TIMEOUT` unless it has started this long after the call. */
+  waitTimeout?: number | undefined;
+  /** An attempt fails with `ERR_RUN_TIMEOUT` once it has run for this long. */
+  runTimeout?: number | undefined;
+  /** How many further attempts may follow a failure. Default 0; may be `Infinity`. */
+  retries?: number | undefined;
+  /** The wait before each retry. Default 0. */
+  backoff?: Backoff | undefined;
+  /** If work with this key is waiting or running, this call shares its outcome and does not run. */
+  key?: string | undefined;
+  /** When this signal aborts, the work is cancelled with the signal's reason. */
+  signal?: AbortSignal | undefined;
+}
+
+/** The options that both `run` and `add` take. */
+export interface JobOptions extends ItemOptions {
+  /** An attempt fails with `ERR_STALLED` after this long without `progress()` or `touch()`. */
+  stallTimeout?: number | undefined;
+}
+
+/** The options of `add`. Its `signal` has an effect only until `add` resolves. */
+export interface AddOptions extends JobOptions {
+  /** Deletes the job once it has completed. Default false. */
+  removeOnComplete?: boolean | undefined;
+}
+
+/** The options that a client sends with a job, and that the manager stores in the job's record. */
+export interface SentOptions extends Omit<AddOptions, "priority" | "id" | "signal"> {
+  /** How much of `timeout` and `waitTimeout` had passed when the client sent the job. */
+  age?: number | undefined;
+}
+
+/**
+ * The limits of a scheduler, a queue or a lane. When you change limits, a limit that you leave out
+ * stays as it is. `concurrency: Infinity`, `rate: null` and `interval: 0` each remove a limit.
+ */
+export interface Limits {
+  /** How many tasks or jobs may run at once. */
+  concurrency?: number | undefined;
+  /** How many tasks or jobs may start in a sliding window of time. */
+  rate?: Rate | null | undefined;
+  /** The minimum time from one start to the next, in milliseconds. */
+  interval?: number | undefined;
+}
+
+/** A queue's limits, which apply across all of its workers, and its other settings. */
+export interface QueueSettings extends Limits {
+  /**
+   * A job fails with `ERR_WORKER_LOST` once this many workers were lost while running it, provided
+   * that the last of those workers was running no other job. Default 3.
+   */
+  maxWorkerLosses?: number | undefined;
+  /** The maximum number of delayed and waiting jobs. More get `ERR_FULL`. Default 2,000,000. */
+  maxWaiting?: number | undefined;
+  /** The maximum total size of the data of those jobs, not counting streams. Default 1 GiB. */
+  maxWaitingBytes?: number | undefined;
+  /** How many completed jobs are kept. Default 10,000. */
+  maxCompleted?: number | undefined;
+  /** How long a completed job is kept, in milliseconds. Default one day. */
+  maxCompletedAge?: number | undefined;
+}
+
+/** The options that say how many jobs a worker runs at once, and of which priorities. */
+export interface SlotOptions {
+  /** How many jobs the worker runs at once. Default 1. */
+  concurrency?: number | undefined;
+  /** Slots that are kept for urgent jobs. */
+  reserve?: Reserve | undefined;
+  /** If true, urgent jobs stay out of the slots reserved for other priorities. Default false. */
+  strictReserve?: boolean | undefined;
+}
+
+/**
+ * Where an option can apply. Each scope is a call that takes options, except for `sent`, which is
+ * {@link SentOptions}. A job's priority and id are not in `sent`, since they have fields of their own.
+ */
+export type OptionScope =
+  "task" | "run" | "add" | "sent" | "scheduler" | "queue" | "lane" | "worker";
+
+/**
+ * The form of an option's value, which decides how a flag or an HTTP request writes it. A `local`
+ * value cannot leave its process, so it has neither a flag nor an HTTP field.
+ */
+export type OptionType =
+  | "boolean"
+  | "number"
+  | "count"
+  | "duration"
+  | "size"
+  | "text"
+  | "names"
+  | "rate"
+  | "backoff"
+  | "reserve"
+  | "local";
+
+export interface OptionRow {
+  readonly type: OptionType;
+  /** Returns the value to use, or throws an error that names the option. */
+  readonly check: (name: string, value: unknown) => unknown;
+  /** The value to use if the option is not given. With no default, the option then has no effect. */
+  readonly default?: unknown;
+  /** The scopes in which the default is another value. */
+  readonly defaultIn?: Partial<Record<OptionScope, unknown>>;
+  readonly appliesTo: readonly OptionScope[];
+}
+
+export type OptionRows = Readonly<Record<string, OptionRow>>;
+
+const ANY_CALL = ["task", "run", "add"] as const;
+const ANY_WORK = [...ANY_CALL, "sent"] as const;
+const ANY_JOB = ["run", "add", "sent"] as const;
+const ANY_LIMITS = ["scheduler", "queue", "lane"] as const;
+const ANY_SLOTS = ["scheduler", "worker"] as const;
+
+const GIBIBYTE = 1_073_741_824;
+const DAY = 86_400_000;
+
+const checkAsPriority = (name: string, value: unknown) => checkPriority(value, name);
+const checkFromZero = (name: string, value: unknown) => checkLimit(name, value, 0);
+
+/**
+ * The rows that a Scheduler reads, many of which apply to jobs too. They are kept apart from the
+ * other rows so that a browser bundle with only a Scheduler in it stays small.
+ */
+// prettier-ignore
+export const CORE_OPTIONS = {
+  priority: { type: "number", check: checkAsPriority, default: 0, appliesTo: ANY_CALL },
+  lanes: { type: "names", check: checkLanes, appliesTo: ANY_WORK },
+  id: { type: "text", check: checkString, appliesTo: ["task"] },
+  delay: { type: "duration", check: checkWait, appliesTo: ANY_WORK },
+  timeout: { type: "duration", check: checkDuration, appliesTo: ANY_WORK },
+  waitTimeout: { type: "duration", check: checkDuration, appliesTo: ANY_WORK },
+  runTimeout: { type: "duration", check: checkDuration, appliesTo: ANY_WORK },
+  retries: { type: "count", check: checkFromZero, default: 0, appliesTo: ANY_WORK },
+  backoff: { type: "backoff", check: checkBackoff, default: 0, appliesTo: ANY_WORK },
+  key: { type: "text", check: checkString, appliesTo: ["task"] },
+  signal: { type: "local", check: (_, value) => checkSignal(value), appliesTo: ANY_CALL },
+
+  concurrency: {
+    type: "count", check: checkLimit, default: Infinity, defaultIn: { scheduler: 1, worker: 1 },
+    appliesTo: [...ANY_LIMITS, "worker"],
+  },
+  rate: { type: "rate", check: checkRate, default: null, appliesTo: ANY_LIMITS },
+  interval: { type: "duration", check: checkWait, default: 0, appliesTo: ANY_LIMITS },
+  cooldown: { type: "duration", check: checkWait, appliesTo: ["scheduler"] },
+  reserve: {
+    type: "reserve", check: (_, value) => checkReserve(value, Infinity), default: {},
+    appliesTo: ANY_SLOTS,
+  },
+  strictReserve: { type: "boolean", check: checkBoolean, default: false, appliesTo: ANY_SLOTS },
+  maxWaiting: {
+    type: "count", check: checkFromZero, default: 2_000_000, defaultIn: { scheduler: Infinity },
+    appliesTo: ["scheduler", "queue"],
+  },
+  holdSlotOnAbort: { type: "boolean", check: checkBoolean, appliesTo: ["scheduler"] },
+} as const satisfies OptionRows;
+
+/** The rows that apply only to jobs and their queues. */
+// prettier-ignore
+const JOB_ONLY_OPTIONS = {
+  // A job's id and key are sent and stored, so they have limits that those of a task do not have.
+  id: { type: "text", check: checkName, appliesTo: ANY_CALL },
+  key: { type: "text", check: checkName, appliesTo: ANY_WORK },
+  stallTimeout: { type: "duration", check: checkDuration, appliesTo: ANY_JOB },
+  removeOnComplete: { type: "boolean", check: checkBoolean, appliesTo: ["add", "sent"] },
+  age: { type: "duration", check: checkWait, appliesTo: ["sent"] },
+
+  maxWorkerLosses: { type: "count", check: checkLimit, default: 3, appliesTo: ["queue"] },
+  maxWaitingBytes: { type: "size", check: checkFromZero, default: GIBIBYTE, appliesTo: ["queue"] },
+  maxCompleted: { type: "count", check: checkFromZero, default: 10_000, appliesTo: ["queue"] },
+  maxCompletedAge: { type: "duration", check: checkDuration, default: DAY, appliesTo: ["queue"] },
+} as const satisfies OptionRows;
+
+/** The whole table. The annotation lets a bundler drop it when only `CORE_OPTIONS` is used. */
+export const OPTIONS = /* @__PURE__ */ (() => ({ ...CORE_OPTIONS, ...JOB_ONLY_OPTIONS }))();
+
+export type OptionName = keyof typeof OPTIONS;
+
+export const DEFAULT_PRIORITY: number = CORE_OPTIONS.priority.default;
