@@ -7,7 +7,7 @@ import { ManagedJob } from "./job/job.js";
 import { WriteBatcher, type WriteEvents } from "./persistence/write-batcher.js";
 import { EnqueueDeduplicator } from "./enqueue/deduplicator.js";
 import { QueueState } from "./queue/queue-state.js";
-import { type QueueRecords, readRecords, restoreQueue } from "./persistence/restore.js";
+import { type QueueRecords, readRecords, restoreQueue } from "./persistence/restore-jobs.js";
 import { SerialGenerator } from "./job/serial-generator.js";
 import { PartitionStreams } from "./persistence/partition-streams.js";
 

@@ -1,5 +1,5 @@
 import type { WriteBatcher } from "../persistence/write-batcher.js";
-import { Kind, readJson, writeJson } from "../persistence/records.js";
+import { Kind, readJson, writeJson } from "../persistence/job-records.js";
 import { cachedNow } from "../time/cached-now.js";
 
 /** Names one `add` call, however often it is sent. */

@@ -6,7 +6,7 @@ import { type ManagedJob, Shown, type SubmittedJob } from "../job/job.js";
 import type { SyncWaiter } from "../persistence/write-batcher.js";
 import type { IdempotencyKey } from "./deduplicator.js";
 import type { QueueState } from "../queue/queue-state.js";
-import { jobKey, writeJob } from "../persistence/records.js";
+import { jobKey, writeJob } from "../persistence/job-records.js";
 import { timeOfSerial } from "../job/serial-generator.js";
 
 const JOB_RECORDS = { keyOf: jobKey, encode: writeJob };

@@ -6,7 +6,7 @@ import type { QueueSettings, Limits } from "../../model/options/table.js";
 import type { LaneInfo } from "../../model/queue-info.js";
 import type { PartitionContext } from "../context.js";
 import type { ManagedJob } from "../job/job.js";
-import { Kind, laneKey, writeJson } from "../persistence/records.js";
+import { Kind, laneKey, writeJson } from "../persistence/job-records.js";
 
 export type FullSettings = QueueSettings & Defaults<QueueSettings>;
 

@@ -1,7 +1,7 @@
 import type { Dispatcher, RateLimiter } from "../../dispatch/index.js";
 import type { ManagedJob } from "../job/job.js";
 import type { WriteBatcher } from "../persistence/write-batcher.js";
-import { Kind, laneKey, writeJson } from "../persistence/records.js";
+import { Kind, laneKey, writeJson } from "../persistence/job-records.js";
 import { cachedNow } from "../time/cached-now.js";
 
 /** Starts in runs, oldest first. Each run counts as made at the time of its last start. */

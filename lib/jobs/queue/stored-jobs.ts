@@ -12,7 +12,7 @@ import {
   type OutcomeWaiter,
   isThrown,
 } from "../job/job.js";
-import { jobKey } from "../persistence/records.js";
+import { jobKey } from "../persistence/job-records.js";
 import { RECENT_RESULT_TTL, RecentResults } from "../results/recent-results.js";
 import { CompletedJobRetention } from "../results/retention.js";
 import type { QueueState } from "./queue-state.js";

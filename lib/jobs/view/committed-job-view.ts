@@ -4,7 +4,7 @@ import type { WireFailure } from "../../model/job-info.js";
 import { JobIndex } from "./job-index.js";
 import type { PartitionContext } from "../context.js";
 import { type ManagedJob, Shown } from "../job/job.js";
-import { jobKey, writeJob } from "../persistence/records.js";
+import { jobKey, writeJob } from "../persistence/job-records.js";
 
 type EventType = JobEvent["type"];
 

@@ -1,7 +1,7 @@
 import type { WireEvent } from "../../jobs/view/event-bus.js";
 import { Shown } from "../../jobs/job/job.js";
 import type { JobGone } from "../../protocol/messages.js";
-import type { OpenRequest } from "../session/reply.js";
+import type { OpenRequest } from "../session/open-request.js";
 
 const CATCH_UP_CHECK = 100;
 

@@ -6,7 +6,7 @@ import { SlotyardError } from "../../base/errors.js";
 import { NO_BYTES } from "../../base/binary/fields.js";
 import { OpaquePayload } from "../../jobs/job/job.js";
 import { STREAM_CHUNK, STREAM_WINDOW } from "../../protocol/frames.js";
-import type { OpenRequest } from "../session/reply.js";
+import type { OpenRequest } from "../session/open-request.js";
 
 /** Lets a loop wait until a frame or an ending has changed something. */
 class TransferWakeup {

@@ -15,7 +15,7 @@ import { isStored } from "../../jobs/persistence/partition-streams.js";
 import { MAX_ARGUMENTS, RunReport } from "../../protocol/frames.js";
 import type { AddAnswer, ExistingJobs } from "../../protocol/messages.js";
 import { decodePlainPayload } from "../../protocol/payload/index.js";
-import { OpenRequest } from "../session/reply.js";
+import { OpenRequest } from "../session/open-request.js";
 import type { Session } from "../session/session.js";
 
 /** An `add` whose frames have not all come. They come one after another. */

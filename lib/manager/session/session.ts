@@ -26,8 +26,8 @@ import { StreamRefs } from "./stream-refs.js";
 import type { PartitionServer } from "../partition-server.js";
 import { SubmitHandler } from "../handlers/submit.js";
 import { UnconfirmedMessages } from "./peer-messages.js";
-import { type OpenRequest, TOO_SLOW } from "./reply.js";
-import { handleRequest } from "../handlers/requests.js";
+import { type OpenRequest, TOO_SLOW } from "./open-request.js";
+import { handleRequest } from "../handlers/methods.js";
 import type { WorkerSession } from "./worker-session.js";
 
 /** Thousands of connections can end in one turn, when a network fails. */

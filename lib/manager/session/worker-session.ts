@@ -12,7 +12,7 @@ import { checkSlots } from "../../model/options/job-options.js";
 import { ResultKind, Frame } from "../../protocol/frames.js";
 import type { WorkArguments, ReleaseOptions } from "../../protocol/messages.js";
 import { decodePlainPayload, encodePayload } from "../../protocol/payload/index.js";
-import type { OpenRequest } from "./reply.js";
+import type { OpenRequest } from "./open-request.js";
 import type { Session } from "./session.js";
 
 /** A worker's registration on a connection: jobs go out as frames, and outcomes come back. */

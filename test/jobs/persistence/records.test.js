@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { expect, it } from "vitest";
 import { FieldWriter, toUint8Array } from "../../../dist/base/binary/fields.js";
 import { ManagedJob } from "../../../dist/jobs/job/job.js";
-import { JobReader, writeJob } from "../../../dist/jobs/persistence/records.js";
+import { JobReader, writeJob } from "../../../dist/jobs/persistence/job-records.js";
 
 const name = fc.string({ unit: "binary", minLength: 1 });
 const bytes = fc.uint8Array({ minLength: 1, maxLength: 2000, size: "medium" });

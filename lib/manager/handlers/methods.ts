@@ -26,7 +26,7 @@ import type { ArgumentsOf, MethodName } from "../../protocol/messages.js";
 import { decodePlainPayload } from "../../protocol/payload/index.js";
 import { checkId } from "../session/hello.js";
 import { deliverMessage } from "../session/peer-messages.js";
-import { OpenRequest } from "../session/reply.js";
+import { OpenRequest } from "../session/open-request.js";
 import type { Session } from "../session/session.js";
 import { WorkerSession } from "../session/worker-session.js";
 import { streamEvents } from "./events.js";

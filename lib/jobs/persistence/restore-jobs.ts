@@ -15,7 +15,7 @@ import { type ManagedJob, Shown } from "../job/job.js";
 import type { EnqueueDeduplicator } from "../enqueue/deduplicator.js";
 import type { QueueState } from "../queue/queue-state.js";
 import type { StartLog } from "../queue/recent-starts.js";
-import { JobReader, Kind, parseLaneKey, readJson } from "./records.js";
+import { JobReader, Kind, parseLaneKey, readJson } from "./job-records.js";
 import type { LaneRecord, SettingsRecord } from "../queue/queue-config.js";
 
 /** All that the store has of one queue. */
