@@ -70,14 +70,14 @@ export class Partition implements PartitionContext {
 
   async load(): Promise<void> {
     await runInSlices(this.#restore(await readRecords(this.#store, this.index, this.deduplicator)));
-    await this.streams.removeStrays();
+    await this.streams.removeOrphans();
   }
 
   /** Forgets what has not been used since the last sweep, or for a day. */
   sweep(): void {
     this.deduplicator.sweep();
     for (const queue of this.#queues.values()) {
-      if (!queue.isForgettable()) continue;
+      if (!queue.isUnused()) continue;
       queue.close();
       this.#queues.delete(queue.name);
     }

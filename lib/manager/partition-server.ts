@@ -32,7 +32,7 @@ export interface ProcessIdentity extends Member {
   routerPath?: string;
 }
 
-const LEAST_ALLOWANCE = 256;
+const MIN_INTERNAL_CONNECTIONS = 256;
 const SWEEP_INTERVAL = 10 * 60 * 1000;
 
 /** One process of a manager: its partitions, and the connections that have come for them. */
@@ -40,7 +40,7 @@ export class PartitionServer {
   readonly settings: ManagerSettings;
   readonly ownership: PartitionOwnership;
   readonly handshakes: PendingHandshakes;
-  readonly loops = new WorkersByEventLoop();
+  readonly workersByLoop = new WorkersByEventLoop();
   /** Those that have been welcomed, and have not ended. */
   readonly sessions = new Set<Session>();
   /** Milliseconds between heartbeats. */
@@ -71,7 +71,7 @@ export class PartitionServer {
     this.handshakes = new PendingHandshakes(settings.maxConnections, settings.helloTimeout);
     this.ownership = new PartitionOwnership(identity, {
       gone: (partition) => {
-        this.#reviewManagers();
+        this.#updateManagers();
         for (const session of this.sessions) session.redirectRequests(partition);
       },
       warning: warn,
@@ -129,7 +129,7 @@ export class PartitionServer {
       leave();
       this.#route(link, partition, head);
     };
-    if (this.#isClosing) refuse(closing());
+    if (this.#isClosing) refuse(closingError());
     else link.listen({ received, closed: leave });
   }
 
@@ -144,11 +144,11 @@ export class PartitionServer {
   /** Takes in a session that has said a good hello, or throws why not. */
   welcome(session: Session, askedFor: number): Welcome {
     const { maxConnections, maxPayloadBytes } = this.settings;
-    if (this.#isClosing) throw closing();
+    if (this.#isClosing) throw closingError();
     if (this.#isFull(session)) {
       throw new SlotyardError("ERR_FULL", `the manager has its maxConnections, ${maxConnections}`);
     }
-    this.#reviewManagers();
+    this.#updateManagers();
     this.sessions.add(session);
     return {
       host: this.#id,
@@ -161,11 +161,11 @@ export class PartitionServer {
   }
 
   /** The session has ended, though its connection may linger. */
-  dismiss(session: Session): void {
+  sessionEnded(session: Session): void {
     this.sessions.delete(session);
   }
 
-  forget(session: Session): void {
+  sessionClosed(session: Session): void {
     this.#connected.delete(session);
   }
 
@@ -173,10 +173,10 @@ export class PartitionServer {
   markLoopAlive(loop: string | undefined, fences?: FieldReader): void {
     if (loop === undefined) return;
     this.#aliveLoops.add(loop);
-    this.loops.blocked(loop, fences);
+    this.workersByLoop.markBlocked(loop, fences);
   }
 
-  checkSize(what: string, size: number): void {
+  checkPayloadSize(what: string, size: number): void {
     const { maxPayloadBytes } = this.settings;
     if (size > maxPayloadBytes) throw tooLarge(what, size, maxPayloadBytes);
   }
@@ -190,7 +190,7 @@ export class PartitionServer {
       for (const timer of this.#timers) clearInterval(timer);
       this.handshakes.close();
       for (const link of this.#relayed) link.close();
-      await Promise.all(Array.from(this.#connected, (session) => session.end(closing())));
+      await Promise.all(Array.from(this.#connected, (session) => session.end(closingError())));
       await this.#protocolDetector.close();
     }
   }
@@ -199,9 +199,9 @@ export class PartitionServer {
   #isFull(session: Session): boolean {
     const { maxConnections } = this.settings;
     if (this.sessions.size < maxConnections) return false;
-    const users = [...this.sessions].filter(isUser).length;
-    if (isUser(session)) return users >= maxConnections;
-    return this.sessions.size - users >= Math.max(maxConnections, LEAST_ALLOWANCE);
+    const users = [...this.sessions].filter(isUserSession).length;
+    if (isUserSession(session)) return users >= maxConnections;
+    return this.sessions.size - users >= Math.max(maxConnections, MIN_INTERNAL_CONNECTIONS);
   }
 
   #route(link: Link, partition: number, head: Uint8Array): void {
@@ -216,7 +216,7 @@ export class PartitionServer {
     session.channel.received(head.subarray(PREAMBLE_SIZE));
   }
 
-  #reviewManagers(): void {
+  #updateManagers(): void {
     const { managers } = this.ownership;
     // While the store is down none is known, and the last that were are the best guess.
     if (managers.length === 0 || managers.join() === this.managers.join()) return;
@@ -225,7 +225,7 @@ export class PartitionServer {
   }
 
   #beat(): void {
-    this.#reviewManagers();
+    this.#updateManagers();
     for (const session of this.sessions) {
       if (this.#aliveLoops.has(session.hello.loop)) session.channel.heard();
       session.beat();
@@ -248,10 +248,10 @@ export class PartitionServer {
   }
 }
 
-function isUser({ hello }: Session): boolean {
+function isUserSession({ hello }: Session): boolean {
   return hello.role === "client" || hello.role === "worker";
 }
 
-function closing(): SlotyardError {
+function closingError(): SlotyardError {
   return new SlotyardError("ERR_CLOSED", "the manager is closing");
 }

@@ -1,5 +1,5 @@
 import type { WriteBatcher } from "../persistence/write-batcher.js";
-import { Kind, readJson, writeJson } from "../persistence/job-records.js";
+import { Kind, readJsonRecord, writeJsonRecord } from "../persistence/job-records.js";
 import { cachedNow } from "../time/cached-now.js";
 
 /** Names one `add` call, however often it is sent. */
@@ -11,7 +11,7 @@ export interface IdempotencyKey {
   readonly floor: number;
 }
 
-interface ClientRecord {
+interface AcceptedAdds {
   floor: number;
   /** Ascending and apart: the first and last of each run of accepted numbers. Mostly one run. */
   runs: [number, number][];
@@ -28,18 +28,18 @@ const CLIENT_RECORD_TTL = 24 * 60 * 60 * 1000;
  */
 export class EnqueueDeduplicator {
   readonly #writes: WriteBatcher;
-  readonly #accounts = new Map<string, ClientRecord>();
+  readonly #clients = new Map<string, AcceptedAdds>();
 
   constructor(writes: WriteBatcher) {
     this.#writes = writes;
   }
 
   restore(client: string, record: Uint8Array): void {
-    this.#accounts.set(client, readJson(record) as ClientRecord);
+    this.#clients.set(client, readJsonRecord(record) as AcceptedAdds);
   }
 
   has({ client, sequence }: IdempotencyKey): boolean {
-    const account = this.#accounts.get(client);
+    const account = this.#clients.get(client);
     if (!account) return false;
     if (sequence < account.floor) return true;
     return account.runs.some((run) => run[0] <= sequence && sequence <= run[1]);
@@ -47,8 +47,8 @@ export class EnqueueDeduplicator {
 
   /** Call it in the same turn as the saving of the jobs, so that one write holds both. */
   accept({ client, sequence, floor }: IdempotencyKey): void {
-    let account = this.#accounts.get(client);
-    if (!account) this.#accounts.set(client, (account = { floor, runs: [], usedAt: 0 }));
+    let account = this.#clients.get(client);
+    if (!account) this.#clients.set(client, (account = { floor, runs: [], usedAt: 0 }));
     const { runs } = account;
     account.floor = Math.max(account.floor, floor);
     const last = runs.at(-1);
@@ -63,10 +63,10 @@ export class EnqueueDeduplicator {
 
   /** Undoes {@link accept}, for an add that could not be stored. */
   revoke({ client, sequence }: IdempotencyKey): void {
-    const account = this.#accounts.get(client);
+    const account = this.#clients.get(client);
     if (!account) return;
     account.runs = account.runs
-      .flatMap(([first, last]): ClientRecord["runs"] => [
+      .flatMap(([first, last]): AcceptedAdds["runs"] => [
         [first, Math.min(last, sequence - 1)],
         [Math.max(first, sequence + 1), last],
       ])
@@ -76,16 +76,16 @@ export class EnqueueDeduplicator {
 
   /** The client will send nothing again. */
   forget(client: string): void {
-    if (this.#accounts.delete(client)) this.#writes.delete(Kind.Client + client);
+    if (this.#clients.delete(client)) this.#writes.delete(Kind.Client + client);
   }
 
   sweep(): void {
     const oldest = Date.now() - CLIENT_RECORD_TTL;
-    for (const [client, { usedAt }] of this.#accounts) if (usedAt < oldest) this.forget(client);
+    for (const [client, { usedAt }] of this.#clients) if (usedAt < oldest) this.forget(client);
   }
 
-  #save(client: string, account: ClientRecord): void {
+  #save(client: string, account: AcceptedAdds): void {
     account.usedAt = cachedNow();
-    this.#writes.save(Kind.Client + client, account, writeJson);
+    this.#writes.save(Kind.Client + client, account, writeJsonRecord);
   }
 }

@@ -26,6 +26,6 @@ export function dispatchOptionsOf(job: ManagedJob): DispatchOptions {
 }
 
 function ageOf({ options, runtime, caller, createdAt }: ManagedJob): number {
-  if (runtime?.renewedAt) return Date.now() - runtime.renewedAt;
+  if (runtime?.retriedAt) return Date.now() - runtime.retriedAt;
   return (options.age ?? 0) + (caller ? 0 : Date.now() - createdAt);
 }

@@ -2,7 +2,7 @@ import { SlotyardError } from "../../base/errors.js";
 import type { JobInfo, WireFailure } from "../../model/job-info.js";
 import { STEP_SIZE, StepQueue, type Steps, isEndOfStep } from "../../base/async/time-slicing.js";
 import type { PartitionContext } from "../context.js";
-import { type ManagedJob, Shown, type SubmittedJob } from "../job/job.js";
+import { type ManagedJob, StateCode, type SubmittedJob } from "../job/job.js";
 import type { SyncWaiter } from "../persistence/write-batcher.js";
 import type { IdempotencyKey } from "./deduplicator.js";
 import type { QueueState } from "../queue/queue-state.js";
@@ -24,10 +24,10 @@ export interface EnqueueCaller {
 }
 
 /** The work of a queue's adds. A large add takes many turns, and later ones keep their order behind it. */
-export class AddQueue extends StepQueue {
+export class EnqueueSequencer extends StepQueue {
   /** How many adds have failed in the store, and how many of those have had their jobs taken back. */
-  failed = 0;
-  takenBack = 0;
+  failures = 0;
+  rollbacks = 0;
   lastFailure: SlotyardError | undefined;
 }
 
@@ -90,7 +90,7 @@ export class PendingEnqueue implements SyncWaiter {
   failed(error: SlotyardError): void {
     const { adds } = this.#queue;
     if (!this.#isRepeat) this.#context.deduplicator.revoke(this.#idempotencyKey);
-    adds.failed++;
+    adds.failures++;
     adds.lastFailure = error;
     adds.run(this.#takeBackFailed(error));
   }
@@ -99,7 +99,7 @@ export class PendingEnqueue implements SyncWaiter {
     const queue = this.#queue;
     const { deduplicator, writes, serials } = this.#context;
     const submissions = this.#submissions;
-    const { takenBack } = queue.adds;
+    const { rollbacks: takenBack } = queue.adds;
     this.#isRepeat = deduplicator.has(this.#idempotencyKey);
     try {
       let [count, bytes] = [0, 0];
@@ -130,7 +130,7 @@ export class PendingEnqueue implements SyncWaiter {
 
     // The journal fails an add along with those that it counts on, but only once it has that add.
     const isDependent = this.#isRepeat || this.#existing !== undefined;
-    if (isDependent && queue.adds.failed > takenBack) {
+    if (isDependent && queue.adds.failures > takenBack) {
       const { message } = queue.adds.lastFailure as SlotyardError;
       const error = new SlotyardError(
         "ERR_STORE",
@@ -159,7 +159,7 @@ export class PendingEnqueue implements SyncWaiter {
 
   *#takeBackFailed(error: SlotyardError): Steps {
     yield* this.#takeBack(error, true);
-    this.#queue.adds.takenBack++;
+    this.#queue.adds.rollbacks++;
   }
 
   *#takeBack(error: unknown, wasInserted: boolean): Steps {
@@ -174,7 +174,7 @@ export class PendingEnqueue implements SyncWaiter {
     const job = this.#queue.stored.holderOf(id);
     if (!job) return false;
     (this.#existing ??= new Map()).set(index, job);
-    if (job.shown === Shown.NotYet) job.ensureRuntime().isClaimed = true;
+    if (job.shown === StateCode.Pending) job.ensureRuntime().isClaimed = true;
     return true;
   }
 }

@@ -23,7 +23,7 @@ export class OpaquePayload {
 }
 
 /** The payload of what a handler threw, or one of the manager's own errors. */
-export type Failure = CompactBytes | Fault;
+export type JobFailure = CompactBytes | Fault;
 
 /** A job as it arrives. Its streams exist, and are held by whoever submits it. */
 export class SubmittedJob {
@@ -52,7 +52,7 @@ export class SubmittedJob {
 /** Waits for a job to end. */
 export interface OutcomeWaiter {
   completed(result: OpaquePayload): void;
-  failed(failure: Failure): void;
+  failed(failure: JobFailure): void;
 }
 
 /** Whoever made a `run` call. */
@@ -62,19 +62,19 @@ export interface RunCaller extends OutcomeWaiter {
 }
 
 /** What peers have been told of a job: an index of `JOB_STATES`, or that it is not there. */
-export const Shown = {
+export const StateCode = {
   Delayed: 0,
   Waiting: 1,
   Running: 2,
   Completed: 3,
   Failed: 4,
   /** Accepted, and not yet stored. */
-  NotYet: 5,
-  NoLonger: 6,
+  Pending: 5,
+  Removed: 6,
 } as const;
-export type Shown = (typeof Shown)[keyof typeof Shown];
+export type StateCode = (typeof StateCode)[keyof typeof StateCode];
 
-export const NO_OPTIONS: SentOptions = {};
+export const NO_JOB_OPTIONS: SentOptions = {};
 
 /** What a job that merely waits does not need. Times of day are milliseconds since 1970. */
 export class JobRuntimeState {
@@ -86,28 +86,28 @@ export class JobRuntimeState {
   /** While it is delayed. */
   dueAt = 0;
   /** When it was last retried by hand, which starts its timeouts afresh. */
-  renewedAt = 0;
+  retriedAt = 0;
   finishedAt = 0;
   /** Its own, where that of its work can differ: under a key, or after `setPriority` as it runs. */
   priority: number | undefined = undefined;
   failures = 0;
   losses = 0;
   /** How many jobs its worker was running when it was last lost. It is not stored. */
-  lostAmong = 0;
+  jobsOnLostWorker = 0;
   progress = 0;
   /** Kept only for a job with a `waitTimeout`. */
   hasStarted = false;
   /** It was retried by hand while another job carried its key, so its age does not make it the carrier. */
   isLateDuplicate = false;
   /** How many of its changes wait for the store before they are shown. */
-  unshown = 0;
+  uncommittedChanges = 0;
   isRemoved = false;
   /** Another `add` of its id came before it was stored, and counts on it. */
   isClaimed = false;
   /** A waiter has had its outcome. */
   wasDelivered = false;
   result: OpaquePayload | undefined = undefined;
-  failure: Failure | undefined = undefined;
+  failure: JobFailure | undefined = undefined;
   waiter: OutcomeWaiter | undefined = undefined;
   otherWaiters: Set<OutcomeWaiter> | undefined = undefined;
 
@@ -135,26 +135,26 @@ class SharedJobFields {
   }
 }
 
-let lastOrigin: SharedJobFields | undefined;
+let lastSharedFields: SharedJobFields | undefined;
 
-function originOf(
+function sharedFieldsFor(
   queue: string,
   serial: number,
   options: SentOptions,
   caller?: RunCaller,
 ): SharedJobFields {
-  const last = lastOrigin;
+  const last = lastSharedFields;
   if (!caller && last?.queue === queue && last.options === options) {
     if (Math.abs(serial - last.serial) < 2 ** 30) return last;
   }
   const origin = new SharedJobFields(queue, serial, options, caller);
-  if (!caller) lastOrigin = origin;
+  if (!caller) lastSharedFields = origin;
   return origin;
 }
 
 /** A stored job, or a `run` call. There may be millions, so each field here is paid for. */
 export class ManagedJob extends Item {
-  readonly #origin: SharedJobFields;
+  readonly #shared: SharedJobFields;
   readonly #serialOffset: number;
   /** Empty for a `run` that was given none. */
   readonly givenId: string;
@@ -162,14 +162,14 @@ export class ManagedJob extends Item {
   /** On the job that carries the work, while a worker has it. */
   assignment: Assignment | undefined = undefined;
   runtime: JobRuntimeState | undefined = undefined;
-  shown: Shown = Shown.NotYet;
+  shown: StateCode = StateCode.Pending;
   /** Its index in its queue's catalog, or for a `run`, in the queue's list of calls. */
-  entry = 0;
+  viewIndex = 0;
 
   constructor(queue: string, serial: number, submission: SubmittedJob, caller?: RunCaller) {
     super();
-    this.#origin = originOf(queue, serial, submission.options, caller);
-    this.#serialOffset = (serial - this.#origin.serial) | 0;
+    this.#shared = sharedFieldsFor(queue, serial, submission.options, caller);
+    this.#serialOffset = (serial - this.#shared.serial) | 0;
     this.givenId = submission.id;
     this.data = submission.bytes;
     // A whole number that was read as a float would take a box of its own on the heap.
@@ -179,21 +179,21 @@ export class ManagedJob extends Item {
   }
 
   get queue(): string {
-    return this.#origin.queue;
+    return this.#shared.queue;
   }
 
   /** Its stamp of arrival, unique in its partition: see `Stamps`. */
   get serial(): number {
-    return this.#origin.serial + this.#serialOffset;
+    return this.#shared.serial + this.#serialOffset;
   }
 
   get options(): SentOptions {
-    return this.#origin.options;
+    return this.#shared.options;
   }
 
   /** Set for a `run`, and only for one. */
   get caller(): RunCaller | undefined {
-    return this.#origin.caller;
+    return this.#shared.caller;
   }
 
   get id(): string {
@@ -210,7 +210,7 @@ export class ManagedJob extends Item {
   }
 
   /** Its place among equal priorities after a restart. */
-  get rank(): number {
+  get queuedOrder(): number {
     const { runtime } = this;
     return runtime ? runtime.dueAt * 1000 || runtime.queuedAt || this.serial : this.serial;
   }
@@ -220,11 +220,11 @@ export class ManagedJob extends Item {
   }
 
   get unshown(): number {
-    return this.runtime?.unshown ?? 0;
+    return this.runtime?.uncommittedChanges ?? 0;
   }
 
   get isVisible(): boolean {
-    return this.shown < Shown.NotYet;
+    return this.shown < StateCode.Pending;
   }
 
   /** Its history, made now if it had none. */
@@ -233,7 +233,7 @@ export class ManagedJob extends Item {
   }
 
   /** The job as peers see it, in the state given. */
-  describe(shown: Shown = this.shown): JobInfo<WireFailure> {
+  describe(shown: StateCode = this.shown): JobInfo<WireFailure> {
     const { runtime } = this;
     const info: JobInfo<WireFailure> = {
       id: this.id,
@@ -246,20 +246,20 @@ export class ManagedJob extends Item {
       createdAt: this.createdAt,
     };
     const worker = this.primary.assignment?.worker;
-    if (worker && shown === Shown.Running) info.worker = worker.id;
+    if (worker && shown === StateCode.Running) info.worker = worker.id;
     if (!runtime) return info;
-    const hasEnded = shown === Shown.Completed || shown === Shown.Failed;
+    const hasEnded = shown === StateCode.Completed || shown === StateCode.Failed;
     const dueAt = this.primary.runtime?.dueAt || runtime.dueAt;
-    if (dueAt && shown === Shown.Delayed) info.dueAt = dueAt;
+    if (dueAt && shown === StateCode.Delayed) info.dueAt = dueAt;
     if (runtime.finishedAt && hasEnded) info.finishedAt = runtime.finishedAt;
     // An end that is not yet stored must not show through its error.
     if (runtime.failure !== undefined && (hasEnded || !runtime.finishedAt)) {
-      info.error = isThrown(runtime.failure) ? toUint8Array(runtime.failure) : runtime.failure;
+      info.error = isThrownValue(runtime.failure) ? toUint8Array(runtime.failure) : runtime.failure;
     }
     return info;
   }
 }
 
-export function isThrown(failure: Failure): failure is CompactBytes {
+export function isThrownValue(failure: JobFailure): failure is CompactBytes {
   return typeof failure === "string" || failure instanceof Uint8Array;
 }

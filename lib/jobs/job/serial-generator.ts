@@ -1,7 +1,7 @@
 import { cachedNow } from "../time/cached-now.js";
 
 /** Stamps that are further ahead of the wall clock than this, in microseconds, do not tell the time. */
-const MOST_AHEAD = 1_000_000;
+const MAX_CLOCK_LEAD = 1_000_000;
 
 /**
  * Numbers that only grow, and that tell the time: microseconds since 1970, pushed on where two would
@@ -26,5 +26,5 @@ export class SerialGenerator {
 /** The time of day, in microseconds, for a stamp that was just made: itself, unless the clock is behind it. */
 export function timeOfSerial(stamp: number): number {
   const now = cachedNow() * 1000;
-  return stamp - now > MOST_AHEAD ? now : stamp;
+  return stamp - now > MAX_CLOCK_LEAD ? now : stamp;
 }

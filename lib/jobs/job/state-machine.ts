@@ -7,15 +7,19 @@ import { toFault } from "../../model/fault.js";
 import { STEP_SIZE, StepQueue, type Steps, forEachInSteps } from "../../base/async/time-slicing.js";
 import type { Outcome } from "../../dispatch/index.js";
 import type { PartitionContext } from "../context.js";
-import { type Failure, type ManagedJob, type OpaquePayload, Shown } from "./job.js";
+import { type JobFailure, type ManagedJob, type OpaquePayload, StateCode } from "./job.js";
 import type { QueueState } from "../queue/queue-state.js";
 import { cachedNow } from "../time/cached-now.js";
 import { timeOfSerial } from "./serial-generator.js";
 
-const SHOWN_AS = { delayed: Shown.Delayed, waiting: Shown.Waiting, running: Shown.Running };
+const SHOWN_AS = {
+  delayed: StateCode.Delayed,
+  waiting: StateCode.Waiting,
+  running: StateCode.Running,
+};
 
 /** Each method that takes `work` updates every job that awaits that work. */
-export class JobUpdates {
+export class JobStateMachine {
   readonly #queue: QueueState;
   readonly #context: PartitionContext;
   /** Any number of jobs may share one key. Their updates then take several turns, and keep their order. */
@@ -34,21 +38,21 @@ export class JobUpdates {
   added(job: ManagedJob): void {
     const { view } = this.#queue;
     const shown = SHOWN_AS[job.effectivePhase as keyof typeof SHOWN_AS];
-    if (job.runtime?.dueAt && shown !== Shown.Delayed) this.#endDelay(job);
+    if (job.runtime?.dueAt && shown !== StateCode.Delayed) this.#endDelay(job);
     // A sharer may have joined work that has run before.
     if (job.hasStarted) this.#noteFirstStart(job);
-    if (job.runtime?.renewedAt && job.shown !== Shown.NotYet)
+    if (job.runtime?.retriedAt && job.shown !== StateCode.Pending)
       job.runtime.isLateDuplicate = !job.hasUnfinishedWork;
-    if (job.shown === Shown.NotYet) view.announce(job, "added", shown);
+    if (job.shown === StateCode.Pending) view.announce(job, "added", shown);
     else view.announceWhenStored(job, "waiting", shown);
-    if (shown === Shown.Running) this.#started(job);
+    if (shown === StateCode.Running) this.#started(job);
   }
 
   /** Its delay has ended. */
   ready(work: ManagedJob): void {
     this.#forMembers(work, (job) => {
       this.#endDelay(job);
-      this.#queue.view.announce(job, "waiting", Shown.Waiting);
+      this.#queue.view.announce(job, "waiting", StateCode.Waiting);
     });
   }
 
@@ -60,7 +64,7 @@ export class JobUpdates {
     this.#forMembers(work, (job) => {
       job.ensureRuntime().progress = progress;
       job.caller?.progressed(progress);
-      this.#queue.view.announce(job, "progress", Shown.Running);
+      this.#queue.view.announce(job, "progress", StateCode.Running);
     });
   }
 
@@ -68,7 +72,7 @@ export class JobUpdates {
   handedBack(work: ManagedJob, delay: number): void {
     this.#forMembers(work, (job) => {
       if (delay > 0) this.#queueAgain(job, "waiting", delay);
-      else this.#queue.view.announce(job, "waiting", Shown.Waiting);
+      else this.#queue.view.announce(job, "waiting", StateCode.Waiting);
     });
   }
 
@@ -102,10 +106,14 @@ export class JobUpdates {
     if (!caller) return stored.ended(job);
 
     this.#queue.forgetCall(job);
-    view.announce(job, result ? "completed" : "failed", result ? Shown.Completed : Shown.Failed);
-    view.set(job, Shown.NoLonger);
+    view.announce(
+      job,
+      result ? "completed" : "failed",
+      result ? StateCode.Completed : StateCode.Failed,
+    );
+    view.set(job, StateCode.Removed);
     if (result) caller.completed(result);
-    else caller.failed(failure as Failure);
+    else caller.failed(failure as JobFailure);
     this.#context.streams.release(job.streams);
   }
 
@@ -132,7 +140,7 @@ export class JobUpdates {
   #inSteps(jobs: readonly ManagedJob[], update: (job: ManagedJob) => void): Steps {
     return forEachInSteps(jobs, (job) => {
       const isOver =
-        job.runtime?.finishedAt || job.runtime?.isRemoved || job.shown === Shown.NoLonger;
+        job.runtime?.finishedAt || job.runtime?.isRemoved || job.shown === StateCode.Removed;
       if (!isOver) update(job);
     });
   }
@@ -144,7 +152,7 @@ export class JobUpdates {
     runtime.queuedAt = this.#context.serials.next();
     runtime.dueAt = delay > 0 ? Date.now() + delay : 0;
     view.save(job);
-    view.announceWhenStored(job, event, delay > 0 ? Shown.Delayed : Shown.Waiting);
+    view.announceWhenStored(job, event, delay > 0 ? StateCode.Delayed : StateCode.Waiting);
   }
 
   #noteFirstStart(job: ManagedJob): void {
@@ -170,11 +178,11 @@ export class JobUpdates {
     if (job.runtime) job.runtime.progress = 0;
     this.#noteFirstStart(job);
     job.caller?.started();
-    view.announce(job, "started", Shown.Running);
+    view.announce(job, "started", StateCode.Running);
   };
 }
 
-function failureOf(error: unknown): Failure {
+function failureOf(error: unknown): JobFailure {
   return error instanceof Error ? toFault(error) : (error as CompactBytes);
 }
 

@@ -6,12 +6,12 @@ import { readUtf8 } from "../../base/binary/bytes.js";
 import type { Fault } from "../../model/fault.js";
 import type { SentOptions } from "../../model/options/table.js";
 import {
-  type Failure,
+  type JobFailure,
   ManagedJob,
-  NO_OPTIONS,
+  NO_JOB_OPTIONS,
   OpaquePayload,
   SubmittedJob,
-  isThrown,
+  isThrownValue,
 } from "../job/job.js";
 
 export const Kind = { Job: "j", Queue: "q", Lane: "l", Starts: "s", Client: "c" } as const;
@@ -31,46 +31,46 @@ export function parseLaneKey(key: string): [queue: string, lane: string] {
   return JSON.parse(key.slice(1)) as [string, string];
 }
 
-const Flag = { HasStarted: 1, HasCreatedAt: 2, IsLateDuplicate: 4 } as const;
+const JobFlag = { HasStarted: 1, HasCreatedAt: 2, IsLateDuplicate: 4 } as const;
 const StoredOutcome = { None: 0, Result: 1, Threw: 2, Fault: 3 } as const;
 
-const utf8 = new TextEncoder();
-const encodedOptions = new WeakMap<SentOptions, Uint8Array>([[NO_OPTIONS, new Uint8Array(0)]]);
+const textEncoder = new TextEncoder();
+const encodedOptions = new WeakMap<SentOptions, Uint8Array>([[NO_JOB_OPTIONS, new Uint8Array(0)]]);
 
 /** JSON, in which `Infinity` comes out as `null`. No record holds a true `null`. */
-export function writeJson(value: object, fields: FieldWriter): void {
-  fields.raw(utf8.encode(JSON.stringify(value)));
+export function writeJsonRecord(value: object, fields: FieldWriter): void {
+  fields.raw(textEncoder.encode(JSON.stringify(value)));
 }
 
-export function readJson(bytes: Uint8Array): unknown {
-  return parse(readUtf8(bytes, 0, bytes.length));
+export function readJsonRecord(bytes: Uint8Array): unknown {
+  return parseRecordJson(readUtf8(bytes, 0, bytes.length));
 }
 
-function parse(text: string): unknown {
+function parseRecordJson(text: string): unknown {
   return JSON.parse(text, (_key, value: unknown) => value ?? Infinity);
 }
 
 export function writeJob(job: ManagedJob, fields: FieldWriter): void {
   const { runtime, options } = job;
   let json = encodedOptions.get(options);
-  if (!json) encodedOptions.set(options, (json = utf8.encode(JSON.stringify(options))));
+  if (!json) encodedOptions.set(options, (json = textEncoder.encode(JSON.stringify(options))));
   fields.f64(job.serial).f64(runtime?.priority ?? job.priority);
   fields.string(job.queue).string(job.givenId).block(json).block(job.data);
   if (!runtime) return;
 
   fields.strings(runtime.streams);
-  fields.f64(runtime.queuedAt).f64(runtime.dueAt).f64(runtime.renewedAt).f64(runtime.finishedAt);
+  fields.f64(runtime.queuedAt).f64(runtime.dueAt).f64(runtime.retriedAt).f64(runtime.finishedAt);
   fields.f64(runtime.progress).u32(runtime.failures).u32(runtime.losses);
-  let flags = runtime.hasStarted ? Flag.HasStarted : 0;
-  if (runtime.createdAt) flags |= Flag.HasCreatedAt;
-  if (runtime.isLateDuplicate) flags |= Flag.IsLateDuplicate;
+  let flags = runtime.hasStarted ? JobFlag.HasStarted : 0;
+  if (runtime.createdAt) flags |= JobFlag.HasCreatedAt;
+  if (runtime.isLateDuplicate) flags |= JobFlag.IsLateDuplicate;
   fields.u8(flags);
   if (runtime.createdAt) fields.f64(runtime.createdAt);
   const { result, failure } = runtime;
   if (result) fields.u8(StoredOutcome.Result).strings(result.streams).block(result.bytes);
   else if (failure === undefined) fields.u8(StoredOutcome.None);
-  else if (isThrown(failure)) fields.u8(StoredOutcome.Threw).block(failure);
-  else writeJson(failure, fields.u8(StoredOutcome.Fault));
+  else if (isThrownValue(failure)) fields.u8(StoredOutcome.Threw).block(failure);
+  else writeJsonRecord(failure, fields.u8(StoredOutcome.Fault));
 }
 
 /** Reads job records. Neighbours mostly have one queue and the same options, and share both. */
@@ -78,7 +78,7 @@ export class JobReader {
   readonly #fields = new FieldReader();
   #queue = "";
   #json: unknown;
-  #options = NO_OPTIONS;
+  #options = NO_JOB_OPTIONS;
 
   read(bytes: Uint8Array): ManagedJob {
     const fields = this.#fields.reset(bytes);
@@ -95,15 +95,15 @@ export class JobReader {
     runtime.streams = fields.strings();
     runtime.queuedAt = fields.f64();
     runtime.dueAt = fields.f64();
-    runtime.renewedAt = fields.f64();
+    runtime.retriedAt = fields.f64();
     runtime.finishedAt = fields.f64();
     runtime.progress = fields.f64();
     runtime.failures = fields.u32();
     runtime.losses = fields.u32();
     const flags = fields.u8();
-    runtime.hasStarted = (flags & Flag.HasStarted) !== 0;
-    runtime.isLateDuplicate = (flags & Flag.IsLateDuplicate) !== 0;
-    if (flags & Flag.HasCreatedAt) runtime.createdAt = fields.f64();
+    runtime.hasStarted = (flags & JobFlag.HasStarted) !== 0;
+    runtime.isLateDuplicate = (flags & JobFlag.IsLateDuplicate) !== 0;
+    if (flags & JobFlag.HasCreatedAt) runtime.createdAt = fields.f64();
     const ending = fields.u8();
     if (ending === StoredOutcome.Result) {
       const streams = fields.strings();
@@ -116,17 +116,17 @@ export class JobReader {
 
   #readOptions(): SentOptions {
     const bytes = this.#fields.block();
-    if (bytes.length === 0) return NO_OPTIONS;
+    if (bytes.length === 0) return NO_JOB_OPTIONS;
     const json = readUtf8(bytes, 0, bytes.length);
-    if (json !== this.#json) this.#options = parse((this.#json = json)) as SentOptions;
+    if (json !== this.#json) this.#options = parseRecordJson((this.#json = json)) as SentOptions;
     return this.#options;
   }
 
-  #readFailure(ending: number): Failure | undefined {
+  #readFailure(ending: number): JobFailure | undefined {
     const fields = this.#fields;
     if (ending === StoredOutcome.None) return undefined;
     if (ending === StoredOutcome.Threw) return fields.compactBytes(fields.u32());
-    if (ending === StoredOutcome.Fault) return readJson(fields.rest()) as Fault;
+    if (ending === StoredOutcome.Fault) return readJsonRecord(fields.rest()) as Fault;
     throw new Error(`unknown kind of ending ${ending}`);
   }
 }

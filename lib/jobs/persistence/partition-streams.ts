@@ -7,7 +7,7 @@ const STORED = "s-";
 const SPOOLED = "t-";
 
 /** Whether a stream is in the store, and so may be part of a stored job. */
-export const isStored = (id: string): boolean => id.startsWith(STORED);
+export const isStoredStream = (id: string): boolean => id.startsWith(STORED);
 
 /**
  * A partition's stream contents. Each is counted by those who need it (jobs, running work, readers,
@@ -59,7 +59,7 @@ export class PartitionStreams {
   }
 
   /** Deletes what a crash left behind. Call it once every stored job holds its own. */
-  async removeStrays(): Promise<void> {
+  async removeOrphans(): Promise<void> {
     for (const id of await this.#store.listStreams()) {
       if (!this.#holders.has(id)) await this.#store.removeStream(id);
     }
@@ -69,12 +69,12 @@ export class PartitionStreams {
   async close(): Promise<void> {
     while (this.#busy.size > 0) await Promise.allSettled(this.#busy);
     this.#isClosed = true;
-    for (const id of this.#holders.keys()) if (!isStored(id)) this.#remove(id);
+    for (const id of this.#holders.keys()) if (!isStoredStream(id)) this.#remove(id);
     await Promise.allSettled(this.#busy);
   }
 
   #homeOf(id: string): StreamStore {
-    return isStored(id) ? this.#store : this.#spool;
+    return isStoredStream(id) ? this.#store : this.#spool;
   }
 
   #remove(id: string): void {

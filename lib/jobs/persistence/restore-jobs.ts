@@ -11,11 +11,11 @@ import {
 } from "../../base/async/time-slicing.js";
 import type { StorePartition, StoreRecord } from "../../store/store.js";
 import type { PartitionContext } from "../context.js";
-import { type ManagedJob, Shown } from "../job/job.js";
+import { type ManagedJob, StateCode } from "../job/job.js";
 import type { EnqueueDeduplicator } from "../enqueue/deduplicator.js";
 import type { QueueState } from "../queue/queue-state.js";
 import type { StartLog } from "../queue/recent-starts.js";
-import { JobReader, Kind, parseLaneKey, readJson } from "./job-records.js";
+import { JobReader, Kind, parseLaneKey, readJsonRecord } from "./job-records.js";
 import type { LaneRecord, SettingsRecord } from "../queue/queue-config.js";
 
 /** All that the store has of one queue. */
@@ -47,13 +47,13 @@ export async function readRecords(
       const job = reader.read(value);
       recordsOf(job.queue).jobs.push(job);
     } else if (kind === Kind.Queue) {
-      recordsOf(key.slice(1)).settings = readJson(value) as SettingsRecord;
+      recordsOf(key.slice(1)).settings = readJsonRecord(value) as SettingsRecord;
     } else if (kind === Kind.Lane) {
       const [queue, lane] = parseLaneKey(key);
-      recordsOf(queue).lanes.set(lane, readJson(value) as LaneRecord);
+      recordsOf(queue).lanes.set(lane, readJsonRecord(value) as LaneRecord);
     } else if (kind === Kind.Starts) {
       const [queue, lane] = parseLaneKey(key);
-      recordsOf(queue).starts.set(lane, readJson(value) as StartLog);
+      recordsOf(queue).starts.set(lane, readJsonRecord(value) as StartLog);
     } else if (kind === Kind.Client) {
       deduplicator.restore(key.slice(1), value);
     } else {
@@ -106,7 +106,8 @@ export function* restoreQueue(
     streams.hold(runtime?.result?.streams ?? NO_STRINGS);
     view.admit(job);
     if (runtime?.result) completed.push(job);
-    if (runtime?.finishedAt) return view.set(job, runtime.result ? Shown.Completed : Shown.Failed);
+    if (runtime?.finishedAt)
+      return view.set(job, runtime.result ? StateCode.Completed : StateCode.Failed);
     jobs[live++] = job;
     if (runtime?.losses) lost.push(job);
     if (options.key === undefined) return;
@@ -115,7 +116,7 @@ export function* restoreQueue(
   });
   jobs.length = live;
   // Which of them were lost together is not stored. A further loss would tell.
-  yield* forEachInSteps(lost, (job) => (job.ensureRuntime().lostAmong = lost.length));
+  yield* forEachInSteps(lost, (job) => (job.ensureRuntime().jobsOnLostWorker = lost.length));
 
   const byEnd = yield* sortInSteps(completed, endStampOf);
   yield* forEachInSteps(byEnd, (job) => stored.retention.keep(job));
@@ -125,7 +126,7 @@ export function* restoreQueue(
   const rankOf = (job: ManagedJob) => {
     const primary =
       job.options.key === undefined ? job : (primaries.get(job.options.key) as ManagedJob);
-    return primary === job ? job.rank : Math.max(job.rank, primary.rank + 1);
+    return primary === job ? job.queuedOrder : Math.max(job.queuedOrder, primary.queuedOrder + 1);
   };
   yield* stored.enterAll(yield* sortInSteps(jobs, rankOf));
 }

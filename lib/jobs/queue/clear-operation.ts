@@ -3,7 +3,7 @@ import { forEachInSteps, runInSlices } from "../../base/async/time-slicing.js";
 import type { PartitionContext } from "../context.js";
 import type { ManagedJob } from "../job/job.js";
 import type { QueueState } from "./queue-state.js";
-import { REMOVED } from "./stored-jobs.js";
+import { JOB_REMOVED } from "./stored-jobs.js";
 
 /** This many stored jobs are deleted to one write. */
 const JOBS_PER_WRITE = 10_000;
@@ -37,7 +37,7 @@ export class ClearOperation {
     const queue = this.#queue;
     await this.#inSteps([...queue.calls], (call) => {
       const isDue = this.#states.some((state) => state === call.effectivePhase);
-      return isDue && queue.cancel(call, REMOVED);
+      return isDue && queue.cancel(call, JOB_REMOVED);
     });
     // One pass covers all states, since a job may move from any of them to any other meanwhile.
     const state = this.#states.length === 1 ? this.#states[0] : undefined;

@@ -6,15 +6,15 @@ import type { QueueSettings, Limits } from "../../model/options/table.js";
 import type { LaneInfo } from "../../model/queue-info.js";
 import type { PartitionContext } from "../context.js";
 import type { ManagedJob } from "../job/job.js";
-import { Kind, laneKey, writeJson } from "../persistence/job-records.js";
+import { Kind, laneKey, writeJsonRecord } from "../persistence/job-records.js";
 
-export type FullSettings = QueueSettings & Defaults<QueueSettings>;
+export type EffectiveSettings = QueueSettings & Defaults<QueueSettings>;
 
 /** As stored, with `false` for a `rate` of `null`. */
-type Stored<T extends Limits> = Omit<T, "rate"> & { rate?: Limits["rate"] | false };
+type StoredLimits<T extends Limits> = Omit<T, "rate"> & { rate?: Limits["rate"] | false };
 
 export interface SettingsRecord {
-  settings: Stored<QueueSettings>;
+  settings: StoredLimits<QueueSettings>;
   paused: boolean;
   /** Format 1 kept a queue's lanes here, and so wrote them all again for each change. */
   lanes?: (Omit<LaneRecord, "position"> & { name: string })[];
@@ -23,19 +23,19 @@ export interface SettingsRecord {
 export interface LaneRecord {
   /** How many of the queue's lanes were made before this one. */
   position: number;
-  limits: Stored<Limits>;
+  limits: StoredLimits<Limits>;
   paused: boolean;
 }
 
 /** A queue's settings, lanes and pauses: applied to its dispatcher, and stored. */
 export class QueueConfig {
   /** What it was told, over the manager's defaults, over ours. */
-  current: FullSettings;
+  current: EffectiveSettings;
   readonly #queue: string;
   readonly #dispatcher: Dispatcher<ManagedJob>;
   readonly #context: PartitionContext;
   readonly #lanePositions = new Map<string, number>();
-  #given: QueueSettings = {};
+  #configured: QueueSettings = {};
   /** The lanes that the store has only inside the queue's record. */
   readonly #inlineLanes: string[] = [];
 
@@ -48,7 +48,7 @@ export class QueueConfig {
   }
 
   /** Whether there is nothing here that a new queue would not have. */
-  get isBlank(): boolean {
+  get isDefault(): boolean {
     return this.#dispatcher.lanes.size === 0 && !this.#needsRecord();
   }
 
@@ -103,13 +103,13 @@ export class QueueConfig {
   }
 
   #apply(settings: QueueSettings): void {
-    this.#given = { ...this.#given, ...settings };
+    this.#configured = { ...this.#configured, ...settings };
     this.current = { ...this.current, ...settings };
     this.#dispatcher.configure(settings);
   }
 
   #needsRecord(): boolean {
-    return this.#dispatcher.isPaused || Object.keys(this.#given).length > 0;
+    return this.#dispatcher.isPaused || Object.keys(this.#configured).length > 0;
   }
 
   #save(): void {
@@ -117,10 +117,10 @@ export class QueueConfig {
     const key = Kind.Queue + this.#queue;
     if (!this.#needsRecord()) return this.#context.writes.delete(key);
     const record: SettingsRecord = {
-      settings: toStored(this.#given),
+      settings: toStored(this.#configured),
       paused: this.#dispatcher.isPaused,
     };
-    this.#context.writes.save(key, record, writeJson);
+    this.#context.writes.save(key, record, writeJsonRecord);
   }
 
   #saveLane(name: string): void {
@@ -128,14 +128,14 @@ export class QueueConfig {
     const position = this.#lanePositions.get(name) ?? this.#lanePositions.size;
     this.#lanePositions.set(name, position);
     const record: LaneRecord = { position, limits: toStored(limits), paused: isPaused };
-    this.#context.writes.save(laneKey(Kind.Lane, this.#queue, name), record, writeJson);
+    this.#context.writes.save(laneKey(Kind.Lane, this.#queue, name), record, writeJsonRecord);
   }
 }
 
-function toStored<T extends Limits>(limits: T): Stored<T> {
+function toStored<T extends Limits>(limits: T): StoredLimits<T> {
   return limits.rate === null ? { ...limits, rate: false } : limits;
 }
 
-function fromStored<T extends Limits>(limits: Stored<T>): T {
+function fromStored<T extends Limits>(limits: StoredLimits<T>): T {
   return (limits.rate === false ? { ...limits, rate: null } : limits) as T;
 }

@@ -19,10 +19,10 @@ import type { JobState } from "../../model/job-states.js";
 import type { QueueInfo } from "../../model/queue-info.js";
 import type { PartitionContext } from "../context.js";
 import { dispatchOptionsOf } from "../enqueue/dispatch-options.js";
-import { AddQueue } from "../enqueue/pending-enqueue.js";
+import { EnqueueSequencer } from "../enqueue/pending-enqueue.js";
 import { type RunCaller, ManagedJob, OpaquePayload, type SubmittedJob } from "../job/job.js";
 import { timeOfSerial } from "../job/serial-generator.js";
-import { JobUpdates } from "../job/state-machine.js";
+import { JobStateMachine } from "../job/state-machine.js";
 import { cachedNow } from "../time/cached-now.js";
 import { wallClock } from "../time/wall-clock.js";
 import { CommittedJobView } from "../view/committed-job-view.js";
@@ -32,7 +32,7 @@ import { ClearOperation } from "./clear-operation.js";
 import { QueueConfig } from "./queue-config.js";
 import { RecentStarts, WHOLE_QUEUE } from "./recent-starts.js";
 import { StoredJobs } from "./stored-jobs.js";
-import { emptyTotals, observe } from "./totals.js";
+import { emptyTotals, recordDuration } from "./totals.js";
 
 export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
   readonly ItemQueue = AddonItemQueue;
@@ -46,14 +46,14 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
   readonly workers: WorkerPool;
   readonly stored: StoredJobs;
   readonly recentStarts: RecentStarts;
-  readonly adds = new AddQueue();
+  readonly adds = new EnqueueSequencer();
   /** The `run` calls that have not ended, in no order. */
   readonly calls: ManagedJob[] = [];
   readonly totals = emptyTotals();
   readonly #context: PartitionContext;
-  readonly #updates: JobUpdates;
+  readonly #updates: JobStateMachine;
   #clears: readonly ClearOperation[] = [];
-  /** Whether anything has happened since the last {@link isForgettable}. */
+  /** Whether anything has happened since the last {@link isUnused}. */
   #wasUsed = true;
   #isClosed = false;
 
@@ -66,7 +66,7 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
     this.workers = new WorkerPool(this, context);
     this.stored = new StoredJobs(this, context);
     this.recentStarts = new RecentStarts(name, this.dispatcher, context.writes);
-    this.#updates = new JobUpdates(this, context);
+    this.#updates = new JobStateMachine(this, context);
   }
 
   get isClosed(): boolean {
@@ -81,7 +81,7 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
     this.checkRoom(1, submission.bytes.length);
     const serial = this.#context.serials.next();
     const job = this.accept(submission, serial, timeOfSerial(serial), caller);
-    job.entry = this.calls.push(job) - 1;
+    job.viewIndex = this.calls.push(job) - 1;
     this.enter(job);
     return job;
   }
@@ -94,7 +94,7 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
   /** Takes a call that has ended out of {@link calls}. */
   forgetCall(job: ManagedJob): void {
     const last = this.calls.pop() as ManagedJob;
-    if (last !== job) this.calls[(last.entry = job.entry)] = last;
+    if (last !== job) this.calls[(last.viewIndex = job.viewIndex)] = last;
   }
 
   /** Returns false if the job had ended. */
@@ -130,13 +130,13 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
   }
 
   /** True if it holds nothing, and has done nothing since this was last asked. */
-  isForgettable(): boolean {
+  isUnused(): boolean {
     const wasUsed = this.#wasUsed;
     this.#wasUsed = false;
     if (wasUsed || !this.adds.isIdle || this.#clears.length > 0) return false;
-    if (!this.view.isEmpty || this.workers.size > 0 || !this.config.isBlank) return false;
+    if (!this.view.isEmpty || this.workers.size > 0 || !this.config.isDefault) return false;
     // A rate from the manager's defaults may still count its starts.
-    this.recentStarts.review(WHOLE_QUEUE);
+    this.recentStarts.dropIfExpired(WHOLE_QUEUE);
     return this.recentStarts.isEmpty;
   }
 
@@ -164,7 +164,7 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
       if (job && typeof outcome === "number") {
         this.requeue([job], outcome);
       } else if (job) {
-        observe(this.totals.runTime, cachedNow() - attempt.startedAt);
+        recordDuration(this.totals.runTime, cachedNow() - attempt.startedAt);
         if (outcome instanceof OpaquePayload) this.dispatcher.complete(job, outcome);
         else this.dispatcher.fail(job, outcome);
       }
@@ -254,8 +254,11 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
 
   start(work: ManagedJob): void {
     // First, so that the store's write begins before the worker hears of the job.
-    this.recentStarts.count(work);
-    observe(this.totals.waitTime, this.workers.start(work) - Math.floor(work.rank / 1000));
+    this.recentStarts.record(work);
+    recordDuration(
+      this.totals.waitTime,
+      this.workers.start(work) - Math.floor(work.queuedOrder / 1000),
+    );
     this.#updates.started(work);
   }
 

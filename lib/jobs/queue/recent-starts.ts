@@ -1,7 +1,7 @@
 import type { Dispatcher, RateLimiter } from "../../dispatch/index.js";
 import type { ManagedJob } from "../job/job.js";
 import type { WriteBatcher } from "../persistence/write-batcher.js";
-import { Kind, laneKey, writeJson } from "../persistence/job-records.js";
+import { Kind, laneKey, writeJsonRecord } from "../persistence/job-records.js";
 import { cachedNow } from "../time/cached-now.js";
 
 /** Starts in runs, oldest first. Each run counts as made at the time of its last start. */
@@ -30,9 +30,9 @@ export class RecentStarts {
     return this.#logs.size === 0;
   }
 
-  count({ lanes }: ManagedJob): void {
-    this.#count(WHOLE_QUEUE, this.#dispatcher.rateLimiter);
-    for (let i = 0; i < lanes.length; i++) this.#count(lanes[i].name, lanes[i].rateLimiter);
+  record({ lanes }: ManagedJob): void {
+    this.#record(WHOLE_QUEUE, this.#dispatcher.rateLimiter);
+    for (let i = 0; i < lanes.length; i++) this.#record(lanes[i].name, lanes[i].rateLimiter);
   }
 
   /** Call it once the limits have been restored. */
@@ -46,7 +46,7 @@ export class RecentStarts {
   }
 
   /** Deletes the log of a lane, or of the whole queue, if its limits no longer count any start in it. */
-  review(lane: string): void {
+  dropIfExpired(lane: string): void {
     const [time] = this.#logs.get(lane)?.at(-1) ?? [];
     const rateLimiter = this.#rateLimiterOf(lane);
     if (time === undefined || (rateLimiter && time + windowOf(rateLimiter) > Date.now())) return;
@@ -54,7 +54,7 @@ export class RecentStarts {
     this.#writes.delete(laneKey(Kind.Starts, this.#queue, lane));
   }
 
-  #count(lane: string, rateLimiter: RateLimiter): void {
+  #record(lane: string, rateLimiter: RateLimiter): void {
     const window = windowOf(rateLimiter);
     if (window === 0) return;
     const now = cachedNow();
@@ -67,7 +67,7 @@ export class RecentStarts {
     if (last && runOf(last[0]) === runOf(now)) log[log.length - 1] = [now, last[1] + 1];
     else log.push([now, 1]);
     if (this.#writes.isDurable)
-      this.#writes.save(laneKey(Kind.Starts, this.#queue, lane), log, writeJson);
+      this.#writes.save(laneKey(Kind.Starts, this.#queue, lane), log, writeJsonRecord);
   }
 
   #rateLimiterOf(lane: string): RateLimiter | undefined {

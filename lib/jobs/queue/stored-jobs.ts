@@ -4,13 +4,13 @@ import { SlotyardError } from "../../base/errors.js";
 import { toFault } from "../../model/fault.js";
 import type { PartitionContext } from "../context.js";
 import {
-  type Failure,
+  type JobFailure,
   ManagedJob,
   type OpaquePayload,
-  Shown,
+  StateCode,
   SubmittedJob,
   type OutcomeWaiter,
-  isThrown,
+  isThrownValue,
 } from "../job/job.js";
 import { jobKey } from "../persistence/job-records.js";
 import { RECENT_RESULT_TTL, RecentResults } from "../results/recent-results.js";
@@ -18,7 +18,7 @@ import { CompletedJobRetention } from "../results/retention.js";
 import type { QueueState } from "./queue-state.js";
 
 // One error serves a million jobs: only its code and message are ever sent.
-export const REMOVED = new SlotyardError("ERR_CANCELLED", "the job was removed");
+export const JOB_REMOVED = new SlotyardError("ERR_CANCELLED", "the job was removed");
 
 /** What can be done to a queue's stored jobs. Each change is in the journal when it returns. */
 export class StoredJobs {
@@ -81,8 +81,11 @@ export class StoredJobs {
     if (recent) {
       waiter.completed(recent);
     } else if (!job) {
-      throw notFound(this.#queue.name, id);
-    } else if (job.shown === Shown.Completed || (job.shown === Shown.Failed && job.unshown === 0)) {
+      throw jobNotFound(this.#queue.name, id);
+    } else if (
+      job.shown === StateCode.Completed ||
+      (job.shown === StateCode.Failed && job.unshown === 0)
+    ) {
       // A completed job can only be deleted, whereas a failed one may be on its way to a retry.
       notifyWaiter(waiter, job);
     } else {
@@ -107,7 +110,7 @@ export class StoredJobs {
     if (isKept) view.save(job);
     if (result) this.#context.streams.hold(result.streams);
 
-    const shown = result ? Shown.Completed : Shown.Failed;
+    const shown = result ? StateCode.Completed : StateCode.Failed;
     view.announceWhenStored(job, result ? "completed" : "failed", shown, () => {
       for (const waiter of runtime.takeWaiters()) notifyWaiter(waiter, job);
     });
@@ -125,7 +128,7 @@ export class StoredJobs {
   replaceOutcome(job: ManagedJob, error: SlotyardError): boolean {
     const runtime = job.ensureRuntime();
     const { result, failure } = runtime;
-    if (!result && (failure === undefined || !isThrown(failure))) return false;
+    if (!result && (failure === undefined || !isThrownValue(failure))) return false;
     runtime.result = undefined;
     runtime.failure = toFault(error);
     if (result) {
@@ -140,7 +143,7 @@ export class StoredJobs {
   /** Queues a failed job again, as if it were new. */
   retry(failed: ManagedJob): void {
     const { view } = this.#queue;
-    if (failed.shown !== Shown.Failed || failed.unshown > 0) {
+    if (failed.shown !== StateCode.Failed || failed.unshown > 0) {
       const state = failed.unshown > 0 ? "changing" : failed.describe().state;
       const message = `only a failed job can be retried, and ${JSON.stringify(failed.id)} is ${state}`;
       throw new SlotyardError("ERR_WRONG_STATE", message);
@@ -156,8 +159,8 @@ export class StoredJobs {
     const runtime = job.ensureRuntime();
     runtime.createdAt = failed.ensureRuntime().createdAt;
     runtime.queuedAt = this.#context.serials.next();
-    runtime.renewedAt = Date.now();
-    job.shown = Shown.Failed;
+    runtime.retriedAt = Date.now();
+    job.shown = StateCode.Failed;
     view.jobIndex.replace(failed, job);
     view.save(job);
     this.#queue.enter(job);
@@ -177,7 +180,7 @@ export class StoredJobs {
     this.#recent.delete(job.givenId);
     this.#delete(job, false);
     if (job.runtime?.result) this.retention.removed();
-    else this.#queue.cancel(job, REMOVED);
+    else this.#queue.cancel(job, JOB_REMOVED);
     return true;
   }
 
@@ -185,7 +188,7 @@ export class StoredJobs {
   discard(job: ManagedJob, mayBeStored: boolean): void {
     const { writes, streams } = this.#context;
     job.ensureRuntime().isRemoved = true;
-    this.#queue.view.set(job, Shown.NoLonger);
+    this.#queue.view.set(job, StateCode.Removed);
     failWaiters(job);
     if (mayBeStored) writes.delete(jobKey(job));
     if (job.streams.length > 0) writes.afterSync(() => streams.release(job.streams));
@@ -209,7 +212,7 @@ export class StoredJobs {
     runtime.isRemoved = true;
     if (writes.isDurable) writes.delete(jobKey(job));
     // Its streams go only now: before, a crash would have brought it back without them.
-    this.#queue.view.announceWhenStored(job, "removed", Shown.NoLonger, () => {
+    this.#queue.view.announceWhenStored(job, "removed", StateCode.Removed, () => {
       failWaiters(job);
       const { result } = runtime;
       if (result && mayBeAwaited && !this.#isClosed)
@@ -222,14 +225,14 @@ export class StoredJobs {
   }
 }
 
-export function notFound(queue: string, id: string): SlotyardError {
+export function jobNotFound(queue: string, id: string): SlotyardError {
   const message = `the queue ${JSON.stringify(queue)} has no job ${JSON.stringify(id)}`;
   return new SlotyardError("ERR_NOT_FOUND", message);
 }
 
 function failWaiters(job: ManagedJob): void {
   for (const waiter of job.ensureRuntime().takeWaiters()) {
-    waiter.failed(toFault(notFound(job.queue, job.givenId)));
+    waiter.failed(toFault(jobNotFound(job.queue, job.givenId)));
   }
 }
 
@@ -238,5 +241,5 @@ function notifyWaiter(waiter: OutcomeWaiter, job: ManagedJob): void {
   const { result, failure } = runtime;
   runtime.wasDelivered = true;
   if (result) waiter.completed(result);
-  else waiter.failed(failure as Failure);
+  else waiter.failed(failure as JobFailure);
 }

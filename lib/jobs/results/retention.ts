@@ -6,7 +6,7 @@ import { wallClock } from "../time/wall-clock.js";
 
 /** Keeps a queue's completed jobs within their count and their age. */
 export class CompletedJobRetention {
-  readonly #settings: QueueConfig;
+  readonly #config: QueueConfig;
   readonly #remove: (job: ManagedJob) => void;
   /** Oldest first, from `#head` on. One that was removed by hand stays until it is in the way. */
   #jobs: (ManagedJob | undefined)[] = [];
@@ -19,7 +19,7 @@ export class CompletedJobRetention {
 
   /** `remove` must lead to a call of {@link removed}. */
   constructor(settings: QueueConfig, remove: (job: ManagedJob) => void) {
-    this.#settings = settings;
+    this.#config = settings;
     this.#remove = remove;
   }
 
@@ -38,7 +38,7 @@ export class CompletedJobRetention {
     this.#jobs = this.#jobs.slice(this.#head);
     this.#head = 0;
     if (this.#jobs.length < 0.75 * mostEntries) return;
-    this.#jobs = this.#jobs.filter((job) => job && isKept(job));
+    this.#jobs = this.#jobs.filter((job) => job && isRetained(job));
   }
 
   trim(now = Date.now()): void {
@@ -50,7 +50,7 @@ export class CompletedJobRetention {
   }
 
   /** Like {@link trim}, for when the limits may have changed. Resolves once they hold. */
-  async review(): Promise<void> {
+  async applyLimits(): Promise<void> {
     this.#cancelTimer();
     this.trim();
     await this.#catchingUp;
@@ -68,13 +68,13 @@ export class CompletedJobRetention {
 
   /** Returns true if no job is left to delete for now. */
   #trimOneStep(now: number): boolean {
-    const { maxCompleted, maxCompletedAge } = this.#settings.current;
+    const { maxCompleted, maxCompletedAge } = this.#config.current;
     for (let deleted = 0; deleted < STEP_SIZE; deleted++) {
       const oldest = this.#oldest();
       if (!oldest || this.#isClosed) return true;
       const left = oldest.ensureRuntime().finishedAt + maxCompletedAge - now;
       if (this.#count <= maxCompleted && left > 0) {
-        if (left !== Infinity) this.#timer ??= wallClock.after(left, () => void this.review());
+        if (left !== Infinity) this.#timer ??= wallClock.after(left, () => void this.applyLimits());
         return true;
       }
       this.#remove(oldest);
@@ -88,7 +88,7 @@ export class CompletedJobRetention {
   }
 
   #oldest(): ManagedJob | undefined {
-    for (let job; (job = this.#jobs.at(this.#head)) && !isKept(job);) {
+    for (let job; (job = this.#jobs.at(this.#head)) && !isRetained(job);) {
       this.#jobs[this.#head++] = undefined;
     }
     return this.#jobs.at(this.#head);
@@ -96,6 +96,6 @@ export class CompletedJobRetention {
 }
 
 /** A job loses its result, and is failed after all, if the store cannot hold that result. */
-function isKept({ runtime }: ManagedJob): boolean {
+function isRetained({ runtime }: ManagedJob): boolean {
   return runtime?.result !== undefined && !runtime.isRemoved;
 }

@@ -44,7 +44,7 @@ export class IdHashTable {
     let found: ManagedJob | undefined;
     for (let at = hash & mask, entry; (entry = this.#places[at] - 1) >= 0; at = (at + 1) & mask) {
       const job = this.#hashes[entry] === hash ? jobs[entry] : undefined;
-      if (job?.givenId === id && !(found && found.entry > entry)) found = job;
+      if (job?.givenId === id && !(found && found.viewIndex > entry)) found = job;
     }
     return found;
   }

@@ -1,9 +1,9 @@
 import { JOB_STATES } from "../../model/job-states.js";
 import type { PageQuery } from "../../model/page-query.js";
 import { IdHashTable, hashOf } from "./id-hash-table.js";
-import { type ManagedJob, Shown } from "../job/job.js";
+import { type ManagedJob, StateCode } from "../job/job.js";
 
-const MIN_CAPACITY = 16;
+const MIN_INDEX_CAPACITY = 16;
 
 /**
  * A queue's stored jobs, by id and in the order they were added. Their shown states lie side by side
@@ -11,9 +11,9 @@ const MIN_CAPACITY = 16;
  */
 export class JobIndex {
   /** By entry. A deleted job leaves a gap. Made at full length, since growing it leaves garbage. */
-  #jobs = new Array<ManagedJob | undefined>(MIN_CAPACITY);
-  #index = new IdHashTable(MIN_CAPACITY);
-  #states = new Uint8Array(MIN_CAPACITY);
+  #jobs = new Array<ManagedJob | undefined>(MIN_INDEX_CAPACITY);
+  #index = new IdHashTable(MIN_INDEX_CAPACITY);
+  #states = new Uint8Array(MIN_INDEX_CAPACITY);
   #entries = 0;
   #gaps = 0;
 
@@ -41,14 +41,14 @@ export class JobIndex {
 
   /** Puts a job in the place of the one that it was copied from. */
   replace(old: ManagedJob, job: ManagedJob): void {
-    this.#jobs[(job.entry = old.entry)] = job;
+    this.#jobs[(job.viewIndex = old.viewIndex)] = job;
   }
 
   /** Takes note of a job's shown state, and forgets the job if it is gone. */
   update(job: ManagedJob): void {
-    this.#states[job.entry] = job.shown;
-    if (job.shown !== Shown.NoLonger) return;
-    this.#jobs[job.entry] = undefined;
+    this.#states[job.viewIndex] = job.shown;
+    if (job.shown !== StateCode.Removed) return;
+    this.#jobs[job.viewIndex] = undefined;
     if (++this.#gaps > 1024 && this.#gaps > 3 * this.size) this.#rebuild(0);
   }
 
@@ -67,7 +67,7 @@ export class JobIndex {
         at = isForward ? states.indexOf(wanted, at) : states.lastIndexOf(wanted, at);
         if (at < 0) break;
       }
-      if (states[at] < Shown.NotYet) page.push(this.#jobs[at] as ManagedJob);
+      if (states[at] < StateCode.Pending) page.push(this.#jobs[at] as ManagedJob);
     }
     return page;
   }
@@ -86,9 +86,9 @@ export class JobIndex {
   }
 
   #append(job: ManagedJob, hash: number): void {
-    this.#jobs[(job.entry = this.#entries++)] = job;
-    this.#states[job.entry] = job.shown;
-    this.#index.add(job.entry, hash, this.#jobs);
+    this.#jobs[(job.viewIndex = this.#entries++)] = job;
+    this.#states[job.viewIndex] = job.shown;
+    this.#index.add(job.viewIndex, hash, this.#jobs);
   }
 
   /** Unlike {@link #rebuild}, this touches no job, which makes it several times as fast. */
@@ -116,5 +116,5 @@ export class JobIndex {
 }
 
 function capacityFor(entries: number): number {
-  return 2 ** Math.ceil(Math.log2(Math.max(MIN_CAPACITY, entries)));
+  return 2 ** Math.ceil(Math.log2(Math.max(MIN_INDEX_CAPACITY, entries)));
 }

@@ -47,7 +47,7 @@ export class WorkerLossTracker {
   /** The most jobs that a worker may run while this is one of them. It is finite on a last chance. */
   maxJobsWith({ runtime }: ManagedJob): number {
     if (!runtime?.losses || runtime.losses < this.#handler.maxWorkerLosses - 1) return Infinity;
-    return Math.max(1, Math.floor(runtime.lostAmong / NARROWING));
+    return Math.max(1, Math.floor(runtime.jobsOnLostWorker / NARROWING));
   }
 
   /** How many workers a job has lost since it first came to its last chance. */
@@ -64,7 +64,7 @@ export class WorkerLossTracker {
     const max = this.#handler.maxWorkerLosses;
     for (const job of jobs) {
       job.ensureRuntime().losses++;
-      job.ensureRuntime().lostAmong = jobs.length;
+      job.ensureRuntime().jobsOnLostWorker = jobs.length;
     }
     // A limit of 1 asks that a job is never run again after a loss, whoever caused it.
     const limit = jobs.length === 1 || max === 1 ? max : max + LOSSES_IN_DOUBT;

@@ -60,7 +60,7 @@ export class RegisteredWorker {
   maxSuspects = Infinity;
   lastToken = 0;
   /** When it was last given a job, as a count of starts. */
-  turn = 0;
+  lastStart = 0;
   /** Belongs to the heap of available workers. */
   position = 0;
 

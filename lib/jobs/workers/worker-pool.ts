@@ -76,12 +76,12 @@ export class WorkerPool {
     }
     const worker = new RegisteredWorker(details, link);
     this.#workers.set(worker.id, worker);
-    this.#tell("workerJoined", worker);
+    this.#publish("workerJoined", worker);
     const had = new Map(this.#losses.refund(worker.id).map((job) => [job.serial, job]));
     for (const attempt of held) {
       this.#adopt(worker, attempt, had.get(attempt.serial) ?? this.#owner.findStored(attempt.id));
     }
-    this.#changed(worker);
+    this.#workerChanged(worker);
     resume();
     return worker;
   }
@@ -96,8 +96,8 @@ export class WorkerPool {
     for (const attempt of assignments) worker.unassign(attempt);
     this.#isolation.lift(worker);
     this.#owner.dispatcher.batch(() => {
-      this.#changed(worker);
-      this.#tell("workerLeft", worker);
+      this.#workerChanged(worker);
+      this.#publish("workerLeft", worker);
       if (how === "lost") this.#losses.charge(worker.id, jobs);
       else this.#owner.requeue(jobs);
     });
@@ -108,7 +108,7 @@ export class WorkerPool {
       slots,
       Array.from(worker.assignments.values(), ({ priority }) => priority),
     );
-    this.#changed(worker);
+    this.#workerChanged(worker);
   }
 
   /** It gets nothing new. */
@@ -165,7 +165,7 @@ export class WorkerPool {
     const { startedAt } = worker.assign(token, job.priority, job, maxJobs < Infinity);
     if (maxJobs < Infinity)
       this.#isolation.started(worker, maxJobs, this.#losses.furtherLossesOf(job));
-    worker.turn = ++this.#starts;
+    worker.lastStart = ++this.#starts;
     this.#selector.update(worker);
     if (this.#adoptedToken === undefined) worker.link.start(token, job);
     return startedAt;
@@ -224,7 +224,7 @@ export class WorkerPool {
     if (worker.holdSlotOnAbort) worker.assign(token, job?.priority ?? 0, undefined, false);
   }
 
-  #changed(worker: RegisteredWorker): void {
+  #workerChanged(worker: RegisteredWorker): void {
     this.#selector.update(worker);
     const { dispatcher } = this.#owner;
     dispatcher.batch(() => {
@@ -235,7 +235,7 @@ export class WorkerPool {
     });
   }
 
-  #tell(type: "workerJoined" | "workerLeft", worker: RegisteredWorker): void {
+  #publish(type: "workerJoined" | "workerLeft", worker: RegisteredWorker): void {
     const queue = this.#owner.name;
     this.#context.eventBus.publish({ type, queue, worker: worker.describe(queue) });
   }

@@ -59,8 +59,8 @@ export class WorkerSelector {
 }
 
 function isBetter(
-  { slots: a, turn: aTurn }: RegisteredWorker,
-  { slots: b, turn: bTurn }: RegisteredWorker,
+  { slots: a, lastStart: aTurn }: RegisteredWorker,
+  { slots: b, lastStart: bTurn }: RegisteredWorker,
 ): boolean {
   if (a.free !== b.free) return a.free > b.free;
   return a.taken === b.taken ? aTurn < bTurn : a.taken < b.taken;

@@ -1,9 +1,9 @@
 import type { WireEvent } from "../../jobs/view/event-bus.js";
-import { Shown } from "../../jobs/job/job.js";
+import { StateCode } from "../../jobs/job/job.js";
 import type { JobGone } from "../../protocol/messages.js";
 import type { OpenRequest } from "../session/open-request.js";
 
-const CATCH_UP_CHECK = 100;
+const CONGESTION_CHECK_INTERVAL = 100;
 
 /**
  * Sends the events of a partition, a queue or a job as parts of a reply. While the peer is behind
@@ -21,7 +21,7 @@ export function streamEvents(
     if (queue !== undefined && id !== undefined) sendCurrentState(request, queue, id);
   };
   const check = () => {
-    behind = session.isCongested ? setTimeout(check, CATCH_UP_CHECK) : undefined;
+    behind = session.isCongested ? setTimeout(check, CONGESTION_CHECK_INTERVAL) : undefined;
     if (behind) return;
     request.part({ type: "missed" });
     catchUp();
@@ -54,6 +54,6 @@ function sendCurrentState(request: OpenRequest, queue: string, id: string): void
   const info = job.describe();
   const send = (type: WireEvent["type"]) => request.part({ type, queue, id, job: info });
   if (info.progress > 0) send("progress");
-  if (job.shown === Shown.Completed) send("completed");
-  if (job.shown === Shown.Failed) send("failed");
+  if (job.shown === StateCode.Completed) send("completed");
+  if (job.shown === StateCode.Failed) send("failed");
 }

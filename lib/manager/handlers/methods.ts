@@ -13,7 +13,7 @@ import { SlotyardError } from "../../base/errors.js";
 import { type ManagedJob, OpaquePayload } from "../../jobs/job/job.js";
 import type { QueueState } from "../../jobs/queue/queue-state.js";
 import { WHOLE_QUEUE } from "../../jobs/queue/recent-starts.js";
-import { notFound } from "../../jobs/queue/stored-jobs.js";
+import { jobNotFound } from "../../jobs/queue/stored-jobs.js";
 import type { JobInfo, WireFailure } from "../../model/job-info.js";
 import { checkStates } from "../../model/job-states.js";
 import { checkName } from "../../model/names.js";
@@ -118,15 +118,15 @@ const methods: { [M in MethodName]: MethodHandler<M> } = {
   async configure(request, args) {
     const queue = request.partition.queue(args.queue);
     queue.config.configure(checkQueueSettings(args.settings));
-    queue.recentStarts.review(WHOLE_QUEUE);
-    await queue.stored.retention.review();
+    queue.recentStarts.dropIfExpired(WHOLE_QUEUE);
+    await queue.stored.retention.applyLimits();
     return answerWhenStored(request);
   },
 
   lane(request, { queue, name, limits }) {
     const { config: settings, recentStarts } = request.partition.queue(queue);
     settings.configureLane(checkName("a lane's name", name), LANE_LIMITS.check(limits, "limits"));
-    recentStarts.review(name);
+    recentStarts.dropIfExpired(name);
     return answerWhenStored(request);
   },
 
@@ -154,7 +154,7 @@ const methods: { [M in MethodName]: MethodHandler<M> } = {
   },
 
   async send(request, { id, to }, attachment) {
-    request.session.host.checkSize("the message", attachment.length);
+    request.session.server.checkPayloadSize("the message", attachment.length);
     request.answer(
       await deliverMessage(request.session, checkId("id", id), optionalName("to", to), attachment),
     );
@@ -238,7 +238,7 @@ function requireJob(
 ): ManagedJob {
   const job = partition.peek(queue).stored.get(checkName("id", id));
   if (job) return job;
-  throw notFound(queue, id);
+  throw jobNotFound(queue, id);
 }
 
 /** A client asks all 64 partitions at once, so each queue is a step of its own. */

@@ -10,24 +10,24 @@ import type { OpenRequest } from "../session/open-request.js";
 
 /** Lets a loop wait until a frame or an ending has changed something. */
 class TransferWakeup {
-  isOver = false;
+  hasEnded = false;
   #next: Deferred<void> | undefined;
 
   constructor(request: OpenRequest) {
     request.onEnd = () => {
-      this.isOver = true;
-      this.raise();
+      this.hasEnded = true;
+      this.notify();
     };
   }
 
-  raise(): void {
+  notify(): void {
     this.#next?.resolve();
   }
 
   /** Throws if the request has ended. */
   async until(condition: () => boolean): Promise<void> {
-    while (!this.isOver && !condition()) await (this.#next = deferred()).promise;
-    if (this.isOver) throw new SlotyardError("ERR_CANCELLED", "the transfer was given up");
+    while (!this.hasEnded && !condition()) await (this.#next = deferred()).promise;
+    if (this.hasEnded) throw new SlotyardError("ERR_CANCELLED", "the transfer was given up");
   }
 }
 
@@ -42,7 +42,7 @@ export async function upload(request: OpenRequest, stored: boolean): Promise<voi
     credit -= Math.max(1, bytes.length);
     if (credit < 0) throw new SlotyardError("ERR_PROTOCOL", "an upload has gone past its credit");
     arrived.push(bytes);
-    signal.raise();
+    signal.notify();
   };
 
   async function* chunks() {
@@ -70,7 +70,7 @@ export async function download(request: OpenRequest, id: string, offset: number)
   let credit = STREAM_WINDOW / STREAM_CHUNK;
   request.onFeed = () => {
     credit++;
-    signal.raise();
+    signal.notify();
   };
   streams.check(id);
   streams.hold([id]);
@@ -81,7 +81,7 @@ export async function download(request: OpenRequest, id: string, offset: number)
         await signal.until(() => credit > 0);
         credit--;
         request.partBytes(chunk.subarray(at, at + STREAM_CHUNK));
-        request.session.watchUnsent();
+        request.session.checkBackpressure();
       }
       skip = Math.max(0, skip - chunk.length);
     }

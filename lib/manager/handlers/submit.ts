@@ -7,11 +7,16 @@ import { SENT_OPTIONS } from "../../model/options/job-options.js";
 import { checkName } from "../../model/names.js";
 import { partitionOf } from "../../model/partitions.js";
 import { type EnqueueCaller, PendingEnqueue } from "../../jobs/enqueue/pending-enqueue.js";
-import { type RunCaller, type ManagedJob, NO_OPTIONS, SubmittedJob } from "../../jobs/job/job.js";
+import {
+  type RunCaller,
+  type ManagedJob,
+  NO_JOB_OPTIONS,
+  SubmittedJob,
+} from "../../jobs/job/job.js";
 import type { IdempotencyKey } from "../../jobs/enqueue/deduplicator.js";
 import type { Partition } from "../../jobs/partition.js";
 import type { QueueState } from "../../jobs/queue/queue-state.js";
-import { isStored } from "../../jobs/persistence/partition-streams.js";
+import { isStoredStream } from "../../jobs/persistence/partition-streams.js";
 import { MAX_ARGUMENTS, RunReport } from "../../protocol/frames.js";
 import type { AddAnswer, ExistingJobs } from "../../protocol/messages.js";
 import { decodePlainPayload } from "../../protocol/payload/index.js";
@@ -36,7 +41,7 @@ export class SubmitHandler {
   #queueName = "";
   #partition = 0;
   #optionBytes = Buffer.alloc(0);
-  #options = NO_OPTIONS;
+  #options = NO_JOB_OPTIONS;
 
   constructor(session: Session) {
     this.#session = session;
@@ -78,11 +83,11 @@ export class SubmitHandler {
     };
     if (partialAdd.id !== id)
       throw new SlotyardError("ERR_PROTOCOL", "two adds have mixed their frames");
-    while (fields.remaining > 0) this.#gather(partialAdd, fields);
+    while (fields.remaining > 0) this.#readInto(partialAdd, fields);
     if (partialAdd.count > total)
       throw new SlotyardError("ERR_PROTOCOL", "an add has too many jobs");
     this.#partialAdd = partialAdd.count < total ? partialAdd : undefined;
-    if (this.#partialAdd) return this.#bound(partialAdd, name);
+    if (this.#partialAdd) return this.#limitPartialAdd(partialAdd, name);
 
     const partition = session.partitionFor(this.#partition, id);
     if (!partition) return;
@@ -109,7 +114,7 @@ export class SubmitHandler {
     }
   }
 
-  #gather(partialAdd: PartialAdd, fields: FieldReader): void {
+  #readInto(partialAdd: PartialAdd, fields: FieldReader): void {
     partialAdd.count++;
     try {
       const submission = this.#readSubmission(fields);
@@ -123,8 +128,8 @@ export class SubmitHandler {
   }
 
   /** Stops keeping an unfinished add that even an empty queue could not take. */
-  #bound(partialAdd: PartialAdd, name: string): void {
-    const queue = this.#session.host.ownership.get(this.#partition)?.peek(name);
+  #limitPartialAdd(partialAdd: PartialAdd, name: string): void {
+    const queue = this.#session.server.ownership.get(this.#partition)?.peek(name);
     try {
       if (!queue) throw new SlotyardError("ERR_UNREACHABLE", "the queue moved during the call");
       queue.checkRoom(
@@ -153,8 +158,8 @@ export class SubmitHandler {
     const bytes = fields.compactBytes(fields.u32());
     if (id.length > 64) checkName("id", id);
     checkPriority(priority);
-    this.#session.host.checkSize("the job's data", bytes.length);
-    const options = optionBytes.length === 0 ? NO_OPTIONS : this.#readOptions(optionBytes);
+    this.#session.server.checkPayloadSize("the job's data", bytes.length);
+    const options = optionBytes.length === 0 ? NO_JOB_OPTIONS : this.#readOptions(optionBytes);
     return new SubmittedJob(id, priority, options, bytes, streams);
   }
 
@@ -222,7 +227,8 @@ class AddRequest extends OpenRequest implements EnqueueCaller {
   check({ id, streams }: SubmittedJob): void {
     if (id === "") throw new TypeError("a stored job must have an id");
     this.session.streamRefs.check(this.partition.streams, streams);
-    if (!streams.every(isStored)) throw new TypeError("a stored job's streams must be stored ones");
+    if (!streams.every(isStoredStream))
+      throw new TypeError("a stored job's streams must be stored ones");
   }
 
   stored(time: number, existing: ExistingJobs | undefined): void {

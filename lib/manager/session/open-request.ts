@@ -2,10 +2,10 @@ import { NO_BYTES, NO_STRINGS, type CompactBytes } from "../../base/binary/field
 import { SlotyardError } from "../../base/errors.js";
 import { toFault } from "../../model/fault.js";
 import {
-  type Failure,
+  type JobFailure,
   type OpaquePayload,
   type OutcomeWaiter,
-  isThrown,
+  isThrownValue,
 } from "../../jobs/job/job.js";
 import type { Partition } from "../../jobs/partition.js";
 import { ReplyStatus } from "../../protocol/frames.js";
@@ -65,8 +65,8 @@ export class OpenRequest implements OutcomeWaiter {
     this.finish(ReplyStatus.Done, streams, bytes);
   }
 
-  failed(failure: Failure): void {
-    if (isThrown(failure)) this.finish(ReplyStatus.Threw, NO_STRINGS, failure);
+  failed(failure: JobFailure): void {
+    if (isThrownValue(failure)) this.finish(ReplyStatus.Threw, NO_STRINGS, failure);
     else this.finish(ReplyStatus.Refused, NO_STRINGS, encodePayload(failure).bytes);
   }
 
@@ -82,16 +82,16 @@ export class OpenRequest implements OutcomeWaiter {
   protected finish(status: number, streams: readonly string[], bytes: CompactBytes): void {
     const { session } = this;
     if (!session.closeRequest(this)) return;
-    if (bytes.length < SMALL || !session.isOverrun)
+    if (bytes.length < MIN_REFUSABLE_ANSWER || !session.isOverrun)
       return session.write(this.id, status, streams, bytes);
     session.streamRefs.drop(streams);
-    const fault = toFault(new SlotyardError("ERR_FULL", TOO_SLOW));
+    const fault = toFault(new SlotyardError("ERR_FULL", SLOW_READER_MESSAGE));
     session.write(this.id, ReplyStatus.Refused, NO_STRINGS, encodePayload(fault).bytes);
   }
 }
 
 /** An answer this short is no longer than the refusal that would take its place. */
-const SMALL = 256;
+const MIN_REFUSABLE_ANSWER = 256;
 
-export const TOO_SLOW =
+export const SLOW_READER_MESSAGE =
   "this peer reads too slowly: more than maxUnsentBytes wait to be sent to it";

@@ -52,9 +52,9 @@ export async function deliverMessage(
     hello.role !== "pulse" &&
     hello.role !== "service" &&
     (to === undefined ? hello.id !== sender.hello.id : peerNameOf(hello) === to);
-  const deliveries = [...sender.host.sessions].filter(isRecipient).map(async (session) => {
+  const deliveries = [...sender.server.sessions].filter(isRecipient).map(async (session) => {
     const delivery = session.unconfirmedMessages.deliver(message);
-    session.watchUnsent();
+    session.checkBackpressure();
     return (await delivery) ? [peerNameOf(session.hello)] : [];
   });
   return (await Promise.all(deliveries)).flat();

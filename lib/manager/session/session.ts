@@ -26,16 +26,16 @@ import { StreamRefs } from "./stream-refs.js";
 import type { PartitionServer } from "../partition-server.js";
 import { SubmitHandler } from "../handlers/submit.js";
 import { UnconfirmedMessages } from "./peer-messages.js";
-import { type OpenRequest, TOO_SLOW } from "./open-request.js";
+import { type OpenRequest, SLOW_READER_MESSAGE } from "./open-request.js";
 import { handleRequest } from "../handlers/methods.js";
 import type { WorkerSession } from "./worker-session.js";
 
 /** Thousands of connections can end in one turn, when a network fails. */
-const closings = new StepQueue();
+const closeQueue = new StepQueue();
 
 /** One peer's connection to this process, from after its preamble. */
 export class Session implements ChannelListener {
-  readonly host: PartitionServer;
+  readonly server: PartitionServer;
   readonly channel: Channel;
   readonly streamRefs = new StreamRefs();
   readonly unconfirmedMessages: UnconfirmedMessages;
@@ -43,17 +43,17 @@ export class Session implements ChannelListener {
   hello!: Hello;
   /** Set while it is registered as a worker. */
   workerSession: WorkerSession | undefined;
-  readonly #askedFor: number;
+  readonly #requestedPartition: number;
   readonly #submitHandler = new SubmitHandler(this);
   readonly #requests = new NumberMap<OpenRequest>();
   readonly #closed = deferred();
   /** Takes it out of the lobby. Unset once it has been welcomed. */
   #endHandshake: (() => void) | undefined;
-  #isOver = false;
+  #hasEnded = false;
 
   constructor(host: PartitionServer, link: Link, partition: number) {
-    this.host = host;
-    this.#askedFor = partition;
+    this.server = host;
+    this.#requestedPartition = partition;
     this.channel = new Channel(link, this);
     this.unconfirmedMessages = new UnconfirmedMessages(this.channel);
     this.#endHandshake = host.handshakes.add(
@@ -64,16 +64,16 @@ export class Session implements ChannelListener {
   // A slow reader first gets no more jobs or events, then no more large answers, and is then cut off.
 
   get isCongested(): boolean {
-    return this.channel.unsent > this.host.settings.maxUnsentBytes / 4;
+    return this.channel.unsent > this.server.settings.maxUnsentBytes / 4;
   }
 
   get isOverrun(): boolean {
-    return this.channel.unsent > this.host.settings.maxUnsentBytes;
+    return this.channel.unsent > this.server.settings.maxUnsentBytes;
   }
 
   /** The partition, if it is served here. If not, the request has been sent elsewhere. */
   partitionFor(index: number, requestId: number): Partition | undefined {
-    const partition = this.host.ownership.get(index);
+    const partition = this.server.ownership.get(index);
     if (!partition) this.#redirect(requestId, index);
     return partition;
   }
@@ -114,27 +114,27 @@ export class Session implements ChannelListener {
   }
 
   sendManagers(): void {
-    this.channel.begin(Frame.Managers).strings(this.host.managers);
+    this.channel.begin(Frame.Managers).strings(this.server.managers);
     this.channel.end();
   }
 
   /** Called once each heartbeat interval. */
   beat(): void {
     const isAlive = this.channel.beat();
-    if (this.channel.isQuiet) this.workerSession?.blocked();
-    if (isAlive) return this.watchUnsent();
-    const silence = this.host.heartbeat * MAX_MISSED_HEARTBEATS;
+    if (this.channel.isQuiet) this.workerSession?.markBlocked();
+    if (isAlive) return this.checkBackpressure();
+    const silence = this.server.heartbeat * MAX_MISSED_HEARTBEATS;
     void this.end(
       new SlotyardError("ERR_TIMEOUT", `nothing was heard from this peer for ${silence} ms`),
     );
   }
 
   /** Cuts the peer off if far too much waits to be sent to it. */
-  watchUnsent(): void {
-    const { maxUnsentBytes, maxPayloadBytes } = this.host.settings;
-    if (this.#isOver) return;
+  checkBackpressure(): void {
+    const { maxUnsentBytes, maxPayloadBytes } = this.server.settings;
+    if (this.#hasEnded) return;
     if (this.channel.unsent > 2 * maxUnsentBytes + maxPayloadBytes) {
-      this.broke(new SlotyardError("ERR_FULL", TOO_SLOW));
+      this.broke(new SlotyardError("ERR_FULL", SLOW_READER_MESSAGE));
     } else {
       this.drained();
     }
@@ -142,8 +142,8 @@ export class Session implements ChannelListener {
 
   /** Tells the peer why, and closes. Resolves once the connection is gone. */
   end(error: SlotyardError): Promise<void> {
-    if (!this.#isOver) {
-      this.#tidy();
+    if (!this.#hasEnded) {
+      this.#releaseAll();
       this.channel.write(Frame.Goodbye, toFault(error));
       this.channel.close();
     }
@@ -174,10 +174,10 @@ export class Session implements ChannelListener {
       case Frame.Receipt:
         return this.unconfirmedMessages.received(fields.u32());
       case Frame.Heartbeat:
-        if (this.hello.role === "pulse") this.host.markLoopAlive(this.hello.loop, fields);
+        if (this.hello.role === "pulse") this.server.markLoopAlive(this.hello.loop, fields);
         return;
       case Frame.Goodbye:
-        for (const { deduplicator } of this.host.ownership.partitions)
+        for (const { deduplicator } of this.server.ownership.partitions)
           deduplicator.forget(this.hello.id);
         return;
       default:
@@ -189,13 +189,14 @@ export class Session implements ChannelListener {
     const isPlain = cause instanceof SlotyardError;
     const error = isPlain ? cause : new SlotyardError("ERR_PROTOCOL", messageOf(cause), { cause });
     // Strangers are not worth an operator's attention, and could fill a log.
-    if (!this.#endHandshake) this.host.warn(`the ${this.#name} was disconnected: ${error.message}`);
+    if (!this.#endHandshake)
+      this.server.warn(`the ${this.#name} was disconnected: ${error.message}`);
     void this.end(error);
   }
 
   caughtUp(): void {
-    this.workerSession?.heard();
-    this.watchUnsent();
+    this.workerSession?.markResponsive();
+    this.checkBackpressure();
   }
 
   drained(): void {
@@ -204,14 +205,14 @@ export class Session implements ChannelListener {
 
   closed(error?: Error): void {
     if (hasCode(error, "ERR_PROTOCOL") && !this.#endHandshake) {
-      this.host.warn(`the ${this.#name} was cut off: ${error.message}`);
+      this.server.warn(`the ${this.#name} was cut off: ${error.message}`);
     }
     const forget = () => {
-      this.#tidy();
-      this.host.forget(this);
+      this.#releaseAll();
+      this.server.sessionClosed(this);
       this.#closed.resolve();
     };
-    closings.run(asOneStep(forget));
+    closeQueue.run(asOneStep(forget));
   }
 
   get #name(): string {
@@ -219,13 +220,13 @@ export class Session implements ChannelListener {
   }
 
   #greet(type: number, fields: FieldReader): void {
-    this.hello = readHello(type, fields.rest(), this.host.settings.token);
-    const welcome = this.host.welcome(this, this.#askedFor);
+    this.hello = readHello(type, fields.rest(), this.server.settings.token);
+    const welcome = this.server.welcome(this, this.#requestedPartition);
     this.#endHandshake?.();
     this.#endHandshake = undefined;
     this.channel.allowFrames(welcome.maxPayloadBytes + FRAME_ALLOWANCE);
     this.channel.write(Frame.Welcome, welcome);
-    if (this.host.managers.length > 0) this.sendManagers();
+    if (this.server.managers.length > 0) this.sendManagers();
   }
 
   #cancel(fields: FieldReader): void {
@@ -241,15 +242,15 @@ export class Session implements ChannelListener {
   }
 
   #redirect(requestId: number, partition: number): void {
-    const { bytes } = encodePayload(this.host.ownership.redirect(partition));
+    const { bytes } = encodePayload(this.server.ownership.redirect(partition));
     this.write(requestId, ReplyStatus.Moved, NO_STRINGS, bytes);
   }
 
-  #tidy(): void {
-    if (this.#isOver) return;
-    this.#isOver = true;
+  #releaseAll(): void {
+    if (this.#hasEnded) return;
+    this.#hasEnded = true;
     this.#endHandshake?.();
-    this.host.dismiss(this);
+    this.server.sessionEnded(this);
     // A worker leaves first, so that it is given no job while the other requests are being ended.
     this.workerSession?.disconnected();
     void runInSlices(endAll(this.#requests.takeAll(), (request) => request.ended("disconnected")));

@@ -2,7 +2,7 @@ import type { FieldReader } from "../../base/binary/fields.js";
 import { checkBoolean, checkInteger, checkObject, wrongType, checkWait } from "../../base/check.js";
 import { SlotyardError } from "../../base/errors.js";
 import { type ManagedJob, OpaquePayload } from "../../jobs/job/job.js";
-import { isStored } from "../../jobs/persistence/partition-streams.js";
+import { isStoredStream } from "../../jobs/persistence/partition-streams.js";
 import type { QueueState } from "../../jobs/queue/queue-state.js";
 import type { RegisteredWorker, WorkerLink } from "../../jobs/workers/registered-worker.js";
 import type { Fault } from "../../model/fault.js";
@@ -45,7 +45,7 @@ export class WorkerSession implements WorkerLink {
     request.part(null);
     this.worker = queue.workers.join(details, held, this);
     session.workerSession = this;
-    const leaveLoop = session.host.loops.add(session.hello.loop, this);
+    const leaveLoop = session.server.workersByLoop.add(session.hello.loop, this);
     request.onEnd = (why) => {
       session.workerSession = undefined;
       leaveLoop();
@@ -88,7 +88,7 @@ export class WorkerSession implements WorkerLink {
   }
 
   /** The worker cannot start jobs now. It gets none until it is heard from. */
-  blocked(): void {
+  markBlocked(): void {
     if (this.#isBlocked) return;
     this.#isBlocked = true;
     // It answers this as soon as it can.
@@ -96,7 +96,7 @@ export class WorkerSession implements WorkerLink {
   }
 
   /** Something has come from the worker itself. Call {@link resume} next. */
-  heard(): void {
+  markResponsive(): void {
     this.#isBlocked = false;
   }
 
@@ -115,7 +115,7 @@ export class WorkerSession implements WorkerLink {
     const token = fields.u32();
     const ending = fields.u8();
     const streams = fields.strings();
-    this.#session.host.checkSize("a job's result", fields.remaining);
+    this.#session.server.checkPayloadSize("a job's result", fields.remaining);
     if (ending === ResultKind.Released)
       return queue.report(worker, token, releaseDelayIn(fields.rest()));
     const bytes = fields.compactBytes(fields.remaining);
@@ -149,7 +149,7 @@ export class WorkerSession implements WorkerLink {
 
   #hasStreams(token: number, ids: readonly string[]): boolean {
     const job = this.worker.assignments.get(token)?.job;
-    if (job && !job.caller && !ids.every(isStored)) {
+    if (job && !job.caller && !ids.every(isStoredStream)) {
       throw new SlotyardError("ERR_PROTOCOL", "a stored job's result must have stored streams");
     }
     return this.#session.streamRefs.has(this.#request.partition.streams, ids);

@@ -20,11 +20,11 @@ export class WorkersByEventLoop {
   }
 
   /** `fences` is the body of a heartbeat from the loop's thread, if that is what tells of it. */
-  blocked(loop: string, fences?: FieldReader): void {
+  markBlocked(loop: string, fences?: FieldReader): void {
     const workerSessions = this.#workers.get(loop);
     if (!workerSessions) return;
     // All are marked first, so that a job taken from one is not given to another on the same loop.
-    for (const workerSession of workerSessions.values()) workerSession.blocked();
+    for (const workerSession of workerSessions.values()) workerSession.markBlocked();
     while (fences && fences.remaining > 0) {
       const [id, epoch, token] = [fences.string(), fences.u32(), fences.u32()];
       workerSessions.get(id)?.fenced(epoch, token);

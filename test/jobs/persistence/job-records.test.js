@@ -23,7 +23,7 @@ const submission = fc.record({
 });
 
 const runtime = some({
-  ...{ createdAt: time, queuedAt: time, dueAt: time, renewedAt: time, finishedAt: time },
+  ...{ createdAt: time, queuedAt: time, dueAt: time, retriedAt: time, finishedAt: time },
   ...{ failures: fc.nat(), losses: fc.nat(), hasStarted: fc.boolean() },
   isLateDuplicate: fc.boolean(),
   progress: fc.double({ min: 0, max: 1, noNaN: true }),
