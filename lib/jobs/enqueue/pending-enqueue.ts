@@ -1,180 +1,214 @@
-import { SlotyardError } from "../../base/errors.js";
-import type { JobInfo, WireFailure } from "../../model/job-info.js";
 import { STEP_SIZE, StepQueue, type Steps, isEndOfStep } from "../../base/async/time-slicing.js";
+import { SlotyardError } from "../../base/errors.js";
+import type { Dispatcher } from "../../dispatch/index.js";
+import type { JobInfo, WireFailure } from "../../model/job-info.js";
 import type { PartitionContext } from "../context.js";
-import { type ManagedJob, StateCode, type SubmittedJob } from "../job/job.js";
-import type { SyncWaiter } from "../persistence/write-batcher.js";
-import type { IdempotencyKey } from "./deduplicator.js";
-import type { QueueState } from "../queue/queue-state.js";
-import { jobKey, writeJob } from "../persistence/job-records.js";
+import type { ManagedJob, SubmittedJob } from "../job/job.js";
 import { timeOfSerial } from "../job/serial-generator.js";
+import { StateCode } from "../job/state-code.js";
+import type { JobStateMachine } from "../job/state-machine.js";
+import { jobKey, writeJob } from "../persistence/job-records.js";
+import type { SyncWaiter } from "../persistence/write-batcher.js";
+import type { CommittedJobView } from "../view/committed-job-view.js";
+import type { IdempotencyKey } from "./deduplicator.js";
 
-const JOB_RECORDS = { keyOf: jobKey, encode: writeJob };
+const JOB_ENCODER = { keyOf: jobKey, encode: writeJob };
 
-/** Whoever made an `add` call. */
+/** Receives the outcome of an add. Neither method is called if the partition moves away first. */
 export interface EnqueueCaller {
-  /** Throws if a job that is new must be refused. */
-  check(submission: SubmittedJob): void;
+  /** Throws to refuse the whole add. It is not called for a job whose id is taken. */
+  check?(submission: SubmittedJob): void;
   /**
-   * `time` is when the first job was made, in microseconds, and each place after it is one later.
-   * `existing` has, by place in the call, each job whose id was taken already.
+   * The store has the jobs. The job at index `i` was created at `time + i` microseconds since 1970.
+   * `existing` maps the index of each job whose id was taken to the job that has that id.
    */
   stored(time: number, existing: Map<number, JobInfo<WireFailure>> | undefined): void;
+  /** None of the jobs was added. */
   refuse(error: unknown): void;
 }
 
-/** The work of a queue's adds. A large add takes many turns, and later ones keep their order behind it. */
+/** Keeps a queue's adds in order, although a large one takes many turns of the event loop. */
 export class EnqueueSequencer extends StepQueue {
-  /** How many adds have failed in the store, and how many of those have had their jobs taken back. */
+  /** How many adds the store has failed to write. */
   failures = 0;
+  /** How many of those adds have been rolled back so far. */
   rollbacks = 0;
   lastFailure: SlotyardError | undefined;
 }
 
+/** What a PendingEnqueue needs from its queue's Enqueuer. */
+export interface EnqueueTarget {
+  readonly sequencer: EnqueueSequencer;
+  readonly dispatcher: Dispatcher<ManagedJob>;
+  readonly view: CommittedJobView;
+  readonly states: JobStateMachine;
+  readonly isClosed: boolean;
+  /** Throws `ERR_FULL` unless the backlog has room for this many more jobs and bytes. */
+  checkRoom(jobs: number, bytes: number): void;
+  /** Creates a pending job. `time` is its creation time, in microseconds since 1970. */
+  accept(submission: SubmittedJob, serial: number, time: number): ManagedJob;
+  /** Dispatches `jobs` so that the most urgent starts first, wherever it is in the array. */
+  dispatchAll(jobs: readonly ManagedJob[]): Steps;
+}
+
 /**
- * One `add` call, from its arrival until the store has its jobs. They are neither visible nor
- * started before that, so a failed write can take them back and nobody has seen them.
+ * One add, from its arrival until the store has its jobs. Until then the jobs are neither visible
+ * nor started, so they can be rolled back unnoticed if the write fails.
  */
 export class PendingEnqueue implements SyncWaiter {
-  readonly #queue: QueueState;
+  readonly #target: EnqueueTarget;
   readonly #context: PartitionContext;
   readonly #caller: EnqueueCaller;
-  readonly #idempotencyKey: IdempotencyKey;
+  readonly #idempotencyKey: IdempotencyKey | undefined;
   readonly #submissions: readonly SubmittedJob[];
   readonly #jobs: ManagedJob[] = [];
   #existing: Map<number, ManagedJob> | undefined;
   #time = 0;
-  /** The same call was accepted before. */
+  /** An add with the same idempotency key was accepted before. */
   #isRepeat = false;
   #isWithdrawn = false;
 
-  /** Takes all of the jobs or none, and tells `adder` which. */
   constructor(
-    queue: QueueState,
+    target: EnqueueTarget,
     context: PartitionContext,
-    idempotencyKey: IdempotencyKey,
     submissions: readonly SubmittedJob[],
     caller: EnqueueCaller,
+    idempotencyKey: IdempotencyKey | undefined,
   ) {
-    this.#queue = queue;
+    this.#target = target;
     this.#context = context;
     this.#caller = caller;
     this.#idempotencyKey = idempotencyKey;
     this.#submissions = submissions;
-    queue.adds.run(this.#accept());
+    target.sequencer.run(this.#accept());
   }
 
-  /** Its caller no longer wants it. Too late once it is stored. */
+  /** Cancels the add. This has no effect once the store has the jobs. */
   withdraw(): void {
     this.#isWithdrawn = true;
   }
 
   synced(): void {
+    const { sequencer, states } = this.#target;
     if (this.#isWithdrawn && !this.#isRepeat) {
       if (!this.#jobs.some(({ runtime }) => runtime?.isClaimed)) {
-        // No add counts on these jobs, and once they are marked none can begin to.
-        for (const job of this.#jobs) job.ensureRuntime().isRemoved = true;
-        this.#context.deduplicator.revoke(this.#idempotencyKey);
+        // The rollback may have to wait its turn, and no other add may claim the jobs meanwhile.
+        for (const job of this.#jobs) states.withdraw(job);
+        this.#revokeKey();
         const error = new SlotyardError("ERR_CANCELLED", "the add was cancelled");
-        return this.#queue.adds.run(this.#takeBack(error, true));
+        return sequencer.run(this.#rollBack(error, true));
       }
-      // The client will remove its jobs itself, but for those that it is told are another's.
-      this.#submissions.forEach((submission, index) => {
-        if (this.#queue.stored.holderOf(submission.id)?.runtime?.isClaimed)
-          this.#isKnown(submission, index);
+      // The add succeeds, and the client then removes every job that is not reported as existing.
+      // Reporting the claimed jobs as existing keeps them for the adds that depend on them.
+      this.#submissions.forEach(({ id }, index) => {
+        if (this.#holderOf(id)?.runtime?.isClaimed) this.#claimExisting(id, index);
       });
     }
-    this.#queue.adds.run(this.#enter());
+    sequencer.run(this.#dispatch());
   }
 
   failed(error: SlotyardError): void {
-    const { adds } = this.#queue;
-    if (!this.#isRepeat) this.#context.deduplicator.revoke(this.#idempotencyKey);
-    adds.failures++;
-    adds.lastFailure = error;
-    adds.run(this.#takeBackFailed(error));
+    const { sequencer } = this.#target;
+    if (!this.#isRepeat) this.#revokeKey();
+    sequencer.failures++;
+    sequencer.lastFailure = error;
+    sequencer.run(this.#rollBackFailedWrite(error));
   }
 
   *#accept(): Steps {
-    const queue = this.#queue;
+    const target = this.#target;
     const { deduplicator, writes, serials } = this.#context;
     const submissions = this.#submissions;
-    const { rollbacks: takenBack } = queue.adds;
-    this.#isRepeat = deduplicator.has(this.#idempotencyKey);
+    const key = this.#idempotencyKey;
+    const { rollbacks } = target.sequencer;
+    this.#isRepeat = key !== undefined && deduplicator.has(key);
     try {
       let [count, bytes] = [0, 0];
       for (let index = 0; index < submissions.length && !this.#isRepeat; index++) {
         if (isEndOfStep(index)) yield;
-        if (queue.stored.holderOf(submissions[index].id)) continue;
+        if (this.#holderOf(submissions[index].id)) continue;
         count++;
         bytes += submissions[index].bytes.length;
       }
-      if (count > 0) queue.checkRoom(count, bytes);
-      queue.view.jobIndex.reserve(count);
+      if (count > 0) target.checkRoom(count, bytes);
+      target.view.jobIndex.reserve(count);
 
       const serial = serials.next(submissions.length);
       this.#time = timeOfSerial(serial);
       for (let index = 0; index < submissions.length; index++) {
         if (isEndOfStep(index)) yield;
-        // The partition has moved, and the client is sent to its next owner.
-        if (queue.isClosed) return;
+        // The partition has moved, and the client has been redirected to its new owner.
+        if (target.isClosed) return;
         const submission = submissions[index];
-        if (this.#isKnown(submission, index) || this.#isRepeat) continue;
-        this.#caller.check(submission);
-        queue.dispatcher.checkLanes(submission.options.lanes);
-        this.#jobs.push(queue.accept(submission, serial + index, this.#time + index));
+        if (this.#claimExisting(submission.id, index) || this.#isRepeat) continue;
+        this.#caller.check?.(submission);
+        target.dispatcher.checkLanes(submission.options.lanes);
+        this.#jobs.push(target.accept(submission, serial + index, this.#time + index));
       }
     } catch (error) {
-      return yield* this.#takeBack(error, false);
+      return yield* this.#rollBack(error, false);
     }
 
-    // The journal fails an add along with those that it counts on, but only once it has that add.
+    // This add may depend on jobs from an add that has failed and has not been rolled back yet.
+    // WriteBatcher covers only the failures that come after `insert`.
     const isDependent = this.#isRepeat || this.#existing !== undefined;
-    if (isDependent && queue.adds.failures > takenBack) {
-      const { message } = queue.adds.lastFailure as SlotyardError;
+    if (isDependent && target.sequencer.failures > rollbacks) {
+      const { message } = target.sequencer.lastFailure as SlotyardError;
       const error = new SlotyardError(
         "ERR_STORE",
         `an add that this one may repeat has failed: ${message}`,
       );
-      return yield* this.#takeBack(error, false);
+      return yield* this.#rollBack(error, false);
     }
-    if (!this.#isRepeat) deduplicator.accept(this.#idempotencyKey);
-    // Even with nothing new: the call that it repeats may not be stored yet.
-    writes.insert(this.#jobs, JOB_RECORDS, this, isDependent);
+    if (key && !this.#isRepeat) deduplicator.accept(key);
+    // Even an add with no new jobs must wait, because the add that it repeats may not be stored yet.
+    writes.insert(this.#jobs, JOB_ENCODER, this, isDependent);
   }
 
-  *#enter(): Steps {
+  *#dispatch(): Steps {
     const existing = this.#existing && new Map<number, JobInfo<WireFailure>>();
     if (existing) {
       for (const [index, job] of this.#existing ?? []) {
         if (isEndOfStep(existing.set(index, job.describe()).size)) yield;
       }
     }
-    // The answer goes ahead of the jobs' events, unless the caller could then look for them too soon.
+    // The caller is answered before the jobs' events are sent. A large add is the exception: it
+    // becomes visible over several turns, and the caller must be able to find all of its jobs.
     const isOneStep = this.#jobs.length <= STEP_SIZE;
     if (isOneStep) this.#caller.stored(this.#time, existing);
-    yield* this.#queue.stored.enterAll(this.#jobs);
+    yield* this.#target.dispatchAll(this.#jobs);
     if (!isOneStep) this.#caller.stored(this.#time, existing);
   }
 
-  *#takeBackFailed(error: SlotyardError): Steps {
-    yield* this.#takeBack(error, true);
-    this.#queue.adds.rollbacks++;
+  *#rollBackFailedWrite(error: SlotyardError): Steps {
+    yield* this.#rollBack(error, true);
+    this.#target.sequencer.rollbacks++;
   }
 
-  *#takeBack(error: unknown, wasInserted: boolean): Steps {
+  *#rollBack(error: unknown, wasInserted: boolean): Steps {
     for (const [index, job] of this.#jobs.entries()) {
       if (isEndOfStep(index)) yield;
-      this.#queue.stored.discard(job, wasInserted);
+      this.#target.states.discard(job, wasInserted);
     }
     this.#caller.refuse(error);
   }
 
-  #isKnown({ id }: SubmittedJob, index: number): boolean {
-    const job = this.#queue.stored.holderOf(id);
+  #revokeKey(): void {
+    if (this.#idempotencyKey) this.#context.deduplicator.revoke(this.#idempotencyKey);
+  }
+
+  /** Returns the job that has taken `id`. A pending job has taken its id, and a removed job has not. */
+  #holderOf(id: string): ManagedJob | undefined {
+    const job = this.#target.view.jobIndex.get(id);
+    return job?.state === StateCode.Removed ? undefined : job;
+  }
+
+  /** If a job has `id`, makes that job the answer for `index` and returns true. */
+  #claimExisting(id: string, index: number): boolean {
+    const job = this.#holderOf(id);
     if (!job) return false;
     (this.#existing ??= new Map()).set(index, job);
-    if (job.shown === StateCode.Pending) job.ensureRuntime().isClaimed = true;
+    if (job.state === StateCode.Pending) job.ensureRuntime().isClaimed = true;
     return true;
   }
 }

@@ -1,7 +1,8 @@
-// What is made for each job is an instance of a class, never an object literal. If one scavenge finds
-// all of a literal's objects alive, as in a burst, V8 makes them in its old generation from then on.
-// There they keep each finished job, and its buffers, until a full collection: beside a backlog of a
-// million, that was 300 MB of garbage and a tenth off dispatch.
+// Every object that is created once per job is an instance of a class, never an object literal. If
+// V8 finds all the objects from one literal alive during a scavenge, as happens in a burst of adds,
+// it allocates them in the old generation from then on. There they keep finished jobs and their
+// buffers alive until a full collection. With a backlog of a million jobs, that cost 300 MB of
+// garbage and a tenth of the dispatch rate.
 
 import { NO_STRINGS, type CompactBytes, toUint8Array } from "../../base/binary/fields.js";
 import { Item } from "../../dispatch/index.js";
@@ -9,9 +10,9 @@ import type { Fault } from "../../model/fault.js";
 import { runId, type JobInfo, type WireFailure } from "../../model/job-info.js";
 import { JOB_STATES } from "../../model/job-states.js";
 import type { SentOptions } from "../../model/options/table.js";
-import type { Assignment } from "../workers/registered-worker.js";
+import { StateCode } from "./state-code.js";
 
-/** Data or a result. A manager never looks inside. */
+/** A job's encoded data or result, with the ids of its streams. The manager does not decode it. */
 export class OpaquePayload {
   readonly bytes: CompactBytes;
   readonly streams: readonly string[];
@@ -22,14 +23,14 @@ export class OpaquePayload {
   }
 }
 
-/** The payload of what a handler threw, or one of the manager's own errors. */
+/** Why a job failed: the encoded value that its handler threw, or an error of the manager's own. */
 export type JobFailure = CompactBytes | Fault;
 
-/** A job as it arrives. Its streams exist, and are held by whoever submits it. */
+/** A request for a new job. The submitter must already have stored its streams, and holds them. */
 export class SubmittedJob {
   readonly id: string;
   readonly priority: number;
-  /** Checked, never changed, and often shared between jobs. */
+  /** The options have been checked. They are often shared between jobs, so never change them. */
   readonly options: SentOptions;
   readonly bytes: CompactBytes;
   readonly streams: readonly string[];
@@ -49,80 +50,78 @@ export class SubmittedJob {
   }
 }
 
-/** Waits for a job to end. */
+/** Receives a job's result or failure when the job ends. */
 export interface OutcomeWaiter {
   completed(result: OpaquePayload): void;
   failed(failure: JobFailure): void;
 }
 
-/** Whoever made a `run` call. */
+/** The caller of `run`, which is also told when an attempt starts or reports progress. */
 export interface RunCaller extends OutcomeWaiter {
   started(): void;
   progressed(progress: number): void;
 }
 
-/** What peers have been told of a job: an index of `JOB_STATES`, or that it is not there. */
-export const StateCode = {
-  Delayed: 0,
-  Waiting: 1,
-  Running: 2,
-  Completed: 3,
-  Failed: 4,
-  /** Accepted, and not yet stored. */
-  Pending: 5,
-  Removed: 6,
-} as const;
-export type StateCode = (typeof StateCode)[keyof typeof StateCode];
+/** Identifies the worker that is running a job, and the token of that attempt. */
+export interface AssignmentRef {
+  readonly worker: { readonly id: string };
+  readonly token: number;
+}
 
 export const NO_JOB_OPTIONS: SentOptions = {};
 
-/** What a job that merely waits does not need. Times of day are milliseconds since 1970. */
+/**
+ * The fields that a job does not need while it is only waiting. They are allocated on first use,
+ * which keeps a large backlog small. Times are milliseconds since 1970, and 0 means unset.
+ */
 export class JobRuntimeState {
   streams = NO_STRINGS;
-  /** Set only if its serial does not tell the time, because the wall clock had stepped back. */
+  /** This is set only if the wall clock had stepped back, so that `serial` is not the real time. */
   createdAt = 0;
-  /** The stamp of when it ended, or last joined the back of its priority, if that is not its serial. */
+  /** A serial, taken when the job ended or was last moved to the back of its priority. */
   queuedAt = 0;
-  /** While it is delayed. */
+  /** When a delayed job becomes ready. */
   dueAt = 0;
-  /** When it was last retried by hand, which starts its timeouts afresh. */
+  /** When `retry()` was last called for the job. Its timeouts count from then. */
   retriedAt = 0;
   finishedAt = 0;
-  /** Its own, where that of its work can differ: under a key, or after `setPriority` as it runs. */
+  /**
+   * The priority that was asked for this job. `Item.priority` differs from it if a duplicate asked
+   * for a higher one, or if `setPriority` was called during the current attempt.
+   */
   priority: number | undefined = undefined;
   failures = 0;
+  /** How many workers were lost while they were running the job. */
   losses = 0;
-  /** How many jobs its worker was running when it was last lost. It is not stored. */
+  /** How many jobs the last of those workers was running when it was lost. This is not stored. */
   jobsOnLostWorker = 0;
   progress = 0;
-  /** Kept only for a job with a `waitTimeout`. */
+  /** Whether any attempt has started. This is tracked only for a job with a `waitTimeout`. */
   hasStarted = false;
-  /** It was retried by hand while another job carried its key, so its age does not make it the carrier. */
+  /**
+   * The job was retried by `retry()` while another job was the primary for its key. After a
+   * restart it must stay a duplicate, even if it is the older of the two.
+   */
   isLateDuplicate = false;
-  /** How many of its changes wait for the store before they are shown. */
+  /** How many of the job's transitions are waiting for a write to the store. */
   uncommittedChanges = 0;
-  isRemoved = false;
-  /** Another `add` of its id came before it was stored, and counts on it. */
+  /** The state before those transitions. Read it through {@link ManagedJob.committedState}. */
+  committedState: StateCode = StateCode.Pending;
+  /** A second `add` of the same id arrived while the job was pending, and depends on the job. */
   isClaimed = false;
-  /** A waiter has had its outcome. */
+  /** At least one waiter has received the job's outcome. */
   wasDelivered = false;
   result: OpaquePayload | undefined = undefined;
   failure: JobFailure | undefined = undefined;
+  /** A job usually has one waiter at most, and a Set would be larger than this whole object. */
   waiter: OutcomeWaiter | undefined = undefined;
   otherWaiters: Set<OutcomeWaiter> | undefined = undefined;
-
-  takeWaiters(): OutcomeWaiter[] {
-    const waiters = this.waiter ? [this.waiter] : [];
-    const others = this.otherWaiters;
-    this.waiter = this.otherWaiters = undefined;
-    return others ? [...waiters, ...others] : waiters;
-  }
 }
 
-/** What stored jobs that arrive together mostly have in common, and so share. */
+/** Stored jobs that arrive together usually agree in these fields, so they share one copy. */
 class SharedJobFields {
   readonly queue: string;
-  /** Near to each of their serials, which are too large to be kept without a box. */
+  /** Serials are kept as offsets from this base, so that V8 can hold them as small integers. */
   readonly serial: number;
   readonly options: SentOptions;
   readonly caller: RunCaller | undefined;
@@ -147,23 +146,27 @@ function sharedFieldsFor(
   if (!caller && last?.queue === queue && last.options === options) {
     if (Math.abs(serial - last.serial) < 2 ** 30) return last;
   }
-  const origin = new SharedJobFields(queue, serial, options, caller);
-  if (!caller) lastSharedFields = origin;
-  return origin;
+  const shared = new SharedJobFields(queue, serial, options, caller);
+  if (!caller) lastSharedFields = shared;
+  return shared;
 }
 
-/** A stored job, or a `run` call. There may be millions, so each field here is paid for. */
+/**
+ * A stored job or a `run` call, as the manager holds it. There may be millions of these, so a field
+ * that a waiting job does not need belongs in {@link JobRuntimeState}.
+ */
 export class ManagedJob extends Item {
   readonly #shared: SharedJobFields;
   readonly #serialOffset: number;
-  /** Empty for a `run` that was given none. */
+  /** The id that the job was submitted with. It is empty for a `run` call that was given no id. */
   readonly givenId: string;
   data: CompactBytes;
-  /** On the job that carries the work, while a worker has it. */
-  assignment: Assignment | undefined = undefined;
+  /** This is set while a worker is running the job. A duplicate uses that of its primary. */
+  assignment: AssignmentRef | undefined = undefined;
   runtime: JobRuntimeState | undefined = undefined;
-  shown: StateCode = StateCode.Pending;
-  /** Its index in its queue's catalog, or for a `run`, in the queue's list of calls. */
+  /** The job's latest state, which may not be stored yet. Only JobStateMachine assigns it. */
+  state: StateCode = StateCode.Pending;
+  /** The job's position in its queue's JobIndex or, for a `run` call, in the list of calls. */
   viewIndex = 0;
 
   constructor(queue: string, serial: number, submission: SubmittedJob, caller?: RunCaller) {
@@ -172,7 +175,7 @@ export class ManagedJob extends Item {
     this.#serialOffset = (serial - this.#shared.serial) | 0;
     this.givenId = submission.id;
     this.data = submission.bytes;
-    // A whole number that was read as a float would take a box of its own on the heap.
+    // V8 would allocate a heap number for a whole number that was read as a float.
     const { priority } = submission;
     this.priority = (priority | 0) === priority ? priority | 0 : priority;
     if (submission.streams.length > 0) this.ensureRuntime().streams = submission.streams;
@@ -182,7 +185,7 @@ export class ManagedJob extends Item {
     return this.#shared.queue;
   }
 
-  /** Its stamp of arrival, unique in its partition: see `Stamps`. */
+  /** The number that SerialGenerator gave the job when it arrived. It is unique in the partition. */
   get serial(): number {
     return this.#shared.serial + this.#serialOffset;
   }
@@ -191,7 +194,7 @@ export class ManagedJob extends Item {
     return this.#shared.options;
   }
 
-  /** Set for a `run`, and only for one. */
+  /** A `run` call has a caller, and a stored job has none. */
   get caller(): RunCaller | undefined {
     return this.#shared.caller;
   }
@@ -204,12 +207,12 @@ export class ManagedJob extends Item {
     return this.runtime?.createdAt || Math.floor(this.serial / 1000);
   }
 
-  /** See the rule in wall-clock.ts. */
+  /** The times of a stored job follow the wall clock. time/wall-clock.ts explains why. */
   override followsWallClock(): boolean {
     return this.caller === undefined;
   }
 
-  /** Its place among equal priorities after a restart. */
+  /** When the job joined its priority's queue, in microseconds. A restart orders jobs by this. */
   get queuedOrder(): number {
     const { runtime } = this;
     return runtime ? runtime.dueAt * 1000 || runtime.queuedAt || this.serial : this.serial;
@@ -219,26 +222,37 @@ export class ManagedJob extends Item {
     return this.runtime?.streams ?? NO_STRINGS;
   }
 
-  get unshown(): number {
-    return this.runtime?.uncommittedChanges ?? 0;
+  /** Whether the job is delayed, waiting or running. */
+  get isLive(): boolean {
+    return this.state <= StateCode.Running;
   }
 
+  get hasUncommittedChanges(): boolean {
+    return this.runtime !== undefined && this.runtime.uncommittedChanges > 0;
+  }
+
+  /** The state that peers see. It lags behind `state` until the store has the latest changes. */
+  get committedState(): StateCode {
+    const { runtime } = this;
+    return runtime?.uncommittedChanges ? runtime.committedState : this.state;
+  }
+
+  /** Whether peers can see the job. */
   get isVisible(): boolean {
-    return this.shown < StateCode.Pending;
+    return this.committedState < StateCode.Pending;
   }
 
-  /** Its history, made now if it had none. */
   ensureRuntime(): JobRuntimeState {
     return (this.runtime ??= new JobRuntimeState());
   }
 
-  /** The job as peers see it, in the state given. */
-  describe(shown: StateCode = this.shown): JobInfo<WireFailure> {
+  /** Returns the snapshot that peers get of the job in `state`. */
+  describe(state: StateCode = this.committedState): JobInfo<WireFailure> {
     const { runtime } = this;
     const info: JobInfo<WireFailure> = {
       id: this.id,
       queue: this.queue,
-      state: JOB_STATES.at(shown) ?? "waiting",
+      state: JOB_STATES.at(state) ?? "waiting",
       stored: !this.caller,
       priority: runtime?.priority ?? this.priority,
       failures: runtime?.failures ?? 0,
@@ -246,13 +260,13 @@ export class ManagedJob extends Item {
       createdAt: this.createdAt,
     };
     const worker = this.primary.assignment?.worker;
-    if (worker && shown === StateCode.Running) info.worker = worker.id;
+    if (worker && state === StateCode.Running) info.worker = worker.id;
     if (!runtime) return info;
-    const hasEnded = shown === StateCode.Completed || shown === StateCode.Failed;
+    const hasEnded = state === StateCode.Completed || state === StateCode.Failed;
     const dueAt = this.primary.runtime?.dueAt || runtime.dueAt;
-    if (dueAt && shown === StateCode.Delayed) info.dueAt = dueAt;
+    if (dueAt && state === StateCode.Delayed) info.dueAt = dueAt;
     if (runtime.finishedAt && hasEnded) info.finishedAt = runtime.finishedAt;
-    // An end that is not yet stored must not show through its error.
+    // Peers must not see the error of a final failure before that failure is stored.
     if (runtime.failure !== undefined && (hasEnded || !runtime.finishedAt)) {
       info.error = isThrownValue(runtime.failure) ? toUint8Array(runtime.failure) : runtime.failure;
     }

@@ -1,193 +1,284 @@
-// What each step of a job's life does to the job: its fields, its stored record, and who is told.
-// The steps are in the diagram in queue.ts.
+// The states of a job, and every transition between them. No other file assigns `job.state`.
+//
+//                ┌──── retrying with a backoff, or handedBack with a delay ────┐
+//                ▼                                                             │
+//   Pending ─▶ Delayed ── ready ──▶ Waiting ── started ──▶ Running ────────────┤
+//      │                             ▲  ▲                     │                │ end
+//      └────────── added ────────────┘  └── retrying or ──────┘                ▼
+//                                           handedBack             Completed or Failed
+//
+//   - `added` leads to Delayed or Waiting. It leads to Running for a duplicate of a running job.
+//   - A timeout or a cancellation leads from Delayed, Waiting or Running to Failed.
+//   - `retry` and then `added` lead from Failed back to Waiting.
+//   - `replaceOutcome` leads from Completed to Failed, if the result is too large to store.
+//   - `remove` and `discard` lead to Removed. A `run` call is removed as soon as it has ended.
+//
+// The dispatcher decides when a live job moves on, and QueueState then calls the transition here.
+//
+// A transition changes `job.state` at once, and is committed when peers may learn of it. Only the
+// commit updates the queue's counts and listings and publishes the event. A durable transition is
+// committed once the store has it, so a crash cannot undo what a peer was told. A volatile
+// transition, such as a start, is not stored, and is committed as soon as all earlier ones are.
 
 import type { CompactBytes } from "../../base/binary/fields.js";
 import { SlotyardError } from "../../base/errors.js";
-import { toFault } from "../../model/fault.js";
-import { STEP_SIZE, StepQueue, type Steps, forEachInSteps } from "../../base/async/time-slicing.js";
 import type { Outcome } from "../../dispatch/index.js";
+import { toFault } from "../../model/fault.js";
 import type { PartitionContext } from "../context.js";
-import { type JobFailure, type ManagedJob, type OpaquePayload, StateCode } from "./job.js";
-import type { QueueState } from "../queue/queue-state.js";
+import { jobKey, writeJob } from "../persistence/job-records.js";
 import { cachedNow } from "../time/cached-now.js";
+import type { CommittedJobView, JobEventType, WireJobEvent } from "../view/committed-job-view.js";
+import { type JobFailure, ManagedJob, type OpaquePayload } from "./job.js";
+import { type RunCaller, SubmittedJob, isThrownValue } from "./job.js";
 import { timeOfSerial } from "./serial-generator.js";
+import { StateCode } from "./state-code.js";
+import { deliverOutcomeToAll, rejectWaiters } from "./waiters.js";
 
-const SHOWN_AS = {
+const STATE_OF_PHASE = {
   delayed: StateCode.Delayed,
   waiting: StateCode.Waiting,
   running: StateCode.Running,
 };
 
-/** Each method that takes `work` updates every job that awaits that work. */
 export class JobStateMachine {
-  readonly #queue: QueueState;
+  readonly #view: CommittedJobView;
   readonly #context: PartitionContext;
-  /** Any number of jobs may share one key. Their updates then take several turns, and keep their order. */
-  readonly #sharedUpdates = new StepQueue();
 
-  constructor(queue: QueueState, context: PartitionContext) {
-    this.#queue = queue;
+  constructor(view: CommittedJobView, context: PartitionContext) {
+    this.#view = view;
     this.#context = context;
   }
 
-  /** Resolves once every update so far has been made. They go on after the queue is closed. */
-  drain(): Promise<void> {
-    return this.#sharedUpdates.drain();
-  }
-
+  /** The dispatcher has taken a job that is new, restored or retried. */
   added(job: ManagedJob): void {
-    const { view } = this.#queue;
-    const shown = SHOWN_AS[job.effectivePhase as keyof typeof SHOWN_AS];
-    if (job.runtime?.dueAt && shown !== StateCode.Delayed) this.#endDelay(job);
-    // A sharer may have joined work that has run before.
-    if (job.hasStarted) this.#noteFirstStart(job);
-    if (job.runtime?.retriedAt && job.shown !== StateCode.Pending)
-      job.runtime.isLateDuplicate = !job.hasUnfinishedWork;
-    if (job.shown === StateCode.Pending) view.announce(job, "added", shown);
-    else view.announceWhenStored(job, "waiting", shown);
-    if (shown === StateCode.Running) this.#started(job);
-  }
-
-  /** Its delay has ended. */
-  ready(work: ManagedJob): void {
-    this.#forMembers(work, (job) => {
-      this.#endDelay(job);
-      this.#queue.view.announce(job, "waiting", StateCode.Waiting);
-    });
-  }
-
-  started(work: ManagedJob): void {
-    this.#forMembers(work, this.#started);
-  }
-
-  progressed(work: ManagedJob, progress: number): void {
-    this.#forMembers(work, (job) => {
-      job.ensureRuntime().progress = progress;
-      job.caller?.progressed(progress);
-      this.#queue.view.announce(job, "progress", StateCode.Running);
-    });
-  }
-
-  /** Its attempt was given up with no retry spent. With no `delay`, a restart would do the same. */
-  handedBack(work: ManagedJob, delay: number): void {
-    this.#forMembers(work, (job) => {
-      if (delay > 0) this.#queueAgain(job, "waiting", delay);
-      else this.#queue.view.announce(job, "waiting", StateCode.Waiting);
-    });
-  }
-
-  retrying(work: ManagedJob, error: unknown, delay: number): void {
-    const { failures } = work;
-    this.#forMembers(work, (job) => {
-      const runtime = job.ensureRuntime();
-      runtime.failures = failures;
-      runtime.failure = failureOf(error);
-      this.#queueAgain(job, "retrying", delay);
-    });
-  }
-
-  ended(job: ManagedJob, outcome: Outcome, value: unknown): void {
-    if (job.runtime?.isRemoved) return;
-    const { view, stored, totals } = this.#queue;
-    const result = outcome === "completed" ? (value as OpaquePayload) : undefined;
-    const failure = result ? undefined : failureOf(value);
-    const { caller } = job;
-    totals[result ? "completed" : "failed"]++;
-    // A `run` that nobody watches is about to be forgotten.
-    if (!caller || !this.#context.eventBus.isEmpty) {
-      const runtime = job.ensureRuntime();
-      runtime.finishedAt = cachedNow();
-      runtime.queuedAt = this.#context.serials.next();
-      runtime.dueAt = 0;
-      runtime.result = result;
-      runtime.failure = failure;
-      if (outcome === "failed" && isOfAttempt(value)) runtime.failures++;
+    const state = STATE_OF_PHASE[job.effectivePhase as keyof typeof STATE_OF_PHASE];
+    if (job.runtime?.dueAt && state !== StateCode.Delayed) this.#endDelay(job);
+    // A duplicate may have joined a primary that has started before.
+    if (job.hasStarted) this.#recordFirstStart(job);
+    if (job.state === StateCode.Pending) {
+      this.#moveVolatile(job, state, "added");
+    } else {
+      job.ensureRuntime().isLateDuplicate = !job.hasUnfinishedWork;
+      this.#moveDurable(job, state, "waiting");
     }
-    if (!caller) return stored.ended(job);
+    if (state === StateCode.Running) this.started(job);
+  }
 
-    this.#queue.forgetCall(job);
-    view.announce(
-      job,
-      result ? "completed" : "failed",
-      result ? StateCode.Completed : StateCode.Failed,
-    );
-    view.set(job, StateCode.Removed);
-    if (result) caller.completed(result);
-    else caller.failed(failure as JobFailure);
+  /** The job's delay or backoff is over. */
+  ready(job: ManagedJob): void {
+    this.#endDelay(job);
+    this.#moveVolatile(job, StateCode.Waiting, "waiting");
+  }
+
+  /** This is a field so that it can be passed on without allocating a closure for each job. */
+  readonly started = (job: ManagedJob): void => {
+    if (job.runtime) job.runtime.progress = 0;
+    this.#recordFirstStart(job);
+    job.caller?.started();
+    this.#moveVolatile(job, StateCode.Running, "started");
+  };
+
+  progressed(job: ManagedJob, progress: number): void {
+    job.ensureRuntime().progress = progress;
+    job.caller?.progressed(progress);
+    this.#moveVolatile(job, StateCode.Running, "progress");
+  }
+
+  /** The job's worker released it or was lost. The job is queued again and no retry is counted. */
+  handedBack(job: ManagedJob, delay: number): void {
+    if (delay > 0) this.#queueAgain(job, "waiting", delay);
+    // The record of a running job already restores it as waiting, so there is nothing to store.
+    else this.#moveVolatile(job, StateCode.Waiting, "waiting");
+  }
+
+  /** An attempt has failed, and the next one may start after `delay`. */
+  retrying(job: ManagedJob, error: unknown, failures: number, delay: number): void {
+    const runtime = job.ensureRuntime();
+    runtime.failures = failures;
+    runtime.failure = toJobFailure(error);
+    this.#queueAgain(job, "retrying", delay);
+  }
+
+  /** Ends a `run` call, answers its caller and removes it. `value` is the result or the error. */
+  endCall(job: ManagedJob, caller: RunCaller, outcome: Outcome, value: unknown): void {
+    // Only an event could read the outcome from the job, which is about to be dropped.
+    if (!this.#context.eventBus.isEmpty) this.#recordOutcome(job, outcome, value);
+    if (outcome === "completed") this.#moveVolatile(job, StateCode.Completed, "completed");
+    else this.#moveVolatile(job, StateCode.Failed, "failed");
+    this.#moveNow(job, StateCode.Removed, undefined);
+    if (outcome === "completed") caller.completed(value as OpaquePayload);
+    else caller.failed(toJobFailure(value));
     this.#context.streams.release(job.streams);
   }
 
-  allEnded(jobs: readonly ManagedJob[], outcome: Outcome, value: unknown): void {
-    const end = (job: ManagedJob) => this.ended(job, outcome, value);
-    if (jobs.length <= STEP_SIZE) return jobs.forEach(end);
-    // The worker may drop the result's streams before the last job holds them.
-    const streamIds = outcome === "completed" ? (value as OpaquePayload).streams : [];
-    this.#context.streams.hold(streamIds);
-    this.#sharedUpdates.run(this.#thenRelease(this.#inSteps(jobs, end), streamIds));
+  /** Ends a stored job. If `isKept` is false, the caller must {@link remove} it in the same turn. */
+  endStored(job: ManagedJob, outcome: Outcome, value: unknown, isKept: boolean): void {
+    this.#recordOutcome(job, outcome, value);
+    if (isKept) this.save(job);
+    const deliver = () => deliverOutcomeToAll(job);
+    if (outcome !== "completed") return this.#moveDurable(job, StateCode.Failed, "failed", deliver);
+    this.#context.streams.hold((value as OpaquePayload).streams);
+    this.#moveDurable(job, StateCode.Completed, "completed", deliver);
   }
 
-  *#thenRelease(steps: Steps, streamIds: readonly string[]): Steps {
-    yield* steps;
-    this.#context.streams.release(streamIds);
+  /**
+   * Replaces a job's result, or the value that its handler threw, with `error`, because the record
+   * is too large for the store. Returns false if the job has neither.
+   */
+  replaceOutcome(job: ManagedJob, error: SlotyardError): boolean {
+    const runtime = job.ensureRuntime();
+    const { result, failure } = runtime;
+    if (!result && (failure === undefined || !isThrownValue(failure))) return false;
+    runtime.result = undefined;
+    runtime.failure = toFault(error);
+    this.save(job);
+    if (!result) return true;
+    runtime.failures++;
+    this.#context.streams.release(result.streams);
+    this.#moveDurable(job, StateCode.Failed, "failed", () => deliverOutcomeToAll(job));
+    return true;
   }
 
-  #forMembers(work: ManagedJob, update: (job: ManagedJob) => void): void {
-    if (work.options.key === undefined) update(work);
-    else this.#sharedUpdates.run(this.#inSteps(work.members, update));
+  /**
+   * Replaces a failed job with a fresh copy, which the caller must give to the dispatcher. The old
+   * object cannot be reused: if it was cancelled, it may still be the primary of other jobs.
+   */
+  retry(failed: ManagedJob): ManagedJob {
+    const { queue, serial, givenId, options, data, streams } = failed;
+    const priority = failed.runtime?.priority ?? failed.priority;
+    const submission = new SubmittedJob(givenId, priority, options, data, streams);
+    const job = new ManagedJob(queue, serial, submission);
+    const runtime = job.ensureRuntime();
+    runtime.createdAt = failed.ensureRuntime().createdAt;
+    runtime.queuedAt = this.#context.serials.next();
+    runtime.retriedAt = Date.now();
+    job.state = StateCode.Failed;
+    this.#view.jobIndex.replace(failed, job);
+    this.save(job);
+    return job;
   }
 
-  /** A job may be cancelled or removed before its turn, and its end makes earlier updates void. */
-  #inSteps(jobs: readonly ManagedJob[], update: (job: ManagedJob) => void): Steps {
-    return forEachInSteps(jobs, (job) => {
-      const isOver =
-        job.runtime?.finishedAt || job.runtime?.isRemoved || job.shown === StateCode.Removed;
-      if (!isOver) update(job);
+  /** Puts a job that had ended before a restart back into its final state, without an event. */
+  restoreEnded(job: ManagedJob): void {
+    this.#moveNow(job, job.runtime?.result ? StateCode.Completed : StateCode.Failed, undefined);
+  }
+
+  /** Deletes a stored job, and calls `onCommit` once its record is gone from the store. */
+  remove(job: ManagedJob, onCommit: () => void): void {
+    const { writes } = this.#context;
+    if (writes.isDurable) writes.delete(jobKey(job));
+    this.#moveDurable(job, StateCode.Removed, "removed", onCommit);
+  }
+
+  /** Begins to remove a pending job, so that its id is free again. {@link discard} must follow. */
+  withdraw(job: ManagedJob): void {
+    this.#begin(job, StateCode.Removed);
+  }
+
+  /** Removes a pending job, which no peer has seen. Even a failed write may have stored it. */
+  discard(job: ManagedJob, mayBeStored: boolean): void {
+    const { writes, streams } = this.#context;
+    if (job.state === StateCode.Pending) this.withdraw(job);
+    job.ensureRuntime().uncommittedChanges--;
+    this.#view.commit(job, StateCode.Pending, StateCode.Removed, undefined);
+    rejectWaiters(job);
+    if (mayBeStored) writes.delete(jobKey(job));
+    if (job.streams.length > 0) writes.afterSync(() => streams.release(job.streams));
+  }
+
+  /** Adds a stored job's record to the next write. It is encoded when that write begins. */
+  save(job: ManagedJob): void {
+    const { writes } = this.#context;
+    if (job.caller || !writes.isDurable || job.state === StateCode.Removed) return;
+    writes.save(jobKey(job), job, writeJob);
+  }
+
+  #moveVolatile(job: ManagedJob, to: StateCode, type: JobEventType): void {
+    if (job.hasUncommittedChanges) this.#moveDurable(job, to, type);
+    else this.#moveNow(job, to, this.#view.eventFor(job, type, to));
+  }
+
+  #moveNow(job: ManagedJob, to: StateCode, event: WireJobEvent | undefined): void {
+    const from = job.state;
+    job.state = to;
+    this.#view.commit(job, from, to, event);
+  }
+
+  /** Commits the transition, and then calls `onCommit`, once all changes so far are stored. */
+  #moveDurable(job: ManagedJob, to: StateCode, type: JobEventType, onCommit?: () => void): void {
+    if (job.caller) return this.#moveVolatile(job, to, type);
+    // The event is built now, because the job may have changed again by the time of the commit.
+    const reported = to === StateCode.Removed ? job.state : to;
+    const event = this.#view.eventFor(job, type, reported);
+    this.#begin(job, to);
+    this.#context.writes.afterSync(() => {
+      const runtime = job.ensureRuntime();
+      runtime.uncommittedChanges--;
+      // `replaceOutcome` has overtaken this completion, so peers see only the failure that follows.
+      if (to === StateCode.Completed && runtime.failure) return;
+      const from = runtime.committedState;
+      runtime.committedState = to;
+      // A listener that subscribed during the write must still learn that the job has ended.
+      const isFinal = to > StateCode.Running;
+      const late = isFinal && !event ? this.#view.eventFor(job, type, reported) : undefined;
+      this.#view.commit(job, from, to, event ?? late);
+      onCommit?.();
     });
   }
 
-  /** Stores and shows that a job whose attempt is over joins the back of its priority after `delay`. */
-  #queueAgain(job: ManagedJob, event: "retrying" | "waiting", delay: number): void {
-    const { view } = this.#queue;
+  /** Changes the job's state, while peers go on seeing the committed one. */
+  #begin(job: ManagedJob, to: StateCode): void {
+    const runtime = job.ensureRuntime();
+    if (runtime.uncommittedChanges++ === 0) runtime.committedState = job.state;
+    job.state = to;
+  }
+
+  /** Sends a job whose attempt is over to the back of its priority, after `delay`. */
+  #queueAgain(job: ManagedJob, type: "retrying" | "waiting", delay: number): void {
     const runtime = job.ensureRuntime();
     runtime.queuedAt = this.#context.serials.next();
     runtime.dueAt = delay > 0 ? Date.now() + delay : 0;
-    view.save(job);
-    view.announceWhenStored(job, event, delay > 0 ? StateCode.Delayed : StateCode.Waiting);
+    this.save(job);
+    this.#moveDurable(job, delay > 0 ? StateCode.Delayed : StateCode.Waiting, type);
   }
 
-  #noteFirstStart(job: ManagedJob): void {
+  #recordOutcome(job: ManagedJob, outcome: Outcome, value: unknown): void {
+    const runtime = job.ensureRuntime();
+    runtime.finishedAt = cachedNow();
+    runtime.queuedAt = this.#context.serials.next();
+    runtime.dueAt = 0;
+    runtime.result = outcome === "completed" ? (value as OpaquePayload) : undefined;
+    runtime.failure = outcome === "completed" ? undefined : toJobFailure(value);
+    if (outcome === "failed" && isAttemptFailure(value)) runtime.failures++;
+  }
+
+  /** A `waitTimeout` stops applying at the first start, and a restart must not bring it back. */
+  #recordFirstStart(job: ManagedJob): void {
     if (job.options.waitTimeout === undefined || job.runtime?.hasStarted) return;
     job.ensureRuntime().hasStarted = true;
-    this.#queue.view.save(job);
+    this.save(job);
   }
 
   #endDelay(job: ManagedJob): void {
     const runtime = job.ensureRuntime();
-    const stamp = this.#context.serials.next();
-    const hasClockSteppedBack = timeOfSerial(stamp) !== stamp;
-    // The stored `dueAt` gives the job its place after a restart, unless the stamps are ahead of it.
+    const serial = this.#context.serials.next();
+    const hasClockSteppedBack = timeOfSerial(serial) !== serial;
+    // The stored `dueAt` already gives the job its place after a restart, so no write is needed.
+    // If the clock has stepped back, `dueAt` would put it ahead of older jobs, so a serial is stored.
     runtime.queuedAt = hasClockSteppedBack
-      ? stamp
+      ? serial
       : Math.min(runtime.dueAt || Infinity, Date.now()) * 1000;
     runtime.dueAt = 0;
-    if (hasClockSteppedBack) this.#queue.view.save(job);
+    if (hasClockSteppedBack) this.save(job);
   }
-
-  readonly #started = (job: ManagedJob): void => {
-    const { view } = this.#queue;
-    if (job.runtime) job.runtime.progress = 0;
-    this.#noteFirstStart(job);
-    job.caller?.started();
-    view.announce(job, "started", StateCode.Running);
-  };
 }
 
-function failureOf(error: unknown): JobFailure {
+function toJobFailure(error: unknown): JobFailure {
   return error instanceof Error ? toFault(error) : (error as CompactBytes);
 }
 
-/** Whether an attempt ended with this, as opposed to the job's time or its workers running out. */
-function isOfAttempt(error: unknown): boolean {
+/** Whether `error` ended one attempt. Other errors, such as `ERR_TIMEOUT`, end the job as a whole. */
+function isAttemptFailure(error: unknown): boolean {
   return (
     !(error instanceof SlotyardError) || ["ERR_RUN_TIMEOUT", "ERR_STALLED"].includes(error.code)
   );

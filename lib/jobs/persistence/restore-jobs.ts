@@ -11,7 +11,7 @@ import {
 } from "../../base/async/time-slicing.js";
 import type { StorePartition, StoreRecord } from "../../store/store.js";
 import type { PartitionContext } from "../context.js";
-import { type ManagedJob, StateCode } from "../job/job.js";
+import { type ManagedJob } from "../job/job.js";
 import type { EnqueueDeduplicator } from "../enqueue/deduplicator.js";
 import type { QueueState } from "../queue/queue-state.js";
 import type { StartLog } from "../queue/recent-starts.js";
@@ -84,7 +84,7 @@ export function* restoreQueue(
   context: PartitionContext,
   records: QueueRecords,
 ): Steps {
-  const { view, stored } = queue;
+  const { view, states, stored } = queue;
   const { streams, serials } = context;
   yield* queue.config.restore(records.settings, records.lanes);
   for (const [lane, log] of records.starts) {
@@ -104,10 +104,9 @@ export function* restoreQueue(
     serials.advancePast(Math.max(job.serial, runtime?.queuedAt ?? 0));
     streams.hold(job.streams);
     streams.hold(runtime?.result?.streams ?? NO_STRINGS);
-    view.admit(job);
+    view.add(job);
     if (runtime?.result) completed.push(job);
-    if (runtime?.finishedAt)
-      return view.set(job, runtime.result ? StateCode.Completed : StateCode.Failed);
+    if (runtime?.finishedAt) return states.restoreEnded(job);
     jobs[live++] = job;
     if (runtime?.losses) lost.push(job);
     if (options.key === undefined) return;
@@ -128,7 +127,7 @@ export function* restoreQueue(
       job.options.key === undefined ? job : (primaries.get(job.options.key) as ManagedJob);
     return primary === job ? job.queuedOrder : Math.max(job.queuedOrder, primary.queuedOrder + 1);
   };
-  yield* stored.enterAll(yield* sortInSteps(jobs, rankOf));
+  yield* queue.enqueuer.dispatchAll(yield* sortInSteps(jobs, rankOf));
 }
 
 function hasBetterClaimToKey(job: ManagedJob, older: ManagedJob): boolean {

@@ -1,27 +1,14 @@
-// A job's life in its queue. lib/dispatch/ decides when each step is taken, and job-updates.ts
-// says what it does to the job.
-//
-//              ┌── backoff, release(delay) ──┐
-//              ▼                             │
-//   add ─▶ delayed ─▶ waiting ─▶ running ────┼─▶ completed
-//   run ─────────────▶  ▲ ▲         │        └─▶ failed ── retry() ─┐
-//                       │ └─────────┘ retry, lost worker, release   │
-//                       └───────────────────────────────────────────┘
-//
-// A timeout or `cancel` leads from any live state to failed. A `run` is gone once it has ended.
-
 import { STEP_SIZE } from "../../base/async/time-slicing.js";
-import type { CompactBytes } from "../../base/binary/fields.js";
-import { SlotyardError } from "../../base/errors.js";
+import { type CompactBytes, NO_STRINGS } from "../../base/binary/fields.js";
 import { type Admission, type Outcome, type Runner, Dispatcher } from "../../dispatch/index.js";
 import { AddonItemQueue } from "../../dispatch/ready/addon-item-queue.js";
 import type { JobState } from "../../model/job-states.js";
 import type { QueueInfo } from "../../model/queue-info.js";
 import type { PartitionContext } from "../context.js";
-import { dispatchOptionsOf } from "../enqueue/dispatch-options.js";
-import { EnqueueSequencer } from "../enqueue/pending-enqueue.js";
-import { type RunCaller, ManagedJob, OpaquePayload, type SubmittedJob } from "../job/job.js";
-import { timeOfSerial } from "../job/serial-generator.js";
+import { Enqueuer } from "../enqueue/enqueuer.js";
+import { DuplicateFanOut } from "../job/duplicate-fan-out.js";
+import { type ManagedJob, OpaquePayload } from "../job/job.js";
+import { StateCode } from "../job/state-code.js";
 import { JobStateMachine } from "../job/state-machine.js";
 import { cachedNow } from "../time/cached-now.js";
 import { wallClock } from "../time/wall-clock.js";
@@ -34,6 +21,10 @@ import { RecentStarts, WHOLE_QUEUE } from "./recent-starts.js";
 import { StoredJobs } from "./stored-jobs.js";
 import { emptyTotals, recordDuration } from "./totals.js";
 
+/**
+ * One queue in the manager. It owns the queue's parts and connects them: what workers report goes
+ * to the dispatcher, and what the dispatcher decides goes to the worker pool and the state machine.
+ */
 export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
   readonly ItemQueue = AddonItemQueue;
   readonly wallClock = wallClock;
@@ -43,18 +34,15 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
   readonly dispatcher: Dispatcher<ManagedJob>;
   readonly config: QueueConfig;
   readonly view: CommittedJobView;
+  readonly states: JobStateMachine;
+  readonly enqueuer: Enqueuer;
   readonly workers: WorkerPool;
   readonly stored: StoredJobs;
   readonly recentStarts: RecentStarts;
-  readonly adds = new EnqueueSequencer();
-  /** The `run` calls that have not ended, in no order. */
-  readonly calls: ManagedJob[] = [];
   readonly totals = emptyTotals();
   readonly #context: PartitionContext;
-  readonly #updates: JobStateMachine;
+  readonly #fanOut = new DuplicateFanOut();
   #clears: readonly ClearOperation[] = [];
-  /** Whether anything has happened since the last {@link isUnused}. */
-  #wasUsed = true;
   #isClosed = false;
 
   constructor(name: string, context: PartitionContext) {
@@ -62,47 +50,29 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
     this.#context = context;
     this.dispatcher = new Dispatcher(this, context.policy.clock);
     this.config = new QueueConfig(name, this.dispatcher, context);
-    this.view = new CommittedJobView(context);
+    this.view = new CommittedJobView(context.eventBus);
+    this.states = new JobStateMachine(this.view, context);
+    this.enqueuer = new Enqueuer(this, context);
     this.workers = new WorkerPool(this, context);
     this.stored = new StoredJobs(this, context);
     this.recentStarts = new RecentStarts(name, this.dispatcher, context.writes);
-    this.#updates = new JobStateMachine(this, context);
   }
 
   get isClosed(): boolean {
     return this.#isClosed;
   }
 
-  // What callers do.
-
-  /** `caller` hears how it ends, which may be before this returns. */
-  run(submission: SubmittedJob, caller: RunCaller): ManagedJob {
-    this.dispatcher.checkLanes(submission.options.lanes);
-    this.checkRoom(1, submission.bytes.length);
-    const serial = this.#context.serials.next();
-    const job = this.accept(submission, serial, timeOfSerial(serial), caller);
-    job.viewIndex = this.calls.push(job) - 1;
-    this.enter(job);
-    return job;
-  }
-
-  /** Resolves once each job that shares a key has what its work has come to so far. */
+  /** Resolves once every duplicate has caught up with the changes to its primary so far. */
   drainUpdates(): Promise<void> {
-    return this.#updates.drain();
+    return this.#fanOut.drain();
   }
 
-  /** Takes a call that has ended out of {@link calls}. */
-  forgetCall(job: ManagedJob): void {
-    const last = this.calls.pop() as ManagedJob;
-    if (last !== job) this.calls[(last.viewIndex = job.viewIndex)] = last;
-  }
-
-  /** Returns false if the job had ended. */
+  /** Fails a live job with `reason`. Returns false if the job had already ended. */
   cancel(job: ManagedJob, reason: Error): boolean {
     return !this.#isClosed && this.dispatcher.cancel(job, reason);
   }
 
-  /** Deletes the jobs, and cancels the calls, that are in these states. Resolves with how many. */
+  /** Deletes the stored jobs and cancels the `run` calls in `states`. Resolves with their number. */
   async clear(states: readonly JobState[]): Promise<number> {
     const operation = new ClearOperation(this, this.#context, states);
     this.#clears = [...this.#clears, operation];
@@ -129,42 +99,42 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
     };
   }
 
-  /** True if it holds nothing, and has done nothing since this was last asked. */
+  /** Returns true if the queue holds nothing, and has received no job since the last call. */
   isUnused(): boolean {
-    const wasUsed = this.#wasUsed;
-    this.#wasUsed = false;
-    if (wasUsed || !this.adds.isIdle || this.#clears.length > 0) return false;
+    if (this.enqueuer.pollActivity() || this.#clears.length > 0) return false;
     if (!this.view.isEmpty || this.workers.size > 0 || !this.config.isDefault) return false;
-    // A rate from the manager's defaults may still count its starts.
+    // A rate limit from the manager's defaults may still be counting this queue's last starts.
     this.recentStarts.dropIfExpired(WHOLE_QUEUE);
     return this.recentStarts.isEmpty;
   }
 
-  /** Stops for good. No job is ended, so that the stored ones are found as they were. */
+  /** Stops the queue for good. No job is ended, so the next owner finds the stored jobs unchanged. */
   close(): void {
     this.#isClosed = true;
+    this.enqueuer.close();
     this.dispatcher.close();
     this.workers.close();
     this.stored.close();
   }
 
-  // What workers report. A token that is no longer in use is an attempt that was given up.
+  // Workers report through these two methods. A report with an unknown token is for an attempt that
+  // has been aborted, and is ignored.
 
-  /** `outcome` is the result, what the handler threw, or the delay after which a released job is due. */
+  /** `outcome` is the result, the value that the handler threw, or the delay of a release. */
   report(
     worker: RegisteredWorker,
     token: number,
     outcome: OpaquePayload | CompactBytes | number,
   ): void {
-    const attempt = worker.assignments.get(token);
-    if (!attempt) return;
-    const { job } = attempt;
+    const assignment = worker.assignments.get(token);
+    if (!assignment) return;
+    const { job } = assignment;
     this.dispatcher.batch(() => {
       this.workers.free(worker, token);
       if (job && typeof outcome === "number") {
         this.requeue([job], outcome);
       } else if (job) {
-        recordDuration(this.totals.runTime, cachedNow() - attempt.startedAt);
+        recordDuration(this.totals.runTime, cachedNow() - assignment.startedAt);
         if (outcome instanceof OpaquePayload) this.dispatcher.complete(job, outcome);
         else this.dispatcher.fail(job, outcome);
       }
@@ -172,49 +142,16 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
     });
   }
 
-  /** NaN is a touch. */
+  /** A `progress` of NaN comes from `touch()`, and only restarts the job's `stallTimeout`. */
   progress(worker: RegisteredWorker, token: number, progress: number): void {
-    const work = worker.assignments.get(token)?.job;
-    if (!work) return;
-    this.dispatcher.touch(work);
-    if (!Number.isNaN(progress)) this.#updates.progressed(work, progress);
+    const primary = worker.assignments.get(token)?.job;
+    if (!primary) return;
+    this.dispatcher.touch(primary);
+    if (Number.isNaN(progress)) return;
+    this.#fanOut.apply(primary, (job) => this.states.progressed(job, progress));
   }
 
-  // The way in, for `run` and for StoredJobs.
-
-  checkRoom(jobs: number, bytes: number): void {
-    const { maxWaiting, maxWaitingBytes } = this.config.current;
-    const isTooMany = this.view.backlog + jobs > maxWaiting;
-    if (!isTooMany && this.view.backlogBytes + bytes <= maxWaitingBytes) return;
-    const limit = isTooMany
-      ? `maxWaiting is ${maxWaiting}`
-      : `maxWaitingBytes is ${maxWaitingBytes}`;
-    throw new SlotyardError(
-      "ERR_FULL",
-      `the queue ${JSON.stringify(this.name)} is full: its ${limit}`,
-    );
-  }
-
-  /** Makes a job, which counts towards the backlog and is not yet visible. `time` is in microseconds. */
-  accept(submission: SubmittedJob, serial: number, time: number, caller?: RunCaller): ManagedJob {
-    const job = new ManagedJob(this.name, serial, submission, caller);
-    const { delay } = submission.options;
-    if (time !== serial) job.ensureRuntime().createdAt = Math.floor(time / 1000);
-    if (delay) job.ensureRuntime().dueAt = job.createdAt + delay;
-    this.#wasUsed = true;
-    this.#context.streams.hold(submission.streams);
-    this.view.admit(job);
-    return job;
-  }
-
-  /** Hands a new, restored or renewed job to the dispatcher. */
-  enter(job: ManagedJob): void {
-    // A sharer may raise the priority of its work, which must not show as the job's own.
-    if (job.options.key !== undefined) job.ensureRuntime().priority ??= job.priority;
-    this.dispatcher.add(job, dispatchOptionsOf(job));
-  }
-
-  // What the crew needs.
+  // These methods implement WorkerPoolOwner.
 
   get maxWorkerLosses(): number {
     return this.config.current.maxWorkerLosses;
@@ -224,66 +161,78 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
     return this.view.jobIndex.get(id);
   }
 
-  requeue(works: readonly ManagedJob[], delay = 0): void {
+  requeue(primaries: readonly ManagedJob[], delay = 0): void {
+    const handBack = (job: ManagedJob) => this.states.handedBack(job, delay);
     this.dispatcher.batch(() => {
-      this.dispatcher.requeue(works, delay);
-      for (const work of works) this.#updates.handedBack(work, delay);
+      this.dispatcher.requeue(primaries, delay);
+      for (const primary of primaries) this.#fanOut.apply(primary, handBack);
     });
   }
 
-  abandon(work: ManagedJob, error: Error): void {
-    this.dispatcher.abandon(work, error);
+  abandon(primary: ManagedJob, error: Error): void {
+    this.dispatcher.abandon(primary, error);
   }
 
   save(job: ManagedJob): void {
-    if (job.effectivePhase !== "ended") this.view.save(job);
+    if (job.isLive) this.states.save(job);
   }
 
-  // What the dispatcher reports.
+  // These methods implement Runner, and only the dispatcher calls them.
 
   added(job: ManagedJob): void {
-    // Its work may outlast it, if others come to share that.
+    // A primary's streams are held until `finished`, since its duplicates may need them after it ends.
     if (job.hasUnfinishedWork) this.#context.streams.hold(job.streams);
-    this.#updates.added(job);
+    this.states.added(job);
   }
 
-  admit(work: ManagedJob): Admission {
-    const isHeld = this.#clears.length > 0 && this.#clears.some((c) => c.holdsBack(work));
-    return isHeld ? "wait" : this.workers.admit(work);
+  admit(primary: ManagedJob): Admission {
+    const clears = this.#clears;
+    const isBlocked = clears.length > 0 && clears.some((clear) => clear.blocksStartOf(primary));
+    return isBlocked ? "wait" : this.workers.admit(primary);
   }
 
-  start(work: ManagedJob): void {
-    // First, so that the store's write begins before the worker hears of the job.
-    this.recentStarts.record(work);
-    recordDuration(
-      this.totals.waitTime,
-      this.workers.start(work) - Math.floor(work.queuedOrder / 1000),
-    );
-    this.#updates.started(work);
+  start(primary: ManagedJob): void {
+    // The start is recorded first, so that its write is scheduled before the job goes to the worker.
+    this.recentStarts.record(primary);
+    const startedAt = this.workers.start(primary);
+    recordDuration(this.totals.waitTime, startedAt - Math.floor(primary.queuedOrder / 1000));
+    this.#fanOut.apply(primary, this.states.started);
   }
 
-  abort(work: ManagedJob, reason: unknown): void {
-    this.workers.abort(work, reason);
+  abort(primary: ManagedJob, reason: unknown): void {
+    this.workers.abort(primary, reason);
   }
 
-  retrying(work: ManagedJob, error: unknown, delay: number): void {
+  retrying(primary: ManagedJob, error: unknown, delay: number): void {
+    const { failures } = primary;
     this.totals.retried++;
-    this.#updates.retrying(work, error, delay);
+    this.#fanOut.apply(primary, (job) => this.states.retrying(job, error, failures, delay));
   }
 
-  ready(work: ManagedJob): void {
-    this.#updates.ready(work);
+  ready(primary: ManagedJob): void {
+    this.#fanOut.apply(primary, (job) => this.states.ready(job));
   }
 
   end(job: ManagedJob, outcome: Outcome, value: unknown): void {
-    this.#updates.ended(job, outcome, value);
+    // Removing a live job cancels it in the dispatcher, which must not count as a failure.
+    if (job.state === StateCode.Removed) return;
+    const { caller } = job;
+    this.totals[outcome === "completed" ? "completed" : "failed"]++;
+    if (caller) this.states.endCall(job, caller, outcome, value);
+    else this.stored.end(job, outcome, value);
   }
 
   endAll(jobs: readonly ManagedJob[], outcome: Outcome, value: unknown): void {
-    this.#updates.allEnded(jobs, outcome, value);
+    const end = (job: ManagedJob) => this.end(job, outcome, value);
+    if (jobs.length <= STEP_SIZE) return jobs.forEach(end);
+    // The worker may drop the result's streams before the last job has taken hold of them.
+    const { streams } = this.#context;
+    const streamIds = outcome === "completed" ? (value as OpaquePayload).streams : NO_STRINGS;
+    streams.hold(streamIds);
+    this.#fanOut.applyTo(jobs, end, () => streams.release(streamIds));
   }
 
-  finished(work: ManagedJob): void {
-    this.#context.streams.release(work.streams);
+  finished(primary: ManagedJob): void {
+    this.#context.streams.release(primary.streams);
   }
 }

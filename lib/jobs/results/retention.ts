@@ -1,40 +1,41 @@
 import type { Timer } from "../../base/clock.js";
 import { STEP_SIZE, type Steps, runInSlices } from "../../base/async/time-slicing.js";
 import type { ManagedJob } from "../job/job.js";
+import { StateCode } from "../job/state-code.js";
 import type { QueueConfig } from "../queue/queue-config.js";
 import { wallClock } from "../time/wall-clock.js";
 
-/** Keeps a queue's completed jobs within their count and their age. */
+/** Deletes a queue's oldest completed jobs, to enforce `maxCompleted` and `maxCompletedAge`. */
 export class CompletedJobRetention {
   readonly #config: QueueConfig;
   readonly #remove: (job: ManagedJob) => void;
-  /** Oldest first, from `#head` on. One that was removed by hand stays until it is in the way. */
+  /** The completed jobs from `#head` on, oldest first. A job that a user removed is dropped lazily. */
   #jobs: (ManagedJob | undefined)[] = [];
   #head = 0;
   #count = 0;
   #timer: Timer | undefined;
-  /** Set while more jobs are past their limits than one step deletes. */
+  /** This is set while more jobs are over the limits than one step can delete. */
   #catchingUp: Promise<void> | undefined;
   #isClosed = false;
 
-  /** `remove` must lead to a call of {@link removed}. */
-  constructor(settings: QueueConfig, remove: (job: ManagedJob) => void) {
-    this.#config = settings;
+  /** `remove` must delete the job and call {@link removed}. */
+  constructor(config: QueueConfig, remove: (job: ManagedJob) => void) {
+    this.#config = config;
     this.#remove = remove;
   }
 
-  /** Call {@link trim} afterwards. */
+  /** Adds a job that has just completed. Call {@link trim} afterwards. */
   keep(job: ManagedJob): void {
     this.#jobs.push(job);
     this.#count++;
   }
 
-  /** A job that was kept has been marked as removed, or has lost its result. */
+  /** Call this after a job that was passed to {@link keep} has left the completed state. */
   removed(): void {
     const mostEntries = 2 * --this.#count + 1024;
     if (this.#jobs.length < mostEntries) return;
     this.#oldest();
-    // Jobs mostly leave from the head, and to drop those needs no look at the rest.
+    // Most jobs leave from the head, and dropping those does not require a scan of the array.
     this.#jobs = this.#jobs.slice(this.#head);
     this.#head = 0;
     if (this.#jobs.length < 0.75 * mostEntries) return;
@@ -49,7 +50,7 @@ export class CompletedJobRetention {
     });
   }
 
-  /** Like {@link trim}, for when the limits may have changed. Resolves once they hold. */
+  /** Trims the jobs to limits that may have changed, and resolves once the limits are met. */
   async applyLimits(): Promise<void> {
     this.#cancelTimer();
     this.trim();
@@ -66,7 +67,7 @@ export class CompletedJobRetention {
     while (!this.#trimOneStep(Date.now()));
   }
 
-  /** Returns true if no job is left to delete for now. */
+  /** Deletes at most one step's worth of jobs. Returns true if the limits are now met. */
   #trimOneStep(now: number): boolean {
     const { maxCompleted, maxCompletedAge } = this.#config.current;
     for (let deleted = 0; deleted < STEP_SIZE; deleted++) {
@@ -95,7 +96,6 @@ export class CompletedJobRetention {
   }
 }
 
-/** A job loses its result, and is failed after all, if the store cannot hold that result. */
-function isRetained({ runtime }: ManagedJob): boolean {
-  return runtime?.result !== undefined && !runtime.isRemoved;
+function isRetained(job: ManagedJob): boolean {
+  return job.state === StateCode.Completed;
 }

@@ -1,16 +1,18 @@
 import { JOB_STATES } from "../../model/job-states.js";
 import type { PageQuery } from "../../model/page-query.js";
 import { IdHashTable, hashOf } from "./id-hash-table.js";
-import { type ManagedJob, StateCode } from "../job/job.js";
+import type { ManagedJob } from "../job/job.js";
+import { StateCode } from "../job/state-code.js";
 
 const MIN_INDEX_CAPACITY = 16;
 
 /**
- * A queue's stored jobs, by id and in the order they were added. Their shown states lie side by side
- * in a byte array, so that finding ten failed jobs among a million waiting ones is one quick scan.
+ * Finds a queue's stored jobs by id, and lists them in the order in which they were added. Each job
+ * has a numbered entry. The committed states are indexed in a byte array, so that finding ten failed
+ * jobs among a million waiting ones takes one quick scan.
  */
 export class JobIndex {
-  /** By entry. A deleted job leaves a gap. Made at full length, since growing it leaves garbage. */
+  /** A removed job leaves a gap here. The array is made at full capacity, to avoid garbage. */
   #jobs = new Array<ManagedJob | undefined>(MIN_INDEX_CAPACITY);
   #index = new IdHashTable(MIN_INDEX_CAPACITY);
   #states = new Uint8Array(MIN_INDEX_CAPACITY);
@@ -21,38 +23,38 @@ export class JobIndex {
     return this.#entries - this.#gaps;
   }
 
-  /** The latest job with this id, even one that is not yet stored or is on its way out. */
+  /** Returns the newest job with this id, even if it is pending or its removal is not committed. */
   get(id: string): ManagedJob | undefined {
     return this.#index.find(id, this.#jobs);
   }
 
-  /** Makes room for this many more jobs in one step. */
+  /** Makes room for `count` more jobs, so that adding them causes no further resizing. */
   reserve(count: number): void {
     if (this.#entries + count <= this.#states.length) return;
     if (this.#gaps > this.size) this.#rebuild(count);
     else this.#grow(capacityFor(this.#entries + count));
   }
 
-  /** Jobs must come in the order of their serials. */
+  /** Adds a pending job. Jobs must be added in the order of their serials. */
   add(job: ManagedJob): void {
     this.reserve(1);
-    this.#append(job, hashOf(job.givenId));
+    this.#append(job, hashOf(job.givenId), StateCode.Pending);
   }
 
-  /** Puts a job in the place of the one that it was copied from. */
+  /** Gives the entry of `old` to `job`, which is a copy of it. */
   replace(old: ManagedJob, job: ManagedJob): void {
     this.#jobs[(job.viewIndex = old.viewIndex)] = job;
   }
 
-  /** Takes note of a job's shown state, and forgets the job if it is gone. */
-  update(job: ManagedJob): void {
-    this.#states[job.viewIndex] = job.shown;
-    if (job.shown !== StateCode.Removed) return;
+  /** Indexes `job` under its newly committed state, or drops the job if it has been removed. */
+  update(job: ManagedJob, state: StateCode): void {
+    this.#states[job.viewIndex] = state;
+    if (state !== StateCode.Removed) return;
     this.#jobs[job.viewIndex] = undefined;
     if (++this.#gaps > 1024 && this.#gaps > 3 * this.size) this.#rebuild(0);
   }
 
-  /** Visible jobs, up to the limit. `after` is the serial of the last job of the page before. */
+  /** Returns up to `limit` visible jobs. `after` is the serial of the previous page's last job. */
   page({ state, order, after, limit }: PageQuery): ManagedJob[] {
     const states = this.#states.subarray(0, this.#entries);
     const wanted = state && JOB_STATES.indexOf(state);
@@ -72,7 +74,7 @@ export class JobIndex {
     return page;
   }
 
-  /** An entry with every job of at most this serial before it, and none other. */
+  /** Returns the entry that divides the jobs with serials up to `serial` from the later jobs. */
   #countUpTo(serial: number): number {
     let [low, high] = [0, this.#entries];
     while (low < high) {
@@ -85,13 +87,13 @@ export class JobIndex {
     return low;
   }
 
-  #append(job: ManagedJob, hash: number): void {
+  #append(job: ManagedJob, hash: number, state: number): void {
     this.#jobs[(job.viewIndex = this.#entries++)] = job;
-    this.#states[job.viewIndex] = job.shown;
+    this.#states[job.viewIndex] = state;
     this.#index.add(job.viewIndex, hash, this.#jobs);
   }
 
-  /** Unlike {@link #rebuild}, this touches no job, which makes it several times as fast. */
+  /** Enlarges the arrays. This is several times as fast as `#rebuild`, since it touches no job. */
   #grow(capacity: number): void {
     const states = new Uint8Array(capacity);
     states.set(this.#states);
@@ -100,17 +102,18 @@ export class JobIndex {
     this.#index = this.#index.grownTo(capacity, this.#entries, this.#jobs);
   }
 
-  /** Closes the gaps, and leaves room for `count` more jobs, and at least half as many again. */
+  /** Closes the gaps. It leaves room for `count` more jobs or for 50% more, whichever is larger. */
   #rebuild(count: number): void {
     const jobs = this.#jobs;
     const index = this.#index;
+    const states = this.#states;
     const capacity = capacityFor(Math.max(1.5 * this.size, this.size + count));
     this.#jobs = new Array<ManagedJob | undefined>(capacity);
     this.#index = new IdHashTable(capacity);
     this.#states = new Uint8Array(capacity);
     this.#entries = this.#gaps = 0;
     jobs.forEach((job, entry) => {
-      if (job) this.#append(job, index.hashAt(entry));
+      if (job) this.#append(job, index.hashAt(entry), states[entry]);
     });
   }
 }

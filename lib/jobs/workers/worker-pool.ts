@@ -173,7 +173,8 @@ export class WorkerPool {
 
   /** The dispatcher has ended the job's attempt. */
   abort(job: ManagedJob, reason: unknown): void {
-    const { assignment: attempt } = job;
+    const ref = job.assignment;
+    const attempt = ref && this.#workers.get(ref.worker.id)?.assignments.get(ref.token);
     if (!attempt) return;
     attempt.job = job.assignment = undefined;
     attempt.worker.link.abort(attempt.token, toFault(reason));

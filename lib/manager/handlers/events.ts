@@ -1,5 +1,5 @@
 import type { WireEvent } from "../../jobs/view/event-bus.js";
-import { StateCode } from "../../jobs/job/job.js";
+import { StateCode } from "../../jobs/job/state-code.js";
 import type { JobGone } from "../../protocol/messages.js";
 import type { OpenRequest } from "../session/open-request.js";
 
@@ -54,6 +54,6 @@ function sendCurrentState(request: OpenRequest, queue: string, id: string): void
   const info = job.describe();
   const send = (type: WireEvent["type"]) => request.part({ type, queue, id, job: info });
   if (info.progress > 0) send("progress");
-  if (job.shown === StateCode.Completed) send("completed");
-  if (job.shown === StateCode.Failed) send("failed");
+  if (job.committedState === StateCode.Completed) send("completed");
+  if (job.committedState === StateCode.Failed) send("failed");
 }

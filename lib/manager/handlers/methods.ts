@@ -13,7 +13,7 @@ import { SlotyardError } from "../../base/errors.js";
 import { type ManagedJob, OpaquePayload } from "../../jobs/job/job.js";
 import type { QueueState } from "../../jobs/queue/queue-state.js";
 import { WHOLE_QUEUE } from "../../jobs/queue/recent-starts.js";
-import { jobNotFound } from "../../jobs/queue/stored-jobs.js";
+import { jobNotFound } from "../../jobs/job/waiters.js";
 import type { JobInfo, WireFailure } from "../../model/job-info.js";
 import { checkStates } from "../../model/job-states.js";
 import { checkName } from "../../model/names.js";

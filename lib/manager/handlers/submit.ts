@@ -6,7 +6,7 @@ import { SlotyardError, hasCode } from "../../base/errors.js";
 import { SENT_OPTIONS } from "../../model/options/job-options.js";
 import { checkName } from "../../model/names.js";
 import { partitionOf } from "../../model/partitions.js";
-import { type EnqueueCaller, PendingEnqueue } from "../../jobs/enqueue/pending-enqueue.js";
+import { type EnqueueCaller, type PendingEnqueue } from "../../jobs/enqueue/pending-enqueue.js";
 import {
   type RunCaller,
   type ManagedJob,
@@ -14,6 +14,7 @@ import {
   SubmittedJob,
 } from "../../jobs/job/job.js";
 import type { IdempotencyKey } from "../../jobs/enqueue/deduplicator.js";
+import { StateCode } from "../../jobs/job/state-code.js";
 import type { Partition } from "../../jobs/partition.js";
 import type { QueueState } from "../../jobs/queue/queue-state.js";
 import { isStoredStream } from "../../jobs/persistence/partition-streams.js";
@@ -58,7 +59,7 @@ export class SubmitHandler {
       const submission = this.#readSubmission(fields);
       session.streamRefs.check(partition.streams, submission.streams);
       request.queue = partition.queue(name);
-      request.job = request.queue.run(submission, request);
+      request.job = request.queue.enqueuer.run(submission, request);
     } catch (error) {
       refuseRequest(request, error);
     }
@@ -132,7 +133,7 @@ export class SubmitHandler {
     const queue = this.#session.server.ownership.get(this.#partition)?.peek(name);
     try {
       if (!queue) throw new SlotyardError("ERR_UNREACHABLE", "the queue moved during the call");
-      queue.checkRoom(
+      queue.enqueuer.checkRoom(
         partialAdd.count - queue.view.backlog,
         partialAdd.bytes - queue.view.backlogBytes,
       );
@@ -189,7 +190,7 @@ class RunRequest extends OpenRequest implements RunCaller {
   }
 
   override get holdsSlot(): boolean {
-    return this.job?.effectivePhase === "running";
+    return this.job?.state === StateCode.Running;
   }
 
   started(): void {
@@ -215,13 +216,7 @@ class AddRequest extends OpenRequest implements EnqueueCaller {
       idempotencyKey.sequence,
       checkInteger("its floor", idempotencyKey.floor, 0),
     );
-    this.#enqueue = new PendingEnqueue(
-      this.partition.queue(queue),
-      this.partition,
-      idempotencyKey,
-      submissions,
-      this,
-    );
+    this.#enqueue = this.partition.queue(queue).enqueuer.add(submissions, this, idempotencyKey);
   }
 
   check({ id, streams }: SubmittedJob): void {

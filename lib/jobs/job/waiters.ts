@@ -1,0 +1,48 @@
+// The callers that are waiting for a stored job's outcome, through `result()`.
+
+import { SlotyardError } from "../../base/errors.js";
+import { toFault } from "../../model/fault.js";
+import type { JobFailure, JobRuntimeState, ManagedJob, OutcomeWaiter } from "./job.js";
+
+/** Returns a function that removes the waiter again. */
+export function addWaiter(job: ManagedJob, waiter: OutcomeWaiter): () => void {
+  const runtime = job.ensureRuntime();
+  if (!runtime.waiter) runtime.waiter = waiter;
+  else (runtime.otherWaiters ??= new Set()).add(waiter);
+  return () => {
+    if (runtime.waiter === waiter) runtime.waiter = undefined;
+    else runtime.otherWaiters?.delete(waiter);
+  };
+}
+
+/** Gives `waiter` the outcome of a job that has ended. */
+export function deliverOutcome(job: ManagedJob, waiter: OutcomeWaiter): void {
+  const runtime = job.ensureRuntime();
+  const { result, failure } = runtime;
+  runtime.wasDelivered = true;
+  if (result) waiter.completed(result);
+  else waiter.failed(failure as JobFailure);
+}
+
+export function deliverOutcomeToAll(job: ManagedJob): void {
+  for (const waiter of takeWaiters(job.ensureRuntime())) deliverOutcome(job, waiter);
+}
+
+/** Tells each waiter that the job no longer exists. */
+export function rejectWaiters(job: ManagedJob): void {
+  for (const waiter of takeWaiters(job.ensureRuntime())) {
+    waiter.failed(toFault(jobNotFound(job.queue, job.givenId)));
+  }
+}
+
+export function jobNotFound(queue: string, id: string): SlotyardError {
+  const message = `the queue ${JSON.stringify(queue)} has no job ${JSON.stringify(id)}`;
+  return new SlotyardError("ERR_NOT_FOUND", message);
+}
+
+function takeWaiters(runtime: JobRuntimeState): OutcomeWaiter[] {
+  const waiters = runtime.waiter ? [runtime.waiter] : [];
+  const others = runtime.otherWaiters;
+  runtime.waiter = runtime.otherWaiters = undefined;
+  return others ? [...waiters, ...others] : waiters;
+}
