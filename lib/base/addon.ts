@@ -9,14 +9,14 @@ export interface Addon {
   trimMemory(): void;
 }
 
-let loaded: Addon | SlotyardError | undefined;
+let cachedAddon: Addon | SlotyardError | undefined;
 
 /** The addon, or an `ERR_NO_ADDON` error that says why it is missing and how to get it. */
 export function loadAddon(): Addon | SlotyardError {
-  return (loaded ??= load());
+  return (cachedAddon ??= requireAddon());
 }
 
-function load(): Addon | SlotyardError {
+function requireAddon(): Addon | SlotyardError {
   if (process.env.SLOTYARD_NO_ADDON) {
     return new SlotyardError("ERR_NO_ADDON", "the addon is turned off; unset SLOTYARD_NO_ADDON");
   }

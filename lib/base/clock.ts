@@ -13,9 +13,9 @@ export interface Clock {
 }
 
 // setTimeout fires at once when given more than this.
-const LONGEST_TIMEOUT = 2 ** 31 - 1;
+const MAX_SET_TIMEOUT_MS = 2 ** 31 - 1;
 // A real timeout fires at most this many milliseconds early. One that is earlier has been mocked.
-const MOST_EARLY = 3;
+const MAX_EARLY_FIRING_MS = 3;
 
 /** The clock of sinon's fake timers, on which Jest's and Vitest's are built. */
 interface SinonClock {
@@ -33,18 +33,18 @@ let lastNow = 0;
 /** What is added to each reading, so that time neither jumps nor steps back when its source changes. */
 let offset = 0;
 
-function read(fake: FakeTime): number {
+function readFakeTime(fake: FakeTime): number {
   return typeof fake === "function" ? fake.now() : (fake.performance?.now() ?? fake.now);
 }
 
 /** Reads `performance.now()`, or the time that a test's fake timers keep in its place. */
-function now(): number {
+function monotonicNow(): number {
   // The mock timers of node:test move `Date` on, and leave `performance` alone.
   const fake =
     (setTimeout as { clock?: SinonClock }).clock ?? ("isMock" in Date ? Date : undefined);
-  const reading = fake ? read(fake) : performance.now();
+  const reading = fake ? readFakeTime(fake) : performance.now();
   if (fake !== lastFake || (fake && reading + offset < lastNow)) {
-    const reached = (lastFake ? read(lastFake) : realPerformance.now()) + offset;
+    const reached = (lastFake ? readFakeTime(lastFake) : realPerformance.now()) + offset;
     // A whole offset keeps sums of fake milliseconds exact.
     offset = Math.ceil(Math.max(lastNow, reached) - reading);
     lastFake = fake;
@@ -54,23 +54,23 @@ function now(): number {
 
 /** The steady clock. It ignores the time of day, and may stand still while the machine sleeps. */
 export const systemClock: Clock = {
-  now,
+  now: monotonicNow,
 
   after(ms, callback) {
-    const due = now() + ms;
+    const due = monotonicNow() + ms;
     // A timer stays with the functions that it began with, whatever a test puts in their place.
     const [set, clear, fake] = [setTimeout, clearTimeout, lastFake];
     let handle: ReturnType<typeof setTimeout>;
     function wait(left: number): void {
-      const step = Math.min(Math.ceil(left), LONGEST_TIMEOUT);
+      const step = Math.min(Math.ceil(left), MAX_SET_TIMEOUT_MS);
       const stepEnd = due - left + step;
       const offsetAfterStep = offset + step;
       handle = set(() => {
-        let time = now();
+        let time = monotonicNow();
         // Where a test has mocked only setTimeout, its firing is the one sign that time has passed.
-        if (stepEnd - time > MOST_EARLY && fake === lastFake) {
+        if (stepEnd - time > MAX_EARLY_FIRING_MS && fake === lastFake) {
           offset = Math.max(offset, offsetAfterStep);
-          time = now();
+          time = monotonicNow();
         }
         if (time < due) wait(due - time);
         else callback();

@@ -1,8 +1,8 @@
 /** Where to read one of an error's fields. */
 export type ErrorField = readonly [key: string, source: object];
 
-const ALWAYS = ["name", "message", "stack", "code"];
-const STANDARD = ["name", "message", "stack", "cause", "code", "errors"];
+const ESSENTIAL_ERROR_KEYS = ["name", "message", "stack", "code"];
+const STANDARD_ERROR_KEYS = ["name", "message", "stack", "cause", "code", "errors"];
 
 /**
  * The fields of `error` that may leave the process. An HTTP client's error often holds the request's
@@ -10,23 +10,24 @@ const STANDARD = ["name", "message", "stack", "cause", "code", "errors"];
  * beside its `name`, `message`, `stack` and `code`.
  */
 export function errorFields(error: Error): ErrorField[] {
-  const shown = shownBy(error);
+  const exposed = exposedFieldsOf(error);
   const sources = new Map<string, object>();
-  for (const key of shown === error ? STANDARD : ALWAYS) if (key in error) sources.set(key, error);
-  for (const key of Object.keys(shown)) if (!sources.has(key)) sources.set(key, shown);
+  for (const key of exposed === error ? STANDARD_ERROR_KEYS : ESSENTIAL_ERROR_KEYS)
+    if (key in error) sources.set(key, error);
+  for (const key of Object.keys(exposed)) if (!sources.has(key)) sources.set(key, exposed);
   return [...sources];
 }
 
-function shownBy(error: Error): object {
-  let shown: unknown;
+function exposedFieldsOf(error: Error): object {
+  let exposed: unknown;
   try {
     const { toJSON } = error as { toJSON?: unknown };
     if (typeof toJSON !== "function") return error;
-    shown = toJSON.call(error);
+    exposed = toJSON.call(error);
   } catch {
     // It is treated like one that returns no object.
   }
-  if (typeof shown === "object" && shown !== null) return shown;
+  if (typeof exposed === "object" && exposed !== null) return exposed;
   // Which fields it means to hide is unknown, so only those that cannot hold a secret are kept.
   const fields = Object.entries(Object.getOwnPropertyDescriptors(error));
   const plain = fields.filter(([, { value }]) => ["number", "boolean"].includes(typeof value));

@@ -41,7 +41,7 @@ export class Dispatcher<T extends Item> {
   /** How many calls are under way. Only the outermost looks for work, which keeps the stack flat. */
   #depth = 0;
   #suspensions = 0;
-  #splits: readonly number[] = [];
+  #runnerBoundaries: readonly number[] = [];
   #isPaused = false;
   #isClosed = false;
 
@@ -66,13 +66,13 @@ export class Dispatcher<T extends Item> {
   }
 
   /** Work in each state, kept up to date. Items that share a key count once. */
-  get work(): PhaseCounts {
-    return this.#lifecycle.work;
+  get counts(): PhaseCounts {
+    return this.#lifecycle.counts;
   }
 
   /** How many aborted attempts still hold their slots. */
-  get held(): number {
-    return this.#capacity.held;
+  get heldSlots(): number {
+    return this.#capacity.heldSlots;
   }
 
   get isPaused(): boolean {
@@ -95,13 +95,14 @@ export class Dispatcher<T extends Item> {
   }
 
   /** A copy of the work in a state: waiting in its order, delayed by time, running in no order. */
-  list(state: keyof PhaseCounts): T[] {
-    const all = this.#unordered(state) as T[];
-    if (state === "waiting") return all.sort((a, b) => (startsBefore(a, b) ? -1 : 1));
-    if (state === "running") return all;
-    const times = (work: T) => work.details as ItemDetails;
+  list(phase: keyof PhaseCounts): T[] {
+    const all = this.#listUnordered(phase) as T[];
+    if (phase === "waiting") return all.sort((a, b) => (startsBefore(a, b) ? -1 : 1));
+    if (phase === "running") return all;
+    const detailsOf = (work: T) => work.details as ItemDetails;
     return all.sort(
-      (a, b) => times(a).readyAt - times(b).readyAt || times(a).serial - times(b).serial,
+      (a, b) =>
+        detailsOf(a).readyAt - detailsOf(b).readyAt || detailsOf(a).serial - detailsOf(b).serial,
     );
   }
 
@@ -136,9 +137,9 @@ export class Dispatcher<T extends Item> {
     try {
       this.#lifecycle.add(item, options);
       // Before alarms ring, so that `waitTimeout: 0` means "only if it can start at once".
-      if (this.#depth <= MAX_START_DEPTH && this.#next() === item) this.#offer(item);
+      if (this.#depth <= MAX_START_DEPTH && this.#nextStartable() === item) this.#tryStart(item);
     } finally {
-      this.#unwind();
+      this.#exitCall();
     }
   }
 
@@ -149,24 +150,24 @@ export class Dispatcher<T extends Item> {
     try {
       this.#lifecycle.endWork(work, "completed", value, false);
     } finally {
-      this.#unwind();
+      this.#exitCall();
     }
     return true;
   }
 
   /** The running attempt failed. The work is retried if it has retries left. */
   fail(work: T, error: unknown): boolean {
-    return this.#when(work.phase === "running", () => this.#lifecycle.fail(work, error, false));
+    return this.#batchIf(work.phase === "running", () => this.#lifecycle.fail(work, error, false));
   }
 
   /** Ends one item. Its work ends too, and a running attempt is aborted, unless others share it. */
   cancel(item: T, reason: unknown): boolean {
-    return this.#when(isLive(item), () => this.#lifecycle.endItem(item, "cancelled", reason));
+    return this.#batchIf(isLive(item), () => this.#lifecycle.endItem(item, "cancelled", reason));
   }
 
   /** Ends work in any state, with all its members and no retry. A running attempt is aborted. */
   abandon(work: T, reason: unknown, outcome: "failed" | "cancelled" = "failed"): boolean {
-    return this.#when(work.hasUnfinishedWork, () =>
+    return this.#batchIf(work.hasUnfinishedWork, () =>
       this.#lifecycle.endWork(work, outcome, reason, true),
     );
   }
@@ -185,7 +186,7 @@ export class Dispatcher<T extends Item> {
   /** Starts waiting or delayed work inside this call, whatever the order, limits and `admit`. */
   startNow(work: T): boolean {
     const applies = work.phase === "waiting" || work.phase === "delayed";
-    return this.#when(applies, () => this.#lifecycle.start(work));
+    return this.#batchIf(applies, () => this.#lifecycle.start(work));
   }
 
   /** Starts the next work inside this call, even while paused, if every other limit allows it. */
@@ -196,7 +197,7 @@ export class Dispatcher<T extends Item> {
         let work;
         !this.#isClosed && this.#capacity.checkRoom() && (work = this.#ready.next());
       ) {
-        if (this.#offer(work as T)) return true;
+        if (this.#tryStart(work as T)) return true;
       }
       return false;
     });
@@ -205,7 +206,7 @@ export class Dispatcher<T extends Item> {
   /** Gives back the slots of the running attempt, which goes on without them. */
   releaseSlots(work: T): boolean {
     const applies = work.phase === "running" && !work.details?.hasReleasedSlots;
-    return this.#when(applies, () => this.#lifecycle.releaseSlots(work));
+    return this.#batchIf(applies, () => this.#lifecycle.releaseSlots(work));
   }
 
   /**
@@ -213,12 +214,12 @@ export class Dispatcher<T extends Item> {
    * Running work is moved from its next attempt on.
    */
   setPriority(item: T, priority: number): boolean {
-    return this.#when(isLive(item), () => this.#lifecycle.setPriority(item, priority));
+    return this.#batchIf(isLive(item), () => this.#lifecycle.setPriority(item, priority));
   }
 
   /** From now on, the signals of the items that await `work` do not cancel them. */
   ignoreSignals(work: T): void {
-    this.#lifecycle.unwatch(work);
+    this.#lifecycle.unwatchSignals(work);
   }
 
   /** Restarts the `stallTimeout` of the running attempt. */
@@ -230,7 +231,7 @@ export class Dispatcher<T extends Item> {
   configure(settings: DispatcherSettings): void {
     this.batch(() => {
       this.#capacity.configure(settings);
-      this.splitAt(this.#splits);
+      this.splitAt(this.#runnerBoundaries);
     });
   }
 
@@ -259,15 +260,17 @@ export class Dispatcher<T extends Item> {
    * one range. Pass every boundary that matters now. A new one moves the items above it.
    */
   splitAt(priorities: Iterable<number>): void {
-    this.#splits = [...priorities];
-    this.batch(() => this.#ready.split([...this.#splits, ...this.#capacity.slots.boundaries]));
+    this.#runnerBoundaries = [...priorities];
+    this.batch(() =>
+      this.#ready.split([...this.#runnerBoundaries, ...this.#capacity.slots.boundaries]),
+    );
   }
 
   /** Offers again the ranges that were answered with "wait". O(1) for each range. */
   wake(): void {
     this.#depth++;
-    this.#ready.forgetRefusals();
-    this.#unwind();
+    this.#ready.clearRefusals();
+    this.#exitCall();
   }
 
   /** Like {@link wake}, and also offers again the items that were answered with "skip". */
@@ -285,7 +288,7 @@ export class Dispatcher<T extends Item> {
     try {
       return change();
     } finally {
-      this.#unwind();
+      this.#exitCall();
     }
   }
 
@@ -299,9 +302,9 @@ export class Dispatcher<T extends Item> {
     return () =>
       this.batch(() => {
         this.#suspensions--;
-        for (let work; (work = this.#next()) && work.order > lastOrder;) {
+        for (let work; (work = this.#nextStartable()) && work.order > lastOrder;) {
           if (this.#lifecycle.hasTimedOut(work)) break;
-          this.#offer(work);
+          this.#tryStart(work);
         }
       });
   }
@@ -312,8 +315,8 @@ export class Dispatcher<T extends Item> {
     this.#timers.close();
     this.#wallTimers?.close();
     if (!this.#lifecycle.hasSeenSignal) return;
-    for (const state of ["delayed", "waiting", "running"] as const) {
-      for (const work of this.#unordered(state)) this.#lifecycle.unwatch(work);
+    for (const phase of ["delayed", "waiting", "running"] as const) {
+      for (const work of this.#listUnordered(phase)) this.#lifecycle.unwatchSignals(work);
     }
   }
 
@@ -332,9 +335,9 @@ export class Dispatcher<T extends Item> {
     return this.#timers.fireDue() || fired;
   }
 
-  #unordered(state: keyof PhaseCounts): Item[] {
-    if (state === "waiting") return this.#ready.items;
-    if (state === "running") return [...this.#capacity.running];
+  #listUnordered(phase: keyof PhaseCounts): Item[] {
+    if (phase === "waiting") return this.#ready.items;
+    if (phase === "running") return [...this.#capacity.running];
     return this.#timers.all
       .concat(this.#wallTimers?.all ?? [])
       .flatMap((timer) =>
@@ -342,13 +345,13 @@ export class Dispatcher<T extends Item> {
       );
   }
 
-  #when(applies: boolean, change: () => void): boolean {
+  #batchIf(applies: boolean, change: () => void): boolean {
     if (applies) this.batch(change);
     return applies;
   }
 
   /** Ends a call that raised `#depth`. */
-  #unwind(): void {
+  #exitCall(): void {
     try {
       if (this.#depth === 1) this.#dispatch();
     } finally {
@@ -358,9 +361,9 @@ export class Dispatcher<T extends Item> {
 
   #dispatch(): void {
     do {
-      for (let work; (work = this.#next()) && !this.#isBehind();) {
+      for (let work; (work = this.#nextStartable()) && !this.#isBehind();) {
         // A busy event loop makes the timer late, and work must not start once its time is up.
-        if (!this.#fireDue()) this.#offer(work);
+        if (!this.#fireDue()) this.#tryStart(work);
       }
     } while (this.#runner.settled?.());
     if (this.#suspensions > 0) return;
@@ -369,9 +372,9 @@ export class Dispatcher<T extends Item> {
   }
 
   /** The work that every limit allows to start now. */
-  #next(): T | undefined {
+  #nextStartable(): T | undefined {
     if (this.#capacity.isFull) return undefined;
-    if (this.#lifecycle.work.waiting === 0 || this.#isStopped()) {
+    if (this.#lifecycle.counts.waiting === 0 || this.#isStopped()) {
       this.#capacity.clearTimer();
       return undefined;
     }
@@ -379,7 +382,7 @@ export class Dispatcher<T extends Item> {
   }
 
   /** Says whether `work` started. If not, it is out of the way. */
-  #offer(work: T): boolean {
+  #tryStart(work: T): boolean {
     if (this.#lifecycle.cancelIfAborted(work)) return false;
     const admission = this.#runner.admit?.(work) ?? "start";
     if (admission === "start") this.#lifecycle.start(work);
@@ -389,6 +392,6 @@ export class Dispatcher<T extends Item> {
   }
 }
 
-function isLive({ effectivePhase: state }: Item): boolean {
-  return state !== "new" && state !== "ended";
+function isLive({ effectivePhase: phase }: Item): boolean {
+  return phase !== "new" && phase !== "ended";
 }

@@ -19,9 +19,9 @@ export interface DispatchOptions extends ItemOptions {
 
 /** Who acts when an item's time comes or its signal aborts. */
 export interface ItemEventHandler {
-  due(details: ItemDetails): void;
-  attemptDue(deadline: AttemptDeadline): void;
-  aborted(item: Item, reason: unknown): void;
+  onTimer(details: ItemDetails): void;
+  onDeadline(deadline: AttemptDeadline): void;
+  onAbort(item: Item, reason: unknown): void;
 }
 
 const TIMEOUT_ERRORS = {
@@ -31,7 +31,7 @@ const TIMEOUT_ERRORS = {
   stallTimeout: ["ERR_STALLED", "the attempt showed no progress within"],
 } as const;
 
-export type Timeout = keyof typeof TIMEOUT_ERRORS;
+export type TimeoutName = keyof typeof TIMEOUT_ERRORS;
 
 export function needsDetails(options: DispatchOptions): boolean {
   return (
@@ -100,18 +100,18 @@ export class ItemDetails extends HeapTimer implements Abortable {
   }
 
   /** Returns `last` if that is the same error, and otherwise a new one. */
-  errorFor(timeout: Timeout, last: SlotyardError | undefined): SlotyardError {
+  errorFor(timeout: TimeoutName, last: SlotyardError | undefined): SlotyardError {
     const [code, what] = TIMEOUT_ERRORS[timeout];
     const message = `${what} its ${timeout} of ${String(this.options[timeout])} ms`;
     return last?.message === message ? last : new SlotyardError(code, message);
   }
 
   fire(): void {
-    this.handler.due(this);
+    this.handler.onTimer(this);
   }
 
   aborted(reason: unknown): void {
-    this.handler.aborted(this.item, reason);
+    this.handler.onAbort(this.item, reason);
   }
 }
 
@@ -134,6 +134,6 @@ export class AttemptDeadline extends HeapTimer {
   }
 
   fire(): void {
-    this.details.handler.attemptDue(this);
+    this.details.handler.onDeadline(this);
   }
 }

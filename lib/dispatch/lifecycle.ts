@@ -18,7 +18,7 @@ import {
   ItemDetails,
   type ItemEventHandler,
   needsDetails,
-  type Timeout,
+  type TimeoutName,
 } from "./item-details.js";
 import type { Item, Phase } from "./item.js";
 import type { Capacity } from "./limits/capacity.js";
@@ -42,7 +42,7 @@ export interface LifecycleParts {
 }
 
 export class Lifecycle implements ItemEventHandler {
-  readonly work = new PhaseCounter();
+  readonly counts = new PhaseCounter();
   readonly primaries = new Map<string, Item>();
   /** Whether any item was ever given a signal. */
   hasSeenSignal = false;
@@ -74,7 +74,7 @@ export class Lifecycle implements ItemEventHandler {
     if (work.phase === "delayed") this.#enqueue(work);
     this.#parts.ready.remove(work);
     this.#parts.capacity.acquire(work);
-    this.#move(work, "running");
+    this.#setPhase(work, "running");
     if (work.details) this.#beginTiming(work.details);
     this.#parts.runner.start(work);
   }
@@ -89,23 +89,23 @@ export class Lifecycle implements ItemEventHandler {
     const { runner } = this.#parts;
     const { backoff = CORE_OPTIONS.backoff.default } = details.options;
     const delay = backoffDelay(backoff, ++details.failures, Math.random);
-    const release = this.#leave(work, abort);
+    const release = this.#leavePhase(work, abort);
     this.#enqueueAfter(details, delay);
     if (abort) runner.abort(work, error, release);
     if (work.hasUnfinishedWork) runner.retrying?.(work, error, delay);
   }
 
   requeue(work: Item, delay: number): void {
-    this.#leave(work, false);
-    if (delay > 0) return this.#enqueueAfter(this.#detailsOf(work), delay);
+    this.#leavePhase(work, false);
+    if (delay > 0) return this.#enqueueAfter(this.#ensureDetails(work), delay);
     this.#parts.ready.putBack(work);
-    this.#move(work, "waiting");
+    this.#setPhase(work, "waiting");
     if (work.details) this.#setTimer(work.details);
   }
 
   releaseSlots(work: Item): void {
     this.#parts.capacity.release(work);
-    this.#detailsOf(work).hasReleasedSlots = true;
+    this.#ensureDetails(work).hasReleasedSlots = true;
   }
 
   /** Sets the priority that `item` asks for. Its work runs at the highest that any member does. */
@@ -120,17 +120,17 @@ export class Lifecycle implements ItemEventHandler {
       duplicates.set(item);
     }
     if (priority === duplicates.highestPriority) this.#moveToBack(work, priority);
-    else this.#followDuplicates(work, duplicates);
+    else this.#syncSharedPriority(work, duplicates);
   }
 
-  #followDuplicates(work: Item, { highestPriority }: DuplicateSet): void {
+  #syncSharedPriority(work: Item, { highestPriority }: DuplicateSet): void {
     const priority = work.details?.nextPriority ?? work.priority;
     if (highestPriority !== priority) this.#moveToBack(work, highestPriority);
   }
 
   #moveToBack(work: Item, priority: number): void {
     if (work.phase === "running") {
-      this.#detailsOf(work).nextPriority = priority;
+      this.#ensureDetails(work).nextPriority = priority;
       return;
     }
     const isWaiting = work.phase === "waiting";
@@ -148,7 +148,7 @@ export class Lifecycle implements ItemEventHandler {
       return;
     }
     details.duplicates.delete(item);
-    this.#followDuplicates(work, details.duplicates);
+    this.#syncSharedPriority(work, details.duplicates);
     this.#markEnded(item.details as ItemDetails);
     this.#parts.runner.end(item, outcome, result);
   }
@@ -158,10 +158,10 @@ export class Lifecycle implements ItemEventHandler {
     const { runner, lanes } = this.#parts;
     const aborts = abort && work.phase === "running";
     const members = work.details?.duplicates && work.members;
-    const release = this.#leave(work, abort);
-    this.#move(work, "ended");
+    const release = this.#leavePhase(work, abort);
+    this.#setPhase(work, "ended");
     lanes.release(work.laneSet as LaneSet);
-    if (work.details) this.#forget(work.details);
+    if (work.details) this.#cleanUp(work.details);
 
     if (aborts) runner.abort(work, result, release);
     if (!members) runner.end(work, outcome, result);
@@ -185,36 +185,36 @@ export class Lifecycle implements ItemEventHandler {
   }
 
   /** Stops listening to the signals of the items that await `work`. */
-  unwatch(work: Item): void {
+  unwatchSignals(work: Item): void {
     if (!work.details) return;
     for (const { details } of work.members) {
       if (details?.options.signal) unwatchSignal(details.options.signal, details);
     }
   }
 
-  aborted(item: Item, reason: unknown): void {
+  onAbort(item: Item, reason: unknown): void {
     this.#parts.batch(() => this.endItem(item, "cancelled", reason));
   }
 
-  due(details: ItemDetails): void {
+  onTimer(details: ItemDetails): void {
     const { item, nextDue } = details;
     if (nextDue === details.timeoutAt) {
-      this.endItem(item, "failed", this.#errorFor(details, "timeout"));
+      this.endItem(item, "failed", this.#timeoutError(details, "timeout"));
     } else if (nextDue === details.waitTimeoutAt) {
-      this.endItem(item, "failed", this.#errorFor(details, "waitTimeout"));
+      this.endItem(item, "failed", this.#timeoutError(details, "waitTimeout"));
     } else {
       this.#enqueueAfter(details, 0);
       this.#parts.runner.ready?.(item);
     }
   }
 
-  attemptDue(deadline: AttemptDeadline): void {
+  onDeadline(deadline: AttemptDeadline): void {
     const { details, nextDue, runTimeoutAt } = deadline;
     const { timers } = this.#parts;
     // The attempt may have been touched since the alarm was set.
     if (nextDue > timers.clock.now()) return timers.set(deadline, nextDue);
     const timeout = nextDue === runTimeoutAt ? "runTimeout" : "stallTimeout";
-    this.fail(details.item, this.#errorFor(details, timeout), true);
+    this.fail(details.item, this.#timeoutError(details, timeout), true);
   }
 
   /** Whether the `timeout` of `item` has passed, though its alarm has not rung yet. */
@@ -223,13 +223,13 @@ export class Lifecycle implements ItemEventHandler {
     return timeoutAt < Infinity && timeoutAt <= this.#nowFor(item);
   }
 
-  #errorFor(details: ItemDetails, timeout: Timeout): SlotyardError {
+  #timeoutError(details: ItemDetails, timeout: TimeoutName): SlotyardError {
     const error = details.errorFor(timeout, this.#lastTimeoutError);
     if (this.#parts.runner.sharesErrors) this.#lastTimeoutError = error;
     return error;
   }
 
-  #detailsOf(item: Item): ItemDetails {
+  #ensureDetails(item: Item): ItemDetails {
     return (item.details ??= new ItemDetails(item, {}, this));
   }
 
@@ -256,18 +256,18 @@ export class Lifecycle implements ItemEventHandler {
     duplicate.hasStarted ||= details.hasStarted;
     (details.duplicates ??= new DuplicateSet(details.nextPriority ?? work.priority)).set(item);
     this.#setTimer(duplicate);
-    this.#followDuplicates(work, details.duplicates);
+    this.#syncSharedPriority(work, details.duplicates);
   }
 
   #enqueue(work: Item): void {
     this.#parts.ready.push(work);
-    this.#move(work, "waiting");
+    this.#setPhase(work, "waiting");
   }
 
   #enqueueAfter(details: ItemDetails, delay: number): void {
     if (delay > 0) {
       details.readyAt = this.#nowFor(details.item) + delay;
-      this.#move(details.item, "delayed");
+      this.#setPhase(details.item, "delayed");
     } else {
       this.#enqueue(details.item);
     }
@@ -292,7 +292,7 @@ export class Lifecycle implements ItemEventHandler {
   }
 
   /** Takes work out of the backlog or its slots. Returns the release of slots that stay held. */
-  #leave(work: Item, abort: boolean): (() => void) | undefined {
+  #leavePhase(work: Item, abort: boolean): (() => void) | undefined {
     const { ready, capacity } = this.#parts;
     if (work.phase === "waiting") ready.remove(work);
     if (work.phase !== "running") return undefined;
@@ -303,7 +303,7 @@ export class Lifecycle implements ItemEventHandler {
       work.details.deadline = undefined;
     }
     if (work.details?.hasReleasedSlots) work.details.hasReleasedSlots = false;
-    else if (abort && capacity.holdSlotOnAbort) release = this.#hold(work);
+    else if (abort && capacity.holdSlotOnAbort) release = this.#holdSlots(work);
     else capacity.release(work);
     if (work.details?.nextPriority !== undefined) {
       work.priority = work.details.nextPriority;
@@ -312,21 +312,21 @@ export class Lifecycle implements ItemEventHandler {
     return release;
   }
 
-  #hold(work: Item): () => void {
+  #holdSlots(work: Item): () => void {
     const release = this.#parts.capacity.hold(work);
     return () => this.#parts.batch(release);
   }
 
-  #move(work: Item, to: Phase): void {
+  #setPhase(work: Item, to: Phase): void {
     const from = work.phase;
     work.phase = to;
-    this.work.move(from, to);
+    this.counts.move(from, to);
     const { lanes } = work.laneSet as LaneSet;
     for (let i = 0; i < lanes.length; i++) lanes[i].work.move(from, to);
   }
 
   /** Lets go of everything that ended work and its members had. */
-  #forget(details: ItemDetails): void {
+  #cleanUp(details: ItemDetails): void {
     if (details.options.key !== undefined) this.primaries.delete(details.options.key);
     this.#markEnded(details);
     if (!details.duplicates) return;

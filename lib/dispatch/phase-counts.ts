@@ -12,10 +12,10 @@ export class PhaseCounter implements PhaseCounts {
   waiting = 0;
   running = 0;
 
-  #add(state: Phase, count: number): void {
-    if (state === "waiting") this.waiting += count;
-    else if (state === "running") this.running += count;
-    else if (state === "delayed") this.delayed += count;
+  #add(phase: Phase, count: number): void {
+    if (phase === "waiting") this.waiting += count;
+    else if (phase === "running") this.running += count;
+    else if (phase === "delayed") this.delayed += count;
   }
 
   move(from: Phase, to: Phase): void {

@@ -1,3 +1,4 @@
+import { isThenable } from "../base/async/thenable.js";
 import type { Dispatcher } from "../dispatch/index.js";
 import type { Task } from "./task.js";
 import type { TaskContext } from "./types.js";
@@ -89,8 +90,4 @@ export class Attempt implements TaskContext {
     if (succeeded) this.#dispatcher.complete(task, result);
     else this.#dispatcher.fail(task, result);
   }
-}
-
-function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === "function";
 }

@@ -36,7 +36,7 @@ export class LaneHandle implements Lane {
   }
 
   get running(): number {
-    return this.#control.work.running + this.#control.held;
+    return this.#control.work.running + this.#control.heldSlots;
   }
 
   get isPaused(): boolean {

@@ -19,11 +19,11 @@ export interface MapPlan<In> {
 const PENDING = Symbol("pending");
 
 /** An item that has been read and not yet yielded, or the error that takes its place. */
-interface Entry {
+interface ResultNode {
   task: Task | undefined;
   /** A value, a {@link Rejection}, or {@link PENDING}. */
   result: unknown;
-  next: Entry | undefined;
+  next: ResultNode | undefined;
 }
 
 export async function* mapInOrder<In, Out>(
@@ -32,15 +32,15 @@ export async function* mapInOrder<In, Out>(
 ): AsyncGenerator<Out, void, undefined> {
   const { signal } = plan;
   if (signal?.aborted) throw signal.reason;
-  const reader = new Reader(runner, plan);
+  const reader = new SourceReader(runner, plan);
   try {
     for (;;) {
       if (signal?.aborted) throw signal.reason;
-      const entry = reader.first;
-      if (!entry && reader.isDone) return;
-      if (!entry && runner.isClosed) throw closedError();
-      if (!entry || entry.result === PENDING) await reader.changed();
-      else if (entry.result instanceof Rejection) throw entry.result.reason;
+      const node = reader.first;
+      if (!node && reader.isDone) return;
+      if (!node && runner.isClosed) throw closedError();
+      if (!node || node.result === PENDING) await reader.changed();
+      else if (node.result instanceof Rejection) throw node.result.reason;
       else yield reader.shift() as Out;
     }
   } finally {
@@ -48,15 +48,15 @@ export async function* mapInOrder<In, Out>(
   }
 }
 
-class Reader<In> implements Abortable {
-  first: Entry | undefined;
-  /** No entry will be added. */
+class SourceReader<In> implements Abortable {
+  first: ResultNode | undefined;
+  /** No node will be added. */
   isDone = false;
 
   readonly #runner: TaskRunner;
   readonly #plan: MapPlan<In>;
   readonly #finished: Promise<void>;
-  #last: Entry | undefined;
+  #last: ResultNode | undefined;
   #length = 0;
   #mustStop = false;
   #wakeConsumer: () => void = ignore;
@@ -72,37 +72,37 @@ class Reader<In> implements Abortable {
 
   /** Resolves when the consumer should look again. */
   changed(): Promise<void> {
-    const { idleLoops } = this.#runner;
+    const { idleMapLoops } = this.#runner;
     return new Promise((resolve) => {
-      idleLoops.delete(this.#wakeConsumer);
+      idleMapLoops.delete(this.#wakeConsumer);
       this.#wakeConsumer = resolve;
-      if (!this.first) idleLoops.add(resolve);
+      if (!this.first) idleMapLoops.add(resolve);
     });
   }
 
-  /** Removes the first entry, and returns its result. */
+  /** Removes the first node, and returns its result. */
   shift(): unknown {
-    const entry = this.first as Entry;
-    this.first = entry.next;
+    const node = this.first as ResultNode;
+    this.first = node.next;
     if (!this.first) this.#last = undefined;
-    // A suspended function may still hold a dead entry, which must not hold every later one.
-    entry.next = undefined;
+    // A suspended function may still hold a dead node, which must not hold every later one.
+    node.next = undefined;
     this.#length--;
     this.#wakeReader?.();
-    return entry.result;
+    return node.result;
   }
 
   /** Cancels the tasks whose results nobody will take, and closes the source. */
   async stop(): Promise<void> {
     this.#mustStop = true;
     if (this.#plan.signal) unwatchSignal(this.#plan.signal, this);
-    const { dispatcher, idleLoops } = this.#runner;
-    idleLoops.delete(this.#wakeConsumer);
+    const { dispatcher, idleMapLoops } = this.#runner;
+    idleMapLoops.delete(this.#wakeConsumer);
     if (this.first) {
       const reason = new SlotyardError("ERR_CANCELLED", "the loop over map() ended early");
       dispatcher.batch(() => {
-        for (let entry = this.first; entry; entry = entry.next) {
-          if (entry.task) dispatcher.cancel(entry.task, reason);
+        for (let node = this.first; node; node = node.next) {
+          if (node.task) dispatcher.cancel(node.task, reason);
         }
       });
     }
@@ -114,7 +114,7 @@ class Reader<In> implements Abortable {
   }
 
   aborted(): void {
-    this.#halt();
+    this.#stopReading();
   }
 
   async #read(): Promise<void> {
@@ -123,11 +123,11 @@ class Reader<In> implements Abortable {
     try {
       if (Symbol.asyncIterator in Object(source)) {
         for await (const item of source) {
-          if (!this.#add(item, index++) && !(await this.#room())) break;
+          if (!this.#add(item, index++) && !(await this.#waitForRoom())) break;
         }
       } else {
         for (const item of source as Iterable<In>) {
-          if (!this.#add(item, index++) && !(await this.#room())) break;
+          if (!this.#add(item, index++) && !(await this.#waitForRoom())) break;
         }
       }
     } catch (error) {
@@ -142,28 +142,28 @@ class Reader<In> implements Abortable {
     if (this.#mustStop) return false;
     const { fn, optionsFor } = this.#plan;
     const options = optionsFor([item, index]);
-    const entry = this.#append(PENDING);
+    const node = this.#append(PENDING);
     const settle = (result: unknown): void => {
-      entry.result = result;
-      if (result instanceof Rejection) this.#halt();
-      else if (entry === this.first) this.#wakeConsumer();
+      node.result = result;
+      if (result instanceof Rejection) this.#stopReading();
+      else if (node === this.first) this.#wakeConsumer();
     };
     try {
-      entry.task = this.#runner.create((context) => fn(item, index, context), options, settle);
+      node.task = this.#runner.create((context) => fn(item, index, context), options, settle);
       // `readAhead` is this loop's bound, so a full scheduler slows it and does not fail it.
-      this.#runner.submit(entry.task, options, Infinity);
+      this.#runner.submit(node.task, options, Infinity);
     } catch (error) {
       settle(new Rejection(error));
     }
     return this.#hasRoom();
   }
 
-  #append(result: unknown): Entry {
-    const entry: Entry = { task: undefined, result, next: undefined };
-    if (this.#last) this.#last.next = entry;
-    else this.first = entry;
+  #append(result: unknown): ResultNode {
+    const node: ResultNode = { task: undefined, result, next: undefined };
+    if (this.#last) this.#last.next = node;
+    else this.first = node;
     this.#length++;
-    return (this.#last = entry);
+    return (this.#last = node);
   }
 
   #hasRoom(): boolean {
@@ -171,7 +171,7 @@ class Reader<In> implements Abortable {
   }
 
   /** Resolves with true when another item may be read, or with false if none ever may. */
-  async #room(): Promise<boolean> {
+  async #waitForRoom(): Promise<boolean> {
     while (!this.#mustStop && !this.#hasRoom()) {
       await new Promise<void>((resolve) => (this.#wakeReader = resolve));
     }
@@ -180,7 +180,7 @@ class Reader<In> implements Abortable {
     return !this.#mustStop;
   }
 
-  #halt(): void {
+  #stopReading(): void {
     this.#mustStop = true;
     this.#wakeConsumer();
     this.#wakeReader?.();

@@ -44,7 +44,7 @@ import type {
   WrapOptions,
 } from "./types.js";
 
-const NO_OPTIONS: TaskOptions = {};
+const NO_TASK_OPTIONS: TaskOptions = {};
 const READ_AHEAD_WITHOUT_LIMIT = 1024;
 
 /**
@@ -101,7 +101,7 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
   add<Result>(fn: TaskFunction<Result>, options?: TaskOptions): Promise<Awaited<Result>> {
     return new Promise((resolve) => {
       checkFunction("the task", fn);
-      const checked = options === undefined ? NO_OPTIONS : checkTaskOptions(options);
+      const checked = options === undefined ? NO_TASK_OPTIONS : checkTaskOptions(options);
       this.#runner.submit(this.#runner.create(fn, checked, resolve), checked);
     });
   }
@@ -257,8 +257,8 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
   }
 
   protected override listenersChanged(event: keyof SchedulerEvents): void {
-    const announce = (...args: SchedulerEvents[typeof event]) => this.emit(event, ...args);
-    this.#runner.announce[event] = this.listenerCount(event) > 0 ? announce : undefined;
+    const emit = (...args: SchedulerEvents[typeof event]) => this.emit(event, ...args);
+    this.#runner.emit[event] = this.listenerCount(event) > 0 ? emit : undefined;
   }
 
   #setLimits(limits: SchedulerLimits): void {

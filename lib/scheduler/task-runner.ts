@@ -14,10 +14,10 @@ import { reportBlocked } from "./deadlock.js";
 import { SCHEDULER_LIMITS } from "./options.js";
 import { Task } from "./task.js";
 import type { SchedulerEvents, TaskFunction, TaskOptions } from "./types.js";
-import { Waiters } from "./waiters.js";
+import { CountWaiters } from "./waiters.js";
 
 /** A function for each event that has listeners, so that no event is built for nobody. */
-type Announcers = {
+type EmitFunctions = {
   [E in keyof SchedulerEvents]?: ((...args: SchedulerEvents[E]) => void) | undefined;
 };
 
@@ -25,36 +25,36 @@ type Announcers = {
 export class TaskRunner implements Runner<Task> {
   readonly ItemQueue = ArrayItemQueue;
   readonly dispatcher: Dispatcher<Task>;
-  readonly announce: Announcers = {};
+  readonly emit: EmitFunctions = {};
   maxWaiting = SCHEDULER_LIMITS.defaults.maxWaiting;
   isClosed = false;
   /** Wakes each loop over `map` that waits for its source, and so has no task to hear of a close by. */
-  readonly idleLoops = new Set<() => void>();
+  readonly idleMapLoops = new Set<() => void>();
 
-  readonly #work: PhaseCounts;
+  readonly #counts: PhaseCounts;
   readonly #keepContext: boolean;
   readonly #byId = new Map<string, Set<Task>>();
-  readonly #sizeWaiters = new Waiters();
-  readonly #idleWaiters = new Waiters();
+  readonly #sizeWaiters = new CountWaiters();
+  readonly #idleWaiters = new CountWaiters();
   /** Set once a task awaits `close()`: those that do, and their wait for the others. */
-  #closing: { readonly attempts: Set<Attempt>; readonly waiters: Waiters } | undefined;
+  #closing: { readonly attempts: Set<Attempt>; readonly waiters: CountWaiters } | undefined;
   #liveTasks = 0;
   #isBlocked = false;
-  #owesEmpty = false;
-  #owesIdle = false;
+  #shouldEmitEmpty = false;
+  #shouldEmitIdle = false;
 
   constructor(clock: Clock, keepContext: boolean) {
     this.dispatcher = new Dispatcher(this, clock);
-    this.#work = this.dispatcher.work;
+    this.#counts = this.dispatcher.counts;
     this.#keepContext = keepContext;
   }
 
   get size(): number {
-    return this.#work.waiting + this.#work.delayed;
+    return this.#counts.waiting + this.#counts.delayed;
   }
 
   get running(): number {
-    return this.#work.running + this.dispatcher.held;
+    return this.#counts.running + this.dispatcher.heldSlots;
   }
 
   create(fn: TaskFunction<unknown>, options: TaskOptions, resolve: (value: never) => void): Task {
@@ -100,7 +100,7 @@ export class TaskRunner implements Runner<Task> {
   close(): void {
     this.isClosed = true;
     this.drop(closedError());
-    for (const wake of this.idleLoops) wake();
+    for (const wake of this.idleMapLoops) wake();
   }
 
   // These two await, and so resolve a tick late: after the tasks that were rejected before them.
@@ -111,7 +111,7 @@ export class TaskRunner implements Runner<Task> {
 
   async onIdle(): Promise<void> {
     const idle = this.#idleWaiters.until(this.size + this.running, 1);
-    this.#reviewBlocked();
+    this.#updateBlocked();
     await idle;
   }
 
@@ -124,7 +124,7 @@ export class TaskRunner implements Runner<Task> {
     if (!caller) return this.onIdle();
     const { attempts, waiters } = (this.#closing ??= {
       attempts: new Set(),
-      waiters: new Waiters(),
+      waiters: new CountWaiters(),
     });
     attempts.add(caller);
     const others = this.#runningOtherThan(attempts);
@@ -133,17 +133,17 @@ export class TaskRunner implements Runner<Task> {
   }
 
   added(task: Task): void {
-    this.#owesIdle = true;
+    this.#shouldEmitIdle = true;
     this.#liveTasks++;
     if (task.id !== undefined) {
       this.#byId.set(task.id, (this.#byId.get(task.id) ?? new Set<Task>()).add(task));
     }
-    this.announce.added?.(task.info);
+    this.emit.added?.(task.info);
   }
 
   start(work: Task): void {
     const attempt = Attempt.begin(work, this.dispatcher);
-    this.announce.started?.(work.workInfo);
+    this.emit.started?.(work.workInfo);
     Attempt.run(attempt);
   }
 
@@ -153,21 +153,21 @@ export class TaskRunner implements Runner<Task> {
 
   retrying(work: Task, error: unknown, delay: number): void {
     if (this.isClosed) this.dispatcher.abandon(work, error);
-    else this.announce.retrying?.(work.workInfo, error, delay);
+    else this.emit.retrying?.(work.workInfo, error, delay);
   }
 
   end(task: Task, outcome: Outcome, result: unknown): void {
     this.#liveTasks--;
     if (task.id !== undefined) {
-      const namesakes = this.#byId.get(task.id);
-      if (namesakes?.delete(task) && namesakes.size === 0) this.#byId.delete(task.id);
+      const sameId = this.#byId.get(task.id);
+      if (sameId?.delete(task) && sameId.size === 0) this.#byId.delete(task.id);
     }
     if (outcome === "completed") {
       task.resolve(result as never);
-      this.announce.completed?.(task.info, result);
+      this.emit.completed?.(task.info, result);
     } else {
       task.reject(result);
-      this.announce[outcome]?.(task.info, result);
+      this.emit[outcome]?.(task.info, result);
     }
   }
 
@@ -175,17 +175,17 @@ export class TaskRunner implements Runner<Task> {
     const { size } = this;
     this.#sizeWaiters.update(size);
     this.#closing?.waiters.update(this.#runningOtherThan(this.#closing.attempts));
-    this.#reviewBlocked();
+    this.#updateBlocked();
     if (size > 0) {
-      this.#owesEmpty = true;
-    } else if (this.#owesEmpty) {
-      this.#owesEmpty = false;
-      this.announce.empty?.();
+      this.#shouldEmitEmpty = true;
+    } else if (this.#shouldEmitEmpty) {
+      this.#shouldEmitEmpty = false;
+      this.emit.empty?.();
       return true;
-    } else if (this.#owesIdle && this.running === 0) {
-      this.#owesIdle = false;
+    } else if (this.#shouldEmitIdle && this.running === 0) {
+      this.#shouldEmitIdle = false;
       this.#idleWaiters.update(0);
-      this.announce.idle?.();
+      this.emit.idle?.();
       return true;
     }
     return false;
@@ -195,21 +195,21 @@ export class TaskRunner implements Runner<Task> {
     return this.running - [...attempts].filter((attempt) => Attempt.isLive(attempt)).length;
   }
 
-  #reviewBlocked(): void {
+  #updateBlocked(): void {
     const isNeeded =
-      (this.#work.waiting > 0 && !this.dispatcher.isPaused) || this.#hasOtherWaiters();
+      (this.#counts.waiting > 0 && !this.dispatcher.isPaused) || this.#hasOtherWaiters();
     const isBlocked = isNeeded && this.running > 0;
     if (isBlocked !== this.#isBlocked) reportBlocked((this.#isBlocked = isBlocked));
   }
 
   /** Whether a task that shares a key, or a call of `onIdle()`, waits for the running tasks. */
   #hasOtherWaiters(): boolean {
-    return this.#liveTasks > this.size + this.#work.running || !this.#idleWaiters.isEmpty;
+    return this.#liveTasks > this.size + this.#counts.running || !this.#idleWaiters.isEmpty;
   }
 
   #wouldWait(options: TaskOptions): boolean {
-    const shares = options.key !== undefined && this.dispatcher.primaryOf(options.key);
-    return !shares && this.dispatcher.wouldWait(options);
+    const isDuplicate = options.key !== undefined && this.dispatcher.primaryOf(options.key);
+    return !isDuplicate && this.dispatcher.wouldWait(options);
   }
 }
 

@@ -31,11 +31,11 @@ export type TaskOptions = ItemOptions;
 /** Options of `scheduler.acquire`. `signal` cancels only the wait. */
 export type AcquireOptions = Omit<TaskOptions, "key" | "retries" | "backoff">;
 
-type PerCall = "priority" | "lanes" | "id" | "key";
+type PerCallOptionName = "priority" | "lanes" | "id" | "key";
 
 /** Options for many tasks. `priority`, `lanes`, `id` and `key` may be functions of the arguments. */
-export type WrapOptions<Args extends readonly unknown[]> = Omit<TaskOptions, PerCall> & {
-  [Name in PerCall]?: TaskOptions[Name] | ((...args: Args) => TaskOptions[Name]);
+export type WrapOptions<Args extends readonly unknown[]> = Omit<TaskOptions, PerCallOptionName> & {
+  [Name in PerCallOptionName]?: TaskOptions[Name] | ((...args: Args) => TaskOptions[Name]);
 };
 
 /** Options of `scheduler.map`, and of each task that it adds. */

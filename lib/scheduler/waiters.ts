@@ -1,7 +1,7 @@
 import { type Deferred, deferred } from "../base/async/deferred.js";
 
 /** Promises that resolve once a count is below a bound. Those with the same bound are one promise. */
-export class Waiters {
+export class CountWaiters {
   readonly #byBound = new Map<number, Deferred<void>>();
   #highestBound = 0;
 

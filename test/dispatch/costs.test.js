@@ -83,7 +83,7 @@ it("ends timersPerTurn delays at a time, and starts nothing until all that are d
   const afterEachTurn = [];
   while (timers.length > 0) {
     timers.shift()();
-    afterEachTurn.push([dispatcher.work.delayed, started.length]);
+    afterEachTurn.push([dispatcher.counts.delayed, started.length]);
   }
   expect(afterEachTurn).toEqual([
     [3, 0],

@@ -6,7 +6,7 @@ import { FakeClock } from "../support/fake-clock.js";
 
 export const LANES = ["a", "b", "c"];
 /** Work from this priority up needs a seat of the runner's upper kind. */
-const UPPER = 2;
+const URGENT_PRIORITY = 2;
 
 class ModelLimits {
   concurrency = Infinity;
@@ -60,10 +60,10 @@ export class Model {
   items = [];
   works = new Map();
   /** Slots that are held or cooling: { priority, lanes, until, release }. */
-  claims = [];
-  /** What the runner has room for, below and from UPPER, and the work that it will not place. */
-  seats = [Infinity, Infinity];
-  declined = new Set();
+  unreleasedSlots = [];
+  /** What the runner has room for, below and from URGENT_PRIORITY, and the work that it will not place. */
+  runnerSlots = [Infinity, Infinity];
+  skipped = new Set();
   isForcing = false;
   #turn = 0;
 
@@ -72,7 +72,7 @@ export class Model {
     this.dispatcher = new Dispatcher(this, this.clock);
     this.limits.cooldown = 0;
     for (const name of LANES) this.dispatcher.lane(name);
-    this.dispatcher.splitAt([UPPER]);
+    this.dispatcher.splitAt([URGENT_PRIORITY]);
   }
 
   get now() {
@@ -85,7 +85,7 @@ export class Model {
 
   add(options) {
     const item = Object.assign(new Item(), { options, addedAt: this.now, outcomes: 0 });
-    item.asked = options.priority;
+    item.requestedPriority = options.priority;
     this.items.push(item);
     const { key, priority, lanes, delay = 0 } = options;
     let work = key && [...this.works.values()].find((each) => each.item.options.key === key);
@@ -103,50 +103,52 @@ export class Model {
 
   /** Shared work runs at the highest priority that any of its members asks for. */
   reprioritise(item, priority) {
-    item.asked = priority;
+    item.requestedPriority = priority;
     this.#follow(item.record, priority);
   }
 
-  #follow(work, justAsked) {
-    const highest = Math.max(...[...work.members].map(({ asked }) => asked));
+  #follow(work, justRequested) {
+    const highest = Math.max(
+      ...[...work.members].map(({ requestedPriority }) => requestedPriority),
+    );
     const isChanged = highest !== (work.nextPriority ?? work.priority);
-    if (isChanged || highest === justAsked) this.#move(work, highest);
+    if (isChanged || highest === justRequested) this.#move(work, highest);
   }
 
   #move(work, priority) {
     if (work.state === "running") work.nextPriority = priority;
-    else Object.assign(work, { priority, turn: ++this.#turn, isReturned: false });
+    else Object.assign(work, { priority, turn: ++this.#turn, isRequeued: false });
   }
 
   /** The running attempt is over. */
   leave(work, release) {
-    const { priority, lanes, hasVacated } = work;
-    if (release) this.claims.push({ priority, lanes, until: Infinity, release });
-    else if (!hasVacated) this.cool(priority);
+    const { priority, lanes, hasReleasedSlots } = work;
+    if (release) this.unreleasedSlots.push({ priority, lanes, until: Infinity, release });
+    else if (!hasReleasedSlots) this.cool(priority);
     Object.assign(work, {
       state: undefined,
-      hasVacated: false,
+      hasReleasedSlots: false,
       nextPriority: undefined,
       priority: work.nextPriority ?? priority,
     });
   }
 
   cool(priority) {
-    this.claims.push({ priority, lanes: [], until: this.now + this.limits.cooldown });
+    this.unreleasedSlots.push({ priority, lanes: [], until: this.now + this.limits.cooldown });
   }
 
   /** The waiting work in the order that it should start. */
   order() {
     return this.inState("waiting").sort(
-      (a, b) => b.priority - a.priority || b.isReturned - a.isReturned || a.turn - b.turn,
+      (a, b) => b.priority - a.priority || b.isRequeued - a.isRequeued || a.turn - b.turn,
     );
   }
 
   mayStart(work) {
     const { now } = this;
     const taken = [
-      ...this.inState("running").filter((each) => !each.hasVacated),
-      ...this.claims.filter((claim) => claim.until > now),
+      ...this.inState("running").filter((each) => !each.hasReleasedSlots),
+      ...this.unreleasedSlots.filter((claim) => claim.until > now),
     ];
     const inLane = (name) => taken.filter(({ lanes }) => lanes.includes(name)).length;
     const priorities = taken.map(({ priority }) => priority);
@@ -159,15 +161,15 @@ export class Model {
   }
 
   admit(item) {
-    if (this.seats[item.priority >= UPPER ? 1 : 0] === 0) return "wait";
-    return this.declined.has(item) ? "skip" : "start";
+    if (this.runnerSlots[item.priority >= URGENT_PRIORITY ? 1 : 0] === 0) return "wait";
+    return this.skipped.has(item) ? "skip" : "start";
   }
 
   start(item) {
     const work = this.works.get(item);
     if (!this.isForcing) {
       assert.ok(this.order().find((each) => this.mayStart(each)) === work, "a wrong start");
-      this.seats[work.priority >= UPPER ? 1 : 0]--;
+      this.runnerSlots[work.priority >= URGENT_PRIORITY ? 1 : 0]--;
     }
     if (work.state === "delayed") this.#wait(work, 0);
     this.isForcing = false;
@@ -186,7 +188,7 @@ export class Model {
   abort(item, reason, release) {
     const work = this.works.get(item);
     assert.equal(work.state, "running");
-    assert.equal(Boolean(release), Boolean(this.limits.holdSlotOnAbort) && !work.hasVacated);
+    assert.equal(Boolean(release), Boolean(this.limits.holdSlotOnAbort) && !work.hasReleasedSlots);
     if (reason?.code === "ERR_RUN_TIMEOUT") {
       assert.equal(this.now, work.startedAt + item.options.runTimeout);
     }
@@ -236,7 +238,7 @@ export class Model {
     assert.ok(listed.length === order.length && order.every(({ item }, i) => item === listed[i]));
     for (const state of ["delayed", "waiting", "running"]) {
       const works = this.inState(state);
-      assert.equal(dispatcher.work[state], works.length);
+      assert.equal(dispatcher.counts[state], works.length);
       for (const name of LANES) {
         const inLane = works.filter(({ lanes }) => lanes.includes(name));
         assert.equal(dispatcher.lane(name).work[state], inLane.length);
@@ -259,6 +261,6 @@ export class Model {
 
   #wait(work, delay) {
     if (delay > 0) Object.assign(work, { state: "delayed", readyAt: this.now + delay });
-    else Object.assign(work, { state: "waiting", turn: ++this.#turn, isReturned: false });
+    else Object.assign(work, { state: "waiting", turn: ++this.#turn, isRequeued: false });
   }
 }

@@ -84,8 +84,8 @@ const steps = {
   releaseSlots: [
     1,
     ...onRunning((model, work) => {
-      if (!work.hasVacated) model.cool(work.priority);
-      work.hasVacated = true;
+      if (!work.hasReleasedSlots) model.cool(work.priority);
+      work.hasReleasedSlots = true;
       model.dispatcher.releaseSlots(work.item);
     }),
   ],
@@ -117,7 +117,7 @@ const steps = {
     fc.nat(),
     (model, index) =>
       pick(
-        model.claims.filter(({ until }) => until === Infinity),
+        model.unreleasedSlots.filter(({ until }) => until === Infinity),
         index,
         (claim) => {
           claim.until = -Infinity;
@@ -156,11 +156,11 @@ const steps = {
       (name ? model.dispatcher.lane(name) : model.dispatcher)[isPaused ? "pause" : "resume"]();
     },
   ],
-  seats: [
+  runnerSlots: [
     1,
     fc.tuple(fc.constantFrom(0, 2, Infinity), fc.constantFrom(0, 2, Infinity)),
-    (model, seats) => {
-      model.seats = [...seats];
+    (model, runnerSlots) => {
+      model.runnerSlots = [...runnerSlots];
       model.dispatcher.wake();
     },
   ],
@@ -168,8 +168,8 @@ const steps = {
     2,
     fc.array(fc.nat(), { maxLength: 4 }),
     (model, indexes) => {
-      model.declined.clear();
-      for (const i of indexes) pick(model.order(), i, ({ item }) => model.declined.add(item));
+      model.skipped.clear();
+      for (const i of indexes) pick(model.order(), i, ({ item }) => model.skipped.add(item));
       model.dispatcher.reconsider();
     },
   ],

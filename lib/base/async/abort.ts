@@ -6,10 +6,10 @@ export interface Abortable {
   aborted(reason: unknown): void;
 }
 
-const watchersOf = new WeakMap<AbortSignal, Set<Abortable>>();
+const watchersBySignal = new WeakMap<AbortSignal, Set<Abortable>>();
 
-function notify(this: AbortSignal): void {
-  const watchers = watchersOf.get(this);
+function notifyWatchers(this: AbortSignal): void {
+  const watchers = watchersBySignal.get(this);
   for (const watcher of watchers ?? []) {
     unwatchSignal(this, watcher);
     watcher.aborted(this.reason);
@@ -18,18 +18,18 @@ function notify(this: AbortSignal): void {
 
 /** Tells `watcher` when `signal`, which must not have aborted yet, does. */
 export function watchSignal(signal: AbortSignal, watcher: Abortable): void {
-  let watchers = watchersOf.get(signal);
+  let watchers = watchersBySignal.get(signal);
   if (!watchers) {
-    watchersOf.set(signal, (watchers = new Set()));
-    signal.addEventListener("abort", notify);
+    watchersBySignal.set(signal, (watchers = new Set()));
+    signal.addEventListener("abort", notifyWatchers);
   }
   watchers.add(watcher);
 }
 
 /** Undoes {@link watchSignal}; harmless if that is already undone. */
 export function unwatchSignal(signal: AbortSignal, watcher: Abortable): void {
-  const watchers = watchersOf.get(signal);
+  const watchers = watchersBySignal.get(signal);
   if (!watchers?.delete(watcher) || watchers.size > 0) return;
-  watchersOf.delete(signal);
-  signal.removeEventListener("abort", notify);
+  watchersBySignal.delete(signal);
+  signal.removeEventListener("abort", notifyWatchers);
 }

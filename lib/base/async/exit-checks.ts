@@ -5,16 +5,16 @@ interface GlobalWithExitEvent {
   process?: { on?: (event: "beforeExit", listener: () => void) => void };
 }
 
-let checks: Set<() => void> | undefined;
+let exitChecks: Set<() => void> | undefined;
 
 /** Calls `check` once if the process is about to end by itself. Returns what calls that off. */
 export function checkAtExit(check: () => void): () => void {
-  if (!checks) {
-    const all = (checks = new Set());
+  if (!exitChecks) {
+    const all = (exitChecks = new Set());
     (globalThis as GlobalWithExitEvent).process?.on?.("beforeExit", () => {
       for (const each of all) if (all.delete(each)) each();
     });
   }
-  checks.add(check);
-  return () => void checks?.delete(check);
+  exitChecks.add(check);
+  return () => void exitChecks?.delete(check);
 }

@@ -6,11 +6,11 @@
 // V8 follows a promise only while it has a single listener, and not through `Promise.race`. In those
 // cases, and on other engines, no task is found, and `close()` waits as it does for any other caller.
 
-const MARKER = "slotyardAwaitsTask";
+const MARKER_PREFIX = "slotyardAwaitsTask";
 // A promise that an async function returns gets its listener only after a few microtasks.
-const MICROTASKS = 3;
+const MICROTASKS_UNTIL_AWAITED = 3;
 
-const markers = new WeakMap<Promise<void>, string>();
+const markerNames = new WeakMap<Promise<void>, string>();
 let markerCount = 0;
 
 /**
@@ -21,24 +21,24 @@ export async function findAwaiting<T>(
   running: () => T[],
   settledOf: (task: T) => Promise<void> | undefined,
 ): Promise<T | undefined> {
-  for (let i = 0; i < MICROTASKS; i++) await Promise.resolve();
+  for (let i = 0; i < MICROTASKS_UNTIL_AWAITED; i++) await Promise.resolve();
   const tasks = running();
-  const names = tasks.map(settledOf).map((settled) => settled && markerOf(settled));
-  const reached = new RegExp(`${MARKER}\\d+`).exec(wholeStack());
+  const names = tasks.map(settledOf).map((settled) => settled && markerNameFor(settled));
+  const reached = new RegExp(`${MARKER_PREFIX}\\d+`).exec(captureFullStack());
   return reached ? tasks[names.indexOf(reached[0])] : undefined;
 }
 
 /** The name of a function that awaits `settled`, which is made now if there was none. */
-function markerOf(settled: Promise<void>): string {
-  let name = markers.get(settled);
+function markerNameFor(settled: Promise<void>): string {
+  let name = markerNames.get(settled);
   if (name === undefined) {
-    markers.set(settled, (name = `${MARKER}${++markerCount}`));
+    markerNames.set(settled, (name = `${MARKER_PREFIX}${++markerCount}`));
     void Object.defineProperty(async () => await settled, "name", { value: name })();
   }
   return name;
 }
 
-function wholeStack(): string {
+function captureFullStack(): string {
   const { stackTraceLimit } = Error;
   // `Reflect.set` does not throw where the built-in objects are frozen.
   Reflect.set(Error, "stackTraceLimit", Infinity);

@@ -6,18 +6,18 @@
 export type Steps<T = void> = Generator<undefined, T, undefined>;
 
 /** How many milliseconds of one turn go to this work. */
-const SLICE = 8;
+const SLICE_MS = 8;
 /** How many cheap items, such as jobs, make one step. */
 export const STEP_SIZE = 512;
 /** To handle this many bytes takes about as long as to handle one small record. */
 const BYTES_PER_RECORD = 2048;
 
 /** Each goes on with one piece of work. The one that has waited longest is first. */
-const interrupted: (() => void)[] = [];
+const continuations: (() => void)[] = [];
 /** When this turn's allowance ends. It is unset until some work first yields in a turn. */
 let sliceEnd: number | undefined;
 /** The function that is to end this turn. A test's fake one never does, once it has been removed. */
-let endsWith: typeof setImmediate | undefined;
+let lastSetImmediate: typeof setImmediate | undefined;
 
 /** Runs `steps`. It begins inside this call, and work that never yields also ends there. */
 export function runInSlices<T>(steps: Steps<T>): Promise<T> {
@@ -27,7 +27,7 @@ export function runInSlices<T>(steps: Steps<T>): Promise<T> {
         let step = steps.next();
         while (!step.done && hasTimeLeft()) step = steps.next();
         if (step.done) resolve(step.value);
-        else interrupted.push(advance);
+        else continuations.push(advance);
       } catch (error) {
         reject(error);
       }
@@ -130,7 +130,7 @@ export async function forEachInSlices<T>(
   for (const item of items) {
     const visited = visit(item, index++);
     if (visited instanceof Promise) await visited;
-    if (!hasTimeLeft()) await new Promise<void>((resolve) => interrupted.push(resolve));
+    if (!hasTimeLeft()) await new Promise<void>((resolve) => continuations.push(resolve));
   }
 }
 
@@ -148,21 +148,21 @@ export class TimeSlice {
     if (this.#records < STEP_SIZE) return false;
     this.#records = 0;
     const now = performance.now();
-    return now >= (this.#end ??= now + SLICE);
+    return now >= (this.#end ??= now + SLICE_MS);
   }
 
   /** Resolves in a later turn of the event loop, with a new slice begun. */
   async next(): Promise<void> {
     await new Promise((resolve) => setImmediate(resolve));
-    this.#end = performance.now() + SLICE;
+    this.#end = performance.now() + SLICE_MS;
   }
 }
 
 function hasTimeLeft(): boolean {
   const now = performance.now();
-  if (sliceEnd === undefined || endsWith !== setImmediate) {
-    sliceEnd = now + SLICE;
-    endsWith = setImmediate;
+  if (sliceEnd === undefined || lastSetImmediate !== setImmediate) {
+    sliceEnd = now + SLICE_MS;
+    lastSetImmediate = setImmediate;
     setImmediate(beginTurn);
   }
   return now < sliceEnd;
@@ -170,5 +170,5 @@ function hasTimeLeft(): boolean {
 
 function beginTurn(): void {
   sliceEnd = undefined;
-  while (interrupted.length > 0 && hasTimeLeft()) interrupted.shift()?.();
+  while (continuations.length > 0 && hasTimeLeft()) continuations.shift()?.();
 }

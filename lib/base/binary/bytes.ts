@@ -29,19 +29,19 @@ export function writeUtf8(text: string, target: Uint8Array, offset: number): num
 }
 
 /** Up to this length, building a string in JavaScript beats a call into the runtime. */
-const SHORT_TEXT = 12;
+const MAX_SHORT_TEXT_BYTES = 12;
 
 /**
- * Decodes the bytes as Latin-1. Returns `undefined` if there are more than {@link SHORT_TEXT}, or if
- * any byte has one of the `banned` bits. With `banned` at 0x80, only ASCII is accepted.
+ * Decodes the bytes as Latin-1. Returns `undefined` if there are more than {@link MAX_SHORT_TEXT_BYTES}, or if
+ * any byte has one of the `forbiddenBits`. With `forbiddenBits` at 0x80, only ASCII is accepted.
  */
 export function readShortText(
   bytes: Uint8Array,
   start: number,
   end: number,
-  banned = 0,
+  forbiddenBits = 0,
 ): string | undefined {
-  if (end - start > SHORT_TEXT) return undefined;
+  if (end - start > MAX_SHORT_TEXT_BYTES) return undefined;
   let text = "";
   let bits = 0;
   let i = start;
@@ -53,7 +53,7 @@ export function readShortText(
     bits |= bytes[i];
     text += String.fromCharCode(bytes[i]);
   }
-  return bits & banned ? undefined : text;
+  return bits & forbiddenBits ? undefined : text;
 }
 
 /** Throws if the bytes are not UTF-8. */

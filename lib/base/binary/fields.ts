@@ -133,18 +133,18 @@ export class FieldWriter {
 /** Reads fields, and throws `ERR_PROTOCOL` rather than read past the end. Bytes are not copied. */
 export class FieldReader {
   #bytes = NO_BYTES;
-  #at = 0;
+  #offset = 0;
   #end = 0;
 
   reset(bytes: Uint8Array, start = 0, end = bytes.length): this {
     this.#bytes = bytes;
-    this.#at = start;
+    this.#offset = start;
     this.#end = end;
     return this;
   }
 
   get remaining(): number {
-    return this.#end - this.#at;
+    return this.#end - this.#offset;
   }
 
   u8(): number {
@@ -167,7 +167,7 @@ export class FieldReader {
     const size = (this.u8() << 8) | this.u8();
     const at = this.#advance(size);
     if (size === 0) return "";
-    if (size === likely.length && isAsciiOf(likely, this.#bytes, at)) return likely;
+    if (size === likely.length && matchesAscii(likely, this.#bytes, at)) return likely;
     try {
       return readUtf8(this.#bytes, at, at + size);
     } catch {
@@ -214,9 +214,9 @@ export class FieldReader {
   }
 
   #advance(size: number): number {
-    const at = this.#at;
+    const at = this.#offset;
     if (size > this.#end - at) throw new SlotyardError("ERR_PROTOCOL", "a field is cut short");
-    this.#at = at + size;
+    this.#offset = at + size;
     return at;
   }
 }
@@ -230,7 +230,7 @@ export function toUint8Array(packed: CompactBytes): Uint8Array {
   return typeof packed === "string" ? Buffer.from(packed, "latin1") : packed;
 }
 
-function isAsciiOf(text: string, bytes: Uint8Array, at: number): boolean {
+function matchesAscii(text: string, bytes: Uint8Array, at: number): boolean {
   for (let i = 0; i < text.length; i++) {
     const byte = bytes[at + i];
     if (byte >= 0x80 || byte !== text.charCodeAt(i)) return false;

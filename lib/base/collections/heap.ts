@@ -31,19 +31,19 @@ export class Heap<T extends HeapMember> {
 
   /** Adds `member`, or moves it to where it now belongs. */
   set(member: T): void {
-    if (!this.has(member)) this.#settle(member, this.#members.push(member) - 1);
-    else if (this.#members.length > 1) this.#settle(member, member.position);
+    if (!this.has(member)) this.#sift(member, this.#members.push(member) - 1);
+    else if (this.#members.length > 1) this.#sift(member, member.position);
   }
 
   /** Never compares `member`, which may so have lost its rank already. */
   delete(member: T): boolean {
     if (!this.has(member)) return false;
     const last = this.#members.pop() as T;
-    if (last !== member) this.#settle(last, member.position);
+    if (last !== member) this.#sift(last, member.position);
     return true;
   }
 
-  #settle(member: T, from: number): void {
+  #sift(member: T, from: number): void {
     const members = this.#members;
     let hole = from;
     while (hole > 0) {

@@ -1,6 +1,6 @@
 const MIN_TABLE_SIZE = 8;
 /** Numbers wrap after this one, while V8 still keeps them as small integers. */
-const LAST_NUMBER = 0x3fffffff;
+const MAX_GENERATED_KEY = 0x3fffffff;
 /** An empty table no larger than this is kept, so that a steady load does not keep remaking it. */
 const MAX_KEPT_TABLE_SIZE = 4096;
 
@@ -14,7 +14,7 @@ const MAX_KEPT_TABLE_SIZE = 4096;
 export class NumberMap<T> {
   #keys = new Uint32Array(MIN_TABLE_SIZE);
   #values = new Array<T | undefined>(MIN_TABLE_SIZE).fill(undefined);
-  readonly #clashes = new Map<number, T>();
+  readonly #collisions = new Map<number, T>();
   #size = 0;
 
   get size(): number {
@@ -24,7 +24,7 @@ export class NumberMap<T> {
   /** The first number after `last` that is not a key. */
   freeAfter(last: number): number {
     let next = last;
-    do next = (next + 1) & LAST_NUMBER;
+    do next = (next + 1) & MAX_GENERATED_KEY;
     while (this.get(next) !== undefined);
     return next;
   }
@@ -32,19 +32,19 @@ export class NumberMap<T> {
   get(key: number): T | undefined {
     const at = key & (this.#keys.length - 1);
     const value = this.#keys[at] === key ? this.#values[at] : undefined;
-    return value ?? (this.#clashes.size > 0 ? this.#clashes.get(key) : undefined);
+    return value ?? (this.#collisions.size > 0 ? this.#collisions.get(key) : undefined);
   }
 
   /** `key` must be an unsigned 32-bit number that is not yet a key. */
   add(key: number, value: T): void {
     if (++this.#size > this.#keys.length / 4) this.#resize(2 * this.#keys.length);
-    this.#place(key, value);
+    this.#insert(key, value);
   }
 
   delete(key: number): void {
     const at = key & (this.#keys.length - 1);
     if (this.#keys[at] === key && this.#values[at] !== undefined) this.#values[at] = undefined;
-    else if (!this.#clashes.delete(key)) return;
+    else if (!this.#collisions.delete(key)) return;
     if (--this.#size === 0 && this.#keys.length > MAX_KEPT_TABLE_SIZE) this.#resize(MIN_TABLE_SIZE);
   }
 
@@ -52,7 +52,7 @@ export class NumberMap<T> {
   values(): T[] {
     const keys = new Uint32Array(this.#size);
     let count = 0;
-    for (const key of this.#clashes.keys()) keys[count++] = key;
+    for (const key of this.#collisions.keys()) keys[count++] = key;
     for (let at = 0; at < this.#keys.length; at++) {
       if (this.#values[at] !== undefined) keys[count++] = this.#keys[at];
     }
@@ -70,31 +70,31 @@ export class NumberMap<T> {
     return values;
   }
 
-  #place(key: number, value: T): void {
+  #insert(key: number, value: T): void {
     const at = key & (this.#keys.length - 1);
-    if (this.#values[at] !== undefined) return void this.#clashes.set(key, value);
+    if (this.#values[at] !== undefined) return void this.#collisions.set(key, value);
     this.#keys[at] = key;
     this.#values[at] = value;
   }
 
   #resize(length: number): void {
-    const [keys, values, clashes] = [this.#keys, this.#values, [...this.#clashes]];
+    const [keys, values, collisions] = [this.#keys, this.#values, [...this.#collisions]];
     this.#reset(length);
     for (let at = 0; at < keys.length; at++) {
       const value = values[at];
-      if (value !== undefined) this.#place(keys[at], value);
+      if (value !== undefined) this.#insert(keys[at], value);
     }
-    for (const [key, value] of clashes) this.#place(key, value);
+    for (const [key, value] of collisions) this.#insert(key, value);
   }
 
   #reset(length: number): void {
     this.#keys = new Uint32Array(length);
     this.#values = new Array<T | undefined>(length).fill(undefined);
-    this.#clashes.clear();
+    this.#collisions.clear();
   }
 }
 
 /** How many numbers {@link NumberMap.freeAfter} passes on its way from one number to a later one. */
 export function numbersBetween(from: number, to: number): number {
-  return (to - from) & LAST_NUMBER;
+  return (to - from) & MAX_GENERATED_KEY;
 }

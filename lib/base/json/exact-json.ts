@@ -1,8 +1,8 @@
 import { describe } from "../check.js";
 
 // Only text that holds one of these can hold a number beyond 2^53, or one that underflows.
-const SUSPECT = /\d{16}|\d[eE][+-]?\d/;
-const NUMBER = /^-?(\d+)(?:\.(\d+))?([eE].*)?$/;
+const MAYBE_INEXACT = /\d{16}|\d[eE][+-]?\d/;
+const NUMBER_PARTS = /^-?(\d+)(?:\.(\d+))?([eE].*)?$/;
 
 /**
  * `JSON.parse`, but a number that is too large to keep exactly, such as a 64-bit id, throws a
@@ -10,16 +10,16 @@ const NUMBER = /^-?(\d+)(?:\.(\d+))?([eE].*)?$/;
  */
 export function parseExactJson(text: string): unknown {
   const value: unknown = JSON.parse(text);
-  if (!SUSPECT.test(text)) return value;
+  if (!MAYBE_INEXACT.test(text)) return value;
   // Node 20 does not show a reviver the source text, so the numbers are found here.
   const token = /"|-?\d[\d.eE+-]*/g;
   for (let match = token.exec(text); match; match = token.exec(text)) {
     const [literal] = match;
     if (literal === '"') {
       token.lastIndex = endOfString(text, token.lastIndex);
-    } else if (!isKept(literal)) {
-      const shown = describe(literal).slice(1, -1);
-      throw new RangeError(`the number ${shown} cannot be kept exactly; write it as a string`);
+    } else if (!survivesParsing(literal)) {
+      const excerpt = describe(literal).slice(1, -1);
+      throw new RangeError(`the number ${excerpt} cannot be kept exactly; write it as a string`);
     }
   }
   return value;
@@ -33,26 +33,26 @@ function endOfString(text: string, start: number): number {
 }
 
 /** A fraction such as 0.1 is never exact, and counts as kept: its writer expects the nearest. */
-function isKept(literal: string): boolean {
+function survivesParsing(literal: string): boolean {
   const size = Math.abs(Number(literal));
   if (size > 0 && size <= Number.MAX_SAFE_INTEGER) return true;
   if (size === Infinity) return false;
-  const parts: (string | undefined)[] = NUMBER.exec(literal) ?? [];
+  const parts: (string | undefined)[] = NUMBER_PARTS.exec(literal) ?? [];
   const [, whole = "", fraction = "", exponent] = parts;
-  const digits = significant(whole + fraction);
+  const digits = significantDigits(whole + fraction);
   if (size === 0) return digits === "";
   if (exponent !== undefined) {
-    return digits.length <= 17 && digitsOf(size.toExponential(digits.length - 1)) === digits;
+    return digits.length <= 17 && mantissaDigits(size.toExponential(digits.length - 1)) === digits;
   }
   // It must both be that number, and be printed as that number on its way back.
-  return BigInt(size).toString() === whole && digitsOf(size.toExponential()) === digits;
+  return BigInt(size).toString() === whole && mantissaDigits(size.toExponential()) === digits;
 }
 
-function digitsOf(exponential: string): string {
-  return significant(exponential.split("e")[0].replace(".", ""));
+function mantissaDigits(exponential: string): string {
+  return significantDigits(exponential.split("e")[0].replace(".", ""));
 }
 
-function significant(digits: string): string {
+function significantDigits(digits: string): string {
   let end = digits.length;
   while (digits[end - 1] === "0") end--;
   return digits.slice(0, end).replace(/^0+/, "");

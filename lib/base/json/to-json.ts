@@ -43,7 +43,7 @@ function objectToJson(value: object): Json {
     return { $bytes: bytes.toString("base64") };
   }
   if (ArrayBuffer.isView(value)) return Array.from(value as Float64Array, toJson);
-  if (isStream(value)) {
+  if (isReceivedStream(value)) {
     value.destroy();
     return { $stream: toJson({ type: value.type, name: value.name }) };
   }
@@ -60,6 +60,6 @@ function fieldsToJson(fields: [string, unknown][]): Json {
   return Object.fromEntries(given.map(([key, field]) => [key, toJson(field)]));
 }
 
-function isStream(value: object): value is ReceivedStream {
+function isReceivedStream(value: object): value is ReceivedStream {
   return Symbol.asyncIterator in value && "destroy" in value;
 }

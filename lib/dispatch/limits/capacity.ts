@@ -36,12 +36,12 @@ export class Capacity {
   holdSlotOnAbort = false;
 
   /** A slot is cooling or the alarm is set. While neither is, no check looks at the time. */
-  #isTimed = false;
+  #dependsOnTime = false;
   readonly #clock: Clock;
   readonly #timers: TimerHeap;
   readonly #ready: ReadySet;
-  readonly #held = new Set<HeldSlot>();
-  readonly #cooling = new Heap<CoolingSlot>((a, b) => a.until < b.until);
+  readonly #heldSlots = new Set<HeldSlot>();
+  readonly #coolingSlots = new Heap<CoolingSlot>((a, b) => a.until < b.until);
   // It has nothing to do: a dispatcher looks for work after every alarm.
   readonly #timer = new CallbackTimer(() => {});
 
@@ -54,13 +54,13 @@ export class Capacity {
   }
 
   /** How many aborted attempts still hold their slots. */
-  get held(): number {
-    return this.#held.size;
+  get heldSlots(): number {
+    return this.#heldSlots.size;
   }
 
   /** Every slot is in use, and time alone will free none. Only {@link checkRoom} sets an alarm. */
   get isFull(): boolean {
-    return this.slots.isFull && !this.#isTimed;
+    return this.slots.isFull && !this.#dependsOnTime;
   }
 
   configure(settings: DispatcherSettings): void {
@@ -68,7 +68,7 @@ export class Capacity {
     this.holdSlotOnAbort = settings.holdSlotOnAbort ?? this.holdSlotOnAbort;
     this.rateLimiter.configure(settings);
     const holdingSlots = this.running.filter((item) => !item.details?.hasReleasedSlots);
-    const slots = [...holdingSlots, ...this.#held, ...this.#cooling.members];
+    const slots = [...holdingSlots, ...this.#heldSlots, ...this.#coolingSlots.members];
     this.slots.configure(
       settings,
       slots.map((slot) => slot.priority),
@@ -78,7 +78,7 @@ export class Capacity {
 
   /** Whether anything at all may start now. If only time is in the way, sets an alarm for it. */
   checkRoom(): boolean {
-    if (!this.#isTimed && this.rateLimiter.isOpen()) return !this.slots.isFull;
+    if (!this.#dependsOnTime && this.rateLimiter.isOpen()) return !this.slots.isFull;
     let wakeAt = this.#endCooldowns();
     let isOpen = !this.slots.isFull;
     if (isOpen && !this.rateLimiter.isOpen()) {
@@ -97,7 +97,7 @@ export class Capacity {
 
   /** Clears the alarm that {@link checkRoom} set, for when nothing could use the room. */
   clearTimer(): void {
-    if (!this.#isTimed) return;
+    if (!this.#dependsOnTime) return;
     this.#endCooldowns();
     this.#setTimer(Infinity);
   }
@@ -108,7 +108,7 @@ export class Capacity {
     this.rateLimiter.countStart();
     const { lanes } = item.laneSet as LaneSet;
     for (let i = 0; i < lanes.length; i++) {
-      lanes[i].taken++;
+      lanes[i].takenSlots++;
       lanes[i].rateLimiter.countStart();
     }
   }
@@ -121,11 +121,11 @@ export class Capacity {
   hold(item: Item): () => void {
     const slot = { priority: item.priority };
     const { lanes } = item.laneSet as LaneSet;
-    this.#held.add(slot);
-    for (const lane of lanes) lane.held++;
+    this.#heldSlots.add(slot);
+    for (const lane of lanes) lane.heldSlots++;
     return () => {
-      if (!this.#held.delete(slot)) return;
-      for (const lane of lanes) lane.held--;
+      if (!this.#heldSlots.delete(slot)) return;
+      for (const lane of lanes) lane.heldSlots--;
       this.#free(slot.priority, lanes);
     };
   }
@@ -138,20 +138,20 @@ export class Capacity {
 
   #free(priority: number, lanes: readonly LaneState[]): void {
     for (let i = 0; i < lanes.length; i++) {
-      lanes[i].taken--;
+      lanes[i].takenSlots--;
       this.#ready.reopen(lanes[i]);
     }
     if (this.cooldown === 0) {
       this.#releaseSlot(priority);
     } else {
-      this.#cooling.set({ priority, until: this.#clock.now() + this.cooldown, position: 0 });
-      this.#isTimed = true;
+      this.#coolingSlots.set({ priority, until: this.#clock.now() + this.cooldown, position: 0 });
+      this.#dependsOnTime = true;
     }
   }
 
   #setTimer(due: number): void {
     this.#timers.set(this.#timer, due);
-    this.#isTimed = due !== Infinity || this.#cooling.size > 0;
+    this.#dependsOnTime = due !== Infinity || this.#coolingSlots.size > 0;
   }
 
   #releaseSlot(priority: number): void {
@@ -161,9 +161,9 @@ export class Capacity {
 
   /** Frees the slots that have cooled, and returns when the next one will have. */
   #endCooldowns(): number {
-    for (let first; (first = this.#cooling.peek());) {
+    for (let first; (first = this.#coolingSlots.peek());) {
       if (first.until > this.#clock.now()) return first.until;
-      this.#cooling.delete(first);
+      this.#coolingSlots.delete(first);
       this.#releaseSlot(first.priority);
     }
     return Infinity;

@@ -3,7 +3,7 @@ import type { Clock } from "../../base/clock.js";
 import type { Limits } from "../../model/options/table.js";
 import type { Rate } from "../../model/options/values.js";
 import { type HeapTimer, type TimerHeap, CallbackTimer } from "../timers/timer-heap.js";
-import { detach } from "../ready/branch.js";
+import { detachBucket } from "../ready/branch.js";
 import { Gate } from "../ready/gate.js";
 import type { Bucket } from "../ready/bucket.js";
 import { RateLimiter } from "./rate-limiter.js";
@@ -22,12 +22,12 @@ export class LaneState extends Gate {
   readonly work = new PhaseCounter();
   readonly rateLimiter: RateLimiter;
   concurrency = Infinity;
-  taken = 0;
+  takenSlots = 0;
   /** How many of the slots taken are held by aborted attempts. */
-  held = 0;
+  heldSlots = 0;
   isPaused = false;
   /** How many lane sets it is in. The backlog checks a widely shared lane first. */
-  sets = 0;
+  setCount = 0;
 
   readonly #host: LaneHost;
   readonly #timer: HeapTimer = new CallbackTimer(() => this.#host.reopen(this));
@@ -72,7 +72,7 @@ export class LaneState extends Gate {
   }
 
   #hasRoom(): boolean {
-    return !this.isPaused && this.taken < this.concurrency;
+    return !this.isPaused && this.takenSlots < this.concurrency;
   }
 }
 
@@ -84,7 +84,7 @@ export type LaneControl = Readonly<
     | "limits"
     | "work"
     | "rateLimiter"
-    | "held"
+    | "heldSlots"
     | "isPaused"
     | "configure"
     | "pause"
@@ -106,7 +106,7 @@ export class LaneSet {
   readonly lanes: readonly LaneState[];
   /** Its waiting work, by range of priorities. */
   buckets: (Bucket | undefined)[] = [];
-  users = 0;
+  refCount = 0;
 
   constructor(key: LaneState | string, lanes: readonly LaneState[]) {
     this.key = key;
@@ -115,22 +115,22 @@ export class LaneSet {
 
   /** Takes its groups out of the backlog. */
   detach(): void {
-    for (const bucket of this.buckets) if (bucket) detach(bucket);
+    for (const bucket of this.buckets) if (bucket) detachBucket(bucket);
     this.buckets = [];
   }
 }
 
 // Unused sets are kept, with their empty queues, only while there are no more sets than this.
-const SETS_KEPT = 256;
+const MAX_KEPT_LANE_SETS = 256;
 
 /** A dispatcher's lanes, and the combinations of them that are in use. */
 export class LaneRegistry {
   readonly byName = new Map<string, LaneState>();
-  readonly #none = new LaneSet("", []);
+  readonly #emptySet = new LaneSet("", []);
   readonly #sets = new Map<LaneState | string, LaneSet>();
 
   get sets(): LaneSet[] {
-    return [this.#none, ...this.#sets.values()];
+    return [this.#emptySet, ...this.#sets.values()];
   }
 
   /** Throws a RangeError if there is no such lane. */
@@ -143,29 +143,29 @@ export class LaneRegistry {
   /** Forgets a lane that no work is in, and says whether it did. */
   remove(name: string): boolean {
     const lane = this.byName.get(name);
-    if (!lane || lane.held + lane.work.running + lane.work.waiting + lane.work.delayed > 0)
+    if (!lane || lane.heldSlots + lane.work.running + lane.work.waiting + lane.work.delayed > 0)
       return false;
     return this.byName.delete(name);
   }
 
   /** The set of these lanes, to be given back with {@link release}. */
   acquire(names: readonly string[] | undefined): LaneSet {
-    const set = names?.length ? this.#find(names) : this.#none;
-    set.users++;
+    const set = names?.length ? this.#findOrCreate(names) : this.#emptySet;
+    set.refCount++;
     return set;
   }
 
   release(set: LaneSet): void {
-    if (--set.users === 0 && this.#sets.size > SETS_KEPT) this.#drop(set);
+    if (--set.refCount === 0 && this.#sets.size > MAX_KEPT_LANE_SETS) this.#drop(set);
   }
 
   #drop(set: LaneSet): void {
     if (!this.#sets.delete(set.key)) return;
-    for (const lane of set.lanes) lane.sets--;
+    for (const lane of set.lanes) lane.setCount--;
     set.detach();
   }
 
-  #find(names: readonly string[]): LaneSet {
+  #findOrCreate(names: readonly string[]): LaneSet {
     const distinct = names.length === 1 ? names : [...new Set(names)].sort();
     const lanes = distinct.map((name) => this.get(name));
     const key = lanes.length === 1 ? lanes[0] : JSON.stringify(distinct);
@@ -174,7 +174,7 @@ export class LaneRegistry {
     if (!set?.lanes.every((lane, i) => lane === lanes[i])) {
       if (set) this.#drop(set);
       this.#sets.set(key, (set = new LaneSet(key, lanes)));
-      for (const lane of lanes) lane.sets++;
+      for (const lane of lanes) lane.setCount++;
     }
     return set;
   }

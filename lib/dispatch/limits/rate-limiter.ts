@@ -11,8 +11,8 @@ export class RateLimiter {
 
   readonly #clock: Clock;
   /** From `#oldest` on: the times of the starts that are still in the window. */
-  #starts: number[] = [];
-  #oldest = 0;
+  #startTimes: number[] = [];
+  #oldestIndex = 0;
   #lastStart = -Infinity;
   #isLimited = false;
 
@@ -26,10 +26,10 @@ export class RateLimiter {
     this.interval = interval;
     this.#isLimited = rate !== null || interval > 0;
     if (!rate) {
-      this.#starts = [];
-      this.#oldest = 0;
+      this.#startTimes = [];
+      this.#oldestIndex = 0;
     }
-    this.#update();
+    this.#updateOpensAt();
   }
 
   isOpen(): boolean {
@@ -41,24 +41,27 @@ export class RateLimiter {
     if (!this.#isLimited) return;
     const now = (this.#lastStart = this.#clock.now() - age);
     if (this.rate) {
-      const starts = this.#starts;
+      const starts = this.#startTimes;
       starts.push(now);
-      while (this.#oldest < starts.length && starts[this.#oldest] + this.rate.per <= now) {
-        this.#oldest++;
+      while (
+        this.#oldestIndex < starts.length &&
+        starts[this.#oldestIndex] + this.rate.per <= now
+      ) {
+        this.#oldestIndex++;
       }
-      if (this.#oldest > starts.length / 2) {
-        starts.splice(0, this.#oldest);
-        this.#oldest = 0;
+      if (this.#oldestIndex > starts.length / 2) {
+        starts.splice(0, this.#oldestIndex);
+        this.#oldestIndex = 0;
       }
     }
-    this.#update();
+    this.#updateOpensAt();
   }
 
-  #update(): void {
+  #updateOpensAt(): void {
     this.opensAt = this.#lastStart + this.interval;
     if (!this.rate) return;
-    const mustLeave = this.#starts.length - this.rate.limit;
-    if (mustLeave < this.#oldest) return;
-    this.opensAt = Math.max(this.opensAt, this.#starts[mustLeave] + this.rate.per);
+    const limitingIndex = this.#startTimes.length - this.rate.limit;
+    if (limitingIndex < this.#oldestIndex) return;
+    this.opensAt = Math.max(this.opensAt, this.#startTimes[limitingIndex] + this.rate.per);
   }
 }

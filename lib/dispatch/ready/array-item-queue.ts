@@ -5,7 +5,7 @@ import type { ItemQueue } from "./item-queue.js";
 // Empty rows are kept for reuse only while there are no more rows than this.
 const MAX_KEPT_LISTS = 64;
 // A row is tidied once it has this many more gaps than items.
-const SPARE_GAPS = 32;
+const MAX_EXTRA_GAPS = 32;
 
 /** The items of one priority, oldest first. An item's `position` counts from the first ever added. */
 class FifoList {
@@ -14,15 +14,15 @@ class FifoList {
   position = 0;
   #items: (Item | undefined)[] = [];
   /** The index of the first item, and the position that index 0 stands for. */
-  #first = 0;
-  #origin = 0;
+  #firstIndex = 0;
+  #basePosition = 0;
 
   constructor(priority: number) {
     this.priority = priority;
   }
 
   get first(): Item | undefined {
-    return this.#items[this.#first];
+    return this.#items[this.#firstIndex];
   }
 
   get items(): Item[] {
@@ -30,7 +30,7 @@ class FifoList {
   }
 
   push(item: Item): void {
-    item.position = this.#origin + this.#items.length;
+    item.position = this.#basePosition + this.#items.length;
     // A push would make room for 17, and with priorities such as -Date.now() most rows hold one.
     if (this.#items.length === 0) this.#items = [item];
     else this.#items.push(item);
@@ -39,23 +39,24 @@ class FifoList {
 
   remove(item: Item): void {
     const items = this.#items;
-    items[item.position - this.#origin] = undefined;
+    items[item.position - this.#basePosition] = undefined;
     this.size--;
-    while (this.#first < items.length && items[this.#first] === undefined) this.#first++;
-    if (items.length > 2 * this.size + SPARE_GAPS) this.#compact();
+    while (this.#firstIndex < items.length && items[this.#firstIndex] === undefined)
+      this.#firstIndex++;
+    if (items.length > 2 * this.size + MAX_EXTRA_GAPS) this.#compact();
   }
 
   #compact(): void {
-    if (this.size > 0 && this.#items.length - this.#first === this.size) {
-      this.#items = this.#items.slice(this.#first);
-      this.#origin += this.#first;
+    if (this.size > 0 && this.#items.length - this.#firstIndex === this.size) {
+      this.#items = this.#items.slice(this.#firstIndex);
+      this.#basePosition += this.#firstIndex;
     } else {
       const { items } = this;
       items.forEach((item, index) => (item.position = index));
       this.#items = items;
-      this.#origin = 0;
+      this.#basePosition = 0;
     }
-    this.#first = 0;
+    this.#firstIndex = 0;
   }
 }
 

@@ -15,11 +15,11 @@ export class Branch {
   readonly gate: Gate | undefined;
   readonly parent: Branch | undefined;
   /** The children that have work and are not shut, ranked by their best item. */
-  readonly ranked = new Heap(ranksBefore);
+  readonly ranking = new Heap(ranksBefore);
   /** Every child branch, by its gate. */
   branches: Map<Gate, Branch> | undefined;
   /** How many groups lie below this branch, empty ones included. */
-  buckets = 0;
+  bucketCount = 0;
   isBlocked = false;
   /** Its index in `gate.shut` while it is shut, and otherwise in `parent.ranked`. */
   position = 0;
@@ -31,35 +31,35 @@ export class Branch {
 
   /** The best item below this branch, leaving out the branches that are shut. */
   get head(): Item | undefined {
-    return this.ranked.peek()?.head;
+    return this.ranking.peek()?.head;
   }
 }
 
 /** Updates the rankings above `node`. Call it after each change of its head, before any other. */
-export function rank(node: Branch | Bucket): void {
+export function updateRank(node: Branch | Bucket): void {
   for (let branch = node.parent; branch; node = branch, branch = branch.parent) {
-    if (node.head) branch.ranked.set(node);
-    else branch.ranked.delete(node);
+    if (node.head) branch.ranking.set(node);
+    else branch.ranking.delete(node);
     if (!branch.isBlocked) continue;
     // A branch with no work must not keep its gate waiting for a time.
-    if (branch.ranked.size === 0) unblock(branch);
+    if (branch.ranking.size === 0) unblockBranch(branch);
     return;
   }
 }
 
 /** Hides a branch whose gate is closed. */
-export function block(branch: Branch): void {
+export function blockBranch(branch: Branch): void {
   const gate = branch.gate as Gate;
   const parent = branch.parent as Branch;
-  parent.ranked.delete(branch);
-  rank(parent);
+  parent.ranking.delete(branch);
+  updateRank(parent);
   branch.isBlocked = true;
   branch.position = gate.blocked.push(branch) - 1;
   gate.blockedChanged?.();
 }
 
-/** Undoes {@link block}. Call {@link rank} next if the branch has work. */
-export function unblock(branch: Branch): void {
+/** Undoes {@link blockBranch}. Call {@link updateRank} next if the branch has work. */
+export function unblockBranch(branch: Branch): void {
   const gate = branch.gate as Gate;
   const last = gate.blocked.pop() as Branch;
   if (last !== branch) gate.blocked[(last.position = branch.position)] = last;
@@ -68,12 +68,12 @@ export function unblock(branch: Branch): void {
 }
 
 /** Takes a group out of the tree, with each branch that leads to no other group. */
-export function detach(bucket: Bucket): void {
+export function detachBucket(bucket: Bucket): void {
   const { head } = bucket;
   bucket.head = undefined;
-  rank(bucket);
+  updateRank(bucket);
   bucket.head = head;
   for (let branch: Branch | undefined = bucket.parent; branch; branch = branch.parent) {
-    if (--branch.buckets === 0) branch.parent?.branches?.delete(branch.gate as Gate);
+    if (--branch.bucketCount === 0) branch.parent?.branches?.delete(branch.gate as Gate);
   }
 }

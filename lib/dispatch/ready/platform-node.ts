@@ -1,7 +1,7 @@
 import { PriorityQueue } from "../../queue/index.js";
-import type { Ranked, Ranking } from "./ranking.js";
+import type { RankingMember, Ranking } from "./ranking.js";
 
-class QueueRanking<T extends Ranked> implements Ranking<T> {
+class QueueRanking<T extends RankingMember> implements Ranking<T> {
   readonly #queue = new PriorityQueue<T>();
 
   set(member: T): void {
@@ -18,6 +18,6 @@ class QueueRanking<T extends Ranked> implements Ranking<T> {
   }
 }
 
-export function createRanking<T extends Ranked>(): Ranking<T> {
+export function createRanking<T extends RankingMember>(): Ranking<T> {
   return new QueueRanking();
 }

@@ -1,11 +1,11 @@
 import type { HeapMember } from "../../base/collections/heap.js";
 
-export interface Ranked extends HeapMember {
+export interface RankingMember extends HeapMember {
   readonly priority: number;
 }
 
 /** Members of distinct priorities, the highest first. */
-export interface Ranking<T extends Ranked> {
+export interface Ranking<T extends RankingMember> {
   /** Adds a member that it does not have. */
   set(member: T): void;
   delete(member: T): void;

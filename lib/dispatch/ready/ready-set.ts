@@ -11,7 +11,7 @@
 // Each branch ranks its children by their best item. When a gate is found closed, its branch leaves
 // that ranking in one step, with everything below it.
 
-import { Branch, rank, block, unblock } from "./branch.js";
+import { Branch, updateRank, blockBranch, unblockBranch } from "./branch.js";
 import { type Gate, PriorityRange } from "./gate.js";
 import { Bucket } from "./bucket.js";
 import type { Item } from "../item.js";
@@ -20,7 +20,7 @@ import type { ItemQueue } from "./item-queue.js";
 import { type SlotCounter, rangeOf } from "../limits/slots.js";
 
 // A boundary that is no longer wanted does no harm, and removing it would move items.
-const BOUNDARIES_KEPT = 16;
+const MAX_KEPT_BOUNDARIES = 16;
 
 export class ReadySet {
   /** The `order` of the item that was pushed last. */
@@ -51,7 +51,7 @@ export class ReadySet {
     const bucket = this.#bucketOf(item);
     const { head } = bucket;
     bucket.push(item);
-    this.#rankIfMoved(bucket, head);
+    this.#rankIfHeadChanged(bucket, head);
   }
 
   /** Puts `item`, which has waited before, at the front of its priority. */
@@ -60,25 +60,25 @@ export class ReadySet {
     const bucket = this.#bucketOf(item);
     const { head } = bucket;
     bucket.insert(item);
-    this.#rankIfMoved(bucket, head);
+    this.#rankIfHeadChanged(bucket, head);
   }
 
   remove(item: Item): void {
     const bucket = this.#bucketOf(item);
     const { head } = bucket;
     bucket.remove(item);
-    this.#rankIfMoved(bucket, head);
+    this.#rankIfHeadChanged(bucket, head);
   }
 
   /** The best item whose gates are all open. It stays in the backlog. */
   next(): Item | undefined {
-    let node = this.#root.ranked.peek();
+    let node = this.#root.ranking.peek();
     while (node?.isBranch) {
       if ((node.gate as Gate).isOpen()) {
-        node = node.ranked.peek();
+        node = node.ranking.peek();
       } else {
-        block(node);
-        node = this.#root.ranked.peek();
+        blockBranch(node);
+        node = this.#root.ranking.peek();
       }
     }
     return node?.head;
@@ -88,8 +88,8 @@ export class ReadySet {
   reopen(gate: Gate): void {
     while (gate.blocked.length > 0) {
       const branch = gate.blocked[gate.blocked.length - 1];
-      unblock(branch);
-      rank(branch);
+      unblockBranch(branch);
+      updateRank(branch);
     }
   }
 
@@ -98,12 +98,12 @@ export class ReadySet {
     for (let i = 0; i < this.#ranges.length; i++) this.reopen(this.#ranges[i]);
   }
 
-  /** Closes the range of `item` until {@link forgetRefusals}. */
+  /** Closes the range of `item` until {@link clearRefusals}. */
   refuse(item: Item): void {
     this.#ranges[rangeOf(this.#boundaries, item.priority)].isRefused = true;
   }
 
-  forgetRefusals(): void {
+  clearRefusals(): void {
     for (const range of this.#ranges) range.isRefused = false;
     this.reopenRanges();
   }
@@ -113,14 +113,14 @@ export class ReadySet {
     const bucket = this.#bucketOf(item);
     bucket.skip(item);
     this.#bucketsWithSkipped.add(bucket);
-    rank(bucket);
+    updateRank(bucket);
   }
 
   unskip(): void {
     if (this.#bucketsWithSkipped.size === 0) return;
     for (const bucket of this.#bucketsWithSkipped) {
       bucket.unskip();
-      rank(bucket);
+      updateRank(bucket);
     }
     this.#bucketsWithSkipped.clear();
   }
@@ -133,7 +133,7 @@ export class ReadySet {
     if (wanted.every((priority) => this.#boundaries.includes(priority))) return;
     this.unskip();
     const oldFloors = [-Infinity, ...this.#boundaries];
-    const kept = this.#boundaries.length > BOUNDARIES_KEPT ? [] : this.#boundaries;
+    const kept = this.#boundaries.length > MAX_KEPT_BOUNDARIES ? [] : this.#boundaries;
     const boundaries = (this.#boundaries = [...new Set([...kept, ...wanted])].sort(
       (a, b) => a - b,
     ));
@@ -144,39 +144,43 @@ export class ReadySet {
       buckets.forEach((bucket, oldRange) => {
         if (!bucket) return;
         const range = rangeOf(boundaries, oldFloors[oldRange]);
-        if (!set.buckets[range]) (set.buckets[range] = bucket).parent = this.#pathTo(set, range);
+        if (!set.buckets[range])
+          (set.buckets[range] = bucket).parent = this.#createPath(set, range);
         for (let other; bucket.head && (other = this.#bucketOf(bucket.head)) !== bucket;) {
           bucket.moveHeadTo(other);
         }
       });
-      for (const bucket of set.buckets) if (bucket) rank(bucket);
+      for (const bucket of set.buckets) if (bucket) updateRank(bucket);
     }
   }
 
-  #rankIfMoved(bucket: Bucket, oldHead: Item | undefined): void {
+  #rankIfHeadChanged(bucket: Bucket, oldHead: Item | undefined): void {
     const { head } = bucket;
     // Most dispatchers have one group, whose rank matters only when it fills or empties.
-    if (head !== oldHead && (this.#root.buckets > 1 || !head || !oldHead)) rank(bucket);
+    if (head !== oldHead && (this.#root.bucketCount > 1 || !head || !oldHead)) updateRank(bucket);
   }
 
   #bucketOf(item: Item): Bucket {
     const set = item.laneSet as LaneSet;
     const range = rangeOf(this.#boundaries, item.priority);
     return (set.buckets[range] ??= new Bucket(
-      this.#pathTo(set, range),
+      this.#createPath(set, range),
       new this.#ItemQueueClass(),
     ));
   }
 
   /** Makes the branches that lead to a new group, and returns the last of them. */
-  #pathTo(set: LaneSet, range: number): Branch {
+  #createPath(set: LaneSet, range: number): Branch {
     let branch = this.#root;
-    branch.buckets++;
-    for (const gate of [this.#ranges[range], ...set.lanes.toSorted((a, b) => b.sets - a.sets)]) {
+    branch.bucketCount++;
+    for (const gate of [
+      this.#ranges[range],
+      ...set.lanes.toSorted((a, b) => b.setCount - a.setCount),
+    ]) {
       const branches = (branch.branches ??= new Map<Gate, Branch>());
       branch = branches.get(gate) ?? new Branch(gate, branch);
       branches.set(gate, branch);
-      branch.buckets++;
+      branch.bucketCount++;
     }
     return branch;
   }

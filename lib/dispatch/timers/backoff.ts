@@ -6,10 +6,10 @@ const RETRIES_BETWEEN_YIELDS = 100;
 
 /** The wait, in milliseconds, before the retry that follows failure number `failures`. */
 export function backoffDelay(backoff: Backoff, failures: number, random: () => number): number {
-  const least = failures % RETRIES_BETWEEN_YIELDS === 0 ? 1 : 0;
-  if (typeof backoff === "number") return backoff || least;
+  const minimum = failures % RETRIES_BETWEEN_YIELDS === 0 ? 1 : 0;
+  if (typeof backoff === "number") return backoff || minimum;
   const { delay, factor = 2, max = Infinity, jitter = 0 } = backoff;
-  if (delay === 0) return least;
-  const full = Math.min(delay * factor ** (failures - 1), max, Number.MAX_SAFE_INTEGER);
-  return full * (1 - jitter * random()) || least;
+  if (delay === 0) return minimum;
+  const beforeJitter = Math.min(delay * factor ** (failures - 1), max, Number.MAX_SAFE_INTEGER);
+  return beforeJitter * (1 - jitter * random()) || minimum;
 }
