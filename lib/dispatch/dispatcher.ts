@@ -1,17 +1,12 @@
 import type { Clock } from "../base/clock.js";
 import { DEFAULT_PRIORITY } from "../model/options/table.js";
-import { TimerHeap } from "./timers/timer-heap.js";
+import { type HeapTimer, TimerHeap } from "./timers/timer-heap.js";
 import { ReadySet } from "./ready/ready-set.js";
 import { Capacity, type DispatcherSettings } from "./limits/capacity.js";
 import { type DispatchOptions, ItemDetails } from "./item-details.js";
 import { type Item, startsBefore } from "./item.js";
-import {
-  type CurrentLimits,
-  LaneState,
-  type LaneControl,
-  type LaneHost,
-  LaneRegistry,
-} from "./limits/lanes.js";
+import type { CurrentLimits, LaneControl } from "./limits/lane-control.js";
+import { LaneState, type LaneHost, LaneRegistry } from "./limits/lanes.js";
 import { Lifecycle } from "./lifecycle.js";
 import type { RateLimiter } from "./limits/rate-limiter.js";
 import type { Runner } from "./runner.js";
@@ -99,7 +94,7 @@ export class Dispatcher<T extends Item> {
     const all = this.#listUnordered(phase) as T[];
     if (phase === "waiting") return all.sort((a, b) => (startsBefore(a, b) ? -1 : 1));
     if (phase === "running") return all;
-    const detailsOf = (work: T) => work.details as ItemDetails;
+    const detailsOf = (work: T) => work.details as ItemDetails<Item>;
     return all.sort(
       (a, b) =>
         detailsOf(a).readyAt - detailsOf(b).readyAt || detailsOf(a).serial - detailsOf(b).serial,
@@ -341,7 +336,7 @@ export class Dispatcher<T extends Item> {
     return this.#timers.all
       .concat(this.#wallTimers?.all ?? [])
       .flatMap((timer) =>
-        timer instanceof ItemDetails && timer.item.phase === "delayed" ? [timer.item] : [],
+        isItemDetails(timer) && timer.item.phase === "delayed" ? [timer.item] : [],
       );
   }
 
@@ -390,6 +385,10 @@ export class Dispatcher<T extends Item> {
     else this.#ready.skip(work);
     return admission === "start";
   }
+}
+
+function isItemDetails(timer: HeapTimer): timer is ItemDetails<Item> {
+  return timer instanceof ItemDetails;
 }
 
 function isLive({ effectivePhase: phase }: Item): boolean {

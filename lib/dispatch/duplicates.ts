@@ -1,13 +1,13 @@
 import { Heap } from "../base/collections/heap.js";
-import type { Item } from "./item.js";
+import type { RankingMember } from "./ready/ranking.js";
 
 /** The items that share a carrier's work, and the priority that each of them asked for. */
-export class DuplicateSet {
+export class DuplicateSet<T extends RankingMember> {
   /** The oldest comes first. */
-  readonly all = new Set<Item>();
+  readonly all = new Set<T>();
   /** The priority that the carrier asked for. Its `priority` field holds that of the work. */
   primaryPriority: number;
-  readonly #byPriority = new Heap<Item>((a, b) => a.priority > b.priority);
+  readonly #byPriority = new Heap<T>((a, b) => a.priority > b.priority);
 
   constructor(primaryPriority: number) {
     this.primaryPriority = primaryPriority;
@@ -19,13 +19,13 @@ export class DuplicateSet {
   }
 
   /** Adds a sharer, or takes note of its new priority. */
-  set(item: Item): void {
+  set(item: T): void {
     this.all.add(item);
     this.#byPriority.set(item);
   }
 
   /** Leaves out a sharer that has ended, or the carrier's own priority if the carrier has. */
-  delete(item: Item): void {
+  delete(item: T): void {
     if (this.all.delete(item)) this.#byPriority.delete(item);
     else this.primaryPriority = -Infinity;
   }

@@ -2,8 +2,14 @@ import type { Abortable } from "../base/async/abort.js";
 import { SlotyardError } from "../base/errors.js";
 import type { ItemOptions } from "../model/options/table.js";
 import { HeapTimer } from "./timers/timer-heap.js";
-import type { Item } from "./item.js";
 import type { DuplicateSet } from "./duplicates.js";
+import type { Phase } from "./phase-counts.js";
+import type { RankingMember } from "./ready/ranking.js";
+
+/** The part of an `Item` that this file needs. It cannot import item.ts, which imports it. */
+interface DetailsOwner extends RankingMember {
+  readonly phase: Phase;
+}
 
 /** An item's options, already checked. The dispatcher keeps the object, so do not change it. */
 export interface DispatchOptions extends ItemOptions {
@@ -18,10 +24,10 @@ export interface DispatchOptions extends ItemOptions {
 }
 
 /** Who acts when an item's time comes or its signal aborts. */
-export interface ItemEventHandler {
-  onTimer(details: ItemDetails): void;
-  onDeadline(deadline: AttemptDeadline): void;
-  onAbort(item: Item, reason: unknown): void;
+export interface ItemEventHandler<T extends DetailsOwner> {
+  onTimer(details: ItemDetails<T>): void;
+  onDeadline(deadline: AttemptDeadline<T>): void;
+  onAbort(item: T, reason: unknown): void;
 }
 
 const TIMEOUT_ERRORS = {
@@ -51,16 +57,16 @@ export function needsDetails(options: DispatchOptions): boolean {
  * The fields that most items never need. It is also the alarm for the nearest of the item's `delay`,
  * `timeout` and `waitTimeout`, whose times are on the item's own clock: see `Item.followsWallClock`.
  */
-export class ItemDetails extends HeapTimer implements Abortable {
-  readonly item: Item;
+export class ItemDetails<T extends DetailsOwner> extends HeapTimer implements Abortable {
+  readonly item: T;
   readonly options: DispatchOptions;
-  readonly handler: ItemEventHandler;
+  readonly handler: ItemEventHandler<T>;
 
   addedAt = 0;
   /** When the delay ends, while the work is delayed. */
   readyAt = 0;
   /** Set while an attempt runs under a `runTimeout` or a `stallTimeout`. */
-  deadline: AttemptDeadline | undefined = undefined;
+  deadline: AttemptDeadline<T> | undefined = undefined;
   failures: number;
   hasStarted: boolean;
   hasEnded = false;
@@ -69,11 +75,11 @@ export class ItemDetails extends HeapTimer implements Abortable {
   /** A priority that was set during an attempt, and applies after it. */
   nextPriority: number | undefined = undefined;
   /** On a sharer. */
-  primary: Item | undefined = undefined;
+  primary: T | undefined = undefined;
   /** On a carrier. */
-  duplicates: DuplicateSet | undefined = undefined;
+  duplicates: DuplicateSet<T> | undefined = undefined;
 
-  constructor(item: Item, options: DispatchOptions, handler: ItemEventHandler) {
+  constructor(item: T, options: DispatchOptions, handler: ItemEventHandler<T>) {
     super();
     this.item = item;
     this.options = options;
@@ -116,12 +122,12 @@ export class ItemDetails extends HeapTimer implements Abortable {
 }
 
 /** The alarm for an attempt's `runTimeout` and `stallTimeout`, on the dispatcher's steady clock. */
-export class AttemptDeadline extends HeapTimer {
-  readonly details: ItemDetails;
+export class AttemptDeadline<T extends DetailsOwner> extends HeapTimer {
+  readonly details: ItemDetails<T>;
   readonly runTimeoutAt: number;
   touchedAt: number;
 
-  constructor(details: ItemDetails, now: number) {
+  constructor(details: ItemDetails<T>, now: number) {
     super();
     this.details = details;
     this.runTimeoutAt = now + (details.options.runTimeout ?? Infinity);

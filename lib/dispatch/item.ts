@@ -1,8 +1,6 @@
 import type { ItemDetails } from "./item-details.js";
-import type { LaneControl, LaneSet } from "./limits/lanes.js";
-
-/** An item is `new` until it is added, and `ended` once it has its outcome. */
-export type Phase = "new" | "delayed" | "waiting" | "running" | "ended";
+import type { ItemLanes, LaneControl } from "./limits/lane-control.js";
+import type { Phase } from "./phase-counts.js";
 
 /**
  * What a dispatcher holds. Subclass it to add a payload.
@@ -22,9 +20,9 @@ export class Item {
   order = 0;
   /** Where it is: its index in a row of the backlog, in a heap, or in the list of running work. */
   position = 0;
-  laneSet: LaneSet | undefined = undefined;
+  laneSet: ItemLanes | undefined = undefined;
   /** Made only for an item that has more options than `priority`, `lanes` and `id`. */
-  details: ItemDetails | undefined = undefined;
+  details: ItemDetails<Item> | undefined = undefined;
 
   /** Whether its delays, `timeout` and `waitTimeout` are measured on the runner's `wallClock`. */
   followsWallClock?(): boolean;

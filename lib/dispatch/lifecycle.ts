@@ -20,10 +20,10 @@ import {
   needsDetails,
   type TimeoutName,
 } from "./item-details.js";
-import type { Item, Phase } from "./item.js";
+import type { Item } from "./item.js";
 import type { Capacity } from "./limits/capacity.js";
 import type { LaneSet, LaneRegistry } from "./limits/lanes.js";
-import { PhaseCounter } from "./phase-counts.js";
+import { type Phase, PhaseCounter } from "./phase-counts.js";
 import type { ReadySet } from "./ready/ready-set.js";
 import type { Outcome, Runner } from "./runner.js";
 import { backoffDelay } from "./timers/backoff.js";
@@ -41,7 +41,7 @@ export interface LifecycleParts {
   readonly batch: (change: () => void) => void;
 }
 
-export class Lifecycle implements ItemEventHandler {
+export class Lifecycle implements ItemEventHandler<Item> {
   readonly counts = new PhaseCounter();
   readonly primaries = new Map<string, Item>();
   /** Whether any item was ever given a signal. */
@@ -123,7 +123,7 @@ export class Lifecycle implements ItemEventHandler {
     else this.#syncSharedPriority(work, duplicates);
   }
 
-  #syncSharedPriority(work: Item, { highestPriority }: DuplicateSet): void {
+  #syncSharedPriority(work: Item, { highestPriority }: DuplicateSet<Item>): void {
     const priority = work.details?.nextPriority ?? work.priority;
     if (highestPriority !== priority) this.#moveToBack(work, highestPriority);
   }
@@ -149,7 +149,7 @@ export class Lifecycle implements ItemEventHandler {
     }
     details.duplicates.delete(item);
     this.#syncSharedPriority(work, details.duplicates);
-    this.#markEnded(item.details as ItemDetails);
+    this.#markEnded(item.details as ItemDetails<Item>);
     this.#parts.runner.end(item, outcome, result);
   }
 
@@ -177,7 +177,7 @@ export class Lifecycle implements ItemEventHandler {
   cancelIfAborted(work: Item): boolean {
     const { details } = work;
     if (!details) return false;
-    const [first] = details.hasEnded ? (details.duplicates as DuplicateSet).all : [work];
+    const [first] = details.hasEnded ? (details.duplicates as DuplicateSet<Item>).all : [work];
     const signal = first.details?.options.signal;
     if (!signal?.aborted) return false;
     this.endItem(first, "cancelled", signal.reason);
@@ -196,7 +196,7 @@ export class Lifecycle implements ItemEventHandler {
     this.#parts.batch(() => this.endItem(item, "cancelled", reason));
   }
 
-  onTimer(details: ItemDetails): void {
+  onTimer(details: ItemDetails<Item>): void {
     const { item, nextDue } = details;
     if (nextDue === details.timeoutAt) {
       this.endItem(item, "failed", this.#timeoutError(details, "timeout"));
@@ -208,7 +208,7 @@ export class Lifecycle implements ItemEventHandler {
     }
   }
 
-  onDeadline(deadline: AttemptDeadline): void {
+  onDeadline(deadline: AttemptDeadline<Item>): void {
     const { details, nextDue, runTimeoutAt } = deadline;
     const { timers } = this.#parts;
     // The attempt may have been touched since the alarm was set.
@@ -223,13 +223,13 @@ export class Lifecycle implements ItemEventHandler {
     return timeoutAt < Infinity && timeoutAt <= this.#nowFor(item);
   }
 
-  #timeoutError(details: ItemDetails, timeout: TimeoutName): SlotyardError {
+  #timeoutError(details: ItemDetails<Item>, timeout: TimeoutName): SlotyardError {
     const error = details.errorFor(timeout, this.#lastTimeoutError);
     if (this.#parts.runner.sharesErrors) this.#lastTimeoutError = error;
     return error;
   }
 
-  #ensureDetails(item: Item): ItemDetails {
+  #ensureDetails(item: Item): ItemDetails<Item> {
     return (item.details ??= new ItemDetails(item, {}, this));
   }
 
@@ -248,9 +248,9 @@ export class Lifecycle implements ItemEventHandler {
     }
   }
 
-  #addDuplicate(duplicate: ItemDetails, work: Item): void {
+  #addDuplicate(duplicate: ItemDetails<Item>, work: Item): void {
     const { item } = duplicate;
-    const details = work.details as ItemDetails;
+    const details = work.details as ItemDetails<Item>;
     this.#parts.lanes.release(item.laneSet as LaneSet);
     duplicate.primary = work;
     duplicate.hasStarted ||= details.hasStarted;
@@ -264,7 +264,7 @@ export class Lifecycle implements ItemEventHandler {
     this.#setPhase(work, "waiting");
   }
 
-  #enqueueAfter(details: ItemDetails, delay: number): void {
+  #enqueueAfter(details: ItemDetails<Item>, delay: number): void {
     if (delay > 0) {
       details.readyAt = this.#nowFor(details.item) + delay;
       this.#setPhase(details.item, "delayed");
@@ -274,7 +274,7 @@ export class Lifecycle implements ItemEventHandler {
     this.#setTimer(details);
   }
 
-  #beginTiming(details: ItemDetails): void {
+  #beginTiming(details: ItemDetails<Item>): void {
     const { runTimeout, stallTimeout } = details.options;
     const isFirst = !details.hasStarted;
     details.hasStarted = true;
@@ -286,8 +286,8 @@ export class Lifecycle implements ItemEventHandler {
     }
     if (!isFirst || !details.duplicates) return;
     for (const duplicate of details.duplicates.all) {
-      (duplicate.details as ItemDetails).hasStarted = true;
-      this.#setTimer(duplicate.details as ItemDetails);
+      (duplicate.details as ItemDetails<Item>).hasStarted = true;
+      this.#setTimer(duplicate.details as ItemDetails<Item>);
     }
   }
 
@@ -326,22 +326,22 @@ export class Lifecycle implements ItemEventHandler {
   }
 
   /** Lets go of everything that ended work and its members had. */
-  #cleanUp(details: ItemDetails): void {
+  #cleanUp(details: ItemDetails<Item>): void {
     if (details.options.key !== undefined) this.primaries.delete(details.options.key);
     this.#markEnded(details);
     if (!details.duplicates) return;
     for (const duplicate of details.duplicates.all)
-      this.#markEnded(duplicate.details as ItemDetails);
+      this.#markEnded(duplicate.details as ItemDetails<Item>);
     details.duplicates = undefined;
   }
 
-  #markEnded(details: ItemDetails): void {
+  #markEnded(details: ItemDetails<Item>): void {
     details.hasEnded = true;
     if (details.options.signal) unwatchSignal(details.options.signal, details);
     this.#setTimer(details);
   }
 
-  #setTimer(details: ItemDetails): void {
+  #setTimer(details: ItemDetails<Item>): void {
     this.#timersOf(details.item).set(details, details.nextDue);
   }
 

@@ -1,4 +1,5 @@
-import type { Phase } from "./item.js";
+/** An item is `new` until it is added, and `ended` once it has its outcome. */
+export type Phase = "new" | "delayed" | "waiting" | "running" | "ended";
 
 /** How many are in each live state. */
 export interface PhaseCounts {

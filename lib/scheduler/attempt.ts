@@ -1,19 +1,26 @@
+import type { AsyncScope } from "#base/context";
 import { isThenable } from "../base/async/thenable.js";
-import type { Dispatcher } from "../dispatch/index.js";
-import type { Task } from "./task.js";
-import type { TaskContext } from "./types.js";
+import type { Dispatcher, Item } from "../dispatch/index.js";
+import type { TaskContext, TaskFunction } from "./types.js";
+
+/** The part of a `Task` that an attempt uses. */
+export interface RunnableTask extends Item {
+  readonly fn: TaskFunction<unknown>;
+  readonly scope: AsyncScope | undefined;
+  attempt: Attempt | undefined;
+}
 
 /** One run of a task's function. It is also the context that the function is given. */
 export class Attempt implements TaskContext {
   readonly attempt: number;
-  readonly #task: Task;
-  readonly #dispatcher: Dispatcher<Task>;
+  readonly #task: RunnableTask;
+  readonly #dispatcher: Dispatcher<RunnableTask>;
   /** Made when the signal is first asked for, or on an abort. */
   #controller: AbortController | undefined;
   #releaseHeldSlots: (() => void) | undefined;
   #settled: Promise<void> | undefined;
 
-  private constructor(task: Task, dispatcher: Dispatcher<Task>) {
+  private constructor(task: RunnableTask, dispatcher: Dispatcher<RunnableTask>) {
     this.attempt = task.failures + 1;
     this.#task = task;
     this.#dispatcher = dispatcher;
@@ -33,7 +40,7 @@ export class Attempt implements TaskContext {
   // The rest is static, so that a task's function sees only its context.
 
   /** Makes the live attempt of `task`, which has just started. */
-  static begin(task: Task, dispatcher: Dispatcher<Task>): Attempt {
+  static begin(task: RunnableTask, dispatcher: Dispatcher<RunnableTask>): Attempt {
     return (task.attempt = new Attempt(task, dispatcher));
   }
 
@@ -54,7 +61,11 @@ export class Attempt implements TaskContext {
     return attempt.#task.attempt === attempt;
   }
 
-  static abort(task: Task, reason: unknown, releaseHeldSlots: (() => void) | undefined): void {
+  static abort(
+    task: RunnableTask,
+    reason: unknown,
+    releaseHeldSlots: (() => void) | undefined,
+  ): void {
     const attempt = task.attempt as Attempt;
     task.attempt = undefined;
     attempt.#releaseHeldSlots = releaseHeldSlots;

@@ -1,6 +1,6 @@
 import type { AsyncScope } from "#base/context";
 import { Item } from "../dispatch/index.js";
-import type { Attempt } from "./attempt.js";
+import type { Attempt, RunnableTask } from "./attempt.js";
 import type { TaskFunction, TaskInfo } from "./types.js";
 
 /**
@@ -19,7 +19,7 @@ export class Rejection {
   }
 }
 
-export class Task extends Item {
+export class Task extends Item implements RunnableTask {
   readonly fn: TaskFunction<unknown>;
   readonly id: string | undefined;
   readonly scope: AsyncScope | undefined;

@@ -1,23 +1,15 @@
 import { outOfRange } from "../../base/check.js";
 import type { Clock } from "../../base/clock.js";
 import type { Limits } from "../../model/options/table.js";
-import type { Rate } from "../../model/options/values.js";
 import { type HeapTimer, type TimerHeap, CallbackTimer } from "../timers/timer-heap.js";
-import { detachBucket } from "../ready/branch.js";
-import { Gate } from "../ready/gate.js";
+import { Gate, detachBucket } from "../ready/branch.js";
 import type { Bucket } from "../ready/bucket.js";
+import type { CurrentLimits, ItemLanes, LaneControl } from "./lane-control.js";
 import { RateLimiter } from "./rate-limiter.js";
 import { PhaseCounter } from "../phase-counts.js";
 
-/** Every limit, with the value that it has now. */
-export interface CurrentLimits {
-  concurrency: number;
-  rate: Rate | null;
-  interval: number;
-}
-
 /** A named set of limits that can be paused. Outside lib/dispatch/ it is a `LaneControl`. */
-export class LaneState extends Gate {
+export class LaneState extends Gate implements LaneControl {
   readonly name: string;
   readonly work = new PhaseCounter();
   readonly rateLimiter: RateLimiter;
@@ -44,7 +36,6 @@ export class LaneState extends Gate {
     return { concurrency: this.concurrency, rate: rate && { ...rate }, interval };
   }
 
-  /** Changes the limits given, which must have been checked. */
   configure(limits: Limits): void {
     this.concurrency = limits.concurrency ?? this.concurrency;
     this.rateLimiter.configure(limits);
@@ -76,22 +67,6 @@ export class LaneState extends Gate {
   }
 }
 
-/** What the user of a dispatcher may do with a lane. */
-export type LaneControl = Readonly<
-  Pick<
-    LaneState,
-    | "name"
-    | "limits"
-    | "work"
-    | "rateLimiter"
-    | "heldSlots"
-    | "isPaused"
-    | "configure"
-    | "pause"
-    | "resume"
-  >
->;
-
 export interface LaneHost {
   readonly clock: Clock;
   readonly timers: TimerHeap;
@@ -100,7 +75,7 @@ export interface LaneHost {
 }
 
 /** One combination of lanes, shared by all the work that names it. */
-export class LaneSet {
+export class LaneSet implements ItemLanes {
   /** The lane itself if there is just one, which saves building a string for each item. */
   readonly key: LaneState | string;
   readonly lanes: readonly LaneState[];

@@ -1,9 +1,25 @@
-import type { Gate } from "./gate.js";
-import type { Bucket } from "./bucket.js";
-import { Heap } from "../../base/collections/heap.js";
+import { Heap, type HeapMember } from "../../base/collections/heap.js";
 import { type Item, startsBefore } from "../item.js";
 
-function ranksBefore(a: Branch | Bucket, b: Branch | Bucket): boolean {
+/** A condition that part of the backlog must pass: a lane, or a range of priorities. */
+export abstract class Gate {
+  /** The branches that found this gate closed. They stay hidden until the backlog reopens it. */
+  readonly blocked: Branch[] = [];
+
+  abstract isOpen(): boolean;
+
+  /** Called after `shut` has changed. */
+  blockedChanged?(): void;
+}
+
+/** The part of a `Bucket` that the tree uses. */
+export interface Leaf extends HeapMember {
+  readonly isBranch: false;
+  readonly parent: Branch;
+  head: Item | undefined;
+}
+
+function ranksBefore(a: Branch | Leaf, b: Branch | Leaf): boolean {
   return startsBefore(a.head as Item, b.head as Item);
 }
 
@@ -36,7 +52,7 @@ export class Branch {
 }
 
 /** Updates the rankings above `node`. Call it after each change of its head, before any other. */
-export function updateRank(node: Branch | Bucket): void {
+export function updateRank(node: Branch | Leaf): void {
   for (let branch = node.parent; branch; node = branch, branch = branch.parent) {
     if (node.head) branch.ranking.set(node);
     else branch.ranking.delete(node);
@@ -68,7 +84,7 @@ export function unblockBranch(branch: Branch): void {
 }
 
 /** Takes a group out of the tree, with each branch that leads to no other group. */
-export function detachBucket(bucket: Bucket): void {
+export function detachBucket(bucket: Leaf): void {
   const { head } = bucket;
   bucket.head = undefined;
   updateRank(bucket);

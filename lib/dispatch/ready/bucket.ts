@@ -1,10 +1,10 @@
-import type { Branch } from "./branch.js";
+import type { Branch, Leaf } from "./branch.js";
 import { Heap } from "../../base/collections/heap.js";
 import { type Item, startsBefore } from "../item.js";
 import type { ItemQueue } from "./item-queue.js";
 
 /** Waiting work that must pass the same gates, so that if its head cannot start, none of it can. */
-export class Bucket {
+export class Bucket implements Leaf {
   readonly isBranch = false;
   /** The branch of the last gate that it must pass. */
   parent: Branch;

@@ -11,8 +11,8 @@
 // Each branch ranks its children by their best item. When a gate is found closed, its branch leaves
 // that ranking in one step, with everything below it.
 
-import { Branch, updateRank, blockBranch, unblockBranch } from "./branch.js";
-import { type Gate, PriorityRange } from "./gate.js";
+import { Branch, type Gate, updateRank, blockBranch, unblockBranch } from "./branch.js";
+import { PriorityRange } from "./priority-range.js";
 import { Bucket } from "./bucket.js";
 import type { Item } from "../item.js";
 import type { LaneSet, LaneRegistry } from "../limits/lanes.js";

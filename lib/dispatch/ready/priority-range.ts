@@ -1,16 +1,5 @@
-import type { Branch } from "./branch.js";
+import { Gate } from "./branch.js";
 import type { SlotCounter } from "../limits/slots.js";
-
-/** A condition that part of the backlog must pass: a lane, or a range of priorities. */
-export abstract class Gate {
-  /** The branches that found this gate closed. They stay hidden until the backlog reopens it. */
-  readonly blocked: Branch[] = [];
-
-  abstract isOpen(): boolean;
-
-  /** Called after `shut` has changed. */
-  blockedChanged?(): void;
-}
 
 /** The priorities from `floor` up to the next range's. Slots treat them all alike. */
 export class PriorityRange extends Gate {
