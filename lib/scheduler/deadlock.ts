@@ -1,14 +1,8 @@
 // Warns when a process ends because its tasks wait for each other. Only a count is kept, so that a
 // scheduler which its program has dropped can still be collected.
 
-import { checkAtExit } from "../base/async/exit-checks.js";
+import { checkAtNodeExit } from "#base/context";
 import { warn } from "../base/warn.js";
-
-const DEADLOCK_WARNING =
-  "the process is ending while a Scheduler waits for running tasks that can never end. " +
-  "A task that awaits another task of its own scheduler deadlocks once every slot is taken: " +
-  "call release() from the task's context first, or give the subtasks a scheduler of their own. " +
-  "A slot from acquire() must be released, and a task must not await onIdle().";
 
 /** How many schedulers have something that waits for a running task to end. */
 let blockedSchedulers = 0;
@@ -19,8 +13,15 @@ export function reportBlocked(isBlocked: boolean): void {
   blockedSchedulers += isBlocked ? 1 : -1;
   if (hasExitCheck || !isBlocked) return;
   hasExitCheck = true;
-  checkAtExit(() => {
+  checkAtNodeExit(() => {
     hasExitCheck = false;
-    if (blockedSchedulers > 0) warn(DEADLOCK_WARNING);
+    if (blockedSchedulers === 0) return;
+    // The message is not a constant, so that a browser bundle drops it with this function.
+    warn(
+      "the process is ending while a Scheduler waits for running tasks that can never end. " +
+        "A task that awaits another task of its own scheduler deadlocks once every slot is taken: " +
+        "call release() from the task's context first, or give the subtasks a scheduler of their own. " +
+        "A slot from acquire() must be released, and a task must not await onIdle().",
+    );
   });
 }

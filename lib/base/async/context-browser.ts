@@ -8,3 +8,6 @@ export function captureScope(): AsyncScope | undefined {
 }
 
 export const captureReusableScope = captureScope;
+
+/** Does nothing, so that a bundler can drop the check and its message. */
+export function checkAtNodeExit(): void {}

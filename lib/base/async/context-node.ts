@@ -1,4 +1,5 @@
 import { AsyncLocalStorage, AsyncResource } from "node:async_hooks";
+import { checkAtExit } from "./exit-checks.js";
 
 /** The asynchronous context of a caller, in which a function can be run later. */
 export interface AsyncScope {
@@ -54,3 +55,6 @@ export function captureScope(): AsyncScope | undefined {
 export function captureReusableScope(): AsyncScope | undefined {
   return isBuiltOnHooks ? new ReusableAsyncScope() : new AsyncResource(RESOURCE_TYPE);
 }
+
+/** Is {@link checkAtExit} on Node. A browser bundle leaves out the call and its `check`. */
+export const checkAtNodeExit: (check: () => void) => void = checkAtExit;

@@ -13,7 +13,7 @@ export class LaneState extends Gate implements LaneControl {
   readonly name: string;
   readonly work = new PhaseCounter();
   readonly rateLimiter: RateLimiter;
-  concurrency = Infinity;
+  #concurrency = Infinity;
   takenSlots = 0;
   /** How many of the slots taken are held by aborted attempts. */
   heldSlots = 0;
@@ -33,11 +33,11 @@ export class LaneState extends Gate implements LaneControl {
 
   get limits(): CurrentLimits {
     const { rate, interval } = this.rateLimiter;
-    return { concurrency: this.concurrency, rate: rate && { ...rate }, interval };
+    return { concurrency: this.#concurrency, rate: rate && { ...rate }, interval };
   }
 
   configure(limits: Limits): void {
-    this.concurrency = limits.concurrency ?? this.concurrency;
+    this.#concurrency = limits.concurrency ?? this.#concurrency;
     this.rateLimiter.configure(limits);
     this.#host.reopen(this);
   }
@@ -63,7 +63,7 @@ export class LaneState extends Gate implements LaneControl {
   }
 
   #hasRoom(): boolean {
-    return !this.isPaused && this.takenSlots < this.concurrency;
+    return !this.isPaused && this.takenSlots < this.#concurrency;
   }
 }
 
