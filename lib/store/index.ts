@@ -18,7 +18,7 @@ export {
   makePrivateFolder,
   removePrivateFolder,
 } from "./private-folder.js";
-export { Spool } from "./spool.js";
+export { Spool } from "./streams/spool.js";
 export type * from "./store.js";
 
 /**

@@ -1,5 +1,5 @@
 import { checkPartition } from "./names.js";
-import { Spool } from "./spool.js";
+import { Spool } from "./streams/spool.js";
 import type { Store, StorePartition, StoreRecord } from "./store.js";
 
 /**

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { storeError } from "../failure.js";
-import { FileStreams } from "../file-streams.js";
+import { FileStreams } from "../streams/file-streams.js";
 import type { StoreChange, StorePartition, StoreRecord, StoreWriteOptions } from "../store.js";
 import { type FreeSpace, RESERVE_FACTOR } from "./free-space.js";
 import { Records } from "./records.js";

@@ -1,7 +1,7 @@
 import { join } from "node:path";
-import { ignore } from "../base/async/deferred.js";
-import { SlotyardError } from "../base/errors.js";
-import { orStoreError, storeError } from "./failure.js";
+import { ignore } from "../../base/async/deferred.js";
+import { SlotyardError } from "../../base/errors.js";
+import { orStoreError, storeError } from "../failure.js";
 import { FileStreams } from "./file-streams.js";
 import { OpenFiles } from "./open-files.js";
 import {
@@ -9,8 +9,8 @@ import {
   keepFresh,
   makePrivateFolder,
   removePrivateFolder,
-} from "./private-folder.js";
-import type { StreamStore } from "./store.js";
+} from "../private-folder.js";
+import type { StreamStore } from "../store.js";
 
 interface Place {
   readonly folder: string;

@@ -1,6 +1,6 @@
 import { type FileHandle, open } from "node:fs/promises";
-import { ignore } from "../base/async/deferred.js";
-import { orStoreError, storeError } from "./failure.js";
+import { ignore } from "../../base/async/deferred.js";
+import { orStoreError, storeError } from "../failure.js";
 
 /** The most files that are kept open, so that many streams cannot use up the process's descriptors. */
 const MOST_OPEN = 256;

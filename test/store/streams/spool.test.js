@@ -1,9 +1,9 @@
 import { mkdirSync, readdirSync, rmSync, statSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, beforeEach, describe, expect, it, vi } from "vitest";
-import { Spool } from "../../dist/store/index.js";
-import { temporaryFolder } from "../support/resources.js";
-import { bytes, chunksOf, readAll, startChild, storeError } from "./support.js";
+import { Spool } from "../../../dist/store/index.js";
+import { temporaryFolder } from "../../support/resources.js";
+import { bytes, chunksOf, readAll, startChild, storeError } from "../support.js";
 
 describe("a spool", () => {
   let parent;
