@@ -1,4 +1,4 @@
-import { checkPartition } from "./names.js";
+import { checkPartition } from "./identifiers.js";
 import { Spool } from "./streams/spool.js";
 import type { Store, StorePartition, StoreRecord } from "./store.js";
 

@@ -5,12 +5,12 @@ import { type SlotyardError, messageOf } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";
 import { codeOf, storeError } from "../failure.js";
 import { makeFolder, namesIn, syncFolder } from "../files.js";
-import { escapeKey, unescapeKey } from "../names.js";
+import { escapeKey, unescapeKey } from "../identifiers.js";
 import { TimeSlice } from "../../base/async/time-slicing.js";
 import type { StoreChange, StoreRecord } from "../store.js";
 import { seal, unseal } from "./checksum.js";
 import { Compactor } from "./compactor.js";
-import { WriteNote, countWrites, isLedgerKey, markWrite } from "./ledger.js";
+import { WriteNote, countWrites, isLedgerKey, markWrite } from "./write-sequence.js";
 import { type Batch, type Level, waitForLevel } from "./level.js";
 import { findDamagedTable } from "./tables.js";
 

@@ -1,7 +1,7 @@
 import { realpath } from "node:fs/promises";
 import { join } from "node:path";
 import { orStoreError } from "../failure.js";
-import { checkPartition } from "../names.js";
+import { checkPartition } from "../identifiers.js";
 import type { Store, StorePartition } from "../store.js";
 import { FreeSpace } from "./free-space.js";
 import { FolderPartition } from "./partition.js";

@@ -4,7 +4,7 @@ import { storeError } from "../failure.js";
 import type { PartitionKeys } from "./keys.js";
 import type { Line, Router } from "./router.js";
 import { RELEASE, RENEW, type Script } from "./scripts.js";
-import type { Argument } from "./session.js";
+import type { Argument } from "./connection.js";
 
 /** The part of a lease that we count on. The rest allows for clocks that run at different rates. */
 const TRUSTED = 0.9;

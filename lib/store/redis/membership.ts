@@ -15,7 +15,7 @@ import type { Member, Membership, MembershipEvents } from "../store.js";
 import { partitionKeys } from "./keys.js";
 import { Lease, notOwned } from "./lease.js";
 import { Renewer } from "./renewer.js";
-import { Roster } from "./roster.js";
+import { Roster } from "./member-list.js";
 import type { Router } from "./router.js";
 import { ACQUIRE } from "./scripts.js";
 import type { Settings } from "./settings.js";

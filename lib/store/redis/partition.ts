@@ -1,6 +1,6 @@
 import { ignore } from "../../base/async/deferred.js";
 import { storeError } from "../failure.js";
-import { checkStreamId, unescapeKey } from "../names.js";
+import { checkStreamId, unescapeKey } from "../identifiers.js";
 import type { StoreChange, StorePartition, StoreRecord, StoreWriteOptions } from "../store.js";
 import type { PartitionKeys } from "./keys.js";
 import type { Lease } from "./lease.js";
@@ -8,7 +8,7 @@ import { RecordWriter } from "./record-writer.js";
 import { confirmReplicas } from "./replicas.js";
 import type { Line, Router } from "./router.js";
 import { REMOVE_STREAM, type Script, WRITE, WRITE_CHUNK } from "./scripts.js";
-import type { Argument, Session } from "./session.js";
+import type { Argument, Session } from "./connection.js";
 import type { Settings } from "./settings.js";
 
 const CHUNK_BYTES = 256 * 1024;

@@ -14,7 +14,7 @@ import { PACK_BYTES, packChanges } from "./pack.js";
 import { confirmReplicas } from "./replicas.js";
 import type { Line } from "./router.js";
 import { APPLY, STAGE, type Script, WRITE } from "./scripts.js";
-import type { Argument } from "./session.js";
+import type { Argument } from "./connection.js";
 import { type Settings, describeRedis } from "./settings.js";
 import { checkSizes } from "./size-limit.js";
 

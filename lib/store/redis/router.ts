@@ -4,7 +4,7 @@ import { SlotyardError } from "../../base/errors.js";
 import { StoreFullError, storeError } from "../failure.js";
 import type { RedisAddress } from "./options.js";
 import type { Script } from "./scripts.js";
-import { type Argument, type Driver, Session, replyCodeOf, safeMessageOf } from "./session.js";
+import { type Argument, type Driver, Session, replyCodeOf, safeMessageOf } from "./connection.js";
 import { type Settings, describeRedis, formatAddress } from "./settings.js";
 
 /** The way to the server that has a request's keys, for one attempt. */

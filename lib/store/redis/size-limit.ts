@@ -4,7 +4,7 @@
 import { RecordsTooLargeError } from "../failure.js";
 import type { StoreChange } from "../store.js";
 import { PACK_BYTES, packedSize } from "./pack.js";
-import { type Session, replyCodeOf } from "./session.js";
+import { type Session, replyCodeOf } from "./connection.js";
 
 /** Allows for the bytes around an argument, which count towards the query buffer. */
 const FRAMING_BYTES = 1024;

@@ -2,7 +2,7 @@ import { ignore } from "../../base/async/deferred.js";
 import { ALL_PARTITIONS } from "../../model/partitions.js";
 import { storeError } from "../failure.js";
 import { FORMAT } from "../format.js";
-import { checkPartition } from "../names.js";
+import { checkPartition } from "../identifiers.js";
 import type { Member, Membership, MembershipEvents, Store, StorePartition } from "../store.js";
 import { partitionKeys, sharedKeys } from "./keys.js";
 import { notOwned } from "./lease.js";
@@ -11,7 +11,7 @@ import type { RedisStoreOptions } from "./options.js";
 import { RedisPartition } from "./partition.js";
 import { type Line, Router } from "./router.js";
 import { CHECK_FORMAT } from "./scripts.js";
-import { type Driver, type Session, loadDriver } from "./session.js";
+import { type Driver, type Session, loadDriver } from "./connection.js";
 import { type Settings, describeRedis, settingsOf } from "./settings.js";
 
 /** Makes a store for options that have passed their check. */

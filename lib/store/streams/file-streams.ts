@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { ignore } from "../../base/async/deferred.js";
 import { orStoreError, storeError } from "../failure.js";
 import { makeFolder, namesIn, syncFolder } from "../files.js";
-import { checkStreamId, isStreamId } from "../names.js";
+import { checkStreamId, isStreamId } from "../identifiers.js";
 import type { StreamStore } from "../store.js";
 
 const READ_BYTES = 128 * 1024;

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { Redis, ReplyError } from "ioredis";
 import { expect, it, onTestFinished } from "vitest";
-import { replyCodeOf } from "../../../dist/store/redis/session.js";
+import { replyCodeOf } from "../../../dist/store/redis/connection.js";
 import { describeWith } from "../../support/programs.js";
 import { startCluster, startRedis, startReplica, startSentinel } from "../../support/redis.js";
 import { closing } from "../../support/resources.js";

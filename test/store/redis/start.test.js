@@ -6,7 +6,7 @@ import { inspect, promisify } from "node:util";
 import { Redis } from "ioredis";
 import { expect, it, onTestFinished, vi } from "vitest";
 import { createStore } from "../../../dist/store/index.js";
-import { Session } from "../../../dist/store/redis/session.js";
+import { Session } from "../../../dist/store/redis/connection.js";
 import { settingsOf } from "../../../dist/store/redis/settings.js";
 import { describeWith } from "../../support/programs.js";
 import { startRedis } from "../../support/redis.js";
