@@ -27,8 +27,8 @@ export function storeError(what: string, cause?: unknown): SlotyardError {
 
 function isOutOfSpace(error: unknown): boolean {
   // LevelDB passes on only the system's text for the error.
-  if (codeOf(error) === "LEVEL_IO_ERROR") return messageOf(error).includes("No space left");
-  return codeOf(error) === "ENOSPC";
+  if (errorCodeOf(error) === "LEVEL_IO_ERROR") return messageOf(error).includes("No space left");
+  return errorCodeOf(error) === "ENOSPC";
 }
 
 /** The outcome of `work`, with any failure as a {@link storeError}. */
@@ -41,6 +41,6 @@ export async function orStoreError<T>(what: string, work: Promise<T>): Promise<T
 }
 
 /** The `code` of an error from Node or a library. */
-export function codeOf(error: unknown): unknown {
+export function errorCodeOf(error: unknown): unknown {
   return (error as { code?: unknown } | null | undefined)?.code;
 }

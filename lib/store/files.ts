@@ -1,14 +1,14 @@
 import { mkdir, open, readdir } from "node:fs/promises";
 import { dirname } from "node:path";
 import { ignore } from "../base/async/deferred.js";
-import { codeOf } from "./failure.js";
+import { errorCodeOf } from "./failure.js";
 
 /** The names in a folder; none if there is no such folder. */
-export async function namesIn(folder: string): Promise<string[]> {
+export async function listFolder(folder: string): Promise<string[]> {
   try {
     return await readdir(folder);
   } catch (error) {
-    if (codeOf(error) === "ENOENT") return [];
+    if (errorCodeOf(error) === "ENOENT") return [];
     throw error;
   }
 }

@@ -22,17 +22,17 @@ export type CheckedStoreOption = string | RedisStoreOptions | Store | { readonly
 
 const MODULE_OPTIONS: OptionNames<StoreModule> = { module: true };
 
-const ALLOWED = `"memory", a folder, a redis:// or rediss:// URL, Redis options, a Store or { module }`;
+const ALLOWED_STORES = `"memory", a folder, a redis:// or rediss:// URL, Redis options, a Store or { module }`;
 
 /**
  * Throws if `option` names no store. Otherwise returns it in a form that no later `chdir` affects
  * and that, unless it is a `Store` object, survives JSON. Checking that form again changes nothing.
  */
 export function checkStoreOption(option: unknown): CheckedStoreOption {
-  if (option instanceof URL) return checkText(option.href);
-  if (typeof option === "string" && option.trim() !== "") return checkText(option);
+  if (option instanceof URL) return checkStoreString(option.href);
+  if (typeof option === "string" && option.trim() !== "") return checkStoreString(option);
   if (typeof option !== "object" || option === null || Array.isArray(option)) {
-    throw wrongType("store", ALLOWED, option);
+    throw wrongType("store", ALLOWED_STORES, option);
   }
   if (isStore(option)) return checkStore("store", option);
   if (!("module" in option)) return checkRedisOptions(option);
@@ -45,20 +45,23 @@ export function canSendStoreOption(option: StoreOption): boolean {
   return !isStore(option);
 }
 
-const METHODS = ["open", "openPartition", "close"] as const;
+const STORE_METHODS = ["open", "openPartition", "close"] as const;
 
 /** Whether this is meant as a `Store`; {@link checkStore} says if it is a whole one. */
 export function isStore(option: unknown): option is Store {
-  return typeof option === "object" && option !== null && METHODS.some((name) => name in option);
+  return (
+    typeof option === "object" && option !== null && STORE_METHODS.some((name) => name in option)
+  );
 }
 
 export function checkStore(name: string, store: unknown): Store {
   if (!isStore(store)) throw wrongType(name, "a Store", store);
-  for (const method of METHODS) checkFunction(`${name}.${method}`, Reflect.get(store, method));
+  for (const method of STORE_METHODS)
+    checkFunction(`${name}.${method}`, Reflect.get(store, method));
   return store;
 }
 
-function checkText(text: string): string | RedisStoreOptions {
+function checkStoreString(text: string): string | RedisStoreOptions {
   if (text === "memory") return text;
   // A scheme has two letters or more, unlike a Windows drive. A mistyped URL is no folder's name.
   const scheme = /^\s*([a-z][a-z\d+.-]+):/i.exec(text)?.[1].toLowerCase();
@@ -67,7 +70,7 @@ function checkText(text: string): string | RedisStoreOptions {
   if (scheme === "redis" || scheme === "rediss") return checkRedisOptions({ url: text });
   // The rest of the URL is left out, since it may hold a password.
   throw new TypeError(
-    `store must be ${ALLOWED}; got a URL that starts with "${scheme}:". ` +
+    `store must be ${ALLOWED_STORES}; got a URL that starts with "${scheme}:". ` +
       `For a folder of that name, put "./" before it`,
   );
 }

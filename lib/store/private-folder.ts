@@ -5,45 +5,45 @@ import { lutimes, mkdtemp, readlink, rm } from "node:fs/promises";
 import { hostname, tmpdir } from "node:os";
 import { join } from "node:path";
 import { ignore } from "../base/async/deferred.js";
-import { codeOf } from "./failure.js";
-import { namesIn } from "./files.js";
+import { errorCodeOf } from "./failure.js";
+import { listFolder } from "./files.js";
 
 /** Cleaners of the temporary folder go by age, usually in days, and pass over what was touched. */
-const TOUCH_INTERVAL = 10 * 60 * 1000;
+const FOLDER_TOUCH_INTERVAL = 10 * 60 * 1000;
 
-const swept = new Set<string>();
+const cleanedParents = new Set<string>();
 
 /** Makes a new folder that only this user can read. The first also sweeps away dead ones. */
 export async function makePrivateFolder(parent = tmpdir()): Promise<string> {
-  const prefix = `slotyard-spool-${await processScope()}-`;
-  if (!swept.has(parent)) {
-    swept.add(parent);
-    await sweep(parent, prefix).catch(ignore);
+  const prefix = `slotyard-spool-${await pidNamespaceId()}-`;
+  if (!cleanedParents.has(parent)) {
+    cleanedParents.add(parent);
+    await removeOrphanedFolders(parent, prefix).catch(ignore);
   }
   return mkdtemp(join(parent, `${prefix}${process.pid}-`));
 }
 
 /** Names the place where our process ids have meaning: containers and hosts can share a folder. */
-async function processScope(): Promise<string> {
+async function pidNamespaceId(): Promise<string> {
   const namespace = await readlink("/proc/self/ns/pid").catch(() => "");
   return createHash("sha256").update(`${hostname()} ${namespace}`).digest("hex").slice(0, 12);
 }
 
-async function sweep(parent: string, prefix: string): Promise<void> {
+async function removeOrphanedFolders(parent: string, prefix: string): Promise<void> {
   const pattern = new RegExp(`^${prefix}(\\d+)-\\w{6}$`);
-  for (const name of await namesIn(parent)) {
+  for (const name of await listFolder(parent)) {
     const pid = pattern.exec(name)?.[1];
-    if (pid !== undefined && isGone(Number(pid)))
+    if (pid !== undefined && hasExited(Number(pid)))
       await removePrivateFolder(join(parent, name)).catch(ignore);
   }
 }
 
-function isGone(pid: number): boolean {
+function hasExited(pid: number): boolean {
   try {
     process.kill(pid, 0);
     return false;
   } catch (error) {
-    return codeOf(error) === "ESRCH";
+    return errorCodeOf(error) === "ESRCH";
   }
 }
 
@@ -71,10 +71,10 @@ export function keepFresh(folder: string): () => void {
   const touch = async () => {
     if (!isOwnFolder(folder)) return;
     const now = new Date();
-    for (const name of [".", ...(await namesIn(folder))]) {
+    for (const name of [".", ...(await listFolder(folder))]) {
       await lutimes(join(folder, name), now, now).catch(ignore);
     }
   };
-  const timer = setInterval(() => void touch().catch(ignore), TOUCH_INTERVAL).unref();
+  const timer = setInterval(() => void touch().catch(ignore), FOLDER_TOUCH_INTERVAL).unref();
   return () => clearInterval(timer);
 }

@@ -17,12 +17,12 @@ export function storeSuite(newOption) {
         opened = await openStore(option);
       },
       /** What a restart must leave of `kept`: all of it, or with a volatile store, nothing. */
-      after: (kept) => (opened.store.volatile ? new kept.constructor() : kept),
+      afterRestart: (data) => (opened.store.volatile ? new data.constructor() : data),
     };
   }
 
   /** Makes the writes, restarts, and compares what is loaded with a Map that had the same done. */
-  async function expectKept(run, index, writes) {
+  async function expectPersisted(run, index, writes) {
     const partition = await run.open(index);
     const model = new Map(partition.loaded);
     for (const changes of writes) {
@@ -35,7 +35,7 @@ export function storeSuite(newOption) {
     await run.restart();
     const reopened = await run.open(index);
     await reopened.close();
-    const expected = run.after(model);
+    const expected = run.afterRestart(model);
     expect([...reopened.loaded.keys()].sort()).toEqual([...expected.keys()].sort());
     expect([...expected].filter(([key, value]) => reopened.loaded.get(key) !== value)).toEqual([]);
   }
@@ -55,7 +55,7 @@ export function storeSuite(newOption) {
     );
     const writes = fc.array(fc.uniqueArray(change, { selector: ([key]) => key }));
     for (const sample of fc.sample(writes, { seed: 5, numRuns: 6 }))
-      await expectKept(run, 1, sample);
+      await expectPersisted(run, 1, sample);
   });
 
   it("takes any string as a key, and any bytes as a value", async () => {
@@ -78,13 +78,13 @@ export function storeSuite(newOption) {
       randomBytes(99).subarray(7, 50),
     ];
     const changes = [...keys, ...halves].map((key, i) => [key, values[i % values.length]]);
-    await expectKept(await start(), 0, [changes, [["\ud83e", undefined]]]);
+    await expectPersisted(await start(), 0, [changes, [["\ud83e", undefined]]]);
   });
 
   it("takes tens of thousands of changes in one write", async () => {
     const puts = Array.from({ length: 20_001 }, (_, i) => [`job ${i}`, bytes(`${i}`.repeat(9))]);
     const mixed = puts.map(([key], i) => [key, i % 2 ? undefined : bytes(key)]);
-    await expectKept(await start(), 2, [puts, mixed]);
+    await expectPersisted(await start(), 2, [puts, mixed]);
   });
 
   it("takes a record of over 16 MiB", async () => {
@@ -93,7 +93,7 @@ export function storeSuite(newOption) {
       ["huge", randomBytes(2 ** 24 + 200)],
       ["after", bytes("2")],
     ];
-    await expectKept(await start(), 3, [changes]);
+    await expectPersisted(await start(), 3, [changes]);
   });
 
   it("keeps partitions apart", async () => {
@@ -105,7 +105,7 @@ export function storeSuite(newOption) {
     await run.restart();
     for (const index of indexes) {
       const partition = await run.open(index);
-      expect(partition.loaded).toEqual(run.after(new Map([["key", `${index}`]])));
+      expect(partition.loaded).toEqual(run.afterRestart(new Map([["key", `${index}`]])));
       expect(await partition.listStreams()).toEqual([]);
     }
   });
@@ -138,7 +138,9 @@ export function storeSuite(newOption) {
     await run.restart();
     const second = await run.open(5);
     const read = async (id) => String(await readAll(second.readStream(id)));
-    expect(await Promise.all((await second.listStreams()).map(read))).toEqual(run.after(["b"]));
+    expect(await Promise.all((await second.listStreams()).map(read))).toEqual(
+      run.afterRestart(["b"]),
+    );
   });
 
   it("passes on the error of a stream that fails midway, and keeps nothing of it", async () => {

@@ -25,7 +25,7 @@ export async function openStore(option, { member = {}, events = {} } = {}) {
     log,
     url: `tcp://${manager}`,
     /** The arguments of each event of this name so far. */
-    heard: (event) => log.filter(([name]) => name === event).map(([, argument]) => argument),
+    received: (event) => log.filter(([name]) => name === event).map(([, argument]) => argument),
     /** Opens a partition and loads it. */
     async open(index) {
       const partition = await store.openPartition(index);

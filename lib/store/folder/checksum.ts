@@ -13,19 +13,19 @@ function checksum(key: string, value: Uint8Array): number {
 }
 
 /** `value`, followed by a checksum of it and its key. */
-export function seal(key: string, value: Uint8Array): Uint8Array {
-  const sealed = Buffer.allocUnsafe(value.length + CHECKSUM_BYTES);
-  sealed.set(value);
-  sealed.writeUInt32LE(checksum(key, value), value.length);
-  return sealed;
+export function appendChecksum(key: string, value: Uint8Array): Uint8Array {
+  const stored = Buffer.allocUnsafe(value.length + CHECKSUM_BYTES);
+  stored.set(value);
+  stored.writeUInt32LE(checksum(key, value), value.length);
+  return stored;
 }
 
-/** Undoes {@link seal}, or returns `undefined` if the key or the value has changed since. */
-export function unseal(key: string, sealed: Uint8Array): Uint8Array | undefined {
-  const end = sealed.length - CHECKSUM_BYTES;
+/** Undoes {@link appendChecksum}, or returns `undefined` if the key or the value has changed since. */
+export function verifyAndStripChecksum(key: string, stored: Uint8Array): Uint8Array | undefined {
+  const end = stored.length - CHECKSUM_BYTES;
   if (end < 0) return undefined;
-  const value = sealed.subarray(0, end);
-  const stored =
-    sealed[end] | (sealed[end + 1] << 8) | (sealed[end + 2] << 16) | (sealed[end + 3] << 24);
-  return stored >>> 0 === checksum(key, value) ? value : undefined;
+  const value = stored.subarray(0, end);
+  const expected =
+    stored[end] | (stored[end + 1] << 8) | (stored[end + 2] << 16) | (stored[end + 3] << 24);
+  return expected >>> 0 === checksum(key, value) ? value : undefined;
 }

@@ -2,7 +2,7 @@ import { readFile, realpath, rename, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { describe } from "../../base/check.js";
 import { orStoreError, storeError } from "../failure.js";
-import { makeFolder, namesIn, syncFolder } from "../files.js";
+import { makeFolder, listFolder, syncFolder } from "../files.js";
 import { FORMAT, PREVIOUS_FORMAT } from "../format.js";
 import { openLevel } from "./level.js";
 
@@ -12,25 +12,25 @@ export interface StoreClaim {
   release(): Promise<void>;
 }
 
-const MARKER = "slotyard.json";
-const DRAFT = "slotyard.json.new";
-const LOCK = "slotyard.lock";
+const FORMAT_FILE = "slotyard.json";
+const TEMP_FORMAT_FILE = "slotyard.json.new";
+const LOCK_FOLDER = "slotyard.lock";
 
 /** Makes the folder if need be, locks it, and checks its format, which it writes or raises. */
 export function claimFolder(folder: string): Promise<StoreClaim> {
-  return orStoreError(`cannot use the folder ${folder}`, claim(folder));
+  return orStoreError(`cannot use the folder ${folder}`, lockAndCheckFormat(folder));
 }
 
-async function claim(folder: string): Promise<StoreClaim> {
+async function lockAndCheckFormat(folder: string): Promise<StoreClaim> {
   await makeFolder(folder);
   // Before the lock, so that a folder that is refused is left just as it was.
   await readFormat(folder);
-  const held = await lock(folder);
+  const claim = await lockFolder(folder);
   try {
-    if ((await readFormat(folder)) !== FORMAT) await mark(folder);
-    return held;
+    if ((await readFormat(folder)) !== FORMAT) await writeFormat(folder);
+    return claim;
   } catch (error) {
-    await held.release();
+    await claim.release();
     throw error;
   }
 }
@@ -42,9 +42,9 @@ async function claim(folder: string): Promise<StoreClaim> {
  * the lock file, and POSIX then drops the first opener's lock against other processes. So the outer
  * one turns away this process and its threads, and the inner one, which they never reach, all others.
  */
-async function lock(folder: string): Promise<StoreClaim> {
+async function lockFolder(folder: string): Promise<StoreClaim> {
   // Within a process LevelDB tells locks apart by their paths.
-  const path = join(await realpath(folder), LOCK);
+  const path = join(await realpath(folder), LOCK_FOLDER);
   const outer = await openLevel(join(path, "outer"));
   try {
     const inner = outer && (await openLevel(join(path, "inner")));
@@ -60,32 +60,32 @@ async function lock(folder: string): Promise<StoreClaim> {
 
 /** The folder's format, or `undefined` if the folder is new. Throws for one that cannot be used. */
 async function readFormat(folder: string): Promise<number | undefined> {
-  const names = await namesIn(folder);
-  if (names.includes(MARKER)) {
-    return checkMarker(folder, await readFile(join(folder, MARKER), "utf8"));
+  const names = await listFolder(folder);
+  if (names.includes(FORMAT_FILE)) {
+    return checkFormatFile(folder, await readFile(join(folder, FORMAT_FILE), "utf8"));
   }
   // A fresh volume has lost+found, and tools leave hidden files such as .gitkeep.
   const foreign = names.find(
-    (name) => ![LOCK, DRAFT, "lost+found"].includes(name) && name[0] !== ".",
+    (name) => ![LOCK_FOLDER, TEMP_FORMAT_FILE, "lost+found"].includes(name) && name[0] !== ".",
   );
   if (foreign === undefined) return undefined;
   throw storeError(
-    `${folder} is not a slotyard folder: it holds ${describe(foreign)} but no ${MARKER}; ` +
+    `${folder} is not a slotyard folder: it holds ${describe(foreign)} but no ${FORMAT_FILE}; ` +
       `choose a new or empty folder`,
   );
 }
 
-function checkMarker(folder: string, text: string): number {
-  const format = formatIn(text);
+function checkFormatFile(folder: string, text: string): number {
+  const format = parseFormat(text);
   if (format === FORMAT || format === PREVIOUS_FORMAT) return format;
   throw storeError(
     typeof format === "number" && format > FORMAT
       ? `${folder} has format ${format}, and this slotyard reads format ${FORMAT}; upgrade slotyard`
-      : `${join(folder, MARKER)} is damaged: it should hold {"format":${FORMAT}}; restore it`,
+      : `${join(folder, FORMAT_FILE)} is damaged: it should hold {"format":${FORMAT}}; restore it`,
   );
 }
 
-function formatIn(text: string): unknown {
+function parseFormat(text: string): unknown {
   try {
     return (JSON.parse(text) as { format?: unknown }).format;
   } catch {
@@ -93,8 +93,10 @@ function formatIn(text: string): unknown {
   }
 }
 
-async function mark(folder: string): Promise<void> {
-  await writeFile(join(folder, DRAFT), `${JSON.stringify({ format: FORMAT })}\n`, { flush: true });
-  await rename(join(folder, DRAFT), join(folder, MARKER));
+async function writeFormat(folder: string): Promise<void> {
+  await writeFile(join(folder, TEMP_FORMAT_FILE), `${JSON.stringify({ format: FORMAT })}\n`, {
+    flush: true,
+  });
+  await rename(join(folder, TEMP_FORMAT_FILE), join(folder, FORMAT_FILE));
   await syncFolder(folder);
 }

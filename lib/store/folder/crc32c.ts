@@ -1,19 +1,19 @@
 // The checksum that LevelDB uses. Node has only the other CRC-32.
 
 /** Eight tables of 256: the nth gives a byte's effect on the CRC with n more bytes after it. */
-const TABLES = new Int32Array(8 * 256);
-for (let i = 0; i < TABLES.length; i++) {
-  let crc = i < 256 ? i : TABLES[i - 256];
+const CRC_TABLES = new Int32Array(8 * 256);
+for (let i = 0; i < CRC_TABLES.length; i++) {
+  let crc = i < 256 ? i : CRC_TABLES[i - 256];
   for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >>> 1) ^ 0x82f63b78 : crc >>> 1;
-  TABLES[i] = crc;
+  CRC_TABLES[i] = crc;
 }
 
-function effectOf(word: number, table: number): number {
+function lookUpWord(word: number, table: number): number {
   return (
-    TABLES[table + 768 + (word & 255)] ^
-    TABLES[table + 512 + ((word >>> 8) & 255)] ^
-    TABLES[table + 256 + ((word >>> 16) & 255)] ^
-    TABLES[table + (word >>> 24)]
+    CRC_TABLES[table + 768 + (word & 255)] ^
+    CRC_TABLES[table + 512 + ((word >>> 8) & 255)] ^
+    CRC_TABLES[table + 256 + ((word >>> 16) & 255)] ^
+    CRC_TABLES[table + (word >>> 24)]
   );
 }
 
@@ -22,8 +22,9 @@ export function crc32c(view: DataView, start: number, end: number): number {
   let crc = -1;
   let at = start;
   for (; at + 8 <= end; at += 8) {
-    crc = effectOf(crc ^ view.getInt32(at, true), 1024) ^ effectOf(view.getInt32(at + 4, true), 0);
+    crc =
+      lookUpWord(crc ^ view.getInt32(at, true), 1024) ^ lookUpWord(view.getInt32(at + 4, true), 0);
   }
-  for (; at < end; at++) crc = TABLES[(crc ^ view.getUint8(at)) & 255] ^ (crc >>> 8);
+  for (; at < end; at++) crc = CRC_TABLES[(crc ^ view.getUint8(at)) & 255] ^ (crc >>> 8);
   return ~crc >>> 0;
 }

@@ -4,18 +4,18 @@ import { stat, statfs } from "node:fs/promises";
 import { join } from "node:path";
 import { ignore } from "../../base/async/deferred.js";
 import { StoreFullError } from "../failure.js";
-import { namesIn } from "../files.js";
+import { listFolder } from "../files.js";
 
 /**
  * An outcome is its job's whole record written again, first to LevelDB's log and then to a table,
  * before the old record's room is freed. So the reserve is this many times the size of the records.
  */
 export const RESERVE_FACTOR = 2;
-const LEAST_RESERVE = 2 << 20;
-const MOST_RESERVE = 256 << 20;
+const MIN_RESERVE = 2 << 20;
+const MAX_RESERVE = 256 << 20;
 /** Other processes use the disk too, so a measurement is trusted only for this much, and this long. */
-const TRUSTED_BYTES = 4 << 20;
-const TRUSTED_MILLISECONDS = 1000;
+const MEASURE_EVERY_BYTES = 4 << 20;
+const MAX_MEASUREMENT_AGE = 1000;
 
 /** Keeps new jobs and streams out of the last part of a disk. */
 export class FreeSpace {
@@ -24,18 +24,18 @@ export class FreeSpace {
   #allowance = 0;
   #measuredAt = 0;
   /** The measurement under way, which all partitions share. */
-  #measuring: Promise<number> | undefined;
+  #measurement: Promise<number> | undefined;
 
   constructor(folder: string) {
     this.#folder = folder;
   }
 
   /** Counts bytes that are about to be used, and resolves with false if they need the reserve. */
-  async take(bytes: number): Promise<boolean> {
+  async tryAllocate(bytes: number): Promise<boolean> {
     const now = performance.now();
-    if (bytes > this.#allowance || now - this.#measuredAt > TRUSTED_MILLISECONDS) {
-      this.#measuring ??= this.#spareBytes().finally(() => (this.#measuring = undefined));
-      this.#allowance = Math.min(await this.#measuring, bytes + TRUSTED_BYTES);
+    if (bytes > this.#allowance || now - this.#measuredAt > MAX_MEASUREMENT_AGE) {
+      this.#measurement ??= this.#spareBytes().finally(() => (this.#measurement = undefined));
+      this.#allowance = Math.min(await this.#measurement, bytes + MEASURE_EVERY_BYTES);
       this.#measuredAt = now;
     }
     if (bytes > this.#allowance) return false;
@@ -44,7 +44,7 @@ export class FreeSpace {
   }
 
   /** The error for a new job or stream that would need the reserve. */
-  refusal(): StoreFullError {
+  fullError(): StoreFullError {
     return new StoreFullError(
       `the disk of ${this.#folder} is too full for new jobs and streams: ` +
         `what is left is kept for storing the outcomes of the jobs that it has`,
@@ -55,19 +55,19 @@ export class FreeSpace {
     const disk = await statfs(this.#folder).catch(ignore);
     // Some file systems do not report their size, and there only a failed write can tell.
     const free = disk?.blocks ? disk.bavail * disk.bsize : Infinity;
-    return free - (free > 2 * MOST_RESERVE ? MOST_RESERVE : await this.#reserve());
+    return free - (free > 2 * MAX_RESERVE ? MAX_RESERVE : await this.#reserveBytes());
   }
 
-  async #reserve(): Promise<number> {
+  async #reserveBytes(): Promise<number> {
     const partitions = join(this.#folder, "partitions");
-    const list = (folder: string) => namesIn(folder).catch((): string[] => []);
-    let reserve = LEAST_RESERVE;
+    const list = (folder: string) => listFolder(folder).catch((): string[] => []);
+    let reserve = MIN_RESERVE;
     for (const partition of await list(partitions)) {
       const records = join(partitions, partition, "records");
       for (const name of await list(records)) {
         const file = await stat(join(records, name)).catch(ignore);
         reserve += RESERVE_FACTOR * (file?.size ?? 0);
-        if (reserve >= MOST_RESERVE) return MOST_RESERVE;
+        if (reserve >= MAX_RESERVE) return MAX_RESERVE;
       }
     }
     return reserve;

@@ -3,22 +3,22 @@ import { storeError } from "../failure.js";
 import { FileStreams } from "../streams/file-streams.js";
 import type { StoreChange, StorePartition, StoreRecord, StoreWriteOptions } from "../store.js";
 import { type FreeSpace, RESERVE_FACTOR } from "./free-space.js";
-import { Records } from "./records.js";
+import { RecordDatabase } from "./records.js";
 
 /** The partitions that are open here. LevelDB would drop its lock if asked for one a second time. */
-const opened = new Map<string, FolderPartition>();
+const openPartitions = new Map<string, FolderPartition>();
 
 /** One partition's folder: its records, and a file for each stream. */
 export class FolderPartition extends FileStreams implements StorePartition {
   readonly #folder: string;
-  readonly #records: Records;
+  readonly #records: RecordDatabase;
   readonly #space: FreeSpace;
 
   /** `folder` must be a real path. Nothing is made in it until something is written. */
   static async open(folder: string, space: FreeSpace): Promise<FolderPartition> {
-    if (opened.has(folder)) throw storeError(`${folder} is open already`);
+    if (openPartitions.has(folder)) throw storeError(`${folder} is open already`);
     const partition = new FolderPartition(folder, space);
-    opened.set(folder, partition);
+    openPartitions.set(folder, partition);
     try {
       await partition.#records.open();
       return partition;
@@ -31,7 +31,7 @@ export class FolderPartition extends FileStreams implements StorePartition {
   private constructor(folder: string, space: FreeSpace) {
     super(join(folder, "streams"), { durable: true });
     this.#folder = folder;
-    this.#records = new Records(folder);
+    this.#records = new RecordDatabase(folder);
     this.#space = space;
   }
 
@@ -41,42 +41,42 @@ export class FolderPartition extends FileStreams implements StorePartition {
 
   async write(changes: readonly StoreChange[], options?: StoreWriteOptions): Promise<void> {
     // Records take their own room, and make the reserve grow too.
-    const bytes = (1 + RESERVE_FACTOR) * bytesPutBy(changes);
-    const hasRoom = await this.#space.take(bytes);
+    const bytes = (1 + RESERVE_FACTOR) * bytesAddedBy(changes);
+    const hasRoom = await this.#space.tryAllocate(bytes);
     if (!hasRoom && bytes > 0 && !options?.evenIfFull) await this.#makeRoom(bytes);
     await this.#records.write(changes);
     if (!hasRoom) await this.#records.reclaim();
   }
 
   override writeStream(id: string, chunks: AsyncIterable<Uint8Array>): Promise<void> {
-    return super.writeStream(id, this.#whileThereIsRoom(chunks));
+    return super.writeStream(id, this.#allocateChunks(chunks));
   }
 
   async close(): Promise<void> {
     try {
       await this.#records.close();
     } finally {
-      if (opened.get(this.#folder) === this) opened.delete(this.#folder);
+      if (openPartitions.get(this.#folder) === this) openPartitions.delete(this.#folder);
     }
   }
 
-  async *#whileThereIsRoom(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  async *#allocateChunks(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
     for await (const chunk of chunks) {
-      if (!(await this.#space.take(chunk.length))) await this.#makeRoom(chunk.length);
+      if (!(await this.#space.tryAllocate(chunk.length))) await this.#makeRoom(chunk.length);
       yield chunk;
     }
   }
 
   /** Frees what this process's partitions can, and rejects if the bytes still need the reserve. */
   async #makeRoom(bytes: number): Promise<void> {
-    for (const other of [...opened.values()]) {
+    for (const other of [...openPartitions.values()]) {
       if (other.#space === this.#space) await other.#records.reclaim();
     }
-    if (!(await this.#space.take(bytes))) throw this.#space.refusal();
+    if (!(await this.#space.tryAllocate(bytes))) throw this.#space.fullError();
   }
 }
 
-function bytesPutBy(changes: readonly StoreChange[]): number {
+function bytesAddedBy(changes: readonly StoreChange[]): number {
   let bytes = 0;
   for (const [key, value] of changes) if (value) bytes += key.length + value.length;
   return bytes;

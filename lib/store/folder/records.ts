@@ -3,15 +3,15 @@ import { join } from "node:path";
 import { ignore } from "../../base/async/deferred.js";
 import { type SlotyardError, messageOf } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";
-import { codeOf, storeError } from "../failure.js";
-import { makeFolder, namesIn, syncFolder } from "../files.js";
+import { errorCodeOf, storeError } from "../failure.js";
+import { makeFolder, listFolder, syncFolder } from "../files.js";
 import { escapeKey, unescapeKey } from "../identifiers.js";
 import { TimeSlice } from "../../base/async/time-slicing.js";
 import type { StoreChange, StoreRecord } from "../store.js";
-import { seal, unseal } from "./checksum.js";
+import { appendChecksum, verifyAndStripChecksum } from "./checksum.js";
 import { Compactor } from "./compactor.js";
-import { WriteNote, countWrites, isLedgerKey, markWrite } from "./write-sequence.js";
-import { type Batch, type Level, waitForLevel } from "./level.js";
+import { WriteCountFile, countWrites, isSequenceKey, addSequenceNumber } from "./write-sequence.js";
+import { type LevelBatch, type LevelDatabase, waitForLevel } from "./level.js";
 import { findDamagedTable } from "./tables.js";
 
 // A process may have 64 of these open, and reads each only once, from end to end. LevelDB raises
@@ -24,59 +24,60 @@ const LEVEL_OPTIONS = {
   maxOpenFiles: 0,
 };
 /** Few enough that a page is garbage before V8 would move it to its old generation. */
-const PAGE_RECORDS = 1024;
-const PAGE_BYTES = 1 << 20;
+const LOAD_PAGE_RECORDS = 1024;
+const LOAD_PAGE_BYTES = 1 << 20;
 /** LevelDB maps the tables that it reads, and only closing it gives that memory back. */
 const REOPEN_AFTER_BYTES = 4 << 20;
 /**
  * LevelDB adds to its files LOG and MANIFEST for each table that it writes, and starts them afresh
  * only when it is opened. LOG grows the faster, so its size decides when to open the database again.
  */
-const MOST_LOG_BYTES = 256 << 10;
+const MAX_LOG_BYTES = 256 << 10;
 const CHECK_LOG_EVERY_BYTES = 4 << 20;
 
 /** One partition's records, in a LevelDB database that is made at the first write. */
-export class Records {
+export class RecordDatabase {
   readonly #folder: string;
   readonly #path: string;
-  readonly #note: WriteNote;
+  readonly #writeCountFile: WriteCountFile;
   readonly #compactor = new Compactor();
   /** Missing before the first write, and after one that failed. */
-  #level: Level | undefined;
+  #level: LevelDatabase | undefined;
   /** The database has had this many writes, or one more if the last failed. */
-  #writes = 0;
-  #lastFailed = false;
+  #writeCount = 0;
+  #didLastWriteFail = false;
   #bytesSinceLogCheck = 0;
-  #busy: Promise<unknown> = Promise.resolve();
-  #closed = false;
+  #lastOperation: Promise<unknown> = Promise.resolve();
+  #isClosed = false;
 
   constructor(folder: string) {
     this.#folder = folder;
     this.#path = join(folder, "records");
-    this.#note = new WriteNote(join(folder, "acknowledged"));
+    this.#writeCountFile = new WriteCountFile(join(folder, "acknowledged"));
   }
 
   open(): Promise<void> {
-    return this.#use("open", async () => {
-      const names = await namesIn(this.#folder);
+    return this.#runExclusive("open", async () => {
+      const names = await listFolder(this.#folder);
       if (names.length === 0) return;
-      if (names.includes("records")) [this.#level, this.#writes] = await this.#connect(true);
-      const missing = (await this.#note.read()) - this.#writes;
+      if (names.includes("records"))
+        [this.#level, this.#writeCount] = await this.#openDatabase(true);
+      const missing = (await this.#writeCountFile.read()) - this.#writeCount;
       if (missing <= 0) return;
       // What is left is a state that did exist, as after restoring a backup, so we can go on.
       warn(
         `the last ${missing} writes to ${this.#path} are missing, and the jobs in them are lost`,
       );
-      this.#note.set(this.#writes);
+      this.#writeCountFile.set(this.#writeCount);
     });
   }
 
   async *load(): AsyncGenerator<StoreRecord[]> {
     const level = this.#level;
     if (!level) return;
-    const iterator = level.iterator({ highWaterMarkBytes: PAGE_BYTES });
+    const iterator = level.iterator({ highWaterMarkBytes: LOAD_PAGE_BYTES });
     const readPage = () => {
-      const page = iterator.nextv(PAGE_RECORDS);
+      const page = iterator.nextv(LOAD_PAGE_RECORDS);
       page.catch(ignore);
       return page;
     };
@@ -86,28 +87,28 @@ export class Records {
         // LevelDB reads on in its own thread while the caller works through this page.
         const next = readPage();
         const records: StoreRecord[] = [];
-        for (const [key, sealed] of page) {
-          if (isLedgerKey(key)) continue;
-          const value = unseal(key, sealed);
-          if (!value) throw this.#damaged("a record does not match its checksum");
+        for (const [key, stored] of page) {
+          if (isSequenceKey(key)) continue;
+          const value = verifyAndStripChecksum(key, stored);
+          if (!value) throw this.#damageError("a record does not match its checksum");
           records.push([unescapeKey(key), value]);
-          bytes += sealed.length;
-          this.#compactor.saw(key.length + sealed.length);
+          bytes += stored.length;
+          this.#compactor.countRecord(key.length + stored.length);
         }
         yield records;
         page = await next;
       }
-      await this.#compactor.loaded(level);
+      await this.#compactor.estimateGarbage(level);
     } catch (error) {
-      throw this.#failure("read", error);
+      throw this.#toStoreError("read", error);
     } finally {
       await iterator.close();
     }
-    if (bytes > REOPEN_AFTER_BYTES) await this.#use("open", () => this.#reopen());
+    if (bytes > REOPEN_AFTER_BYTES) await this.#runExclusive("open", () => this.#reopen());
   }
 
   write(changes: readonly StoreChange[]): Promise<void> {
-    return this.#use("write to", async () => {
+    return this.#runExclusive("write to", async () => {
       if (this.#bytesSinceLogCheck > CHECK_LOG_EVERY_BYTES) await this.#closeIfLogIsLarge();
       const level = this.#level ?? (await this.#reopen());
       // A chained batch costs a seventh of what an array of operations does.
@@ -115,38 +116,38 @@ export class Records {
       const slice = new TimeSlice();
       for (let i = 0; i < changes.length; i++) {
         const [key, value] = changes[i];
-        this.#add(batch, escapeKey(key), value);
+        this.#addChange(batch, escapeKey(key), value);
         if (slice.isOver(value?.length)) await slice.next();
       }
-      markWrite(batch, this.#writes + 1);
-      this.#lastFailed = true;
+      addSequenceNumber(batch, this.#writeCount + 1);
+      this.#didLastWriteFail = true;
       await batch.write({ sync: true });
-      this.#lastFailed = false;
-      this.#note.set(++this.#writes);
-      this.#compactor.consider(level);
+      this.#didLastWriteFail = false;
+      this.#writeCountFile.set(++this.#writeCount);
+      this.#compactor.scheduleIfDue(level);
     });
   }
 
   /** Frees the room of replaced and deleted records. A failure will show in the next write. */
   reclaim(): Promise<void> {
     const compact = async () => this.#level && this.#compactor.reclaim(this.#level);
-    return this.#use("compact", compact).catch(ignore);
+    return this.#runExclusive("compact", compact).catch(ignore);
   }
 
   async close(): Promise<void> {
-    this.#closed = true;
-    await this.#busy;
-    await Promise.all([this.#disconnect(), this.#note.flush()]);
+    this.#isClosed = true;
+    await this.#lastOperation;
+    await Promise.all([this.#closeDatabase(), this.#writeCountFile.flush()]);
   }
 
-  #add(batch: Batch, key: string, value: Uint8Array | undefined): void {
+  #addChange(batch: LevelBatch, key: string, value: Uint8Array | undefined): void {
     this.#bytesSinceLogCheck += key.length + (value?.length ?? 0);
     if (value) {
-      batch.put(key, seal(key, value));
-      this.#compactor.saw(key.length + value.length);
+      batch.put(key, appendChecksum(key, value));
+      this.#compactor.countRecord(key.length + value.length);
     } else {
       batch.del(key);
-      this.#compactor.deleted();
+      this.#compactor.countDeletion();
     }
   }
 
@@ -154,49 +155,52 @@ export class Records {
     if (this.#compactor.isBusy) return;
     this.#bytesSinceLogCheck = 0;
     const log = await stat(join(this.#path, "LOG")).catch(ignore);
-    if (log && log.size > MOST_LOG_BYTES) await this.#disconnect();
+    if (log && log.size > MAX_LOG_BYTES) await this.#closeDatabase();
   }
 
   /** Runs `work` after any that is under way. */
-  #use(verb: string, work: () => Promise<unknown>): Promise<void> {
-    if (this.#closed) return Promise.reject(storeError(`${this.#folder} is closed`));
-    const done = this.#busy.then(work).then(ignore, async (error: unknown) => {
+  #runExclusive(verb: string, work: () => Promise<unknown>): Promise<void> {
+    if (this.#isClosed) return Promise.reject(storeError(`${this.#folder} is closed`));
+    const done = this.#lastOperation.then(work).then(ignore, async (error: unknown) => {
       // LevelDB would append behind a torn record, where no later recovery would find anything.
-      await this.#disconnect().catch(ignore);
-      throw this.#failure(verb, error);
+      await this.#closeDatabase().catch(ignore);
+      throw this.#toStoreError(verb, error);
     });
-    this.#busy = done.catch(ignore);
+    this.#lastOperation = done.catch(ignore);
     return done;
   }
 
-  async #reopen(): Promise<Level> {
-    await this.#disconnect();
-    const [level, writes] = await this.#connect(false);
+  async #reopen(): Promise<LevelDatabase> {
+    await this.#closeDatabase();
+    const [level, writes] = await this.#openDatabase(false);
     this.#level = level;
-    if (writes !== this.#writes && !(this.#lastFailed && writes === this.#writes + 1)) {
+    if (
+      writes !== this.#writeCount &&
+      !(this.#didLastWriteFail && writes === this.#writeCount + 1)
+    ) {
       throw storeError(`something else has changed ${this.#path}; restart this manager`);
     }
-    this.#writes = writes;
-    this.#lastFailed = false;
+    this.#writeCount = writes;
+    this.#didLastWriteFail = false;
     return level;
   }
 
-  async #connect(checkTables: boolean): Promise<[Level, writes: number]> {
-    const names = await namesIn(this.#path);
+  async #openDatabase(checkTables: boolean): Promise<[LevelDatabase, writes: number]> {
+    const names = await listFolder(this.#path);
     if (!names.includes("CURRENT")) await makeFolder(this.#path);
     // LevelDB would take this for a new database, and delete the tables as left over.
     if (!names.includes("CURRENT") && names.some((name) => /\.(ldb|log)$/.test(name))) {
-      throw this.#damaged("its file CURRENT is missing");
+      throw this.#damageError("its file CURRENT is missing");
     }
     const level = await waitForLevel(this.#path, LEVEL_OPTIONS);
     try {
       // LevelDB has just renamed a file to CURRENT, and does not sync the folder after that.
       await syncFolder(this.#path);
       const table = checkTables && (await findDamagedTable(this.#path));
-      if (table) throw this.#damaged(`${table} does not match its checksums`);
+      if (table) throw this.#damageError(`${table} does not match its checksums`);
       const writes = await countWrites(level);
       if (writes === undefined)
-        throw this.#damaged("writes are missing from the middle of its log");
+        throw this.#damageError("writes are missing from the middle of its log");
       return [level, writes];
     } catch (error) {
       await level.close();
@@ -204,20 +208,20 @@ export class Records {
     }
   }
 
-  async #disconnect(): Promise<void> {
+  async #closeDatabase(): Promise<void> {
     const level = this.#level;
     this.#level = undefined;
     await level?.close();
   }
 
-  #failure(verb: string, error: unknown): SlotyardError {
-    if (codeOf(error) === "LEVEL_CORRUPTION") return this.#damaged(messageOf(error));
+  #toStoreError(verb: string, error: unknown): SlotyardError {
+    if (errorCodeOf(error) === "LEVEL_CORRUPTION") return this.#damageError(messageOf(error));
     return storeError(`cannot ${verb} ${this.#path}`, error);
   }
 
-  #damaged(sign: string): SlotyardError {
+  #damageError(symptom: string): SlotyardError {
     return storeError(
-      `${this.#path} is damaged: ${sign}. Restore ${this.#folder} from a backup, ` +
+      `${this.#path} is damaged: ${symptom}. Restore ${this.#folder} from a backup, ` +
         `or move it away to go on without its queues`,
     );
   }

@@ -5,35 +5,35 @@
 // where the index is. The index, a block too, says where the others are. We compress none of them.
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { codeOf } from "../failure.js";
-import { namesIn } from "../files.js";
+import { errorCodeOf } from "../failure.js";
+import { listFolder } from "../files.js";
 import { TimeSlice } from "../../base/async/time-slicing.js";
 import { crc32c } from "./crc32c.js";
 
 const FOOTER_BYTES = 48;
-const MAGIC = 0xdb4775248b80fb57n;
+const TABLE_MAGIC = 0xdb4775248b80fb57n;
 
 /** The name of a table that fails its checksums, if this open database has one. */
 export async function findDamagedTable(path: string): Promise<string | undefined> {
-  for (const name of await namesIn(path)) {
+  for (const name of await listFolder(path)) {
     if (!name.endsWith(".ldb")) continue;
     try {
       const { buffer, byteOffset, length } = await readFile(join(path, name));
-      if (!(await isSound(new DataView(buffer, byteOffset, length)))) return name;
+      if (!(await isIntact(new DataView(buffer, byteOffset, length)))) return name;
     } catch (error) {
       // A damaged footer can point outside the file.
-      if (codeOf(error) === undefined && error instanceof RangeError) return name;
+      if (errorCodeOf(error) === undefined && error instanceof RangeError) return name;
       // A compaction has replaced it.
-      if (codeOf(error) !== "ENOENT") throw error;
+      if (errorCodeOf(error) !== "ENOENT") throw error;
     }
   }
   return undefined;
 }
 
-async function isSound(table: DataView): Promise<boolean> {
+async function isIntact(table: DataView): Promise<boolean> {
   let at = table.byteLength - FOOTER_BYTES;
   // Either a compaction is still writing it, or LevelDB will refuse it by itself.
-  if (at < 0 || table.getBigUint64(table.byteLength - 8, true) !== MAGIC) return true;
+  if (at < 0 || table.getBigUint64(table.byteLength - 8, true) !== TABLE_MAGIC) return true;
 
   function varint(): number {
     for (let value = 0, scale = 1; ; scale *= 128) {

@@ -7,37 +7,39 @@
 // from time to time how many have been acknowledged.
 import { readFile, writeFile } from "node:fs/promises";
 import { ignore } from "../../base/async/deferred.js";
-import type { Batch, Level } from "./level.js";
+import type { LevelBatch, LevelDatabase } from "./level.js";
 
-const PREFIX = "\0write ";
-const NOTHING = new Uint8Array(0);
-const NOTE_DELAY = 1000;
+const SEQUENCE_KEY_PREFIX = "\0write ";
+const EMPTY_VALUE = new Uint8Array(0);
+const SAVE_DELAY = 1000;
 
-export function isLedgerKey(key: string): boolean {
-  return key.startsWith(PREFIX);
+export function isSequenceKey(key: string): boolean {
+  return key.startsWith(SEQUENCE_KEY_PREFIX);
 }
 
 /** Marks `batch` as the write with this number, counted from 1. */
-export function markWrite(batch: Batch, number: number): void {
-  batch.put(`${PREFIX}${number}`, NOTHING);
-  if (number === 1) batch.put(`${PREFIX}0`, NOTHING);
-  else batch.del(`${PREFIX}${number - 1}`);
+export function addSequenceNumber(batch: LevelBatch, number: number): void {
+  batch.put(`${SEQUENCE_KEY_PREFIX}${number}`, EMPTY_VALUE);
+  if (number === 1) batch.put(`${SEQUENCE_KEY_PREFIX}0`, EMPTY_VALUE);
+  else batch.del(`${SEQUENCE_KEY_PREFIX}${number - 1}`);
 }
 
 /** How many writes a database has had, or `undefined` if any but the latest are missing. */
-export async function countWrites(level: Level): Promise<number | undefined> {
-  const keys = await level.keys({ gt: PREFIX, lt: `${PREFIX}\x7f`, limit: 3 }).all();
+export async function countWrites(level: LevelDatabase): Promise<number | undefined> {
+  const keys = await level
+    .keys({ gt: SEQUENCE_KEY_PREFIX, lt: `${SEQUENCE_KEY_PREFIX}\x7f`, limit: 3 })
+    .all();
   if (keys.length === 0) return 0;
-  const [first, last] = keys.map((key) => Number(key.slice(PREFIX.length)));
+  const [first, last] = keys.map((key) => Number(key.slice(SEQUENCE_KEY_PREFIX.length)));
   return keys.length === 2 && first === 0 && last > 0 ? last : undefined;
 }
 
 /** The file that notes the acknowledged writes. It may lag, so it is never synced or insisted on. */
-export class WriteNote {
+export class WriteCountFile {
   readonly #path: string;
-  #unsaved: number | undefined;
+  #unsavedCount: number | undefined;
   #timer: NodeJS.Timeout | undefined;
-  #saving = Promise.resolve();
+  #lastSave = Promise.resolve();
 
   constructor(path: string) {
     this.#path = path;
@@ -48,16 +50,16 @@ export class WriteNote {
   }
 
   set(writes: number): void {
-    this.#unsaved = writes;
-    this.#timer ??= setTimeout(() => void this.flush(), NOTE_DELAY).unref();
+    this.#unsavedCount = writes;
+    this.#timer ??= setTimeout(() => void this.flush(), SAVE_DELAY).unref();
   }
 
   flush(): Promise<void> {
-    const writes = this.#unsaved;
+    const writes = this.#unsavedCount;
     clearTimeout(this.#timer);
-    this.#timer = this.#unsaved = undefined;
-    if (writes === undefined) return this.#saving;
+    this.#timer = this.#unsavedCount = undefined;
+    if (writes === undefined) return this.#lastSave;
     const save = () => writeFile(this.#path, `${writes}\n`).catch(ignore);
-    return (this.#saving = this.#saving.then(save));
+    return (this.#lastSave = this.#lastSave.then(save));
   }
 }

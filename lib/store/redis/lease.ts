@@ -2,63 +2,68 @@ import { ignore } from "../../base/async/deferred.js";
 import type { SlotyardError } from "../../base/errors.js";
 import { storeError } from "../failure.js";
 import type { PartitionKeys } from "./keys.js";
-import type { Line, Router } from "./router.js";
+import type { RedisRoute, RedisRouter } from "./router.js";
 import { RELEASE, RENEW, type Script } from "./scripts.js";
-import type { Argument } from "./connection.js";
+import type { RedisArgument } from "./connection.js";
 
 /** The part of a lease that we count on. The rest allows for clocks that run at different rates. */
-const TRUSTED = 0.9;
+const SAFE_FRACTION = 0.9;
 
-export interface Grant {
+export interface LeaseGrant {
   readonly partition: number;
   readonly keys: PartitionKeys;
   readonly owner: string;
   readonly fence: number;
   readonly leaseTime: number;
   /** When the request was sent, by `performance.now()`: Redis's count began no earlier. */
-  readonly askedAt: number;
+  readonly sentAt: number;
 }
 
 /** One spell of owning a partition. Once ended it stays so: owning it again takes a new lease. */
 export class Lease {
   readonly keys: PartitionKeys;
-  readonly #grant: Grant;
-  readonly #router: Router;
+  readonly #grant: LeaseGrant;
+  readonly #router: RedisRouter;
   readonly #onLost: () => void;
-  #goodUntil = 0;
-  #timer: NodeJS.Timeout | undefined;
-  #ended = false;
+  #validUntil = 0;
+  #expiryTimer: NodeJS.Timeout | undefined;
+  #hasEnded = false;
   #renewing = false;
   /** The latest version that Redis has shown us. */
   #version = 0;
-  #writes = 0;
+  #stepCount = 0;
 
-  constructor(grant: Grant, router: Router, onLost: () => void) {
+  constructor(grant: LeaseGrant, router: RedisRouter, onLost: () => void) {
     this.keys = grant.keys;
     this.#grant = grant;
     this.#router = router;
     this.#onLost = onLost;
-    this.#extend(grant.askedAt);
+    this.#extend(grant.sentAt);
   }
 
-  get isGood(): boolean {
-    return performance.now() < this.#goodUntil;
+  get isValid(): boolean {
+    return performance.now() < this.#validUntil;
   }
 
   /** The arguments by which a script knows this lease's holder, and that Redis has lost nothing. */
-  get proof(): Argument[] {
+  get proof(): RedisArgument[] {
     return [this.#grant.owner, this.#grant.fence, this.#version];
   }
 
   /** A number for a step of a write, above that of every earlier one. */
-  nextWrite(): number {
-    return ++this.#writes;
+  nextStepNumber(): number {
+    return ++this.#stepCount;
   }
 
   /** Runs a fenced script, and loses the lease if Redis refuses it. */
-  async run(line: Line, script: Script, keys: string[], args: Argument[]): Promise<void> {
+  async run(
+    route: RedisRoute,
+    script: Script,
+    keys: string[],
+    args: RedisArgument[],
+  ): Promise<void> {
     this.check();
-    const version = await line.run(script, [this.keys.lease, ...keys], [...this.proof, ...args]);
+    const version = await route.run(script, [this.keys.lease, ...keys], [...this.proof, ...args]);
     if (typeof version === "number") this.#version = Math.max(this.#version, version);
     else this.lose();
     this.check();
@@ -66,19 +71,19 @@ export class Lease {
 
   /** Throws unless the lease is good. One that was ever seen to have run out is never revived. */
   check(): void {
-    if (this.isGood) return;
+    if (this.isValid) return;
     this.lose();
-    throw notOwned(this.#grant.partition);
+    throw notOwnedError(this.#grant.partition);
   }
 
   /** Asks for more time, unless that is being asked already. */
   renew(): void {
     if (this.#renewing) return;
     this.#renewing = true;
-    const attempt = async (line: Line) => {
-      const askedAt = performance.now();
-      await this.run(line, RENEW, [], [this.#grant.leaseTime]);
-      this.#extend(askedAt);
+    const attempt = async (route: RedisRoute) => {
+      const sentAt = performance.now();
+      await this.run(route, RENEW, [], [this.#grant.leaseTime]);
+      this.#extend(sentAt);
     };
     void this.#router
       .request(this.keys.tag, attempt)
@@ -87,8 +92,8 @@ export class Lease {
   }
 
   /** Takes note that Redis has granted a renewal which was sent at `askedAt`. */
-  renewed(askedAt: number): void {
-    if (this.isGood) this.#extend(askedAt);
+  confirmRenewal(sentAt: number): void {
+    if (this.isValid) this.#extend(sentAt);
     else this.lose();
   }
 
@@ -96,30 +101,33 @@ export class Lease {
   async release(): Promise<void> {
     this.#end();
     const { owner, fence } = this.#grant;
-    const attempt = (line: Line) => line.run(RELEASE, [this.keys.lease], [owner, fence]);
+    const attempt = (route: RedisRoute) => route.run(RELEASE, [this.keys.lease], [owner, fence]);
     await this.#router.request(this.keys.tag, attempt, false).catch(ignore);
   }
 
   lose(): void {
-    if (this.#ended) return;
+    if (this.#hasEnded) return;
     this.#end();
     this.#onLost();
   }
 
-  #extend(askedAt: number): void {
-    if (this.#ended) return;
-    this.#goodUntil = Math.max(this.#goodUntil, askedAt + this.#grant.leaseTime * TRUSTED);
-    clearTimeout(this.#timer);
-    this.#timer = setTimeout(() => this.lose(), Math.max(0, this.#goodUntil - performance.now()));
+  #extend(sentAt: number): void {
+    if (this.#hasEnded) return;
+    this.#validUntil = Math.max(this.#validUntil, sentAt + this.#grant.leaseTime * SAFE_FRACTION);
+    clearTimeout(this.#expiryTimer);
+    this.#expiryTimer = setTimeout(
+      () => this.lose(),
+      Math.max(0, this.#validUntil - performance.now()),
+    );
   }
 
   #end(): void {
-    this.#ended = true;
-    this.#goodUntil = 0;
-    clearTimeout(this.#timer);
+    this.#hasEnded = true;
+    this.#validUntil = 0;
+    clearTimeout(this.#expiryTimer);
   }
 }
 
-export function notOwned(partition: number): SlotyardError {
+export function notOwnedError(partition: number): SlotyardError {
   return storeError(`this manager does not hold the lease of partition ${partition}`);
 }

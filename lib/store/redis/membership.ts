@@ -13,72 +13,80 @@ import { warn } from "../../base/warn.js";
 import { storeError } from "../failure.js";
 import type { Member, Membership, MembershipEvents } from "../store.js";
 import { partitionKeys } from "./keys.js";
-import { Lease, notOwned } from "./lease.js";
-import { Renewer } from "./renewer.js";
-import { Roster } from "./member-list.js";
-import type { Router } from "./router.js";
+import { Lease, notOwnedError } from "./lease.js";
+import { LeaseRenewer } from "./renewer.js";
+import { MemberList } from "./member-list.js";
+import type { RedisRouter } from "./router.js";
 import { ACQUIRE } from "./scripts.js";
-import type { Settings } from "./settings.js";
-import { type Entry, nameOf } from "./spread.js";
+import type { RedisSettings } from "./settings.js";
+import { type MemberState, memberNameOf } from "./spread.js";
 
-const LONGEST_ROUND = 500;
+const MAX_ROUND_INTERVAL = 500;
 /** While partitions are changing hands, heartbeats come this many times as often. */
-const HURRY = 5;
+const REBALANCE_SPEEDUP = 5;
 
 /** One process's leases, and its part in spreading the partitions. */
 export class RedisMembership implements Membership {
-  readonly #router: Router;
-  readonly #settings: Settings;
+  readonly #router: RedisRouter;
+  readonly #settings: RedisSettings;
   readonly #member: Member;
   readonly #name: string;
   readonly #events: MembershipEvents;
-  readonly #roster: Roster;
-  readonly #round: number;
+  readonly #members: MemberList;
+  readonly #roundInterval: number;
   readonly #leases = new Map<number, Lease>();
   /** The partitions that are being taken or given up. These promises never reject. */
-  readonly #changing = new Map<number, Promise<void>>();
+  readonly #transfers = new Map<number, Promise<void>>();
   /** Ends the wait for a `yielding` whose lease is lost meanwhile. */
-  readonly #stopWaiting = new Map<number, () => void>();
-  #renewals: NodeJS.Timeout | undefined;
-  #nextBeat: NodeJS.Timeout | undefined;
-  #troubled = false;
+  readonly #yieldWaiters = new Map<number, () => void>();
+  #renewalTimer: NodeJS.Timeout | undefined;
+  #heartbeatTimer: NodeJS.Timeout | undefined;
+  #hasReportedError = false;
   #closing: Promise<void> | undefined;
-  #left = false;
+  #hasLeft = false;
 
-  constructor(router: Router, settings: Settings, member: Member, events: MembershipEvents) {
+  constructor(
+    router: RedisRouter,
+    settings: RedisSettings,
+    member: Member,
+    events: MembershipEvents,
+  ) {
     const { manager, url, process, processes } = member;
     this.#router = router;
     this.#settings = settings;
     this.#member = { manager, url, process, processes };
-    this.#name = nameOf(member);
+    this.#name = memberNameOf(member);
     this.#events = events;
-    this.#roster = new Roster(router, settings);
-    this.#round = Math.min(settings.leaseTime / 10, LONGEST_ROUND);
+    this.#members = new MemberList(router, settings);
+    this.#roundInterval = Math.min(settings.leaseTime / 10, MAX_ROUND_INTERVAL);
   }
 
   /** Resolves once this process has taken what is free and planned for it. */
   async join(): Promise<void> {
-    await this.#roster.beat(() => this.#entry());
-    const renewer = new Renewer(this.#router, this.#settings);
-    this.#renewals = setInterval(() => renewer.renew(this.#leases.values()), this.#round);
+    await this.#members.heartbeat(() => this.#ownState());
+    const renewer = new LeaseRenewer(this.#router, this.#settings);
+    this.#renewalTimer = setInterval(
+      () => renewer.renew(this.#leases.values()),
+      this.#roundInterval,
+    );
     this.#followPlan();
-    await Promise.all(this.#changing.values());
-    await this.#beat();
+    await Promise.all(this.#transfers.values());
+    await this.#heartbeat();
   }
 
   holds(partition: number): boolean {
-    return this.#leases.get(partition)?.isGood ?? false;
+    return this.#leases.get(partition)?.isValid ?? false;
   }
 
   ownerOf(partition: number): string | undefined {
     if (this.holds(partition)) return this.#member.url;
-    const holder = this.#roster.holders[partition];
+    const holder = this.#members.holders[partition];
     return this.#isSelf(holder) ? undefined : holder?.url;
   }
 
   leaseOf(partition: number): Lease {
     const lease = this.#leases.get(partition);
-    if (!lease) throw notOwned(partition);
+    if (!lease) throw notOwnedError(partition);
     return lease;
   }
 
@@ -88,68 +96,70 @@ export class RedisMembership implements Membership {
   }
 
   async #leave(): Promise<void> {
-    while (this.#leases.size > 0 || this.#changing.size > 0) {
+    while (this.#leases.size > 0 || this.#transfers.size > 0) {
       this.#followPlan();
-      await Promise.all(this.#changing.values());
+      await Promise.all(this.#transfers.values());
     }
-    this.#left = true;
-    clearInterval(this.#renewals);
-    clearTimeout(this.#nextBeat);
-    await this.#roster.leave(this.#name);
+    this.#hasLeft = true;
+    clearInterval(this.#renewalTimer);
+    clearTimeout(this.#heartbeatTimer);
+    await this.#members.leave(this.#name);
   }
 
-  async #beat(): Promise<void> {
+  async #heartbeat(): Promise<void> {
     try {
-      await this.#roster.beat(() => this.#entry());
-      if (this.#roster.isSettled) this.#troubled = false;
+      await this.#members.heartbeat(() => this.#ownState());
+      if (this.#members.isSettled) this.#hasReportedError = false;
       this.#followPlan();
     } catch (error) {
-      this.#report(error);
+      this.#reportError(error);
     }
-    if (this.#left) return;
-    const delay = this.#roster.isSettled ? this.#round : this.#round / HURRY;
-    this.#nextBeat = setTimeout(() => void this.#beat(), delay);
+    if (this.#hasLeft) return;
+    const delay = this.#members.isSettled
+      ? this.#roundInterval
+      : this.#roundInterval / REBALANCE_SPEEDUP;
+    this.#heartbeatTimer = setTimeout(() => void this.#heartbeat(), delay);
   }
 
-  #entry(): Entry {
-    if (this.#left) throw storeError("this manager has left");
+  #ownState(): MemberState {
+    if (this.#hasLeft) throw storeError("this manager has left");
     const holds = ALL_PARTITIONS.filter((partition) => this.holds(partition));
     return { ...this.#member, holds, leaving: this.#closing !== undefined };
   }
 
   #followPlan(): void {
     for (const partition of ALL_PARTITIONS) {
-      const wanted = !this.#closing && this.#isSelf(this.#roster.plan[partition]);
+      const wanted = !this.#closing && this.#isSelf(this.#members.plan[partition]);
       const lease = this.#leases.get(partition);
-      if (this.#changing.has(partition) || wanted === (lease !== undefined)) continue;
-      const change = (lease ? this.#giveUp(partition, lease) : this.#take(partition))
-        .catch((error: unknown) => this.#report(error))
-        .finally(() => this.#changing.delete(partition));
-      this.#changing.set(partition, change);
+      if (this.#transfers.has(partition) || wanted === (lease !== undefined)) continue;
+      const change = (lease ? this.#handOver(partition, lease) : this.#acquire(partition))
+        .catch((error: unknown) => this.#reportError(error))
+        .finally(() => this.#transfers.delete(partition));
+      this.#transfers.set(partition, change);
     }
   }
 
-  async #take(partition: number): Promise<void> {
+  async #acquire(partition: number): Promise<void> {
     const { prefix, leaseTime } = this.#settings;
     const keys = partitionKeys(prefix, partition);
     const owner = this.#name;
-    let askedAt = 0;
-    const fence = await this.#router.request(keys.tag, (line) => {
-      askedAt = performance.now();
-      return line.run(ACQUIRE, [keys.lease], [owner, leaseTime]);
+    let sentAt = 0;
+    const fence = await this.#router.request(keys.tag, (route) => {
+      sentAt = performance.now();
+      return route.run(ACQUIRE, [keys.lease], [owner, leaseTime]);
     });
     if (typeof fence !== "number") return;
-    const grant = { partition, keys, owner, fence, leaseTime, askedAt };
-    const lease = new Lease(grant, this.#router, () => this.#lost(partition));
-    if (this.#closing || !lease.isGood) return lease.release();
+    const grant = { partition, keys, owner, fence, leaseTime, sentAt };
+    const lease = new Lease(grant, this.#router, () => this.#onLeaseLost(partition));
+    if (this.#closing || !lease.isValid) return lease.release();
     this.#leases.set(partition, lease);
-    this.#tell(() => this.#events.gained(partition));
+    this.#callListener(() => this.#events.gained(partition));
   }
 
-  async #giveUp(partition: number, lease: Lease): Promise<void> {
+  async #handOver(partition: number, lease: Lease): Promise<void> {
     const { leaseTime, timeout } = this.#settings;
     const { promise, resolve } = deferred();
-    this.#stopWaiting.set(partition, resolve);
+    this.#yieldWaiters.set(partition, resolve);
     // Time enough for a write under way and a last one. A process that needs more is stuck.
     const timer = setTimeout(() => lease.lose(), leaseTime + 2 * timeout);
     try {
@@ -158,32 +168,32 @@ export class RedisMembership implements Membership {
       this.#warn(`partition ${partition} was not closed cleanly: ${messageOf(error)}`);
     }
     clearTimeout(timer);
-    this.#stopWaiting.delete(partition);
+    this.#yieldWaiters.delete(partition);
     this.#leases.delete(partition);
     await lease.release();
   }
 
-  #lost(partition: number): void {
+  #onLeaseLost(partition: number): void {
     this.#leases.delete(partition);
-    this.#stopWaiting.get(partition)?.();
-    this.#tell(() => this.#events.lost(partition));
+    this.#yieldWaiters.get(partition)?.();
+    this.#callListener(() => this.#events.lost(partition));
   }
 
-  #isSelf(entry: Entry | undefined): boolean {
-    return entry !== undefined && nameOf(entry) === this.#name;
+  #isSelf(entry: MemberState | undefined): boolean {
+    return entry !== undefined && memberNameOf(entry) === this.#name;
   }
 
   /** Warns once for each spell of trouble, not at each round. */
-  #report(error: unknown): void {
-    if (!this.#troubled && !this.#closing) this.#warn(messageOf(error));
-    this.#troubled = true;
+  #reportError(error: unknown): void {
+    if (!this.#hasReportedError && !this.#closing) this.#warn(messageOf(error));
+    this.#hasReportedError = true;
   }
 
   #warn(message: string): void {
-    this.#tell(() => this.#events.warning(message));
+    this.#callListener(() => this.#events.warning(message));
   }
 
-  #tell(call: () => void): void {
+  #callListener(call: () => void): void {
     try {
       call();
     } catch (error) {

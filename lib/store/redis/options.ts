@@ -56,12 +56,12 @@ export interface RedisStoreOptions {
   readonly timeout?: number;
 }
 
-type Check = (name: string, value: unknown) => unknown;
-type Checks<Options> = Record<keyof Options, Check>;
+type FieldCheck = (name: string, value: unknown) => unknown;
+type FieldChecks<Options> = Record<keyof Options, FieldCheck>;
 
 const ONE_DAY = 86_400_000;
 
-const CHECKS: Checks<RedisStoreOptions> = {
+const REDIS_CHECKS: FieldChecks<RedisStoreOptions> = {
   url: checkUrl,
   sentinels: checkAddresses,
   name: checkString,
@@ -80,7 +80,7 @@ const CHECKS: Checks<RedisStoreOptions> = {
 
 const ADDRESS_FIELDS: OptionNames<RedisAddress> = { host: true, port: true };
 
-const TLS_CHECKS: Checks<RedisTlsOptions> = {
+const TLS_CHECKS: FieldChecks<RedisTlsOptions> = {
   ca: checkPem,
   cert: checkPem,
   key: checkPem,
@@ -91,7 +91,7 @@ const TLS_CHECKS: Checks<RedisTlsOptions> = {
 
 /** Returns a copy that survives JSON. No error shows a password. */
 export function checkRedisOptions(given: object): RedisStoreOptions {
-  const options: RedisStoreOptions = checkFields("store", given, CHECKS);
+  const options: RedisStoreOptions = checkFields("store", given, REDIS_CHECKS);
   const { url, sentinels, cluster, name, sentinelUsername, sentinelPassword, db } = options;
   if ([url, sentinels, cluster].filter(Boolean).length !== 1) {
     throw new TypeError("store must have exactly one of url, sentinels and cluster");
@@ -123,7 +123,7 @@ export function parseUrl(text: string): RedisAddress & RedisStoreOptions {
   };
 }
 
-function checkFields(name: string, given: unknown, checks: Record<string, Check>): object {
+function checkFields(name: string, given: unknown, checks: Record<string, FieldCheck>): object {
   const fields = checkObject(name, given) as object;
   refuseUnknown(name, fields, checks);
   const set = Object.entries(fields).filter(([, value]) => value !== undefined);

@@ -6,7 +6,7 @@ import { TimeSlice } from "../../base/async/time-slicing.js";
 import type { StoreChange } from "../store.js";
 
 /** Well under the 8,000 values that Lua's stack can hold. */
-const MOST_STRINGS = 2000;
+const MAX_PACK_STRINGS = 2000;
 /**
  * Redis's limits on one argument cannot be set below 1 MiB, so every server takes a pack of this
  * size. A larger pack holds a single record.
@@ -14,7 +14,7 @@ const MOST_STRINGS = 2000;
 export const PACK_BYTES = 1_000_000;
 const STR32 = 0xdb;
 const HEADER_BYTES = 5;
-const NAME_BYTES = HEADER_BYTES + "HSET".length;
+const COMMAND_BYTES = HEADER_BYTES + "HSET".length;
 
 /** The packs that make these changes, deletions first. */
 export async function packChanges(changes: readonly StoreChange[]): Promise<Buffer[]> {
@@ -31,42 +31,43 @@ export async function packChanges(changes: readonly StoreChange[]): Promise<Buff
 
 /** The most bytes that a pack with only this change can take. */
 export function packedSize([key, value]: StoreChange): number {
-  return NAME_BYTES + roomFor(escapeKey(key), value);
+  return COMMAND_BYTES + maxBytesOf(escapeKey(key), value);
 }
 
-function roomFor(key: string, value: Uint8Array | undefined): number {
+function maxBytesOf(key: string, value: Uint8Array | undefined): number {
   // A UTF-16 code unit takes at most three bytes.
   return HEADER_BYTES + 3 * key.length + (value ? HEADER_BYTES + value.length : 0);
 }
 
 class Packer {
-  readonly #name: string;
+  readonly #command: string;
   readonly #packs: Buffer[] = [];
   #strings: (string | Uint8Array)[];
   /** A number of bytes that is enough for `#strings`. */
-  #room = NAME_BYTES;
+  #maxBytes = COMMAND_BYTES;
 
-  constructor(name: string) {
-    this.#name = name;
-    this.#strings = [name];
+  constructor(command: string) {
+    this.#command = command;
+    this.#strings = [command];
   }
 
   add(key: string, value: Uint8Array | undefined): void {
-    const room = roomFor(key, value);
-    if (this.#strings.length > MOST_STRINGS || this.#room + room > PACK_BYTES) this.#pack();
+    const bytes = maxBytesOf(key, value);
+    if (this.#strings.length > MAX_PACK_STRINGS || this.#maxBytes + bytes > PACK_BYTES)
+      this.#flush();
     this.#strings.push(key);
     if (value) this.#strings.push(value);
-    this.#room += room;
+    this.#maxBytes += bytes;
   }
 
   finish(): Buffer[] {
-    this.#pack();
+    this.#flush();
     return this.#packs;
   }
 
-  #pack(): void {
+  #flush(): void {
     if (this.#strings.length === 1) return;
-    const buffer = Buffer.allocUnsafe(this.#room);
+    const buffer = Buffer.allocUnsafe(this.#maxBytes);
     let end = 0;
     for (const string of this.#strings) {
       const start = end + HEADER_BYTES;
@@ -78,7 +79,7 @@ class Packer {
       end = start + length;
     }
     this.#packs.push(buffer.subarray(0, end));
-    this.#strings = [this.#name];
-    this.#room = NAME_BYTES;
+    this.#strings = [this.#command];
+    this.#maxBytes = COMMAND_BYTES;
   }
 }

@@ -6,17 +6,17 @@ import type { PartitionKeys } from "./keys.js";
 import type { Lease } from "./lease.js";
 import { RecordWriter } from "./record-writer.js";
 import { confirmReplicas } from "./replicas.js";
-import type { Line, Router } from "./router.js";
+import type { RedisRoute, RedisRouter } from "./router.js";
 import { REMOVE_STREAM, type Script, WRITE, WRITE_CHUNK } from "./scripts.js";
-import type { Argument, Session } from "./connection.js";
-import type { Settings } from "./settings.js";
+import type { RedisArgument, RedisConnection } from "./connection.js";
+import type { RedisSettings } from "./settings.js";
 
 const CHUNK_BYTES = 256 * 1024;
-const PAGE_BYTES = 1 << 20;
-const PAGE_RECORDS = 4096;
+const SCAN_PAGE_BYTES = 1 << 20;
+const MAX_SCAN_COUNT = 4096;
 
-interface Page {
-  readonly session: Session;
+interface ScanPage {
+  readonly connection: RedisConnection;
   readonly cursor: string;
   /** Keys and values in turn. */
   readonly strings: Buffer[];
@@ -24,14 +24,14 @@ interface Page {
 
 /** A partition in Redis, for as long as one lease lasts. */
 export class RedisPartition implements StorePartition {
-  readonly #router: Router;
+  readonly #router: RedisRouter;
   readonly #lease: Lease;
   readonly #keys: PartitionKeys;
-  readonly #settings: Settings;
+  readonly #settings: RedisSettings;
   readonly #writer: RecordWriter;
-  #closed = false;
+  #isClosed = false;
 
-  constructor(router: Router, lease: Lease, settings: Settings) {
+  constructor(router: RedisRouter, lease: Lease, settings: RedisSettings) {
     this.#router = router;
     this.#lease = lease;
     this.#keys = lease.keys;
@@ -45,11 +45,11 @@ export class RedisPartition implements StorePartition {
     const seen = new Set<string>();
     // Records may be huge, so pages start small and grow while they stay light.
     let count = 4;
-    for (let next: Promise<Page> | undefined = this.#scan(undefined, count); next;) {
-      const page: Page = await next;
+    for (let next: Promise<ScanPage> | undefined = this.#scan(undefined, count); next;) {
+      const page: ScanPage = await next;
       const { strings } = page;
       const bytes = strings.reduce((sum, { length }) => sum + length, 0);
-      count = bytes < PAGE_BYTES ? Math.min(count * 2, PAGE_RECORDS) : Math.ceil(count / 2);
+      count = bytes < SCAN_PAGE_BYTES ? Math.min(count * 2, MAX_SCAN_COUNT) : Math.ceil(count / 2);
       // Redis finds the next page while the caller works through this one.
       next = page.cursor === "0" ? undefined : this.#scan(page, count);
       next?.catch(ignore);
@@ -76,7 +76,7 @@ export class RedisPartition implements StorePartition {
       const args = [id, index++, Buffer.concat(pieces), Number(last)];
       [pieces, bytes] = [[], 0];
       // A replica gets changes in order, so one that has the last chunk has them all.
-      return this.#change(WRITE_CHUNK, keys, args, last);
+      return this.#runFenced(WRITE_CHUNK, keys, args, last);
     };
     try {
       for await (const chunk of chunks) {
@@ -91,7 +91,7 @@ export class RedisPartition implements StorePartition {
       await flush(true);
     } catch (error) {
       // What cannot be removed now is in `listStreams` for the partition's next owner.
-      const remove = (line: Line) => this.#lease.run(line, REMOVE_STREAM, keys, [id]);
+      const remove = (route: RedisRoute) => this.#lease.run(route, REMOVE_STREAM, keys, [id]);
       if (index > 0) await this.#router.request(this.#keys.tag, remove, false).catch(ignore);
       throw error;
     }
@@ -100,7 +100,7 @@ export class RedisPartition implements StorePartition {
   async *readStream(id: string): AsyncGenerator<Uint8Array> {
     const key = this.#keys.stream(checkStreamId(id));
     for (let index = 0, count = 1; index < count; index++) {
-      const reply = await this.#request((line) => line.call("HMGET", [key, "chunks", index]));
+      const reply = await this.#request((route) => route.call("HMGET", [key, "chunks", index]));
       const [chunks, chunk] = reply as (Buffer | null)[];
       if (!chunks || !chunk) throw storeError(`the stream ${key} is missing or not whole`);
       count = Number(chunks.toString());
@@ -109,29 +109,35 @@ export class RedisPartition implements StorePartition {
   }
 
   async removeStream(id: string): Promise<void> {
-    await this.#change(REMOVE_STREAM, this.#keysOfStream(id), [id], false);
+    await this.#runFenced(REMOVE_STREAM, this.#keysOfStream(id), [id], false);
   }
 
   async listStreams(): Promise<string[]> {
-    const ids = await this.#request((line) => line.call("SMEMBERS", [this.#keys.streams]));
+    const ids = await this.#request((route) => route.call("SMEMBERS", [this.#keys.streams]));
     return (ids as Buffer[]).map(String);
   }
 
   close(): Promise<void> {
-    this.#closed = true;
+    this.#isClosed = true;
     return Promise.resolve();
   }
 
-  #scan(last: Page | undefined, count: number): Promise<Page> {
+  #scan(last: ScanPage | undefined, count: number): Promise<ScanPage> {
     const { records } = this.#keys;
-    return this.#request(async (line) => {
+    return this.#request(async (route) => {
       // A cursor means nothing to another server, which may also lack what we were told. The empty
       // write proves that it does not, and shuts out any write that is still on its way.
-      const goesOn = line.session === last?.session;
-      if (!goesOn) await this.#lease.run(line, WRITE, [records], [this.#lease.nextWrite()]);
-      const reply = await line.call("HSCAN", [records, goesOn ? last.cursor : "0", "COUNT", count]);
+      const isSameConnection = route.connection === last?.connection;
+      if (!isSameConnection)
+        await this.#lease.run(route, WRITE, [records], [this.#lease.nextStepNumber()]);
+      const reply = await route.call("HSCAN", [
+        records,
+        isSameConnection ? last.cursor : "0",
+        "COUNT",
+        count,
+      ]);
       const [cursor, strings] = reply as [Buffer, Buffer[]];
-      return { session: line.session, cursor: cursor.toString(), strings };
+      return { connection: route.connection, cursor: cursor.toString(), strings };
     });
   }
 
@@ -139,17 +145,22 @@ export class RedisPartition implements StorePartition {
     return [this.#keys.streams, this.#keys.stream(checkStreamId(id))];
   }
 
-  #change(script: Script, keys: string[], args: Argument[], mustReplicate: boolean): Promise<void> {
-    return this.#request(async (line) => {
-      await this.#lease.run(line, script, keys, args);
-      if (mustReplicate) await confirmReplicas(line, this.#settings);
+  #runFenced(
+    script: Script,
+    keys: string[],
+    args: RedisArgument[],
+    mustReplicate: boolean,
+  ): Promise<void> {
+    return this.#request(async (route) => {
+      await this.#lease.run(route, script, keys, args);
+      if (mustReplicate) await confirmReplicas(route, this.#settings);
     });
   }
 
-  #request<T>(attempt: (line: Line) => Promise<T>): Promise<T> {
-    return this.#router.request(this.#keys.tag, (line) => {
-      if (this.#closed) throw storeError(`the partition ${this.#keys.tag} is closed`);
-      return attempt(line);
+  #request<T>(attempt: (route: RedisRoute) => Promise<T>): Promise<T> {
+    return this.#router.request(this.#keys.tag, (route) => {
+      if (this.#isClosed) throw storeError(`the partition ${this.#keys.tag} is closed`);
+      return attempt(route);
     });
   }
 }

@@ -12,28 +12,28 @@ import type { StoreChange } from "../store.js";
 import type { Lease } from "./lease.js";
 import { PACK_BYTES, packChanges } from "./pack.js";
 import { confirmReplicas } from "./replicas.js";
-import type { Line } from "./router.js";
+import type { RedisRoute } from "./router.js";
 import { APPLY, STAGE, type Script, WRITE } from "./scripts.js";
-import type { Argument } from "./connection.js";
-import { type Settings, describeRedis } from "./settings.js";
+import type { RedisArgument } from "./connection.js";
+import { type RedisSettings, describeRedis } from "./settings.js";
 import { checkSizes } from "./size-limit.js";
 
 /** One script handles this much at most, which takes Redis a few tens of milliseconds. */
-const STEP_PACKS = 24;
+const MAX_STEP_PACKS = 24;
 const STEP_BYTES = 24 * PACK_BYTES;
 
 /** Sends a request to the server that has the partition, as `Router.request` does. */
-export type Request = <T>(attempt: (line: Line) => Promise<T>) => Promise<T>;
+export type PartitionRequest = <T>(attempt: (route: RedisRoute) => Promise<T>) => Promise<T>;
 
 /** Changes one partition's records. Calls must not overlap. */
 export class RecordWriter {
-  readonly #request: Request;
+  readonly #request: PartitionRequest;
   readonly #lease: Lease;
-  readonly #settings: Settings;
+  readonly #settings: RedisSettings;
   /** False only while the `staged` list is known to be empty. */
   #mayHaveStaged = true;
 
-  constructor(request: Request, lease: Lease, settings: Settings) {
+  constructor(request: PartitionRequest, lease: Lease, settings: RedisSettings) {
     this.#request = request;
     this.#lease = lease;
     this.#settings = settings;
@@ -43,56 +43,56 @@ export class RecordWriter {
     const packs = await packChanges(changes);
     if (packs.some(({ length }) => length > PACK_BYTES)) {
       const server = describeRedis(this.#settings);
-      await this.#request(({ session }) => checkSizes(session, changes, server));
+      await this.#request(({ connection }) => checkSizes(connection, changes, server));
     }
     if (this.#mayHaveStaged) await this.recover();
     const { records, staged } = this.#lease.keys;
     const force = Number(evenIfFull || changes.every((change) => !change[1]));
-    const steps = stepsOf(packs);
-    if (steps.length === 1) return this.#step(WRITE, [records], [force, ...packs]);
+    const steps = splitIntoSteps(packs);
+    if (steps.length === 1) return this.#runStep(WRITE, [records], [force, ...packs]);
 
     this.#mayHaveStaged = true;
     try {
-      for (const step of steps) await this.#step(STAGE, [staged], [force, ...step]);
+      for (const step of steps) await this.#runStep(STAGE, [staged], [force, ...step]);
     } catch (error) {
       // The list may be what has filled Redis, so it must not stay until the next write.
       if (error instanceof StoreFullError) await this.recover().catch(ignore);
       throw error;
     }
-    for (const { length } of steps) await this.#step(APPLY, [records, staged], [1, length]);
+    for (const { length } of steps) await this.#runStep(APPLY, [records, staged], [1, length]);
     this.#mayHaveStaged = false;
   }
 
   /** Finishes or drops a write that was cut short, whether it was this owner's or an earlier one's. */
   async recover(): Promise<void> {
     const { records, staged } = this.#lease.keys;
-    const run = (script: Script, keys: string[], args: Argument[]) =>
-      this.#request(async (line) => {
-        await this.#lease.run(line, script, keys, [this.#lease.nextWrite(), ...args]);
-        return (await line.call("LLEN", [staged])) as number;
+    const run = (script: Script, keys: string[], args: RedisArgument[]) =>
+      this.#request(async (route) => {
+        await this.#lease.run(route, script, keys, [this.#lease.nextStepNumber(), ...args]);
+        return (await route.call("LLEN", [staged])) as number;
       });
     // The empty write shuts out any step that is still on its way.
     let left = await run(WRITE, [records], []);
-    while (left > 0) left = await run(APPLY, [records, staged], [0, STEP_PACKS]);
+    while (left > 0) left = await run(APPLY, [records, staged], [0, MAX_STEP_PACKS]);
     this.#mayHaveStaged = false;
   }
 
-  #step(script: Script, keys: string[], args: Argument[]): Promise<void> {
+  #runStep(script: Script, keys: string[], args: RedisArgument[]): Promise<void> {
     // Every attempt has the same number, so that Redis takes the step only once.
-    const numbered = [this.#lease.nextWrite(), ...args];
-    return this.#request(async (line) => {
-      await this.#lease.run(line, script, keys, numbered);
-      await confirmReplicas(line, this.#settings);
+    const numbered = [this.#lease.nextStepNumber(), ...args];
+    return this.#request(async (route) => {
+      await this.#lease.run(route, script, keys, numbered);
+      await confirmReplicas(route, this.#settings);
     });
   }
 }
 
 /** Divides packs among one or more steps. */
-function stepsOf(packs: readonly Buffer[]): Buffer[][] {
+function splitIntoSteps(packs: readonly Buffer[]): Buffer[][] {
   const steps: Buffer[][] = [[]];
   let bytes = 0;
   for (const pack of packs) {
-    if (steps[steps.length - 1].length === STEP_PACKS || bytes >= STEP_BYTES) {
+    if (steps[steps.length - 1].length === MAX_STEP_PACKS || bytes >= STEP_BYTES) {
       steps.push([]);
       bytes = 0;
     }

@@ -28,7 +28,7 @@ const NOW = `
 const EVEN_IF_FULL = `redis.call('HDEL', KEYS[1], '')`;
 
 // Defines a function that returns a lease's fields if its holder's proof is good, and otherwise nil.
-const PROVE = `${NOW}
+const DEFINE_PROVE = `${NOW}
   local function prove(key, owner, fence, version)
     local lease = redis.call('HMGET', key, 'owner', 'fence', 'version', 'expires', 'write')
     if lease[1] == owner and lease[2] == fence and tonumber(lease[3]) >= tonumber(version)
@@ -37,7 +37,7 @@ const PROVE = `${NOW}
 
 // Starts each script of a lease's holder, whose first key is the lease and whose first arguments are
 // the owner, the fence and the last version seen. The script returns nil if the lease is lost.
-const FENCED = `${PROVE}
+const FENCED = `${DEFINE_PROVE}
   local lease = prove(KEYS[1], ARGV[1], ARGV[2], ARGV[3])
   if not lease then return nil end`;
 
@@ -94,7 +94,7 @@ export const RENEW = script(
  * of each lease. Returns 1 for each that it has renewed, and 0 for any other.
  */
 export const RENEW_ALL = script(
-  PROVE,
+  DEFINE_PROVE,
   EVEN_IF_FULL,
   `local renewed = {}
   for i = 2, #ARGV, 4 do
@@ -116,7 +116,7 @@ export const RELEASE = script(
  * A fenced script that takes one step of a write, and whose next argument is the step's number. A
  * step that comes again, or behind a later one, changes no record.
  */
-function step(...body: string[]): Script {
+function stepScript(...body: string[]): Script {
   return script(
     FENCED,
     `local function apply(command, ...) redis.call(command, KEYS[2], ...) end
@@ -133,13 +133,13 @@ const NEEDS_ROOM_UNLESS_FORCED = `
   if ARGV[5] == '0' then redis.call('HSET', KEYS[1], 'owner', ARGV[1]) else ${EVEN_IF_FULL} end`;
 
 /** A step. Keys: records. Arguments: 1 to write even if Redis is full or else 0, and then packs. */
-export const WRITE = step(
+export const WRITE = stepScript(
   NEEDS_ROOM_UNLESS_FORCED,
   `for i = 6, #ARGV do apply(cmsgpack.unpack(ARGV[i])) end`,
 );
 
 /** A step. Keys: staged. Arguments: as for {@link WRITE}. */
-export const STAGE = step(
+export const STAGE = stepScript(
   NEEDS_ROOM_UNLESS_FORCED,
   `redis.call('RPUSH', KEYS[2], unpack(ARGV, 6))`,
 );
@@ -148,7 +148,7 @@ export const STAGE = step(
  * A step. Keys: records, staged. Arguments: 1 to commit the staged list or else 0, and how many packs
  * to move from it into the records. A list that is not committed is dropped.
  */
-export const APPLY = step(
+export const APPLY = stepScript(
   EVEN_IF_FULL,
   `if ARGV[5] == '1' then redis.call('HSET', KEYS[1], 'committed', 1) end
   if redis.call('HEXISTS', KEYS[1], 'committed') == 1 then

@@ -1,7 +1,7 @@
 import { type RedisAddress, type RedisStoreOptions, parseUrl } from "./options.js";
 
 /** Checked options, with the URL taken apart and the defaults filled in. */
-export interface Settings extends RedisStoreOptions {
+export interface RedisSettings extends RedisStoreOptions {
   /** The one server, the Sentinels, or the Cluster's first nodes. */
   readonly addresses: readonly RedisAddress[];
   readonly prefix: string;
@@ -10,7 +10,7 @@ export interface Settings extends RedisStoreOptions {
   readonly timeout: number;
 }
 
-export function settingsOf(options: RedisStoreOptions): Settings {
+export function settingsOf(options: RedisStoreOptions): RedisSettings {
   const url = options.url === undefined ? undefined : parseUrl(options.url);
   return {
     prefix: "slotyard",
@@ -25,13 +25,13 @@ export function settingsOf(options: RedisStoreOptions): Settings {
   };
 }
 
-export function formatAddress({ host, port }: RedisAddress): string {
+export function formatRedisAddress({ host, port }: RedisAddress): string {
   return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
 /** Names the store in a message. It never holds a password. */
-export function describeRedis({ addresses, sentinels, cluster, name }: Settings): string {
-  const at = addresses.map(formatAddress).join(", ");
+export function describeRedis({ addresses, sentinels, cluster, name }: RedisSettings): string {
+  const at = addresses.map(formatRedisAddress).join(", ");
   if (sentinels) return `the Redis master "${name ?? ""}" of the Sentinels at ${at}`;
   return cluster ? `the Redis Cluster at ${at}` : `Redis at ${at}`;
 }

@@ -4,19 +4,19 @@
 import { RecordsTooLargeError } from "../failure.js";
 import type { StoreChange } from "../store.js";
 import { PACK_BYTES, packedSize } from "./pack.js";
-import { type Session, replyCodeOf } from "./connection.js";
+import { type RedisConnection, replyCodeOf } from "./connection.js";
 
 /** Allows for the bytes around an argument, which count towards the query buffer. */
 const FRAMING_BYTES = 1024;
 /** A connection can also break by chance, so one failure does not prove that a size is refused. */
-const TRIES = 2;
+const PROBE_ATTEMPTS = 2;
 
 /** The largest size that each connection's server is known to take. */
-const accepted = new WeakMap<Session, number>();
+const largestAcceptedSize = new WeakMap<RedisConnection, number>();
 
 /** Throws a `RecordsTooLargeError` that names every change which this server would refuse. */
 export async function checkSizes(
-  session: Session,
+  connection: RedisConnection,
   changes: readonly StoreChange[],
   server: string,
 ): Promise<void> {
@@ -26,7 +26,7 @@ export async function checkSizes(
   // The largest is tried first, since it is nearly always taken. A binary search follows if not.
   let [fits, refused] = [-1, large.length];
   for (let next = refused - 1; next > fits; next = (fits + refused) >> 1) {
-    if (await accepts(session, packedSize(large[next]))) fits = next;
+    if (await acceptsSize(connection, packedSize(large[next]))) fits = next;
     else refused = next;
   }
   if (refused === large.length) return;
@@ -37,21 +37,21 @@ export async function checkSizes(
   );
 }
 
-async function accepts(session: Session, size: number): Promise<boolean> {
-  if (size <= (accepted.get(session) ?? PACK_BYTES)) return true;
+async function acceptsSize(connection: RedisConnection, size: number): Promise<boolean> {
+  if (size <= (largestAcceptedSize.get(connection) ?? PACK_BYTES)) return true;
   const filler = Buffer.alloc(size + FRAMING_BYTES);
-  for (let tries = 0; tries < TRIES; tries++) {
-    if (await session.withSpare((spare) => survives(spare, filler))) {
-      accepted.set(session, Math.max(size, accepted.get(session) ?? 0));
+  for (let tries = 0; tries < PROBE_ATTEMPTS; tries++) {
+    if (await connection.withSpare((spare) => probe(spare, filler))) {
+      largestAcceptedSize.set(connection, Math.max(size, largestAcceptedSize.get(connection) ?? 0));
       return true;
     }
     // This throws if the server or the network has failed, and the size was not the cause.
-    await session.call("PING");
+    await connection.call("PING");
   }
   return false;
 }
 
-async function survives(spare: Session, filler: Buffer): Promise<boolean> {
+async function probe(spare: RedisConnection, filler: Buffer): Promise<boolean> {
   try {
     await spare.call("EVAL", ["return 1", 0, filler]);
     return true;

@@ -4,14 +4,14 @@ import { ALL_PARTITIONS } from "../../model/partitions.js";
 import type { Member } from "../store.js";
 
 /** What a process tells the others of itself. */
-export interface Entry extends Member {
+export interface MemberState extends Member {
   readonly holds: readonly number[];
   /** It is shutting down, and wants nothing. */
   readonly leaving: boolean;
 }
 
-interface Seat {
-  readonly entry: Entry;
+interface Candidate {
+  readonly member: MemberState;
   /** Shared by the seats of one manager. */
   readonly manager: { load: number };
   load: number;
@@ -21,7 +21,7 @@ interface Seat {
 const MANAGER_WEIGHT = 2 ** 30;
 
 /** A name for a process that is unique among all managers, and the same if it is restarted. */
-export function nameOf({ manager, process }: Member): string {
+export function memberNameOf({ manager, process }: Member): string {
   return `${manager}/${process}`;
 }
 
@@ -29,45 +29,48 @@ export function nameOf({ manager, process }: Member): string {
  * For each partition, the process that should own it, if any can. Partitions stay where they are,
  * but for the moves that even out the managers, and after that each manager's processes.
  */
-export function spread(roster: readonly Entry[]): (Entry | undefined)[] {
-  const seats = seatsOf(roster);
-  const able = ALL_PARTITIONS.map((p) =>
-    seats.filter(({ entry }) => p % entry.processes === entry.process),
+export function spreadPartitions(members: readonly MemberState[]): (MemberState | undefined)[] {
+  const candidates = candidatesOf(members);
+  const eligible = ALL_PARTITIONS.map((p) =>
+    candidates.filter(({ member }) => p % member.processes === member.process),
   );
-  const owners: (Seat | undefined)[] = ALL_PARTITIONS.map(() => undefined);
+  const owners: (Candidate | undefined)[] = ALL_PARTITIONS.map(() => undefined);
 
   /** Makes a move, and returns the change in unevenness: a weighted sum of squared loads. */
-  function move(partition: number, to: Seat | undefined): number {
+  function move(partition: number, to: Candidate | undefined): number {
     const from = owners[partition];
     owners[partition] = to;
     return (from ? addLoad(from, -1) : 0) + (to ? addLoad(to, 1) : 0);
   }
 
   /** Makes the plan that gains most, if any does better than `limit`. */
-  function improve(plans: Iterable<Move[]>, limit = 0): boolean {
-    let best: Move[] | undefined;
-    for (const plan of plans) {
-      const undo = plan.map(([p]): Move => [p, owners[p]]);
-      const change = plan.reduce((sum, [p, to]) => sum + move(p, to), 0);
+  function improve(options: Iterable<PartitionMove[]>, limit = 0): boolean {
+    let best: PartitionMove[] | undefined;
+    for (const moves of options) {
+      const undo = moves.map(([p]): PartitionMove => [p, owners[p]]);
+      const change = moves.reduce((sum, [p, to]) => sum + move(p, to), 0);
       for (const [p, to] of undo) move(p, to);
-      if (change < limit) [best, limit] = [plan, change];
+      if (change < limit) [best, limit] = [moves, change];
     }
     for (const [p, to] of best ?? []) move(p, to);
     return best !== undefined;
   }
 
-  function movesOf(partition: number): Move[][] {
-    return able[partition].map((seat) => [[partition, seat]]);
+  function movesOf(partition: number): PartitionMove[][] {
+    return eligible[partition].map((candidate) => [[partition, candidate]]);
   }
 
   /** Trades between two managers, which leave their totals alone. */
-  function* swaps(): Generator<Move[]> {
-    const seatBeside = (p: number, other: Seat | undefined) =>
-      able[p].find((seat) => seat.manager === other?.manager);
+  function* swaps(): Generator<PartitionMove[]> {
+    const candidateInManagerOf = (p: number, other: Candidate | undefined) =>
+      eligible[p].find((candidate) => candidate.manager === other?.manager);
     for (const p of ALL_PARTITIONS) {
       for (let q = 0; q < p; q++) {
         if (owners[p]?.manager === owners[q]?.manager) continue;
-        const [forP, forQ] = [seatBeside(p, owners[q]), seatBeside(q, owners[p])];
+        const [forP, forQ] = [
+          candidateInManagerOf(p, owners[q]),
+          candidateInManagerOf(q, owners[p]),
+        ];
         if (forP && forQ)
           yield [
             [p, forP],
@@ -80,29 +83,30 @@ export function spread(roster: readonly Entry[]): (Entry | undefined)[] {
   for (const p of ALL_PARTITIONS)
     move(
       p,
-      able[p].find(({ entry }) => entry.holds.includes(p)),
+      eligible[p].find(({ member }) => member.holds.includes(p)),
     );
   for (const p of ALL_PARTITIONS) if (!owners[p]) improve(movesOf(p), Infinity);
   while (improve(ALL_PARTITIONS.flatMap(movesOf)) || improve(swaps()));
-  return owners.map((seat) => seat?.entry);
+  return owners.map((candidate) => candidate?.member);
 }
 
-type Move = readonly [partition: number, to: Seat | undefined];
+type PartitionMove = readonly [partition: number, to: Candidate | undefined];
 
 /** In an order that does not depend on the roster's, since ties go to the first. */
-function seatsOf(roster: readonly Entry[]): Seat[] {
-  const managers = new Map(roster.map(({ manager }) => [manager, { load: 0 }]));
-  return roster
+function candidatesOf(members: readonly MemberState[]): Candidate[] {
+  const managers = new Map(members.map(({ manager }) => [manager, { load: 0 }]));
+  return members
     .filter(({ leaving }) => !leaving)
-    .sort((a, b) => (nameOf(a) < nameOf(b) ? -1 : 1))
-    .map((entry) => ({ entry, manager: managers.get(entry.manager) ?? { load: 0 }, load: 0 }));
+    .sort((a, b) => (memberNameOf(a) < memberNameOf(b) ? -1 : 1))
+    .map((member) => ({ member, manager: managers.get(member.manager) ?? { load: 0 }, load: 0 }));
 }
 
-function addLoad(seat: Seat, step: 1 | -1): number {
+function addLoad(candidate: Candidate, step: 1 | -1): number {
   const growth = (load: number) => (load + step) ** 2 - load ** 2;
   const change =
-    MANAGER_WEIGHT * growth(seat.manager.load) + seat.entry.processes * growth(seat.load);
-  seat.manager.load += step;
-  seat.load += step;
+    MANAGER_WEIGHT * growth(candidate.manager.load) +
+    candidate.member.processes * growth(candidate.load);
+  candidate.manager.load += step;
+  candidate.load += step;
   return change;
 }

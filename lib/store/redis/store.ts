@@ -5,14 +5,14 @@ import { FORMAT } from "../format.js";
 import { checkPartition } from "../identifiers.js";
 import type { Member, Membership, MembershipEvents, Store, StorePartition } from "../store.js";
 import { partitionKeys, sharedKeys } from "./keys.js";
-import { notOwned } from "./lease.js";
+import { notOwnedError } from "./lease.js";
 import { RedisMembership } from "./membership.js";
 import type { RedisStoreOptions } from "./options.js";
 import { RedisPartition } from "./partition.js";
-import { type Line, Router } from "./router.js";
+import { type RedisRoute, RedisRouter } from "./router.js";
 import { CHECK_FORMAT } from "./scripts.js";
-import { type Driver, type Session, loadDriver } from "./connection.js";
-import { type Settings, describeRedis, settingsOf } from "./settings.js";
+import { type RedisDriver, type RedisConnection, loadDriver } from "./connection.js";
+import { type RedisSettings, describeRedis, settingsOf } from "./settings.js";
 
 /** Makes a store for options that have passed their check. */
 export async function createRedisStore(options: RedisStoreOptions): Promise<Store> {
@@ -20,16 +20,16 @@ export async function createRedisStore(options: RedisStoreOptions): Promise<Stor
 }
 
 class RedisStore implements Store {
-  readonly #settings: Settings;
-  readonly #data: Router;
+  readonly #settings: RedisSettings;
+  readonly #dataRouter: RedisRouter;
   /** Leases have their own connections, where no large write or WAIT can be ahead of a renewal. */
-  readonly #control: Router;
+  readonly #leaseRouter: RedisRouter;
   #membership: RedisMembership | undefined;
 
-  constructor(Driver: Driver, settings: Settings) {
+  constructor(Driver: RedisDriver, settings: RedisSettings) {
     this.#settings = settings;
-    this.#data = new Router(Driver, settings);
-    this.#control = new Router(Driver, settings);
+    this.#dataRouter = new RedisRouter(Driver, settings);
+    this.#leaseRouter = new RedisRouter(Driver, settings);
   }
 
   async open(): Promise<void> {
@@ -49,7 +49,7 @@ class RedisStore implements Store {
           `jobs when memory runs short; set it to noeviction`,
       );
     }
-    this.#membership = new RedisMembership(this.#control, this.#settings, member, events);
+    this.#membership = new RedisMembership(this.#leaseRouter, this.#settings, member, events);
     await this.#membership.join();
     return this.#membership;
   }
@@ -57,21 +57,21 @@ class RedisStore implements Store {
   openPartition(index: number): Promise<StorePartition> {
     return new Promise((resolve) => {
       const lease = this.#membership?.leaseOf(checkPartition(index));
-      if (!lease) throw notOwned(index);
-      resolve(new RedisPartition(this.#data, lease, this.#settings));
+      if (!lease) throw notOwnedError(index);
+      resolve(new RedisPartition(this.#dataRouter, lease, this.#settings));
     });
   }
 
   async close(): Promise<void> {
     await this.#membership?.close();
-    this.#data.close();
-    this.#control.close();
+    this.#dataRouter.close();
+    this.#leaseRouter.close();
   }
 
   async #checkFormat(): Promise<void> {
     const { tag, members, format } = sharedKeys(this.#settings.prefix);
-    const attempt = (line: Line) => line.run(CHECK_FORMAT, [members, format], []);
-    const found = Number(String(await this.#control.request(tag, attempt)));
+    const attempt = (route: RedisRoute) => route.run(CHECK_FORMAT, [members, format], []);
+    const found = Number(String(await this.#leaseRouter.request(tag, attempt)));
     if (found === FORMAT) return;
     const where = `${format} in ${describeRedis(this.#settings)}`;
     throw storeError(
@@ -83,15 +83,16 @@ class RedisStore implements Store {
 
   /** Those of the servers that have our keys. INFO, unlike CONFIG, is seldom turned off. */
   async #evictionPolicies(): Promise<Set<string>> {
-    const infos = new Map<Session, Promise<unknown>>();
+    const infos = new Map<RedisConnection, Promise<unknown>>();
     const visits = ALL_PARTITIONS.map((partition) => {
       const { tag, lease } = partitionKeys(this.#settings.prefix, partition);
-      return this.#data.request(tag, async (line) => {
+      return this.#dataRouter.request(tag, async (route) => {
         // Only to be redirected to the right node.
-        await line.call("EXISTS", [lease]);
-        const { session } = line;
-        if (!infos.has(session)) infos.set(session, session.call("INFO", ["memory"]).catch(ignore));
-        await infos.get(session);
+        await route.call("EXISTS", [lease]);
+        const { connection } = route;
+        if (!infos.has(connection))
+          infos.set(connection, connection.call("INFO", ["memory"]).catch(ignore));
+        await infos.get(connection);
       });
     });
     await Promise.all(visits);

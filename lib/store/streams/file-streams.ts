@@ -2,34 +2,34 @@ import { open, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { ignore } from "../../base/async/deferred.js";
 import { orStoreError, storeError } from "../failure.js";
-import { makeFolder, namesIn, syncFolder } from "../files.js";
+import { makeFolder, listFolder, syncFolder } from "../files.js";
 import { checkStreamId, isStreamId } from "../identifiers.js";
 import type { StreamStore } from "../store.js";
 
-const READ_BYTES = 128 * 1024;
+export const READ_CHUNK_BYTES = 128 * 1024;
 
 /** Stream contents as one file each in a folder. */
 export class FileStreams implements StreamStore {
   readonly #folder: string;
   /** Whether writes are synced. A durable folder is made on demand; any other must exist. */
-  readonly #durable: boolean;
-  #made: Promise<void> | undefined;
+  readonly #isDurable: boolean;
+  #folderCreation: Promise<void> | undefined;
 
   constructor(folder: string, { durable }: { durable: boolean }) {
     this.#folder = folder;
-    this.#durable = durable;
+    this.#isDurable = durable;
   }
 
   async writeStream(id: string, chunks: AsyncIterable<Uint8Array>): Promise<void> {
     const path = this.#pathOf(id);
     // Only the disk's failures become ERR_STORE; what `chunks` throws is passed on as it is.
     const disk = <T>(work: Promise<T>) => orStoreError(`cannot write the stream ${path}`, work);
-    if (this.#durable) await disk(this.#makeFolder());
+    if (this.#isDurable) await disk(this.#makeFolder());
     const file = await disk(open(path, "wx", 0o600));
     try {
       // Unlike `write`, this goes on after a short write, and so reports a full disk.
       for await (const chunk of chunks) await disk(file.appendFile(chunk));
-      if (this.#durable) await disk(Promise.all([file.datasync(), syncFolder(this.#folder)]));
+      if (this.#isDurable) await disk(Promise.all([file.datasync(), syncFolder(this.#folder)]));
       await disk(file.close());
     } catch (error) {
       await file.close().catch(ignore);
@@ -45,7 +45,7 @@ export class FileStreams implements StreamStore {
     try {
       // Sized to what is left, so that a small stream does not pin a large buffer.
       for (let left = (await disk(file.stat())).size; left > 0;) {
-        const buffer = Buffer.allocUnsafeSlow(Math.min(left, READ_BYTES));
+        const buffer = Buffer.allocUnsafeSlow(Math.min(left, READ_CHUNK_BYTES));
         const { bytesRead } = await disk(file.read(buffer));
         if (bytesRead === 0) throw storeError(`the stream ${path} shrank while it was read`);
         left -= bytesRead;
@@ -62,7 +62,7 @@ export class FileStreams implements StreamStore {
   }
 
   async listStreams(): Promise<string[]> {
-    const names = await orStoreError(`cannot list ${this.#folder}`, namesIn(this.#folder));
+    const names = await orStoreError(`cannot list ${this.#folder}`, listFolder(this.#folder));
     return names.filter(isStreamId);
   }
 
@@ -72,8 +72,8 @@ export class FileStreams implements StreamStore {
 
   /** Shared, so that no write is acknowledged while another is still syncing the new folder. */
   #makeFolder(): Promise<void> {
-    return (this.#made ??= makeFolder(this.#folder).catch((error: unknown) => {
-      this.#made = undefined;
+    return (this.#folderCreation ??= makeFolder(this.#folder).catch((error: unknown) => {
+      this.#folderCreation = undefined;
       throw error;
     }));
   }

@@ -12,7 +12,7 @@ import {
 } from "../private-folder.js";
 import type { StreamStore } from "../store.js";
 
-interface Place {
+interface SpoolFolder {
   readonly folder: string;
   readonly files: FileStreams;
   readonly stopTouching: () => void;
@@ -24,55 +24,58 @@ interface Place {
  * that removes everything.
  */
 export class Spool implements StreamStore {
-  readonly #open = new OpenFiles();
-  #place: Place | undefined;
-  #making: Promise<Place> | undefined;
-  #closed = false;
+  readonly #openFiles = new OpenFiles();
+  #current: SpoolFolder | undefined;
+  #folderCreation: Promise<SpoolFolder> | undefined;
+  #isClosed = false;
 
   async writeStream(id: string, chunks: AsyncIterable<Uint8Array>): Promise<void> {
     this.#checkOpen();
     // A system that cleans its temporary folder may remove ours while it lies idle.
-    const place = this.#place && isOwnFolder(this.#place.folder) ? this.#place : await this.#make();
+    const current =
+      this.#current && isOwnFolder(this.#current.folder)
+        ? this.#current
+        : await this.#createFolder();
     this.#checkOpen();
-    const open = this.#open;
+    const openFiles = this.#openFiles;
     let isCreated = false as boolean;
     // The file exists by the time that its first chunk is asked for.
     async function* keepingOpen() {
       isCreated = true;
-      await open.keep(id, join(place.folder, id));
+      await openFiles.keepOpen(id, join(current.folder, id));
       yield* chunks;
     }
     try {
-      await place.files.writeStream(id, keepingOpen());
+      await current.files.writeStream(id, keepingOpen());
       this.#checkOpen();
     } catch (error) {
-      if (isCreated) await open.release(id);
+      if (isCreated) await openFiles.release(id);
       throw error;
     }
   }
 
   async *readStream(id: string): AsyncGenerator<Uint8Array> {
-    if (!this.#place) throw storeError(`there is no stream ${id}`);
-    yield* this.#open.read(id) ?? this.#place.files.readStream(id);
+    if (!this.#current) throw storeError(`there is no stream ${id}`);
+    yield* this.#openFiles.read(id) ?? this.#current.files.readStream(id);
   }
 
   async removeStream(id: string): Promise<void> {
-    await Promise.all([this.#open.release(id), this.#place?.files.removeStream(id)]);
+    await Promise.all([this.#openFiles.release(id), this.#current?.files.removeStream(id)]);
   }
 
   async listStreams(): Promise<string[]> {
-    const named = (await this.#place?.files.listStreams()) ?? [];
-    return [...new Set([...named, ...this.#open.ids])];
+    const named = (await this.#current?.files.listStreams()) ?? [];
+    return [...new Set([...named, ...this.#openFiles.ids])];
   }
 
   /** Removes every stream. A write that is still under way rejects. */
   async close(): Promise<void> {
-    this.#closed = true;
-    await this.#making?.catch(ignore);
-    if (!this.#place) return;
-    const { folder, stopTouching } = this.#place;
+    this.#isClosed = true;
+    await this.#folderCreation?.catch(ignore);
+    if (!this.#current) return;
+    const { folder, stopTouching } = this.#current;
     stopTouching();
-    await Promise.all(this.#open.ids.map((id) => this.#open.release(id)));
+    await Promise.all(this.#openFiles.ids.map((id) => this.#openFiles.release(id)));
     await orStoreError(`cannot remove ${folder}`, removePrivateFolder(folder));
   }
 
@@ -80,17 +83,20 @@ export class Spool implements StreamStore {
     return this.close();
   }
 
-  #make(): Promise<Place> {
-    return (this.#making ??= orStoreError("cannot make a temporary folder", makePrivateFolder())
+  #createFolder(): Promise<SpoolFolder> {
+    return (this.#folderCreation ??= orStoreError(
+      "cannot make a temporary folder",
+      makePrivateFolder(),
+    )
       .then((folder) => {
-        this.#place?.stopTouching();
+        this.#current?.stopTouching();
         const files = new FileStreams(folder, { durable: false });
-        return (this.#place = { folder, files, stopTouching: keepFresh(folder) });
+        return (this.#current = { folder, files, stopTouching: keepFresh(folder) });
       })
-      .finally(() => (this.#making = undefined)));
+      .finally(() => (this.#folderCreation = undefined)));
   }
 
   #checkOpen(): void {
-    if (this.#closed) throw new SlotyardError("ERR_CLOSED", "this spool is closed");
+    if (this.#isClosed) throw new SlotyardError("ERR_CLOSED", "this spool is closed");
   }
 }

@@ -67,7 +67,7 @@ describeWith(["redis-server"], "an idle process", () => {
     for (const commands of await Promise.all((redis.nodes ?? [redis]).map(commandsInFiveRounds))) {
       expect(commands).toBeLessThan(25);
     }
-    expect(opened.heard("lost")).toEqual([]);
+    expect(opened.received("lost")).toEqual([]);
   });
 });
 

@@ -22,7 +22,7 @@ describeWith(["redis-server"], "a store under Sentinel", () => {
     await writing;
     const records = await newReplica.call("HGETALL", "slotyard:{0}:records");
     expect(records).toEqual(["before", "1", "after", "2"]);
-    expect(opened.heard("lost")).toEqual([]);
+    expect(opened.received("lost")).toEqual([]);
   });
 });
 
@@ -35,8 +35,8 @@ describeWith(["redis-server"], "a store on a Cluster", () => {
     await cluster.nodes[2].call("CONFIG", "SET", "maxmemory-policy", "allkeys-random");
     const dead = { host: "127.0.0.1", port: await freePort() };
     const opened = await openStore({ cluster: [dead, cluster.nodes[0].address] });
-    expect(opened.heard("warning")).toEqual([expect.stringContaining("allkeys-random")]);
-    expect(opened.heard("gained")).toHaveLength(64);
+    expect(opened.received("warning")).toEqual([expect.stringContaining("allkeys-random")]);
+    expect(opened.received("gained")).toHaveLength(64);
     for (const node of cluster.nodes) expect(await node.call("DBSIZE")).toBeGreaterThan(10);
   });
 
@@ -64,7 +64,7 @@ describeWith(["redis-server"], "a store on a Cluster", () => {
     await write("during");
     for (const node of [to, from]) await node.call("CLUSTER", "SETSLOT", slot, "NODE", toId);
     await write("after");
-    expect(opened.heard("lost")).toEqual([]);
+    expect(opened.received("lost")).toEqual([]);
     await opened.close();
     expect(await recordsIn(option, 3)).toEqual({ before: "1", during: "1", after: "1" });
   });

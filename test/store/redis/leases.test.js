@@ -12,9 +12,9 @@ const NOT_OWNED = storeError(/does not hold the lease/);
 /** So long that no test could pass by waiting for a lease to run out. */
 const FOR_EVER = 600_000;
 
-const held = ({ membership }) => ALL_PARTITIONS.filter((p) => membership.holds(p));
-const holding = (members, counts) =>
-  until(() => members.every((member, i) => held(member).length === counts[i]));
+const heldBy = ({ membership }) => ALL_PARTITIONS.filter((p) => membership.holds(p));
+const untilHolding = (members, counts) =>
+  until(() => members.every((member, i) => heldBy(member).length === counts[i]));
 
 describeWith(["redis-server"], "leases in Redis", () => {
   let redis;
@@ -24,7 +24,7 @@ describeWith(["redis-server"], "leases in Redis", () => {
 
   it("are all taken by the time that the first manager has joined", async () => {
     const first = await openStore(newOption());
-    expect(held(first)).toEqual(ALL_PARTITIONS);
+    expect(heldBy(first)).toEqual(ALL_PARTITIONS);
     expect(first.log).toHaveLength(64);
     expect(first.membership.ownerOf(9)).toBe(first.url);
   });
@@ -45,13 +45,13 @@ describeWith(["redis-server"], "leases in Redis", () => {
     ]) {
       members.push(await openStore(option, { member: { manager, process, processes }, events }));
     }
-    await holding(members, [32, 16, 16]);
-    expect(held(members[2]).filter((p) => p % 2 === 0)).toEqual([]);
-    expect([overlaps, members.flatMap((member) => member.heard("lost"))]).toEqual([[], []]);
+    await untilHolding(members, [32, 16, 16]);
+    expect(heldBy(members[2]).filter((p) => p % 2 === 0)).toEqual([]);
+    expect([overlaps, members.flatMap((member) => member.received("lost"))]).toEqual([[], []]);
     const owners = ALL_PARTITIONS.map((p) => members.find((m) => m.membership.holds(p)).url);
     const knowsOwners = ({ membership }) => owners.every((url, p) => membership.ownerOf(p) === url);
     await until(() => members.every(knowsOwners));
-    await expect(members[0].open(held(members[1])[0])).rejects.toMatchObject(NOT_OWNED);
+    await expect(members[0].open(heldBy(members[1])[0])).rejects.toMatchObject(NOT_OWNED);
   });
 
   it("pass on at close, with what was written while yielding", async () => {
@@ -60,9 +60,9 @@ describeWith(["redis-server"], "leases in Redis", () => {
     const first = await openStore(option, { events: { yielding } });
     const second = await openStore(option);
     await first.close();
-    await holding([first, second], [0, 64]);
+    await untilHolding([first, second], [0, 64]);
     for (const p of ALL_PARTITIONS) expect((await second.open(p)).loaded.get("last")).toBe(`${p}`);
-    expect([first.heard("yielding").length, first.heard("lost")]).toEqual([64, []]);
+    expect([first.received("yielding").length, first.received("lost")]).toEqual([64, []]);
   });
 
   it("are given up even if yielding fails or never ends", async () => {
@@ -72,8 +72,8 @@ describeWith(["redis-server"], "leases in Redis", () => {
       events: { yielding },
     });
     await first.close();
-    expect(first.heard("lost")).toContain(0);
-    expect(first.heard("warning")).toEqual(["partition 1 was not closed cleanly: no"]);
+    expect(first.received("lost")).toContain(0);
+    expect(first.received("warning")).toEqual(["partition 1 was not closed cleanly: no"]);
   });
 
   it("go back at once to a process that is started again", async () => {
@@ -81,7 +81,7 @@ describeWith(["redis-server"], "leases in Redis", () => {
     const child = startChild();
     await child.ask("open", option, 0);
     await child.kill();
-    expect(held(await openStore(option, { member: { manager: "child" } }))).toHaveLength(64);
+    expect(heldBy(await openStore(option, { member: { manager: "child" } }))).toHaveLength(64);
   });
 
   it.each(["SIGKILL", "SIGSTOP"])("pass on from a manager that gets %s", async (signal) => {
@@ -91,7 +91,7 @@ describeWith(["redis-server"], "leases in Redis", () => {
     await child.ask("write", "key", "acknowledged");
     child.signal(signal);
     const second = await openStore(option);
-    await holding([second], [64]);
+    await untilHolding([second], [64]);
     expect((await second.open(0)).loaded.get("key")).toBe("acknowledged");
     if (signal === "SIGKILL") return;
 
@@ -111,14 +111,14 @@ describeWith(["redis-server"], "leases in Redis", () => {
     const shared = [];
     const gained = (p) => first.membership.holds(p) && shared.push(p);
     const second = await openStore(option, { events: { gained } });
-    await holding([first, second], [0, 64]);
-    expect([first.heard("lost").length, shared]).toEqual([64, []]);
+    await untilHolding([first, second], [0, 64]);
+    expect([first.received("lost").length, shared]).toEqual([64, []]);
     expect(first.membership.ownerOf(0)).toBeUndefined();
 
     await proxy.deliver();
     expect(await late).toMatchObject(NOT_OWNED);
     expect(await redis.call("EXISTS", `${option.prefix}:{0}:records`)).toBe(0);
-    await holding([first, second], [32, 32]);
+    await untilHolding([first, second], [32, 32]);
   });
 
   it.each([
@@ -132,7 +132,7 @@ describeWith(["redis-server"], "leases in Redis", () => {
     await partition.writeStream("old", chunksOf());
     await redis.call("HINCRBY", `${option.prefix}:{0}:lease`, "fence", 1);
     await expect(change(partition)).rejects.toMatchObject(NOT_OWNED);
-    expect(first.heard("lost")).toEqual([0]);
+    expect(first.received("lost")).toEqual([0]);
     await until(() => first.membership.holds(0));
     await expect(change(partition)).rejects.toMatchObject(NOT_OWNED);
     const reopened = await first.open(0);

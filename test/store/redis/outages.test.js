@@ -45,7 +45,7 @@ describeWith(["redis-server"], "a Redis store in trouble", () => {
     const { proxy, opened, partition, stored } = await start({ proxied: true });
     proxy.dropReply("value");
     await put(partition, "value");
-    expect([await stored(), opened.heard("lost")]).toEqual(["value", []]);
+    expect([await stored(), opened.received("lost")]).toEqual(["value", []]);
   });
 
   it.each([
@@ -59,7 +59,7 @@ describeWith(["redis-server"], "a Redis store in trouble", () => {
     );
     await redis[up]();
     await put(partition, "up");
-    expect([await stored(), opened.heard("lost")]).toEqual(["up", []]);
+    expect([await stored(), opened.received("lost")]).toEqual(["up", []]);
   });
 
   it("loses its leases in a long outage, warns once, and gets them back", async () => {
@@ -70,11 +70,13 @@ describeWith(["redis-server"], "a Redis store in trouble", () => {
     });
     await put(partition, "kept");
     await redis.stop();
-    await until(() => opened.heard("lost").length === 64 && opened.heard("warning").length > 0);
+    await until(
+      () => opened.received("lost").length === 64 && opened.received("warning").length > 0,
+    );
     await redis.start();
     await until(() => opened.membership.holds(0));
     expect((await opened.open(0)).loaded.get("key")).toBe("kept");
-    expect(opened.heard("warning")).toEqual([expect.stringMatching(/cannot use Redis at/)]);
+    expect(opened.received("warning")).toEqual([expect.stringMatching(/cannot use Redis at/)]);
   });
 
   it("closes while Redis is down", async () => {

@@ -6,20 +6,22 @@ import { closing } from "../../support/resources.js";
 export async function startProxy(redis) {
   const links = new Set();
   let silent = false;
-  const server = createServer((near) => {
-    const far = connect(redis.address);
-    const link = { near, far, held: silent ? [] : undefined, muted: false };
+  const server = createServer((client) => {
+    const upstream = connect(redis.address);
+    const link = { client, upstream, held: silent ? [] : undefined, muted: false };
     links.add(link);
-    near.on("data", (data) => {
-      if (link.trap && data.includes(link.trap.text)) link.trap.spring(link);
+    client.on("data", (data) => {
+      if (link.trap && data.includes(link.trap.text)) link.trap.trigger(link);
       if (link.held) link.held.push(data);
-      else far.write(data);
+      else upstream.write(data);
     });
-    far.on("data", (data) => (link.muted ? near.destroy() : near.destroyed || near.write(data)));
-    for (const socket of [near, far]) socket.on("error", () => {}).setNoDelay();
+    upstream.on("data", (data) =>
+      link.muted ? client.destroy() : client.destroyed || client.write(data),
+    );
+    for (const socket of [client, upstream]) socket.on("error", () => {}).setNoDelay();
   }).listen(0, "127.0.0.1");
   await once(server, "listening");
-  const trap = (text, spring) => links.forEach((link) => (link.trap = { text, spring }));
+  const trap = (text, trigger) => links.forEach((link) => (link.trap = { text, trigger }));
 
   return closing({
     url: `redis://127.0.0.1:${server.address().port}`,
@@ -38,12 +40,15 @@ export async function startProxy(redis) {
       const answers = [...links].map((link) => {
         const held = link.held ?? [];
         link.held = link.trap = undefined;
-        return held.length > 0 && link.far.write(Buffer.concat(held)) && once(link.far, "data");
+        return (
+          held.length > 0 && link.upstream.write(Buffer.concat(held)) && once(link.upstream, "data")
+        );
       });
       await Promise.all(answers);
     },
     close() {
-      for (const { near, far } of links) [near, far].forEach((socket) => socket.destroy());
+      for (const { client, upstream } of links)
+        [client, upstream].forEach((socket) => socket.destroy());
       server.close();
     },
   });

@@ -1,28 +1,28 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { ALL_PARTITIONS } from "../../../dist/model/partitions.js";
-import { nameOf, spread } from "../../../dist/store/redis/spread.js";
+import { memberNameOf, spreadPartitions } from "../../../dist/store/redis/spread.js";
 
 function manager(name, processes) {
-  const entry = { manager: name, url: "", processes, leaving: false };
-  return Array.from({ length: processes }, (_, process) => ({ ...entry, process, holds: [] }));
+  const member = { manager: name, url: "", processes, leaving: false };
+  return Array.from({ length: processes }, (_, process) => ({ ...member, process, holds: [] }));
 }
 
-const plannedFor = (entry, plan) => ALL_PARTITIONS.filter((p) => plan[p] === entry);
+const plannedFor = (member, plan) => ALL_PARTITIONS.filter((p) => plan[p] === member);
 const rangeOf = (numbers) => Math.max(...numbers) - Math.min(...numbers);
 
 /** Lets each process in turn act on its own plan until none does. Returns how many were yielded. */
-function settle(roster) {
+function settle(members) {
   let yielded = 0;
   for (let round = 0; round < 10; round++) {
-    const before = JSON.stringify(roster);
-    for (const entry of roster) {
-      const isFree = (p) => roster.every((other) => other === entry || !other.holds.includes(p));
-      const holds = plannedFor(entry, spread(roster)).filter(isFree);
-      yielded += entry.holds.filter((p) => !holds.includes(p)).length;
-      entry.holds = holds;
+    const before = JSON.stringify(members);
+    for (const member of members) {
+      const isFree = (p) => members.every((other) => other === member || !other.holds.includes(p));
+      const holds = plannedFor(member, spreadPartitions(members)).filter(isFree);
+      yielded += member.holds.filter((p) => !holds.includes(p)).length;
+      member.holds = holds;
     }
-    if (JSON.stringify(roster) === before) return yielded;
+    if (JSON.stringify(members) === before) return yielded;
   }
   throw new Error("the partitions keep moving");
 }
@@ -33,14 +33,16 @@ describe("spreading partitions", () => {
     const isEven = (counts) => {
       const managers = counts.map((count, i) => manager(`m${i}`, count));
       managers.forEach((_, i) => settle(managers.slice(0, i + 1).flat()));
-      const roster = managers.flat();
-      expect(roster.flatMap(({ holds }) => holds).sort((a, b) => a - b)).toEqual(ALL_PARTITIONS);
-      for (const { holds, process, processes } of roster) {
+      const members = managers.flat();
+      expect(members.flatMap(({ holds }) => holds).sort((a, b) => a - b)).toEqual(ALL_PARTITIONS);
+      for (const { holds, process, processes } of members) {
         expect(holds.filter((p) => p % processes !== process)).toEqual([]);
       }
-      const totals = managers.map((entries) => entries.flatMap(({ holds }) => holds).length);
+      const totals = managers.map((processes) => processes.flatMap(({ holds }) => holds).length);
       expect(rangeOf(totals)).toBeLessThanOrEqual(1);
-      expect(spread(roster.toReversed()).map(nameOf)).toEqual(spread(roster).map(nameOf));
+      expect(spreadPartitions(members.toReversed()).map(memberNameOf)).toEqual(
+        spreadPartitions(members).map(memberNameOf),
+      );
     };
     fc.assert(fc.property(sizes, isEven), {
       seed: 8,
@@ -49,23 +51,23 @@ describe("spreading partitions", () => {
   });
 
   it("moves only a newcomer's share, and nothing else when a manager dies", () => {
-    const roster = ["a", "b", "c"].flatMap((name) => manager(name, 1));
-    settle(roster);
-    expect(settle([...roster, ...manager("d", 1)])).toBe(16);
-    expect(settle(roster)).toBe(0);
+    const members = ["a", "b", "c"].flatMap((name) => manager(name, 1));
+    settle(members);
+    expect(settle([...members, ...manager("d", 1)])).toBe(16);
+    expect(settle(members)).toBe(0);
   });
 
   it("gives a missing process's partitions to others, and its share back when it returns", () => {
-    const roster = [...manager("a", 2), ...manager("b", 2)];
-    const present = roster.slice(1);
+    const members = [...manager("a", 2), ...manager("b", 2)];
+    const present = members.slice(1);
     settle(present);
     expect(present.flatMap(({ holds }) => holds)).toHaveLength(64);
-    settle(roster);
-    expect(roster.map(({ holds }) => holds.length)).toEqual([16, 16, 16, 16]);
+    settle(members);
+    expect(members.map(({ holds }) => holds.length)).toEqual([16, 16, 16, 16]);
   });
 
   it("gives one each to the first 64 of more managers", () => {
-    const roster = ALL_PARTITIONS.concat(64, 65).flatMap((i) => manager(`m${i}`, 2));
-    expect(new Set(spread(roster).map((entry) => entry.manager)).size).toBe(64);
+    const members = ALL_PARTITIONS.concat(64, 65).flatMap((i) => manager(`m${i}`, 2));
+    expect(new Set(spreadPartitions(members).map((member) => member.manager)).size).toBe(64);
   });
 });

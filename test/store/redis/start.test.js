@@ -6,7 +6,7 @@ import { inspect, promisify } from "node:util";
 import { Redis } from "ioredis";
 import { expect, it, onTestFinished, vi } from "vitest";
 import { createStore } from "../../../dist/store/index.js";
-import { Session } from "../../../dist/store/redis/connection.js";
+import { RedisConnection } from "../../../dist/store/redis/connection.js";
 import { settingsOf } from "../../../dist/store/redis/settings.js";
 import { describeWith } from "../../support/programs.js";
 import { startRedis } from "../../support/redis.js";
@@ -97,10 +97,10 @@ describeWith(["redis-server"], "starting on Redis", () => {
       }
     }
     const settings = settingsOf({ url: `redis://localhost:${redis.port}` });
-    const session = new Session(Ioredis5, settings, settings.addresses[0]);
-    onTestFinished(() => session.end(new Error("the test is over")));
-    await session.ready;
-    expect(String(await session.call("PING"))).toBe("PONG");
+    const connection = new RedisConnection(Ioredis5, settings, settings.addresses[0]);
+    onTestFinished(() => connection.end(new Error("the test is over")));
+    await connection.ready;
+    expect(String(await connection.call("PING"))).toBe("PONG");
   });
 
   it.each([
@@ -108,7 +108,7 @@ describeWith(["redis-server"], "starting on Redis", () => {
     ["volatile-lru", 0],
   ])("under the policy %s gives %i warnings", async (policy, count) => {
     const redis = closing(await startRedis({ "maxmemory-policy": policy }));
-    const warnings = (await openStore(redis.url)).heard("warning");
+    const warnings = (await openStore(redis.url)).received("warning");
     expect(warnings).toEqual(
       Array(count).fill(expect.stringMatching(/allkeys-lru, .* noeviction/)),
     );
