@@ -6,19 +6,16 @@
 //      └───────────── lost ─────────────┴────────────────────┘  ran out, taken, or Redis lost data
 //
 // Renewals wait neither for the heartbeat nor for each other: in a Cluster, one node may be down.
-import { deferred } from "../../base/async/deferred.js";
+import { deferred, ignore } from "../../base/async/deferred.js";
 import { messageOf } from "../../base/errors.js";
 import { ALL_PARTITIONS } from "../../model/partitions.js";
 import { warn } from "../../base/warn.js";
 import { storeError } from "../failure.js";
 import type { Member, Membership, MembershipEvents } from "../store.js";
-import { partitionKeys } from "./keys.js";
+import type { LeaseBackend } from "./backend.js";
 import { Lease, notOwnedError } from "./lease.js";
-import { LeaseRenewer } from "./renewer.js";
 import { MemberList } from "./member-list.js";
-import type { RedisRouter } from "./router.js";
-import { ACQUIRE } from "./scripts.js";
-import type { RedisSettings } from "./settings.js";
+import { LeaseRenewer } from "./renewer.js";
 import { type MemberState, memberNameOf } from "./spread.js";
 
 const MAX_ROUND_INTERVAL = 500;
@@ -26,13 +23,12 @@ const MAX_ROUND_INTERVAL = 500;
 const REBALANCE_SPEEDUP = 5;
 
 /** One process's leases, and its part in spreading the partitions. */
-export class RedisMembership implements Membership {
-  readonly #router: RedisRouter;
-  readonly #settings: RedisSettings;
+export class LeaseMembership implements Membership {
+  readonly #backend: LeaseBackend;
   readonly #member: Member;
   readonly #name: string;
   readonly #events: MembershipEvents;
-  readonly #members: MemberList;
+  readonly #members = new MemberList();
   readonly #roundInterval: number;
   readonly #leases = new Map<number, Lease>();
   /** The partitions that are being taken or given up. These promises never reject. */
@@ -45,26 +41,19 @@ export class RedisMembership implements Membership {
   #closing: Promise<void> | undefined;
   #hasLeft = false;
 
-  constructor(
-    router: RedisRouter,
-    settings: RedisSettings,
-    member: Member,
-    events: MembershipEvents,
-  ) {
+  constructor(backend: LeaseBackend, member: Member, events: MembershipEvents) {
     const { manager, url, process, processes } = member;
-    this.#router = router;
-    this.#settings = settings;
+    this.#backend = backend;
     this.#member = { manager, url, process, processes };
     this.#name = memberNameOf(member);
     this.#events = events;
-    this.#members = new MemberList(router, settings);
-    this.#roundInterval = Math.min(settings.leaseTime / 10, MAX_ROUND_INTERVAL);
+    this.#roundInterval = Math.min(backend.leaseTime / 10, MAX_ROUND_INTERVAL);
   }
 
   /** Resolves once this process has taken what is free and planned for it. */
   async join(): Promise<void> {
-    await this.#members.heartbeat(() => this.#ownState());
-    const renewer = new LeaseRenewer(this.#router, this.#settings);
+    await this.#exchangeStates();
+    const renewer = new LeaseRenewer(this.#backend);
     this.#renewalTimer = setInterval(
       () => renewer.renew(this.#leases.values()),
       this.#roundInterval,
@@ -103,12 +92,12 @@ export class RedisMembership implements Membership {
     this.#hasLeft = true;
     clearInterval(this.#renewalTimer);
     clearTimeout(this.#heartbeatTimer);
-    await this.#members.leave(this.#name);
+    await this.#backend.leave(this.#name).catch(ignore);
   }
 
   async #heartbeat(): Promise<void> {
     try {
-      await this.#members.heartbeat(() => this.#ownState());
+      await this.#exchangeStates();
       if (this.#members.isSettled) this.#hasReportedError = false;
       this.#followPlan();
     } catch (error) {
@@ -119,6 +108,11 @@ export class RedisMembership implements Membership {
       ? this.#roundInterval
       : this.#roundInterval / REBALANCE_SPEEDUP;
     this.#heartbeatTimer = setTimeout(() => void this.#heartbeat(), delay);
+  }
+
+  async #exchangeStates(): Promise<void> {
+    const getState = () => JSON.stringify(this.#ownState());
+    this.#members.update(await this.#backend.heartbeat(this.#name, getState));
   }
 
   #ownState(): MemberState {
@@ -140,24 +134,16 @@ export class RedisMembership implements Membership {
   }
 
   async #acquire(partition: number): Promise<void> {
-    const { prefix, leaseTime } = this.#settings;
-    const keys = partitionKeys(prefix, partition);
-    const owner = this.#name;
-    let sentAt = 0;
-    const fence = await this.#router.request(keys.tag, (route) => {
-      sentAt = performance.now();
-      return route.run(ACQUIRE, [keys.lease], [owner, leaseTime]);
-    });
-    if (typeof fence !== "number") return;
-    const grant = { partition, keys, owner, fence, leaseTime, sentAt };
-    const lease = new Lease(grant, this.#router, () => this.#onLeaseLost(partition));
-    if (this.#closing || !lease.isValid) return lease.release();
+    const grant = await this.#backend.acquire(partition, this.#name);
+    if (!grant) return;
+    const lease = new Lease(grant, this.#backend.leaseTime, () => this.#onLeaseLost(partition));
+    if (this.#closing || !lease.isValid) return this.#release(lease);
     this.#leases.set(partition, lease);
     this.#callListener(() => this.#events.gained(partition));
   }
 
   async #handOver(partition: number, lease: Lease): Promise<void> {
-    const { leaseTime, timeout } = this.#settings;
+    const { leaseTime, timeout } = this.#backend;
     const { promise, resolve } = deferred();
     this.#yieldWaiters.set(partition, resolve);
     // Time enough for a write under way and a last one. A process that needs more is stuck.
@@ -170,7 +156,13 @@ export class RedisMembership implements Membership {
     clearTimeout(timer);
     this.#yieldWaiters.delete(partition);
     this.#leases.delete(partition);
-    await lease.release();
+    await this.#release(lease);
+  }
+
+  /** Gives a lease back. If the request fails, the lease expires on the server by itself. */
+  async #release(lease: Lease): Promise<void> {
+    lease.end();
+    await this.#backend.release(lease).catch(ignore);
   }
 
   #onLeaseLost(partition: number): void {

@@ -3,7 +3,7 @@ import { storeError } from "../failure.js";
 import { checkStreamId, unescapeKey } from "../identifiers.js";
 import type { StoreChange, StorePartition, StoreRecord, StoreWriteOptions } from "../store.js";
 import type { PartitionKeys } from "./keys.js";
-import type { Lease } from "./lease.js";
+import type { FencedLease } from "./fenced-lease.js";
 import { RecordWriter } from "./record-writer.js";
 import { confirmReplicas } from "./replicas.js";
 import type { RedisRoute, RedisRouter } from "./router.js";
@@ -25,13 +25,13 @@ interface ScanPage {
 /** A partition in Redis, for as long as one lease lasts. */
 export class RedisPartition implements StorePartition {
   readonly #router: RedisRouter;
-  readonly #lease: Lease;
+  readonly #lease: FencedLease;
   readonly #keys: PartitionKeys;
   readonly #settings: RedisSettings;
   readonly #writer: RecordWriter;
   #isClosed = false;
 
-  constructor(router: RedisRouter, lease: Lease, settings: RedisSettings) {
+  constructor(router: RedisRouter, lease: FencedLease, settings: RedisSettings) {
     this.#router = router;
     this.#lease = lease;
     this.#keys = lease.keys;

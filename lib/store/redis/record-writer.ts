@@ -9,7 +9,7 @@
 import { ignore } from "../../base/async/deferred.js";
 import { StoreFullError } from "../failure.js";
 import type { StoreChange } from "../store.js";
-import type { Lease } from "./lease.js";
+import type { FencedLease } from "./fenced-lease.js";
 import { PACK_BYTES, packChanges } from "./pack.js";
 import { confirmReplicas } from "./replicas.js";
 import type { RedisRoute } from "./router.js";
@@ -28,12 +28,12 @@ export type PartitionRequest = <T>(attempt: (route: RedisRoute) => Promise<T>) =
 /** Changes one partition's records. Calls must not overlap. */
 export class RecordWriter {
   readonly #request: PartitionRequest;
-  readonly #lease: Lease;
+  readonly #lease: FencedLease;
   readonly #settings: RedisSettings;
   /** False only while the `staged` list is known to be empty. */
   #mayHaveStaged = true;
 
-  constructor(request: PartitionRequest, lease: Lease, settings: RedisSettings) {
+  constructor(request: PartitionRequest, lease: FencedLease, settings: RedisSettings) {
     this.#request = request;
     this.#lease = lease;
     this.#settings = settings;

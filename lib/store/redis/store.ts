@@ -6,7 +6,8 @@ import { checkPartition } from "../identifiers.js";
 import type { Member, Membership, MembershipEvents, Store, StorePartition } from "../store.js";
 import { partitionKeys, sharedKeys } from "./keys.js";
 import { notOwnedError } from "./lease.js";
-import { RedisMembership } from "./membership.js";
+import { RedisLeaseBackend } from "./lease-backend.js";
+import { LeaseMembership } from "./membership.js";
 import type { RedisStoreOptions } from "./options.js";
 import { RedisPartition } from "./partition.js";
 import { type RedisRoute, RedisRouter } from "./router.js";
@@ -24,12 +25,14 @@ class RedisStore implements Store {
   readonly #dataRouter: RedisRouter;
   /** Leases have their own connections, where no large write or WAIT can be ahead of a renewal. */
   readonly #leaseRouter: RedisRouter;
-  #membership: RedisMembership | undefined;
+  readonly #leaseBackend: RedisLeaseBackend;
+  #membership: LeaseMembership | undefined;
 
   constructor(Driver: RedisDriver, settings: RedisSettings) {
     this.#settings = settings;
     this.#dataRouter = new RedisRouter(Driver, settings);
     this.#leaseRouter = new RedisRouter(Driver, settings);
+    this.#leaseBackend = new RedisLeaseBackend(this.#leaseRouter, settings);
   }
 
   async open(): Promise<void> {
@@ -49,7 +52,7 @@ class RedisStore implements Store {
           `jobs when memory runs short; set it to noeviction`,
       );
     }
-    this.#membership = new RedisMembership(this.#leaseRouter, this.#settings, member, events);
+    this.#membership = new LeaseMembership(this.#leaseBackend, member, events);
     await this.#membership.join();
     return this.#membership;
   }
@@ -58,7 +61,9 @@ class RedisStore implements Store {
     return new Promise((resolve) => {
       const lease = this.#membership?.leaseOf(checkPartition(index));
       if (!lease) throw notOwnedError(index);
-      resolve(new RedisPartition(this.#dataRouter, lease, this.#settings));
+      resolve(
+        new RedisPartition(this.#dataRouter, this.#leaseBackend.fenced(lease), this.#settings),
+      );
     });
   }
 

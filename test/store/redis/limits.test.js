@@ -1,6 +1,6 @@
 import { describe, expect, it, vi } from "vitest";
 import { SlotyardError } from "../../../dist/base/errors.js";
-import { Lease } from "../../../dist/store/redis/lease.js";
+import { FencedLease } from "../../../dist/store/redis/fenced-lease.js";
 import { packChanges } from "../../../dist/store/redis/pack.js";
 import { counts, openClient, startManager, startWorker } from "../../support/jobs.js";
 import { describeWith } from "../../support/programs.js";
@@ -111,9 +111,9 @@ describeWith(["redis-server"], "a write too large for one script", () => {
 
   /** Makes the store fail, as if its connection had, just before the write's step with this number. */
   async function writeUntilStep(partition, failingStep) {
-    const { run } = Lease.prototype;
+    const { run } = FencedLease.prototype;
     let steps = 0;
-    const spy = vi.spyOn(Lease.prototype, "run").mockImplementation(function (...args) {
+    const spy = vi.spyOn(FencedLease.prototype, "run").mockImplementation(function (...args) {
       if (++steps === failingStep) throw new SlotyardError("ERR_STORE", "cut short");
       return run.apply(this, args);
     });

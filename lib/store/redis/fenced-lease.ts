@@ -1,0 +1,48 @@
+import type { RedisArgument } from "./connection.js";
+import type { PartitionKeys } from "./keys.js";
+import type { Lease } from "./lease.js";
+import type { RedisRoute } from "./router.js";
+import type { Script } from "./scripts.js";
+
+/** Runs fenced scripts under one `Lease`, and keeps the counters that those scripts check. */
+export class FencedLease {
+  readonly keys: PartitionKeys;
+  readonly #lease: Lease;
+  /** The highest `version` of the lease that Redis has returned. */
+  #version = 0;
+  #stepCount = 0;
+
+  constructor(lease: Lease, keys: PartitionKeys) {
+    this.keys = keys;
+    this.#lease = lease;
+  }
+
+  /** The arguments with which a script checks that the lease is ours and no change was lost. */
+  get proof(): RedisArgument[] {
+    return [this.#lease.owner, this.#lease.fence, this.#version];
+  }
+
+  /** Returns a number for a step of a write, which is higher than all earlier ones. */
+  nextStepNumber(): number {
+    return ++this.#stepCount;
+  }
+
+  /** Runs a fenced script. If Redis rejects the proof, this loses the lease and throws. */
+  async run(
+    route: RedisRoute,
+    script: Script,
+    keys: string[],
+    args: RedisArgument[],
+  ): Promise<void> {
+    this.check();
+    const version = await route.run(script, [this.keys.lease, ...keys], [...this.proof, ...args]);
+    if (typeof version === "number") this.#version = Math.max(this.#version, version);
+    else this.#lease.lose();
+    this.check();
+  }
+
+  /** Loses the lease and throws, unless it is valid. */
+  check(): void {
+    this.#lease.check();
+  }
+}
