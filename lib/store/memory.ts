@@ -1,6 +1,6 @@
 import { checkPartition } from "./identifiers.js";
-import { Spool } from "./streams/spool.js";
 import type { Store, StorePartition, StoreRecord } from "./store.js";
+import { Spool } from "./streams/spool.js";
 
 /**
  * The store for jobs that need not outlive their manager. The manager has them in its own memory,

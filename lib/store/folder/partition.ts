@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { storeError } from "../failure.js";
-import { FileStreams } from "../streams/file-streams.js";
 import type { StoreChange, StorePartition, StoreRecord, StoreWriteOptions } from "../store.js";
+import { FileStreams } from "../streams/file-streams.js";
 import { type FreeSpace, RESERVE_FACTOR } from "./free-space.js";
 import { RecordDatabase } from "./records.js";
 

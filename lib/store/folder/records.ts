@@ -1,18 +1,18 @@
 import { stat } from "node:fs/promises";
 import { join } from "node:path";
 import { ignore } from "../../base/async/deferred.js";
+import { TimeSlice } from "../../base/async/time-slicing.js";
 import { type SlotyardError, messageOf } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";
 import { errorCodeOf, storeError } from "../failure.js";
 import { makeFolder, listFolder, syncFolder } from "../files.js";
 import { escapeKey, unescapeKey } from "../identifiers.js";
-import { TimeSlice } from "../../base/async/time-slicing.js";
 import type { StoreChange, StoreRecord } from "../store.js";
 import { appendChecksum, verifyAndStripChecksum } from "./checksum.js";
 import { Compactor } from "./compactor.js";
-import { WriteCountFile, countWrites, isSequenceKey, addSequenceNumber } from "./write-sequence.js";
 import { type LevelBatch, type LevelDatabase, waitForLevel } from "./level.js";
 import { findDamagedTable } from "./tables.js";
+import { WriteCountFile, countWrites, isSequenceKey, addSequenceNumber } from "./write-sequence.js";
 
 // A process may have 64 of these open, and reads each only once, from end to end. LevelDB raises
 // `maxOpenFiles` to the least that it allows.

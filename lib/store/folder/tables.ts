@@ -5,9 +5,9 @@
 // where the index is. The index, a block too, says where the others are. We compress none of them.
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
+import { TimeSlice } from "../../base/async/time-slicing.js";
 import { errorCodeOf } from "../failure.js";
 import { listFolder } from "../files.js";
-import { TimeSlice } from "../../base/async/time-slicing.js";
 import { crc32c } from "./crc32c.js";
 
 const FOOTER_BYTES = 48;

@@ -1,6 +1,6 @@
+import type { Lease } from "../shared/lease.js";
 import type { RedisArgument } from "./connection.js";
 import type { PartitionKeys } from "./keys.js";
-import type { Lease } from "./lease.js";
 import type { RedisRoute } from "./router.js";
 import type { Script } from "./scripts.js";
 

@@ -1,7 +1,7 @@
-import type { LeaseBackend } from "./backend.js";
+import type { Lease, LeaseGrant } from "../shared/lease.js";
+import type { LeaseBackend } from "../shared/lease-backend.js";
 import { FencedLease } from "./fenced-lease.js";
 import { type SharedKeys, partitionKeys, sharedKeys } from "./keys.js";
-import type { Lease, LeaseGrant } from "./lease.js";
 import type { RedisRoute, RedisRouter } from "./router.js";
 import { ACQUIRE, HEARTBEAT, RELEASE, RENEW, RENEW_ALL } from "./scripts.js";
 import type { RedisSettings } from "./settings.js";

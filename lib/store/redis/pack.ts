@@ -1,8 +1,8 @@
 // ioredis spends more on each argument of a command than Redis does on storing it. So changes are
 // sent as packs: buffers of MessagePack strings, which a script's cmsgpack spreads out again. A pack
 // holds the name of a command, HSET or HDEL, and then that command's fields and values.
-import { escapeKey } from "../identifiers.js";
 import { TimeSlice } from "../../base/async/time-slicing.js";
+import { escapeKey } from "../identifiers.js";
 import type { StoreChange } from "../store.js";
 
 /** Well under the 8,000 values that Lua's stack can hold. */

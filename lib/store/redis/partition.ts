@@ -2,13 +2,13 @@ import { ignore } from "../../base/async/deferred.js";
 import { storeError } from "../failure.js";
 import { checkStreamId, unescapeKey } from "../identifiers.js";
 import type { StoreChange, StorePartition, StoreRecord, StoreWriteOptions } from "../store.js";
-import type { PartitionKeys } from "./keys.js";
+import type { RedisArgument, RedisConnection } from "./connection.js";
 import type { FencedLease } from "./fenced-lease.js";
+import type { PartitionKeys } from "./keys.js";
 import { RecordWriter } from "./record-writer.js";
 import { confirmReplicas } from "./replicas.js";
 import type { RedisRoute, RedisRouter } from "./router.js";
 import { REMOVE_STREAM, type Script, WRITE, WRITE_CHUNK } from "./scripts.js";
-import type { RedisArgument, RedisConnection } from "./connection.js";
 import type { RedisSettings } from "./settings.js";
 
 const CHUNK_BYTES = 256 * 1024;

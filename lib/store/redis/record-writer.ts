@@ -9,12 +9,12 @@
 import { ignore } from "../../base/async/deferred.js";
 import { StoreFullError } from "../failure.js";
 import type { StoreChange } from "../store.js";
+import type { RedisArgument } from "./connection.js";
 import type { FencedLease } from "./fenced-lease.js";
 import { PACK_BYTES, packChanges } from "./pack.js";
 import { confirmReplicas } from "./replicas.js";
 import type { RedisRoute } from "./router.js";
 import { APPLY, STAGE, type Script, WRITE } from "./scripts.js";
-import type { RedisArgument } from "./connection.js";
 import { type RedisSettings, describeRedis } from "./settings.js";
 import { checkSizes } from "./size-limit.js";
 

@@ -2,8 +2,6 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { ignore } from "../../base/async/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
 import { StoreFullError, storeError } from "../failure.js";
-import type { RedisAddress } from "./options.js";
-import type { Script } from "./scripts.js";
 import {
   type RedisArgument,
   type RedisDriver,
@@ -11,6 +9,8 @@ import {
   replyCodeOf,
   safeMessageOf,
 } from "./connection.js";
+import type { RedisAddress } from "./options.js";
+import type { Script } from "./scripts.js";
 import { type RedisSettings, describeRedis, formatRedisAddress } from "./settings.js";
 
 /** The way to the server that has a request's keys, for one attempt. */

@@ -3,8 +3,8 @@
 // a large size is tried on a spare connection before it is sent on the one that all partitions share.
 import { RecordsTooLargeError } from "../failure.js";
 import type { StoreChange } from "../store.js";
-import { PACK_BYTES, packedSize } from "./pack.js";
 import { type RedisConnection, replyCodeOf } from "./connection.js";
+import { PACK_BYTES, packedSize } from "./pack.js";
 
 /** Allows for the bytes around an argument, which count towards the query buffer. */
 const FRAMING_BYTES = 1024;

@@ -3,16 +3,16 @@ import { ALL_PARTITIONS } from "../../model/partitions.js";
 import { storeError } from "../failure.js";
 import { FORMAT } from "../format.js";
 import { checkPartition } from "../identifiers.js";
+import { notOwnedError } from "../shared/lease.js";
+import { LeaseMembership } from "../shared/membership.js";
 import type { Member, Membership, MembershipEvents, Store, StorePartition } from "../store.js";
+import { type RedisDriver, type RedisConnection, loadDriver } from "./connection.js";
 import { partitionKeys, sharedKeys } from "./keys.js";
-import { notOwnedError } from "./lease.js";
 import { RedisLeaseBackend } from "./lease-backend.js";
-import { LeaseMembership } from "./membership.js";
 import type { RedisStoreOptions } from "./options.js";
 import { RedisPartition } from "./partition.js";
 import { type RedisRoute, RedisRouter } from "./router.js";
 import { CHECK_FORMAT } from "./scripts.js";
-import { type RedisDriver, type RedisConnection, loadDriver } from "./connection.js";
 import { type RedisSettings, describeRedis, settingsOf } from "./settings.js";
 
 /** Makes a store for options that have passed their check. */

@@ -2,8 +2,6 @@ import { join } from "node:path";
 import { ignore } from "../../base/async/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
 import { orStoreError, storeError } from "../failure.js";
-import { FileStreams } from "./file-streams.js";
-import { OpenFiles } from "./open-files.js";
 import {
   isOwnFolder,
   keepFresh,
@@ -11,6 +9,8 @@ import {
   removePrivateFolder,
 } from "../private-folder.js";
 import type { StreamStore } from "../store.js";
+import { FileStreams } from "./file-streams.js";
+import { OpenFiles } from "./open-files.js";
 
 interface SpoolFolder {
   readonly folder: string;

@@ -8,14 +8,14 @@
 // Renewals wait neither for the heartbeat nor for each other: in a Cluster, one node may be down.
 import { deferred, ignore } from "../../base/async/deferred.js";
 import { messageOf } from "../../base/errors.js";
-import { ALL_PARTITIONS } from "../../model/partitions.js";
 import { warn } from "../../base/warn.js";
+import { ALL_PARTITIONS } from "../../model/partitions.js";
 import { storeError } from "../failure.js";
 import type { Member, Membership, MembershipEvents } from "../store.js";
-import type { LeaseBackend } from "./backend.js";
 import { Lease, notOwnedError } from "./lease.js";
+import type { LeaseBackend } from "./lease-backend.js";
+import { LeaseRenewer } from "./lease-renewer.js";
 import { MemberList } from "./member-list.js";
-import { LeaseRenewer } from "./renewer.js";
 import { type MemberState, memberNameOf } from "./spread.js";
 
 const MAX_ROUND_INTERVAL = 500;

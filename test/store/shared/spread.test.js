@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { ALL_PARTITIONS } from "../../../dist/model/partitions.js";
-import { memberNameOf, spreadPartitions } from "../../../dist/store/redis/spread.js";
+import { memberNameOf, spreadPartitions } from "../../../dist/store/shared/spread.js";
 
 function manager(name, processes) {
   const member = { manager: name, url: "", processes, leaving: false };

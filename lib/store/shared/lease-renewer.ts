@@ -1,6 +1,6 @@
 import { ignore } from "../../base/async/deferred.js";
-import type { LeaseBackend } from "./backend.js";
 import type { Lease } from "./lease.js";
+import type { LeaseBackend } from "./lease-backend.js";
 
 /**
  * Renews a process's leases with one request for each server, since some services bill by the
