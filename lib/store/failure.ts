@@ -7,7 +7,7 @@ export class StoreFullError extends SlotyardError {
   }
 }
 
-/** The store cannot hold some records of a write, and has made none of that write. */
+/** The records named in `keys` are too large for the store. No part of the write was applied. */
 export class RecordsTooLargeError extends SlotyardError {
   readonly keys: ReadonlySet<string>;
 
@@ -17,7 +17,10 @@ export class RecordsTooLargeError extends SlotyardError {
   }
 }
 
-/** An `ERR_STORE` error that says what could not be done, and why. */
+/**
+ * Returns an `ERR_STORE` error that says what could not be done, and why. A `cause` that already is
+ * such an error is returned unchanged.
+ */
 export function storeError(what: string, cause?: unknown): SlotyardError {
   if (hasCode(cause, "ERR_STORE")) return cause;
   const message = cause === undefined ? what : `${what}: ${messageOf(cause)}`;
@@ -26,12 +29,12 @@ export function storeError(what: string, cause?: unknown): SlotyardError {
 }
 
 function isOutOfSpace(error: unknown): boolean {
-  // LevelDB passes on only the system's text for the error.
+  // LevelDB reports only the operating system's message, without its error code.
   if (errorCodeOf(error) === "LEVEL_IO_ERROR") return messageOf(error).includes("No space left");
   return errorCodeOf(error) === "ENOSPC";
 }
 
-/** The outcome of `work`, with any failure as a {@link storeError}. */
+/** Awaits `work`, and converts a rejection with {@link storeError}. */
 export async function orStoreError<T>(what: string, work: Promise<T>): Promise<T> {
   try {
     return await work;
@@ -40,7 +43,7 @@ export async function orStoreError<T>(what: string, work: Promise<T>): Promise<T
   }
 }
 
-/** The `code` of an error from Node or a library. */
+/** Returns the `code` of an error from Node or a library. */
 export function errorCodeOf(error: unknown): unknown {
   return (error as { code?: unknown } | null | undefined)?.code;
 }

@@ -3,7 +3,7 @@ import { dirname } from "node:path";
 import { ignore } from "../base/async/deferred.js";
 import { errorCodeOf } from "./failure.js";
 
-/** The names in a folder; none if there is no such folder. */
+/** Returns the names in a folder, or an empty array if the folder does not exist. */
 export async function listFolder(folder: string): Promise<string[]> {
   try {
     return await readdir(folder);
@@ -13,9 +13,9 @@ export async function listFolder(folder: string): Promise<string[]> {
   }
 }
 
-/** Makes the names in a folder durable, which syncing a file does not promise for its name. */
+/** Makes a folder's entries durable. Syncing a file does not make the file's name durable. */
 export async function syncFolder(folder: string): Promise<void> {
-  // Windows cannot sync a folder, and NTFS journals names by itself.
+  // Windows cannot sync a folder, and NTFS journals folder entries anyway.
   if (process.platform === "win32") return;
   const handle = await open(folder, "r");
   try {
@@ -25,14 +25,14 @@ export async function syncFolder(folder: string): Promise<void> {
   }
 }
 
-/** Makes a private folder and any missing parents, and makes every name on its path durable. */
+/** Creates a private folder and any missing parents, and syncs every folder above it. */
 export async function makeFolder(folder: string): Promise<void> {
   const first = await mkdir(folder, { recursive: true, mode: 0o700 });
-  // A folder that was there may not be durable either: whoever made it may have crashed or failed
-  // before the sync, or may not have finished yet.
+  // A folder that already existed may not be durable either: its creator may have crashed or failed
+  // before the sync, or may still be syncing.
   for (let made = folder; made !== dirname(made); made = dirname(made)) {
     const synced = syncFolder(dirname(made));
-    // Those above what we made may not be ours to read.
+    // We may lack permission to read the parents of folders that we did not create.
     await (made.length >= (first?.length ?? Infinity) ? synced : synced.catch(ignore));
   }
 }

@@ -2,7 +2,8 @@
 export const FORMAT = 2;
 
 /**
- * Format 2 only adds to format 1, so a store in this format is opened as it is. Its marker is raised
- * before anything is written, so that older code refuses the store and cannot misread it.
+ * The older format that can be opened without conversion, since format 2 only adds to it. The
+ * store's format marker is raised before anything is written, so that older code refuses the store
+ * instead of misreading it.
  */
 export const PREVIOUS_FORMAT = 1;

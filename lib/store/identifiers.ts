@@ -1,4 +1,4 @@
-// The rules for partition numbers, keys and stream ids that all built-in stores share.
+// All built-in stores share these rules for partition numbers, record keys and stream ids.
 import { checkInteger, wrongType } from "../base/check.js";
 import { PARTITIONS } from "../model/partitions.js";
 
@@ -10,15 +10,18 @@ export function isStreamId(id: unknown): boolean {
   return typeof id === "string" && /^[0-9a-z-]+$/.test(id);
 }
 
-/** An id becomes part of a path or a Redis key, so nothing else may pass for one. */
+/**
+ * Throws unless `id` is a valid stream id. This matters because ids go into paths and Redis keys.
+ */
 export function checkStreamId(id: string): string {
   if (isStreamId(id)) return id;
   throw wrongType("a stream id", "made of 0-9, a-z and -", id);
 }
 
 /**
- * A key as it is stored. UTF-8 cannot hold half a surrogate pair, so such a key is kept as NUL and
- * then its JSON. That leaves every other key that starts with NUL free for a store's own use.
+ * Returns the form in which a record's key is stored. UTF-8 cannot encode a lone surrogate, so a
+ * key that has one, or that starts with NUL, is stored as NUL followed by the key's JSON. A store
+ * can therefore use any other key that starts with NUL for its own data.
  */
 export function escapeKey(key: string): string {
   return key.charCodeAt(0) === 0 || !key.isWellFormed() ? `\0${JSON.stringify(key)}` : key;

@@ -22,8 +22,9 @@ export { Spool } from "./streams/spool.js";
 export type * from "./store.js";
 
 /**
- * Called once for each manager, by its main process, before any {@link createStore}. A folder is
- * made if need be, locked, and checked for its format. Other stores need no claim.
+ * Reserves a store for one manager. The manager's main process calls this once, before any
+ * {@link createStore}. A folder is created if necessary, locked, and checked for its format. Other
+ * stores need no claim.
  */
 export async function claimStore(option: StoreOption): Promise<StoreClaim> {
   const checked = checkStoreOption(option);
@@ -31,7 +32,10 @@ export async function claimStore(option: StoreOption): Promise<StoreClaim> {
   return { release: () => Promise.resolve() };
 }
 
-/** Called in each process that owns partitions. The caller opens the store, and closes it. */
+/**
+ * Creates the store that `option` describes. Each process that owns partitions calls this, and must
+ * then open and close the store.
+ */
 export async function createStore(option: StoreOption): Promise<Store> {
   const checked = checkStoreOption(option);
   if (checked === "memory") return new MemoryStore();

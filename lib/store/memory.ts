@@ -3,8 +3,8 @@ import type { Store, StorePartition, StoreRecord } from "./store.js";
 import { Spool } from "./streams/spool.js";
 
 /**
- * The store for jobs that need not outlive their manager. The manager has them in its own memory,
- * so this keeps no second copy of a record: only stream contents, in temporary files.
+ * The store for jobs that need not outlive their manager. The manager already has every job in
+ * memory, so this store discards records. It keeps only stream contents, in temporary files.
  */
 export class MemoryStore implements Store {
   readonly volatile = true;

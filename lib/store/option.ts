@@ -5,19 +5,19 @@ import { type OptionNames, warnOfUnknown } from "../model/options/unknown-option
 import { type RedisStoreOptions, checkRedisOptions } from "./redis/options.js";
 import type { Store } from "./store.js";
 
-/** A store of your own, in a form that each of a manager's processes can load for itself. */
+/** A custom store, given as a module so that each of a manager's processes can load it. */
 export interface StoreModule {
   /** The path or `file:` URL of a module whose default export is a function that makes a `Store`. */
   readonly module: string | URL;
 }
 
 /**
- * Where a manager keeps stored jobs: `"memory"`, a folder's path, a `redis://` or `rediss://` URL,
- * options for Redis, a `Store` of your own, or the module that makes one.
+ * The place where a manager keeps stored jobs: `"memory"`, a folder's path, a `redis://` or
+ * `rediss://` URL, options for Redis, your own `Store`, or a module that creates one.
  */
 export type StoreOption = string | URL | RedisStoreOptions | Store | StoreModule;
 
-/** An option after its check: `"memory"` or an absolute path if it is a string. */
+/** A validated `StoreOption`. A string is either `"memory"` or an absolute path. */
 export type CheckedStoreOption = string | RedisStoreOptions | Store | { readonly module: string };
 
 const MODULE_OPTIONS: OptionNames<StoreModule> = { module: true };
@@ -25,8 +25,8 @@ const MODULE_OPTIONS: OptionNames<StoreModule> = { module: true };
 const ALLOWED_STORES = `"memory", a folder, a redis:// or rediss:// URL, Redis options, a Store or { module }`;
 
 /**
- * Throws if `option` names no store. Otherwise returns it in a form that no later `chdir` affects
- * and that, unless it is a `Store` object, survives JSON. Checking that form again changes nothing.
+ * Validates and normalizes the `store` option. The result is not affected by a later `chdir` and,
+ * unless it is a `Store` object, can be sent as JSON. Checking the result again changes nothing.
  */
 export function checkStoreOption(option: unknown): CheckedStoreOption {
   if (option instanceof URL) return checkStoreString(option.href);
@@ -40,14 +40,14 @@ export function checkStoreOption(option: unknown): CheckedStoreOption {
   return { module: checkModule(option.module) };
 }
 
-/** Whether a child process can be told of this store. A `Store` object lives in one process only. */
+/** Whether the option can be sent to a child process. A `Store` object cannot. */
 export function canSendStoreOption(option: StoreOption): boolean {
   return !isStore(option);
 }
 
 const STORE_METHODS = ["open", "openPartition", "close"] as const;
 
-/** Whether this is meant as a `Store`; {@link checkStore} says if it is a whole one. */
+/** Whether `option` has any method of a `Store`. {@link checkStore} checks that it has them all. */
 export function isStore(option: unknown): option is Store {
   return (
     typeof option === "object" && option !== null && STORE_METHODS.some((name) => name in option)
@@ -63,7 +63,8 @@ export function checkStore(name: string, store: unknown): Store {
 
 function checkStoreString(text: string): string | RedisStoreOptions {
   if (text === "memory") return text;
-  // A scheme has two letters or more, unlike a Windows drive. A mistyped URL is no folder's name.
+  // A scheme has at least two characters, unlike a Windows drive letter. An unknown scheme is
+  // rejected, so that a mistyped URL is not taken for a folder's name.
   const scheme = /^\s*([a-z][a-z\d+.-]+):/i.exec(text)?.[1].toLowerCase();
   if (scheme === undefined) return resolve(text);
   if (scheme === "file") return resolve(fileURLToPath(text));

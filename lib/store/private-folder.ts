@@ -1,4 +1,5 @@
-// A temporary folder is named after its process, so that a later one can remove what a killed one left.
+// These functions manage private folders in the system's temporary folder. Each folder's name has
+// its process's id, so that a later process can remove the folders of one that was killed.
 import { createHash } from "node:crypto";
 import { lstatSync } from "node:fs";
 import { lutimes, mkdtemp, readlink, rm } from "node:fs/promises";
@@ -8,12 +9,15 @@ import { ignore } from "../base/async/deferred.js";
 import { errorCodeOf } from "./failure.js";
 import { listFolder } from "./files.js";
 
-/** Cleaners of the temporary folder go by age, usually in days, and pass over what was touched. */
+/** Cleaners of the temporary folder remove files that have not been touched, usually for days. */
 const FOLDER_TOUCH_INTERVAL = 10 * 60 * 1000;
 
 const cleanedParents = new Set<string>();
 
-/** Makes a new folder that only this user can read. The first also sweeps away dead ones. */
+/**
+ * Creates a folder that only this user can read. The first call for each `parent` also removes the
+ * folders that dead processes left there.
+ */
 export async function makePrivateFolder(parent = tmpdir()): Promise<string> {
   const prefix = `slotyard-spool-${await pidNamespaceId()}-`;
   if (!cleanedParents.has(parent)) {
@@ -23,7 +27,10 @@ export async function makePrivateFolder(parent = tmpdir()): Promise<string> {
   return mkdtemp(join(parent, `${prefix}${process.pid}-`));
 }
 
-/** Names the place where our process ids have meaning: containers and hosts can share a folder. */
+/**
+ * Identifies this host and PID namespace. Containers and hosts can share a temporary folder, and a
+ * process id from another of them means nothing here.
+ */
 async function pidNamespaceId(): Promise<string> {
   const namespace = await readlink("/proc/self/ns/pid").catch(() => "");
   return createHash("sha256").update(`${hostname()} ${namespace}`).digest("hex").slice(0, 12);
@@ -48,8 +55,8 @@ function hasExited(pid: number): boolean {
 }
 
 /**
- * Whether `folder` is there and belongs to this user. Anyone can put a name in the temporary
- * folder, also one that was ours until a cleaner removed it.
+ * Whether `folder` exists and belongs to this user. After a cleaner has removed our folder, any
+ * user can create something under the same name.
  */
 export function isOwnFolder(folder: string): boolean {
   try {
@@ -66,7 +73,10 @@ export async function removePrivateFolder(folder: string): Promise<void> {
   if (isOwnFolder(folder)) await rm(folder, { recursive: true, force: true, maxRetries: 3 });
 }
 
-/** Keeps a folder and its files from looking old, until the returned function is called. */
+/**
+ * Touches a folder and its files regularly, so that no cleaner removes them for their age. Returns
+ * a function that stops this.
+ */
 export function keepFresh(folder: string): () => void {
   const touch = async () => {
     if (!isOwnFolder(folder)) return;

@@ -1,98 +1,116 @@
 /**
- * Where a manager keeps its jobs. A store holds opaque records and stream contents for each of the
- * 64 partitions, and knows nothing of what they mean. A failure should be an `ERR_STORE` error.
+ * The storage in which a manager keeps its jobs. A store holds opaque records and stream contents
+ * for each of the 64 partitions, and does not interpret them. It should report a failure as an
+ * `ERR_STORE` error.
  *
  * Each of a manager's processes has its own instance, and opens only the partitions that it owns.
  */
 export interface Store {
   /**
-   * True if nothing outlives an open partition. Its records could then never be loaded, so the
-   * manager, which has every job in memory anyway, need not write them. Streams work as ever.
+   * True if the store keeps nothing after a partition is closed. The manager then does not write
+   * records, since they could never be loaded. It still stores streams.
    */
   readonly volatile?: boolean;
-  /** Called once, before anything else. */
+  /** Prepares the store. The manager calls this once, before any other method. */
   open(): Promise<void>;
   /**
-   * Opens a partition, which stays this caller's alone until it is closed. A manager opens all that
-   * it owns at once, so this should be cheap for one that was never written.
+   * Opens a partition for the caller's exclusive use until it is closed. A manager opens all of its
+   * partitions at once, so opening an empty partition should be cheap.
    */
   openPartition(index: number): Promise<StorePartition>;
-  /** Only for a store that several managers share: joins them. Called before any `openPartition`. */
+  /**
+   * Joins the managers that share this store. Only a store that several managers can share has this
+   * method. The manager calls it before any `openPartition`.
+   */
   share?(member: Member, events: MembershipEvents): Promise<Membership>;
-  /** Called last, after every partition is closed. */
+  /** Releases the store's resources. The manager calls this after closing every partition. */
   close(): Promise<void>;
 }
 
 /** A record's key and its value. */
 export type StoreRecord = readonly [key: string, value: Uint8Array];
 
-/** A record to write, or with `undefined` for its value, one to delete. */
+/** A change to one record. A value of `undefined` deletes the record. */
 export type StoreChange = readonly [key: string, value: Uint8Array | undefined];
 
-/** What a store may want to know about a write. It is free to ignore this. */
+/** Hints about a write, which a store may ignore. */
 export interface StoreWriteOptions {
   /**
-   * True if the write adds no job. A store that is short of room should still take such a write,
-   * because outcomes and removals are what frees room.
+   * True if the write adds no job. A store that is low on space should still accept such a write,
+   * because storing outcomes and removals is how space gets freed.
    */
   readonly evenIfFull?: boolean;
 }
 
-/** Stream contents, by ids that match `[0-9a-z-]+` and are never used twice. */
+/** Storage for the contents of streams. Their ids match `[0-9a-z-]+` and are never reused. */
 export interface StreamStore {
-  /** Resolves once every chunk is durable. If `chunks` throws, rejects and keeps nothing. */
+  /**
+   * Stores a stream, and resolves once every chunk is durable. If `chunks` throws, this rejects and
+   * keeps nothing.
+   */
   writeStream(id: string, chunks: AsyncIterable<Uint8Array>): Promise<void>;
-  /** The contents, from the start, in chunks of any size. Several readers may overlap. */
+  /** Yields a stream from its start, in chunks of any size. Several readers may overlap. */
   readStream(id: string): AsyncIterable<Uint8Array>;
-  /** Harmless for an unknown id. */
+  /** Deletes a stream, and does nothing for an unknown id. */
   removeStream(id: string): Promise<void>;
-  /** Every id that takes up room, even one whose write a crash cut short. */
+  /** Returns the id of every stream that takes up space, even if a crash left it incomplete. */
   listStreams(): Promise<string[]>;
 }
 
-/** One partition's part of a {@link Store}. */
+/** The records and streams of one partition of a {@link Store}. */
 export interface StorePartition extends StreamStore {
-  /** Every record, in batches, in any order. Called once, before any `write`. */
+  /** Yields every record, in batches and in any order. It is called once, before any `write`. */
   load(): AsyncIterable<readonly StoreRecord[]>;
   /**
-   * Makes all of the changes or none, and resolves only once they are durable. Calls never overlap,
-   * and no key occurs twice in one. The store may keep the values: the caller does not change them.
-   * After a rejection the changes may or may not have been made, and later calls must work again
-   * as soon as the cause has gone.
+   * Applies the changes atomically, and resolves only once they are durable. Calls never overlap,
+   * and no key occurs twice in one call. The store may keep the values, since the caller does not
+   * modify them. After a rejection the changes may or may not have been applied, and later calls
+   * must work again as soon as the cause of the failure is gone.
    */
   write(changes: readonly StoreChange[], options?: StoreWriteOptions): Promise<void>;
   close(): Promise<void>;
 }
 
-/** One manager process among those that share a store. */
+/** One process of a manager that shares a store with other managers. */
 export interface Member {
-  /** The same for all processes of one manager, and new each time that manager starts. */
+  /** The manager's id, which all of its processes share. It is new each time the manager starts. */
   readonly manager: string;
-  /** Where clients and workers can reach that manager. */
+  /** The URL at which clients and workers can reach the manager. */
   readonly url: string;
-  /** This process can own only the partitions for which `partition % processes === process`. */
+  /**
+   * The index of this process. It can own a partition only if `partition % processes === process`.
+   */
   readonly process: number;
+  /** The number of processes that the manager has. */
   readonly processes: number;
 }
 
-/** How a shared store tells a process what it owns. */
+/** The callbacks through which a shared store tells a process which partitions it owns. */
 export interface MembershipEvents {
-  /** The partition is now this process's to open and serve. */
+  /** Reports that this process now owns the partition, and should open and serve it. */
   gained(partition: number): void;
-  /** Another manager should have it. Resolves once the process has written all and closed it. */
+  /**
+   * Asks this process to give the partition up, because another should own it or this one is
+   * leaving. Resolves once the process has finished its writes and closed the partition.
+   */
   yielding(partition: number): Promise<void>;
-  /** The lease has run out or been taken: every further write is refused. */
+  /**
+   * Reports that the partition's lease has expired or was taken. All further writes are refused.
+   */
   lost(partition: number): void;
-  /** Something that an operator should know. */
+  /** Reports a problem that an operator should know about. */
   warning(message: string): void;
 }
 
-/** A process's place among those that share a store. */
+/** One process's membership in the group of managers that share a store. */
 export interface Membership {
-  /** Whether the lease is certain to be good at this instant. Cheap: asked before each dispatch. */
+  /**
+   * Whether this process is certain to hold the partition's lease right now. This must be cheap,
+   * because it is called before each dispatch.
+   */
   holds(partition: number): boolean;
-  /** The URL of the manager last known to own the partition. */
+  /** Returns the URL of the manager that was last known to own the partition. */
   ownerOf(partition: number): string | undefined;
-  /** Yields every partition, gives the leases back and leaves. */
+  /** Gives up every partition through `yielding`, releases the leases, and leaves the group. */
   close(): Promise<void>;
 }

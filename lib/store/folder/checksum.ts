@@ -1,18 +1,19 @@
-// LevelDB compacts without checking what it reads, and so would give damaged bytes a good checksum.
-// Each value therefore carries its own, from its write to its load.
+// LevelDB does not verify the data that it compacts, and so would give damaged bytes a valid
+// checksum. Each value therefore carries a checksum of our own from its write to its load.
 import { crc32 } from "node:zlib";
 
 const CHECKSUM_BYTES = 4;
 
 function checksum(key: string, value: Uint8Array): number {
-  // FNV-1a over the key's UTF-16 code units, which saves encoding it for a second native call.
+  // The seed is FNV-1a over the key's UTF-16 code units. This avoids encoding the key for a second
+  // native call.
   let seed = 0x811c9dc5;
   for (let i = 0; i < key.length; i++) seed = Math.imul(seed ^ key.charCodeAt(i), 0x01000193);
-  // zlib forgets the seed when given no memory at all, as an empty array may be.
+  // zlib ignores the seed when given a null pointer, which an empty array may have.
   return value.length === 0 ? seed >>> 0 : crc32(value, seed >>> 0);
 }
 
-/** `value`, followed by a checksum of it and its key. */
+/** Returns a copy of `value`, followed by a checksum of the key and the value. */
 export function appendChecksum(key: string, value: Uint8Array): Uint8Array {
   const stored = Buffer.allocUnsafe(value.length + CHECKSUM_BYTES);
   stored.set(value);
@@ -20,7 +21,7 @@ export function appendChecksum(key: string, value: Uint8Array): Uint8Array {
   return stored;
 }
 
-/** Undoes {@link appendChecksum}, or returns `undefined` if the key or the value has changed since. */
+/** Returns the value without its checksum, or `undefined` if the key or the value is damaged. */
 export function verifyAndStripChecksum(key: string, stored: Uint8Array): Uint8Array | undefined {
   const end = stored.length - CHECKSUM_BYTES;
   if (end < 0) return undefined;

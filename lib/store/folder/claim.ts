@@ -6,9 +6,9 @@ import { makeFolder, listFolder, syncFolder } from "../files.js";
 import { FORMAT, PREVIOUS_FORMAT } from "../format.js";
 import { openLevel } from "./level.js";
 
-/** A manager's hold on its store. */
+/** A manager's exclusive right to use its store. */
 export interface StoreClaim {
-  /** Lets another manager have the store. Harmless if called again. */
+  /** Lets another manager use the store. Calling this again is harmless. */
   release(): Promise<void>;
 }
 
@@ -16,14 +16,17 @@ const FORMAT_FILE = "slotyard.json";
 const TEMP_FORMAT_FILE = "slotyard.json.new";
 const LOCK_FOLDER = "slotyard.lock";
 
-/** Makes the folder if need be, locks it, and checks its format, which it writes or raises. */
+/**
+ * Creates the folder if necessary, locks it, and checks its format. A new folder, or one in the
+ * previous format, is marked with the current format.
+ */
 export function claimFolder(folder: string): Promise<StoreClaim> {
   return orStoreError(`cannot use the folder ${folder}`, lockAndCheckFormat(folder));
 }
 
 async function lockAndCheckFormat(folder: string): Promise<StoreClaim> {
   await makeFolder(folder);
-  // Before the lock, so that a folder that is refused is left just as it was.
+  // The format is also checked before locking, so that a refused folder is left unchanged.
   await readFormat(folder);
   const claim = await lockFolder(folder);
   try {
@@ -36,14 +39,16 @@ async function lockAndCheckFormat(folder: string): Promise<StoreClaim> {
 }
 
 /**
- * Node has no file locks, so we borrow LevelDB's, which the system frees when a process dies.
+ * Locks the folder. Node has no file locks, so this opens LevelDB databases for their locks, which
+ * the operating system frees when a process dies.
  *
- * It takes two. When LevelDB refuses a second opener in the same process, it closes a descriptor of
- * the lock file, and POSIX then drops the first opener's lock against other processes. So the outer
- * one turns away this process and its threads, and the inner one, which they never reach, all others.
+ * Two locks are needed. When LevelDB refuses a second opener in the same process, it closes a
+ * descriptor of the lock file, and POSIX then drops the first opener's lock against other
+ * processes. The outer lock therefore stops openers in this process and its threads. They never
+ * reach the inner lock, which stays intact and stops all other processes.
  */
 async function lockFolder(folder: string): Promise<StoreClaim> {
-  // Within a process LevelDB tells locks apart by their paths.
+  // Within a process, LevelDB identifies a lock by its path, so links must be resolved.
   const path = join(await realpath(folder), LOCK_FOLDER);
   const outer = await openLevel(join(path, "outer"));
   try {
@@ -58,7 +63,7 @@ async function lockFolder(folder: string): Promise<StoreClaim> {
   }
 }
 
-/** The folder's format, or `undefined` if the folder is new. Throws for one that cannot be used. */
+/** Returns the folder's format, or `undefined` for a new folder. Throws if it cannot be used. */
 async function readFormat(folder: string): Promise<number | undefined> {
   const names = await listFolder(folder);
   if (names.includes(FORMAT_FILE)) {

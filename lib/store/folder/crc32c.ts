@@ -1,6 +1,6 @@
-// The checksum that LevelDB uses. Node has only the other CRC-32.
+// LevelDB's checksums are CRC-32C. Node's zlib has only CRC-32, which uses another polynomial.
 
-/** Eight tables of 256: the nth gives a byte's effect on the CRC with n more bytes after it. */
+/** Eight tables of 256 entries. Table n gives the effect of a byte that n more bytes follow. */
 const CRC_TABLES = new Int32Array(8 * 256);
 for (let i = 0; i < CRC_TABLES.length; i++) {
   let crc = i < 256 ? i : CRC_TABLES[i - 256];
@@ -17,7 +17,7 @@ function lookUpWord(word: number, table: number): number {
   );
 }
 
-/** The CRC-32C of the bytes from `start` up to `end`, taken eight at a time. */
+/** Returns the CRC-32C of the bytes from `start` up to `end`, processing eight at a time. */
 export function crc32c(view: DataView, start: number, end: number): number {
   let crc = -1;
   let at = start;

@@ -1,5 +1,5 @@
-// LevelDB needs room on the disk even to delete. If new jobs could take the last of it, no outcome
-// could be stored, and the backlog that fills the disk could never be worked off.
+// LevelDB needs disk space even to delete. If new jobs could use the last of the space, no outcome
+// could be stored, and the backlog that fills the disk could never be drained.
 import { stat, statfs } from "node:fs/promises";
 import { join } from "node:path";
 import { ignore } from "../../base/async/deferred.js";
@@ -7,20 +7,23 @@ import { StoreFullError } from "../failure.js";
 import { listFolder } from "../files.js";
 
 /**
- * An outcome is its job's whole record written again, first to LevelDB's log and then to a table,
- * before the old record's room is freed. So the reserve is this many times the size of the records.
+ * The size of the reserve as a multiple of the size of the records. Storing an outcome rewrites the
+ * job's whole record, first to LevelDB's log and then to a table, before the old record is freed.
  */
 export const RESERVE_FACTOR = 2;
 const MIN_RESERVE = 2 << 20;
 const MAX_RESERVE = 256 << 20;
-/** Other processes use the disk too, so a measurement is trusted only for this much, and this long. */
+/**
+ * Other processes use the disk too, so it is measured again after this many bytes, or after
+ * `MAX_MEASUREMENT_AGE` milliseconds.
+ */
 const MEASURE_EVERY_BYTES = 4 << 20;
 const MAX_MEASUREMENT_AGE = 1000;
 
-/** Keeps new jobs and streams out of the last part of a disk. */
+/** Tracks a disk's free space, so that new jobs and streams cannot use its reserve. */
 export class FreeSpace {
   readonly #folder: string;
-  /** How many more bytes may be taken before the disk is measured again. */
+  /** The number of bytes that may still be allocated before the disk is measured again. */
   #allowance = 0;
   #measuredAt = 0;
   /** The measurement under way, which all partitions share. */
@@ -30,7 +33,7 @@ export class FreeSpace {
     this.#folder = folder;
   }
 
-  /** Counts bytes that are about to be used, and resolves with false if they need the reserve. */
+  /** Accounts for bytes about to be written. Resolves with false if they would use the reserve. */
   async tryAllocate(bytes: number): Promise<boolean> {
     const now = performance.now();
     if (bytes > this.#allowance || now - this.#measuredAt > MAX_MEASUREMENT_AGE) {
@@ -43,7 +46,7 @@ export class FreeSpace {
     return true;
   }
 
-  /** The error for a new job or stream that would need the reserve. */
+  /** Returns the error for a new job or stream that would use the reserve. */
   fullError(): StoreFullError {
     return new StoreFullError(
       `the disk of ${this.#folder} is too full for new jobs and streams: ` +
@@ -53,7 +56,7 @@ export class FreeSpace {
 
   async #spareBytes(): Promise<number> {
     const disk = await statfs(this.#folder).catch(ignore);
-    // Some file systems do not report their size, and there only a failed write can tell.
+    // Some file systems do not report their size. On them, only a failed write shows a full disk.
     const free = disk?.blocks ? disk.bavail * disk.bsize : Infinity;
     return free - (free > 2 * MAX_RESERVE ? MAX_RESERVE : await this.#reserveBytes());
   }

@@ -8,7 +8,7 @@ export type LevelBatch = ChainedBatch<LevelDatabase, string, Uint8Array>;
 const LOCK_TIMEOUT = 10_000;
 const LOCK_RETRY_DELAY = 25;
 
-/** Opens a LevelDB database, or returns `undefined` if somebody else has it open. */
+/** Opens a LevelDB database, or returns `undefined` if it is already open elsewhere. */
 export async function openLevel(
   path: string,
   options?: OpenOptions,
@@ -26,7 +26,10 @@ export async function openLevel(
   }
 }
 
-/** The same, but waits a while for the lock: a killed manager's processes take a moment to die. */
+/**
+ * Opens a LevelDB database, waiting up to `LOCK_TIMEOUT` for its lock. The processes of a killed
+ * manager take a moment to exit.
+ */
 export async function waitForLevel(path: string, options: OpenOptions): Promise<LevelDatabase> {
   const deadline = performance.now() + LOCK_TIMEOUT;
   do {

@@ -5,7 +5,10 @@ import { FileStreams } from "../streams/file-streams.js";
 import { type FreeSpace, RESERVE_FACTOR } from "./free-space.js";
 import { RecordDatabase } from "./records.js";
 
-/** The partitions that are open here. LevelDB would drop its lock if asked for one a second time. */
+/**
+ * The partitions that are open in this process, by folder. LevelDB would drop a database's lock if
+ * this process tried to open it a second time.
+ */
 const openPartitions = new Map<string, FolderPartition>();
 
 /** One partition's folder: its records, and a file for each stream. */
@@ -14,7 +17,7 @@ export class FolderPartition extends FileStreams implements StorePartition {
   readonly #records: RecordDatabase;
   readonly #space: FreeSpace;
 
-  /** `folder` must be a real path. Nothing is made in it until something is written. */
+  /** Opens the partition in `folder`, which must be a real path. Only a write creates files. */
   static async open(folder: string, space: FreeSpace): Promise<FolderPartition> {
     if (openPartitions.has(folder)) throw storeError(`${folder} is open already`);
     const partition = new FolderPartition(folder, space);
@@ -40,7 +43,7 @@ export class FolderPartition extends FileStreams implements StorePartition {
   }
 
   async write(changes: readonly StoreChange[], options?: StoreWriteOptions): Promise<void> {
-    // Records take their own room, and make the reserve grow too.
+    // A record uses its own space, and also makes the reserve grow.
     const bytes = (1 + RESERVE_FACTOR) * bytesAddedBy(changes);
     const hasRoom = await this.#space.tryAllocate(bytes);
     if (!hasRoom && bytes > 0 && !options?.evenIfFull) await this.#makeRoom(bytes);
@@ -67,7 +70,7 @@ export class FolderPartition extends FileStreams implements StorePartition {
     }
   }
 
-  /** Frees what this process's partitions can, and rejects if the bytes still need the reserve. */
+  /** Compacts this store's open partitions, and rejects if `bytes` would still use the reserve. */
   async #makeRoom(bytes: number): Promise<void> {
     for (const other of [...openPartitions.values()]) {
       if (other.#space === this.#space) await other.#records.reclaim();

@@ -14,8 +14,8 @@ import { type LevelBatch, type LevelDatabase, waitForLevel } from "./level.js";
 import { findDamagedTable } from "./tables.js";
 import { WriteCountFile, countWrites, isSequenceKey, addSequenceNumber } from "./write-sequence.js";
 
-// A process may have 64 of these open, and reads each only once, from end to end. LevelDB raises
-// `maxOpenFiles` to the least that it allows.
+// A process may have 64 databases open, and reads each only once, from start to end, so caches and
+// buffers are small. LevelDB raises `maxOpenFiles` to its minimum.
 const LEVEL_OPTIONS = {
   cacheSize: 0,
   compression: false,
@@ -23,27 +23,31 @@ const LEVEL_OPTIONS = {
   blockSize: 16 << 10,
   maxOpenFiles: 0,
 };
-/** Few enough that a page is garbage before V8 would move it to its old generation. */
+/** Pages are small enough to become garbage before V8 would move them to its old generation. */
 const LOAD_PAGE_RECORDS = 1024;
 const LOAD_PAGE_BYTES = 1 << 20;
-/** LevelDB maps the tables that it reads, and only closing it gives that memory back. */
+/**
+ * LevelDB maps the tables that it reads into memory, and unmaps them when it is closed. The
+ * database is therefore reopened after a load of more than this size.
+ */
 const REOPEN_AFTER_BYTES = 4 << 20;
 /**
- * LevelDB adds to its files LOG and MANIFEST for each table that it writes, and starts them afresh
- * only when it is opened. LOG grows the faster, so its size decides when to open the database again.
+ * The size of LevelDB's file LOG at which the database is reopened. LevelDB appends to LOG and
+ * MANIFEST for each table that it writes, and starts new ones only when it is opened. LOG grows
+ * faster than MANIFEST.
  */
 const MAX_LOG_BYTES = 256 << 10;
 const CHECK_LOG_EVERY_BYTES = 4 << 20;
 
-/** One partition's records, in a LevelDB database that is made at the first write. */
+/** One partition's records, in a LevelDB database that is created at the first write. */
 export class RecordDatabase {
   readonly #folder: string;
   readonly #path: string;
   readonly #writeCountFile: WriteCountFile;
   readonly #compactor = new Compactor();
-  /** Missing before the first write, and after one that failed. */
+  /** The open database. It is undefined until it has been created, and after a failed operation. */
   #level: LevelDatabase | undefined;
-  /** The database has had this many writes, or one more if the last failed. */
+  /** The number of successful writes. The database may have one more if the last write failed. */
   #writeCount = 0;
   #didLastWriteFail = false;
   #bytesSinceLogCheck = 0;
@@ -64,7 +68,7 @@ export class RecordDatabase {
         [this.#level, this.#writeCount] = await this.#openDatabase(true);
       const missing = (await this.#writeCountFile.read()) - this.#writeCount;
       if (missing <= 0) return;
-      // What is left is a state that did exist, as after restoring a backup, so we can go on.
+      // The database is in an earlier, consistent state, as if from a backup, so it can be used.
       warn(
         `the last ${missing} writes to ${this.#path} are missing, and the jobs in them are lost`,
       );
@@ -84,7 +88,7 @@ export class RecordDatabase {
     let bytes = 0;
     try {
       for (let page = await readPage(); page.length > 0;) {
-        // LevelDB reads on in its own thread while the caller works through this page.
+        // LevelDB reads the next page in its own thread while the caller processes this one.
         const next = readPage();
         const records: StoreRecord[] = [];
         for (const [key, stored] of page) {
@@ -111,7 +115,7 @@ export class RecordDatabase {
     return this.#runExclusive("write to", async () => {
       if (this.#bytesSinceLogCheck > CHECK_LOG_EVERY_BYTES) await this.#closeIfLogIsLarge();
       const level = this.#level ?? (await this.#reopen());
-      // A chained batch costs a seventh of what an array of operations does.
+      // A chained batch takes a seventh of the time that an array of operations takes.
       const batch = level.batch();
       const slice = new TimeSlice();
       for (let i = 0; i < changes.length; i++) {
@@ -128,7 +132,7 @@ export class RecordDatabase {
     });
   }
 
-  /** Frees the room of replaced and deleted records. A failure will show in the next write. */
+  /** Frees the space of replaced and deleted records. A failure is left for the next write. */
   reclaim(): Promise<void> {
     const compact = async () => this.#level && this.#compactor.reclaim(this.#level);
     return this.#runExclusive("compact", compact).catch(ignore);
@@ -158,11 +162,12 @@ export class RecordDatabase {
     if (log && log.size > MAX_LOG_BYTES) await this.#closeDatabase();
   }
 
-  /** Runs `work` after any that is under way. */
+  /** Runs `work` after all earlier operations. `verb` describes it in an error message. */
   #runExclusive(verb: string, work: () => Promise<unknown>): Promise<void> {
     if (this.#isClosed) return Promise.reject(storeError(`${this.#folder} is closed`));
     const done = this.#lastOperation.then(work).then(ignore, async (error: unknown) => {
-      // LevelDB would append behind a torn record, where no later recovery would find anything.
+      // LevelDB would append later writes after a torn record in its log, where recovery cannot
+      // find them. Reopening the database starts a new log.
       await this.#closeDatabase().catch(ignore);
       throw this.#toStoreError(verb, error);
     });
@@ -188,7 +193,7 @@ export class RecordDatabase {
   async #openDatabase(checkTables: boolean): Promise<[LevelDatabase, writes: number]> {
     const names = await listFolder(this.#path);
     if (!names.includes("CURRENT")) await makeFolder(this.#path);
-    // LevelDB would take this for a new database, and delete the tables as left over.
+    // LevelDB would treat the folder as a new database, and delete the tables as leftovers.
     if (!names.includes("CURRENT") && names.some((name) => /\.(ldb|log)$/.test(name))) {
       throw this.#damageError("its file CURRENT is missing");
     }

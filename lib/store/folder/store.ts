@@ -6,7 +6,7 @@ import type { Store, StorePartition } from "../store.js";
 import { FreeSpace } from "./free-space.js";
 import { FolderPartition } from "./partition.js";
 
-/** A store in a folder that this process's manager has claimed. */
+/** A store in a local folder, which the manager must first lock with `claimFolder`. */
 export class FolderStore implements Store {
   #folder: string;
   readonly #space: FreeSpace;

@@ -1,8 +1,8 @@
-// LevelDB gives each block of a table a checksum, but classic-level never has it look at them. One
-// flipped bit can then hide a record without a word, or abort the process. So we look ourselves.
+// LevelDB gives each block of a table file a checksum, but classic-level never asks it to verify
+// them. One flipped bit can then silently hide a record or abort the process, so we verify them.
 //
-// A table is its blocks, each followed by a type byte and the checksum, and then a footer that says
-// where the index is. The index, a block too, says where the others are. We compress none of them.
+// A table consists of blocks, each followed by a type byte and a checksum, and then a footer that
+// locates the index. The index is also a block, and locates the others. We compress no blocks.
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { TimeSlice } from "../../base/async/time-slicing.js";
@@ -13,7 +13,7 @@ import { crc32c } from "./crc32c.js";
 const FOOTER_BYTES = 48;
 const TABLE_MAGIC = 0xdb4775248b80fb57n;
 
-/** The name of a table that fails its checksums, if this open database has one. */
+/** Returns the name of a table that fails its checksums, if the open database at `path` has one. */
 export async function findDamagedTable(path: string): Promise<string | undefined> {
   for (const name of await listFolder(path)) {
     if (!name.endsWith(".ldb")) continue;
@@ -23,7 +23,7 @@ export async function findDamagedTable(path: string): Promise<string | undefined
     } catch (error) {
       // A damaged footer can point outside the file.
       if (errorCodeOf(error) === undefined && error instanceof RangeError) return name;
-      // A compaction has replaced it.
+      // ENOENT means that a compaction has replaced the table.
       if (errorCodeOf(error) !== "ENOENT") throw error;
     }
   }
@@ -32,7 +32,7 @@ export async function findDamagedTable(path: string): Promise<string | undefined
 
 async function isIntact(table: DataView): Promise<boolean> {
   let at = table.byteLength - FOOTER_BYTES;
-  // Either a compaction is still writing it, or LevelDB will refuse it by itself.
+  // A table without a footer is still being written by a compaction, or LevelDB will reject it.
   if (at < 0 || table.getBigUint64(table.byteLength - 8, true) !== TABLE_MAGIC) return true;
 
   function varint(): number {
@@ -43,7 +43,7 @@ async function isIntact(table: DataView): Promise<boolean> {
     }
   }
 
-  /** Reads where a block lies, and returns that if the block matches its checksum. */
+  /** Reads a block's offset and length, and returns its range if it matches its checksum. */
   function checkBlock(): { start: number; end: number } | undefined {
     const start = varint();
     const end = start + varint();
@@ -53,15 +53,16 @@ async function isIntact(table: DataView): Promise<boolean> {
     return masked === stored ? { start, end } : undefined;
   }
 
-  // The footer names the block of metadata, and then the index.
+  // The footer locates the metadata block first, and then the index.
   const index = checkBlock() && checkBlock();
   if (!index) return false;
   // The index ends in an array of offsets, and that array's length.
   const entriesEnd = index.end - 4 * (table.getUint32(index.end - 4, true) + 1);
-  // One large write makes one large table.
+  // One large write makes one large table, so this loop yields to the event loop.
   const slice = new TimeSlice();
   for (at = index.start; at < entriesEnd;) {
-    // An entry is three lengths, the key but for what it shares with the last, and a block's place.
+    // An index entry has three lengths, the part of its key that differs from the previous key, and
+    // a block's offset and length.
     const [, keyBytes] = [varint(), varint(), varint()];
     at += keyBytes;
     const block = checkBlock();

@@ -1,10 +1,11 @@
-// LevelDB skips a damaged stretch of its log without a word, so we number the writes ourselves.
+// LevelDB silently skips a damaged part of its log, so we number the writes to detect lost ones.
 //
-// Write n adds the key "write n" and deletes "write n-1"; the first adds "write 0", for good. A sound
-// database so has just two such keys. A lost write leaves one too many, or no "write 0".
+// Write n adds the key "write n" and deletes "write n-1". The first write also adds "write 0",
+// which is never deleted. An intact database therefore has exactly two such keys. A lost write
+// leaves an extra key, or no "write 0".
 //
-// Writes lost from the very end leave no such trace. For those, a file beside the database notes
-// from time to time how many have been acknowledged.
+// Writes that are lost from the very end of the log leave no such trace. To detect them, a file
+// beside the database periodically records how many writes have been acknowledged.
 import { readFile, writeFile } from "node:fs/promises";
 import { ignore } from "../../base/async/deferred.js";
 import type { LevelBatch, LevelDatabase } from "./level.js";
@@ -24,7 +25,10 @@ export function addSequenceNumber(batch: LevelBatch, number: number): void {
   else batch.del(`${SEQUENCE_KEY_PREFIX}${number - 1}`);
 }
 
-/** How many writes a database has had, or `undefined` if any but the latest are missing. */
+/**
+ * Returns the number of writes that a database has had, or `undefined` if a write is missing from
+ * before the last one that it has.
+ */
 export async function countWrites(level: LevelDatabase): Promise<number | undefined> {
   const keys = await level
     .keys({ gt: SEQUENCE_KEY_PREFIX, lt: `${SEQUENCE_KEY_PREFIX}\x7f`, limit: 3 })
@@ -34,7 +38,10 @@ export async function countWrites(level: LevelDatabase): Promise<number | undefi
   return keys.length === 2 && first === 0 && last > 0 ? last : undefined;
 }
 
-/** The file that notes the acknowledged writes. It may lag, so it is never synced or insisted on. */
+/**
+ * The file that records the number of acknowledged writes. The number is allowed to lag, so the
+ * file is never synced and errors are ignored.
+ */
 export class WriteCountFile {
   readonly #path: string;
   #unsavedCount: number | undefined;

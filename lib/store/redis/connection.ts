@@ -13,7 +13,7 @@ export type RedisArgument = string | number | Buffer;
 /** Loads ioredis, which is an optional dependency. */
 export async function loadDriver(): Promise<RedisDriver> {
   try {
-    // The one name under which every release from 5.0 on exports the class.
+    // This is the only name under which every release from 5.0 on exports the class.
     return (await import("ioredis")).default.default;
   } catch (error) {
     if (errorCodeOf(error) !== "ERR_MODULE_NOT_FOUND")
@@ -23,14 +23,15 @@ export async function loadDriver(): Promise<RedisDriver> {
 }
 
 /**
- * One connection to one server. It never reconnects, queues or resends, all of which ioredis would
- * do out of sight: so two commands of one session are known to have reached the same server.
+ * One connection to one Redis server. By default ioredis reconnects, queues and resends silently.
+ * All of that is disabled, so that two commands on one connection are known to reach the same
+ * server.
  */
 export class RedisConnection {
-  /** Resolves once the server has accepted us, and rejects if the session ends first. */
+  /** Resolves once the server has answered a PING, and rejects if the connection ends first. */
   readonly ready: Promise<void>;
   readonly #client: Redis;
-  /** Rejects each command under way. */
+  /** The `reject` function of each command under way. */
   readonly #pending = new Set<(reason: Error) => void>();
   readonly #openAnother: () => RedisConnection;
   #endReason: Error | undefined;
@@ -38,7 +39,7 @@ export class RedisConnection {
   constructor(Driver: RedisDriver, settings: RedisSettings, address: RedisAddress) {
     this.#openAnother = () => new RedisConnection(Driver, settings, address);
     this.#client = new Driver(clientOptions(settings, address));
-    // Also how ioredis tells of a refused SELECT, after which it would go on in database 0.
+    // ioredis also reports a refused SELECT as an error event, and would continue in database 0.
     this.#client.on("error", (error: Error) => this.end(error));
     this.#client.on("end", () => this.end(new Error("the connection was closed")));
     this.ready = this.#track(this.#client.connect()).then(() => this.#ping(settings));
@@ -55,7 +56,10 @@ export class RedisConnection {
     return this.#track(this.#client.callBuffer(command, args));
   }
 
-  /** Runs `work` on a second connection to the same server, which ends with it or with this one. */
+  /**
+   * Runs `work` on a second connection to the same server. That connection is closed when `work`
+   * settles or this connection ends.
+   */
   async withSpare<T>(work: (spare: RedisConnection) => Promise<T>): Promise<T> {
     if (this.#endReason) throw this.#endReason;
     const spare = this.#openAnother();
@@ -66,7 +70,7 @@ export class RedisConnection {
     }
   }
 
-  /** Closes the connection, and rejects all that is under way with `reason`. */
+  /** Closes the connection, and rejects every command under way with `reason`. */
   end(reason: Error): void {
     if (this.#endReason) return;
     this.#endReason = reason;
@@ -88,24 +92,27 @@ export class RedisConnection {
   }
 }
 
-/** Redis 6 puts this before the error of a command that a script has called. Redis 7 does not. */
+/** The text that Redis 6, unlike Redis 7, puts before the error of a command in a script. */
 const SCRIPT_ERROR_PREFIX =
   /^ERR Error running script \(call to \w+\): (?:@user_script: ?\d+: )+-?(?=[A-Z]{3,} )/;
 
-/** The first word of an error that the server sent, or `undefined` for any other error. */
+/** Returns the first word of an error that the server sent, or `undefined` for any other error. */
 export function replyCodeOf(error: unknown): string | undefined {
   const isReply = error instanceof Error && error.name === "ReplyError";
   return isReply ? safeMessageOf(error).split(" ", 1)[0] : undefined;
 }
 
-/** What may be shown of an error from ioredis: it, and the server, can quote a command's password. */
+/**
+ * Returns an error's message without the command's arguments, which the server may quote and which
+ * may include a password.
+ */
 export function safeMessageOf(error: unknown): string {
   const message = messageOf(error).replace(SCRIPT_ERROR_PREFIX, "");
-  // Node's error for a name with several addresses has a code and no message.
+  // When a host name has several addresses, Node's connection error has a code but no message.
   return message.replace(/,? with args beginning.*/s, "").trim() || String(errorCodeOf(error));
 }
 
-/** How long one of several addresses may take, so that there is time left to try others. */
+/** Returns the time allowed for connecting to one address, which leaves time to try any others. */
 function connectTimeoutOf({ timeout, sentinels, cluster }: RedisSettings): number {
   return (sentinels ?? cluster) ? Math.ceil(timeout / 3) : timeout;
 }
@@ -118,7 +125,7 @@ function clientOptions(settings: RedisSettings, { host, port }: RedisAddress): R
     password,
     db,
     tls,
-    // Early releases of ioredis 5 look up only IPv4 addresses unless they are told this.
+    // Without this, early releases of ioredis 5 look up only IPv4 addresses.
     family: 0,
     protocol: 2,
     lazyConnect: true,
@@ -134,7 +141,7 @@ function clientOptions(settings: RedisSettings, { host, port }: RedisAddress): R
   if (!sentinels) return { ...common, host, port };
   return {
     ...common,
-    // From `address` on, which the router moves along when an attempt fails.
+    // The given address comes first. The router picks another one after a failed attempt.
     sentinels: [{ host, port }, ...sentinels.filter((s) => s.host !== host || s.port !== port)],
     name,
     sentinelUsername,
@@ -143,7 +150,8 @@ function clientOptions(settings: RedisSettings, { host, port }: RedisAddress): R
     enableTLSForSentinelMode: tls !== undefined,
     sentinelCommandTimeout: connectTimeoutOf(settings),
     sentinelRetryStrategy: () => null,
-    // A master that was replaced takes writes, all to be thrown away, until it is told so.
+    // A replaced master keeps accepting writes, which will be discarded, until it is demoted. This
+    // makes ioredis disconnect as soon as a Sentinel announces the failover.
     failoverDetector: true,
   };
 }

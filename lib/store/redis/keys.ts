@@ -1,4 +1,5 @@
-// The names of the keys. What is in braces is the hash tag, which picks a Cluster node.
+// These are the names of the Redis keys. The part in braces is the hash tag, which decides the
+// Cluster node that has the key.
 
 export interface SharedKeys {
   readonly tag: string;

@@ -11,7 +11,7 @@ import {
   warnOfUnknown,
 } from "../../model/options/unknown-options.js";
 
-/** Where one Redis server or Sentinel listens. */
+/** The address of one Redis server or Sentinel. */
 export interface RedisAddress {
   readonly host: string;
   readonly port: number;
@@ -29,30 +29,35 @@ export interface RedisTlsOptions {
 
 /** A Redis or Valkey store. Give exactly one of `url`, `sentinels` and `cluster`. */
 export interface RedisStoreOptions {
-  /** One server: `redis://user:password@host:port/db`, or `rediss://…` for TLS. */
+  /** The URL of a single server: `redis://user:password@host:port/db`, or `rediss://…` for TLS. */
   readonly url?: string;
   /** The Sentinels that watch the master called `name`. */
   readonly sentinels?: readonly RedisAddress[];
-  /** With `sentinels`: their name for the master. */
+  /** The name under which the Sentinels know the master. It is required with `sentinels`. */
   readonly name?: string;
-  /** With `sentinels`: their own user name, if they have ACL users. */
+  /** The user name for logging in to the Sentinels, if they have ACL users. */
   readonly sentinelUsername?: string;
-  /** With `sentinels`: their own password, if they have one. */
+  /** The password for logging in to the Sentinels, if they require one. */
   readonly sentinelPassword?: string;
-  /** Some of a Cluster's nodes. */
+  /** The addresses of one or more nodes of a Cluster. The others are discovered. */
   readonly cluster?: readonly RedisAddress[];
   readonly username?: string;
   readonly password?: string;
-  /** The database's number. Default 0, which is the only one in a Cluster. */
+  /** The database's number. The default is 0, which is the only database in a Cluster. */
   readonly db?: number;
   readonly tls?: boolean | RedisTlsOptions;
-  /** Starts every key. Managers with the same prefix serve the same queues. Default `"slotyard"`. */
+  /**
+   * The prefix of every key. Managers with the same prefix serve the same queues. The default is
+   * `"slotyard"`.
+   */
   readonly prefix?: string;
-  /** How many replicas must have a write before it is acknowledged. Default 0. */
+  /** The number of replicas that must have a write before it is acknowledged. The default is 0. */
   readonly replicas?: number;
-  /** Milliseconds for which a silent manager keeps its partitions. Default 5,000. */
+  /**
+   * The milliseconds for which an unresponsive manager keeps its partitions. The default is 5,000.
+   */
   readonly leaseTime?: number;
-  /** Milliseconds to wait for Redis, at start and for each request. Default 5,000. */
+  /** The milliseconds to wait for Redis, at startup and for each request. The default is 5,000. */
   readonly timeout?: number;
 }
 
@@ -89,7 +94,9 @@ const TLS_CHECKS: FieldChecks<RedisTlsOptions> = {
   rejectUnauthorized: checkBoolean,
 };
 
-/** Returns a copy that survives JSON. No error shows a password. */
+/**
+ * Validates the options, and returns a copy that can be sent as JSON. No error shows a password.
+ */
 export function checkRedisOptions(given: object): RedisStoreOptions {
   const options: RedisStoreOptions = checkFields("store", given, REDIS_CHECKS);
   const { url, sentinels, cluster, name, sentinelUsername, sentinelPassword, db } = options;
@@ -102,7 +109,7 @@ export function checkRedisOptions(given: object): RedisStoreOptions {
       "store.name, store.sentinelUsername and store.sentinelPassword need store.sentinels",
     );
   }
-  // ioredis would leave the name out, and go on as the Sentinels' default user.
+  // Without a password, ioredis would ignore the name and act as the Sentinels' default user.
   if (sentinelUsername && !sentinelPassword) {
     throw new TypeError("store.sentinelUsername needs store.sentinelPassword");
   }
@@ -110,7 +117,7 @@ export function checkRedisOptions(given: object): RedisStoreOptions {
   return options;
 }
 
-/** What a URL that has passed its check says. */
+/** Returns the address and options in a Redis URL. */
 export function parseUrl(text: string): RedisAddress & RedisStoreOptions {
   const url = new URL(text);
   return {
@@ -136,7 +143,7 @@ function checkUrl(name: string, value: unknown): string {
     parseUrl(text);
     if (/^rediss?:\/\/[^/?#]+(\/\d*)?$/.test(new URL(text).href)) return text;
   } catch {
-    // Its error holds the whole URL, password and all.
+    // The error from `URL` is discarded because it contains the password.
   }
   throw new TypeError(
     `${name} must look like redis://user:password@host:port/db or rediss://…, where only the ` +

@@ -2,7 +2,10 @@ import { storeError } from "../failure.js";
 import type { RedisRoute } from "./router.js";
 import type { RedisSettings } from "./settings.js";
 
-/** Rejects unless enough replicas get, in time, all that was written on this line's connection. */
+/**
+ * Waits until enough replicas have all earlier writes of this route's connection, and rejects if
+ * that takes more than half of the timeout.
+ */
 export async function confirmReplicas(
   route: RedisRoute,
   { replicas, timeout }: RedisSettings,

@@ -13,7 +13,7 @@ import type { RedisAddress } from "./options.js";
 import type { Script } from "./scripts.js";
 import { type RedisSettings, describeRedis, formatRedisAddress } from "./settings.js";
 
-/** The way to the server that has a request's keys, for one attempt. */
+/** The means of sending one attempt's commands to the server that has the request's keys. */
 export interface RedisRoute {
   readonly connection: RedisConnection;
   call(command: string, args: RedisArgument[]): Promise<unknown>;
@@ -22,13 +22,15 @@ export interface RedisRoute {
 
 const RETRY_DELAY = 50;
 const MAX_REDIRECTS = 5;
-/** Replies that a later attempt may not get. After the first kind, it needs a new connection. */
+/** The error codes of a server that is not the master. A retry needs a new connection. */
 const NOT_MASTER_CODES = new Set(["READONLY", "MASTERDOWN", "UNBLOCKED"]);
+/** The error codes of temporary conditions. A retry can use the same connection. */
 const TRANSIENT_CODES = new Set(["LOADING", "BUSY", "TRYAGAIN", "CLUSTERDOWN"]);
 
 /**
- * Takes each request to the right server, and ends it within the timeout. A Cluster's redirects are
- * followed here, not by ioredis, since WAIT and a scan are only sound on a connection that we know.
+ * Sends each request to the right server, and retries it until the timeout. This class follows a
+ * Cluster's redirects itself, instead of leaving them to ioredis, because WAIT and a scan are only
+ * correct on the same connection as the commands before them.
  */
 export class RedisRouter {
   readonly #Driver: RedisDriver;
@@ -36,7 +38,7 @@ export class RedisRouter {
   readonly #connections = new Map<string, RedisConnection>();
   /** The Cluster node last known to have each hash tag. */
   readonly #nodeByTag = new Map<string, RedisAddress>();
-  /** Whom to ask about any other tag: the first. One that fails goes to the back. */
+  /** The known addresses. The first is used for any other tag, and one that fails moves last. */
   #addresses: RedisAddress[];
   #isClosed = false;
 
@@ -47,9 +49,10 @@ export class RedisRouter {
   }
 
   /**
-   * Calls `attempt`, which may use only keys with this hash tag, until it works or time is up. So
-   * it must be safe to repeat, and safe to arrive late. It ends the tries by throwing a
-   * `SlotyardError`. With `retry: false`, only redirects lead to another.
+   * Calls `attempt` until it succeeds or the timeout passes. The attempt may use only keys with the
+   * hash tag `tag`, and its commands must be safe to repeat and to arrive late. It can stop the
+   * retries by throwing a `SlotyardError`. If `retry` is false, only a redirect causes another
+   * attempt.
    */
   async request<T>(
     tag: string,
@@ -97,7 +100,7 @@ export class RedisRouter {
     }
   }
 
-  /** A name for the server that a request with this hash tag would go to first. */
+  /** Returns a name for the server to which a request with this hash tag would go first. */
   serverOf(tag: string): string {
     return this.#nameOf(this.#addressOf(tag));
   }
@@ -131,7 +134,10 @@ export class RedisRouter {
     return connection;
   }
 
-  /** The address in "MOVED 3999 10.0.0.2:6379". No host means that of the node that said so. */
+  /**
+   * Returns the address in a redirect such as "MOVED 3999 10.0.0.2:6379", and adds it to the known
+   * addresses. An empty host means the host of the node that sent the redirect.
+   */
   #addRedirectTarget(redirect: Error, from: RedisAddress): RedisAddress {
     const [, host, port] = / (\S*):(\d+)$/.exec(redirect.message) ?? [];
     const target = { host: host || from.host, port: Number(port) };
@@ -145,13 +151,17 @@ export class RedisRouter {
     this.#addresses = [...this.#addresses.filter((other) => other !== address), address];
   }
 
-  // With no `cause`: an error of ioredis carries its command, and so a password or a job's data.
+  // The error has no `cause`, because an ioredis error carries its command, which may contain a
+  // password or a job's data.
   #error(reason: string): SlotyardError {
     return storeError(`cannot use ${describeRedis(this.#settings)}: ${reason}`);
   }
 }
 
-/** With `asking`, for a node that is still importing the slot and serves it only when told to. */
+/**
+ * Creates a route. If `asking` is true, ASKING is sent before each command, as a node requires
+ * while it is still importing the slot.
+ */
 function routeOver(connection: RedisConnection, asking: boolean): RedisRoute {
   function call(command: string, args: RedisArgument[]): Promise<unknown> {
     if (asking) connection.call("ASKING").catch(ignore);

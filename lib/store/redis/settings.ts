@@ -1,8 +1,8 @@
 import { type RedisAddress, type RedisStoreOptions, parseUrl } from "./options.js";
 
-/** Checked options, with the URL taken apart and the defaults filled in. */
+/** Validated options, with the URL parsed and the defaults filled in. */
 export interface RedisSettings extends RedisStoreOptions {
-  /** The one server, the Sentinels, or the Cluster's first nodes. */
+  /** The address of the single server, of each Sentinel, or of the Cluster's seed nodes. */
   readonly addresses: readonly RedisAddress[];
   readonly prefix: string;
   readonly replicas: number;
@@ -29,7 +29,7 @@ export function formatRedisAddress({ host, port }: RedisAddress): string {
   return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
-/** Names the store in a message. It never holds a password. */
+/** Describes the store for a message. The result never contains a password. */
 export function describeRedis({ addresses, sentinels, cluster, name }: RedisSettings): string {
   const at = addresses.map(formatRedisAddress).join(", ");
   if (sentinels) return `the Redis master "${name ?? ""}" of the Sentinels at ${at}`;

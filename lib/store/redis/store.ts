@@ -15,7 +15,7 @@ import { type RedisRoute, RedisRouter } from "./router.js";
 import { CHECK_FORMAT } from "./scripts.js";
 import { type RedisSettings, describeRedis, settingsOf } from "./settings.js";
 
-/** Makes a store for options that have passed their check. */
+/** Creates a Redis store from options that `checkRedisOptions` has validated. */
 export async function createRedisStore(options: RedisStoreOptions): Promise<Store> {
   return new RedisStore(await loadDriver(), settingsOf(options));
 }
@@ -23,7 +23,7 @@ export async function createRedisStore(options: RedisStoreOptions): Promise<Stor
 class RedisStore implements Store {
   readonly #settings: RedisSettings;
   readonly #dataRouter: RedisRouter;
-  /** Leases have their own connections, where no large write or WAIT can be ahead of a renewal. */
+  /** Leases use separate connections, so that no large write or WAIT can delay a renewal. */
   readonly #leaseRouter: RedisRouter;
   readonly #leaseBackend: RedisLeaseBackend;
   #membership: LeaseMembership | undefined;
@@ -86,13 +86,16 @@ class RedisStore implements Store {
     );
   }
 
-  /** Those of the servers that have our keys. INFO, unlike CONFIG, is seldom turned off. */
+  /**
+   * Returns the eviction policies of the servers that have our keys. This uses INFO, because hosted
+   * services often disable CONFIG.
+   */
   async #evictionPolicies(): Promise<Set<string>> {
     const infos = new Map<RedisConnection, Promise<unknown>>();
     const visits = ALL_PARTITIONS.map((partition) => {
       const { tag, lease } = partitionKeys(this.#settings.prefix, partition);
       return this.#dataRouter.request(tag, async (route) => {
-        // Only to be redirected to the right node.
+        // This command serves only to get redirected to the node that has the partition.
         await route.call("EXISTS", [lease]);
         const { connection } = route;
         if (!infos.has(connection))

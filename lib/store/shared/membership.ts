@@ -1,11 +1,13 @@
-// Each round, a process renews its leases, sends a heartbeat, and acts on the plan that comes of it:
+// In each round, a process renews its leases and sends a heartbeat. From the reply it computes a
+// plan of who should own each partition, and then acquires or hands over partitions to match:
 //
 //            planned here, and free              planned elsewhere, or closing
 //   not held ──────── gained ────────▶ held ───────────── yielding ─────────────▶ released
 //      ▲                                │                    │
-//      └───────────── lost ─────────────┴────────────────────┘  ran out, taken, or Redis lost data
+//      └───────────── lost ─────────────┴────────────────────┘  expired, or refused by the server
 //
-// Renewals wait neither for the heartbeat nor for each other: in a Cluster, one node may be down.
+// Renewals do not wait for the heartbeat or for each other, since a store may have several servers
+// of which only one is down.
 import { deferred, ignore } from "../../base/async/deferred.js";
 import { messageOf } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";
@@ -19,10 +21,10 @@ import { MemberList } from "./member-list.js";
 import { type MemberState, memberNameOf } from "./spread.js";
 
 const MAX_ROUND_INTERVAL = 500;
-/** While partitions are changing hands, heartbeats come this many times as often. */
+/** While partitions are moving between processes, heartbeats are this many times as frequent. */
 const REBALANCE_SPEEDUP = 5;
 
-/** One process's leases, and its part in spreading the partitions. */
+/** Holds one process's leases, and acquires and releases them to spread the partitions evenly. */
 export class LeaseMembership implements Membership {
   readonly #backend: LeaseBackend;
   readonly #member: Member;
@@ -31,9 +33,9 @@ export class LeaseMembership implements Membership {
   readonly #members = new MemberList();
   readonly #roundInterval: number;
   readonly #leases = new Map<number, Lease>();
-  /** The partitions that are being taken or given up. These promises never reject. */
+  /** The acquisitions and handovers under way, by partition. These promises never reject. */
   readonly #transfers = new Map<number, Promise<void>>();
-  /** Ends the wait for a `yielding` whose lease is lost meanwhile. */
+  /** The functions that stop waiting for `yielding` if the lease is lost, by partition. */
   readonly #yieldWaiters = new Map<number, () => void>();
   #renewalTimer: NodeJS.Timeout | undefined;
   #heartbeatTimer: NodeJS.Timeout | undefined;
@@ -50,7 +52,9 @@ export class LeaseMembership implements Membership {
     this.#roundInterval = Math.min(backend.leaseTime / 10, MAX_ROUND_INTERVAL);
   }
 
-  /** Resolves once this process has taken what is free and planned for it. */
+  /**
+   * Joins the group, and resolves once this process has acquired the free partitions in its plan.
+   */
   async join(): Promise<void> {
     await this.#exchangeStates();
     const renewer = new LeaseRenewer(this.#backend);
@@ -73,6 +77,9 @@ export class LeaseMembership implements Membership {
     return this.#isSelf(holder) ? undefined : holder?.url;
   }
 
+  /**
+   * Returns the lease with which the store must fence a partition's writes. Throws if none is held.
+   */
   leaseOf(partition: number): Lease {
     const lease = this.#leases.get(partition);
     if (!lease) throw notOwnedError(partition);
@@ -80,7 +87,7 @@ export class LeaseMembership implements Membership {
   }
 
   close(): Promise<void> {
-    // Set before the first `yielding` is called, which may itself ask to close.
+    // `#leave` is deferred so that `#closing` is set before `yielding`, which may call `close`.
     return (this.#closing ??= Promise.resolve().then(() => this.#leave()));
   }
 
@@ -146,7 +153,7 @@ export class LeaseMembership implements Membership {
     const { leaseTime, timeout } = this.#backend;
     const { promise, resolve } = deferred();
     this.#yieldWaiters.set(partition, resolve);
-    // Time enough for a write under way and a last one. A process that needs more is stuck.
+    // This allows for a write under way and a final one. A process that needs longer is stuck.
     const timer = setTimeout(() => lease.lose(), leaseTime + 2 * timeout);
     try {
       await Promise.race([this.#events.yielding(partition), promise]);
@@ -175,7 +182,9 @@ export class LeaseMembership implements Membership {
     return entry !== undefined && memberNameOf(entry) === this.#name;
   }
 
-  /** Warns once for each spell of trouble, not at each round. */
+  /**
+   * Warns of an error, and then of no more until a heartbeat shows every partition in its place.
+   */
   #reportError(error: unknown): void {
     if (!this.#hasReportedError && !this.#closing) this.#warn(messageOf(error));
     this.#hasReportedError = true;

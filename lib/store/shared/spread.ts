@@ -1,33 +1,39 @@
-// Who should own each partition. Every process works this out for itself from the same roster.
-// Where two disagree for a moment, the leases decide, so this need only be fair, not safe.
+// This module decides who should own each partition. Every process computes the plan for itself
+// from the same list of members. If two briefly disagree, the leases still allow only one owner, so
+// the plan is responsible only for fairness.
 import { ALL_PARTITIONS } from "../../model/partitions.js";
 import type { Member } from "../store.js";
 
-/** What a process tells the others of itself. */
+/** The state that a process publishes in each heartbeat. It is stored as JSON. */
 export interface MemberState extends Member {
+  /** The partitions whose leases the process holds. */
   readonly holds: readonly number[];
-  /** It is shutting down, and wants nothing. */
+  /** True if the process is shutting down, and so should be given no partition. */
   readonly leaving: boolean;
 }
 
+/** A process that can be given partitions. A `load` is a number of partitions. */
 interface Candidate {
   readonly member: MemberState;
-  /** Shared by the seats of one manager. */
+  /**
+   * The total load of the process's manager. All of that manager's candidates share this object.
+   */
   readonly manager: { load: number };
   load: number;
 }
 
-/** More than any gain among processes, so that evenness among managers comes first. */
+/** This outweighs any imbalance among processes, so that balance among managers comes first. */
 const MANAGER_WEIGHT = 2 ** 30;
 
-/** A name for a process that is unique among all managers, and the same if it is restarted. */
+/** Returns a process's name, which is unique among all managers and survives its restart. */
 export function memberNameOf({ manager, process }: Member): string {
   return `${manager}/${process}`;
 }
 
 /**
- * For each partition, the process that should own it, if any can. Partitions stay where they are,
- * but for the moves that even out the managers, and after that each manager's processes.
+ * Returns, for each partition, the process that should own it, or `undefined` if none can. A
+ * partition stays with its holder unless moving it evens out the load, first among the managers and
+ * then among each manager's processes.
  */
 export function spreadPartitions(members: readonly MemberState[]): (MemberState | undefined)[] {
   const candidates = candidatesOf(members);
@@ -36,14 +42,17 @@ export function spreadPartitions(members: readonly MemberState[]): (MemberState 
   );
   const owners: (Candidate | undefined)[] = ALL_PARTITIONS.map(() => undefined);
 
-  /** Makes a move, and returns the change in unevenness: a weighted sum of squared loads. */
+  /** Moves a partition, and returns the change in imbalance: a weighted sum of squared loads. */
   function move(partition: number, to: Candidate | undefined): number {
     const from = owners[partition];
     owners[partition] = to;
     return (from ? addLoad(from, -1) : 0) + (to ? addLoad(to, 1) : 0);
   }
 
-  /** Makes the plan that gains most, if any does better than `limit`. */
+  /**
+   * Applies the option that lowers the imbalance most, if its change is below `limit`. Returns
+   * whether it applied one.
+   */
   function improve(options: Iterable<PartitionMove[]>, limit = 0): boolean {
     let best: PartitionMove[] | undefined;
     for (const moves of options) {
@@ -60,7 +69,7 @@ export function spreadPartitions(members: readonly MemberState[]): (MemberState 
     return eligible[partition].map((candidate) => [[partition, candidate]]);
   }
 
-  /** Trades between two managers, which leave their totals alone. */
+  /** Yields the swaps of partitions between two managers, which leave both totals unchanged. */
   function* swaps(): Generator<PartitionMove[]> {
     const candidateInManagerOf = (p: number, other: Candidate | undefined) =>
       eligible[p].find((candidate) => candidate.manager === other?.manager);
@@ -92,7 +101,10 @@ export function spreadPartitions(members: readonly MemberState[]): (MemberState 
 
 type PartitionMove = readonly [partition: number, to: Candidate | undefined];
 
-/** In an order that does not depend on the roster's, since ties go to the first. */
+/**
+ * Returns the members that are not leaving, sorted by name. Ties go to the first candidate, so
+ * every process must use the same order.
+ */
 function candidatesOf(members: readonly MemberState[]): Candidate[] {
   const managers = new Map(members.map(({ manager }) => [manager, { load: 0 }]));
   return members
@@ -101,6 +113,7 @@ function candidatesOf(members: readonly MemberState[]): Candidate[] {
     .map((member) => ({ member, manager: managers.get(member.manager) ?? { load: 0 }, load: 0 }));
 }
 
+/** Changes a candidate's load by `step`, and returns the change in imbalance. */
 function addLoad(candidate: Candidate, step: 1 | -1): number {
   const growth = (load: number) => (load + step) ** 2 - load ** 2;
   const change =

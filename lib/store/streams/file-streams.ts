@@ -8,10 +8,10 @@ import type { StreamStore } from "../store.js";
 
 export const READ_CHUNK_BYTES = 128 * 1024;
 
-/** Stream contents as one file each in a folder. */
+/** Stores each stream as one file in a folder. */
 export class FileStreams implements StreamStore {
   readonly #folder: string;
-  /** Whether writes are synced. A durable folder is made on demand; any other must exist. */
+  /** Whether writes are synced. If so, the folder is created on demand; if not, it must exist. */
   readonly #isDurable: boolean;
   #folderCreation: Promise<void> | undefined;
 
@@ -22,12 +22,12 @@ export class FileStreams implements StreamStore {
 
   async writeStream(id: string, chunks: AsyncIterable<Uint8Array>): Promise<void> {
     const path = this.#pathOf(id);
-    // Only the disk's failures become ERR_STORE; what `chunks` throws is passed on as it is.
+    // Only disk failures become ERR_STORE. An error that `chunks` throws is rethrown unchanged.
     const disk = <T>(work: Promise<T>) => orStoreError(`cannot write the stream ${path}`, work);
     if (this.#isDurable) await disk(this.#makeFolder());
     const file = await disk(open(path, "wx", 0o600));
     try {
-      // Unlike `write`, this goes on after a short write, and so reports a full disk.
+      // Unlike `write`, `appendFile` continues after a short write, and so reports a full disk.
       for await (const chunk of chunks) await disk(file.appendFile(chunk));
       if (this.#isDurable) await disk(Promise.all([file.datasync(), syncFolder(this.#folder)]));
       await disk(file.close());
@@ -43,7 +43,7 @@ export class FileStreams implements StreamStore {
     const disk = <T>(work: Promise<T>) => orStoreError(`cannot read the stream ${path}`, work);
     const file = await disk(open(path, "r"));
     try {
-      // Sized to what is left, so that a small stream does not pin a large buffer.
+      // The buffer is no larger than the rest of the file, so a small stream pins little memory.
       for (let left = (await disk(file.stat())).size; left > 0;) {
         const buffer = Buffer.allocUnsafeSlow(Math.min(left, READ_CHUNK_BYTES));
         const { bytesRead } = await disk(file.read(buffer));
@@ -70,7 +70,10 @@ export class FileStreams implements StreamStore {
     return join(this.#folder, checkStreamId(id));
   }
 
-  /** Shared, so that no write is acknowledged while another is still syncing the new folder. */
+  /**
+   * Creates the folder once. All writes await the same promise, so that none is acknowledged while
+   * another is still syncing the new folder.
+   */
   #makeFolder(): Promise<void> {
     return (this.#folderCreation ??= makeFolder(this.#folder).catch((error: unknown) => {
       this.#folderCreation = undefined;

@@ -3,17 +3,19 @@ import { ignore } from "../../base/async/deferred.js";
 import { orStoreError, storeError } from "../failure.js";
 import { READ_CHUNK_BYTES } from "./file-streams.js";
 
-/** The most files that are kept open, so that many streams cannot use up the process's descriptors. */
+/** The limit on open files, so that many streams cannot use up the process's descriptors. */
 const MAX_OPEN_FILES = 256;
 
 interface OpenFile {
   readonly path: string;
   readonly handle: FileHandle;
-  /** Counts each reader, and one more until the stream is released. The last user closes it. */
+  /** The number of readers, plus one until the stream is released. The file is closed at zero. */
   refCount: number;
 }
 
-/** Keeps the files of streams open, so that each can still be read if its name is removed. */
+/**
+ * Keeps the files of streams open, so that a stream can still be read after its file is unlinked.
+ */
 export class OpenFiles {
   readonly #files = new Map<string, OpenFile>();
   #openingCount = 0;
@@ -22,7 +24,7 @@ export class OpenFiles {
     return [...this.#files.keys()];
   }
 
-  /** Does nothing if too many files are open, or if this one cannot be opened. */
+  /** Opens a stream's file. Does nothing if too many files are open, or if opening fails. */
   async keepOpen(id: string, path: string): Promise<void> {
     if (this.#files.size + this.#openingCount >= MAX_OPEN_FILES) return;
     this.#openingCount++;
@@ -31,13 +33,16 @@ export class OpenFiles {
     if (handle) this.#files.set(id, { path, handle, refCount: 1 });
   }
 
-  /** The stream's contents, or `undefined` if its file is not kept open. Iterate at once. */
+  /**
+   * Returns the stream's contents, or `undefined` if its file is not kept open. The caller must
+   * start iterating at once, because only then does it count as a reader.
+   */
   read(id: string): AsyncGenerator<Uint8Array> | undefined {
     const file = this.#files.get(id);
     return file && readOpenFile(file);
   }
 
-  /** Closes the stream's file, once those who are reading it have finished. */
+  /** Closes the stream's file as soon as its current readers have finished. */
   async release(id: string): Promise<void> {
     const file = this.#files.get(id);
     this.#files.delete(id);

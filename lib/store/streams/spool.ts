@@ -19,9 +19,9 @@ interface SpoolFolder {
 }
 
 /**
- * Stream contents in private temporary files, unsynced. It touches no disk until first written.
- * The files are kept looking new, against a cleaner that goes by age, and are kept open, against one
- * that removes everything.
+ * Stores streams in private temporary files, without syncing them. The folder is created at the
+ * first write. To survive cleaners of the temporary folder, the files are touched regularly and are
+ * also kept open.
  */
 export class Spool implements StreamStore {
   readonly #openFiles = new OpenFiles();
@@ -31,7 +31,7 @@ export class Spool implements StreamStore {
 
   async writeStream(id: string, chunks: AsyncIterable<Uint8Array>): Promise<void> {
     this.#checkOpen();
-    // A system that cleans its temporary folder may remove ours while it lies idle.
+    // A cleaner of the temporary folder may have removed our folder since the last write.
     const current =
       this.#current && isOwnFolder(this.#current.folder)
         ? this.#current
@@ -39,7 +39,7 @@ export class Spool implements StreamStore {
     this.#checkOpen();
     const openFiles = this.#openFiles;
     let isCreated = false as boolean;
-    // The file exists by the time that its first chunk is asked for.
+    // `FileStreams` creates the file before it asks for the first chunk.
     async function* keepingOpen() {
       isCreated = true;
       await openFiles.keepOpen(id, join(current.folder, id));
