@@ -1,2 +1,2 @@
-export type { Backend } from "./order.js";
+export type { Backend } from "./storage.js";
 export { PriorityQueue, type PriorityQueueOptions } from "./priority-queue.js";

@@ -1,6 +1,6 @@
 import { SlotyardError } from "../base/errors.js";
-import type { Backend, Engine } from "./order.js";
-import { portable } from "./portable-order.js";
+import type { Backend, Engine } from "./storage.js";
+import { portable } from "./portable-storage.js";
 
 /** The backend that was asked for, or else the only one that a browser has. */
 export function chooseEngine(backend: Backend | undefined): Engine {

@@ -1,10 +1,10 @@
 import { loadAddon } from "../base/addon.js";
 import { SlotyardError } from "../base/errors.js";
 import { warn } from "../base/warn.js";
-import type { QueueAddon } from "./backlog.js";
-import { NativeOrder } from "./native-order.js";
-import type { Backend, Engine } from "./order.js";
-import { portable } from "./portable-order.js";
+import type { QueueAddon } from "./native-bucket-queue.js";
+import { NativeOrder } from "./native-storage.js";
+import type { Backend, Engine } from "./storage.js";
+import { portable } from "./portable-storage.js";
 
 let fastest: Engine | undefined;
 

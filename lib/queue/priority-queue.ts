@@ -1,7 +1,7 @@
 import { chooseEngine } from "#queue/platform";
 import { checkLimit, checkOneOf, checkPriority, wrongType } from "../base/check.js";
 import { type OptionNames, checkOptions } from "../model/options/unknown-options.js";
-import type { Backend, Engine, Order } from "./order.js";
+import type { Backend, Engine, Order } from "./storage.js";
 
 /** Options of a {@link PriorityQueue}. */
 export interface PriorityQueueOptions {

@@ -1,4 +1,4 @@
-// lib/queue/backlog.ts describes each of these functions.
+// lib/queue/native-bucket-queue.ts describes each of these functions.
 #include "queue/binding.h"
 
 #include <algorithm>

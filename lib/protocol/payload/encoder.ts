@@ -3,8 +3,8 @@ import { describe } from "../../base/check.js";
 import { errorFields } from "../../base/error-fields.js";
 import { errorClassName } from "./errors.js";
 import { CODEC_MESSAGEPACK, Extension, Format } from "./format.js";
-import { type Kind, kindOf, nameOf, type StreamSource, tagOf } from "./kinds.js";
-import { propertyStep, Refusal } from "./refusal.js";
+import { type Kind, kindOf, nameOf, type StreamSource, tagOf } from "./object-kinds.js";
+import { propertyStep, Refusal } from "./unsendable-error.js";
 import { writeBigInt, writeDate, writeMarker, writeTypedArray, writeUtf16 } from "./scalars.js";
 import { Writer } from "./writer.js";
 

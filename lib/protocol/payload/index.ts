@@ -12,7 +12,7 @@ import { malformed } from "./reader.js";
 
 export type { OpenStream, StreamDetails } from "./decoder.js";
 export type { EncodedPayload } from "./encoder.js";
-export type { StreamSource } from "./kinds.js";
+export type { StreamSource } from "./object-kinds.js";
 
 const MEBIBYTE = 1024 * 1024;
 

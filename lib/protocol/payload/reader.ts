@@ -1,7 +1,7 @@
 import { SlotyardError } from "../../base/errors.js";
 import { readUtf8 } from "../../base/binary/bytes.js";
 import { Format } from "./format.js";
-import { readKey } from "./keys.js";
+import { readKey } from "./key-cache.js";
 
 const scratch = new DataView(new ArrayBuffer(8));
 

@@ -1,6 +1,6 @@
 import { type ErrorField, errorFields } from "../../base/error-fields.js";
 import { errorClassName, makeError } from "./errors.js";
-import { kindOf, nameOf } from "./kinds.js";
+import { kindOf, nameOf } from "./object-kinds.js";
 
 const MAX_SANITIZED_DEPTH = 16;
 /** No less than what a value's header, or a note in its place, takes in a payload. */

@@ -1,6 +1,6 @@
 import { type ChildProcess, fork } from "node:child_process";
 import type { Settings } from "./options.js";
-import { CHILD_MARK } from "./inheritance.js";
+import { CHILD_MARK } from "./child-environment.js";
 
 // These would replace the child's program, or claim a port or a role that is the parent's.
 const NOT_INHERITED =

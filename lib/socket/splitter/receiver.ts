@@ -9,9 +9,9 @@ import { warn } from "../../base/warn.js";
 import { adopt } from "../internals.js";
 import { native } from "../poller.js";
 import { NOTHING } from "../read/scans.js";
-import { isRoutine } from "./blame.js";
+import { isRoutine } from "./client-errors.js";
 import { Channel, type Frame, Kind, encodeFrame } from "./channel.js";
-import { CHANNEL_FD, IS_CHILD } from "./inheritance.js";
+import { CHANNEL_FD, IS_CHILD } from "./child-environment.js";
 import { decodeMeta, splitMetas } from "./meta.js";
 
 /** What a child learns from its splitter. */

@@ -7,9 +7,9 @@ import { SlotyardError, hasCode } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";
 import { pausedDescriptorOf } from "../internals.js";
 import { native } from "../poller.js";
-import { isRoutine } from "./blame.js";
+import { isRoutine } from "./client-errors.js";
 import type { ChildExit } from "./child.js";
-import { Farewells } from "./farewells.js";
+import { Farewells } from "./lingering-closer.js";
 import {
   type ListenOptions,
   type SplitterOptions,
@@ -17,7 +17,7 @@ import {
   toSettings,
 } from "./options.js";
 import { Pool, closed } from "./pool.js";
-import { Routing } from "./routing.js";
+import { Routing } from "./route-runner.js";
 
 /** The events of a {@link Splitter}. */
 export interface SplitterEvents {

@@ -1,6 +1,6 @@
 import { NO_FLOATS } from "./arrays.js";
-import { Backlog, type QueueAddon } from "./backlog.js";
-import type { Order } from "./order.js";
+import { Backlog, type QueueAddon } from "./native-bucket-queue.js";
+import type { Order } from "./storage.js";
 import { SlotTable } from "./slot-table.js";
 
 /** The front holds one item fewer than this, which bounds an insertion or a search. */

@@ -1,6 +1,6 @@
 import { NO_FLOATS, NO_INTEGERS, copyInto } from "./arrays.js";
-import type { Engine, Order } from "./order.js";
-import { type Bucket, PrioritySet } from "./priority-set.js";
+import type { Engine, Order } from "./storage.js";
+import { type Bucket, PrioritySet } from "./bucket-index.js";
 import { SlotTable } from "./slot-table.js";
 
 /** The order in plain JavaScript: a doubly linked ring of slots for each priority. */
