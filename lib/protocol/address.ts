@@ -8,8 +8,8 @@ export type Address =
   | { scheme: "unix"; url: string; path: string }
   | { scheme: "tcp" | "tls" | "ws" | "wss"; url: string; host: string; port: number };
 
-const PORTS = { tcp: DEFAULT_PORT, tls: DEFAULT_PORT, ws: 80, wss: 443 };
-const ALLOWED =
+const DEFAULT_PORTS = { tcp: DEFAULT_PORT, tls: DEFAULT_PORT, ws: 80, wss: 443 };
+const ALLOWED_URLS =
   "a tcp://, tls://, ws://, wss://, http://, https:// or unix: URL, such as tcp://127.0.0.1:1917";
 
 /**
@@ -33,11 +33,11 @@ export function parseAddress(value: unknown, name = "url"): Address {
     // Browsers parse the host only of a scheme that they know. This one hides no likely port.
     parsed = new URL(`${isWeb ? scheme : "ftp"}://${rest}`);
   } catch {
-    throw outOfRange(name, ALLOWED, text);
+    throw outOfRange(name, ALLOWED_URLS, text);
   }
-  const known = scheme as keyof typeof PORTS;
+  const known = scheme as keyof typeof DEFAULT_PORTS;
   const given = parsed.port || /:(\d+)$/.exec(authority)?.[1];
-  const port = given === undefined ? PORTS[known] : Number(given);
+  const port = given === undefined ? DEFAULT_PORTS[known] : Number(given);
   const host = parsed.hostname.replace(/^\[|\]$/g, "");
   const base = isWeb ? parsed.pathname.replace(/(?<!\/)\/+$/, "") : "";
   return { scheme: known, url: formatUrl(scheme, host, port) + base, host, port };

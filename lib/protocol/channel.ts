@@ -19,7 +19,7 @@ export interface ChannelListener {
 }
 
 // A busy turn's output goes in pieces of this size, so that the next process can start on it.
-const FLUSH_AT = 64 * 1024;
+const FLUSH_THRESHOLD = 64 * 1024;
 
 /** Frames over a link. What one turn of the event loop writes is sent together. */
 export class Channel implements LinkListener {
@@ -30,9 +30,9 @@ export class Channel implements LinkListener {
     if (this.#isReading) this.#listener.frame(type, fields);
   });
   #frameStart = 0;
-  #isFlushDue = false;
+  #isFlushScheduled = false;
   #isReading = true;
-  #silentBeats = 0;
+  #missedHeartbeats = 0;
 
   constructor(link: Link, listener: ChannelListener) {
     this.#link = link;
@@ -46,7 +46,7 @@ export class Channel implements LinkListener {
 
   /** Raises the limit on a frame's length, once the handshake is over. */
   allowFrames(maxBytes: number): void {
-    this.#input.maxFrame = maxBytes;
+    this.#input.maxFrameBytes = maxBytes;
   }
 
   /** Starts a frame. Write its fields to what this returns, then call {@link end}. */
@@ -58,11 +58,11 @@ export class Channel implements LinkListener {
   end(): void {
     const { length } = this.#output;
     this.#output.setU32(this.#frameStart, length - this.#frameStart - 4);
-    if (length >= FLUSH_AT) {
+    if (length >= FLUSH_THRESHOLD) {
       this.flush();
-    } else if (!this.#isFlushDue) {
-      this.#isFlushDue = true;
-      afterTurn(this.#flushLater);
+    } else if (!this.#isFlushScheduled) {
+      this.#isFlushScheduled = true;
+      afterTurn(this.#runScheduledFlush);
     }
   }
 
@@ -85,17 +85,17 @@ export class Channel implements LinkListener {
    */
   beat(): boolean {
     this.write(Frame.Heartbeat);
-    return ++this.#silentBeats < MAX_MISSED_HEARTBEATS;
+    return ++this.#missedHeartbeats < MAX_MISSED_HEARTBEATS;
   }
 
   /** Whether a whole heartbeat interval has passed with nothing heard, and another after it. */
   get isQuiet(): boolean {
-    return this.#silentBeats > 2;
+    return this.#missedHeartbeats > 2;
   }
 
   /** Counts as a sign of life from the other end. */
   heard(): void {
-    this.#silentBeats = 0;
+    this.#missedHeartbeats = 0;
   }
 
   close(): void {
@@ -133,8 +133,8 @@ export class Channel implements LinkListener {
     );
   }
 
-  readonly #flushLater = (): void => {
-    this.#isFlushDue = false;
+  readonly #runScheduledFlush = (): void => {
+    this.#isFlushScheduled = false;
     this.flush();
   };
 }

@@ -3,14 +3,14 @@ import { allocate } from "../base/binary/bytes.js";
 import { SlotyardError } from "../base/errors.js";
 import { MAX_HANDSHAKE_FRAME } from "./frames.js";
 
-const PREFIX = 4;
+const LENGTH_PREFIX_SIZE = 4;
 
 /** Cuts a stream of bytes into frames. Only a frame that spans two chunks is copied. */
 export class FrameSplitter {
-  maxFrame = MAX_HANDSHAKE_FRAME;
+  maxFrameBytes = MAX_HANDSHAKE_FRAME;
   readonly #onFrame: (type: number, fields: FieldReader) => void;
   readonly #fields = new FieldReader();
-  readonly #prefix = new Uint8Array(PREFIX);
+  readonly #prefix = new Uint8Array(LENGTH_PREFIX_SIZE);
   /** What is being gathered across chunks, if anything: `#prefix`, or a frame's body. */
   #partial: Uint8Array | undefined;
   #filled = 0;
@@ -29,13 +29,13 @@ export class FrameSplitter {
     let at = 0;
     while (at < chunk.length) {
       if (this.#partial) {
-        at = this.#gather(this.#partial, chunk, at);
-      } else if (chunk.length - at < PREFIX) {
-        this.#expect(this.#prefix);
+        at = this.#fillPartial(this.#partial, chunk, at);
+      } else if (chunk.length - at < LENGTH_PREFIX_SIZE) {
+        this.#startPartial(this.#prefix);
       } else {
         const size = this.#checkSize(readU32(chunk, at));
-        at += PREFIX;
-        if (size > chunk.length - at) this.#expect(allocate(size));
+        at += LENGTH_PREFIX_SIZE;
+        if (size > chunk.length - at) this.#startPartial(allocate(size));
         else this.#deliver(chunk, at, (at += size));
       }
     }
@@ -43,18 +43,19 @@ export class FrameSplitter {
     this.#fields.reset(NO_BYTES);
   }
 
-  #expect(partial: Uint8Array): void {
+  #startPartial(partial: Uint8Array): void {
     this.#partial = partial;
     this.#filled = 0;
   }
 
-  #gather(partial: Uint8Array, chunk: Uint8Array, at: number): number {
+  #fillPartial(partial: Uint8Array, chunk: Uint8Array, at: number): number {
     const end = Math.min(chunk.length, at + partial.length - this.#filled);
     partial.set(chunk.subarray(at, end), this.#filled);
     this.#filled += end - at;
     if (this.#filled < partial.length) return end;
     this.#partial = undefined;
-    if (partial === this.#prefix) this.#expect(allocate(this.#checkSize(readU32(partial, 0))));
+    if (partial === this.#prefix)
+      this.#startPartial(allocate(this.#checkSize(readU32(partial, 0))));
     else this.#deliver(partial, 0, partial.length);
     return end;
   }
@@ -65,10 +66,10 @@ export class FrameSplitter {
 
   #checkSize(size: number): number {
     if (size === 0) throw new SlotyardError("ERR_PROTOCOL", "a frame has no type");
-    if (size <= this.maxFrame) return size;
+    if (size <= this.maxFrameBytes) return size;
     throw new SlotyardError(
       "ERR_TOO_LARGE",
-      `a frame of ${size} bytes is over the limit of ${this.maxFrame}`,
+      `a frame of ${size} bytes is over the limit of ${this.maxFrameBytes}`,
     );
   }
 }

@@ -8,11 +8,11 @@ export const PREAMBLE_SIZE = 8;
 export const VERSION = 1;
 
 // 0xF5 begins no TLS record, HTTP request, UTF-8 text or proletariat frame.
-const MAGIC = [0xf5, 0x73, 0x79];
+const PREAMBLE_MAGIC = [0xf5, 0x73, 0x79];
 
 /** What the first byte of a connection says that it speaks. */
 export function sniff(firstByte: number): "slotyard" | "tls" | "http" | "unknown" {
-  if (firstByte === MAGIC[0]) return "slotyard";
+  if (firstByte === PREAMBLE_MAGIC[0]) return "slotyard";
   if (firstByte === 0x16) return "tls";
   return firstByte >= 0x41 && firstByte <= 0x5a ? "http" : "unknown";
 }
@@ -20,18 +20,19 @@ export function sniff(firstByte: number): "slotyard" | "tls" | "http" | "unknown
 /** Only the hash's remainder matters, so a partition's own number will do for one. */
 export function encodePreamble(hash: number): Uint8Array {
   return new FieldWriter()
-    .raw(Uint8Array.of(...MAGIC, VERSION))
+    .raw(Uint8Array.of(...PREAMBLE_MAGIC, VERSION))
     .u32(hash)
     .take();
 }
 
 /** The partition that is asked for, or `undefined` if what has arrived is right but not yet all. */
 export function decodePreamble(bytes: Uint8Array): number | undefined {
-  if (MAGIC.some((byte, i) => i < bytes.length && bytes[i] !== byte)) throw notOurProtocol();
-  if (bytes.length > MAGIC.length && bytes[MAGIC.length] !== VERSION) {
+  if (PREAMBLE_MAGIC.some((byte, i) => i < bytes.length && bytes[i] !== byte))
+    throw notOurProtocol();
+  if (bytes.length > PREAMBLE_MAGIC.length && bytes[PREAMBLE_MAGIC.length] !== VERSION) {
     throw new SlotyardError(
       "ERR_PROTOCOL",
-      `this manager speaks protocol version ${VERSION}, not ${bytes[MAGIC.length]}`,
+      `this manager speaks protocol version ${VERSION}, not ${bytes[PREAMBLE_MAGIC.length]}`,
     );
   }
   return bytes.length < PREAMBLE_SIZE ? undefined : readU32(bytes, 4) % PARTITIONS;
@@ -48,17 +49,18 @@ const PATH_PREFIX = "/ws/";
 
 export const alpnFor = (partition: number): string => `${ALPN_PREFIX}${partition}`;
 export const pathFor = (partition: number): string => `${PATH_PREFIX}${partition}`;
-export const partitionInAlpn = (name: string): number | undefined => hinted(ALPN_PREFIX, name);
+export const partitionInAlpn = (name: string): number | undefined =>
+  parsePartitionHint(ALPN_PREFIX, name);
 
 /** The request's target may be a whole URL, or begin with a prefix that a proxy left on it. */
 export function partitionInPath(target: string): number | undefined {
-  return hinted(PATH_PREFIX, target.slice(target.lastIndexOf(PATH_PREFIX)));
+  return parsePartitionHint(PATH_PREFIX, target.slice(target.lastIndexOf(PATH_PREFIX)));
 }
 
 /** The ALPN name that a manager offers, after the others, when it connects to another manager. */
 export const MANAGER_ALPN = "slotyard-manager";
 
-function hinted(prefix: string, text: string): number | undefined {
+function parsePartitionHint(prefix: string, text: string): number | undefined {
   const hash = text.slice(prefix.length);
   return text.startsWith(prefix) && /^\d{1,10}$/.test(hash) ? Number(hash) % PARTITIONS : undefined;
 }

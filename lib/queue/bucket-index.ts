@@ -1,11 +1,11 @@
 /** The items of one priority: a ring of slots. */
-export interface Bucket {
+export interface PriorityBucket {
   readonly priority: number;
   /** The first slot, or -1 when there is none. */
   first: number;
 }
 
-const isWhole = (priority: number): boolean => (priority << 16) >> 16 === priority;
+const isInt16 = (priority: number): boolean => (priority << 16) >> 16 === priority;
 
 /** Numbers 0, -1, 1, -2… as 0, 1, 2, 3…, so that arrays stay short for priorities near 0. */
 const zigzag = (n: number): number => (n << 1) ^ (n >> 31);
@@ -17,35 +17,37 @@ const wordIndex = (word: number, level: number): number => zigzag(word) * 3 + le
  * The buckets of the portable backend. Whole priorities of 16 bits are found in O(1) under a
  * three-level bitmap, and any others in O(log k) in a heap.
  */
-export class PrioritySet {
+export class BucketIndex {
   /** By zigzag number. These buckets are kept when they are empty, since they tend to refill. */
-  readonly #whole: (Bucket | undefined)[] = [];
+  readonly #int16Buckets: (PriorityBucket | undefined)[] = [];
   /** A bit on level 0 marks a bucket that has items, and one above marks a word that is not 0. */
   readonly #bitmap: number[] = [];
-  #others: Map<number, Bucket> | undefined;
+  #otherBuckets: Map<number, PriorityBucket> | undefined;
   /** A max-heap of the keys of `#others`. One that is deleted stays until it reaches the top. */
   #heap: number[] = [];
 
-  get(priority: number): Bucket | undefined {
-    return isWhole(priority) ? this.#whole[zigzag(priority)] : this.#others?.get(priority);
+  get(priority: number): PriorityBucket | undefined {
+    return isInt16(priority)
+      ? this.#int16Buckets[zigzag(priority)]
+      : this.#otherBuckets?.get(priority);
   }
 
   /** Returns the bucket for a priority that is getting its first item. */
-  add(priority: number): Bucket {
-    if (!isWhole(priority)) return this.#addOther(priority);
+  add(priority: number): PriorityBucket {
+    if (!isInt16(priority)) return this.#addOther(priority);
     for (let level = 0, bit = priority; level < 3; level++, bit >>= 5) {
       const index = wordIndex(bit >> 5, level);
       const before = this.#bitmap[index];
       this.#bitmap[index] = before | (1 << bit);
       if (before) break;
     }
-    return (this.#whole[zigzag(priority)] ??= { priority, first: -1 });
+    return (this.#int16Buckets[zigzag(priority)] ??= { priority, first: -1 });
   }
 
   /** Notes that a priority has lost its last item. */
   delete(priority: number): void {
-    if (!isWhole(priority)) {
-      this.#others?.delete(priority);
+    if (!isInt16(priority)) {
+      this.#otherBuckets?.delete(priority);
       return;
     }
     for (let level = 0, bit = priority; level < 3; level++, bit >>= 5) {
@@ -54,33 +56,35 @@ export class PrioritySet {
   }
 
   /** The most urgent bucket that has items, given that none is above `bound`. */
-  top(bound: number): Bucket | undefined {
-    const whole = this.#topWhole(bound);
-    const other = this.#others && this.#topOther(this.#others);
-    return other && !(whole && whole.priority > other.priority) ? other : whole;
+  top(bound: number): PriorityBucket | undefined {
+    const int16 = this.#topInt16(bound);
+    const other = this.#otherBuckets && this.#topOther(this.#otherBuckets);
+    return other && !(int16 && int16.priority > other.priority) ? other : int16;
   }
 
   /** Every bucket, the most urgent first. Some may be empty. */
-  sorted(): Bucket[] {
-    const whole = Object.values(this.#whole) as Bucket[];
-    return [...whole, ...(this.#others?.values() ?? [])].sort((a, b) => b.priority - a.priority);
+  sorted(): PriorityBucket[] {
+    const int16 = Object.values(this.#int16Buckets) as PriorityBucket[];
+    return [...int16, ...(this.#otherBuckets?.values() ?? [])].sort(
+      (a, b) => b.priority - a.priority,
+    );
   }
 
-  #topWhole(bound: number): Bucket | undefined {
+  #topInt16(bound: number): PriorityBucket | undefined {
     const bitmap = this.#bitmap;
-    const nearby = isWhole(bound) && bitmap[wordIndex(bound >> 5, 0)];
-    if (nearby) return this.#whole[zigzag((bound | 31) - Math.clz32(nearby))];
+    const nearby = isInt16(bound) && bitmap[wordIndex(bound >> 5, 0)];
+    if (nearby) return this.#int16Buckets[zigzag((bound | 31) - Math.clz32(nearby))];
     // The top level has two words: number 0 for priorities from 0 up, and -1 for the rest.
     let found = bitmap[wordIndex(0, 2)] ? 0 : -1;
     if (!bitmap[wordIndex(found, 2)]) return undefined;
     for (let level = 2; level >= 0; level--) {
       found = (found << 5) + 31 - Math.clz32(bitmap[wordIndex(found, level)]);
     }
-    return this.#whole[zigzag(found)];
+    return this.#int16Buckets[zigzag(found)];
   }
 
-  #addOther(priority: number): Bucket {
-    const others = (this.#others ??= new Map<number, Bucket>());
+  #addOther(priority: number): PriorityBucket {
+    const others = (this.#otherBuckets ??= new Map<number, PriorityBucket>());
     if (this.#heap.length > 2 * others.size + 16) {
       // Most of the heap is deleted keys. A sorted array is a heap too.
       this.#heap = [...others.keys()].sort((a, b) => b - a);
@@ -91,7 +95,7 @@ export class PrioritySet {
     return bucket;
   }
 
-  #topOther(others: Map<number, Bucket>): Bucket | undefined {
+  #topOther(others: Map<number, PriorityBucket>): PriorityBucket | undefined {
     const heap = this.#heap;
     while (heap.length > 0) {
       const bucket = others.get(heap[0]);

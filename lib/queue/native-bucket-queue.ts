@@ -1,29 +1,29 @@
 import { SlotyardError } from "../base/errors.js";
 
 /** A C++ bucket queue, which the garbage collector frees if `close` has not. */
-type Pointer = object;
+type NativePointer = object;
 
 /** The functions of native/queue/binding.cc. */
 export interface QueueAddon {
   /** Returns nothing if there is no memory. */
-  open(): Pointer | undefined;
+  open(): NativePointer | undefined;
   /**
    * Carries out `staged` commands, pops up to `wanted` items into `front`, and returns how many. If
    * memory runs out it pops nothing and returns -1, and the same call may be made again.
    */
   exchange(
-    queue: Pointer,
+    queue: NativePointer,
     commands: ArrayBuffer,
     staged: number,
     front: ArrayBuffer,
     wanted: number,
   ): number;
-  priorityOf(queue: Pointer, slot: number): number;
+  priorityOf(queue: NativePointer, slot: number): number;
   /** How many slots there are, or how many of one priority. */
-  count(queue: Pointer, priority: number | undefined): number;
+  count(queue: NativePointer, priority: number | undefined): number;
   /** Writes those slots to a buffer that has room for just that many 32-bit integers. */
-  list(queue: Pointer, priority: number | undefined, slots: ArrayBuffer): void;
-  close(queue: Pointer): void;
+  list(queue: NativePointer, priority: number | undefined, slots: ArrayBuffer): void;
+  close(queue: NativePointer): void;
   /**
    * For tests and benchmarks: the bytes outside the heap that the garbage collector has been told
    * of. `process.memoryUsage()` leaves out those that an addon reports.
@@ -37,11 +37,11 @@ const PUSH_FRONT = 1 << 28;
 const REMOVE = 2 << 28;
 const MOVE_BEFORE = 3 << 28;
 
-const BATCH_LENGTH = 2 * 256;
+const COMMAND_BUFFER_LENGTH = 2 * 256;
 
 /** Empty backlogs that wait to be used again, since a new one costs several allocations. */
-const spares: Backlog[] = [];
-const MAX_SPARES = 4;
+const idleQueues: NativeBucketQueue[] = [];
+const MAX_IDLE_QUEUES = 4;
 
 function outOfMemory(): SlotyardError {
   return new SlotyardError("ERR_FULL", "the queue is out of memory; free some, or clear() it");
@@ -51,16 +51,16 @@ function outOfMemory(): SlotyardError {
  * The slots that the addon holds. A call into the addon costs more than a push does, so changes are
  * staged in an array and cross in batches.
  */
-export class Backlog {
+export class NativeBucketQueue {
   readonly #addon: QueueAddon;
-  readonly #pointer: Pointer;
-  readonly #buffer = new ArrayBuffer(BATCH_LENGTH * Float64Array.BYTES_PER_ELEMENT);
+  readonly #pointer: NativePointer;
+  readonly #buffer = new ArrayBuffer(COMMAND_BUFFER_LENGTH * Float64Array.BYTES_PER_ELEMENT);
   readonly #commands = new Float64Array(this.#buffer);
   /** Where the next command goes. */
-  #end = 0;
+  #stagedLength = 0;
 
-  static borrow(addon: QueueAddon): Backlog {
-    return spares.pop() ?? new Backlog(addon);
+  static acquire(addon: QueueAddon): NativeBucketQueue {
+    return idleQueues.pop() ?? new NativeBucketQueue(addon);
   }
 
   private constructor(addon: QueueAddon) {
@@ -71,8 +71,8 @@ export class Backlog {
   }
 
   /** Like `close`, for a backlog that is empty. */
-  giveBack(): void {
-    if (spares.length < MAX_SPARES) spares.push(this);
+  release(): void {
+    if (idleQueues.length < MAX_IDLE_QUEUES) idleQueues.push(this);
     else this.close();
   }
 
@@ -81,8 +81,8 @@ export class Backlog {
   }
 
   /** Sees to it that the next `count` changes are staged with no crossing, and so cannot fail. */
-  makeRoom(count: number): void {
-    if (this.#end + 2 * count > BATCH_LENGTH) this.#flush();
+  reserveCommands(count: number): void {
+    if (this.#stagedLength + 2 * count > COMMAND_BUFFER_LENGTH) this.#flush();
   }
 
   pushBack(slot: number, priority: number): void {
@@ -103,9 +103,15 @@ export class Backlog {
 
   /** Pops up to `wanted` items to `front`, a priority and a slot for each, and returns how many. */
   pop(front: ArrayBuffer, wanted: number): number {
-    const count = this.#addon.exchange(this.#pointer, this.#buffer, this.#end >> 1, front, wanted);
+    const count = this.#addon.exchange(
+      this.#pointer,
+      this.#buffer,
+      this.#stagedLength >> 1,
+      front,
+      wanted,
+    );
     if (count < 0) throw outOfMemory();
-    this.#end = 0;
+    this.#stagedLength = 0;
     return count;
   }
 
@@ -122,15 +128,15 @@ export class Backlog {
   }
 
   #stage(command: number, operand: number): void {
-    if (this.#end === BATCH_LENGTH) this.#flush();
+    if (this.#stagedLength === COMMAND_BUFFER_LENGTH) this.#flush();
     const commands = this.#commands;
-    const end = this.#end;
-    this.#end = end + 2;
+    const end = this.#stagedLength;
+    this.#stagedLength = end + 2;
     commands[end] = operand;
     commands[end + 1] = command;
   }
 
   #flush(): void {
-    if (this.#end > 0) this.pop(this.#buffer, 0);
+    if (this.#stagedLength > 0) this.pop(this.#buffer, 0);
   }
 }

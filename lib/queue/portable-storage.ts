@@ -1,16 +1,16 @@
-import { NO_FLOATS, NO_INTEGERS, copyInto } from "./arrays.js";
-import type { Engine, Order } from "./storage.js";
-import { type Bucket, PrioritySet } from "./bucket-index.js";
+import { EMPTY_FLOAT64S, EMPTY_INT32S, copyInto } from "./arrays.js";
+import type { StorageFactory, QueueStorage } from "./storage.js";
+import { type PriorityBucket, BucketIndex } from "./bucket-index.js";
 import { SlotTable } from "./slot-table.js";
 
 /** The order in plain JavaScript: a doubly linked ring of slots for each priority. */
-class PortableOrder<T> extends SlotTable<T> implements Order<T> {
-  readonly #buckets = new PrioritySet();
+class PortableStorage<T> extends SlotTable<T> implements QueueStorage<T> {
+  readonly #buckets = new BucketIndex();
   /** The most urgent bucket that has items. */
-  #top: Bucket | undefined;
-  #next = NO_INTEGERS;
-  #previous = NO_INTEGERS;
-  #priorities = NO_FLOATS;
+  #topBucket: PriorityBucket | undefined;
+  #next = EMPTY_INT32S;
+  #previous = EMPTY_INT32S;
+  #priorities = EMPTY_FLOAT64S;
 
   protected reserve(capacity: number): void {
     this.#next = copyInto(new Int32Array(capacity), this.#next);
@@ -22,27 +22,27 @@ class PortableOrder<T> extends SlotTable<T> implements Order<T> {
     let bucket = this.#buckets.get(priority);
     this.#priorities[slot] = priority;
     if (bucket && bucket.first >= 0) {
-      this.#join(slot, bucket.first);
+      this.#insertBefore(slot, bucket.first);
       return;
     }
     bucket = this.#buckets.add(priority);
     bucket.first = this.#next[slot] = this.#previous[slot] = slot;
-    if (!this.#top || priority > this.#top.priority) this.#top = bucket;
+    if (!this.#topBucket || priority > this.#topBucket.priority) this.#topBucket = bucket;
   }
 
   unlinkFirst(): number {
-    const bucket = this.#top as Bucket;
+    const bucket = this.#topBucket as PriorityBucket;
     const slot = bucket.first;
-    this.#leave(slot, bucket);
+    this.#removeFromBucket(slot, bucket);
     return slot;
   }
 
-  first(): number {
-    return (this.#top as Bucket).first;
+  firstSlot(): number {
+    return (this.#topBucket as PriorityBucket).first;
   }
 
   firstPriority(): number {
-    return (this.#top as Bucket).priority;
+    return (this.#topBucket as PriorityBucket).priority;
   }
 
   priorityOf(slot: number): number {
@@ -50,7 +50,7 @@ class PortableOrder<T> extends SlotTable<T> implements Order<T> {
   }
 
   unlink(slot: number): void {
-    this.#leave(slot, this.#bucketOf(slot));
+    this.#removeFromBucket(slot, this.#bucketOf(slot));
   }
 
   relink(slot: number, priority: number): void {
@@ -65,8 +65,8 @@ class PortableOrder<T> extends SlotTable<T> implements Order<T> {
 
   moveBefore(slot: number, other: number): void {
     const bucket = this.#bucketOf(slot);
-    this.#leave(slot, bucket);
-    this.#join(slot, other);
+    this.#removeFromBucket(slot, bucket);
+    this.#insertBefore(slot, other);
     if (bucket.first === other) bucket.first = slot;
   }
 
@@ -82,23 +82,23 @@ class PortableOrder<T> extends SlotTable<T> implements Order<T> {
     return slots;
   }
 
-  #bucketOf(slot: number): Bucket {
-    return this.#buckets.get(this.#priorities[slot]) as Bucket;
+  #bucketOf(slot: number): PriorityBucket {
+    return this.#buckets.get(this.#priorities[slot]) as PriorityBucket;
   }
 
-  #join(slot: number, next: number): void {
+  #insertBefore(slot: number, next: number): void {
     const previous = this.#previous[next];
     this.#next[slot] = next;
     this.#previous[slot] = previous;
     this.#next[previous] = this.#previous[next] = slot;
   }
 
-  #leave(slot: number, bucket: Bucket): void {
+  #removeFromBucket(slot: number, bucket: PriorityBucket): void {
     const next = this.#next[slot];
     if (next === slot) {
       bucket.first = -1;
       this.#buckets.delete(bucket.priority);
-      if (bucket === this.#top) this.#top = this.#buckets.top(bucket.priority);
+      if (bucket === this.#topBucket) this.#topBucket = this.#buckets.top(bucket.priority);
       return;
     }
     const previous = this.#previous[slot];
@@ -109,4 +109,7 @@ class PortableOrder<T> extends SlotTable<T> implements Order<T> {
 }
 
 /** The backend that runs anywhere. */
-export const portable: Engine = { backend: "portable", createOrder: () => new PortableOrder() };
+export const portableFactory: StorageFactory = {
+  backend: "portable",
+  create: () => new PortableStorage(),
+};

@@ -1,7 +1,7 @@
-import { chooseEngine } from "#queue/platform";
+import { chooseStorageFactory } from "#queue/platform";
 import { checkLimit, checkOneOf, checkPriority, wrongType } from "../base/check.js";
 import { type OptionNames, checkOptions } from "../model/options/unknown-options.js";
-import type { Backend, Engine, Order } from "./storage.js";
+import type { Backend, StorageFactory, QueueStorage } from "./storage.js";
 
 /** Options of a {@link PriorityQueue}. */
 export interface PriorityQueueOptions {
@@ -12,7 +12,7 @@ export interface PriorityQueueOptions {
   backend?: Backend | undefined;
 }
 
-const OPTIONS: OptionNames<PriorityQueueOptions> = { backend: true };
+const PRIORITY_QUEUE_OPTIONS: OptionNames<PriorityQueueOptions> = { backend: true };
 
 /** Adding 0 turns -0 into 0, which makes them one priority. */
 const toPriority = (value: unknown): number => checkPriority(value) + 0;
@@ -24,24 +24,24 @@ const toPriority = (value: unknown): number => checkPriority(value) + 0;
  * priorities from -32768 to 32767, and O(log k) with k distinct other priorities in the queue.
  */
 export class PriorityQueue<T> implements Iterable<T> {
-  readonly #engine: Engine;
-  #order: Order<T>;
+  readonly #factory: StorageFactory;
+  #storage: QueueStorage<T>;
 
   constructor(options: PriorityQueueOptions = {}) {
-    const { backend } = checkOptions("PriorityQueue", options, OPTIONS);
+    const { backend } = checkOptions("PriorityQueue", options, PRIORITY_QUEUE_OPTIONS);
     if (backend !== undefined) checkOneOf("backend", backend, ["native", "portable"]);
-    this.#engine = chooseEngine(backend);
-    this.#order = this.#engine.createOrder();
+    this.#factory = chooseStorageFactory(backend);
+    this.#storage = this.#factory.create();
   }
 
   /** The backend in use. */
   get backend(): Backend {
-    return this.#engine.backend;
+    return this.#factory.backend;
   }
 
   /** How many items are queued. */
   get size(): number {
-    return this.#order.size;
+    return this.#storage.size;
   }
 
   /**
@@ -51,10 +51,10 @@ export class PriorityQueue<T> implements Iterable<T> {
    */
   push(value: T, priority = 0): number {
     priority = toPriority(priority);
-    const order = this.#order;
-    const slot = order.vacancy();
-    order.link(slot, priority);
-    return order.fill(slot, value);
+    const storage = this.#storage;
+    const slot = storage.nextFreeSlot();
+    storage.link(slot, priority);
+    return storage.fill(slot, value);
   }
 
   /**
@@ -64,28 +64,28 @@ export class PriorityQueue<T> implements Iterable<T> {
    * @returns Their handles, in the order of `values`.
    */
   pushAll(values: ArrayLike<T>, priorities: number | ArrayLike<number> = 0): number[] {
-    const { length } = checkList("values", "an array", values);
-    const shared = typeof priorities === "number";
-    if (shared) {
+    const { length } = checkArrayLike("values", "an array", values);
+    const isShared = typeof priorities === "number";
+    if (isShared) {
       checkPriority(priorities);
-    } else if (checkList("priorities", "a number or an array", priorities).length === length) {
+    } else if (checkArrayLike("priorities", "a number or an array", priorities).length === length) {
       for (let i = 0; i < length; i++) checkPriority(priorities[i]);
     } else {
       throw new RangeError(`priorities must have length ${length}; got ${priorities.length}`);
     }
     const handles = new Array<number>(length);
     for (let i = 0; i < length; i++) {
-      handles[i] = this.push(values[i], shared ? priorities : priorities[i]);
+      handles[i] = this.push(values[i], isShared ? priorities : priorities[i]);
     }
     return handles;
   }
 
   /** Removes and returns the first item, or `undefined` if there is none. */
   pop(): T | undefined {
-    const order = this.#order;
-    if (order.size === 0) return undefined;
-    const value = order.take(order.unlinkFirst());
-    if (order.size < order.sparseBelow) this.#shrink();
+    const storage = this.#storage;
+    if (storage.size === 0) return undefined;
+    const value = storage.take(storage.unlinkFirst());
+    if (storage.size < storage.shrinkThreshold) this.#shrink();
     return value;
   }
 
@@ -98,24 +98,24 @@ export class PriorityQueue<T> implements Iterable<T> {
 
   /** The item that `pop` would return. */
   peek(): T | undefined {
-    return this.#order.size === 0 ? undefined : this.#order.valueAt(this.#order.first());
+    return this.#storage.size === 0 ? undefined : this.#storage.valueAt(this.#storage.firstSlot());
   }
 
   /** The priority of the item that `pop` would return. */
   peekPriority(): number | undefined {
-    return this.#order.size === 0 ? undefined : this.#order.firstPriority();
+    return this.#storage.size === 0 ? undefined : this.#storage.firstPriority();
   }
 
   /** An item's priority, or `undefined` if it is no longer queued. */
   priorityOf(handle: number): number | undefined {
-    const slot = this.#find(handle);
-    return slot < 0 ? undefined : this.#order.priorityOf(slot);
+    const slot = this.#slotOf(handle);
+    return slot < 0 ? undefined : this.#storage.priorityOf(slot);
   }
 
   /** Removes an item. Returns false if it is no longer queued. */
   remove(handle: number): boolean {
-    const slot = this.#find(handle);
-    if (slot >= 0) this.#drop([slot]);
+    const slot = this.#slotOf(handle);
+    if (slot >= 0) this.#removeSlots([slot]);
     return slot >= 0;
   }
 
@@ -125,15 +125,15 @@ export class PriorityQueue<T> implements Iterable<T> {
    */
   setPriority(handle: number, priority: number): boolean {
     priority = toPriority(priority);
-    const slot = this.#find(handle);
-    if (slot >= 0) this.#order.relink(slot, priority);
+    const slot = this.#slotOf(handle);
+    if (slot >= 0) this.#storage.relink(slot, priority);
     return slot >= 0;
   }
 
   /** Moves an item to the front of its priority. Returns false if it is no longer queued. */
   moveToFront(handle: number): boolean {
-    const slot = this.#find(handle);
-    if (slot >= 0) this.#order.moveToFront(slot);
+    const slot = this.#slotOf(handle);
+    if (slot >= 0) this.#storage.moveToFront(slot);
     return slot >= 0;
   }
 
@@ -148,12 +148,12 @@ export class PriorityQueue<T> implements Iterable<T> {
    * queued items of the same priority.
    */
   moveBefore(handle: number, other: number): boolean {
-    const order = this.#order;
-    const slot = this.#find(handle);
-    const next = this.#find(other);
+    const storage = this.#storage;
+    const slot = this.#slotOf(handle);
+    const next = this.#slotOf(other);
     if (slot < 0 || next < 0 || slot === next) return false;
-    if (order.priorityOf(slot) !== order.priorityOf(next)) return false;
-    order.moveBefore(slot, next);
+    if (storage.priorityOf(slot) !== storage.priorityOf(next)) return false;
+    storage.moveBefore(slot, next);
     return true;
   }
 
@@ -161,50 +161,50 @@ export class PriorityQueue<T> implements Iterable<T> {
   clear(priority?: number): number {
     const { size } = this;
     if (priority === undefined) this.#rebuild([]);
-    else this.#drop(this.#order.slots(toPriority(priority)));
+    else this.#removeSlots(this.#storage.slots(toPriority(priority)));
     return size - this.size;
   }
 
   /** The items in the order that `pop` would return them. Later changes do not affect it. */
   [Symbol.iterator](): IterableIterator<T> {
-    const values = this.#order.slots().map((slot) => this.#order.valueAt(slot));
+    const values = this.#storage.slots().map((slot) => this.#storage.valueAt(slot));
     return values.values();
   }
 
-  #find(handle: number): number {
-    if (typeof handle === "number") return this.#order.find(handle);
+  #slotOf(handle: number): number {
+    if (typeof handle === "number") return this.#storage.find(handle);
     throw wrongType("handle", "a number that push returned", handle);
   }
 
-  #drop(slots: number[]): void {
-    const order = this.#order;
+  #removeSlots(slots: number[]): void {
+    const storage = this.#storage;
     for (const slot of slots) {
-      order.unlink(slot);
-      order.take(slot);
+      storage.unlink(slot);
+      storage.take(slot);
     }
-    if (order.size < order.sparseBelow) this.#shrink();
+    if (storage.size < storage.shrinkThreshold) this.#shrink();
   }
 
   #shrink(): void {
     try {
-      this.#rebuild(this.#order.slots());
+      this.#rebuild(this.#storage.slots());
     } catch {
       // There is no memory for the copy. The call that got here has succeeded, so try again later.
-      this.#order.sparseBelow >>= 1;
+      this.#storage.shrinkThreshold >>= 1;
     }
   }
 
   /** Moves the items in `slots` to storage that fits them, and lets go of everything else. */
   #rebuild(slots: number[]): void {
-    const order = this.#engine.createOrder<T>();
-    order.succeed(this.#order, slots);
-    slots.forEach((slot, i) => order.link(i, this.#order.priorityOf(slot)));
-    this.#order.close?.();
-    this.#order = order;
+    const storage = this.#factory.create<T>();
+    storage.migrateFrom(this.#storage, slots);
+    slots.forEach((slot, i) => storage.link(i, this.#storage.priorityOf(slot)));
+    this.#storage.close?.();
+    this.#storage = storage;
   }
 }
 
-function checkList<L extends ArrayLike<unknown>>(name: string, allowed: string, list: L): L {
+function checkArrayLike<L extends ArrayLike<unknown>>(name: string, allowed: string, list: L): L {
   if (Array.isArray(list) || (ArrayBuffer.isView(list) && "length" in list)) return list;
   throw wrongType(name, allowed, list);
 }

@@ -1,13 +1,13 @@
 import { SlotyardError } from "../base/errors.js";
 import { copyInto } from "./arrays.js";
 
-const MIN_CAPACITY = 32;
+const MIN_SLOTS = 32;
 /** V8 turns a longer array into a hash table. */
-const MAX_CAPACITY = 2 ** 25;
+const MAX_SLOTS = 2 ** 25;
 /** A table up to this size is kept, however little it holds. */
-const KEPT_CAPACITY = 2048;
+const MAX_UNSHRUNK_SLOTS = 2048;
 /** So is one up to this size that has had to grow back, since to shrink and grow again is slow. */
-const REGROWN_CAPACITY = 2 ** 17;
+const MAX_REGROWN_SLOTS = 2 ** 17;
 
 const NO_HANDLES = new Uint32Array(0);
 
@@ -23,25 +23,25 @@ const NO_HANDLES = new Uint32Array(0);
 export abstract class SlotTable<T> {
   size = 0;
   /** Below this size the table is mostly air, and worth replacing. */
-  sparseBelow = 0;
+  shrinkThreshold = 0;
 
   /** The length, which is the capacity, is 0 or a power of two. */
   readonly #values: (T | undefined)[] = [];
   /** The last slot of the group at the cursor, and a bit for each of its slots still to be filled. */
   #cursor = -1;
-  #vacant = 0;
+  #unfilledBits = 0;
   /** The handle of slot 0 in this lap: a multiple of the capacity. */
   protected lapStart = 1;
 
   // By group: a bit for each slot that is free to claim; the bits of its last claim; and that lap.
-  readonly #free: number[] = [];
-  readonly #lastClaim: number[] = [];
+  readonly #freeBits: number[] = [];
+  readonly #lastClaimBits: number[] = [];
   readonly #lastLapStart: number[] = [];
 
   /** By slot: the handles of items that are older than their group's last claim. */
   #oldHandles: Uint32Array | Float64Array = NO_HANDLES;
   /** The slots of items that came from an earlier table, by handle. */
-  #moved: Map<number, number> | undefined;
+  #migratedSlots: Map<number, number> | undefined;
 
   /** The largest capacity of any earlier table. */
   #earlierCapacity = 0;
@@ -50,14 +50,14 @@ export abstract class SlotTable<T> {
   protected abstract reserve(capacity: number): void;
 
   /** The slot for the next item. */
-  vacancy(): number {
-    const vacant = this.#vacant || this.#claim();
-    return this.#cursor - Math.clz32(vacant & -vacant);
+  nextFreeSlot(): number {
+    const unfilled = this.#unfilledBits || this.#claimNextGroup();
+    return this.#cursor - Math.clz32(unfilled & -unfilled);
   }
 
   /** Puts `value` in the slot that `vacancy` returned, and returns its handle. */
   fill(slot: number, value: T): number {
-    this.#vacant &= this.#vacant - 1;
+    this.#unfilledBits &= this.#unfilledBits - 1;
     this.size++;
     this.#values[slot] = value;
     return this.lapStart + slot;
@@ -72,7 +72,7 @@ export abstract class SlotTable<T> {
     const values = this.#values;
     const value = values[slot] as T;
     values[slot] = undefined;
-    this.#free[slot >> 5] |= 1 << slot;
+    this.#freeBits[slot >> 5] |= 1 << slot;
     this.size--;
     return value;
   }
@@ -80,11 +80,11 @@ export abstract class SlotTable<T> {
   /** The slot of the item with this handle, or -1 if it has left. */
   find(handle: number): number {
     // Items stay where they are when the table grows, so try each capacity that it has had.
-    for (let capacity = this.#values.length; capacity >= MIN_CAPACITY; capacity >>= 1) {
+    for (let capacity = this.#values.length; capacity >= MIN_SLOTS; capacity >>= 1) {
       const slot = handle & (capacity - 1);
       if (this.#handleAt(slot) === handle) return slot;
     }
-    const slot = this.#moved?.get(handle);
+    const slot = this.#migratedSlots?.get(handle);
     return slot !== undefined && this.#handleAt(slot) === handle ? slot : -1;
   }
 
@@ -92,13 +92,13 @@ export abstract class SlotTable<T> {
    * Makes this new table the successor of `earlier`: it issues none of that one's handles, and has
    * the items of `slots` in slots 0, 1, 2…, under the handles that they had.
    */
-  succeed(earlier: SlotTable<T>, slots: number[]): void {
+  migrateFrom(earlier: SlotTable<T>, slots: number[]): void {
     this.lapStart = earlier.lapStart + earlier.#values.length;
-    for (const slot of slots) this.fill(this.vacancy(), earlier.valueAt(slot));
+    for (const slot of slots) this.fill(this.nextFreeSlot(), earlier.valueAt(slot));
     slots.forEach((from, to) => {
       const handle = earlier.#handleAt(from);
       this.#writeHandle(to, handle);
-      (this.#moved ??= new Map()).set(handle, to);
+      (this.#migratedSlots ??= new Map()).set(handle, to);
     });
     this.#earlierCapacity = Math.max(earlier.#earlierCapacity, earlier.#values.length);
   }
@@ -107,8 +107,11 @@ export abstract class SlotTable<T> {
   #handleAt(slot: number): number {
     const group = slot >> 5;
     const bit = 1 << slot;
-    if (bit & (this.#free[group] | ((slot | 31) === this.#cursor ? this.#vacant : 0))) return NaN;
-    return bit & this.#lastClaim[group] ? this.#lastLapStart[group] + slot : this.#oldHandles[slot];
+    if (bit & (this.#freeBits[group] | ((slot | 31) === this.#cursor ? this.#unfilledBits : 0)))
+      return NaN;
+    return bit & this.#lastClaimBits[group]
+      ? this.#lastLapStart[group] + slot
+      : this.#oldHandles[slot];
   }
 
   #writeHandle(slot: number, handle: number): void {
@@ -119,32 +122,32 @@ export abstract class SlotTable<T> {
       this.#oldHandles = copyInto(new Handles(this.#values.length), this.#oldHandles);
       this.#oldHandles[slot] = handle;
     }
-    this.#lastClaim[slot >> 5] &= ~(1 << slot);
+    this.#lastClaimBits[slot >> 5] &= ~(1 << slot);
   }
 
   /** Moves the cursor to the next group that has free slots, and returns their bits. */
-  #claim(): number {
+  #claimNextGroup(): number {
     let group = (this.#cursor + 1) >> 5;
-    while (group === this.#free.length || this.#free[group] === 0) {
-      group = group === this.#free.length ? this.#finishLap() : group + 1;
+    while (group === this.#freeBits.length || this.#freeBits[group] === 0) {
+      group = group === this.#freeBits.length ? this.#finishLap() : group + 1;
     }
-    const free = this.#free[group];
-    for (let stayed; (stayed = this.#lastClaim[group] & ~free);) {
-      const slot = (group << 5) + 31 - Math.clz32(stayed);
+    const free = this.#freeBits[group];
+    for (let survivorBits; (survivorBits = this.#lastClaimBits[group] & ~free);) {
+      const slot = (group << 5) + 31 - Math.clz32(survivorBits);
       this.#writeHandle(slot, this.#lastLapStart[group] + slot);
     }
-    this.#free[group] = 0;
+    this.#freeBits[group] = 0;
     this.#lastLapStart[group] = this.lapStart;
     this.#cursor = (group << 5) | 31;
-    return (this.#vacant = this.#lastClaim[group] = free);
+    return (this.#unfilledBits = this.#lastClaimBits[group] = free);
   }
 
   /** Grows the table or starts a lap, and returns the group to go on from. */
   #finishLap(): number {
     const capacity = this.#values.length;
     // With an eighth of the slots free, a lap serves enough pushes to pay for the groups it skips.
-    if (capacity < MAX_CAPACITY && this.size >= capacity - (capacity >> 3)) {
-      this.#grow(capacity * 2 || MIN_CAPACITY);
+    if (capacity < MAX_SLOTS && this.size >= capacity - (capacity >> 3)) {
+      this.#grow(capacity * 2 || MIN_SLOTS);
       return capacity >> 5;
     }
     if (this.size === capacity) {
@@ -154,7 +157,8 @@ export abstract class SlotTable<T> {
       );
     }
     // A lap that ends this empty ends the keeping of a table that grew back.
-    if (this.size < sparseSizeOf(capacity)) this.sparseBelow ||= sparseSizeOf(capacity);
+    if (this.size < shrinkThresholdFor(capacity))
+      this.shrinkThreshold ||= shrinkThresholdFor(capacity);
     this.lapStart += capacity;
     return 0;
   }
@@ -163,16 +167,16 @@ export abstract class SlotTable<T> {
     this.reserve(capacity);
     this.lapStart = Math.ceil((this.lapStart + this.#values.length) / capacity) * capacity;
     this.#values.length = capacity;
-    while (this.#free.length < capacity >> 5) {
-      this.#free.push(-1);
-      this.#lastClaim.push(0);
+    while (this.#freeBits.length < capacity >> 5) {
+      this.#freeBits.push(-1);
+      this.#lastClaimBits.push(0);
       this.#lastLapStart.push(0);
     }
-    const hasGrownBack = capacity <= Math.min(this.#earlierCapacity, REGROWN_CAPACITY);
-    this.sparseBelow = hasGrownBack ? 0 : sparseSizeOf(capacity);
+    const hasGrownBack = capacity <= Math.min(this.#earlierCapacity, MAX_REGROWN_SLOTS);
+    this.shrinkThreshold = hasGrownBack ? 0 : shrinkThresholdFor(capacity);
   }
 }
 
-function sparseSizeOf(capacity: number): number {
-  return capacity > KEPT_CAPACITY ? capacity >> 6 : 0;
+function shrinkThresholdFor(capacity: number): number {
+  return capacity > MAX_UNSHRUNK_SLOTS ? capacity >> 6 : 0;
 }

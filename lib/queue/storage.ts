@@ -11,14 +11,14 @@ export type Backend = "native" | "portable";
  * is in the order (or, for `link`, is not), no priority is NaN or -0, and an empty order is never
  * asked for its first slot. One that throws for lack of memory has changed nothing.
  */
-export interface Order<T> extends SlotTable<T> {
+export interface QueueStorage<T> extends SlotTable<T> {
   /** Adds `slot` at the back of `priority`. */
   link(slot: number, priority: number): void;
   unlink(slot: number): void;
   /** Both of the above, or neither. */
   relink(slot: number, priority: number): void;
   unlinkFirst(): number;
-  first(): number;
+  firstSlot(): number;
   firstPriority(): number;
   priorityOf(slot: number): number;
   moveToFront(slot: number): void;
@@ -31,7 +31,7 @@ export interface Order<T> extends SlotTable<T> {
 }
 
 /** A backend that can be used here. */
-export interface Engine {
+export interface StorageFactory {
   readonly backend: Backend;
-  createOrder<T>(): Order<T>;
+  create<T>(): QueueStorage<T>;
 }

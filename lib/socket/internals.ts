@@ -3,39 +3,39 @@
 import { Socket } from "node:net";
 import { SlotyardError } from "../base/errors.js";
 
-interface Internals {
+interface SocketInternals {
   readonly _handle?: { readonly fd?: unknown; readonly reading?: boolean } | null;
   readonly encrypted?: boolean;
 }
 
 /** The socket's descriptor, or a negative number once it has none. */
 export function descriptorOf(socket: Socket): number {
-  const fd = (socket as Internals)._handle?.fd;
+  const fd = (socket as SocketInternals)._handle?.fd;
   return typeof fd === "number" ? fd : -1;
 }
 
 /** The descriptor of a socket whose unread bytes are all in the kernel, or `ERR_BAD_SOCKET`. */
 export function pausedDescriptorOf(socket: Socket): number {
-  const fault = faultOf(socket, false);
+  const fault = whyUnreadable(socket, false);
   if (fault) throw new SlotyardError("ERR_BAD_SOCKET", fault);
   return descriptorOf(socket);
 }
 
 /** Throws as {@link pausedDescriptorOf} does, but accepts a paused socket that is connecting. */
 export function checkReadable(socket: Socket): void {
-  const fault = faultOf(socket, socket.connecting && socket.isPaused());
+  const fault = whyUnreadable(socket, socket.connecting && socket.isPaused());
   if (fault) throw new SlotyardError("ERR_BAD_SOCKET", fault);
 }
 
-function faultOf(socket: Socket, mayBeConnecting: boolean): string | undefined {
-  const { _handle: handle, encrypted } = socket as Internals;
+function whyUnreadable(socket: Socket, mayBeConnecting: boolean): string | undefined {
+  const { _handle: handle, encrypted } = socket as SocketInternals;
   if (encrypted) {
     return "a TLSSocket's bytes are not those in the kernel; use the plain socket, before TLS starts";
   }
   if (socket.destroyed) return "this socket is closed";
   if (socket.connecting && !mayBeConnecting) {
-    const cure = socket.isPaused() ? 'wait for its "connect" event' : "call pause() first";
-    return `this socket is still connecting; ${cure}`;
+    const advice = socket.isPaused() ? 'wait for its "connect" event' : "call pause() first";
+    return `this socket is still connecting; ${advice}`;
   }
   if (!socket.connecting && descriptorOf(socket) < 0) {
     return "this socket has no descriptor; connect it first";
@@ -56,7 +56,7 @@ function faultOf(socket: Socket, mayBeConnecting: boolean): string | undefined {
  * Keeps Node from reading the socket, whatever its user calls, until the returned function runs.
  * Every way to consume a stream ends in `_read`.
  */
-export function holdStream(socket: Socket): () => void {
+export function suspendStreamReads(socket: Socket): () => void {
   // eslint-disable-next-line @typescript-eslint/unbound-method -- it is put back on the same object
   const { _read } = socket;
   let wanted: number | undefined;
@@ -71,7 +71,7 @@ export function holdStream(socket: Socket): () => void {
  * A socket that owns `fd`. It reads nothing until it is first consumed, but unlike one from
  * `pauseOnConnect` it then starts without a call to `resume()`.
  */
-export function adopt(fd: number, allowHalfOpen: boolean): Socket {
+export function socketFromDescriptor(fd: number, allowHalfOpen: boolean): Socket {
   const options = { fd, allowHalfOpen, readable: true, writable: true, manualStart: true };
   return new Socket(options);
 }

@@ -4,7 +4,7 @@ import { loadAddon } from "../base/addon.js";
 import { SlotyardError } from "../base/errors.js";
 
 /** The addon's socket part. No call waits or throws; a negative result is an errno. */
-export interface Native {
+export interface SocketAddon {
   /** Starts this thread's poller. Every call but `holdLifeline` needs it. */
   open(listener: (token: number, ended: boolean) => void): number;
   /** Kills this process when the other end of `fd` closes. */
@@ -27,16 +27,16 @@ export interface Native {
 }
 
 /** The most descriptors that one `send` takes. */
-export const MAX_BATCH = 64;
+export const MAX_FDS_PER_SEND = 64;
 
 /** The result of a call that would have had to wait. */
-export const AGAIN = -constants.errno.EAGAIN;
+export const WOULD_BLOCK = -constants.errno.EAGAIN;
 
 /** Throws `ERR_NO_ADDON` where there is no socket part. */
-export function loadNative(): Native {
+export function loadSocketAddon(): SocketAddon {
   const addon = loadAddon();
   if (addon instanceof SlotyardError) throw addon;
-  if (addon.socket) return addon.socket as Native;
+  if (addon.socket) return addon.socket as SocketAddon;
   throw new SlotyardError(
     "ERR_NO_ADDON",
     `exact reads and socket handoff do not work on ${process.platform}; use Linux, WSL or macOS`,
@@ -50,15 +50,15 @@ export function systemError(syscall: string, errno: number): NodeJS.ErrnoExcepti
 }
 
 /** Returns `result`, or throws `ERR_BAD_SOCKET` if it is an errno. */
-export function checked(syscall: string, result: number): number {
+export function checkSyscall(syscall: string, result: number): number {
   if (result >= 0) return result;
   const cause = systemError(syscall, result);
-  const cure = CURES[cause.code ?? ""];
-  const message = `a system call failed (${cause.message})${cure ? `; ${cure}` : ""}`;
+  const advice = ADVICE_BY_ERRNO[cause.code ?? ""];
+  const message = `a system call failed (${cause.message})${advice ? `; ${advice}` : ""}`;
   throw new SlotyardError("ERR_BAD_SOCKET", message, { cause });
 }
 
-const CURES: Partial<Record<string, string>> = {
+const ADVICE_BY_ERRNO: Partial<Record<string, string>> = {
   EBADF: "pass a descriptor that is open for reading",
   EMFILE: "raise the limit on open files (ulimit -n)",
   ENOTSOCK: "only readExact works on a pipe or a file",

@@ -9,7 +9,7 @@ const METHODS =
   queues workers events locate stay send upload download work work work work slots drain leave`.split(
     /\s+/,
   );
-const ODD = [
+const ODD_VALUES = [
   ...[-1, 0, 0.5, NaN, Infinity, -Infinity, 2 ** 53, 1e308, 5e-324],
   ...[null, undefined, true, "", "__proto__", "\0", [], [[]], {}, { length: 1e9 }, Buffer.of(1)],
 ];
@@ -78,9 +78,9 @@ export class Babbler {
         interval: TIMES,
         rate: [null, { limit: 5, per: 5 }],
       });
-    const held = this.#heard("Start")
+    const held = this.#received("Start")
       .slice(-2)
-      .map(({ token, serial, id, attempt }) => this.#spoil({ token, serial, id, attempt }));
+      .map(({ token, serial, id, attempt }) => this.#corrupt({ token, serial, id, attempt }));
     const args = {
       ...registration(QUEUE, {
         held,
@@ -98,7 +98,12 @@ export class Babbler {
       },
     };
     const id = this.#newRequest();
-    const bytes = request(id, method, { ...this.#spoil(args), queue: QUEUE }, payload("attached"));
+    const bytes = request(
+      id,
+      method,
+      { ...this.#corrupt(args), queue: QUEUE },
+      payload("attached"),
+    );
     return method === "upload" && random.oneIn(2) ? join(bytes, frame("Feed", u32(id))) : bytes;
   }
 
@@ -120,28 +125,28 @@ export class Babbler {
 
   #some(choices) {
     const chosen = Object.entries(choices).filter(() => this.#random.oneIn(5));
-    return this.#spoil(
+    return this.#corrupt(
       Object.fromEntries(chosen.map(([name, values]) => [name, this.#random.pick(values)])),
     );
   }
 
-  #spoil(object) {
+  #corrupt(object) {
     const names = Object.keys(object);
     if (names.length === 0 || !this.#random.oneIn(4)) return object;
-    return { ...object, [this.#random.pick(names)]: this.#random.pick(ODD) };
+    return { ...object, [this.#random.pick(names)]: this.#random.pick(ODD_VALUES) };
   }
 
-  #heard(type) {
+  #received(type) {
     return this.#peer.frames.all.filter((each) => each.type === type);
   }
 
   #streams() {
-    const known = this.#heard("Reply").flatMap(({ streams }) => streams);
+    const known = this.#received("Reply").flatMap(({ streams }) => streams);
     return known.length > 0 && this.#random.oneIn(2) ? [this.#random.pick(known)] : [];
   }
 
   #id = () => `job-${this.#random.below(12)}`;
-  #token = () => this.#random.pick(this.#heard("Start").slice(-3))?.token ?? 1;
+  #token = () => this.#random.pick(this.#received("Start").slice(-3))?.token ?? 1;
   #oldRequest = () => Math.max(0, this.#lastRequest - this.#random.below(5));
   #newRequest = () => (this.#random.oneIn(100) ? this.#oldRequest() : ++this.#lastRequest);
 }

@@ -63,7 +63,7 @@ describe("FrameSplitter", () => {
     const splitter = new FrameSplitter((type, fields) =>
       frames.push(wire.join(wire.u8(type), fields.rest())),
     );
-    splitter.maxFrame = MAX_FRAME;
+    splitter.maxFrameBytes = MAX_FRAME;
     const end = outcome(() => {
       let at = 0;
       for (const size of [...cuts, stream.length]) splitter.push(stream.subarray(at, (at += size)));

@@ -11,7 +11,7 @@ class AgedTable extends SlotTable {
   reserve() {}
 
   add(value) {
-    return this.fill(this.vacancy(), value);
+    return this.fill(this.nextFreeSlot(), value);
   }
 }
 
@@ -31,7 +31,7 @@ it.each([31, 32, 52])("finds items as their handles pass 2 ** %i", (bits) => {
 
   const slots = kept.map((handle) => table.find(handle));
   const successor = new AgedTable(1);
-  successor.succeed(table, slots);
+  successor.migrateFrom(table, slots);
   for (const each of [table, successor]) {
     expect(kept.map((handle) => each.valueAt(each.find(handle)))).toEqual(
       kept.map((_, i) => i * 50),

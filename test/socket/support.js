@@ -30,7 +30,7 @@ export function failure(promise) {
 }
 
 /** Returns `socket`, and destroys it when the test ends. */
-export function borrowed(socket) {
+export function destroyAfterTest(socket) {
   onTestFinished(() => void socket.destroy());
   return socket.on("error", () => {});
 }
@@ -39,7 +39,7 @@ export function borrowed(socket) {
 export function dial(address, options) {
   const where =
     typeof address === "string" ? { path: address } : { port: address.port, host: "127.0.0.1" };
-  return borrowed(connect({ ...where, noDelay: true, ...options }));
+  return destroyAfterTest(connect({ ...where, noDelay: true, ...options }));
 }
 
 /** A free address for a server of this kind, "tcp" or "unix". */
@@ -49,7 +49,10 @@ export function freeAddress(kind) {
 
 /** A server that pauses what it accepts. Its `pair()` gives both ends of a new connection. */
 export async function pausedServer(kind = "tcp", options = {}) {
-  const server = createServer({ pauseOnConnect: true, allowHalfOpen: true, ...options }, borrowed);
+  const server = createServer(
+    { pauseOnConnect: true, allowHalfOpen: true, ...options },
+    destroyAfterTest,
+  );
   await once(server.listen(freeAddress(kind)), "listening");
   onTestFinished(() => void server.close());
   server.pair = async () => {

@@ -16,13 +16,13 @@ export interface Link {
   listen(listener: LinkListener): void;
   /** May be called while the link is still connecting. The caller must not change `bytes` later. */
   send(bytes: Uint8Array): void;
-  /** Closes once what was sent has gone, or after {@link LINGER} if the other end holds that up. */
+  /** Closes once what was sent has gone, or after {@link LINK_CLOSE_TIMEOUT} if the other end holds that up. */
   close(): void;
   /** Closes now. */
   destroy(): void;
 }
 
-export const LINGER = 1000;
+export const LINK_CLOSE_TIMEOUT = 1000;
 
 /** What a client trusts and presents over TLS. These are options of Node's `tls.connect`. */
 export interface ClientTlsOptions {

@@ -8,20 +8,20 @@ import { connectTls, isManagerTls } from "./tls-connect.js";
 import { MAX_WEB_SOCKET_MESSAGE, WebSocketLink, type WebSocketLike } from "./web-socket-link.js";
 
 // WebSocket is loaded only by a program that uses it.
-const load = createRequire(import.meta.url);
+const requireModule = createRequire(import.meta.url);
 
 export const DEFAULT_SCHEME: Address["scheme"] = "tcp";
 export const SCHEMES: readonly Address["scheme"][] = ["tcp", "tls", "unix", "ws", "wss"];
 
 /** A write to a socket takes some microseconds, and a manager may have to write to thousands at once. */
-const MOST_WRITES_PER_TURN = 1024;
+const MAX_WRITES_PER_TURN = 1024;
 
-const overflow = new StepQueue();
+const deferredWrites = new StepQueue();
 let pendingWrites = 0;
 
 /** Calls `write` once this turn of the event loop has dealt with all of its input, or soon after. */
 export function afterTurn(write: () => void): void {
-  if (pendingWrites >= MOST_WRITES_PER_TURN) return overflow.run(asOneStep(write));
+  if (pendingWrites >= MAX_WRITES_PER_TURN) return deferredWrites.run(asOneStep(write));
   pendingWrites++;
   setImmediate(writeNow, write);
 }
@@ -41,7 +41,7 @@ export function openLink(address: Address, partition: number, tls?: ClientTlsOpt
     case "tls":
       return new SocketLink(connectTls(address, [alpnFor(partition)], tls));
     default: {
-      const WebSocket = load("ws") as new (url: string, options: object) => WebSocketLike;
+      const WebSocket = requireModule("ws") as new (url: string, options: object) => WebSocketLike;
       const security =
         address.scheme === "wss" && isManagerTls(tls)
           ? { createConnection: () => connectTls(address, [], tls) }

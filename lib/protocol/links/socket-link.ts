@@ -1,7 +1,7 @@
 import { type NetConnectOpts, Socket, connect } from "node:net";
 import type { Duplex } from "node:stream";
 import { copyOf } from "../../base/binary/bytes.js";
-import { LINGER, type Link, type LinkListener } from "./link.js";
+import { LINK_CLOSE_TIMEOUT, type Link, type LinkListener } from "./link.js";
 
 let readBuffer: Buffer | undefined;
 
@@ -9,7 +9,7 @@ let readBuffer: Buffer | undefined;
 export class SocketLink implements Link {
   readonly #socket: Duplex;
   #listener: LinkListener | undefined;
-  #linger: NodeJS.Timeout | undefined;
+  #closeTimer: NodeJS.Timeout | undefined;
 
   /** Connects. Reads skip Node's streams, and share one buffer in place of making one each. */
   static dial(options: NetConnectOpts): SocketLink {
@@ -32,7 +32,7 @@ export class SocketLink implements Link {
     // A socket from someone else's server may allow half-open connections; the protocol does not.
     socket.on("end", () => this.close());
     socket.on("close", () => {
-      clearTimeout(this.#linger);
+      clearTimeout(this.#closeTimer);
       this.#listener?.closed(failure);
     });
     socket.resume();
@@ -55,7 +55,7 @@ export class SocketLink implements Link {
     // Reading goes on meanwhile: to close with input unread resets the connection, and the other
     // end may then never see our last frame.
     this.#socket.end();
-    this.#linger ??= setTimeout(() => this.destroy(), LINGER);
+    this.#closeTimer ??= setTimeout(() => this.destroy(), LINK_CLOSE_TIMEOUT);
   }
 
   destroy(): void {

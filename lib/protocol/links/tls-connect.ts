@@ -51,13 +51,15 @@ function checkOwnCertificate(
 ): Error | undefined {
   const presented = socket.getPeerCertificate();
   const { raw } = presented as Partial<Tls.PeerCertificate>;
-  if (!raw?.equals(own)) return untrusted(String(socket.authorizationError));
+  if (!raw?.equals(own)) return untrustedCertificateError(String(socket.authorizationError));
   const now = Date.now();
-  if (!(now >= Date.parse(presented.valid_from))) return untrusted("CERT_NOT_YET_VALID");
-  if (!(now <= Date.parse(presented.valid_to))) return untrusted("CERT_HAS_EXPIRED");
+  if (!(now >= Date.parse(presented.valid_from)))
+    return untrustedCertificateError("CERT_NOT_YET_VALID");
+  if (!(now <= Date.parse(presented.valid_to)))
+    return untrustedCertificateError("CERT_HAS_EXPIRED");
   return loadTls().checkServerIdentity(host, presented);
 }
 
-function untrusted(code: string): Error {
+function untrustedCertificateError(code: string): Error {
   return Object.assign(new Error(`its certificate is not trusted (${code})`), { code });
 }

@@ -1,7 +1,7 @@
 import type { OptionNames } from "../../model/options/unknown-options.js";
 import type { ClientTlsOptions } from "./link.js";
 
-const DOCUMENTED: OptionNames<ClientTlsOptions> = {
+const DOCUMENTED_TLS_OPTIONS: OptionNames<ClientTlsOptions> = {
   ca: true,
   cert: true,
   key: true,
@@ -11,7 +11,7 @@ const DOCUMENTED: OptionNames<ClientTlsOptions> = {
 };
 
 /** Node's `tls.connect` also takes these, itself or for its secure context or its socket. */
-const PASSED_TO_NODE = `
+const OTHER_NODE_TLS_OPTIONS = `
   allowPartialTrustChain checkServerIdentity ciphers clientCertEngine crl dhparam ecdhCurve
   enableTrace honorCipherOrder maxVersion minDHSize minVersion pfx privateKeyEngine
   privateKeyIdentifier pskCallback requestCert requestOCSP secureContext secureOptions
@@ -21,8 +21,10 @@ const PASSED_TO_NODE = `
 
 /** The names that a client's `tls` may hold. The URL decides the host, the port and ALPN. */
 export const CLIENT_TLS_OPTIONS: Readonly<Record<string, true>> = {
-  ...DOCUMENTED,
-  ...Object.fromEntries(PASSED_TO_NODE.match(/\w+/g)?.map((name) => [name, true] as const) ?? []),
+  ...DOCUMENTED_TLS_OPTIONS,
+  ...Object.fromEntries(
+    OTHER_NODE_TLS_OPTIONS.match(/\w+/g)?.map((name) => [name, true] as const) ?? [],
+  ),
 };
 
 /**

@@ -1,4 +1,4 @@
-import { LINGER, type Link, type LinkListener } from "./link.js";
+import { LINK_CLOSE_TIMEOUT, type Link, type LinkListener } from "./link.js";
 
 interface SocketEvent {
   data?: unknown;
@@ -26,8 +26,8 @@ export const MAX_WEB_SOCKET_MESSAGE = 256 * 1024;
 export class WebSocketLink implements Link {
   readonly #socket: WebSocketLike;
   #listener: LinkListener | undefined;
-  #early: Uint8Array[] = [];
-  #linger: ReturnType<typeof setTimeout> | undefined;
+  #pendingSends: Uint8Array[] = [];
+  #closeTimer: ReturnType<typeof setTimeout> | undefined;
   #failure: Error | undefined;
   #isClosed = false;
 
@@ -35,7 +35,7 @@ export class WebSocketLink implements Link {
     this.#socket = socket;
     if (socket.binaryType === "blob") socket.binaryType = "arraybuffer";
     socket.addEventListener("open", () => {
-      for (const bytes of this.#early.splice(0)) this.send(bytes);
+      for (const bytes of this.#pendingSends.splice(0)) this.send(bytes);
     });
     socket.addEventListener("message", ({ data }) => {
       if (typeof data === "string") {
@@ -61,7 +61,7 @@ export class WebSocketLink implements Link {
   }
 
   send(bytes: Uint8Array): void {
-    if (this.#socket.readyState === CONNECTING) this.#early.push(bytes);
+    if (this.#socket.readyState === CONNECTING) this.#pendingSends.push(bytes);
     if (this.#socket.readyState !== OPEN) return;
     for (let at = 0; at < bytes.length; at += MAX_WEB_SOCKET_MESSAGE) {
       this.#socket.send(bytes.subarray(at, at + MAX_WEB_SOCKET_MESSAGE));
@@ -71,7 +71,7 @@ export class WebSocketLink implements Link {
   close(): void {
     if (this.#isClosed) return;
     this.#socket.close();
-    this.#linger ??= setTimeout(() => this.destroy(), LINGER);
+    this.#closeTimer ??= setTimeout(() => this.destroy(), LINK_CLOSE_TIMEOUT);
   }
 
   destroy(): void {
@@ -84,7 +84,7 @@ export class WebSocketLink implements Link {
   #finish(): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
-    clearTimeout(this.#linger);
+    clearTimeout(this.#closeTimer);
     this.#listener?.closed(this.#failure);
     this.#listener = undefined;
   }

@@ -3,7 +3,7 @@ import { copyOf } from "../../base/binary/bytes.js";
 import { markReceived } from "../../base/received-errors.js";
 import { makeError } from "./errors.js";
 import { CODEC_MESSAGEPACK, Extension, Format } from "./format.js";
-import { malformed, Reader } from "./reader.js";
+import { malformedPayload, PayloadReader } from "./reader.js";
 import { readBigInt, readDate, readMarker, readTypedArray, readUtf16 } from "./scalars.js";
 
 /** What is known of a stream that was a Blob (its `type`) or a File (its `name` too). */
@@ -20,7 +20,7 @@ export type OpenStream = (index: number, details: StreamDetails) => unknown;
  * a declared length, so memory follows the bytes that are really there.
  */
 export class Decoder {
-  readonly #reader: Reader;
+  readonly #reader: PayloadReader;
   readonly #openStream: OpenStream | undefined;
   /** Whether `undefined` is the only extension allowed. */
   readonly #isPlain: boolean;
@@ -28,7 +28,7 @@ export class Decoder {
   #depth = 0;
 
   constructor(bytes: Uint8Array, openStream: OpenStream | undefined, isPlain: boolean) {
-    this.#reader = new Reader(bytes);
+    this.#reader = new PayloadReader(bytes);
     this.#openStream = openStream;
     this.#isPlain = isPlain;
   }
@@ -36,17 +36,17 @@ export class Decoder {
   decode(): unknown {
     const reader = this.#reader;
     const codec = reader.uint8();
-    if (codec !== CODEC_MESSAGEPACK) throw malformed(`codec ${codec} is unknown`);
+    if (codec !== CODEC_MESSAGEPACK) throw malformedPayload(`codec ${codec} is unknown`);
     const value = this.#value(reader.uint8());
-    if (reader.remaining > 0) throw malformed("more bytes follow its value");
+    if (reader.remaining > 0) throw malformedPayload("more bytes follow its value");
     return value;
   }
 
   #value(format: number): unknown {
     const reader = this.#reader;
     if (format < Format.fixMap) return format;
-    if (format < Format.fixArray) return this.#fields(format - Format.fixMap);
-    if (format < Format.fixStr) return this.#items(format - Format.fixArray);
+    if (format < Format.fixArray) return this.#object(format - Format.fixMap);
+    if (format < Format.fixStr) return this.#array(format - Format.fixArray);
     if (format < Format.nil) return reader.string(format - Format.fixStr);
     if (format >= Format.negativeFixInt) return format - 0x100;
     switch (format) {
@@ -59,23 +59,23 @@ export class Decoder {
       case Format.str8:
       case Format.str16:
       case Format.str32:
-        return reader.string(reader.sized(format - Format.str8));
+        return reader.string(reader.uintOfWidth(format - Format.str8));
       case Format.uint8:
       case Format.uint16:
       case Format.uint32:
-        return reader.sized(format - Format.uint8);
+        return reader.uintOfWidth(format - Format.uint8);
       case Format.float64:
         return reader.float64();
       case Format.bin8:
       case Format.bin16:
       case Format.bin32:
-        return copyOf(reader.view(reader.sized(format - Format.bin8)));
+        return copyOf(reader.view(reader.uintOfWidth(format - Format.bin8)));
       case Format.array16:
       case Format.array32:
-        return this.#items(reader.sized(1 + format - Format.array16));
+        return this.#array(reader.uintOfWidth(1 + format - Format.array16));
       case Format.map16:
       case Format.map32:
-        return this.#fields(reader.sized(1 + format - Format.map16));
+        return this.#object(reader.uintOfWidth(1 + format - Format.map16));
       case Format.int8:
         return (reader.uint8() << 24) >> 24;
       case Format.int16:
@@ -90,29 +90,30 @@ export class Decoder {
       case Format.ext8:
       case Format.ext16:
       case Format.ext32:
-        return this.#extension(reader.sized(format - Format.ext8));
+        return this.#extension(reader.uintOfWidth(format - Format.ext8));
       default:
-        if (format < Format.fixExt1) throw malformed("byte 0xc1 starts no value");
+        if (format < Format.fixExt1) throw malformedPayload("byte 0xc1 starts no value");
         return this.#extension(1 << (format - Format.fixExt1));
     }
   }
 
   /** Goes into a container of `count` values, each of which takes at least a byte. */
-  #enter(count: number): void {
-    this.#reader.need(count);
-    if (++this.#depth > MAX_DEPTH) throw malformed(`it is nested more than ${MAX_DEPTH} deep`);
+  #enterContainer(count: number): void {
+    this.#reader.checkRemaining(count);
+    if (++this.#depth > MAX_DEPTH)
+      throw malformedPayload(`it is nested more than ${MAX_DEPTH} deep`);
   }
 
-  #items(count: number): unknown[] {
-    this.#enter(count);
+  #array(count: number): unknown[] {
+    this.#enterContainer(count);
     const items = count < 16 ? new Array<unknown>(count) : [];
     for (let i = 0; i < count; i++) items[i] = this.#value(this.#reader.uint8());
     this.#depth--;
     return items;
   }
 
-  #fields(count: number): Record<string, unknown> {
-    this.#enter(2 * count);
+  #object(count: number): Record<string, unknown> {
+    this.#enterContainer(2 * count);
     const object: Record<string, unknown> = {};
     let isSparse = false;
     for (let i = 0; i < count; i++) {
@@ -140,11 +141,11 @@ export class Decoder {
     }
     const key = this.#value(format);
     if (typeof key === "string" || typeof key === "number") return String(key);
-    throw malformed("a key is neither a string nor a number");
+    throw malformedPayload("a key is neither a string nor a number");
   }
 
-  #entries(count: number): Map<unknown, unknown> {
-    const flat = this.#items(2 * count);
+  #map(count: number): Map<unknown, unknown> {
+    const flat = this.#array(2 * count);
     const map = new Map<unknown, unknown>();
     for (let i = 0; i < flat.length; i += 2) map.set(flat[i], flat[i + 1]);
     return map;
@@ -154,13 +155,13 @@ export class Decoder {
     const reader = this.#reader;
     const type = reader.uint8();
     if (this.#isPlain && type !== Extension.undefined) {
-      throw malformed(`extension ${type} is not allowed here`);
+      throw malformedPayload(`extension ${type} is not allowed here`);
     }
-    reader.need(size);
+    reader.checkRemaining(size);
     const remainingAfter = reader.remaining - size;
     const value = this.#extensionBody(type, size);
     if (reader.remaining === remainingAfter) return value;
-    throw malformed(`extension ${type} is not of its declared size`);
+    throw malformedPayload(`extension ${type} is not of its declared size`);
   }
 
   #extensionBody(type: number, size: number): unknown {
@@ -181,38 +182,39 @@ export class Decoder {
       case Extension.typedArray:
         return readTypedArray(reader, size);
       case Extension.map:
-        return this.#entries(reader.mapHeader());
+        return this.#map(reader.mapHeader());
       case Extension.set:
-        return new Set(this.#items(reader.arrayHeader()));
+        return new Set(this.#array(reader.arrayHeader()));
       case Extension.regExp: {
-        const [source, flags] = this.#items(reader.arrayHeader());
+        const [source, flags] = this.#array(reader.arrayHeader());
         return new RegExp(asString(source), asString(flags));
       }
       case Extension.url:
-        return new URL(asString(this.#items(reader.arrayHeader())[0]));
+        return new URL(asString(this.#array(reader.arrayHeader())[0]));
       case Extension.error:
         return this.#error();
       case Extension.stream:
-        return this.#stream(this.#items(reader.arrayHeader()));
+        return this.#stream(this.#array(reader.arrayHeader()));
       default:
-        throw malformed(`extension ${type} is unknown`);
+        throw malformedPayload(`extension ${type} is unknown`);
     }
   }
 
   #error(): Error {
     const reader = this.#reader;
-    if (reader.arrayHeader() !== 2) throw malformed("an error lacks its class or properties");
-    this.#enter(2);
+    if (reader.arrayHeader() !== 2)
+      throw malformedPayload("an error lacks its class or properties");
+    this.#enterContainer(2);
     const className = asString(this.#value(reader.uint8()));
     this.#depth--;
-    return markReceived(makeError(className, this.#fields(reader.mapHeader())));
+    return markReceived(makeError(className, this.#object(reader.mapHeader())));
   }
 
   #stream([index, type, name]: unknown[]): unknown {
     if (typeof index !== "number" || index >>> 0 !== index) {
-      throw malformed("a stream lacks its index");
+      throw malformedPayload("a stream lacks its index");
     }
-    if (!this.#openStream) throw malformed("it holds a stream where none can be");
+    if (!this.#openStream) throw malformedPayload("it holds a stream where none can be");
     const streams = (this.#streams ??= new Map<number, unknown>());
     if (!streams.has(index)) {
       const details: StreamDetails = {};
@@ -226,7 +228,7 @@ export class Decoder {
 
 function asString(value: unknown): string {
   if (typeof value === "string") return value;
-  throw malformed("an extension lacks a string");
+  throw malformedPayload("an extension lacks a string");
 }
 
 function startsWithDigit(key: string): boolean {

@@ -3,10 +3,16 @@ import { describe } from "../../base/check.js";
 import { errorFields } from "../../base/error-fields.js";
 import { errorClassName } from "./errors.js";
 import { CODEC_MESSAGEPACK, Extension, Format } from "./format.js";
-import { type Kind, kindOf, nameOf, type StreamSource, tagOf } from "./object-kinds.js";
-import { propertyStep, Refusal } from "./unsendable-error.js";
+import {
+  type ObjectKind,
+  kindOf,
+  describeUnsendable,
+  type StreamSource,
+  tagOf,
+} from "./object-kinds.js";
+import { propertyStep, UnsendableError } from "./unsendable-error.js";
 import { writeBigInt, writeDate, writeMarker, writeTypedArray, writeUtf16 } from "./scalars.js";
-import { Writer } from "./writer.js";
+import { PayloadWriter } from "./writer.js";
 
 /** A value as it is sent. */
 export interface EncodedPayload {
@@ -23,9 +29,9 @@ const CREDENTIAL_HEADER = /^(?:authorization|proxy-authorization|cookie)$/i;
 
 /** Walks a value and writes it. After a throw it must not be used again. */
 export class Encoder {
-  readonly #writer = new Writer();
+  readonly #writer = new PayloadWriter();
   /** The containers around the value being written. */
-  readonly #parents: object[] = [];
+  readonly #ancestors: object[] = [];
   #streams: Map<StreamSource, number> | undefined;
   /** How many of the containers are errors. */
   #errorDepth = 0;
@@ -36,7 +42,7 @@ export class Encoder {
     try {
       this.#value(value);
     } catch (error) {
-      throw error instanceof Refusal ? error.explain() : error;
+      throw error instanceof UnsendableError ? error.toUserError() : error;
     }
     const streams = this.#streams ? [...this.#streams.keys()] : NO_STREAMS;
     this.#streams = undefined;
@@ -52,25 +58,25 @@ export class Encoder {
     else if (typeof value === "object") this.#object(value, kindOf(value));
     else if (value === undefined) writeMarker(writer, Extension.undefined);
     else if (typeof value === "bigint") writeBigInt(writer, value);
-    else throw new Refusal(TypeError, `it is ${nameOf(value)}`);
+    else throw new UnsendableError(TypeError, `it is ${describeUnsendable(value)}`);
   }
 
   #string(text: string): void {
     if (!this.#writer.string(text)) writeUtf16(this.#writer, text);
   }
 
-  #object(value: object, kind: Kind): void {
-    const parents = this.#parents;
+  #object(value: object, kind: ObjectKind): void {
+    const parents = this.#ancestors;
     for (const parent of parents) {
-      if (parent === value) throw new Refusal(TypeError, "it is a circular reference");
+      if (parent === value) throw new UnsendableError(TypeError, "it is a circular reference");
     }
     if (parents.length === MAX_DEPTH) {
-      throw new Refusal(RangeError, `it is nested more than ${MAX_DEPTH} deep`);
+      throw new UnsendableError(RangeError, `it is nested more than ${MAX_DEPTH} deep`);
     }
     parents.push(value);
     if (kind === "fields") this.#fields(value, Object.keys(value));
     else if (kind === "array") this.#items(value as unknown[]);
-    else this.#special(value, kind);
+    else this.#specialObject(value, kind);
     parents.pop();
   }
 
@@ -86,7 +92,7 @@ export class Encoder {
         if (this.#errorDepth > 0 && CREDENTIAL_HEADER.test(key)) this.#string("[redacted]");
         else this.#value((object as Record<string, unknown>)[key]);
       } catch (error) {
-        throw Refusal.behind(error, propertyStep(key));
+        throw UnsendableError.addPathStep(error, propertyStep(key));
       }
     }
   }
@@ -99,7 +105,7 @@ export class Encoder {
       try {
         this.#value(items[i]);
       } catch (error) {
-        throw Refusal.behind(error, `[${i}]`);
+        throw UnsendableError.addPathStep(error, `[${i}]`);
       }
     }
   }
@@ -113,12 +119,15 @@ export class Encoder {
         keyIsWritten = true;
         this.#value(value);
       } catch (error) {
-        throw Refusal.behind(error, keyIsWritten ? `.get(${describe(key)})` : `.keys()[${index}]`);
+        throw UnsendableError.addPathStep(
+          error,
+          keyIsWritten ? `.get(${describe(key)})` : `.keys()[${index}]`,
+        );
       }
     }
   }
 
-  #special(value: object, kind: Exclude<Kind, "fields" | "array">): void {
+  #specialObject(value: object, kind: Exclude<ObjectKind, "fields" | "array">): void {
     const writer = this.#writer;
     switch (kind) {
       case "bytes":
@@ -151,10 +160,13 @@ export class Encoder {
         this.#error(value as Error);
         break;
       case "toJSON":
-        this.#replacement(value as { toJSON(): unknown });
+        this.#toJsonResult(value as { toJSON(): unknown });
         break;
       case "unsendable":
-        throw new Refusal(TypeError, `it is ${nameOf(value)}, with no public fields or toJSON()`);
+        throw new UnsendableError(
+          TypeError,
+          `it is ${describeUnsendable(value)}, with no public fields or toJSON()`,
+        );
     }
   }
 
@@ -187,7 +199,7 @@ export class Encoder {
     });
   }
 
-  #replacement(value: { toJSON(): unknown }): void {
+  #toJsonResult(value: { toJSON(): unknown }): void {
     const replacement = value.toJSON();
     if (replacement === value) this.#fields(value, Object.keys(value));
     else this.#value(replacement);

@@ -18,7 +18,7 @@ const ERROR_CLASSES = new Map<string, abstract new (...args: never[]) => Error>(
 );
 
 /** What an Error has without listing it among its keys. */
-const HIDDEN_KEYS = ["name", "message", "stack", "cause"];
+const NON_ENUMERABLE_KEYS = ["name", "message", "stack", "cause"];
 
 /** The name of the class that `error` arrives as. */
 export function errorClassName(error: Error): string {
@@ -36,7 +36,7 @@ export function makeError(className: string, properties: Record<string, unknown>
   for (const [key, value] of Object.entries(properties)) {
     if (key in error && Reflect.get(error, key) === value) continue;
     const hidden =
-      HIDDEN_KEYS.includes(key) || (key === "errors" && className === "AggregateError");
+      NON_ENUMERABLE_KEYS.includes(key) || (key === "errors" && className === "AggregateError");
     // Defined, not assigned, so that no setter runs: the key may be `__proto__`.
     Object.defineProperty(error, key, {
       value,

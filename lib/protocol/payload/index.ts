@@ -8,13 +8,13 @@ import { SlotyardError } from "../../base/errors.js";
 import { Decoder, type OpenStream } from "./decoder.js";
 import { type EncodedPayload, Encoder } from "./encoder.js";
 import { sanitizeForTransport } from "./sanitize.js";
-import { malformed } from "./reader.js";
+import { malformedPayload } from "./reader.js";
 
 export type { OpenStream, StreamDetails } from "./decoder.js";
 export type { EncodedPayload } from "./encoder.js";
 export type { StreamSource } from "./object-kinds.js";
 
-const MEBIBYTE = 1024 * 1024;
+const MIB = 1024 * 1024;
 
 // Taken while in use, since a getter or toJSON() may itself encode something.
 let idleEncoder: Encoder | undefined;
@@ -23,7 +23,7 @@ let idleEncoder: Encoder | undefined;
  * Encodes a value, and lists the streams in it. What cannot be sent throws a `TypeError` or a
  * `RangeError` that names the path to it, and more than `maxBytes` throws `ERR_TOO_LARGE`.
  */
-export function encodePayload(value: unknown, maxBytes = 512 * MEBIBYTE): EncodedPayload {
+export function encodePayload(value: unknown, maxBytes = 512 * MIB): EncodedPayload {
   const encoder = idleEncoder ?? new Encoder();
   idleEncoder = undefined;
   const payload = encoder.encode(value, maxBytes);
@@ -52,7 +52,9 @@ function decodeWith(decoder: Decoder): unknown {
     return decoder.decode();
   } catch (error) {
     // The runtime has the last word on UTF-8, patterns, URLs and the sizes of things.
-    throw error instanceof SlotyardError ? error : malformed("a value in it is not valid", error);
+    throw error instanceof SlotyardError
+      ? error
+      : malformedPayload("a value in it is not valid", error);
   }
 }
 
@@ -60,7 +62,7 @@ function decodeWith(decoder: Decoder): unknown {
  * Encodes whatever a handler threw, with no streams, and never throws. What cannot be sent or does
  * not fit in `maxBytes` is cut short or replaced by a note, and the rest is kept.
  */
-export function encodeThrown(thrown: unknown, maxBytes = MEBIBYTE): Uint8Array {
+export function encodeThrown(thrown: unknown, maxBytes = MIB): Uint8Array {
   return (
     tryEncode(thrown, maxBytes) ??
     tryEncode(sanitizeForTransport(thrown, maxBytes / 2), maxBytes) ??

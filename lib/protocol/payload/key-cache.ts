@@ -3,28 +3,28 @@
 
 import { readUtf8 } from "../../base/binary/bytes.js";
 
-const SLOTS = 512;
+const KEY_CACHE_SLOTS = 512;
 /** A name's size, then its bytes. */
-const SLOT_SIZE = 32;
+const KEY_SLOT_SIZE = 32;
 
-const spellings = new Uint8Array(SLOTS * SLOT_SIZE);
-const keys = new Array<string>(SLOTS).fill("");
+const cachedKeyBytes = new Uint8Array(KEY_CACHE_SLOTS * KEY_SLOT_SIZE);
+const cachedKeys = new Array<string>(KEY_CACHE_SLOTS).fill("");
 
 /** The string in `size` bytes, which are fewer than 32. */
 export function readKey(bytes: Uint8Array, start: number, size: number): string {
   let hash = size;
   for (let i = 0; i < size; i++) hash = (Math.imul(hash, 31) + bytes[start + i]) | 0;
-  const slot = hash & (SLOTS - 1);
-  const at = slot * SLOT_SIZE;
+  const slot = hash & (KEY_CACHE_SLOTS - 1);
+  const at = slot * KEY_SLOT_SIZE;
 
-  if (spellings[at] === size) {
+  if (cachedKeyBytes[at] === size) {
     let same = 0;
-    while (same < size && spellings[at + 1 + same] === bytes[start + same]) same++;
-    if (same === size) return keys[slot];
+    while (same < size && cachedKeyBytes[at + 1 + same] === bytes[start + same]) same++;
+    if (same === size) return cachedKeys[slot];
   }
 
   const key = readUtf8(bytes, start, start + size);
-  spellings[at] = size;
-  for (let i = 0; i < size; i++) spellings[at + 1 + i] = bytes[start + i];
-  return (keys[slot] = key);
+  cachedKeyBytes[at] = size;
+  for (let i = 0; i < size; i++) cachedKeyBytes[at + 1 + i] = bytes[start + i];
+  return (cachedKeys[slot] = key);
 }

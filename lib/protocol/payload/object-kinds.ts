@@ -7,7 +7,7 @@ import { isBinaryClass } from "./scalars.js";
 export type StreamSource = AsyncIterable<unknown> | ReadableStream<unknown> | Blob;
 
 /** The ways to send an object. `fields` means its own enumerable properties, as a plain object. */
-export type Kind =
+export type ObjectKind =
   | "fields"
   | "array"
   | "bytes"
@@ -22,15 +22,15 @@ export type Kind =
   | "URL"
   | "unsendable";
 
-interface Protocols {
+interface SerializationHooks {
   toJSON?: unknown;
   [Symbol.asyncIterator]?: unknown;
 }
 
 /** How `value` is sent. */
-export function kindOf(value: object): Kind {
+export function kindOf(value: object): ObjectKind {
   if (Array.isArray(value)) return "array";
-  if (Object.getPrototypeOf(value) === Object.prototype) return kindByProtocol(value) ?? "fields";
+  if (Object.getPrototypeOf(value) === Object.prototype) return kindFromHooks(value) ?? "fields";
   if (value instanceof Error) return "error";
 
   const tag = tagOf(value);
@@ -51,7 +51,10 @@ export function kindOf(value: object): Kind {
       return "stream";
     default:
       if (isBinaryClass(tag)) return "typedArray";
-      return kindByProtocol(value) ?? (tag === "Object" && isOpen(value) ? "fields" : "unsendable");
+      return (
+        kindFromHooks(value) ??
+        (tag === "Object" && hasPublicState(value) ? "fields" : "unsendable")
+      );
   }
 }
 
@@ -61,19 +64,19 @@ export function tagOf(value: object): string {
 }
 
 /** Names what cannot be sent, such as "a function" or "an instance of WeakMap". */
-export function nameOf(value: unknown): string {
+export function describeUnsendable(value: unknown): string {
   if (typeof value !== "object" || value === null) return `a ${typeof value}`;
   const name = (value.constructor as { name?: unknown } | undefined)?.name;
   return `an instance of ${typeof name === "string" && name !== "" ? name : tagOf(value)}`;
 }
 
-function kindByProtocol(value: Protocols): Kind | undefined {
+function kindFromHooks(value: SerializationHooks): ObjectKind | undefined {
   if (typeof value[Symbol.asyncIterator] === "function") return "stream";
   return typeof value.toJSON === "function" ? "toJSON" : undefined;
 }
 
 /** False for an instance with no public field: whatever it holds is private, and would be lost. */
-function isOpen(value: object): boolean {
+function hasPublicState(value: object): boolean {
   const prototype = Object.getPrototypeOf(value) as object | null;
   const isPlain = prototype === null || Object.getPrototypeOf(prototype) === null;
   return isPlain || Object.keys(value).length > 0;

@@ -3,15 +3,15 @@ import { readUtf8 } from "../../base/binary/bytes.js";
 import { Format } from "./format.js";
 import { readKey } from "./key-cache.js";
 
-const scratch = new DataView(new ArrayBuffer(8));
+const floatReadView = new DataView(new ArrayBuffer(8));
 
 /** The error for bytes that are not a payload. */
-export function malformed(reason: string, cause?: unknown): SlotyardError {
+export function malformedPayload(reason: string, cause?: unknown): SlotyardError {
   return new SlotyardError("ERR_PROTOCOL", `malformed payload: ${reason}`, { cause });
 }
 
 /** Reads the pieces of MessagePack's formats, and never past the end of its bytes. */
-export class Reader {
+export class PayloadReader {
   readonly #bytes: Uint8Array;
   #position = 0;
 
@@ -51,19 +51,19 @@ export class Reader {
   }
 
   float32(): number {
-    scratch.setInt32(0, this.int32());
-    return scratch.getFloat32(0);
+    floatReadView.setInt32(0, this.int32());
+    return floatReadView.getFloat32(0);
   }
 
   float64(): number {
-    scratch.setInt32(0, this.int32());
-    scratch.setInt32(4, this.int32());
-    return scratch.getFloat64(0);
+    floatReadView.setInt32(0, this.int32());
+    floatReadView.setInt32(4, this.int32());
+    return floatReadView.getFloat64(0);
   }
 
   /** An unsigned number of 1, 2 or 4 bytes, for a `form` of 0, 1 or 2. */
-  sized(form: number): number {
-    return form === 0 ? this.uint8() : form === 1 ? this.uint16() : this.uint32();
+  uintOfWidth(widthCode: number): number {
+    return widthCode === 0 ? this.uint8() : widthCode === 1 ? this.uint16() : this.uint32();
   }
 
   /** The next bytes themselves, which the caller must not keep. */
@@ -85,29 +85,29 @@ export class Reader {
 
   /** The number of items in the array that must come next. */
   arrayHeader(): number {
-    return this.#counted(Format.fixArray, Format.array16, "an array");
+    return this.#containerHeader(Format.fixArray, Format.array16, "an array");
   }
 
   /** The number of entries in the map that must come next. */
   mapHeader(): number {
-    return this.#counted(Format.fixMap, Format.map16, "a map");
+    return this.#containerHeader(Format.fixMap, Format.map16, "a map");
   }
 
   /** Throws unless `size` more bytes are there. */
-  need(size: number): void {
-    if (size > this.remaining) throw malformed("it ends in the middle of a value");
+  checkRemaining(size: number): void {
+    if (size > this.remaining) throw malformedPayload("it ends in the middle of a value");
   }
 
-  #counted(fixFormat: number, format16: number, expected: string): number {
+  #containerHeader(fixFormat: number, format16: number, expected: string): number {
     const format = this.uint8();
     if ((format & 0xf0) === fixFormat) return format & 0x0f;
     if (format === format16) return this.uint16();
     if (format === format16 + 1) return this.uint32();
-    throw malformed(`an extension lacks ${expected}`);
+    throw malformedPayload(`an extension lacks ${expected}`);
   }
 
   #advance(size: number): number {
-    this.need(size);
+    this.checkRemaining(size);
     const start = this.#position;
     this.#position = start + size;
     return start;

@@ -1,6 +1,6 @@
 import { type ErrorField, errorFields } from "../../base/error-fields.js";
 import { errorClassName, makeError } from "./errors.js";
-import { kindOf, nameOf } from "./object-kinds.js";
+import { kindOf, describeUnsendable } from "./object-kinds.js";
 
 const MAX_SANITIZED_DEPTH = 16;
 /** No less than what a value's header, or a note in its place, takes in a payload. */
@@ -15,7 +15,7 @@ export function sanitizeForTransport(value: unknown, maxBytes: number): unknown 
 }
 
 class Sanitizer {
-  readonly #parents = new Set<object>();
+  readonly #ancestors = new Set<object>();
   #bytesLeft: number;
 
   constructor(maxBytes: number) {
@@ -25,86 +25,94 @@ class Sanitizer {
   /** Copies what `read` gives, and spends at most `allowance` bytes on it. */
   copy(read: () => unknown, allowance: number): unknown {
     this.#bytesLeft -= VALUE_COST;
-    const floor = this.#bytesLeft - allowance;
+    const reservedBytes = this.#bytesLeft - allowance;
     try {
       const value = read();
       if (typeof value === "string") return this.#text(value, allowance);
       if (typeof value === "symbol") return this.#text(value.toString(), allowance);
       if (typeof value === "function") return "[a function]";
-      if (typeof value === "bigint") return this.#whole(value, value.toString(16).length, floor);
+      if (typeof value === "bigint")
+        return this.#keepIfFits(value, value.toString(16).length, reservedBytes);
       if (typeof value !== "object" || value === null) return value;
-      if (this.#parents.has(value)) return "[circular]";
-      if (this.#parents.size === MAX_SANITIZED_DEPTH) return "[too deep]";
-      this.#parents.add(value);
+      if (this.#ancestors.has(value)) return "[circular]";
+      if (this.#ancestors.size === MAX_SANITIZED_DEPTH) return "[too deep]";
+      this.#ancestors.add(value);
       try {
-        return this.#object(value, floor);
+        return this.#object(value, reservedBytes);
       } finally {
-        this.#parents.delete(value);
+        this.#ancestors.delete(value);
       }
     } catch {
       return "[unreadable]";
     }
   }
 
-  /** `floor` is how many bytes must be left afterwards. */
-  #object(value: object, floor: number): unknown {
+  /** `reservedBytes` is how many bytes must be left afterwards. */
+  #object(value: object, reservedBytes: number): unknown {
     switch (kindOf(value)) {
       case "error": {
         const error = value as Error;
-        return makeError(errorClassName(error), this.#fields(errorFields(error), floor));
+        return makeError(errorClassName(error), this.#fields(errorFields(error), reservedBytes));
       }
       case "fields":
         return this.#fields(
           Object.keys(value).map((key) => [key, value]),
-          floor,
+          reservedBytes,
         );
       case "array":
-        return this.#items(value as unknown[], floor);
+        return this.#items(value as unknown[], reservedBytes);
       case "Set":
-        return new Set(this.#items(value as Set<unknown>, floor));
+        return new Set(this.#items(value as Set<unknown>, reservedBytes));
       case "Map": {
-        const entries = this.#items(value as Map<unknown, unknown>, floor);
+        const entries = this.#items(value as Map<unknown, unknown>, reservedBytes);
         return new Map(entries.filter(Array.isArray) as [unknown, unknown][]);
       }
       case "toJSON":
-        return this.copy(() => (value as { toJSON(): unknown }).toJSON(), this.#bytesLeft - floor);
+        return this.copy(
+          () => (value as { toJSON(): unknown }).toJSON(),
+          this.#bytesLeft - reservedBytes,
+        );
       case "Date":
         return new Date((value as Date).getTime());
       case "bytes":
       case "typedArray":
-        return this.#whole(value, (value as ArrayBufferView).byteLength, floor);
+        return this.#keepIfFits(value, (value as ArrayBufferView).byteLength, reservedBytes);
       case "RegExp":
       case "URL":
-        return this.#whole(value, 3 * (value as URL | RegExp).toString().length, floor);
+        return this.#keepIfFits(
+          value,
+          3 * (value as URL | RegExp).toString().length,
+          reservedBytes,
+        );
       case "stream":
         return "[a stream]";
       case "unsendable":
-        return this.#text(`[${nameOf(value)}]`, this.#bytesLeft - floor);
+        return this.#text(`[${describeUnsendable(value)}]`, this.#bytesLeft - reservedBytes);
     }
   }
 
-  #fields(fields: ErrorField[], floor: number): Record<string, unknown> {
+  #fields(fields: ErrorField[], reservedBytes: number): Record<string, unknown> {
     const entries: [string, unknown][] = [];
     for (const [key, object] of fields) {
-      if (this.#bytesLeft - 3 * key.length <= floor) break;
+      if (this.#bytesLeft - 3 * key.length <= reservedBytes) break;
       this.#bytesLeft -= 3 * key.length;
-      entries.push([key, this.#part(() => Reflect.get(object, key), floor)]);
+      entries.push([key, this.#copyChild(() => Reflect.get(object, key), reservedBytes)]);
     }
     return Object.fromEntries(entries);
   }
 
-  #items(source: Iterable<unknown>, floor: number): unknown[] {
+  #items(source: Iterable<unknown>, reservedBytes: number): unknown[] {
     const items = [];
     for (const item of source) {
-      if (this.#bytesLeft <= floor) return [...items, "[more]"];
-      items.push(this.#part(() => item, floor));
+      if (this.#bytesLeft <= reservedBytes) return [...items, "[more]"];
+      items.push(this.#copyChild(() => item, reservedBytes));
     }
     return items;
   }
 
   /** A part gets half of what is left, so that a huge one does not crowd out those after it. */
-  #part(read: () => unknown, floor: number): unknown {
-    return this.copy(read, (this.#bytesLeft - floor) / 2);
+  #copyChild(read: () => unknown, reservedBytes: number): unknown {
+    return this.copy(read, (this.#bytesLeft - reservedBytes) / 2);
   }
 
   #text(text: string, allowance: number): string {
@@ -113,8 +121,8 @@ class Sanitizer {
     return text.length > maxLength ? `${text.slice(0, maxLength)}…` : text;
   }
 
-  #whole(value: unknown, size: number, floor: number): unknown {
-    if (this.#bytesLeft - size < floor) return "[too large]";
+  #keepIfFits(value: unknown, size: number, reservedBytes: number): unknown {
+    if (this.#bytesLeft - size < reservedBytes) return "[too large]";
     this.#bytesLeft -= size;
     return value;
   }

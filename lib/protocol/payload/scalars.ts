@@ -1,8 +1,8 @@
 // The extensions whose bodies are raw bytes. Each is written and read here, side by side.
 
 import { Extension } from "./format.js";
-import { malformed, type Reader } from "./reader.js";
-import type { Writer } from "./writer.js";
+import { malformedPayload, type PayloadReader } from "./reader.js";
+import type { PayloadWriter } from "./writer.js";
 
 /** A class's position here is its number in a payload. */
 const BINARY_CLASSES = [
@@ -24,16 +24,16 @@ const BINARY_CLASSES = [
 type ViewClasses = Partial<Record<string, new (buffer: ArrayBuffer) => ArrayBufferView>>;
 
 /** Writes an extension whose type says everything. */
-export function writeMarker(writer: Writer, type: number): void {
+export function writeMarker(writer: PayloadWriter, type: number): void {
   writer.extensionHeader(type, 1);
   writer.byte(0);
 }
 
-export function readMarker(reader: Reader): void {
-  if (reader.uint8() !== 0) throw malformed("a marker is not zero");
+export function readMarker(reader: PayloadReader): void {
+  if (reader.uint8() !== 0) throw malformedPayload("a marker is not zero");
 }
 
-export function writeBigInt(writer: Writer, value: bigint): void {
+export function writeBigInt(writer: PayloadWriter, value: bigint): void {
   // Through hexadecimal, which takes linear time; shifting byte by byte would be quadratic.
   const digits = (value < 0n ? -value : value).toString(16);
   const hex = digits.length % 2 === 0 ? digits : `0${digits}`;
@@ -42,9 +42,9 @@ export function writeBigInt(writer: Writer, value: bigint): void {
   for (let i = 0; i < hex.length; i += 2) writer.byte(parseInt(hex.slice(i, i + 2), 16));
 }
 
-export function readBigInt(reader: Reader, size: number): bigint {
+export function readBigInt(reader: PayloadReader, size: number): bigint {
   const sign = reader.uint8();
-  if (sign > 1 || size < 2) throw malformed("a BigInt lacks its sign or digits");
+  if (sign > 1 || size < 2) throw malformedPayload("a BigInt lacks its sign or digits");
   const bytes = reader.view(size - 1);
   const hex = fromCharCodes(2 * bytes.length, (i) => {
     const digit = i % 2 === 0 ? bytes[i >> 1] >> 4 : bytes[i >> 1] & 0x0f;
@@ -54,7 +54,7 @@ export function readBigInt(reader: Reader, size: number): bigint {
   return sign === 1 ? -magnitude : magnitude;
 }
 
-export function writeDate(writer: Writer, date: Date): void {
+export function writeDate(writer: PayloadWriter, date: Date): void {
   const time = date.getTime();
   if (Number.isNaN(time)) {
     writeMarker(writer, Extension.invalidDate);
@@ -65,16 +65,16 @@ export function writeDate(writer: Writer, date: Date): void {
   const high = Math.floor(seconds / 2 ** 32);
   if (high >= 0 && high < 4) {
     writer.extensionHeader(Extension.timestamp, 8);
-    writer.word(nanoseconds * 4 + high);
+    writer.uint32(nanoseconds * 4 + high);
   } else {
     writer.extensionHeader(Extension.timestamp, 12);
-    writer.word(nanoseconds);
-    writer.word(high);
+    writer.uint32(nanoseconds);
+    writer.uint32(high);
   }
-  writer.word(seconds >>> 0);
+  writer.uint32(seconds >>> 0);
 }
 
-export function readDate(reader: Reader, size: number): Date {
+export function readDate(reader: PayloadReader, size: number): Date {
   let nanoseconds = 0;
   let high = 0;
   if (size === 8) {
@@ -88,10 +88,10 @@ export function readDate(reader: Reader, size: number): Date {
   const seconds = high * 2 ** 32 + reader.uint32();
   const date = new Date(seconds * 1000 + Math.floor(nanoseconds / 1e6));
   if (nanoseconds < 1e9 && !Number.isNaN(date.getTime())) return date;
-  throw malformed("a timestamp is out of range");
+  throw malformedPayload("a timestamp is out of range");
 }
 
-export function writeUtf16(writer: Writer, text: string): void {
+export function writeUtf16(writer: PayloadWriter, text: string): void {
   writer.extensionHeader(Extension.utf16, 2 * text.length);
   for (let i = 0; i < text.length; i++) {
     writer.byte(text.charCodeAt(i));
@@ -99,7 +99,7 @@ export function writeUtf16(writer: Writer, text: string): void {
   }
 }
 
-export function readUtf16(reader: Reader, size: number): string {
+export function readUtf16(reader: PayloadReader, size: number): string {
   const bytes = reader.view(size - (size % 2));
   return fromCharCodes(bytes.length / 2, (i) => bytes[2 * i] | (bytes[2 * i + 1] << 8));
 }
@@ -109,7 +109,7 @@ export function isBinaryClass(className: string): boolean {
   return BINARY_CLASSES.includes(className);
 }
 
-export function writeTypedArray(writer: Writer, value: object, className: string): void {
+export function writeTypedArray(writer: PayloadWriter, value: object, className: string): void {
   const bytes = ArrayBuffer.isView(value)
     ? new Uint8Array(value.buffer, value.byteOffset, value.byteLength)
     : new Uint8Array(value as ArrayBuffer);
@@ -118,10 +118,10 @@ export function writeTypedArray(writer: Writer, value: object, className: string
   writer.raw(bytes);
 }
 
-export function readTypedArray(reader: Reader, size: number): ArrayBuffer | ArrayBufferView {
+export function readTypedArray(reader: PayloadReader, size: number): ArrayBuffer | ArrayBufferView {
   const className = BINARY_CLASSES.at(reader.uint8());
   const View = className && (globalThis as unknown as ViewClasses)[className];
-  if (!View || size === 0) throw malformed("a typed array is of an unknown class");
+  if (!View || size === 0) throw malformedPayload("a typed array is of an unknown class");
   const { buffer } = new Uint8Array(reader.view(size - 1));
   return className === "ArrayBuffer" ? buffer : new View(buffer);
 }

@@ -1,12 +1,12 @@
 import { describe } from "../../base/check.js";
 
-const MAX_STEPS_SHOWN = 12;
+const MAX_PATH_STEPS = 12;
 
 /**
  * Thrown where the encoder meets what it cannot send. Each container adds its step on the way out,
  * so a payload that can be sent pays nothing for the path in the message.
  */
-export class Refusal extends Error {
+export class UnsendableError extends Error {
   readonly #ErrorClass: ErrorConstructor;
   readonly #steps: string[] = [];
 
@@ -16,16 +16,16 @@ export class Refusal extends Error {
   }
 
   /** The error that the caller gets. */
-  explain(): Error {
+  toUserError(): Error {
     const steps = this.#steps.toReversed();
-    const path = steps.slice(0, MAX_STEPS_SHOWN).join("");
-    const more = steps.length > MAX_STEPS_SHOWN ? "…" : "";
+    const path = steps.slice(0, MAX_PATH_STEPS).join("");
+    const more = steps.length > MAX_PATH_STEPS ? "…" : "";
     return new this.#ErrorClass(`cannot send data${path}${more}: ${this.message}`);
   }
 
   /** Notes that `thrown`, if it is a refusal, came from behind this step. Returns it. */
-  static behind(thrown: unknown, step: string): unknown {
-    if (thrown instanceof Refusal) thrown.#steps.push(step);
+  static addPathStep(thrown: unknown, step: string): unknown {
+    if (thrown instanceof UnsendableError) thrown.#steps.push(step);
     return thrown;
   }
 }

@@ -4,17 +4,17 @@ import { Format } from "./format.js";
 
 const SLAB_SIZE = 64 * 1024;
 /** The most that a header or a number takes. */
-const HEADER_ROOM = 9;
+const MAX_HEADER_SIZE = 9;
 /** Up to this length, a loop in JavaScript copies a string faster than a call into the runtime. */
-const SHORT_STRING = 31;
+const MAX_SHORT_STRING = 31;
 
-const float = new DataView(new ArrayBuffer(8));
+const floatWriteView = new DataView(new ArrayBuffer(8));
 
 /**
  * Writes MessagePack's formats. Payloads are laid one after another in a slab and handed out as
  * views of it, which saves each an allocation and a copy. What was handed out is never rewritten.
  */
-export class Writer {
+export class PayloadWriter {
   #slab = allocate(0);
   /** The slab's memory, since the `buffer` getter is a call into the runtime. */
   #memory = this.#slab.buffer;
@@ -45,9 +45,9 @@ export class Writer {
   }
 
   /** Four bytes, big-endian, with no format byte. */
-  word(value: number): void {
+  uint32(value: number): void {
     this.#reserve(4);
-    this.#setWord(this.#position, value);
+    this.#setUint32(this.#position, value);
     this.#position += 4;
   }
 
@@ -61,54 +61,54 @@ export class Writer {
   number(value: number): void {
     if (value >>> 0 === value && !Object.is(value, -0)) {
       if (value < 0x80) this.byte(value);
-      else this.#sized(Format.uint8, value);
+      else this.#sizedHeader(Format.uint8, value);
     } else if (value < 0 && (value | 0) === value) {
       if (value >= -0x20) this.byte(value);
       else if (value >= -0x80) this.#header8(Format.int8, value);
       else if (value >= -0x8000) this.#header16(Format.int16, value);
       else this.#header32(Format.int32, value);
     } else {
-      float.setFloat64(0, value);
-      this.#header32(Format.float64, float.getInt32(0));
-      this.word(float.getInt32(4));
+      floatWriteView.setFloat64(0, value);
+      this.#header32(Format.float64, floatWriteView.getInt32(0));
+      this.uint32(floatWriteView.getInt32(4));
     }
   }
 
   /** Writes nothing and returns false if `text` has half a surrogate pair. */
   string(text: string): boolean {
-    if (text.length <= SHORT_STRING && this.#shortAscii(text)) return true;
+    if (text.length <= MAX_SHORT_STRING && this.#shortAscii(text)) return true;
     if (!text.isWellFormed()) return false;
     this.#checkSize(text.length);
-    this.#reserve(HEADER_ROOM + utf8Bound(text));
+    this.#reserve(MAX_HEADER_SIZE + utf8Bound(text));
 
     // The header's size depends on the text's. Guess that it is ASCII, and move it if not.
     const guess = this.#position + sizedHeaderLength(text.length);
     const size = writeUtf8(text, this.#slab, guess);
     const actual = this.#position + sizedHeaderLength(size);
     if (actual !== guess) this.#slab.copyWithin(actual, guess, guess + size);
-    this.#sized(Format.str8, size);
+    this.#sizedHeader(Format.str8, size);
     this.#position += size;
     return true;
   }
 
   binary(bytes: Uint8Array): void {
-    this.#sized(Format.bin8, bytes.length);
+    this.#sizedHeader(Format.bin8, bytes.length);
     this.raw(bytes);
   }
 
   arrayHeader(count: number): void {
-    this.#counted(Format.fixArray, Format.array16, count);
+    this.#containerHeader(Format.fixArray, Format.array16, count);
   }
 
   mapHeader(count: number): void {
-    this.#counted(Format.fixMap, Format.map16, count);
+    this.#containerHeader(Format.fixMap, Format.map16, count);
   }
 
   /** The header of an extension whose body has `size` bytes. */
   extensionHeader(type: number, size: number): void {
     const power = 31 - Math.clz32(size);
     if (size <= 16 && size === 1 << power) this.byte(Format.fixExt1 + power);
-    else this.#sized(Format.ext8, size);
+    else this.#sizedHeader(Format.ext8, size);
     this.byte(type);
   }
 
@@ -120,7 +120,7 @@ export class Writer {
     const offset = this.#position - this.#start;
     writeBody();
     const body = this.#start + offset;
-    this.#setWord(body - 5, this.#position - body);
+    this.#setUint32(body - 5, this.#position - body);
   }
 
   #shortAscii(text: string): boolean {
@@ -139,13 +139,13 @@ export class Writer {
   }
 
   /** Picks among a format's 8-, 16- and 32-bit forms, whose first bytes are consecutive. */
-  #sized(format8: number, value: number): void {
+  #sizedHeader(format8: number, value: number): void {
     if (value < 0x100) this.#header8(format8, value);
     else if (value < 0x10000) this.#header16(format8 + 1, value);
     else this.#header32(format8 + 2, value);
   }
 
-  #counted(fixFormat: number, format16: number, count: number): void {
+  #containerHeader(fixFormat: number, format16: number, count: number): void {
     this.#checkSize(count);
     if (count < 16) this.byte(fixFormat + count);
     else if (count < 0x10000) this.#header16(format16, count);
@@ -165,10 +165,10 @@ export class Writer {
 
   #header32(format: number, value: number): void {
     this.byte(format);
-    this.word(value);
+    this.uint32(value);
   }
 
-  #setWord(position: number, value: number): void {
+  #setUint32(position: number, value: number): void {
     const slab = this.#slab;
     slab[position] = value >> 24;
     slab[position + 1] = value >> 16;

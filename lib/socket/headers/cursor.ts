@@ -9,7 +9,7 @@ export function byteSet(pattern: RegExp): ByteSet {
 }
 
 /** The error for input that is not `protocol`. */
-export function malformed(protocol: string, fault: string): SlotyardError {
+export function malformedHeader(protocol: string, fault: string): SlotyardError {
   return new SlotyardError("ERR_PROTOCOL", `this is not a valid ${protocol}: ${fault}`);
 }
 
@@ -18,11 +18,11 @@ export function malformed(protocol: string, fault: string): SlotyardError {
  * Running out of bytes only sets `isShort`, and from then on every method does nothing, so a parser
  * reads straight through its grammar and looks at `isShort` before it trusts what it got.
  */
-export class Cursor {
+export class HeaderCursor {
   readonly #protocol: string;
   readonly #bytes: Buffer;
   #offset = 0;
-  #isShort = false;
+  #isIncomplete = false;
 
   constructor(protocol: string, bytes: Buffer) {
     this.#protocol = protocol;
@@ -33,12 +33,12 @@ export class Cursor {
     return this.#offset;
   }
 
-  isShort(): boolean {
-    return this.#isShort;
+  isIncomplete(): boolean {
+    return this.#isIncomplete;
   }
 
   /** Whether the next byte has arrived and is the first of `text`. */
-  sees(text: string): boolean {
+  nextByteStarts(text: string): boolean {
     return this.#next() === text.charCodeAt(0);
   }
 
@@ -47,7 +47,7 @@ export class Cursor {
     for (let i = 0; i < text.length; i++) {
       const byte = this.#next();
       if (byte === undefined) return;
-      if (byte !== text.charCodeAt(i)) this.#refuse(JSON.stringify(text.slice(i)));
+      if (byte !== text.charCodeAt(i)) this.#throwExpected(JSON.stringify(text.slice(i)));
       this.#offset++;
     }
   }
@@ -56,19 +56,19 @@ export class Cursor {
   byte(name: string, allowed: (byte: number) => boolean = () => true): number {
     const byte = this.#next();
     if (byte === undefined) return 0;
-    if (!allowed(byte)) this.#refuse(name);
+    if (!allowed(byte)) this.#throwExpected(name);
     this.#offset++;
     return byte;
   }
 
   /** Passes and returns a run of at least `min` bytes from `set`, in Latin-1. */
-  run(name: string, set: ByteSet, min = 1): string {
+  takeWhile(name: string, set: ByteSet, min = 1): string {
     const start = this.#offset;
     for (let byte = this.#next(); byte !== undefined && set[byte]; byte = this.#next()) {
       this.#offset++;
     }
-    if (this.#isShort) return "";
-    if (this.#offset - start < min) this.#refuse(name);
+    if (this.#isIncomplete) return "";
+    if (this.#offset - start < min) this.#throwExpected(name);
     return this.#bytes.toString("latin1", start, this.#offset);
   }
 
@@ -76,18 +76,21 @@ export class Cursor {
   take(size: number): Buffer {
     const bytes = this.#bytes.subarray(this.#offset, this.#offset + size);
     this.#offset += bytes.length;
-    this.#isShort ||= bytes.length < size;
+    this.#isIncomplete ||= bytes.length < size;
     return bytes;
   }
 
   #next(): number | undefined {
     if (this.#offset < this.#bytes.length) return this.#bytes[this.#offset];
-    this.#isShort = true;
+    this.#isIncomplete = true;
     return undefined;
   }
 
-  #refuse(wanted: string): never {
+  #throwExpected(wanted: string): never {
     const got = this.#bytes.toString("hex", this.#offset, this.#offset + 1);
-    throw malformed(this.#protocol, `expected ${wanted} at byte ${this.#offset}, got 0x${got}`);
+    throw malformedHeader(
+      this.#protocol,
+      `expected ${wanted} at byte ${this.#offset}, got 0x${got}`,
+    );
   }
 }

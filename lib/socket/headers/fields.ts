@@ -1,7 +1,7 @@
-import { malformed } from "./cursor.js";
+import { malformedHeader } from "./cursor.js";
 
 /** Reads the big-endian fields of a structure that has arrived whole, so running out is an error. */
-export class Fields {
+export class HeaderFields {
   readonly #protocol: string;
   #rest: Buffer;
 
@@ -15,7 +15,7 @@ export class Fields {
   }
 
   take(name: string, size: number): Buffer {
-    if (size > this.#rest.length) throw malformed(this.#protocol, `${name} is cut short`);
+    if (size > this.#rest.length) throw malformedHeader(this.#protocol, `${name} is cut short`);
     const bytes = this.#rest.subarray(0, size);
     this.#rest = this.#rest.subarray(size);
     return bytes;
@@ -26,12 +26,12 @@ export class Fields {
   }
 
   /** A field that starts with its length, in `lengthSize` bytes. */
-  sized(name: string, lengthSize: number): Buffer {
+  lengthPrefixed(name: string, lengthSize: number): Buffer {
     return this.take(name, this.number(name, lengthSize));
   }
 
   /** The same, for a field with fields of its own. */
-  nested(name: string, lengthSize: number): Fields {
-    return new Fields(this.#protocol, this.sized(name, lengthSize));
+  nested(name: string, lengthSize: number): HeaderFields {
+    return new HeaderFields(this.#protocol, this.lengthPrefixed(name, lengthSize));
   }
 }

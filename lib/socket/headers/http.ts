@@ -3,7 +3,7 @@ import { checkInteger, checkObject } from "../../base/check.js";
 import { BOUNDED_READ_OPTIONS, type BoundedReadOptions, runScan } from "../read/reads.js";
 import { MAX_PEEK, PeekScan } from "../read/scans.js";
 import type { ReadSource } from "../read/waiting.js";
-import { Cursor, byteSet } from "./cursor.js";
+import { HeaderCursor, byteSet } from "./cursor.js";
 
 /** The request line and headers of an HTTP/1 request. */
 export interface HttpHead {
@@ -15,42 +15,42 @@ export interface HttpHead {
   headers: Partial<Record<string, string>>;
 }
 
-const TOKEN = byteSet(/[\w!#$%&'*+.^`|~-]/);
-const TARGET = byteSet(/[!-~\x80-\xff]/);
-const VALUE = byteSet(/[\t -~\x80-\xff]/);
-const BLANK = byteSet(/[\t ]/);
-const ZERO = 0x30;
+const TOKEN_BYTES = byteSet(/[\w!#$%&'*+.^`|~-]/);
+const TARGET_BYTES = byteSet(/[!-~\x80-\xff]/);
+const VALUE_BYTES = byteSet(/[\t -~\x80-\xff]/);
+const BLANK_BYTES = byteSet(/[\t ]/);
+const ASCII_ZERO = 0x30;
 
 export function parseHttpHead(bytes: Buffer): HttpHead | undefined {
-  const cursor = new Cursor("HTTP/1 request", bytes);
-  const method = cursor.run("a method", TOKEN);
+  const cursor = new HeaderCursor("HTTP/1 request", bytes);
+  const method = cursor.takeWhile("a method", TOKEN_BYTES);
   cursor.expect(" ");
-  const url = cursor.run("a target", TARGET);
+  const url = cursor.takeWhile("a target", TARGET_BYTES);
   cursor.expect(" HTTP/1.");
-  const minor = cursor.byte("0 or 1", (byte) => byte === ZERO || byte === ZERO + 1);
+  const minor = cursor.byte("0 or 1", (byte) => byte === ASCII_ZERO || byte === ASCII_ZERO + 1);
   cursor.expect("\r\n");
 
   // With no prototype, a header named __proto__ or constructor is one like any other.
   const headers = Object.create(null) as HttpHead["headers"];
-  while (!cursor.sees("\r") && !cursor.isShort()) {
-    const name = cursor.run("a header's name", TOKEN).toLowerCase();
+  while (!cursor.nextByteStarts("\r") && !cursor.isIncomplete()) {
+    const name = cursor.takeWhile("a header's name", TOKEN_BYTES).toLowerCase();
     cursor.expect(":");
-    cursor.run("blanks", BLANK, 0);
-    const value = withoutTrailingBlanks(cursor.run("a header's value", VALUE, 0));
+    cursor.takeWhile("blanks", BLANK_BYTES, 0);
+    const value = withoutTrailingBlanks(cursor.takeWhile("a header's value", VALUE_BYTES, 0));
     cursor.expect("\r\n");
     const earlier = headers[name];
     const separator = name === "cookie" ? "; " : ", ";
     headers[name] = earlier === undefined ? value : earlier + separator + value;
   }
   cursor.expect("\r\n");
-  if (cursor.isShort()) return undefined;
-  return { method, url, httpVersion: minor === ZERO ? "1.0" : "1.1", headers };
+  if (cursor.isIncomplete()) return undefined;
+  return { method, url, httpVersion: minor === ASCII_ZERO ? "1.0" : "1.1", headers };
 }
 
 // trimEnd() would also take 0xA0, which may be the last byte of a UTF-8 character.
 function withoutTrailingBlanks(text: string): string {
   let end = text.length;
-  while (end > 0 && BLANK[text.charCodeAt(end - 1)]) end--;
+  while (end > 0 && BLANK_BYTES[text.charCodeAt(end - 1)]) end--;
   return text.slice(0, end);
 }
 

@@ -1,10 +1,10 @@
 // HAProxy's PROXY protocol: version 1 is a line of text, version 2 is binary.
 import { SocketAddress, isIP } from "node:net";
 import { type ReadOptions, runScan } from "../read/reads.js";
-import { ExactScan, NOTHING, PeekScan, type Scan } from "../read/scans.js";
+import { ExactScan, EMPTY_BUFFER, PeekScan, type Scan } from "../read/scans.js";
 import type { ReadSource } from "../read/waiting.js";
-import { Cursor, byteSet, malformed } from "./cursor.js";
-import { Fields } from "./fields.js";
+import { HeaderCursor, byteSet, malformedHeader } from "./cursor.js";
+import { HeaderFields } from "./fields.js";
 
 /** One end of the connection that a proxy accepted. */
 export interface ProxyEndpoint {
@@ -29,96 +29,104 @@ export interface ProxyHeader {
   extensions: { type: number; value: Buffer }[];
 }
 
-const PROTOCOL = "PROXY header";
-const MAX_LINE = 107;
-const SIGNATURE = "\r\n\r\n\0\r\nQUIT\n";
-const LOCAL = 0x20;
-const PROXY = 0x21;
-const FAMILIES = [undefined, "IPv4", "IPv6", "unix"] as const;
+const PROXY_HEADER_NAME = "PROXY header";
+const MAX_V1_LINE = 107;
+const V2_SIGNATURE = "\r\n\r\n\0\r\nQUIT\n";
+const LOCAL_COMMAND = 0x20;
+const PROXY_COMMAND = 0x21;
+const ADDRESS_FAMILIES = [undefined, "IPv4", "IPv6", "unix"] as const;
 const TRANSPORTS = [undefined, "stream", "datagram"] as const;
 const ADDRESS_SIZES = { IPv4: 4, IPv6: 16, unix: 108 };
-const DIGITS = byteSet(/\d/);
+const DIGIT_BYTES = byteSet(/\d/);
 const ADDRESS_BYTES = { 4: byteSet(/[\d.]/), 6: byteSet(/[\da-f:.]/i) };
 const REST_OF_LINE = byteSet(/[^\r\n]/);
 
 /** What the first bytes tell: the header's length, and how to read it once it is all there. */
-interface Outline {
+interface ProxyPrefix {
   readonly size: number;
-  readonly finish: (whole: Buffer) => ProxyHeader;
+  readonly finish: (bytes: Buffer) => ProxyHeader;
 }
 
-export function outlineProxyHeader(bytes: Buffer): Outline | undefined {
-  const cursor = new Cursor(PROTOCOL, bytes.subarray(0, MAX_LINE));
-  const outline = cursor.sees(SIGNATURE) ? outlineBinary(cursor) : outlineLine(cursor);
-  if (!cursor.isShort()) return outline;
-  if (bytes.length < MAX_LINE) return undefined;
-  throw malformed(PROTOCOL, `its line is longer than ${MAX_LINE} bytes`);
+export function parseProxyPrefix(bytes: Buffer): ProxyPrefix | undefined {
+  const cursor = new HeaderCursor(PROXY_HEADER_NAME, bytes.subarray(0, MAX_V1_LINE));
+  const prefix = cursor.nextByteStarts(V2_SIGNATURE) ? parseV2Prefix(cursor) : parseV1Line(cursor);
+  if (!cursor.isIncomplete()) return prefix;
+  if (bytes.length < MAX_V1_LINE) return undefined;
+  throw malformedHeader(PROXY_HEADER_NAME, `its line is longer than ${MAX_V1_LINE} bytes`);
 }
 
-function outlineLine(cursor: Cursor): Outline {
+function parseV1Line(cursor: HeaderCursor): ProxyPrefix {
   const header: ProxyHeader = { version: 1, command: "proxy", extensions: [] };
   cursor.expect("PROXY ");
-  if (cursor.sees("UNKNOWN")) {
+  if (cursor.nextByteStarts("UNKNOWN")) {
     cursor.expect("UNKNOWN");
-    cursor.run("the rest of the line", REST_OF_LINE, 0);
+    cursor.takeWhile("the rest of the line", REST_OF_LINE, 0);
   } else {
     cursor.expect("TCP");
-    const version = cursor.sees("6") ? 6 : 4;
+    const version = cursor.nextByteStarts("6") ? 6 : 4;
     cursor.expect(String(version));
-    const [from, to] = [textAddress(cursor, version), textAddress(cursor, version)];
+    const [from, to] = [parseV1Address(cursor, version), parseV1Address(cursor, version)];
     header.family = `IPv${version}`;
     header.transport = "stream";
-    header.source = { address: from, port: textPort(cursor) };
-    header.destination = { address: to, port: textPort(cursor) };
+    header.source = { address: from, port: parseV1Port(cursor) };
+    header.destination = { address: to, port: parseV1Port(cursor) };
   }
   cursor.expect("\r\n");
   return { size: cursor.offset, finish: () => header };
 }
 
-function textAddress(cursor: Cursor, version: 4 | 6): string {
+function parseV1Address(cursor: HeaderCursor, version: 4 | 6): string {
   cursor.expect(" ");
-  const text = cursor.run("an address", ADDRESS_BYTES[version]);
-  if (cursor.isShort() || isIP(text) === version) return text;
-  throw malformed(PROTOCOL, `${text} is not an IPv${version} address`);
+  const text = cursor.takeWhile("an address", ADDRESS_BYTES[version]);
+  if (cursor.isIncomplete() || isIP(text) === version) return text;
+  throw malformedHeader(PROXY_HEADER_NAME, `${text} is not an IPv${version} address`);
 }
 
-function textPort(cursor: Cursor): number {
+function parseV1Port(cursor: HeaderCursor): number {
   cursor.expect(" ");
-  const text = cursor.run("a port", DIGITS);
+  const text = cursor.takeWhile("a port", DIGIT_BYTES);
   const port = Number(text);
-  if (cursor.isShort() || (port <= 0xffff && String(port) === text)) return port;
-  throw malformed(PROTOCOL, `${text} is not a port`);
+  if (cursor.isIncomplete() || (port <= 0xffff && String(port) === text)) return port;
+  throw malformedHeader(PROXY_HEADER_NAME, `${text} is not a port`);
 }
 
-function outlineBinary(cursor: Cursor): Outline {
-  cursor.expect(SIGNATURE);
-  const command = cursor.byte("version 2 and a command", (b) => b === LOCAL || b === PROXY);
-  const kind = cursor.byte(
+function parseV2Prefix(cursor: HeaderCursor): ProxyPrefix {
+  cursor.expect(V2_SIGNATURE);
+  const command = cursor.byte(
+    "version 2 and a command",
+    (b) => b === LOCAL_COMMAND || b === PROXY_COMMAND,
+  );
+  const familyAndTransport = cursor.byte(
     "a family and a transport",
-    (b) => command === LOCAL || (b >> 4 < FAMILIES.length && (b & 15) < TRANSPORTS.length),
+    (b) =>
+      command === LOCAL_COMMAND ||
+      (b >> 4 < ADDRESS_FAMILIES.length && (b & 15) < TRANSPORTS.length),
   );
   const length = (cursor.byte("a length") << 8) | cursor.byte("a length");
   const start = cursor.offset;
   return {
     size: start + length,
     // All that follows LOCAL is to be skipped, whatever it says.
-    finish: (whole) =>
-      command === LOCAL
+    finish: (bytes) =>
+      command === LOCAL_COMMAND
         ? { version: 2, command: "local", extensions: [] }
-        : parseBinaryBody(kind, new Fields(PROTOCOL, whole.subarray(start))),
+        : parseV2Body(
+            familyAndTransport,
+            new HeaderFields(PROXY_HEADER_NAME, bytes.subarray(start)),
+          ),
   };
 }
 
-function parseBinaryBody(kind: number, fields: Fields): ProxyHeader {
+function parseV2Body(familyAndTransport: number, fields: HeaderFields): ProxyHeader {
   const header: ProxyHeader = { version: 2, command: "proxy", extensions: [] };
-  const family = FAMILIES[kind >> 4];
+  const family = ADDRESS_FAMILIES[familyAndTransport >> 4];
   if (!family) return header;
 
   const endpoint = (): ProxyEndpoint => ({
-    address: formatAddress(family, fields.take("an address", ADDRESS_SIZES[family])),
+    address: formatV2Address(family, fields.take("an address", ADDRESS_SIZES[family])),
   });
   header.family = family;
-  header.transport = TRANSPORTS[kind & 15];
+  header.transport = TRANSPORTS[familyAndTransport & 15];
   header.source = endpoint();
   header.destination = endpoint();
   if (family !== "unix") {
@@ -127,12 +135,12 @@ function parseBinaryBody(kind: number, fields: Fields): ProxyHeader {
   }
   while (!fields.isEmpty) {
     const type = fields.number("an extension", 1);
-    header.extensions.push({ type, value: fields.sized("an extension", 2) });
+    header.extensions.push({ type, value: fields.lengthPrefixed("an extension", 2) });
   }
   return header;
 }
 
-function formatAddress(family: keyof typeof ADDRESS_SIZES, bytes: Buffer): string {
+function formatV2Address(family: keyof typeof ADDRESS_SIZES, bytes: Buffer): string {
   switch (family) {
     case "IPv4":
       return bytes.join(".");
@@ -147,20 +155,20 @@ function formatAddress(family: keyof typeof ADDRESS_SIZES, bytes: Buffer): strin
 
 /** Peeks until it knows the length, so that what is no PROXY header stays unread. */
 class ProxyScan implements Scan<ProxyHeader> {
-  readonly #start = new PeekScan(outlineProxyHeader, MAX_LINE);
-  #outline: Outline | undefined;
-  #whole: ExactScan | undefined;
+  readonly #prefixScan = new PeekScan(parseProxyPrefix, MAX_V1_LINE);
+  #prefix: ProxyPrefix | undefined;
+  #headerScan: ExactScan | undefined;
 
-  get taken(): Buffer {
-    return this.#whole?.taken ?? NOTHING;
+  get consumedBytes(): Buffer {
+    return this.#headerScan?.consumedBytes ?? EMPTY_BUFFER;
   }
 
   step(fd: number, ended: boolean): ProxyHeader | undefined {
-    this.#outline ??= this.#start.step(fd, ended);
-    if (!this.#outline) return undefined;
-    this.#whole ??= new ExactScan(this.#outline.size);
-    const bytes = this.#whole.step(fd);
-    return bytes && this.#outline.finish(bytes);
+    this.#prefix ??= this.#prefixScan.step(fd, ended);
+    if (!this.#prefix) return undefined;
+    this.#headerScan ??= new ExactScan(this.#prefix.size);
+    const bytes = this.#headerScan.step(fd);
+    return bytes && this.#prefix.finish(bytes);
   }
 }
 

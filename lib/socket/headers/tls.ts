@@ -2,10 +2,10 @@
 // RFC 6066, section 3, and its protocols in RFC 7301.
 import { SlotyardError } from "../../base/errors.js";
 import { type ReadOptions, runScan } from "../read/reads.js";
-import { MAX_PEEK, NOTHING, PeekScan } from "../read/scans.js";
+import { MAX_PEEK, EMPTY_BUFFER, PeekScan } from "../read/scans.js";
 import type { ReadSource } from "../read/waiting.js";
-import { Cursor, malformed } from "./cursor.js";
-import { Fields } from "./fields.js";
+import { HeaderCursor, malformedHeader } from "./cursor.js";
+import { HeaderFields } from "./fields.js";
 
 /** What a TLS client says in the clear. */
 export interface ClientHello {
@@ -15,11 +15,11 @@ export interface ClientHello {
   protocols: string[];
 }
 
-const PROTOCOL = "TLS ClientHello";
+const CLIENT_HELLO_NAME = "TLS ClientHello";
 const HANDSHAKE_RECORD = 22;
-const MAX_RECORD = 2 ** 14;
+const MAX_RECORD_SIZE = 2 ** 14;
 const CLIENT_HELLO = 1;
-const MESSAGE_HEADER = 4;
+const MESSAGE_HEADER_SIZE = 4;
 const SERVER_NAME_EXTENSION = 0;
 const ALPN_EXTENSION = 16;
 const HOST_NAME = 0;
@@ -27,11 +27,11 @@ const HOST_NAME = 0;
 export function parseClientHello(bytes: Buffer): ClientHello | undefined {
   const body = joinRecords(bytes);
   if (!body) return undefined;
-  const fields = new Fields(PROTOCOL, body);
+  const fields = new HeaderFields(CLIENT_HELLO_NAME, body);
   fields.take("the version and the random bytes", 2 + 32);
-  fields.sized("the session id", 1);
-  fields.sized("the list of ciphers", 2);
-  fields.sized("the list of compression methods", 1);
+  fields.lengthPrefixed("the session id", 1);
+  fields.lengthPrefixed("the list of ciphers", 2);
+  fields.lengthPrefixed("the list of compression methods", 1);
 
   const hello: ClientHello = { serverName: undefined, protocols: [] };
   if (fields.isEmpty) return hello;
@@ -47,61 +47,67 @@ export function parseClientHello(bytes: Buffer): ClientHello | undefined {
 
 /** The body of the first handshake message, which may be cut into records at any byte. */
 function joinRecords(bytes: Buffer): Buffer | undefined {
-  const cursor = new Cursor(PROTOCOL, bytes);
+  const cursor = new HeaderCursor(CLIENT_HELLO_NAME, bytes);
   const fragments: Buffer[] = [];
-  let header: Buffer = NOTHING;
+  let header: Buffer = EMPTY_BUFFER;
   let joined = 0;
   let wanted = Infinity;
   while (joined < wanted) {
-    if (cursor.isShort()) return undefined;
+    if (cursor.isIncomplete()) return undefined;
     const fragment = nextFragment(cursor);
     fragments.push(fragment);
     joined += fragment.length;
-    if (header.length < MESSAGE_HEADER) {
-      header = Buffer.concat(fragments, Math.min(joined, MESSAGE_HEADER));
+    if (header.length < MESSAGE_HEADER_SIZE) {
+      header = Buffer.concat(fragments, Math.min(joined, MESSAGE_HEADER_SIZE));
       wanted = messageSize(header);
     }
   }
-  return Buffer.concat(fragments, wanted).subarray(MESSAGE_HEADER);
+  return Buffer.concat(fragments, wanted).subarray(MESSAGE_HEADER_SIZE);
 }
 
-function nextFragment(cursor: Cursor): Buffer {
+function nextFragment(cursor: HeaderCursor): Buffer {
   cursor.byte("a handshake record", (type) => type === HANDSHAKE_RECORD);
   cursor.byte("major version 3", (major) => major === 3);
   cursor.byte("a minor version");
-  const name = `a record length from 1 to ${MAX_RECORD}`;
-  const high = cursor.byte(name, (byte) => byte << 8 <= MAX_RECORD) << 8;
-  const low = cursor.byte(name, (byte) => high + byte > 0 && high + byte <= MAX_RECORD);
+  const name = `a record length from 1 to ${MAX_RECORD_SIZE}`;
+  const high = cursor.byte(name, (byte) => byte << 8 <= MAX_RECORD_SIZE) << 8;
+  const low = cursor.byte(name, (byte) => high + byte > 0 && high + byte <= MAX_RECORD_SIZE);
   return cursor.take(high + low);
 }
 
 /** Infinity while the header is not whole. */
 function messageSize(header: Buffer): number {
   if (header.length > 0 && header[0] !== CLIENT_HELLO) {
-    throw malformed(PROTOCOL, `the first handshake message has type ${header[0]}`);
+    throw malformedHeader(CLIENT_HELLO_NAME, `the first handshake message has type ${header[0]}`);
   }
-  if (header.length < MESSAGE_HEADER) return Infinity;
-  const size = MESSAGE_HEADER + header.readUIntBE(1, 3);
+  if (header.length < MESSAGE_HEADER_SIZE) return Infinity;
+  const size = MESSAGE_HEADER_SIZE + header.readUIntBE(1, 3);
   if (size <= MAX_PEEK) return size;
-  throw new SlotyardError("ERR_TOO_LARGE", `the ${PROTOCOL} is longer than ${MAX_PEEK} bytes`);
+  throw new SlotyardError(
+    "ERR_TOO_LARGE",
+    `the ${CLIENT_HELLO_NAME} is longer than ${MAX_PEEK} bytes`,
+  );
 }
 
-function hostNameIn(extension: Fields): string | undefined {
+function hostNameIn(extension: HeaderFields): string | undefined {
   const names = extension.nested("the list of server names", 2);
   while (!names.isEmpty) {
     const type = names.number("a server name", 1);
-    const name = names.sized("a server name", 2).toString("latin1");
+    const name = names.lengthPrefixed("a server name", 2).toString("latin1");
     if (type !== HOST_NAME) continue;
     if (/^[!-~]{1,255}$/.test(name)) return name.toLowerCase();
-    throw malformed(PROTOCOL, "the server name is not 1 to 255 visible ASCII characters");
+    throw malformedHeader(
+      CLIENT_HELLO_NAME,
+      "the server name is not 1 to 255 visible ASCII characters",
+    );
   }
   return undefined;
 }
 
-function protocolsIn(extension: Fields): string[] {
+function protocolsIn(extension: HeaderFields): string[] {
   const list = extension.nested("the list of protocols", 2);
   const protocols = [];
-  while (!list.isEmpty) protocols.push(list.sized("a protocol", 1).toString("latin1"));
+  while (!list.isEmpty) protocols.push(list.lengthPrefixed("a protocol", 1).toString("latin1"));
   return protocols;
 }
 

@@ -96,8 +96,9 @@ export async function peek(
   options: ReadOptions = {},
 ): Promise<Buffer> {
   checkInteger("size", size, 0, MAX_PEEK);
-  const copyIfWhole = (bytes: Buffer) => (bytes.length === size ? Buffer.from(bytes) : undefined);
-  return runScan("peek", socket, new PeekScan(copyIfWhole, size), options);
+  const copyIfComplete = (bytes: Buffer) =>
+    bytes.length === size ? Buffer.from(bytes) : undefined;
+  return runScan("peek", socket, new PeekScan(copyIfComplete, size), options);
 }
 
 /**

@@ -1,18 +1,18 @@
 // What a read does each time that its descriptor may have more. Nothing here waits.
 import { SlotyardError } from "../../base/errors.js";
-import { AGAIN, checked, systemError } from "../native.js";
+import { WOULD_BLOCK, checkSyscall, systemError } from "../native.js";
 import { native } from "../poller.js";
 
 /** One read in progress. */
 export interface Scan<T> {
   /** What it has consumed so far. */
-  readonly taken: Buffer;
+  readonly consumedBytes: Buffer;
   /** Returns the result, or undefined to wait for more. `ended` says that no more will come. */
   step(fd: number, ended: boolean): T | undefined;
 }
 
 /** Looks at the first bytes of the input, which it must not keep. Undefined asks for more. */
-export type Parser<T> = (bytes: Buffer) => T | undefined;
+export type PeekParser<T> = (bytes: Buffer) => T | undefined;
 
 /**
  * The most that can be looked at without consuming it. A peer stops sending when the receive buffer
@@ -20,19 +20,19 @@ export type Parser<T> = (bytes: Buffer) => T | undefined;
  */
 export const MAX_PEEK = 32 * 1024;
 
-export const NOTHING = Buffer.alloc(0);
+export const EMPTY_BUFFER = Buffer.alloc(0);
 
-const scratch = Buffer.allocUnsafeSlow(MAX_PEEK);
+const peekBuffer = Buffer.allocUnsafeSlow(MAX_PEEK);
 
-const LOST_CONNECTION = ["ECONNRESET", "ETIMEDOUT", "EPIPE", "EHOSTUNREACH", "ENETUNREACH"];
+const CONNECTION_LOST_CODES = ["ECONNRESET", "ETIMEDOUT", "EPIPE", "EHOSTUNREACH", "ENETUNREACH"];
 
 /** The error for a `read` or `peek` that gave 0 or an errno, after `seen`. */
-function endOfInput(result: number, seen: Buffer): SlotyardError {
+function endOfInputError(result: number, seen: Buffer): SlotyardError {
   const bytes = Buffer.from(seen);
   const when = `after ${bytes.length} bytes, before the read was complete`;
   if (result === 0) return new SlotyardError("ERR_EOF", `the input ended ${when}`, { bytes });
   const cause = systemError("read", result);
-  if (!LOST_CONNECTION.includes(cause.code ?? "")) checked("read", result);
+  if (!CONNECTION_LOST_CODES.includes(cause.code ?? "")) checkSyscall("read", result);
   const message = `the connection was lost (${cause.message}) ${when}`;
   return new SlotyardError("ERR_EOF", message, { bytes, cause });
 }
@@ -46,7 +46,7 @@ export class ExactScan implements Scan<Buffer> {
     this.#buffer = Buffer.allocUnsafe(size);
   }
 
-  get taken(): Buffer {
+  get consumedBytes(): Buffer {
     return this.#buffer.subarray(0, this.#filled);
   }
 
@@ -54,8 +54,8 @@ export class ExactScan implements Scan<Buffer> {
     const buffer = this.#buffer;
     while (this.#filled < buffer.length) {
       const count = native().read(fd, this.#filled === 0 ? buffer : buffer.subarray(this.#filled));
-      if (count === AGAIN) return undefined;
-      if (count <= 0) throw endOfInput(count, this.taken);
+      if (count === WOULD_BLOCK) return undefined;
+      if (count <= 0) throw endOfInputError(count, this.consumedBytes);
       this.#filled += count;
     }
     return buffer;
@@ -64,28 +64,28 @@ export class ExactScan implements Scan<Buffer> {
 
 /** Shows a parser all that has arrived, up to `limit` bytes, and consumes nothing. */
 export class PeekScan<T> implements Scan<T> {
-  readonly taken = NOTHING;
-  readonly #parse: Parser<T>;
+  readonly consumedBytes = EMPTY_BUFFER;
+  readonly #parse: PeekParser<T>;
   readonly #limit: number;
 
-  constructor(parse: Parser<T>, limit: number) {
+  constructor(parse: PeekParser<T>, limit: number) {
     this.#parse = parse;
     this.#limit = limit;
   }
 
   step(fd: number, ended: boolean): T | undefined {
-    if (this.#limit === 0) return this.#parse(NOTHING);
-    const count = native().peek(fd, scratch.subarray(0, this.#limit));
-    if (count === AGAIN) return undefined;
-    if (count <= 0) throw endOfInput(count, NOTHING);
-    const seen = scratch.subarray(0, count);
+    if (this.#limit === 0) return this.#parse(EMPTY_BUFFER);
+    const count = native().peek(fd, peekBuffer.subarray(0, this.#limit));
+    if (count === WOULD_BLOCK) return undefined;
+    if (count <= 0) throw endOfInputError(count, EMPTY_BUFFER);
+    const seen = peekBuffer.subarray(0, count);
     const result = this.#parse(seen);
     if (result !== undefined) return result;
     if (count === this.#limit) {
       throw new SlotyardError("ERR_TOO_LARGE", `the header is longer than ${count} bytes`);
     }
     // Unread bytes hide the end of input from a peek, so only the poller can tell.
-    if (ended) throw endOfInput(0, seen);
+    if (ended) throw endOfInputError(0, seen);
     return undefined;
   }
 }
@@ -94,7 +94,7 @@ export class PeekScan<T> implements Scan<T> {
 export class DelimiterScan implements Scan<Buffer> {
   readonly #delimiter: Buffer;
   readonly #limit: number;
-  #buffer: Buffer = NOTHING;
+  #buffer: Buffer = EMPTY_BUFFER;
   #filled = 0;
 
   constructor(delimiter: Buffer, limit: number) {
@@ -102,7 +102,7 @@ export class DelimiterScan implements Scan<Buffer> {
     this.#limit = limit;
   }
 
-  get taken(): Buffer {
+  get consumedBytes(): Buffer {
     return this.#buffer.subarray(0, this.#filled);
   }
 
@@ -112,20 +112,20 @@ export class DelimiterScan implements Scan<Buffer> {
       const start = this.#filled;
       if (start === this.#buffer.length) this.#grow();
       const seen = native().peek(fd, this.#buffer.subarray(start));
-      if (seen === AGAIN) return undefined;
-      if (seen <= 0) throw endOfInput(seen, this.taken);
+      if (seen === WOULD_BLOCK) return undefined;
+      if (seen <= 0) throw endOfInputError(seen, this.consumedBytes);
 
       // The delimiter may have begun in what an earlier step consumed.
       const from = Math.max(0, start - delimiter.length + 1);
       const found = this.#buffer.subarray(0, start + seen).indexOf(delimiter, from);
       const end = found < 0 ? start + seen : found + delimiter.length;
       const count = native().read(fd, this.#buffer.subarray(start, end));
-      if (count <= 0) throw endOfInput(count, this.taken);
+      if (count <= 0) throw endOfInputError(count, this.consumedBytes);
       this.#filled += count;
-      if (found >= 0 && this.#filled === end) return this.taken;
+      if (found >= 0 && this.#filled === end) return this.consumedBytes;
     }
     const message = `no delimiter came within maxBytes, which is ${this.#limit}`;
-    throw new SlotyardError("ERR_TOO_LARGE", message, { bytes: this.taken });
+    throw new SlotyardError("ERR_TOO_LARGE", message, { bytes: this.consumedBytes });
   }
 
   #grow(): void {

@@ -2,15 +2,15 @@ import type { Socket } from "node:net";
 import { type Abortable, unwatchSignal, watchSignal } from "../../base/async/abort.js";
 import { type Timer, systemClock } from "../../base/clock.js";
 import { SlotyardError } from "../../base/errors.js";
-import { descriptorOf, holdStream } from "../internals.js";
-import { checked } from "../native.js";
-import { Watch, native } from "../poller.js";
-import { NOTHING, type Scan } from "./scans.js";
+import { descriptorOf, suspendStreamReads } from "../internals.js";
+import { checkSyscall } from "../native.js";
+import { DescriptorWatcher, native } from "../poller.js";
+import { EMPTY_BUFFER, type Scan } from "./scans.js";
 
 /** A paused TCP or Unix socket, or the number of a descriptor. */
 export type ReadSource = Socket | number;
 
-interface Read<T = unknown> extends Abortable {
+interface PendingRead<T = unknown> extends Abortable {
   readonly scan: Scan<T>;
   readonly signal: AbortSignal | undefined;
   readonly timer: Timer | undefined;
@@ -18,21 +18,21 @@ interface Read<T = unknown> extends Abortable {
   reject(reason: unknown): void;
 }
 
-const waitingOn = new Map<ReadSource, WaitingReads>();
+const readsBySource = new Map<ReadSource, WaitingReads>();
 
 /** The reads that wait on one source. They are served in the order of their calls. */
 export class WaitingReads {
   readonly #source: ReadSource;
   #fd = -1;
   /** Unset while the socket is connecting. */
-  #watch: Watch | undefined;
+  #watcher: DescriptorWatcher | undefined;
   // Never empty: this object ends with its last read.
-  readonly #reads = new Set<Read>();
-  readonly #releaseStream: (() => void) | undefined;
-  #ended = false;
+  readonly #reads = new Set<PendingRead>();
+  readonly #restoreStream: (() => void) | undefined;
+  #hasEnded = false;
 
   static of(source: ReadSource): WaitingReads | undefined {
-    return waitingOn.get(source);
+    return readsBySource.get(source);
   }
 
   constructor(source: ReadSource) {
@@ -43,15 +43,15 @@ export class WaitingReads {
       // The descriptor is final only on "connect": Node makes one for each address that it tries.
       if (source.connecting) source.on("connect", this.#onConnect);
       else this.#startWatch(descriptorOf(source));
-      this.#releaseStream = holdStream(source);
+      this.#restoreStream = suspendStreamReads(source);
       source.on("close", this.#advance);
     }
-    waitingOn.set(source, this);
+    readsBySource.set(source, this);
   }
 
   add<T>(scan: Scan<T>, timeout: number, signal: AbortSignal | undefined): Promise<T> {
     return new Promise((resolve, reject) => {
-      const read: Read<T> = {
+      const read: PendingRead<T> = {
         scan,
         signal,
         resolve,
@@ -68,8 +68,8 @@ export class WaitingReads {
   }
 
   #startWatch(fd: number): void {
-    this.#watch = new Watch(fd, (ended) => {
-      this.#ended ||= ended;
+    this.#watcher = new DescriptorWatcher(fd, (ended) => {
+      this.#hasEnded ||= ended;
       this.#advance();
     });
     this.#fd = fd;
@@ -80,7 +80,7 @@ export class WaitingReads {
    * so we wait on a duplicate.
    */
   #watchDuplicate(fd: number): void {
-    const duplicate = checked("dup", native().duplicate(fd));
+    const duplicate = checkSyscall("dup", native().duplicate(fd));
     try {
       this.#startWatch(duplicate);
     } catch (error) {
@@ -104,24 +104,24 @@ export class WaitingReads {
   get #isOpen(): boolean {
     const source = this.#source;
     if (typeof source === "number") return true;
-    return this.#watch ? descriptorOf(source) === this.#fd : !source.destroyed;
+    return this.#watcher ? descriptorOf(source) === this.#fd : !source.destroyed;
   }
 
-  #closedError(read: Read): SlotyardError {
-    const cause = this.#watch ? null : (this.#source as Socket).errored;
-    if (!cause) return interrupted("ERR_CLOSED", "the socket was closed", read);
+  #closedError(read: PendingRead): SlotyardError {
+    const cause = this.#watcher ? null : (this.#source as Socket).errored;
+    if (!cause) return interruptedReadError("ERR_CLOSED", "the socket was closed", read);
     // A name with several addresses fails with an error that has a code and no message.
     const { code = cause.message } = cause as NodeJS.ErrnoException;
     const message = `the socket could not connect (${code})`;
-    return new SlotyardError("ERR_EOF", message, { bytes: NOTHING, cause });
+    return new SlotyardError("ERR_EOF", message, { bytes: EMPTY_BUFFER, cause });
   }
 
   readonly #advance = (): void => {
     for (const read of this.#reads) {
       try {
         if (!this.#isOpen) throw this.#closedError(read);
-        if (!this.#watch) return;
-        const result = read.scan.step(this.#fd, this.#ended);
+        if (!this.#watcher) return;
+        const result = read.scan.step(this.#fd, this.#hasEnded);
         if (result === undefined) return;
         read.resolve(result);
       } catch (error) {
@@ -131,26 +131,28 @@ export class WaitingReads {
     }
   };
 
-  #expire(read: Read, timeout: number): void {
+  #expire(read: PendingRead, timeout: number): void {
     // Timers run before I/O, so after a busy spell the bytes may be there already.
     this.#advance();
     if (!this.#reads.has(read)) return;
-    read.reject(interrupted("ERR_TIMEOUT", `the timeout of ${timeout} ms passed`, read));
+    read.reject(interruptedReadError("ERR_TIMEOUT", `the timeout of ${timeout} ms passed`, read));
     this.#remove(read);
     this.#advance();
   }
 
-  #abort(read: Read, reason: unknown): void {
+  #abort(read: PendingRead, reason: unknown): void {
     read.reject(reason);
-    const { taken } = read.scan;
-    if (taken.length > 0 && typeof this.#source !== "number" && this.#isOpen) {
+    const { consumedBytes } = read.scan;
+    if (consumedBytes.length > 0 && typeof this.#source !== "number" && this.#isOpen) {
       // The reason is the caller's and cannot carry the bytes, so the stream gets them. Later
       // reads would skip them, and must fail.
-      this.#source.unshift(Buffer.from(taken));
+      this.#source.unshift(Buffer.from(consumedBytes));
       for (const other of this.#reads) {
         const fault = "an earlier read was aborted";
         other.reject(
-          other.signal?.aborted ? other.signal.reason : interrupted("ERR_BAD_SOCKET", fault, other),
+          other.signal?.aborted
+            ? other.signal.reason
+            : interruptedReadError("ERR_BAD_SOCKET", fault, other),
         );
         this.#remove(other);
       }
@@ -161,22 +163,26 @@ export class WaitingReads {
     }
   }
 
-  #remove(read: Read): void {
+  #remove(read: PendingRead): void {
     read.timer?.cancel();
     if (read.signal) unwatchSignal(read.signal, read);
     this.#reads.delete(read);
     if (this.#reads.size > 0) return;
 
-    waitingOn.delete(this.#source);
-    if (this.#isOpen) this.#watch?.stop();
-    else this.#watch?.forget();
+    readsBySource.delete(this.#source);
+    if (this.#isOpen) this.#watcher?.stop();
+    else this.#watcher?.forget();
     if (typeof this.#source === "number") native().close(this.#fd);
     else this.#source.off("close", this.#advance).off("connect", this.#onConnect);
-    this.#releaseStream?.();
+    this.#restoreStream?.();
   }
 }
 
-function interrupted(code: SlotyardError["code"], what: string, read: Read): SlotyardError {
-  const bytes = Buffer.from(read.scan.taken);
+function interruptedReadError(
+  code: SlotyardError["code"],
+  what: string,
+  read: PendingRead,
+): SlotyardError {
+  const bytes = Buffer.from(read.scan.consumedBytes);
   return new SlotyardError(code, `${what} before the read was complete`, { bytes });
 }

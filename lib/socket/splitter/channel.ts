@@ -2,12 +2,12 @@
 //
 //   frame = kind (1 byte), number (4), size of the body (4), body; all little-endian
 import { constants } from "node:os";
-import { AGAIN, MAX_BATCH, checked } from "../native.js";
-import { Watch, native } from "../poller.js";
-import { NOTHING } from "../read/scans.js";
+import { WOULD_BLOCK, MAX_FDS_PER_SEND, checkSyscall } from "../native.js";
+import { DescriptorWatcher, native } from "../poller.js";
+import { EMPTY_BUFFER } from "../read/scans.js";
 
 /** What a frame says, and what its number and body then hold. */
-export const Kind = {
+export const ChildFrameType = {
   /** To the child, first. The body is its serialized `ChildSetup`. */
   Setup: 1,
   /** To the child: this number of descriptors, and a body with the `meta` of each. */
@@ -22,83 +22,83 @@ export const Kind = {
   Closed: 6,
 } as const;
 
-export interface Frame {
-  readonly kind: number;
-  readonly number: number;
+export interface ChildFrame {
+  readonly type: number;
+  readonly count: number;
   readonly body: Buffer;
   /** What came with a `Sockets` frame. Its receiver must close them. */
   readonly fds: readonly number[];
 }
 
-export interface ChannelOwner {
-  frame(frame: Frame): void;
+export interface ChildChannelListener {
+  frame(frame: ChildFrame): void;
   /** All that was waiting is written, and there may be room for more. */
   drained(): void;
   /** The other end is closed, and all that it sent is delivered. */
   ended(): void;
 }
 
-const HEADER = 9;
+const FRAME_HEADER_SIZE = 9;
 const NO_FDS = new Int32Array(0);
 // A busy peer could otherwise keep us reading for ever.
 const READS_PER_TURN = 16;
-const PEER_GONE = [-constants.errno.EPIPE, -constants.errno.ECONNRESET];
+const PEER_CLOSED_ERRNOS = [-constants.errno.EPIPE, -constants.errno.ECONNRESET];
 // Short of descriptors, Linux delivers the bytes without them. macOS first fails one read.
-const DESCRIPTORS_DROPPED = [-constants.errno.EMFILE, -constants.errno.EMSGSIZE];
+const FDS_DROPPED_ERRNOS = [-constants.errno.EMFILE, -constants.errno.EMSGSIZE];
 
-const scratch = Buffer.allocUnsafeSlow(16 * 1024);
-const arrived = new Int32Array(1 + MAX_BATCH);
+const receiveBuffer = Buffer.allocUnsafeSlow(16 * 1024);
+const receivedFds = new Int32Array(1 + MAX_FDS_PER_SEND);
 
-export function encodeFrame(kind: number, number = 0, body: Buffer = NOTHING): Buffer {
-  const frame = Buffer.allocUnsafe(HEADER + body.length);
-  frame[0] = kind;
-  frame.writeUInt32LE(number, 1);
+export function encodeChildFrame(type: number, count = 0, body: Buffer = EMPTY_BUFFER): Buffer {
+  const frame = Buffer.allocUnsafe(FRAME_HEADER_SIZE + body.length);
+  frame[0] = type;
+  frame.writeUInt32LE(count, 1);
   frame.writeUInt32LE(body.length, 5);
-  frame.set(body, HEADER);
+  frame.set(body, FRAME_HEADER_SIZE);
   return frame;
 }
 
 /** The descriptors of two connected sockets. */
 export function socketPair(): Int32Array {
   const ends = new Int32Array(2);
-  checked("socketpair", native().pair(ends));
+  checkSyscall("socketpair", native().pair(ends));
   return ends;
 }
 
-export class Channel {
+export class ChildChannel {
   readonly #fd: number;
-  readonly #owner: ChannelOwner;
-  #watch: Watch | undefined;
+  readonly #listener: ChildChannelListener;
+  #watcher: DescriptorWatcher | undefined;
   #isClosed = false;
-  #unsent: Buffer = NOTHING;
+  #unsentBytes: Buffer = EMPTY_BUFFER;
   // The start of a frame, or of its header, and how much of it is there.
   #partial: { readonly bytes: Buffer; filled: number } | undefined;
   #fds: number[] = [];
 
   /** Takes over `fd`. Nothing is read until {@link resume}. */
-  constructor(fd: number, owner: ChannelOwner) {
+  constructor(fd: number, listener: ChildChannelListener) {
     this.#fd = fd;
-    this.#owner = owner;
+    this.#listener = listener;
   }
 
   /** Whether all that was given to `send` is in the kernel, where the peer will find it. */
   get isDrained(): boolean {
-    return this.#unsent.length === 0;
+    return this.#unsentBytes.length === 0;
   }
 
   resume(): void {
-    if (!this.#isClosed) this.#watch ??= new Watch(this.#fd, this.#onEvent);
+    if (!this.#isClosed) this.#watcher ??= new DescriptorWatcher(this.#fd, this.#onEvent);
   }
 
   /** Stops waiting for frames, so that the channel no longer keeps the process running. */
   pause(): void {
-    this.#watch?.stop();
-    this.#watch = undefined;
+    this.#watcher?.stop();
+    this.#watcher = undefined;
   }
 
   /** Sends `frames`, now or when there is room. */
   send(frames: Buffer): void {
-    this.#unsent = this.isDrained ? frames : Buffer.concat([this.#unsent, frames]);
+    this.#unsentBytes = this.isDrained ? frames : Buffer.concat([this.#unsentBytes, frames]);
     this.#write();
   }
 
@@ -124,7 +124,7 @@ export class Channel {
   }
 
   readonly #onEvent = (): void => {
-    if (!this.isDrained && this.#write()) this.#owner.drained();
+    if (!this.isDrained && this.#write()) this.#listener.drained();
     for (let reads = 0; reads < READS_PER_TURN; reads++) if (!this.#receive()) return;
     setImmediate(this.#onEvent);
   };
@@ -132,16 +132,17 @@ export class Channel {
   /** Returns whether all is written. */
   #write(): boolean {
     if (this.#isClosed) return false;
-    while (this.#unsent.length > 0) {
-      const count = native().send(this.#fd, this.#unsent, NO_FDS);
+    while (this.#unsentBytes.length > 0) {
+      const count = native().send(this.#fd, this.#unsentBytes, NO_FDS);
       if (count < 0) {
         // If the peer is gone, reading finds that out, after what it sent before.
-        this.#watch?.setWritable(!PEER_GONE.includes(count));
+        this.#watcher?.setWritable(!PEER_CLOSED_ERRNOS.includes(count));
         return false;
       }
-      this.#unsent = count === this.#unsent.length ? NOTHING : this.#unsent.subarray(count);
+      this.#unsentBytes =
+        count === this.#unsentBytes.length ? EMPTY_BUFFER : this.#unsentBytes.subarray(count);
     }
-    this.#watch?.setWritable(false);
+    this.#watcher?.setWritable(false);
     return true;
   }
 
@@ -151,18 +152,18 @@ export class Channel {
   #receive(): boolean {
     if (this.#isClosed) return false;
     const partial = this.#partial;
-    const into = partial ? partial.bytes.subarray(partial.filled) : scratch;
-    const count = native().receive(this.#fd, into, arrived);
-    if (count === AGAIN) return false;
-    if (DESCRIPTORS_DROPPED.includes(count)) return true;
+    const into = partial ? partial.bytes.subarray(partial.filled) : receiveBuffer;
+    const count = native().receive(this.#fd, into, receivedFds);
+    if (count === WOULD_BLOCK) return false;
+    if (FDS_DROPPED_ERRNOS.includes(count)) return true;
     if (count <= 0) {
       this.close();
-      this.#owner.ended();
+      this.#listener.ended();
       return false;
     }
-    for (let i = 1; i <= arrived[0]; i++) this.#fds.push(arrived[i]);
+    for (let i = 1; i <= receivedFds[0]; i++) this.#fds.push(receivedFds[i]);
 
-    if (!partial) this.#deliver(Buffer.from(scratch.subarray(0, count)));
+    if (!partial) this.#deliver(Buffer.from(receiveBuffer.subarray(0, count)));
     else if ((partial.filled += count) === partial.bytes.length) this.#deliver(partial.bytes);
     return true;
   }
@@ -170,23 +171,29 @@ export class Channel {
   #deliver(bytes: Buffer): void {
     this.#partial = undefined;
     // The owner may call back in, so all state is settled before it sees the first frame.
-    const frames: Frame[] = [];
+    const frames: ChildFrame[] = [];
     for (let at = 0; at < bytes.length;) {
       const left = bytes.length - at;
-      const size = left < HEADER ? HEADER : HEADER + bytes.readUInt32LE(at + 5);
+      const size =
+        left < FRAME_HEADER_SIZE
+          ? FRAME_HEADER_SIZE
+          : FRAME_HEADER_SIZE + bytes.readUInt32LE(at + 5);
       if (left < size) {
-        const whole = Buffer.allocUnsafe(size);
-        this.#partial = { bytes: whole, filled: bytes.copy(whole, 0, at) };
+        const frameBytes = Buffer.allocUnsafe(size);
+        this.#partial = { bytes: frameBytes, filled: bytes.copy(frameBytes, 0, at) };
         break;
       }
       frames.push({
-        kind: bytes[at],
-        number: bytes.readUInt32LE(at + 1),
-        body: size === HEADER ? NOTHING : bytes.subarray(at + HEADER, at + size),
-        fds: bytes[at] === Kind.Sockets ? this.#fds.splice(0) : [],
+        type: bytes[at],
+        count: bytes.readUInt32LE(at + 1),
+        body:
+          size === FRAME_HEADER_SIZE
+            ? EMPTY_BUFFER
+            : bytes.subarray(at + FRAME_HEADER_SIZE, at + size),
+        fds: bytes[at] === ChildFrameType.Sockets ? this.#fds.splice(0) : [],
       });
       at += size;
     }
-    for (const frame of frames) this.#owner.frame(frame);
+    for (const frame of frames) this.#listener.frame(frame);
   }
 }

@@ -10,11 +10,17 @@ import { type Timer, systemClock } from "../../base/clock.js";
 import { type Deferred, deferred, ignore } from "../../base/async/deferred.js";
 import { SlotyardError, messageOf } from "../../base/errors.js";
 import { native } from "../poller.js";
-import { Channel, type Frame, Kind, encodeFrame, socketPair } from "./channel.js";
+import {
+  ChildChannel,
+  type ChildFrame,
+  ChildFrameType,
+  encodeChildFrame,
+  socketPair,
+} from "./channel.js";
 import type { Handoff } from "./handoff.js";
 import { launch } from "./launch.js";
-import { cloneable } from "./meta.js";
-import type { Settings } from "./options.js";
+import { serializeOrThrow } from "./meta.js";
+import type { SplitterSettings } from "./options.js";
 import { Outbox } from "./outbox.js";
 
 /** How a child ended. All three are null if it could not be started. */
@@ -26,7 +32,7 @@ export interface ChildExit {
 
 export interface ChildOwner {
   /** How many sockets have been routed so far, to any process. */
-  arrivals(): number;
+  routedCount(): number;
   ready(child: Child, pid: number): void;
   /** `failure` says why, if it never got ready. */
   exited(child: Child, exit: ChildExit, failure: Error | undefined): void;
@@ -38,29 +44,29 @@ export interface ChildOwner {
 export class Child {
   readonly index: number;
   readonly outbox: Outbox;
-  readonly #settings: Settings;
+  readonly #settings: SplitterSettings;
   readonly #owner: ChildOwner;
   #state: "down" | "starting" | "ready" | "leaving" = "down";
   #process: ChildProcess | undefined;
-  #channel: Channel | undefined;
+  #channel: ChildChannel | undefined;
   /** The one thing that can be due: a restart, the start's deadline or the close's. */
   #timer: Timer | undefined;
   #failure: Error | undefined;
   #readyAt = 0;
-  #nextDelay: number;
+  #nextRestartDelay: number;
   #openSockets = 0;
   #closed: Deferred<void> | undefined;
 
-  constructor(index: number, settings: Settings, owner: ChildOwner) {
+  constructor(index: number, settings: SplitterSettings, owner: ChildOwner) {
     this.index = index;
     this.outbox = new Outbox(
       settings.maxInFlight,
-      () => owner.arrivals(),
-      () => this.#leaveIfClosing(),
+      () => owner.routedCount(),
+      () => this.#sendCloseIfClosing(),
     );
     this.#settings = settings;
     this.#owner = owner;
-    this.#nextDelay = settings.restartDelay;
+    this.#nextRestartDelay = settings.restartDelay;
   }
 
   get pid(): number | undefined {
@@ -72,7 +78,7 @@ export class Child {
   }
 
   /** Whether it is down or still starting, so that no living process has been sent its sockets. */
-  get isAbsent(): boolean {
+  get isDownOrStarting(): boolean {
     return this.#state === "down" || this.#state === "starting";
   }
 
@@ -92,7 +98,7 @@ export class Child {
     try {
       this.#launch();
     } catch (error) {
-      queueMicrotask(() => this.#couldNotStart(error));
+      queueMicrotask(() => this.#onStartFailure(error));
     }
   }
 
@@ -104,7 +110,7 @@ export class Child {
   }
 
   /** Takes in the acknowledgements that have arrived, ahead of the event loop. */
-  catchUp(): void {
+  receivePendingFrames(): void {
     this.#channel?.receiveAll();
   }
 
@@ -116,43 +122,48 @@ export class Child {
     else if (this.#state === "starting") this.#kill();
     else {
       this.#setTimer(this.#settings.closeTimeout, () => this.#kill());
-      this.outbox.schedule();
+      this.outbox.scheduleFlush();
     }
     return this.#closed.promise;
   }
 
   #launch(): void {
     const { processes, data } = this.#settings;
-    const setup = cloneable("data", { index: this.index, processes, data });
+    const setup = serializeOrThrow("data", { index: this.index, processes, data });
     const [ours, theirs] = socketPair();
     try {
-      this.#channel = new Channel(ours, {
+      this.#channel = new ChildChannel(ours, {
         frame: (frame) => this.#onFrame(frame),
-        drained: () => this.outbox.schedule(),
+        drained: () => this.outbox.scheduleFlush(),
         // Most likely it is dying already. If not, it can never get another socket.
         ended: () => this.#kill(),
       });
       this.#channel.resume();
-      this.#channel.send(encodeFrame(Kind.Setup, 0, setup));
+      this.#channel.send(encodeChildFrame(ChildFrameType.Setup, 0, setup));
       const child = (this.#process = launch(this.#settings, theirs));
       child.on("message", (message) => this.#owner.message(this, message));
-      child.on("error", child.pid === undefined ? (error) => this.#couldNotStart(error) : ignore);
+      child.on("error", child.pid === undefined ? (error) => this.#onStartFailure(error) : ignore);
       child.on("exit", (code, signal) => this.#onExit({ pid: child.pid ?? null, code, signal }));
     } finally {
       native().close(theirs);
     }
   }
 
-  #onFrame({ kind, number }: Frame): void {
-    if (kind === Kind.Closed) {
-      this.#openSockets -= number;
-    } else if (kind === Kind.Taken) {
-      this.#openSockets += number;
+  #onFrame({ type, count }: ChildFrame): void {
+    if (type === ChildFrameType.Closed) {
+      this.#openSockets -= count;
+    } else if (type === ChildFrameType.Taken) {
+      this.#openSockets += count;
       this.outbox.acknowledge().forEach((handoff, i) => {
-        if (handoff && i < number) this.#owner.taken(handoff);
+        if (handoff && i < count) this.#owner.taken(handoff);
         else if (handoff) this.#owner.refused(this, handoff);
       });
-    } else if (kind === Kind.Ready && this.#channel && this.pid && !this.#process?.killed) {
+    } else if (
+      type === ChildFrameType.Ready &&
+      this.#channel &&
+      this.pid &&
+      !this.#process?.killed
+    ) {
       this.#state = "ready";
       this.#readyAt = systemClock.now();
       this.#timer?.cancel();
@@ -161,20 +172,20 @@ export class Child {
     }
   }
 
-  #leaveIfClosing(): void {
+  #sendCloseIfClosing(): void {
     if (!this.#closed || this.#state !== "ready") return;
     this.#state = "leaving";
-    this.#channel?.send(encodeFrame(Kind.Close));
+    this.#channel?.send(encodeChildFrame(ChildFrameType.Close));
   }
 
-  #couldNotStart(cause: unknown): void {
+  #onStartFailure(cause: unknown): void {
     this.#failure = this.#error("ERR_WORKER_LOST", `did not start: ${messageOf(cause)}`, cause);
     this.#onExit({ pid: null, code: null, signal: null });
   }
 
   #onExit(exit: ChildExit): void {
     // What it acknowledged just before it died, it may have read from, and must not be sent again.
-    this.catchUp();
+    this.receivePendingFrames();
     const { restartDelay, maxRestartDelay } = this.#settings;
     let failure: Error | undefined;
     if (this.#state === "starting") {
@@ -182,7 +193,7 @@ export class Child {
       const fault = `ended with ${how} before it called receiveSockets`;
       failure = this.#failure ?? this.#error("ERR_WORKER_LOST", fault);
     } else if (systemClock.now() - this.#readyAt >= maxRestartDelay) {
-      this.#nextDelay = restartDelay;
+      this.#nextRestartDelay = restartDelay;
     }
 
     this.#timer?.cancel();
@@ -194,8 +205,8 @@ export class Child {
 
     if (this.#closed) this.#closed.resolve();
     else {
-      this.#setTimer(Math.min(this.#nextDelay, maxRestartDelay), () => this.start());
-      this.#nextDelay = Math.max(1, this.#nextDelay * 2);
+      this.#setTimer(Math.min(this.#nextRestartDelay, maxRestartDelay), () => this.start());
+      this.#nextRestartDelay = Math.max(1, this.#nextRestartDelay * 2);
     }
     this.#owner.exited(this, exit, failure);
   }

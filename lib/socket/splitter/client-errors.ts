@@ -1,6 +1,6 @@
 import { type ErrorCode, SlotyardError } from "../../base/errors.js";
 
-const ROUTINE: readonly ErrorCode[] = [
+const CLIENT_ERROR_CODES: readonly ErrorCode[] = [
   "ERR_EOF",
   "ERR_PROTOCOL",
   "ERR_TOO_LARGE",
@@ -12,6 +12,6 @@ const ROUTINE: readonly ErrorCode[] = [
  * Whether any client can cause this error. Those must not fill the log, while a bug in a user's
  * function must not pass in silence.
  */
-export function isRoutine(error: unknown): boolean {
-  return error instanceof SlotyardError && ROUTINE.includes(error.code);
+export function isClientError(error: unknown): boolean {
+  return error instanceof SlotyardError && CLIENT_ERROR_CODES.includes(error.code);
 }

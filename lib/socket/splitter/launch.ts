@@ -1,9 +1,9 @@
 import { type ChildProcess, fork } from "node:child_process";
-import type { Settings } from "./options.js";
-import { CHILD_MARK } from "./child-environment.js";
+import type { SplitterSettings } from "./options.js";
+import { CHILD_ENV_VARIABLE } from "./child-environment.js";
 
 // These would replace the child's program, or claim a port or a role that is the parent's.
-const NOT_INHERITED =
+const PARENT_ONLY_OPTION =
   /^(-(e|p|pe|i|c)$|--(eval|print|interactive|check|input-type|entry-url|run)(=|$)|--(inspect|debug|watch|test|experimental-test))/;
 
 /** Those of Node's options that a child can share with its parent. */
@@ -11,19 +11,19 @@ export function inheritableOptions(execArgv: readonly string[]): string[] {
   let keep = true;
   return execArgv.filter((word) => {
     // A word with no dash is the value of the option before it.
-    if (word.startsWith("-")) keep = !NOT_INHERITED.test(word.replaceAll("_", "-"));
+    if (word.startsWith("-")) keep = !PARENT_ONLY_OPTION.test(word.replaceAll("_", "-"));
     return keep;
   });
 }
 
 /** Starts a child that has `channelFd`, and that cannot outlive this process. */
-export function launch(settings: Settings, channelFd: number): ChildProcess {
+export function launch(settings: SplitterSettings, channelFd: number): ChildProcess {
   const preload = new URL("preload.js", import.meta.url).href;
   const execArgv = settings.execArgv ?? inheritableOptions(process.execArgv);
   return fork(settings.module, [], {
     execArgv: [`--import=${preload}`, ...execArgv],
     // Under `node --watch`, the second makes a child report each import as a message.
-    env: { ...settings.env, [CHILD_MARK]: "1", WATCH_REPORT_DEPENDENCIES: undefined },
+    env: { ...settings.env, [CHILD_ENV_VARIABLE]: "1", WATCH_REPORT_DEPENDENCIES: undefined },
     // The last two are CHANNEL_FD and LIFELINE_FD.
     stdio: ["ignore", "inherit", "inherit", "ipc", channelFd, "pipe"],
     serialization: "advanced",

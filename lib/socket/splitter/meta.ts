@@ -2,16 +2,16 @@
 // then that many bytes.
 import { deserialize, serialize } from "node:v8";
 import { SlotyardError, messageOf } from "../../base/errors.js";
-import { NOTHING } from "../read/scans.js";
+import { EMPTY_BUFFER } from "../read/scans.js";
 
-const MAX_META = 2 ** 20;
+const MAX_META_BYTES = 2 ** 20;
 
 // First bytes. What V8 serializes starts with 0xFF.
-const TEXT = Uint8Array.of(1);
-const BYTES = Uint8Array.of(2);
+const TEXT_TAG = Uint8Array.of(1);
+const BYTES_TAG = Uint8Array.of(2);
 
 /** Serializes what a user gave as `name`, or throws a `TypeError` that says why it cannot be. */
-export function cloneable(name: string, value: unknown): Buffer {
+export function serializeOrThrow(name: string, value: unknown): Buffer {
   try {
     return serialize(value);
   } catch (cause) {
@@ -21,25 +21,25 @@ export function cloneable(name: string, value: unknown): Buffer {
 }
 
 export function encodeMeta(meta: unknown): Buffer {
-  if (meta === undefined) return NOTHING;
-  const bytes = encodePlain(meta) ?? cloneable("meta", meta);
-  if (bytes.length <= MAX_META) return bytes;
-  const message = `meta takes ${bytes.length} bytes, and the limit is ${MAX_META}`;
+  if (meta === undefined) return EMPTY_BUFFER;
+  const bytes = encodeTextOrBuffer(meta) ?? serializeOrThrow("meta", meta);
+  if (bytes.length <= MAX_META_BYTES) return bytes;
+  const message = `meta takes ${bytes.length} bytes, and the limit is ${MAX_META_BYTES}`;
   throw new SlotyardError("ERR_TOO_LARGE", message);
 }
 
 /** A header or a name, the most common metas, need no serializer, which is costly to set up. */
-function encodePlain(meta: unknown): Buffer | undefined {
+function encodeTextOrBuffer(meta: unknown): Buffer | undefined {
   // UTF-8 would change a lone surrogate. UTF-16 is larger, so long text is left to V8.
   if (typeof meta === "string" && meta.length < 1024)
-    return Buffer.concat([TEXT, Buffer.from(meta, "utf16le")]);
-  return Buffer.isBuffer(meta) ? Buffer.concat([BYTES, meta]) : undefined;
+    return Buffer.concat([TEXT_TAG, Buffer.from(meta, "utf16le")]);
+  return Buffer.isBuffer(meta) ? Buffer.concat([BYTES_TAG, meta]) : undefined;
 }
 
 export function decodeMeta(bytes: Buffer): unknown {
   if (bytes.length === 0) return undefined;
-  if (bytes[0] === TEXT[0]) return bytes.toString("utf16le", 1);
-  return bytes[0] === BYTES[0] ? bytes.subarray(1) : deserialize(bytes);
+  if (bytes[0] === TEXT_TAG[0]) return bytes.toString("utf16le", 1);
+  return bytes[0] === BYTES_TAG[0] ? bytes.subarray(1) : deserialize(bytes);
 }
 
 export function joinMetas(metas: readonly Buffer[]): Buffer {
@@ -58,7 +58,7 @@ export function splitMetas(body: Buffer): Buffer[] {
   for (let at = 0; at < body.length;) {
     const size = body.readUInt32LE(at);
     at += 4;
-    metas.push(size === 0 ? NOTHING : body.subarray(at, (at += size)));
+    metas.push(size === 0 ? EMPTY_BUFFER : body.subarray(at, (at += size)));
   }
   return metas;
 }

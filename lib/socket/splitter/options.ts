@@ -12,7 +12,7 @@ import {
   wrongType,
 } from "../../base/check.js";
 import { type OptionNames, warnOfUnknown } from "../../model/options/unknown-options.js";
-import { cloneable } from "./meta.js";
+import { serializeOrThrow } from "./meta.js";
 
 /** Where a socket goes. With neither `key` nor `process`, it goes to the least busy process. */
 export interface Route<Meta = unknown> {
@@ -73,7 +73,7 @@ export type ListenOptions =
   { port: number; host?: string; backlog?: number } | { path: string; backlog?: number };
 
 /** The options, checked and with their defaults. */
-export type Settings = Readonly<ReturnType<typeof toSettings>>;
+export type SplitterSettings = Readonly<ReturnType<typeof toSettings>>;
 
 const SPLITTER_OPTIONS: OptionNames<SplitterOptions> = {
   module: true,
@@ -111,7 +111,7 @@ export function toSettings(options: SplitterOptions) {
     maxWaiting = 10_000,
   } = checkObject("options", options);
   warnOfUnknown("Splitter", options, SPLITTER_OPTIONS);
-  cloneable("data", data);
+  serializeOrThrow("data", data);
   return {
     module: toPath(module),
     processes: checkInteger("processes", processes, 1, 1024),

@@ -6,42 +6,42 @@
 //   - One that is unacknowledged while the child lives can only be shut down.
 import { type Timer, systemClock } from "../../base/clock.js";
 import { descriptorOf } from "../internals.js";
-import { MAX_BATCH } from "../native.js";
+import { MAX_FDS_PER_SEND } from "../native.js";
 import { native } from "../poller.js";
-import { type Channel, Kind, encodeFrame } from "./channel.js";
+import { type ChildChannel, ChildFrameType, encodeChildFrame } from "./channel.js";
 import type { Handoff } from "./handoff.js";
 import { joinMetas } from "./meta.js";
 
-interface Batch {
+interface SentBatch {
   readonly sentAt: number;
   /** An entry is emptied when its socket is withdrawn. */
   readonly handoffs: (Handoff | undefined)[];
 }
 
 /** A child that leaves a batch unacknowledged for this long is avoided, where there is a choice. */
-const STALLED_AFTER = 250;
+const STALL_THRESHOLD = 250;
 /** The longest that a batch stays open. */
-const GATHER_FOR = 2;
+const MAX_BATCH_DELAY = 2;
 /** The wait after the kernel refuses a batch. Most of its reasons end without an event. */
-const RETRY_AFTER = 10;
+const SEND_RETRY_DELAY = 10;
 
-const scratchFds = new Int32Array(MAX_BATCH);
+const scratchFds = new Int32Array(MAX_FDS_PER_SEND);
 
 /** The sockets on their way to one process. It outlasts that process's restarts. */
 export class Outbox {
   readonly #maxInFlight: number;
-  readonly #arrivals: () => number;
+  readonly #routedCount: () => number;
   readonly #onEmpty: () => void;
   readonly #waiting = new Set<Handoff>();
-  readonly #batches: Batch[] = [];
+  readonly #sentBatches: SentBatch[] = [];
   #inFlight = 0;
-  #channel: Channel | undefined;
+  #channel: ChildChannel | undefined;
   #isScheduled = false;
-  #retry: Timer | undefined;
+  #retryTimer: Timer | undefined;
 
   /** `arrivals` counts the sockets of all processes. `onEmpty` is called each time that all is sent. */
-  constructor(maxInFlight: number, arrivals: () => number, onEmpty: () => void) {
-    this.#arrivals = arrivals;
+  constructor(maxInFlight: number, routedCount: () => number, onEmpty: () => void) {
+    this.#routedCount = routedCount;
     this.#maxInFlight = maxInFlight;
     this.#onEmpty = onEmpty;
   }
@@ -51,39 +51,42 @@ export class Outbox {
   }
 
   get isStalled(): boolean {
-    return this.#batches.length > 0 && systemClock.now() - this.#batches[0].sentAt > STALLED_AFTER;
+    return (
+      this.#sentBatches.length > 0 &&
+      systemClock.now() - this.#sentBatches[0].sentAt > STALL_THRESHOLD
+    );
   }
 
   add(handoff: Handoff): void {
     this.#waiting.add(handoff);
-    this.schedule();
+    this.scheduleFlush();
   }
 
   /** Starts to send to a child that is ready. */
-  connect(channel: Channel): void {
+  connect(channel: ChildChannel): void {
     this.#channel = channel;
-    this.schedule();
+    this.scheduleFlush();
   }
 
   /** Sends what it can, soon. */
-  schedule(): void {
+  scheduleFlush(): void {
     if (this.#isScheduled) return;
     this.#isScheduled = true;
-    setImmediate(this.#gather, systemClock.now(), -1);
+    setImmediate(this.#flushWhenIdle, systemClock.now(), -1);
   }
 
   /** Removes the oldest batch, which the child has answered. */
   acknowledge(): readonly (Handoff | undefined)[] {
-    const handoffs = this.#batches.shift()?.handoffs ?? [];
+    const handoffs = this.#sentBatches.shift()?.handoffs ?? [];
     this.#inFlight -= handoffs.length;
-    if (this.#waiting.size > 0) this.schedule();
+    if (this.#waiting.size > 0) this.scheduleFlush();
     return handoffs;
   }
 
   /** Gives up on a socket. Returns false if it is not here. */
   withdraw(handoff: Handoff): boolean {
     if (this.#waiting.delete(handoff)) return true;
-    for (const { handoffs } of this.#batches) {
+    for (const { handoffs } of this.#sentBatches) {
       const at = handoffs.indexOf(handoff);
       if (at < 0) continue;
       handoffs[at] = undefined;
@@ -95,37 +98,37 @@ export class Outbox {
   }
 
   /** Removes and returns every socket, oldest first. The child must have exited, or have none. */
-  recall(): Handoff[] {
-    const sent = this.#batches.splice(0).flatMap(({ handoffs }) => handoffs);
+  takeAll(): Handoff[] {
+    const sent = this.#sentBatches.splice(0).flatMap(({ handoffs }) => handoffs);
     const all = [...sent.filter((handoff) => handoff !== undefined), ...this.#waiting];
     this.#waiting.clear();
     this.#inFlight = 0;
     this.#channel = undefined;
-    this.#retry?.cancel();
+    this.#retryTimer?.cancel();
     return all;
   }
 
   // libuv accepts one connection in each turn of the event loop, and a batch of one costs two
   // wake-ups and four system calls. So a batch stays open while each turn brings another socket.
-  readonly #gather = (since: number, seen: number): void => {
-    const arrived = this.#arrivals();
-    const isGrowing = arrived !== seen && this.#waiting.size < MAX_BATCH;
-    if (isGrowing && systemClock.now() - since < GATHER_FOR)
-      setImmediate(this.#gather, since, arrived);
+  readonly #flushWhenIdle = (since: number, lastCount: number): void => {
+    const count = this.#routedCount();
+    const isGrowing = count !== lastCount && this.#waiting.size < MAX_FDS_PER_SEND;
+    if (isGrowing && systemClock.now() - since < MAX_BATCH_DELAY)
+      setImmediate(this.#flushWhenIdle, since, count);
     else this.#flush();
   };
 
   #flush(): void {
     this.#isScheduled = false;
-    this.#retry?.cancel();
+    this.#retryTimer?.cancel();
     const channel = this.#channel;
     if (!channel) return;
     while (this.#waiting.size > 0) {
-      const room = Math.min(MAX_BATCH, this.#maxInFlight - this.#inFlight);
+      const room = Math.min(MAX_FDS_PER_SEND, this.#maxInFlight - this.#inFlight);
       if (room === 0) return;
       const handoffs = this.#nextBatch(room);
       if (handoffs.length > 0 && !this.#send(channel, handoffs)) {
-        this.#retry = systemClock.after(RETRY_AFTER, () => this.schedule());
+        this.#retryTimer = systemClock.after(SEND_RETRY_DELAY, () => this.scheduleFlush());
         return;
       }
     }
@@ -144,14 +147,15 @@ export class Outbox {
     return handoffs;
   }
 
-  #send(channel: Channel, handoffs: Handoff[]): boolean {
+  #send(channel: ChildChannel, handoffs: Handoff[]): boolean {
     if (!channel.isDrained) return false;
     const body = joinMetas(handoffs.map(({ meta }) => meta));
     const fds = scratchFds.subarray(0, handoffs.length);
     handoffs.forEach(({ socket }, i) => (fds[i] = descriptorOf(socket)));
-    if (!channel.trySend(encodeFrame(Kind.Sockets, handoffs.length, body), fds)) return false;
+    if (!channel.trySend(encodeChildFrame(ChildFrameType.Sockets, handoffs.length, body), fds))
+      return false;
     for (const handoff of handoffs) this.#waiting.delete(handoff);
-    this.#batches.push({ sentAt: systemClock.now(), handoffs });
+    this.#sentBatches.push({ sentAt: systemClock.now(), handoffs });
     this.#inFlight += handoffs.length;
     return true;
   }

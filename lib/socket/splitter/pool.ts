@@ -4,9 +4,9 @@ import { deferred, ignore } from "../../base/async/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
 import { Child, type ChildExit, type ChildOwner } from "./child.js";
 import type { Handoff } from "./handoff.js";
-import type { Settings } from "./options.js";
+import type { SplitterSettings } from "./options.js";
 
-export interface PoolOwner {
+export interface ChildPoolOwner {
   ready(index: number, pid: number): void;
   exited(index: number, exit: ChildExit): void;
   message(message: unknown, index: number): void;
@@ -15,22 +15,22 @@ export interface PoolOwner {
 }
 
 /** A splitter's children, and the choice of one for each routed socket. */
-export class Pool {
+export class ChildPool {
   readonly children: readonly Child[];
-  readonly #settings: Settings;
-  readonly #owner: PoolOwner;
+  readonly #settings: SplitterSettings;
+  readonly #owner: ChildPoolOwner;
   readonly #started = deferred();
   readonly #neverReady: Set<Child>;
   #isClosing = false;
-  #arrivals = 0;
+  #routedCount = 0;
   /** Where the search for the least busy begins, so that equals take turns. */
-  #turn = 0;
+  #searchStart = 0;
 
-  constructor(settings: Settings, owner: PoolOwner) {
+  constructor(settings: SplitterSettings, owner: ChildPoolOwner) {
     this.#settings = settings;
     this.#owner = owner;
     const events: ChildOwner = {
-      arrivals: () => this.#arrivals,
+      routedCount: () => this.#routedCount,
       ready: (child, pid) => this.#onReady(child, pid),
       exited: (child, exit, failure) => this.#onExit(child, exit, failure),
       message: (child, message) => owner.message(message, child.index),
@@ -40,7 +40,7 @@ export class Pool {
       },
       refused: (child, handoff) => {
         (handoff.refusedBy ??= []).push(child.index);
-        this.#place(handoff);
+        this.#assign(handoff);
       },
     };
     const length = settings.processes;
@@ -58,29 +58,30 @@ export class Pool {
 
   /** Takes over a routed socket. */
   add(handoff: Handoff): void {
-    this.#arrivals++;
+    this.#routedCount++;
     const { handoffTimeout } = this.#settings;
     if (handoffTimeout !== Infinity) {
       handoff.timer = systemClock.after(handoffTimeout, () => this.#expire(handoff));
     }
-    this.#place(handoff);
+    this.#assign(handoff);
   }
 
   /** Children that are ready still get the sockets that wait for them. */
   async close(): Promise<void> {
     this.#isClosing = true;
-    this.#started.reject(closed());
+    this.#started.reject(splitterClosedError());
     const exits = this.children.map((child) => child.close());
-    this.#placeAgainFromAbsent();
+    this.#reassignStrandedSockets();
     await Promise.all(exits);
   }
 
-  #place(handoff: Handoff): void {
-    const { pinnedTo, refusedBy } = handoff;
-    const child = pinnedTo === undefined ? this.#leastBusy(refusedBy) : this.children[pinnedTo];
+  #assign(handoff: Handoff): void {
+    const { pinnedIndex, refusedBy } = handoff;
+    const child =
+      pinnedIndex === undefined ? this.#leastBusy(refusedBy) : this.children[pinnedIndex];
     const { maxInFlight, maxWaiting } = this.#settings;
     if (this.#isClosing && !child.isReady) {
-      this.#fail(handoff, closed());
+      this.#fail(handoff, splitterClosedError());
     } else if (refusedBy?.includes(child.index)) {
       const message = `process ${child.index} is out of descriptors; raise its limit (ulimit -n)`;
       this.#fail(handoff, new SlotyardError("ERR_FULL", message));
@@ -88,7 +89,7 @@ export class Pool {
       const message = `${child.outbox.size} sockets wait for process ${child.index}; see maxWaiting`;
       this.#fail(handoff, new SlotyardError("ERR_FULL", message));
     } else {
-      handoff.placedAt = child.index;
+      handoff.childIndex = child.index;
       child.outbox.add(handoff);
     }
   }
@@ -98,25 +99,26 @@ export class Pool {
     let best = children[0];
     let bestRank = Infinity;
     for (let i = 0; i < children.length; i++) {
-      const child = children[(this.#turn + i) % children.length];
-      const rank = unfitness(child, refusedBy) * 2 ** 32 + child.load;
+      const child = children[(this.#searchStart + i) % children.length];
+      const rank = availabilityPenalty(child, refusedBy) * 2 ** 32 + child.load;
       if (rank < bestRank) [best, bestRank] = [child, rank];
     }
-    this.#turn = best.index + 1;
+    this.#searchStart = best.index + 1;
     return best;
   }
 
-  #placeAgainFromAbsent(): void {
-    const absent = this.children.filter((child) => child.isAbsent);
-    for (const handoff of absent.flatMap((child) => child.outbox.recall())) this.#place(handoff);
+  #reassignStrandedSockets(): void {
+    const unavailable = this.children.filter((child) => child.isDownOrStarting);
+    for (const handoff of unavailable.flatMap((child) => child.outbox.takeAll()))
+      this.#assign(handoff);
   }
 
   #expire(handoff: Handoff): void {
     // Timers run before I/O, and a socket that the child has taken must not be shut down.
-    this.children[handoff.placedAt].catchUp();
-    if (!this.children[handoff.placedAt].outbox.withdraw(handoff)) return;
+    this.children[handoff.childIndex].receivePendingFrames();
+    if (!this.children[handoff.childIndex].outbox.withdraw(handoff)) return;
     const message =
-      `process ${handoff.placedAt} did not take the socket within handoffTimeout, ` +
+      `process ${handoff.childIndex} did not take the socket within handoffTimeout, ` +
       `which is ${this.#settings.handoffTimeout} ms`;
     this.#fail(handoff, new SlotyardError("ERR_TIMEOUT", message));
   }
@@ -129,24 +131,24 @@ export class Pool {
   #onReady(child: Child, pid: number): void {
     this.#neverReady.delete(child);
     if (this.#neverReady.size === 0) this.#started.resolve();
-    this.#placeAgainFromAbsent();
+    this.#reassignStrandedSockets();
     this.#owner.ready(child.index, pid);
   }
 
   #onExit(child: Child, exit: ChildExit, failure: Error | undefined): void {
     if (failure) this.#started.reject(failure);
-    this.#placeAgainFromAbsent();
+    this.#reassignStrandedSockets();
     this.#owner.exited(child.index, exit);
   }
 }
 
 /** 0 for a child that can take a socket now, and more the less likely it is to. */
-function unfitness(child: Child, refusedBy: readonly number[] | undefined): number {
+function availabilityPenalty(child: Child, refusedBy: readonly number[] | undefined): number {
   if (refusedBy?.includes(child.index)) return 3;
   if (!child.isReady) return 2;
   return child.outbox.isStalled ? 1 : 0;
 }
 
-export function closed(): SlotyardError {
+export function splitterClosedError(): SlotyardError {
   return new SlotyardError("ERR_CLOSED", "the splitter is closed");
 }

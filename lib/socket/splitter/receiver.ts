@@ -6,11 +6,11 @@ import { deferred, ignore } from "../../base/async/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
 import { type OptionNames, warnOfUnknown } from "../../model/options/unknown-options.js";
 import { warn } from "../../base/warn.js";
-import { adopt } from "../internals.js";
+import { socketFromDescriptor } from "../internals.js";
 import { native } from "../poller.js";
-import { NOTHING } from "../read/scans.js";
-import { isRoutine } from "./client-errors.js";
-import { Channel, type Frame, Kind, encodeFrame } from "./channel.js";
+import { EMPTY_BUFFER } from "../read/scans.js";
+import { isClientError } from "./client-errors.js";
+import { ChildChannel, type ChildFrame, ChildFrameType, encodeChildFrame } from "./channel.js";
 import { CHANNEL_FD, IS_CHILD } from "./child-environment.js";
 import { decodeMeta, splitMetas } from "./meta.js";
 
@@ -45,25 +45,25 @@ interface Consumer extends Required<ReceiveOptions> {
 const RECEIVE_OPTIONS: OptionNames<ReceiveOptions> = { allowHalfOpen: true, onClose: true };
 
 /** How stale the parent's count of our open sockets may get, in milliseconds. */
-const REPORT_CLOSES_AFTER = 5;
+const CLOSE_REPORT_DELAY = 5;
 
 class Receiver {
   readonly #setup = deferred<ChildSetup>();
-  readonly #channel = new Channel(CHANNEL_FD, {
+  readonly #channel = new ChildChannel(CHANNEL_FD, {
     frame: (frame) => this.#onFrame(frame),
-    drained: () => this.#useAcknowledged(),
+    drained: () => this.#processPendingFrames(),
     // The parent is gone, and the lifeline is about to end this process.
     ended: ignore,
   });
   #consumer: Consumer | undefined;
   /** Frames that must wait until our acknowledgements are in the kernel. */
-  readonly #held: Frame[] = [];
+  readonly #pendingFrames: ChildFrame[] = [];
   #openSockets = 0;
   #unreportedCloses = 0;
-  readonly #closesDue = setTimeout(() => {
-    this.#report(NOTHING);
-    this.#useAcknowledged();
-  }, REPORT_CLOSES_AFTER).unref();
+  readonly #closeReportTimer = setTimeout(() => {
+    this.#sendWithCloseCount(EMPTY_BUFFER);
+    this.#processPendingFrames();
+  }, CLOSE_REPORT_DELAY).unref();
   #mayExit = false;
 
   constructor() {
@@ -80,26 +80,27 @@ class Receiver {
     }
     this.#consumer = consumer;
     this.#channel.resume();
-    this.#channel.send(encodeFrame(Kind.Ready));
+    this.#channel.send(encodeChildFrame(ChildFrameType.Ready));
   }
 
-  #onFrame(frame: Frame): void {
-    if (frame.kind === Kind.Setup) {
+  #onFrame(frame: ChildFrame): void {
+    if (frame.type === ChildFrameType.Setup) {
       // A child that forgets to call receiveSockets should exit, and not hang.
       if (!this.#consumer) this.#channel.pause();
       this.#setup.resolve(deserialize(frame.body) as ChildSetup);
       return;
     }
-    if (frame.kind === Kind.Sockets) this.#report(encodeFrame(Kind.Taken, frame.fds.length));
-    this.#held.push(frame);
-    this.#useAcknowledged();
+    if (frame.type === ChildFrameType.Sockets)
+      this.#sendWithCloseCount(encodeChildFrame(ChildFrameType.Taken, frame.fds.length));
+    this.#pendingFrames.push(frame);
+    this.#processPendingFrames();
   }
 
-  #useAcknowledged(): void {
+  #processPendingFrames(): void {
     const consumer = this.#consumer;
     if (!consumer || !this.#channel.isDrained) return;
-    for (const { kind, fds, body } of this.#held.splice(0)) {
-      if (kind === Kind.Close) void this.#close(consumer);
+    for (const { type, fds, body } of this.#pendingFrames.splice(0)) {
+      if (type === ChildFrameType.Close) void this.#close(consumer);
       const metas = splitMetas(body);
       fds.forEach((fd, i) => this.#deliver(consumer, fd, metas[i]));
     }
@@ -109,14 +110,14 @@ class Receiver {
     this.#openSockets++;
     let socket: Socket;
     try {
-      socket = adopt(fd, allowHalfOpen);
+      socket = socketFromDescriptor(fd, allowHalfOpen);
     } catch (error) {
       warn("a received socket could not be opened", error);
       native().close(fd);
       this.#onSocketClosed();
       return;
     }
-    socket.on("error", ignore).on("finish", awaitEnd).on("close", this.#onSocketClosed);
+    socket.on("error", ignore).on("finish", startReadingIfUnread).on("close", this.#onSocketClosed);
     try {
       const result = handler(socket, decodeMeta(meta));
       if (result instanceof Promise) result.catch((error: unknown) => handlerFailed(socket, error));
@@ -127,16 +128,16 @@ class Receiver {
 
   readonly #onSocketClosed = (): void => {
     this.#openSockets--;
-    if (this.#unreportedCloses++ === 0) this.#closesDue.refresh();
+    if (this.#unreportedCloses++ === 0) this.#closeReportTimer.refresh();
     if (this.#mayExit) setImmediate(() => this.#exitIfDone());
   };
 
   /** Sends `frame`, and with it the count of closes, which under load then needs no write of its own. */
-  #report(frame: Buffer): void {
+  #sendWithCloseCount(frame: Buffer): void {
     const closes = this.#unreportedCloses;
     this.#unreportedCloses = 0;
     this.#channel.send(
-      closes > 0 ? Buffer.concat([encodeFrame(Kind.Closed, closes), frame]) : frame,
+      closes > 0 ? Buffer.concat([encodeChildFrame(ChildFrameType.Closed, closes), frame]) : frame,
     );
   }
 
@@ -157,18 +158,18 @@ class Receiver {
 }
 
 /** A socket that is ended without ever being read would not see the client's end, and never close. */
-function awaitEnd(this: Socket): void {
+function startReadingIfUnread(this: Socket): void {
   if (this.readableFlowing === null) this.read(0);
 }
 
 function handlerFailed(socket: Socket, error: unknown): void {
   socket.destroy();
-  if (!isRoutine(error)) warn("the handler of receiveSockets failed", error);
+  if (!isClientError(error)) warn("the handler of receiveSockets failed", error);
 }
 
 let receiver: Receiver | undefined;
 
-function theReceiver(caller: string): Receiver {
+function getReceiver(caller: string): Receiver {
   native();
   if (!(IS_CHILD in globalThis)) {
     const message = `${caller} works only on the main thread of a process that a Splitter started`;
@@ -179,7 +180,7 @@ function theReceiver(caller: string): Receiver {
 
 /** In a splitter's child: its index, the number of processes, and the splitter's `data`. */
 export async function receiveSetup<Data = unknown>(): Promise<ChildSetup<Data>> {
-  return (await theReceiver("receiveSetup").setup) as ChildSetup<Data>;
+  return (await getReceiver("receiveSetup").setup) as ChildSetup<Data>;
 }
 
 /**
@@ -198,5 +199,5 @@ export function receiveSockets<Meta = unknown>(
     allowHalfOpen: checkBoolean("allowHalfOpen", allowHalfOpen),
     onClose: checkFunction("onClose", onClose),
   };
-  theReceiver("receiveSockets").receive(consumer);
+  getReceiver("receiveSockets").receive(consumer);
 }

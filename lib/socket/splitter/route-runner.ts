@@ -7,9 +7,9 @@ import { pausedDescriptorOf } from "../internals.js";
 import { WaitingReads } from "../read/waiting.js";
 import { Handoff } from "./handoff.js";
 import { encodeMeta } from "./meta.js";
-import type { Route, RouteContext, Settings } from "./options.js";
+import type { Route, RouteContext, SplitterSettings } from "./options.js";
 
-export interface RoutingOwner {
+export interface RouteRunnerOwner {
   routed(handoff: Handoff): void;
   /** `route` returned null. */
   declined(socket: Socket): void;
@@ -30,12 +30,12 @@ class LazyContext implements RouteContext {
 }
 
 /** Runs the user's `route` for each socket, under a deadline. Each ends in one call of the owner. */
-export class Routing {
-  readonly #settings: Settings;
-  readonly #owner: RoutingOwner;
-  readonly #undecided = new Map<Handoff, LazyContext>();
+export class RouteRunner {
+  readonly #settings: SplitterSettings;
+  readonly #owner: RouteRunnerOwner;
+  readonly #pendingRoutes = new Map<Handoff, LazyContext>();
 
-  constructor(settings: Settings, owner: RoutingOwner) {
+  constructor(settings: SplitterSettings, owner: RouteRunnerOwner) {
     this.#settings = settings;
     this.#owner = owner;
   }
@@ -44,10 +44,10 @@ export class Routing {
     const handoff = new Handoff(socket);
     const context = new LazyContext();
     const { route } = this.#settings;
-    this.#undecided.set(handoff, context);
+    this.#pendingRoutes.set(handoff, context);
     try {
       const result = route(socket, context);
-      if (isThenable(result)) this.#await(handoff, result);
+      if (isThenable(result)) this.#awaitRoute(handoff, result);
       else this.#decide(handoff, result);
     } catch (error) {
       this.#fail(handoff, error);
@@ -56,12 +56,12 @@ export class Routing {
 
   /** Ends every route that is still undecided. */
   abortAll(reason: unknown): void {
-    for (const handoff of this.#undecided.keys()) this.#abort(handoff, reason);
+    for (const handoff of this.#pendingRoutes.keys()) this.#abort(handoff, reason);
   }
 
-  #await(handoff: Handoff, result: PromiseLike<unknown>): void {
+  #awaitRoute(handoff: Handoff, result: PromiseLike<unknown>): void {
     const { routeTimeout } = this.#settings;
-    if (routeTimeout !== Infinity && this.#undecided.has(handoff)) {
+    if (routeTimeout !== Infinity && this.#pendingRoutes.has(handoff)) {
       handoff.timer ??= systemClock.after(routeTimeout, () => {
         const message = `route did not decide within routeTimeout, which is ${routeTimeout} ms`;
         this.#abort(handoff, new SlotyardError("ERR_TIMEOUT", message));
@@ -74,20 +74,20 @@ export class Routing {
   }
 
   #decide(handoff: Handoff, route: unknown): void {
-    if (!this.#undecided.has(handoff)) return;
+    if (!this.#pendingRoutes.has(handoff)) return;
     const { socket } = handoff;
     if (route === null) {
       this.#finish(handoff);
       this.#owner.declined(socket);
     } else if (socket.writableLength > 0 && socket.writable) {
       // What `route` wrote must be in the kernel before a child can write.
-      this.#await(
+      this.#awaitRoute(
         handoff,
-        written(socket).then(() => route),
+        whenFlushed(socket).then(() => route),
       );
     } else {
       try {
-        checkUntouched(socket);
+        checkReadyForHandoff(socket);
         applyRoute(handoff, route, this.#settings.processes);
       } catch (error) {
         this.#fail(handoff, error);
@@ -99,7 +99,7 @@ export class Routing {
   }
 
   #abort(handoff: Handoff, reason: unknown): void {
-    const context = this.#undecided.get(handoff);
+    const context = this.#pendingRoutes.get(handoff);
     if (context) LazyContext.abort(context, reason);
     this.#fail(handoff, reason);
   }
@@ -110,7 +110,7 @@ export class Routing {
 
   #finish(handoff: Handoff): boolean {
     handoff.timer?.cancel();
-    return this.#undecided.delete(handoff);
+    return this.#pendingRoutes.delete(handoff);
   }
 }
 
@@ -118,13 +118,13 @@ function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === "function";
 }
 
-function written(socket: Socket): Promise<void> {
+function whenFlushed(socket: Socket): Promise<void> {
   return new Promise((resolve, reject) => {
     socket.write("", (error) => (error ? reject(error) : resolve()));
   });
 }
 
-function checkUntouched(socket: Socket): void {
+function checkReadyForHandoff(socket: Socket): void {
   pausedDescriptorOf(socket);
   if (socket.writableEnded) {
     throw new SlotyardError("ERR_BAD_SOCKET", "route ended the socket, so it must return null");
@@ -143,12 +143,13 @@ function applyRoute(handoff: Handoff, route: unknown, processes: number): void {
   if (key !== undefined && process !== undefined) {
     throw new TypeError("the result of route must have a key or a process; got both");
   }
-  if (key !== undefined) handoff.pinnedTo = hashName(textOf(key)) % processes;
-  if (process !== undefined) handoff.pinnedTo = checkInteger("process", process, 0, processes - 1);
+  if (key !== undefined) handoff.pinnedIndex = hashName(routeKeyToString(key)) % processes;
+  if (process !== undefined)
+    handoff.pinnedIndex = checkInteger("process", process, 0, processes - 1);
   handoff.meta = encodeMeta(meta);
 }
 
-function textOf(key: unknown): string {
+function routeKeyToString(key: unknown): string {
   if (typeof key === "string" || typeof key === "number") return String(key);
   if (key instanceof Uint8Array) return Buffer.from(key).toString("latin1");
   throw wrongType("key", "a string, a number or a Uint8Array", key);

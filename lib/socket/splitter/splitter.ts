@@ -7,17 +7,17 @@ import { SlotyardError, hasCode } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";
 import { pausedDescriptorOf } from "../internals.js";
 import { native } from "../poller.js";
-import { isRoutine } from "./client-errors.js";
+import { isClientError } from "./client-errors.js";
 import type { ChildExit } from "./child.js";
-import { Farewells } from "./lingering-closer.js";
+import { LingeringCloser } from "./lingering-closer.js";
 import {
   type ListenOptions,
   type SplitterOptions,
   checkListenOptions,
   toSettings,
 } from "./options.js";
-import { Pool, closed } from "./pool.js";
-import { Routing } from "./route-runner.js";
+import { ChildPool, splitterClosedError } from "./pool.js";
+import { RouteRunner } from "./route-runner.js";
 
 /** The events of a {@link Splitter}. */
 export interface SplitterEvents {
@@ -38,9 +38,9 @@ export interface SplitterEvents {
  * several child processes. From then on the client and the child talk directly.
  */
 export class Splitter<Meta = unknown> extends Emitter<SplitterEvents> implements AsyncDisposable {
-  readonly #routing: Routing;
-  readonly #pool: Pool;
-  readonly #farewells = new Farewells();
+  readonly #routeRunner: RouteRunner;
+  readonly #pool: ChildPool;
+  readonly #closer = new LingeringCloser();
   #server: Server | undefined;
   #started: Promise<void> | undefined;
   #closed: Promise<void> | undefined;
@@ -48,18 +48,18 @@ export class Splitter<Meta = unknown> extends Emitter<SplitterEvents> implements
   constructor(options: SplitterOptions<Meta>) {
     super();
     const settings = toSettings(options);
-    this.#routing = new Routing(settings, {
+    this.#routeRunner = new RouteRunner(settings, {
       routed: (handoff) => this.#pool.add(handoff),
-      declined: (socket) => this.#farewells.add(socket),
+      declined: (socket) => this.#closer.add(socket),
       failed: (error, socket) => this.#routeFailed(error, socket),
     });
-    this.#pool = new Pool(settings, {
+    this.#pool = new ChildPool(settings, {
       ready: (index, pid) => this.emit("ready", index, pid),
       exited: (index, exit) => this.emit("exit", index, exit),
       message: (message, index) => this.emit("message", message, index),
       failed: (error, socket) => {
         this.emit("handoffError", error, socket);
-        this.#farewells.add(socket);
+        this.#closer.add(socket);
       },
     });
   }
@@ -150,26 +150,27 @@ export class Splitter<Meta = unknown> extends Emitter<SplitterEvents> implements
   }
 
   async #shutDown(): Promise<void> {
-    this.#routing.abortAll(closed());
+    this.#routeRunner.abortAll(splitterClosedError());
     await this.#pool.close();
-    await this.#farewells.done();
+    await this.#closer.allClosed();
   }
 
   #checkUsable(): void {
     native();
-    if (this.#closed) throw closed();
+    if (this.#closed) throw splitterClosedError();
   }
 
   #accept(socket: Socket): void {
     // A client that leaves shows up in the reads, or in the child.
     socket.on("error", ignore);
     if (this.#closed) socket.destroy();
-    else this.#routing.add(socket);
+    else this.#routeRunner.add(socket);
   }
 
   #routeFailed(error: unknown, socket: Socket): void {
-    if (!isRoutine(error) && this.listenerCount("routeError") === 0) warn("route failed", error);
+    if (!isClientError(error) && this.listenerCount("routeError") === 0)
+      warn("route failed", error);
     this.emit("routeError", error, socket);
-    this.#farewells.add(socket);
+    this.#closer.add(socket);
   }
 }

@@ -8,7 +8,7 @@ import {
   encodeThrown,
 } from "../../../dist/protocol/payload/index.js";
 
-const likeness = (thrown, maxBytes) => decodePayload(encodeThrown(thrown, maxBytes));
+const sanitized = (thrown, maxBytes) => decodePayload(encodeThrown(thrown, maxBytes));
 
 function fail() {
   throw new Error("not readable");
@@ -24,7 +24,7 @@ function systemError() {
 
 describe.each([
   ["in a payload", (error) => decodePayload(encodePayload(error).bytes)],
-  ["that was thrown", likeness],
+  ["that was thrown", sanitized],
 ])("an error %s", (_, send) => {
   it.each([
     ...[Error, EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError].map(
@@ -68,7 +68,7 @@ describe.each([
 
 describe("encodeThrown", () => {
   it.each([[null], [undefined], ["text"], [0], [{ code: 5n }]])("keeps %o as it is", (thrown) => {
-    expect(likeness(thrown)).toStrictEqual(thrown);
+    expect(sanitized(thrown)).toStrictEqual(thrown);
   });
 
   it("puts a note in place of each part that cannot be sent, and keeps the rest", () => {
@@ -79,7 +79,7 @@ describe("encodeThrown", () => {
     error.tags = new Map([["set", new Set([Symbol("tag")])]]);
     Object.defineProperty(error, "broken", { get: fail, enumerable: true });
 
-    const received = likeness(error);
+    const received = sanitized(error);
     expect(received).toBeInstanceOf(TypeError);
     expect(received).toMatchObject({ message: "failed", stack: error.stack, cause: "[circular]" });
     expect({ ...received }).toEqual({
@@ -94,14 +94,14 @@ describe("encodeThrown", () => {
   it("survives a value that throws at every touch", () => {
     const { proxy, revoke } = Proxy.revocable({}, {});
     revoke();
-    expect(likeness(proxy)).toBe("[unreadable]");
-    expect(likeness({ toJSON: fail })).toBe("[unreadable]");
+    expect(sanitized(proxy)).toBe("[unreadable]");
+    expect(sanitized({ toJSON: fail })).toBe("[unreadable]");
   });
 
   it("keeps the top of an endless chain of causes", () => {
     let error = new Error("first");
     for (let i = 0; i < 1000; i++) error = new Error(`wrapped ${i}`, { cause: error });
-    expect(likeness(error).cause.cause.message).toBe("wrapped 997");
+    expect(sanitized(error).cause.cause.message).toBe("wrapped 997");
   });
 
   it("cuts what is huge down to the limit, and keeps the small fields after it", () => {
@@ -112,7 +112,7 @@ describe("encodeThrown", () => {
       status: 500,
     });
     expect(encodeThrown(error, 50_000).length).toBeLessThanOrEqual(50_000);
-    const received = likeness(error, 50_000);
+    const received = sanitized(error, 50_000);
     expect(received.message).toMatch(/^€{100,}…$/);
     expect(received.rows.at(-1)).toBe("[more]");
     expect(received).toMatchObject({ body: "[too large]", status: 500 });

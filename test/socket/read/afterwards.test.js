@@ -6,7 +6,7 @@ import { TLSSocket, connect } from "node:tls";
 import { readExact } from "slotyard/socket";
 import { expect, it } from "vitest";
 import { describeWith } from "../../support/programs.js";
-import { borrowed, certificate, pair, runNode } from "../support.js";
+import { destroyAfterTest, certificate, pair, runNode } from "../support.js";
 
 async function afterWaitingRead() {
   const { socket, client } = await pair();
@@ -35,8 +35,8 @@ it("can be sent with child.send", async () => {
 describeWith(["openssl"], "with a certificate", () => {
   it("can be wrapped in TLS", async () => {
     const { socket, client } = await afterWaitingRead();
-    borrowed(new TLSSocket(socket, { isServer: true, ...certificate() })).end("secret");
-    const secure = borrowed(connect({ socket: client, rejectUnauthorized: false }));
+    destroyAfterTest(new TLSSocket(socket, { isServer: true, ...certificate() })).end("secret");
+    const secure = destroyAfterTest(connect({ socket: client, rejectUnauthorized: false }));
     expect(await text(secure)).toBe("secret");
   });
 });

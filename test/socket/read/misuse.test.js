@@ -3,7 +3,15 @@ import { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
 import { peek, peekHttpHead, readExact, readUntil } from "slotyard/socket";
 import { expect, it } from "vitest";
-import { CLEAN_EXIT, borrowed, dial, failure, pair, pausedServer, runNode } from "../support.js";
+import {
+  CLEAN_EXIT,
+  destroyAfterTest,
+  dial,
+  failure,
+  pair,
+  pausedServer,
+  runNode,
+} from "../support.js";
 
 async function buffered() {
   const { socket, client } = await pair();
@@ -20,7 +28,11 @@ it.each([
   ],
   ["was just resumed", "already reading", async () => (await pair()).socket.resume()],
   ["holds data", "already read", buffered],
-  ["is a TLSSocket", "before TLS", async () => borrowed(new TLSSocket((await pair()).socket))],
+  [
+    "is a TLSSocket",
+    "before TLS",
+    async () => destroyAfterTest(new TLSSocket((await pair()).socket)),
+  ],
   ["is destroyed", "is closed", async () => (await pair()).socket.destroy()],
   ["was never connected", "connect it first", () => new Socket()],
   ["is connecting", "still connecting", async () => dial((await pausedServer()).address())],

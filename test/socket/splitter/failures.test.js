@@ -9,7 +9,7 @@ import { temporaryFolder } from "../../support/resources.js";
 import { ask, countDescriptors, dial, received, runNode, startSplitter, turn } from "../support.js";
 
 /** A splitter that takes each route from the client. `sent` resolves when one is on its way. */
-async function obedientSplitter(options) {
+async function clientRoutedSplitter(options) {
   let onRouted;
   const splitter = await startSplitter({
     ...options,
@@ -35,7 +35,7 @@ async function obedientSplitter(options) {
 
 describe("when a child dies", () => {
   it("sends what it had not acknowledged elsewhere, or to its successor if pinned", async () => {
-    const { splitter, sent } = await obedientSplitter();
+    const { splitter, sent } = await clientRoutedSplitter();
     const [victim] = splitter.pids;
     process.kill(victim, "SIGSTOP");
     const free = await sent({}, "free");
@@ -53,7 +53,7 @@ describe("when a child dies", () => {
   });
 
   it("never sends again what it had acknowledged", async () => {
-    const { splitter, askFor } = await obedientSplitter({ processes: 1 });
+    const { splitter, askFor } = await clientRoutedSplitter({ processes: 1 });
     const exit = vi.fn();
     splitter.on("exit", exit);
     expect(await askFor({ meta: "die" })).toBeNull();
@@ -64,7 +64,7 @@ describe("when a child dies", () => {
 
   it("bounds the wait for one that cannot come back, and restarts it ever more slowly", async () => {
     const exitIfExists = join(temporaryFolder(), "broken");
-    const { splitter, askFor, errors } = await obedientSplitter({
+    const { splitter, askFor, errors } = await clientRoutedSplitter({
       data: { exitIfExists },
       handoffTimeout: 200,
       restartDelay: 40,
@@ -85,7 +85,9 @@ describe("when a child dies", () => {
 
 describe("when a child hangs", () => {
   it("shuts down what it was sent, for good, and then avoids it", async () => {
-    const { splitter, askFor, errors, command } = await obedientSplitter({ handoffTimeout: 500 });
+    const { splitter, askFor, errors, command } = await clientRoutedSplitter({
+      handoffTimeout: 500,
+    });
     process.kill(splitter.pids[0], "SIGSTOP");
     // The stopped child's copy of the descriptor would keep this open after a mere close.
     expect(await askFor({ process: 0 })).toBeNull();
@@ -100,7 +102,10 @@ describe("when a child hangs", () => {
   });
 
   it("bounds what waits for it, and delays no other child", async () => {
-    const { splitter, askFor, sent } = await obedientSplitter({ maxInFlight: 2, maxWaiting: 1 });
+    const { splitter, askFor, sent } = await clientRoutedSplitter({
+      maxInFlight: 2,
+      maxWaiting: 1,
+    });
     splitter.on("handoffError", ({ code }, socket) => socket.write(JSON.stringify(code)));
     process.kill(splitter.pids[0], "SIGSTOP");
     const held = [];
@@ -112,7 +117,7 @@ describe("when a child hangs", () => {
   });
 
   it("delivers a backlog that overflows the channel, once it wakes", async () => {
-    const { splitter, sent } = await obedientSplitter({ processes: 1, maxInFlight: Infinity });
+    const { splitter, sent } = await clientRoutedSplitter({ processes: 1, maxInFlight: Infinity });
     process.kill(splitter.pids[0], "SIGSTOP");
     const metas = Array.from({ length: 400 }, (_, i) => String(i).repeat(i < 10 ? 60_000 : 1));
     const held = [];
@@ -124,7 +129,7 @@ describe("when a child hangs", () => {
 
 describe("when a child is out of descriptors", () => {
   it("sends a socket elsewhere, or closes it if it is pinned", async () => {
-    const { askFor, errors, command } = await obedientSplitter();
+    const { askFor, errors, command } = await clientRoutedSplitter();
     await command(0, "hoard", 0);
     for (let i = 0; i < 4; i++)
       expect(await askFor({}, "abc")).toMatchObject({ index: 1, size: 3 });
@@ -156,7 +161,7 @@ describe("when a child is out of descriptors", () => {
 });
 
 it("survives clients that leave at every stage, and keeps none of their descriptors", async () => {
-  const { splitter, askFor, sent } = await obedientSplitter({
+  const { splitter, askFor, sent } = await clientRoutedSplitter({
     processes: 1,
     closeTimeout: Infinity,
   });
