@@ -1,13 +1,56 @@
 // A drop-in for priority-async-queue 2.1.
 
-import { checkFunction, checkLimit } from "../../base/check.js";
+import {
+  checkDuration,
+  checkFunction,
+  checkLimit,
+  checkObject,
+  checkOneOf,
+} from "../../base/check.js";
 import { ignore } from "../../base/async/deferred.js";
 import { Emitter } from "../../base/emitter.js";
 import { warn } from "../../base/warn.js";
 import { Scheduler } from "../../scheduler/index.js";
-import { createTask, PRIORITIES, type Task, type TaskCallback, type TaskOptions } from "./task.js";
 
-export type { Priority, Task, TaskCallback, TaskOptions } from "./task.js";
+/** How urgent a task is. */
+export type Priority = "low" | "normal" | "mid" | "high" | "urgent";
+
+/** From the least urgent up. */
+const PRIORITIES: readonly Priority[] = ["low", "normal", "mid", "high", "urgent"];
+
+const HOOKS = ["start", "completed", "failed", "remove"];
+
+/** What `addTask` takes. Other properties are passed on to hooks and listeners. */
+export interface TaskOptions<Result = unknown, Context = unknown> {
+  /** The name that `removeTask` takes. */
+  id?: unknown;
+  /** Default "normal". */
+  priority?: Priority;
+  /** `this` for the task and its hooks. Default null. */
+  context?: Context;
+  /** Milliseconds that the task waits once it has a slot. */
+  delay?: number;
+  start?(this: Context, queue: PAQ, options: Task): unknown;
+  completed?(this: Context, queue: PAQ, result: Result): unknown;
+  failed?(this: Context, queue: PAQ, error: unknown): unknown;
+  remove?(this: Context, queue: PAQ, options: Task): unknown;
+  [other: string]: unknown;
+}
+
+/** A task's options as hooks and listeners see them. A time is 0 until it has come. */
+export interface Task extends TaskOptions {
+  priority: Priority;
+  createTime: number;
+  startTime: number;
+  endTime: number;
+}
+
+/** A task's work. */
+export type TaskCallback<Result = unknown, Context = unknown> = (
+  this: Context,
+  queue: PAQ,
+  options: Task,
+) => Result | PromiseLike<Result>;
 
 /** What a queue emits. A program may emit events of its own too. */
 export interface Events extends Record<string, unknown[]> {
@@ -152,6 +195,24 @@ class PAQ extends Emitter<Events> {
       warn(`a task's "${name}" hook threw`, error);
     }
   }
+}
+
+/** A checked copy of `options`, with the defaults filled in. */
+function createTask(options: TaskOptions): Task {
+  const { id, priority = "normal", context = null, delay } = checkObject("options", options);
+  if (delay !== undefined) checkDuration("delay", delay);
+  for (const hook of HOOKS) {
+    if (options[hook]) checkFunction(hook, options[hook]);
+  }
+  return {
+    ...options,
+    id,
+    priority: checkOneOf("priority", priority, PRIORITIES),
+    context,
+    createTime: Date.now(),
+    startTime: 0,
+    endTime: 0,
+  };
 }
 
 export { PAQ as default, PAQ as "module.exports" };
