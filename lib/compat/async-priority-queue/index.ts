@@ -10,7 +10,7 @@ import {
 import { type Deferred, deferred } from "../../base/async/deferred.js";
 import { Scheduler } from "../../scheduler/index.js";
 import { callable } from "../callable.js";
-import { Dropped, follow } from "../dropped.js";
+import { ClearReason, forwardOutcome } from "../dropped.js";
 
 /** How urgent a task is. */
 export type Priority = "low" | "mid" | "high";
@@ -41,13 +41,13 @@ export interface AsyncTask<T = unknown> {
   readonly promise: Promise<T>;
 }
 
-const PRIORITIES: readonly Priority[] = ["low", "mid", "high"];
+const ASYNC_TASK_PRIORITIES: readonly Priority[] = ["low", "mid", "high"];
 
-function rankOf(priority: unknown): number {
-  return PRIORITIES.indexOf(checkOneOf("priority", priority, PRIORITIES));
+function schedulerPriorityOf(priority: unknown): number {
+  return ASYNC_TASK_PRIORITIES.indexOf(checkOneOf("priority", priority, ASYNC_TASK_PRIORITIES));
 }
 
-const outcomes = new WeakMap<object, Deferred<unknown>>();
+const outcomeByTask = new WeakMap<object, Deferred<unknown>>();
 
 /** Makes a task for {@link AsyncPriorityQueue.enqueue}. */
 export const AsyncTask = callable(
@@ -58,7 +58,7 @@ export const AsyncTask = callable(
 
     constructor({ priority, callback }: Partial<AsyncTaskOptions<unknown>> = {}) {
       const outcome = deferred<unknown>();
-      outcomes.set(this, outcome);
+      outcomeByTask.set(this, outcome);
       this.priority = priority ?? "mid";
       this.callback = callback;
       this.promise = outcome.promise;
@@ -79,7 +79,7 @@ class Queue {
 
   // Never resumed: only a tick starts a task.
   readonly #scheduler = new Scheduler({ paused: true });
-  #ticker: ReturnType<typeof setInterval> | undefined;
+  #tickTimer: ReturnType<typeof setInterval> | undefined;
 
   constructor(options?: AsyncPriorityQueueOptions | null) {
     const { debug = false, maxParallel = 6, processingFrequency = 30 } = options ?? {};
@@ -90,23 +90,26 @@ class Queue {
 
   /** Calls `processQueue` on a timer, which keeps the process alive until `stop()`. */
   start(): void {
-    this.#ticker ??= setInterval(() => this.processQueue(), this.processingFrequency);
+    this.#tickTimer ??= setInterval(() => this.processQueue(), this.processingFrequency);
     this.#log("started");
   }
 
   /** Stops the timer. Tasks can still be added, and those that run go on. */
   stop(): void {
-    clearInterval(this.#ticker);
-    this.#ticker = undefined;
+    clearInterval(this.#tickTimer);
+    this.#tickTimer = undefined;
     this.#log("stopped");
   }
 
   /** Adds a task behind the others of its priority. */
   enqueue(task: AsyncTask): void {
-    const outcome = outcomes.get(task);
+    const outcome = outcomeByTask.get(task);
     if (!outcome) throw wrongType("task", "an AsyncTask", task);
     const run = () => checkFunction("callback", task.callback).call(task);
-    follow(this.#scheduler.add(run, { priority: rankOf(task.priority) }), outcome);
+    forwardOutcome(
+      this.#scheduler.add(run, { priority: schedulerPriorityOf(task.priority) }),
+      outcome,
+    );
     this.#log(`added a ${task.priority} task`);
   }
 
@@ -115,8 +118,8 @@ class Queue {
    * `ERR_CANCELLED`, marked as handled.
    */
   clear(priority?: Priority): void {
-    const rank = priority === undefined ? undefined : rankOf(priority);
-    this.#scheduler.clear({ priority: rank, reason: Dropped.quietly() });
+    const rank = priority === undefined ? undefined : schedulerPriorityOf(priority);
+    this.#scheduler.clear({ priority: rank, reason: ClearReason.cancelled() });
     this.#log(`cleared ${priority ?? "all"} tasks`);
   }
 
@@ -139,5 +142,5 @@ export const AsyncPriorityQueue = callable(Queue);
 export type AsyncPriorityQueue = Queue;
 
 /** All of the package, for `require` and a default import. */
-const whole = { AsyncPriorityQueue, AsyncTask };
-export { whole as default, whole as "module.exports" };
+const asyncPriorityQueueExports = { AsyncPriorityQueue, AsyncTask };
+export { asyncPriorityQueueExports as default, asyncPriorityQueueExports as "module.exports" };

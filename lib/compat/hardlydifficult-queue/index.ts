@@ -47,7 +47,7 @@ export interface PriorityQueue<T> {
 const LEVELS: readonly Priority[] = ["low", "medium", "high"];
 const NO_HANDLE = 0;
 
-function rankOf(priority: Priority): number {
+function levelIndexOf(priority: Priority): number {
   const rank = LEVELS.indexOf(priority);
   if (rank < 0) throw wrongType("priority", '"high", "medium" or "low"', priority);
   return rank;
@@ -63,11 +63,11 @@ export function createPriorityQueue<T>(): PriorityQueue<T> {
   const queue = new NumberedQueue<Entry>();
   const entries = new Map<string, Entry>();
   const listeners = new Set<(item: QueueItem<T>) => void>();
-  let issued = 0;
+  let lastId = 0;
 
   const handleOf = (id: string) => entries.get(id)?.handle ?? NO_HANDLE;
 
-  function announce(item: QueueItem<T>): void {
+  function notifyListeners(item: QueueItem<T>): void {
     const errors = [];
     for (const listener of [...listeners]) {
       try {
@@ -82,12 +82,12 @@ export function createPriorityQueue<T>(): PriorityQueue<T> {
 
   return {
     enqueue(data, priority = "medium") {
-      const rank = rankOf(priority);
-      const item = { data, priority, enqueuedAt: Date.now(), id: `q_${++issued}` };
+      const rank = levelIndexOf(priority);
+      const item = { data, priority, enqueuedAt: Date.now(), id: `q_${++lastId}` };
       const entry = { item, handle: NO_HANDLE };
       entry.handle = queue.push(entry, rank);
       entries.set(item.id, entry);
-      announce(item);
+      notifyListeners(item);
       return item;
     },
 
@@ -122,7 +122,7 @@ export function createPriorityQueue<T>(): PriorityQueue<T> {
     },
 
     updatePriority(id, priority) {
-      const rank = rankOf(priority);
+      const rank = levelIndexOf(priority);
       const entry = entries.get(id);
       if (entry && entry.item.priority !== priority) {
         queue.setPriority(entry.handle, rank);

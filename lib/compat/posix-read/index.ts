@@ -37,12 +37,12 @@ export function read(...args: [socket: Socket, size: number, callback: ReadCallb
   if (socket.connecting && socket.readableFlowing === null) socket.pause();
   readExact(socket, size).then(
     (buffer) => reply(null, buffer),
-    (error: unknown) => reply(flagged(error)),
+    (error: unknown) => reply(toReadError(error)),
   );
 }
 read.read = read;
 
-function flagged(thrown: unknown): ReadError {
+function toReadError(thrown: unknown): ReadError {
   const error = thrown instanceof Error ? thrown : new Error(messageOf(thrown));
   return Object.assign(error, { [flagOf(error)]: true });
 }

@@ -16,7 +16,7 @@ import { Scheduler } from "../../scheduler/index.js";
 export type Priority = "low" | "normal" | "mid" | "high" | "urgent";
 
 /** From the least urgent up. */
-const PRIORITIES: readonly Priority[] = ["low", "normal", "mid", "high", "urgent"];
+const PAQ_PRIORITIES: readonly Priority[] = ["low", "normal", "mid", "high", "urgent"];
 
 const HOOKS = ["start", "completed", "failed", "remove"];
 
@@ -70,10 +70,10 @@ class PAQ extends Emitter<Events> {
 
   readonly #scheduler = new Scheduler();
   /** The waiting tasks that have an id, by the scheduler's name for them: ids need not be unique. */
-  readonly #removable = new Map<string, Task>();
+  readonly #removableTasks = new Map<string, Task>();
   #tasksAdded = 0;
   /** True from when a task gives up its slot until another takes it, or none does. */
-  #isChanging = false;
+  #isHandingOverSlot = false;
 
   /** `limit` is how many tasks run at once. */
   constructor(limit = 1) {
@@ -97,14 +97,14 @@ class PAQ extends Emitter<Events> {
     const callback = checkFunction("callback", given as TaskCallback);
     const task = createTask(options);
     const id = String(this.#tasksAdded++);
-    if (task.id !== undefined) this.#removable.set(id, task);
+    if (task.id !== undefined) this.#removableTasks.set(id, task);
     this.#scheduler
       .add(
         ({ release }) => {
-          this.#removable.delete(id);
+          this.#removableTasks.delete(id);
           return this.#run(task, callback, release);
         },
-        { id, priority: PRIORITIES.indexOf(task.priority) },
+        { id, priority: PAQ_PRIORITIES.indexOf(task.priority) },
       )
       // Only a removed task rejects.
       .catch(ignore);
@@ -114,9 +114,9 @@ class PAQ extends Emitter<Events> {
 
   /** Removes the first waiting task with this id, and says whether there was one. */
   removeTask(taskId: unknown): boolean {
-    for (const [id, task] of this.#removable) {
+    for (const [id, task] of this.#removableTasks) {
       if (task.id !== taskId) continue;
-      this.#removable.delete(id);
+      this.#removableTasks.delete(id);
       this.#scheduler.cancel(id);
       this.#callHook(task, "remove", task);
       this.emit("removeTask", task);
@@ -127,7 +127,7 @@ class PAQ extends Emitter<Events> {
 
   /** Drops every waiting task, with no hook or event. */
   clearTask(): void {
-    this.#removable.clear();
+    this.#removableTasks.clear();
     this.#scheduler.clear();
   }
 
@@ -162,8 +162,8 @@ class PAQ extends Emitter<Events> {
   }
 
   async #run(task: Task, callback: TaskCallback, release: () => void): Promise<void> {
-    if (this.#isChanging) {
-      this.#isChanging = false;
+    if (this.#isHandingOverSlot) {
+      this.#isHandingOverSlot = false;
       this.emit("changeTask", task);
     }
     if (task.delay) await this.sleep(task.delay);
@@ -182,9 +182,9 @@ class PAQ extends Emitter<Events> {
     task.endTime = Date.now();
     this.#callHook(task, how, outcome);
     this.emit(how, task, outcome);
-    this.#isChanging = true;
+    this.#isHandingOverSlot = true;
     release();
-    this.#isChanging = false;
+    this.#isHandingOverSlot = false;
   }
 
   #callHook(task: Task, name: string, argument: unknown): void {
@@ -207,7 +207,7 @@ function createTask(options: TaskOptions): Task {
   return {
     ...options,
     id,
-    priority: checkOneOf("priority", priority, PRIORITIES),
+    priority: checkOneOf("priority", priority, PAQ_PRIORITIES),
     context,
     createTime: Date.now(),
     startTime: 0,

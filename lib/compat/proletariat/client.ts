@@ -1,10 +1,10 @@
 import { checkFunction, checkObject } from "../../base/check.js";
 import { hasCode } from "../../base/errors.js";
 import { Client as CoreClient, type Queue } from "../../client/index.js";
-import { CLIENT_TIMEOUT, type WorkResult, failureJson, toJson } from "./json.js";
-import { type ClientOptions, checkTerms, checkTimeout, connectionTo } from "./options.js";
+import { CLIENT_TIMEOUT, type WorkResult, failureJson, toCheckedJson } from "./json.js";
+import { type ClientOptions, checkPushOptions, checkTimeout, connectionTo } from "./options.js";
 import { Peer, type PeerEvents } from "./peer.js";
-import { type Order, REQUEST_QUEUE, type Terms } from "./protocol.js";
+import { type WorkRequest, REQUEST_QUEUE, type PushOptions } from "./protocol.js";
 
 /** The options of a job, or of each job in a group. Times are milliseconds. */
 export interface WorkOptions {
@@ -35,14 +35,14 @@ export type WorkCallback<Out> = (err: unknown, data: Out) => void;
 /** Gets the result of each job in a group. */
 export type EachCallback<In, Out> = (err: unknown, data: Out, details: WorkDetails<In>) => void;
 
-type Options = WorkOptions | null | undefined;
+type OptionalWorkOptions = WorkOptions | null | undefined;
 type GroupCallback<Out> = WorkCallback<WorkResult<Out>[]>;
 
 /** Pushes work to a manager. It connects at once, and again whenever the connection is lost. */
 export class Client<In = unknown, Out = unknown> extends Peer<PeerEvents> {
   readonly #core: CoreClient;
-  readonly #queue: Queue<Order, string>;
-  #requests = 0;
+  readonly #queue: Queue<WorkRequest, string>;
+  #requestCount = 0;
 
   /** Takes the manager's host, or options. */
   constructor(options?: string | ClientOptions | null) {
@@ -61,11 +61,11 @@ export class Client<In = unknown, Out = unknown> extends Peer<PeerEvents> {
 
   /** Pushes a group, whose callback gets no error and each job's result in order, or one job. */
   work(group: readonly In[], callback?: GroupCallback<Out>): void;
-  work(group: readonly In[], options: Options, callback?: GroupCallback<Out>): void;
+  work(group: readonly In[], options: OptionalWorkOptions, callback?: GroupCallback<Out>): void;
   work(job: In, callback?: WorkCallback<Out>): void;
-  work(job: In, options: Options, callback?: WorkCallback<Out>): void;
+  work(job: In, options: OptionalWorkOptions, callback?: WorkCallback<Out>): void;
   work(work: In | readonly In[], ...rest: unknown[]): void {
-    const [options, callback] = withOptions(rest);
+    const [options, callback] = splitWorkArguments(rest);
     if (Array.isArray(work)) this.#push(work as In[], options, undefined, callback);
     else this.#push([work as In], options, callback && ((err, data) => callback(err, data)));
   }
@@ -78,12 +78,12 @@ export class Client<In = unknown, Out = unknown> extends Peer<PeerEvents> {
   ): void;
   workIndividual(
     group: In | readonly In[],
-    options: Options,
+    options: OptionalWorkOptions,
     each?: EachCallback<In, Out> | null,
     done?: GroupCallback<Out>,
   ): void;
   workIndividual(group: In | readonly In[], ...rest: unknown[]): void {
-    const [options, each, done] = withOptions(rest);
+    const [options, each, done] = splitWorkArguments(rest);
     this.#push((Array.isArray(group) ? group : [group]) as In[], options, each, done);
   }
 
@@ -102,35 +102,41 @@ export class Client<In = unknown, Out = unknown> extends Peer<PeerEvents> {
   ): void {
     const timeout = checkTimeout("timeout", options.timeout);
     const runTimeout = checkTimeout("runTimeout", options.runTimeout);
-    const terms = checkTerms({ ...options, timeout: runTimeout });
-    const request = `${this.id}-${++this.#requests}`;
+    const pushOptions = checkPushOptions({ ...options, timeout: runTimeout });
+    const request = `${this.id}-${++this.#requestCount}`;
     const results = Array.from(group, async (original, index) => {
       const details = { id: `${request}-${index}`, pushed: new Date(), request, original };
-      const result = JSON.parse(await this.#run(details, terms, timeout)) as WorkResult<Out>;
+      const result = JSON.parse(await this.#run(details, pushOptions, timeout)) as WorkResult<Out>;
       if (each) process.nextTick(each, result.err, result.data, details);
       return result;
     });
     void Promise.all(results).then((all) => done && process.nextTick(done, null, all));
   }
 
-  async #run(details: WorkDetails<In>, terms: Terms, timeout: number | undefined): Promise<string> {
+  async #run(
+    details: WorkDetails<In>,
+    pushOptions: PushOptions,
+    timeout: number | undefined,
+  ): Promise<string> {
     try {
       const group = timeout === undefined ? undefined : details.request;
-      const order = { ...terms, group, json: toJson(details.original) };
-      return await this.#queue.run(order, { id: details.id, timeout });
+      const workRequest = { ...pushOptions, group, json: toCheckedJson(details.original) };
+      return await this.#queue.run(workRequest, { id: details.id, timeout });
     } catch (error) {
       return hasCode(error, "ERR_TIMEOUT") ? CLIENT_TIMEOUT : failureJson(error);
     }
   }
 }
 
-type Callback = ((...args: unknown[]) => void) | undefined;
+type OptionalCallback = ((...args: unknown[]) => void) | undefined;
 
 /** Options, which may have been left out, and the callbacks after them. */
-function withOptions(args: unknown[]): [WorkOptions, ...Callback[]] {
+function splitWorkArguments(args: unknown[]): [WorkOptions, ...OptionalCallback[]] {
   const [options, ...callbacks] = typeof args[0] === "function" ? [null, ...args] : args;
   return [
     checkObject("options", options ?? {}),
-    ...callbacks.map((each) => (each ? checkFunction("callback", each as Callback) : undefined)),
+    ...callbacks.map((each) =>
+      each ? checkFunction("callback", each as OptionalCallback) : undefined,
+    ),
   ];
 }

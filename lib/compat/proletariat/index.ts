@@ -13,8 +13,8 @@ import { Worker } from "./worker.js";
 export { Client, Manager, Worker };
 
 /** All of the package, for `require` and a default import. */
-const whole = { Client, Manager, Worker };
-export { whole as default, whole as "module.exports" };
+const proletariatExports = { Client, Manager, Worker };
+export { proletariatExports as default, proletariatExports as "module.exports" };
 
 export type { EachCallback, WorkCallback, WorkDetails, WorkOptions } from "./client.js";
 export type { Work } from "./desk.js";

@@ -1,14 +1,14 @@
 // Users' values on their way between peers: JSON, of a size that fits a frame, with no code in it.
 
 import { SlotyardError, messageOf } from "../../base/errors.js";
-import type { Refusal } from "./protocol.js";
+import type { ErrorReply } from "./protocol.js";
 
 /** The most that an old peer takes in one frame. */
 export const MAX_FRAME = 20 * 1024 * 1024;
 /** Leaves room for the message around a value. */
-const MAX_VALUE = MAX_FRAME - 4096;
+const MAX_VALUE_BYTES = MAX_FRAME - 4096;
 /** An old peer would overflow its stack on writing out something much deeper. */
-const MAX_DEPTH = 1000;
+const MAX_VALUE_DEPTH = 1000;
 
 /** How a job ended: what its worker gave to `handler`, or an error with a `code`. */
 export interface WorkResult<Out = unknown> {
@@ -16,26 +16,30 @@ export interface WorkResult<Out = unknown> {
   data: Out;
 }
 
-export const CLIENT_TIMEOUT = failure({ code: "ECSTO" });
-export const RUN_TIMEOUT = failure({ code: "ETO", message: "Timeout" });
-export const ASSIGN_TIMEOUT = failure({ code: "EATO", message: "Assign timeout" });
+export const CLIENT_TIMEOUT = errorResultJson({ code: "ECSTO" });
+export const RUN_TIMEOUT = errorResultJson({ code: "ETO", message: "Timeout" });
+export const ASSIGN_TIMEOUT = errorResultJson({ code: "EATO", message: "Assign timeout" });
 
 /** Throws for a value that must not, or cannot, be passed on. */
-export function toJson(value: unknown): string {
+export function toCheckedJson(value: unknown): string {
   if (typeof value === "function") throw codeRefused();
   const json = stringify(value) ?? "null";
-  if (Buffer.byteLength(json) > MAX_VALUE) {
-    throw new SlotyardError("ERR_TOO_LARGE", `a value must be at most ${MAX_VALUE} bytes of JSON`);
+  if (Buffer.byteLength(json) > MAX_VALUE_BYTES) {
+    throw new SlotyardError(
+      "ERR_TOO_LARGE",
+      `a value must be at most ${MAX_VALUE_BYTES} bytes of JSON`,
+    );
   }
   // What is checked is what will be read, which `toJSON` may have made differ from `value`.
-  if (json.length > 2 * MAX_DEPTH || json.includes('"_Fn"')) checkContents(JSON.parse(json), 0);
+  if (json.length > 2 * MAX_VALUE_DEPTH || json.includes('"_Fn"'))
+    checkContents(JSON.parse(json), 0);
   return json;
 }
 
 /** The JSON text of a {@link WorkResult}, which is a failure if the values cannot be sent. */
 export function resultJson(err: unknown, data: unknown): string {
   try {
-    return toJson({ err: err instanceof Error ? { message: err.message } : err, data });
+    return toCheckedJson({ err: err instanceof Error ? { message: err.message } : err, data });
   } catch (error) {
     return failureJson(error);
   }
@@ -43,16 +47,16 @@ export function resultJson(err: unknown, data: unknown): string {
 
 /** The JSON text of a {@link WorkResult} for an error of our own. */
 export function failureJson(error: unknown): string {
-  const { code, description: message } = refusalOf(error);
-  return failure({ code, message });
+  const { code, description: message } = toErrorReply(error);
+  return errorResultJson({ code, message });
 }
 
-export function refusalOf(error: unknown): Refusal {
+export function toErrorReply(error: unknown): ErrorReply {
   const code = error instanceof SlotyardError ? error.code : "EINVAL";
   return { code, description: messageOf(error) };
 }
 
-function failure(err: object): string {
+function errorResultJson(err: object): string {
   return JSON.stringify({ err, data: null });
 }
 
@@ -66,7 +70,7 @@ function stringify(value: unknown): string | undefined {
 
 function checkContents(value: unknown, depth: number): void {
   if (typeof value !== "object" || value === null) return;
-  if (depth >= MAX_DEPTH) throw tooDeep();
+  if (depth >= MAX_VALUE_DEPTH) throw tooDeep();
   if ("_Fn" in value && value._Fn) throw codeRefused();
   for (const each of Object.values(value)) checkContents(each, depth + 1);
 }
@@ -76,5 +80,8 @@ function codeRefused(): TypeError {
 }
 
 function tooDeep(): SlotyardError {
-  return new SlotyardError("ERR_TOO_LARGE", `a value must be at most ${MAX_DEPTH} levels deep`);
+  return new SlotyardError(
+    "ERR_TOO_LARGE",
+    `a value must be at most ${MAX_VALUE_DEPTH} levels deep`,
+  );
 }

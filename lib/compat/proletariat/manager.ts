@@ -3,10 +3,10 @@ import type { AddressInfo } from "node:net";
 import type { OfferedJob, WorkerInfo } from "../../index.js";
 import type { Work } from "./desk.js";
 import type { WorkResult } from "./json.js";
-import { type ManagerOptions, type ManagerSettings, checkManagerOptions } from "./options.js";
-import type { Assignment } from "./protocol.js";
-import { Roster, type WorkerRecord } from "./roster.js";
-import { Service } from "./service.js";
+import { type ManagerOptions, type ProletariatSettings, toProletariatSettings } from "./options.js";
+import type { WorkPayload } from "./protocol.js";
+import { WorkerRecordTracker, type WorkerRecord } from "./roster.js";
+import { ProletariatRuntime } from "./service.js";
 
 /** The events of a {@link Manager}. */
 export interface ManagerEvents {
@@ -30,15 +30,15 @@ export interface ManagerEvents {
 export class Manager extends EventEmitter<ManagerEvents> {
   /** The connected workers, by id. */
   readonly workers: Record<string, WorkerRecord> = {};
-  readonly #settings: ManagerSettings;
+  readonly #settings: ProletariatSettings;
   readonly #isDebugging: boolean;
-  readonly #roster = new Roster(this.workers);
-  #service: Service | undefined;
+  readonly #workerTracker = new WorkerRecordTracker(this.workers);
+  #runtime: ProletariatRuntime | undefined;
   #stopping: Promise<void> | undefined;
 
   constructor(options?: ManagerOptions | null) {
     super();
-    this.#settings = checkManagerOptions(options ?? {});
+    this.#settings = toProletariatSettings(options ?? {});
     this.#isDebugging = Boolean(options?.DEBUG);
   }
 
@@ -49,43 +49,43 @@ export class Manager extends EventEmitter<ManagerEvents> {
 
   /** The port that it listens on. Where 0 was given, it is known by the time of `listening`. */
   get port(): number {
-    const address = this.#service?.server.address() as AddressInfo | null | undefined;
+    const address = this.#runtime?.server.address() as AddressInfo | null | undefined;
     return address?.port ?? this.#settings.port;
   }
 
   /** Listens, and then emits `listening` and calls back. If it cannot, it emits `error`. */
   start(callback?: () => void): void {
     if (this.#stopping) return void this.#stopping.then(() => this.start(callback));
-    if (this.#service) return;
-    const service = (this.#service = new Service(this.#settings, {
-      roster: this.#roster,
-      happened: (event, work) => {
+    if (this.#runtime) return;
+    const runtime = (this.#runtime = new ProletariatRuntime(this.#settings, {
+      workerTracker: this.#workerTracker,
+      onWorkEvent: (event, work) => {
         this.#debug(`${event} ${work.id}`);
-        if (event === "finish") this.#tell(event, work, work.result);
-        else this.#tell(event, work);
+        if (event === "finish") this.#emitLater(event, work, work.result);
+        else this.#emitLater(event, work);
       },
-      messaged: (message) => this.#tell("sysmsg", message),
+      onSystemMessage: (message) => this.#emitLater("sysmsg", message),
       select: (job, workers) => this.#select(job, workers),
       debug: (text) => this.#debug(text),
     }));
-    service.ready.then(
+    runtime.ready.then(
       () => {
-        if (this.#service !== service) return;
+        if (this.#runtime !== runtime) return;
         this.#debug(`listening on ${this.host}:${this.port}`);
-        this.#tell("listening");
+        this.#emitLater("listening");
         if (callback) process.nextTick(callback);
       },
       async (error: unknown) => {
-        if (this.#service === service) await this.stop();
-        this.#tell("error", error);
+        if (this.#runtime === runtime) await this.stop();
+        this.#emitLater("error", error);
       },
     );
   }
 
   /** Disconnects everyone and frees the port. It can be started again. */
   async stop(callback?: () => void): Promise<void> {
-    this.#stopping ??= this.#service?.close().finally(() => (this.#stopping = undefined));
-    this.#service = undefined;
+    this.#stopping ??= this.#runtime?.close().finally(() => (this.#stopping = undefined));
+    this.#runtime = undefined;
     await this.#stopping;
     if (callback) process.nextTick(callback);
   }
@@ -109,19 +109,19 @@ export class Manager extends EventEmitter<ManagerEvents> {
   #select(job: OfferedJob, workers: WorkerInfo[]): string | undefined {
     // The freest comes first, so the default needs no job decoded.
     if (this.workSelectWorker === DEFAULT_SELECT) return workers[0].id;
-    for (const worker of workers) this.#roster.note(worker);
+    for (const worker of workers) this.#workerTracker.upsert(worker);
     const free = workers.map(
       ({ id, concurrency, running }) => [id, concurrency - running] as const,
     );
     const total = free.reduce((sum, [, slots]) => sum + slots, 0);
-    const { json, timeout } = job.data as Assignment;
+    const { json, timeout } = job.data as WorkPayload;
     const work = { id: job.id, args: JSON.parse(json) as unknown, priority: job.priority, timeout };
     const chosen = this.workSelectWorker(work, Object.fromEntries(free), total);
     return chosen ? chosen.id : undefined;
   }
 
   /** On a stack of its own, so that what a listener throws is uncaught, as ever. */
-  #tell(event: keyof ManagerEvents, ...args: unknown[]): void {
+  #emitLater(event: keyof ManagerEvents, ...args: unknown[]): void {
     process.nextTick(() => (this as EventEmitter).emit(event, ...args));
   }
 

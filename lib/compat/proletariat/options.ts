@@ -9,7 +9,7 @@ import {
   outOfRange,
 } from "../../base/check.js";
 import type { ConnectionOptions } from "../../client/index.js";
-import type { Terms } from "./protocol.js";
+import type { PushOptions } from "./protocol.js";
 
 /** What a manager, a worker and a client can all be given. */
 interface CommonOptions {
@@ -61,9 +61,9 @@ export interface WorkerOptions extends ClientOptions {
   ANSWER_THRESHOLD?: number | undefined;
 }
 
-export type ManagerSettings = ReturnType<typeof checkManagerOptions>;
+export type ProletariatSettings = ReturnType<typeof toProletariatSettings>;
 
-export function checkManagerOptions(options: ManagerOptions) {
+export function toProletariatSettings(options: ManagerOptions) {
   const {
     maxJobs = 500_000,
     maxConnections = 10_000,
@@ -84,7 +84,7 @@ export function checkManagerOptions(options: ManagerOptions) {
 export function checkAddress({ host, port }: CommonOptions): { host: string; port: number } {
   return {
     host: checkString("host", host ?? "127.0.0.1"),
-    port: checkInteger("port", numeric(port ?? 1917), 0, 65535),
+    port: checkInteger("port", parseIfNumeric(port ?? 1917), 0, 65535),
   };
 }
 
@@ -99,41 +99,43 @@ export function connectionTo(host: string, port: number, delay?: number): Connec
 
 /** A timeout, where 0, null and a negative number mean none. */
 export function checkTimeout(name: string, value: unknown): number | undefined {
-  const time = numeric(value);
+  const time = parseIfNumeric(value);
   if (!time || time === Infinity || (typeof time === "number" && time < 0)) return undefined;
   return checkDuration(name, time);
 }
 
-export function checkTerms(terms: Partial<Record<keyof Terms, unknown>>): Terms {
+export function checkPushOptions(
+  options: Partial<Record<keyof PushOptions, unknown>>,
+): PushOptions {
   return {
-    priority: checkPriority(numeric(terms.priority ?? 0)),
-    timeout: checkTimeout("timeout", terms.timeout),
-    assigntimeout: checkTimeout("assigntimeout", terms.assigntimeout),
+    priority: checkPriority(parseIfNumeric(options.priority ?? 0)),
+    timeout: checkTimeout("timeout", options.timeout),
+    assigntimeout: checkTimeout("assigntimeout", options.assigntimeout),
   };
 }
 
-export interface Slots {
+export interface SlotOffer {
   concurrency: number;
   reserve: Record<number, number>;
 }
 
 /** Slots by range of priority. The lowest range has what is left of `total`, if that is given. */
-export function checkSlots(ranges: unknown, total?: unknown): Slots {
+export function checkSlotOffer(ranges: unknown, total?: unknown): SlotOffer {
   const reserve: Record<number, number> = {};
   let [sum, reserved] = [0, 0];
   for (const [key, value] of Object.entries(checkObject("prioritySlots", ranges as object))) {
     const priority = Number(key);
     if (!Number.isFinite(priority)) throw outOfRange("a range of slots", "a priority", key);
-    const slots = checkInteger(`the slots of priority ${priority}`, numeric(value), 0);
+    const slots = checkInteger(`the slots of priority ${priority}`, parseIfNumeric(value), 0);
     sum += slots;
     if (priority <= 0) continue;
     reserve[priority] = slots;
     reserved += slots;
   }
-  return { concurrency: checkInteger("slots", numeric(total ?? sum), reserved), reserve };
+  return { concurrency: checkInteger("slots", parseIfNumeric(total ?? sum), reserved), reserve };
 }
 
 /** The original takes a number as text too, as it comes from a command line. */
-function numeric(value: unknown): unknown {
+function parseIfNumeric(value: unknown): unknown {
   return typeof value === "string" && !Number.isNaN(Number(value)) ? Number(value) : value;
 }

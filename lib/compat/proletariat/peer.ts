@@ -4,9 +4,15 @@ import { type Deferred, deferred } from "../../base/async/deferred.js";
 import { type ErrorCode, SlotyardError } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";
 import type { Client, Worker } from "../../client/index.js";
-import { refusalOf, toJson } from "./json.js";
+import { toErrorReply, toCheckedJson } from "./json.js";
 import { type ClientOptions, checkAddress } from "./options.js";
-import type { Answers, Delivery, Notice, Question, Refusal } from "./protocol.js";
+import type {
+  ControlResponses,
+  Delivery,
+  ControlMessage,
+  ControlRequest,
+  ErrorReply,
+} from "./protocol.js";
 
 /** The events of a `Client` and of a `Worker`. */
 export interface PeerEvents {
@@ -25,7 +31,7 @@ export interface MessageOptions {
 }
 
 /** Called once every recipient has the message. */
-export type MessageCallback = (error: Refusal | null, delivery?: Delivery) => void;
+export type MessageCallback = (error: ErrorReply | null, delivery?: Delivery) => void;
 
 /** What a client and a worker have in common: a way to the manager, and system messages. */
 export abstract class Peer<
@@ -36,9 +42,12 @@ export abstract class Peer<
   /** The manager's port. */
   readonly port: number;
   readonly #isDebugging: boolean;
-  readonly #questions = new Map<number, { answer: Deferred<unknown>; isHeard: boolean }>();
+  readonly #pendingRequests = new Map<
+    number,
+    { answer: Deferred<unknown>; isDelivered: boolean }
+  >();
   #lastRef = 0;
-  #hasArrived = false;
+  #hasEmittedConnect = false;
 
   /** @internal */
   constructor(options: ClientOptions) {
@@ -71,11 +80,11 @@ export abstract class Peer<
     if (typeof options === "function") return this.systemMessage(content, null, options);
     if (callback) checkFunction("callback", callback);
     const to = options?.to ? checkString("to", options.to) : undefined;
-    const send = async () => this.ask({ type: "sysmsg", json: toJson(content), to });
+    const send = async () => this.ask({ type: "sysmsg", json: toCheckedJson(content), to });
     send().then(
       (delivery) => callback && process.nextTick(callback, null, delivery),
       (error: unknown) => {
-        if (callback) process.nextTick(callback, refusalOf(error));
+        if (callback) process.nextTick(callback, toErrorReply(error));
         else if (!this.connected) this.debug("a system message was not sent");
         else warn("a system message was not delivered", error);
       },
@@ -84,7 +93,7 @@ export abstract class Peer<
 
   /** @internal */
   protected attend(core: Client | Worker<never>): void {
-    this.#hasArrived = false;
+    this.#hasEmittedConnect = false;
     core.on("error", (error) => {
       if ((this as EventEmitter).listenerCount("error") > 0) this.tell("error", error);
       else warn("still trying to connect", error);
@@ -92,41 +101,42 @@ export abstract class Peer<
     core.on("disconnect", (cause) => {
       this.debug(`disconnected: ${cause.message}`);
       this.dropQuestions();
-      if (this.#hasArrived) this.tell("disconnect");
-      this.#hasArrived = false;
+      if (this.#hasEmittedConnect) this.tell("disconnect");
+      this.#hasEmittedConnect = false;
     });
-    core.on("message", (notice, from) => {
-      if (from === "manager") this.#noticed(notice as Notice);
+    core.on("message", (message, from) => {
+      if (from === "manager") this.#handleManagerMessage(message as ControlMessage);
     });
   }
 
   /** @internal The manager knows it for what it is. Only the first call on a connection counts. */
   protected arrived(): void {
-    if (this.#hasArrived) return;
-    this.#hasArrived = true;
+    if (this.#hasEmittedConnect) return;
+    this.#hasEmittedConnect = true;
     this.debug(`connected to ${this.host}:${this.port}`);
     this.tell("connect");
   }
 
   /** @internal */
-  protected async ask<Q extends Question>(question: Q): Promise<Answers[Q["type"]]> {
+  protected async ask<Q extends ControlRequest>(request: Q): Promise<ControlResponses[Q["type"]]> {
     const ref = ++this.#lastRef;
-    const open = { answer: deferred<unknown>(), isHeard: false };
-    this.#questions.set(ref, open);
+    const pending = { answer: deferred<unknown>(), isDelivered: false };
+    this.#pendingRequests.set(ref, pending);
     this.core
-      .send({ ...question, ref }, { to: "manager" })
-      .then(() => (open.isHeard = true), open.answer.reject);
+      .send({ ...request, ref }, { to: "manager" })
+      .then(() => (pending.isDelivered = true), pending.answer.reject);
     try {
-      return (await open.answer.promise) as Answers[Q["type"]];
+      return (await pending.answer.promise) as ControlResponses[Q["type"]];
     } finally {
-      this.#questions.delete(ref);
+      this.#pendingRequests.delete(ref);
     }
   }
 
   /** @internal Those that the manager has not heard yet are sent again, or fail, by themselves. */
   protected dropQuestions(): void {
     const error = new SlotyardError("ERR_UNREACHABLE", "the connection ended before the answer");
-    for (const { answer, isHeard } of this.#questions.values()) if (isHeard) answer.reject(error);
+    for (const { answer, isDelivered } of this.#pendingRequests.values())
+      if (isDelivered) answer.reject(error);
   }
 
   /** @internal On a stack of its own, so that what a listener throws is uncaught, as ever. */
@@ -139,14 +149,14 @@ export abstract class Peer<
     if (this.#isDebugging) console.log(`proletariat: ${text}`);
   }
 
-  #noticed(notice: Notice): void {
-    if (notice.type === "sysmsg") {
-      if (notice.from !== this.id) this.tell("sysmsg", JSON.parse(notice.json), notice.from);
+  #handleManagerMessage(message: ControlMessage): void {
+    if (message.type === "sysmsg") {
+      if (message.from !== this.id) this.tell("sysmsg", JSON.parse(message.json), message.from);
       return;
     }
-    const { ref, answer, refusal } = notice;
-    const open = this.#questions.get(ref)?.answer;
-    if (refusal) open?.reject(new SlotyardError(refusal.code as ErrorCode, refusal.description));
-    else open?.resolve(answer);
+    const { ref, answer, refusal } = message;
+    const pending = this.#pendingRequests.get(ref)?.answer;
+    if (refusal) pending?.reject(new SlotyardError(refusal.code as ErrorCode, refusal.description));
+    else pending?.resolve(answer);
   }
 }

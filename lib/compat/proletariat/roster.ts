@@ -8,7 +8,7 @@ export interface WorkerRecord {
 }
 
 /** Keeps a manager's `workers` up to date. */
-export class Roster {
+export class WorkerRecordTracker {
   readonly #workers: Record<string, WorkerRecord>;
 
   constructor(workers: Record<string, WorkerRecord>) {
@@ -16,33 +16,33 @@ export class Roster {
   }
 
   /** A job may be offered to a worker before the event of its joining has come. */
-  note({ id, concurrency: slots }: WorkerInfo): void {
+  upsert({ id, concurrency: slots }: WorkerInfo): void {
     if (Object.hasOwn(this.#workers, id)) this.#workers[id].slots = slots;
     // Defined, not assigned: a peer chooses its own id, which could be `__proto__`.
-    else Object.defineProperty(this.#workers, id, { ...ORDINARY, value: { id, slots } });
+    else Object.defineProperty(this.#workers, id, { ...PLAIN_PROPERTY, value: { id, slots } });
   }
 
   /** Resolves, with nobody left in it, when the events end. */
-  async follow(events: EventStream, list: () => Promise<WorkerInfo[]>): Promise<void> {
+  async track(events: EventStream, list: () => Promise<WorkerInfo[]>): Promise<void> {
     try {
       for await (const event of events) {
-        if (event.type === "workerJoined") this.note(event.worker);
+        if (event.type === "workerJoined") this.upsert(event.worker);
         else if (event.type === "workerLeft")
           Reflect.deleteProperty(this.#workers, event.worker.id);
-        else if (event.type === "missed") this.#keepOnly(await list());
+        else if (event.type === "missed") this.#replaceAll(await list());
       }
     } finally {
-      this.#keepOnly([]);
+      this.#replaceAll([]);
     }
   }
 
-  #keepOnly(workers: readonly WorkerInfo[]): void {
+  #replaceAll(workers: readonly WorkerInfo[]): void {
     const ids = new Set(workers.map(({ id }) => id));
     for (const id of Object.keys(this.#workers)) {
       if (!ids.has(id)) Reflect.deleteProperty(this.#workers, id);
     }
-    for (const worker of workers) this.note(worker);
+    for (const worker of workers) this.upsert(worker);
   }
 }
 
-const ORDINARY = { enumerable: true, writable: true, configurable: true };
+const PLAIN_PROPERTY = { enumerable: true, writable: true, configurable: true };

@@ -4,50 +4,50 @@ import { ignore } from "../../base/async/deferred.js";
 import { checkString } from "../../base/check.js";
 import { SlotyardError } from "../../base/errors.js";
 import { Client, Manager, type OfferedJob, Worker, type WorkerInfo } from "../../index.js";
-import { Desk, type DeskEvent, type Work } from "./desk.js";
-import { MAX_FRAME, refusalOf, toJson } from "./json.js";
-import { OldPeer, type Services } from "./old/peer.js";
+import { JobSubmitter, type WorkEvent, type Work } from "./desk.js";
+import { MAX_FRAME, toErrorReply, toCheckedJson } from "./json.js";
+import { OldPeer, type OldPeerContext } from "./old/peer.js";
 import type { OldWorker } from "./old/worker.js";
-import type { ManagerSettings } from "./options.js";
-import { Post } from "./post.js";
+import type { ProletariatSettings } from "./options.js";
+import { SystemMessageRouter } from "./post.js";
 import {
-  type Answers,
-  type Notice,
-  type Order,
-  type Question,
+  type ControlResponses,
+  type ControlMessage,
+  type WorkRequest,
+  type ControlRequest,
   REQUEST_QUEUE,
   WORK_QUEUE,
 } from "./protocol.js";
-import type { Roster } from "./roster.js";
+import type { WorkerRecordTracker } from "./roster.js";
 
 /** What a service reports to, and asks of, its manager. */
-export interface ServiceOwner {
-  readonly roster: Roster;
-  happened(event: DeskEvent, work: Work): void;
-  messaged(message: { from: string; content: unknown }): void;
+export interface RuntimeOwner {
+  readonly workerTracker: WorkerRecordTracker;
+  onWorkEvent(event: WorkEvent, work: Work): void;
+  onSystemMessage(message: { from: string; content: unknown }): void;
   /** Returns the id of one of the workers, or nothing. */
   select(job: OfferedJob, workers: WorkerInfo[]): string | undefined;
   debug(text: string): void;
 }
 
 /** A manager from one `start` to its `stop`: the port, slotyard's manager, and the old peers. */
-export class Service implements Services {
-  readonly settings: ManagerSettings;
+export class ProletariatRuntime implements OldPeerContext {
+  readonly settings: ProletariatSettings;
   readonly server: Server;
   readonly core: Manager;
-  readonly desk: Desk;
-  readonly post: Post;
+  readonly submitter: JobSubmitter;
+  readonly router: SystemMessageRouter;
   /** Resolves once it serves. Call {@link close} even if it rejects. */
   readonly ready: Promise<unknown>;
-  readonly #owner: ServiceOwner;
+  readonly #owner: RuntimeOwner;
   readonly #client: Client;
-  readonly #clerk: Worker<Order, string>;
+  readonly #requestWorker: Worker<WorkRequest, string>;
   readonly #sockets = new Set<Socket>();
   readonly #peers = new Set<OldPeer>();
   /** Each stays until it has handed its jobs back. */
   readonly #oldWorkers = new Map<string, OldWorker>();
 
-  constructor(settings: ManagerSettings, owner: ServiceOwner) {
+  constructor(settings: ProletariatSettings, owner: RuntimeOwner) {
     const { host, port, maxConnections, maxUnsentBytes } = settings;
     this.settings = settings;
     this.#owner = owner;
@@ -60,15 +60,20 @@ export class Service implements Services {
       queueDefaults: { maxWorkerLosses: Infinity },
       selectWorker: (job, workers) => this.#select(job, workers),
     }));
-    manager.on("message", (question, from) => this.#asked(question, from));
+    manager.on("message", (request, from) => this.#handleControlRequest(request, from));
     this.#client = new Client({ manager });
-    this.desk = new Desk(this.#client.queue(WORK_QUEUE), settings, owner.happened.bind(owner));
-    const serve = this.desk.serve.bind(this.desk);
-    this.#clerk = new Worker(REQUEST_QUEUE, serve, { manager, concurrency: Infinity });
-    this.post = new Post(manager, {
+    this.submitter = new JobSubmitter(
+      this.#client.queue(WORK_QUEUE),
+      settings,
+      owner.onWorkEvent.bind(owner),
+    );
+    const handler = this.submitter.handleRequest.bind(this.submitter);
+    this.#requestWorker = new Worker(REQUEST_QUEUE, handler, { manager, concurrency: Infinity });
+    this.router = new SystemMessageRouter(manager, {
       oldPeers: this.#peers,
-      isOwn: (id) => id === this.#client.id || id === this.#clerk.id || this.#oldWorkers.has(id),
-      manager: (message) => owner.messaged(message),
+      isInternal: (id) =>
+        id === this.#client.id || id === this.#requestWorker.id || this.#oldWorkers.has(id),
+      deliverToManager: (message) => owner.onSystemMessage(message),
     });
     // It listens at once, for peers that are made in this same turn. They wait until it is ready.
     this.server = createServer({ pauseOnConnect: true }, (socket) => this.#accept(socket));
@@ -82,11 +87,11 @@ export class Service implements Services {
     this.#owner.debug(text);
   }
 
-  offered(worker: OldWorker): void {
+  addWorker(worker: OldWorker): void {
     this.#oldWorkers.set(worker.id, worker);
   }
 
-  left(peer: OldPeer): void {
+  removePeer(peer: OldPeer): void {
     this.#peers.delete(peer);
     void peer.worker?.close().then(() => this.#oldWorkers.delete(peer.id));
   }
@@ -96,11 +101,11 @@ export class Service implements Services {
     // The port is freed before any wait, so that another manager can listen on it at once.
     this.server.close();
     await this.ready.catch(ignore);
-    for (const peer of this.#peers) peer.wire.destroy("the manager is stopping");
+    for (const peer of this.#peers) peer.connection.destroy("the manager is stopping");
     await Promise.all(Array.from(this.#oldWorkers.values(), (worker) => worker.close()));
     await this.core.close();
     // Before the client, whose failed calls would leave it results that it waits to report.
-    await this.#clerk.close({ timeout: 0 }).catch(ignore);
+    await this.#requestWorker.close({ timeout: 0 }).catch(ignore);
     await this.#client.close({ timeout: 0 });
     for (const socket of this.#sockets) socket.destroy();
   }
@@ -109,8 +114,8 @@ export class Service implements Services {
     await this.core.start();
     const events = this.#client.queue(WORK_QUEUE).events();
     const list = async () => (await this.#client.workers()).filter((w) => w.queue === WORK_QUEUE);
-    this.#owner.roster.follow(events, list).catch(ignore);
-    await Promise.all([events.ready, this.#clerk.start()]);
+    this.#owner.workerTracker.track(events, list).catch(ignore);
+    await Promise.all([events.ready, this.#requestWorker.start()]);
   }
 
   #accept(socket: Socket): void {
@@ -119,43 +124,49 @@ export class Service implements Services {
     this.ready.then(() => {
       if (socket.destroyed || !this.server.listening) return;
       this.#peers.add(new OldPeer(socket, this));
-      if (this.#peers.size > this.settings.maxConnections) this.#makeRoom();
+      if (this.#peers.size > this.settings.maxConnections) this.#evictSilentPeer();
     }, ignore);
   }
 
   /** The oldest silent connection goes, which is the newest if all the others have spoken. */
-  #makeRoom(): void {
+  #evictSilentPeer(): void {
     const message = `the manager has its maxConnections, ${this.settings.maxConnections}`;
-    for (const { hasSpoken, wire } of this.#peers) {
-      if (!hasSpoken) return wire.refuse(new SlotyardError("ERR_FULL", message));
+    for (const { hasSentData, connection } of this.#peers) {
+      if (!hasSentData) return connection.refuse(new SlotyardError("ERR_FULL", message));
     }
   }
 
   #select(job: OfferedJob, workers: WorkerInfo[]): string | undefined {
-    if (job.queue === REQUEST_QUEUE) return this.#clerk.id;
+    if (job.queue === REQUEST_QUEUE) return this.#requestWorker.id;
     if (job.queue !== WORK_QUEUE) return workers[0].id;
-    const willing = workers.filter(({ id }) => this.#oldWorkers.get(id)?.isWilling ?? true);
-    return willing.length > 0 ? this.#owner.select(job, willing) : undefined;
+    const availableWorkers = workers.filter(
+      ({ id }) => this.#oldWorkers.get(id)?.isAvailable ?? true,
+    );
+    return availableWorkers.length > 0 ? this.#owner.select(job, availableWorkers) : undefined;
   }
 
-  #asked(message: unknown, from: string): void {
-    const question = message as (Question & { ref: unknown }) | null | undefined;
-    if (typeof question?.ref !== "number") return;
-    const { ref } = question;
-    this.#answer(question, ref, from)
+  #handleControlRequest(message: unknown, from: string): void {
+    const request = message as (ControlRequest & { ref: unknown }) | null | undefined;
+    if (typeof request?.ref !== "number") return;
+    const { ref } = request;
+    this.#responseTo(request, ref, from)
       .then(
-        (answer): Notice => ({ type: "answer", ref, answer }),
-        (error: unknown): Notice => ({ type: "answer", ref, refusal: refusalOf(error) }),
+        (answer): ControlMessage => ({ type: "answer", ref, answer }),
+        (error: unknown): ControlMessage => ({ type: "answer", ref, refusal: toErrorReply(error) }),
       )
-      .then((notice) => this.core.send(notice, { to: from }))
+      .then((reply) => this.core.send(reply, { to: from }))
       // Whoever asked has left.
       .catch(ignore);
   }
 
-  async #answer(question: Question, ref: number, from: string): Promise<Answers[keyof Answers]> {
-    if (question.type === "settings") return { isSacred: this.settings.isSacred };
-    const json = toJson(JSON.parse(question.json));
-    const to = question.to === undefined ? undefined : checkString("to", question.to);
-    return this.post.send({ id: String(ref), from, to, json });
+  async #responseTo(
+    request: ControlRequest,
+    ref: number,
+    from: string,
+  ): Promise<ControlResponses[keyof ControlResponses]> {
+    if (request.type === "settings") return { isSacred: this.settings.isSacred };
+    const json = toCheckedJson(JSON.parse(request.json));
+    const to = request.to === undefined ? undefined : checkString("to", request.to);
+    return this.router.send({ id: String(ref), from, to, json });
   }
 }

@@ -9,9 +9,9 @@ import {
   type WorkerOptions as CoreOptions,
 } from "../../client/index.js";
 import { RUN_TIMEOUT, resultJson } from "./json.js";
-import { type Slots, type WorkerOptions, checkSlots, connectionTo } from "./options.js";
+import { type SlotOffer, type WorkerOptions, checkSlotOffer, connectionTo } from "./options.js";
 import { Peer, type PeerEvents } from "./peer.js";
-import { type Assignment, WORK_QUEUE } from "./protocol.js";
+import { type WorkPayload, WORK_QUEUE } from "./protocol.js";
 
 /** A job as a worker gets it. */
 export interface RunningWork<In = unknown> {
@@ -40,24 +40,27 @@ export class Worker<In = unknown, Out = unknown> extends Peer<WorkerEvents<In, O
   /** How many jobs it runs at once. */
   readonly slots: number;
   readonly #options: CoreOptions;
-  readonly #threshold: number;
-  readonly #reserve: Slots["reserve"];
+  readonly #answerThreshold: number;
+  readonly #reserve: SlotOffer["reserve"];
   /** Made on first use, because slotyard warns of a `Worker` that is made and not soon started. */
-  #core: CoreWorker<Assignment, string> | undefined;
+  #core: CoreWorker<WorkPayload, string> | undefined;
   #idBeforeStop: string | undefined;
   #isStarted = false;
-  #running = 0;
+  #runningCount = 0;
   /** Each sends a result that `ANSWER_THRESHOLD` holds back. */
-  #held: (() => void)[] = [];
+  #heldResults: (() => void)[] = [];
 
   constructor(given?: WorkerOptions | null) {
     const options = given ?? {};
     super(options);
     const { prioritySlots = {}, CON_RETRYTIME = 2000, ANSWER_THRESHOLD } = options;
     const isComplete = Object.hasOwn(prioritySlots, 0);
-    const slots = checkSlots(prioritySlots, options.slots ?? (isComplete ? null : DEFAULT_SLOTS));
+    const slots = checkSlotOffer(
+      prioritySlots,
+      options.slots ?? (isComplete ? null : DEFAULT_SLOTS),
+    );
     this.slots = checkLimit("slots", slots.concurrency);
-    this.#threshold = checkLimit("ANSWER_THRESHOLD", ANSWER_THRESHOLD ?? 1, 0);
+    this.#answerThreshold = checkLimit("ANSWER_THRESHOLD", ANSWER_THRESHOLD ?? 1, 0);
     this.#reserve = slots.reserve;
     this.#options = {
       ...connectionTo(this.host, this.port, CON_RETRYTIME),
@@ -76,7 +79,7 @@ export class Worker<In = unknown, Out = unknown> extends Peer<WorkerEvents<In, O
   }
 
   /** @internal */
-  protected get core(): CoreWorker<Assignment, string> {
+  protected get core(): CoreWorker<WorkPayload, string> {
     return (this.#core ??= this.#makeCore());
   }
 
@@ -95,17 +98,17 @@ export class Worker<In = unknown, Out = unknown> extends Peer<WorkerEvents<In, O
     this.#isStarted = false;
     this.#core = undefined;
     this.#idBeforeStop = core?.id ?? this.#idBeforeStop;
-    this.#sendHeld();
+    this.#sendHeldResults();
     // It rejects if results were left with no manager to take them. Those jobs are run again.
     await core?.close({ timeout: 0 }).catch(ignore);
     this.dropQuestions();
     if (callback) process.nextTick(callback);
   }
 
-  #makeCore(): CoreWorker<Assignment, string> {
+  #makeCore(): CoreWorker<WorkPayload, string> {
     const core = new CoreWorker(
       WORK_QUEUE,
-      (job: Job<Assignment>) => this.#run(job),
+      (job: Job<WorkPayload>) => this.#run(job),
       this.#options,
     );
     this.attend(core);
@@ -113,7 +116,7 @@ export class Worker<In = unknown, Out = unknown> extends Peer<WorkerEvents<In, O
   }
 
   /** `SACRED_GUARANTEES` is the manager's to say, and has to be known before the first job. */
-  async #offer(core: CoreWorker<Assignment, string>): Promise<void> {
+  async #offer(core: CoreWorker<WorkPayload, string>): Promise<void> {
     if (core !== this.#core) return;
     try {
       const [{ isSacred }] = await Promise.all([this.ask({ type: "settings" }), core.start()]);
@@ -126,20 +129,21 @@ export class Worker<In = unknown, Out = unknown> extends Peer<WorkerEvents<In, O
     }
   }
 
-  #run({ id, data: { json, timeout }, signal }: Job<Assignment>): Promise<string> {
+  #run({ id, data: { json, timeout }, signal }: Job<WorkPayload>): Promise<string> {
     const work: RunningWork<In> = { id, args: JSON.parse(json) as In, status: "running", timeout };
     this.arrived();
     this.debug(`running ${id}`);
-    this.#running++;
+    this.#runningCount++;
     return new Promise((resolve) => {
       const end = (status: RunningWork["status"], result: string) => {
         if (work.status !== "running") return;
         work.status = status;
         timer?.cancel();
-        this.#running--;
-        if (status === "done") this.#held.push(() => resolve(result));
+        this.#runningCount--;
+        if (status === "done") this.#heldResults.push(() => resolve(result));
         else resolve(result);
-        if (this.#running === 0 || this.#held.length >= this.#threshold) this.#sendHeld();
+        if (this.#runningCount === 0 || this.#heldResults.length >= this.#answerThreshold)
+          this.#sendHeldResults();
         if (status === "aborted") this.tell("abort", work);
       };
       // The manager's own `runTimeout` would also count the time for which a result is held.
@@ -159,7 +163,7 @@ export class Worker<In = unknown, Out = unknown> extends Peer<WorkerEvents<In, O
     });
   }
 
-  #sendHeld(): void {
-    for (const send of this.#held.splice(0)) send();
+  #sendHeldResults(): void {
+    for (const send of this.#heldResults.splice(0)) send();
   }
 }

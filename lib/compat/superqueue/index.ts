@@ -38,17 +38,20 @@ export interface CompleteEvent<Flag extends FlagName = string> extends StartEven
   result: unknown;
 }
 
-interface Events<Flag extends FlagName> {
+interface SuperQueueEvents<Flag extends FlagName> {
   start: [item: StartEvent<Flag>];
   complete: [item: CompleteEvent<Flag>];
   empty: [];
 }
 
-class SuperQueue<Flag extends FlagName = string> extends EventEmitter<Events<Flag>> {
+class SuperQueue<Flag extends FlagName = string> extends EventEmitter<SuperQueueEvents<Flag>> {
   readonly #scheduler: Scheduler;
   readonly #flags = new Map<Flag, Lane>();
   /** The items that run, by the scheduler's name for them. */
-  readonly #running = new Map<string | undefined, { item: StartEvent<Flag>; startTime: number }>();
+  readonly #runningItems = new Map<
+    string | undefined,
+    { item: StartEvent<Flag>; startTime: number }
+  >();
   #itemsPushed = 0;
 
   /** A number is the concurrency. */
@@ -134,24 +137,24 @@ class SuperQueue<Flag extends FlagName = string> extends EventEmitter<Events<Fla
     const lanes = item.flags.map((flag) => this.#lane(flag).name);
     const id = String(this.#itemsPushed++);
     const run = async () => {
-      this.#running.set(id, { item, startTime: Date.now() });
-      this.#announce(() => this.emit("start", { ...item }));
-      if (this.#scheduler.size === 0) this.#announce(() => this.emit("empty"));
+      this.#runningItems.set(id, { item, startTime: Date.now() });
+      this.#emitSafely(() => this.emit("start", { ...item }));
+      if (this.#scheduler.size === 0) this.#emitSafely(() => this.emit("empty"));
       return await func(...args);
     };
     return this.#scheduler.add(run, { id, priority: priority ?? 10, lanes });
   }
 
   #complete(id: string | undefined, error: boolean, result: unknown): void {
-    const running = this.#running.get(id);
+    const running = this.#runningItems.get(id);
     if (!running) return;
-    this.#running.delete(id);
+    this.#runningItems.delete(id);
     const duration = Date.now() - running.startTime;
     this.emit("complete", { ...running.item, duration, error, result });
   }
 
   /** A listener's fault must not become the item's. */
-  #announce(emit: () => void): void {
+  #emitSafely(emit: () => void): void {
     try {
       emit();
     } catch (error) {

@@ -1,16 +1,16 @@
-interface Entry<T> {
+interface ComparatorHeapNode<T> {
   value: T;
-  arrival: number;
+  sequence: number;
 }
 
 /**
  * A heap for an order that only a function knows, and that no number can stand for. Equals leave in
  * the order they came. Nothing moves until all comparing is done, so a comparison may throw.
  */
-export class ComparingQueue<T> implements Iterable<T> {
+export class ComparatorHeap<T> implements Iterable<T> {
   readonly #outranks: (a: T, b: T) => boolean;
-  readonly #heap: Entry<T>[] = [];
-  #arrivals = 0;
+  readonly #heap: ComparatorHeapNode<T>[] = [];
+  #nextSequence = 0;
 
   constructor(outranks: (a: T, b: T) => boolean) {
     this.#outranks = outranks;
@@ -22,7 +22,7 @@ export class ComparingQueue<T> implements Iterable<T> {
 
   push(value: T): void {
     const heap = this.#heap;
-    const entry = { value, arrival: this.#arrivals++ };
+    const entry = { value, sequence: this.#nextSequence++ };
     const path = [heap.length];
     for (let at = heap.length; at > 0 && this.#precedes(entry, heap[(at = (at - 1) >> 1)]);) {
       path.push(at);
@@ -52,13 +52,13 @@ export class ComparingQueue<T> implements Iterable<T> {
   }
 
   /** Asks both ways, so that a comparison with `>=` sees equals as one with `>` does. */
-  #precedes(a: Entry<T>, b: Entry<T>): boolean {
+  #precedes(a: ComparatorHeapNode<T>, b: ComparatorHeapNode<T>): boolean {
     const outranks = this.#outranks(a.value, b.value);
-    return outranks === this.#outranks(b.value, a.value) ? a.arrival < b.arrival : outranks;
+    return outranks === this.#outranks(b.value, a.value) ? a.sequence < b.sequence : outranks;
   }
 
   /** Moves each entry on `path` one step toward its start, and puts `entry` at its end. */
-  #shift(path: number[], entry: Entry<T>): void {
+  #shift(path: number[], entry: ComparatorHeapNode<T>): void {
     path.forEach((at, i) => {
       this.#heap[at] = i + 1 < path.length ? this.#heap[path[i + 1]] : entry;
     });

@@ -1,7 +1,7 @@
 // Stands in for the package task-queue.
 import { checkFunction, checkObject } from "../../base/check.js";
 import { callable } from "../callable.js";
-import { ComparingQueue } from "./comparing-queue.js";
+import { ComparatorHeap } from "./comparing-queue.js";
 import { type QueueOptions, type Task, TaskRunner } from "./task-runner.js";
 
 export type { QueueOptions, QueueSettings, Task, TaskOptions } from "./task-runner.js";
@@ -22,7 +22,7 @@ class RankedRunner extends TaskRunner {
   constructor(options: PriorityQueueOptions) {
     const { comparator = byPriority } = checkObject("options", options);
     checkFunction("comparator", comparator);
-    super(options, new ComparingQueue<Task>((a, b) => Number(comparator(a, b)) > 0));
+    super(options, new ComparatorHeap<Task>((a, b) => Number(comparator(a, b)) > 0));
   }
 }
 
@@ -35,5 +35,5 @@ export const PriorityQueue = callable(RankedRunner);
 export type PriorityQueue = RankedRunner;
 
 /** All of the package, for `require` and a default import. */
-const whole = { Queue, PriorityQueue };
-export { whole as default, whole as "module.exports" };
+const taskQueueExports = { Queue, PriorityQueue };
+export { taskQueueExports as default, taskQueueExports as "module.exports" };

@@ -40,7 +40,7 @@ export interface Task extends TaskOptions {
 }
 
 /** Where tasks wait. */
-interface Waiting extends Iterable<Task> {
+interface TaskContainer extends Iterable<Task> {
   readonly size: number;
   push(task: Task): unknown;
   pop(): Task | undefined;
@@ -56,26 +56,26 @@ export class TaskRunner {
   /** Called after each task, with what it returned. */
   finishedTask?(result: unknown): void;
 
-  readonly #waiting: Waiting;
+  readonly #waitingTasks: TaskContainer;
   #mode: "stopped" | "running" | "single shot" = "stopped";
   #settings: QueueSettings;
   /** How many tasks of this batch have not ended. */
-  #unfinished = 0;
+  #unfinishedCount = 0;
   /** More may join a batch only until its first task runs. */
-  #batchBegun = false;
+  #hasBatchBegun = false;
   /** How many tasks came to a running queue since a task last ran. */
-  #justAdded = 0;
+  #newTaskCount = 0;
   #pausedUntil = 0;
-  #alarm: Timer | undefined;
+  #pauseTimer: Timer | undefined;
 
-  constructor(options: QueueOptions, waiting: Waiting = new PriorityQueue<Task>()) {
-    this.#settings = withChanges({ concurrency: 1, timeout: 0 }, options);
-    this.#waiting = waiting;
+  constructor(options: QueueOptions, waiting: TaskContainer = new PriorityQueue<Task>()) {
+    this.#settings = mergeQueueSettings({ concurrency: 1, timeout: 0 }, options);
+    this.#waitingTasks = waiting;
   }
 
   /** Sets the options that are given, and returns a copy of them all. A bad one changes nothing. */
   options(changes?: Partial<QueueOptions> | null): QueueSettings {
-    this.#settings = withChanges(this.#settings, changes ?? {});
+    this.#settings = mergeQueueSettings(this.#settings, changes ?? {});
     return { ...this.#settings };
   }
 
@@ -86,54 +86,61 @@ export class TaskRunner {
 
   /** Sets the size of a batch, if one is given, and returns it. */
   concurrency(value?: number): number {
-    return (this.#settings = withChanges(this.#settings, { concurrency: value })).concurrency;
+    return (this.#settings = mergeQueueSettings(this.#settings, { concurrency: value }))
+      .concurrency;
   }
 
   /** Sets the pause after a batch, if one is given, and returns it. */
   timeout(value?: number): number {
-    return (this.#settings = withChanges(this.#settings, { timeout: value })).timeout;
+    return (this.#settings = mergeQueueSettings(this.#settings, { timeout: value })).timeout;
   }
 
   /** How many tasks wait. */
   size(): number {
-    return this.#waiting.size;
+    return this.#waitingTasks.size;
   }
 
   /** The waiting tasks, in the order that they would run. */
   toArray(): Task[] {
-    return [...this.#waiting];
+    return [...this.#waitingTasks];
   }
 
   /** Adds a task, and returns the size with it. Throws during a single shot. */
   enqueue(method: Task["method"], options?: TaskOptions | null): number {
-    this.#refuseIn("single shot", "enqueue() during a single shot; wait for finished(), or stop()");
+    this.#throwIfMode(
+      "single shot",
+      "enqueue() during a single shot; wait for finished(), or stop()",
+    );
     checkFunction("fn", method);
     const task: Task = { ...checkObject("options", options ?? {}), method };
     if (typeof (task.args ?? []) !== "object") throw wrongType("args", "an array", task.args);
-    this.#waiting.push(task);
-    if (this.isRunning() && !this.#batchBegun) this.#justAdded++;
-    const { size } = this.#waiting;
+    this.#waitingTasks.push(task);
+    if (this.isRunning() && !this.#hasBatchBegun) this.#newTaskCount++;
+    const { size } = this.#waitingTasks;
     this.#fillBatch();
     return size;
   }
 
   /** Removes and returns the next task without running it, or `null` if there is none. */
   dequeue(): Task | null {
-    const task = this.#waiting.pop() ?? null;
-    if (this.size() === 0 && this.#unfinished === 0) this.#goIdle();
+    const task = this.#waitingTasks.pop() ?? null;
+    if (this.size() === 0 && this.#unfinishedCount === 0) this.#goIdle();
     return task;
   }
 
   /** Runs tasks as they come. Throws during a single shot. */
   start(): void {
-    this.#refuseIn("single shot", "start() during a single shot; wait for finished(), or stop()");
+    this.#throwIfMode(
+      "single shot",
+      "start() during a single shot; wait for finished(), or stop()",
+    );
     this.#mode = "running";
     this.#fillBatch();
   }
 
   /** Runs the tasks that wait now, and then stops. Throws while it is running. */
   singleShot(): void {
-    this.#refuseIn("running", "singleShot() while the queue is running; stop() it first");
+    this.#throwIfMode("running", "singleShot() while the queue is running; stop() it first");
     if (this.size() > 0) this.#mode = "single shot";
     this.#fillBatch();
   }
@@ -143,28 +150,29 @@ export class TaskRunner {
    * all the tasks that an idle, running queue was given just before.
    */
   stop(): void {
-    if (this.#settings.timeout === 0 && this.#justAdded >= this.size()) this.#take(Infinity);
-    this.#justAdded = 0;
+    if (this.#settings.timeout === 0 && this.#newTaskCount >= this.size()) this.#take(Infinity);
+    this.#newTaskCount = 0;
     this.#mode = "stopped";
     this.#goIdle();
   }
 
-  #refuseIn(mode: "running" | "single shot", what: string): void {
+  #throwIfMode(mode: "running" | "single shot", what: string): void {
     if (this.#mode === mode) throw new Error(`cannot ${what}`);
   }
 
   #goIdle(): void {
     if (this.#mode === "single shot") this.#mode = "stopped";
-    this.#alarm?.cancel();
-    this.#alarm = undefined;
+    this.#pauseTimer?.cancel();
+    this.#pauseTimer = undefined;
   }
 
   #fillBatch(): void {
-    if (this.#mode === "stopped" || this.#batchBegun || this.#alarm || this.size() === 0) return;
+    if (this.#mode === "stopped" || this.#hasBatchBegun || this.#pauseTimer || this.size() === 0)
+      return;
     const pause = this.#pausedUntil - systemClock.now();
     if (pause > 0) {
-      this.#alarm = systemClock.after(pause, () => {
-        this.#alarm = undefined;
+      this.#pauseTimer = systemClock.after(pause, () => {
+        this.#pauseTimer = undefined;
         this.#fillBatch();
       });
       return;
@@ -173,27 +181,27 @@ export class TaskRunner {
   }
 
   #take(batchSize: number): void {
-    while (this.#unfinished < batchSize && this.size() > 0) {
-      const task = this.#waiting.pop() as Task;
-      this.#unfinished++;
+    while (this.#unfinishedCount < batchSize && this.size() > 0) {
+      const task = this.#waitingTasks.pop() as Task;
+      this.#unfinishedCount++;
       // One immediate for each, so that a task that throws takes no other with it.
       setImmediate(() => this.#run(task));
     }
   }
 
   #run({ method, context, args }: Task): void {
-    this.#batchBegun = true;
-    this.#justAdded = 0;
+    this.#hasBatchBegun = true;
+    this.#newTaskCount = 0;
     try {
       const result: unknown = Reflect.apply(method, context, args ?? []);
       this.finishedTask?.(result);
     } finally {
-      if (--this.#unfinished === 0) this.#endBatch();
+      if (--this.#unfinishedCount === 0) this.#endBatch();
     }
   }
 
   #endBatch(): void {
-    this.#batchBegun = false;
+    this.#hasBatchBegun = false;
     this.#pausedUntil = systemClock.now() + this.#settings.timeout;
     if (this.size() > 0) {
       this.#fillBatch();
@@ -205,7 +213,7 @@ export class TaskRunner {
 }
 
 /** Options that a queue does not know are kept, so that `options()` gives them back. */
-function withChanges(
+function mergeQueueSettings(
   current: Partial<QueueSettings>,
   changes: Partial<QueueOptions>,
 ): QueueSettings {

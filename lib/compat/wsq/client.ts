@@ -4,7 +4,7 @@ import { checkFunction, checkObject, checkString, outOfRange } from "../../base/
 import type { QueueEvent } from "../../client/index.js";
 import { type Broadcast, broadcastsOf } from "./events.js";
 import { isolate } from "./isolate.js";
-import { Line } from "./line.js";
+import { WsqConnection } from "./line.js";
 import { ClientQueue } from "./queue.js";
 import type { Callback } from "./task.js";
 
@@ -31,10 +31,10 @@ class Client extends EventEmitter<ClientEvents> {
   readonly address: string;
   /** Its options, with their defaults. */
   readonly options: { backoff: (tries: number) => number };
-  readonly #line: Line;
+  readonly #connection: WsqConnection;
   readonly #queues = new Map<string, ClientQueue>();
   readonly #streams = new Set<Readable>();
-  #isOpen = false;
+  #isSubscribed = false;
 
   constructor(address: string, options?: ClientOptions | null) {
     super();
@@ -44,19 +44,19 @@ class Client extends EventEmitter<ClientEvents> {
     }
     this.address = address;
     this.options = { backoff: checkFunction("backoff", backoff) };
-    this.#line = new Line(address, (tries) => this.options.backoff(tries), {
-      opened: () => {
-        this.#isOpen = true;
+    this.#connection = new WsqConnection(address, (tries) => this.options.backoff(tries), {
+      onSubscribed: () => {
+        this.#isSubscribed = true;
         for (const queue of this.#queues.values()) queue.startWorkers();
       },
-      connected: () => isolate(() => this.emit("connect")),
+      onConnect: () => isolate(() => this.emit("connect")),
       // Never inside `close`, so that a listener that is added after that call hears it.
-      disconnected: () => queueMicrotask(() => this.emit("disconnect")),
-      heard: (event) => this.#heard(event),
-      failed: (error) => {
-        const isHeard = this.listenerCount("error") > 0;
-        if (isHeard) isolate(() => this.emit("error", error as Error));
-        return isHeard;
+      onDisconnect: () => queueMicrotask(() => this.emit("disconnect")),
+      onEvent: (event) => this.#handleEvent(event),
+      emitError: (error) => {
+        const hasListener = this.listenerCount("error") > 0;
+        if (hasListener) isolate(() => this.emit("error", error as Error));
+        return hasListener;
       },
     });
     this.connect();
@@ -64,16 +64,16 @@ class Client extends EventEmitter<ClientEvents> {
 
   /** Connects again after `close()`. Its workers come back, and the calls that waited go ahead. */
   connect(): void {
-    this.#line.open();
+    this.#connection.open();
   }
 
   /** Disconnects until `connect()`. Tasks that are being processed go back to their queues. */
   close(callback?: Callback<void>): void {
     if (callback) checkFunction("callback", callback);
-    this.#isOpen = false;
+    this.#isSubscribed = false;
     const workers = Array.from(this.#queues.values(), (queue) => queue.stopWorkers());
-    const closed = Promise.all([...workers, this.#line.close()]);
-    this.#line.answer(
+    const closed = Promise.all([...workers, this.#connection.close()]);
+    this.#connection.callBack(
       closed.then(() => undefined),
       callback,
     );
@@ -84,9 +84,11 @@ class Client extends EventEmitter<ClientEvents> {
     const name = typeof given === "number" ? String(given) : given;
     let queue = this.#queues.get(name);
     if (!queue) {
-      queue = new ClientQueue(name, this.#line, (broadcast) => this.#pass(broadcast));
+      queue = new ClientQueue(name, this.#connection, (broadcast) =>
+        this.#pushToStreams(broadcast),
+      );
       this.#queues.set(name, queue);
-      if (this.#isOpen) queue.startWorkers();
+      if (this.#isSubscribed) queue.startWorkers();
     }
     return queue as ClientQueue<Data>;
   }
@@ -97,11 +99,11 @@ class Client extends EventEmitter<ClientEvents> {
       checkFunction("callback", callback);
       // A worker that was just added may not have reached the server yet.
       const processed = [...this.#queues.values()].filter((queue) => queue.hasWorkers);
-      const queues = this.#line
-        .use("read", (client) => client.queues())
+      const queues = this.#connection
+        .call("read", (client) => client.queues())
         .then((all) => new Set([...all, ...processed].map(({ name }) => name).sort()))
         .then((names) => Array.from(names, (name) => this.queue(name)));
-      this.#line.answer(queues, callback);
+      this.#connection.callBack(queues, callback);
     }
     return [...this.#queues.values()];
   }
@@ -113,13 +115,13 @@ class Client extends EventEmitter<ClientEvents> {
     return stream.on("close", () => this.#streams.delete(stream));
   }
 
-  #heard(event: QueueEvent): void {
+  #handleEvent(event: QueueEvent): void {
     const queue = "queue" in event ? this.#queues.get(event.queue) : undefined;
     if (queue) return queue.heard(event);
-    for (const broadcast of broadcastsOf(event)) this.#pass(broadcast);
+    for (const broadcast of broadcastsOf(event)) this.#pushToStreams(broadcast);
   }
 
-  #pass(broadcast: Broadcast): void {
+  #pushToStreams(broadcast: Broadcast): void {
     for (const stream of this.#streams) isolate(() => stream.push(broadcast));
   }
 }

@@ -6,11 +6,11 @@ import { mapStreams } from "./streams.js";
  * The streams that have been handed to a user in tasks' data. slotyard's own would wait for their
  * connection to come back, however long that takes, where wsq's emit an error.
  */
-export class Downloads {
+export class DownloadTracker {
   // The references are weak, so that a stream that its user drops unread is still released.
   readonly #streams = new Set<WeakRef<object>>();
 
-  static readonly #dropped = new FinalizationRegistry<() => void>((forget) => forget());
+  static readonly #finalizer = new FinalizationRegistry<() => void>((forget) => forget());
 
   /** Returns the data to give to the user, and keeps track of its streams. */
   track<Data>(data: Data): Data {
@@ -18,7 +18,7 @@ export class Downloads {
   }
 
   /** Fails every stream that has not been read to its end, and returns whether there was one. */
-  fail(): boolean {
+  failAll(): boolean {
     const streams = Array.from(this.#streams, (reference) => reference.deref());
     this.#streams.clear();
     return streams.filter((stream) => stream && failStream(stream, lostConnection())).length > 0;
@@ -27,7 +27,7 @@ export class Downloads {
   #add(stream: object): object {
     const reference = new WeakRef(stream);
     this.#streams.add(reference);
-    Downloads.#dropped.register(stream, () => this.#streams.delete(reference));
+    DownloadTracker.#finalizer.register(stream, () => this.#streams.delete(reference));
     return stream;
   }
 }

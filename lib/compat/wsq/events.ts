@@ -41,12 +41,14 @@ export interface BroadcastEvents<T> {
   "worker started": [worker: WorkerRecord, task: T];
 }
 
-type Events = BroadcastEvents<TaskRecord>;
+type TaskRecordEvents = BroadcastEvents<TaskRecord>;
 
 /** One event, as `getEventStream` gives it. */
-export type Broadcast = { [E in keyof Events]: { event: E; args: Events[E] } }[keyof Events];
+export type Broadcast = {
+  [E in keyof TaskRecordEvents]: { event: E; args: TaskRecordEvents[E] };
+}[keyof TaskRecordEvents];
 
-const STATES: Record<JobState, TaskState> = {
+const TASK_STATE_BY_JOB_STATE: Record<JobState, TaskState> = {
   delayed: "waiting",
   waiting: "waiting",
   running: "active",
@@ -55,7 +57,14 @@ const STATES: Record<JobState, TaskState> = {
 };
 
 export function recordOf({ id, queue, state, progress, failures, error }: JobInfo): TaskRecord {
-  return { id, queue, state: STATES[state], progress, retries: failures, error: textOf(error) };
+  return {
+    id,
+    queue,
+    state: TASK_STATE_BY_JOB_STATE[state],
+    progress,
+    retries: failures,
+    error: failureMessageOf(error),
+  };
 }
 
 export function broadcastsOf(event: QueueEvent): Broadcast[] {
@@ -93,7 +102,7 @@ export function broadcastsOf(event: QueueEvent): Broadcast[] {
 }
 
 /** The message of an Error, or of anything else that a worker has failed with. */
-export function textOf(error: unknown): string | undefined {
+export function failureMessageOf(error: unknown): string | undefined {
   if (error === undefined) return undefined;
   if (hasCode(error, "ERR_STALLED")) return "Timed out.";
   const { message } = Object(error) as { message?: unknown };

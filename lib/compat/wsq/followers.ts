@@ -4,19 +4,19 @@ import { isolate } from "./isolate.js";
 import type { Task } from "./task.js";
 
 /** The task objects that are kept up to date, each for as long as anything could come of that. */
-export class Followers<Data> {
+export class TaskSubscriptions<Data> {
   readonly #byId = new Map<string, Set<Task<Data>>>();
 
   add(task: Task<Data>): void {
     this.#byId.set(task.id, (this.#byId.get(task.id) ?? new Set<Task<Data>>()).add(task));
   }
 
-  forget(id: string): void {
+  delete(id: string): void {
     this.#byId.delete(id);
   }
 
   /** `event` is a task's own name for it, such as "failed". */
-  tell(event: string, record: TaskRecord, detail: unknown[]): void {
+  dispatch(event: string, record: TaskRecord, detail: unknown[]): void {
     const tasks = this.#byId.get(record.id);
     if (!tasks) return;
     for (const task of [...tasks]) {
@@ -25,6 +25,6 @@ export class Followers<Data> {
       // All that can still happen to a completed task is its deletion.
       if (event === "completed" && task.listenerCount("deleted") === 0) tasks.delete(task);
     }
-    if (event === "deleted" || tasks.size === 0) this.forget(record.id);
+    if (event === "deleted" || tasks.size === 0) this.delete(record.id);
   }
 }

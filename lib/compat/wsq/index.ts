@@ -6,8 +6,8 @@ import Server from "./server.js";
 export { Client, Server };
 
 /** All of the package, for `require` and a default import. */
-const whole = { Client, Server };
-export { whole as default, whole as "module.exports" };
+const wsqExports = { Client, Server };
+export { wsqExports as default, wsqExports as "module.exports" };
 
 export type { ClientEvents, ClientOptions } from "./client.js";
 export type { Broadcast, TaskRecord, TaskState, WorkerRecord } from "./events.js";

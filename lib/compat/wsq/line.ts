@@ -6,7 +6,7 @@ import { hasCode } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";
 import { Client, type ConnectionOptions, type QueueEvent } from "../../client/index.js";
 import { type CallKind, CallOrder } from "./call-order.js";
-import { Downloads } from "./downloads.js";
+import { DownloadTracker } from "./downloads.js";
 import { couldNotConnect, lostConnection } from "./errors.js";
 import type { Callback } from "./task.js";
 import { WorkerSync } from "./worker-sync.js";
@@ -15,24 +15,24 @@ import { WorkerSync } from "./worker-sync.js";
 const CLOSE_TIMEOUT = 5000;
 
 /** Whoever a line reports to. */
-export interface LineOwner {
+export interface WsqConnectionOwner {
   /** The server's events are coming, from now on. */
-  opened(): void;
-  connected(): void;
-  disconnected(): void;
-  heard(event: QueueEvent): void;
+  onSubscribed(): void;
+  onConnect(): void;
+  onDisconnect(): void;
+  onEvent(event: QueueEvent): void;
   /** Returns false if nobody listens. */
-  failed(error: unknown): boolean;
+  emitError(error: unknown): boolean;
 }
 
 /** A client's way to its server, which can be closed and opened again. Calls wait for it. */
-export class Line {
+export class WsqConnection {
   /** How its workers connect. */
   readonly options: ConnectionOptions;
   readonly workerSync: WorkerSync;
   /** The streams from `getData`. */
-  readonly downloads = new Downloads();
-  readonly #owner: LineOwner;
+  readonly downloads = new DownloadTracker();
+  readonly #owner: WsqConnectionOwner;
   readonly #backoff: (tries: number) => number;
   #client: Client | undefined;
   #calls = new CallOrder();
@@ -43,12 +43,12 @@ export class Line {
   #isOnline = false;
   #wasOnline = false;
   /** The longest run of failures since the last connection, and the wait that it was given. */
-  #latest = { tries: -1, delay: 0 };
+  #lastBackoff = { tries: -1, delay: 0 };
 
-  constructor(url: string, backoff: (tries: number) => number, owner: LineOwner) {
+  constructor(url: string, backoff: (tries: number) => number, owner: WsqConnectionOwner) {
     this.#owner = owner;
     this.#backoff = backoff;
-    this.workerSync = new WorkerSync((event) => owner.heard(event));
+    this.workerSync = new WorkerSync((event) => owner.onEvent(event));
     const reconnectDelay = (tries: number): number =>
       this.#delayAfter(url, tries, connectErrors.get(reconnectDelay));
     this.options = { url, connectTimeout: Infinity, reconnectDelay };
@@ -57,13 +57,15 @@ export class Line {
   open(): void {
     if (this.#client) return;
     const client = (this.#client = new Client(this.options));
-    this.#latest = { tries: -1, delay: 0 };
+    this.#lastBackoff = { tries: -1, delay: 0 };
     this.#wasOnline = false;
     this.#calls = new CallOrder();
-    client.on("error", (error) => this.report(error));
+    client.on("error", (error) => this.reportError(error));
     client.on("connect", () => this.#client === client && this.#goOnline(client));
-    client.on("disconnect", () => this.#client === client && this.#lose());
-    this.#listen(client).catch((error: unknown) => this.#client === client && this.report(error));
+    client.on("disconnect", () => this.#client === client && this.#handleLoss());
+    this.#listen(client).catch(
+      (error: unknown) => this.#client === client && this.reportError(error),
+    );
   }
 
   async close(): Promise<void> {
@@ -73,15 +75,15 @@ export class Line {
     this.#client = undefined;
     this.#goOffline();
     // Calls that wait for earlier ones have not reached `client`, so its `close` would refuse them.
-    if (timeout > 0) await withinTime(calls.settled(), timeout);
+    if (timeout > 0) await waitAtMost(calls.settled(), timeout);
     await client?.close({ timeout: Math.max(0, deadline - systemClock.now()) });
   }
 
   /** Does `work` once there is a connection, and the calls before it have taken effect. */
-  use<T>(kind: CallKind, work: (client: Client) => Promise<T>): Promise<T> {
+  call<T>(kind: CallKind, work: (client: Client) => Promise<T>): Promise<T> {
     return new Promise((resolve) => {
       const send = (client: Client) => {
-        const reports = kind === "add" ? undefined : this.workerSync.reportsShown();
+        const reports = kind === "add" ? undefined : this.workerSync.waitForReports();
         resolve(
           this.#calls.run(kind, async () => reports?.then(() => work(client)) ?? work(client)),
         );
@@ -111,7 +113,7 @@ export class Line {
       }
     };
     return new Promise((resolve) => {
-      void this.use("add", (client) => {
+      void this.call("add", (client) => {
         resolve(send(client));
         return Promise.resolve();
       });
@@ -119,37 +121,37 @@ export class Line {
   }
 
   /** Calls back after the events that the server sent before its answer have been emitted. */
-  answer<T>(outcome: Promise<T>, callback: Callback<T> | undefined): void {
+  callBack<T>(outcome: Promise<T>, callback: Callback<T> | undefined): void {
     outcome.then(
       (value) => callback && afterInput(() => callback(null, value)),
-      (error: unknown) => afterInput(() => this.fail(error, callback)),
+      (error: unknown) => afterInput(() => this.deliverError(error, callback)),
     );
   }
 
-  fail(error: unknown, callback: ((error: Error) => void) | undefined): void {
+  deliverError(error: unknown, callback: ((error: Error) => void) | undefined): void {
     if (callback) callback(error as Error);
-    else this.report(error);
+    else this.reportError(error);
   }
 
-  report(error: unknown): void {
-    if (!this.#owner.failed(error)) warn("a wsq client met an error", error);
+  reportError(error: unknown): void {
+    if (!this.#owner.emitError(error)) warn("a wsq client met an error", error);
   }
 
   async #listen(client: Client): Promise<void> {
     const events = client.events();
-    events.ready.then(() => this.#client === client && this.#owner.opened(), ignore);
-    for await (const event of events) this.workerSync.received(event);
+    events.ready.then(() => this.#client === client && this.#owner.onSubscribed(), ignore);
+    for await (const event of events) this.workerSync.handleEvent(event);
   }
 
   #goOnline(client: Client): void {
     this.#isOnline = this.#wasOnline = true;
-    this.#latest = { tries: -1, delay: 0 };
-    this.workerSync.connected();
+    this.#lastBackoff = { tries: -1, delay: 0 };
+    this.workerSync.onConnect();
     for (const send of this.#offlineCalls.splice(0)) send(client);
-    this.#owner.connected();
+    this.#owner.onConnect();
   }
 
-  #lose(): void {
+  #handleLoss(): void {
     for (const upload of this.#uploads) upload.abort(lostConnection());
     this.#goOffline();
   }
@@ -157,23 +159,23 @@ export class Line {
   #goOffline(): void {
     if (!this.#isOnline) return;
     this.#isOnline = false;
-    this.workerSync.disconnected();
-    this.downloads.fail();
-    this.#owner.disconnected();
+    this.workerSync.onDisconnect();
+    this.downloads.failAll();
+    this.#owner.onDisconnect();
   }
 
   /** Each partition and each worker asks for itself, and `backoff` is to hear of an attempt once. */
   #delayAfter(url: string, tries: number, cause: Error | undefined): number {
-    if (tries > this.#latest.tries) {
-      if (tries > 0 || !this.#wasOnline) this.#owner.failed(couldNotConnect(url, cause));
-      this.#latest = { tries, delay: this.#backoff(tries) };
+    if (tries > this.#lastBackoff.tries) {
+      if (tries > 0 || !this.#wasOnline) this.#owner.emitError(couldNotConnect(url, cause));
+      this.#lastBackoff = { tries, delay: this.#backoff(tries) };
     }
-    return this.#latest.delay;
+    return this.#lastBackoff.delay;
   }
 }
 
 /** Resolves when `work` does, or after `timeout` milliseconds. */
-async function withinTime(work: Promise<void>, timeout: number): Promise<void> {
+async function waitAtMost(work: Promise<void>, timeout: number): Promise<void> {
   const { promise: late, resolve } = deferred();
   const timer = systemClock.after(timeout, resolve);
   await Promise.race([work, late]);

@@ -3,25 +3,25 @@
 import { ignore } from "../../base/async/deferred.js";
 import type * as Node from "./platform-node.js";
 
-type Listener = (...args: unknown[]) => unknown;
+type EmitterListener = (...args: unknown[]) => unknown;
 
 export class EventEmitter {
   // A list is replaced, never changed, so that `emit` can walk it while listeners come and go.
-  readonly #entries = new Map<string, readonly { listener: Listener; isOnce: boolean }[]>();
+  readonly #entries = new Map<string, readonly { listener: EmitterListener; isOnce: boolean }[]>();
 
-  on(event: string, listener: Listener): this {
+  on(event: string, listener: EmitterListener): this {
     return this.#add(event, listener, false);
   }
 
-  addListener(event: string, listener: Listener): this {
+  addListener(event: string, listener: EmitterListener): this {
     return this.on(event, listener);
   }
 
-  once(event: string, listener: Listener): this {
+  once(event: string, listener: EmitterListener): this {
     return this.#add(event, listener, true);
   }
 
-  removeListener(event: string, listener: Listener): this {
+  removeListener(event: string, listener: EmitterListener): this {
     const entries = this.#entries.get(event) ?? [];
     const found = entries.findLast((entry) => entry.listener === listener);
     this.#entries.set(
@@ -31,7 +31,7 @@ export class EventEmitter {
     return this;
   }
 
-  off(event: string, listener: Listener): this {
+  off(event: string, listener: EmitterListener): this {
     return this.removeListener(event, listener);
   }
 
@@ -41,7 +41,7 @@ export class EventEmitter {
     return this;
   }
 
-  listeners(event: string): Listener[] {
+  listeners(event: string): EmitterListener[] {
     return (this.#entries.get(event) ?? []).map(({ listener }) => listener);
   }
 
@@ -62,7 +62,7 @@ export class EventEmitter {
     return entries.length > 0;
   }
 
-  #add(event: string, listener: Listener, isOnce: boolean): this {
+  #add(event: string, listener: EmitterListener, isOnce: boolean): this {
     this.emit("newListener", event, listener);
     this.#entries.set(event, [...(this.#entries.get(event) ?? []), { listener, isOnce }]);
     return this;
@@ -100,14 +100,14 @@ export function objectStream(): ObjectStream {
 }
 
 /** By stream, the function that fails it. A stream that has ended has none. */
-const failures = new WeakMap<object, (error: Error) => void>();
+const failByStream = new WeakMap<object, (error: Error) => void>();
 
 // Only a web stream's own controller can fail it, so the user gets a stream of ours in its place.
 export const failable: typeof Node.failable = (source) => {
   const reader = (source as ReadableStream<unknown>).getReader();
   let controller: ReadableStreamDefaultController<unknown>;
   const cancel = (reason: unknown) => {
-    failures.delete(stream);
+    failByStream.delete(stream);
     reader.cancel(reason).catch(ignore);
   };
   const stream = new ReadableStream<unknown>(
@@ -116,13 +116,13 @@ export const failable: typeof Node.failable = (source) => {
       async pull() {
         const { done, value } = await reader.read();
         if (!done) controller.enqueue(value);
-        else if (failures.delete(stream)) controller.close();
+        else if (failByStream.delete(stream)) controller.close();
       },
       cancel,
     },
     { highWaterMark: 0 },
   );
-  failures.set(stream, (error) => {
+  failByStream.set(stream, (error) => {
     controller.error(error);
     cancel(error);
   });
@@ -131,7 +131,7 @@ export const failable: typeof Node.failable = (source) => {
 };
 
 export const failStream: typeof Node.failStream = (stream, error) => {
-  const fail = failures.get(stream);
+  const fail = failByStream.get(stream);
   fail?.(error);
   return fail !== undefined;
 };

@@ -11,12 +11,18 @@ import {
   broadcastsOf,
   recordOf,
 } from "./events.js";
-import { Followers } from "./followers.js";
+import { TaskSubscriptions } from "./followers.js";
 import { isolate } from "./isolate.js";
-import type { Line } from "./line.js";
+import type { WsqConnection } from "./line.js";
 import { toPayload } from "./streams.js";
-import { type Callback, Task, type TaskHome, type TaskOptions, checkTaskOptions } from "./task.js";
-import { type WorkerFunction, Workers } from "./worker.js";
+import {
+  type Callback,
+  Task,
+  type TaskBackend,
+  type TaskOptions,
+  resolveWsqTaskOptions,
+} from "./task.js";
+import { type WorkerFunction, WsqWorkers } from "./worker.js";
 
 /** The events of a {@link ClientQueue}, whichever client has caused them. */
 export type QueueEvents<Data = unknown> = BroadcastEvents<Task<Data>>;
@@ -25,7 +31,7 @@ export type QueueEvents<Data = unknown> = BroadcastEvents<Task<Data>>;
 export type ListCallback<Data = unknown> = Callback<Task<Data>[]>;
 
 /** An `add` whose callback is still to be called. */
-interface Addition {
+interface PendingTaskAdd {
   readonly ended: Promise<void>;
   readonly hasStreams: boolean;
   end(error: Error | null): void;
@@ -34,34 +40,41 @@ interface Addition {
 /** A named queue. Get one from `client.queue(name)`. */
 export class ClientQueue<Data = unknown> extends EventEmitter<QueueEvents<Data>> {
   readonly name: string;
-  readonly #line: Line;
-  readonly #pass: (broadcast: Broadcast) => void;
-  readonly #workers: Workers<Data>;
-  readonly #followers = new Followers<Data>();
-  readonly #additions = new Map<string, Addition>();
+  readonly #connection: WsqConnection;
+  readonly #pushToStreams: (broadcast: Broadcast) => void;
+  readonly #workers: WsqWorkers<Data>;
+  readonly #subscriptions = new TaskSubscriptions<Data>();
+  readonly #pendingAdds = new Map<string, PendingTaskAdd>();
   /** Tasks whose "task added" went out on the server's answer, ahead of its event. */
-  readonly #announced = new Set<string>();
-  readonly #home: TaskHome<Data> = {
-    follow: (task) => this.#followers.add(task),
-    attemptAt: (id) => this.#workers.attempts.get(id),
+  readonly #addedEarlyIds = new Set<string>();
+  readonly #backend: TaskBackend<Data> = {
+    subscribe: (task) => this.#subscriptions.add(task),
+    reporterOf: (id) => this.#workers.reporters.get(id),
     withJob: (kind, id, work, callback) => {
       if (callback) checkFunction("callback", callback);
       const call = () =>
-        this.#line.use(kind, (client) => client.queue<Data>(this.name).get(id).then(work));
+        this.#connection.call(kind, (client) => client.queue<Data>(this.name).get(id).then(work));
       // The line keeps a call behind an earlier add, unless that add has streams to upload.
-      const addition = this.#additions.get(id);
-      this.#line.answer(addition?.hasStreams ? addition.ended.then(call) : call(), callback);
+      const pendingAdd = this.#pendingAdds.get(id);
+      this.#connection.callBack(
+        pendingAdd?.hasStreams ? pendingAdd.ended.then(call) : call(),
+        callback,
+      );
     },
-    trackStreams: (data) => this.#line.downloads.track(data),
+    trackStreams: (data) => this.#connection.downloads.track(data),
   };
 
   /** @internal */
-  constructor(name: string, line: Line, pass: (broadcast: Broadcast) => void) {
+  constructor(
+    name: string,
+    connection: WsqConnection,
+    pushToStreams: (broadcast: Broadcast) => void,
+  ) {
     super();
     this.name = checkName("a queue's name", name);
-    this.#line = line;
-    this.#pass = pass;
-    this.#workers = new Workers(name, line, (job, data) => this.#taskOf(job, data));
+    this.#connection = connection;
+    this.#pushToStreams = pushToStreams;
+    this.#workers = new WsqWorkers(name, connection, (job, data) => this.#taskOf(job, data));
   }
 
   /** Returns the task at once, and calls back when it is stored. `data` may hold streams. */
@@ -70,26 +83,28 @@ export class ClientQueue<Data = unknown> extends EventEmitter<QueueEvents<Data>>
   add(data: Data, given?: TaskOptions | Callback<void> | null, callback?: Callback<void>) {
     if (typeof given === "function") return this.add(data, null, given);
     if (callback) checkFunction("callback", callback);
-    const [options, jobOptions] = checkTaskOptions(given ?? {});
+    const [options, jobOptions] = resolveWsqTaskOptions(given ?? {});
     const record = this.#newRecord(randomId() + randomId());
     const { id } = record;
-    const task = new Task(this.#home, { ...record, data, options });
+    const task = new Task(this.#backend, { ...record, data, options });
     const { payload, hasStreams } = toPayload(data);
     const { promise: ended, resolve } = deferred();
     const end = (error: Error | null) => {
-      if (!this.#additions.delete(id)) return;
+      if (!this.#pendingAdds.delete(id)) return;
       resolve();
-      isolate(() => (error ? this.#line.fail(error, callback) : callback?.(null)));
+      isolate(() => (error ? this.#connection.deliverError(error, callback) : callback?.(null)));
     };
-    this.#additions.set(id, { ended, hasStreams, end });
-    this.#followers.add(task);
+    this.#pendingAdds.set(id, { ended, hasStreams, end });
+    this.#subscriptions.add(task);
     const send = (client: Client, signal?: AbortSignal) =>
       client.queue(this.name).add(payload, { ...jobOptions, id, signal });
-    const storing = hasStreams ? this.#line.upload(send, ended) : this.#line.use("add", send);
+    const storing = hasStreams
+      ? this.#connection.upload(send, ended)
+      : this.#connection.call("add", send);
     storing.then(
-      () => afterInput(() => this.#stored(record)),
+      () => afterInput(() => this.#onStored(record)),
       (error: unknown) => {
-        this.#followers.forget(id);
+        this.#subscriptions.delete(id);
         end(error as Error);
       },
     );
@@ -143,58 +158,62 @@ export class ClientQueue<Data = unknown> extends EventEmitter<QueueEvents<Data>>
 
   /** @internal */
   heard(event: QueueEvent): void {
-    const wasAnnounced = "id" in event && this.#announced.delete(event.id);
-    if (event.type === "added" && wasAnnounced) return;
-    if (event.type !== "added" && "id" in event && this.#additions.has(event.id)) {
-      this.#announce(this.#newRecord(event.id));
+    const wasAddedEarly = "id" in event && this.#addedEarlyIds.delete(event.id);
+    if (event.type === "added" && wasAddedEarly) return;
+    if (event.type !== "added" && "id" in event && this.#pendingAdds.has(event.id)) {
+      this.#emitAdded(this.#newRecord(event.id));
     }
     for (const broadcast of broadcastsOf(event)) this.#emit(broadcast);
-    if (event.type === "added") this.#additions.get(event.id)?.end(null);
+    if (event.type === "added") this.#pendingAdds.get(event.id)?.end(null);
   }
 
   /** The event has nearly always come by now, but one that is lost with a connection never does. */
-  #stored(record: TaskRecord): void {
-    if (!this.#additions.has(record.id)) return;
-    this.#announced.add(record.id);
-    this.#announce(record);
+  #onStored(record: TaskRecord): void {
+    if (!this.#pendingAdds.has(record.id)) return;
+    this.#addedEarlyIds.add(record.id);
+    this.#emitAdded(record);
   }
 
-  #announce(record: TaskRecord): void {
+  #emitAdded(record: TaskRecord): void {
     this.#emit({ event: "task added", args: [record] });
     this.#emit({ event: "task queued", args: [record] });
-    this.#additions.get(record.id)?.end(null);
+    this.#pendingAdds.get(record.id)?.end(null);
   }
 
   #emit(broadcast: Broadcast): void {
     const { event, args } = broadcast;
-    this.#pass(broadcast);
+    this.#pushToStreams(broadcast);
     if (event.startsWith("task ")) {
-      this.#followers.tell(event.slice("task ".length), args[0] as TaskRecord, args.slice(1));
+      this.#subscriptions.dispatch(
+        event.slice("task ".length),
+        args[0] as TaskRecord,
+        args.slice(1),
+      );
     }
     if (this.listenerCount(event) === 0) return;
     const revive = (arg: (typeof args)[number]) =>
-      typeof arg === "object" && "state" in arg ? new Task(this.#home, arg) : arg;
+      typeof arg === "object" && "state" in arg ? new Task(this.#backend, arg) : arg;
     isolate(() => (this as EventEmitter).emit(event, ...args.map(revive)));
   }
 
   /** A worker has its own connection, so it lets this client's earlier news go first. */
   async #taskOf({ id, attempt }: Job, data: Data): Promise<Task<Data>> {
-    await this.#additions.get(id)?.ended;
+    await this.#pendingAdds.get(id)?.ended;
     await new Promise<void>(afterInput);
     const fields = { ...this.#newRecord(id), retries: attempt - 1, data };
-    return new Task(this.#home, { ...fields, state: "active" });
+    return new Task(this.#backend, { ...fields, state: "active" });
   }
 
   #list(state: JobState | undefined, callback: ListCallback<Data>): void {
     checkFunction("callback", callback);
-    const listing = this.#line.use("read", async (client) => {
+    const listing = this.#connection.call("read", async (client) => {
       const tasks = [];
       for await (const job of client.queue(this.name).list({ state })) {
-        tasks.push(new Task(this.#home, recordOf(job)));
+        tasks.push(new Task(this.#backend, recordOf(job)));
       }
       return tasks;
     });
-    this.#line.answer(listing, callback);
+    this.#connection.callBack(listing, callback);
   }
 
   #newRecord(id: string): TaskRecord {

@@ -9,7 +9,7 @@ import { Manager, type QueueEvent } from "../../index.js";
 import { EventOrder } from "./event-order.js";
 import { type BroadcastEvents, type TaskRecord, broadcastsOf } from "./events.js";
 import { isolate } from "./isolate.js";
-import { type SocketOptions, Sockets } from "./sockets.js";
+import { type SocketOptions, WsqListener } from "./sockets.js";
 import { type StorageOptions, storeFor } from "./store/index.js";
 
 /** Where a {@link Server} listens, and where it keeps its tasks. */
@@ -40,7 +40,7 @@ class Server extends EventEmitter<ServerEvents> {
   /** What it was given. */
   readonly options: ServerOptions;
   readonly #manager: Manager;
-  readonly #sockets: Sockets;
+  readonly #listener: WsqListener;
   readonly #storage: unknown;
   /** Resolves when the server that had this storage before has closed. */
   readonly #predecessor: Promise<void> | undefined;
@@ -60,12 +60,12 @@ class Server extends EventEmitter<ServerEvents> {
     for (const type of [...JOB_EVENTS, "workerJoined", "workerLeft", "missed"] as const) {
       this.#manager.on(type, (event: QueueEvent) => events.push(event));
     }
-    this.#sockets = new Sockets(socketOptions, origins, (...args) => this.#accept(...args));
+    this.#listener = new WsqListener(socketOptions, origins, (...args) => this.#accept(...args));
     this.#storage = options.dbLocation ?? options.dbOptions?.db;
     this.#predecessor = closingServers.get(this.#storage);
     const start = () => this.#manager.start();
     this.#started = Promise.all([
-      this.#sockets.listening,
+      this.#listener.listening,
       this.#predecessor?.then(start) ?? start(),
     ]);
     this.#started
@@ -82,7 +82,7 @@ class Server extends EventEmitter<ServerEvents> {
 
   /** Where it listens, as `net.Server` tells it. Known by the time of `ready`. */
   address(): AddressInfo | string | null {
-    return this.#sockets.address();
+    return this.#listener.address();
   }
 
   /** Frees the port at once. Then it stores what is pending, disconnects and closes the database. */
@@ -98,7 +98,7 @@ class Server extends EventEmitter<ServerEvents> {
 
   #close(): Promise<void> {
     if (this.#closing) return this.#closing;
-    this.#closing = this.#sockets.close(() => this.#manager.close());
+    this.#closing = this.#listener.close(() => this.#manager.close());
     const storage = this.#storage;
     const released = Promise.allSettled([this.#predecessor, this.#closing]).then(() => {
       if (closingServers.get(storage) === released) closingServers.delete(storage);

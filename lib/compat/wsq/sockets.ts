@@ -33,13 +33,13 @@ export interface SocketOptions {
 }
 
 /** slotyard's clients send no longer message, whatever the size of a task. */
-const LONGEST_MESSAGE = 1024 * 1024;
+const MAX_WS_MESSAGE_BYTES = 1024 * 1024;
 /** What slotyard's clients add to the path of their address. */
-const HINT = /\/ws\/\d+$/;
+const PARTITION_SUFFIX = /\/ws\/\d+$/;
 const LOOPBACK = /^(localhost|.+\.localhost|(::ffff:)?127(\.\d+){3}|::1|\[::1\])$/;
 
 /** A WebSocket server as its user has described it, whose connections come out as byte streams. */
-export class Sockets {
+export class WsqListener {
   /** Rejects if it cannot listen. */
   readonly listening: Promise<unknown>;
   readonly #server: WebSocketServer;
@@ -62,20 +62,23 @@ export class Sockets {
     if ((port ?? server) === undefined) {
       throw wrongType("socketOptions.port or socketOptions.server", "given", undefined);
     }
-    const listed = checkOrigins(origins);
+    const listed = checkOriginList(origins);
     // A server that ws made would lose its error listener on `close`, while `listen` may still fail.
-    const http = server ? undefined : createServer((_request, response) => refuse(response));
+    const http = server
+      ? undefined
+      : createServer((_request, response) => sendUpgradeRequired(response));
     this.#http = http;
     this.#server = new WebSocketServer({
-      maxPayload: LONGEST_MESSAGE,
+      maxPayload: MAX_WS_MESSAGE_BYTES,
       ...options,
       ...(http && { server: http, port: undefined }),
       clientTracking: true,
-      verifyClient: verifyClient ?? (({ req }: { req: IncomingMessage }) => isWelcome(req, listed)),
+      verifyClient:
+        verifyClient ?? (({ req }: { req: IncomingMessage }) => isPageAllowed(req, listed)),
     });
     const base = path?.replace(/\/$/, "");
     this.#server.shouldHandle = ({ url = "" }) =>
-      base === undefined || url.replace(HINT, "") === base;
+      base === undefined || url.replace(PARTITION_SUFFIX, "") === base;
     this.#server.on("connection", (socket: WebSocket, request) => {
       accept(createWebSocketStream(socket).on("error", ignore), request);
     });
@@ -105,17 +108,17 @@ export class Sockets {
   }
 }
 
-function refuse(response: ServerResponse): void {
+function sendUpgradeRequired(response: ServerResponse): void {
   response.writeHead(426, { "content-type": "text/plain" }).end("Upgrade Required");
 }
 
-function checkOrigins(origins: unknown): string[] {
+function checkOriginList(origins: unknown): string[] {
   if (!Array.isArray(origins)) throw wrongType("origins", "an array of origins", origins);
   return origins.map((each) => checkString("each of origins", each).replace(/\/$/, ""));
 }
 
 /** Any web page can open a WebSocket to any address, so a page has to be from here, or listed. */
-function isWelcome({ headers, socket }: IncomingMessage, origins: readonly string[]): boolean {
+function isPageAllowed({ headers, socket }: IncomingMessage, origins: readonly string[]): boolean {
   const { origin, host = "" } = headers;
   if (origin === undefined || origins.includes(origin) || origins.includes("*")) return true;
   const page = hostnameOf(origin);

@@ -32,7 +32,7 @@ export function mapStreams(
   if (typeof data !== "object" || data === null || ArrayBuffer.isView(data)) return data;
   if (seen.has(data)) return seen.get(data);
   seen.set(data, data);
-  const copy = isStream(data)
+  const copy = isTaskStream(data)
     ? replace(data)
     : mapFields(data, (value) => mapStreams(value, replace, seen));
   seen.set(data, copy);
@@ -41,7 +41,7 @@ export function mapStreams(
 
 /** From now on, a failure of `stream` waits for its reader and crashes nothing. */
 export function chunksOf(stream: OldStream): AsyncIterable<unknown> {
-  if (!(Symbol.asyncIterator in stream)) return new Chunks(stream);
+  if (!(Symbol.asyncIterator in stream)) return new OldStreamIterable(stream);
   // Old code only emits its error, which a stream then does not remember.
   stream.on("error", (error) => stream.destroy?.(error));
   return stream as AsyncIterable<unknown>;
@@ -52,7 +52,7 @@ function isNodeStream(value: object): value is OldStream {
   return typeof pipe === "function" && typeof on === "function";
 }
 
-function isStream(value: object): boolean {
+function isTaskStream(value: object): boolean {
   const isWeb = value instanceof Blob || value instanceof ReadableStream;
   return isWeb || Symbol.asyncIterator in value || isNodeStream(value);
 }
@@ -68,7 +68,7 @@ function mapFields(data: object, map: (value: unknown) => unknown): unknown {
   return Object.fromEntries(fields.map(([key, value]) => [key, map(value)]));
 }
 
-class Chunks implements AsyncIterable<unknown> {
+class OldStreamIterable implements AsyncIterable<unknown> {
   readonly #stream: OldStream;
   readonly #chunks: unknown[] = [];
   #ending: { error: unknown } | "complete" | undefined;

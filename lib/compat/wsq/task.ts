@@ -33,14 +33,14 @@ export interface TaskEvents<Data = unknown> {
 }
 
 /** How a worker reports on the attempt that it has under way. */
-export type Reporter = Pick<Job, "progress" | "touch">;
+export type ProgressReporter = Pick<Job, "progress" | "touch">;
 
 /** What a task needs of its queue. */
-export interface TaskHome<Data> {
+export interface TaskBackend<Data> {
   /** Has the task's events sent to it. */
-  follow(task: Task<Data>): void;
+  subscribe(task: Task<Data>): void;
   /** The attempt at it that a worker of this client has under way. */
-  attemptAt(id: string): Reporter | undefined;
+  reporterOf(id: string): ProgressReporter | undefined;
   /** Calls back with what `work` makes of the stored job, which may be gone. */
   withJob<T>(
     kind: CallKind,
@@ -64,14 +64,17 @@ export class Task<Data = unknown> extends EventEmitter<TaskEvents<Data>> impleme
   declare data: Data;
   /** There, with the defaults, on a task from `add`. */
   declare readonly options?: Required<TaskOptions>;
-  readonly #home: TaskHome<Data>;
+  readonly #backend: TaskBackend<Data>;
 
   /** @internal */
-  constructor(home: TaskHome<Data>, fields: TaskRecord & Partial<Pick<Task, "data" | "options">>) {
+  constructor(
+    backend: TaskBackend<Data>,
+    fields: TaskRecord & Partial<Pick<Task, "data" | "options">>,
+  ) {
     super();
-    this.#home = home;
+    this.#backend = backend;
     Object.assign(this, fields);
-    (this as EventEmitter).on("newListener", () => home.follow(this));
+    (this as EventEmitter).on("newListener", () => backend.subscribe(this));
   }
 
   /** Reports how far it is, from 0 to 1, and starts its timeout afresh. For its worker to call. */
@@ -81,29 +84,29 @@ export class Task<Data = unknown> extends EventEmitter<TaskEvents<Data>> impleme
     if (Number.isNaN(percentage)) return this.touch();
     const progress = Math.min(Math.max(percentage, 0), 1);
     Object.assign(this, { progress });
-    this.#home.attemptAt(this.id)?.progress(progress);
+    this.#backend.reporterOf(this.id)?.progress(progress);
   }
 
   /** Starts its timeout afresh. For its worker to call. */
   touch(): void {
-    this.#home.attemptAt(this.id)?.touch();
+    this.#backend.reporterOf(this.id)?.touch();
   }
 
   /** Deletes it and its streams. */
   remove(callback?: Callback<void>): void {
-    this.#home.withJob("change", this.id, async (job) => job?.remove().then(ignore), callback);
+    this.#backend.withJob("change", this.id, async (job) => job?.remove().then(ignore), callback);
   }
 
   /** Queues a failed task again, with `retries` back at 0. */
   retry(callback?: Callback<void>): void {
-    this.#home.withJob("change", this.id, (job) => this.#found(job).retry(), callback);
+    this.#backend.withJob("change", this.id, (job) => this.#requireJob(job).retry(), callback);
   }
 
   /** Fetches its data, with streams that read from the start, and keeps that as `data`. */
   getData(callback: Callback<Data>): void {
     const fetch = async (job?: StoredJob<Data>) =>
-      (this.data = this.#home.trackStreams(await this.#found(job).data()));
-    this.#home.withJob("read", this.id, fetch, checkFunction("callback", callback));
+      (this.data = this.#backend.trackStreams(await this.#requireJob(job).data()));
+    this.#backend.withJob("read", this.id, fetch, checkFunction("callback", callback));
   }
 
   /** Its fields, without its data. */
@@ -112,14 +115,14 @@ export class Task<Data = unknown> extends EventEmitter<TaskEvents<Data>> impleme
     return { id, queue, state, progress, retries, error };
   }
 
-  #found(job: StoredJob<Data> | undefined): StoredJob<Data> {
+  #requireJob(job: StoredJob<Data> | undefined): StoredJob<Data> {
     if (job) return job;
     throw new SlotyardError("ERR_NOT_FOUND", `the queue has no task ${JSON.stringify(this.id)}`);
   }
 }
 
 /** The options with their defaults, and the same in slotyard's words. */
-export function checkTaskOptions(given: TaskOptions): [Required<TaskOptions>, AddOptions] {
+export function resolveWsqTaskOptions(given: TaskOptions): [Required<TaskOptions>, AddOptions] {
   const { autoremove } = checkObject("options", given);
   const [timeout, retries] = [given.timeout ?? 60_000, given.retries ?? 0];
   if (typeof timeout !== "number" || !(timeout >= 0 || timeout === -1)) {

@@ -5,7 +5,7 @@ import { EventOrder } from "./event-order.js";
 /** How long to wait for an event, which a congested or reconnecting client may never be sent. */
 const EVENT_TIMEOUT = 2000;
 
-type Condition = () => boolean;
+type WaitCondition = () => boolean;
 
 /**
  * Keeps a client's workers in step with its events and its calls. Each worker has a connection of
@@ -14,9 +14,9 @@ type Condition = () => boolean;
 export class WorkerSync {
   readonly #events: EventOrder;
   /** By worker id, whether the event for that worker's latest report has been emitted. */
-  readonly #reports = new Map<string, Condition>();
+  readonly #reports = new Map<string, WaitCondition>();
   /** Each function ends a wait. */
-  readonly #waits = new Map<() => void, Condition>();
+  readonly #waits = new Map<() => void, WaitCondition>();
   #isConnected = false;
 
   /** `emit` gets the server's events, in wsq's order. */
@@ -27,16 +27,16 @@ export class WorkerSync {
     });
   }
 
-  received(event: QueueEvent): void {
+  handleEvent(event: QueueEvent): void {
     this.#events.push(event);
   }
 
-  connected(): void {
+  onConnect(): void {
     this.#isConnected = true;
   }
 
   /** No event can come now, so nothing waits for one. */
-  disconnected(): void {
+  onDisconnect(): void {
     this.#isConnected = false;
     this.#events.reset();
     this.#reports.clear();
@@ -44,18 +44,18 @@ export class WorkerSync {
   }
 
   /** Resolves once this attempt's "task started", and so every event before it, has been emitted. */
-  startEmitted(workerId: string, job: Job): Promise<void> {
+  waitForStart(workerId: string, job: Job): Promise<void> {
     return this.#until(() => this.#progressOf(workerId, job) !== undefined, job.signal);
   }
 
   /** Notes that a worker has reported its progress, or with no `progress`, the attempt's end. */
-  reported(workerId: string, job: Job, progress?: number): void {
+  recordReport(workerId: string, job: Job, progress?: number): void {
     const isEmitted = () => [undefined, progress].includes(this.#progressOf(workerId, job));
     if (this.#isConnected) this.#reports.set(workerId, isEmitted);
   }
 
   /** Resolves once the server shows all that has been reported. Undefined if it does already. */
-  reportsShown(): Promise<void> | undefined {
+  waitForReports(): Promise<void> | undefined {
     for (const [workerId, isEmitted] of this.#reports) {
       if (isEmitted()) this.#reports.delete(workerId);
     }
@@ -70,7 +70,7 @@ export class WorkerSync {
     return task?.id === id && task.failures === attempt - 1 ? task.progress : undefined;
   }
 
-  #until(isMet: Condition, signal?: AbortSignal): Promise<void> {
+  #until(isMet: WaitCondition, signal?: AbortSignal): Promise<void> {
     if (!this.#isConnected || signal?.aborted || isMet()) return Promise.resolve();
     return new Promise((resolve) => {
       const end = () => {

@@ -1,11 +1,11 @@
 import { ignore } from "../../base/async/deferred.js";
 import { hasCode } from "../../base/errors.js";
 import { type Job, Worker } from "../../client/index.js";
-import { Downloads } from "./downloads.js";
-import { textOf } from "./events.js";
+import { DownloadTracker } from "./downloads.js";
+import { failureMessageOf } from "./events.js";
 import { isolate } from "./isolate.js";
-import type { Line } from "./line.js";
-import type { Reporter, Task } from "./task.js";
+import type { WsqConnection } from "./line.js";
+import type { ProgressReporter, Task } from "./task.js";
 
 /** Processes a task, and calls back when it is done: with an error if it has failed. */
 export type WorkerFunction<Data = unknown> = (
@@ -13,26 +13,26 @@ export type WorkerFunction<Data = unknown> = (
   callback: (error?: unknown) => void,
 ) => unknown;
 
-const TOUCH_INTERVAL = 10;
+const START_WAIT_TOUCH_INTERVAL = 10;
 
-type TaskMaker<Data> = (job: Job, data: Data) => Promise<Task<Data>>;
+type TaskFactory<Data> = (job: Job, data: Data) => Promise<Task<Data>>;
 
 /** The workers of one queue, each of which takes one task at a time. */
-export class Workers<Data> {
+export class WsqWorkers<Data> {
   /** By task id. */
-  readonly attempts = new Map<string, Reporter>();
+  readonly reporters = new Map<string, ProgressReporter>();
   readonly #queue: string;
-  readonly #line: Line;
-  readonly #taskOf: TaskMaker<Data>;
+  readonly #connection: WsqConnection;
+  readonly #taskOf: TaskFactory<Data>;
   readonly #functions: WorkerFunction<Data>[] = [];
   /** By worker id, what to do to its attempt if its connection ends. */
   readonly #onLoss = new Map<string, () => void>();
   /** Unset while the client is closed, or has not yet begun to hear events. */
-  #running: Worker<Data>[] | undefined;
+  #coreWorkers: Worker<Data>[] | undefined;
 
-  constructor(queue: string, line: Line, taskOf: TaskMaker<Data>) {
+  constructor(queue: string, connection: WsqConnection, taskOf: TaskFactory<Data>) {
     this.#queue = queue;
-    this.#line = line;
+    this.#connection = connection;
     this.#taskOf = taskOf;
   }
 
@@ -42,16 +42,16 @@ export class Workers<Data> {
 
   add(work: WorkerFunction<Data>): void {
     this.#functions.push(work);
-    this.#running?.push(this.#launch(work));
+    this.#coreWorkers?.push(this.#launch(work));
   }
 
   start(): void {
-    this.#running ??= this.#functions.map((work) => this.#launch(work));
+    this.#coreWorkers ??= this.#functions.map((work) => this.#launch(work));
   }
 
   async stop(): Promise<void> {
-    const workers = this.#running ?? [];
-    this.#running = undefined;
+    const workers = this.#coreWorkers ?? [];
+    this.#coreWorkers = undefined;
     // One rejects if it had an outcome that no server could be told of. That task is run again.
     const closed = workers.map((worker) => worker.close({ timeout: 0 }).catch(ignore));
     for (const { id } of workers) this.#onLoss.get(id)?.();
@@ -60,44 +60,45 @@ export class Workers<Data> {
 
   #launch(work: WorkerFunction<Data>): Worker<Data> {
     const handler = (job: Job<Data>): Promise<void> => this.#run(work, worker.id, job);
-    const worker = new Worker<Data>(this.#queue, handler, this.#line.options);
-    const report = (error: unknown) => hasCode(error, "ERR_CLOSED") || this.#line.report(error);
+    const worker = new Worker<Data>(this.#queue, handler, this.#connection.options);
+    const report = (error: unknown) =>
+      hasCode(error, "ERR_CLOSED") || this.#connection.reportError(error);
     worker.on("disconnect", () => this.#onLoss.get(worker.id)?.());
     worker.on("error", report).start().catch(report);
     return worker;
   }
 
   async #run(work: WorkerFunction<Data>, workerId: string, job: Job<Data>): Promise<void> {
-    const { workerSync } = this.#line;
-    const downloads = new Downloads();
+    const { workerSync } = this.#connection;
+    const downloads = new DownloadTracker();
     let hasEnded = false;
     // A task that has lost its streams cannot be finished, and the loss is no failure of its own.
     const onLoss = () => {
-      if (!hasEnded && downloads.fail()) job.release();
+      if (!hasEnded && downloads.failAll()) job.release();
     };
-    const reporter: Reporter = {
+    const reporter: ProgressReporter = {
       touch: job.touch,
       progress(value) {
         job.progress(value);
-        if (!hasEnded) workerSync.reported(workerId, job, value);
+        if (!hasEnded) workerSync.recordReport(workerId, job, value);
       },
     };
     this.#onLoss.set(workerId, onLoss);
     try {
       const data = downloads.track(job.data);
       // The task's timeout must not run out while the task waits for the server's store.
-      const toucher = setInterval(job.touch, TOUCH_INTERVAL);
-      await workerSync.startEmitted(workerId, job);
-      clearInterval(toucher);
+      const touchTimer = setInterval(job.touch, START_WAIT_TOUCH_INTERVAL);
+      await workerSync.waitForStart(workerId, job);
+      clearInterval(touchTimer);
       const task = await this.#taskOf(job, data);
       job.signal.throwIfAborted();
-      this.attempts.set(job.id, reporter);
+      this.reporters.set(job.id, reporter);
       await callWorker(work, task, job.signal, () => {
         hasEnded = true;
-        workerSync.reported(workerId, job);
+        workerSync.recordReport(workerId, job);
       });
     } finally {
-      if (this.attempts.get(job.id) === reporter) this.attempts.delete(job.id);
+      if (this.reporters.get(job.id) === reporter) this.reporters.delete(job.id);
       if (this.#onLoss.get(workerId) === onLoss) this.#onLoss.delete(workerId);
     }
   }
@@ -119,7 +120,7 @@ function callWorker<Data>(
       if (failure) reject(failure);
       else resolve();
     };
-    const fail = (error: unknown) => end(new Error(textOf(error)));
+    const fail = (error: unknown) => end(new Error(failureMessageOf(error)));
     signal.addEventListener("abort", () => {
       isOver = true;
       resolve();

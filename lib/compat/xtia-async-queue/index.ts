@@ -3,7 +3,7 @@
 import { checkDuration, checkFunction, checkLimit, checkPriority } from "../../base/check.js";
 import { deferred } from "../../base/async/deferred.js";
 import { Scheduler } from "../../scheduler/index.js";
-import { Dropped, follow } from "../dropped.js";
+import { ClearReason, forwardOutcome } from "../dropped.js";
 
 /** Options of an {@link AsyncQueue}. */
 export interface AsyncQueueOptions {
@@ -55,7 +55,7 @@ export class AsyncQueue {
     const outcome = deferred<T>();
     const rank = 0 - checkPriority(priority ?? this.#defaultPriority);
     const task = this.#scheduler.add(() => fn(), { priority: rank });
-    follow(task, outcome);
+    forwardOutcome(task, outcome);
     return outcome.promise;
   }
 
@@ -92,11 +92,11 @@ export class AsyncQueue {
 
   /** Drops the waiting tasks. Their promises reject with `ERR_CANCELLED`, marked as handled. */
   clear(): void {
-    this.#scheduler.clear({ reason: Dropped.quietly() });
+    this.#scheduler.clear({ reason: ClearReason.cancelled() });
   }
 
   /** Drops the waiting tasks, and rejects their promises with `value`. */
   panic(value?: unknown): void {
-    this.#scheduler.clear({ reason: new Dropped(value, false) });
+    this.#scheduler.clear({ reason: new ClearReason(value, false) });
   }
 }

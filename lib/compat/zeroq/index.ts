@@ -1,7 +1,7 @@
 // A drop-in for zeroq 1.0.
 
 import { checkFunction } from "../../base/check.js";
-import { Slots } from "./slots.js";
+import { SlotSemaphore } from "./slots.js";
 
 /** A function in a wrapper, which {@link TasksQueue.push} takes in place of the function. */
 export class QueueTask {
@@ -18,10 +18,10 @@ export class TasksQueue {
   readonly maxConcurrency: number;
   /** Whether a task runs as soon as it has a slot, and not in the next immediate. */
   readonly isSyncMode: boolean;
-  readonly #slots: Slots;
+  readonly #slots: SlotSemaphore;
 
   constructor(maxConcurrency: number, isSyncMode = false) {
-    this.#slots = new Slots(maxConcurrency);
+    this.#slots = new SlotSemaphore(maxConcurrency);
     this.maxConcurrency = maxConcurrency;
     this.isSyncMode = isSyncMode;
     this.push = this.push.bind(this);
@@ -31,7 +31,7 @@ export class TasksQueue {
   /** Adds a task behind the others. It is bound, so it can be passed around. */
   push(task: (() => unknown) | QueueTask): void {
     const run = checkFunction("task", task instanceof QueueTask ? task.task : task);
-    this.#slots.take(this.isSyncMode ? run : () => setImmediate(() => run()));
+    this.#slots.acquire(this.isSyncMode ? run : () => setImmediate(() => run()));
   }
 
   /** Frees a slot for the next task. It is bound, so it can be passed as a callback. */
@@ -46,10 +46,10 @@ export class DataQueue<T = unknown> {
   readonly maxConcurrency: number;
   /** Gets each value as soon as it has a slot. */
   readonly onData: (data: T) => unknown;
-  readonly #slots: Slots;
+  readonly #slots: SlotSemaphore;
 
   constructor(maxConcurrency: number, onData: (data: T) => unknown) {
-    this.#slots = new Slots(maxConcurrency);
+    this.#slots = new SlotSemaphore(maxConcurrency);
     this.maxConcurrency = maxConcurrency;
     this.onData = checkFunction("onData", onData);
     this.push = this.push.bind(this);
@@ -58,7 +58,7 @@ export class DataQueue<T = unknown> {
 
   /** Adds a value behind the others. It is bound, so it can be passed around. */
   push(data: T): void {
-    this.#slots.take(() => this.onData(data));
+    this.#slots.acquire(() => this.onData(data));
   }
 
   /** Frees a slot for the next value. It is bound, so it can be passed as a callback. */
@@ -68,5 +68,5 @@ export class DataQueue<T = unknown> {
 }
 
 /** All of the package, for `require` and a default import. */
-const whole = { DataQueue, QueueTask, TasksQueue };
-export { whole as default, whole as "module.exports" };
+const zeroqExports = { DataQueue, QueueTask, TasksQueue };
+export { zeroqExports as default, zeroqExports as "module.exports" };

@@ -2,11 +2,11 @@ import { checkLimit } from "../../base/check.js";
 import { Scheduler } from "../../scheduler/index.js";
 
 /** Slots that stay taken until someone, not the task that took them, gives one back. */
-export class Slots {
+export class SlotSemaphore {
   readonly #scheduler: Scheduler;
   /** One function for each slot that is taken. Slots are alike, so any will do for a release. */
   readonly #releases: (() => void)[] = [];
-  readonly #thrown: unknown[] = [];
+  readonly #taskErrors: unknown[] = [];
   #tasksOnStack = 0;
 
   constructor(maxConcurrency: number) {
@@ -14,7 +14,7 @@ export class Slots {
   }
 
   /** Calls `onTaken` as soon as it has a slot. */
-  take(onTaken: () => void): void {
+  acquire(onTaken: () => void): void {
     void this.#scheduler.add(({ release }) => {
       const held = new Promise<void>((resolve) => {
         this.#releases.push(() => {
@@ -26,7 +26,7 @@ export class Slots {
       try {
         onTaken();
       } catch (error) {
-        this.#thrown.push(error);
+        this.#taskErrors.push(error);
       }
       this.#tasksOnStack--;
       return held;
@@ -42,8 +42,8 @@ export class Slots {
 
   /** No promise tells of a task's error, so it is thrown from the outermost call. */
   #rethrow(): void {
-    if (this.#thrown.length === 0 || this.#tasksOnStack > 0) return;
-    const errors = this.#thrown.splice(0);
+    if (this.#taskErrors.length === 0 || this.#tasksOnStack > 0) return;
+    const errors = this.#taskErrors.splice(0);
     throw errors.length === 1 ? errors[0] : new AggregateError(errors, "several tasks threw");
   }
 }

@@ -1,23 +1,23 @@
 import { wrongType } from "../../../base/check.js";
 import { randomId } from "../../../base/random.js";
-import { ABORTED, type Desk } from "../desk.js";
-import { checkTerms } from "../options.js";
-import { checkList, checkReference } from "./fields.js";
-import type { Message } from "./frames.js";
-import type { Wire } from "./wire.js";
+import { CLIENT_ABORTED, type JobSubmitter } from "../desk.js";
+import { checkPushOptions } from "../options.js";
+import { checkArrayField, checkReference } from "./fields.js";
+import type { OldMessage } from "./frames.js";
+import type { OldConnection } from "./wire.js";
 
-type Rid = string | number;
+type OldRequestId = string | number;
 
 /** The jobs that an old peer has pushed, and has not had the results of. */
 export class OldClient {
-  readonly #wire: Wire;
-  readonly #desk: Desk;
-  readonly #jobs = new Map<string, { rid: Rid; controller: AbortController }>();
-  readonly #idsByRid = new Map<Rid, Set<string>>();
+  readonly #connection: OldConnection;
+  readonly #submitter: JobSubmitter;
+  readonly #jobs = new Map<string, { rid: OldRequestId; controller: AbortController }>();
+  readonly #idsByRid = new Map<OldRequestId, Set<string>>();
 
-  constructor(wire: Wire, desk: Desk) {
-    this.#wire = wire;
-    this.#desk = desk;
+  constructor(connection: OldConnection, submitter: JobSubmitter) {
+    this.#connection = connection;
+    this.#submitter = submitter;
   }
 
   get isBusy(): boolean {
@@ -25,41 +25,44 @@ export class OldClient {
   }
 
   /** Takes all of the jobs, or throws and takes none. Their results come after its answer. */
-  push(message: Message): Message {
+  push(message: OldMessage): OldMessage {
     const rid = checkReference("rid", message.rid);
-    const payloads = checkList("work", message.work);
-    const terms = checkTerms(message);
-    this.#desk.checkRoom(payloads.length);
+    const payloads = checkArrayField("work", message.work);
+    const pushOptions = checkPushOptions(message);
+    this.#submitter.checkCapacity(payloads.length);
     const prefix = randomId();
     const ids = payloads.map((args, index) => {
       const id = `${prefix}-${index}`;
       const controller = new AbortController();
       this.#jobs.set(id, { rid, controller });
       this.#idsByRid.set(rid, (this.#idsByRid.get(rid) ?? new Set<string>()).add(id));
-      void this.#desk.submit({ id, args, ...terms }, controller.signal).then((result) => {
-        if (this.#take(id)) this.#wire.sendItem("done", `{"id":"${id}","result":${result}}`);
-      });
+      void this.#submitter
+        .submit({ id, args, ...pushOptions }, controller.signal)
+        .then((result) => {
+          if (this.#remove(id))
+            this.#connection.sendItem("done", `{"id":"${id}","result":${result}}`);
+        });
       return id;
     });
     return { work: ids };
   }
 
   /** A peer can abort only its own jobs. One that has ended already is no error. */
-  abort({ rid, work }: Message): Message {
+  abort({ rid, work }: OldMessage): OldMessage {
     if ((rid ?? work ?? null) === null) throw wrongType("rid or work", "given", undefined);
-    const listed = checkList("work", work ?? []).filter((id) => typeof id === "string");
-    for (const id of [...(this.#idsByRid.get(rid as Rid) ?? []), ...listed]) {
-      this.#take(id)?.abort(ABORTED);
+    const listed = checkArrayField("work", work ?? []).filter((id) => typeof id === "string");
+    for (const id of [...(this.#idsByRid.get(rid as OldRequestId) ?? []), ...listed]) {
+      this.#remove(id)?.abort(CLIENT_ABORTED);
     }
     return { ok: true, work: work ? listed : undefined };
   }
 
   close(): void {
     const reason = new Error("the client has left");
-    for (const id of this.#jobs.keys()) this.#take(id)?.abort(reason);
+    for (const id of this.#jobs.keys()) this.#remove(id)?.abort(reason);
   }
 
-  #take(id: string): AbortController | undefined {
+  #remove(id: string): AbortController | undefined {
     const job = this.#jobs.get(id);
     if (!job) return undefined;
     this.#jobs.delete(id);

@@ -4,67 +4,69 @@ import { readUtf8 } from "../../../base/binary/bytes.js";
 import { SlotyardError } from "../../../base/errors.js";
 import { MAX_FRAME } from "../json.js";
 
-const PREFIX = 4;
-const NOTHING = Buffer.alloc(0);
+const OLD_HEADER_SIZE = 4;
+const EMPTY_FRAME_BUFFER = Buffer.alloc(0);
 
 /** A message from an old peer. Nothing in it has been checked. */
-export type Message = Record<string, unknown>;
+export type OldMessage = Record<string, unknown>;
 
-export function encodeFrame(json: string): Buffer {
-  const frame = Buffer.allocUnsafe(PREFIX + Buffer.byteLength(json));
-  frame.writeUInt32BE(frame.length - PREFIX);
-  frame.write(json, PREFIX);
+export function encodeOldFrame(json: string): Buffer {
+  const frame = Buffer.allocUnsafe(OLD_HEADER_SIZE + Buffer.byteLength(json));
+  frame.writeUInt32BE(frame.length - OLD_HEADER_SIZE);
+  frame.write(json, OLD_HEADER_SIZE);
   return frame;
 }
 
 /** Cuts a stream of bytes into messages. It holds at most twice what has really come. */
 export class FrameReader {
-  #store = NOTHING;
-  #filled = 0;
+  #buffer = EMPTY_FRAME_BUFFER;
+  #bufferedBytes = 0;
 
   get isMidFrame(): boolean {
-    return this.#filled > 0;
+    return this.#bufferedBytes > 0;
   }
 
   /** Yields each message that `chunk` completes. After it has thrown, the stream is of no use. */
-  *read(chunk: Buffer): Generator<Message, void, undefined> {
-    let rest = this.#filled === 0 ? chunk : this.#append(chunk);
-    const whole = rest.length;
+  *read(chunk: Buffer): Generator<OldMessage, void, undefined> {
+    let rest = this.#bufferedBytes === 0 ? chunk : this.#append(chunk);
+    const initialLength = rest.length;
     while (rest.length > 0) {
-      const end = PREFIX + leastSize(rest);
+      const end = OLD_HEADER_SIZE + minBodySize(rest);
       if (rest.length < end) break;
-      yield parse(rest, end);
+      yield parseOldFrame(rest, end);
       rest = rest.subarray(end);
     }
-    if (this.#filled > 0 && rest.length === whole) return;
-    [this.#store, this.#filled] = [NOTHING, 0];
+    if (this.#bufferedBytes > 0 && rest.length === initialLength) return;
+    [this.#buffer, this.#bufferedBytes] = [EMPTY_FRAME_BUFFER, 0];
     this.#append(rest);
   }
 
   #append(bytes: Buffer): Buffer {
-    const needed = this.#filled + bytes.length;
-    if (needed > this.#store.length) {
-      this.#store = Buffer.concat([this.#store], Math.max(needed, 2 * this.#filled));
+    const needed = this.#bufferedBytes + bytes.length;
+    if (needed > this.#buffer.length) {
+      this.#buffer = Buffer.concat([this.#buffer], Math.max(needed, 2 * this.#bufferedBytes));
     }
-    this.#filled += bytes.copy(this.#store, this.#filled);
-    return this.#store.subarray(0, needed);
+    this.#bufferedBytes += bytes.copy(this.#buffer, this.#bufferedBytes);
+    return this.#buffer.subarray(0, needed);
   }
 }
 
 /** The frame's size, or the least that it can be: another protocol is refused at its first byte. */
-function leastSize(bytes: Buffer): number {
-  const size = (bytes.length < PREFIX ? Buffer.concat([bytes], PREFIX) : bytes).readUInt32BE();
+function minBodySize(bytes: Buffer): number {
+  const size = (
+    bytes.length < OLD_HEADER_SIZE ? Buffer.concat([bytes], OLD_HEADER_SIZE) : bytes
+  ).readUInt32BE();
   if (size <= MAX_FRAME) return size;
   throw new SlotyardError("ERR_TOO_LARGE", `a frame must be at most ${MAX_FRAME} bytes`);
 }
 
-function parse(frame: Buffer, end: number): Message {
+function parseOldFrame(frame: Buffer, end: number): OldMessage {
   let value: unknown;
   try {
-    value = JSON.parse(readUtf8(frame, PREFIX, end));
+    value = JSON.parse(readUtf8(frame, OLD_HEADER_SIZE, end));
   } catch (cause) {
     throw new SlotyardError("ERR_PROTOCOL", "a frame must hold JSON in UTF-8", { cause });
   }
-  if (typeof value === "object" && value && !Array.isArray(value)) return value as Message;
+  if (typeof value === "object" && value && !Array.isArray(value)) return value as OldMessage;
   throw new SlotyardError("ERR_PROTOCOL", "a frame must hold a JSON object");
 }

@@ -5,72 +5,72 @@ import { deferred } from "../../../base/async/deferred.js";
 import { SlotyardError } from "../../../base/errors.js";
 import { randomId } from "../../../base/random.js";
 import type { Manager } from "../../../index.js";
-import type { Desk } from "../desk.js";
-import { refusalOf, toJson } from "../json.js";
-import { type ManagerSettings, checkSlots } from "../options.js";
-import type { Letter, Post, Recipient } from "../post.js";
+import type { JobSubmitter } from "../desk.js";
+import { toErrorReply, toCheckedJson } from "../json.js";
+import { type ProletariatSettings, checkSlotOffer } from "../options.js";
+import type { SystemMessage, SystemMessageRouter, OldRecipient } from "../post.js";
 import { OldClient } from "./client.js";
-import { checkList, checkReference, isReference } from "./fields.js";
-import type { Message } from "./frames.js";
-import { Wire, type WireOwner } from "./wire.js";
+import { checkArrayField, checkReference, isReference } from "./fields.js";
+import type { OldMessage } from "./frames.js";
+import { OldConnection, type OldConnectionOwner } from "./wire.js";
 import { OldWorker } from "./worker.js";
 
 /** The first byte of slotyard's own protocol. An old frame begins with 0 or 1. */
-const MAGIC = 0xf5;
+const NEW_PEER_FIRST_BYTE = 0xf5;
 /**
  * An old client says nothing until it has work, yet gets system messages. A new peer speaks at once,
  * so a connection that has been silent for this long can be written to.
  */
-const GREETING_TIME = 300;
+const OLD_PEER_DETECTION_DELAY = 300;
 /** How many of one peer's system messages may wait for their recipients. */
-const MOST_OPEN_MESSAGES = 10_000;
+const MAX_PENDING_MESSAGES = 10_000;
 
 /** What an old peer needs of its manager. */
-export interface Services {
-  readonly settings: ManagerSettings;
+export interface OldPeerContext {
+  readonly settings: ProletariatSettings;
   readonly core: Manager;
-  readonly desk: Desk;
-  readonly post: Post;
+  readonly submitter: JobSubmitter;
+  readonly router: SystemMessageRouter;
   debug(text: string): void;
-  offered(worker: OldWorker): void;
-  left(peer: OldPeer): void;
+  addWorker(worker: OldWorker): void;
+  removePeer(peer: OldPeer): void;
 }
 
 /** A connection, which is taken for an old client or worker unless it begins as a new one does. */
-export class OldPeer implements WireOwner, Recipient {
-  readonly wire: Wire;
+export class OldPeer implements OldConnectionOwner, OldRecipient {
+  readonly connection: OldConnection;
   /** Set once it has made an offer. */
   worker: OldWorker | undefined;
-  hasSpoken = false;
-  readonly #services: Services;
+  hasSentData = false;
+  readonly #context: OldPeerContext;
   readonly #client: OldClient;
   readonly #ownId = randomId();
   /** Whether it is an old peer, once that is known. */
   readonly #isOld = deferred<boolean>();
-  readonly #greeting = setTimeout(() => {
+  readonly #detectionTimer = setTimeout(() => {
     // If this event loop was blocked, the first byte may be here and not yet read.
     setImmediate(this.#isOld.resolve, true);
-  }, GREETING_TIME);
-  readonly #receipts = new Map<unknown, (wasReceived: boolean) => void>();
-  #openMessages = 0;
-  #hasLeft = false;
+  }, OLD_PEER_DETECTION_DELAY);
+  readonly #pendingAcks = new Map<unknown, (wasReceived: boolean) => void>();
+  #pendingMessageCount = 0;
+  #isClosed = false;
 
-  constructor(socket: Socket, services: Services) {
-    this.#services = services;
-    this.wire = new Wire(socket, services.settings, this);
-    this.#client = new OldClient(this.wire, services.desk);
+  constructor(socket: Socket, context: OldPeerContext) {
+    this.#context = context;
+    this.connection = new OldConnection(socket, context.settings, this);
+    this.#client = new OldClient(this.connection, context.submitter);
     socket.once("data", (first: Buffer) => {
-      if (first[0] === MAGIC && socket.bytesWritten === 0) {
-        this.wire.detach("it is a new peer");
+      if (first[0] === NEW_PEER_FIRST_BYTE && socket.bytesWritten === 0) {
+        this.connection.detach("it is a new peer");
         socket.pause().unshift(first);
-        return services.core.handle(socket);
+        return context.core.handle(socket);
       }
       // A new peer that came too late, and has been written to, connects again.
-      if (first[0] === MAGIC) return this.wire.destroy("it is a new peer");
-      this.hasSpoken = true;
+      if (first[0] === NEW_PEER_FIRST_BYTE) return this.connection.destroy("it is a new peer");
+      this.hasSentData = true;
       this.#isOld.resolve(true);
-      socket.on("data", (chunk: Buffer) => this.wire.read(chunk));
-      this.wire.read(first);
+      socket.on("data", (chunk: Buffer) => this.connection.read(chunk));
+      this.connection.read(first);
     });
     socket.resume();
   }
@@ -83,42 +83,42 @@ export class OldPeer implements WireOwner, Recipient {
     return this.#client.isBusy || Boolean(this.worker?.isBusy);
   }
 
-  received(message: Message): void {
+  onMessage(message: OldMessage): void {
     // An answer is never answered, even with an error, or two peers could go on for ever.
-    if (message.command === "answer") return this.#answered(message);
+    if (message.command === "answer") return this.#handleAnswer(message);
     try {
-      const answer = this.#obey(message);
-      if (answer) this.#answer(message, answer);
+      const answer = this.#runCommand(message);
+      if (answer) this.#sendAnswer(message, answer);
     } catch (error) {
-      this.#answer(message, { error: refusalOf(error) });
+      this.#sendAnswer(message, { error: toErrorReply(error) });
     }
   }
 
-  closed(why: string): void {
-    if (this.hasSpoken) this.#services.debug(`${this.id} is disconnected: ${why}`);
-    this.#hasLeft = true;
-    clearTimeout(this.#greeting);
+  onClose(why: string): void {
+    if (this.hasSentData) this.#context.debug(`${this.id} is disconnected: ${why}`);
+    this.#isClosed = true;
+    clearTimeout(this.#detectionTimer);
     this.#isOld.resolve(false);
-    for (const settle of this.#receipts.values()) settle(false);
+    for (const settle of this.#pendingAcks.values()) settle(false);
     this.#client.close();
-    this.#services.left(this);
+    this.#context.removePeer(this);
   }
 
-  async deliver({ id: ownId, from, json }: Letter): Promise<boolean | undefined> {
-    if (!(await this.#isOld.promise) || this.#hasLeft) return undefined;
+  async deliver({ id: ownId, from, json }: SystemMessage): Promise<boolean | undefined> {
+    if (!(await this.#isOld.promise) || this.#isClosed) return undefined;
     let id = `${from}/${ownId}`;
-    if (this.#receipts.has(id)) id += `/${randomId()}`;
+    if (this.#pendingAcks.has(id)) id += `/${randomId()}`;
     const { promise, resolve } = deferred<boolean>();
-    const timer = systemClock.after(this.#services.settings.silenceTimeout, () => resolve(false));
-    this.#receipts.set(id, resolve);
-    this.wire.send({ command: "sysmsg", id, from, content: JSON.parse(json) });
+    const timer = systemClock.after(this.#context.settings.silenceTimeout, () => resolve(false));
+    this.#pendingAcks.set(id, resolve);
+    this.connection.send({ command: "sysmsg", id, from, content: JSON.parse(json) });
     const wasReceived = await promise;
     timer.cancel();
-    this.#receipts.delete(id);
+    this.#pendingAcks.delete(id);
     return wasReceived;
   }
 
-  #obey(message: Message): Message | undefined {
+  #runCommand(message: OldMessage): OldMessage | undefined {
     switch (message.command) {
       case "offer":
         this.#offer(message);
@@ -130,51 +130,64 @@ export class OldPeer implements WireOwner, Recipient {
       case "ping":
         return { current: Date.now() };
       case "done":
-        this.worker?.done(checkList("work", message.work));
+        this.worker?.handleResults(checkArrayField("work", message.work));
         return undefined;
       case "sysmsg":
-        this.#post(message);
+        this.#routeSystemMessage(message);
         return undefined;
       default:
         throw outOfRange("command", "offer, push, done, abort, ping or sysmsg", message.command);
     }
   }
 
-  #offer({ slots }: Message): void {
-    const checked = checkSlots(typeof slots === "object" ? slots : { 0: slots });
-    const { core, settings } = this.#services;
-    this.worker ??= new OldWorker(this.wire, core, settings.isSacred);
-    this.#services.offered(this.worker);
-    this.#services.debug(`${this.id} offers ${checked.concurrency} slots`);
+  #offer({ slots }: OldMessage): void {
+    const checked = checkSlotOffer(typeof slots === "object" ? slots : { 0: slots });
+    const { core, settings } = this.#context;
+    this.worker ??= new OldWorker(this.connection, core, settings.isSacred);
+    this.#context.addWorker(this.worker);
+    this.#context.debug(`${this.id} offers ${checked.concurrency} slots`);
     const answer = { command: "answer", to: "offer", you: this.id, description: "Accepted" };
-    this.wire.sendAfter(this.worker.offer(checked), answer);
+    this.connection.sendAfter(this.worker.offer(checked), answer);
   }
 
-  #post(message: Message): void {
+  #routeSystemMessage(message: OldMessage): void {
     const id = checkReference("id", message.id);
     const to = message.to ? checkString("to", message.to) : undefined;
-    const letter = { id: String(id), from: this.id, json: toJson(message.content), to };
-    if (this.#openMessages >= MOST_OPEN_MESSAGES) {
-      throw new SlotyardError("ERR_FULL", `${MOST_OPEN_MESSAGES} messages wait for their answers`);
+    const systemMessage = {
+      id: String(id),
+      from: this.id,
+      json: toCheckedJson(message.content),
+      to,
+    };
+    if (this.#pendingMessageCount >= MAX_PENDING_MESSAGES) {
+      throw new SlotyardError(
+        "ERR_FULL",
+        `${MAX_PENDING_MESSAGES} messages wait for their answers`,
+      );
     }
-    this.#openMessages++;
-    void this.#services.post
-      .send(letter)
-      .catch((error: unknown) => ({ sentTo: 0, receivedBy: 0, error: refusalOf(error) }))
+    this.#pendingMessageCount++;
+    void this.#context.router
+      .send(systemMessage)
+      .catch((error: unknown) => ({ sentTo: 0, receivedBy: 0, error: toErrorReply(error) }))
       .then((outcome) => {
-        this.#openMessages--;
-        this.#answer(message, { done: true, ...outcome });
+        this.#pendingMessageCount--;
+        this.#sendAnswer(message, { done: true, ...outcome });
       });
   }
 
-  #answered({ to, id, received, rejected, error }: Message): void {
-    if (to === "sysmsg") this.#receipts.get(id)?.(!error && received !== false);
-    else if (to === "push" && Array.isArray(rejected)) this.worker?.rejected(rejected);
+  #handleAnswer({ to, id, received, rejected, error }: OldMessage): void {
+    if (to === "sysmsg") this.#pendingAcks.get(id)?.(!error && received !== false);
+    else if (to === "push" && Array.isArray(rejected)) this.worker?.handleRejections(rejected);
   }
 
-  #answer({ command, rid, id }: Message, fields: Message): void {
+  #sendAnswer({ command, rid, id }: OldMessage, fields: OldMessage): void {
     const echo = (value: unknown) => (isReference(value) ? value : undefined);
     const references = command === "sysmsg" ? { id: echo(id) } : { rid: echo(rid) };
-    this.wire.send({ command: "answer", to: echo(command) ?? null, ...references, ...fields });
+    this.connection.send({
+      command: "answer",
+      to: echo(command) ?? null,
+      ...references,
+      ...fields,
+    });
   }
 }

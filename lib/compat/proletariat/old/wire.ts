@@ -1,41 +1,41 @@
 import type { Socket } from "node:net";
 import { SlotyardError } from "../../../base/errors.js";
-import { refusalOf } from "../json.js";
-import type { ManagerSettings } from "../options.js";
-import { FrameReader, type Message, encodeFrame } from "./frames.js";
+import { toErrorReply } from "../json.js";
+import type { ProletariatSettings } from "../options.js";
+import { FrameReader, type OldMessage, encodeOldFrame } from "./frames.js";
 
 /** Items share a frame up to about this many characters. */
-const BATCH_SIZE = 256 * 1024;
+const MAX_BATCH_CHARS = 256 * 1024;
 /** How long a peer that is being dropped has to read why. */
-const LINGER = 1000;
+const REFUSAL_LINGER = 1000;
 
-/** Whoever is at this end of a {@link Wire}. */
-export interface WireOwner {
+/** Whoever is at this end of a {@link OldConnection}. */
+export interface OldConnectionOwner {
   /** Whether the peer runs jobs or waits for any. */
   readonly isBusy: boolean;
-  received(message: Message): void;
+  onMessage(message: OldMessage): void;
   /** Called once. Nothing is received after it. */
-  closed(why: string): void;
+  onClose(why: string): void;
 }
 
 /** The connection to an old peer: frames in and out, and the limits on both. */
-export class Wire {
+export class OldConnection {
   readonly #socket: Socket;
-  readonly #owner: WireOwner;
-  readonly #settings: ManagerSettings;
+  readonly #owner: OldConnectionOwner;
+  readonly #settings: ProletariatSettings;
   readonly #reader = new FrameReader();
-  readonly #silence: NodeJS.Timeout;
+  readonly #silenceTimer: NodeJS.Timeout;
   #batch: { command: string; items: string[]; size: number } | undefined;
-  #heldBack: string | undefined;
+  #delayedMessage: string | undefined;
   #wasPinged = false;
   #isClosed = false;
 
   /** The caller feeds it with {@link read}. */
-  constructor(socket: Socket, settings: ManagerSettings, owner: WireOwner) {
+  constructor(socket: Socket, settings: ProletariatSettings, owner: OldConnectionOwner) {
     this.#socket = socket;
     this.#owner = owner;
     this.#settings = settings;
-    this.#silence = setInterval(() => this.#silent(), settings.silenceTimeout);
+    this.#silenceTimer = setInterval(() => this.#onSilence(), settings.silenceTimeout);
     socket.setNoDelay(true).setKeepAlive(true, 5000);
     socket.on("close", () => this.detach("it has left"));
   }
@@ -43,10 +43,10 @@ export class Wire {
   read(chunk: Buffer): void {
     if (this.#isClosed) return;
     this.#wasPinged = false;
-    this.#silence.refresh();
+    this.#silenceTimer.refresh();
     try {
       for (const message of this.#reader.read(chunk)) {
-        this.#owner.received(message);
+        this.#owner.onMessage(message);
         if (this.#isClosed as boolean) return;
       }
     } catch (error) {
@@ -54,22 +54,23 @@ export class Wire {
     }
   }
 
-  send(message: Message): void {
+  send(message: OldMessage): void {
     this.#flush();
     this.#write(JSON.stringify(message));
   }
 
   /** Sends it once `ready` has resolved, or sooner if anything has to follow it. */
-  sendAfter(ready: Promise<unknown>, message: Message): void {
+  sendAfter(ready: Promise<unknown>, message: OldMessage): void {
     this.#flush();
-    this.#heldBack = JSON.stringify(message);
+    this.#delayedMessage = JSON.stringify(message);
     void ready.then(() => this.#flush());
   }
 
   /** Sends `{ command, work: [item] }`, in one frame with the like items of this turn. */
   sendItem(command: "push" | "done" | "abort", json: string): void {
     const open = this.#batch;
-    if (open && (open.command !== command || open.size + json.length > BATCH_SIZE)) this.#flush();
+    if (open && (open.command !== command || open.size + json.length > MAX_BATCH_CHARS))
+      this.#flush();
     if (!this.#batch) setImmediate(() => this.#flush());
     const batch = (this.#batch ??= { command, items: [], size: 0 });
     batch.items.push(json);
@@ -78,10 +79,10 @@ export class Wire {
 
   /** Says why, and ends the connection. */
   refuse(error: unknown): void {
-    const refusal = refusalOf(error);
+    const refusal = toErrorReply(error);
     this.send({ command: "answer", to: null, error: refusal });
     this.detach(refusal.description);
-    const timer = setTimeout(() => this.#socket.destroy(), LINGER).unref();
+    const timer = setTimeout(() => this.#socket.destroy(), REFUSAL_LINGER).unref();
     this.#socket.end().on("close", () => clearTimeout(timer));
   }
 
@@ -94,14 +95,14 @@ export class Wire {
   detach(why: string): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
-    clearInterval(this.#silence);
-    this.#owner.closed(why);
+    clearInterval(this.#silenceTimer);
+    this.#owner.onClose(why);
   }
 
   #flush(): void {
-    const heldBack = this.#heldBack;
-    this.#heldBack = undefined;
-    if (heldBack) this.#write(heldBack);
+    const delayedMessage = this.#delayedMessage;
+    this.#delayedMessage = undefined;
+    if (delayedMessage) this.#write(delayedMessage);
     if (!this.#batch) return;
     const { command, items } = this.#batch;
     this.#batch = undefined;
@@ -113,12 +114,12 @@ export class Wire {
     if (this.#socket.writableLength > this.#settings.maxUnsentBytes) {
       this.destroy("it does not read what it is sent");
     } else {
-      this.#socket.write(encodeFrame(json));
+      this.#socket.write(encodeOldFrame(json));
     }
   }
 
   // A busy worker's handler may block it for any time, so only TCP's keepalive watches that one.
-  #silent(): void {
+  #onSilence(): void {
     const { isMidFrame } = this.#reader;
     if (this.#owner.isBusy && !isMidFrame) return;
     if (this.#wasPinged) {

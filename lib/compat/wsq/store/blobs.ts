@@ -30,7 +30,7 @@ export async function writeBlob(
   store: BlobStore,
   key: string,
   chunks: AsyncIterable<Uint8Array>,
-  keyed: (key: string) => void,
+  onKey: (key: string) => void,
 ): Promise<void> {
   let writer: BlobWriter | undefined;
   try {
@@ -38,7 +38,7 @@ export async function writeBlob(
       if (chunk.length > 0) await (writer ??= new BlobWriter(store, key)).write(chunk);
     }
   } finally {
-    keyed(writer ? await writer.end() : NO_BLOB);
+    onKey(writer ? await writer.end() : NO_BLOB);
   }
 }
 

@@ -2,10 +2,10 @@ import { wrongType } from "../../../base/check.js";
 import { ignore } from "../../../base/async/deferred.js";
 
 /** A value of `undefined` deletes. */
-export type Change = readonly [key: string, value: string | undefined];
+export type DatabaseChange = readonly [key: string, value: string | undefined];
 
 type Method = (...args: unknown[]) => unknown;
-type Level = Record<"open" | "close" | "batch" | "iterator", Method>;
+type AbstractLevelLike = Record<"open" | "close" | "batch" | "iterator", Method>;
 type LevelIterator = Record<"next" | "end" | "close", Method>;
 
 const AS_TEXT = {
@@ -20,20 +20,20 @@ const AS_TEXT = {
  * them keeps unchanged, whatever it does about Buffers, encodings and empty values.
  */
 export class Database {
-  readonly #make: () => unknown;
-  #level!: Level;
+  readonly #createLevel: () => unknown;
+  #level!: AbstractLevelLike;
   /** abstract-level has promises, and abstract-leveldown callbacks. */
   #hasPromises = false;
   #lastWrite: Promise<unknown> = Promise.resolve();
   #hasFailed = false;
   #isOpen = false;
 
-  constructor(make: () => unknown) {
-    this.#make = make;
+  constructor(createLevel: () => unknown) {
+    this.#createLevel = createLevel;
   }
 
   async open(): Promise<void> {
-    this.#level = checkLevel(await this.#make());
+    this.#level = checkLevel(await this.#createLevel());
     this.#hasPromises = "sublevel" in this.#level && "keyEncoding" in this.#level;
     await this.#open();
   }
@@ -48,7 +48,8 @@ export class Database {
         const [key, value] = this.#hasPromises ? ((results[0] ?? []) as unknown[]) : results;
         if (key === undefined || key === null) return;
         // The oldest know no ranges.
-        if (textOf(key).startsWith(prefix)) yield [textOf(key).slice(prefix.length), textOf(value)];
+        if (levelValueToString(key).startsWith(prefix))
+          yield [levelValueToString(key).slice(prefix.length), levelValueToString(value)];
       }
     } finally {
       await this.#call(iterator, this.#hasPromises ? "close" : "end");
@@ -56,7 +57,7 @@ export class Database {
   }
 
   /** Makes all of the changes or none, durably. */
-  write(changes: readonly Change[]): Promise<void> {
+  write(changes: readonly DatabaseChange[]): Promise<void> {
     const operations = changes.map(([key, value]) =>
       value === undefined ? { type: "del", key } : { type: "put", key, value },
     );
@@ -100,14 +101,14 @@ export class Database {
   }
 }
 
-export function checkLevel(value: unknown): Level {
-  const level = (value ?? {}) as Partial<Level>;
+export function checkLevel(value: unknown): AbstractLevelLike {
+  const level = (value ?? {}) as Partial<AbstractLevelLike>;
   const methods = [level.open, level.close, level.batch, level.iterator];
-  if (methods.every((method) => typeof method === "function")) return level as Level;
+  if (methods.every((method) => typeof method === "function")) return level as AbstractLevelLike;
   const allowed = "an abstract-leveldown or abstract-level database, or a function that makes one";
   throw wrongType("dbOptions.db", allowed, value);
 }
 
-function textOf(value: unknown): string {
+function levelValueToString(value: unknown): string {
   return typeof value === "string" ? value : Buffer.from(value as Uint8Array).toString();
 }

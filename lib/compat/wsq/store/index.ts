@@ -16,8 +16,8 @@ import type {
 import { type BlobStore, checkBlobStore, readBlob, removeBlob, writeBlob } from "./blobs.js";
 import { Database, checkLevel } from "./database.js";
 
-const RECORDS = "slotyard!records!";
-const STREAMS = "slotyard!streams!";
+const WSQ_RECORD_PREFIX = "slotyard!records!";
+const WSQ_STREAM_PREFIX = "slotyard!streams!";
 
 /** Where a server keeps its tasks. With none of these, in memory. */
 export interface StorageOptions {
@@ -32,10 +32,10 @@ export interface StorageOptions {
 export function storeFor({ dbLocation, dbOptions = {}, blobStore }: StorageOptions): StoreOption {
   const { db } = checkObject("dbOptions", dbOptions);
   if (db === undefined && blobStore === undefined) return dbLocation ?? "memory";
-  return new GivenStore(new Database(makerOf(db, dbLocation)), checkBlobStore(blobStore));
+  return new WsqStore(new Database(levelFactoryOf(db, dbLocation)), checkBlobStore(blobStore));
 }
 
-function makerOf(db: object | undefined, location: string | undefined): () => unknown {
+function levelFactoryOf(db: object | undefined, location: string | undefined): () => unknown {
   if (db === undefined) {
     const folder = checkString("dbLocation", location);
     return async () => new (await import("classic-level")).ClassicLevel(folder);
@@ -49,11 +49,11 @@ function makerOf(db: object | undefined, location: string | undefined): () => un
     db.prototype ? Reflect.construct(db, [location]) : Reflect.apply(db, undefined, [location]);
 }
 
-class GivenStore implements Store {
+class WsqStore implements Store {
   readonly database: Database;
   readonly blobs: BlobStore;
   /** How many streams have each blob key. A store that names blobs by their contents shares them. */
-  readonly uses = new Map<string, number>();
+  readonly refCounts = new Map<string, number>();
 
   constructor(database: Database, blobs: BlobStore) {
     this.database = database;
@@ -61,71 +61,74 @@ class GivenStore implements Store {
   }
 
   async open(): Promise<void> {
-    await this.database.open().catch(failure("open the database"));
-    for await (const [, key] of this.database.read(STREAMS)) this.use(fromBase64(key), 1);
+    await this.database.open().catch(rethrowAsStoreError("open the database"));
+    for await (const [, key] of this.database.read(WSQ_STREAM_PREFIX))
+      this.adjustRefCount(fromBase64(key), 1);
   }
 
   async openPartition(index: number): Promise<StorePartition> {
-    const partition = new GivenPartition(this, index);
-    await partition.open().catch(failure("read the database"));
+    const partition = new WsqPartition(this, index);
+    await partition.open().catch(rethrowAsStoreError("read the database"));
     return partition;
   }
 
   close(): Promise<void> {
-    return this.database.close().catch(failure("close the database"));
+    return this.database.close().catch(rethrowAsStoreError("close the database"));
   }
 
   /** Returns how many uses the blob has now. */
-  use(key: string, change: number): number {
-    const count = (this.uses.get(key) ?? 0) + change;
-    if (count > 0) this.uses.set(key, count);
-    else this.uses.delete(key);
+  adjustRefCount(key: string, change: number): number {
+    const count = (this.refCounts.get(key) ?? 0) + change;
+    if (count > 0) this.refCounts.set(key, count);
+    else this.refCounts.delete(key);
     return count;
   }
 }
 
-class GivenPartition implements StorePartition {
-  readonly #store: GivenStore;
-  readonly #records: string;
-  readonly #streams: string;
+class WsqPartition implements StorePartition {
+  readonly #store: WsqStore;
+  readonly #recordPrefix: string;
+  readonly #streamPrefix: string;
   /** By stream id. */
   readonly #blobKeys = new Map<string, string>();
 
-  constructor(store: GivenStore, index: number) {
+  constructor(store: WsqStore, index: number) {
     this.#store = store;
-    this.#records = `${RECORDS}${index}!`;
-    this.#streams = `${STREAMS}${index}!`;
+    this.#recordPrefix = `${WSQ_RECORD_PREFIX}${index}!`;
+    this.#streamPrefix = `${WSQ_STREAM_PREFIX}${index}!`;
   }
 
   async open(): Promise<void> {
-    for await (const [id, key] of this.#store.database.read(this.#streams)) {
+    for await (const [id, key] of this.#store.database.read(this.#streamPrefix)) {
       this.#blobKeys.set(id, fromBase64(key));
     }
   }
 
   async *load(): AsyncGenerator<StoreRecord[], void, undefined> {
-    for await (const [key, value] of this.#store.database.read(this.#records)) {
+    for await (const [key, value] of this.#store.database.read(this.#recordPrefix)) {
       yield [[fromBase64(key), Buffer.from(value, "base64")]];
     }
   }
 
   write(changes: readonly StoreChange[]): Promise<void> {
     return this.#store.database
-      .write(changes.map(([key, value]) => [this.#records + base64(key), value && base64(value)]))
-      .catch(failure("write to the database"));
+      .write(
+        changes.map(([key, value]) => [this.#recordPrefix + base64(key), value && base64(value)]),
+      )
+      .catch(rethrowAsStoreError("write to the database"));
   }
 
   async writeStream(id: string, chunks: AsyncIterable<Uint8Array>): Promise<void> {
     try {
       // Listed first, so that a blob that a crash cuts short is found and removed.
       this.#setKey(id, id);
-      await this.#list(id, id);
+      await this.#storeKey(id, id);
       await writeBlob(this.#store.blobs, id, chunks, (key) => this.#setKey(id, key));
       const key = this.#blobKeys.get(id);
-      if (key !== id) await this.#list(id, key);
+      if (key !== id) await this.#storeKey(id, key);
     } catch (error) {
       await this.removeStream(id).catch(ignore);
-      failure("write a stream")(error);
+      rethrowAsStoreError("write a stream")(error);
     }
   }
 
@@ -133,7 +136,7 @@ class GivenPartition implements StorePartition {
     try {
       yield* readBlob(this.#store.blobs, this.#blobKeys.get(id) ?? id);
     } catch (error) {
-      failure("read a stream")(error);
+      rethrowAsStoreError("read a stream")(error);
     }
   }
 
@@ -141,10 +144,10 @@ class GivenPartition implements StorePartition {
     const key = this.#blobKeys.get(id);
     if (key === undefined) return;
     this.#blobKeys.delete(id);
-    if (this.#store.use(key, -1) === 0) {
-      await removeBlob(this.#store.blobs, key).catch(failure("remove a stream"));
+    if (this.#store.adjustRefCount(key, -1) === 0) {
+      await removeBlob(this.#store.blobs, key).catch(rethrowAsStoreError("remove a stream"));
     }
-    await this.#list(id, undefined);
+    await this.#storeKey(id, undefined);
   }
 
   listStreams(): Promise<string[]> {
@@ -157,15 +160,15 @@ class GivenPartition implements StorePartition {
 
   #setKey(id: string, key: string): void {
     const earlier = this.#blobKeys.get(id);
-    if (earlier !== undefined) this.#store.use(earlier, -1);
+    if (earlier !== undefined) this.#store.adjustRefCount(earlier, -1);
     this.#blobKeys.set(id, key);
-    this.#store.use(key, 1);
+    this.#store.adjustRefCount(key, 1);
   }
 
-  #list(id: string, key: string | undefined): Promise<void> {
+  #storeKey(id: string, key: string | undefined): Promise<void> {
     return this.#store.database
-      .write([[this.#streams + id, key && base64(key)]])
-      .catch(failure("write to the database"));
+      .write([[this.#streamPrefix + id, key && base64(key)]])
+      .catch(rethrowAsStoreError("write to the database"));
   }
 }
 
@@ -177,7 +180,7 @@ function fromBase64(text: string): string {
   return Buffer.from(text, "base64").toString();
 }
 
-function failure(action: string): (cause: unknown) => never {
+function rethrowAsStoreError(action: string): (cause: unknown) => never {
   return (cause) => {
     if (cause instanceof SlotyardError) throw cause;
     throw new SlotyardError("ERR_STORE", `could not ${action}: ${messageOf(cause)}`, { cause });
