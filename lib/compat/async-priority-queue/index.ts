@@ -10,7 +10,7 @@ import {
 import { type Deferred, deferred } from "../../base/async/deferred.js";
 import { Scheduler } from "../../scheduler/index.js";
 import { callable } from "../callable.js";
-import { ClearReason, forwardOutcome } from "../dropped.js";
+import { ClearReason, forwardOutcome } from "../clear-reason.js";
 
 /** How urgent a task is. */
 export type Priority = "low" | "mid" | "high";

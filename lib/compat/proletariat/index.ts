@@ -6,9 +6,9 @@
 //
 // The desk is in the manager, so its options and events cover every job, wherever it came from.
 
-import { Client } from "./client.js";
-import { Manager } from "./manager.js";
-import { Worker } from "./worker.js";
+import { Client } from "./peers/client.js";
+import { Manager } from "./manager/manager.js";
+import { Worker } from "./peers/worker.js";
 
 export { Client, Manager, Worker };
 
@@ -16,12 +16,12 @@ export { Client, Manager, Worker };
 const proletariatExports = { Client, Manager, Worker };
 export { proletariatExports as default, proletariatExports as "module.exports" };
 
-export type { EachCallback, WorkCallback, WorkDetails, WorkOptions } from "./client.js";
-export type { Work } from "./desk.js";
+export type { EachCallback, WorkCallback, WorkDetails, WorkOptions } from "./peers/client.js";
+export type { Work } from "./manager/job-submitter.js";
 export type { WorkResult } from "./json.js";
-export type { ManagerEvents } from "./manager.js";
+export type { ManagerEvents } from "./manager/manager.js";
 export type { ClientOptions, ManagerOptions, WorkerOptions } from "./options.js";
-export type { MessageCallback, MessageOptions, PeerEvents } from "./peer.js";
+export type { MessageCallback, MessageOptions, PeerEvents } from "./peers/peer.js";
 export type { Delivery } from "./protocol.js";
-export type { WorkerRecord } from "./roster.js";
-export type { RunningWork, WorkerEvents, WorkHandler } from "./worker.js";
+export type { WorkerRecord } from "./manager/worker-record-tracker.js";
+export type { RunningWork, WorkerEvents, WorkHandler } from "./peers/worker.js";

@@ -1,7 +1,7 @@
 // Stands in for the package task-queue.
 import { checkFunction, checkObject } from "../../base/check.js";
 import { callable } from "../callable.js";
-import { ComparatorHeap } from "./comparing-queue.js";
+import { ComparatorHeap } from "./comparator-heap.js";
 import { type QueueOptions, type Task, TaskRunner } from "./task-runner.js";
 
 export type { QueueOptions, QueueSettings, Task, TaskOptions } from "./task-runner.js";

@@ -2,11 +2,11 @@ import type { Readable } from "node:stream";
 import { EventEmitter, objectStream } from "#wsq/platform";
 import { checkFunction, checkObject, checkString, outOfRange } from "../../base/check.js";
 import type { QueueEvent } from "../../client/index.js";
-import { type Broadcast, broadcastsOf } from "./events.js";
-import { isolate } from "./isolate.js";
-import { WsqConnection } from "./line.js";
-import { ClientQueue } from "./queue.js";
-import type { Callback } from "./task.js";
+import { type Broadcast, broadcastsOf } from "./shared/events.js";
+import { isolate } from "./shared/isolate.js";
+import { WsqConnection } from "./client/connection.js";
+import { ClientQueue } from "./client/queue.js";
+import type { Callback } from "./client/task.js";
 
 /** How a {@link Client} reconnects. */
 export interface ClientOptions {

@@ -10,10 +10,10 @@ const wsqExports = { Client, Server };
 export { wsqExports as default, wsqExports as "module.exports" };
 
 export type { ClientEvents, ClientOptions } from "./client.js";
-export type { Broadcast, TaskRecord, TaskState, WorkerRecord } from "./events.js";
-export type { ClientQueue, ListCallback, QueueEvents } from "./queue.js";
+export type { Broadcast, TaskRecord, TaskState, WorkerRecord } from "./shared/events.js";
+export type { ClientQueue, ListCallback, QueueEvents } from "./client/queue.js";
 export type { ServerEvents, ServerOptions } from "./server.js";
-export type { SocketOptions } from "./sockets.js";
+export type { SocketOptions } from "./listener.js";
 export type { BlobStore } from "./store/blobs.js";
-export type { Callback, Task, TaskEvents, TaskOptions } from "./task.js";
-export type { WorkerFunction } from "./worker.js";
+export type { Callback, Task, TaskEvents, TaskOptions } from "./client/task.js";
+export type { WorkerFunction } from "./client/workers.js";

@@ -6,10 +6,10 @@ import { checkFunction, checkObject } from "../../base/check.js";
 import { ignore } from "../../base/async/deferred.js";
 import { JOB_EVENTS } from "../../model/events.js";
 import { Manager, type QueueEvent } from "../../index.js";
-import { EventOrder } from "./event-order.js";
-import { type BroadcastEvents, type TaskRecord, broadcastsOf } from "./events.js";
-import { isolate } from "./isolate.js";
-import { type SocketOptions, WsqListener } from "./sockets.js";
+import { EventOrder } from "./shared/event-order.js";
+import { type BroadcastEvents, type TaskRecord, broadcastsOf } from "./shared/events.js";
+import { isolate } from "./shared/isolate.js";
+import { type SocketOptions, WsqListener } from "./listener.js";
 import { type StorageOptions, storeFor } from "./store/index.js";
 
 /** Where a {@link Server} listens, and where it keeps its tasks. */

@@ -3,7 +3,7 @@
 import { checkDuration, checkFunction, checkLimit, checkPriority } from "../../base/check.js";
 import { deferred } from "../../base/async/deferred.js";
 import { Scheduler } from "../../scheduler/index.js";
-import { ClearReason, forwardOutcome } from "../dropped.js";
+import { ClearReason, forwardOutcome } from "../clear-reason.js";
 
 /** Options of an {@link AsyncQueue}. */
 export interface AsyncQueueOptions {

@@ -1,7 +1,7 @@
 // A drop-in for zeroq 1.0.
 
 import { checkFunction } from "../../base/check.js";
-import { SlotSemaphore } from "./slots.js";
+import { SlotSemaphore } from "./slot-semaphore.js";
 
 /** A function in a wrapper, which {@link TasksQueue.push} takes in place of the function. */
 export class QueueTask {

@@ -3,7 +3,7 @@
 
 import { parseArgs } from "node:util";
 import { messageOf } from "../../../base/errors.js";
-import { Manager } from "../manager.js";
+import { Manager } from "../manager/manager.js";
 
 const USAGE = `Runs a manager for proletariat's clients and workers.
 

@@ -1,10 +1,10 @@
 import { wrongType } from "../../../base/check.js";
 import { randomId } from "../../../base/random.js";
-import { CLIENT_ABORTED, type JobSubmitter } from "../desk.js";
+import { CLIENT_ABORTED, type JobSubmitter } from "../manager/job-submitter.js";
 import { checkPushOptions } from "../options.js";
 import { checkArrayField, checkReference } from "./fields.js";
 import type { OldMessage } from "./frames.js";
-import type { OldConnection } from "./wire.js";
+import type { OldConnection } from "./connection.js";
 
 type OldRequestId = string | number;
 

@@ -5,14 +5,18 @@ import { deferred } from "../../../base/async/deferred.js";
 import { SlotyardError } from "../../../base/errors.js";
 import { randomId } from "../../../base/random.js";
 import type { Manager } from "../../../index.js";
-import type { JobSubmitter } from "../desk.js";
+import type { JobSubmitter } from "../manager/job-submitter.js";
 import { toErrorReply, toCheckedJson } from "../json.js";
 import { type ProletariatSettings, checkSlotOffer } from "../options.js";
-import type { SystemMessage, SystemMessageRouter, OldRecipient } from "../post.js";
+import type {
+  SystemMessage,
+  SystemMessageRouter,
+  OldRecipient,
+} from "../manager/system-message-router.js";
 import { OldClient } from "./client.js";
 import { checkArrayField, checkReference, isReference } from "./fields.js";
 import type { OldMessage } from "./frames.js";
-import { OldConnection, type OldConnectionOwner } from "./wire.js";
+import { OldConnection, type OldConnectionOwner } from "./connection.js";
 import { OldWorker } from "./worker.js";
 
 /** The first byte of slotyard's own protocol. An old frame begins with 0 or 1. */

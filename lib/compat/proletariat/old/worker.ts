@@ -5,7 +5,7 @@ import { resultJson, toCheckedJson } from "../json.js";
 import { type SlotOffer, checkTimeout } from "../options.js";
 import { type WorkPayload, WORK_QUEUE } from "../protocol.js";
 import type { OldMessage } from "./frames.js";
-import type { OldConnection } from "./wire.js";
+import type { OldConnection } from "./connection.js";
 
 /** How long a worker that has rejected a job gets no other, so that the job does not spin. */
 const REJECTION_BACKOFF = 100;

@@ -1,6 +1,6 @@
 import { wrongType } from "../../../base/check.js";
 import { deferred, ignore } from "../../../base/async/deferred.js";
-import { type OldStream, chunksOf } from "../streams.js";
+import { type OldStream, chunksOf } from "../shared/streams.js";
 
 /** What is used of an abstract-blob-store. */
 export interface BlobStore {

@@ -1,6 +1,6 @@
 // Streams of wsq's day have `pipe` and events, and cannot be iterated as slotyard needs.
 
-import { ignore } from "../../base/async/deferred.js";
+import { ignore } from "../../../base/async/deferred.js";
 
 /** What any Node stream has had since 0.8. */
 export interface OldStream {

@@ -1,20 +1,20 @@
 import { EventEmitter, afterInput } from "#wsq/platform";
-import { deferred } from "../../base/async/deferred.js";
-import { checkFunction } from "../../base/check.js";
-import { randomId } from "../../base/random.js";
-import type { Client, Job, JobState, QueueEvent } from "../../client/index.js";
-import { checkName } from "../../model/names.js";
+import { deferred } from "../../../base/async/deferred.js";
+import { checkFunction } from "../../../base/check.js";
+import { randomId } from "../../../base/random.js";
+import type { Client, Job, JobState, QueueEvent } from "../../../client/index.js";
+import { checkName } from "../../../model/names.js";
 import {
   type Broadcast,
   type BroadcastEvents,
   type TaskRecord,
   broadcastsOf,
   recordOf,
-} from "./events.js";
-import { TaskSubscriptions } from "./followers.js";
-import { isolate } from "./isolate.js";
-import type { WsqConnection } from "./line.js";
-import { toPayload } from "./streams.js";
+} from "../shared/events.js";
+import { TaskSubscriptions } from "./task-subscriptions.js";
+import { isolate } from "../shared/isolate.js";
+import type { WsqConnection } from "./connection.js";
+import { toPayload } from "../shared/streams.js";
 import {
   type Callback,
   Task,
@@ -22,7 +22,7 @@ import {
   type TaskOptions,
   resolveWsqTaskOptions,
 } from "./task.js";
-import { type WorkerFunction, WsqWorkers } from "./worker.js";
+import { type WorkerFunction, WsqWorkers } from "./workers.js";
 
 /** The events of a {@link ClientQueue}, whichever client has caused them. */
 export type QueueEvents<Data = unknown> = BroadcastEvents<Task<Data>>;

@@ -1,10 +1,10 @@
 import { once } from "node:events";
 import { Client as CoreClient } from "slotyard/client";
 import { describe, expect, it, vi } from "vitest";
-import { closing } from "../../support/resources.js";
-import { eventually } from "../../support/wait.js";
-import { RawPeer, call, echo, frame, makeClient } from "./support.js";
-import { startManager, startWorker } from "./support.js";
+import { closing } from "../../../support/resources.js";
+import { eventually } from "../../../support/wait.js";
+import { RawPeer, call, echo, frame, makeClient } from "../support.js";
+import { startManager, startWorker } from "../support.js";
 
 const push = (work, more) => ({ command: "push", rid: "r1", work, ...more });
 const argsOf = (items) => items.map(({ args }) => args);

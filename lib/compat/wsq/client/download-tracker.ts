@@ -1,6 +1,6 @@
 import { failStream, failable } from "#wsq/platform";
 import { lostConnection } from "./errors.js";
-import { mapStreams } from "./streams.js";
+import { mapStreams } from "../shared/streams.js";
 
 /**
  * The streams that have been handed to a user in tasks' data. slotyard's own would wait for their

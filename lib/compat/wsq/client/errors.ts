@@ -1,6 +1,6 @@
 // Connection errors, with the codes and messages that wsq programs test.
 
-import { SlotyardError } from "../../base/errors.js";
+import { SlotyardError } from "../../../base/errors.js";
 
 const SYSTEM_FIELDS = ["code", "errno", "syscall", "address", "port", "hostname"];
 

@@ -1,17 +1,17 @@
 import type { EventEmitter } from "node:events";
-import { ignore } from "../../base/async/deferred.js";
-import { checkLimit } from "../../base/check.js";
-import { systemClock } from "../../base/clock.js";
-import { hasCode } from "../../base/errors.js";
+import { ignore } from "../../../base/async/deferred.js";
+import { checkLimit } from "../../../base/check.js";
+import { systemClock } from "../../../base/clock.js";
+import { hasCode } from "../../../base/errors.js";
 import {
   Worker as CoreWorker,
   type Job,
   type WorkerOptions as CoreOptions,
-} from "../../client/index.js";
-import { RUN_TIMEOUT, resultJson } from "./json.js";
-import { type SlotOffer, type WorkerOptions, checkSlotOffer, connectionTo } from "./options.js";
+} from "../../../client/index.js";
+import { RUN_TIMEOUT, resultJson } from "../json.js";
+import { type SlotOffer, type WorkerOptions, checkSlotOffer, connectionTo } from "../options.js";
 import { Peer, type PeerEvents } from "./peer.js";
-import { type WorkPayload, WORK_QUEUE } from "./protocol.js";
+import { type WorkPayload, WORK_QUEUE } from "../protocol.js";
 
 /** A job as a worker gets it. */
 export interface RunningWork<In = unknown> {

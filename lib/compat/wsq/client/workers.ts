@@ -1,10 +1,10 @@
-import { ignore } from "../../base/async/deferred.js";
-import { hasCode } from "../../base/errors.js";
-import { type Job, Worker } from "../../client/index.js";
-import { DownloadTracker } from "./downloads.js";
-import { failureMessageOf } from "./events.js";
-import { isolate } from "./isolate.js";
-import type { WsqConnection } from "./line.js";
+import { ignore } from "../../../base/async/deferred.js";
+import { hasCode } from "../../../base/errors.js";
+import { type Job, Worker } from "../../../client/index.js";
+import { DownloadTracker } from "./download-tracker.js";
+import { failureMessageOf } from "../shared/events.js";
+import { isolate } from "../shared/isolate.js";
+import type { WsqConnection } from "./connection.js";
 import type { ProgressReporter, Task } from "./task.js";
 
 /** Processes a task, and calls back when it is done: with an error if it has failed. */

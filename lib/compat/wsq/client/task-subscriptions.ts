@@ -1,6 +1,6 @@
 import type { EventEmitter } from "#wsq/platform";
-import type { TaskRecord } from "./events.js";
-import { isolate } from "./isolate.js";
+import type { TaskRecord } from "../shared/events.js";
+import { isolate } from "../shared/isolate.js";
 import type { Task } from "./task.js";
 
 /** The task objects that are kept up to date, each for as long as anything could come of that. */

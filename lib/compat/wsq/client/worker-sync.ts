@@ -1,6 +1,6 @@
-import { systemClock } from "../../base/clock.js";
-import type { Job, QueueEvent } from "../../client/index.js";
-import { EventOrder } from "./event-order.js";
+import { systemClock } from "../../../base/clock.js";
+import type { Job, QueueEvent } from "../../../client/index.js";
+import { EventOrder } from "../shared/event-order.js";
 
 /** How long to wait for an event, which a congested or reconnecting client may never be sent. */
 const EVENT_TIMEOUT = 2000;

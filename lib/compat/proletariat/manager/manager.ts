@@ -1,12 +1,16 @@
 import { EventEmitter } from "node:events";
 import type { AddressInfo } from "node:net";
-import type { OfferedJob, WorkerInfo } from "../../index.js";
-import type { Work } from "./desk.js";
-import type { WorkResult } from "./json.js";
-import { type ManagerOptions, type ProletariatSettings, toProletariatSettings } from "./options.js";
-import type { WorkPayload } from "./protocol.js";
-import { WorkerRecordTracker, type WorkerRecord } from "./roster.js";
-import { ProletariatRuntime } from "./service.js";
+import type { OfferedJob, WorkerInfo } from "../../../index.js";
+import type { Work } from "./job-submitter.js";
+import type { WorkResult } from "../json.js";
+import {
+  type ManagerOptions,
+  type ProletariatSettings,
+  toProletariatSettings,
+} from "../options.js";
+import type { WorkPayload } from "../protocol.js";
+import { WorkerRecordTracker, type WorkerRecord } from "./worker-record-tracker.js";
+import { ProletariatRuntime } from "./runtime.js";
 
 /** The events of a {@link Manager}. */
 export interface ManagerEvents {

@@ -1,16 +1,16 @@
 import { createHash } from "node:crypto";
-import { checkString } from "../../base/check.js";
-import { SlotyardError, hasCode } from "../../base/errors.js";
-import type { Job, Queue } from "../../client/index.js";
+import { checkString } from "../../../base/check.js";
+import { SlotyardError, hasCode } from "../../../base/errors.js";
+import type { Job, Queue } from "../../../client/index.js";
 import {
   ASSIGN_TIMEOUT,
   CLIENT_TIMEOUT,
   type WorkResult,
   failureJson,
   toCheckedJson,
-} from "./json.js";
-import { type ProletariatSettings, checkPushOptions } from "./options.js";
-import type { WorkPayload, WorkRequest, PushOptions } from "./protocol.js";
+} from "../json.js";
+import { type ProletariatSettings, checkPushOptions } from "../options.js";
+import type { WorkPayload, WorkRequest, PushOptions } from "../protocol.js";
 
 /** A job as the manager's events and `workSelectWorker` get it. */
 export interface Work extends PushOptions {

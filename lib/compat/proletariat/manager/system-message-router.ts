@@ -1,8 +1,8 @@
 // System messages. All go through the manager, since only it can wait for an old peer's answer.
 
-import { SlotyardError } from "../../base/errors.js";
-import type { Manager } from "../../index.js";
-import type { Delivery, ControlMessage } from "./protocol.js";
+import { SlotyardError } from "../../../base/errors.js";
+import type { Manager } from "../../../index.js";
+import type { Delivery, ControlMessage } from "../protocol.js";
 
 /** A system message. `id` is its sender's name for it. */
 export interface SystemMessage {

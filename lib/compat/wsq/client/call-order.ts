@@ -1,4 +1,4 @@
-import { ignore } from "../../base/async/deferred.js";
+import { ignore } from "../../../base/async/deferred.js";
 
 /** `read` lists tasks or fetches data, and `change` removes or retries a task. */
 export type CallKind = "add" | "read" | "change";

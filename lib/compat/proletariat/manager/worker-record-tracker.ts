@@ -1,4 +1,4 @@
-import type { EventStream, WorkerInfo } from "../../client/index.js";
+import type { EventStream, WorkerInfo } from "../../../client/index.js";
 
 /** A connected worker, old or new. A program may keep fields of its own on it. */
 export interface WorkerRecord {

@@ -1,10 +1,10 @@
 import { EventEmitter } from "#wsq/platform";
-import { badNumber, checkFunction, checkLimit, checkObject } from "../../base/check.js";
-import { ignore } from "../../base/async/deferred.js";
-import { SlotyardError } from "../../base/errors.js";
-import type { AddOptions, Job, StoredJob } from "../../client/index.js";
+import { badNumber, checkFunction, checkLimit, checkObject } from "../../../base/check.js";
+import { ignore } from "../../../base/async/deferred.js";
+import { SlotyardError } from "../../../base/errors.js";
+import type { AddOptions, Job, StoredJob } from "../../../client/index.js";
 import type { CallKind } from "./call-order.js";
-import type { TaskRecord, TaskState } from "./events.js";
+import type { TaskRecord, TaskState } from "../shared/events.js";
 
 /** Gets an error, or else a value. */
 export type Callback<T> = (error: Error | null, value?: T) => void;

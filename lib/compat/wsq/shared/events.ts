@@ -1,7 +1,7 @@
 // slotyard's events and jobs in wsq's words, for both the server and the client.
 
-import { hasCode, messageOf } from "../../base/errors.js";
-import type { JobInfo, JobState, QueueEvent } from "../../client/index.js";
+import { hasCode, messageOf } from "../../../base/errors.js";
+import type { JobInfo, JobState, QueueEvent } from "../../../client/index.js";
 
 /** Where a task is in its life. */
 export type TaskState = "waiting" | "active" | "completed" | "failed";

@@ -1,15 +1,15 @@
 import { once } from "node:events";
 import { type Server, type Socket, createServer } from "node:net";
-import { ignore } from "../../base/async/deferred.js";
-import { checkString } from "../../base/check.js";
-import { SlotyardError } from "../../base/errors.js";
-import { Client, Manager, type OfferedJob, Worker, type WorkerInfo } from "../../index.js";
-import { JobSubmitter, type WorkEvent, type Work } from "./desk.js";
-import { MAX_FRAME, toErrorReply, toCheckedJson } from "./json.js";
-import { OldPeer, type OldPeerContext } from "./old/peer.js";
-import type { OldWorker } from "./old/worker.js";
-import type { ProletariatSettings } from "./options.js";
-import { SystemMessageRouter } from "./post.js";
+import { ignore } from "../../../base/async/deferred.js";
+import { checkString } from "../../../base/check.js";
+import { SlotyardError } from "../../../base/errors.js";
+import { Client, Manager, type OfferedJob, Worker, type WorkerInfo } from "../../../index.js";
+import { JobSubmitter, type WorkEvent, type Work } from "./job-submitter.js";
+import { MAX_FRAME, toErrorReply, toCheckedJson } from "../json.js";
+import { OldPeer, type OldPeerContext } from "../old/peer.js";
+import type { OldWorker } from "../old/worker.js";
+import type { ProletariatSettings } from "../options.js";
+import { SystemMessageRouter } from "./system-message-router.js";
 import {
   type ControlResponses,
   type ControlMessage,
@@ -17,8 +17,8 @@ import {
   type ControlRequest,
   REQUEST_QUEUE,
   WORK_QUEUE,
-} from "./protocol.js";
-import type { WorkerRecordTracker } from "./roster.js";
+} from "../protocol.js";
+import type { WorkerRecordTracker } from "./worker-record-tracker.js";
 
 /** What a service reports to, and asks of, its manager. */
 export interface RuntimeOwner {

@@ -1,18 +1,18 @@
 import { EventEmitter } from "node:events";
-import { checkFunction, checkObject, checkString } from "../../base/check.js";
-import { type Deferred, deferred } from "../../base/async/deferred.js";
-import { type ErrorCode, SlotyardError } from "../../base/errors.js";
-import { warn } from "../../base/warn.js";
-import type { Client, Worker } from "../../client/index.js";
-import { toErrorReply, toCheckedJson } from "./json.js";
-import { type ClientOptions, checkAddress } from "./options.js";
+import { checkFunction, checkObject, checkString } from "../../../base/check.js";
+import { type Deferred, deferred } from "../../../base/async/deferred.js";
+import { type ErrorCode, SlotyardError } from "../../../base/errors.js";
+import { warn } from "../../../base/warn.js";
+import type { Client, Worker } from "../../../client/index.js";
+import { toErrorReply, toCheckedJson } from "../json.js";
+import { type ClientOptions, checkAddress } from "../options.js";
 import type {
   ControlResponses,
   Delivery,
   ControlMessage,
   ControlRequest,
   ErrorReply,
-} from "./protocol.js";
+} from "../protocol.js";
 
 /** The events of a `Client` and of a `Worker`. */
 export interface PeerEvents {

@@ -1,10 +1,10 @@
-import { checkFunction, checkObject } from "../../base/check.js";
-import { hasCode } from "../../base/errors.js";
-import { Client as CoreClient, type Queue } from "../../client/index.js";
-import { CLIENT_TIMEOUT, type WorkResult, failureJson, toCheckedJson } from "./json.js";
-import { type ClientOptions, checkPushOptions, checkTimeout, connectionTo } from "./options.js";
+import { checkFunction, checkObject } from "../../../base/check.js";
+import { hasCode } from "../../../base/errors.js";
+import { Client as CoreClient, type Queue } from "../../../client/index.js";
+import { CLIENT_TIMEOUT, type WorkResult, failureJson, toCheckedJson } from "../json.js";
+import { type ClientOptions, checkPushOptions, checkTimeout, connectionTo } from "../options.js";
 import { Peer, type PeerEvents } from "./peer.js";
-import { type WorkRequest, REQUEST_QUEUE, type PushOptions } from "./protocol.js";
+import { type WorkRequest, REQUEST_QUEUE, type PushOptions } from "../protocol.js";
 
 /** The options of a job, or of each job in a group. Times are milliseconds. */
 export interface WorkOptions {

@@ -1,5 +1,5 @@
-import type { JobEvent } from "../../model/events.js";
-import type { JobInfo, QueueEvent } from "../../client/index.js";
+import type { JobEvent } from "../../../model/events.js";
+import type { JobInfo, QueueEvent } from "../../../client/index.js";
 
 /**
  * Puts events in wsq's order, in which a worker's task ends before its next task starts. slotyard
