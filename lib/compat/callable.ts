@@ -1,4 +1,4 @@
-/** A class that also makes an instance when it is called without `new`. */
+/** A class that also creates an instance when it is called without `new`. */
 export type Callable<Class extends new (...args: never) => object> = Class &
   ((...args: ConstructorParameters<Class>) => InstanceType<Class>);
 

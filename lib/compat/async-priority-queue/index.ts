@@ -12,32 +12,32 @@ import { Scheduler } from "../../scheduler/index.js";
 import { callable } from "../callable.js";
 import { ClearReason, forwardOutcome } from "../clear-reason.js";
 
-/** How urgent a task is. */
+/** A task's priority. Higher priorities start first. */
 export type Priority = "low" | "mid" | "high";
 
 /** Options of an {@link AsyncTask}. */
 export interface AsyncTaskOptions<T> {
-  /** Default "mid". */
+  /** The task's priority. The default is "mid". */
   priority?: Priority;
-  /** The work. */
+  /** The function that does the task's work. */
   callback: () => T | PromiseLike<T>;
 }
 
 /** Options of an {@link AsyncPriorityQueue}. */
 export interface AsyncPriorityQueueOptions {
-  /** Logs what the queue does. Default false. */
+  /** Whether the queue logs what it does. The default is false. */
   debug?: boolean;
-  /** How many tasks run at once. Default 6. */
+  /** The maximum number of tasks that run at once. The default is 6. */
   maxParallel?: number;
-  /** Milliseconds from one look for a task to the next. Default 30. */
+  /** The milliseconds between ticks. Each tick starts at most one task. The default is 30. */
   processingFrequency?: number;
 }
 
-/** Some work, with a promise of its result. */
+/** A unit of work, with a promise for its result. */
 export interface AsyncTask<T = unknown> {
   priority: Priority;
   callback: () => T | PromiseLike<T>;
-  /** Settles as the callback's promise does. */
+  /** A promise that settles with the callback's result or error. */
   readonly promise: Promise<T>;
 }
 
@@ -49,7 +49,7 @@ function schedulerPriorityOf(priority: unknown): number {
 
 const outcomeByTask = new WeakMap<object, Deferred<unknown>>();
 
-/** Makes a task for {@link AsyncPriorityQueue.enqueue}. */
+/** Creates a task to pass to {@link AsyncPriorityQueue.enqueue}. `new` is optional. */
 export const AsyncTask = callable(
   class AsyncTask {
     priority: unknown;
@@ -72,12 +72,12 @@ export const AsyncTask = callable(
 class Queue {
   /** Whether the queue logs what it does. */
   debug: boolean;
-  /** How many tasks run at once. */
+  /** The maximum number of tasks that run at once. */
   maxParallel: number;
-  /** Milliseconds between ticks. A change counts from the next `start()`. */
+  /** The milliseconds between ticks. A change takes effect when the timer is next started. */
   processingFrequency: number;
 
-  // Never resumed: only a tick starts a task.
+  // The scheduler is never resumed, so that only `processQueue` starts a task.
   readonly #scheduler = new Scheduler({ paused: true });
   #tickTimer: ReturnType<typeof setInterval> | undefined;
 
@@ -94,14 +94,14 @@ class Queue {
     this.#log("started");
   }
 
-  /** Stops the timer. Tasks can still be added, and those that run go on. */
+  /** Stops the timer. Running tasks continue, and tasks can still be added. */
   stop(): void {
     clearInterval(this.#tickTimer);
     this.#tickTimer = undefined;
     this.#log("stopped");
   }
 
-  /** Adds a task behind the others of its priority. */
+  /** Adds a task behind the waiting tasks of the same priority. */
   enqueue(task: AsyncTask): void {
     const outcome = outcomeByTask.get(task);
     if (!outcome) throw wrongType("task", "an AsyncTask", task);
@@ -114,8 +114,8 @@ class Queue {
   }
 
   /**
-   * Drops the waiting tasks of one priority, or of all. Their promises reject with
-   * `ERR_CANCELLED`, marked as handled.
+   * Drops the waiting tasks of one priority, or all waiting tasks if `priority` is omitted. Their
+   * promises reject with `ERR_CANCELLED`, and are marked as handled.
    */
   clear(priority?: Priority): void {
     const rank = priority === undefined ? undefined : schedulerPriorityOf(priority);
@@ -123,7 +123,7 @@ class Queue {
     this.#log(`cleared ${priority ?? "all"} tasks`);
   }
 
-  /** Starts the most urgent task if there is room for one, even while the queue is stopped. */
+  /** Starts the most urgent task if a slot is free, even while the queue is stopped. */
   processQueue(): void {
     this.#scheduler.configure({ concurrency: checkLimit("maxParallel", this.maxParallel) });
     if (this.#scheduler.step()) this.#log("started a task");
@@ -136,11 +136,11 @@ class Queue {
   }
 }
 
-/** Starts one task at each tick of a timer, the most urgent first. */
+/** A queue that starts one task on each tick of a timer, most urgent first. `new` is optional. */
 export const AsyncPriorityQueue = callable(Queue);
 /** A queue made by {@link AsyncPriorityQueue}. */
 export type AsyncPriorityQueue = Queue;
 
-/** All of the package, for `require` and a default import. */
+/** The object that `require` and a default import return. */
 const asyncPriorityQueueExports = { AsyncPriorityQueue, AsyncTask };
 export { asyncPriorityQueueExports as default, asyncPriorityQueueExports as "module.exports" };

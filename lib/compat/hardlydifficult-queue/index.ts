@@ -1,44 +1,47 @@
-// Stands in for the package @hardlydifficult/queue.
+// A drop-in for @hardlydifficult/queue 1.1.
 import { checkFunction, wrongType } from "../../base/check.js";
 import { PriorityQueue as NumberedQueue } from "../../queue/index.js";
 
-/** The three levels, the most urgent first. */
+/** An item's priority level. "high" items are dequeued first. */
 export type Priority = "high" | "medium" | "low";
 
-/** A queued value, with what the queue knows of it. */
+/** A queued value and its metadata. */
 export interface QueueItem<T> {
   readonly data: T;
   readonly priority: Priority;
-  /** Milliseconds since the epoch. */
+  /** The time when the item was enqueued, in milliseconds since the epoch. */
   readonly enqueuedAt: number;
-  /** `"q_1"`, `"q_2"` and so on. One queue never repeats an id. */
+  /** The item's id: `"q_1"`, `"q_2"` and so on. A queue never reuses an id. */
   readonly id: string;
 }
 
-/** A queue with three levels, first in first out within each. */
+/** A queue with three priority levels. Each level is first in, first out. */
 export interface PriorityQueue<T> {
   /**
-   * Adds an item, by default as `"medium"`, and then calls every listener. If any of them throws, the
-   * item stays and this throws an `AggregateError`.
+   * Adds an item, and then calls every `onEnqueue` listener. The default priority is `"medium"`. If
+   * any listener throws, the item stays queued and this method throws an `AggregateError`.
    */
   enqueue(data: T, priority?: Priority): QueueItem<T>;
   /** Removes and returns the next item. */
   dequeue(): QueueItem<T> | undefined;
-  /** The item that `dequeue` would return. */
+  /** Returns the next item without removing it. */
   peek(): QueueItem<T> | undefined;
-  /** Returns false for an unknown id. */
+  /** Removes an item. Returns false for an unknown id. */
   remove(id: string): boolean;
   readonly size: number;
   readonly isEmpty: boolean;
-  /** Calls `callback` after each `enqueue`. Returns the function that stops this. */
+  /** Calls `callback` after each `enqueue`. Returns a function that unsubscribes it. */
   onEnqueue(callback: (item: QueueItem<T>) => void): () => void;
-  /** A copy of the items, in the order that `dequeue` would return them. */
+  /** Returns a new array of the items, in the order that `dequeue` would return them. */
   toArray(): readonly QueueItem<T>[];
-  /** Removes every item. Listeners stay. */
+  /** Removes every item. Listeners stay subscribed. */
   clear(): void;
   /** Moves an item to the back of another level. Returns false for an unknown id. */
   updatePriority(id: string, newPriority: Priority): boolean;
-  /** Returns false, and moves nothing, unless the ids name two items of one level. */
+  /**
+   * Moves an item to just before another. Returns false, and moves nothing, unless the ids name two
+   * items of the same level.
+   */
   moveBefore(itemId: string, beforeItemId: string): boolean;
   /** Moves an item to the back of its level. Returns false for an unknown id. */
   moveToEnd(itemId: string): boolean;
@@ -53,7 +56,7 @@ function levelIndexOf(priority: Priority): number {
   return rank;
 }
 
-/** Makes an empty queue. */
+/** Creates an empty queue. */
 export function createPriorityQueue<T>(): PriorityQueue<T> {
   interface Entry {
     item: QueueItem<T>;

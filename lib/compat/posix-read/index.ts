@@ -1,19 +1,21 @@
+// A drop-in for posix-read 0.2.
+
 import { Socket } from "node:net";
 import { checkFunction, wrongType } from "../../base/check.js";
 import { SlotyardError, messageOf } from "../../base/errors.js";
 import { readExact } from "../../socket/index.js";
 
-/** What a failed read gives its callback. One of the three flags is set. */
+/** The error that a failed read passes to its callback. Exactly one of the three flags is set. */
 export interface ReadError extends Error {
-  /** The socket is malformed, or its descriptor is not available. */
+  /** Set if the socket cannot be read directly, for example because it is already reading. */
   badStream?: true;
-  /** The input ended before all the bytes came. */
+  /** Set if the input ended before `size` bytes arrived. */
   endOfFile?: true;
-  /** A system call failed. */
+  /** Set if a system call failed, or for any failure that the other flags do not cover. */
   systemError?: true;
 }
 
-/** Gets the bytes, or an error and no bytes. */
+/** Receives either `null` and the bytes, or an error alone. */
 export type ReadCallback = (error: ReadError | null, buffer: Buffer) => void;
 
 /** Reads exactly `size` bytes from a paused socket, and leaves the rest in the kernel. */
@@ -30,10 +32,11 @@ export function read(...args: [socket: Socket, size: number, callback: ReadCallb
   if (!Number.isInteger(size) || size <= 0) throw wrongType("size", "a positive integer", size);
   checkFunction("callback", callback);
 
-  // Outside the promise, so that a callback that throws is an uncaught exception, as any other is.
+  // The callback runs outside the promise chain, so that an error that it throws is an uncaught
+  // exception and not an unhandled rejection.
   const reply = (...outcome: [ReadError] | [null, Buffer]) =>
     process.nextTick(callback, ...outcome);
-  // Node ignores `pauseOnCreate` on a client socket, and would begin to read it on connecting.
+  // Node ignores `pauseOnCreate` on a client socket, and would start reading once it connects.
   if (socket.connecting && socket.readableFlowing === null) socket.pause();
   readExact(socket, size).then(
     (buffer) => reply(null, buffer),

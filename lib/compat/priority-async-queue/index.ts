@@ -12,23 +12,23 @@ import { Emitter } from "../../base/emitter.js";
 import { warn } from "../../base/warn.js";
 import { Scheduler } from "../../scheduler/index.js";
 
-/** How urgent a task is. */
+/** A task's priority. More urgent tasks start first. */
 export type Priority = "low" | "normal" | "mid" | "high" | "urgent";
 
-/** From the least urgent up. */
+/** The priorities in ascending order. An index in this list is the scheduler's priority. */
 const PAQ_PRIORITIES: readonly Priority[] = ["low", "normal", "mid", "high", "urgent"];
 
 const HOOKS = ["start", "completed", "failed", "remove"];
 
-/** What `addTask` takes. Other properties are passed on to hooks and listeners. */
+/** The options of `addTask`. Any other properties are passed on to hooks and listeners. */
 export interface TaskOptions<Result = unknown, Context = unknown> {
-  /** The name that `removeTask` takes. */
+  /** The id to pass to `removeTask`. */
   id?: unknown;
-  /** Default "normal". */
+  /** The task's priority. The default is "normal". */
   priority?: Priority;
-  /** `this` for the task and its hooks. Default null. */
+  /** The value of `this` in the task and its hooks. The default is null. */
   context?: Context;
-  /** Milliseconds that the task waits once it has a slot. */
+  /** The milliseconds to wait between taking a slot and starting the task. */
   delay?: number;
   start?(this: Context, queue: PAQ, options: Task): unknown;
   completed?(this: Context, queue: PAQ, result: Result): unknown;
@@ -37,7 +37,10 @@ export interface TaskOptions<Result = unknown, Context = unknown> {
   [other: string]: unknown;
 }
 
-/** A task's options as hooks and listeners see them. A time is 0 until it has come. */
+/**
+ * A task's options, as hooks and listeners receive them. `startTime` and `endTime` are 0 until the
+ * task starts and ends.
+ */
 export interface Task extends TaskOptions {
   priority: Priority;
   createTime: number;
@@ -45,18 +48,18 @@ export interface Task extends TaskOptions {
   endTime: number;
 }
 
-/** A task's work. */
+/** The function that does a task's work. */
 export type TaskCallback<Result = unknown, Context = unknown> = (
   this: Context,
   queue: PAQ,
   options: Task,
 ) => Result | PromiseLike<Result>;
 
-/** What a queue emits. A program may emit events of its own too. */
+/** The events of a queue. A program may also emit its own events. */
 export interface Events extends Record<string, unknown[]> {
   addTask: [options: Task];
   startTask: [options: Task];
-  /** A task has ended, and this one takes its slot. */
+  /** Emitted when this task takes the slot of a task that has just ended. */
   changeTask: [options: Task];
   removeTask: [options: Task];
   completed: [options: Task, result: unknown];
@@ -65,28 +68,33 @@ export interface Events extends Record<string, unknown[]> {
 
 /** Runs tasks a few at a time, the most urgent first. */
 class PAQ extends Emitter<Events> {
-  /** The class itself, for code that was compiled from `import`. */
+  /** The class itself, for CommonJS code that was compiled from a default `import`. */
   static readonly default = PAQ;
 
   readonly #scheduler = new Scheduler();
-  /** The waiting tasks that have an id, by the scheduler's name for them: ids need not be unique. */
+  /**
+   * The waiting tasks that have a user's `id`. The key is the task's id in the scheduler, because
+   * users' ids need not be unique.
+   */
   readonly #removableTasks = new Map<string, Task>();
   #tasksAdded = 0;
-  /** True from when a task gives up its slot until another takes it, or none does. */
+  /**
+   * Whether an ended task is releasing its slot. A task that starts meanwhile emits `changeTask`.
+   */
   #isHandingOverSlot = false;
 
-  /** `limit` is how many tasks run at once. */
+  /** `limit` is the maximum number of tasks that run at once. */
   constructor(limit = 1) {
     super();
     this.setExecutingLimit(limit);
   }
 
-  /** Whether tasks are kept from starting. */
+  /** Whether the queue is paused. */
   get isPause(): boolean {
     return this.#scheduler.isPaused;
   }
 
-  /** Adds a task, which starts inside this call if a slot is free. */
+  /** Adds a task. If a slot is free, the task starts synchronously. */
   addTask(callback: TaskCallback): this;
   addTask<Result, Context = null>(
     options: TaskOptions<Result, Context> | null | undefined,
@@ -106,13 +114,13 @@ class PAQ extends Emitter<Events> {
         },
         { id, priority: PAQ_PRIORITIES.indexOf(task.priority) },
       )
-      // Only a removed task rejects.
+      // The promise rejects only if the task is removed or cleared.
       .catch(ignore);
     this.emit("addTask", task);
     return this;
   }
 
-  /** Removes the first waiting task with this id, and says whether there was one. */
+  /** Removes the first waiting task with this id, and returns whether there was one. */
   removeTask(taskId: unknown): boolean {
     for (const [id, task] of this.#removableTasks) {
       if (task.id !== taskId) continue;
@@ -125,13 +133,13 @@ class PAQ extends Emitter<Events> {
     return false;
   }
 
-  /** Drops every waiting task, with no hook or event. */
+  /** Drops every waiting task, without calling a hook or emitting an event. */
   clearTask(): void {
     this.#removableTasks.clear();
     this.#scheduler.clear();
   }
 
-  /** Keeps tasks from starting. Those that run go on. */
+  /** Stops starting tasks. Running tasks continue. */
   pause(): void {
     this.#scheduler.pause();
   }
@@ -141,7 +149,7 @@ class PAQ extends Emitter<Events> {
     this.#scheduler.resume();
   }
 
-  /** Sets how many tasks run at once. */
+  /** Sets the maximum number of tasks that run at once. */
   setExecutingLimit(limit: number): void {
     this.#scheduler.configure({ concurrency: checkLimit("limit", limit) });
   }
@@ -171,7 +179,8 @@ class PAQ extends Emitter<Events> {
     task.startTime = Date.now();
     this.#callHook(task, "start", task);
     this.emit("startTask", task);
-    // In a promise, so that a task that throws also ends after `addTask` has returned.
+    // The callback runs inside a promise, so that even a task that throws synchronously ends only
+    // after `addTask` has returned.
     await new Promise((resolve) => resolve(callback.call(task.context, this, task))).then(
       (result) => this.#end(task, "completed", result, release),
       (error: unknown) => this.#end(task, "failed", error, release),
@@ -197,7 +206,7 @@ class PAQ extends Emitter<Events> {
   }
 }
 
-/** A checked copy of `options`, with the defaults filled in. */
+/** Validates `options`, and returns a copy with the defaults filled in. */
 function createTask(options: TaskOptions): Task {
   const { id, priority = "normal", context = null, delay } = checkObject("options", options);
   if (delay !== undefined) checkDuration("delay", delay);

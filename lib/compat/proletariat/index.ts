@@ -1,10 +1,15 @@
 // A drop-in for proletariat 0.4.5.
 //
-//   Client ── "requests" queue ──▶ ┐          ┌──▶ Worker
-//                                  Desk ── "work" queue
-//   old client ── OldClient ─────▶ ┘          └──▶ OldWorker ── old worker
+// An "old" client or worker is a program that uses the original package and its wire protocol (see
+// old/). A "new" one uses this drop-in's `Client` or `Worker` (see peers/), which speak slotyard's
+// protocol. "Peer" means any client or worker. Jobs flow like this:
 //
-// The desk is in the manager, so its options and events cover every job, wherever it came from.
+//   Client ── REQUEST_QUEUE ──┐                              ┌─▶ Worker
+//                             ├─▶ JobSubmitter ─▶ WORK_QUEUE ┤
+//   old client ── OldClient ──┘                              └─▶ OldWorker ─▶ old worker
+//
+// `JobSubmitter` runs in the manager, so the manager's options and events cover every job,
+// whichever kind of client pushed it.
 
 import { Client } from "./peers/client.js";
 import { Manager } from "./manager/manager.js";
@@ -12,7 +17,7 @@ import { Worker } from "./peers/worker.js";
 
 export { Client, Manager, Worker };
 
-/** All of the package, for `require` and a default import. */
+/** The object that `require` and a default import return. */
 const proletariatExports = { Client, Manager, Worker };
 export { proletariatExports as default, proletariatExports as "module.exports" };
 

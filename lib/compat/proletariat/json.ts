@@ -1,16 +1,19 @@
-// Users' values on their way between peers: JSON, of a size that fits a frame, with no code in it.
+// Encodes the user values that travel between peers. A value must be JSON that fits in one frame
+// and contains no code.
 
 import { SlotyardError, messageOf } from "../../base/errors.js";
 import type { ErrorReply } from "./protocol.js";
 
-/** The most that an old peer takes in one frame. */
+/** The size in bytes of the largest frame that an old peer accepts. */
 export const MAX_FRAME = 20 * 1024 * 1024;
-/** Leaves room for the message around a value. */
+/** The size limit of a value, which leaves room in the frame for the message around it. */
 const MAX_VALUE_BYTES = MAX_FRAME - 4096;
-/** An old peer would overflow its stack on writing out something much deeper. */
+/** The nesting limit. An old peer would overflow its stack when it encoded a much deeper value. */
 const MAX_VALUE_DEPTH = 1000;
 
-/** How a job ended: what its worker gave to `handler`, or an error with a `code`. */
+/**
+ * A job's outcome: the arguments that its worker passed to `handler`, or an error with a `code`.
+ */
 export interface WorkResult<Out = unknown> {
   err: unknown;
   data: Out;
@@ -20,7 +23,7 @@ export const CLIENT_TIMEOUT = errorResultJson({ code: "ECSTO" });
 export const RUN_TIMEOUT = errorResultJson({ code: "ETO", message: "Timeout" });
 export const ASSIGN_TIMEOUT = errorResultJson({ code: "EATO", message: "Assign timeout" });
 
-/** Throws for a value that must not, or cannot, be passed on. */
+/** Returns `value` as JSON text. Throws if it is too large, is too deep or contains code. */
 export function toCheckedJson(value: unknown): string {
   if (typeof value === "function") throw codeRefused();
   const json = stringify(value) ?? "null";
@@ -30,13 +33,14 @@ export function toCheckedJson(value: unknown): string {
       `a value must be at most ${MAX_VALUE_BYTES} bytes of JSON`,
     );
   }
-  // What is checked is what will be read, which `toJSON` may have made differ from `value`.
+  // The check reads the JSON text, because a `toJSON` method can make that differ from `value`.
+  // Text that is short and lacks "_Fn" cannot fail the check, so it is not parsed.
   if (json.length > 2 * MAX_VALUE_DEPTH || json.includes('"_Fn"'))
     checkContents(JSON.parse(json), 0);
   return json;
 }
 
-/** The JSON text of a {@link WorkResult}, which is a failure if the values cannot be sent. */
+/** Returns a {@link WorkResult} as JSON text, or a failed result if the values cannot be sent. */
 export function resultJson(err: unknown, data: unknown): string {
   try {
     return toCheckedJson({ err: err instanceof Error ? { message: err.message } : err, data });
@@ -45,7 +49,7 @@ export function resultJson(err: unknown, data: unknown): string {
   }
 }
 
-/** The JSON text of a {@link WorkResult} for an error of our own. */
+/** Returns a failed {@link WorkResult} as JSON text, for an error that the drop-in raised. */
 export function failureJson(error: unknown): string {
   const { code, description: message } = toErrorReply(error);
   return errorResultJson({ code, message });

@@ -11,56 +11,72 @@ import {
 import type { ConnectionOptions } from "../../client/index.js";
 import type { PushOptions } from "./protocol.js";
 
-/** What a manager, a worker and a client can all be given. */
+/** The options that a manager, a worker and a client all accept. */
 interface CommonOptions {
-  /** Default 127.0.0.1. */
+  /** The manager's host. The default is 127.0.0.1. */
   host?: string | undefined;
-  /** Default 1917. */
+  /** The manager's port. The default is 1917. */
   port?: number | string | undefined;
-  /** Prints what happens. Default false. */
+  /** Whether to print debugging messages. The default is false. */
   DEBUG?: boolean | undefined;
-  /** Has no effect. */
+  /** This option is accepted for compatibility, and has no effect. */
   CLEANUP_REQS?: number | undefined;
-  /** Has no effect. */
+  /** This option is accepted for compatibility, and has no effect. */
   CLEANUP_CHECKINT?: number | undefined;
 }
 
-/** How a `Manager` listens and assigns. Anyone who can reach `host` can push and take work. */
+/** Options of a `Manager`. Anyone who can reach `host` can push and take work. */
 export interface ManagerOptions extends CommonOptions {
-  /** Keeps urgent work out of the slots that are guaranteed to other priorities. */
+  /** Whether to keep urgent jobs out of the slots that are guaranteed to other priorities. */
   SACRED_GUARANTEES?: boolean | undefined;
-  /** Jobs with the same `_key` as one that waits or runs get its result, and do not run. */
+  /**
+   * Whether a job with the same `_key` as a waiting or running job shares that job's result instead
+   * of running.
+   */
   HOLDSIMILARWORK?: boolean | undefined;
-  /** Has no effect: a free slot is filled at once. */
+  /** This option has no effect, because a free slot is filled immediately. */
   AVAIL_THRESHOLD?: number | undefined;
-  /** Has no effect. */
+  /** This option is accepted for compatibility, and has no effect. */
   DISTRIB_RANDMAX?: number | undefined;
-  /** How many jobs may wait or run. Default 500,000. */
+  /** The maximum number of jobs that are waiting or running. The default is 500,000. */
   maxJobs?: number | undefined;
-  /** How many old peers may be connected. New ones can take twice as many. Default 10,000. */
+  /**
+   * The maximum number of connected old peers. New peers may use up to twice as many connections.
+   * The default is 10,000.
+   */
   maxConnections?: number | undefined;
-  /** How much may wait to be sent to one slow peer. Default 128 MiB. */
+  /** The maximum number of bytes that may wait to be sent to one peer. The default is 128 MiB. */
   maxUnsentBytes?: number | undefined;
-  /** How long an old peer has to go on with a frame, or to answer. Default 15,000 ms. */
+  /**
+   * The milliseconds that an old peer has to continue a frame, or to answer a ping or a system
+   * message. The default is 15,000.
+   */
   silenceTimeout?: number | undefined;
 }
 
-/** How a `Client` reaches its manager. */
+/** Options of a `Client`. */
 export interface ClientOptions extends CommonOptions {
-  /** The wait before each new attempt to connect. A worker's default is 2,000 ms. */
+  /** The milliseconds to wait before each attempt to reconnect. A worker's default is 2,000. */
   CON_RETRYTIME?: number | undefined;
 }
 
-/** How a `Worker` reaches its manager, and how much it takes on. */
+/** Options of a `Worker`. */
 export interface WorkerOptions extends ClientOptions {
-  /** How many jobs it runs at once. Default 100. */
+  /**
+   * The maximum number of jobs that the worker runs at once. The default is 100, or the sum of
+   * `prioritySlots` if that lists priority 0.
+   */
   slots?: number | undefined;
-  /** By priority, the slots that are kept for that priority and above. */
+  /** For each priority, the number of slots that are reserved for that priority and above. */
   prioritySlots?: Readonly<Record<number, number>> | undefined;
-  /** Results are held until there are this many, or nothing is running. Default 1. */
+  /**
+   * The number of results to collect before sending them. Results are also sent whenever no job is
+   * running. The default is 1.
+   */
   ANSWER_THRESHOLD?: number | undefined;
 }
 
+/** A manager's validated options, with the defaults filled in. */
 export type ProletariatSettings = ReturnType<typeof toProletariatSettings>;
 
 export function toProletariatSettings(options: ManagerOptions) {
@@ -88,7 +104,7 @@ export function checkAddress({ host, port }: CommonOptions): { host: string; por
   };
 }
 
-/** A peer waits for its manager for as long as it takes. */
+/** Returns a peer's connection options. A peer waits for its manager indefinitely. */
 export function connectionTo(host: string, port: number, delay?: number): ConnectionOptions {
   return {
     url: `tcp://${isIPv6(host) ? `[${host}]` : host}:${port}`,
@@ -97,7 +113,7 @@ export function connectionTo(host: string, port: number, delay?: number): Connec
   };
 }
 
-/** A timeout, where 0, null and a negative number mean none. */
+/** Validates a timeout. Returns undefined, for no timeout, if it is falsy, negative or infinite. */
 export function checkTimeout(name: string, value: unknown): number | undefined {
   const time = parseIfNumeric(value);
   if (!time || time === Infinity || (typeof time === "number" && time < 0)) return undefined;
@@ -114,12 +130,17 @@ export function checkPushOptions(
   };
 }
 
+/** The slots that a worker offers, in the form of slotyard's worker options. */
 export interface SlotOffer {
   concurrency: number;
   reserve: Record<number, number>;
 }
 
-/** Slots by range of priority. The lowest range has what is left of `total`, if that is given. */
+/**
+ * Validates a worker's slots. `ranges` maps the lowest priority of each range to its number of
+ * slots, and the slots of priorities above 0 become reserves. The concurrency is `total`, or the
+ * sum of all ranges if `total` is not given.
+ */
 export function checkSlotOffer(ranges: unknown, total?: unknown): SlotOffer {
   const reserve: Record<number, number> = {};
   let [sum, reserved] = [0, 0];
@@ -135,7 +156,7 @@ export function checkSlotOffer(ranges: unknown, total?: unknown): SlotOffer {
   return { concurrency: checkInteger("slots", parseIfNumeric(total ?? sum), reserved), reserve };
 }
 
-/** The original takes a number as text too, as it comes from a command line. */
+/** Converts numeric text to a number. proletariat accepts such text, as from a command line. */
 function parseIfNumeric(value: unknown): unknown {
   return typeof value === "string" && !Number.isNaN(Number(value)) ? Number(value) : value;
 }

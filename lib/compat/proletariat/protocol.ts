@@ -1,12 +1,19 @@
-// What the drop-in's client and worker say to its manager, in slotyard's own jobs and messages.
-// A user's value always travels as JSON text, so that it arrives as it would from an old peer.
+// The protocol between the drop-in's manager and its new clients and workers, which is built on
+// slotyard's jobs and messages. A user's value always travels as JSON text, so that it arrives
+// exactly as it would from an old peer.
 
-/** Served by the manager itself. A job's data is an {@link WorkRequest}; its result is JSON text. */
+/**
+ * The queue that new clients push to, and that the manager itself processes. A job's data is a
+ * {@link WorkRequest}, and its result is JSON text.
+ */
 export const REQUEST_QUEUE = "proletariat.requests";
-/** Served by the workers. A job's data is an {@link WorkPayload}; its result is JSON text. */
+/**
+ * The queue that workers process. A job's data is a {@link WorkPayload}, and its result is JSON
+ * text.
+ */
 export const WORK_QUEUE = "proletariat.work";
 
-/** A push's options as the old protocol names them: `timeout` is the user's `runTimeout`. */
+/** A job's options, under the old protocol's names. `timeout` is the user's `runTimeout`. */
 export interface PushOptions {
   priority?: number | undefined;
   timeout?: number | undefined;
@@ -15,34 +22,35 @@ export interface PushOptions {
 
 export interface WorkRequest extends PushOptions {
   json: string;
-  /** The same for jobs that have one deadline, and unset for a job that has none. */
+  /** An id that is shared by jobs with the same deadline. A job with no deadline has no group. */
   group?: string | undefined;
 }
 
 export type WorkPayload = Pick<WorkRequest, "json" | "timeout">;
 
-/** How many clients and workers a system message went to, and how many confirmed it. */
+/** The numbers of clients and workers that were sent a system message, and that confirmed it. */
 export interface Delivery {
   sentTo: number;
   receivedBy: number;
 }
 
-/** An error as the old protocol reports it. */
+/** An error in the format of the old protocol. */
 export interface ErrorReply {
   code: string;
   description: string;
 }
 
-/** The manager's answer to each kind of question. */
+/** The manager's response to each type of {@link ControlRequest}. */
 export interface ControlResponses {
   settings: { isSacred: boolean };
   sysmsg: Delivery;
 }
 
+/** A request from a new client or worker to the manager. */
 export type ControlRequest =
   { type: "settings" } | { type: "sysmsg"; json: string; to: string | undefined };
 
-/** A message from the manager. An answer has the `ref` that came with its question. */
+/** A message from the manager to a new peer. An answer repeats the `ref` of its request. */
 export type ControlMessage =
   | { type: "answer"; ref: number; answer?: unknown; refusal?: ErrorReply }
   | { type: "sysmsg"; from: string; json: string };

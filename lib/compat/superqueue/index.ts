@@ -12,29 +12,29 @@ export type { QueueOptions } from "./limits.js";
 /** The name of a flag. Names are compared as the keys of a `Map` are. */
 export type FlagName = string | number | symbol;
 
-/** What `push` takes before the function. */
+/** The options that `push` accepts before the function. */
 export interface ItemOptions<Flag extends FlagName = string> {
-  /** Larger runs first. Default 10. */
+  /** The item's priority. A larger number runs first. The default is 10. */
   priority?: number;
-  /** The flags whose limits it obeys. */
+  /** The flags whose limits apply to the item. */
   flags?: Flag[];
-  /** Its name in events. Default "". */
+  /** The item's name in events. The default is "". */
   name?: string;
 }
 
-/** An item, as the `start` event gives it. */
+/** The argument of the `start` event, which describes the item. */
 export interface StartEvent<Flag extends FlagName = string> {
   name: string;
   flags: Flag[];
-  /** Whether it failed, which is false until it completes. */
+  /** Whether the item failed. This is always false in a `start` event. */
   error: boolean;
 }
 
-/** An item's outcome, as the `complete` event gives it. */
+/** The argument of the `complete` event, which describes the item and its outcome. */
 export interface CompleteEvent<Flag extends FlagName = string> extends StartEvent<Flag> {
-  /** How many milliseconds it ran. */
+  /** The number of milliseconds for which the item ran. */
   duration: number;
-  /** Its result, or what it failed with. */
+  /** The item's result, or its error if it failed. */
   result: unknown;
 }
 
@@ -47,23 +47,27 @@ interface SuperQueueEvents<Flag extends FlagName> {
 class SuperQueue<Flag extends FlagName = string> extends EventEmitter<SuperQueueEvents<Flag>> {
   readonly #scheduler: Scheduler;
   readonly #flags = new Map<Flag, Lane>();
-  /** The items that run, by the scheduler's name for them. */
+  /** The running items, by their task ids in the scheduler. */
   readonly #runningItems = new Map<
     string | undefined,
     { item: StartEvent<Flag>; startTime: number }
   >();
   #itemsPushed = 0;
 
-  /** A number is the concurrency. */
+  /** If `options` is a number, it sets the concurrency. */
   constructor(options?: number | QueueOptions) {
     super();
-    // These come after an item has left its slot, and before the next takes it.
+    // The scheduler emits these events after an item has freed its slot, and before the next item
+    // takes the slot.
     this.#scheduler = new Scheduler(toLimits(options))
       .on("completed", ({ id }, result) => this.#complete(id, false, result))
       .on("failed", ({ id }, reason) => this.#complete(id, true, reason));
   }
 
-  /** Calls `func(...args)` in its turn, and gives its result. Bad arguments reject. */
+  /**
+   * Queues a call of `func(...args)`, and returns a promise for its result. An invalid argument
+   * rejects the promise instead of throwing.
+   */
   push<Args extends unknown[], T>(func: (...args: Args) => T, ...args: Args): Promise<Awaited<T>>;
   push<Args extends unknown[], T>(
     options: ItemOptions<Flag>,
@@ -79,7 +83,7 @@ class SuperQueue<Flag extends FlagName = string> extends EventEmitter<SuperQueue
     }
   }
 
-  /** Makes a flag, or replaces its limits. */
+  /** Creates a flag, or replaces the limits of an existing flag. */
   addFlag(options: QueueOptions & { name: Flag }): void;
   addFlag(name: Flag, options?: number | QueueOptions): void;
   addFlag(first: Flag | (QueueOptions & { name: Flag }), second?: number | QueueOptions): void {
@@ -88,12 +92,12 @@ class SuperQueue<Flag extends FlagName = string> extends EventEmitter<SuperQueue
     if (!["string", "number", "symbol"].includes(typeof name)) {
       throw wrongType("name", "a string, a number or a symbol", name);
     }
-    // A lane's name must be a string, so each flag's lane is named by a number of its own.
+    // A lane's name must be a string but a flag's need not be, so the lanes are numbered.
     const laneName = this.#flags.get(name)?.name ?? String(this.#flags.size);
     this.#flags.set(name, this.#scheduler.lane(laneName, toLimits(options)));
   }
 
-  /** Starts no more items, or none with `flag`. Returns false if that was so already. */
+  /** Pauses the queue, or only the items with `flag`. Returns false if it was already paused. */
   pause(flag?: Flag): boolean {
     const scope = this.#scope(flag);
     if (scope.isPaused) return false;
@@ -101,7 +105,7 @@ class SuperQueue<Flag extends FlagName = string> extends EventEmitter<SuperQueue
     return true;
   }
 
-  /** Undoes `pause`. Returns false if there was nothing to undo. */
+  /** Resumes the queue, or the items with `flag`. Returns false if it was not paused. */
   unpause(flag?: Flag): boolean {
     const scope = this.#scope(flag);
     if (!scope.isPaused) return false;
@@ -109,12 +113,12 @@ class SuperQueue<Flag extends FlagName = string> extends EventEmitter<SuperQueue
     return true;
   }
 
-  /** How many items wait, or how many with `flag`. */
+  /** Returns the number of waiting items. If `flag` is given, only items with that flag count. */
   getLength(flag?: Flag): number {
     return this.#scope(flag).size;
   }
 
-  /** How many items run, or how many with `flag`. */
+  /** Returns the number of running items. If `flag` is given, only items with that flag count. */
   getConcurrent(flag?: Flag): number {
     return this.#scope(flag).running;
   }
@@ -153,7 +157,7 @@ class SuperQueue<Flag extends FlagName = string> extends EventEmitter<SuperQueue
     this.emit("complete", { ...running.item, duration, error, result });
   }
 
-  /** A listener's fault must not become the item's. */
+  /** Reports a listener's error as a warning, so that the error does not fail the item. */
   #emitSafely(emit: () => void): void {
     try {
       emit();
@@ -164,8 +168,8 @@ class SuperQueue<Flag extends FlagName = string> extends EventEmitter<SuperQueue
 }
 
 /**
- * Runs functions that return promises, within limits for the whole queue and for each flag. `Flag` is
- * the type of its flags' names.
+ * Runs functions that return promises, within limits for the whole queue and for each flag. `Flag`
+ * is the type of the flags' names. `new` is optional.
  */
 const CallableQueue = callable(SuperQueue) as typeof SuperQueue &
   (<Flag extends FlagName = string>(options?: number | QueueOptions) => SuperQueue<Flag>);

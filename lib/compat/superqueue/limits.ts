@@ -3,17 +3,17 @@ import type { Limits } from "../../scheduler/index.js";
 
 /** The limits of a queue or a flag. */
 export interface QueueOptions {
-  /** How many items run at once, or 0 for any number. Default 1. */
+  /** The maximum number of items that run at once, or 0 for no limit. The default is 1. */
   concurrency?: number;
-  /** The least milliseconds from one start to the next. Default 0. */
+  /** The minimum number of milliseconds between two starts. The default is 0. */
   interval?: number;
-  /** How many items may start in any `rateDenominator`, or 0 for any number. Default 0. */
+  /** The maximum number of starts per `rateDenominator`, or 0 for no limit. The default is 0. */
   rate?: number;
-  /** The rate's period in milliseconds. Default 1000. */
+  /** The period of `rate`, in milliseconds. The default is 1000. */
   rateDenominator?: number;
 }
 
-/** The same limits in the scheduler's words. A number is the concurrency. */
+/** Converts superqueue's options to the scheduler's limits. A number sets the concurrency. */
 export function toLimits(given: number | QueueOptions | undefined): Limits {
   const options: QueueOptions = typeof given === "number" ? { concurrency: given } : (given ?? {});
   const { concurrency, interval, rate, rateDenominator } = checkObject("options", options);

@@ -4,8 +4,9 @@ interface ComparatorHeapNode<T> {
 }
 
 /**
- * A heap for an order that only a function knows, and that no number can stand for. Equals leave in
- * the order they came. Nothing moves until all comparing is done, so a comparison may throw.
+ * A binary heap that is ordered by a comparator function, for orders that numeric priorities cannot
+ * express. Equal values leave in insertion order. Each operation finishes all of its comparisons
+ * before it moves a node, so a comparator that throws leaves the heap intact.
  */
 export class ComparatorHeap<T> implements Iterable<T> {
   readonly #outranks: (a: T, b: T) => boolean;
@@ -51,13 +52,16 @@ export class ComparatorHeap<T> implements Iterable<T> {
     return sorted.map((entry) => entry.value).values();
   }
 
-  /** Asks both ways, so that a comparison with `>=` sees equals as one with `>` does. */
+  /**
+   * Returns whether `a` leaves before `b`. The comparator is called in both directions, so that
+   * equal values are detected whether it uses `>` or `>=`.
+   */
   #precedes(a: ComparatorHeapNode<T>, b: ComparatorHeapNode<T>): boolean {
     const outranks = this.#outranks(a.value, b.value);
     return outranks === this.#outranks(b.value, a.value) ? a.sequence < b.sequence : outranks;
   }
 
-  /** Moves each entry on `path` one step toward its start, and puts `entry` at its end. */
+  /** Moves each node on `path` one step toward the path's start, and puts `entry` at its end. */
   #shift(path: number[], entry: ComparatorHeapNode<T>): void {
     path.forEach((at, i) => {
       this.#heap[at] = i + 1 < path.length ? this.#heap[path[i + 1]] : entry;

@@ -1,4 +1,4 @@
-// Stands in for the package task-queue.
+// A drop-in for task-queue 1.0.
 import { checkFunction, checkObject } from "../../base/check.js";
 import { callable } from "../callable.js";
 import { ComparatorHeap } from "./comparator-heap.js";
@@ -13,7 +13,7 @@ export interface PriorityQueueOptions extends QueueOptions {
 }
 
 function byPriority({ priority: a }: Task, { priority: b }: Task): boolean {
-  // A word is neither above nor below 0.
+  // A non-numeric string compares as neither above nor below 0, so "" is the default for strings.
   const none = typeof (a ?? b) === "string" ? "" : 0;
   return (a ?? none) > (b ?? none);
 }
@@ -26,14 +26,14 @@ class RankedRunner extends TaskRunner {
   }
 }
 
-/** Runs tasks in the order they came. It starts stopped, and `new` is optional. */
+/** A first-in, first-out task queue. The queue starts stopped, and `new` is optional. */
 export const Queue = callable<new (options: QueueOptions) => TaskRunner>(TaskRunner);
 export type Queue = TaskRunner;
 
-/** A {@link Queue} that runs the largest priority first, and equals in the order they came. */
+/** A {@link Queue} that runs the largest priority first, and equal priorities in order. */
 export const PriorityQueue = callable(RankedRunner);
 export type PriorityQueue = RankedRunner;
 
-/** All of the package, for `require` and a default import. */
+/** The object that `require` and a default import return. */
 const taskQueueExports = { Queue, PriorityQueue };
 export { taskQueueExports as default, taskQueueExports as "module.exports" };

@@ -10,15 +10,15 @@ import { PriorityQueue } from "../../queue/index.js";
 
 /** Options of a queue. */
 export interface QueueOptions {
-  /** Required, though it limits nothing: the queue grows as it needs to. */
+  /** The initial capacity. It is required but limits nothing, because the queue grows as needed. */
   capacity: number;
-  /** How many tasks make a batch. The default is 1. */
+  /** The number of tasks in a batch. The default is 1. */
   concurrency?: number | undefined;
-  /** Milliseconds to pause after each batch. The default is 0. */
+  /** The milliseconds to pause after each batch. The default is 0. */
   timeout?: number | undefined;
 }
 
-/** A queue's options, with their defaults. */
+/** A queue's options, with the defaults filled in. */
 export interface QueueSettings extends QueueOptions {
   concurrency: number;
   timeout: number;
@@ -26,11 +26,14 @@ export interface QueueSettings extends QueueOptions {
 
 /** Options of a task. */
 export interface TaskOptions {
-  /** What the function is called with. */
+  /** The arguments that the function is called with. */
   args?: ArrayLike<unknown> | undefined;
-  /** Its `this`. */
+  /** The value of `this` in the function. */
   context?: unknown;
-  /** In a `PriorityQueue`: any value that `>` compares. Larger runs first; the default is 0. */
+  /**
+   * The task's priority in a `PriorityQueue`, which may be any value that `>` can compare. A larger
+   * priority runs first. The default is 0.
+   */
   priority?: number | bigint | string | Date | undefined;
 }
 
@@ -39,7 +42,7 @@ export interface Task extends TaskOptions {
   method: (...args: never) => unknown;
 }
 
-/** Where tasks wait. */
+/** The collection that holds the waiting tasks and decides their order. */
 interface TaskContainer extends Iterable<Task> {
   readonly size: number;
   push(task: Task): unknown;
@@ -47,23 +50,24 @@ interface TaskContainer extends Iterable<Task> {
 }
 
 /**
- * Runs functions in batches. A batch leaves the queue as soon as it may, and runs on the next
- * immediate. A task is done when its function returns: a promise is not awaited.
+ * Runs functions in batches. A batch is dequeued as soon as the previous batch and its `timeout`
+ * are over, and runs through `setImmediate`. A task is done when its function returns, so a
+ * returned promise is not awaited.
  */
 export class TaskRunner {
-  /** Called whenever a batch ends and no task waits. */
+  /** Called whenever a batch ends and no task is waiting. */
   finished?(): void;
-  /** Called after each task, with what it returned. */
+  /** Called after each task, with the task's return value. */
   finishedTask?(result: unknown): void;
 
   readonly #waitingTasks: TaskContainer;
   #mode: "stopped" | "running" | "single shot" = "stopped";
   #settings: QueueSettings;
-  /** How many tasks of this batch have not ended. */
+  /** The number of tasks in the current batch that have not ended. */
   #unfinishedCount = 0;
-  /** More may join a batch only until its first task runs. */
+  /** Whether a task of the current batch has run. After that, no more tasks may join the batch. */
   #hasBatchBegun = false;
-  /** How many tasks came to a running queue since a task last ran. */
+  /** The number of tasks that were enqueued while the queue was running, since a task last ran. */
   #newTaskCount = 0;
   #pausedUntil = 0;
   #pauseTimer: Timer | undefined;
@@ -73,39 +77,42 @@ export class TaskRunner {
     this.#waitingTasks = waiting;
   }
 
-  /** Sets the options that are given, and returns a copy of them all. A bad one changes nothing. */
+  /**
+   * Applies `changes`, and returns a copy of all the options. If any option is invalid, this method
+   * throws and changes nothing.
+   */
   options(changes?: Partial<QueueOptions> | null): QueueSettings {
     this.#settings = mergeQueueSettings(this.#settings, changes ?? {});
     return { ...this.#settings };
   }
 
-  /** Whether it has been started and not stopped. A single shot does not count. */
+  /** Returns whether the queue has been started and not stopped. A single shot does not count. */
   isRunning(): boolean {
     return this.#mode === "running";
   }
 
-  /** Sets the size of a batch, if one is given, and returns it. */
+  /** Sets the batch size if `value` is given, and returns the current batch size. */
   concurrency(value?: number): number {
     return (this.#settings = mergeQueueSettings(this.#settings, { concurrency: value }))
       .concurrency;
   }
 
-  /** Sets the pause after a batch, if one is given, and returns it. */
+  /** Sets the pause after each batch if `value` is given, and returns the current pause. */
   timeout(value?: number): number {
     return (this.#settings = mergeQueueSettings(this.#settings, { timeout: value })).timeout;
   }
 
-  /** How many tasks wait. */
+  /** Returns the number of waiting tasks. */
   size(): number {
     return this.#waitingTasks.size;
   }
 
-  /** The waiting tasks, in the order that they would run. */
+  /** Returns the waiting tasks, in the order that they would run. */
   toArray(): Task[] {
     return [...this.#waitingTasks];
   }
 
-  /** Adds a task, and returns the size with it. Throws during a single shot. */
+  /** Adds a task, and returns the queue's size including that task. Throws during a single shot. */
   enqueue(method: Task["method"], options?: TaskOptions | null): number {
     this.#throwIfMode(
       "single shot",
@@ -128,7 +135,9 @@ export class TaskRunner {
     return task;
   }
 
-  /** Runs tasks as they come. Throws during a single shot. */
+  /**
+   * Starts running the waiting tasks, and any that are added later. Throws during a single shot.
+   */
   start(): void {
     this.#throwIfMode(
       "single shot",
@@ -138,7 +147,7 @@ export class TaskRunner {
     this.#fillBatch();
   }
 
-  /** Runs the tasks that wait now, and then stops. Throws while it is running. */
+  /** Runs the tasks that are waiting, and then stops. Throws if the queue is running. */
   singleShot(): void {
     this.#throwIfMode("running", "singleShot() while the queue is running; stop() it first");
     if (this.size() > 0) this.#mode = "single shot";
@@ -146,8 +155,8 @@ export class TaskRunner {
   }
 
   /**
-   * Takes no more tasks from the queue. A batch that has left it still runs. With no `timeout`, so do
-   * all the tasks that an idle, running queue was given just before.
+   * Stops dequeuing tasks. A batch that has already been dequeued still runs. If `timeout` is 0,
+   * all tasks that were just added to an idle, running queue also still run.
    */
   stop(): void {
     if (this.#settings.timeout === 0 && this.#newTaskCount >= this.size()) this.#take(Infinity);
@@ -184,7 +193,7 @@ export class TaskRunner {
     while (this.#unfinishedCount < batchSize && this.size() > 0) {
       const task = this.#waitingTasks.pop() as Task;
       this.#unfinishedCount++;
-      // One immediate for each, so that a task that throws takes no other with it.
+      // Each task has its own immediate, so that a task that throws does not affect the others.
       setImmediate(() => this.#run(task));
     }
   }
@@ -212,7 +221,10 @@ export class TaskRunner {
   }
 }
 
-/** Options that a queue does not know are kept, so that `options()` gives them back. */
+/**
+ * Validates `changes` and merges them into `current`. Unknown options are kept, so that `options()`
+ * returns them.
+ */
 function mergeQueueSettings(
   current: Partial<QueueSettings>,
   changes: Partial<QueueOptions>,

@@ -8,9 +8,9 @@ import { WsqConnection } from "./client/connection.js";
 import { ClientQueue } from "./client/queue.js";
 import type { Callback } from "./client/task.js";
 
-/** How a {@link Client} reconnects. */
+/** Options of a {@link Client}. */
 export interface ClientOptions {
-  /** The milliseconds until the next attempt to connect. It is first called with 0. */
+  /** Returns the milliseconds to wait before the next attempt to connect. `tries` starts at 0. */
   backoff?: ((tries: number) => number) | undefined;
 }
 
@@ -18,18 +18,21 @@ export interface ClientOptions {
 export interface ClientEvents {
   connect: [];
   disconnect: [];
-  /** An attempt to connect has failed, or a call that was given no callback. */
+  /** An attempt to connect has failed, or a call that has no callback has failed. */
   error: [error: Error];
 }
 
-/** Adds and processes tasks. It connects at once, and calls that are made offline wait. */
+/**
+ * Adds and processes tasks. A client connects immediately, and calls that are made while it is
+ * offline wait for the connection.
+ */
 class Client extends EventEmitter<ClientEvents> {
-  /** The class itself, for code that was compiled from `import`. */
+  /** The class itself, for CommonJS code that was compiled from a default `import`. */
   static readonly default = Client;
 
   /** The server's URL. */
   readonly address: string;
-  /** Its options, with their defaults. */
+  /** The client's options, with the defaults filled in. */
   readonly options: { backoff: (tries: number) => number };
   readonly #connection: WsqConnection;
   readonly #queues = new Map<string, ClientQueue>();
@@ -50,7 +53,7 @@ class Client extends EventEmitter<ClientEvents> {
         for (const queue of this.#queues.values()) queue.startWorkers();
       },
       onConnect: () => isolate(() => this.emit("connect")),
-      // Never inside `close`, so that a listener that is added after that call hears it.
+      // The event is deferred, so that a listener that is added just after `close()` receives it.
       onDisconnect: () => queueMicrotask(() => this.emit("disconnect")),
       onEvent: (event) => this.#handleEvent(event),
       emitError: (error) => {
@@ -62,7 +65,7 @@ class Client extends EventEmitter<ClientEvents> {
     this.connect();
   }
 
-  /** Connects again after `close()`. Its workers come back, and the calls that waited go ahead. */
+  /** Reconnects after `close()`. The client's workers restart, and waiting calls are sent. */
   connect(): void {
     this.#connection.open();
   }
@@ -79,7 +82,10 @@ class Client extends EventEmitter<ClientEvents> {
     );
   }
 
-  /** The queue with this name, which is the same object each time. A number stands for its text. */
+  /**
+   * Returns the queue with this name, which is the same object each time. A number is converted to
+   * a string.
+   */
   queue<Data = unknown>(given: string | number): ClientQueue<Data> {
     const name = typeof given === "number" ? String(given) : given;
     let queue = this.#queues.get(name);
@@ -93,7 +99,7 @@ class Client extends EventEmitter<ClientEvents> {
     return queue as ClientQueue<Data>;
   }
 
-  /** Returns the queues that this client has used, and calls back with those of the server. */
+  /** Returns the queues that this client has used, and passes the server's queues to `callback`. */
   listQueues(callback?: Callback<ClientQueue[]>): ClientQueue[] {
     if (callback) {
       checkFunction("callback", callback);
@@ -108,7 +114,7 @@ class Client extends EventEmitter<ClientEvents> {
     return [...this.#queues.values()];
   }
 
-  /** A stream of `{ event, args }` for every event of every queue, until it is destroyed. */
+  /** Returns a stream that yields `{ event, args }` for every event until it is destroyed. */
   getEventStream(): Readable {
     const stream = objectStream();
     this.#streams.add(stream);

@@ -5,7 +5,7 @@ import Server from "./server.js";
 
 export { Client, Server };
 
-/** All of the package, for `require` and a default import. */
+/** The object that `require` and a default import return. */
 const wsqExports = { Client, Server };
 export { wsqExports as default, wsqExports as "module.exports" };
 

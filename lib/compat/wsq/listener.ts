@@ -12,17 +12,20 @@ import { type WebSocket, WebSocketServer, createWebSocketStream } from "ws";
 import { checkObject, checkString, wrongType } from "../../base/check.js";
 import { ignore } from "../../base/async/deferred.js";
 
-/** The options of the ws package's server. Give `port` or `server`. */
+/** Options for the ws package's server. Either `port` or `server` is required. */
 export interface SocketOptions {
   port?: number | undefined;
-  /** Default 127.0.0.1. There is no authentication: whoever can reach it can use every queue. */
+  /**
+   * The address to listen on. The default is 127.0.0.1. There is no authentication, so anyone who
+   * can reach this address can use every queue.
+   */
   host?: string | undefined;
   backlog?: number | undefined;
-  /** A server of your own to share. */
+  /** An existing HTTP or HTTPS server to accept connections from. */
   server?: HttpServer | HttpsServer | undefined;
-  /** Takes only clients whose address has this path. */
+  /** The URL path that clients must connect to. By default, any path is accepted. */
   path?: string | undefined;
-  /** Decides who may connect, in place of the rule for origins. */
+  /** Decides whether a client may connect. This function replaces the check of origins. */
   verifyClient?:
     | ((
         info: { origin: string; secure: boolean; req: IncomingMessage },
@@ -32,18 +35,21 @@ export interface SocketOptions {
   [other: string]: unknown;
 }
 
-/** slotyard's clients send no longer message, whatever the size of a task. */
+/** The size limit of a message. slotyard's clients stay within it, however large a task is. */
 const MAX_WS_MESSAGE_BYTES = 1024 * 1024;
-/** What slotyard's clients add to the path of their address. */
+/** The suffix that slotyard's clients append to the path of their address. */
 const PARTITION_SUFFIX = /\/ws\/\d+$/;
 const LOOPBACK = /^(localhost|.+\.localhost|(::ffff:)?127(\.\d+){3}|::1|\[::1\])$/;
 
-/** A WebSocket server as its user has described it, whose connections come out as byte streams. */
+/**
+ * Runs the WebSocket server that `socketOptions` describes, and passes each connection to `accept`
+ * as a byte stream.
+ */
 export class WsqListener {
-  /** Rejects if it cannot listen. */
+  /** Resolves once the server is listening or has been closed. Rejects if it cannot listen. */
   readonly listening: Promise<unknown>;
   readonly #server: WebSocketServer;
-  /** Unset if the user has given a server to share. */
+  /** The HTTP server that this listener created, or undefined if the user supplied a server. */
   readonly #http: HttpServer | undefined;
 
   constructor(
@@ -63,7 +69,8 @@ export class WsqListener {
       throw wrongType("socketOptions.port or socketOptions.server", "given", undefined);
     }
     const listed = checkOriginList(origins);
-    // A server that ws made would lose its error listener on `close`, while `listen` may still fail.
+    // The HTTP server is created here and not by ws, because ws removes its error listener on
+    // `close`, when a pending `listen` can still fail.
     const http = server
       ? undefined
       : createServer((_request, response) => sendUpgradeRequired(response));
@@ -82,10 +89,10 @@ export class WsqListener {
     this.#server.on("connection", (socket: WebSocket, request) => {
       accept(createWebSocketStream(socket).on("error", ignore), request);
     });
-    // The errors of a shared server are its owner's, and so is when it listens.
+    // The owner of a shared server handles its errors, and decides when it listens.
     this.#server.on("error", ignore);
     http?.on("error", ignore).listen({ port, host, backlog });
-    // A server that is closed while it looks up its host never starts to listen.
+    // A server that is closed during its host lookup never emits `listening`.
     this.listening = http
       ? Promise.race([once(http, "listening"), once(http, "close")])
       : Promise.resolve();
@@ -95,7 +102,9 @@ export class WsqListener {
     return this.#server.address();
   }
 
-  /** Takes no more connections, lets `finish` end those that it has, and then cuts what is left. */
+  /**
+   * Stops accepting connections, awaits `finish`, and then terminates any remaining connections.
+   */
   async close(finish: () => Promise<void>): Promise<void> {
     // The port is freed before any wait, so that another server can listen on it at once.
     this.#server.close();
@@ -117,13 +126,17 @@ function checkOriginList(origins: unknown): string[] {
   return origins.map((each) => checkString("each of origins", each).replace(/\/$/, ""));
 }
 
-/** Any web page can open a WebSocket to any address, so a page has to be from here, or listed. */
+/**
+ * Returns whether the request's origin may connect. Any web page can open a WebSocket to any
+ * address, so a page must come from this host or be listed in `origins`.
+ */
 function isPageAllowed({ headers, socket }: IncomingMessage, origins: readonly string[]): boolean {
   const { origin, host = "" } = headers;
   if (origin === undefined || origins.includes(origin) || origins.includes("*")) return true;
   const page = hostnameOf(origin);
   if (page === undefined) return false;
-  // Over loopback a name proves nothing: a stranger's own name can be made to lead here.
+  // On a loopback connection, matching the Host header proves nothing, because an attacker's domain
+  // can resolve to a loopback address (DNS rebinding).
   if (LOOPBACK.test(socket.localAddress ?? "")) return LOOPBACK.test(page);
   return page === hostnameOf(`ws://${host}`);
 }

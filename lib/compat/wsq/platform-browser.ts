@@ -1,4 +1,5 @@
-// The parts of Node's events and streams that wsq's users know, for a page that has neither.
+// The browser version of `#wsq/platform`. It implements the parts of Node's events and streams that
+// wsq programs use.
 
 import { ignore } from "../../base/async/deferred.js";
 import type * as Node from "./platform-node.js";
@@ -6,7 +7,7 @@ import type * as Node from "./platform-node.js";
 type EmitterListener = (...args: unknown[]) => unknown;
 
 export class EventEmitter {
-  // A list is replaced, never changed, so that `emit` can walk it while listeners come and go.
+  // Each list is replaced, never mutated, so that listeners can be added or removed during `emit`.
   readonly #entries = new Map<string, readonly { listener: EmitterListener; isOnce: boolean }[]>();
 
   on(event: string, listener: EmitterListener): this {
@@ -69,7 +70,7 @@ export class EventEmitter {
   }
 }
 
-// Unlike a timer, a message is not slowed down in a hidden tab.
+// This uses a message because browsers throttle timers in a hidden tab.
 export const afterInput: typeof Node.afterInput = (callback) => {
   const { port1, port2 } = new MessageChannel();
   port1.onmessage = () => {
@@ -79,7 +80,7 @@ export const afterInput: typeof Node.afterInput = (callback) => {
   port2.postMessage(null);
 };
 
-/** Always flowing: what comes while it has no `data` listener is not kept. */
+/** A minimal stream that is always flowing. A value is lost if there is no `data` listener. */
 class ObjectStream extends EventEmitter {
   push(value: unknown): void {
     this.emit("data", value);
@@ -99,10 +100,10 @@ export function objectStream(): ObjectStream {
   return new ObjectStream();
 }
 
-/** By stream, the function that fails it. A stream that has ended has none. */
+/** For each stream that has not ended, the function that makes it fail. */
 const failByStream = new WeakMap<object, (error: Error) => void>();
 
-// Only a web stream's own controller can fail it, so the user gets a stream of ours in its place.
+// Only a web stream's own controller can make it fail, so the user gets a wrapper stream.
 export const failable: typeof Node.failable = (source) => {
   const reader = (source as ReadableStream<unknown>).getReader();
   let controller: ReadableStreamDefaultController<unknown>;
@@ -126,7 +127,7 @@ export const failable: typeof Node.failable = (source) => {
     controller.error(error);
     cancel(error);
   });
-  // A file's stream has the file's name, type and size.
+  // The wrapper keeps the source's own properties, such as a file's name, type and size.
   return Object.assign(stream, source);
 };
 

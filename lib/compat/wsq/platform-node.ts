@@ -1,13 +1,15 @@
+// The Node.js version of `#wsq/platform`. Browsers get platform-browser.ts instead.
+
 import { Readable } from "node:stream";
 
 export { EventEmitter } from "node:events";
 
-/** Calls back after the input that has arrived, and what that sets off, has been dealt with. */
+/** Calls `callback` after the input that has already arrived, and its microtasks, are processed. */
 export function afterInput(callback: () => void): void {
   setImmediate(callback);
 }
 
-/** A stream of objects, to be fed with `push`. It emits `close` once it is destroyed. */
+/** Returns an object stream that is fed with `push`. It emits `close` when it is destroyed. */
 export function objectStream(): Readable {
   return new Readable({ objectMode: true, read: () => undefined });
 }

@@ -12,37 +12,39 @@ import { isolate } from "./shared/isolate.js";
 import { type SocketOptions, WsqListener } from "./listener.js";
 import { type StorageOptions, storeFor } from "./store/index.js";
 
-/** Where a {@link Server} listens, and where it keeps its tasks. */
+/** Options of a {@link Server}, which say where it listens and where it stores its tasks. */
 export interface ServerOptions extends StorageOptions {
   socketOptions: SocketOptions;
-  /** Other web pages that may connect, such as "https://app.example.com", or "*" for all. */
+  /** Additional origins that may connect, such as "https://app.example.com", or "*" for all. */
   origins?: readonly string[] | undefined;
 }
 
-/** The events of a {@link Server}: its own, and those that it sends to every client. */
+/** The events of a {@link Server}, including the events that it broadcasts to every client. */
 export interface ServerEvents extends BroadcastEvents<TaskRecord> {
-  /** It listens, and has loaded its tasks. */
+  /** The server is listening, and has loaded its tasks. */
   ready: [];
-  /** A client has one connection, and one more for each of its workers. */
+  /** A connection has opened. A client opens one for itself, and one for each of its workers. */
   connection: [connection: Duplex, request: IncomingMessage];
-  /** It could not start, or could not close and was given no callback. */
+  /** The server could not start, or a `close()` call with no callback failed. */
   error: [error: Error];
 }
 
-/** By `dbLocation` or database, the close of a server that has not yet let go of it. */
+/**
+ * For each `dbLocation` or database that a closing server still holds, a promise of its release.
+ */
 const closingServers = new Map<unknown, Promise<void>>();
 
-/** Holds the queues. It starts at once. */
+/** The server that holds the queues. It starts as soon as it is created. */
 class Server extends EventEmitter<ServerEvents> {
-  /** The class itself, for code that was compiled from `import`. */
+  /** The class itself, for CommonJS code that was compiled from a default `import`. */
   static readonly default = Server;
 
-  /** What it was given. */
+  /** The options that were passed to the constructor. */
   readonly options: ServerOptions;
   readonly #manager: Manager;
   readonly #listener: WsqListener;
   readonly #storage: unknown;
-  /** Resolves when the server that had this storage before has closed. */
+  /** Resolves when the previous server that used the same storage has closed. */
   readonly #predecessor: Promise<void> | undefined;
   readonly #started: Promise<unknown>;
   #closing: Promise<void> | undefined;
@@ -53,7 +55,7 @@ class Server extends EventEmitter<ServerEvents> {
     this.#manager = new Manager({
       listen: false,
       store: storeFor(options),
-      // A task stays until it is removed.
+      // wsq keeps a completed task until it is removed.
       queueDefaults: { maxCompleted: Infinity, maxCompletedAge: Infinity },
     });
     const events = new EventOrder((event) => this.#broadcast(event));
@@ -80,12 +82,17 @@ class Server extends EventEmitter<ServerEvents> {
       .catch(ignore);
   }
 
-  /** Where it listens, as `net.Server` tells it. Known by the time of `ready`. */
+  /**
+   * Returns the listening address, as `net.Server` does. The address is available after `ready`.
+   */
   address(): AddressInfo | string | null {
     return this.#listener.address();
   }
 
-  /** Frees the port at once. Then it stores what is pending, disconnects and closes the database. */
+  /**
+   * Frees the port immediately. Then stores pending changes, disconnects the clients and closes the
+   * database.
+   */
   close(callback?: (error?: Error) => void): void {
     if (callback) checkFunction("callback", callback);
     this.#close().then(
@@ -108,7 +115,7 @@ class Server extends EventEmitter<ServerEvents> {
   }
 
   #accept(stream: Duplex, request: IncomingMessage): void {
-    // Not before, or it would miss the events of its first clients.
+    // A connection waits for the start, or the server would miss the events of its first clients.
     this.#started.then(() => {
       if (stream.destroyed) return;
       this.#manager.handle(stream);

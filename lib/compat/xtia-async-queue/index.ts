@@ -7,17 +7,17 @@ import { ClearReason, forwardOutcome } from "../clear-reason.js";
 
 /** Options of an {@link AsyncQueue}. */
 export interface AsyncQueueOptions {
-  /** How many tasks run at once. Default 1. */
+  /** The maximum number of tasks that run at once. The default is 1. */
   maxConcurrent?: number;
-  /** The priority of a task that is given none. Default 5. */
+  /** The priority of a task that is added without one. The default is 5. */
   defaultPriority?: number;
-  /** How long a slot stays closed after its task ends. Default 0. */
+  /** The milliseconds for which a slot stays unavailable after its task ends. The default is 0. */
   delayMs?: number;
-  /** Whether tasks wait for `resume()`. Default false. */
+  /** Whether the queue starts paused, so that tasks wait for `resume()`. The default is false. */
   paused?: boolean;
 }
 
-/** Runs tasks a few at a time, those with the smallest priority first. */
+/** Runs tasks with limited concurrency. The task with the smallest priority number starts first. */
 export class AsyncQueue {
   readonly #scheduler: Scheduler;
   readonly #defaultPriority: number;
@@ -32,12 +32,12 @@ export class AsyncQueue {
     });
   }
 
-  /** Whether tasks are kept from starting. */
+  /** Whether the queue is paused. */
   get paused(): boolean {
     return this.#scheduler.isPaused;
   }
 
-  /** Like `new Promise(executor)`, but `executor` waits its turn. */
+  /** Works like `new Promise(executor)`, but queues the call of `executor` as a task. */
   promise<T = void>(
     executor: (
       resolve: (value: T | PromiseLike<T>) => void,
@@ -49,7 +49,7 @@ export class AsyncQueue {
     return this.enqueueFunc(() => new Promise<T>(executor), priority);
   }
 
-  /** Calls `fn` in its turn, and gives its result. */
+  /** Queues a call of `fn`, and returns a promise for its result. */
   enqueueFunc<T>(fn: () => T | PromiseLike<T>, priority?: number): Promise<T> {
     checkFunction("fn", fn);
     const outcome = deferred<T>();
@@ -59,7 +59,7 @@ export class AsyncQueue {
     return outcome.promise;
   }
 
-  /** A function like `fn` whose calls wait their turn. `priority` may depend on the arguments. */
+  /** Wraps `fn` so that each call is queued. `priority` may be a function of the arguments. */
   createFunc<Args extends unknown[], T, This = unknown>(
     fn: (this: This, ...args: Args) => T | PromiseLike<T>,
     priority?: number | NoInfer<(...args: Args) => number>,
@@ -75,7 +75,7 @@ export class AsyncQueue {
     };
   }
 
-  /** Keeps tasks from starting. Those that run go on. */
+  /** Stops starting tasks. Running tasks continue. */
   pause(): void {
     this.#scheduler.pause();
   }
@@ -85,12 +85,14 @@ export class AsyncQueue {
     this.#scheduler.resume();
   }
 
-  /** The same as `resume`. */
+  /** An alias of `resume`. */
   unpause(): void {
     this.resume();
   }
 
-  /** Drops the waiting tasks. Their promises reject with `ERR_CANCELLED`, marked as handled. */
+  /**
+   * Drops the waiting tasks. Their promises reject with `ERR_CANCELLED`, and are marked as handled.
+   */
   clear(): void {
     this.#scheduler.clear({ reason: ClearReason.cancelled() });
   }

@@ -3,7 +3,7 @@
 import { checkFunction } from "../../base/check.js";
 import { SlotSemaphore } from "./slot-semaphore.js";
 
-/** A function in a wrapper, which {@link TasksQueue.push} takes in place of the function. */
+/** A wrapped function, which {@link TasksQueue.push} accepts in place of the function itself. */
 export class QueueTask {
   readonly task: () => unknown;
 
@@ -14,9 +14,9 @@ export class QueueTask {
 
 /** Runs functions in order. Each takes a slot, which stays taken until `release()` is called. */
 export class TasksQueue {
-  /** How many slots there are. */
+  /** The number of slots. */
   readonly maxConcurrency: number;
-  /** Whether a task runs as soon as it has a slot, and not in the next immediate. */
+  /** Whether a task runs synchronously when it gets a slot, instead of through `setImmediate`. */
   readonly isSyncMode: boolean;
   readonly #slots: SlotSemaphore;
 
@@ -28,23 +28,23 @@ export class TasksQueue {
     this.release = this.release.bind(this);
   }
 
-  /** Adds a task behind the others. It is bound, so it can be passed around. */
+  /** Adds a task to the back of the queue. This method is bound to the queue. */
   push(task: (() => unknown) | QueueTask): void {
     const run = checkFunction("task", task instanceof QueueTask ? task.task : task);
     this.#slots.acquire(this.isSyncMode ? run : () => setImmediate(() => run()));
   }
 
-  /** Frees a slot for the next task. It is bound, so it can be passed as a callback. */
+  /** Frees a slot for the next task. This method is bound, so it can be passed as a callback. */
   release(): void {
     this.#slots.release();
   }
 }
 
-/** Hands values to `onData` in order. Each takes a slot until `release()` is called. */
+/** Passes values to `onData` in order. Each value holds a slot until `release()` is called. */
 export class DataQueue<T = unknown> {
-  /** How many slots there are. */
+  /** The number of slots. */
   readonly maxConcurrency: number;
-  /** Gets each value as soon as it has a slot. */
+  /** The function that receives each value as soon as the value has a slot. */
   readonly onData: (data: T) => unknown;
   readonly #slots: SlotSemaphore;
 
@@ -56,17 +56,17 @@ export class DataQueue<T = unknown> {
     this.release = this.release.bind(this);
   }
 
-  /** Adds a value behind the others. It is bound, so it can be passed around. */
+  /** Adds a value to the back of the queue. This method is bound to the queue. */
   push(data: T): void {
     this.#slots.acquire(() => this.onData(data));
   }
 
-  /** Frees a slot for the next value. It is bound, so it can be passed as a callback. */
+  /** Frees a slot for the next value. This method is bound, so it can be passed as a callback. */
   release(): void {
     this.#slots.release();
   }
 }
 
-/** All of the package, for `require` and a default import. */
+/** The object that `require` and a default import return. */
 const zeroqExports = { DataQueue, QueueTask, TasksQueue };
 export { zeroqExports as default, zeroqExports as "module.exports" };

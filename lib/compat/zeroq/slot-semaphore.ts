@@ -1,10 +1,12 @@
 import { checkLimit } from "../../base/check.js";
 import { Scheduler } from "../../scheduler/index.js";
 
-/** Slots that stay taken until someone, not the task that took them, gives one back. */
+/**
+ * A counting semaphore. A slot stays taken after its task returns, until any caller releases it.
+ */
 export class SlotSemaphore {
   readonly #scheduler: Scheduler;
-  /** One function for each slot that is taken. Slots are alike, so any will do for a release. */
+  /** A release function for each taken slot. Slots are interchangeable, so `release` calls any. */
   readonly #releases: (() => void)[] = [];
   readonly #taskErrors: unknown[] = [];
   #tasksOnStack = 0;
@@ -13,7 +15,7 @@ export class SlotSemaphore {
     this.#scheduler = new Scheduler({ concurrency: checkLimit("maxConcurrency", maxConcurrency) });
   }
 
-  /** Calls `onTaken` as soon as it has a slot. */
+  /** Calls `onTaken` as soon as a slot has been taken for it. */
   acquire(onTaken: () => void): void {
     void this.#scheduler.add(({ release }) => {
       const held = new Promise<void>((resolve) => {
@@ -34,13 +36,16 @@ export class SlotSemaphore {
     this.#rethrow();
   }
 
-  /** Gives back a slot, if any is taken. */
+  /** Frees one slot. Does nothing if no slot is taken. */
   release(): void {
     this.#releases.pop()?.();
     this.#rethrow();
   }
 
-  /** No promise tells of a task's error, so it is thrown from the outermost call. */
+  /**
+   * Throws the errors that tasks have thrown. A zeroq task has no promise to reject, so its error
+   * is thrown from the outermost `acquire` or `release` call.
+   */
   #rethrow(): void {
     if (this.#taskErrors.length === 0 || this.#tasksOnStack > 0) return;
     const errors = this.#taskErrors.splice(0);

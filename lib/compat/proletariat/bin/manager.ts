@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-// Stands in for proletariat's bin/manager.js.
+// A drop-in for proletariat's bin/manager.js.
 
 import { parseArgs } from "node:util";
 import { messageOf } from "../../../base/errors.js";

@@ -12,19 +12,19 @@ import {
 import { type ProletariatSettings, checkPushOptions } from "../options.js";
 import type { WorkPayload, WorkRequest, PushOptions } from "../protocol.js";
 
-/** A job as the manager's events and `workSelectWorker` get it. */
+/** A job, as the manager's events and `workSelectWorker` receive it. */
 export interface Work extends PushOptions {
   id: string;
-  /** What the client pushed. */
+  /** The value that the client pushed. */
   args: unknown;
-  /** Set by the time of `finish`. */
+  /** The job's outcome, which is set before `finish` is emitted. */
   result?: WorkResult;
 }
 
-/** What can happen to a job. Each `receive` is followed by exactly one of the others. */
+/** The events in a job's life. Each `receive` is followed by exactly one of the other events. */
 export type WorkEvent = "receive" | "finish" | "assigntimeout" | "abort" | "giveup";
 
-/** The reason of a signal whose client no longer wants the job, as opposed to having left. */
+/** The abort reason for a job that its client cancelled, as opposed to one whose client left. */
 export const CLIENT_ABORTED = new SlotyardError("ERR_TIMEOUT", "the client aborted the job");
 
 const TIMEOUT_RESULTS: Partial<Record<WorkEvent, string>> = {
@@ -32,7 +32,10 @@ const TIMEOUT_RESULTS: Partial<Record<WorkEvent, string>> = {
   assigntimeout: ASSIGN_TIMEOUT,
 };
 
-/** Where every job comes in, from an old client or a new one. */
+/**
+ * Submits every job, from old and new clients alike, to the work queue. It enforces `maxJobs` and
+ * reports each job's events.
+ */
 export class JobSubmitter {
   readonly #queue: Queue<WorkPayload, string>;
   readonly #settings: ProletariatSettings;
@@ -50,20 +53,23 @@ export class JobSubmitter {
     this.#onEvent = onEvent;
   }
 
-  /** Throws unless there is room for this many more. */
+  /** Throws `ERR_FULL` if `count` more jobs would exceed `maxJobs`. */
   checkCapacity(count: number): void {
     const { maxJobs } = this.#settings;
     if (this.#pendingCount + count <= maxJobs) return;
     throw new SlotyardError("ERR_FULL", `the manager is full: its maxJobs is ${maxJobs}`);
   }
 
-  /** Serves a new client's job. */
+  /**
+   * Handles a new client's job from the request queue, and resolves with its result as JSON text.
+   */
   async handleRequest({ id, data, signal }: Job<WorkRequest>): Promise<string> {
     const args: unknown = JSON.parse(checkString("json", data.json));
     const work = { id, args, ...checkPushOptions(data) };
     if (data.group === undefined) return this.submit(work, signal);
 
-    // A group's jobs time out together. One by one, each would free a slot for the next to start.
+    // A group's jobs must time out together. If they timed out one by one, each would free a slot
+    // and the next would start.
     const group = this.#groups.get(data.group) ?? { size: 0, deadline: new AbortController() };
     this.#groups.set(data.group, group);
     group.size++;
@@ -75,7 +81,9 @@ export class JobSubmitter {
     return result;
   }
 
-  /** Resolves with the JSON text of the result. It never rejects. */
+  /**
+   * Runs a job, and resolves with its result as JSON text. A failure is a result, not a rejection.
+   */
   async submit(work: Work, signal: AbortSignal): Promise<string> {
     let json;
     try {
@@ -109,7 +117,9 @@ function finalEventOf(error: unknown, signal: AbortSignal): WorkEvent {
   return hasCode(error, "ERR_WAIT_TIMEOUT") ? "assigntimeout" : "finish";
 }
 
-/** A `_key` may be any value, of any length. */
+/**
+ * Returns a hash of the job's `_key`, if it has one, because `_key` may have any type and length.
+ */
 function similarityKeyOf(args: unknown): string | undefined {
   const key = (args as { _key?: unknown } | null | undefined)?._key ?? undefined;
   if (key === undefined) return undefined;

@@ -15,22 +15,22 @@ import { ProletariatRuntime } from "./runtime.js";
 /** The events of a {@link Manager}. */
 export interface ManagerEvents {
   listening: [];
-  /** It could not start. */
+  /** The manager could not start. */
   error: [error: Error];
   sysmsg: [message: { from: string; content: unknown }];
   /** A client has pushed a job. */
   receive: [work: Work];
   /** A job has its result, which may be an error. */
   finish: [work: Work, result: WorkResult];
-  /** A job's client has taken it back, as it does after its `timeout`. */
+  /** A client has aborted its job, which happens when the job's `timeout` expires. */
   abort: [work: Work];
-  /** A job is dropped, because its client has left. */
+  /** A job has been dropped because its client disconnected. */
   giveup: [work: Work];
   /** No worker took a job within its `assigntimeout`. */
   assigntimeout: [work: Work];
 }
 
-/** Gives clients' jobs to workers. Old proletariat peers and these drop-ins can be mixed. */
+/** Assigns clients' jobs to workers. Each client or worker may use proletariat or this drop-in. */
 export class Manager extends EventEmitter<ManagerEvents> {
   /** The connected workers, by id. */
   readonly workers: Record<string, WorkerRecord> = {};
@@ -46,18 +46,20 @@ export class Manager extends EventEmitter<ManagerEvents> {
     this.#isDebugging = Boolean(options?.DEBUG);
   }
 
-  /** The address that it listens on. */
+  /** The address that the manager listens on. */
   get host(): string {
     return this.#settings.host;
   }
 
-  /** The port that it listens on. Where 0 was given, it is known by the time of `listening`. */
+  /** The port that the manager listens on. If the option was 0, read this after `listening`. */
   get port(): number {
     const address = this.#runtime?.server.address() as AddressInfo | null | undefined;
     return address?.port ?? this.#settings.port;
   }
 
-  /** Listens, and then emits `listening` and calls back. If it cannot, it emits `error`. */
+  /**
+   * Starts listening, and then emits `listening` and calls `callback`. On failure, emits `error`.
+   */
   start(callback?: () => void): void {
     if (this.#stopping) return void this.#stopping.then(() => this.start(callback));
     if (this.#runtime) return;
@@ -86,7 +88,7 @@ export class Manager extends EventEmitter<ManagerEvents> {
     );
   }
 
-  /** Disconnects everyone and frees the port. It can be started again. */
+  /** Disconnects all clients and workers, and frees the port. The manager can be started again. */
   async stop(callback?: () => void): Promise<void> {
     this.#stopping ??= this.#runtime?.close().finally(() => (this.#stopping = undefined));
     this.#runtime = undefined;
@@ -95,9 +97,10 @@ export class Manager extends EventEmitter<ManagerEvents> {
   }
 
   /**
-   * Chooses a job's worker, and may be replaced. `workers` has the free slots of each worker that
-   * can take the job, and `total` is their sum. Returns one of `this.workers`, or anything falsy to
-   * leave the job waiting. This one chooses the freest.
+   * Chooses the worker for a job. Replace this method to change the policy. `workers` maps the id
+   * of each eligible worker to its number of free slots, and `total` is their sum. Returns a value
+   * of `this.workers`, or a falsy value to leave the job waiting. The default chooses the worker
+   * with the most free slots.
    */
   workSelectWorker(
     this: Manager,
@@ -111,7 +114,7 @@ export class Manager extends EventEmitter<ManagerEvents> {
   }
 
   #select(job: OfferedJob, workers: WorkerInfo[]): string | undefined {
-    // The freest comes first, so the default needs no job decoded.
+    // The first of `workers` has the most free slots, so the default need not decode the job.
     if (this.workSelectWorker === DEFAULT_SELECT) return workers[0].id;
     for (const worker of workers) this.#workerTracker.upsert(worker);
     const free = workers.map(
@@ -124,7 +127,7 @@ export class Manager extends EventEmitter<ManagerEvents> {
     return chosen ? chosen.id : undefined;
   }
 
-  /** On a stack of its own, so that what a listener throws is uncaught, as ever. */
+  /** Emits on the next tick, so that a listener's error is an uncaught exception. */
   #emitLater(event: keyof ManagerEvents, ...args: unknown[]): void {
     process.nextTick(() => (this as EventEmitter).emit(event, ...args));
   }

@@ -20,31 +20,34 @@ import {
 } from "../protocol.js";
 import type { WorkerRecordTracker } from "./worker-record-tracker.js";
 
-/** What a service reports to, and asks of, its manager. */
+/** The hooks through which a {@link ProletariatRuntime} calls the drop-in's `Manager`. */
 export interface RuntimeOwner {
   readonly workerTracker: WorkerRecordTracker;
   onWorkEvent(event: WorkEvent, work: Work): void;
   onSystemMessage(message: { from: string; content: unknown }): void;
-  /** Returns the id of one of the workers, or nothing. */
+  /** Returns the id of one of `workers`, or undefined to leave the job waiting. */
   select(job: OfferedJob, workers: WorkerInfo[]): string | undefined;
   debug(text: string): void;
 }
 
-/** A manager from one `start` to its `stop`: the port, slotyard's manager, and the old peers. */
+/**
+ * The resources that a `Manager` holds from one `start` to the next `stop`: the TCP server, the
+ * underlying slotyard manager, and the connections of old peers.
+ */
 export class ProletariatRuntime implements OldPeerContext {
   readonly settings: ProletariatSettings;
   readonly server: Server;
   readonly core: Manager;
   readonly submitter: JobSubmitter;
   readonly router: SystemMessageRouter;
-  /** Resolves once it serves. Call {@link close} even if it rejects. */
+  /** Resolves once the runtime is serving peers. Call {@link close} even if it rejects. */
   readonly ready: Promise<unknown>;
   readonly #owner: RuntimeOwner;
   readonly #client: Client;
   readonly #requestWorker: Worker<WorkRequest, string>;
   readonly #sockets = new Set<Socket>();
   readonly #peers = new Set<OldPeer>();
-  /** Each stays until it has handed its jobs back. */
+  /** The old workers, by id. A disconnected worker stays here until its jobs are queued again. */
   readonly #oldWorkers = new Map<string, OldWorker>();
 
   constructor(settings: ProletariatSettings, owner: RuntimeOwner) {
@@ -53,7 +56,7 @@ export class ProletariatRuntime implements OldPeerContext {
     this.#owner = owner;
     const manager = (this.core = new Manager({
       listen: false,
-      // Each old worker takes one of its connections, as do the desk's client and worker.
+      // Each old worker uses one connection to `core`, and so do `#client` and `#requestWorker`.
       maxConnections: 2 * maxConnections + 2,
       maxUnsentBytes,
       maxPayloadBytes: MAX_FRAME,
@@ -75,10 +78,11 @@ export class ProletariatRuntime implements OldPeerContext {
         id === this.#client.id || id === this.#requestWorker.id || this.#oldWorkers.has(id),
       deliverToManager: (message) => owner.onSystemMessage(message),
     });
-    // It listens at once, for peers that are made in this same turn. They wait until it is ready.
+    // The server listens immediately, so that peers that are created in the same tick can connect.
+    // Their connections wait for `ready`.
     this.server = createServer({ pauseOnConnect: true }, (socket) => this.#accept(socket));
     this.server.on("error", ignore).listen({ host, port, backlog: 4096 });
-    // A server that is closed while it looks up its host never starts to listen.
+    // A server that is closed during its host lookup never emits `listening`.
     const listening = Promise.race([once(this.server, "listening"), once(this.server, "close")]);
     this.ready = Promise.all([listening, this.#start()]);
   }
@@ -96,7 +100,9 @@ export class ProletariatRuntime implements OldPeerContext {
     void peer.worker?.close().then(() => this.#oldWorkers.delete(peer.id));
   }
 
-  /** No client is told that its job failed: each pushes it again to the next manager. */
+  /**
+   * Shuts down without failing any job, so that each client pushes its jobs to the next manager.
+   */
   async close(): Promise<void> {
     // The port is freed before any wait, so that another manager can listen on it at once.
     this.server.close();
@@ -104,7 +110,8 @@ export class ProletariatRuntime implements OldPeerContext {
     for (const peer of this.#peers) peer.connection.destroy("the manager is stopping");
     await Promise.all(Array.from(this.#oldWorkers.values(), (worker) => worker.close()));
     await this.core.close();
-    // Before the client, whose failed calls would leave it results that it waits to report.
+    // The worker closes first. Closing `#client` fails its calls, which would leave the worker
+    // waiting to report their results.
     await this.#requestWorker.close({ timeout: 0 }).catch(ignore);
     await this.#client.close({ timeout: 0 });
     for (const socket of this.#sockets) socket.destroy();
@@ -128,7 +135,10 @@ export class ProletariatRuntime implements OldPeerContext {
     }, ignore);
   }
 
-  /** The oldest silent connection goes, which is the newest if all the others have spoken. */
+  /**
+   * Refuses the oldest connection that has sent nothing. If every other connection has sent data,
+   * that is the connection that was just accepted.
+   */
   #evictSilentPeer(): void {
     const message = `the manager has its maxConnections, ${this.settings.maxConnections}`;
     for (const { hasSentData, connection } of this.#peers) {
@@ -155,7 +165,7 @@ export class ProletariatRuntime implements OldPeerContext {
         (error: unknown): ControlMessage => ({ type: "answer", ref, refusal: toErrorReply(error) }),
       )
       .then((reply) => this.core.send(reply, { to: from }))
-      // Whoever asked has left.
+      // The send fails if the requester has disconnected.
       .catch(ignore);
   }
 

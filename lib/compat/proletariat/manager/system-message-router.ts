@@ -1,10 +1,11 @@
-// System messages. All go through the manager, since only it can wait for an old peer's answer.
+// Every system message goes through the manager, because only the manager can wait for an old
+// peer's acknowledgement.
 
 import { SlotyardError } from "../../../base/errors.js";
 import type { Manager } from "../../../index.js";
 import type { Delivery, ControlMessage } from "../protocol.js";
 
-/** A system message. `id` is its sender's name for it. */
+/** A system message. Its `id` is chosen by the sender. */
 export interface SystemMessage {
   readonly id: string;
   readonly from: string;
@@ -12,21 +13,22 @@ export interface SystemMessage {
   readonly json: string;
 }
 
-/** An old peer. */
+/** An old peer, as a recipient of system messages. */
 export interface OldRecipient {
   readonly id: string;
-  /** Resolves with whether it confirmed the message, or with nothing if it was not sent it. */
+  /** Resolves with whether the peer confirmed the message, or with undefined if none was sent. */
   deliver(message: SystemMessage): Promise<boolean | undefined>;
 }
 
-/** Who is there to get a message. */
+/** The recipients that the router cannot reach through slotyard's own messages. */
 export interface RecipientDirectory {
   readonly oldPeers: Iterable<OldRecipient>;
-  /** Whether this is one of the manager's own clients and workers. */
+  /** Returns whether `id` belongs to a client or worker that runs inside the manager. */
   isInternal(id: string): boolean;
   deliverToManager(message: { from: string; content: unknown }): void;
 }
 
+/** Delivers system messages to the manager and to old and new peers, and counts the recipients. */
 export class SystemMessageRouter {
   readonly #core: Manager;
   readonly #recipients: RecipientDirectory;
@@ -36,7 +38,7 @@ export class SystemMessageRouter {
     this.#recipients = recipients;
   }
 
-  /** Resolves once each recipient has answered or left. Rejects if `to` names nobody. */
+  /** Resolves once each recipient has answered, left or timed out. Rejects if `to` is unknown. */
   async send(message: SystemMessage): Promise<Delivery> {
     const { from, to, json } = message;
     if (to === undefined || to === "MANAGER") {

@@ -1,9 +1,9 @@
 import type { EventStream, WorkerInfo } from "../../../client/index.js";
 
-/** A connected worker, old or new. A program may keep fields of its own on it. */
+/** A connected worker, old or new. A program may add its own fields to this object. */
 export interface WorkerRecord {
   readonly id: string;
-  /** How many jobs it runs at once. */
+  /** The maximum number of jobs that the worker runs at once. */
   slots: number;
 }
 
@@ -15,14 +15,17 @@ export class WorkerRecordTracker {
     this.#workers = workers;
   }
 
-  /** A job may be offered to a worker before the event of its joining has come. */
+  /**
+   * Adds or updates a worker's record. The manager also calls this while it selects a worker,
+   * because a job can be offered to a worker before the `workerJoined` event arrives.
+   */
   upsert({ id, concurrency: slots }: WorkerInfo): void {
     if (Object.hasOwn(this.#workers, id)) this.#workers[id].slots = slots;
-    // Defined, not assigned: a peer chooses its own id, which could be `__proto__`.
+    // A peer chooses its own id, which could be `__proto__`, so plain assignment is not safe.
     else Object.defineProperty(this.#workers, id, { ...PLAIN_PROPERTY, value: { id, slots } });
   }
 
-  /** Resolves, with nobody left in it, when the events end. */
+  /** Applies `events` to the records until the stream ends, and then removes every record. */
   async track(events: EventStream, list: () => Promise<WorkerInfo[]>): Promise<void> {
     try {
       for await (const event of events) {

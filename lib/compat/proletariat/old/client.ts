@@ -8,7 +8,7 @@ import type { OldConnection } from "./connection.js";
 
 type OldRequestId = string | number;
 
-/** The jobs that an old peer has pushed, and has not had the results of. */
+/** Handles an old peer's `push` and `abort` commands, and tracks the peer's unfinished jobs. */
 export class OldClient {
   readonly #connection: OldConnection;
   readonly #submitter: JobSubmitter;
@@ -24,7 +24,10 @@ export class OldClient {
     return this.#jobs.size > 0;
   }
 
-  /** Takes all of the jobs, or throws and takes none. Their results come after its answer. */
+  /**
+   * Submits all of the message's jobs, or throws and submits none. Returns the fields of the
+   * answer, which is sent before any of the results.
+   */
   push(message: OldMessage): OldMessage {
     const rid = checkReference("rid", message.rid);
     const payloads = checkArrayField("work", message.work);
@@ -47,7 +50,7 @@ export class OldClient {
     return { work: ids };
   }
 
-  /** A peer can abort only its own jobs. One that has ended already is no error. */
+  /** Aborts jobs by request id or job id. Unknown ids, such as other peers' jobs, are ignored. */
   abort({ rid, work }: OldMessage): OldMessage {
     if ((rid ?? work ?? null) === null) throw wrongType("rid or work", "given", undefined);
     const listed = checkArrayField("work", work ?? []).filter((id) => typeof id === "string");

@@ -4,21 +4,24 @@ import { toErrorReply } from "../json.js";
 import type { ProletariatSettings } from "../options.js";
 import { FrameReader, type OldMessage, encodeOldFrame } from "./frames.js";
 
-/** Items share a frame up to about this many characters. */
+/** The approximate limit, in characters, on the items that are batched into one frame. */
 const MAX_BATCH_CHARS = 256 * 1024;
-/** How long a peer that is being dropped has to read why. */
+/** The milliseconds that a refused peer has to read the error before its socket is destroyed. */
 const REFUSAL_LINGER = 1000;
 
-/** Whoever is at this end of a {@link OldConnection}. */
+/** The object that handles the messages of an {@link OldConnection}. */
 export interface OldConnectionOwner {
-  /** Whether the peer runs jobs or waits for any. */
+  /** Whether the peer is running jobs or waiting for results. */
   readonly isBusy: boolean;
   onMessage(message: OldMessage): void;
-  /** Called once. Nothing is received after it. */
+  /** Called once, when the connection is detached. No `onMessage` call follows it. */
   onClose(why: string): void;
 }
 
-/** The connection to an old peer: frames in and out, and the limits on both. */
+/**
+ * The connection to an old peer. It reads and writes frames, and enforces `silenceTimeout` and
+ * `maxUnsentBytes`.
+ */
 export class OldConnection {
   readonly #socket: Socket;
   readonly #owner: OldConnectionOwner;
@@ -30,7 +33,7 @@ export class OldConnection {
   #wasPinged = false;
   #isClosed = false;
 
-  /** The caller feeds it with {@link read}. */
+  /** The caller must pass the socket's data to {@link read}. */
   constructor(socket: Socket, settings: ProletariatSettings, owner: OldConnectionOwner) {
     this.#socket = socket;
     this.#owner = owner;
@@ -59,14 +62,17 @@ export class OldConnection {
     this.#write(JSON.stringify(message));
   }
 
-  /** Sends it once `ready` has resolved, or sooner if anything has to follow it. */
+  /** Sends `message` once `ready` resolves, or sooner if a later message has to be written. */
   sendAfter(ready: Promise<unknown>, message: OldMessage): void {
     this.#flush();
     this.#delayedMessage = JSON.stringify(message);
     void ready.then(() => this.#flush());
   }
 
-  /** Sends `{ command, work: [item] }`, in one frame with the like items of this turn. */
+  /**
+   * Sends `json` as an item of `{ command, work: [...] }`. Consecutive items with the same command
+   * in one turn of the event loop share a frame.
+   */
   sendItem(command: "push" | "done" | "abort", json: string): void {
     const open = this.#batch;
     if (open && (open.command !== command || open.size + json.length > MAX_BATCH_CHARS))
@@ -77,7 +83,7 @@ export class OldConnection {
     batch.size += json.length;
   }
 
-  /** Says why, and ends the connection. */
+  /** Sends `error` to the peer, and ends the connection. */
   refuse(error: unknown): void {
     const refusal = toErrorReply(error);
     this.send({ command: "answer", to: null, error: refusal });
@@ -91,7 +97,7 @@ export class OldConnection {
     this.#socket.destroy();
   }
 
-  /** Has no more to do with the socket, and leaves it as it is. */
+  /** Stops using the socket without closing it, and notifies the owner. */
   detach(why: string): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
@@ -118,7 +124,8 @@ export class OldConnection {
     }
   }
 
-  // A busy worker's handler may block it for any time, so only TCP's keepalive watches that one.
+  // A busy peer is not pinged between frames, because a worker's handler may block its event loop
+  // for any length of time. TCP keepalive detects the loss of such a peer.
   #onSilence(): void {
     const { isMidFrame } = this.#reader;
     if (this.#owner.isBusy && !isMidFrame) return;

@@ -1,8 +1,10 @@
+// Validates the fields of messages from old peers.
+
 import { wrongType } from "../../../base/check.js";
 
 const MAX_REFERENCE_LENGTH = 1024;
 
-/** Whether `value` can name a request or a message, and is small enough to be sent back. */
+/** Returns whether `value` is a valid request or message id, which must be short enough to echo. */
 export function isReference(value: unknown): value is string | number {
   return typeof value === "string"
     ? value.length <= MAX_REFERENCE_LENGTH

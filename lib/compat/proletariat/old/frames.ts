@@ -1,4 +1,5 @@
-// The old protocol's frames: a 4-byte big-endian length, then that much UTF-8 JSON.
+// A frame of the old protocol is a 4-byte big-endian length, followed by that many bytes of JSON in
+// UTF-8.
 
 import { readUtf8 } from "../../../base/binary/bytes.js";
 import { SlotyardError } from "../../../base/errors.js";
@@ -7,7 +8,7 @@ import { MAX_FRAME } from "../json.js";
 const OLD_HEADER_SIZE = 4;
 const EMPTY_FRAME_BUFFER = Buffer.alloc(0);
 
-/** A message from an old peer. Nothing in it has been checked. */
+/** A message of the old protocol. The fields of a received message have not been validated. */
 export type OldMessage = Record<string, unknown>;
 
 export function encodeOldFrame(json: string): Buffer {
@@ -17,7 +18,10 @@ export function encodeOldFrame(json: string): Buffer {
   return frame;
 }
 
-/** Cuts a stream of bytes into messages. It holds at most twice what has really come. */
+/**
+ * Splits a byte stream into messages. The buffer grows to at most twice the bytes that have
+ * arrived, whatever length a frame's header claims.
+ */
 export class FrameReader {
   #buffer = EMPTY_FRAME_BUFFER;
   #bufferedBytes = 0;
@@ -26,7 +30,9 @@ export class FrameReader {
     return this.#bufferedBytes > 0;
   }
 
-  /** Yields each message that `chunk` completes. After it has thrown, the stream is of no use. */
+  /**
+   * Yields each message that `chunk` completes. The reader must not be used after it has thrown.
+   */
   *read(chunk: Buffer): Generator<OldMessage, void, undefined> {
     let rest = this.#bufferedBytes === 0 ? chunk : this.#append(chunk);
     const initialLength = rest.length;
@@ -51,7 +57,10 @@ export class FrameReader {
   }
 }
 
-/** The frame's size, or the least that it can be: another protocol is refused at its first byte. */
+/**
+ * Returns the size of the frame's body, or the smallest possible size if the header is incomplete.
+ * Checking a partial header lets another protocol be refused at its first byte.
+ */
 function minBodySize(bytes: Buffer): number {
   const size = (
     bytes.length < OLD_HEADER_SIZE ? Buffer.concat([bytes], OLD_HEADER_SIZE) : bytes

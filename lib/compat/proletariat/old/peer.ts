@@ -22,14 +22,15 @@ import { OldWorker } from "./worker.js";
 /** The first byte of slotyard's own protocol. An old frame begins with 0 or 1. */
 const NEW_PEER_FIRST_BYTE = 0xf5;
 /**
- * An old client says nothing until it has work, yet gets system messages. A new peer speaks at once,
- * so a connection that has been silent for this long can be written to.
+ * The milliseconds after which a silent connection is treated as an old peer. An old client sends
+ * nothing until it has work, but must still receive system messages. A new peer sends its first
+ * byte immediately.
  */
 const OLD_PEER_DETECTION_DELAY = 300;
-/** How many of one peer's system messages may wait for their recipients. */
+/** The maximum number of one peer's system messages that may be waiting for their recipients. */
 const MAX_PENDING_MESSAGES = 10_000;
 
-/** What an old peer needs of its manager. */
+/** The parts of the manager that an {@link OldPeer} uses. */
 export interface OldPeerContext {
   readonly settings: ProletariatSettings;
   readonly core: Manager;
@@ -40,19 +41,22 @@ export interface OldPeerContext {
   removePeer(peer: OldPeer): void;
 }
 
-/** A connection, which is taken for an old client or worker unless it begins as a new one does. */
+/**
+ * The manager's end of an accepted connection. If the first byte shows a new peer, the socket is
+ * handed to the slotyard manager. Otherwise this class serves the old protocol on it.
+ */
 export class OldPeer implements OldConnectionOwner, OldRecipient {
   readonly connection: OldConnection;
-  /** Set once it has made an offer. */
+  /** The peer's worker, which is created by its first `offer` command. */
   worker: OldWorker | undefined;
   hasSentData = false;
   readonly #context: OldPeerContext;
   readonly #client: OldClient;
   readonly #ownId = randomId();
-  /** Whether it is an old peer, once that is known. */
+  /** Resolves with true once the peer is taken to be old, or with false if it is detached first. */
   readonly #isOld = deferred<boolean>();
   readonly #detectionTimer = setTimeout(() => {
-    // If this event loop was blocked, the first byte may be here and not yet read.
+    // If the event loop was blocked, the first byte may have arrived unread, so let I/O run first.
     setImmediate(this.#isOld.resolve, true);
   }, OLD_PEER_DETECTION_DELAY);
   readonly #pendingAcks = new Map<unknown, (wasReceived: boolean) => void>();
@@ -69,7 +73,7 @@ export class OldPeer implements OldConnectionOwner, OldRecipient {
         socket.pause().unshift(first);
         return context.core.handle(socket);
       }
-      // A new peer that came too late, and has been written to, connects again.
+      // This new peer was slow to send, and has been sent old frames. It will reconnect.
       if (first[0] === NEW_PEER_FIRST_BYTE) return this.connection.destroy("it is a new peer");
       this.hasSentData = true;
       this.#isOld.resolve(true);
@@ -88,7 +92,7 @@ export class OldPeer implements OldConnectionOwner, OldRecipient {
   }
 
   onMessage(message: OldMessage): void {
-    // An answer is never answered, even with an error, or two peers could go on for ever.
+    // An answer is never answered, even with an error, or the two ends could loop forever.
     if (message.command === "answer") return this.#handleAnswer(message);
     try {
       const answer = this.#runCommand(message);

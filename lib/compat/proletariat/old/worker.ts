@@ -7,10 +7,13 @@ import { type WorkPayload, WORK_QUEUE } from "../protocol.js";
 import type { OldMessage } from "./frames.js";
 import type { OldConnection } from "./connection.js";
 
-/** How long a worker that has rejected a job gets no other, so that the job does not spin. */
+/**
+ * The milliseconds for which a worker gets no jobs after it rejects one. Without this pause, the
+ * job would bounce between the queue and that worker in a busy loop.
+ */
 const REJECTION_BACKOFF = 100;
 
-/** Stands for an old worker in the queue, and passes each job on to it. */
+/** A slotyard worker that acts as a proxy for an old worker, and forwards each job to it. */
 export class OldWorker {
   readonly #connection: OldConnection;
   readonly #core: Worker<WorkPayload, string>;
@@ -35,15 +38,18 @@ export class OldWorker {
     return this.#hasSlots && !this.#backoffTimer;
   }
 
-  /** Resolves once the slots count. A later offer replaces an earlier one. */
+  /** Applies an offer, which replaces any earlier offer. Resolves once the slots are in effect. */
   offer({ concurrency, reserve }: SlotOffer): Promise<unknown> {
     this.#hasSlots = concurrency > 0;
-    // These reject only when this worker or its manager is closing.
+    // These calls reject only when this worker or its manager is closing.
     const configured = this.#core.configure({ concurrency: Math.max(concurrency, 1), reserve });
     return Promise.allSettled([configured, this.#core.start()]);
   }
 
-  /** An id that is not known is that of a job that was aborted, or sent on an earlier connection. */
+  /**
+   * Completes the jobs of a `done` message. An unknown id is ignored, because it belongs to a job
+   * that was aborted or was sent on an earlier connection.
+   */
   handleResults(items: readonly unknown[]): void {
     for (const item of items) {
       const { id, result } = (item ?? {}) as OldMessage;
@@ -57,13 +63,13 @@ export class OldWorker {
     if (jobs.length === 0) return;
     this.#backoffTimer ??= setTimeout(() => {
       this.#backoffTimer = undefined;
-      // Any change to its slots has the jobs that were passed over offered again.
+      // Any `configure` call, even an empty one, makes the manager offer the waiting jobs again.
       this.#core.configure({}).catch(ignore);
     }, REJECTION_BACKOFF);
     for (const { release } of jobs) release();
   }
 
-  /** Its jobs go back to the front. */
+  /** Closes the worker, which returns its running jobs to the front of the queue. */
   close(): Promise<void> {
     this.#hasSlots = false;
     clearTimeout(this.#backoffTimer);
@@ -71,7 +77,7 @@ export class OldWorker {
   }
 
   #forward(job: Job<WorkPayload>): Promise<string> {
-    // Checked again, since any slotyard client can put a job on this queue.
+    // The data is validated again, because any slotyard client can add a job to this queue.
     const args = toCheckedJson(JSON.parse(checkString("json", job.data.json)));
     const timeout = checkTimeout("timeout", job.data.timeout);
     let { id } = job;

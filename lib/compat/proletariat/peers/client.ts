@@ -6,45 +6,48 @@ import { type ClientOptions, checkPushOptions, checkTimeout, connectionTo } from
 import { Peer, type PeerEvents } from "./peer.js";
 import { type WorkRequest, REQUEST_QUEUE, type PushOptions } from "../protocol.js";
 
-/** The options of a job, or of each job in a group. Times are milliseconds. */
+/** The options of a job, or of each job in a group. Times are in milliseconds. */
 export interface WorkOptions {
-  /** Larger runs first. Default 0. */
+  /** The job's priority. A larger number runs first. The default is 0. */
   priority?: number | undefined;
-  /** From the call to the result: `ECSTO`. */
+  /** The time limit from the call to the result. Exceeding it fails the job with `ECSTO`. */
   timeout?: number | undefined;
-  /** From its start on a worker: `ETO`. */
+  /** The time limit for running on a worker. Exceeding it fails the job with `ETO`. */
   runTimeout?: number | undefined;
-  /** Until it is given to a worker: `EATO`. */
+  /** The time limit for waiting for a worker. Exceeding it fails the job with `EATO`. */
   assigntimeout?: number | undefined;
 }
 
-/** Which job of a group has ended. */
+/** The details that identify which job of a group has ended. */
 export interface WorkDetails<In = unknown> {
-  /** The id that the worker and the manager's events see. */
+  /** The job's id, as the worker and the manager's events report it. */
   id: string;
-  /** When the call that pushed it was made. */
+  /** The time when the job was pushed. */
   pushed: Date;
-  /** The same for all jobs of one call. */
+  /** An id that is shared by all jobs of one call. */
   request: string;
+  /** The value that was pushed. */
   original: In;
 }
 
-/** Gets one job's result, or a group's results. */
+/** Receives one job's result, or a group's results. */
 export type WorkCallback<Out> = (err: unknown, data: Out) => void;
 
-/** Gets the result of each job in a group. */
+/** Receives the result of each job in a group. */
 export type EachCallback<In, Out> = (err: unknown, data: Out, details: WorkDetails<In>) => void;
 
 type OptionalWorkOptions = WorkOptions | null | undefined;
 type GroupCallback<Out> = WorkCallback<WorkResult<Out>[]>;
 
-/** Pushes work to a manager. It connects at once, and again whenever the connection is lost. */
+/**
+ * Pushes jobs to a manager. A client connects immediately, and reconnects after a disconnection.
+ */
 export class Client<In = unknown, Out = unknown> extends Peer<PeerEvents> {
   readonly #core: CoreClient;
   readonly #queue: Queue<WorkRequest, string>;
   #requestCount = 0;
 
-  /** Takes the manager's host, or options. */
+  /** `options` is either an options object or the manager's host. */
   constructor(options?: string | ClientOptions | null) {
     const given = typeof options === "string" ? { host: options } : (options ?? {});
     super(given);
@@ -59,7 +62,10 @@ export class Client<In = unknown, Out = unknown> extends Peer<PeerEvents> {
     return this.#core;
   }
 
-  /** Pushes a group, whose callback gets no error and each job's result in order, or one job. */
+  /**
+   * Pushes one job, or a group of jobs if given an array. A group's callback never receives an
+   * error: it receives each job's `{ err, data }`, in the order of the array.
+   */
   work(group: readonly In[], callback?: GroupCallback<Out>): void;
   work(group: readonly In[], options: OptionalWorkOptions, callback?: GroupCallback<Out>): void;
   work(job: In, callback?: WorkCallback<Out>): void;
@@ -70,7 +76,10 @@ export class Client<In = unknown, Out = unknown> extends Peer<PeerEvents> {
     else this.#push([work as In], options, callback && ((err, data) => callback(err, data)));
   }
 
-  /** Pushes a group. `each` is called as each job ends, and then `done` as `work` would call it. */
+  /**
+   * Pushes a group of jobs. `each` is called as each job ends. `done` is called last, with the same
+   * arguments as the callback of `work`.
+   */
   workIndividual(
     group: In | readonly In[],
     each?: EachCallback<In, Out>,
@@ -87,7 +96,7 @@ export class Client<In = unknown, Out = unknown> extends Peer<PeerEvents> {
     this.#push((Array.isArray(group) ? group : [group]) as In[], options, each, done);
   }
 
-  /** Disconnects for good. Jobs that have not ended are dropped, and get `ERR_CLOSED`. */
+  /** Disconnects permanently. Unfinished jobs are dropped, and fail with `ERR_CLOSED`. */
   async stop(callback?: () => void): Promise<void> {
     await this.#core.close({ timeout: 0 });
     this.dropQuestions();
@@ -130,7 +139,7 @@ export class Client<In = unknown, Out = unknown> extends Peer<PeerEvents> {
 
 type OptionalCallback = ((...args: unknown[]) => void) | undefined;
 
-/** Options, which may have been left out, and the callbacks after them. */
+/** Splits `args` into the options, which may be omitted, and the callbacks that follow them. */
 function splitWorkArguments(args: unknown[]): [WorkOptions, ...OptionalCallback[]] {
   const [options, ...callbacks] = typeof args[0] === "function" ? [null, ...args] : args;
   return [

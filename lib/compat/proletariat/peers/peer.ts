@@ -18,22 +18,27 @@ import type {
 export interface PeerEvents {
   connect: [];
   disconnect: [];
-  /** `from` is the sender's id, which can be given as `to`. */
+  /** A system message has arrived. `from` is the sender's id, which can be used as `to`. */
   sysmsg: [content: unknown, from: string];
-  /** A manager refuses it. It keeps trying. */
+  /** The manager has refused the connection. The client or worker keeps trying to connect. */
   error: [error: Error];
 }
 
-/** Who is to get a system message. */
+/** Options of `systemMessage`. */
 export interface MessageOptions {
-  /** "MANAGER", or a client's or a worker's id. By default, everybody but the sender. */
+  /**
+   * The recipient: "MANAGER", or the id of a client or worker. By default, the message goes to
+   * everyone except the sender.
+   */
   to?: string | null | undefined;
 }
 
-/** Called once every recipient has the message. */
+/** Called once every recipient has confirmed the message, disconnected or timed out. */
 export type MessageCallback = (error: ErrorReply | null, delivery?: Delivery) => void;
 
-/** What a client and a worker have in common: a way to the manager, and system messages. */
+/**
+ * The base class of `Client` and `Worker`, which provides connection events and system messages.
+ */
 export abstract class Peer<
   Events extends Record<keyof Events, unknown[]> & PeerEvents,
 > extends EventEmitter<Events> {
@@ -59,17 +64,20 @@ export abstract class Peer<
   /** @internal */
   protected abstract get core(): Client | Worker<never>;
 
-  /** Names it in system messages, and in the manager's `workers`. */
+  /** The id of this client or worker in system messages. A worker's id is its key in `workers`. */
   get id(): string {
     return this.core.id;
   }
 
-  /** Whether it has a connection to the manager now. */
+  /** Whether this client or worker is connected to the manager. */
   get connected(): boolean {
     return this.core.isConnected;
   }
 
-  /** Makes the manager and every other client and worker emit `sysmsg`, or only the one in `to`. */
+  /**
+   * Sends a system message, which each recipient emits as `sysmsg`. The recipients are the manager
+   * and every other client and worker, unless `options.to` names just one.
+   */
   systemMessage(content: unknown, callback?: MessageCallback): void;
   systemMessage(content: unknown, options: MessageOptions | null, callback?: MessageCallback): void;
   systemMessage(
@@ -109,7 +117,10 @@ export abstract class Peer<
     });
   }
 
-  /** @internal The manager knows it for what it is. Only the first call on a connection counts. */
+  /**
+   * @internal Emits `connect`, at most once per connection. A subclass calls this when the manager
+   * is ready to treat it as a client or worker.
+   */
   protected arrived(): void {
     if (this.#hasEmittedConnect) return;
     this.#hasEmittedConnect = true;
@@ -132,14 +143,17 @@ export abstract class Peer<
     }
   }
 
-  /** @internal Those that the manager has not heard yet are sent again, or fail, by themselves. */
+  /**
+   * @internal Rejects the requests that were delivered to the manager but not answered. An
+   * undelivered request needs no help, because `core.send` either resends it or rejects.
+   */
   protected dropQuestions(): void {
     const error = new SlotyardError("ERR_UNREACHABLE", "the connection ended before the answer");
     for (const { answer, isDelivered } of this.#pendingRequests.values())
       if (isDelivered) answer.reject(error);
   }
 
-  /** @internal On a stack of its own, so that what a listener throws is uncaught, as ever. */
+  /** @internal Emits on the next tick, so that a listener's error is an uncaught exception. */
   protected tell(event: string, ...args: unknown[]): void {
     process.nextTick(() => (this as EventEmitter).emit(event, ...args));
   }

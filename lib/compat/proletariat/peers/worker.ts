@@ -13,10 +13,10 @@ import { type SlotOffer, type WorkerOptions, checkSlotOffer, connectionTo } from
 import { Peer, type PeerEvents } from "./peer.js";
 import { type WorkPayload, WORK_QUEUE } from "../protocol.js";
 
-/** A job as a worker gets it. */
+/** A job, as a worker receives it. */
 export interface RunningWork<In = unknown> {
   id: string;
-  /** What the client pushed. */
+  /** The value that the client pushed. */
   args: In;
   status: "running" | "done" | "aborted";
   /** The client's `runTimeout`. */
@@ -29,7 +29,7 @@ export type WorkHandler<Out = unknown> = (err?: unknown, data?: Out) => void;
 /** The events of a {@link Worker}. */
 export interface WorkerEvents<In = unknown, Out = unknown> extends PeerEvents {
   work: [work: RunningWork<In>, handler: WorkHandler<Out>];
-  /** Nobody waits for this job any more, and its slot is free. */
+  /** The job's result is no longer wanted, and its slot has been freed. */
   abort: [work: RunningWork<In>];
 }
 
@@ -37,17 +37,22 @@ const DEFAULT_SLOTS = 100;
 
 /** Emits `work` for each job that the manager gives it. */
 export class Worker<In = unknown, Out = unknown> extends Peer<WorkerEvents<In, Out>> {
-  /** How many jobs it runs at once. */
+  /** The maximum number of jobs that the worker runs at once. */
   readonly slots: number;
   readonly #options: CoreOptions;
   readonly #answerThreshold: number;
   readonly #reserve: SlotOffer["reserve"];
-  /** Made on first use, because slotyard warns of a `Worker` that is made and not soon started. */
+  /**
+   * The underlying slotyard worker. It is created on first use, because slotyard warns about a
+   * `Worker` that is not started soon after it is created.
+   */
   #core: CoreWorker<WorkPayload, string> | undefined;
   #idBeforeStop: string | undefined;
   #isStarted = false;
   #runningCount = 0;
-  /** Each sends a result that `ANSWER_THRESHOLD` holds back. */
+  /**
+   * A function for each result that `ANSWER_THRESHOLD` is holding back, which sends that result.
+   */
   #heldResults: (() => void)[] = [];
 
   constructor(given?: WorkerOptions | null) {
@@ -83,7 +88,9 @@ export class Worker<In = unknown, Out = unknown> extends Peer<WorkerEvents<In, O
     return (this.#core ??= this.#makeCore());
   }
 
-  /** Connects and offers its slots, now and after each lost connection. */
+  /**
+   * Connects to the manager and offers the worker's slots, and does so again after a disconnection.
+   */
   start(): void {
     if (this.#isStarted) return;
     this.#isStarted = true;
@@ -92,14 +99,16 @@ export class Worker<In = unknown, Out = unknown> extends Peer<WorkerEvents<In, O
     void this.#offer(core);
   }
 
-  /** Disconnects. Jobs that are running emit `abort`, and go to other workers. */
+  /**
+   * Disconnects. The worker emits `abort` for each running job, and the jobs go to other workers.
+   */
   async stop(callback?: () => void): Promise<void> {
     const core = this.#core;
     this.#isStarted = false;
     this.#core = undefined;
     this.#idBeforeStop = core?.id ?? this.#idBeforeStop;
     this.#sendHeldResults();
-    // It rejects if results were left with no manager to take them. Those jobs are run again.
+    // `close` rejects if some results could not be sent to a manager. Their jobs will run again.
     await core?.close({ timeout: 0 }).catch(ignore);
     this.dropQuestions();
     if (callback) process.nextTick(callback);
@@ -115,7 +124,10 @@ export class Worker<In = unknown, Out = unknown> extends Peer<WorkerEvents<In, O
     return core;
   }
 
-  /** `SACRED_GUARANTEES` is the manager's to say, and has to be known before the first job. */
+  /**
+   * Starts `core` and sets its real reserve. `SACRED_GUARANTEES` is an option of the manager, so
+   * the worker has to fetch it before accepting the first job.
+   */
   async #offer(core: CoreWorker<WorkPayload, string>): Promise<void> {
     if (core !== this.#core) return;
     try {
@@ -123,7 +135,7 @@ export class Worker<In = unknown, Out = unknown> extends Peer<WorkerEvents<In, O
       await core.configure({ reserve: this.#reserve, strictReserve: isSacred });
       if (core === this.#core && core.isConnected) this.arrived();
     } catch (error) {
-      // A lost connection leads to the next offer.
+      // After a lost connection, the `disconnect` listener calls `#offer` again.
       if (hasCode(error, "ERR_CLOSED") || hasCode(error, "ERR_UNREACHABLE")) return;
       this.tell("error", error);
     }
@@ -146,13 +158,15 @@ export class Worker<In = unknown, Out = unknown> extends Peer<WorkerEvents<In, O
           this.#sendHeldResults();
         if (status === "aborted") this.tell("abort", work);
       };
-      // The manager's own `runTimeout` would also count the time for which a result is held.
+      // The timeout is enforced here, because slotyard's `runTimeout` would also count the time for
+      // which a result is held back.
       const timer = timeout
         ? systemClock.after(timeout, () => end("done", RUN_TIMEOUT))
         : undefined;
       signal.addEventListener("abort", () => end("aborted", ""));
       const handler: WorkHandler<Out> = (err, data) => end("done", resultJson(err, data));
-      // Jobs that came together all count as running before the first of them can end.
+      // The event waits a tick, so that all jobs that arrived together count as running before the
+      // first of them can end.
       process.nextTick(() => {
         try {
           if (work.status === "running") (this as EventEmitter).emit("work", work, handler);

@@ -1,23 +1,29 @@
 import { ignore } from "../../../base/async/deferred.js";
 
-/** `read` lists tasks or fetches data, and `change` removes or retries a task. */
+/** The kind of a call. A `read` lists or fetches, and a `change` removes or retries a task. */
 export type CallKind = "add" | "read" | "change";
 
 /**
- * Makes each call of a client see the effects of the calls before it, and of none after it. The
- * server does not ensure this: it shows a change only once that is stored, and answers a read at once.
+ * Orders a client's calls, so that each sees the effects of all earlier calls and of no later call.
+ * The server does not ensure this, because it shows a change only once the change is stored, but
+ * answers a read immediately.
  *
  * Consecutive calls of one kind form a batch and run together, so a series of adds is still stored
- * in few writes. A batch starts when the batch before it has been answered.
+ * in few writes. A batch starts when the previous batch has been answered.
  */
 export class CallOrder {
   #kind: CallKind | undefined;
   /** The calls of the newest batch that have not been answered. */
   #batch = new Set<Promise<unknown>>();
-  /** Set for as long as the newest batch has to wait. */
+  /**
+   * Resolves when the previous batch has settled. It is undefined if the newest batch need not
+   * wait.
+   */
   #previousBatch: Promise<void> | undefined;
 
-  /** Runs `work` inside this call if no batch is before it. */
+  /**
+   * Runs `work` after the previous batch has settled, or synchronously if there is no such batch.
+   */
   run<T>(kind: CallKind, work: () => Promise<T>): Promise<T> {
     if (kind !== this.#kind) this.#beginBatch(kind);
     const batch = this.#batch;

@@ -11,38 +11,41 @@ import { couldNotConnect, lostConnection } from "./errors.js";
 import type { Callback } from "./task.js";
 import { WorkerSync } from "./worker-sync.js";
 
-/** How long `close` lets the calls that are under way finish. */
+/** The milliseconds that `close` waits for calls in progress to finish. */
 const CLOSE_TIMEOUT = 5000;
 
-/** Whoever a line reports to. */
+/** The callbacks through which a {@link WsqConnection} notifies its client. */
 export interface WsqConnectionOwner {
-  /** The server's events are coming, from now on. */
+  /** Called once the subscription to the server's events is active. */
   onSubscribed(): void;
   onConnect(): void;
   onDisconnect(): void;
   onEvent(event: QueueEvent): void;
-  /** Returns false if nobody listens. */
+  /** Emits `error` on the client. Returns false if the client has no listener for it. */
   emitError(error: unknown): boolean;
 }
 
-/** A client's way to its server, which can be closed and opened again. Calls wait for it. */
+/**
+ * A wsq client's connection to its server, which can be closed and reopened. Calls that are made
+ * while it is offline wait until it is online.
+ */
 export class WsqConnection {
-  /** How its workers connect. */
+  /** The connection options, which the client's workers also use. */
   readonly options: ConnectionOptions;
   readonly workerSync: WorkerSync;
-  /** The streams from `getData`. */
+  /** The streams that `getData` has returned. */
   readonly downloads = new DownloadTracker();
   readonly #owner: WsqConnectionOwner;
   readonly #backoff: (tries: number) => number;
   #client: Client | undefined;
   #calls = new CallOrder();
-  /** Each sends a call that was made while there was no connection. */
+  /** A function for each call that was made while offline, which sends that call. */
   readonly #offlineCalls: ((client: Client) => void)[] = [];
-  /** One for each `add` with streams that is under way. */
+  /** An abort controller for each `add` that is uploading streams. */
   readonly #uploads = new Set<AbortController>();
   #isOnline = false;
   #wasOnline = false;
-  /** The longest run of failures since the last connection, and the wait that it was given. */
+  /** The highest `tries` since the last connection, and the delay that `backoff` gave for it. */
   #lastBackoff = { tries: -1, delay: 0 };
 
   constructor(url: string, backoff: (tries: number) => number, owner: WsqConnectionOwner) {
@@ -74,12 +77,13 @@ export class WsqConnection {
     const deadline = systemClock.now() + timeout;
     this.#client = undefined;
     this.#goOffline();
-    // Calls that wait for earlier ones have not reached `client`, so its `close` would refuse them.
+    // Calls that wait for earlier calls have not reached `client` yet. Closing `client` first would
+    // make them fail.
     if (timeout > 0) await waitAtMost(calls.settled(), timeout);
     await client?.close({ timeout: Math.max(0, deadline - systemClock.now()) });
   }
 
-  /** Does `work` once there is a connection, and the calls before it have taken effect. */
+  /** Runs `work` once there is a connection and all earlier calls have taken effect. */
   call<T>(kind: CallKind, work: (client: Client) => Promise<T>): Promise<T> {
     return new Promise((resolve) => {
       const send = (client: Client) => {
@@ -94,8 +98,9 @@ export class WsqConnection {
   }
 
   /**
-   * Starts an `add` that has streams. Later calls do not wait for it, since it may take for ever.
-   * `signal` aborts if the connection is lost before `ended`, when its user is told the outcome.
+   * Starts an `add` that has streams. Later calls do not wait for it, because an upload may never
+   * end. `ended` must resolve when the user has been given the outcome. If the connection is lost
+   * before then, `signal` aborts.
    */
   upload<T>(
     work: (client: Client, signal: AbortSignal) => Promise<T>,
@@ -120,7 +125,7 @@ export class WsqConnection {
     });
   }
 
-  /** Calls back after the events that the server sent before its answer have been emitted. */
+  /** Passes `outcome` to `callback`, after emitting the events that the server sent before it. */
   callBack<T>(outcome: Promise<T>, callback: Callback<T> | undefined): void {
     outcome.then(
       (value) => callback && afterInput(() => callback(null, value)),
@@ -164,7 +169,10 @@ export class WsqConnection {
     this.#owner.onDisconnect();
   }
 
-  /** Each partition and each worker asks for itself, and `backoff` is to hear of an attempt once. */
+  /**
+   * Returns the delay before the next attempt to connect. Each partition's connection and each
+   * worker calls this separately, but `backoff` must be called only once per attempt.
+   */
   #delayAfter(url: string, tries: number, cause: Error | undefined): number {
     if (tries > this.#lastBackoff.tries) {
       if (tries > 0 || !this.#wasOnline) this.#owner.emitError(couldNotConnect(url, cause));

@@ -3,11 +3,12 @@ import { lostConnection } from "./errors.js";
 import { mapStreams } from "../shared/streams.js";
 
 /**
- * The streams that have been handed to a user in tasks' data. slotyard's own would wait for their
- * connection to come back, however long that takes, where wsq's emit an error.
+ * Tracks the streams that a user has received in task data, so that they can be failed when the
+ * connection is lost. A wsq stream emits an error in that case, whereas a slotyard stream would
+ * wait indefinitely for a reconnection.
  */
 export class DownloadTracker {
-  // The references are weak, so that a stream that its user drops unread is still released.
+  // The references are weak, so that a stream that the user abandons can still be collected.
   readonly #streams = new Set<WeakRef<object>>();
 
   static readonly #finalizer = new FinalizationRegistry<() => void>((forget) => forget());

@@ -24,13 +24,15 @@ import {
 } from "./task.js";
 import { type WorkerFunction, WsqWorkers } from "./workers.js";
 
-/** The events of a {@link ClientQueue}, whichever client has caused them. */
+/** The events of a {@link ClientQueue}. They are emitted whichever client caused them. */
 export type QueueEvents<Data = unknown> = BroadcastEvents<Task<Data>>;
 
-/** Gets tasks, oldest first, which have no `data` until `getData`. */
+/**
+ * Receives a list of tasks, oldest first. A listed task has no `data` until `getData` is called.
+ */
 export type ListCallback<Data = unknown> = Callback<Task<Data>[]>;
 
-/** An `add` whose callback is still to be called. */
+/** An `add` call whose callback has not been called yet. */
 interface PendingTaskAdd {
   readonly ended: Promise<void>;
   readonly hasStreams: boolean;
@@ -45,7 +47,7 @@ export class ClientQueue<Data = unknown> extends EventEmitter<QueueEvents<Data>>
   readonly #workers: WsqWorkers<Data>;
   readonly #subscriptions = new TaskSubscriptions<Data>();
   readonly #pendingAdds = new Map<string, PendingTaskAdd>();
-  /** Tasks whose "task added" went out on the server's answer, ahead of its event. */
+  /** The ids of tasks whose "task added" was emitted before the server's `added` event arrived. */
   readonly #addedEarlyIds = new Set<string>();
   readonly #backend: TaskBackend<Data> = {
     subscribe: (task) => this.#subscriptions.add(task),
@@ -54,7 +56,7 @@ export class ClientQueue<Data = unknown> extends EventEmitter<QueueEvents<Data>>
       if (callback) checkFunction("callback", callback);
       const call = () =>
         this.#connection.call(kind, (client) => client.queue<Data>(this.name).get(id).then(work));
-      // The line keeps a call behind an earlier add, unless that add has streams to upload.
+      // The connection orders a call after an earlier add, unless that add uploads streams.
       const pendingAdd = this.#pendingAdds.get(id);
       this.#connection.callBack(
         pendingAdd?.hasStreams ? pendingAdd.ended.then(call) : call(),
@@ -77,7 +79,10 @@ export class ClientQueue<Data = unknown> extends EventEmitter<QueueEvents<Data>>
     this.#workers = new WsqWorkers(name, connection, (job, data) => this.#taskOf(job, data));
   }
 
-  /** Returns the task at once, and calls back when it is stored. `data` may hold streams. */
+  /**
+   * Adds a task and returns it immediately. `callback` is called once the task is stored. `data`
+   * may contain streams.
+   */
   add(data: Data, callback?: Callback<void>): Task<Data>;
   add(data: Data, options: TaskOptions | null | undefined, callback?: Callback<void>): Task<Data>;
   add(data: Data, given?: TaskOptions | Callback<void> | null, callback?: Callback<void>) {
@@ -167,7 +172,10 @@ export class ClientQueue<Data = unknown> extends EventEmitter<QueueEvents<Data>>
     if (event.type === "added") this.#pendingAdds.get(event.id)?.end(null);
   }
 
-  /** The event has nearly always come by now, but one that is lost with a connection never does. */
+  /**
+   * Handles the server's answer to an `add`. The `added` event has almost always arrived first and
+   * ended the add. If it has not, it may have been lost with a connection, so it is emitted here.
+   */
   #onStored(record: TaskRecord): void {
     if (!this.#pendingAdds.has(record.id)) return;
     this.#addedEarlyIds.add(record.id);
@@ -196,7 +204,10 @@ export class ClientQueue<Data = unknown> extends EventEmitter<QueueEvents<Data>>
     isolate(() => (this as EventEmitter).emit(event, ...args.map(revive)));
   }
 
-  /** A worker has its own connection, so it lets this client's earlier news go first. */
+  /**
+   * Creates the `Task` for a worker's job. A worker has its own connection, so this method first
+   * waits for the task's `add` callback and for the events that the client has already received.
+   */
   async #taskOf({ id, attempt }: Job, data: Data): Promise<Task<Data>> {
     await this.#pendingAdds.get(id)?.ended;
     await new Promise<void>(afterInput);

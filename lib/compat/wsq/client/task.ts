@@ -6,20 +6,23 @@ import type { AddOptions, Job, StoredJob } from "../../../client/index.js";
 import type { CallKind } from "./call-order.js";
 import type { TaskRecord, TaskState } from "../shared/events.js";
 
-/** Gets an error, or else a value. */
+/** A Node-style callback, which receives either an error or a value. */
 export type Callback<T> = (error: Error | null, value?: T) => void;
 
-/** What `add` can be given. */
+/** The options of `add`. */
 export interface TaskOptions {
-  /** How long a worker may go without a sign of life, or -1 for ever. Default 60,000 ms. */
+  /**
+   * The milliseconds that a worker may go without calling `touch` or `updateProgress`, or -1 for no
+   * limit. The default is 60,000.
+   */
   timeout?: number | undefined;
-  /** How many times it is queued again after failing, or -1 for ever. Default 0. */
+  /** The number of times that a failed task is retried, or -1 for no limit. The default is 0. */
   retries?: number | undefined;
-  /** Deletes it, with its streams, once it has completed. Default false. */
+  /** Whether to delete the task and its streams once it has completed. The default is false. */
   autoremove?: boolean | undefined;
 }
 
-/** The events of a {@link Task}. Its fields are brought up to date before each. */
+/** The events of a {@link Task}. The task's fields are updated before each event. */
 export interface TaskEvents<Data = unknown> {
   added: [task: Task<Data>];
   queued: [task: Task<Data>];
@@ -28,20 +31,26 @@ export interface TaskEvents<Data = unknown> {
   completed: [task: Task<Data>];
   failed: [task: Task<Data>, willRetry: boolean];
   deleted: [task: Task<Data>];
-  /** Only on a worker's task: it has timed out or been taken away, and its outcome is ignored. */
+  /**
+   * Emitted only on a worker's task, when the task has timed out or been taken from the worker. The
+   * worker's outcome is then ignored.
+   */
   abort: [];
 }
 
-/** How a worker reports on the attempt that it has under way. */
+/** The methods with which a worker reports on its current attempt. */
 export type ProgressReporter = Pick<Job, "progress" | "touch">;
 
-/** What a task needs of its queue. */
+/** The operations that a {@link Task} delegates to its queue. */
 export interface TaskBackend<Data> {
-  /** Has the task's events sent to it. */
+  /** Subscribes the `task` object to the events of its task. */
   subscribe(task: Task<Data>): void;
-  /** The attempt at it that a worker of this client has under way. */
+  /** Returns the task's reporter, if a worker of this client is running the task. */
   reporterOf(id: string): ProgressReporter | undefined;
-  /** Calls back with what `work` makes of the stored job, which may be gone. */
+  /**
+   * Runs `work` on the stored job, which is undefined if it is gone, and calls back with the
+   * result.
+   */
   withJob<T>(
     kind: CallKind,
     id: string,
@@ -60,9 +69,12 @@ export class Task<Data = unknown> extends EventEmitter<TaskEvents<Data>> impleme
   declare readonly progress: number;
   declare readonly retries: number;
   declare readonly error: string | undefined;
-  /** There on a task from `add` and on a worker's, and on any other after `getData`. */
+  /**
+   * The task's data. It is set on a task that `add` returned or that a worker received. On any
+   * other task, call `getData` first.
+   */
   declare data: Data;
-  /** There, with the defaults, on a task from `add`. */
+  /** The task's options, with the defaults filled in. Only a task that `add` returned has them. */
   declare readonly options?: Required<TaskOptions>;
   readonly #backend: TaskBackend<Data>;
 
@@ -77,39 +89,39 @@ export class Task<Data = unknown> extends EventEmitter<TaskEvents<Data>> impleme
     (this as EventEmitter).on("newListener", () => backend.subscribe(this));
   }
 
-  /** Reports how far it is, from 0 to 1, and starts its timeout afresh. For its worker to call. */
+  /** Reports progress from 0 to 1, and restarts the timeout. Call this from the task's worker. */
   updateProgress(percentage: number): void {
     if (typeof percentage !== "number") throw badNumber("percentage", "a number", percentage);
-    // As from 0 bytes of 0.
+    // NaN results from a calculation such as 0 bytes out of 0, so it is not an error.
     if (Number.isNaN(percentage)) return this.touch();
     const progress = Math.min(Math.max(percentage, 0), 1);
     Object.assign(this, { progress });
     this.#backend.reporterOf(this.id)?.progress(progress);
   }
 
-  /** Starts its timeout afresh. For its worker to call. */
+  /** Restarts the task's timeout. Call this from the task's worker. */
   touch(): void {
     this.#backend.reporterOf(this.id)?.touch();
   }
 
-  /** Deletes it and its streams. */
+  /** Deletes the task and its streams. */
   remove(callback?: Callback<void>): void {
     this.#backend.withJob("change", this.id, async (job) => job?.remove().then(ignore), callback);
   }
 
-  /** Queues a failed task again, with `retries` back at 0. */
+  /** Queues a failed task again, and resets its `retries` to 0. */
   retry(callback?: Callback<void>): void {
     this.#backend.withJob("change", this.id, (job) => this.#requireJob(job).retry(), callback);
   }
 
-  /** Fetches its data, with streams that read from the start, and keeps that as `data`. */
+  /** Fetches the task's data, and also stores it in `data`. Its streams read from the beginning. */
   getData(callback: Callback<Data>): void {
     const fetch = async (job?: StoredJob<Data>) =>
       (this.data = this.#backend.trackStreams(await this.#requireJob(job).data()));
     this.#backend.withJob("read", this.id, fetch, checkFunction("callback", callback));
   }
 
-  /** Its fields, without its data. */
+  /** Returns the task's fields, without its data. */
   toJSON(): TaskRecord {
     const { id, queue, state, progress, retries, error } = this;
     return { id, queue, state, progress, retries, error };
@@ -121,7 +133,7 @@ export class Task<Data = unknown> extends EventEmitter<TaskEvents<Data>> impleme
   }
 }
 
-/** The options with their defaults, and the same in slotyard's words. */
+/** Validates the options. Returns them with their defaults, and as slotyard's job options. */
 export function resolveWsqTaskOptions(given: TaskOptions): [Required<TaskOptions>, AddOptions] {
   const { autoremove } = checkObject("options", given);
   const [timeout, retries] = [given.timeout ?? 60_000, given.retries ?? 0];

@@ -2,24 +2,24 @@ import { systemClock } from "../../../base/clock.js";
 import type { Job, QueueEvent } from "../../../client/index.js";
 import { EventOrder } from "../shared/event-order.js";
 
-/** How long to wait for an event, which a congested or reconnecting client may never be sent. */
+/** The milliseconds to wait for an event. A congested or reconnecting client may never get it. */
 const EVENT_TIMEOUT = 2000;
 
 type WaitCondition = () => boolean;
 
 /**
- * Keeps a client's workers in step with its events and its calls. Each worker has a connection of
- * its own, so nothing else orders what it sends and receives against the client's connection.
+ * Synchronizes a client's workers with the client's events and calls. Each worker has its own
+ * connection, so nothing else orders the worker's messages relative to the client's.
  */
 export class WorkerSync {
   readonly #events: EventOrder;
-  /** By worker id, whether the event for that worker's latest report has been emitted. */
+  /** For each worker id, a test of whether the event for its latest report has been emitted. */
   readonly #reports = new Map<string, WaitCondition>();
-  /** Each function ends a wait. */
+  /** The waits in progress. Each key ends a wait, and its value is the awaited condition. */
   readonly #waits = new Map<() => void, WaitCondition>();
   #isConnected = false;
 
-  /** `emit` gets the server's events, in wsq's order. */
+  /** `emit` receives the server's events, in wsq's order. */
   constructor(emit: (event: QueueEvent) => void) {
     this.#events = new EventOrder((event) => {
       emit(event);
@@ -35,7 +35,7 @@ export class WorkerSync {
     this.#isConnected = true;
   }
 
-  /** No event can come now, so nothing waits for one. */
+  /** Ends every wait, because no event can arrive while the client is disconnected. */
   onDisconnect(): void {
     this.#isConnected = false;
     this.#events.reset();
@@ -43,18 +43,21 @@ export class WorkerSync {
     for (const end of this.#waits.keys()) end();
   }
 
-  /** Resolves once this attempt's "task started", and so every event before it, has been emitted. */
+  /** Resolves once the attempt's "task started", and thus every earlier event, has been emitted. */
   waitForStart(workerId: string, job: Job): Promise<void> {
     return this.#until(() => this.#progressOf(workerId, job) !== undefined, job.signal);
   }
 
-  /** Notes that a worker has reported its progress, or with no `progress`, the attempt's end. */
+  /** Records that a worker has reported `progress`, or the attempt's end if that is undefined. */
   recordReport(workerId: string, job: Job, progress?: number): void {
     const isEmitted = () => [undefined, progress].includes(this.#progressOf(workerId, job));
     if (this.#isConnected) this.#reports.set(workerId, isEmitted);
   }
 
-  /** Resolves once the server shows all that has been reported. Undefined if it does already. */
+  /**
+   * Returns a promise that resolves once the server's events reflect every report so far, or
+   * undefined if they already do.
+   */
   waitForReports(): Promise<void> | undefined {
     for (const [workerId, isEmitted] of this.#reports) {
       if (isEmitted()) this.#reports.delete(workerId);
@@ -64,7 +67,9 @@ export class WorkerSync {
     return Promise.all(waits).then(() => undefined);
   }
 
-  /** The attempt's progress as of the latest event, or undefined unless that shows it running. */
+  /**
+   * Returns the attempt's progress as of the latest event, or undefined if it was not running then.
+   */
   #progressOf(workerId: string, { id, attempt }: Job): number | undefined {
     const task = this.#events.taskOf(workerId);
     return task?.id === id && task.failures === attempt - 1 ? task.progress : undefined;

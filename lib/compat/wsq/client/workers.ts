@@ -7,7 +7,7 @@ import { isolate } from "../shared/isolate.js";
 import type { WsqConnection } from "./connection.js";
 import type { ProgressReporter, Task } from "./task.js";
 
-/** Processes a task, and calls back when it is done: with an error if it has failed. */
+/** Processes a task, and calls `callback` when it is done. Passing an error fails the task. */
 export type WorkerFunction<Data = unknown> = (
   task: Task<Data>,
   callback: (error?: unknown) => void,
@@ -19,15 +19,17 @@ type TaskFactory<Data> = (job: Job, data: Data) => Promise<Task<Data>>;
 
 /** The workers of one queue, each of which takes one task at a time. */
 export class WsqWorkers<Data> {
-  /** By task id. */
+  /** The reporters of the running attempts, by task id. */
   readonly reporters = new Map<string, ProgressReporter>();
   readonly #queue: string;
   readonly #connection: WsqConnection;
   readonly #taskOf: TaskFactory<Data>;
   readonly #functions: WorkerFunction<Data>[] = [];
-  /** By worker id, what to do to its attempt if its connection ends. */
+  /** For each busy worker's id, the function to call if that worker's connection ends. */
   readonly #onLoss = new Map<string, () => void>();
-  /** Unset while the client is closed, or has not yet begun to hear events. */
+  /**
+   * The slotyard workers, or undefined while the client is closed or not yet subscribed to events.
+   */
   #coreWorkers: Worker<Data>[] | undefined;
 
   constructor(queue: string, connection: WsqConnection, taskOf: TaskFactory<Data>) {
@@ -52,7 +54,7 @@ export class WsqWorkers<Data> {
   async stop(): Promise<void> {
     const workers = this.#coreWorkers ?? [];
     this.#coreWorkers = undefined;
-    // One rejects if it had an outcome that no server could be told of. That task is run again.
+    // `close` rejects if an outcome could not be sent to the server. That task will run again.
     const closed = workers.map((worker) => worker.close({ timeout: 0 }).catch(ignore));
     for (const { id } of workers) this.#onLoss.get(id)?.();
     await Promise.all(closed);
@@ -72,7 +74,8 @@ export class WsqWorkers<Data> {
     const { workerSync } = this.#connection;
     const downloads = new DownloadTracker();
     let hasEnded = false;
-    // A task that has lost its streams cannot be finished, and the loss is no failure of its own.
+    // A task cannot finish without its streams. The loss is not the task's fault, so the task is
+    // released and no retry is counted.
     const onLoss = () => {
       if (!hasEnded && downloads.failAll()) job.release();
     };
@@ -86,7 +89,7 @@ export class WsqWorkers<Data> {
     this.#onLoss.set(workerId, onLoss);
     try {
       const data = downloads.track(job.data);
-      // The task's timeout must not run out while the task waits for the server's store.
+      // `waitForStart` can wait on the server's store, and the task must not time out meanwhile.
       const touchTimer = setInterval(job.touch, START_WAIT_TOUCH_INTERVAL);
       await workerSync.waitForStart(workerId, job);
       clearInterval(touchTimer);
@@ -104,7 +107,10 @@ export class WsqWorkers<Data> {
   }
 }
 
-/** Settles as the worker function ends its task. `onEnd` is called at once, on the first ending. */
+/**
+ * Calls the worker function, and settles when it ends its task or `signal` aborts. `onEnd` is
+ * called synchronously the first time that the function ends the task, unless `signal` has aborted.
+ */
 function callWorker<Data>(
   work: WorkerFunction<Data>,
   task: Task<Data>,
@@ -126,7 +132,7 @@ function callWorker<Data>(
       resolve();
       isolate(() => task.emit("abort"));
     });
-    // Inside a promise, so that a function that throws fails its task as one that rejects does.
+    // The call is inside a promise, so that a throw and a rejection both fail the task.
     new Promise((called) => called(work(task, (error) => (error ? fail(error) : end())))).catch(
       fail,
     );

@@ -3,12 +3,13 @@ import type { JobInfo, QueueEvent } from "../../../client/index.js";
 
 /**
  * Puts events in wsq's order, in which a worker's task ends before its next task starts. slotyard
- * announces a start at once and an end only when it is stored, so the start can come first. That
- * start, and all later events of its task, are then held back until the end has been passed on.
+ * emits a start immediately, but an end only once it is stored, so the next start can arrive first.
+ * That start, and all later events of its task, are then held back until the end has been
+ * delivered.
  */
 export class EventOrder {
   readonly #deliver: (event: QueueEvent) => void;
-  /** The task that each worker runs, according to the events that have been passed on. */
+  /** The task that each worker is running, according to the events that have been delivered. */
   readonly #taskByWorker = new Map<string, JobInfo>();
   readonly #workerByTask = new Map<string, string>();
   readonly #heldEvents: JobEvent[] = [];
@@ -18,7 +19,9 @@ export class EventOrder {
     this.#deliver = deliver;
   }
 
-  /** The task that a worker runs, as of the latest event that was passed on. */
+  /**
+   * Returns the task that a worker is running, according to the events that have been delivered.
+   */
   taskOf(workerId: string): JobInfo | undefined {
     return this.#taskByWorker.get(workerId);
   }
@@ -48,7 +51,7 @@ export class EventOrder {
     }
   }
 
-  /** Passes on all that is held. It is for when the awaited ends may have been lost. */
+  /** Delivers all held events. Call this when the ends that they wait for may have been lost. */
   reset(): void {
     this.#taskByWorker.clear();
     this.#workerByTask.clear();

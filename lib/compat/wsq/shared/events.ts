@@ -1,33 +1,33 @@
-// slotyard's events and jobs in wsq's words, for both the server and the client.
+// Converts slotyard's events and jobs to wsq's events and tasks, for both server and client.
 
 import { hasCode, messageOf } from "../../../base/errors.js";
 import type { JobInfo, JobState, QueueEvent } from "../../../client/index.js";
 
-/** Where a task is in its life. */
+/** The state of a task. */
 export type TaskState = "waiting" | "active" | "completed" | "failed";
 
-/** A task at one moment, without its data. */
+/** A snapshot of a task, without its data. */
 export interface TaskRecord {
   id: string;
-  /** The name of its queue. */
+  /** The name of the queue. */
   queue: string;
   state: TaskState;
-  /** From 0 to 1. */
+  /** The task's progress, from 0 to 1. */
   progress: number;
-  /** How many times it has failed. */
+  /** The number of times that the task has failed. */
   retries: number;
-  /** The message of its latest failure. */
+  /** The message of the task's latest failure. */
   error: string | undefined;
 }
 
-/** One call of `process`. */
+/** A worker. Each call of `process` creates one. */
 export interface WorkerRecord {
   id: string;
-  /** The name of its queue. */
+  /** The name of the queue. */
   queue: string;
 }
 
-/** What the server tells every client, with a task as `T`. */
+/** The events that the server broadcasts to every client. `T` is the type of a task argument. */
 export interface BroadcastEvents<T> {
   "task added": [task: T];
   "task queued": [task: T];
@@ -43,7 +43,7 @@ export interface BroadcastEvents<T> {
 
 type TaskRecordEvents = BroadcastEvents<TaskRecord>;
 
-/** One event, as `getEventStream` gives it. */
+/** One event, as `getEventStream` yields it. */
 export type Broadcast = {
   [E in keyof TaskRecordEvents]: { event: E; args: TaskRecordEvents[E] };
 }[keyof TaskRecordEvents];
@@ -101,7 +101,7 @@ export function broadcastsOf(event: QueueEvent): Broadcast[] {
   }
 }
 
-/** The message of an Error, or of anything else that a worker has failed with. */
+/** Returns the message of an Error, or of any other value that a worker has failed with. */
 export function failureMessageOf(error: unknown): string | undefined {
   if (error === undefined) return undefined;
   if (hasCode(error, "ERR_STALLED")) return "Timed out.";

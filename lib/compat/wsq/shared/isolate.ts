@@ -1,4 +1,7 @@
-/** Calls a user's code. What it throws is uncaught, as ever, but does not stop the caller. */
+/**
+ * Calls user code. An error that it throws is rethrown from a microtask, so the error is still an
+ * uncaught exception but does not interrupt the caller.
+ */
 export function isolate(call: () => unknown): void {
   try {
     call();

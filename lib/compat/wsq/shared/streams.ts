@@ -1,8 +1,9 @@
-// Streams of wsq's day have `pipe` and events, and cannot be iterated as slotyard needs.
+// Adapts the streams in task data. slotyard needs async iterables, but the streams that wsq
+// programs use may have only `pipe` and events.
 
 import { ignore } from "../../../base/async/deferred.js";
 
-/** What any Node stream has had since 0.8. */
+/** The methods that Node streams have had since Node 0.8. */
 export interface OldStream {
   on(event: string, listener: (value: never) => void): unknown;
   pause?(): unknown;
@@ -11,8 +12,8 @@ export interface OldStream {
 }
 
 /**
- * A copy of `data` to send later, with each stream in it made iterable. The caller's objects are
- * left as they are.
+ * Returns a copy of `data` that can be sent later, in which each Node stream is async iterable. The
+ * caller's objects are not modified.
  */
 export function toPayload(data: unknown): { payload: unknown; hasStreams: boolean } {
   let hasStreams = false;
@@ -23,7 +24,7 @@ export function toPayload(data: unknown): { payload: unknown; hasStreams: boolea
   return { payload, hasStreams };
 }
 
-/** Copies the arrays and plain objects in `data`, and puts `replace(stream)` for each stream. */
+/** Copies the arrays and plain objects in `data`, replacing each stream with `replace(stream)`. */
 export function mapStreams(
   data: unknown,
   replace: (stream: object) => unknown,
@@ -39,10 +40,13 @@ export function mapStreams(
   return copy;
 }
 
-/** From now on, a failure of `stream` waits for its reader and crashes nothing. */
+/**
+ * Returns `stream` as an async iterable. From this call on, an error of the stream is kept for its
+ * reader instead of becoming an uncaught exception.
+ */
 export function chunksOf(stream: OldStream): AsyncIterable<unknown> {
   if (!(Symbol.asyncIterator in stream)) return new OldStreamIterable(stream);
-  // Old code only emits its error, which a stream then does not remember.
+  // Old code emits `error` without calling `destroy`, so the stream would not record the error.
   stream.on("error", (error) => stream.destroy?.(error));
   return stream as AsyncIterable<unknown>;
 }
@@ -57,7 +61,10 @@ function isTaskStream(value: object): boolean {
   return isWeb || Symbol.asyncIterator in value || isNodeStream(value);
 }
 
-/** An object that is not sent as its fields, such as a Date or an Error, is left as it is. */
+/**
+ * Maps an array's items or an object's fields. An object that is not serialized field by field,
+ * such as a Date or an Error, is returned unchanged.
+ */
 function mapFields(data: object, map: (value: unknown) => unknown): unknown {
   if (Array.isArray(data)) return data.map((value) => map(value));
   if (typeof (data as { toJSON?: unknown }).toJSON === "function") return data;
@@ -68,6 +75,7 @@ function mapFields(data: object, map: (value: unknown) => unknown): unknown {
   return Object.fromEntries(fields.map(([key, value]) => [key, map(value)]));
 }
 
+/** An async iterable over a stream that has only events, and perhaps `pause` and `resume`. */
 class OldStreamIterable implements AsyncIterable<unknown> {
   readonly #stream: OldStream;
   readonly #chunks: unknown[] = [];
@@ -79,11 +87,11 @@ class OldStreamIterable implements AsyncIterable<unknown> {
     stream.on("error", (error) => this.#end({ error }));
     stream.on("end", () => this.#end("complete"));
     stream.on("close", () => {
-      // Some close as soon as their source has, with the last chunks still to be read.
+      // Some streams emit `close` as soon as their source closes, while chunks are still buffered.
       if ((stream as { _readableState?: { ended?: boolean } })._readableState?.ended) return;
       this.#end({ error: new Error("the stream was closed before its end") });
     });
-    // Now, since the oldest kind does not wait for a reader.
+    // The listener is added immediately, because the oldest streams emit data without a reader.
     stream.on("data", (chunk) => {
       this.#chunks.push(chunk);
       stream.pause?.();
@@ -109,7 +117,7 @@ class OldStreamIterable implements AsyncIterable<unknown> {
     }
   }
 
-  /** Gives up on the rest, even while a read waits. */
+  /** Abandons the rest of the stream, even while a read is waiting. */
   destroy(): void {
     if (this.#ending) return;
     this.#end({ error: new Error("the stream is no longer wanted") });

@@ -2,7 +2,7 @@ import { wrongType } from "../../../base/check.js";
 import { deferred, ignore } from "../../../base/async/deferred.js";
 import { type OldStream, chunksOf } from "../shared/streams.js";
 
-/** What is used of an abstract-blob-store. */
+/** The methods of an abstract-blob-store that the server uses. */
 export interface BlobStore {
   createWriteStream(
     options: { key: string },
@@ -19,12 +19,13 @@ export function checkBlobStore(value: unknown): BlobStore {
   throw wrongType("blobStore", "an abstract-blob-store", value);
 }
 
-/** Stands for the key of an empty stream, which some blob stores could not read back. */
+/** The key that marks an empty stream. No blob is written, as some stores cannot read one back. */
 const NO_BLOB = "\0";
 
 /**
- * Tells `keyed` the blob's key, which is the store's to choose. It does so even if `chunks` throws,
- * since a blob store has no way to abandon a write: what was written must be removed.
+ * Writes a blob, and passes its final key, which the store may choose, to `onKey`. `onKey` is
+ * called even if `chunks` throws: a blob store cannot abandon a write, so the caller needs the key
+ * to remove the partial blob.
  */
 export async function writeBlob(
   store: BlobStore,
@@ -59,6 +60,7 @@ export function removeBlob(store: BlobStore, key: string): Promise<void> {
   });
 }
 
+/** Wraps a blob store's write stream in promises, and respects its backpressure. */
 class BlobWriter {
   readonly #stream: ReturnType<BlobStore["createWriteStream"]>;
   readonly #key = deferred<string>();
@@ -86,7 +88,7 @@ class BlobWriter {
     if (this.#hasFailed) await this.#key.promise;
   }
 
-  /** Resolves with the blob's key. */
+  /** Ends the stream, and resolves with the blob's key. */
   end(): Promise<string> {
     if (!this.#hasFailed) this.#stream.end();
     return this.#key.promise;

@@ -1,7 +1,7 @@
 import { wrongType } from "../../../base/check.js";
 import { ignore } from "../../../base/async/deferred.js";
 
-/** A value of `undefined` deletes. */
+/** A change to one key. A value of `undefined` deletes the key. */
 export type DatabaseChange = readonly [key: string, value: string | undefined];
 
 type Method = (...args: unknown[]) => unknown;
@@ -16,13 +16,15 @@ const AS_TEXT = {
 };
 
 /**
- * An abstract-leveldown or abstract-level database. It is given only ASCII text, which every one of
- * them keeps unchanged, whatever it does about Buffers, encodings and empty values.
+ * Wraps an abstract-leveldown or abstract-level database. Keys and values must be ASCII text, which
+ * every implementation stores unchanged, however it treats Buffers, encodings and empty values.
  */
 export class Database {
   readonly #createLevel: () => unknown;
   #level!: AbstractLevelLike;
-  /** abstract-level has promises, and abstract-leveldown callbacks. */
+  /**
+   * Whether the database returns promises (abstract-level) or takes callbacks (abstract-leveldown).
+   */
   #hasPromises = false;
   #lastWrite: Promise<unknown> = Promise.resolve();
   #hasFailed = false;
@@ -38,7 +40,7 @@ export class Database {
     await this.#open();
   }
 
-  /** The records whose keys begin with `prefix`, with that cut off. */
+  /** Yields the records whose keys begin with `prefix`, with the prefix removed from each key. */
   async *read(prefix: string): AsyncGenerator<[key: string, value: string], void, undefined> {
     const range = { gte: prefix, lt: `${prefix}\x7f`, limit: -1, keys: true, values: true };
     const iterator = this.#level.iterator({ ...range, ...AS_TEXT }) as LevelIterator;
@@ -47,7 +49,7 @@ export class Database {
         const results = await this.#call(iterator, "next");
         const [key, value] = this.#hasPromises ? ((results[0] ?? []) as unknown[]) : results;
         if (key === undefined || key === null) return;
-        // The oldest know no ranges.
+        // The oldest implementations ignore the range, so each key is checked.
         if (levelValueToString(key).startsWith(prefix))
           yield [levelValueToString(key).slice(prefix.length), levelValueToString(value)];
       }
@@ -56,13 +58,14 @@ export class Database {
     }
   }
 
-  /** Makes all of the changes or none, durably. */
+  /** Applies the changes atomically and durably. */
   write(changes: readonly DatabaseChange[]): Promise<void> {
     const operations = changes.map(([key, value]) =>
       value === undefined ? { type: "del", key } : { type: "put", key, value },
     );
     const writing = this.#lastWrite.then(async () => {
-      // LevelDB would go on behind a torn record, and lose all that follows it at the next start.
+      // After a failed write, the database is reopened. Otherwise LevelDB would append after a torn
+      // record, and lose everything that follows that record at the next start.
       if (this.#hasFailed) await this.#close().then(() => this.#open());
       this.#hasFailed = true;
       await this.#call(this.#level, "batch", operations, { ...AS_TEXT, sync: true });
@@ -89,7 +92,7 @@ export class Database {
     await this.#call(this.#level, "close");
   }
 
-  /** Resolves with a list of the method's results. */
+  /** Calls a method in the database's style, promise or callback, and resolves with its results. */
   async #call<Name extends string>(target: Record<Name, Method>, name: Name, ...args: unknown[]) {
     if (this.#hasPromises) return [await target[name](...args)];
     return new Promise<unknown[]>((resolve, reject) => {

@@ -1,4 +1,5 @@
-// slotyard's Store on a wsq user's database and blob store. The database holds, by partition:
+// Implements slotyard's `Store` on a wsq user's database and blob store. The database holds these
+// keys for each partition (here, partition 7):
 //
 //   slotyard!records!7!<key>   a record, in base64
 //   slotyard!streams!7!<id>    the key of a stream's blob, since a blob store cannot list its keys
@@ -19,13 +20,15 @@ import { Database, checkLevel } from "./database.js";
 const WSQ_RECORD_PREFIX = "slotyard!records!";
 const WSQ_STREAM_PREFIX = "slotyard!streams!";
 
-/** Where a server keeps its tasks. With none of these, in memory. */
+/** The options that say where a server stores its tasks. If none is set, tasks stay in memory. */
 export interface StorageOptions {
-  /** Given to `dbOptions.db`. With no `db`, the folder of a LevelDB database. */
+  /**
+   * The location to pass to `dbOptions.db`, or the folder of a LevelDB database if `db` is unset.
+   */
   dbLocation?: string | undefined;
   /** `db` is an abstract-leveldown or abstract-level database, or its class or factory. */
   dbOptions?: { db?: object | undefined; [other: string]: unknown } | undefined;
-  /** Holds the contents of streams. Needed if `db` is given. */
+  /** The store for the contents of streams. It is required if `dbOptions.db` is set. */
   blobStore?: BlobStore | undefined;
 }
 
@@ -44,7 +47,8 @@ function levelFactoryOf(db: object | undefined, location: string | undefined): (
     const level = checkLevel(db);
     return () => level;
   }
-  // Either way of calling suits a plain function, but only one a class, and the other an arrow.
+  // A class needs `new`, and an arrow function, which has no prototype, cannot take `new`. A plain
+  // function works either way.
   return (): unknown =>
     db.prototype ? Reflect.construct(db, [location]) : Reflect.apply(db, undefined, [location]);
 }
@@ -52,7 +56,10 @@ function levelFactoryOf(db: object | undefined, location: string | undefined): (
 class WsqStore implements Store {
   readonly database: Database;
   readonly blobs: BlobStore;
-  /** How many streams have each blob key. A store that names blobs by their contents shares them. */
+  /**
+   * The number of streams that use each blob key. Streams can share a blob if the store derives its
+   * keys from the contents.
+   */
   readonly refCounts = new Map<string, number>();
 
   constructor(database: Database, blobs: BlobStore) {
@@ -76,7 +83,7 @@ class WsqStore implements Store {
     return this.database.close().catch(rethrowAsStoreError("close the database"));
   }
 
-  /** Returns how many uses the blob has now. */
+  /** Adds `change` to the blob's reference count, and returns the new count. */
   adjustRefCount(key: string, change: number): number {
     const count = (this.refCounts.get(key) ?? 0) + change;
     if (count > 0) this.refCounts.set(key, count);
@@ -89,7 +96,7 @@ class WsqPartition implements StorePartition {
   readonly #store: WsqStore;
   readonly #recordPrefix: string;
   readonly #streamPrefix: string;
-  /** By stream id. */
+  /** The key of each stream's blob, by stream id. */
   readonly #blobKeys = new Map<string, string>();
 
   constructor(store: WsqStore, index: number) {
@@ -120,7 +127,8 @@ class WsqPartition implements StorePartition {
 
   async writeStream(id: string, chunks: AsyncIterable<Uint8Array>): Promise<void> {
     try {
-      // Listed first, so that a blob that a crash cuts short is found and removed.
+      // The key is stored before the blob, so that a partial blob is found and removed after a
+      // crash.
       this.#setKey(id, id);
       await this.#storeKey(id, id);
       await writeBlob(this.#store.blobs, id, chunks, (key) => this.#setKey(id, key));
