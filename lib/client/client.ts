@@ -17,7 +17,7 @@ export type ClientOptions = ConnectionOptions;
 
 /** Submits and manages jobs. It connects when it first needs to, and reconnects by itself. */
 export class Client extends Peer {
-  readonly #sequences: (AddSequence | undefined)[] = [];
+  readonly #addSequences: (AddSequence | undefined)[] = [];
   #jobCount = 0;
   #keepAlive: KeepAliveRequest | undefined;
   #closing: Promise<void> | undefined;
@@ -34,26 +34,30 @@ export class Client extends Peer {
   /** Connects now, and from then on stays connected. Only needed to learn that a manager is there. */
   async connect(): Promise<void> {
     await request(this.router, "locate", { partition: 0 });
-    this.#stay();
+    this.#stayConnected();
   }
 
   /** The queue with this name. It need not be made first. */
   queue<In = unknown, Out = unknown>(name: string): Queue<In, Out> {
     const partition = partitionOf(checkName("a queue's name", name));
-    const sequence = (this.#sequences[partition] ??= new AddSequence());
-    return new Queue({ name, partition, router: this.router }, sequence, this.#newId);
+    const sequence = (this.#addSequences[partition] ??= new AddSequence());
+    return new Queue({ name, partition, router: this.router }, sequence, this.#nextJobId);
   }
 
   /** Every queue that has jobs, workers or settings, or had lately, by name. */
   async queues(): Promise<QueueInfo[]> {
-    const asked = ALL_PARTITIONS.map((partition) => request(this.router, "queues", { partition }));
-    return (await Promise.all(asked)).flat().sort((a, b) => compare(a.name, b.name));
+    const requests = ALL_PARTITIONS.map((partition) =>
+      request(this.router, "queues", { partition }),
+    );
+    return (await Promise.all(requests)).flat().sort((a, b) => compareNames(a.name, b.name));
   }
 
   /** Every connected worker, by queue. */
   async workers(): Promise<WorkerInfo[]> {
-    const asked = ALL_PARTITIONS.map((partition) => request(this.router, "workers", { partition }));
-    return (await Promise.all(asked)).flat().sort((a, b) => compare(a.queue, b.queue));
+    const requests = ALL_PARTITIONS.map((partition) =>
+      request(this.router, "workers", { partition }),
+    );
+    return (await Promise.all(requests)).flat().sort((a, b) => compareNames(a.queue, b.queue));
   }
 
   /** Live events of every queue. */
@@ -71,17 +75,17 @@ export class Client extends Peer {
   }
 
   protected override listenersChanged(event: keyof PeerEvents): void {
-    if (event === "message" || event === "connect") this.#stay();
+    if (event === "message" || event === "connect") this.#stayConnected();
   }
 
-  #stay(): void {
+  #stayConnected(): void {
     if (this.#keepAlive) return;
-    this.#keepAlive = new KeepAliveRequest(0).persist();
+    this.#keepAlive = new KeepAliveRequest(0).retryForever();
     this.#keepAlive.reportError = (error) => this.reportError(error);
     this.router.submit(this.#keepAlive);
   }
 
-  readonly #newId = (): string => `${this.id}-${(++this.#jobCount).toString(36)}`;
+  readonly #nextJobId = (): string => `${this.id}-${(++this.#jobCount).toString(36)}`;
 }
 
 /** Asks for nothing, and so only keeps a connection up. */
@@ -91,6 +95,6 @@ class KeepAliveRequest extends PersistentRequest {
   }
 }
 
-function compare(a: string, b: string): number {
+function compareNames(a: string, b: string): number {
   return a < b ? -1 : a > b ? 1 : 0;
 }

@@ -133,12 +133,12 @@ function checkUrls(value: unknown): Address[] {
 
 function checkReconnectDelay(value: ConnectionOptions["reconnectDelay"]) {
   if (typeof value === "function") return value;
-  if (value === undefined) return growingDelay;
+  if (value === undefined) return defaultReconnectDelay;
   checkWait("reconnectDelay", value);
   return () => value;
 }
 
 // The random part keeps a manager's peers from all coming back in the same instant.
-function growingDelay(failures: number): number {
+function defaultReconnectDelay(failures: number): number {
   return Math.min(25 * 2 ** failures, 1000) * (1 - Math.random() / 2);
 }

@@ -47,7 +47,7 @@ export function closeTimeoutOf(options: CloseOptions): number {
 }
 
 // A message comes once from each process that this peer is connected to, and after a reconnect.
-const REMEMBERED_MESSAGES = 10_000;
+const MAX_RECENT_MESSAGE_IDS = 10_000;
 
 /** What a `Client` and a `Worker` have in common: an id, connections and messages. */
 export abstract class Peer<Events extends PeerEvents & EventMap<Events> = PeerEvents>
@@ -58,8 +58,8 @@ export abstract class Peer<Events extends PeerEvents & EventMap<Events> = PeerEv
   readonly id: string = randomId();
   /** @internal */
   protected readonly router: CallRouter;
-  #seen = new Set<string>();
-  #seenBefore = new Set<string>();
+  #recentMessageIds = new Set<string>();
+  #olderMessageIds = new Set<string>();
   #lastErrorMessage: string | undefined;
 
   /** @internal */
@@ -69,12 +69,12 @@ export abstract class Peer<Events extends PeerEvents & EventMap<Events> = PeerEv
     const { token } = settings;
     const hello = { id: this.id, role, token, loop: eventLoopId(), features: FEATURES };
     this.router = new CallRouter(settings, hello, {
-      pushed: (connection, type, fields) => this.pushed(connection, type, fields),
-      connected: () => {
+      onPush: (connection, type, fields) => this.onPush(connection, type, fields),
+      onConnect: () => {
         this.#lastErrorMessage = undefined;
-        this.#tell("connect");
+        this.#emitPeerEvent("connect");
       },
-      disconnected: (cause) => this.#tell("disconnect", cause),
+      onDisconnect: (cause) => this.#emitPeerEvent("disconnect", cause),
     });
   }
 
@@ -100,14 +100,14 @@ export abstract class Peer<Events extends PeerEvents & EventMap<Events> = PeerEv
   }
 
   /** @internal */
-  protected pushed({ channel }: Connection, type: number, fields: FieldReader): void {
+  protected onPush({ channel }: Connection, type: number, fields: FieldReader): void {
     if (type !== Frame.Message) throw new SlotyardError("ERR_PROTOCOL", `unexpected frame ${type}`);
     const delivery = fields.u32();
     const id = fields.string();
     const from = fields.string();
-    if (this.#isNew(id)) {
+    if (this.#recordMessageId(id)) {
       try {
-        this.#tell("message", decodePayload(fields.rest()), from);
+        this.#emitPeerEvent("message", decodePayload(fields.rest()), from);
       } catch (error) {
         warn(`a message from ${from} could not be read`, error);
       }
@@ -120,21 +120,21 @@ export abstract class Peer<Events extends PeerEvents & EventMap<Events> = PeerEv
   protected reportError(error: Error): void {
     if (error.message === this.#lastErrorMessage) return;
     this.#lastErrorMessage = error.message;
-    if (this.listenerCount("error") > 0) this.#tell("error", error);
+    if (this.listenerCount("error") > 0) this.#emitPeerEvent("error", error);
     else warn("still trying to connect", error);
   }
 
-  #isNew(id: string): boolean {
-    if (this.#seen.has(id) || this.#seenBefore.has(id)) return false;
-    if (this.#seen.size >= REMEMBERED_MESSAGES) {
-      this.#seenBefore = this.#seen;
-      this.#seen = new Set();
+  #recordMessageId(id: string): boolean {
+    if (this.#recentMessageIds.has(id) || this.#olderMessageIds.has(id)) return false;
+    if (this.#recentMessageIds.size >= MAX_RECENT_MESSAGE_IDS) {
+      this.#olderMessageIds = this.#recentMessageIds;
+      this.#recentMessageIds = new Set();
     }
-    this.#seen.add(id);
+    this.#recentMessageIds.add(id);
     return true;
   }
 
-  #tell<E extends keyof PeerEvents>(event: E, ...args: PeerEvents[E]): void {
+  #emitPeerEvent<E extends keyof PeerEvents>(event: E, ...args: PeerEvents[E]): void {
     this.emit(event, ...(args as Events[E]));
   }
 }

@@ -5,32 +5,32 @@ import { type ErrorCode, SlotyardError } from "../../base/errors.js";
 import { ADD_FRAME_TARGET, Frame } from "../../protocol/frames.js";
 import type { AddAnswer, ExistingJobs } from "../../protocol/messages.js";
 import { decodePayload } from "../../protocol/payload/index.js";
-import { Call, checkSize, timedOut } from "./call.js";
+import { Call, checkPayloadSize, jobTimeoutError } from "./call.js";
 import type { Connection } from "../transport/connection.js";
 import type { QueueRef } from "./queue-ref.js";
 import { request } from "./request.js";
 import type { AddSequence } from "./add-sequence.js";
 import type { OutgoingJob } from "./outgoing-job.js";
-import { Uploads } from "../streams/upload.js";
+import { UploadGroup } from "../streams/upload.js";
 
 /** What a manager says of an add that it has stored. */
 export class AddReceipt {
   /** When the first job was made, in microseconds since 1970. Each further one is a microsecond later. */
-  readonly stamp: number;
+  readonly createdAtMicros: number;
   readonly existing: ExistingJobs | undefined;
 
   constructor(bytes: Uint8Array) {
     const answer =
       bytes.length > 0 ? (decodePayload(bytes) as AddAnswer | ExistingJobs) : undefined;
-    if (typeof answer === "number") this.stamp = answer;
-    else if (Array.isArray(answer)) [this.stamp, this.existing] = answer;
+    if (typeof answer === "number") this.createdAtMicros = answer;
+    else if (Array.isArray(answer)) [this.createdAtMicros, this.existing] = answer;
     // A manager without the feature `addTimes` leaves only this machine's clock to go by.
-    else [this.stamp, this.existing] = [Date.now() * 1000, answer];
+    else [this.createdAtMicros, this.existing] = [Date.now() * 1000, answer];
   }
 }
 
 /** After these, a call that was sent may have stored its jobs all the same. */
-const UNCERTAIN: readonly ErrorCode[] = ["ERR_UNREACHABLE", "ERR_CLOSED", "ERR_STORE"];
+const UNCERTAIN_CODES: readonly ErrorCode[] = ["ERR_UNREACHABLE", "ERR_CLOSED", "ERR_STORE"];
 
 /** One `add` or `addAll`, from its call until the store has its jobs. */
 export class AddCall extends Call implements Abortable {
@@ -40,14 +40,14 @@ export class AddCall extends Call implements Abortable {
   readonly #signal: AbortSignal | undefined;
   readonly #resolve: (receipt: AddReceipt) => void;
   readonly #reject: (reason: unknown) => void;
-  #uploads: Uploads | undefined;
+  #uploads: UploadGroup | undefined;
   /** Until it is sent. From then on the job's timeout is the manager's to enforce. */
-  #timer: Timer | undefined;
+  #sendTimer: Timer | undefined;
   /** Its place in the sequence, from when it is first sent. */
-  #number = 0;
+  #sequenceNumber = 0;
   #wasInterrupted = false;
-  #isUnwanted = false;
-  #isOver = false;
+  #isAborted = false;
+  #isFinished = false;
 
   /** Sends it. `signal` must not have aborted. */
   constructor(
@@ -67,12 +67,12 @@ export class AddCall extends Call implements Abortable {
     this.#reject = reject;
     queue.router.hold();
     if (signal) watchSignal(signal, this);
-    if (jobs.some(({ sources }) => sources.length > 0)) this.#uploadFirst();
+    if (jobs.some(({ sources }) => sources.length > 0)) this.#uploadThenSubmit();
     else queue.router.submit(this);
-    if (this.#wasSent || this.#isOver) return;
+    if (this.#wasSent || this.#isFinished) return;
     const { timeout } = jobs[0];
     if (timeout < Infinity)
-      this.#timer = systemClock.after(timeout, () => this.aborted(timedOut(timeout)));
+      this.#sendTimer = systemClock.after(timeout, () => this.aborted(jobTimeoutError(timeout)));
   }
 
   override get delaysClose(): boolean {
@@ -81,28 +81,28 @@ export class AddCall extends Call implements Abortable {
 
   write(connection: Connection): void {
     const jobs = this.#jobs;
-    for (const { data } of jobs) checkSize("the job's data", data, connection);
-    this.#timer?.cancel();
-    this.#number ||= this.#sequence.take();
+    for (const { data } of jobs) checkPayloadSize("the job's data", data, connection);
+    this.#sendTimer?.cancel();
+    this.#sequenceNumber ||= this.#sequence.take();
     const { channel } = connection;
     for (let next = 0; next < jobs.length;) {
       const fields = channel.begin(Frame.Add).u32(this.id).string(this.#queue.name);
-      fields.f64(this.#number).f64(this.#sequence.floor).u32(jobs.length);
-      const full = fields.length + ADD_FRAME_TARGET;
+      fields.f64(this.#sequenceNumber).f64(this.#sequence.floor).u32(jobs.length);
+      const targetLength = fields.length + ADD_FRAME_TARGET;
       do jobs[next++].writeTo(fields);
-      while (next < jobs.length && fields.length < full);
+      while (next < jobs.length && fields.length < targetLength);
       channel.end();
     }
   }
 
   done(bytes: Uint8Array): void {
     const receipt = new AddReceipt(bytes);
-    if (this.#isUnwanted) this.#removeAllBut(receipt.existing);
+    if (this.#isAborted) this.#removeAddedJobs(receipt.existing);
     this.#cleanUp(undefined);
     this.#resolve(receipt);
   }
 
-  override interrupted(): undefined {
+  override onInterrupted(): undefined {
     this.#wasInterrupted = true;
   }
 
@@ -110,8 +110,8 @@ export class AddCall extends Call implements Abortable {
     this.#cleanUp(error);
     const isUncertain =
       error instanceof SlotyardError &&
-      (this.#wasInterrupted || (this.#wasSent && UNCERTAIN.includes(error.code)));
-    this.#reject(isUncertain ? this.#withIds(error) : error);
+      (this.#wasInterrupted || (this.#wasSent && UNCERTAIN_CODES.includes(error.code)));
+    this.#reject(isUncertain ? this.#uncertainError(error) : error);
   }
 
   aborted(reason: unknown): void {
@@ -121,49 +121,49 @@ export class AddCall extends Call implements Abortable {
       return this.#cleanUp(reason);
     }
     // It may be too late to stop, so the answer is still needed: to know what to take back.
-    this.#isUnwanted = true;
+    this.#isAborted = true;
     this.connection?.cancel(this);
   }
 
   get #wasSent(): boolean {
-    return this.#number > 0;
+    return this.#sequenceNumber > 0;
   }
 
-  #uploadFirst(): void {
+  #uploadThenSubmit(): void {
     const { router } = this.#queue;
     const sources = this.#jobs.flatMap((job) => job.sources);
-    this.#uploads = new Uploads(router, this.partition, sources, true);
+    this.#uploads = new UploadGroup(router, this.partition, sources, true);
     this.#uploads.ids.then(
       (ids) => {
         let at = 0;
         for (const each of this.#jobs) each.streamIds = ids.slice(at, (at += each.sources.length));
-        if (!this.#isOver) router.submit(this);
+        if (!this.#isFinished) router.submit(this);
       },
       (error: unknown) => this.fail(error),
     );
   }
 
-  #removeAllBut(existing: ExistingJobs | undefined): void {
+  #removeAddedJobs(existing: ExistingJobs | undefined): void {
     const { router, name: queue } = this.#queue;
-    for (const [index, { id, isIdGiven }] of this.#jobs.entries()) {
+    for (const [index, { id, hasCustomId }] of this.#jobs.entries()) {
       // After a second sending, its own jobs are among those that exist.
-      if (!isIdGiven || !existing?.has(index))
+      if (!hasCustomId || !existing?.has(index))
         request(router, "remove", { queue, id }).catch(ignore);
     }
   }
 
-  #withIds({ code, message, cause }: SlotyardError): SlotyardError {
+  #uncertainError({ code, message, cause }: SlotyardError): SlotyardError {
     const jobIds = this.#jobs.map(({ id }) => id);
     const which = jobIds.length === 1 ? `the job ${JSON.stringify(jobIds[0])}` : "the jobs";
-    const doubt = `${message}; ${which} may or may not have been stored`;
-    return new SlotyardError(code, doubt, { cause, jobId: jobIds[0], jobIds });
+    const fullMessage = `${message}; ${which} may or may not have been stored`;
+    return new SlotyardError(code, fullMessage, { cause, jobId: jobIds[0], jobIds });
   }
 
   #cleanUp(reason: unknown): void {
-    if (this.#isOver) return;
-    this.#isOver = true;
-    this.#timer?.cancel();
-    if (this.#number > 0) this.#sequence.settle(this.#number);
+    if (this.#isFinished) return;
+    this.#isFinished = true;
+    this.#sendTimer?.cancel();
+    if (this.#sequenceNumber > 0) this.#sequence.settle(this.#sequenceNumber);
     if (this.#signal) unwatchSignal(this.#signal, this);
     this.#uploads?.discard(reason);
     this.#queue.router.release();

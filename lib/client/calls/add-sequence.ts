@@ -6,7 +6,7 @@ export class AddSequence {
   #next = 1;
   #floor = 1;
   /** Settled out of turn, so still above the floor. */
-  readonly #settled = new Set<number>();
+  readonly #settledAboveFloor = new Set<number>();
 
   /** The lowest number that may yet be sent again. */
   get floor(): number {
@@ -18,8 +18,8 @@ export class AddSequence {
   }
 
   settle(number: number): void {
-    if (number !== this.#floor) return void this.#settled.add(number);
+    if (number !== this.#floor) return void this.#settledAboveFloor.add(number);
     do this.#floor++;
-    while (this.#settled.size > 0 && this.#settled.delete(this.#floor));
+    while (this.#settledAboveFloor.size > 0 && this.#settledAboveFloor.delete(this.#floor));
   }
 }

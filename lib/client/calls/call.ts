@@ -46,10 +46,10 @@ export abstract class Call {
   abstract fail(error: unknown): void;
 
   /** One of several answers. */
-  part?(bytes: Uint8Array): void;
+  onPart?(bytes: Uint8Array): void;
 
   /** Its connection is gone. Returns an error to fail with, if it cannot be sent again. */
-  interrupted?(cause: Error): Error | undefined;
+  onInterrupted?(cause: Error): Error | undefined;
 
   /** A lasting call hears here of what would have failed another. */
   reportError?(error: Error): void;
@@ -67,7 +67,7 @@ export abstract class Call {
 }
 
 /** Throws if a manager would refuse a payload, which would cost the whole connection. */
-export function checkSize(what: string, bytes: Uint8Array, { welcome }: Connection): void {
+export function checkPayloadSize(what: string, bytes: Uint8Array, { welcome }: Connection): void {
   const { maxPayloadBytes } = welcome;
   if (bytes.length > maxPayloadBytes) throw tooLarge(what, bytes.length, maxPayloadBytes);
 }
@@ -82,6 +82,6 @@ export function checkFeature(what: string, feature: Feature, { welcome, url }: C
 }
 
 /** The error for a job whose time ran out with no manager there to say so. */
-export function timedOut(timeout: number): SlotyardError {
+export function jobTimeoutError(timeout: number): SlotyardError {
   return new SlotyardError("ERR_TIMEOUT", `the job took longer than its timeout, ${timeout} ms`);
 }

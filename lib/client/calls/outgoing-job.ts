@@ -10,7 +10,7 @@ export class OutgoingJob {
   /** Empty for a `run` that was given none. */
   readonly id: string;
   /** Whether the user chose the id, so that it may be another job's already. */
-  readonly isIdGiven: boolean;
+  readonly hasCustomId: boolean;
   readonly priority: number;
   readonly data: Uint8Array;
   readonly sources: readonly StreamSource[];
@@ -19,13 +19,13 @@ export class OutgoingJob {
   sentDelay = 0;
   /** All but those that have a field of their own, or that stay with the caller. */
   #options: SentOptions | undefined;
-  #encoded = NO_BYTES;
+  #encodedOptions = NO_BYTES;
   readonly #calledAt: number | undefined;
 
   /** `options` must have been checked. Throws if `data` cannot be sent. */
   constructor(data: unknown, options: AddOptions, id: string) {
     this.id = id;
-    this.isIdGiven = options.id !== undefined;
+    this.hasCustomId = options.id !== undefined;
     this.priority = options.priority ?? DEFAULT_PRIORITY;
     ({ bytes: this.data, streams: this.sources } = encodePayload(data));
     let rest: Record<string, unknown> | undefined;
@@ -35,7 +35,7 @@ export class OutgoingJob {
     }
     if (!rest) return;
     this.#options = rest;
-    this.#encoded = encodeOptions(rest);
+    this.#encodedOptions = encodeOptions(rest);
     const { delay, timeout, waitTimeout } = options;
     if ((delay ?? timeout ?? waitTimeout) !== undefined) this.#calledAt = systemClock.now();
   }
@@ -45,12 +45,13 @@ export class OutgoingJob {
   }
 
   /** It has had its first start, so a second sending has no more waiting to do or to limit. */
-  started(): void {
+  markStarted(): void {
     this.#options = { ...this.#options, delay: undefined, waitTimeout: undefined };
   }
 
   writeTo(fields: FieldWriter): void {
-    const options = this.#calledAt === undefined ? this.#encoded : this.#timeLeft(this.#calledAt);
+    const options =
+      this.#calledAt === undefined ? this.#encodedOptions : this.#encodeAgedOptions(this.#calledAt);
     fields
       .string(this.id)
       .f64(this.priority)
@@ -59,7 +60,7 @@ export class OutgoingJob {
       .block(this.data);
   }
 
-  #timeLeft(calledAt: number): Uint8Array {
+  #encodeAgedOptions(calledAt: number): Uint8Array {
     const age = Math.floor(systemClock.now() - calledAt);
     const options: SentOptions = { ...this.#options };
     if (options.delay) options.delay = this.sentDelay = Math.max(0, options.delay - age);
@@ -70,16 +71,16 @@ export class OutgoingJob {
 }
 
 // A program mostly gives job after job the same options.
-let last: { options: Record<string, unknown>; count: number; bytes: Uint8Array } | undefined;
+let lastEncoded: { options: Record<string, unknown>; count: number; bytes: Uint8Array } | undefined;
 
 function encodeOptions(options: Record<string, unknown>): Uint8Array {
   let [count, isSame] = [0, true];
   for (const name in options) {
     count++;
-    isSame &&= options[name] === last?.options[name];
+    isSame &&= options[name] === lastEncoded?.options[name];
   }
-  if (!isSame || count !== last?.count) {
-    last = { options, count, bytes: encodePayload(options, MAX_ARGUMENTS).bytes };
+  if (!isSame || count !== lastEncoded?.count) {
+    lastEncoded = { options, count, bytes: encodePayload(options, MAX_ARGUMENTS).bytes };
   }
-  return last.bytes;
+  return lastEncoded.bytes;
 }

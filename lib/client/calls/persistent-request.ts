@@ -31,7 +31,7 @@ export abstract class PersistentRequest extends Call {
   }
 
   /** Makes it wait for ever for its first manager too. */
-  persist(): this {
+  retryForever(): this {
     this.#retriesForever = true;
     return this;
   }
@@ -43,17 +43,17 @@ export abstract class PersistentRequest extends Call {
     this.#ready.reject(reason ?? new SlotyardError("ERR_CLOSED", "closed before it was ready"));
   }
 
-  override part(bytes: Uint8Array): void {
-    if (this.#isEstablished) return this.received?.(bytes);
+  override onPart(bytes: Uint8Array): void {
+    if (this.#isEstablished) return this.onData?.(bytes);
     this.#isEstablished = this.#retriesForever = true;
     this.#ready.resolve();
-    this.established?.();
+    this.onEstablished?.();
   }
 
-  override interrupted(): undefined {
+  override onInterrupted(): undefined {
     const wasEstablished = this.#isEstablished;
     this.#isEstablished = false;
-    if (wasEstablished) this.connectionLost?.();
+    if (wasEstablished) this.onConnectionLost?.();
   }
 
   done(): void {
@@ -63,11 +63,11 @@ export abstract class PersistentRequest extends Call {
   fail(error: unknown): void {
     this.#isEstablished = false;
     this.#ready.reject(error);
-    this.ended?.(error);
+    this.onEnd?.(error);
   }
 
-  protected established?(): void;
-  protected connectionLost?(): void;
-  protected received?(bytes: Uint8Array): void;
-  protected ended?(error: unknown): void;
+  protected onEstablished?(): void;
+  protected onConnectionLost?(): void;
+  protected onData?(bytes: Uint8Array): void;
+  protected onEnd?(error: unknown): void;
 }

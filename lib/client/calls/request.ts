@@ -4,9 +4,9 @@ import { deferred } from "../../base/async/deferred.js";
 import { partitionOf } from "../../model/partitions.js";
 import { type OptionNames, checkOptions } from "../../model/options/unknown-options.js";
 import type { AnswerOf, ArgumentsOf, MethodName } from "../../protocol/messages.js";
-import { Call, checkSize } from "./call.js";
+import { Call, checkPayloadSize } from "./call.js";
 import type { Connection } from "../transport/connection.js";
-import { decodeHeld } from "../streams/download.js";
+import { decodeReply } from "../streams/download.js";
 import type { CallRouter } from "../transport/router.js";
 
 /** For a call that may wait a long time. */
@@ -73,12 +73,12 @@ class RequestCall<M extends MethodName> extends Call implements Abortable {
   }
 
   write(connection: Connection): void {
-    if (this.#attachment) checkSize("the message", this.#attachment, connection);
+    if (this.#attachment) checkPayloadSize("the message", this.#attachment, connection);
     this.writeRequest(connection, this.#method, this.#args, this.#attachment);
   }
 
   done(bytes: Uint8Array, streamIds: readonly string[], connection: Connection): void {
-    const answer = decodeHeld(bytes, streamIds, this.#router, this.partition, connection);
+    const answer = decodeReply(bytes, streamIds, this.#router, this.partition, connection);
     this.answer.resolve(answer);
   }
 

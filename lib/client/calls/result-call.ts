@@ -2,7 +2,7 @@ import { type Abortable, unwatchSignal, watchSignal } from "../../base/async/abo
 import { Frame } from "../../protocol/frames.js";
 import { Call } from "./call.js";
 import type { Connection } from "../transport/connection.js";
-import { decodeHeld } from "../streams/download.js";
+import { decodeReply } from "../streams/download.js";
 import type { QueueRef } from "./queue-ref.js";
 import { type WaitOptions, signalOf } from "./request.js";
 
@@ -46,7 +46,7 @@ class ResultCall extends Call implements Abortable {
 
   done(bytes: Uint8Array, streamIds: readonly string[], connection: Connection): void {
     if (this.#signal) unwatchSignal(this.#signal, this);
-    this.#resolve(decodeHeld(bytes, streamIds, this.#queue.router, this.partition, connection));
+    this.#resolve(decodeReply(bytes, streamIds, this.#queue.router, this.partition, connection));
   }
 
   fail(error: unknown): void {

@@ -9,12 +9,12 @@ import type { OptionNames } from "../../model/options/unknown-options.js";
 import { warn } from "../../base/warn.js";
 import { Frame, RunReport } from "../../protocol/frames.js";
 import { decodePayload } from "../../protocol/payload/index.js";
-import { Call, checkSize, timedOut } from "./call.js";
+import { Call, checkPayloadSize, jobTimeoutError } from "./call.js";
 import type { Connection } from "../transport/connection.js";
-import { decodeHeld } from "../streams/download.js";
+import { decodeReply } from "../streams/download.js";
 import type { QueueRef } from "./queue-ref.js";
 import { OutgoingJob } from "./outgoing-job.js";
-import { Uploads } from "../streams/upload.js";
+import { UploadGroup } from "../streams/upload.js";
 
 /** What `run` can be given. */
 export interface RunOptions extends JobOptions {
@@ -25,17 +25,17 @@ export interface RunOptions extends JobOptions {
 export const RUN_OPTIONS: OptionNames<RunOptions> = { ...JOB_OPTIONS.names, onProgress: true };
 
 /** A `waitTimeout` of 0 asks whether a slot is free, so the call gets this long to reach a manager. */
-const TIME_TO_CONNECT = 1000;
+const ZERO_WAIT_CONNECT_TIMEOUT = 1000;
 
 /** The rarer needs of a call, kept apart so that a plain one stays small. */
 interface RunCallDetails {
   signal: AbortSignal | undefined;
   onProgress: RunOptions["onProgress"];
   timers: Timer[];
-  uploads: Uploads | undefined;
-  awaitsStart: boolean;
+  uploads: UploadGroup | undefined;
+  isAwaitingStart: boolean;
   /** Its `waitTimeout` has passed. Whether it started in time is for a manager to say. */
-  lateError: Error | undefined;
+  waitTimeoutError: Error | undefined;
 }
 
 const NO_RUN_OPTIONS: JobOptions = {};
@@ -77,23 +77,24 @@ export class RunCall<Out> extends Call implements Abortable {
   }
 
   write(connection: Connection): void {
-    checkSize("the job's data", this.#job.data, connection);
+    checkPayloadSize("the job's data", this.#job.data, connection);
     const details = this.#details;
     const reports =
-      (details?.awaitsStart ? RunReport.Start : 0) | (details?.onProgress ? RunReport.Progress : 0);
+      (details?.isAwaitingStart ? RunReport.Start : 0) |
+      (details?.onProgress ? RunReport.Progress : 0);
     const { channel } = connection;
     const fields = channel.begin(Frame.Run).u32(this.id).string(this.#queue.name).u8(reports);
     this.#job.writeTo(fields);
     channel.end();
   }
 
-  override part(bytes: Uint8Array): void {
+  override onPart(bytes: Uint8Array): void {
     const details = this.#details;
     if (!details) return;
     const progress = decodePayload(bytes) as number | null;
     if (progress === null) {
-      details.awaitsStart = false;
-      return this.#job.started();
+      details.isAwaitingStart = false;
+      return this.#job.markStarted();
     }
     try {
       details.onProgress?.(progress);
@@ -102,12 +103,12 @@ export class RunCall<Out> extends Call implements Abortable {
     }
   }
 
-  override interrupted(): Error | undefined {
-    return this.#details?.awaitsStart ? this.#details.lateError : undefined;
+  override onInterrupted(): Error | undefined {
+    return this.#details?.isAwaitingStart ? this.#details.waitTimeoutError : undefined;
   }
 
   done(bytes: Uint8Array, streamIds: readonly string[], connection: Connection): void {
-    const value = decodeHeld(bytes, streamIds, this.#queue.router, this.partition, connection);
+    const value = decodeReply(bytes, streamIds, this.#queue.router, this.partition, connection);
     this.#cleanUp(undefined);
     this.#resolve(value as Out);
   }
@@ -129,11 +130,11 @@ export class RunCall<Out> extends Call implements Abortable {
     const { router } = this.#queue;
     const details: RunCallDetails = (this.#details = {
       signal,
-      onProgress: onProgress && inCallersContext(onProgress),
+      onProgress: onProgress && bindToCurrentContext(onProgress),
       timers: [],
       uploads: undefined,
-      awaitsStart: waitTimeout !== undefined,
-      lateError: undefined,
+      isAwaitingStart: waitTimeout !== undefined,
+      waitTimeoutError: undefined,
     });
     if (signal) watchSignal(signal, this);
 
@@ -141,23 +142,23 @@ export class RunCall<Out> extends Call implements Abortable {
     if (timeout !== undefined) {
       const expire = () => {
         router.withdraw(this, true);
-        this.fail(timedOut(timeout));
+        this.fail(jobTimeoutError(timeout));
       };
       details.timers.push(systemClock.after(timeout, expire));
     }
     if (waitTimeout !== undefined) {
       const expire = () => {
-        if (!details.awaitsStart) return;
+        if (!details.isAwaitingStart) return;
         const message = `the job did not start within its waitTimeout, ${waitTimeout} ms`;
-        details.lateError = new SlotyardError("ERR_WAIT_TIMEOUT", message);
-        if (!this.connection) this.aborted(details.lateError);
+        details.waitTimeoutError = new SlotyardError("ERR_WAIT_TIMEOUT", message);
+        if (!this.connection) this.aborted(details.waitTimeoutError);
       };
-      details.timers.push(systemClock.after(waitTimeout || TIME_TO_CONNECT, expire));
+      details.timers.push(systemClock.after(waitTimeout || ZERO_WAIT_CONNECT_TIMEOUT, expire));
     }
 
     const { sources } = this.#job;
     if (sources.length === 0) return router.submit(this);
-    details.uploads = new Uploads(router, this.partition, sources, false);
+    details.uploads = new UploadGroup(router, this.partition, sources, false);
     details.uploads.ids.then(
       (ids) => {
         this.#job.streamIds = ids;
@@ -177,7 +178,7 @@ export class RunCall<Out> extends Call implements Abortable {
   }
 }
 
-function inCallersContext(onProgress: (progress: number) => void): (progress: number) => void {
+function bindToCurrentContext(onProgress: (progress: number) => void): (progress: number) => void {
   const scope = captureScope();
   if (!scope) return onProgress;
   return (progress) => scope.runInAsyncScope(() => onProgress(progress), undefined);

@@ -13,9 +13,9 @@ export interface EventScope {
 }
 
 export interface Subscriber {
-  event(event: QueueEvent): void;
-  gone?(hasCompleted: boolean): void;
-  ended(error: unknown): void;
+  onEvent(event: QueueEvent): void;
+  onJobGone?(hasCompleted: boolean): void;
+  onEnd(error: unknown): void;
 }
 
 /** The events of one partition. */
@@ -34,27 +34,27 @@ export class Subscription extends PersistentRequest {
     this.writeRequest(connection, "events", { partition: this.partition, ...this.#scope });
   }
 
-  protected override established(): void {
-    if (this.#wasInterrupted) this.#subscriber.event({ type: "missed" });
+  protected override onEstablished(): void {
+    if (this.#wasInterrupted) this.#subscriber.onEvent({ type: "missed" });
   }
 
-  protected override connectionLost(): void {
+  protected override onConnectionLost(): void {
     this.#wasInterrupted = true;
   }
 
-  protected override received(bytes: Uint8Array): void {
+  protected override onData(bytes: Uint8Array): void {
     const event = decodePayload(bytes) as QueueEvent<WireFailure> | JobGone;
-    if (event.type === "gone") return this.#subscriber.gone?.(event.hasCompleted);
-    this.#subscriber.event("job" in event ? { ...event, job: reviveError(event.job) } : event);
+    if (event.type === "gone") return this.#subscriber.onJobGone?.(event.hasCompleted);
+    this.#subscriber.onEvent("job" in event ? { ...event, job: decodeJobError(event.job) } : event);
   }
 
-  protected override ended(error: unknown): void {
-    this.#subscriber.ended(error);
+  protected override onEnd(error: unknown): void {
+    this.#subscriber.onEnd(error);
   }
 }
 
 /** The same job with its error as a caller of `result()` would get it. */
-export function reviveError(job: JobInfo<WireFailure>): JobInfo {
+export function decodeJobError(job: JobInfo<WireFailure>): JobInfo {
   const { error } = job;
   if (error === undefined) return job;
   try {

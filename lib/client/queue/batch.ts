@@ -30,7 +30,7 @@ export type RunEachResult<Out> =
   | { index: number; status: "rejected"; value?: undefined; reason: unknown };
 
 const RUN_EACH_OPTIONS: OptionNames<RunEachOptions<unknown>> = { ...RUN_OPTIONS, window: true };
-const PER_ITEM: readonly PerItem[] = ["priority", "id", "key"];
+const PER_ITEM_OPTIONS: readonly PerItem[] = ["priority", "id", "key"];
 
 /** Checks the options that all items share, and returns what gives each item's. */
 export function optionsByItem<In, Options extends JobOptions>(
@@ -39,7 +39,7 @@ export function optionsByItem<In, Options extends JobOptions>(
   known: OptionNames<Options>,
 ): (item: In, index: number) => Options {
   const shared: Record<string, unknown> = { ...checkOptions("a job", given, known) };
-  const makers = PER_ITEM.flatMap((name) => {
+  const makers = PER_ITEM_OPTIONS.flatMap((name) => {
     const make = shared[name];
     if (typeof make !== "function") return [];
     shared[name] = undefined;
@@ -71,10 +71,10 @@ export async function* runEach<In, Out>(
 ): AsyncGenerator<RunEachResult<Out>, void, undefined> {
   const batch = new RunEachWindow<In, Out>(queue, checkItems("source", source, true), options);
   try {
-    for (let results; (results = await batch.take());) {
+    for (let results; (results = await batch.takeResults());) {
       for (const result of results) {
         yield result;
-        batch.makeRoom();
+        batch.releaseCapacity();
       }
     }
   } finally {
@@ -88,9 +88,9 @@ class RunEachWindow<In, Out> {
   readonly #signal: AbortSignal | undefined;
   readonly #calls = new Map<number, RunCall<Out>>();
   #results: RunEachResult<Out>[] = [];
-  #room: number;
-  #onRoom: Deferred<void> | undefined;
-  #onChange: Deferred<void> | undefined;
+  #freeCapacity: number;
+  #wakeReader: Deferred<void> | undefined;
+  #wakeConsumer: Deferred<void> | undefined;
   #isReading = true;
   #isStopped = false;
   /** Thrown once the jobs that were already sent have been yielded. */
@@ -103,7 +103,7 @@ class RunEachWindow<In, Out> {
   ) {
     this.#queue = queue;
     this.#optionsOf = optionsByItem<In, JobOptions>(given, JOB_OPTIONS, RUN_EACH_OPTIONS);
-    this.#room = checkLimit("window", given.window ?? 1000);
+    this.#freeCapacity = checkLimit("window", given.window ?? 1000);
     this.#signal = given.signal;
     given.signal?.throwIfAborted();
     if (given.signal) watchSignal(given.signal, this);
@@ -111,7 +111,7 @@ class RunEachWindow<In, Out> {
   }
 
   /** What has ended since the last call; `undefined` when all has. */
-  async take(): Promise<RunEachResult<Out>[] | undefined> {
+  async takeResults(): Promise<RunEachResult<Out>[] | undefined> {
     for (;;) {
       this.#signal?.throwIfAborted();
       const results = this.#results;
@@ -120,24 +120,24 @@ class RunEachWindow<In, Out> {
         return results;
       }
       if (!this.#isReading && this.#calls.size === 0) break;
-      await (this.#onChange = deferred()).promise;
+      await (this.#wakeConsumer = deferred()).promise;
     }
     if (this.#failure) throw this.#failure.reason;
     return undefined;
   }
 
-  makeRoom(): void {
-    this.#room++;
-    this.#onRoom?.resolve();
+  releaseCapacity(): void {
+    this.#freeCapacity++;
+    this.#wakeReader?.resolve();
   }
 
   aborted(): void {
-    this.#onChange?.resolve();
+    this.#wakeConsumer?.resolve();
   }
 
   stop(): void {
     this.#isStopped = true;
-    this.#onRoom?.resolve();
+    this.#wakeReader?.resolve();
     if (this.#signal) unwatchSignal(this.#signal, this);
     const reason = new SlotyardError("ERR_CANCELLED", "the loop over runEach has ended");
     for (const call of this.#calls.values()) call.aborted(reason);
@@ -150,14 +150,14 @@ class RunEachWindow<In, Out> {
         if (this.#isStopped) break;
         this.#queue.router.checkOpen();
         this.#run(item, index++);
-        if (--this.#room === 0) await (this.#onRoom = deferred()).promise;
+        if (--this.#freeCapacity === 0) await (this.#wakeReader = deferred()).promise;
         if (this.#isStopped as boolean) break;
       }
     } catch (reason) {
       this.#failure = { reason };
     }
     this.#isReading = false;
-    this.#onChange?.resolve();
+    this.#wakeConsumer?.resolve();
   }
 
   #run(item: In, index: number): void {
@@ -167,7 +167,7 @@ class RunEachWindow<In, Out> {
       hasEnded = true;
       this.#calls.delete(index);
       this.#results.push(result);
-      this.#onChange?.resolve();
+      this.#wakeConsumer?.resolve();
     };
     const resolve = (value: Out) => end({ index, status: "fulfilled", value });
     const reject = (reason: unknown) => end({ index, status: "rejected", reason });

@@ -6,7 +6,7 @@ import type { CallRouter } from "../transport/router.js";
 import { type EventScope, Subscription } from "../calls/subscription.js";
 
 // Past this many unread events, newer ones are dropped and a "missed" event takes their place.
-const MOST_UNREAD = 100_000;
+const MAX_UNREAD_EVENTS = 100_000;
 
 /**
  * Live events, from the moment that `ready` resolves. Those of one queue come in order. It ends
@@ -18,12 +18,12 @@ export class EventStream implements AsyncIterableIterator<QueueEvent>, AsyncDisp
   readonly #router: CallRouter;
   readonly #subscriptions: Subscription[];
   readonly #signal: AbortSignal | undefined;
-  readonly #watcher = { aborted: (reason: unknown) => this.#end({ reason }) };
+  readonly #abortWatcher = { aborted: (reason: unknown) => this.#end({ reason }) };
   /** Events are pushed on `#arrived`, and popped off `#unread`, which is in reverse. */
-  #arrived: QueueEvent[] = [];
-  #unread: QueueEvent[] = [];
-  #onChange: Deferred<void> | undefined;
-  #isOver = false;
+  #incoming: QueueEvent[] = [];
+  #outgoing: QueueEvent[] = [];
+  #wakeReaders: Deferred<void> | undefined;
+  #hasEnded = false;
   #failure: { reason: unknown } | undefined;
 
   /** @internal */
@@ -38,23 +38,24 @@ export class EventStream implements AsyncIterableIterator<QueueEvent>, AsyncDisp
     this.#router = router;
     this.#signal = signal;
     const subscriber = {
-      event: (event: QueueEvent) => this.#push(event),
-      ended: (reason: unknown) => this.#end(hasCode(reason, "ERR_CLOSED") ? undefined : { reason }),
+      onEvent: (event: QueueEvent) => this.#push(event),
+      onEnd: (reason: unknown) => this.#end(hasCode(reason, "ERR_CLOSED") ? undefined : { reason }),
     };
     this.#subscriptions = partitions.map((each) => new Subscription(each, scope, subscriber));
     this.ready = Promise.all(this.#subscriptions.map(({ ready }) => ready)).then(ignore);
     this.ready.catch(ignore);
-    if (signal) watchSignal(signal, this.#watcher);
+    if (signal) watchSignal(signal, this.#abortWatcher);
     for (const subscription of this.#subscriptions) router.submit(subscription);
   }
 
   async next(): Promise<IteratorResult<QueueEvent, undefined>> {
     for (;;) {
-      if (this.#unread.length === 0) [this.#unread, this.#arrived] = [this.#arrived.reverse(), []];
-      const value = this.#unread.pop();
+      if (this.#outgoing.length === 0)
+        [this.#outgoing, this.#incoming] = [this.#incoming.reverse(), []];
+      const value = this.#outgoing.pop();
       if (value) return { done: false, value };
-      if (this.#isOver) break;
-      await (this.#onChange ??= deferred()).promise;
+      if (this.#hasEnded) break;
+      await (this.#wakeReaders ??= deferred()).promise;
     }
     const failure = this.#failure;
     this.#failure = undefined;
@@ -69,8 +70,8 @@ export class EventStream implements AsyncIterableIterator<QueueEvent>, AsyncDisp
 
   /** Ends the subscription, and drops what has not been read. */
   close(): Promise<void> {
-    this.#arrived = [];
-    this.#unread = [];
+    this.#incoming = [];
+    this.#outgoing = [];
     this.#end(undefined);
     return Promise.resolve();
   }
@@ -84,24 +85,24 @@ export class EventStream implements AsyncIterableIterator<QueueEvent>, AsyncDisp
   }
 
   #push(event: QueueEvent): void {
-    const isFull = this.#arrived.length + this.#unread.length >= MOST_UNREAD;
-    if (!isFull && event.type !== "missed") this.#arrived.push(event);
-    else if (this.#arrived.at(-1)?.type !== "missed") this.#arrived.push({ type: "missed" });
+    const isFull = this.#incoming.length + this.#outgoing.length >= MAX_UNREAD_EVENTS;
+    if (!isFull && event.type !== "missed") this.#incoming.push(event);
+    else if (this.#incoming.at(-1)?.type !== "missed") this.#incoming.push({ type: "missed" });
     this.#wake();
   }
 
   #end(failure: { reason: unknown } | undefined): void {
-    if (this.#isOver) return;
-    this.#isOver = true;
+    if (this.#hasEnded) return;
+    this.#hasEnded = true;
     this.#failure = failure;
-    if (this.#signal) unwatchSignal(this.#signal, this.#watcher);
+    if (this.#signal) unwatchSignal(this.#signal, this.#abortWatcher);
     for (const subscription of this.#subscriptions)
       subscription.stop(this.#router, failure?.reason);
     this.#wake();
   }
 
   #wake(): void {
-    this.#onChange?.resolve();
-    this.#onChange = undefined;
+    this.#wakeReaders?.resolve();
+    this.#wakeReaders = undefined;
   }
 }

@@ -20,7 +20,7 @@ import type { QueueRef } from "../calls/queue-ref.js";
 import { type WaitOptions, request, signalOf } from "../calls/request.js";
 import { awaitResult } from "../calls/result-call.js";
 import { RUN_OPTIONS, RunCall, type RunOptions } from "../calls/run-call.js";
-import { reviveError } from "../calls/subscription.js";
+import { decodeJobError } from "../calls/subscription.js";
 import {
   type BatchOptions,
   type RunEachOptions,
@@ -52,14 +52,14 @@ export class Queue<In = unknown, Out = unknown> {
   readonly name: string;
   readonly #ref: QueueRef;
   readonly #sequence: AddSequence;
-  readonly #newId: () => string;
+  readonly #nextJobId: () => string;
 
   /** @internal */
-  constructor(ref: QueueRef, sequence: AddSequence, newId: () => string) {
+  constructor(ref: QueueRef, sequence: AddSequence, nextJobId: () => string) {
     this.name = ref.name;
     this.#ref = ref;
     this.#sequence = sequence;
-    this.#newId = newId;
+    this.#nextJobId = nextJobId;
   }
 
   /** Runs a job and resolves with its result. It is not stored, and ends if this client leaves. */
@@ -99,9 +99,9 @@ export class Queue<In = unknown, Out = unknown> {
         options === undefined
           ? NO_ADD_OPTIONS
           : ADD_OPTIONS.check(checkOptions("a job", options, ADD_OPTIONS.names));
-      const job = new OutgoingJob(data, checked, checked.id ?? this.#newId());
-      const done = (receipt: AddReceipt) => resolve(this.#added(job, receipt, 0));
-      this.#store([job], checked.signal, done, reject);
+      const job = new OutgoingJob(data, checked, checked.id ?? this.#nextJobId());
+      const done = (receipt: AddReceipt) => resolve(this.#toStoredJob(job, receipt, 0));
+      this.#submitAdd([job], checked.signal, done, reject);
     });
   }
 
@@ -113,16 +113,16 @@ export class Queue<In = unknown, Out = unknown> {
     const optionsOf = optionsByItem<In, AddOptions>(options, ADD_OPTIONS, ADD_OPTIONS.names);
     const jobs = Array.from(checkItems("items", items), (item, index) => {
       const checked = ADD_OPTIONS.check(optionsOf(item, index));
-      return new OutgoingJob(item, checked, checked.id ?? this.#newId());
+      return new OutgoingJob(item, checked, checked.id ?? this.#nextJobId());
     });
     if (jobs.length > 1 && typeof options.id === "string") {
       throw new TypeError("one id cannot name several jobs; make id a function of the item");
     }
     if (jobs.length === 0) return [];
     const receipt = await new Promise<AddReceipt>((resolve, reject) => {
-      this.#store(jobs, options.signal, resolve, reject);
+      this.#submitAdd(jobs, options.signal, resolve, reject);
     });
-    return jobs.map((job, index) => this.#added(job, receipt, index));
+    return jobs.map((job, index) => this.#toStoredJob(job, receipt, index));
   }
 
   /** The stored job with this id, if there is one. */
@@ -131,7 +131,7 @@ export class Queue<In = unknown, Out = unknown> {
       queue: this.name,
       id: checkName("id", id),
     });
-    return info && new StoredJob(this.#ref, reviveError(info));
+    return info && new StoredJob(this.#ref, decodeJobError(info));
   }
 
   /** `job.result()` by id. It also has the result of one that was deleted as it completed just now. */
@@ -144,7 +144,7 @@ export class Queue<In = unknown, Out = unknown> {
     checkOptions("page", options, PAGE_OPTIONS);
     const query = { queue: this.name, ...checkPageOptions(options) };
     const { jobs, next } = await request(this.#ref.router, "page", query);
-    return { jobs: jobs.map((info) => new StoredJob(this.#ref, reviveError(info))), next };
+    return { jobs: jobs.map((info) => new StoredJob(this.#ref, decodeJobError(info))), next };
   }
 
   /** Stored jobs, fetched a page at a time. One that stays in its state throughout comes once. */
@@ -205,7 +205,7 @@ export class Queue<In = unknown, Out = unknown> {
     return request(this.#ref.router, "clear", { queue: this.name, states: checkStates(state) });
   }
 
-  #store(
+  #submitAdd(
     jobs: readonly OutgoingJob[],
     signal: AbortSignal | undefined,
     resolve: (receipt: AddReceipt) => void,
@@ -216,15 +216,15 @@ export class Queue<In = unknown, Out = unknown> {
     new AddCall(this.#ref, this.#sequence, jobs, signal, resolve, reject);
   }
 
-  #added(
+  #toStoredJob(
     { id, priority, sentDelay: delay }: OutgoingJob,
-    { stamp, existing }: AddReceipt,
+    { createdAtMicros, existing }: AddReceipt,
     index: number,
   ): StoredJob<In, Out> {
-    const known = existing?.get(index);
-    if (known) return new StoredJob(this.#ref, reviveError(known));
+    const existingJob = existing?.get(index);
+    if (existingJob) return new StoredJob(this.#ref, decodeJobError(existingJob));
     // The manager sends only the time, since the client knows all the rest.
-    const createdAt = Math.floor((stamp + index) / 1000);
+    const createdAt = Math.floor((createdAtMicros + index) / 1000);
     const info: JobInfo = {
       id,
       queue: this.name,

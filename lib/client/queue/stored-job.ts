@@ -56,43 +56,44 @@ export class StoredJob<In = unknown, Out = unknown>
 
   /** Fetches its data. Each call gets streams of its own. */
   data(): Promise<In> {
-    return request(this.#queue.router, "data", this.#key) as Promise<In>;
+    return request(this.#queue.router, "data", this.#jobRef) as Promise<In>;
   }
 
   /** Fails it with `ERR_CANCELLED`, and aborts its handler's signal. False if it had ended. */
   cancel(): Promise<boolean> {
-    return request(this.#queue.router, "cancel", this.#key);
+    return request(this.#queue.router, "cancel", this.#jobRef);
   }
 
   /** Queues a failed job again, with its retries and timeouts as new. */
   retry(): Promise<void> {
-    return request(this.#queue.router, "retry", this.#key);
+    return request(this.#queue.router, "retry", this.#jobRef);
   }
 
   /** Deletes it and its streams, in any state. False if it was gone already. */
   remove(): Promise<boolean> {
-    return request(this.#queue.router, "remove", this.#key);
+    return request(this.#queue.router, "remove", this.#jobRef);
   }
 
   /** A waiting job joins the back of its new priority. */
   async setPriority(priority: number): Promise<void> {
     checkPriority(priority);
-    await request(this.#queue.router, "setPriority", { ...this.#key, priority });
+    await request(this.#queue.router, "setPriority", { ...this.#jobRef, priority });
     Object.assign(this, { priority });
   }
 
-  get #key() {
+  get #jobRef() {
     return { queue: this.#queue.name, id: this.id };
   }
 
   protected override listenersChanged(): void {
-    if (!EVENTS.some((event) => this.listenerCount(event) > 0)) return this.#unsubscribe();
+    if (!STORED_JOB_EVENTS.some((event) => this.listenerCount(event) > 0))
+      return this.#unsubscribe();
     if (this.#subscription) return;
-    this.#subscription = new Subscription(this.#queue.partition, this.#key, {
-      event: (event) => this.#heard(event),
-      gone: (hasCompleted) => this.#gone(hasCompleted),
-      ended: () => (this.#subscription = undefined),
-    }).persist();
+    this.#subscription = new Subscription(this.#queue.partition, this.#jobRef, {
+      onEvent: (event) => this.#handleEvent(event),
+      onJobGone: (hasCompleted) => this.#handleJobGone(hasCompleted),
+      onEnd: () => (this.#subscription = undefined),
+    }).retryForever();
     this.#queue.router.submit(this.#subscription);
   }
 
@@ -101,7 +102,7 @@ export class StoredJob<In = unknown, Out = unknown>
     this.#subscription = undefined;
   }
 
-  #heard(event: QueueEvent): void {
+  #handleEvent(event: QueueEvent): void {
     if (!("job" in event) || event.type === "added") return;
     const { type, job } = event;
     copyInfo(this, job);
@@ -112,7 +113,7 @@ export class StoredJob<In = unknown, Out = unknown>
     if (type === "completed" || type === "removed") this.#unsubscribe();
   }
 
-  #gone(hasCompleted: boolean): void {
+  #handleJobGone(hasCompleted: boolean): void {
     if (hasCompleted) Object.assign(this, { state: "completed" });
     this.emit(hasCompleted ? "completed" : "removed");
     this.#unsubscribe();
@@ -135,4 +136,4 @@ function copyInfo(to: JobInfo, from: JobInfo): void {
   to.error = from.error;
 }
 
-const EVENTS = JOB_EVENTS.filter((type) => type !== "added");
+const STORED_JOB_EVENTS = JOB_EVENTS.filter((type) => type !== "added");

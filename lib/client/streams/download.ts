@@ -8,10 +8,10 @@ import type { Connection } from "../transport/connection.js";
 import type { CallRouter } from "../transport/router.js";
 import type { ChunkReader } from "./source.js";
 
-const STORE_RETRIES = 3;
+const MAX_STORE_RETRIES = 3;
 
 // A stream that its user never finishes is let go when it is collected.
-const abandoned = new FinalizationRegistry<Download>((download) => download.cancel());
+const abandonedStreams = new FinalizationRegistry<Download>((download) => download.cancel());
 
 /** Decodes a payload, with the download at each index in place of that stream. */
 export function decodeWithDownloads(bytes: Uint8Array, downloads: readonly Download[]): unknown {
@@ -19,13 +19,13 @@ export function decodeWithDownloads(bytes: Uint8Array, downloads: readonly Downl
     const download = downloads.at(index);
     if (!download) throw new SlotyardError("ERR_PROTOCOL", "a payload names an unlisted stream");
     const stream = Object.assign(toStream(download), details);
-    abandoned.register(stream, download);
+    abandonedStreams.register(stream, download);
     return stream;
   });
 }
 
 /** Decodes a reply. The manager holds its streams for `connection` until each is dropped. */
-export function decodeHeld(
+export function decodeReply(
   bytes: Uint8Array,
   ids: readonly string[],
   router: CallRouter,
@@ -33,7 +33,8 @@ export function decodeHeld(
   connection: Connection,
 ): unknown {
   if (ids.length === 0) return decodePayload(bytes);
-  const open = (id: string) => new Download(router, partition, id, () => connection.drop([id]));
+  const open = (id: string) =>
+    new Download(router, partition, id, () => connection.releaseStreams([id]));
   return decodeWithDownloads(bytes, ids.map(open));
 }
 
@@ -44,42 +45,43 @@ export function decodeHeld(
 export class Download extends Call implements ChunkReader {
   readonly #router: CallRouter;
   readonly #streamId: string;
-  #onOver: (() => void) | undefined;
+  #releaseStream: (() => void) | undefined;
   readonly #chunks: Uint8Array[] = [];
-  readonly #isOfAttempt: boolean;
+  readonly #belongsToAttempt: boolean;
   #storeFailures = 0;
-  #received = 0;
-  #hasBegun = false;
-  #ending: { error: unknown } | "complete" | undefined;
-  #change: Deferred<void> | undefined;
+  #receivedBytes = 0;
+  #hasStarted = false;
+  #endState: { error: unknown } | "complete" | undefined;
+  #wakeReader: Deferred<void> | undefined;
 
   /** `onOver` lets go of a reply's stream. An attempt's has none, since its job holds it. */
-  constructor(router: CallRouter, partition: number, streamId: string, onOver?: () => void) {
+  constructor(router: CallRouter, partition: number, streamId: string, releaseStream?: () => void) {
     super(partition);
     this.#router = router;
     this.#streamId = streamId;
-    this.#onOver = onOver;
-    this.#isOfAttempt = !onOver;
+    this.#releaseStream = releaseStream;
+    this.#belongsToAttempt = !releaseStream;
   }
 
   /** An attempt's stream waits out any outage, as the attempt itself does. */
   override get retriesForever(): boolean {
-    return this.#isOfAttempt;
+    return this.#belongsToAttempt;
   }
 
   async read(): Promise<Uint8Array | undefined> {
-    if (!this.#hasBegun && !this.#ending) {
-      this.#hasBegun = true;
+    if (!this.#hasStarted && !this.#endState) {
+      this.#hasStarted = true;
       this.#router.submit(this);
     }
-    while (this.#chunks.length === 0 && !this.#ending) await (this.#change = deferred()).promise;
-    if (typeof this.#ending === "object") throw this.#ending.error;
+    while (this.#chunks.length === 0 && !this.#endState)
+      await (this.#wakeReader = deferred()).promise;
+    if (typeof this.#endState === "object") throw this.#endState.error;
     this.connection?.feed(this);
     return this.#chunks.shift();
   }
 
   cancel(reason?: unknown): void {
-    if (this.#ending) return;
+    if (this.#endState) return;
     this.#router.withdraw(this);
     this.#end({
       error: reason ?? new SlotyardError("ERR_CLOSED", "this stream can no longer be read"),
@@ -91,14 +93,14 @@ export class Download extends Call implements ChunkReader {
     this.writeRequest(connection, "download", {
       partition,
       id: this.#streamId,
-      offset: this.#received,
+      offset: this.#receivedBytes,
     });
   }
 
-  override part(bytes: Uint8Array): void {
-    this.#received += bytes.length;
+  override onPart(bytes: Uint8Array): void {
+    this.#receivedBytes += bytes.length;
     this.#chunks.push(copyOf(bytes));
-    this.#change?.resolve();
+    this.#wakeReader?.resolve();
   }
 
   done(): void {
@@ -107,16 +109,16 @@ export class Download extends Call implements ChunkReader {
 
   fail(error: unknown): void {
     // A store that is down for longer than these take costs its manager the partition.
-    if (hasCode(error, "ERR_STORE") && ++this.#storeFailures <= STORE_RETRIES)
+    if (hasCode(error, "ERR_STORE") && ++this.#storeFailures <= MAX_STORE_RETRIES)
       this.#router.submit(this);
     else this.#end({ error });
   }
 
-  #end(ending: { error: unknown } | "complete"): void {
-    if (ending !== "complete") this.#chunks.length = 0;
-    this.#ending = ending;
-    this.#change?.resolve();
-    this.#onOver?.();
-    this.#onOver = undefined;
+  #end(endState: { error: unknown } | "complete"): void {
+    if (endState !== "complete") this.#chunks.length = 0;
+    this.#endState = endState;
+    this.#wakeReader?.resolve();
+    this.#releaseStream?.();
+    this.#releaseStream = undefined;
   }
 }

@@ -12,10 +12,10 @@ export interface ChunkReader {
 
 const chunkEncoder = new TextEncoder();
 /** Two readers of one of these would each get a part of it, and neither would know. */
-const claimed = new WeakSet();
+const claimedStreams = new WeakSet();
 
 /** One way to read a Node stream, a web stream, a Blob or an async iterable. Throws if it is taken. */
-export function readerOf(source: StreamSource): ChunkReader {
+export function openReader(source: StreamSource): ChunkReader {
   const stream = "stream" in source && "size" in source ? source.stream() : source;
   if ("getReader" in stream) {
     const reader = stream.getReader();
@@ -24,14 +24,14 @@ export function readerOf(source: StreamSource): ChunkReader {
       cancel: (reason) => void reader.cancel(reason).catch(ignore),
     };
   }
-  if (claimed.has(stream) || (stream as { readableEnded?: boolean }).readableEnded) {
+  if (claimedStreams.has(stream) || (stream as { readableEnded?: boolean }).readableEnded) {
     throw new TypeError(
       "a stream can be sent only once, and this one has been sent or read to its end",
     );
   }
   const iterator = (stream as AsyncIterable<unknown>)[Symbol.asyncIterator]();
   // Any other iterable starts afresh for each reader.
-  if ("pipe" in stream || iterator === (stream as unknown)) claimed.add(stream);
+  if ("pipe" in stream || iterator === (stream as unknown)) claimedStreams.add(stream);
   return {
     read: async () => toBytes(await iterator.next()),
     cancel() {
@@ -43,9 +43,9 @@ export function readerOf(source: StreamSource): ChunkReader {
 }
 
 /** Closes a source that will not be sent, and keeps its failure from going unhandled. */
-export function abandon(source: StreamSource): void {
+export function discardSource(source: StreamSource): void {
   try {
-    const reader = readerOf(source);
+    const reader = openReader(source);
     reader.read().catch(ignore);
     reader.cancel();
   } catch {

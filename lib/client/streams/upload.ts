@@ -5,10 +5,10 @@ import { type StreamSource, decodePayload } from "../../protocol/payload/index.j
 import { Call } from "../calls/call.js";
 import type { Connection } from "../transport/connection.js";
 import type { CallRouter } from "../transport/router.js";
-import { type ChunkReader, readerOf } from "./source.js";
+import { type ChunkReader, openReader } from "./source.js";
 
 /** The streams of one payload on their way to a manager, which holds them for that connection. */
-export class Uploads {
+export class UploadGroup {
   /** Their ids. Rejects as soon as one fails, and the others are then given up. */
   readonly ids: Promise<string[]>;
   readonly #uploads: Upload[];
@@ -43,52 +43,52 @@ class Upload extends Call {
   hasSourceFailed = false;
   readonly #router: CallRouter;
   readonly #source: StreamSource;
-  readonly #stored: boolean;
+  readonly #isStored: boolean;
   #reader: ChunkReader | undefined;
   #credit = 0;
   #onCredit: (() => void) | undefined;
   #hasSent = false;
-  #isOver = false;
-  #drop: (() => void) | undefined;
+  #isFinished = false;
+  #releaseStream: (() => void) | undefined;
 
   constructor(router: CallRouter, partition: number, source: StreamSource, stored: boolean) {
     super(partition);
     this.#router = router;
     this.#source = source;
-    this.#stored = stored;
+    this.#isStored = stored;
   }
 
   override get delaysClose(): boolean {
-    return this.#stored;
+    return this.#isStored;
   }
 
   start(): void {
     // Reading begins before there is a connection: a Node stream that fails unheard is a crash.
     this.#pump().catch((error: unknown) => {
-      this.hasSourceFailed = !this.#isOver;
+      this.hasSourceFailed = !this.#isFinished;
       this.discard(error);
     });
-    if (!this.#isOver) this.#router.submit(this);
+    if (!this.#isFinished) this.#router.submit(this);
   }
 
   discard(reason: unknown): void {
-    this.#drop?.();
-    this.#drop = undefined;
-    if (this.#isOver) return;
+    this.#releaseStream?.();
+    this.#releaseStream = undefined;
+    if (this.#isFinished) return;
     this.#router.withdraw(this);
     this.fail(reason);
   }
 
   write(connection: Connection): void {
-    this.writeRequest(connection, "upload", { partition: this.partition, stored: this.#stored });
+    this.writeRequest(connection, "upload", { partition: this.partition, stored: this.#isStored });
   }
 
-  override part(bytes: Uint8Array): void {
+  override onPart(bytes: Uint8Array): void {
     this.#credit += decodePayload(bytes) as number;
     this.#onCredit?.();
   }
 
-  override interrupted(cause: Error): Error | undefined {
+  override onInterrupted(cause: Error): Error | undefined {
     this.#credit = 0;
     if (!this.#hasSent) return undefined;
     const message = `the upload of a stream was cut off (${cause.message}); it cannot be read twice`;
@@ -96,21 +96,21 @@ class Upload extends Call {
   }
 
   done(_bytes: Uint8Array, ids: readonly string[], connection: Connection): void {
-    this.#isOver = true;
-    this.#drop = () => connection.drop(ids);
+    this.#isFinished = true;
+    this.#releaseStream = () => connection.releaseStreams(ids);
     this.outcome.resolve(ids[0]);
   }
 
   fail(error: unknown): void {
-    this.#isOver = true;
+    this.#isFinished = true;
     this.#reader?.cancel(error);
     this.#onCredit?.();
     this.outcome.reject(error);
   }
 
   async #pump(): Promise<void> {
-    const reader = (this.#reader = readerOf(this.#source));
-    for (let chunk; !this.#isOver && (chunk = await reader.read());) {
+    const reader = (this.#reader = openReader(this.#source));
+    for (let chunk; !this.#isFinished && (chunk = await reader.read());) {
       for (let at = 0; at < chunk.length; at += STREAM_CHUNK) {
         await this.#send(chunk.subarray(at, at + STREAM_CHUNK));
       }
@@ -119,7 +119,7 @@ class Upload extends Call {
   }
 
   async #send(bytes: Uint8Array): Promise<void> {
-    while (!this.#isOver && this.#credit < Math.max(bytes.length, 1)) {
+    while (!this.#isFinished && this.#credit < Math.max(bytes.length, 1)) {
       await new Promise<void>((resolve) => (this.#onCredit = resolve));
     }
     this.#credit -= bytes.length;

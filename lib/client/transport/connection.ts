@@ -21,15 +21,15 @@ import type { Call } from "../calls/call.js";
 /** What a connection reports to, once it is welcomed. */
 export interface ConnectionOwner {
   /** A frame that is no reply: a job, an abort or a message. */
-  pushed(connection: Connection, type: number, fields: FieldReader): void;
-  moved(connection: Connection, call: Call, redirect: Redirect): void;
+  onPush(connection: Connection, type: number, fields: FieldReader): void;
+  onRedirect(connection: Connection, call: Call, redirect: Redirect): void;
   /** `calls` were waiting on it, oldest first. */
-  lost(connection: Connection, calls: Call[], cause: Error): void;
+  onConnectionLost(connection: Connection, calls: Call[], cause: Error): void;
 }
 
 const HANDSHAKE_TIMEOUT = 5000;
 // The most that the answer about many queues, workers or jobs is expected to take.
-const LONGEST_LISTING = 256 * 1024 * 1024;
+const MAX_LISTING_BYTES = 256 * 1024 * 1024;
 
 /** One connection to one of a manager's processes: handshake, heartbeats and replies. */
 export class Connection implements ChannelListener {
@@ -41,11 +41,11 @@ export class Connection implements ChannelListener {
   readonly #calls = new NumberMap<Call>();
   readonly #opened = deferred();
   readonly #closed = deferred();
-  readonly #cancelled: number[] = [];
-  #lastId = 0;
+  readonly #pendingCancels: number[] = [];
+  #lastCallId = 0;
   #timer: Timer;
   #isWelcomed = false;
-  #cause: Error | undefined;
+  #closeCause: Error | undefined;
 
   constructor(link: Link, url: string, partition: number, hello: Hello, owner: ConnectionOwner) {
     this.url = url;
@@ -64,7 +64,7 @@ export class Connection implements ChannelListener {
   }
 
   get isOpen(): boolean {
-    return this.#isWelcomed && this.#cause === undefined;
+    return this.#isWelcomed && this.#closeCause === undefined;
   }
 
   get calls(): Iterable<Call> {
@@ -72,8 +72,8 @@ export class Connection implements ChannelListener {
   }
 
   send(call: Call): void {
-    if (this.#cancelled.length > 0) this.#sendCancels();
-    call.id = this.#lastId = this.#calls.freeAfter(this.#lastId);
+    if (this.#pendingCancels.length > 0) this.#sendCancels();
+    call.id = this.#lastCallId = this.#calls.freeAfter(this.#lastCallId);
     try {
       call.write(this);
     } catch (error) {
@@ -84,7 +84,7 @@ export class Connection implements ChannelListener {
   }
 
   /** Stops waiting for a call's reply. */
-  forget(call: Call): void {
+  detach(call: Call): void {
     this.#calls.delete(call.id);
     call.connection = undefined;
   }
@@ -92,7 +92,7 @@ export class Connection implements ChannelListener {
   /** Tells the manager that a call is no longer wanted. */
   cancel(call: Call): void {
     // Those of one moment go in one frame. One by one, each would free a slot for the next to start.
-    const count = this.#cancelled.push(call.id);
+    const count = this.#pendingCancels.push(call.id);
     if (count === 1) queueMicrotask(() => this.#sendCancels());
     else if (count === MAX_ARGUMENTS / 4) this.#sendCancels();
   }
@@ -103,7 +103,7 @@ export class Connection implements ChannelListener {
   }
 
   /** Lets go of streams that the manager keeps for this connection. */
-  drop(ids: readonly string[]): void {
+  releaseStreams(ids: readonly string[]): void {
     this.channel.begin(Frame.Drop).strings(ids);
     this.channel.end();
   }
@@ -114,7 +114,7 @@ export class Connection implements ChannelListener {
     if (!this.isOpen) {
       this.destroy(cause);
     } else {
-      this.#cause = cause;
+      this.#closeCause = cause;
       this.#sendCancels();
       if (isLeaving) this.channel.write(Frame.Goodbye);
       this.channel.close();
@@ -123,17 +123,17 @@ export class Connection implements ChannelListener {
   }
 
   destroy(cause: Error): void {
-    this.#cause ??= cause;
+    this.#closeCause ??= cause;
     this.channel.destroy();
   }
 
   frame(type: number, fields: FieldReader): void {
     if (type === Frame.Goodbye) this.destroy(fromFault(decodePayload(fields.rest()) as Fault));
-    else if (!this.#isWelcomed) this.#welcomed(type, fields);
-    else if (type === Frame.Reply) this.#replied(fields);
+    else if (!this.#isWelcomed) this.#handleWelcome(type, fields);
+    else if (type === Frame.Reply) this.#handleReply(fields);
     // The answer is for a hidden browser page, whose own timers are slowed too much to be heard.
     else if (type === Frame.Heartbeat) this.channel.write(Frame.Heartbeat);
-    else this.#owner.pushed(this, type, fields);
+    else this.#owner.onPush(this, type, fields);
   }
 
   broke(cause: unknown): void {
@@ -146,12 +146,12 @@ export class Connection implements ChannelListener {
   closed(error?: Error): void {
     // A frame cut short here is a lost connection like any other, not the manager's fault.
     const lost = error instanceof SlotyardError ? new Error(error.message) : error;
-    const cause = (this.#cause ??= lost ?? new Error("the other end closed the connection"));
+    const cause = (this.#closeCause ??= lost ?? new Error("the other end closed the connection"));
     this.#timer.cancel();
     if (this.#isWelcomed) {
       const calls = this.#calls.values();
-      for (const call of calls) this.forget(call);
-      this.#owner.lost(this, calls, cause);
+      for (const call of calls) this.detach(call);
+      this.#owner.onConnectionLost(this, calls, cause);
     } else {
       this.#opened.reject(cause);
     }
@@ -159,51 +159,51 @@ export class Connection implements ChannelListener {
   }
 
   #sendCancels(): void {
-    if (this.#cancelled.length === 0) return;
+    if (this.#pendingCancels.length === 0) return;
     const fields = this.channel.begin(Frame.Cancel);
-    for (const id of this.#cancelled.splice(0)) fields.u32(id);
+    for (const id of this.#pendingCancels.splice(0)) fields.u32(id);
     this.channel.end();
   }
 
-  #welcomed(type: number, fields: FieldReader): void {
+  #handleWelcome(type: number, fields: FieldReader): void {
     const welcome = decodePayload(fields.rest()) as Welcome;
     if (type !== Frame.Welcome || !Array.isArray(welcome.partitions) || !(welcome.heartbeat > 0)) {
       throw new Error("the first frame is not a welcome");
     }
     this.welcome = welcome;
     this.#isWelcomed = true;
-    this.channel.allowFrames(welcome.maxPayloadBytes + FRAME_ALLOWANCE + LONGEST_LISTING);
+    this.channel.allowFrames(welcome.maxPayloadBytes + FRAME_ALLOWANCE + MAX_LISTING_BYTES);
     this.#timer.cancel();
-    this.#beatLater();
+    this.#scheduleHeartbeat();
     this.#opened.resolve();
   }
 
-  #beatLater(): void {
+  #scheduleHeartbeat(): void {
     const { heartbeat } = this.welcome;
     this.#timer = systemClock.after(heartbeat, () => {
-      if (this.channel.beat()) this.#beatLater();
+      if (this.channel.beat()) this.#scheduleHeartbeat();
       else this.destroy(new Error(`nothing was heard for ${heartbeat * MAX_MISSED_HEARTBEATS} ms`));
     });
   }
 
-  #replied(fields: FieldReader): void {
+  #handleReply(fields: FieldReader): void {
     const call = this.#calls.get(fields.u32());
     const status = fields.u8();
     const streamIds = fields.strings();
     const bytes = fields.rest();
     if (!call) {
       // The call was withdrawn while its answer was on the way.
-      if (streamIds.length > 0) this.drop(streamIds);
+      if (streamIds.length > 0) this.releaseStreams(streamIds);
       return;
     }
-    if (status === ReplyStatus.Part) return call.part?.(bytes);
-    this.forget(call);
+    if (status === ReplyStatus.Part) return call.onPart?.(bytes);
+    this.detach(call);
     // A payload is another peer's work. If it is bad, that is one call's trouble.
     try {
       if (status === ReplyStatus.Done) call.done(bytes, streamIds, this);
       else if (status === ReplyStatus.Threw) call.fail(decodePayload(bytes));
       else if (status === ReplyStatus.Moved)
-        this.#owner.moved(this, call, decodePayload(bytes) as Redirect);
+        this.#owner.onRedirect(this, call, decodePayload(bytes) as Redirect);
       else call.fail(fromFault(decodePayload(bytes) as Fault));
     } catch (error) {
       call.fail(error);

@@ -9,7 +9,7 @@ import type { ConnectionSettings, ConnectTarget } from "../options.js";
 
 export interface DialerOwner extends ConnectionOwner {
   /** Takes a connection that has just been welcomed. */
-  connected(connection: Connection, target: ConnectTarget, partition: number): void;
+  onConnected(connection: Connection, target: ConnectTarget, partition: number): void;
 }
 
 /** How a dial for a partition went, if it did not lead to the partition's owner. */
@@ -25,8 +25,8 @@ export class Dialer {
   readonly #settings: ConnectionSettings;
   readonly #hello: Hello;
   readonly #owner: DialerOwner;
-  readonly #dials = new Map<string, Promise<DialOutcome>>();
-  readonly #opening = new Set<Connection>();
+  readonly #pendingDials = new Map<string, Promise<DialOutcome>>();
+  readonly #handshaking = new Set<Connection>();
   /** The user's addresses, then those of the other managers that one of them told of. */
   #targets: readonly ConnectTarget[];
   /** Which of them to try first. */
@@ -45,36 +45,38 @@ export class Dialer {
   }
 
   /** Moves on to the next address, if `url` is the one in favour. */
-  avoid(url: string): void {
+  rotateFrom(url: string): void {
     if (this.#preferred.url !== url) return;
     const next = this.#targets.findIndex((target) => target.url === url) + 1;
     this.#preferred = this.#targets[next % this.#targets.length];
   }
 
   /** `from` has named the other managers. They are tried when the user's own addresses fail. */
-  learn(urls: readonly string[], from: string): void {
+  setDiscoveredUrls(urls: readonly string[], from: string): void {
     const given = this.#settings.targets;
-    const teller = this.#targets.filter(({ url }) => url === from);
-    const all = [...given, ...teller, ...urls.map((url) => this.#targetAt(url))];
+    const sender = this.#targets.filter(({ url }) => url === from);
+    const all = [...given, ...sender, ...urls.map((url) => this.#targetAt(url))];
     this.#targets = [...new Map(all.map((target) => [target.url, target])).values()];
   }
 
   /** Joins a dial to that address if there is one. Then an empty answer means "ask again". */
   async dial(target: ConnectTarget, partition: number): Promise<DialOutcome> {
-    const running = this.#dials.get(target.url);
+    const running = this.#pendingDials.get(target.url);
     if (running) {
       const { error } = await running;
       return error instanceof NoOwnerError
         ? { next: target }
         : { error, next: error ? undefined : target };
     }
-    const dialing = this.#connect(target, partition).finally(() => this.#dials.delete(target.url));
-    this.#dials.set(target.url, dialing);
+    const dialing = this.#connect(target, partition).finally(() =>
+      this.#pendingDials.delete(target.url),
+    );
+    this.#pendingDials.set(target.url, dialing);
     return dialing;
   }
 
   /** Where a redirect leads. */
-  follow({ url, fault }: Redirect, from: string): DialOutcome {
+  resolveRedirect({ url, fault }: Redirect, from: string): DialOutcome {
     if (url === undefined) {
       const cause = fault && fromFault(fault);
       const reason = fault?.message ?? "no manager serves this queue at the moment";
@@ -84,21 +86,21 @@ export class Dialer {
   }
 
   /** The error for a call that has waited as long as it may. */
-  unreachable(last: Error | undefined): SlotyardError {
+  unreachableError(last: Error | undefined): SlotyardError {
     const { targets, connectTimeout } = this.#settings;
     const urls = targets.map(({ url }) => url).join(", ");
     const cause = last?.cause ?? last;
     const code =
       cause instanceof SlotyardError && cause.code !== "ERR_CLOSED" ? cause.code : undefined;
     const reason = last ? ` (${last.message})` : "";
-    const whom = targets[0].scheme === "local" ? urls : `a manager at ${urls}`;
+    const destination = targets[0].scheme === "local" ? urls : `a manager at ${urls}`;
     const when = connectTimeout === Infinity ? "" : ` within ${connectTimeout} ms`;
-    const message = `could not reach ${whom}${when}${reason}`;
+    const message = `could not reach ${destination}${when}${reason}`;
     return new SlotyardError(code ?? "ERR_UNREACHABLE", message, { cause });
   }
 
   async close(): Promise<void> {
-    await Promise.all(Array.from(this.#opening, (connection) => connection.close()));
+    await Promise.all(Array.from(this.#handshaking, (connection) => connection.close()));
   }
 
   #targetAt(url: string): ConnectTarget {
@@ -113,19 +115,19 @@ export class Dialer {
       const link =
         target.scheme === "local" ? target.open() : openLink(target, partition, this.#settings.tls);
       connection = new Connection(link, target.url, partition, this.#hello, this.#owner);
-      this.#opening.add(connection);
+      this.#handshaking.add(connection);
       await connection.opened;
       const { redirect } = connection.welcome;
-      const outcome = redirect ? this.follow(redirect, target.url) : {};
-      if (outcome.error) this.avoid(target.url);
-      this.#owner.connected(connection, target, partition);
+      const outcome = redirect ? this.resolveRedirect(redirect, target.url) : {};
+      if (outcome.error) this.rotateFrom(target.url);
+      this.#owner.onConnected(connection, target, partition);
       return outcome;
     } catch (error) {
       connection?.close().catch(ignore);
-      this.avoid(target.url);
+      this.rotateFrom(target.url);
       return { error: describeDialError(error, target.url) };
     } finally {
-      if (connection) this.#opening.delete(connection);
+      if (connection) this.#handshaking.delete(connection);
     }
   }
 }
@@ -134,19 +136,20 @@ export class Dialer {
 class NoOwnerError extends Error {}
 
 /** Whether trying again would get the same answer. */
-export function isFinal(error: unknown): error is SlotyardError {
-  return error instanceof SlotyardError && FINAL.includes(error.code);
+export function isPermanentError(error: unknown): error is SlotyardError {
+  return error instanceof SlotyardError && PERMANENT_CODES.includes(error.code);
 }
 
-const FINAL = ["ERR_AUTH", "ERR_PROTOCOL", "ERR_TOO_LARGE", "ERR_FULL"];
-const UNTRUSTED = /CERT|_SIGN|UNABLE_TO_/;
+const PERMANENT_CODES = ["ERR_AUTH", "ERR_PROTOCOL", "ERR_TOO_LARGE", "ERR_FULL"];
+const CERTIFICATE_ERROR_CODE = /CERT|_SIGN|UNABLE_TO_/;
 
 function describeDialError(cause: unknown, url: string): Error {
   const { code, errors } = cause as { code?: unknown; errors?: unknown[] };
   // A name with several addresses fails with an AggregateError that has no message of its own.
   const message = `${url}: ${messageOf(errors?.[0] ?? cause)}`;
-  if (isFinal(cause)) return new SlotyardError(cause.code, message, { cause: cause.cause });
-  if (typeof code === "string" && UNTRUSTED.test(code)) {
+  if (isPermanentError(cause))
+    return new SlotyardError(cause.code, message, { cause: cause.cause });
+  if (typeof code === "string" && CERTIFICATE_ERROR_CODE.test(code)) {
     return new SlotyardError("ERR_AUTH", `${message}; see the tls.ca option`, { cause });
   }
   return new Error(message, { cause });

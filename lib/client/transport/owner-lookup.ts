@@ -2,11 +2,11 @@ import { type Timer, systemClock } from "../../base/clock.js";
 import { connectErrors } from "../../base/connect-errors.js";
 import { warn } from "../../base/warn.js";
 import type { Call } from "../calls/call.js";
-import { type Dialer, type DialOutcome, isFinal } from "./dialer.js";
+import { type Dialer, type DialOutcome, isPermanentError } from "./dialer.js";
 import type { ConnectionSettings, ConnectTarget } from "../options.js";
 
 // Calls that run out of time within this long of each other are failed in one pass.
-const EXPIRY_STEP = 50;
+const MIN_EXPIRY_INTERVAL = 50;
 const DIAL_TIMEOUT = 750;
 
 /** The calls that wait for one partition's owner, and the effort to find it. */
@@ -19,9 +19,9 @@ export class OwnerLookup {
   readonly #onEnd: () => void;
   #failures = 0;
   #lastError: Error | undefined;
-  #retry: Timer | undefined;
-  #expiry: Timer | undefined;
-  #isOver = false;
+  #retryTimer: Timer | undefined;
+  #expiryTimer: Timer | undefined;
+  #hasEnded = false;
 
   /** `lead` is what is known already. `onEnd` is called when no call is left, or on {@link end}. */
   constructor(
@@ -36,14 +36,14 @@ export class OwnerLookup {
     this.#settings = settings;
     this.#onEnd = onEnd;
     this.#lastError = hint.error;
-    if (hint.error) this.#tryLater();
-    else void this.#try(hint);
+    if (hint.error) this.#scheduleRetry();
+    else void this.#findOwner(hint);
   }
 
   add(call: Call): void {
     call.parkedAt ??= systemClock.now();
     this.calls.add(call);
-    if (!call.retriesForever) this.#expireAt(call.parkedAt + this.#settings.connectTimeout);
+    if (!call.retriesForever) this.#scheduleExpiry(call.parkedAt + this.#settings.connectTimeout);
   }
 
   remove(call: Call): void {
@@ -51,27 +51,27 @@ export class OwnerLookup {
   }
 
   end(): void {
-    this.#isOver = true;
-    this.#retry?.cancel();
-    this.#expiry?.cancel();
+    this.#hasEnded = true;
+    this.#retryTimer?.cancel();
+    this.#expiryTimer?.cancel();
     this.#onEnd();
   }
 
-  async #try(hint: DialOutcome): Promise<void> {
+  async #findOwner(hint: DialOutcome): Promise<void> {
     let outcome = hint;
     // Managers that disagree about the owner could send us round for ever.
     const visited = new Set<string>();
     do {
       const target = outcome.next ?? this.#dialer.preferred;
       outcome = await this.#dial(target);
-      if (this.#isOver) return;
+      if (this.#hasEnded) return;
       if (outcome.next !== target) visited.add(target.url);
     } while (outcome.next && !visited.has(outcome.next.url));
 
     this.#lastError = outcome.error ?? this.#lastError;
-    this.#tryLater();
+    this.#scheduleRetry();
     const { error } = outcome;
-    if (!isFinal(error)) return;
+    if (!isPermanentError(error)) return;
     for (const call of [...this.calls]) {
       if (call.retriesForever) call.reportError?.(error);
       else this.#fail(call, error);
@@ -81,8 +81,8 @@ export class OwnerLookup {
   /** A frozen manager accepts and never answers. The dial goes on, and others are asked meanwhile. */
   #dial(target: ConnectTarget): Promise<DialOutcome> {
     return new Promise((resolve) => {
-      const timer = (this.#retry = systemClock.after(DIAL_TIMEOUT, () => {
-        this.#dialer.avoid(target.url);
+      const timer = (this.#retryTimer = systemClock.after(DIAL_TIMEOUT, () => {
+        this.#dialer.rotateFrom(target.url);
         resolve({ error: new Error(`${target.url}: it does not answer`) });
       }));
       void this.#dialer.dial(target, this.#partition).then((outcome) => {
@@ -92,7 +92,7 @@ export class OwnerLookup {
     });
   }
 
-  #tryLater(): void {
+  #scheduleRetry(): void {
     connectErrors.set(this.#settings.reconnectDelay, this.#lastError);
     let delay = 1000;
     try {
@@ -100,19 +100,22 @@ export class OwnerLookup {
     } catch (error) {
       warn("reconnectDelay threw", error);
     }
-    this.#retry = systemClock.after(delay, () => void this.#try({}));
+    this.#retryTimer = systemClock.after(delay, () => void this.#findOwner({}));
   }
 
-  #expireAt(time: number): void {
-    if (this.#expiry || time === Infinity) return;
-    this.#expiry = systemClock.after(Math.max(time - systemClock.now(), EXPIRY_STEP), () => {
-      this.#expiry = undefined;
-      this.#expire();
-    });
+  #scheduleExpiry(time: number): void {
+    if (this.#expiryTimer || time === Infinity) return;
+    this.#expiryTimer = systemClock.after(
+      Math.max(time - systemClock.now(), MIN_EXPIRY_INTERVAL),
+      () => {
+        this.#expiryTimer = undefined;
+        this.#failExpiredCalls();
+      },
+    );
   }
 
-  #expire(): void {
-    const error = this.#dialer.unreachable(this.#lastError);
+  #failExpiredCalls(): void {
+    const error = this.#dialer.unreachableError(this.#lastError);
     const now = systemClock.now();
     let next = Infinity;
     for (const call of [...this.calls]) {
@@ -121,7 +124,7 @@ export class OwnerLookup {
       if (due <= now) this.#fail(call, error);
       else next = Math.min(next, due);
     }
-    if (!this.#isOver) this.#expireAt(next);
+    if (!this.#hasEnded) this.#scheduleExpiry(next);
   }
 
   #fail(call: Call, error: Error): void {

@@ -15,16 +15,16 @@ import { Frame } from "../../protocol/frames.js";
 import type { Hello, Redirect } from "../../protocol/messages.js";
 import type { Call } from "../calls/call.js";
 import type { Connection } from "./connection.js";
-import { Dialer, type DialerOwner, type DialOutcome, isFinal } from "./dialer.js";
+import { Dialer, type DialerOwner, type DialOutcome, isPermanentError } from "./dialer.js";
 import type { ConnectionSettings, ConnectTarget } from "../options.js";
 import { OwnerLookup } from "./owner-lookup.js";
 
 export interface CallRouterOwner {
-  pushed(connection: Connection, type: number, fields: FieldReader): void;
+  onPush(connection: Connection, type: number, fields: FieldReader): void;
   /** There is a connection, where there was none. */
-  connected(): void;
+  onConnect(): void;
   /** The last connection is gone, and not because of `close`. */
-  disconnected(cause: Error): void;
+  onDisconnect(cause: Error): void;
 }
 
 export class CallRouter implements DialerOwner {
@@ -37,8 +37,8 @@ export class CallRouter implements DialerOwner {
   /** Each open connection, with the function that stops the pulse for it. */
   readonly #connections = new Map<Connection, () => void>();
   /** How many brief operations are under way. */
-  #holds = 0;
-  #onUnheld: (() => void) | undefined;
+  #holdCount = 0;
+  #onHoldsReleased: (() => void) | undefined;
   #state: "open" | "closing" | "closed" = "open";
 
   constructor(settings: ConnectionSettings, hello: Hello, owner: CallRouterOwner) {
@@ -78,26 +78,26 @@ export class CallRouter implements DialerOwner {
   withdraw(call: Call, isQuiet = false): void {
     const { connection } = call;
     if (!connection) return this.#lookups.get(call.partition)?.remove(call);
-    connection.forget(call);
+    connection.detach(call);
     if (!isQuiet) connection.cancel(call);
   }
 
   /** Makes `close` wait, until the matching {@link release}. */
   hold(): void {
-    this.#holds++;
+    this.#holdCount++;
   }
 
   release(): void {
-    if (--this.#holds === 0) this.#onUnheld?.();
+    if (--this.#holdCount === 0) this.#onHoldsReleased?.();
   }
 
   /** Fails what could wait for ever, gives the rest `timeout` to finish, and disconnects. */
   async close(timeout: number): Promise<void> {
     this.#state = "closing";
     this.#failCalls((call) => !call.delaysClose);
-    if (this.#holds > 0) {
+    if (this.#holdCount > 0) {
       const { promise, resolve } = deferred();
-      const timer = systemClock.after(timeout, (this.#onUnheld = resolve));
+      const timer = systemClock.after(timeout, (this.#onHoldsReleased = resolve));
       await promise;
       timer.cancel();
     }
@@ -107,38 +107,38 @@ export class CallRouter implements DialerOwner {
     await Promise.all([...closing, this.#dialer.close()]);
   }
 
-  connected(connection: Connection, target: ConnectTarget, partition: number): void {
+  onConnected(connection: Connection, target: ConnectTarget, partition: number): void {
     const { host, partitions } = connection.welcome;
     // It may have been lost, or this router closed, since the welcome.
     if (!connection.isOpen || this.#state === "closed") return void connection.close();
 
-    const known = [...this.#connections.keys()].find((c) => c.isOpen && c.welcome.host === host);
-    if (known || !partitions.some((each) => this.#lookups.has(each))) {
+    const existing = [...this.#connections.keys()].find((c) => c.isOpen && c.welcome.host === host);
+    if (existing || !partitions.some((each) => this.#lookups.has(each))) {
       void connection.close();
-      if (!known) return;
+      if (!existing) return;
     } else {
       const { token, tls } = this.settings;
       const unwatch = watchConnection({ ...connection.welcome, target, partition, token, tls });
       this.#connections.set(connection, unwatch);
     }
 
-    const route = known ?? connection;
+    const route = existing ?? connection;
     for (const each of partitions) {
       this.#routes[each] = route;
       const lookup = this.#lookups.get(each);
       lookup?.end();
       for (const call of lookup?.calls ?? []) route.send(call);
     }
-    if (!known && this.#connections.size === 1) this.#owner.connected();
+    if (!existing && this.#connections.size === 1) this.#owner.onConnect();
   }
 
-  pushed(connection: Connection, type: number, fields: FieldReader): void {
-    if (type === Frame.Managers) this.#dialer.learn(fields.strings(), connection.url);
-    else this.#owner.pushed(connection, type, fields);
+  onPush(connection: Connection, type: number, fields: FieldReader): void {
+    if (type === Frame.Managers) this.#dialer.setDiscoveredUrls(fields.strings(), connection.url);
+    else this.#owner.onPush(connection, type, fields);
   }
 
-  moved(connection: Connection, call: Call, redirect: Redirect): void {
-    const hint = this.#dialer.follow(redirect, connection.url);
+  onRedirect(connection: Connection, call: Call, redirect: Redirect): void {
+    const hint = this.#dialer.resolveRedirect(redirect, connection.url);
     if (this.#routes[call.partition] === connection) this.#routes[call.partition] = undefined;
     // It may have been served for hours before this, so an old wait must not count against it.
     if (systemClock.now() - (call.parkedAt ?? 0) > this.settings.connectTimeout) {
@@ -147,7 +147,7 @@ export class CallRouter implements DialerOwner {
     this.#resend(call, new Error("the manager no longer serves the queue"), hint);
   }
 
-  lost(connection: Connection, calls: Call[], cause: Error): void {
+  onConnectionLost(connection: Connection, calls: Call[], cause: Error): void {
     const unwatch = this.#connections.get(connection);
     if (!unwatch) return;
     unwatch();
@@ -155,20 +155,21 @@ export class CallRouter implements DialerOwner {
     for (const [partition, route] of this.#routes.entries()) {
       if (route === connection) this.#routes[partition] = undefined;
     }
-    this.#dialer.avoid(connection.url);
+    this.#dialer.rotateFrom(connection.url);
 
     const hint = { error: new Error(`${connection.url}: ${cause.message}`, { cause }) };
     for (const call of calls) {
       call.parkedAt = undefined;
       // To send the same again would end the next connection in the same way.
-      if (isFinal(cause) && !call.retriesForever) call.fail(call.interrupted?.(cause) ?? cause);
+      if (isPermanentError(cause) && !call.retriesForever)
+        call.fail(call.onInterrupted?.(cause) ?? cause);
       else this.#resend(call, cause, hint);
     }
-    if (this.#state === "open" && !this.isConnected) this.#owner.disconnected(cause);
+    if (this.#state === "open" && !this.isConnected) this.#owner.onDisconnect(cause);
   }
 
   #resend(call: Call, cause: Error, hint: DialOutcome): void {
-    const error = call.interrupted?.(cause);
+    const error = call.onInterrupted?.(cause);
     if (error) call.fail(error);
     else if (this.#routes[call.partition] || this.#state === "closed") this.submit(call);
     else this.#park(call, hint);
@@ -185,13 +186,13 @@ export class CallRouter implements DialerOwner {
     lookup.add(call);
   }
 
-  #failCalls(isDoomed: (call: Call) => boolean): void {
-    const places = [...this.#connections.keys(), ...this.#lookups.values()];
+  #failCalls(shouldFail: (call: Call) => boolean): void {
+    const holders = [...this.#connections.keys(), ...this.#lookups.values()];
     const error = this.#closedError();
-    for (const call of places.flatMap(({ calls }) => [...calls]).filter(isDoomed)) {
+    for (const call of holders.flatMap(({ calls }) => [...calls]).filter(shouldFail)) {
       const wasParked = !call.connection;
       this.withdraw(call);
-      call.fail(wasParked && call.delaysClose ? this.#dialer.unreachable(undefined) : error);
+      call.fail(wasParked && call.delaysClose ? this.#dialer.unreachableError(undefined) : error);
     }
   }
 

@@ -4,13 +4,13 @@ import { SlotyardError, hasCode } from "../../base/errors.js";
 import { type HeldAttempt, runId } from "../../model/job-info.js";
 import { ResultKind, Frame } from "../../protocol/frames.js";
 import { decodePayload, encodePayload, encodeThrown } from "../../protocol/payload/index.js";
-import { checkFeature, checkSize } from "../calls/call.js";
+import { checkFeature, checkPayloadSize } from "../calls/call.js";
 import type { Connection } from "../transport/connection.js";
 import { Download, decodeWithDownloads } from "../streams/download.js";
 import { type AttemptControls, HandlerJob, type Job } from "./job.js";
 import type { QueueRef } from "../calls/queue-ref.js";
-import { abandon } from "../streams/source.js";
-import { Uploads } from "../streams/upload.js";
+import { discardSource } from "../streams/source.js";
+import { UploadGroup } from "../streams/upload.js";
 
 /** Does a job. What it returns is the result, and what it throws fails the attempt. */
 export type Handler<In = unknown, Out = unknown> = (job: Job<In>) => Out | PromiseLike<Out>;
@@ -20,31 +20,31 @@ export interface AttemptOwner {
   readonly queue: QueueRef;
   readonly holdSlotOnAbort: boolean;
   /** Where the worker is registered, if it is. */
-  readonly registered: Connection | undefined;
+  readonly activeConnection: Connection | undefined;
   /** Counts the results and errors that were sent. */
-  reported: number;
+  reportedCount: number;
   /** The manager needs to hear no more of this attempt. */
-  finished(attempt: JobAttempt): void;
+  onAttemptFinished(attempt: JobAttempt): void;
   /** Something has changed that a closing worker waits for. */
-  notify(): void;
+  notifyChange(): void;
 }
 
 interface AttemptOutcome {
-  ending: number;
+  kind: number;
   /** For `Threw`, the value itself: how much of it fits depends on the manager. */
   value: unknown;
   streamIds: readonly string[];
 }
 
 const RELEASED: AttemptOutcome = {
-  ending: ResultKind.Released,
+  kind: ResultKind.Released,
   value: undefined,
   streamIds: NO_STRINGS,
 };
 // A handler that never yields cannot wait for the end of the turn to be heard.
-const REPORT_FLUSH_INTERVAL = 10;
-const FULL_DISK_PAUSE = 1000;
-const MOST_UNSENT_FOR_REPORTS = 4 * 1024 * 1024;
+const PROGRESS_FLUSH_INTERVAL = 10;
+const FULL_DISK_DELAY = 1000;
+const MAX_PROGRESS_BACKLOG_BYTES = 4 * 1024 * 1024;
 
 /** One run of a handler, from the manager's `Start` frame until the manager has its outcome. */
 export class JobAttempt implements AttemptControls {
@@ -53,16 +53,16 @@ export class JobAttempt implements AttemptControls {
   settled: Promise<void> | undefined;
   readonly #owner: AttemptOwner;
   readonly #serial: number;
-  readonly #number: number;
+  readonly #attemptNumber: number;
   readonly #priority: number;
   readonly #givenId: string;
   #controller: AbortController | undefined;
   #downloads: Download[] | undefined;
-  #uploads: Uploads | undefined;
+  #uploads: UploadGroup | undefined;
   #outcome: AttemptOutcome | undefined;
-  #pause: Timer | undefined;
+  #releaseTimer: Timer | undefined;
   #lastFlush = 0;
-  #isHandling = false;
+  #isHandlerRunning = false;
   #isAborted = false;
   #isFinished = false;
 
@@ -71,7 +71,7 @@ export class JobAttempt implements AttemptControls {
     this.#owner = owner;
     this.token = fields.u32();
     this.#serial = fields.f64();
-    this.#number = fields.u32();
+    this.#attemptNumber = fields.u32();
     this.#priority = fields.f64();
     this.#givenId = fields.string();
   }
@@ -85,8 +85,8 @@ export class JobAttempt implements AttemptControls {
   }
 
   /** False until its handler is called, or it is handed back. */
-  get hasBegun(): boolean {
-    return this.#isHandling || this.#outcome !== undefined || this.#uploads !== undefined;
+  get hasStarted(): boolean {
+    return this.#isHandlerRunning || this.#outcome !== undefined || this.#uploads !== undefined;
   }
 
   /** Whether only a connection is missing. */
@@ -95,41 +95,41 @@ export class JobAttempt implements AttemptControls {
   }
 
   /** Whether it has a result or an error, as opposed to nothing or a release, still to deliver. */
-  get hasWorkToReport(): boolean {
-    return this.#outcome !== undefined && this.#outcome.ending !== ResultKind.Released;
+  get hasUnreportedResult(): boolean {
+    return this.#outcome !== undefined && this.#outcome.kind !== ResultKind.Released;
   }
 
   /** How to name it to the next manager. Serial 0 is no job's, so an aborted one is not taken up. */
   get held(): HeldAttempt {
     const serial = this.#isAborted ? 0 : this.#serial;
-    return { token: this.token, serial, id: this.id, attempt: this.#number };
+    return { token: this.token, serial, id: this.id, attempt: this.#attemptNumber };
   }
 
   /** Calls the handler, unless the attempt was aborted or handed back first. */
   run<In>(handler: Handler<In>, streamIds: readonly string[], bytes: Uint8Array): void {
     if (this.#isAborted) return;
-    this.#isHandling = true;
+    this.#isHandlerRunning = true;
     try {
       const data = this.#decode(bytes, streamIds) as In;
-      const result = handler(new HandlerJob(this, data, this.#number, this.#priority));
+      const result = handler(new HandlerJob(this, data, this.#attemptNumber, this.#priority));
       if (typeof (result as PromiseLike<unknown> | null | undefined)?.then !== "function") {
-        return this.#returned(result);
+        return this.#handleResult(result);
       }
       this.settled = Promise.resolve(result).then(
-        (value) => this.#returned(value),
-        (error: unknown) => this.#threw(error),
+        (value) => this.#handleResult(value),
+        (error: unknown) => this.#handleError(error),
       );
     } catch (error) {
-      this.#threw(error);
+      this.#handleError(error);
     }
   }
 
-  report(progress: number): void {
-    const channel = this.#owner.registered?.channel;
-    if (!channel || this.#isAborted || !this.#isHandling) return;
+  reportProgress(progress: number): void {
+    const channel = this.#owner.activeConnection?.channel;
+    if (!channel || this.#isAborted || !this.#isHandlerRunning) return;
     const now = systemClock.now();
-    const isDue = now - this.#lastFlush >= REPORT_FLUSH_INTERVAL;
-    if (!isDue && channel.unsent > MOST_UNSENT_FOR_REPORTS) return;
+    const isDue = now - this.#lastFlush >= PROGRESS_FLUSH_INTERVAL;
+    if (!isDue && channel.unsent > MAX_PROGRESS_BACKLOG_BYTES) return;
     channel.begin(Frame.Progress).u32(this.token).f64(progress);
     channel.end();
     if (!isDue) return;
@@ -138,7 +138,7 @@ export class JobAttempt implements AttemptControls {
   }
 
   release(delay = 0): void {
-    const connection = this.#owner.registered;
+    const connection = this.#owner.activeConnection;
     if (delay > 0 && connection) checkReleaseDelay(connection);
     this.handBack(new SlotyardError("ERR_CANCELLED", "the job was handed back"), delay);
   }
@@ -146,39 +146,39 @@ export class JobAttempt implements AttemptControls {
   /** Gives the job back to the manager now, unless it has an outcome already. */
   handBack(reason: Error, delay = 0): void {
     if (this.#isFinished || this.#outcome) return;
-    this.#conclude(delay > 0 ? { ...RELEASED, value: encodePayload({ delay }).bytes } : RELEASED);
-    this.#stop(reason);
+    this.#setOutcome(delay > 0 ? { ...RELEASED, value: encodePayload({ delay }).bytes } : RELEASED);
+    this.#abortHandler(reason);
   }
 
   /** The manager has ended it. It waits to hear that the slot is free only if it holds it. */
   abort(reason: Error): void {
     this.#outcome = undefined;
     if (!this.#owner.holdSlotOnAbort) this.#finish();
-    else if (!this.#isHandling) this.#conclude(RELEASED);
-    this.#stop(reason);
+    else if (!this.#isHandlerRunning) this.#setOutcome(RELEASED);
+    this.#abortHandler(reason);
   }
 
   /** Sends its outcome, if it has one and there is somewhere to send it. */
-  deliver(): void {
-    const connection = this.#owner.registered;
+  sendOutcome(): void {
+    const connection = this.#owner.activeConnection;
     if (!this.#outcome) return;
-    if (!connection) return this.#owner.notify();
-    let { ending, value, streamIds } = this.#outcome;
+    if (!connection) return this.#owner.notifyChange();
+    let { kind, value, streamIds } = this.#outcome;
     try {
-      if (ending === ResultKind.Completed)
-        checkSize("the job's result", value as Uint8Array, connection);
-      else if (ending === ResultKind.Released && value) checkReleaseDelay(connection);
+      if (kind === ResultKind.Completed)
+        checkPayloadSize("the job's result", value as Uint8Array, connection);
+      else if (kind === ResultKind.Released && value) checkReleaseDelay(connection);
     } catch (error) {
-      [ending, value, streamIds] = [ResultKind.Threw, error, NO_STRINGS];
+      [kind, value, streamIds] = [ResultKind.Threw, error, NO_STRINGS];
     }
-    if (ending === ResultKind.Threw) {
+    if (kind === ResultKind.Threw) {
       value = encodeThrown(value, Math.min(connection.welcome.maxPayloadBytes, 256 * 1024));
     }
     const { channel } = connection;
     const payload = (value as Uint8Array | undefined) ?? NO_BYTES;
-    channel.begin(Frame.Result).u32(this.token).u8(ending).strings(streamIds).raw(payload);
+    channel.begin(Frame.Result).u32(this.token).u8(kind).strings(streamIds).raw(payload);
     channel.end();
-    if (ending !== ResultKind.Released) this.#owner.reported++;
+    if (kind !== ResultKind.Released) this.#owner.reportedCount++;
     this.#finish();
   }
 
@@ -194,53 +194,53 @@ export class JobAttempt implements AttemptControls {
     return decodeWithDownloads(bytes, this.#downloads);
   }
 
-  #returned(result: unknown): void {
+  #handleResult(result: unknown): void {
     let payload;
     try {
       payload = encodePayload(result);
     } catch (error) {
-      return this.#threw(error);
+      return this.#handleError(error);
     }
     const { bytes: value, streams } = payload;
     if (this.#isAborted) {
-      streams.forEach(abandon);
-      return this.#threw(undefined);
+      streams.forEach(discardSource);
+      return this.#handleError(undefined);
     }
-    this.#isHandling = false;
+    this.#isHandlerRunning = false;
     if (streams.length === 0) {
-      return this.#conclude({ ending: ResultKind.Completed, value, streamIds: NO_STRINGS });
+      return this.#setOutcome({ kind: ResultKind.Completed, value, streamIds: NO_STRINGS });
     }
     const { router, partition } = this.#owner.queue;
-    this.#uploads = new Uploads(router, partition, streams, this.#isStored);
+    this.#uploads = new UploadGroup(router, partition, streams, this.#isStored);
     this.#uploads.ids.then(
-      (streamIds) => this.#conclude({ ending: ResultKind.Completed, value, streamIds }),
-      (error: unknown) => this.#uploadFailed(error),
+      (streamIds) => this.#setOutcome({ kind: ResultKind.Completed, value, streamIds }),
+      (error: unknown) => this.#handleUploadError(error),
     );
   }
 
-  #uploadFailed(error: unknown): void {
+  #handleUploadError(error: unknown): void {
     const isDiskFault = hasCode(error, "ERR_STORE");
     if (this.#uploads?.hasSourceFailed || (isDiskFault && !this.#isStored))
-      return this.#threw(error);
+      return this.#handleError(error);
     // Not the job's fault, so it goes back unspent; but not at once to a disk that is full.
-    if (!isDiskFault || this.#isFinished) return this.#conclude(RELEASED);
-    this.#pause = systemClock.after(FULL_DISK_PAUSE, () => this.#conclude(RELEASED));
+    if (!isDiskFault || this.#isFinished) return this.#setOutcome(RELEASED);
+    this.#releaseTimer = systemClock.after(FULL_DISK_DELAY, () => this.#setOutcome(RELEASED));
   }
 
-  #threw(value: unknown): void {
-    this.#isHandling = false;
-    this.#conclude(
-      this.#isAborted ? RELEASED : { ending: ResultKind.Threw, value, streamIds: NO_STRINGS },
+  #handleError(value: unknown): void {
+    this.#isHandlerRunning = false;
+    this.#setOutcome(
+      this.#isAborted ? RELEASED : { kind: ResultKind.Threw, value, streamIds: NO_STRINGS },
     );
   }
 
-  #conclude(outcome: AttemptOutcome): void {
+  #setOutcome(outcome: AttemptOutcome): void {
     if (this.#isFinished || this.#outcome) return;
     this.#outcome = outcome;
-    this.deliver();
+    this.sendOutcome();
   }
 
-  #stop(reason: Error): void {
+  #abortHandler(reason: Error): void {
     if (this.#isAborted) return;
     this.#isAborted = true;
     this.#closeStreams(reason);
@@ -250,11 +250,11 @@ export class JobAttempt implements AttemptControls {
   #finish(): void {
     if (this.#isFinished) return;
     this.#isFinished = true;
-    this.#pause?.cancel();
+    this.#releaseTimer?.cancel();
     this.#outcome = undefined;
     // After an abort, `#stop` does this with the reason.
-    if (!this.#isHandling) this.#closeStreams(undefined);
-    this.#owner.finished(this);
+    if (!this.#isHandlerRunning) this.#closeStreams(undefined);
+    this.#owner.onAttemptFinished(this);
   }
 
   #closeStreams(reason: Error | undefined): void {

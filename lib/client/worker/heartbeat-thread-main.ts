@@ -14,36 +14,36 @@ const { loop, counter, fences } = workerData as HeartbeatThreadData;
 const channels = new Map<string, Channel>();
 let ticker: NodeJS.Timeout | undefined;
 let lastCount = -1;
-let stillFor = 0;
+let stalledChecks = 0;
 
-parentPort?.on("message", (orders: HeartbeatCommand) => {
-  if ("targets" in orders) {
+parentPort?.on("message", (command: HeartbeatCommand) => {
+  if ("targets" in command) {
     clearInterval(ticker);
-    ticker = setInterval(check, orders.period, orders.targets);
-  } else if (orders.fence) {
-    fences.set(orders.worker, orders.fence);
+    ticker = setInterval(checkEventLoop, command.period, command.targets);
+  } else if (command.fence) {
+    fences.set(command.worker, command.fence);
   } else {
-    fences.delete(orders.worker);
+    fences.delete(command.worker);
   }
 });
 
-function check(targets: HeartbeatTarget[]): void {
+function checkEventLoop(targets: HeartbeatTarget[]): void {
   const count = Atomics.load(counter, 0);
-  stillFor = count === lastCount ? stillFor + 1 : 0;
+  stalledChecks = count === lastCount ? stalledChecks + 1 : 0;
   lastCount = count;
-  if (stillFor === 0) for (const channel of channels.values()) channel.close();
+  if (stalledChecks === 0) for (const channel of channels.values()) channel.close();
   // Two timers with the same period can miss each other once.
-  if (stillFor < 2) return;
+  if (stalledChecks < 2) return;
   const workers = Array.from(fences, ([id, fence]) => ({ id, ...setFence(fence) }));
   for (const target of targets) {
-    const channel = channels.get(target.host) ?? connect(target);
+    const channel = channels.get(target.host) ?? openChannel(target);
     const fields = channel.begin(Frame.Heartbeat);
     for (const { id, epoch, token } of workers) fields.string(id).u32(epoch).u32(token);
     channel.end();
   }
 }
 
-function connect({ host, target, partition, token, tls }: HeartbeatTarget): Channel {
+function openChannel({ host, target, partition, token, tls }: HeartbeatTarget): Channel {
   const link = openLink(target, partition, tls);
   const channel: Channel = new Channel(link, {
     frame: ignore,

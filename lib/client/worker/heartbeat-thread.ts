@@ -38,11 +38,11 @@ export interface HeartbeatThreadData {
 }
 
 /** A blocked loop is noticed within three periods. */
-const LONGEST_PERIOD = 250;
+const MAX_CHECK_PERIOD = 250;
 
-const watched = new Map<string, { target: HeartbeatTarget; connections: number }>();
+const watchedHosts = new Map<string, { target: HeartbeatTarget; connections: number }>();
 const fences = new Map<string, Int32Array>();
-let running: { thread: Thread; counter: Int32Array; ticker: NodeJS.Timeout } | undefined;
+let activeThread: { thread: Thread; counter: Int32Array; ticker: NodeJS.Timeout } | undefined;
 
 /** Memory for a worker's `StartFence`. */
 export function createFenceMemory(): Int32Array {
@@ -52,12 +52,12 @@ export function createFenceMemory(): Int32Array {
 /** Keeps the thread available for a worker until the returned function is called. */
 export function holdHeartbeatThread(worker: string, fence: Int32Array): () => void {
   fences.set(worker, fence);
-  running?.thread.postMessage({ worker, fence } satisfies HeartbeatCommand);
-  if (fences.size === 1) update();
+  activeThread?.thread.postMessage({ worker, fence } satisfies HeartbeatCommand);
+  if (fences.size === 1) syncThread();
   return () => {
     fences.delete(worker);
-    running?.thread.postMessage({ worker, fence: undefined } satisfies HeartbeatCommand);
-    if (fences.size === 0) update();
+    activeThread?.thread.postMessage({ worker, fence: undefined } satisfies HeartbeatCommand);
+    if (fences.size === 0) syncThread();
   };
 }
 
@@ -66,36 +66,36 @@ export function watchConnection(connection: HeartbeatTarget<ConnectTarget>): () 
   const { host, heartbeat, target, partition, token, tls } = connection;
   // A manager in this process knows for itself when this event loop is blocked.
   if (target.scheme === "local") return () => undefined;
-  const entry = watched.get(host) ?? {
+  const entry = watchedHosts.get(host) ?? {
     target: { host, heartbeat, target, partition, token, tls },
     connections: 0,
   };
-  watched.set(host, entry);
-  if (++entry.connections === 1) update();
+  watchedHosts.set(host, entry);
+  if (++entry.connections === 1) syncThread();
   return () => {
     if (--entry.connections > 0) return;
-    watched.delete(host);
-    update();
+    watchedHosts.delete(host);
+    syncThread();
   };
 }
 
-function update(): void {
-  clearInterval(running?.ticker);
+function syncThread(): void {
+  clearInterval(activeThread?.ticker);
   if (fences.size === 0) {
-    void running?.thread.terminate();
-    running = undefined;
+    void activeThread?.thread.terminate();
+    activeThread = undefined;
   }
-  if (fences.size === 0 || (!running && watched.size === 0)) return;
+  if (fences.size === 0 || (!activeThread && watchedHosts.size === 0)) return;
 
-  const targets = Array.from(watched.values(), ({ target }) => target);
-  const period = Math.min(LONGEST_PERIOD, ...targets.map(({ heartbeat }) => heartbeat / 4));
+  const targets = Array.from(watchedHosts.values(), ({ target }) => target);
+  const period = Math.min(MAX_CHECK_PERIOD, ...targets.map(({ heartbeat }) => heartbeat / 4));
   try {
-    const { thread, counter } = running ?? startThread();
+    const { thread, counter } = activeThread ?? startThread();
     const ticker = setInterval(() => Atomics.add(counter, 0, 1), period).unref();
-    running = { thread, counter, ticker };
+    activeThread = { thread, counter, ticker };
     thread.postMessage({ targets, period } satisfies HeartbeatCommand);
   } catch (error) {
-    report(error);
+    warnOfThreadFailure(error);
   }
 }
 
@@ -107,10 +107,10 @@ function startThread() {
     execArgv: [],
     resourceLimits: { maxYoungGenerationSizeMb: 2 },
   });
-  thread.on("error", report).unref();
+  thread.on("error", warnOfThreadFailure).unref();
   return { thread, counter };
 }
 
-function report(error: unknown): void {
+function warnOfThreadFailure(error: unknown): void {
   warn("the heartbeat thread failed, so a handler that blocks may lose its job", error);
 }

@@ -29,7 +29,7 @@ const RELEASE_OPTIONS: OptionNames<ReleaseOptions> = { delay: true };
 export interface AttemptControls {
   readonly id: string;
   readonly signal: AbortSignal;
-  report(progress: number): void;
+  reportProgress(progress: number): void;
   release(delay: number): void;
 }
 
@@ -57,21 +57,22 @@ export class HandlerJob<In> implements Job<In> {
 
   get progress(): (value: number) => void {
     return (value) => {
-      if (typeof value === "number" && value >= 0 && value <= 1) this.#controls.report(value);
+      if (typeof value === "number" && value >= 0 && value <= 1)
+        this.#controls.reportProgress(value);
       else throw badNumber("progress", "a number from 0 to 1", value);
     };
   }
 
   get touch(): () => void {
-    return () => this.#controls.report(NaN);
+    return () => this.#controls.reportProgress(NaN);
   }
 
   get release(): Job["release"] {
-    return (options?: unknown) => this.#controls.release(delayIn(options));
+    return (options?: unknown) => this.#controls.release(releaseDelayOf(options));
   }
 }
 
-function delayIn(options: unknown): number {
+function releaseDelayOf(options: unknown): number {
   // `release` is often passed on as a callback, and then gets an error, an event or a result.
   if (Object.prototype.toString.call(options) !== "[object Object]") return 0;
   warnOfUnknown("release", options as object, RELEASE_OPTIONS);

@@ -26,16 +26,16 @@ export class WorkerRegistration<In> extends PersistentRequest implements Attempt
   readonly queue: QueueRef;
   /** Set once the worker takes nothing new. */
   isClosing = false;
-  reported = 0;
+  reportedCount = 0;
   readonly fence = new StartFence(createFenceMemory());
   /** The context of the call to `start()`. Each handler begins in a copy of it. */
   readonly #scope = captureReusableScope();
   /** Set while a new epoch is being agreed: what begins each attempt that the fence has held back. */
-  #fenced: (() => void)[] | undefined;
+  #deferredStarts: (() => void)[] | undefined;
   readonly #handler: Handler<In>;
   readonly #settings: WorkerSettings;
   readonly #attempts = new NumberMap<JobAttempt>();
-  #onChange: Deferred<void> | undefined;
+  #nextChange: Deferred<void> | undefined;
 
   constructor(queue: QueueRef, handler: Handler<In>, settings: WorkerSettings) {
     super(queue.partition);
@@ -48,12 +48,12 @@ export class WorkerRegistration<In> extends PersistentRequest implements Attempt
     return this.#settings.holdSlotOnAbort;
   }
 
-  get registered(): Connection | undefined {
+  get activeConnection(): Connection | undefined {
     return this.isEstablished ? this.connection : undefined;
   }
 
   /** How many attempts the manager has not heard the end of. */
-  get unfinished(): number {
+  get unfinishedCount(): number {
     return this.#attempts.size;
   }
 
@@ -62,14 +62,14 @@ export class WorkerRegistration<In> extends PersistentRequest implements Attempt
   }
 
   /** How many of those have a result or an error that waits for a connection. */
-  get unreported(): number {
-    return this.#attempts.values().filter((attempt) => attempt.hasWorkToReport).length;
+  get unreportedCount(): number {
+    return this.#attempts.values().filter((attempt) => attempt.hasUnreportedResult).length;
   }
 
   /** How many attempts still have work to do, as opposed to an outcome to deliver. */
-  get busy(): number {
+  get busyCount(): number {
     // With a connection none is stranded, which spares a closing worker a scan at each end.
-    if (this.registered) return this.#attempts.size;
+    if (this.activeConnection) return this.#attempts.size;
     return this.attempts.filter((attempt) => !attempt.isAwaitingConnection).length;
   }
 
@@ -78,8 +78,8 @@ export class WorkerRegistration<In> extends PersistentRequest implements Attempt
   }
 
   /** Resolves when an attempt ends or the connection changes. */
-  changed(): Promise<void> {
-    return (this.#onChange ??= deferred()).promise;
+  nextChange(): Promise<void> {
+    return (this.#nextChange ??= deferred()).promise;
   }
 
   write(connection: Connection): void {
@@ -92,14 +92,14 @@ export class WorkerRegistration<In> extends PersistentRequest implements Attempt
   }
 
   /** Takes a `Start` frame. */
-  start(fields: FieldReader): void {
+  handleStart(fields: FieldReader): void {
     const attempt = new JobAttempt(this, fields);
     this.#attempts.add(attempt.token, attempt);
-    this.#begin(attempt, fields.strings(), fields.rest());
+    this.#startAttempt(attempt, fields.strings(), fields.rest());
   }
 
   /** Takes an `Abort` frame. */
-  abort(fields: FieldReader): void {
+  handleAbort(fields: FieldReader): void {
     const attempt = this.#attempts.get(fields.u32());
     if (attempt)
       this.#inScope(() => attempt.abort(fromFault(decodePayload(fields.rest()) as Fault)));
@@ -110,48 +110,48 @@ export class WorkerRegistration<In> extends PersistentRequest implements Attempt
     for (const attempt of this.attempts) if (!except?.has(attempt)) attempt.handBack(reason);
   }
 
-  finished(attempt: JobAttempt): void {
+  onAttemptFinished(attempt: JobAttempt): void {
     this.#attempts.delete(attempt.token);
-    if (this.#onChange) this.notify();
+    if (this.#nextChange) this.notifyChange();
   }
 
-  notify(): void {
-    this.#onChange?.resolve();
-    this.#onChange = undefined;
+  notifyChange(): void {
+    this.#nextChange?.resolve();
+    this.#nextChange = undefined;
   }
 
-  protected override established(): void {
-    for (const attempt of this.#attempts.values()) attempt.deliver();
-    this.notify();
+  protected override onEstablished(): void {
+    for (const attempt of this.#attempts.values()) attempt.sendOutcome();
+    this.notifyChange();
   }
 
-  protected override connectionLost(): void {
+  protected override onConnectionLost(): void {
     // The manager has put these back in the queue, and they have not begun here.
-    this.#fenced = undefined;
-    for (const attempt of this.attempts) if (!attempt.hasBegun) attempt.release();
-    this.notify();
+    this.#deferredStarts = undefined;
+    for (const attempt of this.attempts) if (!attempt.hasStarted) attempt.release();
+    this.notifyChange();
   }
 
-  #begin(attempt: JobAttempt, streamIds: readonly string[], data: Uint8Array): void {
+  #startAttempt(attempt: JobAttempt, streamIds: readonly string[], data: Uint8Array): void {
     if (this.isClosing) {
       attempt.release();
-    } else if (!this.#fenced && this.fence.pass(attempt.token)) {
+    } else if (!this.#deferredStarts && this.fence.tryPass(attempt.token)) {
       this.#inScope(() => attempt.run(this.#handler, streamIds, data));
     } else {
       const copy = copyOf(data);
-      if (!this.#fenced) void this.#liftFence((this.#fenced = []));
-      this.#fenced.push(() => this.#begin(attempt, streamIds, copy));
+      if (!this.#deferredStarts) void this.#liftFence((this.#deferredStarts = []));
+      this.#deferredStarts.push(() => this.#startAttempt(attempt, streamIds, copy));
     }
   }
 
-  async #liftFence(fenced: (() => void)[]): Promise<void> {
+  async #liftFence(deferredStarts: (() => void)[]): Promise<void> {
     const { router, name: queue } = this.queue;
     // A manager that does not know the method refuses it, and has taken nothing back.
     await request(router, "epoch", { queue, epoch: this.fence.nextEpoch }).catch(ignore);
-    if (this.#fenced !== fenced) return;
-    this.#fenced = undefined;
+    if (this.#deferredStarts !== deferredStarts) return;
+    this.#deferredStarts = undefined;
     this.fence.lift();
-    for (const begin of fenced) begin();
+    for (const start of deferredStarts) start();
   }
 
   #inScope(action: () => void): void {

@@ -9,13 +9,13 @@ import { request } from "../calls/request.js";
 /** How long a closing worker that has nothing left to do waits for a manager to hear it. */
 const FINAL_REPORT_TIMEOUT = 5000;
 /** How often a pending `close()` asks whether a handler has begun to await it. */
-const CLOSER_CHECK_INTERVAL = 200;
+const SELF_WAIT_CHECK_INTERVAL = 200;
 
 /** Winds a worker down: lets its jobs end, reports them, and leaves the queue. */
 export class WorkerShutdown<In> {
   readonly #registration: WorkerRegistration<In>;
   /** The attempts whose handlers await `close()`, and so cannot end before it resolves. */
-  readonly #closers = new Set<JobAttempt>();
+  readonly #awaitingClose = new Set<JobAttempt>();
   readonly #othersEnded = deferred();
 
   constructor(registration: WorkerRegistration<In>) {
@@ -27,14 +27,15 @@ export class WorkerShutdown<In> {
     const registration = this.#registration;
     const ended = closing.then(ignore, ignore);
     const running = () => registration.attempts;
-    let closer;
+    let caller;
     // A handler may keep the promise, and await it only later.
-    while (!(closer = await findAwaiting(running, ({ settled }) => settled))) {
-      if (await endsWithin(ended, CLOSER_CHECK_INTERVAL)) return closing;
+    while (!(caller = await findAwaiting(running, ({ settled }) => settled))) {
+      if (await endsWithin(ended, SELF_WAIT_CHECK_INTERVAL)) return closing;
     }
-    if (this.#closers.size === 0) closing.catch((error: unknown) => warn("close() failed", error));
-    this.#closers.add(closer);
-    registration.notify();
+    if (this.#awaitingClose.size === 0)
+      closing.catch((error: unknown) => warn("close() failed", error));
+    this.#awaitingClose.add(caller);
+    registration.notifyChange();
     await this.#othersEnded.promise;
   }
 
@@ -43,51 +44,54 @@ export class WorkerShutdown<In> {
     const registration = this.#registration;
     const { router, name: queue } = registration.queue;
     const finalReportTimeout = Math.min(router.settings.connectTimeout, FINAL_REPORT_TIMEOUT);
-    const reportedBefore = registration.reported;
+    const reportedBefore = registration.reportedCount;
     registration.isClosing = true;
     if (registration.connection) request(router, "drain", { queue }).catch(ignore);
 
-    await this.#waitWhile(() => registration.busy > this.#closersLeft(), timeout);
+    await this.#waitWhile(() => registration.busyCount > this.#countAwaitingClose(), timeout);
     this.#othersEnded.resolve();
-    if (this.#closers.size > 0) {
-      registration.handBackAll(this.#closers);
-      await this.#waitWhile(() => registration.busy > 0, Math.max(timeout, finalReportTimeout));
+    if (this.#awaitingClose.size > 0) {
+      registration.handBackAll(this.#awaitingClose);
+      await this.#waitWhile(
+        () => registration.busyCount > 0,
+        Math.max(timeout, finalReportTimeout),
+      );
     }
 
-    await this.#waitWhile(() => registration.unreported > 0, finalReportTimeout);
-    const unreported = registration.unreported;
+    await this.#waitWhile(() => registration.unreportedCount > 0, finalReportTimeout);
+    const unreported = registration.unreportedCount;
     registration.handBackAll();
     const isConfirmed = await this.#leave(finalReportTimeout);
-    return unreported + (isConfirmed ? 0 : registration.reported - reportedBefore);
+    return unreported + (isConfirmed ? 0 : registration.reportedCount - reportedBefore);
   }
 
   /** Resolves with true if the manager says that all outcomes have arrived and are stored. */
   async #leave(timeout: number): Promise<boolean> {
     const registration = this.#registration;
     const { router, name: queue } = registration.queue;
-    if (!registration.registered) return false;
+    if (!registration.activeConnection) return false;
     let answer: boolean | undefined;
     const answered = (value: boolean) => () => {
       answer = value;
-      registration.notify();
+      registration.notifyChange();
     };
     request(router, "leave", { queue }).then(answered(true), answered(false));
-    await this.#waitWhile(() => answer === undefined && !!registration.registered, timeout);
+    await this.#waitWhile(() => answer === undefined && !!registration.activeConnection, timeout);
     return answer ?? false;
   }
 
   /** A closer's attempt can still be aborted by the manager, and is then no longer counted as busy. */
-  #closersLeft(): number {
-    return [...this.#closers].filter((attempt) => this.#registration.has(attempt)).length;
+  #countAwaitingClose(): number {
+    return [...this.#awaitingClose].filter((attempt) => this.#registration.has(attempt)).length;
   }
 
   async #waitWhile(condition: () => boolean, timeout: number): Promise<void> {
-    let isLate = false as boolean;
+    let hasTimedOut = false as boolean;
     const timer = systemClock.after(timeout, () => {
-      isLate = true;
-      this.#registration.notify();
+      hasTimedOut = true;
+      this.#registration.notifyChange();
     });
-    while (!isLate && condition()) await this.#registration.changed();
+    while (!hasTimedOut && condition()) await this.#registration.nextChange();
     timer.cancel();
   }
 }

@@ -26,7 +26,7 @@ export class StartFence {
   }
 
   /** Notes that the job with this token begins, or returns false if the fence is set. */
-  pass(token: number): boolean {
+  tryPass(token: number): boolean {
     const last = this.#lastToken;
     if (Atomics.compareExchange(this.memory, TOKEN_INDEX, last, token) !== last) return false;
     this.#lastToken = token;

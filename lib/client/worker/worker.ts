@@ -60,7 +60,7 @@ export class Worker<In = unknown, Out = unknown> extends Peer {
 
   /** How many jobs it has under way. */
   get running(): number {
-    return this.#registration?.unfinished ?? 0;
+    return this.#registration?.unfinishedCount ?? 0;
   }
 
   /** Resolves once a manager knows of it. After a rejection it may be started again. */
@@ -98,10 +98,10 @@ export class Worker<In = unknown, Out = unknown> extends Peer {
   }
 
   /** @internal */
-  protected override pushed(connection: Connection, type: number, fields: FieldReader): void {
-    if (type === Frame.Start) this.#registration?.start(fields);
-    else if (type === Frame.Abort) this.#registration?.abort(fields);
-    else super.pushed(connection, type, fields);
+  protected override onPush(connection: Connection, type: number, fields: FieldReader): void {
+    if (type === Frame.Start) this.#registration?.handleStart(fields);
+    else if (type === Frame.Abort) this.#registration?.handleAbort(fields);
+    else super.onPush(connection, type, fields);
   }
 
   #register(): WorkerRegistration<In> {
