@@ -3,7 +3,7 @@ import { checkName } from "../model/names.js";
 import { ALL_PARTITIONS, partitionOf } from "../model/partitions.js";
 import { warnOfUnknown } from "../model/options/unknown-options.js";
 import type { Role } from "../protocol/messages.js";
-import type { Connection } from "./transport/connection.js";
+import type { CallConnection } from "./calls/call.js";
 import { EventStream } from "./queue/event-stream.js";
 import { CONNECTION_OPTIONS, type ConnectionOptions } from "./options.js";
 import { type CloseOptions, Peer, type PeerEvents, closeTimeoutOf } from "./peer.js";
@@ -90,7 +90,7 @@ export class Client extends Peer {
 
 /** Asks for nothing, and so only keeps a connection up. */
 class KeepAliveRequest extends PersistentRequest {
-  write(connection: Connection): void {
+  write(connection: CallConnection): void {
     this.writeRequest(connection, "stay", { partition: this.partition });
   }
 }

@@ -8,7 +8,7 @@ import { warn } from "../base/warn.js";
 import { Frame } from "../protocol/frames.js";
 import { FEATURES, type Role } from "../protocol/messages.js";
 import { decodePayload } from "../protocol/payload/index.js";
-import type { Connection } from "./transport/connection.js";
+import type { CallConnection } from "./calls/call.js";
 import { sendMessage } from "./send-message.js";
 import { type ConnectionOptions, checkConnectionOptions } from "./options.js";
 import { type WaitOptions, signalOf } from "./calls/request.js";
@@ -100,7 +100,7 @@ export abstract class Peer<Events extends PeerEvents & EventMap<Events> = PeerEv
   }
 
   /** @internal */
-  protected onPush({ channel }: Connection, type: number, fields: FieldReader): void {
+  protected onPush({ channel }: CallConnection, type: number, fields: FieldReader): void {
     if (type !== Frame.Message) throw new SlotyardError("ERR_PROTOCOL", `unexpected frame ${type}`);
     const delivery = fields.u32();
     const id = fields.string();

@@ -5,8 +5,7 @@ import { type ErrorCode, SlotyardError } from "../../base/errors.js";
 import { ADD_FRAME_TARGET, Frame } from "../../protocol/frames.js";
 import type { AddAnswer, ExistingJobs } from "../../protocol/messages.js";
 import { decodePayload } from "../../protocol/payload/index.js";
-import { Call, checkPayloadSize, jobTimeoutError } from "./call.js";
-import type { Connection } from "../transport/connection.js";
+import { Call, type CallConnection, checkPayloadSize, jobTimeoutError } from "./call.js";
 import type { QueueRef } from "./queue-ref.js";
 import { request } from "./request.js";
 import type { AddSequence } from "./add-sequence.js";
@@ -79,7 +78,7 @@ export class AddCall extends Call implements Abortable {
     return true;
   }
 
-  write(connection: Connection): void {
+  write(connection: CallConnection): void {
     const jobs = this.#jobs;
     for (const { data } of jobs) checkPayloadSize("the job's data", data, connection);
     this.#sendTimer?.cancel();

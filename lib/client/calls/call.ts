@@ -1,9 +1,25 @@
 import { NO_BYTES } from "../../base/binary/fields.js";
 import { SlotyardError } from "../../base/errors.js";
+import type { Channel } from "../../protocol/channel.js";
 import { Frame, MAX_ARGUMENTS, tooLarge } from "../../protocol/frames.js";
-import type { ArgumentsOf, Feature, MethodName } from "../../protocol/messages.js";
+import type { ArgumentsOf, Feature, MethodName, Welcome } from "../../protocol/messages.js";
 import { encodePayload } from "../../protocol/payload/index.js";
-import type { Connection } from "../transport/connection.js";
+
+/** The part of a connection to a manager that calls, streams and workers use. */
+export interface CallConnection {
+  readonly channel: Channel;
+  readonly url: string;
+  /** The manager's answer to the handshake, which gives its limits and features. */
+  readonly welcome: Welcome;
+  /** Stops waiting for the reply to `call`, without telling the manager. */
+  detach(call: Call): void;
+  /** Tells the manager that `call` is no longer wanted. */
+  cancel(call: Call): void;
+  /** Sends a `Feed` frame, which carries more input for a call that is still open. */
+  feed(call: Call, bytes?: Uint8Array): void;
+  /** Tells the manager that it need no longer keep these streams for this connection. */
+  releaseStreams(ids: readonly string[]): void;
+}
 
 /**
  * A request and its wait for an answer. The router has it parked or has sent it on a connection,
@@ -15,7 +31,7 @@ export abstract class Call {
   // subclasses through a slow call into its runtime.
   declare readonly partition: number;
   /** Where it is waiting for its reply, and under what number. */
-  declare connection: Connection | undefined;
+  declare connection: CallConnection | undefined;
   declare id: number;
   /** When it began to wait for a manager. A redirect does not start that wait afresh. */
   declare parkedAt: number | undefined;
@@ -38,10 +54,10 @@ export abstract class Call {
   }
 
   /** Writes its frames. To refuse, it must throw before it begins one. */
-  abstract write(connection: Connection): void;
+  abstract write(connection: CallConnection): void;
 
   /** If this throws, `fail` is called too. */
-  abstract done(bytes: Uint8Array, streamIds: readonly string[], connection: Connection): void;
+  abstract done(bytes: Uint8Array, streamIds: readonly string[], connection: CallConnection): void;
 
   abstract fail(error: unknown): void;
 
@@ -55,7 +71,7 @@ export abstract class Call {
   reportError?(error: Error): void;
 
   protected writeRequest<M extends MethodName>(
-    { channel }: Connection,
+    { channel }: CallConnection,
     method: M,
     args: ArgumentsOf<M>,
     attachment = NO_BYTES,
@@ -67,13 +83,21 @@ export abstract class Call {
 }
 
 /** Throws if a manager would refuse a payload, which would cost the whole connection. */
-export function checkPayloadSize(what: string, bytes: Uint8Array, { welcome }: Connection): void {
+export function checkPayloadSize(
+  what: string,
+  bytes: Uint8Array,
+  { welcome }: CallConnection,
+): void {
   const { maxPayloadBytes } = welcome;
   if (bytes.length > maxPayloadBytes) throw tooLarge(what, bytes.length, maxPayloadBytes);
 }
 
 /** Throws if the manager is of a version that lacks `feature`, which `what` needs. */
-export function checkFeature(what: string, feature: Feature, { welcome, url }: Connection): void {
+export function checkFeature(
+  what: string,
+  feature: Feature,
+  { welcome, url }: CallConnection,
+): void {
   if (welcome.features?.includes(feature)) return;
   throw new SlotyardError(
     "ERR_UNSUPPORTED",

@@ -4,8 +4,7 @@ import { deferred } from "../../base/async/deferred.js";
 import { partitionOf } from "../../model/partitions.js";
 import { type OptionNames, checkOptions } from "../../model/options/unknown-options.js";
 import type { AnswerOf, ArgumentsOf, MethodName } from "../../protocol/messages.js";
-import { Call, checkPayloadSize } from "./call.js";
-import type { Connection } from "../transport/connection.js";
+import { Call, type CallConnection, checkPayloadSize } from "./call.js";
 import { decodeReply } from "../streams/download.js";
 import type { CallRouter } from "../transport/router.js";
 
@@ -72,12 +71,12 @@ class RequestCall<M extends MethodName> extends Call implements Abortable {
     return true;
   }
 
-  write(connection: Connection): void {
+  write(connection: CallConnection): void {
     if (this.#attachment) checkPayloadSize("the message", this.#attachment, connection);
     this.writeRequest(connection, this.#method, this.#args, this.#attachment);
   }
 
-  done(bytes: Uint8Array, streamIds: readonly string[], connection: Connection): void {
+  done(bytes: Uint8Array, streamIds: readonly string[], connection: CallConnection): void {
     const answer = decodeReply(bytes, streamIds, this.#router, this.partition, connection);
     this.answer.resolve(answer);
   }

@@ -1,7 +1,6 @@
 import { type Abortable, unwatchSignal, watchSignal } from "../../base/async/abort.js";
 import { Frame } from "../../protocol/frames.js";
-import { Call } from "./call.js";
-import type { Connection } from "../transport/connection.js";
+import { Call, type CallConnection } from "./call.js";
 import { decodeReply } from "../streams/download.js";
 import type { QueueRef } from "./queue-ref.js";
 import { type WaitOptions, signalOf } from "./request.js";
@@ -39,12 +38,12 @@ class ResultCall extends Call implements Abortable {
     this.#reject = reject;
   }
 
-  write({ channel }: Connection): void {
+  write({ channel }: CallConnection): void {
     channel.begin(Frame.Await).u32(this.id).string(this.#queue.name).string(this.#jobId);
     channel.end();
   }
 
-  done(bytes: Uint8Array, streamIds: readonly string[], connection: Connection): void {
+  done(bytes: Uint8Array, streamIds: readonly string[], connection: CallConnection): void {
     if (this.#signal) unwatchSignal(this.#signal, this);
     this.#resolve(decodeReply(bytes, streamIds, this.#queue.router, this.partition, connection));
   }

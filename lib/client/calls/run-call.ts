@@ -9,8 +9,7 @@ import type { OptionNames } from "../../model/options/unknown-options.js";
 import { warn } from "../../base/warn.js";
 import { Frame, RunReport } from "../../protocol/frames.js";
 import { decodePayload } from "../../protocol/payload/index.js";
-import { Call, checkPayloadSize, jobTimeoutError } from "./call.js";
-import type { Connection } from "../transport/connection.js";
+import { Call, type CallConnection, checkPayloadSize, jobTimeoutError } from "./call.js";
 import { decodeReply } from "../streams/download.js";
 import type { QueueRef } from "./queue-ref.js";
 import { OutgoingJob } from "./outgoing-job.js";
@@ -76,7 +75,7 @@ export class RunCall<Out> extends Call implements Abortable {
     else this.#submitWithDetails(options, onProgress);
   }
 
-  write(connection: Connection): void {
+  write(connection: CallConnection): void {
     checkPayloadSize("the job's data", this.#job.data, connection);
     const details = this.#details;
     const reports =
@@ -107,7 +106,7 @@ export class RunCall<Out> extends Call implements Abortable {
     return this.#details?.isAwaitingStart ? this.#details.waitTimeoutError : undefined;
   }
 
-  done(bytes: Uint8Array, streamIds: readonly string[], connection: Connection): void {
+  done(bytes: Uint8Array, streamIds: readonly string[], connection: CallConnection): void {
     const value = decodeReply(bytes, streamIds, this.#queue.router, this.partition, connection);
     this.#cleanUp(undefined);
     this.#resolve(value as Out);

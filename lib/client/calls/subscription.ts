@@ -3,7 +3,7 @@ import type { JobInfo, WireFailure } from "../../model/job-info.js";
 import type { QueueEvent } from "../../model/events.js";
 import type { JobGone } from "../../protocol/messages.js";
 import { decodePayload } from "../../protocol/payload/index.js";
-import type { Connection } from "../transport/connection.js";
+import type { CallConnection } from "./call.js";
 import { PersistentRequest } from "./persistent-request.js";
 
 /** Whose events: one job's, one queue's, or with neither, a whole partition's. */
@@ -30,7 +30,7 @@ export class Subscription extends PersistentRequest {
     this.#subscriber = subscriber;
   }
 
-  write(connection: Connection): void {
+  write(connection: CallConnection): void {
     this.writeRequest(connection, "events", { partition: this.partition, ...this.#scope });
   }
 

@@ -3,8 +3,7 @@ import { copyOf } from "../../base/binary/bytes.js";
 import { type Deferred, deferred } from "../../base/async/deferred.js";
 import { SlotyardError, hasCode } from "../../base/errors.js";
 import { decodePayload } from "../../protocol/payload/index.js";
-import { Call } from "../calls/call.js";
-import type { Connection } from "../transport/connection.js";
+import { Call, type CallConnection } from "../calls/call.js";
 import type { CallRouter } from "../transport/router.js";
 import type { ChunkReader } from "./source.js";
 
@@ -30,7 +29,7 @@ export function decodeReply(
   ids: readonly string[],
   router: CallRouter,
   partition: number,
-  connection: Connection,
+  connection: CallConnection,
 ): unknown {
   if (ids.length === 0) return decodePayload(bytes);
   const open = (id: string) =>
@@ -88,7 +87,7 @@ export class Download extends Call implements ChunkReader {
     });
   }
 
-  write(connection: Connection): void {
+  write(connection: CallConnection): void {
     const { partition } = this;
     this.writeRequest(connection, "download", {
       partition,

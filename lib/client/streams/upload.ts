@@ -2,8 +2,7 @@ import { deferred } from "../../base/async/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
 import { STREAM_CHUNK } from "../../protocol/frames.js";
 import { type StreamSource, decodePayload } from "../../protocol/payload/index.js";
-import { Call } from "../calls/call.js";
-import type { Connection } from "../transport/connection.js";
+import { Call, type CallConnection } from "../calls/call.js";
 import type { CallRouter } from "../transport/router.js";
 import { type ChunkReader, openReader } from "./source.js";
 
@@ -79,7 +78,7 @@ class Upload extends Call {
     this.fail(reason);
   }
 
-  write(connection: Connection): void {
+  write(connection: CallConnection): void {
     this.writeRequest(connection, "upload", { partition: this.partition, stored: this.#isStored });
   }
 
@@ -95,7 +94,7 @@ class Upload extends Call {
     return new SlotyardError("ERR_UNREACHABLE", message, { cause });
   }
 
-  done(_bytes: Uint8Array, ids: readonly string[], connection: Connection): void {
+  done(_bytes: Uint8Array, ids: readonly string[], connection: CallConnection): void {
     this.#isFinished = true;
     this.#releaseStream = () => connection.releaseStreams(ids);
     this.outcome.resolve(ids[0]);

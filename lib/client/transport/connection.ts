@@ -16,7 +16,7 @@ import type { Link } from "../../protocol/links/link.js";
 import type { Hello, Redirect, Welcome } from "../../protocol/messages.js";
 import { decodePayload } from "../../protocol/payload/index.js";
 import { encodePreamble } from "../../protocol/preamble.js";
-import type { Call } from "../calls/call.js";
+import type { Call, CallConnection } from "../calls/call.js";
 
 /** What a connection reports to, once it is welcomed. */
 export interface ConnectionOwner {
@@ -32,7 +32,7 @@ const HANDSHAKE_TIMEOUT = 5000;
 const MAX_LISTING_BYTES = 256 * 1024 * 1024;
 
 /** One connection to one of a manager's processes: handshake, heartbeats and replies. */
-export class Connection implements ChannelListener {
+export class Connection implements CallConnection, ChannelListener {
   readonly channel: Channel;
   readonly url: string;
   /** Set once `opened` has resolved. */
@@ -83,13 +83,11 @@ export class Connection implements ChannelListener {
     this.#calls.add(call.id, call);
   }
 
-  /** Stops waiting for a call's reply. */
   detach(call: Call): void {
     this.#calls.delete(call.id);
     call.connection = undefined;
   }
 
-  /** Tells the manager that a call is no longer wanted. */
   cancel(call: Call): void {
     // Those of one moment go in one frame. One by one, each would free a slot for the next to start.
     const count = this.#pendingCancels.push(call.id);
@@ -102,7 +100,6 @@ export class Connection implements ChannelListener {
     this.channel.end();
   }
 
-  /** Lets go of streams that the manager keeps for this connection. */
   releaseStreams(ids: readonly string[]): void {
     this.channel.begin(Frame.Drop).strings(ids);
     this.channel.end();

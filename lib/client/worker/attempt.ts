@@ -4,8 +4,7 @@ import { SlotyardError, hasCode } from "../../base/errors.js";
 import { type HeldAttempt, runId } from "../../model/job-info.js";
 import { ResultKind, Frame } from "../../protocol/frames.js";
 import { decodePayload, encodePayload, encodeThrown } from "../../protocol/payload/index.js";
-import { checkFeature, checkPayloadSize } from "../calls/call.js";
-import type { Connection } from "../transport/connection.js";
+import { type CallConnection, checkFeature, checkPayloadSize } from "../calls/call.js";
 import { Download, decodeWithDownloads } from "../streams/download.js";
 import { type AttemptControls, HandlerJob, type Job } from "./job.js";
 import type { QueueRef } from "../calls/queue-ref.js";
@@ -20,7 +19,7 @@ export interface AttemptOwner {
   readonly queue: QueueRef;
   readonly holdSlotOnAbort: boolean;
   /** Where the worker is registered, if it is. */
-  readonly activeConnection: Connection | undefined;
+  readonly activeConnection: CallConnection | undefined;
   /** Counts the results and errors that were sent. */
   reportedCount: number;
   /** The manager needs to hear no more of this attempt. */
@@ -263,6 +262,6 @@ export class JobAttempt implements AttemptControls {
   }
 }
 
-function checkReleaseDelay(connection: Connection): void {
+function checkReleaseDelay(connection: CallConnection): void {
   checkFeature("release() with a delay", "releaseDelay", connection);
 }

@@ -11,7 +11,7 @@ import { decodePayload } from "../../protocol/payload/index.js";
 import { PersistentRequest } from "../calls/persistent-request.js";
 import type { QueueRef } from "../calls/queue-ref.js";
 import { request } from "../calls/request.js";
-import type { Connection } from "../transport/connection.js";
+import type { CallConnection } from "../calls/call.js";
 import { JobAttempt, type Handler, type AttemptOwner } from "./attempt.js";
 import { StartFence } from "./start-fence.js";
 
@@ -48,7 +48,7 @@ export class WorkerRegistration<In> extends PersistentRequest implements Attempt
     return this.#settings.holdSlotOnAbort;
   }
 
-  get activeConnection(): Connection | undefined {
+  get activeConnection(): CallConnection | undefined {
     return this.isEstablished ? this.connection : undefined;
   }
 
@@ -82,7 +82,7 @@ export class WorkerRegistration<In> extends PersistentRequest implements Attempt
     return (this.#nextChange ??= deferred()).promise;
   }
 
-  write(connection: Connection): void {
+  write(connection: CallConnection): void {
     const { name, holdSlotOnAbort, slots } = this.#settings;
     const held = Array.from(this.#attempts.values(), (attempt) => attempt.held);
     const epoch = this.fence.nextEpoch;

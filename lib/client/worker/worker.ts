@@ -9,7 +9,7 @@ import { partitionOf } from "../../model/partitions.js";
 import { type OptionNames, warnOfUnknown } from "../../model/options/unknown-options.js";
 import { Frame } from "../../protocol/frames.js";
 import type { Handler } from "./attempt.js";
-import type { Connection } from "../transport/connection.js";
+import type { CallConnection } from "../calls/call.js";
 import { CONNECTION_OPTIONS, type ConnectionOptions } from "../options.js";
 import { type CloseOptions, Peer, closeTimeoutOf } from "../peer.js";
 import { WorkerRegistration, type WorkerSettings } from "./registration.js";
@@ -98,7 +98,7 @@ export class Worker<In = unknown, Out = unknown> extends Peer {
   }
 
   /** @internal */
-  protected override onPush(connection: Connection, type: number, fields: FieldReader): void {
+  protected override onPush(connection: CallConnection, type: number, fields: FieldReader): void {
     if (type === Frame.Start) this.#registration?.handleStart(fields);
     else if (type === Frame.Abort) this.#registration?.handleAbort(fields);
     else super.onPush(connection, type, fields);
