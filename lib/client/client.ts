@@ -12,10 +12,12 @@ import { type WaitOptions, request, signalOf } from "./calls/request.js";
 import { AddSequence } from "./calls/add-sequence.js";
 import { PersistentRequest } from "./calls/persistent-request.js";
 
-/** How a {@link Client} reaches its manager. */
+/** The options that tell a {@link Client} how to reach its manager. */
 export type ClientOptions = ConnectionOptions;
 
-/** Submits and manages jobs. It connects when it first needs to, and reconnects by itself. */
+/**
+ * Submits and manages jobs. A client connects when it first needs to, and reconnects automatically.
+ */
 export class Client extends Peer {
   readonly #addSequences: (AddSequence | undefined)[] = [];
   #jobCount = 0;
@@ -24,27 +26,30 @@ export class Client extends Peer {
 
   constructor(options?: ClientOptions);
   /** @internal */
-  // eslint-disable-next-line @typescript-eslint/unified-signatures -- this one is not public
+  // eslint-disable-next-line @typescript-eslint/unified-signatures -- this overload is not public
   constructor(options: ClientOptions, role: Role);
   constructor(options: ClientOptions = {}, role: Role = "client") {
     super(role, options);
     warnOfUnknown("Client", options, CONNECTION_OPTIONS);
   }
 
-  /** Connects now, and from then on stays connected. Only needed to learn that a manager is there. */
+  /**
+   * Connects now, and stays connected from then on. Other methods connect on demand, so call this
+   * only to check that a manager is reachable.
+   */
   async connect(): Promise<void> {
     await request(this.router, "locate", { partition: 0 });
     this.#stayConnected();
   }
 
-  /** The queue with this name. It need not be made first. */
+  /** Returns the queue with this name. A queue does not have to be created first. */
   queue<In = unknown, Out = unknown>(name: string): Queue<In, Out> {
     const partition = partitionOf(checkName("a queue's name", name));
     const sequence = (this.#addSequences[partition] ??= new AddSequence());
     return new Queue({ name, partition, router: this.router }, sequence, this.#nextJobId);
   }
 
-  /** Every queue that has jobs, workers or settings, or had lately, by name. */
+  /** Lists every queue that has jobs, workers or settings, or recently had any, sorted by name. */
   async queues(): Promise<QueueInfo[]> {
     const requests = ALL_PARTITIONS.map((partition) =>
       request(this.router, "queues", { partition }),
@@ -52,7 +57,7 @@ export class Client extends Peer {
     return (await Promise.all(requests)).flat().sort((a, b) => compareNames(a.name, b.name));
   }
 
-  /** Every connected worker, by queue. */
+  /** Lists every connected worker, sorted by the name of its queue. */
   async workers(): Promise<WorkerInfo[]> {
     const requests = ALL_PARTITIONS.map((partition) =>
       request(this.router, "workers", { partition }),
@@ -60,14 +65,14 @@ export class Client extends Peer {
     return (await Promise.all(requests)).flat().sort((a, b) => compareNames(a.queue, b.queue));
   }
 
-  /** Live events of every queue. */
+  /** Subscribes to the live events of every queue. */
   events(options: WaitOptions = {}): EventStream {
     return new EventStream(this.router, ALL_PARTITIONS, {}, signalOf("events", options));
   }
 
   /**
-   * Rejects each `run` and each wait for a result with `ERR_CLOSED`, lets adds and other short
-   * requests finish, and disconnects.
+   * Closes the client. Each pending `run()` and `result()` rejects with `ERR_CLOSED`. Adds and
+   * other short requests get until the timeout to finish, and then the client disconnects.
    */
   async close(options: CloseOptions = {}): Promise<void> {
     const timeout = closeTimeoutOf(options);
@@ -88,7 +93,7 @@ export class Client extends Peer {
   readonly #nextJobId = (): string => `${this.id}-${(++this.#jobCount).toString(36)}`;
 }
 
-/** Asks for nothing, and so only keeps a connection up. */
+/** A request that stays open and does nothing, so that the router keeps a connection open. */
 class KeepAliveRequest extends PersistentRequest {
   write(connection: CallConnection): void {
     this.writeRequest(connection, "stay", { partition: this.partition });

@@ -18,47 +18,54 @@ import {
 import type { ClientTlsOptions, Link } from "../protocol/links/link.js";
 import { CLIENT_TLS_OPTIONS } from "../protocol/links/tls-options.js";
 
-/** The key under which a `Manager` lets peers in its own process reach it. */
+/** The property through which a `Manager` lets peers in its own process reach it. */
 export const LOCAL_ENDPOINT = Symbol.for("slotyard.entrance");
 
-/** How a `Manager` is reached from its own process. */
+/** The means to connect to a `Manager` from its own process, without a socket. */
 export interface LocalEndpoint {
   readonly token: string | undefined;
-  /** For other managers that it redirects to. */
+  /** The TLS options for connections to other managers that this manager redirects to. */
   readonly tls: ClientTlsOptions | undefined;
-  /** Throws unless the manager is running. */
+  /** Opens a link to the manager. Throws unless the manager is running. */
   open(): Link;
 }
 
-/** A `Manager`, as far as a client or a worker needs to know. */
+/** The part of a `Manager` that a client or a worker in the same process uses. */
 export interface LocalManager {
   readonly [LOCAL_ENDPOINT]: LocalEndpoint;
 }
 
-/** How a `Client` or a `Worker` reaches its manager. */
+/** The options that tell a `Client` or a `Worker` how to reach its manager. */
 export interface ConnectionOptions {
   /**
-   * A `tcp:`, `tls:`, `unix:`, `ws:` or `wss:` URL, or several to try in turn. The dashboard's
-   * `http:` or `https:` address stands for `ws:` or `wss:`.
-   * Default `tcp://127.0.0.1:1917`, and `ws://127.0.0.1:1917` in a browser.
+   * A `tcp:`, `tls:`, `unix:`, `ws:` or `wss:` URL, or several URLs to try in turn. An `http:` or
+   * `https:` URL, such as the dashboard's address, is treated as `ws:` or `wss:`. The default is
+   * `tcp://127.0.0.1:1917`, or `ws://127.0.0.1:1917` in a browser.
    */
   url?: string | URL | readonly (string | URL)[] | undefined;
-  /** A manager in this process, in place of `url` and `token`. */
+  /** A manager in this process to connect to directly, instead of giving `url` and `token`. */
   manager?: LocalManager | undefined;
-  /** The manager's token. */
+  /** The secret token that the manager requires, if it has one. */
   token?: string | undefined;
-  /** What to trust and present over `tls:` and `wss:`. A browser decides this for itself. */
+  /**
+   * The certificates to trust and to present over `tls:` and `wss:`. A browser ignores this option
+   * and uses its own.
+   */
   tls?: ClientTlsOptions | undefined;
-  /** How long a call waits for a manager before `ERR_UNREACHABLE`. Default 15,000. */
+  /**
+   * The number of milliseconds that a call waits for a manager before it rejects with
+   * `ERR_UNREACHABLE`. Default 15,000.
+   */
   connectTimeout?: number | undefined;
   /**
-   * The wait after a failed attempt to connect, or a function of how many failed before that one.
-   * By default it grows from 25 milliseconds to one second.
+   * The delay in milliseconds after a failed attempt to connect, or a function that computes the
+   * delay from the number of earlier failures. By default, the delay grows from 25 milliseconds to
+   * one second.
    */
   reconnectDelay?: number | ((failures: number) => number) | undefined;
 }
 
-/** The name of each of the {@link ConnectionOptions}. */
+/** The names of all {@link ConnectionOptions}, which are used to warn about unknown options. */
 export const CONNECTION_OPTIONS: OptionNames<ConnectionOptions> = {
   url: true,
   manager: true,
@@ -68,9 +75,10 @@ export const CONNECTION_OPTIONS: OptionNames<ConnectionOptions> = {
   reconnectDelay: true,
 };
 
-/** Where to connect: an address, or a manager in this process. */
+/** A place to connect to: either an address or a manager in this process. */
 export type ConnectTarget = Address | { scheme: "local"; url: string; open: () => Link };
 
+/** The {@link ConnectionOptions} after validation, with defaults filled in. */
 export interface ConnectionSettings {
   readonly targets: readonly ConnectTarget[];
   readonly token: string | undefined;
@@ -138,7 +146,7 @@ function checkReconnectDelay(value: ConnectionOptions["reconnectDelay"]) {
   return () => value;
 }
 
-// The random part keeps a manager's peers from all coming back in the same instant.
+// The random jitter keeps a manager's peers from all reconnecting at the same instant.
 function defaultReconnectDelay(failures: number): number {
   return Math.min(25 * 2 ** failures, 1000) * (1 - Math.random() / 2);
 }

@@ -16,45 +16,50 @@ import { CallRouter } from "./transport/router.js";
 
 /** The events of a `Client` and of a `Worker`. */
 export interface PeerEvents {
-  /** It has a connection, where it had none. */
+  /** The peer has connected to a manager after having no connection. */
   connect: [];
-  /** It has lost its last connection, and will make another when it needs one. */
+  /** The peer has lost its last connection. It reconnects when it needs to. */
   disconnect: [cause: Error];
-  /** `from` is the sender's `id`, or "manager". */
+  /** A message has arrived. `from` is the sender's `id`, or "manager". */
   message: [message: unknown, from: string];
-  /** A manager refuses it, for instance for its token. It keeps trying. */
+  /** A manager has refused the peer, for example because of its token. The peer keeps trying. */
   error: [error: Error];
 }
 
-/** Who is to get a message. */
+/** The options of `send()`. */
 export interface SendOptions extends WaitOptions {
-  /** A client's or a worker's `id`, or "manager". By default, everyone but the sender. */
+  /**
+   * The recipient: the `id` of a client or a worker, or "manager". By default, the message goes to
+   * everyone except the sender.
+   */
   to?: string | undefined;
 }
 
-/** How to close. */
+/** The options of `close()`. */
 export interface CloseOptions {
-  /** How long to wait for what is under way, in milliseconds. Default 30,000. */
+  /** The number of milliseconds to wait for work that is in progress. Default 30,000. */
   timeout?: number | undefined;
 }
 
 const SEND_OPTIONS: OptionNames<SendOptions> = { to: true, signal: true };
 const CLOSE_OPTIONS: OptionNames<CloseOptions> = { timeout: true };
 
+/** Checks the options of `close()`, and returns their timeout. */
 export function closeTimeoutOf(options: CloseOptions): number {
   const { timeout = 30_000 } = checkOptions("close", options, CLOSE_OPTIONS);
   return checkDuration("timeout", timeout);
 }
 
-// A message comes once from each process that this peer is connected to, and after a reconnect.
+// A message arrives once from each manager process that the peer is connected to, and may arrive
+// again after a reconnect. To drop the copies, a peer keeps two sets of up to this many ids each.
 const MAX_RECENT_MESSAGE_IDS = 10_000;
 
-/** What a `Client` and a `Worker` have in common: an id, connections and messages. */
+/** The base class of `Client` and `Worker`, which provides an id, connections and messages. */
 export abstract class Peer<Events extends PeerEvents & EventMap<Events> = PeerEvents>
   extends Emitter<Events>
   implements AsyncDisposable
 {
-  /** Names this peer in `send`, in `workers()` and in events. */
+  /** The id that identifies this peer in `send()`, in `workers()` and in events. */
   readonly id: string = randomId();
   /** @internal */
   protected readonly router: CallRouter;
@@ -78,14 +83,15 @@ export abstract class Peer<Events extends PeerEvents & EventMap<Events> = PeerEv
     });
   }
 
-  /** Whether it has a connection to a manager now. */
+  /** Whether the peer is connected to a manager at the moment. */
   get isConnected(): boolean {
     return this.router.isConnected;
   }
 
   /**
-   * Sends a message to peers that are connected now. Resolves, with the ids of those that got it,
-   * once each has it or has left. Rejects with `ERR_NOT_FOUND` if `to` names nobody.
+   * Sends a message to the peers that are connected now. Once each of them has received it or has
+   * disconnected, resolves with the ids of the peers that received it. Rejects with `ERR_NOT_FOUND`
+   * if no connected peer has the id in `to`.
    */
   async send(message: unknown, options: SendOptions = {}): Promise<string[]> {
     const signal = signalOf("send", options, SEND_OPTIONS);
@@ -116,7 +122,7 @@ export abstract class Peer<Events extends PeerEvents & EventMap<Events> = PeerEv
     channel.end();
   }
 
-  /** @internal Reports a refusal that no caller is waiting to hear of, once for each cause. */
+  /** @internal Reports a refusal that has no caller to reject. Consecutive repeats are dropped. */
   protected reportError(error: Error): void {
     if (error.message === this.#lastErrorMessage) return;
     this.#lastErrorMessage = error.message;
@@ -124,6 +130,7 @@ export abstract class Peer<Events extends PeerEvents & EventMap<Events> = PeerEv
     else warn("still trying to connect", error);
   }
 
+  /** Records the id of a message, and returns false if the message has been seen before. */
   #recordMessageId(id: string): boolean {
     if (this.#recentMessageIds.has(id) || this.#olderMessageIds.has(id)) return false;
     if (this.#recentMessageIds.size >= MAX_RECENT_MESSAGE_IDS) {

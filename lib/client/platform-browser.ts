@@ -1,7 +1,7 @@
 import { ignore } from "../base/async/deferred.js";
 import type * as Node from "./platform-node.js";
 
-// A page has no thread to speak for it.
+// A browser page has no heartbeat thread, so the fence needs no shared memory.
 export const createFenceMemory: typeof Node.createFenceMemory = () => new Int32Array(2);
 export const holdHeartbeatThread: typeof Node.holdHeartbeatThread = () => ignore;
 export const watchConnection: typeof Node.watchConnection = () => ignore;

@@ -13,7 +13,7 @@ export function workerName(): string {
   return `${hostname()}:${process.pid}`;
 }
 
-/** A stream that asks nothing of `reader` until it is read. */
+/** Wraps `reader` in a Node stream, which does not call `reader` until the stream is read. */
 export function toStream(reader: ChunkReader): object {
   const stream = new Readable({
     read() {
@@ -27,6 +27,7 @@ export function toStream(reader: ChunkReader): object {
       done(error);
     },
   });
-  // A handler that has left a stream half read is not listening when its attempt ends.
+  // When an attempt ends, its half-read streams fail. The handler may have no `error` listener on
+  // them, and an unhandled `error` event would crash the process.
   return stream.on("error", ignore);
 }

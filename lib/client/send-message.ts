@@ -6,7 +6,10 @@ import type { Connection } from "./transport/connection.js";
 import { request } from "./calls/request.js";
 import type { CallRouter } from "./transport/router.js";
 
-/** Has every process of every manager pass a message to its peers. Returns who got it. */
+/**
+ * Asks every process of every manager to deliver a message to its peers, and returns the ids of the
+ * recipients.
+ */
 export async function sendMessage(
   router: CallRouter,
   message: unknown,
@@ -17,7 +20,7 @@ export async function sendMessage(
   if (streams.length > 0) throw new TypeError("a message cannot hold a stream; use a job");
   const id = randomId();
 
-  // One request for each process: the first partition that leads there stands for the rest.
+  // Each process gets only one request, through the first partition that is routed to it.
   const sent = new Map<Connection | number, Promise<string[]>>();
   const deliver = async (partition: number) => {
     if (!router.routeOf(partition)) await request(router, "locate", { partition }, { signal });

@@ -6,9 +6,9 @@ import { describeWith } from "../support/programs.js";
 import { temporaryFolder } from "../support/resources.js";
 import { serveSite, urlOf, useBrowser } from "../web/support.js";
 
-// These run in a page.
+// The following functions run inside a browser page.
 
-/** Capitalises a file. It stops halfway until its page calls `finish()`. */
+/** Starts a worker that upper-cases a file. Each job pauses until the page calls `finish()`. */
 async function startShouter(url) {
   const finished = new Promise((resolve) => (window.finish = resolve));
   const shout = async ({ data: { file }, progress }) => {
@@ -52,7 +52,7 @@ describeWith(["chromium", "openssl"], "in a browser", () => {
     script = await bundle('export * from "slotyard/client";', { globalName: "slotyard" });
   });
 
-  it("bundles with nothing of Node's, and nothing of the manager's", () => {
+  it("bundles without any Node or manager code", () => {
     const sources = Array.from(script.matchAll(/^ *\/\/ (\S+\.js)$/gm), ([, path]) => path);
     expect(sources).toContain("dist/client/client.js");
     expect(sources.filter((path) => !/^dist\/(base|client|model|protocol)\//.test(path))).toEqual(
@@ -61,7 +61,7 @@ describeWith(["chromium", "openssl"], "in a browser", () => {
   });
 
   describe.each([1, 2])("with %i process(es)", (processes) => {
-    it("one page does another's job on a file, across a restart of the manager", async () => {
+    it("one page runs another page's job on a file, across a restart of the manager", async () => {
       const site = await serveSite(script);
       const options = { processes, origins: [site], store: temporaryFolder() };
       const first = await startManager(options);
@@ -129,7 +129,7 @@ describeWith(["chromium", "openssl"], "in a browser", () => {
     expect(await running).toBe("from Node");
   });
 
-  it("keeps a page that is not listed from every way in, and lets a listed one fetch", async () => {
+  it("blocks every kind of request from an unlisted origin, and lets a listed one fetch", async () => {
     const [listed, stranger] = await Promise.all([serveSite(), serveSite(script)]);
     const manager = await startManager({ origins: [listed] });
     const jobs = `${urlOf(manager, "http")}/api/queues/q/jobs`;

@@ -5,7 +5,7 @@ import { counts, failure, openClient, startManager, startWorker } from "../suppo
 
 const handler = () => {};
 
-/** Expects the error of misuse: of this class, and naming the option and what it got. */
+/** Expects an error of class `type`, whose message matches `pattern`. */
 function expectMisuse(error, type, pattern) {
   expect(error).toBeInstanceOf(type);
   expect(error.message).toMatch(pattern);
@@ -35,7 +35,7 @@ describe("a constructor", () => {
     expectMisuse(await attempt(make), type, pattern);
   });
 
-  it("keeps its token out of what a log would show", () => {
+  it("hides its token from inspect()", () => {
     const token = "top secret";
     const made = [
       new Client({ token }),
@@ -101,7 +101,7 @@ describe("a call", () => {
     expect((await all.queue.info()).lanes).toEqual([]);
   });
 
-  it("takes undefined for the default of every option", async () => {
+  it("treats undefined as the default for every option", async () => {
     const { manager, queue } = await setUp();
     const names = "priority lanes id delay timeout waitTimeout runTimeout stallTimeout retries key";
     const options = Object.fromEntries(names.split(" ").map((name) => [name, undefined]));
@@ -128,7 +128,7 @@ describe("a call", () => {
     expect(String(emitWarning.mock.calls)).toContain("onProgress threw");
   });
 
-  it("after close() is ERR_CLOSED", async () => {
+  it("after close() fails with ERR_CLOSED", async () => {
     const { manager, client, queue } = await setUp();
     const [job, worker] = [
       await queue.add(0, { delay: 1e6 }),

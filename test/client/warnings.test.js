@@ -1,9 +1,9 @@
-// Mistakes that would otherwise pass in silence. Each warning comes once in a process, so each case
-// has a process of its own.
+// These tests cover the warnings about mistakes that would otherwise go unnoticed. Each warning is
+// given only once in a process, so each test runs in a process of its own.
 import { describe, expect, it } from "vitest";
 import { runScript } from "../support/script.js";
 
-/** Runs `body` beside a manager, a client and a worker, and gives the warnings. */
+/** Runs `body` in a script that has a manager, a client and a worker, and returns its warnings. */
 async function warningsOf(body) {
   const { warnings } = await runScript(`
     import { Client, Manager, PriorityQueue, Scheduler, Worker } from "slotyard";
@@ -19,7 +19,7 @@ async function warningsOf(body) {
 }
 
 describe("an unknown option", () => {
-  it("is named on every options object, and changes nothing", async () => {
+  it("is reported for every options object, and changes nothing", async () => {
     const calls = [
       "queue.add(0, $)",
       "queue.addAll([0], $)",
@@ -63,7 +63,7 @@ describe("an unknown option", () => {
     expect(named).toEqual(["", ...calls].map((_, n) => `wrong${n}`));
   });
 
-  it("is named once, with the option that was probably meant", async () => {
+  it("is reported once, with the option that was probably meant", async () => {
     const warnings = await warningsOf(`
       for (const method of ["add", "run", "add"]) await queue[method](0, { attempts: 3, retrys: 3 });
       await queue.add(0, { jobId: "a", onProgress() {}, recipient: "ann", unset: undefined });
@@ -80,7 +80,7 @@ describe("an unknown option", () => {
     ]);
   });
 
-  it("does not flood the log when data with ever new keys is passed as options", async () => {
+  it("does not flood the log when data with many different keys is passed as options", async () => {
     const warnings = await warningsOf(
       `for (let n = 0; n < 500; n++) await queue.run(0, { [n]: 1 });`,
     );
@@ -91,11 +91,11 @@ describe("an unknown option", () => {
 describe("a Worker that is never started", () => {
   const reminder = expect.stringMatching(/queue "idle" was made but has not been started/);
 
-  it("is named when the process is about to end", async () => {
+  it("causes a warning when the process is about to end", async () => {
     expect(await warningsOf(`new Worker("idle", () => {}, { manager });`)).toEqual([reminder]);
   });
 
-  it("is named after a while in a process that goes on, unless it was started or closed", async () => {
+  it("causes a warning after a delay in a process that keeps running, unless it was started or closed", async () => {
     const warnings = await warningsOf(`
       await new Worker("closed", () => {}, { manager }).close();
       new Worker("idle", () => {}, { manager });

@@ -12,9 +12,12 @@ import type { AddSequence } from "./add-sequence.js";
 import type { OutgoingJob } from "./outgoing-job.js";
 import { UploadGroup } from "../streams/upload.js";
 
-/** What a manager says of an add that it has stored. */
+/** The manager's answer to an add that it has committed. */
 export class AddReceipt {
-  /** When the first job was made, in microseconds since 1970. Each further one is a microsecond later. */
+  /**
+   * The creation time of the first job, in microseconds since 1970. Each further job counts as one
+   * microsecond later.
+   */
   readonly createdAtMicros: number;
   readonly existing: ExistingJobs | undefined;
 
@@ -23,15 +26,15 @@ export class AddReceipt {
       bytes.length > 0 ? (decodePayload(bytes) as AddAnswer | ExistingJobs) : undefined;
     if (typeof answer === "number") this.createdAtMicros = answer;
     else if (Array.isArray(answer)) [this.createdAtMicros, this.existing] = answer;
-    // A manager without the feature `addTimes` leaves only this machine's clock to go by.
+    // A manager without the `addTimes` feature sends no time, so the local clock is used.
     else [this.createdAtMicros, this.existing] = [Date.now() * 1000, answer];
   }
 }
 
-/** After these, a call that was sent may have stored its jobs all the same. */
+/** If a call that was sent fails with one of these codes, its jobs may still have been stored. */
 const UNCERTAIN_CODES: readonly ErrorCode[] = ["ERR_UNREACHABLE", "ERR_CLOSED", "ERR_STORE"];
 
-/** One `add` or `addAll`, from its call until the store has its jobs. */
+/** One call to `add()` or `addAll()`, which lasts until its jobs are committed. */
 export class AddCall extends Call implements Abortable {
   readonly #queue: QueueRef;
   readonly #sequence: AddSequence;
@@ -40,15 +43,15 @@ export class AddCall extends Call implements Abortable {
   readonly #resolve: (receipt: AddReceipt) => void;
   readonly #reject: (reason: unknown) => void;
   #uploads: UploadGroup | undefined;
-  /** Until it is sent. From then on the job's timeout is the manager's to enforce. */
+  /** Enforces the job's `timeout` until the call is sent. After that, the manager enforces it. */
   #sendTimer: Timer | undefined;
-  /** Its place in the sequence, from when it is first sent. */
+  /** The call's number in the `AddSequence`, or 0 until the call is first sent. */
   #sequenceNumber = 0;
   #wasInterrupted = false;
   #isAborted = false;
   #isFinished = false;
 
-  /** Sends it. `signal` must not have aborted. */
+  /** Submits the call. `signal` must not be aborted already. */
   constructor(
     queue: QueueRef,
     sequence: AddSequence,
@@ -119,7 +122,8 @@ export class AddCall extends Call implements Abortable {
       this.#queue.router.withdraw(this);
       return this.#cleanUp(reason);
     }
-    // It may be too late to stop, so the answer is still needed: to know what to take back.
+    // The manager may have stored the jobs already. The call keeps waiting for the answer, which
+    // tells it which jobs to remove.
     this.#isAborted = true;
     this.connection?.cancel(this);
   }
@@ -142,10 +146,12 @@ export class AddCall extends Call implements Abortable {
     );
   }
 
+  /** Removes the jobs that an aborted call has stored, but not jobs that existed before it. */
   #removeAddedJobs(existing: ExistingJobs | undefined): void {
     const { router, name: queue } = this.#queue;
     for (const [index, { id, hasCustomId }] of this.#jobs.entries()) {
-      // After a second sending, its own jobs are among those that exist.
+      // If the call was sent twice, `existing` also lists the call's own jobs. A generated id can
+      // only belong to this call, so such a job is always removed.
       if (!hasCustomId || !existing?.has(index))
         request(router, "remove", { queue, id }).catch(ignore);
     }

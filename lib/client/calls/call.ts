@@ -22,18 +22,20 @@ export interface CallConnection {
 }
 
 /**
- * A request and its wait for an answer. The router has it parked or has sent it on a connection,
- * and sends it again after a redirect or a reconnect. It gets one `done` or one `fail`, unless it
- * is withdrawn first.
+ * A request to a manager that is waiting for its answer. The router either parks a call until its
+ * partition's owner is found, or sends it on a connection. It sends the call again after a redirect
+ * or a reconnect. A call ends with `done` or `fail`, unless it is withdrawn first.
  */
 export abstract class Call {
   // The constructor assigns these fields, because V8 defines the fields of a class that has many
   // subclasses through a slow call into its runtime.
   declare readonly partition: number;
-  /** Where it is waiting for its reply, and under what number. */
+  /** The connection on which the call awaits its reply. `id` is its number on that connection. */
   declare connection: CallConnection | undefined;
   declare id: number;
-  /** When it began to wait for a manager. A redirect does not start that wait afresh. */
+  /**
+   * The time at which the call began to wait for a manager. A redirect does not restart the wait.
+   */
   declare parkedAt: number | undefined;
 
   constructor(partition: number) {
@@ -43,31 +45,34 @@ export abstract class Call {
     this.parkedAt = undefined;
   }
 
-  /** Whether closing waits for it. */
+  /** Whether `CallRouter.close` lets this call finish instead of failing it at once. */
   get delaysClose(): boolean {
     return false;
   }
 
-  /** Whether it waits for a manager for ever, whatever goes wrong. */
+  /** Whether the call keeps waiting for a manager despite `connectTimeout` and permanent errors. */
   get retriesForever(): boolean {
     return false;
   }
 
-  /** Writes its frames. To refuse, it must throw before it begins one. */
+  /** Writes the call's frames. If this method throws, it must do so before it begins a frame. */
   abstract write(connection: CallConnection): void;
 
-  /** If this throws, `fail` is called too. */
+  /** Receives the final answer. If this method throws, `fail` is called too. */
   abstract done(bytes: Uint8Array, streamIds: readonly string[], connection: CallConnection): void;
 
   abstract fail(error: unknown): void;
 
-  /** One of several answers. */
+  /** Receives a partial reply, after which the call stays open. */
   onPart?(bytes: Uint8Array): void;
 
-  /** Its connection is gone. Returns an error to fail with, if it cannot be sent again. */
+  /**
+   * Called when the call's connection is lost or the call is redirected. Returns the error to fail
+   * with if the call cannot be sent again.
+   */
   onInterrupted?(cause: Error): Error | undefined;
 
-  /** A lasting call hears here of what would have failed another. */
+  /** Receives the errors that would have failed the call if `retriesForever` were false. */
   reportError?(error: Error): void;
 
   protected writeRequest<M extends MethodName>(
@@ -82,7 +87,10 @@ export abstract class Call {
   }
 }
 
-/** Throws if a manager would refuse a payload, which would cost the whole connection. */
+/**
+ * Throws if a payload is too large for the manager. Sending it could make the manager close the
+ * whole connection.
+ */
 export function checkPayloadSize(
   what: string,
   bytes: Uint8Array,
@@ -92,7 +100,7 @@ export function checkPayloadSize(
   if (bytes.length > maxPayloadBytes) throw tooLarge(what, bytes.length, maxPayloadBytes);
 }
 
-/** Throws if the manager is of a version that lacks `feature`, which `what` needs. */
+/** Throws if the manager is too old to have `feature`. `what` names the operation in the error. */
 export function checkFeature(
   what: string,
   feature: Feature,
@@ -105,7 +113,7 @@ export function checkFeature(
   );
 }
 
-/** The error for a job whose time ran out with no manager there to say so. */
+/** Returns the error for a job whose `timeout` is enforced by the client instead of a manager. */
 export function jobTimeoutError(timeout: number): SlotyardError {
   return new SlotyardError("ERR_TIMEOUT", `the job took longer than its timeout, ${timeout} ms`);
 }

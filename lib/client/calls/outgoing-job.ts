@@ -5,21 +5,22 @@ import { type AddOptions, type SentOptions, DEFAULT_PRIORITY } from "../../model
 import { MAX_ARGUMENTS } from "../../protocol/frames.js";
 import { type StreamSource, encodePayload } from "../../protocol/payload/index.js";
 
-/** One job as `run` and `add` send it. */
+/** One job in the form in which `run()` and `add()` send it to a manager. */
 export class OutgoingJob {
-  /** Empty for a `run` that was given none. */
+  /** The job's id, which is empty for a `run()` that was given no id. */
   readonly id: string;
-  /** Whether the user chose the id, so that it may be another job's already. */
+  /** Whether the user chose the id, in which case another job may already have it. */
   readonly hasCustomId: boolean;
   readonly priority: number;
   readonly data: Uint8Array;
   readonly sources: readonly StreamSource[];
   streamIds = NO_STRINGS;
-  /** What was left of its delay when it was last sent. */
+  /** The part of the job's `delay` that remained when the job was last sent. */
   sentDelay = 0;
-  /** All but those that have a field of their own, or that stay with the caller. */
+  /** The options to send, except for the id and the priority, which have their own frame fields. */
   #options: SentOptions | undefined;
   #encodedOptions = NO_BYTES;
+  /** The time of the call. It is set only if an option counts from that time. */
   readonly #calledAt: number | undefined;
 
   /** `options` must have been checked. Throws if `data` cannot be sent. */
@@ -44,7 +45,9 @@ export class OutgoingJob {
     return this.#options?.timeout ?? Infinity;
   }
 
-  /** It has had its first start, so a second sending has no more waiting to do or to limit. */
+  /**
+   * Records that the job has started, so `delay` and `waitTimeout` do not apply if it is resent.
+   */
   markStarted(): void {
     this.#options = { ...this.#options, delay: undefined, waitTimeout: undefined };
   }
@@ -60,17 +63,19 @@ export class OutgoingJob {
       .block(this.data);
   }
 
+  /** Encodes the options, allowing for the time that has passed since the call. */
   #encodeAgedOptions(calledAt: number): Uint8Array {
     const age = Math.floor(systemClock.now() - calledAt);
     const options: SentOptions = { ...this.#options };
     if (options.delay) options.delay = this.sentDelay = Math.max(0, options.delay - age);
-    // The timeouts go whole, since a job that is retried by hand gets them afresh.
+    // The timeouts are sent unreduced, with the age beside them, because a job that is retried
+    // manually gets its full timeouts again.
     if (age > 0 && (options.timeout ?? options.waitTimeout) !== undefined) options.age = age;
     return encodePayload(options).bytes;
   }
 }
 
-// A program mostly gives job after job the same options.
+// Most programs give many jobs in a row the same options, so the latest encoding is cached.
 let lastEncoded: { options: Record<string, unknown>; count: number; bytes: Uint8Array } | undefined;
 
 function encodeOptions(options: Record<string, unknown>): Uint8Array {

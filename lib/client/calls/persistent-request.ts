@@ -4,8 +4,9 @@ import { Call } from "./call.js";
 import type { CallRouter } from "../transport/router.js";
 
 /**
- * A request that stays open, and whose first part says that it is in place. From then on it is put
- * back after each reconnect, however long that takes.
+ * A request that stays open, such as a subscription or a worker's registration. The manager's first
+ * partial reply confirms that the request is established. From then on, the request is sent again
+ * after each reconnect, however long the outage lasts.
  */
 export abstract class PersistentRequest extends Call {
   readonly #ready = deferred();
@@ -17,7 +18,7 @@ export abstract class PersistentRequest extends Call {
     this.#ready.promise.catch(ignore);
   }
 
-  /** Resolves when it is first in place. */
+  /** Resolves when the request is established for the first time. */
   get ready(): Promise<void> {
     return this.#ready.promise;
   }
@@ -30,13 +31,13 @@ export abstract class PersistentRequest extends Call {
     return this.#retriesForever;
   }
 
-  /** Makes it wait for ever for its first manager too. */
+  /** Makes the request wait indefinitely for a manager even before it is first established. */
   retryForever(): this {
     this.#retriesForever = true;
     return this;
   }
 
-  /** Takes it back. `ready` rejects if it is still pending, and `ended` is not called. */
+  /** Withdraws the request. `ready` rejects if it is still pending, and `onEnd` is not called. */
   stop(router: CallRouter, reason?: unknown): void {
     router.withdraw(this);
     this.#isEstablished = false;

@@ -8,9 +8,9 @@ import { Call, type CallConnection, checkPayloadSize } from "./call.js";
 import { decodeReply } from "../streams/download.js";
 import type { CallRouter } from "../transport/router.js";
 
-/** For a call that may wait a long time. */
+/** The options of a call that may wait for a long time. */
 export interface WaitOptions {
-  /** Ends the wait, and nothing else, with the signal's reason. */
+  /** A signal that ends the wait with the signal's reason. Aborting it has no other effect. */
   signal?: AbortSignal | undefined;
 }
 
@@ -30,7 +30,7 @@ interface RequestOptions extends WaitOptions {
   attachment?: Uint8Array;
 }
 
-/** Sends a request that has one answer, and that closing waits for. */
+/** Sends a request that has a single answer. A closing router waits for the request to finish. */
 export async function request<M extends MethodName>(
   router: CallRouter,
   method: M,

@@ -15,31 +15,37 @@ import type { QueueRef } from "./queue-ref.js";
 import { OutgoingJob } from "./outgoing-job.js";
 import { UploadGroup } from "../streams/upload.js";
 
-/** What `run` can be given. */
+/** The options of `run()`. */
 export interface RunOptions extends JobOptions {
-  /** Called with each value, from 0 to 1, that the handler reports. */
+  /** A function that is called with each progress value, from 0 to 1, that the handler reports. */
   onProgress?: ((progress: number) => void) | undefined;
 }
 
 export const RUN_OPTIONS: OptionNames<RunOptions> = { ...JOB_OPTIONS.names, onProgress: true };
 
-/** A `waitTimeout` of 0 asks whether a slot is free, so the call gets this long to reach a manager. */
+/**
+ * A `waitTimeout` of 0 means that the job runs only if a slot is free. Only a manager can tell, so
+ * the call gets this many milliseconds to reach one.
+ */
 const ZERO_WAIT_CONNECT_TIMEOUT = 1000;
 
-/** The rarer needs of a call, kept apart so that a plain one stays small. */
+/** The state that few calls need. It is kept apart so that a plain `RunCall` stays small. */
 interface RunCallDetails {
   signal: AbortSignal | undefined;
   onProgress: RunOptions["onProgress"];
   timers: Timer[];
   uploads: UploadGroup | undefined;
   isAwaitingStart: boolean;
-  /** Its `waitTimeout` has passed. Whether it started in time is for a manager to say. */
+  /**
+   * The error that is set once `waitTimeout` has passed. It is used only if the call has no
+   * connection, because otherwise the manager decides whether the job started in time.
+   */
   waitTimeoutError: Error | undefined;
 }
 
 const NO_RUN_OPTIONS: JobOptions = {};
 
-/** One `run`, from its call to its result. */
+/** One call to `run()`, which lasts until the job's result arrives. */
 export class RunCall<Out> extends Call implements Abortable {
   readonly #queue: QueueRef;
   readonly #job: OutgoingJob;
@@ -47,7 +53,10 @@ export class RunCall<Out> extends Call implements Abortable {
   readonly #reject: (reason: unknown) => void;
   #details: RunCallDetails | undefined;
 
-  /** Sends it. Throws on bad data or options, or if the signal has aborted or the client closed. */
+  /**
+   * Submits the call. Throws if the data or options are invalid, if the signal is aborted, or if
+   * the client is closed.
+   */
   constructor(
     queue: QueueRef,
     data: unknown,
@@ -137,7 +146,8 @@ export class RunCall<Out> extends Call implements Abortable {
     });
     if (signal) watchSignal(signal, this);
 
-    // A manager enforces these too, and tells the handler why. Ours are for when there is none.
+    // A manager also enforces both timeouts, and tells the handler why it was aborted. The local
+    // timers cover the case in which no manager can be reached.
     if (timeout !== undefined) {
       const expire = () => {
         router.withdraw(this, true);

@@ -6,7 +6,7 @@ import { decodePayload } from "../../protocol/payload/index.js";
 import type { CallConnection } from "./call.js";
 import { PersistentRequest } from "./persistent-request.js";
 
-/** Whose events: one job's, one queue's, or with neither, a whole partition's. */
+/** Selects the events of one job (both fields), one queue (`queue`) or a partition (neither). */
 export interface EventScope {
   queue?: string;
   id?: string;
@@ -14,11 +14,12 @@ export interface EventScope {
 
 export interface Subscriber {
   onEvent(event: QueueEvent): void;
+  /** Called when the job that the subscription is for does not exist any more. */
   onJobGone?(hasCompleted: boolean): void;
   onEnd(error: unknown): void;
 }
 
-/** The events of one partition. */
+/** A subscription to the events of one partition, narrowed by an {@link EventScope}. */
 export class Subscription extends PersistentRequest {
   readonly #scope: EventScope;
   readonly #subscriber: Subscriber;
@@ -53,7 +54,7 @@ export class Subscription extends PersistentRequest {
   }
 }
 
-/** The same job with its error as a caller of `result()` would get it. */
+/** Returns `job` with its error decoded into the value that `result()` would reject with. */
 export function decodeJobError(job: JobInfo<WireFailure>): JobInfo {
   const { error } = job;
   if (error === undefined) return job;

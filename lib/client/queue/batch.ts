@@ -1,4 +1,4 @@
-// runAll and runEach: many calls with one set of options.
+// Support for `runAll`, `addAll` and `runEach`, which submit many jobs with one set of options.
 
 import { checkLimit, wrongType } from "../../base/check.js";
 import { type Deferred, deferred } from "../../base/async/deferred.js";
@@ -18,13 +18,13 @@ export type BatchOptions<In, Options extends JobOptions = JobOptions> = Omit<Opt
   [Name in PerItem]?: Options[Name] | ((item: In, index: number) => Options[Name]);
 };
 
-/** What `runEach` can be given. */
+/** The options of `runEach()`. */
 export type RunEachOptions<In> = BatchOptions<In> & {
-  /** The most jobs that are sent and not yet yielded. Default 1,000. */
+  /** The maximum number of jobs that have been submitted but not yet yielded. Default 1,000. */
   window?: number | undefined;
 };
 
-/** How one job of `runEach` ended, with the place of its item in the source. */
+/** The outcome of one job of `runEach()`. `index` is the position of its item in the source. */
 export type RunEachResult<Out> =
   | { index: number; status: "fulfilled"; value: Out; reason?: undefined }
   | { index: number; status: "rejected"; value?: undefined; reason: unknown };
@@ -32,7 +32,9 @@ export type RunEachResult<Out> =
 const RUN_EACH_OPTIONS: OptionNames<RunEachOptions<unknown>> = { ...RUN_OPTIONS, window: true };
 const PER_ITEM_OPTIONS: readonly PerItem[] = ["priority", "id", "key"];
 
-/** Checks the options that all items share, and returns what gives each item's. */
+/**
+ * Checks the options that all items share, and returns a function that gives one item's options.
+ */
 export function optionsByItem<In, Options extends JobOptions>(
   given: BatchOptions<In, Options>,
   optionSet: OptionSet<JobOptions>,
@@ -54,7 +56,10 @@ export function optionsByItem<In, Options extends JobOptions>(
   };
 }
 
-/** An iterable other than a string, which is far more likely a mistake than a list of letters. */
+/**
+ * Throws unless `items` is iterable. A string is refused, because it is far more likely to be a
+ * mistake than a list of characters.
+ */
 export function checkItems<T>(name: string, items: T, mayBeAsync = false): T {
   const isObject = typeof items === "object" && items !== null;
   if (isObject && (Symbol.iterator in items || (mayBeAsync && Symbol.asyncIterator in items))) {
@@ -82,6 +87,7 @@ export async function* runEach<In, Out>(
   }
 }
 
+/** Reads the source of `runEach`, and keeps at most `window` jobs submitted but not yet yielded. */
 class RunEachWindow<In, Out> {
   readonly #queue: QueueRef;
   readonly #optionsOf: (item: In, index: number) => JobOptions;
@@ -93,7 +99,9 @@ class RunEachWindow<In, Out> {
   #wakeConsumer: Deferred<void> | undefined;
   #isReading = true;
   #isStopped = false;
-  /** Thrown once the jobs that were already sent have been yielded. */
+  /**
+   * The error that stopped the reading. It is thrown after the submitted jobs have been yielded.
+   */
   #failure: { reason: unknown } | undefined;
 
   constructor(
@@ -110,7 +118,7 @@ class RunEachWindow<In, Out> {
     void this.#read(source);
   }
 
-  /** What has ended since the last call; `undefined` when all has. */
+  /** Waits for new results and returns them, or returns `undefined` once all have been taken. */
   async takeResults(): Promise<RunEachResult<Out>[] | undefined> {
     for (;;) {
       this.#signal?.throwIfAborted();

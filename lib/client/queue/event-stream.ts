@@ -9,17 +9,18 @@ import { type EventScope, Subscription } from "../calls/subscription.js";
 const MAX_UNREAD_EVENTS = 100_000;
 
 /**
- * Live events, from the moment that `ready` resolves. Those of one queue come in order. It ends
- * when a loop over it does, on `close()`, and when its client closes.
+ * An async iterator over live events, which starts when `ready` resolves. The events of one queue
+ * arrive in order. The stream ends when a loop over it exits, when `close()` is called, or when its
+ * client closes.
  */
 export class EventStream implements AsyncIterableIterator<QueueEvent>, AsyncDisposable {
-  /** Resolves once every manager concerned has the subscription. */
+  /** Resolves once every manager involved has registered the subscription. */
   readonly ready: Promise<void>;
   readonly #router: CallRouter;
   readonly #subscriptions: Subscription[];
   readonly #signal: AbortSignal | undefined;
   readonly #abortWatcher = { aborted: (reason: unknown) => this.#end({ reason }) };
-  /** Events are pushed on `#arrived`, and popped off `#unread`, which is in reverse. */
+  /** Events are pushed onto `#incoming` and popped off `#outgoing`, which is in reverse order. */
   #incoming: QueueEvent[] = [];
   #outgoing: QueueEvent[] = [];
   #wakeReaders: Deferred<void> | undefined;
@@ -68,7 +69,7 @@ export class EventStream implements AsyncIterableIterator<QueueEvent>, AsyncDisp
     return { done: true, value: undefined };
   }
 
-  /** Ends the subscription, and drops what has not been read. */
+  /** Ends the subscription, and discards any unread events. */
   close(): Promise<void> {
     this.#incoming = [];
     this.#outgoing = [];

@@ -14,13 +14,13 @@ export class QueueLane {
     this.#queue = queue;
   }
 
-  /** Changes the limits that are given. */
+  /** Changes the given limits, and leaves the others as they are. */
   async configure(limits: Limits): Promise<void> {
     const { router, name: queue } = this.#queue;
     await request(router, "lane", { queue, name: this.name, limits: checkLaneLimits(limits) });
   }
 
-  /** Starts none of its jobs until `resume()`. Those that are running go on. */
+  /** Stops the lane's jobs from starting until `resume()` is called. Running jobs continue. */
   pause(): Promise<void> {
     return this.#setPaused(true);
   }

@@ -33,21 +33,24 @@ import { EventStream } from "./event-stream.js";
 import { QueueLane } from "./lane.js";
 import { StoredJob } from "./stored-job.js";
 
-/** Some stored jobs, and where the next page begins if there may be one. */
+/** One page of stored jobs. If there may be more, pass `next` as `after` to get the next page. */
 export interface Page<In = unknown, Out = unknown> {
   jobs: StoredJob<In, Out>[];
   next: number | undefined;
 }
 
-/** What `clear` deletes. */
+/** The options of `clear()`. */
 export interface ClearJobsOptions {
-  /** Default: delayed and waiting. */
+  /** The state or states of the jobs to delete. The default is "delayed" and "waiting". */
   state?: JobState | readonly JobState[] | undefined;
 }
 
 const NO_ADD_OPTIONS: AddOptions = {};
 
-/** A named queue of jobs that take `In` and give `Out`. Get one from `client.queue(name)`. */
+/**
+ * A named queue of jobs whose data has the type `In` and whose results have the type `Out`. Get one
+ * from `client.queue(name)`.
+ */
 export class Queue<In = unknown, Out = unknown> {
   readonly name: string;
   readonly #ref: QueueRef;
@@ -62,7 +65,10 @@ export class Queue<In = unknown, Out = unknown> {
     this.#nextJobId = nextJobId;
   }
 
-  /** Runs a job and resolves with its result. It is not stored, and ends if this client leaves. */
+  /**
+   * Runs a job and resolves with its result. The job is not stored, and is cancelled if this client
+   * closes.
+   */
   run(data: In, options?: RunOptions): Promise<Out> {
     return new Promise((resolve, reject) => {
       if (options !== undefined) checkOptions("a job", options, RUN_OPTIONS);
@@ -70,7 +76,7 @@ export class Queue<In = unknown, Out = unknown> {
     });
   }
 
-  /** Runs a job for each item, and resolves with how each ended, in the order of the items. */
+  /** Runs a job for each item, and resolves with the outcomes in the order of the items. */
   async runAll(
     items: Iterable<In>,
     options: BatchOptions<In> = {},
@@ -82,7 +88,7 @@ export class Queue<In = unknown, Out = unknown> {
   }
 
   /**
-   * Runs a job for each item, and yields how each ended as soon as it does. The source is read
+   * Runs a job for each item, and yields each outcome as soon as its job ends. The source is read
    * lazily, so it may be endless. Leaving the loop cancels the jobs that have not ended.
    */
   runEach(
@@ -105,7 +111,7 @@ export class Queue<In = unknown, Out = unknown> {
     });
   }
 
-  /** Stores a job for each item: all of them, or none. */
+  /** Stores a job for each item. Either all of the jobs are stored, or none is. */
   async addAll(
     items: Iterable<In>,
     options: BatchOptions<In, AddOptions> = {},
@@ -125,7 +131,7 @@ export class Queue<In = unknown, Out = unknown> {
     return jobs.map((job, index) => this.#toStoredJob(job, receipt, index));
   }
 
-  /** The stored job with this id, if there is one. */
+  /** Resolves with the stored job that has this id, or with `undefined` if there is none. */
   async get(id: string): Promise<StoredJob<In, Out> | undefined> {
     const info = await request(this.#ref.router, "get", {
       queue: this.name,
@@ -134,12 +140,15 @@ export class Queue<In = unknown, Out = unknown> {
     return info && new StoredJob(this.#ref, decodeJobError(info));
   }
 
-  /** `job.result()` by id. It also has the result of one that was deleted as it completed just now. */
+  /**
+   * Waits for the result of the stored job with this id, like `job.result()`. This also works for a
+   * short time after a job has been deleted on completion.
+   */
   async result(id: string, options: WaitOptions = {}): Promise<Out> {
     return (await awaitResult(this.#ref, checkName("id", id), options)) as Out;
   }
 
-  /** One page of stored jobs. */
+  /** Fetches one page of stored jobs. */
   async page(options: PageOptions = {}): Promise<Page<In, Out>> {
     checkOptions("page", options, PAGE_OPTIONS);
     const query = { queue: this.name, ...checkPageOptions(options) };
@@ -147,7 +156,10 @@ export class Queue<In = unknown, Out = unknown> {
     return { jobs: jobs.map((info) => new StoredJob(this.#ref, decodeJobError(info))), next };
   }
 
-  /** Stored jobs, fetched a page at a time. One that stays in its state throughout comes once. */
+  /**
+   * Iterates over stored jobs, fetching a page at a time. A job whose state does not change during
+   * the iteration is yielded exactly once.
+   */
   async *list(options: ListOptions = {}): AsyncGenerator<StoredJob<In, Out>, void, undefined> {
     checkOptions("list", options, LIST_OPTIONS);
     const query = { ...checkPageOptions(options), limit: 500 };
@@ -158,23 +170,26 @@ export class Queue<In = unknown, Out = unknown> {
     } while (query.after !== undefined);
   }
 
-  /** How many jobs are in each state. */
+  /** Resolves with the number of jobs in each state. */
   counts(): Promise<JobCounts> {
     return request(this.#ref.router, "counts", { queue: this.name });
   }
 
-  /** Its counts, settings, lanes, workers and totals. */
+  /** Resolves with the queue's counts, settings, lanes, workers and totals. */
   info(): Promise<QueueInfo> {
     return request(this.#ref.router, "info", { queue: this.name });
   }
 
-  /** Live events of its jobs and workers. */
+  /** Subscribes to the live events of this queue's jobs and workers. */
   events(options: WaitOptions = {}): EventStream {
     const { router, partition, name: queue } = this.#ref;
     return new EventStream(router, [partition], { queue }, signalOf("events", options));
   }
 
-  /** Starts no job until `resume()`, even after a restart. Those that are running go on. */
+  /**
+   * Stops jobs from starting until `resume()` is called, even if the manager restarts. Running jobs
+   * continue.
+   */
   pause(): Promise<void> {
     return request(this.#ref.router, "pause", { queue: this.name, paused: true });
   }
@@ -184,23 +199,26 @@ export class Queue<In = unknown, Out = unknown> {
     return request(this.#ref.router, "pause", { queue: this.name, paused: false });
   }
 
-  /** Changes and stores the settings that are given. */
+  /** Changes and stores the given settings, and leaves the others as they are. */
   async configure(settings: QueueSettings): Promise<void> {
     const args = { queue: this.name, settings: checkQueueSettings(settings) };
     await request(this.#ref.router, "configure", args);
   }
 
-  /** Makes a lane, or changes the limits that are given, and stores it. */
+  /** Creates a lane, or changes the given limits of an existing lane. The lane is stored. */
   async lane(name: string, limits: Limits = {}): Promise<QueueLane> {
     const lane = new QueueLane(this.#ref, checkName("a lane's name", name));
     await lane.configure(limits);
     return lane;
   }
 
-  /** Deletes jobs, and resolves with how many. A `run` among them gets `ERR_CANCELLED`. */
+  /**
+   * Deletes jobs, and resolves with the number deleted. If one of them came from `run()`, that call
+   * rejects with `ERR_CANCELLED`.
+   */
   async clear(options: ClearJobsOptions = {}): Promise<number> {
     const { state = ["delayed", "waiting"] } = checkObject("options", options);
-    // To pass over a filter would be to delete more than was meant.
+    // An unknown option is an error here, because ignoring a filter would delete too many jobs.
     refuseUnknown("clear", options, { state: true });
     return request(this.#ref.router, "clear", { queue: this.name, states: checkStates(state) });
   }
@@ -223,7 +241,7 @@ export class Queue<In = unknown, Out = unknown> {
   ): StoredJob<In, Out> {
     const existingJob = existing?.get(index);
     if (existingJob) return new StoredJob(this.#ref, decodeJobError(existingJob));
-    // The manager sends only the time, since the client knows all the rest.
+    // The manager sends only the creation time, because the client already has the other fields.
     const createdAt = Math.floor((createdAtMicros + index) / 1000);
     const info: JobInfo = {
       id,

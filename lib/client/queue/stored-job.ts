@@ -8,7 +8,7 @@ import { type WaitOptions, request } from "../calls/request.js";
 import { awaitResult } from "../calls/result-call.js";
 import { Subscription } from "../calls/subscription.js";
 
-/** The events of a {@link StoredJob}. Its fields are brought up to date before each. */
+/** The events of a {@link StoredJob}. The job's fields are updated before each event. */
 export interface StoredJobEvents {
   waiting: [];
   started: [];
@@ -20,8 +20,9 @@ export interface StoredJobEvents {
 }
 
 /**
- * A job from `add`. Its fields are those of the moment that it was fetched, or of its latest event
- * while it has a listener. A first listener also hears of progress or an end that came before it.
+ * A job that was stored with `add()`. Its fields are a snapshot from when it was fetched, and each
+ * event updates them while the job has a listener. If the job made progress or ended before its
+ * first listener was added, that listener still gets the event.
  */
 export class StoredJob<In = unknown, Out = unknown>
   extends Emitter<StoredJobEvents>
@@ -49,32 +50,41 @@ export class StoredJob<In = unknown, Out = unknown>
     copyInfo(this, info);
   }
 
-  /** Waits for its result, or rejects with its error; with `ERR_NOT_FOUND` if it is removed. */
+  /**
+   * Waits for the job's result. Rejects with the job's error if it fails, or with `ERR_NOT_FOUND`
+   * if it is removed.
+   */
   result(options?: WaitOptions): Promise<Out> {
     return awaitResult(this.#queue, this.id, options) as Promise<Out>;
   }
 
-  /** Fetches its data. Each call gets streams of its own. */
+  /** Fetches the job's data. If the data contains streams, each call returns new streams. */
   data(): Promise<In> {
     return request(this.#queue.router, "data", this.#jobRef) as Promise<In>;
   }
 
-  /** Fails it with `ERR_CANCELLED`, and aborts its handler's signal. False if it had ended. */
+  /**
+   * Fails the job with `ERR_CANCELLED`, and aborts its handler's signal. Resolves with false if the
+   * job had already ended.
+   */
   cancel(): Promise<boolean> {
     return request(this.#queue.router, "cancel", this.#jobRef);
   }
 
-  /** Queues a failed job again, with its retries and timeouts as new. */
+  /** Queues a failed job again, and resets its retries and timeouts. */
   retry(): Promise<void> {
     return request(this.#queue.router, "retry", this.#jobRef);
   }
 
-  /** Deletes it and its streams, in any state. False if it was gone already. */
+  /**
+   * Deletes the job and its streams, whatever its state. Resolves with false if the job had already
+   * been deleted.
+   */
   remove(): Promise<boolean> {
     return request(this.#queue.router, "remove", this.#jobRef);
   }
 
-  /** A waiting job joins the back of its new priority. */
+  /** Changes the job's priority. A waiting job goes behind the other jobs of its new priority. */
   async setPriority(priority: number): Promise<void> {
     checkPriority(priority);
     await request(this.#queue.router, "setPriority", { ...this.#jobRef, priority });
@@ -109,7 +119,7 @@ export class StoredJob<In = unknown, Out = unknown>
     if (type === "progress") this.emit(type, job.progress);
     else if (type === "retrying" || type === "failed") this.emit(type, job.error);
     else this.emit(type);
-    // Nothing more is to come that is worth a subscription for each finished job.
+    // No later event is worth the cost of keeping a subscription open for every finished job.
     if (type === "completed" || type === "removed") this.#unsubscribe();
   }
 
@@ -120,7 +130,10 @@ export class StoredJob<In = unknown, Out = unknown>
   }
 }
 
-/** Field by field, so that every job has the same shape and none keeps a stale optional one. */
+/**
+ * Copies every field explicitly, so that all jobs have the same shape in V8 and no optional field
+ * keeps a stale value.
+ */
 function copyInfo(to: JobInfo, from: JobInfo): void {
   to.id = from.id;
   to.queue = from.queue;

@@ -9,10 +9,11 @@ import type { ChunkReader } from "./source.js";
 
 const MAX_STORE_RETRIES = 3;
 
-// A stream that its user never finishes is let go when it is collected.
+// If the user never finishes reading a stream, its download is cancelled when the stream is
+// garbage-collected.
 const abandonedStreams = new FinalizationRegistry<Download>((download) => download.cancel());
 
-/** Decodes a payload, with the download at each index in place of that stream. */
+/** Decodes a payload, and backs each stream in it with the download at that stream's index. */
 export function decodeWithDownloads(bytes: Uint8Array, downloads: readonly Download[]): unknown {
   return decodePayload(bytes, (index, details) => {
     const download = downloads.at(index);
@@ -23,7 +24,10 @@ export function decodeWithDownloads(bytes: Uint8Array, downloads: readonly Downl
   });
 }
 
-/** Decodes a reply. The manager holds its streams for `connection` until each is dropped. */
+/**
+ * Decodes the payload of a reply. The manager keeps the reply's streams for `connection` until each
+ * download ends and releases its stream.
+ */
 export function decodeReply(
   bytes: Uint8Array,
   ids: readonly string[],
@@ -38,8 +42,8 @@ export function decodeReply(
 }
 
 /**
- * A stream's contents, fetched from the first read on. Each feed lets the manager send one more
- * chunk. After a reconnect it goes on from where it was.
+ * Fetches a stream's contents from the manager, starting at the first `read()`. Each `Feed` frame
+ * lets the manager send one more chunk. After a reconnect, the download resumes where it stopped.
  */
 export class Download extends Call implements ChunkReader {
   readonly #router: CallRouter;
@@ -53,7 +57,10 @@ export class Download extends Call implements ChunkReader {
   #endState: { error: unknown } | "complete" | undefined;
   #wakeReader: Deferred<void> | undefined;
 
-  /** `onOver` lets go of a reply's stream. An attempt's has none, since its job holds it. */
+  /**
+   * `releaseStream` is called when the download of a reply's stream ends. It is omitted for a
+   * stream in an attempt's data, because the manager keeps that stream for the job.
+   */
   constructor(router: CallRouter, partition: number, streamId: string, releaseStream?: () => void) {
     super(partition);
     this.#router = router;
@@ -62,7 +69,7 @@ export class Download extends Call implements ChunkReader {
     this.#belongsToAttempt = !releaseStream;
   }
 
-  /** An attempt's stream waits out any outage, as the attempt itself does. */
+  /** An attempt survives an outage of any length, so the downloads of its data must too. */
   override get retriesForever(): boolean {
     return this.#belongsToAttempt;
   }
@@ -107,7 +114,8 @@ export class Download extends Call implements ChunkReader {
   }
 
   fail(error: unknown): void {
-    // A store that is down for longer than these take costs its manager the partition.
+    // A few retries are enough, because a manager loses the partition if its store is down for
+    // longer than they take.
     if (hasCode(error, "ERR_STORE") && ++this.#storeFailures <= MAX_STORE_RETRIES)
       this.#router.submit(this);
     else this.#end({ error });

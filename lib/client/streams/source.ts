@@ -2,19 +2,25 @@ import { wrongType } from "../../base/check.js";
 import { ignore } from "../../base/async/deferred.js";
 import type { StreamSource } from "../../protocol/payload/index.js";
 
-/** Bytes that are read on demand. */
+/** A source of bytes that is read on demand, one chunk at a time. */
 export interface ChunkReader {
-  /** The next chunk, or `undefined` at the end. Calls do not overlap. */
+  /** Resolves with the next chunk, or with `undefined` at the end. Calls must not overlap. */
   read(): Promise<Uint8Array | undefined>;
-  /** Gives up on the rest. Harmless at any time. */
+  /** Discards the unread bytes. This method is safe to call at any time. */
   cancel(reason?: unknown): void;
 }
 
 const chunkEncoder = new TextEncoder();
-/** Two readers of one of these would each get a part of it, and neither would know. */
+/**
+ * The single-use streams that already have a reader. A second reader is refused, because each
+ * reader would silently get only a part of the data.
+ */
 const claimedStreams = new WeakSet();
 
-/** One way to read a Node stream, a web stream, a Blob or an async iterable. Throws if it is taken. */
+/**
+ * Returns a `ChunkReader` for a Node stream, a web stream, a Blob or an async iterable. Throws if
+ * the source is already in use.
+ */
 export function openReader(source: StreamSource): ChunkReader {
   const stream = "stream" in source && "size" in source ? source.stream() : source;
   if ("getReader" in stream) {
@@ -30,26 +36,27 @@ export function openReader(source: StreamSource): ChunkReader {
     );
   }
   const iterator = (stream as AsyncIterable<unknown>)[Symbol.asyncIterator]();
-  // Any other iterable starts afresh for each reader.
+  // Only Node streams and iterators are single-use. Other iterables restart for each reader.
   if ("pipe" in stream || iterator === (stream as unknown)) claimedStreams.add(stream);
   return {
     read: async () => toBytes(await iterator.next()),
     cancel() {
-      // `return` waits behind a `next` that may never end; a Node stream has a quicker way.
+      // `return()` waits for a pending `next()`, which may never settle, so a Node stream is also
+      // destroyed directly.
       (stream as { destroy?: () => void }).destroy?.();
       Promise.resolve(iterator.return?.()).catch(ignore);
     },
   };
 }
 
-/** Closes a source that will not be sent, and keeps its failure from going unhandled. */
+/** Closes a source that will not be sent, and keeps its errors from going unhandled. */
 export function discardSource(source: StreamSource): void {
   try {
     const reader = openReader(source);
     reader.read().catch(ignore);
     reader.cancel();
   } catch {
-    // It is taken, so someone else is seeing to it.
+    // The source is already in use, so its current reader is responsible for closing it.
   }
 }
 

@@ -6,9 +6,15 @@ import { Call, type CallConnection } from "../calls/call.js";
 import type { CallRouter } from "../transport/router.js";
 import { type ChunkReader, openReader } from "./source.js";
 
-/** The streams of one payload on their way to a manager, which holds them for that connection. */
+/**
+ * Uploads all the streams of one payload. The manager keeps them for the connection that they
+ * arrived on.
+ */
 export class UploadGroup {
-  /** Their ids. Rejects as soon as one fails, and the others are then given up. */
+  /**
+   * The ids that the manager gave the streams. If one upload fails, this promise rejects at once
+   * and the other uploads are discarded.
+   */
   readonly ids: Promise<string[]>;
   readonly #uploads: Upload[];
 
@@ -18,25 +24,28 @@ export class UploadGroup {
     sources: readonly StreamSource[],
     stored: boolean,
   ) {
-    // All at once, since two branches of one source can only be read together.
+    // The uploads run concurrently, because two branches of one source can only be read together.
     this.#uploads = sources.map((source) => new Upload(router, partition, source, stored));
     this.ids = Promise.all(this.#uploads.map(({ outcome }) => outcome.promise));
     this.ids.catch((error: unknown) => this.discard(error));
     for (const upload of this.#uploads) upload.start();
   }
 
-  /** Whether a failure came from reading a source, rather than from the manager or the way there. */
+  /** Whether reading a source has failed, as opposed to the manager or the connection. */
   get hasSourceFailed(): boolean {
     return this.#uploads.some((upload) => upload.hasSourceFailed);
   }
 
-  /** Stops what is under way, and lets the manager delete what no job has taken. */
+  /** Stops unfinished uploads, and lets the manager delete the streams that no job uses. */
   discard(reason?: unknown): void {
     for (const upload of this.#uploads) upload.discard(reason);
   }
 }
 
-/** The manager's parts are credit: how many more bytes it will take. An empty feed is the end. */
+/**
+ * Uploads one stream. Each partial reply from the manager grants credit, which is the number of
+ * further bytes that may be sent. An empty `Feed` frame marks the end of the stream.
+ */
 class Upload extends Call {
   readonly outcome = deferred<string>();
   hasSourceFailed = false;
@@ -62,7 +71,8 @@ class Upload extends Call {
   }
 
   start(): void {
-    // Reading begins before there is a connection: a Node stream that fails unheard is a crash.
+    // Reading starts before there is a connection, because a Node stream that fails with no `error`
+    // listener crashes the process.
     this.#pump().catch((error: unknown) => {
       this.hasSourceFailed = !this.#isFinished;
       this.discard(error);

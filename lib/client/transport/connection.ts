@@ -18,24 +18,28 @@ import { decodePayload } from "../../protocol/payload/index.js";
 import { encodePreamble } from "../../protocol/preamble.js";
 import type { Call, CallConnection } from "../calls/call.js";
 
-/** What a connection reports to, once it is welcomed. */
+/** The callbacks that a connection calls once its handshake has succeeded. */
 export interface ConnectionOwner {
-  /** A frame that is no reply: a job, an abort or a message. */
+  /** Receives a frame that is not a reply, such as a job, an abort or a message. */
   onPush(connection: Connection, type: number, fields: FieldReader): void;
+  /** Called when the manager answers that it does not serve the partition of `call`. */
   onRedirect(connection: Connection, call: Call, redirect: Redirect): void;
-  /** `calls` were waiting on it, oldest first. */
+  /** Called when the connection has closed. `calls` are its unanswered calls, oldest first. */
   onConnectionLost(connection: Connection, calls: Call[], cause: Error): void;
 }
 
 const HANDSHAKE_TIMEOUT = 5000;
-// The most that the answer about many queues, workers or jobs is expected to take.
+// The largest expected size of an answer that lists many queues, workers or jobs.
 const MAX_LISTING_BYTES = 256 * 1024 * 1024;
 
-/** One connection to one of a manager's processes: handshake, heartbeats and replies. */
+/**
+ * A connection to one manager process. It performs the handshake, sends heartbeats, and matches
+ * replies to calls.
+ */
 export class Connection implements CallConnection, ChannelListener {
   readonly channel: Channel;
   readonly url: string;
-  /** Set once `opened` has resolved. */
+  /** The manager's answer to the handshake. It is set by the time that `opened` resolves. */
   welcome!: Welcome;
   readonly #owner: ConnectionOwner;
   readonly #calls = new NumberMap<Call>();
@@ -58,7 +62,7 @@ export class Connection implements CallConnection, ChannelListener {
     });
   }
 
-  /** Resolves on the manager's welcome, or rejects with why there was none. */
+  /** Resolves when the manager's welcome arrives, or rejects with the reason that it did not. */
   get opened(): Promise<void> {
     return this.#opened.promise;
   }
@@ -89,7 +93,8 @@ export class Connection implements CallConnection, ChannelListener {
   }
 
   cancel(call: Call): void {
-    // Those of one moment go in one frame. One by one, each would free a slot for the next to start.
+    // Cancellations that are made together go in one frame. If they went one by one, each could
+    // free a slot and start a job that is about to be cancelled too.
     const count = this.#pendingCancels.push(call.id);
     if (count === 1) queueMicrotask(() => this.#sendCancels());
     else if (count === MAX_ARGUMENTS / 4) this.#sendCancels();
@@ -105,7 +110,10 @@ export class Connection implements CallConnection, ChannelListener {
     this.channel.end();
   }
 
-  /** With `isLeaving`, the manager may forget what it keeps for this peer's return. */
+  /**
+   * Closes the connection. `isLeaving` tells the manager that this peer will not reconnect, so that
+   * the manager can discard the state that it keeps for the peer.
+   */
   close(isLeaving = false): Promise<void> {
     const cause = new SlotyardError("ERR_CLOSED", "the connection was closed");
     if (!this.isOpen) {
@@ -128,7 +136,8 @@ export class Connection implements CallConnection, ChannelListener {
     if (type === Frame.Goodbye) this.destroy(fromFault(decodePayload(fields.rest()) as Fault));
     else if (!this.#isWelcomed) this.#handleWelcome(type, fields);
     else if (type === Frame.Reply) this.#handleReply(fields);
-    // The answer is for a hidden browser page, whose own timers are slowed too much to be heard.
+    // Each heartbeat is answered, because a hidden browser page's timers are throttled too much to
+    // send heartbeats in time.
     else if (type === Frame.Heartbeat) this.channel.write(Frame.Heartbeat);
     else this.#owner.onPush(this, type, fields);
   }
@@ -141,7 +150,8 @@ export class Connection implements CallConnection, ChannelListener {
   }
 
   closed(error?: Error): void {
-    // A frame cut short here is a lost connection like any other, not the manager's fault.
+    // The channel reports a truncated frame as a protocol error. Here it only means that the
+    // connection was lost, so it becomes a plain `Error`, which does not prevent a retry.
     const lost = error instanceof SlotyardError ? new Error(error.message) : error;
     const cause = (this.#closeCause ??= lost ?? new Error("the other end closed the connection"));
     this.#timer.cancel();
@@ -195,7 +205,8 @@ export class Connection implements CallConnection, ChannelListener {
     }
     if (status === ReplyStatus.Part) return call.onPart?.(bytes);
     this.detach(call);
-    // A payload is another peer's work. If it is bad, that is one call's trouble.
+    // Another peer may have encoded the payload. If it is malformed, only this call fails, and the
+    // connection stays open.
     try {
       if (status === ReplyStatus.Done) call.done(bytes, streamIds, this);
       else if (status === ReplyStatus.Threw) call.fail(decodePayload(bytes));

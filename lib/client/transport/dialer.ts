@@ -8,28 +8,33 @@ import { Connection, type ConnectionOwner } from "./connection.js";
 import type { ConnectionSettings, ConnectTarget } from "../options.js";
 
 export interface DialerOwner extends ConnectionOwner {
-  /** Takes a connection that has just been welcomed. */
+  /** Receives a connection whose handshake has just succeeded. */
   onConnected(connection: Connection, target: ConnectTarget, partition: number): void;
 }
 
-/** How a dial for a partition went, if it did not lead to the partition's owner. */
+/**
+ * The result of dialling for a partition. Neither field is set if the partition's owner answered.
+ */
 export interface DialOutcome {
-  /** Where to ask next. */
+  /** The target to dial next. */
   next?: ConnectTarget | undefined;
-  /** Why there is nowhere. */
+  /** The reason that there is no target to dial next. */
   error?: Error | undefined;
 }
 
-/** Makes connections, one at a time to each address, since one often serves many partitions. */
+/**
+ * Opens connections to managers. Only one dial to each address runs at a time, because one
+ * connection often serves many partitions.
+ */
 export class Dialer {
   readonly #settings: ConnectionSettings;
   readonly #hello: Hello;
   readonly #owner: DialerOwner;
   readonly #pendingDials = new Map<string, Promise<DialOutcome>>();
   readonly #handshaking = new Set<Connection>();
-  /** The user's addresses, then those of the other managers that one of them told of. */
+  /** The configured addresses, followed by the addresses that a manager has advertised. */
   #targets: readonly ConnectTarget[];
-  /** Which of them to try first. */
+  /** The target to try first. */
   #preferred: ConnectTarget;
 
   constructor(settings: ConnectionSettings, hello: Hello, owner: DialerOwner) {
@@ -44,14 +49,17 @@ export class Dialer {
     return this.#preferred;
   }
 
-  /** Moves on to the next address, if `url` is the one in favour. */
+  /** Makes the next target the preferred one, if `url` is currently preferred. */
   rotateFrom(url: string): void {
     if (this.#preferred.url !== url) return;
     const next = this.#targets.findIndex((target) => target.url === url) + 1;
     this.#preferred = this.#targets[next % this.#targets.length];
   }
 
-  /** `from` has named the other managers. They are tried when the user's own addresses fail. */
+  /**
+   * Records the other managers that the manager at `from` has advertised. They are tried when the
+   * configured addresses fail.
+   */
   setDiscoveredUrls(urls: readonly string[], from: string): void {
     const given = this.#settings.targets;
     const sender = this.#targets.filter(({ url }) => url === from);
@@ -59,7 +67,10 @@ export class Dialer {
     this.#targets = [...new Map(all.map((target) => [target.url, target])).values()];
   }
 
-  /** Joins a dial to that address if there is one. Then an empty answer means "ask again". */
+  /**
+   * Dials `target`, or waits for a dial to it that is already running. That dial may be for another
+   * partition, so unless it fails to connect, the outcome tells the caller to dial `target` again.
+   */
   async dial(target: ConnectTarget, partition: number): Promise<DialOutcome> {
     const running = this.#pendingDials.get(target.url);
     if (running) {
@@ -75,7 +86,7 @@ export class Dialer {
     return dialing;
   }
 
-  /** Where a redirect leads. */
+  /** Returns the target that a redirect names, or an error if it names none. */
   resolveRedirect({ url, fault }: Redirect, from: string): DialOutcome {
     if (url === undefined) {
       const cause = fault && fromFault(fault);
@@ -85,7 +96,7 @@ export class Dialer {
     return { next: this.#targetAt(url) };
   }
 
-  /** The error for a call that has waited as long as it may. */
+  /** Returns the error for a call that has run out of time to reach a manager. */
   unreachableError(last: Error | undefined): SlotyardError {
     const { targets, connectTimeout } = this.#settings;
     const urls = targets.map(({ url }) => url).join(", ");
@@ -132,10 +143,10 @@ export class Dialer {
   }
 }
 
-/** A manager answered, but has no owner to name for one partition. */
+/** A manager answered, but the partition has no owner at the moment. */
 class NoOwnerError extends Error {}
 
-/** Whether trying again would get the same answer. */
+/** Returns whether a retry would fail with the same error. */
 export function isPermanentError(error: unknown): error is SlotyardError {
   return error instanceof SlotyardError && PERMANENT_CODES.includes(error.code);
 }
@@ -145,7 +156,7 @@ const CERTIFICATE_ERROR_CODE = /CERT|_SIGN|UNABLE_TO_/;
 
 function describeDialError(cause: unknown, url: string): Error {
   const { code, errors } = cause as { code?: unknown; errors?: unknown[] };
-  // A name with several addresses fails with an AggregateError that has no message of its own.
+  // A host name with several addresses fails with an AggregateError, whose own message is empty.
   const message = `${url}: ${messageOf(errors?.[0] ?? cause)}`;
   if (isPermanentError(cause))
     return new SlotyardError(cause.code, message, { cause: cause.cause });

@@ -5,13 +5,13 @@ import type { Call } from "../calls/call.js";
 import { type Dialer, type DialOutcome, isPermanentError } from "./dialer.js";
 import type { ConnectionSettings, ConnectTarget } from "../options.js";
 
-// Calls that run out of time within this long of each other are failed in one pass.
+// The expiry timer waits at least this long, so that calls with close deadlines fail in one pass.
 const MIN_EXPIRY_INTERVAL = 50;
 const DIAL_TIMEOUT = 750;
 
-/** The calls that wait for one partition's owner, and the effort to find it. */
+/** Finds the process that owns one partition, and holds the calls that are waiting for it. */
 export class OwnerLookup {
-  /** In the order that they are to be sent. */
+  /** The parked calls, in the order in which they must be sent. */
   readonly calls = new Set<Call>();
   readonly #partition: number;
   readonly #dialer: Dialer;
@@ -23,7 +23,10 @@ export class OwnerLookup {
   #expiryTimer: Timer | undefined;
   #hasEnded = false;
 
-  /** `lead` is what is known already. `onEnd` is called when no call is left, or on {@link end}. */
+  /**
+   * Starts the lookup. `hint` is the redirect or the error that led to it, if any. `onEnd` is
+   * called when the last call is removed, or on {@link end}.
+   */
   constructor(
     partition: number,
     hint: DialOutcome,
@@ -59,7 +62,7 @@ export class OwnerLookup {
 
   async #findOwner(hint: DialOutcome): Promise<void> {
     let outcome = hint;
-    // Managers that disagree about the owner could send us round for ever.
+    // Managers that disagree about the owner could otherwise redirect in an endless loop.
     const visited = new Set<string>();
     do {
       const target = outcome.next ?? this.#dialer.preferred;
@@ -78,7 +81,10 @@ export class OwnerLookup {
     }
   }
 
-  /** A frozen manager accepts and never answers. The dial goes on, and others are asked meanwhile. */
+  /**
+   * Dials `target`, but waits for at most `DIAL_TIMEOUT`, because a frozen manager accepts
+   * connections and never answers. The dial continues while other targets are tried.
+   */
   #dial(target: ConnectTarget): Promise<DialOutcome> {
     return new Promise((resolve) => {
       const timer = (this.#retryTimer = systemClock.after(DIAL_TIMEOUT, () => {

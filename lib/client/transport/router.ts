@@ -1,9 +1,10 @@
-// Gets each call to the process that owns its partition, whatever moves or breaks on the way.
+// CallRouter sends each call to the manager process that owns the call's partition, and sends it
+// again if the partition moves or the connection is lost.
 //
 //   submit ──▶ route known? ── yes ──▶ sent on a connection ──▶ reply
-//                  │ no                   ▲        │ moved, or connection lost
+//                  │ no                   ▲        │ redirected, or connection lost
 //                  ▼                      │        ▼
-//              parked in a Search ── owner found   parked again
+//        parked in an OwnerLookup ── owner found   parked again
 
 import { watchConnection } from "#client/platform";
 import type { FieldReader } from "../../base/binary/fields.js";
@@ -21,9 +22,9 @@ import { OwnerLookup } from "./owner-lookup.js";
 
 export interface CallRouterOwner {
   onPush(connection: Connection, type: number, fields: FieldReader): void;
-  /** There is a connection, where there was none. */
+  /** Called when the router gets a connection after having none. */
   onConnect(): void;
-  /** The last connection is gone, and not because of `close`. */
+  /** Called when the last connection is lost, unless the router is closing. */
   onDisconnect(cause: Error): void;
 }
 
@@ -34,9 +35,9 @@ export class CallRouter implements DialerOwner {
   readonly #dialer: Dialer;
   readonly #routes = new Array<Connection | undefined>(PARTITIONS).fill(undefined);
   readonly #lookups = new Map<number, OwnerLookup>();
-  /** Each open connection, with the function that stops the pulse for it. */
+  /** Each open connection, with the function that stops the heartbeat thread from watching it. */
   readonly #connections = new Map<Connection, () => void>();
-  /** How many brief operations are under way. */
+  /** The number of short operations in progress, which `close` waits for. */
   #holdCount = 0;
   #onHoldsReleased: (() => void) | undefined;
   #state: "open" | "closing" | "closed" = "open";
@@ -48,7 +49,7 @@ export class CallRouter implements DialerOwner {
     this.#dialer = new Dialer(settings, hello, this);
   }
 
-  /** A getter, so that to log a client is not to log its token. */
+  /** The settings are behind a getter, so that logging a client does not print its token. */
   get settings(): ConnectionSettings {
     return this.#settings;
   }
@@ -74,7 +75,10 @@ export class CallRouter implements DialerOwner {
     else this.#park(call, {});
   }
 
-  /** Takes a call back. It hears no more, and the manager is told unless `isQuiet`. */
+  /**
+   * Withdraws a call, which gets no further callbacks. Unless `isQuiet` is true, the manager is
+   * told to cancel it.
+   */
   withdraw(call: Call, isQuiet = false): void {
     const { connection } = call;
     if (!connection) return this.#lookups.get(call.partition)?.remove(call);
@@ -82,7 +86,7 @@ export class CallRouter implements DialerOwner {
     if (!isQuiet) connection.cancel(call);
   }
 
-  /** Makes `close` wait, until the matching {@link release}. */
+  /** Makes `close` wait until the matching {@link release}. */
   hold(): void {
     this.#holdCount++;
   }
@@ -91,7 +95,10 @@ export class CallRouter implements DialerOwner {
     if (--this.#holdCount === 0) this.#onHoldsReleased?.();
   }
 
-  /** Fails what could wait for ever, gives the rest `timeout` to finish, and disconnects. */
+  /**
+   * Fails the calls that could wait indefinitely, gives the other calls `timeout` milliseconds to
+   * finish, and disconnects.
+   */
   async close(timeout: number): Promise<void> {
     this.#state = "closing";
     this.#failCalls((call) => !call.delaysClose);
@@ -109,7 +116,7 @@ export class CallRouter implements DialerOwner {
 
   onConnected(connection: Connection, target: ConnectTarget, partition: number): void {
     const { host, partitions } = connection.welcome;
-    // It may have been lost, or this router closed, since the welcome.
+    // Since the welcome arrived, the connection may have been lost or this router closed.
     if (!connection.isOpen || this.#state === "closed") return void connection.close();
 
     const existing = [...this.#connections.keys()].find((c) => c.isOpen && c.welcome.host === host);
@@ -140,7 +147,8 @@ export class CallRouter implements DialerOwner {
   onRedirect(connection: Connection, call: Call, redirect: Redirect): void {
     const hint = this.#dialer.resolveRedirect(redirect, connection.url);
     if (this.#routes[call.partition] === connection) this.#routes[call.partition] = undefined;
-    // It may have been served for hours before this, so an old wait must not count against it.
+    // The call may have been connected for hours since it was last parked. Such an old wait must
+    // not count towards `connectTimeout`.
     if (systemClock.now() - (call.parkedAt ?? 0) > this.settings.connectTimeout) {
       call.parkedAt = undefined;
     }
@@ -160,7 +168,7 @@ export class CallRouter implements DialerOwner {
     const hint = { error: new Error(`${connection.url}: ${cause.message}`, { cause }) };
     for (const call of calls) {
       call.parkedAt = undefined;
-      // To send the same again would end the next connection in the same way.
+      // After a permanent error, resending the call would end the next connection in the same way.
       if (isPermanentError(cause) && !call.retriesForever)
         call.fail(call.onInterrupted?.(cause) ?? cause);
       else this.#resend(call, cause, hint);

@@ -11,26 +11,32 @@ import type { QueueRef } from "../calls/queue-ref.js";
 import { discardSource } from "../streams/source.js";
 import { UploadGroup } from "../streams/upload.js";
 
-/** Does a job. What it returns is the result, and what it throws fails the attempt. */
+/** A function that runs a job. Its return value is the result, and throwing fails the attempt. */
 export type Handler<In = unknown, Out = unknown> = (job: Job<In>) => Out | PromiseLike<Out>;
 
-/** What an attempt needs of its worker. */
+/** The part of a worker's registration that its attempts use. */
 export interface AttemptOwner {
   readonly queue: QueueRef;
   readonly holdSlotOnAbort: boolean;
-  /** Where the worker is registered, if it is. */
+  /**
+   * The connection on which the worker is registered, or `undefined` while it is not registered.
+   */
   readonly activeConnection: CallConnection | undefined;
-  /** Counts the results and errors that were sent. */
+  /** The number of results and errors that have been sent to a manager. */
   reportedCount: number;
-  /** The manager needs to hear no more of this attempt. */
+  /** Called when nothing more has to be sent to the manager about `attempt`. */
   onAttemptFinished(attempt: JobAttempt): void;
-  /** Something has changed that a closing worker waits for. */
+  /** Wakes a closing worker, so that it checks again whether it can finish. */
   notifyChange(): void;
 }
 
 interface AttemptOutcome {
+  /** A `ResultKind`. */
   kind: number;
-  /** For `Threw`, the value itself: how much of it fits depends on the manager. */
+  /**
+   * The encoded payload, if any. For `Threw`, this is the thrown value itself, which is encoded
+   * only when it is sent because the size limit depends on the manager.
+   */
   value: unknown;
   streamIds: readonly string[];
 }
@@ -40,7 +46,8 @@ const RELEASED: AttemptOutcome = {
   value: undefined,
   streamIds: NO_STRINGS,
 };
-// A handler that never yields cannot wait for the end of the turn to be heard.
+// Frames are normally sent at the end of the event loop's turn, which a handler that never yields
+// does not reach. Progress is therefore flushed directly, at most once in this many milliseconds.
 const PROGRESS_FLUSH_INTERVAL = 10;
 const FULL_DISK_DELAY = 1000;
 const MAX_PROGRESS_BACKLOG_BYTES = 4 * 1024 * 1024;
@@ -83,22 +90,25 @@ export class JobAttempt implements AttemptControls {
     return (this.#controller ??= new AbortController()).signal;
   }
 
-  /** False until its handler is called, or it is handed back. */
+  /** Whether the handler has been called, or the attempt has been handed back. */
   get hasStarted(): boolean {
     return this.#isHandlerRunning || this.#outcome !== undefined || this.#uploads !== undefined;
   }
 
-  /** Whether only a connection is missing. */
+  /** Whether the attempt has an outcome, and needs only a connection to send it on. */
   get isAwaitingConnection(): boolean {
     return this.#outcome !== undefined;
   }
 
-  /** Whether it has a result or an error, as opposed to nothing or a release, still to deliver. */
+  /** Whether a result or an error is still to be sent. A release does not count. */
   get hasUnreportedResult(): boolean {
     return this.#outcome !== undefined && this.#outcome.kind !== ResultKind.Released;
   }
 
-  /** How to name it to the next manager. Serial 0 is no job's, so an aborted one is not taken up. */
+  /**
+   * The description of this attempt that the worker sends when it registers again. An aborted
+   * attempt gets serial 0, which no job has, so that the manager does not resume it.
+   */
   get held(): HeldAttempt {
     const serial = this.#isAborted ? 0 : this.#serial;
     return { token: this.token, serial, id: this.id, attempt: this.#attemptNumber };
@@ -142,14 +152,17 @@ export class JobAttempt implements AttemptControls {
     this.handBack(new SlotyardError("ERR_CANCELLED", "the job was handed back"), delay);
   }
 
-  /** Gives the job back to the manager now, unless it has an outcome already. */
+  /** Gives the job back to the manager now, unless the attempt already has an outcome. */
   handBack(reason: Error, delay = 0): void {
     if (this.#isFinished || this.#outcome) return;
     this.#setOutcome(delay > 0 ? { ...RELEASED, value: encodePayload({ delay }).bytes } : RELEASED);
     this.#abortHandler(reason);
   }
 
-  /** The manager has ended it. It waits to hear that the slot is free only if it holds it. */
+  /**
+   * Handles an abort from the manager. The manager expects an answer only with `holdSlotOnAbort`,
+   * where the answer says that the slot is free.
+   */
   abort(reason: Error): void {
     this.#outcome = undefined;
     if (!this.#owner.holdSlotOnAbort) this.#finish();
@@ -157,7 +170,7 @@ export class JobAttempt implements AttemptControls {
     this.#abortHandler(reason);
   }
 
-  /** Sends its outcome, if it has one and there is somewhere to send it. */
+  /** Sends the outcome to the manager, if there is an outcome and the worker is registered. */
   sendOutcome(): void {
     const connection = this.#owner.activeConnection;
     if (!this.#outcome) return;
@@ -181,7 +194,10 @@ export class JobAttempt implements AttemptControls {
     this.#finish();
   }
 
-  /** A `run` with an id looks the same, which costs it only a sync for each stream in its result. */
+  /**
+   * Whether the job came from `add()`. A `run()` with an id is mistaken for such a job, but the
+   * only cost is a disk sync for each stream in its result.
+   */
   get #isStored(): boolean {
     return this.#givenId !== "";
   }
@@ -221,7 +237,8 @@ export class JobAttempt implements AttemptControls {
     const isDiskFault = hasCode(error, "ERR_STORE");
     if (this.#uploads?.hasSourceFailed || (isDiskFault && !this.#isStored))
       return this.#handleError(error);
-    // Not the job's fault, so it goes back unspent; but not at once to a disk that is full.
+    // The job is not at fault, so it is released and no retry is counted. After a store error, the
+    // release is delayed, so that the job does not run again at once against a full disk.
     if (!isDiskFault || this.#isFinished) return this.#setOutcome(RELEASED);
     this.#releaseTimer = systemClock.after(FULL_DISK_DELAY, () => this.#setOutcome(RELEASED));
   }
@@ -251,7 +268,7 @@ export class JobAttempt implements AttemptControls {
     this.#isFinished = true;
     this.#releaseTimer?.cancel();
     this.#outcome = undefined;
-    // After an abort, `#stop` does this with the reason.
+    // If the handler is still running, `#abortHandler` closes the streams with the abort's reason.
     if (!this.#isHandlerRunning) this.#closeStreams(undefined);
     this.#owner.onAttemptFinished(this);
   }

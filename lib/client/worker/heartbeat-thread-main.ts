@@ -1,4 +1,4 @@
-// The helper thread that pulse.ts describes.
+// The entry point of the heartbeat thread, which heartbeat-thread.ts describes.
 
 import { parentPort, workerData } from "node:worker_threads";
 import { openLink } from "#protocol/platform";
@@ -32,7 +32,8 @@ function checkEventLoop(targets: HeartbeatTarget[]): void {
   stalledChecks = count === lastCount ? stalledChecks + 1 : 0;
   lastCount = count;
   if (stalledChecks === 0) for (const channel of channels.values()) channel.close();
-  // Two timers with the same period can miss each other once.
+  // One unchanged count proves nothing, because two timers with the same period can miss each
+  // other.
   if (stalledChecks < 2) return;
   const workers = Array.from(fences, ([id, fence]) => ({ id, ...setFence(fence) }));
   for (const target of targets) {

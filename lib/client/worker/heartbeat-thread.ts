@@ -1,8 +1,11 @@
-// A handler that blocks the event loop also stops its worker's heartbeats. So while a worker is
-// open, one helper thread watches a counter that the event loop keeps raising. When the counter
-// stands still, the thread connects to each manager process and vouches for the whole loop.
-// It is silent otherwise, so a dead connection of a live loop is still noticed. A manager gives no
-// jobs to a loop that is vouched for, and takes back those that it has not begun: see start-fence.ts.
+// A handler that blocks the event loop also stops its worker's heartbeats. So while any worker is
+// open, one heartbeat thread watches a counter that the event loop keeps incrementing. When the
+// counter stops, the thread connects to each manager process and sends heartbeats on behalf of the
+// whole event loop. At other times the thread sends nothing, so that a manager still notices a dead
+// connection from a responsive event loop.
+//
+// While a manager gets heartbeats from the thread, it assigns no jobs to that event loop's workers,
+// and takes back the jobs that they have not started. See start-fence.ts.
 
 import { Worker as Thread } from "node:worker_threads";
 import { eventLoopId } from "../../base/random.js";
@@ -21,11 +24,11 @@ export interface HeartbeatTarget<Where = Address> {
   tls: ClientTlsOptions | undefined;
 }
 
-/** What the thread is told when its targets change, or when a worker comes or goes. */
+/** A message to the thread, sent when its targets change or when a worker is added or removed. */
 export type HeartbeatCommand =
   | {
       targets: HeartbeatTarget[];
-      /** How often the counter is raised, in milliseconds. */
+      /** The interval at which the counter is incremented, in milliseconds. */
       period: number;
     }
   | { worker: string; fence: Int32Array | undefined };
@@ -37,14 +40,14 @@ export interface HeartbeatThreadData {
   fences: Map<string, Int32Array>;
 }
 
-/** A blocked loop is noticed within three periods. */
+/** The longest interval between checks. A blocked event loop is noticed within three intervals. */
 const MAX_CHECK_PERIOD = 250;
 
 const watchedHosts = new Map<string, { target: HeartbeatTarget; connections: number }>();
 const fences = new Map<string, Int32Array>();
 let activeThread: { thread: Thread; counter: Int32Array; ticker: NodeJS.Timeout } | undefined;
 
-/** Memory for a worker's `StartFence`. */
+/** Allocates the shared memory for a worker's `StartFence`. */
 export function createFenceMemory(): Int32Array {
   return new Int32Array(new SharedArrayBuffer(8));
 }
@@ -61,10 +64,10 @@ export function holdHeartbeatThread(worker: string, fence: Int32Array): () => vo
   };
 }
 
-/** Has the thread vouch for a connection until the returned function is called. */
+/** Makes the thread cover a connection's manager process until the returned function is called. */
 export function watchConnection(connection: HeartbeatTarget<ConnectTarget>): () => void {
   const { host, heartbeat, target, partition, token, tls } = connection;
-  // A manager in this process knows for itself when this event loop is blocked.
+  // A manager in this process shares the blocked event loop, so it needs no extra heartbeats.
   if (target.scheme === "local") return () => undefined;
   const entry = watchedHosts.get(host) ?? {
     target: { host, heartbeat, target, partition, token, tls },
@@ -79,6 +82,7 @@ export function watchConnection(connection: HeartbeatTarget<ConnectTarget>): () 
   };
 }
 
+/** Starts, stops or reconfigures the thread to match `fences` and `watchedHosts`. */
 function syncThread(): void {
   clearInterval(activeThread?.ticker);
   if (fences.size === 0) {
@@ -103,7 +107,7 @@ function startThread() {
   const counter = new Int32Array(new SharedArrayBuffer(4));
   const thread = new Thread(new URL("heartbeat-thread-main.js", import.meta.url), {
     workerData: { loop: eventLoopId(), counter, fences } satisfies HeartbeatThreadData,
-    // The program's own loaders and preloads have no business here.
+    // The program's own loaders and preloaded modules must not run in this thread.
     execArgv: [],
     resourceLimits: { maxYoungGenerationSizeMb: 2 },
   });

@@ -2,30 +2,36 @@ import { badNumber, checkWait } from "../../base/check.js";
 import { type OptionNames, warnOfUnknown } from "../../model/options/unknown-options.js";
 import type { ReleaseOptions } from "../../protocol/messages.js";
 
-/** One attempt at a job, as a handler gets it. Its functions need no `this`. */
+/** One attempt at a job, as a handler receives it. Its functions can be destructured. */
 export interface Job<In = unknown> {
-  /** The job's id. A `run` that was given none gets one from the manager. */
+  /** The job's id. If `run()` was given no id, the manager assigns one. */
   readonly id: string;
   readonly data: In;
-  /** 1 the first time, and one more after each failure. A lost worker's attempt does not count. */
+  /**
+   * The number of this attempt, which starts at 1 and grows after each failure. An attempt whose
+   * worker was lost does not count.
+   */
   readonly attempt: number;
   readonly priority: number;
-  /** Aborts on a timeout or a cancellation, and when the worker closes without waiting for it. */
+  /**
+   * A signal that aborts when the job times out or is cancelled, or when the worker closes without
+   * waiting for the job.
+   */
   readonly signal: AbortSignal;
-  /** Reports how far it is, from 0 to 1. Also counts as a `touch`. */
+  /** Reports the job's progress, from 0 to 1. This also counts as a `touch()`. */
   readonly progress: (value: number) => void;
-  /** Starts the job's `stallTimeout` afresh. */
+  /** Restarts the job's `stallTimeout`. */
   readonly touch: () => void;
   /**
-   * Hands the job back, with no retry spent, and drops what the handler returns. The job joins the
-   * front of its priority, or after a `delay`, the back.
+   * Hands the job back to the queue without counting a retry. The handler's result is ignored. The
+   * job goes ahead of the other jobs of its priority, or behind them if it has a `delay`.
    */
   readonly release: ((options: ReleaseOptions) => void) & (() => void);
 }
 
 const RELEASE_OPTIONS: OptionNames<ReleaseOptions> = { delay: true };
 
-/** What a handler's {@link Job} can do to its attempt. */
+/** The operations on an attempt that a handler's {@link Job} exposes. */
 export interface AttemptControls {
   readonly id: string;
   readonly signal: AbortSignal;
@@ -33,7 +39,10 @@ export interface AttemptControls {
   release(delay: number): void;
 }
 
-/** Getters throughout, so that a handler pays only for what it uses. */
+/**
+ * The `Job` that a handler receives. Most members are getters, so that a handler pays only for the
+ * members that it uses.
+ */
 export class HandlerJob<In> implements Job<In> {
   readonly data: In;
   readonly attempt: number;
@@ -73,7 +82,7 @@ export class HandlerJob<In> implements Job<In> {
 }
 
 function releaseDelayOf(options: unknown): number {
-  // `release` is often passed on as a callback, and then gets an error, an event or a result.
+  // `release` is often used as a callback, so its argument may be an error, an event or a result.
   if (Object.prototype.toString.call(options) !== "[object Object]") return 0;
   warnOfUnknown("release", options as object, RELEASE_OPTIONS);
   const { delay = 0 } = options as ReleaseOptions;

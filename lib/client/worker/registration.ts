@@ -21,16 +21,19 @@ export interface WorkerSettings {
   slots: SlotSettings;
 }
 
-/** A worker's place in its queue, and the attempts that it has under way. */
+/** A worker's registration with its queue, and the attempts that the worker has in progress. */
 export class WorkerRegistration<In> extends PersistentRequest implements AttemptOwner {
   readonly queue: QueueRef;
-  /** Set once the worker takes nothing new. */
+  /** Whether the worker has stopped taking new jobs. */
   isClosing = false;
   reportedCount = 0;
   readonly fence = new StartFence(createFenceMemory());
-  /** The context of the call to `start()`. Each handler begins in a copy of it. */
+  /** The async context of the call to `start()`. Each handler begins in a copy of it. */
   readonly #scope = captureReusableScope();
-  /** Set while a new epoch is being agreed: what begins each attempt that the fence has held back. */
+  /**
+   * The functions that start the attempts which the fence has held back. The array exists only
+   * while the worker is waiting for the manager to confirm a new epoch.
+   */
   #deferredStarts: (() => void)[] | undefined;
   readonly #handler: Handler<In>;
   readonly #settings: WorkerSettings;
@@ -52,7 +55,7 @@ export class WorkerRegistration<In> extends PersistentRequest implements Attempt
     return this.isEstablished ? this.connection : undefined;
   }
 
-  /** How many attempts the manager has not heard the end of. */
+  /** The number of attempts whose end has not been reported to the manager. */
   get unfinishedCount(): number {
     return this.#attempts.size;
   }
@@ -61,14 +64,15 @@ export class WorkerRegistration<In> extends PersistentRequest implements Attempt
     return this.#attempts.values();
   }
 
-  /** How many of those have a result or an error that waits for a connection. */
+  /** The number of attempts with a result or an error that is waiting for a connection. */
   get unreportedCount(): number {
     return this.#attempts.values().filter((attempt) => attempt.hasUnreportedResult).length;
   }
 
-  /** How many attempts still have work to do, as opposed to an outcome to deliver. */
+  /** The number of attempts that are still working, rather than waiting to send an outcome. */
   get busyCount(): number {
-    // With a connection none is stranded, which spares a closing worker a scan at each end.
+    // With a connection, outcomes are sent at once, so every attempt is busy. This shortcut saves a
+    // closing worker from scanning all attempts each time that one ends.
     if (this.activeConnection) return this.#attempts.size;
     return this.attempts.filter((attempt) => !attempt.isAwaitingConnection).length;
   }
@@ -91,14 +95,14 @@ export class WorkerRegistration<In> extends PersistentRequest implements Attempt
     this.writeRequest(connection, "work", { queue: this.queue.name, ...worker });
   }
 
-  /** Takes a `Start` frame. */
+  /** Handles a `Start` frame. */
   handleStart(fields: FieldReader): void {
     const attempt = new JobAttempt(this, fields);
     this.#attempts.add(attempt.token, attempt);
     this.#startAttempt(attempt, fields.strings(), fields.rest());
   }
 
-  /** Takes an `Abort` frame. */
+  /** Handles an `Abort` frame. */
   handleAbort(fields: FieldReader): void {
     const attempt = this.#attempts.get(fields.u32());
     if (attempt)
@@ -126,7 +130,7 @@ export class WorkerRegistration<In> extends PersistentRequest implements Attempt
   }
 
   protected override onConnectionLost(): void {
-    // The manager has put these back in the queue, and they have not begun here.
+    // The manager puts these jobs back in the queue, so any that have not started must not start.
     this.#deferredStarts = undefined;
     for (const attempt of this.attempts) if (!attempt.hasStarted) attempt.release();
     this.notifyChange();
@@ -146,7 +150,7 @@ export class WorkerRegistration<In> extends PersistentRequest implements Attempt
 
   async #liftFence(deferredStarts: (() => void)[]): Promise<void> {
     const { router, name: queue } = this.queue;
-    // A manager that does not know the method refuses it, and has taken nothing back.
+    // An older manager refuses the `epoch` method. That is safe, because it takes no jobs back.
     await request(router, "epoch", { queue, epoch: this.fence.nextEpoch }).catch(ignore);
     if (this.#deferredStarts !== deferredStarts) return;
     this.#deferredStarts = undefined;

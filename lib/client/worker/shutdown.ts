@@ -6,12 +6,12 @@ import type { JobAttempt } from "./attempt.js";
 import type { WorkerRegistration } from "./registration.js";
 import { request } from "../calls/request.js";
 
-/** How long a closing worker that has nothing left to do waits for a manager to hear it. */
+/** The longest time that a closing worker waits for a manager to receive its last outcomes. */
 const FINAL_REPORT_TIMEOUT = 5000;
-/** How often a pending `close()` asks whether a handler has begun to await it. */
+/** The interval at which a pending `close()` checks whether a handler has begun to await it. */
 const SELF_WAIT_CHECK_INTERVAL = 200;
 
-/** Winds a worker down: lets its jobs end, reports them, and leaves the queue. */
+/** Shuts a worker down: waits for its jobs to end, reports them, and leaves the queue. */
 export class WorkerShutdown<In> {
   readonly #registration: WorkerRegistration<In>;
   /** The attempts whose handlers await `close()`, and so cannot end before it resolves. */
@@ -22,7 +22,10 @@ export class WorkerShutdown<In> {
     this.#registration = registration;
   }
 
-  /** Waits for `closing`. One of the worker's own handlers waits only for the other jobs. */
+  /**
+   * Waits for `closing`. If the caller is one of the worker's own handlers, waits only for the
+   * other jobs, because the handler would otherwise wait for itself.
+   */
   async waitFor(closing: Promise<void>): Promise<void> {
     const registration = this.#registration;
     const ended = closing.then(ignore, ignore);
@@ -39,7 +42,9 @@ export class WorkerShutdown<In> {
     await this.#othersEnded.promise;
   }
 
-  /** Resolves with how many outcomes a manager may not have. */
+  /**
+   * Runs the shutdown, and resolves with the number of outcomes that may not have been received.
+   */
   async drain(timeout: number): Promise<number> {
     const registration = this.#registration;
     const { router, name: queue } = registration.queue;
@@ -80,7 +85,10 @@ export class WorkerShutdown<In> {
     return answer ?? false;
   }
 
-  /** A closer's attempt can still be aborted by the manager, and is then no longer counted as busy. */
+  /**
+   * Counts the attempts in `#awaitingClose` that are still registered. The manager can abort such
+   * an attempt, and `busyCount` then stops including it.
+   */
   #countAwaitingClose(): number {
     return [...this.#awaitingClose].filter((attempt) => this.#registration.has(attempt)).length;
   }

@@ -1,15 +1,15 @@
-// Lets a manager take back the jobs that a blocked worker has not begun, with no risk that they run
-// there as well.
+// The start fence lets a manager take back the jobs that a blocked worker has not started, with no
+// risk that the worker runs them too.
 //
-// The worker writes the token of each job that it begins to shared memory. When its event loop is
-// blocked, the heartbeat thread sets a fence on that token and reports it. The manager then takes back
-// every later job, and sends an `Abort` for each. A worker that finds the fence begins nothing until
-// it has told the manager of a new epoch. By the time of the answer it has every `Abort`, and the
-// manager ignores any report from the old epoch that is still on its way.
+// The worker writes the token of each job that it starts to shared memory. When its event loop is
+// blocked, the heartbeat thread sets a fence at that token and reports the token to the manager.
+// The manager then takes back every later job, and sends an `Abort` for each. A worker that finds
+// the fence set starts nothing until the manager has confirmed a new epoch. By then the worker has
+// received every `Abort`, and the manager ignores any late report from the old epoch.
 
 const TOKEN_INDEX = 0;
 const EPOCH_INDEX = 1;
-/** A manager's tokens are below this bit. */
+/** The bit that marks the fence as set. A manager's tokens are always smaller than this value. */
 const FENCED_BIT = 1 << 30;
 
 export class StartFence {
@@ -25,7 +25,7 @@ export class StartFence {
     return this.memory[EPOCH_INDEX] + 1;
   }
 
-  /** Notes that the job with this token begins, or returns false if the fence is set. */
+  /** Records that the job with this token is starting, or returns false if the fence is set. */
   tryPass(token: number): boolean {
     const last = this.#lastToken;
     if (Atomics.compareExchange(this.memory, TOKEN_INDEX, last, token) !== last) return false;
@@ -33,9 +33,11 @@ export class StartFence {
     return true;
   }
 
-  /** Lifts the fence and begins the next epoch, in which every job up to `token` counts as begun. */
+  /**
+   * Lifts the fence and begins the next epoch, in which every job up to `token` counts as started.
+   */
   lift(token = this.#lastToken): void {
-    // In this order, the thread cannot report the new epoch with a fence that is about to be lifted.
+    // The token is stored first, so that the thread cannot report the new epoch with the old fence.
     Atomics.store(this.memory, TOKEN_INDEX, (this.#lastToken = token));
     Atomics.add(this.memory, EPOCH_INDEX, 1);
   }

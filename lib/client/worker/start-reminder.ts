@@ -1,15 +1,16 @@
 import { checkAtExit } from "../../base/async/exit-checks.js";
 import { warn } from "../../base/warn.js";
 
-/** How long a program may take between making a worker and starting it, in milliseconds. */
+/** The number of milliseconds that a worker may stay unstarted before the warning. */
 const START_REMINDER_DELAY = 3000;
 
 /**
- * Warns that a worker has not been started, after a while or when the process is about to end, unless
- * the returned function is called first. In other libraries, making a worker also starts it.
+ * Warns that a worker has not been started, unless the returned function is called first. The
+ * warning comes after a delay, or when the process is about to exit. The mistake is easy to make,
+ * because other libraries start a worker when it is constructed.
  */
 export function remindToStart(queue: string): () => void {
-  // A test may have mocked the global by the time that the worker is started.
+  // A user's test may have mocked `clearTimeout` by the time that the worker is started.
   const clear = clearTimeout;
   const cancel = () => {
     clear(timer);
@@ -22,7 +23,7 @@ export function remindToStart(queue: string): () => void {
   };
   const cancelCheck = checkAtExit(remind);
   const timer = setTimeout(remind, START_REMINDER_DELAY);
-  // In a browser a timer is a number, and keeps nothing alive.
+  // In a browser, a timer is a number and has no `unref`.
   (timer as Partial<NodeJS.Timeout>).unref?.();
   return cancel;
 }

@@ -17,11 +17,14 @@ import { request } from "../calls/request.js";
 import { remindToStart } from "./start-reminder.js";
 import { WorkerShutdown } from "./shutdown.js";
 
-/** How a {@link Worker} reaches its manager, and how much it takes on. */
+/** The options that tell a {@link Worker} how to reach its manager and how many jobs to take. */
 export interface WorkerOptions extends ConnectionOptions, SlotOptions {
-  /** Shown in `workers()` and given to `selectWorker`. Default: the host's name and process id. */
+  /**
+   * The name that `workers()` shows and that `selectWorker` receives. The default is the host name
+   * and the process id.
+   */
   name?: string | undefined;
-  /** Keeps an aborted job's slot taken until its handler settles. Default false. */
+  /** Whether an aborted job keeps its slot until its handler settles. Default false. */
   holdSlotOnAbort?: boolean | undefined;
 }
 
@@ -32,9 +35,11 @@ const WORKER_OPTIONS: OptionNames<WorkerOptions> = {
   holdSlotOnAbort: true,
 };
 
-/** Does the jobs of one queue. Once started, it reconnects by itself for as long as it is open. */
+/**
+ * Runs the jobs of one queue. Once started, a worker reconnects automatically until it is closed.
+ */
 export class Worker<In = unknown, Out = unknown> extends Peer {
-  /** The name of its queue. */
+  /** The name of the worker's queue. */
   readonly queue: string;
   readonly #handler: Handler<In, Out>;
   readonly #settings: WorkerSettings;
@@ -58,12 +63,15 @@ export class Worker<In = unknown, Out = unknown> extends Peer {
     this.#cancelReminder = remindToStart(this.queue);
   }
 
-  /** How many jobs it has under way. */
+  /** The number of jobs that the worker has in progress. */
   get running(): number {
     return this.#registration?.unfinishedCount ?? 0;
   }
 
-  /** Resolves once a manager knows of it. After a rejection it may be started again. */
+  /**
+   * Starts taking jobs, and resolves once a manager has registered the worker. If this method
+   * rejects, it may be called again.
+   */
   async start(): Promise<void> {
     if (this.#closing) throw new SlotyardError("ERR_CLOSED", "the worker is closed");
     this.#cancelReminder();
@@ -76,20 +84,24 @@ export class Worker<In = unknown, Out = unknown> extends Peer {
     }
   }
 
-  /** Changes the options that are given. Running jobs go on, even if they no longer fit. */
+  /** Changes the given options. Running jobs continue, even if they exceed the new limits. */
   async configure(options: SlotOptions): Promise<void> {
     const slots = (this.#settings.slots = checkSlots(options, this.#settings.slots));
     warnOfUnknown("configure", options, SLOT_OPTIONS.names);
-    // Without a connection, the next registration will say it.
+    // If there is no connection, the new settings are sent when the worker next registers.
     if (!this.#registration?.connection) return;
     await request(this.router, "slots", { queue: this.queue, ...slots });
   }
 
   /**
-   * Takes nothing new, reports the jobs that end within the timeout, and hands back the rest with
-   * their signals aborted. Rejects with `ERR_UNREACHABLE` if results were left that no manager could
-   * be told of; those jobs may run again. A handler that awaits this waits only for the other jobs,
-   * and the worker finishes closing once that handler has returned.
+   * Stops taking jobs, and reports the jobs that end within the timeout. The remaining jobs are
+   * handed back to the queue, and their signals are aborted.
+   *
+   * Rejects with `ERR_UNREACHABLE` if some results could not be reported to a manager, in which
+   * case those jobs may run again.
+   *
+   * A handler that awaits this method waits only for the other jobs, and the worker finishes
+   * closing once that handler has returned.
    */
   async close(options: CloseOptions = {}): Promise<void> {
     const timeout = closeTimeoutOf(options);

@@ -34,7 +34,7 @@ it.each([
   ["tls", "tcp://b:1", "tls://b:1"],
   ["tls", "http://b:1/jobs", "wss://b:1/jobs"],
   ["tcp", "https://b/jobs", "wss://b:443/jobs"],
-])("sends a peer that uses %s: and is told of %s to %s", (scheme, advertised, url) => {
+])("turns a %s: peer's redirect to %s into %s", (scheme, advertised, url) => {
   expect(redirectedAddress(scheme, parseAddress(advertised)).url).toBe(url);
 });
 
@@ -44,7 +44,7 @@ it("connects a client and a worker that are given the dashboard's address", asyn
   expect(await openClient({ url }).queue("double").run(21)).toBe(42);
 });
 
-/** A manager that advertises a proxy, which passes on only the WebSockets that are under /jobs. */
+/** Starts a manager that advertises a proxy, which forwards only the WebSockets under /jobs. */
 async function startBehindProxy(options) {
   const port = await freePort();
   const asked = [];

@@ -67,7 +67,7 @@ describe.each(["tcp", "ws"])("a client whose %s connection is cut", (scheme) => 
     expect(await direct.counts()).toEqual(counts());
   });
 
-  it("makes no second job of an add whose answer was lost, though the first is gone", async () => {
+  it("does not repeat an add whose answer was lost, even after its job is deleted", async () => {
     const { manager, proxy, queue, direct } = await setUp();
     const handled = [];
     await startWorker("jobs", ({ data }) => handled.push(data), { manager });
@@ -81,7 +81,7 @@ describe.each(["tcp", "ws"])("a client whose %s connection is cut", (scheme) => 
     expect(handled).toEqual(["a", "b", "c", "last"]);
   });
 
-  it("makes none either when the manager has restarted in between", async () => {
+  it("does not repeat an add whose answer was lost, even after the manager restarts", async () => {
     const store = temporaryFolder();
     const { manager, proxy, queue, direct } = await setUp({ store });
     proxy.hold("down");
@@ -106,7 +106,7 @@ describe.each(["tcp", "ws"])("a client whose %s connection is cut", (scheme) => 
     expect(await direct.counts()).toEqual(counts({ waiting: 3 }));
   });
 
-  it("takes back an add that was aborted after the manager had stored it", async () => {
+  it("removes the job of an add that was aborted after the manager had stored it", async () => {
     const { proxy, queue, direct } = await setUp();
     const controller = new AbortController();
     proxy.hold("down");
@@ -138,7 +138,7 @@ describe.each(["tcp", "ws"])("a client whose %s connection is cut", (scheme) => 
     const { proxy, queue, direct } = await setUp();
     const source = new PassThrough();
     const adding = failure(queue.add(source));
-    // More than a window: it is taken only once the manager has given credit for some.
+    // The data exceeds the stream window, so these writes finish only after the upload has begun.
     for (const chunk of range(8))
       await new Promise((taken) => source.write(Buffer.alloc(200_000, chunk), taken));
     proxy.cut();
@@ -146,7 +146,7 @@ describe.each(["tcp", "ws"])("a client whose %s connection is cut", (scheme) => 
     expect([source.destroyed, await direct.counts()]).toEqual([true, counts()]);
   });
 
-  it("goes on with a download from where it was", async () => {
+  it("resumes a download where it stopped", async () => {
     const { proxy, queue } = await setUp();
     const contents = randomBytes(2_000_000);
     const chunks = [];
@@ -157,7 +157,7 @@ describe.each(["tcp", "ws"])("a client whose %s connection is cut", (scheme) => 
     expect(proxy.accepted).toBe(2);
   });
 
-  it("notices silence, says so, and finishes its call on a new connection", async () => {
+  it("detects a silent connection, emits disconnect, and finishes its call on a new connection", async () => {
     const { manager, proxy, client, queue } = await setUp({ livenessTimeout: 400 });
     await startWorker("jobs", () => "done", { manager });
     const heard = [];

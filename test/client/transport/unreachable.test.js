@@ -7,7 +7,7 @@ import { startManualWorker, until } from "../../support/jobs.js";
 import { startProxy } from "../../support/proxy.js";
 import { closing } from "../../support/resources.js";
 
-/** A manager behind a proxy that, for now, lets nobody through. */
+/** Starts a manager behind a proxy that initially refuses every connection. */
 async function setUp() {
   const manager = await startManager();
   const proxy = await startProxy(manager.url);
@@ -31,7 +31,7 @@ describe("with no manager to be reached", () => {
     await until(() => queue.counts().catch(() => {}));
   });
 
-  it("a call's own timeouts and signal still hold", async () => {
+  it("a call's own timeouts and signal still apply", async () => {
     const { url } = await setUp();
     const queue = openClient({ url, connectTimeout: Infinity }).queue("jobs");
     const signal = AbortSignal.timeout(5);
@@ -91,7 +91,7 @@ describe("with no manager to be reached", () => {
   });
 
   it.each(["cut", "silence"])(
-    "a worker says as it closes that a result was not reported, after a %s",
+    "a worker's close() rejects if a result was not reported, after a %s",
     async (fault) => {
       const { manager, proxy, url, unreachable } = await setUp();
       proxy.isRefusing = false;
@@ -107,7 +107,7 @@ describe("with no manager to be reached", () => {
     },
   );
 
-  it("reconnectDelay is asked after each failure", async () => {
+  it("reconnectDelay is called after each failure", async () => {
     const failures = new Inbox();
     const reconnectDelay = (count) => (failures.push(count), 1);
     void failure(openClient({ url: (await setUp()).url, reconnectDelay }).connect());
@@ -115,7 +115,7 @@ describe("with no manager to be reached", () => {
   });
 });
 
-it("says at once when what answers is not a manager", async () => {
+it("fails at once when the server is not a manager", async () => {
   const server = createServer((socket) => socket.resume().end("SSH-2.0-Other\r\n"));
   onTestFinished(() => void server.close());
   await once(server.listen(0, "127.0.0.1"), "listening");

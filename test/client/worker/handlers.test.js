@@ -1,4 +1,4 @@
-// What a handler can do to its own worker, and what it must not see of other jobs.
+// These tests cover what a handler can do to its own worker, and what must not leak between jobs.
 import { AsyncLocalStorage } from "node:async_hooks";
 import { inspect } from "node:util";
 import { describe, expect, it } from "vitest";
@@ -32,14 +32,17 @@ describe("a handler that awaits its worker's close()", () => {
       new Promise((resolve) => setImmediate(() => worker.close(FOR_EVER).then(resolve))),
   };
 
-  it.each(Object.keys(ways))("%s has its result reported, and takes no more", async (way) => {
-    const { queue, work } = await setUp();
-    const worker = await work(async () => (await ways[way](worker), "last"));
-    const [job] = await queue.addAll(range(2));
-    expect(await job.result()).toBe("last");
-    await worker.close();
-    expect(await queue.counts()).toEqual(counts({ completed: 1, waiting: 1 }));
-  });
+  it.each(Object.keys(ways))(
+    "%s has its result reported, and no further job starts",
+    async (way) => {
+      const { queue, work } = await setUp();
+      const worker = await work(async () => (await ways[way](worker), "last"));
+      const [job] = await queue.addAll(range(2));
+      expect(await job.result()).toBe("last");
+      await worker.close();
+      expect(await queue.counts()).toEqual(counts({ completed: 1, waiting: 1 }));
+    },
+  );
 
   it("waits for the worker's other jobs, but not for another handler that closes", async () => {
     const { queue, work } = await setUp();
@@ -141,9 +144,9 @@ describe("an error with a toJSON()", () => {
     ["that is thrown", () => requestError(shows), (error) => error],
     ["that is a cause", () => new Error("outer", { cause: requestError(shows) }), (e) => e.cause],
     ["that cannot be sent whole", () => requestError(shows, { more() {} }), (error) => error],
-    ["that gives no object", () => requestError(() => "text"), (error) => error],
+    ["that returns no object", () => requestError(() => "text"), (error) => error],
     ["that throws", () => requestError(() => JSON.parse("")), (error) => error],
-  ])("%s keeps back what that leaves out", async (_, make, inner) => {
+  ])("%s does not expose the fields that toJSON() omits", async (_, make, inner) => {
     const { queue, work } = await setUp({ store: temporaryFolder() });
     await work(() => Promise.reject(make()));
     const job = await queue.add();
