@@ -2,8 +2,8 @@
 
 import { createHash } from "node:crypto";
 import { readFile } from "node:fs/promises";
-import { empty } from "./reply.js";
-import type { Route } from "./router.js";
+import { empty } from "./http/reply.js";
+import type { Route } from "./http/router.js";
 
 const POLICY = [
   "default-src 'none'",

@@ -13,17 +13,17 @@ import { jobRoutes } from "./api/jobs.js";
 import { queueRoutes } from "./api/queues.js";
 import { workRoutes } from "./api/work.js";
 import { assetRoutes } from "./assets.js";
-import { readJson, unreadFields } from "./body.js";
-import { Guard } from "./guard.js";
-import type { WebHost } from "./host.js";
+import { readJson, unreadFields } from "./http/body.js";
+import { Guard } from "./access-control.js";
+import type { WebHost } from "./context.js";
 import { monitoringRoutes } from "./monitoring.js";
-import { Refusal } from "./refusal.js";
-import { type Reply, empty } from "./reply.js";
-import { Reporter } from "./reporter.js";
-import { type Route, Target, methodsOf } from "./router.js";
-import { HttpServer, refuse } from "./server.js";
+import { Refusal } from "./http/http-error.js";
+import { type Reply, empty } from "./http/reply.js";
+import { Reporter } from "./warning-limiter.js";
+import { type Route, Target, methodsOf } from "./http/router.js";
+import { HttpServer, refuse } from "./http/server.js";
 
-export type { WebHost } from "./host.js";
+export type { WebHost } from "./context.js";
 
 const ROUTES = [...workRoutes, ...jobRoutes, ...queueRoutes, ...monitoringRoutes, ...assetRoutes];
 

@@ -4,7 +4,7 @@
 import { type Metric, Registry } from "prom-client";
 import type { Durations, QueueInfo } from "../model/queue-info.js";
 import { JOB_STATES } from "../model/job-states.js";
-import { type Reply, bodyInSlices } from "./reply.js";
+import { type Reply, bodyInSlices } from "./http/reply.js";
 
 interface Sample {
   value: number;

@@ -1,7 +1,7 @@
 // For machines that watch a manager: /healthz and /metrics.
 
-import { json } from "./reply.js";
-import type { Route } from "./router.js";
+import { json } from "./http/reply.js";
+import type { Route } from "./http/router.js";
 
 export const monitoringRoutes: Route[] = [
   {

@@ -6,7 +6,7 @@ import { type ConnectionFlags, addConnectionFlags, findManager } from "../flags/
 import { type FlagHelp, flagsFor } from "../flags/option-flags.js";
 import { duration, size } from "../flags/values.js";
 import { loadHandler } from "../handlers/module.js";
-import { INPUT_FORMS, OUTPUT_FORMS } from "../handlers/forms.js";
+import { INPUT_FORMS, OUTPUT_FORMS } from "../handlers/formats.js";
 import { type ProgramOptions, programHandler } from "../handlers/program.js";
 import { stopSignal } from "../signals.js";
 import { Log } from "../terminal/log.js";

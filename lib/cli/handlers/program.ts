@@ -3,8 +3,8 @@ import { delimiter, join } from "node:path";
 import { ignore } from "../../base/async/deferred.js";
 import type { Handler, Job } from "../../client/index.js";
 import { usageError } from "../exit.js";
-import { type InputForm, type OutputForm, toInput, toResult } from "./forms.js";
-import { Execution } from "./execution.js";
+import { type InputForm, type OutputForm, toInput, toResult } from "./formats.js";
+import { Execution } from "./program-run.js";
 
 export interface ProgramOptions {
   input?: InputForm;

@@ -6,8 +6,8 @@ import { OPTIONS, type OptionName, type OptionType } from "../../model/options/t
 import { BACKOFF_FIELDS, RATE_FIELDS } from "../../model/options/values.js";
 import type { Queue } from "../../client/queue/queue.js";
 import type { StoredJob } from "../../client/queue/stored-job.js";
-import { Refusal } from "../refusal.js";
-import type { Call } from "../router.js";
+import { Refusal } from "../http/http-error.js";
+import type { Call } from "../http/router.js";
 
 /** The path of a queue, and of a job. */
 export const QUEUE = "/api/queues/:queue";

@@ -5,9 +5,9 @@ import { SlotyardError } from "../../base/errors.js";
 import type { JobInfo } from "../../model/job-info.js";
 import { checkPageOptions } from "../../model/page-query.js";
 import { isOwnError } from "../../base/received-errors.js";
-import { jsonInSlices } from "../json-slices.js";
-import { empty, json } from "../reply.js";
-import type { Route } from "../router.js";
+import { jsonInSlices } from "../http/json-slices.js";
+import { empty, json } from "../http/reply.js";
+import type { Route } from "../http/router.js";
 import { JOB, QUEUE, bodyOf, jobOf, numberIn, queueOf } from "./input.js";
 
 /** One of slotyard's own errors is shown without its stack, which is only that of the client here. */

@@ -4,9 +4,9 @@ import type { QueueLane } from "../../client/queue/lane.js";
 import { checkName } from "../../model/names.js";
 import { portableNamesOf, QUEUE_SETTINGS } from "../../model/options/job-options.js";
 import { LANE_LIMITS } from "../../model/options/limits.js";
-import { jsonInSlices } from "../json-slices.js";
-import { empty, json } from "../reply.js";
-import type { Call, Route } from "../router.js";
+import { jsonInSlices } from "../http/json-slices.js";
+import { empty, json } from "../http/reply.js";
+import type { Call, Route } from "../http/router.js";
 import { QUEUE, bodyOf, missing, queueOf } from "./input.js";
 
 const LANE = `${QUEUE}/lanes/:lane`;

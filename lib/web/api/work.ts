@@ -9,10 +9,10 @@ import { isOwnError } from "../../base/received-errors.js";
 import type { Queue } from "../../client/queue/queue.js";
 import { portableNamesOf, ADD_OPTIONS, JOB_OPTIONS } from "../../model/options/job-options.js";
 import type { AddOptions } from "../../model/options/table.js";
-import { jsonInSlices } from "../json-slices.js";
-import { Refusal } from "../refusal.js";
-import { type Reply, json } from "../reply.js";
-import type { Call, Route } from "../router.js";
+import { jsonInSlices } from "../http/json-slices.js";
+import { Refusal } from "../http/http-error.js";
+import { type Reply, json } from "../http/reply.js";
+import type { Call, Route } from "../http/router.js";
 import { JOB, QUEUE, bodyOf, fieldsOf, idOf, numberIn, queueOf } from "./input.js";
 import { showFailure, showJob } from "./jobs.js";
 

@@ -3,9 +3,9 @@ import { useMemo } from "preact/hooks";
 import type { Json } from "../../../base/json/to-json.js";
 import { type Job, hasStatus, jobUrl } from "../api.js";
 import { count, fieldsOf, summaryOf } from "../format.js";
-import { JobActions, Problem } from "../parts/actions.js";
-import { Badge, Card, Heading, Progress, When } from "../parts/basics.js";
-import { linkTo } from "../place.js";
+import { JobActions, Problem } from "../components/actions.js";
+import { Badge, Card, Heading, Progress, When } from "../components/basics.js";
+import { linkTo } from "../location.js";
 import { usePoll } from "../poll.js";
 
 /** A page slows to a crawl on megabytes of text. */

@@ -3,11 +3,11 @@ import { JOB_STATES, type JobState } from "../../../model/job-states.js";
 import type { QueueInfo } from "../../../model/queue-info.js";
 import { capitalized, count, rate } from "../format.js";
 import type { History } from "../history.js";
-import { PauseButton } from "../parts/actions.js";
-import { Badge, Card, Heading, Slots } from "../parts/basics.js";
-import { Charts } from "../parts/charts.js";
-import { type Column, PagedTable } from "../parts/table.js";
-import { linkTo } from "../place.js";
+import { PauseButton } from "../components/actions.js";
+import { Badge, Card, Heading, Slots } from "../components/basics.js";
+import { Charts } from "../components/charts.js";
+import { type Column, PagedTable } from "../components/table.js";
+import { linkTo } from "../location.js";
 
 /** Every queue, and their sums. */
 export function Overview({ queues, history }: { queues: QueueInfo[]; history: History }) {

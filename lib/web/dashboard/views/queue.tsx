@@ -1,10 +1,10 @@
 import type { QueueInfo } from "../../../model/queue-info.js";
 import type { History } from "../history.js";
-import { PauseButton } from "../parts/actions.js";
-import { Badge, Heading } from "../parts/basics.js";
-import { Charts } from "../parts/charts.js";
-import { JobList } from "../parts/job-list.js";
-import type { Place } from "../place.js";
+import { PauseButton } from "../components/actions.js";
+import { Badge, Heading } from "../components/basics.js";
+import { Charts } from "../components/charts.js";
+import { JobList } from "../components/job-list.js";
+import type { Place } from "../location.js";
 import { Workers } from "./workers.js";
 
 interface QueueViewProps {

@@ -1,6 +1,6 @@
 import { useEffect, useRef, useState } from "preact/hooks";
 import { token } from "../api.js";
-import { Problem } from "../parts/actions.js";
+import { Problem } from "../components/actions.js";
 import { refresh } from "../poll.js";
 
 /** `refusal` is the manager's latest. A new one while a token is held means that it is wrong. */

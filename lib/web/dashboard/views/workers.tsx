@@ -1,9 +1,9 @@
 import type { WorkerInfo } from "../../../model/queue-info.js";
 import { queryString } from "../api.js";
-import { Problem } from "../parts/actions.js";
-import { Badge, Card, Heading, Slots } from "../parts/basics.js";
-import { type Column, PagedTable } from "../parts/table.js";
-import { linkTo } from "../place.js";
+import { Problem } from "../components/actions.js";
+import { Badge, Card, Heading, Slots } from "../components/basics.js";
+import { type Column, PagedTable } from "../components/table.js";
+import { linkTo } from "../location.js";
 import { usePoll } from "../poll.js";
 
 const COLUMNS: Column<WorkerInfo>[] = [

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { checkObject, describe } from "../base/check.js";
-import { parseExactJson } from "../base/json/exact-json.js";
-import { Refusal } from "./refusal.js";
+import { checkObject, describe } from "../../base/check.js";
+import { parseExactJson } from "../../base/json/exact-json.js";
+import { Refusal } from "./http-error.js";
 
 const utf8 = new TextDecoder("utf-8", { fatal: true });
 const MAX_UNREAD_BYTES = 64 * 1024;

@@ -1,6 +1,6 @@
 import { expect, it, onTestFinished, vi } from "vitest";
 import { toJson } from "../../dist/base/json/to-json.js";
-import { jsonInSlices } from "../../dist/web/json-slices.js";
+import { jsonInSlices } from "../../dist/web/http/json-slices.js";
 import { metricsOf } from "../../dist/web/metrics.js";
 import { range, startWorker } from "../support/jobs.js";
 import { startApi } from "./support.js";

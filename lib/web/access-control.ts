@@ -5,9 +5,9 @@ import type { IncomingMessage, OutgoingHttpHeaders } from "node:http";
 import { isIP } from "node:net";
 import { describe } from "../base/check.js";
 import { isAuthorized } from "../protocol/token.js";
-import type { WebHost } from "./host.js";
-import { Refusal } from "./refusal.js";
-import type { Target } from "./router.js";
+import type { WebHost } from "./context.js";
+import { Refusal } from "./http/http-error.js";
+import type { Target } from "./http/router.js";
 
 const HOST_HEADER = /^(?:\[([\da-f:.]+)\]|([^:]+))(?::\d*)?$/;
 

@@ -3,8 +3,8 @@
 import { IncomingMessage, type ServerResponse, createServer } from "node:http";
 import { Socket } from "node:net";
 import type { Duplex } from "node:stream";
-import { ignore } from "../base/async/deferred.js";
-import { Refusal } from "./refusal.js";
+import { ignore } from "../../base/async/deferred.js";
+import { Refusal } from "./http-error.js";
 import { type Reply, headersOf, lastWords } from "./reply.js";
 
 /** A whole request, or a stalled response, may take this many times as long as the head. */

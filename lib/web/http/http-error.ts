@@ -1,7 +1,7 @@
 // How each kind of error becomes a status and a JSON body.
 
 import type { OutgoingHttpHeaders } from "node:http";
-import { type ErrorCode, SlotyardError } from "../base/errors.js";
+import { type ErrorCode, SlotyardError } from "../../base/errors.js";
 import { type Reply, json } from "./reply.js";
 
 const STATUSES = {

@@ -1,7 +1,7 @@
 // JSON for answers that grow with the number of queues, lanes, workers or jobs. The text is the same
 // as that of `json`, but the event loop runs while it is made.
 
-import { toJson } from "../base/json/to-json.js";
+import { toJson } from "../../base/json/to-json.js";
 import { JSON_HEADERS, type Reply, bodyInSlices, json } from "./reply.js";
 
 /** An array or object with more values than this, at any depth, is turned into text part by part. */

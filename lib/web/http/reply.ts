@@ -1,6 +1,6 @@
 import { type OutgoingHttpHeaders, STATUS_CODES } from "node:http";
-import { forEachInSlices } from "../base/async/time-slicing.js";
-import { toJson } from "../base/json/to-json.js";
+import { forEachInSlices } from "../../base/async/time-slicing.js";
+import { toJson } from "../../base/json/to-json.js";
 
 /** A whole HTTP response. */
 export interface Reply<Body = string | Uint8Array | Uint8Array[]> {

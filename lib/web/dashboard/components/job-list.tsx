@@ -2,7 +2,7 @@ import { useRef } from "preact/hooks";
 import { JOB_STATES, type JobCounts, type JobState } from "../../../model/job-states.js";
 import { type Job, queueUrl } from "../api.js";
 import { capitalized, count, summaryOf } from "../format.js";
-import { type Place, linkTo } from "../place.js";
+import { type Place, linkTo } from "../location.js";
 import { usePoll } from "../poll.js";
 import { JobActions, Problem } from "./actions.js";
 import { Progress, When } from "./basics.js";

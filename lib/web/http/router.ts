@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from "node:http";
-import { checkOneOf, describe, outOfRange } from "../base/check.js";
-import type { Client } from "../client/client.js";
-import { Refusal } from "./refusal.js";
+import { checkOneOf, describe, outOfRange } from "../../base/check.js";
+import type { Client } from "../../client/client.js";
+import { Refusal } from "./http-error.js";
 import type { Reply } from "./reply.js";
 
 /** What a route is given. */
