@@ -2,7 +2,7 @@ import { type ErrorCode, SlotyardError } from "../base/errors.js";
 import { isOwnError } from "../base/received-errors.js";
 
 /** The exit codes, which scripts rely on. A signal's is 128 plus its number. */
-export const Exit = {
+export const ExitCode = {
   Done: 0,
   Failed: 1,
   Usage: 2,
@@ -34,29 +34,31 @@ export class CommandError extends Error {
 
 /** The error for a mistake in the command line or the input. */
 export function usageError(message: string, cause?: unknown): CommandError {
-  return new CommandError(Exit.Usage, message, cause);
+  return new CommandError(ExitCode.Usage, message, cause);
 }
 
-const BY_CODE: Partial<Record<ErrorCode, number>> = {
-  ERR_UNREACHABLE: Exit.Unreachable,
-  ERR_PROTOCOL: Exit.Unreachable,
-  ERR_AUTH: Exit.Refused,
-  ERR_NOT_FOUND: Exit.NotFound,
-  ERR_FULL: Exit.OverLimit,
-  ERR_TOO_LARGE: Exit.OverLimit,
+const EXIT_CODE_BY_ERROR: Partial<Record<ErrorCode, number>> = {
+  ERR_UNREACHABLE: ExitCode.Unreachable,
+  ERR_PROTOCOL: ExitCode.Unreachable,
+  ERR_AUTH: ExitCode.Refused,
+  ERR_NOT_FOUND: ExitCode.NotFound,
+  ERR_FULL: ExitCode.OverLimit,
+  ERR_TOO_LARGE: ExitCode.OverLimit,
 };
 
 export function exitCodeOf(error: unknown): number {
   if (error instanceof CommandError) return error.exitCode;
   // Whatever a handler threw means only that its job failed.
-  if (!isOwnError(error)) return Exit.Failed;
-  if (error instanceof SlotyardError) return BY_CODE[error.code] ?? Exit.Failed;
+  if (!isOwnError(error)) return ExitCode.Failed;
+  if (error instanceof SlotyardError) return EXIT_CODE_BY_ERROR[error.code] ?? ExitCode.Failed;
   // The library throws these two for misuse only.
-  return error instanceof TypeError || error instanceof RangeError ? Exit.Usage : Exit.Failed;
+  return error instanceof TypeError || error instanceof RangeError
+    ? ExitCode.Usage
+    : ExitCode.Failed;
 }
 
 /** The `code` of an error or of its cause, whether the system's, ours or a handler's. */
-export function codeOf(error: unknown): string | undefined {
+export function errorCodeOf(error: unknown): string | undefined {
   const { code } = Object(error instanceof CommandError ? error.cause : error) as {
     code?: unknown;
   };

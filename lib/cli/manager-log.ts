@@ -8,12 +8,12 @@ import { JOB_EVENTS } from "../model/events.js";
 import { Client, type QueueInfo } from "../client/index.js";
 import type { Manager } from "../index.js";
 import type { Log } from "./terminal/log.js";
-import { errorSummary, grouped, plural } from "./terminal/text.js";
+import { errorSummary, formatNumber, plural } from "./terminal/text.js";
 
 /** How many of a queue's jobs have ended in each way. */
-type Endings = Record<"completed" | "failed", number>;
+type OutcomeCounts = Record<"completed" | "failed", number>;
 
-const NO_LEVELS = { running: 0, waiting: 0, delayed: 0, workers: 0 };
+const ZERO_GAUGES = { running: 0, waiting: 0, delayed: 0, workers: 0 };
 
 /** Logs every event. Call it before the manager starts. */
 export function logEvents(manager: Manager, log: Log): void {
@@ -39,8 +39,8 @@ export function logEvents(manager: Manager, log: Log): void {
 /** Logs a summary each `interval` in which something changed. Returns what stops it. */
 export function logSummaries(manager: Manager, log: Log, interval: number): () => Promise<void> {
   const client = new Client({ manager });
-  let before = new Map<string, Endings>();
-  let lastLevels = JSON.stringify(NO_LEVELS);
+  let previousTotals = new Map<string, OutcomeCounts>();
+  let lastGauges = JSON.stringify(ZERO_GAUGES);
   let timer: Timer | undefined = systemClock.after(interval, () => void poll());
 
   async function poll(): Promise<void> {
@@ -54,30 +54,30 @@ export function logSummaries(manager: Manager, log: Log, interval: number): () =
   }
 
   async function summarize(queues: readonly QueueInfo[]): Promise<void> {
-    const levels = { ...NO_LEVELS };
-    const growth: Endings = { completed: 0, failed: 0 };
-    const now = new Map<string, Endings>();
+    const gauges = { ...ZERO_GAUGES };
+    const growth: OutcomeCounts = { completed: 0, failed: 0 };
+    const currentTotals = new Map<string, OutcomeCounts>();
     await forEachInSlices(queues, ({ name, counts, workers, totals }) => {
       for (const state of ["running", "waiting", "delayed"] as const)
-        levels[state] += counts[state];
-      levels.workers += workers;
-      for (const ending of ["completed", "failed"] as const) {
-        const earlier = before.get(name)?.[ending] ?? 0;
+        gauges[state] += counts[state];
+      gauges.workers += workers;
+      for (const outcome of ["completed", "failed"] as const) {
+        const earlier = previousTotals.get(name)?.[outcome] ?? 0;
         // Totals start afresh when a queue moves to another process.
-        growth[ending] += totals[ending] >= earlier ? totals[ending] - earlier : totals[ending];
+        growth[outcome] += totals[outcome] >= earlier ? totals[outcome] - earlier : totals[outcome];
       }
-      now.set(name, { completed: totals.completed, failed: totals.failed });
+      currentTotals.set(name, { completed: totals.completed, failed: totals.failed });
     });
-    before = now;
+    previousTotals = currentTotals;
     const { completed, failed } = growth;
-    if (completed + failed === 0 && JSON.stringify(levels) === lastLevels) return;
-    lastLevels = JSON.stringify(levels);
+    if (completed + failed === 0 && JSON.stringify(gauges) === lastGauges) return;
+    lastGauges = JSON.stringify(gauges);
 
-    const { workers, ...states } = levels;
+    const { workers, ...states } = gauges;
     const jobs = Object.entries({ completed, failed, ...states });
-    const parts = jobs.map(([name, count]) => `${grouped(count)} ${name}`);
+    const parts = jobs.map(([name, count]) => `${formatNumber(count)} ${name}`);
     const message = [...parts, plural(workers, "worker")].join(", ");
-    log.write("info", "summary", message, { completed, failed, ...levels });
+    log.write("info", "summary", message, { completed, failed, ...gauges });
   }
 
   return () => {

@@ -11,11 +11,11 @@ import { defineShow } from "./commands/show.js";
 import { defineStart } from "./commands/start.js";
 import { defineStatus } from "./commands/status.js";
 import { defineWork } from "./commands/work.js";
-import { EXIT_HELP, Exit, codeOf, exitCodeOf } from "./exit.js";
-import { note, printQuietly } from "./terminal/output.js";
+import { EXIT_HELP, ExitCode, errorCodeOf, exitCodeOf } from "./exit.js";
+import { printToStderr, printBestEffort } from "./terminal/output.js";
 import { jsonLine, printable, printableLines } from "./terminal/text.js";
 
-const HELP = `
+const MAIN_HELP = `
 Examples:
   slotyard start
   slotyard work shout -- tr a-z A-Z
@@ -39,14 +39,15 @@ export async function runProgram(args: readonly string[]): Promise<number> {
   program.hook("preAction", (_, chosen) => void (command = chosen));
   try {
     await program.parseAsync(args, { from: "user" });
-    return Number(process.exitCode ?? Exit.Done);
+    return Number(process.exitCode ?? ExitCode.Done);
   } catch (error) {
-    if (error instanceof CommanderError) return error.exitCode === 0 ? Exit.Done : Exit.Usage;
-    const message = withoutPasswords(inTermsOfFlags(messageOf(error), command));
+    if (error instanceof CommanderError)
+      return error.exitCode === 0 ? ExitCode.Done : ExitCode.Usage;
+    const message = redactSecrets(withFlagNames(messageOf(error), command));
     const asJson = command.opts().json === true;
-    note(
+    printToStderr(
       asJson
-        ? jsonLine({ error: { code: codeOf(error), message } })
+        ? jsonLine({ error: { code: errorCodeOf(error), message } })
         : `slotyard: ${printable(message)}`,
     );
     return exitCodeOf(error);
@@ -59,12 +60,14 @@ function defineProgram(args: readonly string[]): Command {
     .description("A job queue that runs the most urgent work first.")
     .version(version)
     .enablePositionalOptions()
-    .addHelpText("after", HELP)
+    .addHelpText("after", MAIN_HELP)
     .exitOverride()
     .configureOutput({
-      writeOut: printQuietly,
+      writeOut: printBestEffort,
       outputError: (text) =>
-        note(printableLines(withoutPasswords(text.trimEnd().replace(/^error:/, "slotyard:")))),
+        printToStderr(
+          printableLines(redactSecrets(text.trimEnd().replace(/^error:/, "slotyard:"))),
+        ),
     });
   defineStart(program);
   defineWork(program, args);
@@ -80,7 +83,7 @@ function defineProgram(args: readonly string[]): Command {
 }
 
 /** The library says "helloTimeout must be …" of what the user knows as `--hello-timeout`. */
-function inTermsOfFlags(message: string, command: Command): string {
+function withFlagNames(message: string, command: Command): string {
   const flagOf = (name: string) =>
     command.options.find((option) => option.attributeName() === name)?.long ?? name;
   return message
@@ -91,7 +94,7 @@ function inTermsOfFlags(message: string, command: Command): string {
 }
 
 /** A mistyped argument is echoed, and may be a Redis URL or the token. */
-function withoutPasswords(message: string): string {
+function redactSecrets(message: string): string {
   return message
     .replace(/:\/\/(\S*|[^/]*)@/g, "://…@")
     .replace(/(unknown option '[^=]*=).*'/, "$1…'");

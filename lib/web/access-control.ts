@@ -5,48 +5,50 @@ import type { IncomingMessage, OutgoingHttpHeaders } from "node:http";
 import { isIP } from "node:net";
 import { describe } from "../base/check.js";
 import { isAuthorized } from "../protocol/token.js";
-import type { WebHost } from "./context.js";
-import { Refusal } from "./http/http-error.js";
-import type { Target } from "./http/router.js";
+import type { WebContext } from "./context.js";
+import { HttpError } from "./http/http-error.js";
+import type { RequestTarget } from "./http/router.js";
 
 const HOST_HEADER = /^(?:\[([\da-f:.]+)\]|([^:]+))(?::\d*)?$/;
 
-/** Each check throws a {@link Refusal}. */
-export class Guard {
+/** Each check throws a {@link HttpError}. */
+export class AccessControl {
   readonly #token: string | undefined;
   readonly #origins: ReadonlySet<string>;
   /** The names that the operator has given this manager, or its pages. */
-  readonly #names: ReadonlySet<string>;
+  readonly #hostNames: ReadonlySet<string>;
 
-  constructor({ settings: { token, origins, listen }, url }: WebHost) {
+  constructor({ settings: { token, origins, listen }, url }: WebContext) {
     this.#token = token;
     this.#origins = new Set(origins);
     const urls = [url, ...origins].filter((each) => URL.canParse(each));
     const names = ["localhost", ...urls.map((each) => new URL(each).hostname)];
     if (listen && "host" in listen) names.push(listen.host);
-    this.#names = new Set(names.map((name) => name.toLowerCase()));
+    this.#hostNames = new Set(names.map((name) => name.toLowerCase()));
   }
 
   /** A page that points its own DNS name at this manager is of the "same" origin, but for this. */
-  checkHost(request: IncomingMessage, target: Target): void {
+  checkHost(request: IncomingMessage, target: RequestTarget): void {
     if (this.#token !== undefined) return;
-    const host = hostsOf(request, target).find((each) => !this.#answersTo(each));
+    const host = hostsOf(request, target).find((each) => !this.#isAllowedHost(each));
     if (host === undefined) return;
-    throw new Refusal(
+    throw new HttpError(
       "ERR_FORBIDDEN",
       `this manager does not answer to the name ${describe(host)}; give it a token, or list that address in origins`,
     );
   }
 
   /** Programs send neither of these headers, and a page can neither forge nor drop them. */
-  checkOrigin(request: IncomingMessage, target: Target): void {
+  checkOrigin(request: IncomingMessage, target: RequestTarget): void {
     const { origin, "sec-fetch-site": site } = request.headers;
-    if (site === "same-origin" || this.#isListed(origin)) return;
+    if (site === "same-origin" || this.#isListedOrigin(origin)) return;
     const isAllowed =
-      origin === undefined ? site === undefined || site === "none" : isOwn(origin, request, target);
+      origin === undefined
+        ? site === undefined || site === "none"
+        : isSameOrigin(origin, request, target);
     if (isAllowed) return;
     const from = origin === undefined ? "another origin" : describe(origin);
-    throw new Refusal(
+    throw new HttpError(
       "ERR_FORBIDDEN",
       `a page from ${from} may not use this manager unless it is listed in origins`,
     );
@@ -60,12 +62,12 @@ export class Guard {
     const problem = given
       ? "the token is wrong"
       : "this manager needs a token; send the header Authorization: Bearer TOKEN";
-    throw new Refusal("ERR_AUTH", problem, { headers: { "www-authenticate": "Bearer" } });
+    throw new HttpError("ERR_AUTH", problem, { headers: { "www-authenticate": "Bearer" } });
   }
 
   /** The headers that let a listed origin read the answer. */
-  sharing({ headers: { origin } }: IncomingMessage): OutgoingHttpHeaders {
-    if (!this.#isListed(origin)) return {};
+  corsHeaders({ headers: { origin } }: IncomingMessage): OutgoingHttpHeaders {
+    if (!this.#isListedOrigin(origin)) return {};
     return {
       "access-control-allow-origin": origin,
       "access-control-allow-headers": "authorization, content-type",
@@ -75,24 +77,24 @@ export class Guard {
     };
   }
 
-  #answersTo(host: string): boolean {
+  #isAllowedHost(host: string): boolean {
     const parts: (string | undefined)[] = HOST_HEADER.exec(host.toLowerCase()) ?? [];
     const name = parts[1] ?? parts[2] ?? "";
-    return isIP(name) !== 0 || this.#names.has(name);
+    return isIP(name) !== 0 || this.#hostNames.has(name);
   }
 
-  #isListed(origin: string | undefined): boolean {
+  #isListedOrigin(origin: string | undefined): boolean {
     return origin !== undefined && this.#origins.has(origin);
   }
 }
 
 /** A request can name its host in the Host header and in its target. Each must pass the checks. */
-function hostsOf({ headers }: IncomingMessage, { authority }: Target): string[] {
+function hostsOf({ headers }: IncomingMessage, { authority }: RequestTarget): string[] {
   return [headers.host, authority].filter((host) => host !== undefined);
 }
 
 /** An https: page may come over a plain socket, from a proxy that ends TLS; never the reverse. */
-function isOwn(origin: string, request: IncomingMessage, target: Target): boolean {
+function isSameOrigin(origin: string, request: IncomingMessage, target: RequestTarget): boolean {
   const schemes = "encrypted" in request.socket ? ["https"] : ["http", "https"];
   const hosts = hostsOf(request, target);
   const isAt = (host: string) =>

@@ -2,10 +2,10 @@
 
 import { createHash } from "node:crypto";
 import { readFile } from "node:fs/promises";
-import { empty } from "./http/reply.js";
-import type { Route } from "./http/router.js";
+import { emptyReply } from "./http/reply.js";
+import type { HttpRoute } from "./http/router.js";
 
-const POLICY = [
+const CONTENT_SECURITY_POLICY = [
   "default-src 'none'",
   "script-src 'self'",
   "style-src 'self'",
@@ -19,23 +19,27 @@ const POLICY = [
   "trusted-types 'none'",
 ].join("; ");
 
-export const assetRoutes: Route[] = [
-  asset("/", "index.html", "text/html"),
-  asset("/dashboard.js", "dashboard.js", "text/javascript"),
-  asset("/dashboard.css", "dashboard.css", "text/css"),
-  asset("/icon.svg", "icon.svg", "image/svg+xml"),
+export const assetRoutes: HttpRoute[] = [
+  assetRoute("/", "index.html", "text/html"),
+  assetRoute("/dashboard.js", "dashboard.js", "text/javascript"),
+  assetRoute("/dashboard.css", "dashboard.css", "text/css"),
+  assetRoute("/icon.svg", "icon.svg", "image/svg+xml"),
 ];
 
-function asset(path: string, file: string, type: string): Route {
+function assetRoute(path: string, file: string, type: string): HttpRoute {
   let loaded: { body: Buffer; etag: string } | undefined;
   return {
     method: "GET",
     path,
     isPublic: true,
-    async answer(call) {
-      const { body, etag } = (loaded ??= await load(file));
-      const headers = { etag, "cache-control": "no-cache", "content-security-policy": POLICY };
-      if (call.headers["if-none-match"]?.includes(etag)) return empty(304, headers);
+    async handle(request) {
+      const { body, etag } = (loaded ??= await loadAsset(file));
+      const headers = {
+        etag,
+        "cache-control": "no-cache",
+        "content-security-policy": CONTENT_SECURITY_POLICY,
+      };
+      if (request.headers["if-none-match"]?.includes(etag)) return emptyReply(304, headers);
       return {
         status: 200,
         headers: { ...headers, "content-type": `${type}; charset=utf-8` },
@@ -45,7 +49,7 @@ function asset(path: string, file: string, type: string): Route {
   };
 }
 
-async function load(file: string) {
+async function loadAsset(file: string) {
   const body = await readFile(new URL(`assets/${file}`, import.meta.url));
   return { body, etag: `"${createHash("sha256").update(body).digest("base64url")}"` };
 }

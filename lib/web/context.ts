@@ -2,7 +2,7 @@ import type { Client } from "../client/client.js";
 import type { Link } from "../protocol/links/link.js";
 
 /** What the web side needs of the manager process that it is in. */
-export interface WebHost {
+export interface WebContext {
   readonly settings: {
     readonly listen: { host: string; port: number } | { path: string } | undefined;
     readonly token: string | undefined;

@@ -13,17 +13,17 @@ import { jobRoutes } from "./api/jobs.js";
 import { queueRoutes } from "./api/queues.js";
 import { workRoutes } from "./api/work.js";
 import { assetRoutes } from "./assets.js";
-import { readJson, unreadFields } from "./http/body.js";
-import { Guard } from "./access-control.js";
-import type { WebHost } from "./context.js";
+import { readJsonBody, ignoredFieldNames } from "./http/body.js";
+import { AccessControl } from "./access-control.js";
+import type { WebContext } from "./context.js";
 import { monitoringRoutes } from "./monitoring.js";
-import { Refusal } from "./http/http-error.js";
-import { type Reply, empty } from "./http/reply.js";
-import { Reporter } from "./warning-limiter.js";
-import { type Route, Target, methodsOf } from "./http/router.js";
-import { HttpServer, refuse } from "./http/server.js";
+import { HttpError } from "./http/http-error.js";
+import { type Reply, emptyReply } from "./http/reply.js";
+import { WarningLimiter } from "./warning-limiter.js";
+import { type HttpRoute, RequestTarget, allowedMethods } from "./http/router.js";
+import { HttpServer, closeWithError } from "./http/server.js";
 
-export type { WebHost } from "./context.js";
+export type { WebContext } from "./context.js";
 
 const ROUTES = [...workRoutes, ...jobRoutes, ...queueRoutes, ...monitoringRoutes, ...assetRoutes];
 
@@ -32,32 +32,32 @@ const ENVELOPE_BYTES = 64 * 1024;
 
 /** HTTP and WebSocket on the manager's port. */
 export class Web {
-  readonly #host: WebHost;
-  readonly #guard: Guard;
+  readonly #context: WebContext;
+  readonly #access: AccessControl;
   readonly #server: HttpServer;
   /** It connects on its first call, so it costs nothing where only WebSockets come. */
   readonly #client: Client;
   /** A browser hides from its page why a WebSocket was refused, so only the operator can learn it. */
-  readonly #refusedSockets = new Reporter((message) => this.#host.warn(message));
+  readonly #webSocketWarnings = new WarningLimiter((message) => this.#context.warn(message));
   /** These two are apart, because a query needs no token and must not crowd out the bodies. */
-  readonly #ignoredQueries = new Reporter((message) => this.#host.warn(message));
-  readonly #ignoredBodies = new Reporter((message) => this.#host.warn(message));
+  readonly #queryWarnings = new WarningLimiter((message) => this.#context.warn(message));
+  readonly #bodyWarnings = new WarningLimiter((message) => this.#context.warn(message));
   readonly #webSockets = new WebSocketServer({
     noServer: true,
     clientTracking: false,
     maxPayload: MAX_WEB_SOCKET_MESSAGE,
   });
 
-  constructor(host: WebHost) {
-    this.#host = host;
-    this.#guard = new Guard(host);
-    this.#client = host.connect();
-    this.#server = new HttpServer(host.settings.helloTimeout, {
+  constructor(context: WebContext) {
+    this.#context = context;
+    this.#access = new AccessControl(context);
+    this.#client = context.connect();
+    this.#server = new HttpServer(context.settings.helloTimeout, {
       request: async (request, response, signal) => {
-        const reply = await this.#answer(request, response, signal).catch(
-          (error: unknown) => this.#refusal(error).reply,
+        const reply = await this.#handleRequest(request, response, signal).catch(
+          (error: unknown) => this.#toHttpError(error).reply,
         );
-        return { ...reply, headers: { ...reply.headers, ...this.#guard.sharing(request) } };
+        return { ...reply, headers: { ...reply.headers, ...this.#access.corsHeaders(request) } };
       },
       webSocket: (request, socket, head) => this.#upgrade(request, socket, head),
     });
@@ -76,72 +76,72 @@ export class Web {
     this.#server.close();
   }
 
-  async #answer(
+  async #handleRequest(
     request: IncomingMessage,
     response: ServerResponse,
     signal: AbortSignal,
   ): Promise<Reply> {
     const { method, url = "/", headers } = request;
-    const target = new Target(url);
-    const routes = ROUTES.filter((route) => target.fits(route));
-    this.#guard.checkHost(request, target);
+    const target = new RequestTarget(url);
+    const routes = ROUTES.filter((route) => target.matches(route));
+    this.#access.checkHost(request, target);
     if (!routes.some(({ isPublic }) => isPublic)) {
-      this.#guard.checkOrigin(request, target);
+      this.#access.checkOrigin(request, target);
       // A browser asks this before it will send a token.
-      if (method === "OPTIONS") return empty(204);
-      this.#guard.checkToken(request);
+      if (method === "OPTIONS") return emptyReply(204);
+      this.#access.checkToken(request);
     } else if (method === "OPTIONS") {
       // HAProxy checks health in this way, and some load balancers take no status but 200.
-      return empty(200, { allow: methodsOf(routes), "content-length": 0 });
+      return emptyReply(200, { allow: allowedMethods(routes), "content-length": 0 });
     }
-    const route = target.choose(routes, method);
-    const maxBytes = this.#host.settings.maxPayloadBytes + ENVELOPE_BYTES;
+    const route = target.selectRoute(routes, method);
+    const maxBytes = this.#context.settings.maxPayloadBytes + ENVELOPE_BYTES;
     let isBodyRead = false as boolean;
     const body = () => {
       isBodyRead = true;
-      return readJson(request, response, maxBytes);
+      return readJsonBody(request, response, maxBytes);
     };
     const params = target.params(route);
-    const reply = await route.answer({ client: this.#client, params, headers, signal, body });
+    const reply = await route.handle({ client: this.#client, params, headers, signal, body });
     if (route.isPublic) {
-      this.#ignoredQueries.reportIgnored(nameOf(route), "query parameter", target.queryNames);
+      this.#queryWarnings.reportIgnored(describeRoute(route), "query parameter", target.queryNames);
     } else if (!isBodyRead) {
-      void this.#reportBody(request, route);
+      void this.#warnOfIgnoredBody(request, route);
     }
     return reply;
   }
 
-  async #reportBody(request: IncomingMessage, route: Route): Promise<void> {
-    const names = await unreadFields(request);
-    if (names) this.#ignoredBodies.reportIgnored(nameOf(route), "field", names);
-    else this.#ignoredBodies.report(`${nameOf(route)} takes no body, and has ignored one`);
+  async #warnOfIgnoredBody(request: IncomingMessage, route: HttpRoute): Promise<void> {
+    const names = await ignoredFieldNames(request);
+    if (names) this.#bodyWarnings.reportIgnored(describeRoute(route), "field", names);
+    else this.#bodyWarnings.report(`${describeRoute(route)} takes no body, and has ignored one`);
   }
 
   #upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void {
-    const target = new Target(request.url ?? "/");
+    const target = new RequestTarget(request.url ?? "/");
     try {
-      this.#guard.checkHost(request, target);
-      this.#guard.checkOrigin(request, target);
+      this.#access.checkHost(request, target);
+      this.#access.checkOrigin(request, target);
     } catch (error) {
-      const refusal = this.#refusal(error);
-      refuse(socket, refusal);
-      this.#refusedSockets.report(`a WebSocket was refused: ${refusal.message}`);
+      const httpError = this.#toHttpError(error);
+      closeWithError(socket, httpError);
+      this.#webSocketWarnings.report(`a WebSocket was refused: ${httpError.message}`);
       return;
     }
-    this.#ignoredQueries.reportIgnored("a WebSocket", "query parameter", target.queryNames);
+    this.#queryWarnings.reportIgnored("a WebSocket", "query parameter", target.queryNames);
     this.#webSockets.handleUpgrade(request, socket, head, (webSocket) => {
-      this.#host.accept(new WebSocketLink(webSocket as WebSocketLike));
+      this.#context.accept(new WebSocketLink(webSocket as WebSocketLike));
     });
   }
 
-  #refusal(error: unknown): Refusal {
-    const foreseen = Refusal.from(error);
-    if (foreseen) return foreseen;
-    this.#host.warn(`an HTTP request failed: ${messageOf(error)}`);
-    return new Refusal("ERR_INTERNAL", "the manager could not answer; its log says why");
+  #toHttpError(error: unknown): HttpError {
+    const expected = HttpError.from(error);
+    if (expected) return expected;
+    this.#context.warn(`an HTTP request failed: ${messageOf(error)}`);
+    return new HttpError("ERR_INTERNAL", "the manager could not answer; its log says why");
   }
 }
 
-function nameOf({ method, path }: Route): string {
+function describeRoute({ method, path }: HttpRoute): string {
   return `${method} ${path}`;
 }

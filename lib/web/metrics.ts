@@ -6,20 +6,20 @@ import type { Durations, QueueInfo } from "../model/queue-info.js";
 import { JOB_STATES } from "../model/job-states.js";
 import { type Reply, bodyInSlices } from "./http/reply.js";
 
-interface Sample {
+interface MetricSample {
   value: number;
   labels?: Record<string, string | number>;
   suffix?: string;
 }
 
-interface Family {
+interface MetricFamily {
   name: string;
   type: "gauge" | "counter" | "histogram";
   help: string;
-  samples(queue: QueueInfo): Sample[] | number;
+  samples(queue: QueueInfo): MetricSample[] | number;
 }
 
-const FAMILIES: Family[] = [
+const METRIC_FAMILIES: MetricFamily[] = [
   {
     name: "slotyard_jobs",
     type: "gauge",
@@ -49,13 +49,13 @@ const FAMILIES: Family[] = [
     name: "slotyard_job_wait_seconds",
     type: "histogram",
     help: "Time from when a job could have started until it did.",
-    samples: ({ totals }) => histogram(totals.waitTime),
+    samples: ({ totals }) => histogramSamples(totals.waitTime),
   },
   {
     name: "slotyard_job_run_seconds",
     type: "histogram",
     help: "Time from the start of an attempt until its handler answered.",
-    samples: ({ totals }) => histogram(totals.runTime),
+    samples: ({ totals }) => histogramSamples(totals.runTime),
   },
   {
     name: "slotyard_workers",
@@ -84,31 +84,31 @@ const FAMILIES: Family[] = [
 ];
 
 /** How many queues prom-client formats in one call, during which nothing else can run. */
-const QUEUES_AT_ONCE = 50;
+const QUEUES_PER_SLICE = 50;
 
 /** The queues in Prometheus's text format. */
-export async function metricsOf(queues: readonly QueueInfo[]): Promise<Reply> {
+export async function metricsReply(queues: readonly QueueInfo[]): Promise<Reply> {
   return {
     status: 200,
     headers: { "content-type": Registry.PROMETHEUS_CONTENT_TYPE },
-    body: await bodyInSlices(textsOf(queues)),
+    body: await bodyInSlices(metricTexts(queues)),
   };
 }
 
 /** All samples of a family must come together, under one heading. */
-function* textsOf(queues: readonly QueueInfo[]): Generator<string | Promise<string>> {
-  for (const family of FAMILIES) {
-    if (family !== FAMILIES[0]) yield "\n";
-    yield format(family, queues.slice(0, QUEUES_AT_ONCE));
-    for (let at = QUEUES_AT_ONCE; at < queues.length; at += QUEUES_AT_ONCE) {
-      const text = format(family, queues.slice(at, at + QUEUES_AT_ONCE));
+function* metricTexts(queues: readonly QueueInfo[]): Generator<string | Promise<string>> {
+  for (const family of METRIC_FAMILIES) {
+    if (family !== METRIC_FAMILIES[0]) yield "\n";
+    yield formatFamily(family, queues.slice(0, QUEUES_PER_SLICE));
+    for (let at = QUEUES_PER_SLICE; at < queues.length; at += QUEUES_PER_SLICE) {
+      const text = formatFamily(family, queues.slice(at, at + QUEUES_PER_SLICE));
       yield text.then((lines) => lines.replace(/^(#.*\n)+/, ""));
     }
   }
 }
 
 /** A family's heading, and its samples for these queues. */
-function format(family: Family, queues: readonly QueueInfo[]): Promise<string> {
+function formatFamily(family: MetricFamily, queues: readonly QueueInfo[]): Promise<string> {
   const values = queues.flatMap((queue) => valuesOf(family, queue));
   const registry = new Registry();
   // prom-client's own Histogram cannot be given buckets that are counted already. A registry asks
@@ -118,9 +118,9 @@ function format(family: Family, queues: readonly QueueInfo[]): Promise<string> {
   return registry.metrics();
 }
 
-function valuesOf(family: Family, queue: QueueInfo) {
+function valuesOf(family: MetricFamily, queue: QueueInfo) {
   const found = family.samples(queue);
-  const samples: Sample[] = typeof found === "number" ? [{ value: found }] : found;
+  const samples: MetricSample[] = typeof found === "number" ? [{ value: found }] : found;
   return samples.map(({ value, labels, suffix = "" }) => ({
     metricName: family.name + suffix,
     labels: { queue: queue.name, ...labels },
@@ -128,7 +128,7 @@ function valuesOf(family: Family, queue: QueueInfo) {
   }));
 }
 
-function histogram({ bounds, counts, sum }: Durations): Sample[] {
+function histogramSamples({ bounds, counts, sum }: Durations): MetricSample[] {
   let total = 0;
   const buckets = counts.map((count, at) => ({
     suffix: "_bucket",

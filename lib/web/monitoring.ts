@@ -1,22 +1,22 @@
 // For machines that watch a manager: /healthz and /metrics.
 
-import { json } from "./http/reply.js";
-import type { Route } from "./http/router.js";
+import { jsonReply } from "./http/reply.js";
+import type { HttpRoute } from "./http/router.js";
 
-export const monitoringRoutes: Route[] = [
+export const monitoringRoutes: HttpRoute[] = [
   {
     // It asks no other process and no store, or one fault would get every manager restarted.
     method: "GET",
     path: "/healthz",
     isPublic: true,
-    answer: () => json({ status: "ok" }),
+    handle: () => jsonReply({ status: "ok" }),
   },
   {
     method: "GET",
     path: "/metrics",
-    async answer({ client }) {
-      const { metricsOf } = await import("./metrics.js");
-      return metricsOf(await client.queues());
+    async handle({ client }) {
+      const { metricsReply } = await import("./metrics.js");
+      return metricsReply(await client.queues());
     },
   },
 ];

@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { describe, expect, it } from "vitest";
 import { startManager } from "../support/jobs.js";
 import { closing, freePort } from "../support/resources.js";
-import { MAIN, fileWith, launch, oneLine, slotyard } from "./support.js";
+import { MAIN, fileWith, launch, oneLineError, slotyard } from "./support.js";
 
 describe("the command", () => {
   it("prints its version", async () => {
@@ -42,7 +42,7 @@ describe("finding the manager", () => {
   it("gives up on one that is down within its default of 3 seconds", async () => {
     const url = `tcp://127.0.0.1:${await freePort()}`;
     const message = new RegExp(`could not reach a manager at ${url} within 3000 ms`);
-    expect(await slotyard(["status", "--url", url])).toMatchObject(oneLine(3, message));
+    expect(await slotyard(["status", "--url", url])).toMatchObject(oneLineError(3, message));
   });
 
   it("gives up on one that is silent, and says so in JSON when asked", async () => {
@@ -75,9 +75,9 @@ describe("finding the manager", () => {
     ]);
     expect(outcomes).toMatchObject([
       ...Array(3).fill({ code: 0 }),
-      oneLine(4, /token/),
-      oneLine(4, /set SLOTYARD_TOKEN/),
-      oneLine(2, /is empty/),
+      oneLineError(4, /token/),
+      oneLineError(4, /set SLOTYARD_TOKEN/),
+      oneLineError(2, /is empty/),
     ]);
   });
 });

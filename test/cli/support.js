@@ -13,7 +13,7 @@ import { temporaryFolder } from "../support/resources.js";
 export const MAIN = fileURLToPath(new URL("../../dist/cli/main.js", import.meta.url));
 
 /** Text that would clear the screen, retitle the window and reverse what follows. */
-export const NASTY = "a\x1b[2J\x1b]0;title\x07\x9b31m\x7f\r\u202eb";
+export const UNSAFE_TEXT = "a\x1b[2J\x1b]0;title\x07\x9b31m\x7f\r\u202eb";
 // eslint-disable-next-line no-control-regex -- these are what must not get through
 export const CONTROL = /[\x00-\x08\x0b-\x1f\x7f-\x9f\u202e]/;
 
@@ -106,14 +106,14 @@ export const jsonLines = (text) =>
     .map((line) => JSON.parse(line));
 
 /** What a command gives that fails with one line on standard error. */
-export const oneLine = (code, pattern) => ({
+export const oneLineError = (code, pattern) => ({
   code,
   stdout: "",
   stderr: { asymmetricMatch: (text) => /^slotyard: .*\n$/.test(text) && pattern.test(text) },
 });
 
 /** An orphan that nobody has reaped counts as gone. */
-export function isGone(pid) {
+export function hasExited(pid) {
   try {
     process.kill(pid, 0);
     return process.platform === "linux" && /\) Z /.test(readFileSync(`/proc/${pid}/stat`, "utf8"));

@@ -3,17 +3,17 @@ import { expect, it, onTestFinished } from "vitest";
 import { startWorker } from "../support/jobs.js";
 import { refusal, startApi } from "./support.js";
 
-const Q = "/api/queues/q";
+const QUEUE_PATH = "/api/queues/q";
 
 it("answers 422 for whatever code a handler throws", async () => {
   const { api, manager } = await startApi();
   const handler = ({ data }) => Promise.reject(new SlotyardError(data, "from the handler"));
   await startWorker("q", handler, { manager });
   for (const code of ["ERR_FULL", "ERR_NOT_FOUND", "ERR_CLOSED", "ERR_TOO_LARGE", "ERR_STORE"]) {
-    await api("POST", `${Q}/jobs`, { data: code, id: code });
+    await api("POST", `${QUEUE_PATH}/jobs`, { data: code, id: code });
     for (const answer of [
-      await api("POST", `${Q}/run`, { data: code }),
-      await api("GET", `${Q}/jobs/${code}/result`),
+      await api("POST", `${QUEUE_PATH}/run`, { data: code }),
+      await api("GET", `${QUEUE_PATH}/jobs/${code}/result`),
     ]) {
       expect(answer).toMatchObject(refusal(422, "ERR_JOB_FAILED"));
       expect(answer.body.error.cause).toMatchObject({ code, message: "from the handler" });
@@ -24,9 +24,11 @@ it("answers 422 for whatever code a handler throws", async () => {
 it("shows the stack of an error that a handler got from a manager and passed on", async () => {
   const { api, client, manager } = await startApi();
   await startWorker("q", () => client.queue("other").result("missing"), { manager });
-  await api("POST", `${Q}/jobs`, { id: "a" });
-  expect(await api("GET", `${Q}/jobs/a/result`)).toMatchObject(refusal(422, "ERR_JOB_FAILED"));
-  const { error } = (await api("GET", `${Q}/jobs/a`)).body;
+  await api("POST", `${QUEUE_PATH}/jobs`, { id: "a" });
+  expect(await api("GET", `${QUEUE_PATH}/jobs/a/result`)).toMatchObject(
+    refusal(422, "ERR_JOB_FAILED"),
+  );
+  const { error } = (await api("GET", `${QUEUE_PATH}/jobs/a`)).body;
   expect(error).toMatchObject({ code: "ERR_NOT_FOUND", stack: expect.stringContaining("missing") });
 });
 
@@ -36,6 +38,6 @@ it("shows no stack with the manager's own errors, however stacks are written", a
   onTestFinished(() => void (Error.stackTraceLimit = stackTraceLimit));
   Error.stackTraceLimit = 0;
   await (await client.queue("q").add(1, { id: "a" })).cancel();
-  const { error } = (await api("GET", `${Q}/jobs/a`)).body;
+  const { error } = (await api("GET", `${QUEUE_PATH}/jobs/a`)).body;
   expect(Object.keys(error)).toEqual(["name", "message", "code"]);
 });

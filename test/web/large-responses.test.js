@@ -1,7 +1,7 @@
 import { expect, it, onTestFinished, vi } from "vitest";
 import { toJson } from "../../dist/base/json/to-json.js";
-import { jsonInSlices } from "../../dist/web/http/json-slices.js";
-import { metricsOf } from "../../dist/web/metrics.js";
+import { jsonReplyInSlices } from "../../dist/web/http/json-slices.js";
+import { metricsReply } from "../../dist/web/metrics.js";
 import { range, startWorker } from "../support/jobs.js";
 import { startApi } from "./support.js";
 
@@ -20,12 +20,12 @@ it("lets the event loop turn while it formats metrics", async () => {
   const { client } = await startApi();
   const info = await client.queue("q").info();
   const queues = range(500).map((n) => ({ ...info, name: `q${n}` }));
-  expect(await turnsDuring(() => metricsOf(queues))).toBeGreaterThan(10);
+  expect(await turnsDuring(() => metricsReply(queues))).toBeGreaterThan(10);
 });
 
 it("lets the event loop turn while it makes the JSON of a list inside a list", async () => {
   const queues = [{ lanes: range(3000).map((n) => ({ name: `lane${n}` })) }];
-  expect(await turnsDuring(() => jsonInSlices({ queues }))).toBeGreaterThan(10);
+  expect(await turnsDuring(() => jsonReplyInSlices({ queues }))).toBeGreaterThan(10);
 });
 
 it("gives every queue of many once, and each metric's samples under one heading", async () => {

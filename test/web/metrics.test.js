@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { expect, it } from "vitest";
-import { metricsOf } from "../../dist/web/metrics.js";
+import { metricsReply } from "../../dist/web/metrics.js";
 import { range, startManualWorker, startWorker } from "../support/jobs.js";
 import { describeWith } from "../support/programs.js";
 import { startRedis } from "../support/redis.js";
@@ -62,7 +62,7 @@ it("gives histograms in seconds, with buckets that add up", async () => {
   const { client } = await startApi();
   const info = await client.queue("q").info();
   info.totals.runTime = { bounds: [5, 1000], counts: [2, 3, 1], sum: 4500 };
-  const { body } = await metricsOf([info]);
+  const { body } = await metricsReply([info]);
   expect(samplesOf(body).filter((line) => line.startsWith("slotyard_job_run"))).toEqual([
     'slotyard_job_run_seconds_bucket{queue="q",le="0.005"} 2',
     'slotyard_job_run_seconds_bucket{queue="q",le="1"} 5',

@@ -5,18 +5,18 @@ import { ADD_OPTIONS } from "../../model/options/job-options.js";
 import { CommandError, exitCodeOf } from "../exit.js";
 import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";
 import { type JobFlags, addJobFlags, readJobOptions } from "../flags/job.js";
-import { type Entry, type Input, withInput } from "../input/jobs.js";
-import { note, printLines } from "../terminal/output.js";
+import { type InputJob, type JobInput, withInput } from "../input/jobs.js";
+import { printToStderr, printLines } from "../terminal/output.js";
 import { ProgressBar } from "../terminal/progress-bar.js";
 import { jsonLine, plural, printable } from "../terminal/text.js";
 
 type AddFlags = JobFlags & ConnectionFlags;
 
 // Each batch is stored whole or not at all. These keep the memory that one takes in bounds.
-const BATCH_JOBS = 20_000;
-const BATCH_SIZE = 16 * 1024 * 1024;
+const MAX_JOBS_PER_ADD = 20_000;
+const MAX_JSON_LENGTH_PER_ADD = 16 * 1024 * 1024;
 
-const HELP = `
+const ADD_HELP = `
 It prints each job's id once the job is stored; for lines, a terminal gets a
 count instead. Nothing is added unless every line is good.
 
@@ -29,26 +29,31 @@ export function defineAdd(program: Command): void {
   const command = program
     .command("add")
     .description("store jobs, to be done whenever a worker is free")
-    .addHelpText("after", HELP)
-    .action(add);
+    .addHelpText("after", ADD_HELP)
+    .action(addCommand);
   addJobFlags(command, ADD_OPTIONS);
   addConnectionFlags(command);
 }
 
-async function add(name: string, json: string | undefined, flags: AddFlags): Promise<void> {
+async function addCommand(name: string, json: string | undefined, flags: AddFlags): Promise<void> {
   const options = readJobOptions(flags);
   await withInput(json, flags, (input) =>
-    withClient(flags, (client) => addAll(client.queue(name), input, options, flags)),
+    withClient(flags, (client) => addInputJobs(client.queue(name), input, options, flags)),
   );
 }
 
-async function addAll(queue: Queue, input: Input, options: AddOptions, { json }: AddFlags) {
+async function addInputJobs(
+  queue: Queue,
+  input: JobInput,
+  options: AddOptions,
+  { json }: AddFlags,
+) {
   const listsJobs = json === true || input.isArgument || !process.stdout.isTTY;
   const bar = new ProgressBar(input.isArgument ? 0 : input.count);
   try {
     for await (const batch of inBatches(input)) {
-      const jobs = await store(queue, batch, options).catch((error: unknown) => {
-        throw input.isArgument ? error : refusal(error, batch, bar.done);
+      const jobs = await storeBatch(queue, batch, options).catch((error: unknown) => {
+        throw input.isArgument ? error : batchError(error, batch, bar.done);
       });
       bar.done += jobs.length;
       if (!listsJobs) continue;
@@ -63,26 +68,30 @@ async function addAll(queue: Queue, input: Input, options: AddOptions, { json }:
   }
   const summary = `added ${plural(input.count, "job")} to ${printable(queue.name)}`;
   if (!listsJobs) await printLines([summary]);
-  else if (input.count === 0 && !json) note(summary);
+  else if (input.count === 0 && !json) printToStderr(summary);
 }
 
-async function* inBatches(input: Input): AsyncGenerator<Entry[]> {
-  let batch: Entry[] = [];
+async function* inBatches(input: JobInput): AsyncGenerator<InputJob[]> {
+  let batch: InputJob[] = [];
   let size = 0;
-  for await (const entries of input.entries()) {
-    for (const entry of entries) {
-      if (batch.length === BATCH_JOBS || size >= BATCH_SIZE) {
+  for await (const chunk of input.chunks()) {
+    for (const job of chunk) {
+      if (batch.length === MAX_JOBS_PER_ADD || size >= MAX_JSON_LENGTH_PER_ADD) {
         yield batch;
         [batch, size] = [[], 0];
       }
-      batch.push(entry);
-      size += entry.size;
+      batch.push(job);
+      size += job.size;
     }
   }
   if (batch.length > 0) yield batch;
 }
 
-function store(queue: Queue, batch: readonly Entry[], options: AddOptions): Promise<StoredJob[]> {
+function storeBatch(
+  queue: Queue,
+  batch: readonly InputJob[],
+  options: AddOptions,
+): Promise<StoredJob[]> {
   const items = batch.map(({ data }) => data);
   return queue.addAll(items, {
     ...options,
@@ -93,16 +102,16 @@ function store(queue: Queue, batch: readonly Entry[], options: AddOptions): Prom
 }
 
 /** Says why a batch was not stored, and which lines were, so that the user can go on from there. */
-function refusal(error: unknown, batch: readonly Entry[], added: number): CommandError {
+function batchError(error: unknown, batch: readonly InputJob[], added: number): CommandError {
   const [first, last] = [batch[0].line ?? 0, batch.at(-1)?.line ?? 0];
   let reason = messageOf(error);
   if (hasCode(error, "ERR_TOO_LARGE")) {
-    const { line = 0 } = batch.reduce((most, entry) => (entry.size > most.size ? entry : most));
+    const { line = 0 } = batch.reduce((largest, job) => (job.size > largest.size ? job : largest));
     reason = `line ${line}: ${reason}`;
   }
   const before = added === 0 ? "" : `added the ${plural(added, "job")} before line ${first}`;
-  const isUnknown = error instanceof SlotyardError && error.jobIds !== undefined;
-  const outcome = isUnknown
+  const mayBeStored = error instanceof SlotyardError && error.jobIds !== undefined;
+  const outcome = mayBeStored
     ? [`those are lines ${first} to ${last}`, before].filter(Boolean).join("; ")
     : before || "nothing was added";
   return new CommandError(exitCodeOf(error), `${reason}; ${outcome}`, error);

@@ -6,39 +6,39 @@ import { JOB_STATES } from "../../model/job-states.js";
 import type { JobState, Queue, StoredJob } from "../../client/index.js";
 import { exitCodeOf, usageError } from "../exit.js";
 import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";
-import { note, printLines } from "../terminal/output.js";
+import { printToStderr, printLines } from "../terminal/output.js";
 import { jsonLine, plural, printable } from "../terminal/text.js";
 import { noSuchJob } from "./jobs.js";
 
 type ChangeFlags = ConnectionFlags & { state?: JobState[]; all?: boolean };
 
-interface Change {
+interface JobChange {
   verb: string;
-  past: string;
+  pastTense: string;
   description: string;
   /** The states that it applies to. */
   states: readonly JobState[];
   /** Rejects with `ERR_NOT_FOUND` or `ERR_WRONG_STATE` if it does not apply. */
-  one(job: StoredJob, queue: Queue): Promise<void>;
+  applyToJob(job: StoredJob, queue: Queue): Promise<void>;
   /** A quicker way than one by one, if there is one. */
-  all?(queue: Queue, states: readonly JobState[]): Promise<number>;
+  applyToStates?(queue: Queue, states: readonly JobState[]): Promise<number>;
 }
 
-const CHANGES: readonly Change[] = [
+const JOB_CHANGES: readonly JobChange[] = [
   {
     verb: "retry",
-    past: "retried",
+    pastTense: "retried",
     description: "queue failed jobs again",
     states: ["failed"],
-    one: (job) => job.retry(),
+    applyToJob: (job) => job.retry(),
   },
   {
     verb: "cancel",
-    past: "cancelled",
+    pastTense: "cancelled",
     description: "fail jobs that have not ended, and abort their handlers",
     // Running jobs come last, or each slot that was freed would start a waiting one.
     states: ["delayed", "waiting", "running"],
-    async one(job) {
+    async applyToJob(job) {
       if (await job.cancel()) return;
       const message = `the job ${JSON.stringify(job.id)} has ended already`;
       throw new SlotyardError("ERR_WRONG_STATE", message);
@@ -46,18 +46,18 @@ const CHANGES: readonly Change[] = [
   },
   {
     verb: "remove",
-    past: "removed",
+    pastTense: "removed",
     description: "delete jobs, in any state",
     states: JOB_STATES,
-    async one(job, queue) {
+    async applyToJob(job, queue) {
       if (!(await job.remove())) throw noSuchJob(queue, job.id);
     },
-    all: (queue, state) => queue.clear({ state }),
+    applyToStates: (queue, state) => queue.clear({ state }),
   },
 ];
 
 export function defineChanges(program: Command): void {
-  for (const change of CHANGES) {
+  for (const change of JOB_CHANGES) {
     const { verb, states } = change;
     const examples = ["welcome-42 welcome-43", `--state ${states.at(-1) ?? ""}`];
     const command = program
@@ -71,12 +71,14 @@ export function defineChanges(program: Command): void {
         "after",
         `\nExamples:${examples.map((rest) => `\n  slotyard ${verb} mail ${rest}`).join("")}`,
       )
-      .action((name: string, ids: string[], flags: ChangeFlags) => make(change, name, ids, flags));
+      .action((name: string, ids: string[], flags: ChangeFlags) =>
+        changeCommand(change, name, ids, flags),
+      );
     addConnectionFlags(command);
   }
 }
 
-async function make(change: Change, name: string, ids: string[], flags: ChangeFlags) {
+async function changeCommand(change: JobChange, name: string, ids: string[], flags: ChangeFlags) {
   const states = change.states.filter((state) => flags.all ?? flags.state?.includes(state));
   if ((ids.length === 0) === (states.length === 0)) {
     throw usageError(`say which jobs to ${change.verb}: either their ids, or --state or --all`);
@@ -85,24 +87,24 @@ async function make(change: Change, name: string, ids: string[], flags: ChangeFl
     const queue = client.queue(name);
     const { done, skipped } =
       ids.length > 0
-        ? await byIds(change, queue, ids)
-        : { done: await byStates(change, queue, states), skipped: [] };
+        ? await changeByIds(change, queue, ids)
+        : { done: await changeByStates(change, queue, states), skipped: [] };
     if (skipped.length > 0) process.exitCode = exitCodeOf(skipped[0].error);
     if (flags.json) {
       const reasons = skipped.map(({ id, error: { code, message } }) => ({ id, code, message }));
-      await printLines([jsonLine({ queue: name, [change.past]: done, skipped: reasons })]);
+      await printLines([jsonLine({ queue: name, [change.pastTense]: done, skipped: reasons })]);
     } else {
-      for (const { error } of skipped) note(`slotyard: ${printable(error.message)}`);
-      await printLines([`${change.past} ${plural(done, "job")}`]);
+      for (const { error } of skipped) printToStderr(`slotyard: ${printable(error.message)}`);
+      await printLines([`${change.pastTense} ${plural(done, "job")}`]);
     }
   });
 }
 
 /** A job that it does not apply to keeps no other from being changed. */
-async function byIds(change: Change, queue: Queue, ids: readonly string[]) {
+async function changeByIds(change: JobChange, queue: Queue, ids: readonly string[]) {
   const attempt = async (id: string) => {
     const job = await queue.get(id);
-    const error = job ? await tryOn(change, job, queue) : noSuchJob(queue, id);
+    const error = job ? await tryChange(change, job, queue) : noSuchJob(queue, id);
     return error ? [{ id, error }] : [];
   };
   const outcomes = await Promise.all([...new Set(ids)].map(attempt));
@@ -111,14 +113,14 @@ async function byIds(change: Change, queue: Queue, ids: readonly string[]) {
 }
 
 /** Jobs that leave their state meanwhile are passed over. Resolves with how many were changed. */
-async function byStates(change: Change, queue: Queue, states: readonly JobState[]) {
-  if (change.all) return change.all(queue, states);
+async function changeByStates(change: JobChange, queue: Queue, states: readonly JobState[]) {
+  if (change.applyToStates) return change.applyToStates(queue, states);
   let done = 0;
   for (const state of states) {
     let after: number | undefined;
     do {
       const { jobs, next } = await queue.page({ state, after, limit: 1000 });
-      const errors = await Promise.all(jobs.map((job) => tryOn(change, job, queue)));
+      const errors = await Promise.all(jobs.map((job) => tryChange(change, job, queue)));
       done += errors.filter((error) => !error).length;
       after = next;
     } while (after !== undefined);
@@ -127,9 +129,9 @@ async function byStates(change: Change, queue: Queue, states: readonly JobState[
 }
 
 /** Resolves with the reason, if the change does not apply to this job. */
-async function tryOn(change: Change, job: StoredJob, queue: Queue) {
+async function tryChange(change: JobChange, job: StoredJob, queue: Queue) {
   try {
-    await change.one(job, queue);
+    await change.applyToJob(job, queue);
     return undefined;
   } catch (error) {
     if (hasCode(error, "ERR_NOT_FOUND") || hasCode(error, "ERR_WRONG_STATE")) return error;

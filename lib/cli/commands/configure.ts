@@ -10,7 +10,7 @@ import { jsonLine, printable } from "../terminal/text.js";
 
 type ConfigureFlags = ConnectionFlags & { lane?: string };
 
-const HELP = `
+const CONFIGURE_HELP = `
 It changes what is given, and prints all of the queue's settings. They are
 stored, and hold across all of its workers. "unlimited" removes a limit.
 
@@ -25,12 +25,12 @@ export function defineConfigure(program: Command): void {
     .description("show or change a queue's limits and lanes")
     .argument("<queue>", "the queue's name")
     .option("--lane <name>", "make or change this lane, which takes the next three limits")
-    .addHelpText("after", HELP)
-    .action(configure);
+    .addHelpText("after", CONFIGURE_HELP)
+    .action(configureCommand);
   addConnectionFlags(addQueueSettingFlags(addLimitFlags(command)));
 }
 
-async function configure(name: string, flags: ConfigureFlags): Promise<void> {
+async function configureCommand(name: string, flags: ConfigureFlags): Promise<void> {
   const settings = readQueueSettings(flags);
   const given = Object.keys(settings);
   if (flags.lane !== undefined && given.some((setting) => !(setting in LANE_LIMITS.names))) {
@@ -44,12 +44,12 @@ async function configure(name: string, flags: ConfigureFlags): Promise<void> {
     await printLines(
       flags.json
         ? [jsonLine({ queue: name, settings: info.settings, lanes: info.lanes })]
-        : describe(info),
+        : formatQueueSettings(info),
     );
   });
 }
 
-function describe({ settings, lanes }: QueueInfo): string[] {
+function formatQueueSettings({ settings, lanes }: QueueInfo): string[] {
   return [
     ...asFlags(settings),
     ...lanes.map(({ name, limits }) => [`--lane ${printable(name)}`, ...asFlags(limits)].join(" ")),

@@ -5,10 +5,10 @@ import { JOB_STATES } from "../../model/job-states.js";
 import { toJson } from "../../base/json/to-json.js";
 import type { JobState, Queue, StoredJob } from "../../client/index.js";
 import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";
-import { count } from "../flags/values.js";
-import { note, printLines } from "../terminal/output.js";
-import { type Cell, Table } from "../terminal/table.js";
-import { errorSummary, jsonLine, plural, shorten, timeOf } from "../terminal/text.js";
+import { parseCount } from "../flags/values.js";
+import { printToStderr, printLines } from "../terminal/output.js";
+import { type Cell, TextTable } from "../terminal/table.js";
+import { errorSummary, jsonLine, plural, shorten, formatTimestamp } from "../terminal/text.js";
 
 interface JobsFlags extends ConnectionFlags {
   state?: JobState;
@@ -18,12 +18,12 @@ interface JobsFlags extends ConnectionFlags {
 }
 
 const TERMINAL_LIMIT = 50;
-const PAGE_SIZE = 1000;
+const JOBS_PER_PAGE = 1000;
 // Each job's data may take megabytes, and a page's is fetched all at once.
-const PAGE_SIZE_WITH_DATA = 16;
-const WIDEST_CELL = 60;
+const JOBS_PER_PAGE_WITH_DATA = 16;
+const MAX_CELL_LENGTH = 60;
 
-const HELP = `
+const JOBS_HELP = `
 Examples:
   slotyard jobs mail --state failed
   slotyard jobs mail --newest --limit 10 --data
@@ -38,13 +38,13 @@ export function defineJobs(program: Command): void {
     .option(
       "-n, --limit <n>",
       `at most this many, or "all" (default: ${TERMINAL_LIMIT} on a terminal, otherwise all)`,
-      count,
+      parseCount,
     )
     .option("--newest", "the newest first")
     .option("-d, --data", "show each job's data too")
-    .addHelpText("after", HELP)
+    .addHelpText("after", JOBS_HELP)
     .action((name: string, flags: JobsFlags) =>
-      withClient(flags, (client) => list(client.queue(name), flags)),
+      withClient(flags, (client) => jobsCommand(client.queue(name), flags)),
     );
   addConnectionFlags(command);
 }
@@ -56,7 +56,7 @@ export function noSuchJob({ name }: Queue, id: string): SlotyardError {
 }
 
 /** A job's data or result in JSON's terms, or `undefined` if the job has just been removed. */
-export async function unlessGone(value: Promise<unknown>): Promise<unknown> {
+export async function jsonUnlessRemoved(value: Promise<unknown>): Promise<unknown> {
   try {
     return toJson(await value);
   } catch (error) {
@@ -65,13 +65,13 @@ export async function unlessGone(value: Promise<unknown>): Promise<unknown> {
   }
 }
 
-async function list(queue: Queue, flags: JobsFlags): Promise<void> {
+async function jobsCommand(queue: Queue, flags: JobsFlags): Promise<void> {
   const { state, json, limit = process.stdout.isTTY ? TERMINAL_LIMIT : Infinity } = flags;
   const order = flags.newest ? "newest" : "oldest";
-  const pageSize = flags.data ? PAGE_SIZE_WITH_DATA : PAGE_SIZE;
+  const pageSize = flags.data ? JOBS_PER_PAGE_WITH_DATA : JOBS_PER_PAGE;
   const heading = ["ID", "STATE", "PRIORITY", "FAILURES", "CREATED", "DETAIL"];
-  const table = new Table(flags.data ? [...heading, "DATA"] : heading);
-  let left = checkLimit("limit", limit);
+  const table = new TextTable(flags.data ? [...heading, "DATA"] : heading);
+  let remaining = checkLimit("limit", limit);
   let after: number | undefined;
   let isEmpty = true;
   do {
@@ -79,32 +79,41 @@ async function list(queue: Queue, flags: JobsFlags): Promise<void> {
       state,
       order,
       after,
-      limit: Math.min(left, pageSize),
+      limit: Math.min(remaining, pageSize),
     });
-    const data = flags.data ? await Promise.all(jobs.map((job) => unlessGone(job.data()))) : [];
+    const data = flags.data
+      ? await Promise.all(jobs.map((job) => jsonUnlessRemoved(job.data())))
+      : [];
     const lines = json
       ? jobs.map((job, index) => jsonLine(Object.assign({}, job, { data: data[index] })))
       : table.format(jobs.map((job, index) => rowOf(job, data[index])));
     if (!(await printLines(lines))) return;
     isEmpty &&= jobs.length === 0;
-    left -= jobs.length;
+    remaining -= jobs.length;
     after = next;
-  } while (after !== undefined && left > 0);
+  } while (after !== undefined && remaining > 0);
 
-  if (isEmpty && !json) note(`no ${state ?? "stored"} jobs`);
+  if (isEmpty && !json) printToStderr(`no ${state ?? "stored"} jobs`);
   if (after !== undefined && flags.limit === undefined) {
-    note(`there are more than these ${plural(limit, "job")}; see --limit`);
+    printToStderr(`there are more than these ${plural(limit, "job")}; see --limit`);
   }
 }
 
 function rowOf(job: StoredJob, data: unknown): Cell[] {
-  const detail = shorten(detailOf(job), WIDEST_CELL);
-  const row = [job.id, job.state, job.priority, job.failures, timeOf(job.createdAt), detail];
-  return data === undefined ? row : [...row, shorten(JSON.stringify(data), WIDEST_CELL)];
+  const detail = shorten(detailOf(job), MAX_CELL_LENGTH);
+  const row = [
+    job.id,
+    job.state,
+    job.priority,
+    job.failures,
+    formatTimestamp(job.createdAt),
+    detail,
+  ];
+  return data === undefined ? row : [...row, shorten(JSON.stringify(data), MAX_CELL_LENGTH)];
 }
 
 function detailOf({ state, error, dueAt, progress, worker }: StoredJob): string {
   if (state === "failed") return errorSummary(error);
   if (state === "running") return `${Math.floor(progress * 100)}% on ${worker ?? "a worker"}`;
-  return state === "delayed" && dueAt !== undefined ? `due ${timeOf(dueAt)}` : "";
+  return state === "delayed" && dueAt !== undefined ? `due ${formatTimestamp(dueAt)}` : "";
 }

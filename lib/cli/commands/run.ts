@@ -2,22 +2,22 @@ import { type Command, Option } from "commander";
 import { checkLimit } from "../../base/check.js";
 import type { Client, JobOptions } from "../../client/index.js";
 import { JOB_OPTIONS } from "../../model/options/job-options.js";
-import { Exit, exitCodeOf } from "../exit.js";
+import { ExitCode, exitCodeOf } from "../exit.js";
 import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";
 import { type JobFlags, addJobFlags, readJobOptions } from "../flags/job.js";
-import { count } from "../flags/values.js";
-import { type Entry, type Input, withInput } from "../input/jobs.js";
-import { note } from "../terminal/output.js";
+import { parseCount } from "../flags/values.js";
+import { type InputJob, type JobInput, withInput } from "../input/jobs.js";
+import { printToStderr } from "../terminal/output.js";
 import { ProgressBar } from "../terminal/progress-bar.js";
-import { type Outcome, type ResultFormat, printOutcome } from "../terminal/results.js";
+import { type RunOutcome, type ResultFormat, printOutcome } from "../terminal/results.js";
 import { printable } from "../terminal/text.js";
 
 type RunFlags = JobFlags & ConnectionFlags & ResultFormat & { window: number };
 
 // Beside --window, this bounds the data of the jobs that are under way.
-const WINDOW_SIZE = 64 * 1024 * 1024;
+const MAX_WINDOW_JSON_LENGTH = 64 * 1024 * 1024;
 
-const HELP = `
+const RUN_HELP = `
 The jobs are not stored, and are cancelled if this command ends. Results come
 in the order of the input: text as text, and anything else as JSON. Failures go
 to standard error, and the exit code is then 1.
@@ -31,44 +31,44 @@ export function defineRun(program: Command): void {
   const command = program
     .command("run")
     .description("run jobs, wait for them and print their results")
-    .addHelpText("after", HELP)
-    .action(run);
+    .addHelpText("after", RUN_HELP)
+    .action(runCommand);
   addJobFlags(command, JOB_OPTIONS)
-    .option("--window <n>", "most jobs sent and not yet printed", count, 1000)
+    .option("--window <n>", "most jobs sent and not yet printed", parseCount, 1000)
     .addOption(
       new Option("--raw", "write text, bytes and streams exactly as they are").conflicts("json"),
     );
   addConnectionFlags(command);
 }
 
-async function run(name: string, json: string | undefined, flags: RunFlags): Promise<void> {
+async function runCommand(name: string, json: string | undefined, flags: RunFlags): Promise<void> {
   const options = readJobOptions(flags);
   checkLimit("window", flags.window);
   await withInput(json, flags, (input) =>
     withClient(flags, async (client) => {
       if (input.count === 0) {
-        if (!flags.json) note("the input holds no job");
+        if (!flags.json) printToStderr("the input holds no job");
       } else if (process.stderr.isTTY && (await client.queue(name).info()).workers === 0) {
-        note(`${printable(name)} has no worker yet; waiting for one`);
+        printToStderr(`${printable(name)} has no worker yet; waiting for one`);
       }
-      process.exitCode = await runAll(client, name, input, options, flags);
+      process.exitCode = await runInputJobs(client, name, input, options, flags);
     }),
   );
 }
 
 /** Resolves with the exit code. */
-async function runAll(
+async function runInputJobs(
   client: Client,
   name: string,
-  input: Input,
+  input: JobInput,
   options: JobOptions,
   flags: RunFlags,
 ) {
   const queue = client.queue(name);
   const bar = new ProgressBar(input.count);
-  const isAlone = input.count === 1;
-  const onProgress = isAlone ? (progress: number) => (bar.done = progress) : undefined;
-  const start = async ({ data, line, priority, id, key }: Entry): Promise<Outcome> => {
+  const isSingleJob = input.count === 1;
+  const onProgress = isSingleJob ? (progress: number) => (bar.done = progress) : undefined;
+  const start = async ({ data, line, priority, id, key }: InputJob): Promise<RunOutcome> => {
     try {
       const result = await queue.run(data, { ...options, priority, id, key, onProgress });
       return { line, state: "completed", result };
@@ -79,15 +79,16 @@ async function runAll(
       bar.done++;
     }
   };
-  let exitCode: number = Exit.Done;
+  let exitCode: number = ExitCode.Done;
   try {
-    for await (const outcome of inOrder(input, flags.window, start)) {
+    for await (const outcome of outcomesInOrder(input, flags.window, start)) {
       if (outcome.state === "failed") {
         if (isFatal(outcome.error, client, input)) throw outcome.error;
-        exitCode = Exit.Failed;
+        exitCode = ExitCode.Failed;
       }
       if (process.stdout.isTTY || outcome.state === "failed") bar.erase();
-      if (!(await printOutcome(outcome, flags))) return isAlone ? exitCode : Exit.BrokenPipe;
+      if (!(await printOutcome(outcome, flags)))
+        return isSingleJob ? exitCode : ExitCode.BrokenPipe;
     }
   } finally {
     bar.close();
@@ -96,31 +97,37 @@ async function runAll(
 }
 
 /** Keeps up to `window` jobs under way. One that ends early waits for those before it. */
-async function* inOrder(input: Input, window: number, start: (entry: Entry) => Promise<Outcome>) {
-  const underWay = new Map<Entry, Promise<Outcome>>();
+async function* outcomesInOrder(
+  input: JobInput,
+  window: number,
+  start: (job: InputJob) => Promise<RunOutcome>,
+) {
+  const inFlight = new Map<InputJob, Promise<RunOutcome>>();
   // A Map's iterator is live, so it always stands at the oldest.
-  const oldest = underWay.entries();
+  const oldest = inFlight.entries();
   let size = 0;
-  const take = () => {
-    const [entry, outcome] = oldest.next().value as [Entry, Promise<Outcome>];
-    underWay.delete(entry);
-    size -= entry.size;
+  const takeOldest = () => {
+    const [job, outcome] = oldest.next().value as [InputJob, Promise<RunOutcome>];
+    inFlight.delete(job);
+    size -= job.size;
     return outcome;
   };
-  for await (const entries of input.entries()) {
-    for (const entry of entries) {
-      underWay.set(entry, start(entry));
-      size += entry.size;
-      while (underWay.size >= window || size > WINDOW_SIZE) yield take();
+  for await (const chunk of input.chunks()) {
+    for (const job of chunk) {
+      inFlight.set(job, start(job));
+      size += job.size;
+      while (inFlight.size >= window || size > MAX_WINDOW_JSON_LENGTH) yield takeOldest();
     }
   }
-  while (underWay.size > 0) yield take();
+  while (inFlight.size > 0) yield takeOldest();
 }
 
 /** Whether this error ends the command, with an exit code of its own, and not only one job. */
-function isFatal(error: unknown, client: Client, { isArgument }: Input): boolean {
+function isFatal(error: unknown, client: Client, { isArgument }: JobInput): boolean {
   const exitCode = exitCodeOf(error);
-  if (exitCode === Exit.OverLimit) return isArgument;
+  if (exitCode === ExitCode.OverLimit) return isArgument;
   // While other managers answer, the jobs that follow may still get through.
-  return (exitCode === Exit.Unreachable || exitCode === Exit.Refused) && !client.isConnected;
+  return (
+    (exitCode === ExitCode.Unreachable || exitCode === ExitCode.Refused) && !client.isConnected
+  );
 }

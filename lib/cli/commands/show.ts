@@ -1,15 +1,21 @@
 import type { Command } from "commander";
 import { ignore } from "../../base/async/deferred.js";
 import type { Queue, StoredJob } from "../../client/index.js";
-import { Exit } from "../exit.js";
+import { ExitCode } from "../exit.js";
 import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";
 import { printLines } from "../terminal/output.js";
-import { errorSummary, jsonLine, printable, printableLines, timeOf } from "../terminal/text.js";
-import { noSuchJob, unlessGone } from "./jobs.js";
+import {
+  errorSummary,
+  jsonLine,
+  printable,
+  printableLines,
+  formatTimestamp,
+} from "../terminal/text.js";
+import { noSuchJob, jsonUnlessRemoved } from "./jobs.js";
 
 type ShowFlags = ConnectionFlags & { wait?: boolean };
 
-const HELP = `
+const SHOW_HELP = `
 Examples:
   slotyard show mail welcome-42
   slotyard show mail "$(slotyard add mail '{}')" --wait --json | jq .result`;
@@ -21,36 +27,41 @@ export function defineShow(program: Command): void {
     .argument("<queue>", "the queue's name")
     .argument("<id>", "the job's id")
     .option("-w, --wait", "wait until it has ended; the exit code is 1 if it failed")
-    .addHelpText("after", HELP)
+    .addHelpText("after", SHOW_HELP)
     .action((name: string, id: string, flags: ShowFlags) =>
-      withClient(flags, (client) => show(client.queue(name), id, flags)),
+      withClient(flags, (client) => showCommand(client.queue(name), id, flags)),
     );
   addConnectionFlags(command);
 }
 
-async function show(queue: Queue, id: string, { wait, json }: ShowFlags): Promise<void> {
+async function showCommand(queue: Queue, id: string, { wait, json }: ShowFlags): Promise<void> {
   let failure: { error: unknown } | undefined;
   if (wait)
-    await unlessGone(queue.result(id)).then(ignore, (error: unknown) => (failure = { error }));
+    await jsonUnlessRemoved(queue.result(id)).then(
+      ignore,
+      (error: unknown) => (failure = { error }),
+    );
   const job = await queue.get(id);
   if (!job) throw noSuchJob(queue, id);
   // Unless the job has failed, the error was the wait's own.
   if (failure && job.state !== "failed") throw failure.error;
-  if (wait && job.state === "failed") process.exitCode = Exit.Failed;
-  const data = await unlessGone(job.data());
-  const result = job.state === "completed" ? await unlessGone(job.result()) : undefined;
+  if (wait && job.state === "failed") process.exitCode = ExitCode.Failed;
+  const data = await jsonUnlessRemoved(job.data());
+  const result = job.state === "completed" ? await jsonUnlessRemoved(job.result()) : undefined;
   await printLines(
-    json ? [jsonLine(Object.assign({}, job, { data, result }))] : describe(job, data, result),
+    json
+      ? [jsonLine(Object.assign({}, job, { data, result }))]
+      : formatJobDetails(job, data, result),
   );
 }
 
-function describe(job: StoredJob, data: unknown, result: unknown): string[] {
+function formatJobDetails(job: StoredJob, data: unknown, result: unknown): string[] {
   const { id, queue, state, priority, failures, progress, worker, error } = job;
-  const time = (at: number | undefined) => (at === undefined ? undefined : timeOf(at));
+  const time = (at: number | undefined) => (at === undefined ? undefined : formatTimestamp(at));
   const fields = {
     ...{ id, queue, state, priority, failures, worker },
     progress: progress > 0 ? `${Math.floor(progress * 100)}%` : undefined,
-    created: timeOf(job.createdAt),
+    created: formatTimestamp(job.createdAt),
     due: time(job.dueAt),
     finished: time(job.finishedAt),
     data: JSON.stringify(data) as string | undefined,

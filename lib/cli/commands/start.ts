@@ -1,17 +1,17 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
 import type { Manager, ManagerOptions, StoreOption } from "../../index.js";
-import { CommandError, Exit, codeOf, usageError } from "../exit.js";
+import { CommandError, ExitCode, errorCodeOf, usageError } from "../exit.js";
 import { systemReason } from "../flags/files.js";
 import { type ManagerFlags, addManagerFlags, readManagerOptions } from "../flags/manager.js";
-import { duration } from "../flags/values.js";
+import { parseDuration } from "../flags/values.js";
 import { logEvents, logSummaries } from "../manager-log.js";
-import { stopSignal } from "../signals.js";
+import { waitForStopSignal } from "../signals.js";
 import { Log } from "../terminal/log.js";
 
 type StartFlags = ManagerFlags & { json?: boolean; verbose?: boolean; summary?: number };
 
-const HELP = `
+const START_HELP = `
 The log goes to standard output. SIGTERM or SIGINT stores what is pending and
 stops; a second signal ends it at once. A time is 500ms, 30s, 5m, 2h or 7d.
 
@@ -26,20 +26,24 @@ export function defineStart(program: Command): void {
   const command = program
     .command("start")
     .description("run a manager, which holds the queues and serves the dashboard")
-    .addHelpText("after", HELP)
-    .action(start);
+    .addHelpText("after", START_HELP)
+    .action(startCommand);
   addManagerFlags(command)
     .optionsGroup("Log:")
     .option("--json", "JSON lines even on a terminal")
-    .option("--summary <time>", 'how often to log what changed, or "never" (default: 1m)', duration)
+    .option(
+      "--summary <time>",
+      'how often to log what changed, or "never" (default: 1m)',
+      parseDuration,
+    )
     .option("-v, --verbose", "every event of every job and worker, which costs throughput");
 }
 
-async function start(flags: StartFlags): Promise<void> {
+async function startCommand(flags: StartFlags): Promise<void> {
   const { summary = 60_000 } = flags;
   if (summary === 0) throw usageError('--summary must be above 0, or "never"');
-  const log = new Log(flags.json).watchProcess();
-  const stopped = stopSignal();
+  const log = new Log(flags.json).captureProcessErrors();
+  const stopped = waitForStopSignal();
   const options = await readManagerOptions(flags);
   // Loaded only here, so that the other commands start fast.
   const { Manager } = await import("../../index.js");
@@ -47,7 +51,7 @@ async function start(flags: StartFlags): Promise<void> {
   manager.on("warning", (message) => log.write("warn", "warning", message));
   if (flags.verbose) logEvents(manager, log);
   await manager.start().catch((error: unknown) => {
-    throw startFailure(error);
+    throw explainListenError(error);
   });
   logReady(manager, options, log);
   const stopSummaries = logSummaries(manager, log, summary);
@@ -59,13 +63,13 @@ async function start(flags: StartFlags): Promise<void> {
   log.write("info", "stopped", "stopped");
 }
 
-function startFailure(error: unknown): unknown {
+function explainListenError(error: unknown): unknown {
   const { syscall, address, port = 0, hostname } = error as Partial<ListenError>;
   if (syscall !== "listen" && syscall !== "getaddrinfo") return error;
   const where = [address ?? hostname, ...(port > 0 ? [`port ${port}`] : [])].join(" ");
   const advice = `; stop what is there, or give another ${port > 0 ? "--port" : "--path"}`;
-  const reason = systemReason(error) + (codeOf(error) === "EADDRINUSE" ? advice : "");
-  return new CommandError(Exit.Failed, `cannot listen on ${where}: ${reason}`, error);
+  const reason = systemReason(error) + (errorCodeOf(error) === "EADDRINUSE" ? advice : "");
+  return new CommandError(ExitCode.Failed, `cannot listen on ${where}: ${reason}`, error);
 }
 
 interface ListenError {
@@ -77,7 +81,7 @@ interface ListenError {
 
 function logReady({ url }: Manager, options: ManagerOptions, log: Log): void {
   const { processes = 1 } = options;
-  const store = nameOf(options.store);
+  const store = describeStore(options.store);
   const dashboard = url.startsWith("unix:")
     ? undefined
     : `${url.replace(/^tcp/, "http").replace(/^tls/, "https")}/`;
@@ -87,7 +91,7 @@ function logReady({ url }: Manager, options: ManagerOptions, log: Log): void {
 }
 
 /** Built from the parts that are safe, since the rest of a URL may hold a password. */
-function nameOf(store: StoreOption | undefined): string {
+function describeStore(store: StoreOption | undefined): string {
   if (typeof store !== "string") return store && "module" in store ? String(store.module) : "Redis";
   if (store === "memory" || /^file:/i.test(store)) return store;
   if (!/^\s*rediss?:/i.test(store)) return resolve(store);

@@ -3,12 +3,12 @@ import { JOB_STATES } from "../../model/job-states.js";
 import type { Client, QueueInfo, WorkerInfo } from "../../client/index.js";
 import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";
 import { printLines } from "../terminal/output.js";
-import { Table } from "../terminal/table.js";
+import { TextTable } from "../terminal/table.js";
 import { jsonLine } from "../terminal/text.js";
 
 type StatusFlags = ConnectionFlags & { workers?: boolean };
 
-const HELP = `
+const STATUS_HELP = `
 Examples:
   slotyard status
   slotyard status mail --workers
@@ -20,14 +20,14 @@ export function defineStatus(program: Command): void {
     .description("show each queue's counts and workers")
     .argument("[queues...]", "only these queues")
     .option("-w, --workers", "list each worker too")
-    .addHelpText("after", HELP)
+    .addHelpText("after", STATUS_HELP)
     .action((names: string[], flags: StatusFlags) =>
-      withClient(flags, (client) => status(client, names, flags)),
+      withClient(flags, (client) => statusCommand(client, names, flags)),
     );
   addConnectionFlags(command);
 }
 
-async function status(client: Client, names: string[], flags: StatusFlags): Promise<void> {
+async function statusCommand(client: Client, names: string[], flags: StatusFlags): Promise<void> {
   const isAll = names.length === 0;
   const [queues, everyWorker] = await Promise.all([
     isAll ? client.queues() : Promise.all(names.map((name) => client.queue(name).info())),
@@ -41,24 +41,24 @@ async function status(client: Client, names: string[], flags: StatusFlags): Prom
 
 function queueTable(queues: readonly QueueInfo[]): string[] {
   const states = JOB_STATES.map((state) => state.toUpperCase());
-  return new Table(["QUEUE", ...states, "WORKERS", "SLOTS", ""]).format(
+  return new TextTable(["QUEUE", ...states, "WORKERS", "SLOTS", ""]).format(
     queues.map((queue) => {
       const counts = JOB_STATES.map((state) => queue.counts[state]);
-      return [queue.name, ...counts, queue.workers, queue.slots, remarkOn(queue)];
+      return [queue.name, ...counts, queue.workers, queue.slots, blockedReasonOf(queue)];
     }),
   );
 }
 
 /** Why its jobs might not be starting. */
-function remarkOn({ paused, lanes, counts, workers }: QueueInfo): string {
+function blockedReasonOf({ paused, lanes, counts, workers }: QueueInfo): string {
   if (paused) return "paused";
   if (workers === 0 && counts.waiting > 0) return "no worker";
-  const held = lanes.filter((lane) => lane.paused);
-  return held.map(({ name }) => `lane ${name} paused`).join(", ");
+  const pausedLanes = lanes.filter((lane) => lane.paused);
+  return pausedLanes.map(({ name }) => `lane ${name} paused`).join(", ");
 }
 
 function workerTable(workers: readonly WorkerInfo[]): string[] {
-  const lines = new Table(["WORKER", "ID", "QUEUE", "RUNNING", "SLOTS", ""]).format(
+  const lines = new TextTable(["WORKER", "ID", "QUEUE", "RUNNING", "SLOTS", ""]).format(
     workers.map(({ name, id, queue, running, concurrency, closing }) => {
       return [name, id, queue, running, concurrency, closing ? "closing" : ""];
     }),

@@ -4,11 +4,11 @@ import { type Handler, type Job, type SlotOptions, Worker } from "../../client/i
 import { usageError } from "../exit.js";
 import { type ConnectionFlags, addConnectionFlags, findManager } from "../flags/connection.js";
 import { type FlagHelp, flagsFor } from "../flags/option-flags.js";
-import { duration, size } from "../flags/values.js";
+import { parseDuration, parseSize } from "../flags/values.js";
 import { loadHandler } from "../handlers/module.js";
-import { INPUT_FORMS, OUTPUT_FORMS } from "../handlers/formats.js";
+import { INPUT_FORMATS, OUTPUT_FORMATS } from "../handlers/formats.js";
 import { type ProgramOptions, programHandler } from "../handlers/program.js";
-import { stopSignal } from "../signals.js";
+import { waitForStopSignal } from "../signals.js";
 import { Log } from "../terminal/log.js";
 import { errorSummary, plural } from "../terminal/text.js";
 
@@ -26,7 +26,7 @@ const SLOT_FLAG_HELP: Record<keyof SlotOptions, FlagHelp> = {
   strictReserve: "keep urgent jobs out of other priorities' reserved slots",
 };
 
-const HELP = `
+const WORK_HELP = `
 A module's default export is called with each job, and returns its result.
 
 A program is run for each job, never through a shell. It gets the data on
@@ -52,44 +52,57 @@ export function defineWork(program: Command, args: readonly string[]): void {
   for (const flag of flagsFor(SLOT_FLAG_HELP, SLOT_OPTIONS.defaults)) command.addOption(flag);
   command
     .option("--name <name>", "the worker's name (default: the host's name and process id)")
-    .option("--close-timeout <time>", "how long jobs get after a signal (default: 30s)", duration)
+    .option(
+      "--close-timeout <time>",
+      "how long jobs get after a signal (default: 30s)",
+      parseDuration,
+    )
     .option("-v, --verbose", "log each job that completes, and not only those that fail")
     .optionsGroup("For a program:")
     .addOption(
       new Option(
         "--input <form>",
         "auto (the default) passes text, bytes and streams as they are, and the rest as JSON",
-      ).choices(INPUT_FORMS),
+      ).choices(INPUT_FORMATS),
     )
     .addOption(
       new Option(
         "--output <form>",
         "auto (the default) gives text if the output is UTF-8, and otherwise bytes",
-      ).choices(OUTPUT_FORMS),
+      ).choices(OUTPUT_FORMATS),
     )
-    .option("--max-output-bytes <size>", "fail a job that writes more (default: 16MiB)", size)
-    .option("--kill-timeout <time>", "from SIGTERM to SIGKILL on an abort (default: 2s)", duration)
+    .option("--max-output-bytes <size>", "fail a job that writes more (default: 16MiB)", parseSize)
+    .option(
+      "--kill-timeout <time>",
+      "from SIGTERM to SIGKILL on an abort (default: 2s)",
+      parseDuration,
+    )
     .optionsGroup("Options:")
-    .addHelpText("after", HELP)
+    .addHelpText("after", WORK_HELP)
     .action((queue: string, operands: string[], flags: WorkFlags) => {
       const dashes = args.indexOf("--");
-      return work(queue, operands, dashes === -1 ? 0 : args.length - dashes - 1, flags);
+      return workCommand(queue, operands, dashes === -1 ? 0 : args.length - dashes - 1, flags);
     });
   addConnectionFlags(command);
 }
 
-async function work(queue: string, operands: string[], afterDashes: number, flags: WorkFlags) {
+async function workCommand(
+  queue: string,
+  operands: string[],
+  afterDashes: number,
+  flags: WorkFlags,
+) {
   const slots = checkSlots(flags);
-  const log = new Log(flags.json).watchProcess();
+  const log = new Log(flags.json).captureProcessErrors();
   const handler = await makeHandler(queue, operands, afterDashes, flags);
-  const worker = new Worker(queue, logged(handler, log, flags.verbose), {
+  const worker = new Worker(queue, withLogging(handler, log, flags.verbose), {
     ...(await findManager(flags)),
     ...slots,
     name: flags.name,
     // So that --concurrency also bounds the programs that are still dying.
     holdSlotOnAbort: afterDashes > 0,
   });
-  const stopped = stopSignal();
+  const stopped = waitForStopSignal();
   await worker.start();
   const { id } = worker;
   const { concurrency } = slots;
@@ -108,14 +121,14 @@ async function work(queue: string, operands: string[], afterDashes: number, flag
 }
 
 /** `idle` resolves once nothing that the handler started is left. */
-type Work = Handler & { idle?: () => Promise<void> };
+type HandlerWithIdle = Handler & { idle?: () => Promise<void> };
 
 async function makeHandler(
   queue: string,
   operands: string[],
   afterDashes: number,
   flags: WorkFlags,
-): Promise<Work> {
+): Promise<HandlerWithIdle> {
   if (afterDashes > 0 && operands.length === afterDashes) {
     return programHandler(queue, operands, flags);
   }
@@ -128,7 +141,7 @@ async function makeHandler(
   return loadHandler(operands[0]);
 }
 
-function logged(handler: Handler, log: Log, isVerbose = false): Handler {
+function withLogging(handler: Handler, log: Log, isVerbose = false): Handler {
   const report = ({ id, attempt }: Job, error: string | undefined) => {
     if (error === undefined) log.write("info", "completed", `job ${id} completed`, { id, attempt });
     else log.write("warn", "failed", `job ${id} failed: ${error}`, { id, attempt, error });

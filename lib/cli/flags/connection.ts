@@ -1,9 +1,9 @@
 import { type Command, Option } from "commander";
 import { hasCode } from "../../base/errors.js";
 import { Client, type ConnectionOptions } from "../../client/index.js";
-import { CommandError, Exit, usageError } from "../exit.js";
+import { CommandError, ExitCode, usageError } from "../exit.js";
 import { readText, readTextIfNamed } from "./files.js";
-import { duration, repeated } from "./values.js";
+import { parseDuration, collectRepeated } from "./values.js";
 
 export interface TokenFlags {
   token?: string;
@@ -23,9 +23,9 @@ export interface ConnectionFlags extends TokenFlags {
 /** A comma, unless it is in a URL's query or fragment and no other URL follows it. */
 const URL_SEPARATOR = /(?<![?#][^/]*),|,(?=\s*(?:\w+:\/\/|unix:))/;
 
-const FIRST_ANSWER_TIMEOUT = 3000;
+const FIRST_CONNECT_TIMEOUT = 3000;
 // Long enough for a restart, or for another machine to take over.
-const RETURN_TIMEOUT = 15_000;
+const MIN_RECONNECT_TIMEOUT = 15_000;
 
 /** A variable that is set to nothing counts as unset. */
 export function fromEnvironment(name: string): string | undefined {
@@ -51,13 +51,17 @@ export function addConnectionFlags(command: Command): Command {
     .option(
       "-u, --url <url>",
       "the manager, or several with commas between (env: SLOTYARD_URL, default: tcp://127.0.0.1:1917)",
-      repeated,
+      collectRepeated,
     );
   return addTokenFlags(command)
     .option("--ca-file <path>", "certificates to trust for TLS (env: SLOTYARD_CA_FILE)")
     .option("--cert-file <path>", "a client certificate, if the manager asks for one")
     .option("--key-file <path>", "that certificate's key")
-    .option("--connect-timeout <time>", "how long to wait for a manager (default: 3s)", duration);
+    .option(
+      "--connect-timeout <time>",
+      "how long to wait for a manager (default: 3s)",
+      parseDuration,
+    );
 }
 
 /** A flag comes before the environment, and the token itself before a file. */
@@ -75,8 +79,8 @@ export async function readToken({ token, tokenFile }: TokenFlags): Promise<strin
  * while work that is under way can wait longer for a manager to come back.
  */
 export async function findManager(flags: ConnectionFlags): Promise<ConnectionOptions> {
-  const { connectTimeout = FIRST_ANSWER_TIMEOUT } = flags;
-  const options = await readOptions(flags);
+  const { connectTimeout = FIRST_CONNECT_TIMEOUT } = flags;
+  const options = await readConnectionOptions(flags);
   const client = new Client({ ...options, connectTimeout });
   try {
     await client.connect();
@@ -84,11 +88,11 @@ export async function findManager(flags: ConnectionFlags): Promise<ConnectionOpt
     // With a cause, it was the certificate that was refused.
     if (!hasCode(error, "ERR_AUTH") || error.cause || options.token !== undefined) throw error;
     const advice = "the manager needs a token; set SLOTYARD_TOKEN or give --token-file";
-    throw new CommandError(Exit.Refused, advice, error);
+    throw new CommandError(ExitCode.Refused, advice, error);
   } finally {
     await client.close({ timeout: 0 });
   }
-  return { ...options, connectTimeout: Math.max(connectTimeout, RETURN_TIMEOUT) };
+  return { ...options, connectTimeout: Math.max(connectTimeout, MIN_RECONNECT_TIMEOUT) };
 }
 
 /** Lends `use` a client of the manager that the flags name. */
@@ -104,7 +108,7 @@ export async function withClient(
   }
 }
 
-async function readOptions(flags: ConnectionFlags): Promise<ConnectionOptions> {
+async function readConnectionOptions(flags: ConnectionFlags): Promise<ConnectionOptions> {
   if ((flags.certFile === undefined) !== (flags.keyFile === undefined)) {
     throw usageError("give both --cert-file and --key-file, or neither");
   }

@@ -9,7 +9,7 @@ import { readLines } from "../input/lines.js";
 /** The text of a file in any encoding that input may have, with its lines trimmed. */
 export async function readText(path: string): Promise<string> {
   const bytes = await readFile(path).catch((error: unknown) => {
-    throw unreadable(path, error);
+    throw unreadableFileError(path, error);
   });
   const texts = [];
   for await (const lines of readLines(path, [bytes])) texts.push(...lines.map(({ text }) => text));
@@ -22,7 +22,7 @@ export async function readTextIfNamed(path: string | undefined): Promise<string 
   return path === undefined ? undefined : readText(path);
 }
 
-export function unreadable(path: string, error: unknown): CommandError {
+export function unreadableFileError(path: string, error: unknown): CommandError {
   return usageError(`cannot read ${path}: ${systemReason(error)}`, error);
 }
 

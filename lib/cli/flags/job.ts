@@ -5,7 +5,7 @@ import { portableNamesOf, ADD_OPTIONS } from "../../model/options/job-options.js
 import type { OptionSet } from "../../model/options/option-set.js";
 import { usageError } from "../exit.js";
 import { type FlagHelp, flagsFor, pickOptions } from "./option-flags.js";
-import { duration, number } from "./values.js";
+import { parseDuration, parseNumber } from "./values.js";
 import { type Command, Option } from "commander";
 
 /** The flags that `add` and `run` share. Those not listed here are named as their options are. */
@@ -22,7 +22,7 @@ export interface JobFlags extends Omit<AddOptions, "backoff"> {
 }
 
 /** The options that may differ from one job to the next. */
-export type OwnOptions = Pick<AddOptions, "priority" | "id" | "key">;
+export type PerJobOptions = Pick<AddOptions, "priority" | "id" | "key">;
 
 const JOB_FLAG_HELP: Record<Exclude<keyof AddOptions, "signal">, FlagHelp> = {
   priority: { flags: "-p, --priority <number>", help: "larger runs first" },
@@ -53,9 +53,9 @@ export function addJobFlags(command: Command, optionSet: OptionSet<JobOptions>):
   for (const flag of flagsFor(Object.fromEntries(helps), optionSet.defaults))
     command.addOption(flag);
   command
-    .option("--backoff-factor <number>", "multiply that wait after each failure", number)
-    .option("--backoff-max <time>", "the longest such wait", duration)
-    .option("--backoff-jitter <share>", "cut up to this share, 0 to 1, off each wait", number);
+    .option("--backoff-factor <number>", "multiply that wait after each failure", parseNumber)
+    .option("--backoff-max <time>", "the longest such wait", parseDuration)
+    .option("--backoff-jitter <share>", "cut up to this share, 0 to 1, off each wait", parseNumber);
   for (const name of ["priority", "id", "key"]) {
     const help = `take each job's ${name} from this field of its data`;
     command.addOption(new Option(`--${name}-field <name>`, help).conflicts(name));
@@ -70,12 +70,12 @@ export function readJobOptions(flags: JobFlags): AddOptions {
 }
 
 /** One job's priority, id and key: from its data where a flag names a field. */
-export function readOwnOptions(flags: JobFlags, data: unknown): OwnOptions {
+export function readPerJobOptions(flags: JobFlags, data: unknown): PerJobOptions {
   const { priorityField, idField, keyField } = flags;
   return {
-    priority: priorityField === undefined ? flags.priority : priorityIn(data, priorityField),
-    id: idField === undefined ? flags.id : nameIn(data, idField),
-    key: keyField === undefined ? flags.key : nameIn(data, keyField),
+    priority: priorityField === undefined ? flags.priority : readPriorityField(data, priorityField),
+    id: idField === undefined ? flags.id : readNameField(data, idField),
+    key: keyField === undefined ? flags.key : readNameField(data, keyField),
   };
 }
 
@@ -86,16 +86,16 @@ function readBackoff(flags: JobFlags): Backoff | undefined {
   return { delay, factor: factor ?? 1, max, jitter };
 }
 
-function priorityIn(data: unknown, field: string): number {
-  return checkPriority(fieldOf(data, field), `the field "${field}"`);
+function readPriorityField(data: unknown, field: string): number {
+  return checkPriority(requireField(data, field), `the field "${field}"`);
 }
 
-function nameIn(data: unknown, field: string): string {
-  const value = fieldOf(data, field);
+function readNameField(data: unknown, field: string): string {
+  const value = requireField(data, field);
   return checkName(`the field "${field}"`, typeof value === "number" ? String(value) : value);
 }
 
-function fieldOf(data: unknown, field: string): unknown {
+function requireField(data: unknown, field: string): unknown {
   const hasField = typeof data === "object" && data !== null && Object.hasOwn(data, field);
   if (!hasField) throw new TypeError(`it has no field "${field}"`);
   return Reflect.get(data, field);

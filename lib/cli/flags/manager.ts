@@ -5,7 +5,7 @@ import { usageError } from "../exit.js";
 import { type TokenFlags, addTokenFlags, fromEnvironment, readToken } from "./connection.js";
 import { readText, readTextIfNamed } from "./files.js";
 import { addQueueSettingFlags, readQueueSettings } from "./queue-settings.js";
-import { count, duration, repeated, size } from "./values.js";
+import { parseCount, parseDuration, collectRepeated, parseSize } from "./values.js";
 
 /** The flags of `start`. Those that are not listed here are named as their options are. */
 export interface ManagerFlags extends TokenFlags, Omit<ManagerOptions, "token" | "store"> {
@@ -22,7 +22,7 @@ const DEFAULT_STORE = "./slotyard-data";
 
 export function addManagerFlags(command: Command): Command {
   command
-    .option("-p, --port <port>", "the port; 0 picks a free one (default: 1917)", count)
+    .option("-p, --port <port>", "the port; 0 picks a free one (default: 1917)", parseCount)
     .option("--host <host>", "the address; beyond loopback it needs a token (default: 127.0.0.1)")
     .addOption(
       new Option("--path <path>", "listen on a Unix socket instead").conflicts(["port", "host"]),
@@ -34,7 +34,11 @@ export function addManagerFlags(command: Command): Command {
     .addOption(
       new Option("--store-file <path>", "a JSON file of store options instead").conflicts("store"),
     )
-    .option("--processes <n>", "how many processes share the queues, up to 64 (default: 1)", count)
+    .option(
+      "--processes <n>",
+      "how many processes share the queues, up to 64 (default: 1)",
+      parseCount,
+    )
     .option("--advertise <url>", "where others reach this manager, when several share Redis")
     .option("--select-worker <module>", "a module whose default export picks each job's worker")
     .optionsGroup("Security:");
@@ -44,13 +48,17 @@ export function addManagerFlags(command: Command): Command {
     .option("--key-file <path>", "its key (passphrase: env SLOTYARD_KEY_PASSPHRASE)")
     .option("--ca-file <path>", "whom to trust for other managers' and clients' certificates")
     .option("--request-cert", "refuse clients that have no certificate from --ca-file")
-    .option("--origin <origin>", "a web origin whose pages may connect; repeatable", repeated)
+    .option(
+      "--origin <origin>",
+      "a web origin whose pages may connect; repeatable",
+      collectRepeated,
+    )
     .optionsGroup("Limits:")
-    .option("--max-payload-bytes <size>", "largest data or result (default: 16MiB)", size)
-    .option("--max-connections <n>", "most connections to a process (default: 10000)", count)
-    .option("--max-unsent-bytes <size>", "most held for a slow reader (default: 128MiB)", size)
-    .option("--hello-timeout <time>", "time to say hello (default: 5s)", duration)
-    .option("--liveness-timeout <time>", "longest silence of a peer (default: 8s)", duration)
+    .option("--max-payload-bytes <size>", "largest data or result (default: 16MiB)", parseSize)
+    .option("--max-connections <n>", "most connections to a process (default: 10000)", parseCount)
+    .option("--max-unsent-bytes <size>", "most held for a slow reader (default: 128MiB)", parseSize)
+    .option("--hello-timeout <time>", "time to say hello (default: 5s)", parseDuration)
+    .option("--liveness-timeout <time>", "longest silence of a peer (default: 8s)", parseDuration)
     .optionsGroup("Limits of each queue that has none of its own:");
   return addQueueSettingFlags(command);
 }

@@ -3,15 +3,15 @@
 import { Option } from "commander";
 import { OPTIONS, type OptionName, type OptionType } from "../../model/options/table.js";
 import {
-  count,
-  duration,
+  parseCount,
+  parseDuration,
   formatDuration,
   formatSize,
-  number,
-  rate,
-  repeated,
-  reserve,
-  size,
+  parseNumber,
+  parseRate,
+  collectRepeated,
+  parseReserve,
+  parseSize,
 } from "./values.js";
 
 interface FlagSyntax {
@@ -23,17 +23,17 @@ interface FlagSyntax {
   readonly format?: (value: number) => string;
 }
 
-const SYNTAX: Record<OptionType, FlagSyntax> = {
+const FLAG_SYNTAX: Record<OptionType, FlagSyntax> = {
   boolean: {},
-  number: { placeholder: "number", parse: number },
-  count: { placeholder: "n", parse: count },
-  duration: { placeholder: "time", parse: duration, format: formatDuration },
-  size: { placeholder: "size", parse: size, format: formatSize },
+  number: { placeholder: "number", parse: parseNumber },
+  count: { placeholder: "n", parse: parseCount },
+  duration: { placeholder: "time", parse: parseDuration, format: formatDuration },
+  size: { placeholder: "size", parse: parseSize, format: formatSize },
   text: { placeholder: "text" },
-  names: { placeholder: "name", parse: repeated },
-  rate: { placeholder: "limit/time", parse: rate },
-  backoff: { placeholder: "time", parse: duration, format: formatDuration },
-  reserve: { placeholder: "priority=slots", parse: reserve },
+  names: { placeholder: "name", parse: collectRepeated },
+  rate: { placeholder: "limit/time", parse: parseRate },
+  backoff: { placeholder: "time", parse: parseDuration, format: formatDuration },
+  reserve: { placeholder: "priority=slots", parse: parseReserve },
   local: {},
 };
 
@@ -51,7 +51,7 @@ export function flagsFor(
   defaults: Partial<Record<OptionName, unknown>>,
 ): Option[] {
   return (Object.entries(helps) as [OptionName, FlagHelp][]).map(([name, given]) => {
-    const { placeholder, parse, format = String } = SYNTAX[OPTIONS[name].type];
+    const { placeholder, parse, format = String } = FLAG_SYNTAX[OPTIONS[name].type];
     const usualFlags = flagNameOf(name) + (placeholder ? ` <${placeholder}>` : "");
     const { flags, help } = typeof given === "string" ? { flags: usualFlags, help: given } : given;
     const fallback = defaults[name] as number;

@@ -13,44 +13,44 @@ const SIZE_UNITS: Units = {
 };
 const NO_LIMIT = /^(infinity|unlimited|never|all)$/i;
 
-export function number(text: string): number {
-  if (!/^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text)) throw expected("a number");
+export function parseNumber(text: string): number {
+  if (!/^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text)) throw invalidValueError("a number");
   try {
     if (/^-?[1-9]\d*$/.test(text)) parseExactJson(text);
   } catch {
-    throw expected("a number small enough to keep exactly");
+    throw invalidValueError("a number small enough to keep exactly");
   }
   return Number(text);
 }
 
 /** A whole number, or `Infinity`. */
-export function count(text: string): number {
+export function parseCount(text: string): number {
   if (NO_LIMIT.test(text)) return Infinity;
-  if (!/^\d+$/.test(text)) throw expected("a whole number");
-  return number(text);
+  if (!/^\d+$/.test(text)) throw invalidValueError("a whole number");
+  return parseNumber(text);
 }
 
 /** Milliseconds. */
-export function duration(text: string): number {
-  return withUnit(text, TIME_UNITS, "a time such as 500ms, 30s, 5m, 2h or 7d");
+export function parseDuration(text: string): number {
+  return parseWithUnit(text, TIME_UNITS, "a time such as 500ms, 30s, 5m, 2h or 7d");
 }
 
 /** Bytes. */
-export function size(text: string): number {
-  return Math.floor(withUnit(text, SIZE_UNITS, "a size such as 4096, 500kB, 16MiB or 1GiB"));
+export function parseSize(text: string): number {
+  return Math.floor(parseWithUnit(text, SIZE_UNITS, "a size such as 4096, 500kB, 16MiB or 1GiB"));
 }
 
 /** Writes milliseconds in the largest unit that divides them. */
 export function formatDuration(ms: number): string {
-  return inLargestUnit(ms, ["d", "h", "m", "s", "ms"], TIME_UNITS);
+  return formatInLargestUnit(ms, ["d", "h", "m", "s", "ms"], TIME_UNITS);
 }
 
 /** Writes bytes in the largest binary unit that divides them. */
 export function formatSize(bytes: number): string {
-  return inLargestUnit(bytes, ["GiB", "MiB", "KiB"], SIZE_UNITS);
+  return formatInLargestUnit(bytes, ["GiB", "MiB", "KiB"], SIZE_UNITS);
 }
 
-function inLargestUnit(value: number, names: readonly string[], units: Units): string {
+function formatInLargestUnit(value: number, names: readonly string[], units: Units): string {
   for (const name of names) {
     const amount = value / (units[name.toLowerCase()] as number);
     if (amount > 0 && Number.isInteger(amount)) return `${amount}${name}`;
@@ -58,36 +58,36 @@ function inLargestUnit(value: number, names: readonly string[], units: Units): s
   return String(value);
 }
 
-export function rate(text: string): Rate | false {
+export function parseRate(text: string): Rate | false {
   // Not `null`, which commander would turn into "".
   if (NO_LIMIT.test(text)) return false;
   const match = /^(\d+)\/([\d.]*)([a-z]+)$/.exec(text);
-  if (!match) throw expected("a rate such as 10/s or 500/15m");
+  if (!match) throw invalidValueError("a rate such as 10/s or 500/15m");
   const [, limit, amount, unit] = match;
-  return { limit: count(limit), per: duration(`${amount || "1"}${unit}`) };
+  return { limit: parseCount(limit), per: parseDuration(`${amount || "1"}${unit}`) };
 }
 
 /** One more `PRIORITY=SLOTS`. */
-export function reserve(text: string, earlier: Reserve | undefined): Reserve {
+export function parseReserve(text: string, earlier: Reserve | undefined): Reserve {
   const parts = text.split("=");
-  if (parts.length !== 2) throw expected("PRIORITY=SLOTS, such as 2=20");
-  return { ...earlier, [number(parts[0])]: count(parts[1]) };
+  if (parts.length !== 2) throw invalidValueError("PRIORITY=SLOTS, such as 2=20");
+  return { ...earlier, [parseNumber(parts[0])]: parseCount(parts[1]) };
 }
 
 /** One more value of a flag that may be given several times. */
-export function repeated(text: string, earlier: string[] | undefined): string[] {
+export function collectRepeated(text: string, earlier: string[] | undefined): string[] {
   return [...(earlier ?? []), text];
 }
 
-function withUnit(text: string, units: Units, example: string): number {
+function parseWithUnit(text: string, units: Units, example: string): number {
   if (NO_LIMIT.test(text)) return Infinity;
   const match = /^(\d+(?:\.\d+)?) ?([a-z]{0,3})$/.exec(text.toLowerCase());
   const unit = match ? units[match[2]] : undefined;
-  if (!match || unit === undefined) throw expected(example);
+  if (!match || unit === undefined) throw invalidValueError(example);
   // 1.1 * 1000 is 1100.0000000000002.
   return Number((Number(match[1]) * unit).toPrecision(15));
 }
 
-function expected(what: string): Error {
+function invalidValueError(what: string): Error {
   return new InvalidArgumentError(`It must be ${what}.`);
 }

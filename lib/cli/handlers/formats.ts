@@ -6,20 +6,23 @@ import { messageOf } from "../../base/errors.js";
 import { parseExactJson } from "../../base/json/exact-json.js";
 import { toJson } from "../../base/json/to-json.js";
 
-export const INPUT_FORMS = ["auto", "json"] as const;
-export const OUTPUT_FORMS = ["auto", "json", "bytes"] as const;
+export const INPUT_FORMATS = ["auto", "json"] as const;
+export const OUTPUT_FORMATS = ["auto", "json", "bytes"] as const;
 
-export type InputForm = (typeof INPUT_FORMS)[number];
-export type OutputForm = (typeof OUTPUT_FORMS)[number];
+export type InputFormat = (typeof INPUT_FORMATS)[number];
+export type OutputFormat = (typeof OUTPUT_FORMATS)[number];
 
-export function toInput(data: unknown, form: InputForm = "auto"): Readable | Uint8Array | string {
+export function toProgramInput(
+  data: unknown,
+  format: InputFormat = "auto",
+): Readable | Uint8Array | string {
   const isRaw = typeof data === "string" || data instanceof Uint8Array || data instanceof Readable;
-  return form === "auto" && isRaw ? data : `${JSON.stringify(toJson(data))}\n`;
+  return format === "auto" && isRaw ? data : `${JSON.stringify(toJson(data))}\n`;
 }
 
-export function toResult(output: Buffer, form: OutputForm = "auto"): unknown {
-  if (form === "bytes") return output;
-  if (form === "auto") return isUtf8(output) ? output.toString() : output;
+export function toJobResult(output: Buffer, format: OutputFormat = "auto"): unknown {
+  if (format === "bytes") return output;
+  if (format === "auto") return isUtf8(output) ? output.toString() : output;
   try {
     if (!isUtf8(output)) throw new Error("it is not valid UTF-8");
     return parseExactJson(output.toString().trim());

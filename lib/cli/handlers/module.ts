@@ -7,7 +7,7 @@ import type { Handler } from "../../client/index.js";
 import { usageError } from "../exit.js";
 import { systemReason } from "../flags/files.js";
 
-interface Exports {
+interface ModuleExports {
   default?: unknown;
 }
 
@@ -19,9 +19,9 @@ export async function loadHandler(path: string): Promise<Handler> {
   });
   const exports = (await import(pathToFileURL(resolve(path)).href).catch((error: unknown) => {
     throw usageError(`cannot load ${path}: ${messageOf(error)}`, error);
-  })) as Exports;
+  })) as ModuleExports;
   // A compiler's CommonJS form of `export default` lies one level further down.
-  const found = [exports.default, (exports.default as Exports | null | undefined)?.default];
+  const found = [exports.default, (exports.default as ModuleExports | null | undefined)?.default];
   const handler = found.find((each) => typeof each === "function");
   if (handler) return handler as Handler;
   throw usageError(`the default export of ${path} must be a function; got ${describe(found[0])}`);

@@ -6,7 +6,7 @@ import { ignore } from "../../base/async/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
 import { systemReason } from "../flags/files.js";
 
-interface ExecutionSettings {
+interface ProgramRunSettings {
   env: NodeJS.ProcessEnv;
   signal: AbortSignal;
   maxOutputBytes: number;
@@ -15,28 +15,32 @@ interface ExecutionSettings {
   onOutput: () => void;
 }
 
-type Input = Readable | Uint8Array | string;
+type ProgramInput = Readable | Uint8Array | string;
 
 const ERROR_TAIL_BYTES = 4096;
 // How long the output of a program that has exited may be held open by its children.
-const LINGER = 1000;
+const OUTPUT_DRAIN_TIMEOUT = 1000;
 
 /** One run of a program. It leads a process group, so that its children end when it does. */
-export class Execution {
+export class ProgramRun {
   /** What it wrote. It settles only once the program is gone. */
   readonly output: Promise<Buffer>;
   readonly #name: string;
-  readonly #settings: ExecutionSettings;
+  readonly #settings: ProgramRunSettings;
   readonly #child: ChildProcessWithoutNullStreams;
   readonly #chunks: Buffer[] = [];
   readonly #timers: Timer[] = [];
-  #size = 0;
+  #outputBytes = 0;
   #errorTail: Buffer = Buffer.alloc(0);
   /** Why we ended it, if we did. */
-  #stopped: { reason: unknown } | undefined;
-  #isOver = false;
+  #stopRequest: { reason: unknown } | undefined;
+  #hasClosed = false;
 
-  constructor([name, ...args]: readonly string[], input: Input, settings: ExecutionSettings) {
+  constructor(
+    [name, ...args]: readonly string[],
+    input: ProgramInput,
+    settings: ProgramRunSettings,
+  ) {
     this.#name = name;
     this.#settings = settings;
     // Being detached also keeps a terminal's Ctrl-C from it, so that it can finish its job.
@@ -45,7 +49,7 @@ export class Execution {
   }
 
   /** Signals the program and its children. */
-  signal(signal: NodeJS.Signals): void {
+  kill(signal: NodeJS.Signals): void {
     const { pid } = this.#child;
     try {
       if (pid !== undefined) process.kill(-pid, signal);
@@ -54,7 +58,7 @@ export class Execution {
     }
   }
 
-  async #supervise(input: Input): Promise<Buffer> {
+  async #supervise(input: ProgramInput): Promise<Buffer> {
     const child = this.#child;
     const { signal } = this.#settings;
     if (child.pid === undefined) {
@@ -63,50 +67,50 @@ export class Execution {
     }
     const abort = () => this.#stop(signal.reason);
     signal.addEventListener("abort", abort);
-    child.stdout.on("data", (chunk: Buffer) => this.#tookOutput(chunk));
-    child.stderr.on("data", (chunk: Buffer) => this.#tookErrorOutput(chunk));
-    child.on("exit", () => this.#after(LINGER, () => this.#abandonOutput()));
-    this.#feed(input);
+    child.stdout.on("data", (chunk: Buffer) => this.#onStdout(chunk));
+    child.stderr.on("data", (chunk: Buffer) => this.#onStderr(chunk));
+    child.on("exit", () => this.#after(OUTPUT_DRAIN_TIMEOUT, () => this.#closeOutput()));
+    this.#writeInput(input);
 
     await once(child, "close");
-    this.#isOver = true;
+    this.#hasClosed = true;
     signal.removeEventListener("abort", abort);
     for (const timer of this.#timers) timer.cancel();
-    this.signal("SIGKILL");
-    if (this.#stopped) throw this.#stopped.reason;
-    if (child.exitCode !== 0) throw this.#failure();
+    this.kill("SIGKILL");
+    if (this.#stopRequest) throw this.#stopRequest.reason;
+    if (child.exitCode !== 0) throw this.#exitError();
     return Buffer.concat(this.#chunks);
   }
 
-  #feed(input: Input): void {
+  #writeInput(input: ProgramInput): void {
     // A program need not read its input. Its exit code says how it did.
     const stdin = this.#child.stdin.on("error", ignore);
     if (input instanceof Readable) input.on("error", (error) => this.#stop(error)).pipe(stdin);
     else stdin.end(input);
   }
 
-  #tookOutput(chunk: Buffer): void {
+  #onStdout(chunk: Buffer): void {
     const { maxOutputBytes, onOutput } = this.#settings;
     onOutput();
-    this.#size += chunk.length;
-    if (this.#size <= maxOutputBytes) return void this.#chunks.push(chunk);
+    this.#outputBytes += chunk.length;
+    if (this.#outputBytes <= maxOutputBytes) return void this.#chunks.push(chunk);
     const message = `${this.#name} wrote more than ${maxOutputBytes} bytes; see --max-output-bytes`;
     this.#stop(new SlotyardError("ERR_TOO_LARGE", message));
   }
 
-  #tookErrorOutput(chunk: Buffer): void {
+  #onStderr(chunk: Buffer): void {
     this.#settings.onOutput();
     this.#errorTail = Buffer.concat([this.#errorTail, chunk]).subarray(-ERROR_TAIL_BYTES);
   }
 
   #stop(reason: unknown): void {
-    if (this.#stopped || this.#isOver) return;
-    this.#stopped = { reason };
-    this.signal("SIGTERM");
-    this.#after(this.#settings.killTimeout, () => this.signal("SIGKILL"));
+    if (this.#stopRequest || this.#hasClosed) return;
+    this.#stopRequest = { reason };
+    this.kill("SIGTERM");
+    this.#after(this.#settings.killTimeout, () => this.kill("SIGKILL"));
   }
 
-  #abandonOutput(): void {
+  #closeOutput(): void {
     // If this event loop was blocked, the end of the output may be here and not yet read.
     setImmediate(() => {
       this.#child.stdout.destroy();
@@ -118,7 +122,7 @@ export class Execution {
     this.#timers.push(systemClock.after(ms, callback));
   }
 
-  #failure(): Error {
+  #exitError(): Error {
     const { exitCode, signalCode: signal } = this.#child;
     const how = signal ? `was ended by ${signal}` : `exited with ${exitCode ?? "no code"}`;
     // The cut may have fallen within a character.

@@ -3,12 +3,12 @@ import { delimiter, join } from "node:path";
 import { ignore } from "../../base/async/deferred.js";
 import type { Handler, Job } from "../../client/index.js";
 import { usageError } from "../exit.js";
-import { type InputForm, type OutputForm, toInput, toResult } from "./formats.js";
-import { Execution } from "./program-run.js";
+import { type InputFormat, type OutputFormat, toProgramInput, toJobResult } from "./formats.js";
+import { ProgramRun } from "./program-run.js";
 
 export interface ProgramOptions {
-  input?: InputForm;
-  output?: OutputForm;
+  input?: InputFormat;
+  output?: OutputFormat;
   maxOutputBytes?: number;
   killTimeout?: number;
 }
@@ -21,8 +21,8 @@ export function programHandler(
 ): Handler & { idle: () => Promise<void> } {
   // A mistyped name would otherwise fail every job in the queue, one after another.
   checkProgram(command[0]);
-  const runs = new Set<Execution>();
-  process.on("exit", () => runs.forEach((run) => run.signal("SIGKILL")));
+  const runs = new Set<ProgramRun>();
+  process.on("exit", () => runs.forEach((run) => run.kill("SIGKILL")));
 
   const handler = async ({ id, attempt, data, signal, touch }: Job) => {
     const env = {
@@ -33,9 +33,9 @@ export function programHandler(
       SLOTYARD_ATTEMPT: String(attempt),
     };
     const settings = { env, signal, maxOutputBytes, killTimeout, onOutput: touch };
-    const run = new Execution(command, toInput(data, input), settings);
+    const run = new ProgramRun(command, toProgramInput(data, input), settings);
     runs.add(run);
-    return toResult(await run.output.finally(() => runs.delete(run)), output);
+    return toJobResult(await run.output.finally(() => runs.delete(run)), output);
   };
   const idle = () => Promise.allSettled(Array.from(runs, (run) => run.output)).then(ignore);
   return Object.assign(handler, { idle });
@@ -44,13 +44,14 @@ export function programHandler(
 function checkProgram(name: string): void {
   const isPath = name.includes("/");
   const folders = (process.env.PATH ?? "/usr/bin:/bin").split(delimiter);
-  if ((isPath ? [name] : folders.map((folder) => join(folder, name))).some(isProgram)) return;
+  if ((isPath ? [name] : folders.map((folder) => join(folder, name))).some(isExecutableFile))
+    return;
   const reason = isPath ? "it is not an executable file" : "no program on PATH has that name";
   const advice = /\s/.test(name) ? "; give each of its arguments as a word of its own" : "";
   throw usageError(`cannot run ${JSON.stringify(name)}: ${reason}${advice}`);
 }
 
-function isProgram(path: string): boolean {
+function isExecutableFile(path: string): boolean {
   try {
     accessSync(path, constants.X_OK);
     return statSync(path).isFile();

@@ -3,12 +3,12 @@ import { MAX_DEPTH } from "../../base/json/max-depth.js";
 import { messageOf } from "../../base/errors.js";
 import { parseExactJson } from "../../base/json/exact-json.js";
 import { usageError } from "../exit.js";
-import { type JobFlags, type OwnOptions, readOwnOptions } from "../flags/job.js";
-import { type Line, badLine, readLines } from "./lines.js";
-import { type Source, openSource } from "./source.js";
+import { type JobFlags, type PerJobOptions, readPerJobOptions } from "../flags/job.js";
+import { type InputLine, lineError, readLines } from "./lines.js";
+import { type InputSource, openSource } from "./source.js";
 
 /** One job of the input. */
-export interface Entry extends OwnOptions {
+export interface InputJob extends PerJobOptions {
   data: unknown;
   /** Unset for a job that was given as an argument. */
   line: number | undefined;
@@ -17,76 +17,76 @@ export interface Entry extends OwnOptions {
 }
 
 /** The jobs that `add` or `run` was given. Every one of them has been checked. */
-export interface Input {
+export interface JobInput {
   readonly count: number;
   /** Whether it is one job from the command line, rather than lines. */
   readonly isArgument: boolean;
   /** The jobs in order, several at a time. */
-  entries(): AsyncIterable<Entry[]> | Iterable<Entry[]>;
+  chunks(): AsyncIterable<InputJob[]> | Iterable<InputJob[]>;
 }
 
 /** Checks all of the input, and only then lends it to `use`. */
 export async function withInput(
   json: string | undefined,
   flags: JobFlags,
-  use: (input: Input) => Promise<void>,
+  use: (input: JobInput) => Promise<void>,
 ): Promise<void> {
   if (json !== undefined) {
     if (flags.file !== undefined) throw usageError("give either JSON or --file, not both");
-    const entry = parseArgument(json, flags);
-    return use({ count: 1, isArgument: true, entries: () => [[entry]] });
+    const job = parseArgument(json, flags);
+    return use({ count: 1, isArgument: true, chunks: () => [[job]] });
   }
   if (flags.file === undefined && isatty(0)) {
     throw usageError("give the job's data as JSON, or JSON Lines by --file or on standard input");
   }
   const source = await openSource(flags.file ?? "-");
   try {
-    const entries = () => parseLines(source, flags);
+    const chunks = () => parseLines(source, flags);
     let count = 0;
-    for await (const { length } of entries()) count += length;
+    for await (const { length } of chunks()) count += length;
     for (const name of ["id", "key"] as const) {
       if (count <= 1 || flags[name] === undefined) continue;
       throw usageError(`one --${name} would make ${count} lines one job; use --${name}-field`);
     }
-    await use({ count, isArgument: false, entries });
+    await use({ count, isArgument: false, chunks });
   } finally {
     await source.close();
   }
 }
 
-function parseArgument(json: string, flags: JobFlags): Entry {
+function parseArgument(json: string, flags: JobFlags): InputJob {
   // Node has replaced whatever was not UTF-8 by the time that we see an argument.
   if (json.includes("\ufffd")) {
     throw usageError("the job's data is not valid UTF-8; if U+FFFD is meant, write \\ufffd");
   }
   try {
-    return toEntry(json.trim(), undefined, flags);
+    return parseJob(json.trim(), undefined, flags);
   } catch (error) {
     const advice = `text needs its double quotes, as in '"hello"'`;
-    throw usageError(`the job's data: ${reasonOf(error, advice)}`);
+    throw usageError(`the job's data: ${explainParseError(error, advice)}`);
   }
 }
 
-async function* parseLines(source: Source, flags: JobFlags): AsyncGenerator<Entry[]> {
-  const parse = ({ number, text }: Line) => {
+async function* parseLines(source: InputSource, flags: JobFlags): AsyncGenerator<InputJob[]> {
+  const parse = ({ number, text }: InputLine) => {
     try {
-      return toEntry(text, number, flags);
+      return parseJob(text, number, flags);
     } catch (error) {
       const advice = /[[{,]$/.test(text)
         ? "a value cannot span lines, and jq -c '.[]' turns an array into lines"
         : "each line must be one whole value";
-      throw badLine(source.name, number, reasonOf(error, advice));
+      throw lineError(source.name, number, explainParseError(error, advice));
     }
   };
   for await (const lines of readLines(source.name, source.chunks())) yield lines.map(parse);
 }
 
-function toEntry(text: string, line: number | undefined, flags: JobFlags): Entry {
+function parseJob(text: string, line: number | undefined, flags: JobFlags): InputJob {
   const data = parseExactJson(text);
   if (text.length > 2 * MAX_DEPTH && isDeeperThan(MAX_DEPTH, data)) {
     throw new RangeError(`it is nested more than ${MAX_DEPTH} deep`);
   }
-  return { data, line, size: text.length, ...readOwnOptions(flags, data) };
+  return { data, line, size: text.length, ...readPerJobOptions(flags, data) };
 }
 
 function isDeeperThan(depth: number, value: unknown): boolean {
@@ -94,7 +94,7 @@ function isDeeperThan(depth: number, value: unknown): boolean {
   return depth === 0 || Object.values(value).some((each) => isDeeperThan(depth - 1, each));
 }
 
-function reasonOf(error: unknown, advice: string): string {
+function explainParseError(error: unknown, advice: string): string {
   const message = messageOf(error);
   return error instanceof SyntaxError ? `it is not JSON (${message}); ${advice}` : message;
 }

@@ -4,28 +4,28 @@
 import { isUtf8 } from "node:buffer";
 import { type CommandError, usageError } from "../exit.js";
 
-export type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
+export type ByteChunks = AsyncIterable<Buffer> | Iterable<Buffer>;
 
 /** A line that is not blank, trimmed. The first in a file has the number 1. */
-export interface Line {
+export interface InputLine {
   number: number;
   text: string;
 }
 
 type Encoding = "UTF-8" | "UTF-16LE" | "UTF-16BE";
 
-const LONGEST_LINE = 128 * 1024 * 1024;
+const MAX_LINE_LENGTH = 128 * 1024 * 1024;
 const SNIFFED_BYTES = 4;
 
 /** The lines of UTF-8 or UTF-16 text, several at a time. They may end in LF, CRLF or CR. */
-export async function* readLines(name: string, chunks: Chunks): AsyncGenerator<Line[]> {
+export async function* readLines(name: string, chunks: ByteChunks): AsyncGenerator<InputLine[]> {
   const reader = new LineReader(name);
   for await (const chunk of chunks) yield reader.read(chunk);
   yield reader.end();
 }
 
 /** The error for a line of the file that is called `name`. */
-export function badLine(name: string, number: number, reason: string): CommandError {
+export function lineError(name: string, number: number, reason: string): CommandError {
   return usageError(`${name}, line ${number}: ${reason}`);
 }
 
@@ -35,46 +35,51 @@ class LineReader {
   /** Too few to tell the encoding by, or half a code unit. */
   #spareBytes: Buffer = Buffer.alloc(0);
   /** The code units of a line whose end has not come. */
-  #partial = "";
-  #endedInReturn = false;
-  #number = 1;
+  #partialLine = "";
+  #endedInCarriageReturn = false;
+  #lineNumber = 1;
 
   constructor(name: string) {
     this.#name = name;
   }
 
-  read(chunk: Buffer, isLast = false): Line[] {
-    let units = this.#toUnits(Buffer.concat([this.#spareBytes, chunk]), isLast);
+  read(chunk: Buffer, isLast = false): InputLine[] {
+    let units = this.#toCodeUnits(Buffer.concat([this.#spareBytes, chunk]), isLast);
     if (units === "") return [];
-    if (this.#endedInReturn && units.startsWith("\n")) units = units.slice(1);
-    this.#endedInReturn = units.endsWith("\r");
+    if (this.#endedInCarriageReturn && units.startsWith("\n")) units = units.slice(1);
+    this.#endedInCarriageReturn = units.endsWith("\r");
     const pieces = units.split(/\r\n?|\n/);
-    pieces[0] = this.#partial + pieces[0];
-    if (pieces[0].length > LONGEST_LINE) throw this.#bad("it is longer than 128 MiB");
-    this.#partial = pieces.pop() ?? "";
+    pieces[0] = this.#partialLine + pieces[0];
+    if (pieces[0].length > MAX_LINE_LENGTH) throw this.#error("it is longer than 128 MiB");
+    this.#partialLine = pieces.pop() ?? "";
     return pieces.flatMap((piece) => this.#toLine(piece));
   }
 
-  end(): Line[] {
+  end(): InputLine[] {
     const lines = this.read(Buffer.alloc(0), true);
-    if (this.#spareBytes.length > 0) throw this.#bad("it ends in half a UTF-16 character");
+    if (this.#spareBytes.length > 0) throw this.#error("it ends in half a UTF-16 character");
     // Windows's `copy` ends a file with Ctrl-Z.
-    const last = this.#partial.endsWith("\x1a") ? this.#partial.slice(0, -1) : this.#partial;
+    const last = this.#partialLine.endsWith("\x1a")
+      ? this.#partialLine.slice(0, -1)
+      : this.#partialLine;
     return [...lines, ...this.#toLine(last)];
   }
 
   /** Takes over `bytes`. For UTF-8, each character of the result stands for one byte. */
-  #toUnits(bytes: Buffer, isLast: boolean): string {
-    if (bytes.length >= SNIFFED_BYTES || isLast) this.#encoding ??= this.#sniff(bytes);
+  #toCodeUnits(bytes: Buffer, isLast: boolean): string {
+    if (bytes.length >= SNIFFED_BYTES || isLast) this.#encoding ??= this.#detectEncoding(bytes);
     const unitSize = this.#encoding === "UTF-8" ? 1 : 2;
-    const whole = bytes.subarray(0, this.#encoding ? bytes.length - (bytes.length % unitSize) : 0);
-    this.#spareBytes = bytes.subarray(whole.length);
-    if (this.#encoding === "UTF-16BE") whole.swap16();
-    return whole.toString(unitSize === 1 ? "latin1" : "utf16le");
+    const wholeUnits = bytes.subarray(
+      0,
+      this.#encoding ? bytes.length - (bytes.length % unitSize) : 0,
+    );
+    this.#spareBytes = bytes.subarray(wholeUnits.length);
+    if (this.#encoding === "UTF-16BE") wholeUnits.swap16();
+    return wholeUnits.toString(unitSize === 1 ? "latin1" : "utf16le");
   }
 
   /** JSON starts with an ASCII character, so without a mark its zero bytes tell the encoding. */
-  #sniff(bytes: Buffer): Encoding {
+  #detectEncoding(bytes: Buffer): Encoding {
     const start = bytes.toString("hex", 0, SNIFFED_BYTES);
     if (/^(fffe0000|0000feff|(?!00)..000000|000000(?!00)..)/.test(start)) {
       throw usageError(`${this.#name} is in UTF-32; save it as UTF-8`);
@@ -84,25 +89,25 @@ class LineReader {
     return /^(fffe|..00)/.test(start) ? "UTF-16LE" : "UTF-8";
   }
 
-  #toLine(units: string): Line[] {
+  #toLine(units: string): InputLine[] {
     // This also drops a byte-order mark, even the one that `cat a b` leaves in the middle.
     const text = this.#decode(units).trim();
-    const number = this.#number++;
+    const number = this.#lineNumber++;
     return text === "" ? [] : [{ number, text }];
   }
 
   #decode(units: string): string {
     if (this.#encoding !== "UTF-8") {
-      if (/\p{Surrogate}/u.test(units)) throw this.#bad("it is not valid UTF-16");
+      if (/\p{Surrogate}/u.test(units)) throw this.#error("it is not valid UTF-16");
       return units;
     }
     if (!/[\x80-\xff]/.test(units)) return units;
     const bytes = Buffer.from(units, "latin1");
-    if (!isUtf8(bytes)) throw this.#bad("it is not valid UTF-8; save the file as UTF-8");
+    if (!isUtf8(bytes)) throw this.#error("it is not valid UTF-8; save the file as UTF-8");
     return bytes.toString();
   }
 
-  #bad(reason: string): CommandError {
-    return badLine(this.#name, this.#number, reason);
+  #error(reason: string): CommandError {
+    return lineError(this.#name, this.#lineNumber, reason);
   }
 }

@@ -1,42 +1,43 @@
 import { type FileHandle, mkdtemp, open, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { CommandError, Exit } from "../exit.js";
-import { systemReason, unreadable } from "../flags/files.js";
-import type { Chunks } from "./lines.js";
+import { CommandError, ExitCode } from "../exit.js";
+import { systemReason, unreadableFileError } from "../flags/files.js";
+import type { ByteChunks } from "./lines.js";
 
 /** Bytes that can be read twice, in bounded memory: once to check them, and once to send them. */
-export interface Source {
+export interface InputSource {
   readonly name: string;
-  chunks(): Chunks;
+  chunks(): ByteChunks;
   close(): Promise<void>;
 }
 
 const CHUNK_SIZE = 256 * 1024;
-const MOST_IN_MEMORY = 8 * 1024 * 1024;
+const MAX_PIPE_BYTES_IN_MEMORY = 8 * 1024 * 1024;
 
 /** A file, or standard input for "-". */
-export async function openSource(path: string): Promise<Source> {
-  if (path === "-") return copyOf("standard input", process.stdin);
+export async function openSource(path: string): Promise<InputSource> {
+  if (path === "-") return bufferPipe("standard input", process.stdin);
   let file;
   try {
     file = await open(path);
     const stats = await file.stat();
     // A file that grows meanwhile is read only as far as it was checked.
     if (stats.isFile() && stats.size > 0) return fileSource(path, file, stats.size);
-    return await copyOf(path, file.createReadStream());
+    return await bufferPipe(path, file.createReadStream());
   } catch (error) {
     await file?.close();
-    throw error instanceof CommandError ? error : unreadable(path, error);
+    throw error instanceof CommandError ? error : unreadableFileError(path, error);
   }
 }
 
-function fileSource(name: string, file: FileHandle, size: number): Source {
+function fileSource(name: string, file: FileHandle, size: number): InputSource {
   async function* chunks() {
     for (let position = 0; position < size;) {
       const buffer = Buffer.allocUnsafe(Math.min(CHUNK_SIZE, size - position));
       const { bytesRead } = await file.read({ buffer, position });
-      if (bytesRead === 0) throw new CommandError(Exit.Failed, `${name} shrank while it was read`);
+      if (bytesRead === 0)
+        throw new CommandError(ExitCode.Failed, `${name} shrank while it was read`);
       position += bytesRead;
       yield buffer.subarray(0, bytesRead);
     }
@@ -45,29 +46,29 @@ function fileSource(name: string, file: FileHandle, size: number): Source {
 }
 
 /** Keeps what a pipe gives: in memory if it is little, and otherwise in a temporary file. */
-async function copyOf(name: string, pipe: AsyncIterable<Buffer>): Promise<Source> {
-  const held: Buffer[] = [];
+async function bufferPipe(name: string, pipe: AsyncIterable<Buffer>): Promise<InputSource> {
+  const chunks: Buffer[] = [];
   let file: FileHandle | undefined;
   let size = 0;
   for await (const chunk of pipe) {
-    held.push(chunk);
+    chunks.push(chunk);
     size += chunk.length;
-    if (size <= MOST_IN_MEMORY) continue;
+    if (size <= MAX_PIPE_BYTES_IN_MEMORY) continue;
     try {
-      file ??= await openNameless();
-      await file.appendFile(Buffer.concat(held.splice(0)));
+      file ??= await openUnlinkedFile();
+      await file.appendFile(Buffer.concat(chunks.splice(0)));
     } catch (error) {
       await file?.close();
       const message = `cannot keep a copy of ${name} in ${tmpdir()}: ${systemReason(error)}`;
-      throw new CommandError(Exit.Failed, `${message}; set TMPDIR or give --file`, error);
+      throw new CommandError(ExitCode.Failed, `${message}; set TMPDIR or give --file`, error);
     }
   }
   if (file) return fileSource(name, file, size);
-  return { name, chunks: () => held, close: () => Promise.resolve() };
+  return { name, chunks: () => chunks, close: () => Promise.resolve() };
 }
 
 /** Its name is removed at once, so nothing is left however the process ends. */
-async function openNameless(): Promise<FileHandle> {
+async function openUnlinkedFile(): Promise<FileHandle> {
   const folder = await mkdtemp(join(tmpdir(), "slotyard-input-"));
   try {
     return await open(join(folder, "input"), "w+");

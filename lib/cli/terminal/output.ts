@@ -1,7 +1,7 @@
 // Results go to standard output. Whatever is only for a person goes to standard error.
 
 import { ignore } from "../../base/async/deferred.js";
-import { CommandError, Exit, codeOf } from "../exit.js";
+import { CommandError, ExitCode, errorCodeOf } from "../exit.js";
 
 // Each write's callback hears of its failure.
 process.stdout.on("error", ignore);
@@ -14,9 +14,9 @@ export function print(output: string | Uint8Array): Promise<boolean> {
   if (!hasReader || output.length === 0) return Promise.resolve(hasReader);
   return new Promise((resolve, reject) => {
     process.stdout.write(output, (error) => {
-      if (codeOf(error) === "EPIPE") hasReader = false;
+      if (errorCodeOf(error) === "EPIPE") hasReader = false;
       if (!error || !hasReader) return resolve(hasReader);
-      reject(new CommandError(Exit.Failed, `cannot write the output: ${error.message}`, error));
+      reject(new CommandError(ExitCode.Failed, `cannot write the output: ${error.message}`, error));
     });
   });
 }
@@ -27,12 +27,12 @@ export function printLines(lines: readonly string[]): Promise<boolean> {
 }
 
 /** For output, such as a log's, whose loss must not stop the work. */
-export function printQuietly(text: string): void {
+export function printBestEffort(text: string): void {
   process.stdout.write(text);
 }
 
 /** Writes a line that is printable already to standard error. */
-export function note(line: string): void {
+export function printToStderr(line: string): void {
   process.stderr.write(`${line}\n`);
 }
 

@@ -1,7 +1,7 @@
-import { grouped } from "./text.js";
+import { formatNumber } from "./text.js";
 
 const REDRAW_INTERVAL = 100;
-const WIDEST_BAR = 30;
+const MAX_BAR_WIDTH = 30;
 const ERASE_LINE = "\r\x1b[K";
 
 /** A bar on the last line of standard error, if that is a terminal. */
@@ -35,8 +35,8 @@ export class ProgressBar {
   #draw(): void {
     const share = Math.min(this.done / this.#total, 1);
     const parts = [`${Math.floor(share * 100)}%`];
-    if (this.#total > 1) parts.push(`${grouped(this.done)}/${grouped(this.#total)}`);
-    if (this.failed > 0) parts.push(`${grouped(this.failed)} failed`);
+    if (this.#total > 1) parts.push(`${formatNumber(this.done)}/${formatNumber(this.#total)}`);
+    if (this.failed > 0) parts.push(`${formatNumber(this.failed)} failed`);
     if (share > 0) {
       const left = ((performance.now() - this.#startedAt) * (1 - share)) / share / 1000;
       parts.push(`${left < 120 ? `${Math.ceil(left)} s` : `${Math.ceil(left / 60)} min`} left`);
@@ -44,7 +44,7 @@ export class ProgressBar {
     const text = parts.join("  ");
     // A line that reaches the last column wraps, and could then not be erased.
     const columns = (process.stderr.columns || 80) - 1;
-    const size = Math.max(0, Math.min(WIDEST_BAR, columns - text.length - 3));
+    const size = Math.max(0, Math.min(MAX_BAR_WIDTH, columns - text.length - 3));
     const bar = "#".repeat(Math.floor(share * size)).padEnd(size, "-");
     process.stderr.write(ERASE_LINE + `[${bar}] ${text}`.slice(0, columns));
     this.#isDrawn = true;

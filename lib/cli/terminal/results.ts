@@ -1,9 +1,9 @@
 import { Readable } from "node:stream";
-import { note, print, printLines } from "./output.js";
+import { printToStderr, print, printLines } from "./output.js";
 import { errorSummary, jsonLine, printable, printableLines } from "./text.js";
 
 /** How a job of `run` ended. `line` is unset for one that was given as an argument. */
-export type Outcome = { line: number | undefined } & (
+export type RunOutcome = { line: number | undefined } & (
   { state: "completed"; result: unknown } | { state: "failed"; error: unknown }
 );
 
@@ -13,15 +13,15 @@ export interface ResultFormat {
 }
 
 /** Resolves with false if the reader of standard output has left. */
-export async function printOutcome(outcome: Outcome, format: ResultFormat): Promise<boolean> {
+export async function printOutcome(outcome: RunOutcome, format: ResultFormat): Promise<boolean> {
   if (format.json) {
     // A result of `undefined` would be left out.
-    const shown = "result" in outcome ? { ...outcome, result: outcome.result ?? null } : outcome;
-    return printLines([jsonLine(shown)]);
+    const record = "result" in outcome ? { ...outcome, result: outcome.result ?? null } : outcome;
+    return printLines([jsonLine(record)]);
   }
   if (outcome.state === "completed") return printResult(outcome.result, format);
   const job = outcome.line === undefined ? "the job" : `line ${outcome.line}`;
-  note(`slotyard: ${job} failed: ${printable(errorSummary(outcome.error))}`);
+  printToStderr(`slotyard: ${job} failed: ${printable(errorSummary(outcome.error))}`);
   return true;
 }
 

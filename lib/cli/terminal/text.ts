@@ -2,16 +2,16 @@
 
 import { messageOf } from "../../base/errors.js";
 import { toJson } from "../../base/json/to-json.js";
-import { codeOf } from "../exit.js";
+import { errorCodeOf } from "../exit.js";
 
 // Whatever a terminal obeys rather than shows, or that reorders the text around it.
-const UNSAFE = /[\p{Control}\p{Bidi_Control}\p{Surrogate}\u2028\u2029]/gu;
+const UNSAFE_CHARACTERS = /[\p{Control}\p{Bidi_Control}\p{Surrogate}\u2028\u2029]/gu;
 const SHORT_ESCAPES: Partial<Record<string, string>> = { "\n": "\\n", "\r": "\\r", "\t": "\\t" };
 
 /** `text` on one line, with its control characters escaped as JSON would. */
 export function printable(text: string): string {
   return text.replace(
-    UNSAFE,
+    UNSAFE_CHARACTERS,
     (unsafe) => SHORT_ESCAPES[unsafe] ?? `\\u${unsafe.charCodeAt(0).toString(16).padStart(4, "0")}`,
   );
 }
@@ -29,16 +29,16 @@ export function jsonLine(value: unknown): string {
 /** What a job failed with, in brief. It still has to be made printable. */
 export function errorSummary(error: unknown): string {
   if (!(error instanceof Error)) return typeof error === "string" ? error : jsonLine(error);
-  return `${codeOf(error) ?? error.name}: ${messageOf(error)}`;
+  return `${errorCodeOf(error) ?? error.name}: ${messageOf(error)}`;
 }
 
 /** "1 job", "2,000 jobs". */
 export function plural(count: number, noun: string): string {
-  return `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
+  return `${formatNumber(count)} ${noun}${count === 1 ? "" : "s"}`;
 }
 
 /** With commas between the thousands. `toLocaleString` would add 20 ms to each start. */
-export function grouped(count: number): string {
+export function formatNumber(count: number): string {
   return Number.isInteger(count) ? String(count).replace(/\B(?=(\d{3})+$)/g, ",") : String(count);
 }
 
@@ -49,7 +49,7 @@ export function shorten(text: string, length: number): string {
 }
 
 /** A time of day in UTC, to the second. */
-export function timeOf(time: number): string {
+export function formatTimestamp(time: number): string {
   const date = new Date(time);
   // A delay may end beyond the last day that a Date can hold.
   return Number.isNaN(date.getTime()) ? "never" : date.toISOString().replace(/\.\d+Z$/, "Z");

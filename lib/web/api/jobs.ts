@@ -5,23 +5,30 @@ import { SlotyardError } from "../../base/errors.js";
 import type { JobInfo } from "../../model/job-info.js";
 import { checkPageOptions } from "../../model/page-query.js";
 import { isOwnError } from "../../base/received-errors.js";
-import { jsonInSlices } from "../http/json-slices.js";
-import { empty, json } from "../http/reply.js";
-import type { Route } from "../http/router.js";
-import { JOB, QUEUE, bodyOf, jobOf, numberIn, queueOf } from "./input.js";
+import { jsonReplyInSlices } from "../http/json-slices.js";
+import { emptyReply, jsonReply } from "../http/reply.js";
+import type { HttpRoute } from "../http/router.js";
+import {
+  JOB_PATH,
+  QUEUE_PATH,
+  readBodyFields,
+  fetchJob,
+  parseIfNumeric,
+  queueOf,
+} from "./input.js";
 
 /** One of slotyard's own errors is shown without its stack, which is only that of the client here. */
-export function showFailure(error: unknown): unknown {
+export function toApiFailure(error: unknown): unknown {
   if (!isOwnError(error)) return error;
   const { name, message } = error;
   return { name, message, code: error instanceof SlotyardError ? error.code : undefined };
 }
 
 /** A job as the API shows it. */
-export function showJob(job: JobInfo): Omit<JobInfo, "stored"> {
+export function toApiJob(job: JobInfo): Omit<JobInfo, "stored"> {
   const { id, queue, state, priority, failures, progress } = job;
   const { createdAt, dueAt, finishedAt, worker } = job;
-  const error = showFailure(job.error);
+  const error = toApiFailure(job.error);
   return {
     id,
     queue,
@@ -37,57 +44,58 @@ export function showJob(job: JobInfo): Omit<JobInfo, "stored"> {
   };
 }
 
-export const jobRoutes: Route[] = [
+export const jobRoutes: HttpRoute[] = [
   {
     method: "GET",
-    path: `${QUEUE}/jobs`,
+    path: `${QUEUE_PATH}/jobs`,
     query: ["state", "order", "after", "limit"],
-    async answer(call) {
-      const { state, order, after, limit } = call.params;
-      const query = { state, order, after: numberIn(after), limit: numberIn(limit) };
-      const { jobs, next = null } = await queueOf(call).page(checkPageOptions(query));
-      return jsonInSlices({ jobs: jobs.map(showJob), next });
+    async handle(request) {
+      const { state, order, after, limit } = request.params;
+      const query = { state, order, after: parseIfNumeric(after), limit: parseIfNumeric(limit) };
+      const { jobs, next = null } = await queueOf(request).page(checkPageOptions(query));
+      return jsonReplyInSlices({ jobs: jobs.map(toApiJob), next });
     },
   },
   {
     method: "GET",
-    path: JOB,
-    answer: async (call) => json(showJob(await jobOf(call))),
+    path: JOB_PATH,
+    handle: async (request) => jsonReply(toApiJob(await fetchJob(request))),
   },
   {
     method: "PATCH",
-    path: JOB,
-    async answer(call) {
-      const priority = checkPriority((await bodyOf(call, ["priority"])).priority);
-      const job = await jobOf(call);
+    path: JOB_PATH,
+    async handle(request) {
+      const priority = checkPriority((await readBodyFields(request, ["priority"])).priority);
+      const job = await fetchJob(request);
       await job.setPriority(priority);
-      return json(showJob(job));
+      return jsonReply(toApiJob(job));
     },
   },
   {
     method: "DELETE",
-    path: JOB,
-    async answer(call) {
-      await (await jobOf(call)).remove();
-      return empty(204);
+    path: JOB_PATH,
+    async handle(request) {
+      await (await fetchJob(request)).remove();
+      return emptyReply(204);
     },
   },
   {
     method: "GET",
-    path: `${JOB}/data`,
-    answer: async (call) => jsonInSlices({ data: (await (await jobOf(call)).data()) ?? null }),
+    path: `${JOB_PATH}/data`,
+    handle: async (request) =>
+      jsonReplyInSlices({ data: (await (await fetchJob(request)).data()) ?? null }),
   },
   {
     method: "POST",
-    path: `${JOB}/retry`,
-    async answer(call) {
-      await (await jobOf(call)).retry();
-      return empty(204);
+    path: `${JOB_PATH}/retry`,
+    async handle(request) {
+      await (await fetchJob(request)).retry();
+      return emptyReply(204);
     },
   },
   {
     method: "POST",
-    path: `${JOB}/cancel`,
-    answer: async (call) => json({ cancelled: await (await jobOf(call)).cancel() }),
+    path: `${JOB_PATH}/cancel`,
+    handle: async (request) => jsonReply({ cancelled: await (await fetchJob(request)).cancel() }),
   },
 ];

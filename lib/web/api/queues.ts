@@ -4,84 +4,91 @@ import type { QueueLane } from "../../client/queue/lane.js";
 import { checkName } from "../../model/names.js";
 import { portableNamesOf, QUEUE_SETTINGS } from "../../model/options/job-options.js";
 import { LANE_LIMITS } from "../../model/options/limits.js";
-import { jsonInSlices } from "../http/json-slices.js";
-import { empty, json } from "../http/reply.js";
-import type { Call, Route } from "../http/router.js";
-import { QUEUE, bodyOf, missing, queueOf } from "./input.js";
+import { jsonReplyInSlices } from "../http/json-slices.js";
+import { emptyReply, jsonReply } from "../http/reply.js";
+import type { RouteRequest, HttpRoute } from "../http/router.js";
+import { QUEUE_PATH, readBodyFields, notFoundError, queueOf } from "./input.js";
 
-const LANE = `${QUEUE}/lanes/:lane`;
+const LANE_PATH = `${QUEUE_PATH}/lanes/:lane`;
 
-export const queueRoutes: Route[] = [
+export const queueRoutes: HttpRoute[] = [
   {
     method: "GET",
     path: "/api/queues",
-    answer: async ({ client }) => jsonInSlices({ queues: await client.queues() }),
+    handle: async ({ client }) => jsonReplyInSlices({ queues: await client.queues() }),
   },
   {
     method: "GET",
     path: "/api/workers",
     query: ["queue"],
-    async answer({ client, params: { queue } }) {
+    async handle({ client, params: { queue } }) {
       const all = await client.workers();
       const workers = all.filter((worker) => worker.queue === (queue ?? worker.queue));
-      return jsonInSlices({ workers });
+      return jsonReplyInSlices({ workers });
     },
   },
   {
     method: "GET",
-    path: QUEUE,
-    answer: async (call) => jsonInSlices(await queueOf(call).info()),
+    path: QUEUE_PATH,
+    handle: async (request) => jsonReplyInSlices(await queueOf(request).info()),
   },
   {
     method: "PATCH",
-    path: QUEUE,
-    async answer(call) {
-      const queue = queueOf(call);
-      await queue.configure(await bodyOf(call, portableNamesOf(QUEUE_SETTINGS)));
-      return jsonInSlices(await queue.info());
+    path: QUEUE_PATH,
+    async handle(request) {
+      const queue = queueOf(request);
+      await queue.configure(await readBodyFields(request, portableNamesOf(QUEUE_SETTINGS)));
+      return jsonReplyInSlices(await queue.info());
     },
   },
   {
     method: "GET",
-    path: `${QUEUE}/counts`,
-    answer: async (call) => json(await queueOf(call).counts()),
+    path: `${QUEUE_PATH}/counts`,
+    handle: async (request) => jsonReply(await queueOf(request).counts()),
   },
   {
     method: "POST",
-    path: `${QUEUE}/clear`,
-    async answer(call) {
-      return json({ removed: await queueOf(call).clear(await bodyOf(call, ["state"])) });
+    path: `${QUEUE_PATH}/clear`,
+    async handle(request) {
+      return jsonReply({
+        removed: await queueOf(request).clear(await readBodyFields(request, ["state"])),
+      });
     },
   },
   {
     method: "PUT",
-    path: LANE,
-    async answer(call) {
-      await queueOf(call).lane(laneName(call), await bodyOf(call, portableNamesOf(LANE_LIMITS)));
-      return empty(204);
+    path: LANE_PATH,
+    async handle(request) {
+      await queueOf(request).lane(
+        laneNameOf(request),
+        await readBodyFields(request, portableNamesOf(LANE_LIMITS)),
+      );
+      return emptyReply(204);
     },
   },
   ...(["pause", "resume"] as const).flatMap((action) =>
-    Object.entries({ [QUEUE]: queueOf, [LANE]: laneOf }).map(([path, find]): Route => ({
-      method: "POST",
-      path: `${path}/${action}`,
-      async answer(call) {
-        await (await find(call))[action]();
-        return empty(204);
-      },
-    })),
+    Object.entries({ [QUEUE_PATH]: queueOf, [LANE_PATH]: fetchLane }).map(
+      ([path, find]): HttpRoute => ({
+        method: "POST",
+        path: `${path}/${action}`,
+        async handle(request) {
+          await (await find(request))[action]();
+          return emptyReply(204);
+        },
+      }),
+    ),
   ),
 ];
 
-function laneName({ params }: Call): string {
+function laneNameOf({ params }: RouteRequest): string {
   return checkName("a lane's name", params.lane);
 }
 
 /** `queue.lane()` alone would make a lane out of a misspelt name. */
-async function laneOf(call: Call): Promise<QueueLane> {
-  const queue = queueOf(call);
-  const name = laneName(call);
+async function fetchLane(request: RouteRequest): Promise<QueueLane> {
+  const queue = queueOf(request);
+  const name = laneNameOf(request);
   const { lanes } = await queue.info();
   if (lanes.some((lane) => lane.name === name)) return queue.lane(name);
-  throw missing(queue, "lane", name);
+  throw notFoundError(queue, "lane", name);
 }

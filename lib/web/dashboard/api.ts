@@ -5,7 +5,7 @@ import type { JobInfo } from "../../model/job-info.js";
 import type { Json } from "../../base/json/to-json.js";
 
 /** A job as the API shows it. */
-export type Job = Omit<JobInfo<Json>, "stored">;
+export type ApiJob = Omit<JobInfo<Json>, "stored">;
 
 /** An answer with an error's status. */
 export class ApiError extends Error {
@@ -31,27 +31,27 @@ export const token = {
   forget: () => sessionStorage.removeItem(TOKEN_KEY),
 };
 
-type Query = Record<string, string | number | undefined>;
+type QueryParams = Record<string, string | number | undefined>;
 
 /** A query string, without the parameters that are undefined. */
-export function queryString(query: Query): string {
+export function queryString(query: QueryParams): string {
   const given = Object.entries(query).filter(([, value]) => value !== undefined);
   return new URLSearchParams(given.map(([name, value]) => [name, String(value)])).toString();
 }
 
 // Names go in the query, because a browser would take a "." or ".." out of the path.
 
-export function queueUrl(queue: string, rest: string, query: Query = {}): string {
+export function queueUrl(queue: string, rest: string, query: QueryParams = {}): string {
   return `api/queues/-${rest}?${queryString({ queue, ...query })}`;
 }
 
-export function jobUrl({ queue, id }: Pick<Job, "queue" | "id">, rest = ""): string {
+export function jobUrl({ queue, id }: Pick<ApiJob, "queue" | "id">, rest = ""): string {
   return queueUrl(queue, `/jobs/-${rest}`, { id });
 }
 
 /** Resolves with the answer's JSON, if it has any. */
-export async function send<T>(method: string, url: string, signal?: AbortSignal): Promise<T> {
-  const response = await fetch(url, { method, headers: credentials(), signal }).catch(() => {
+export async function fetchJson<T>(method: string, url: string, signal?: AbortSignal): Promise<T> {
+  const response = await fetch(url, { method, headers: authHeaders(), signal }).catch(() => {
     throw new Error("the manager cannot be reached");
   });
   const isJson = response.headers.get("content-type")?.startsWith("application/json");
@@ -61,7 +61,7 @@ export async function send<T>(method: string, url: string, signal?: AbortSignal)
 }
 
 /** A header holds bytes, one to a character. */
-function credentials(): HeadersInit {
+function authHeaders(): HeadersInit {
   const given = token.get();
   if (given === null) return {};
   return { authorization: `Bearer ${String.fromCharCode(...new TextEncoder().encode(given))}` };

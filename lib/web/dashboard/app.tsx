@@ -1,9 +1,9 @@
 import { useMemo, useState } from "preact/hooks";
 import type { QueueInfo } from "../../model/queue-info.js";
 import { hasStatus, token } from "./api.js";
-import { History } from "./history.js";
-import { Failures, Problem } from "./components/actions.js";
-import { type Place, linkTo, usePlace } from "./location.js";
+import { ChartHistory } from "./history.js";
+import { ActionErrorToast, ErrorAlert } from "./components/actions.js";
+import { type PageLocation, linkTo, usePageLocation } from "./location.js";
 import { refresh, usePoll } from "./poll.js";
 import { JobView } from "./views/job.js";
 import { Overview } from "./views/overview.js";
@@ -13,12 +13,12 @@ import { WorkersView } from "./views/workers.js";
 
 /** The frame around every view, and the counts that they share. */
 export function App() {
-  const place = usePlace();
+  const pageLocation = usePageLocation();
   const { value, error } = usePoll<{ queues: QueueInfo[] }>("api/queues");
-  const [history] = useState(() => new History());
+  const [history] = useState(() => new ChartHistory());
   useMemo(() => value && history.record(value.queues, Date.now() / 1000), [value, history]);
 
-  if (hasStatus(error, 401)) return <SignIn refusal={error} />;
+  if (hasStatus(error, 401)) return <SignIn authError={error} />;
   const isLive = value !== undefined && error === undefined;
   return (
     <>
@@ -28,10 +28,13 @@ export function App() {
           <span>slotyard</span>
         </a>
         <nav aria-label="Sections">
-          <a href="#" aria-current={place.view ? undefined : "page"}>
+          <a href="#" aria-current={pageLocation.view ? undefined : "page"}>
             Queues
           </a>
-          <a href={linkTo({ view: "workers" })} aria-current={place.view ? "page" : undefined}>
+          <a
+            href={linkTo({ view: "workers" })}
+            aria-current={pageLocation.view ? "page" : undefined}
+          >
             Workers
           </a>
         </nav>
@@ -41,21 +44,31 @@ export function App() {
         {token.get() !== null && <button onClick={signOut}>Sign out</button>}
       </header>
       <main>
-        <Problem error={error} lead="Not up to date" />
-        <Failures />
-        {value && <View place={place} queues={value.queues} history={history} />}
+        <ErrorAlert error={error} lead="Not up to date" />
+        <ActionErrorToast />
+        {value && <View pageLocation={pageLocation} queues={value.queues} history={history} />}
       </main>
     </>
   );
 }
 
-function View({ place, queues, history }: { place: Place; queues: QueueInfo[]; history: History }) {
-  const { view, queue, job } = place;
+function View({
+  pageLocation,
+  queues,
+  history,
+}: {
+  pageLocation: PageLocation;
+  queues: QueueInfo[];
+  history: ChartHistory;
+}) {
+  const { view, queue, job } = pageLocation;
   if (view) return <WorkersView />;
   if (queue === undefined) return <Overview queues={queues} history={history} />;
   if (job !== undefined) return <JobView key={linkTo({ queue, job })} queue={queue} id={job} />;
   const info = queues.find(({ name }) => name === queue);
-  return <QueueView key={queue} name={queue} info={info} place={place} history={history} />;
+  return (
+    <QueueView key={queue} name={queue} info={info} pageLocation={pageLocation} history={history} />
+  );
 }
 
 function signOut(): void {

@@ -3,23 +3,23 @@
 import type { Durations, QueueInfo, QueueTotals } from "../../model/queue-info.js";
 
 /** How far back the charts go, in seconds. */
-export const SPAN = 300;
+export const HISTORY_SECONDS = 300;
 /** Each point is an average over about this many seconds. */
-const SMOOTHING = 5;
+const SMOOTHING_SECONDS = 5;
 
-const MEASURES = ["completed", "failed", "waits", "waitSum", "runs", "runSum"] as const;
-type Tally = Record<(typeof MEASURES)[number], number>;
+const COUNTER_NAMES = ["completed", "failed", "waits", "waitSum", "runs", "runSum"] as const;
+type Counters = Record<(typeof COUNTER_NAMES)[number], number>;
 
 /** What happened between two answers. A queue in which nothing did is left out. */
-interface Step {
+interface PollInterval {
   from: number;
   to: number;
-  byQueue: Map<string, Tally>;
-  all: Tally;
+  byQueue: Map<string, Counters>;
+  all: Counters;
 }
 
 /** Jobs a second, and mean milliseconds where any job gave one, at each time in seconds. */
-export interface Series {
+export interface ChartSeries {
   times: number[];
   completed: number[];
   failed: number[];
@@ -27,31 +27,37 @@ export interface Series {
   run: (number | null)[];
 }
 
-export class History {
-  #steps: Step[] = [];
-  #last: { time: number; byQueue: Map<string, Tally> } | undefined;
+export class ChartHistory {
+  #intervals: PollInterval[] = [];
+  #last: { time: number; byQueue: Map<string, Counters> } | undefined;
 
   record(queues: readonly QueueInfo[], time: number): void {
     const last = this.#last;
-    const now = new Map(queues.map(({ name, totals }) => [name, tallyOf(totals)]));
+    const now = new Map(queues.map(({ name, totals }) => [name, countersOf(totals)]));
     this.#last = { time, byQueue: now };
     // The wall clock has stepped back, or the page was hidden for longer than the charts show.
-    if (!last || time <= last.time || time - last.time > SPAN) return void (this.#steps = []);
+    if (!last || time <= last.time || time - last.time > HISTORY_SECONDS)
+      return void (this.#intervals = []);
 
-    const byQueue = new Map<string, Tally>();
-    for (const [name, tally] of now) {
-      const change = since(last.byQueue.get(name), tally);
-      if (MEASURES.some((measure) => change[measure] > 0)) byQueue.set(name, change);
+    const byQueue = new Map<string, Counters>();
+    for (const [name, counters] of now) {
+      const change = increaseSince(last.byQueue.get(name), counters);
+      if (COUNTER_NAMES.some((key) => change[key] > 0)) byQueue.set(name, change);
     }
-    this.#steps = this.#steps.filter(({ to }) => to > time - SPAN);
-    this.#steps.push({ from: last.time, to: time, byQueue, all: sum([...byQueue.values()]) });
+    this.#intervals = this.#intervals.filter(({ to }) => to > time - HISTORY_SECONDS);
+    this.#intervals.push({
+      from: last.time,
+      to: time,
+      byQueue,
+      all: sumCounters([...byQueue.values()]),
+    });
   }
 
   /** Of one queue, or of all. */
-  series(queue?: string): Series {
-    const points = this.#steps.map((_step, index) => this.#point(index, queue));
+  series(queue?: string): ChartSeries {
+    const points = this.#intervals.map((_interval, index) => this.#point(index, queue));
     return {
-      times: this.#steps.map(({ to }) => to),
+      times: this.#intervals.map(({ to }) => to),
       completed: points.map(({ completed }) => completed),
       failed: points.map(({ failed }) => failed),
       wait: points.map(({ wait }) => wait),
@@ -61,19 +67,19 @@ export class History {
 
   /** Jobs completed a second, lately. Unknown until two answers have come. */
   throughput(queue?: string): number | undefined {
-    const { length } = this.#steps;
+    const { length } = this.#intervals;
     return length === 0 ? undefined : this.#point(length - 1, queue).completed;
   }
 
   #point(index: number, queue: string | undefined) {
-    const { to } = this.#steps[index];
+    const { to } = this.#intervals[index];
     let first = index;
-    while (first > 0 && to - this.#steps[first].from < SMOOTHING) first--;
-    const steps = this.#steps.slice(first, index + 1);
-    const total = sum(
-      steps.map(({ all, byQueue }) => (queue === undefined ? all : byQueue.get(queue))),
+    while (first > 0 && to - this.#intervals[first].from < SMOOTHING_SECONDS) first--;
+    const intervals = this.#intervals.slice(first, index + 1);
+    const total = sumCounters(
+      intervals.map(({ all, byQueue }) => (queue === undefined ? all : byQueue.get(queue))),
     );
-    const seconds = to - steps[0].from;
+    const seconds = to - intervals[0].from;
     return {
       completed: total.completed / seconds,
       failed: total.failed / seconds,
@@ -83,7 +89,7 @@ export class History {
   }
 }
 
-function tallyOf({ completed, failed, waitTime, runTime }: QueueTotals): Tally {
+function countersOf({ completed, failed, waitTime, runTime }: QueueTotals): Counters {
   const count = ({ counts }: Durations) => counts.reduce((a, b) => a + b, 0);
   return {
     completed,
@@ -96,15 +102,15 @@ function tallyOf({ completed, failed, waitTime, runTime }: QueueTotals): Tally {
 }
 
 /** Totals start again from zero when a process takes a queue up. */
-function since(before: Tally | undefined, now: Tally): Tally {
-  if (!before || MEASURES.some((measure) => now[measure] < before[measure])) return now;
-  return tally((measure) => now[measure] - before[measure]);
+function increaseSince(before: Counters | undefined, now: Counters): Counters {
+  if (!before || COUNTER_NAMES.some((key) => now[key] < before[key])) return now;
+  return makeCounters((key) => now[key] - before[key]);
 }
 
-function sum(tallies: readonly (Tally | undefined)[]): Tally {
-  return tally((measure) => tallies.reduce((total, each) => total + (each?.[measure] ?? 0), 0));
+function sumCounters(list: readonly (Counters | undefined)[]): Counters {
+  return makeCounters((key) => list.reduce((total, each) => total + (each?.[key] ?? 0), 0));
 }
 
-function tally(valueOf: (measure: keyof Tally) => number): Tally {
-  return Object.fromEntries(MEASURES.map((measure) => [measure, valueOf(measure)])) as Tally;
+function makeCounters(valueOf: (key: keyof Counters) => number): Counters {
+  return Object.fromEntries(COUNTER_NAMES.map((key) => [key, valueOf(key)])) as Counters;
 }

@@ -4,7 +4,7 @@ import { useEffect, useState } from "preact/hooks";
 import { JOB_STATES, type JobState } from "../../model/job-states.js";
 import { queryString } from "./api.js";
 
-export interface Place {
+export interface PageLocation {
   view?: "workers" | undefined;
   queue?: string | undefined;
   job?: string | undefined;
@@ -14,17 +14,17 @@ export interface Place {
   pages?: string[] | undefined;
 }
 
-export function linkTo({ pages, ...rest }: Place): string {
+export function linkTo({ pages, ...rest }: PageLocation): string {
   return `#${queryString({ ...rest, pages: pages?.join("-") || undefined })}`;
 }
 
-export function usePlace(): Place {
+export function usePageLocation(): PageLocation {
   const [hash, setHash] = useState(location.hash);
   useEffect(() => {
-    const moved = () => setHash(location.hash);
-    addEventListener("hashchange", moved);
-    moved();
-    return () => removeEventListener("hashchange", moved);
+    const onHashChange = () => setHash(location.hash);
+    addEventListener("hashchange", onHashChange);
+    onHashChange();
+    return () => removeEventListener("hashchange", onHashChange);
   }, []);
 
   const params = new URLSearchParams(hash.slice(1));

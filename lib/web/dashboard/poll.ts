@@ -2,24 +2,24 @@
 // there are, and not on how many jobs pass through them.
 
 import { useEffect, useState } from "preact/hooks";
-import { send } from "./api.js";
+import { fetchJson } from "./api.js";
 
-const INTERVAL = 1000;
+const MIN_POLL_DELAY = 1000;
 /** After a slow answer it rests this many times as long, so that a busy manager is asked less. */
-const REST = 4;
-const LONGEST_REST = 10_000;
+const POLL_DELAY_FACTOR = 4;
+const MAX_POLL_DELAY = 10_000;
 
-const changes = new EventTarget();
+const refreshEvents = new EventTarget();
 
 /** Makes everything that is on show ask again now. */
 export function refresh(): void {
-  changes.dispatchEvent(new Event("refresh"));
+  refreshEvents.dispatchEvent(new Event("refresh"));
 }
 
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
 
 /** The latest answer, which stays when a later request fails, and that failure. */
-export interface Answer<T> {
+export interface PollResult<T> {
   value?: T;
   error?: unknown;
 }
@@ -28,49 +28,49 @@ interface PollOptions {
   /** Stops at the first answer. */
   once?: boolean;
   /** While this is true, it asks only on {@link refresh}. */
-  isHeld?: () => boolean;
+  isPaused?: () => boolean;
 }
 
 /** Fetches `url`, over and over while the page is visible. */
-export function usePoll<T>(url: string, { once, isHeld }: PollOptions = {}): Answer<T> {
-  const [answer, setAnswer] = useState<Answer<T> & { url?: string }>({});
+export function usePoll<T>(url: string, { once, isPaused }: PollOptions = {}): PollResult<T> {
+  const [result, setResult] = useState<PollResult<T> & { url?: string }>({});
 
   useEffect(() => {
-    let asking: AbortController | undefined;
+    let controller: AbortController | undefined;
     let timer: number | undefined;
     const stop = () => {
-      asking?.abort();
+      controller?.abort();
       clearTimeout(timer);
     };
-    const leave = () => {
+    const dispose = () => {
       stop();
-      changes.removeEventListener("refresh", ask);
+      refreshEvents.removeEventListener("refresh", poll);
     };
-    const settled = (next: Answer<T>, took: number) => {
-      setAnswer((last) => ({ url, value: last.url === url ? last.value : undefined, ...next }));
-      const rest = Math.min(Math.max(INTERVAL, REST * took), LONGEST_REST);
-      if (once && !next.error) leave();
-      else timer = window.setTimeout(due, rest);
+    const onSettled = (next: PollResult<T>, elapsed: number) => {
+      setResult((last) => ({ url, value: last.url === url ? last.value : undefined, ...next }));
+      const delay = Math.min(Math.max(MIN_POLL_DELAY, POLL_DELAY_FACTOR * elapsed), MAX_POLL_DELAY);
+      if (once && !next.error) dispose();
+      else timer = window.setTimeout(onTimer, delay);
     };
-    function due(): void {
-      if (isHeld?.()) timer = window.setTimeout(due, INTERVAL);
-      else if (!document.hidden) ask();
+    function onTimer(): void {
+      if (isPaused?.()) timer = window.setTimeout(onTimer, MIN_POLL_DELAY);
+      else if (!document.hidden) poll();
     }
-    function ask(): void {
+    function poll(): void {
       stop();
-      const { signal } = (asking = new AbortController());
-      const began = performance.now();
-      void send<T>("GET", url, signal)
+      const { signal } = (controller = new AbortController());
+      const startedAt = performance.now();
+      void fetchJson<T>("GET", url, signal)
         .then(
           (value) => ({ value }),
           (error: unknown) => ({ error }),
         )
-        .then((next) => signal.aborted || settled(next, performance.now() - began));
+        .then((next) => signal.aborted || onSettled(next, performance.now() - startedAt));
     }
-    changes.addEventListener("refresh", ask);
-    ask();
-    return leave;
+    refreshEvents.addEventListener("refresh", poll);
+    poll();
+    return dispose;
   }, [url, once]);
 
-  return answer.url === url ? answer : {};
+  return result.url === url ? result : {};
 }

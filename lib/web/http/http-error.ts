@@ -2,9 +2,9 @@
 
 import type { OutgoingHttpHeaders } from "node:http";
 import { type ErrorCode, SlotyardError } from "../../base/errors.js";
-import { type Reply, json } from "./reply.js";
+import { type Reply, jsonReply } from "./reply.js";
 
-const STATUSES = {
+const STATUS_BY_CODE = {
   ERR_BAD_REQUEST: 400,
   ERR_AUTH: 401,
   ERR_FORBIDDEN: 403,
@@ -22,44 +22,46 @@ const STATUSES = {
   ERR_UNREACHABLE: 503,
 };
 
-type RefusalCode = keyof typeof STATUSES;
+type HttpErrorCode = keyof typeof STATUS_BY_CODE;
 
-interface RefusalDetails {
+interface HttpErrorDetails {
   /** Shown in the body, beside the code and the message. */
   fields?: Record<string, unknown>;
   headers?: OutgoingHttpHeaders;
 }
 
 /** Why an HTTP request gets an error for its answer. */
-export class Refusal extends Error {
-  readonly code: RefusalCode;
-  readonly #details: RefusalDetails;
+export class HttpError extends Error {
+  readonly code: HttpErrorCode;
+  readonly #details: HttpErrorDetails;
 
-  constructor(code: RefusalCode, message: string, details: RefusalDetails = {}) {
+  constructor(code: HttpErrorCode, message: string, details: HttpErrorDetails = {}) {
     super(message);
     this.code = code;
     this.#details = details;
   }
 
   /** The refusal that a client's error amounts to. Undefined for one that nobody foresaw. */
-  static from(error: unknown): Refusal | undefined {
-    if (error instanceof Refusal) return error;
+  static from(error: unknown): HttpError | undefined {
+    if (error instanceof HttpError) return error;
     if (error instanceof TypeError || error instanceof RangeError) {
-      return new Refusal("ERR_BAD_REQUEST", error.message);
+      return new HttpError("ERR_BAD_REQUEST", error.message);
     }
     if (!(error instanceof SlotyardError)) return undefined;
     const { code, message, jobId, jobIds } = error;
-    return new Refusal(forCaller(code), message, { fields: { jobId, jobIds } });
+    return new HttpError(toHttpErrorCode(code), message, { fields: { jobId, jobIds } });
   }
 
   get reply(): Reply<string> {
     const { code, message } = this;
     const { fields, headers } = this.#details;
-    return json({ error: { code, message, ...fields } }, STATUSES[code], headers);
+    return jsonReply({ error: { code, message, ...fields } }, STATUS_BY_CODE[code], headers);
   }
 }
 
 /** When another manager refuses this one, it is not the caller's token that is wrong. */
-function forCaller(code: ErrorCode): RefusalCode {
-  return code !== "ERR_AUTH" && code in STATUSES ? (code as RefusalCode) : "ERR_UNREACHABLE";
+function toHttpErrorCode(code: ErrorCode): HttpErrorCode {
+  return code !== "ERR_AUTH" && code in STATUS_BY_CODE
+    ? (code as HttpErrorCode)
+    : "ERR_UNREACHABLE";
 }

@@ -24,7 +24,7 @@ export const JSON_HEADERS = { "content-type": "application/json; charset=utf-8" 
 const CHUNK_LENGTH = 128 * 1024;
 
 /** A reply that shows `value` as JSON. */
-export function json(
+export function jsonReply(
   value: unknown,
   status = 200,
   headers: OutgoingHttpHeaders = {},
@@ -55,7 +55,7 @@ export async function bodyInSlices(
 }
 
 /** A reply with no body. */
-export function empty(status: 200 | 204 | 304, headers: OutgoingHttpHeaders = {}): Reply {
+export function emptyReply(status: 200 | 204 | 304, headers: OutgoingHttpHeaders = {}): Reply {
   return { status, headers, body: "" };
 }
 
@@ -69,7 +69,7 @@ export function headersOf({ headers, body }: Reply): OutgoingHttpHeaders {
 }
 
 /** `reply` as the last bytes of a connection that the HTTP server no longer writes to. */
-export function lastWords(reply: Reply<string>): Buffer {
+export function serializeClosingReply(reply: Reply<string>): Buffer {
   const fields = Object.entries({ ...headersOf(reply), connection: "close" });
   const head = [
     `HTTP/1.1 ${reply.status} ${STATUS_CODES[reply.status] ?? ""}`,

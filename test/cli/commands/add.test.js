@@ -2,7 +2,7 @@ import { readdirSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { freshName, range } from "../../support/jobs.js";
 import { temporaryFolder } from "../../support/resources.js";
-import { MAIN, fileWith, jsonLines, launch, oneLine, sharedManager } from "../support.js";
+import { MAIN, fileWith, jsonLines, launch, oneLineError, sharedManager } from "../support.js";
 
 const shared = sharedManager({ maxPayloadBytes: 100_000 });
 const { cli } = shared;
@@ -52,7 +52,7 @@ describe("add", () => {
     const queue = freshQueue();
     const input = `{"n":1}\n\n${line}\n{"n":2}\n`;
     const outcome = await cli(["add", queue.name, ...flags], { input });
-    expect(outcome).toMatchObject(oneLine(code, message));
+    expect(outcome).toMatchObject(oneLineError(code, message));
     expect(await dataOf(queue)).toEqual([]);
   });
 
@@ -71,7 +71,7 @@ describe("add", () => {
     [["--id", "x"], /use --id-field/],
   ])("refuses %j", async (args, message) => {
     const outcome = await cli(["add", freshName(), ...args], { input: "1\n2\n" });
-    expect(outcome).toMatchObject(oneLine(2, message));
+    expect(outcome).toMatchObject(oneLineError(2, message));
   });
 
   it("checks a long input to its end first, and leaves no copy of it", async () => {
@@ -79,7 +79,7 @@ describe("add", () => {
     const env = { ...shared.env, TMPDIR: temporaryFolder() };
     const input = `"${"x".repeat(400)}"\n`.repeat(25_000);
     const bad = await cli(["add", queue.name], { input: `${input}}`, env });
-    expect(bad).toMatchObject(oneLine(2, /line 25001/));
+    expect(bad).toMatchObject(oneLineError(2, /line 25001/));
     expect((await queue.counts()).waiting).toBe(0);
 
     // With nobody to read the ids, too.

@@ -1,6 +1,14 @@
 import { describe, expect, it } from "vitest";
 import { counts, freshName, range, startManualWorker, startWorker } from "../../support/jobs.js";
-import { CONTROL, MAIN, NASTY, jsonLines, launch, oneLine, sharedManager } from "../support.js";
+import {
+  CONTROL,
+  MAIN,
+  UNSAFE_TEXT,
+  jsonLines,
+  launch,
+  oneLineError,
+  sharedManager,
+} from "../support.js";
 
 const shared = sharedManager();
 const { cli } = shared;
@@ -67,29 +75,36 @@ describe("show", () => {
   });
 
   it("exits with 5 for a job that is not there", async () => {
-    expect(await cli(["show", "q", "x", "--wait"])).toMatchObject(oneLine(5, /has no job "x"/));
+    expect(await cli(["show", "q", "x", "--wait"])).toMatchObject(
+      oneLineError(5, /has no job "x"/),
+    );
   });
 });
 
 describe("names, data and errors", () => {
   it("are shown with no control character, and survive JSON unchanged", async () => {
-    const queue = shared.client.queue(NASTY);
-    await failJobs(queue, [NASTY]);
+    const queue = shared.client.queue(UNSAFE_TEXT);
+    await failJobs(queue, [UNSAFE_TEXT]);
     const outcomes = await Promise.all([
-      cli(["show", NASTY, NASTY, "--json", "--wait"]),
-      cli(["show", NASTY, NASTY]),
+      cli(["show", UNSAFE_TEXT, UNSAFE_TEXT, "--json", "--wait"]),
+      cli(["show", UNSAFE_TEXT, UNSAFE_TEXT]),
       cli(["status"]),
-      cli(["jobs", NASTY, "--state", "failed", "--data"]),
-      cli(["cancel", NASTY, NASTY]),
-      cli(["pause", NASTY]),
-      cli(["add", NASTY, NASTY]),
-      cli([NASTY]),
+      cli(["jobs", UNSAFE_TEXT, "--state", "failed", "--data"]),
+      cli(["cancel", UNSAFE_TEXT, UNSAFE_TEXT]),
+      cli(["pause", UNSAFE_TEXT]),
+      cli(["add", UNSAFE_TEXT, UNSAFE_TEXT]),
+      cli([UNSAFE_TEXT]),
     ]);
     for (const { stdout, stderr } of outcomes) {
       expect(stdout + stderr).toContain("a\\u001b[2J");
       expect(stdout + stderr).not.toMatch(CONTROL);
     }
-    const job = { id: NASTY, queue: NASTY, data: NASTY, error: { message: NASTY } };
+    const job = {
+      id: UNSAFE_TEXT,
+      queue: UNSAFE_TEXT,
+      data: UNSAFE_TEXT,
+      error: { message: UNSAFE_TEXT },
+    };
     expect([outcomes[0].code, JSON.parse(outcomes[0].stdout)]).toMatchObject([1, job]);
   });
 });
@@ -122,7 +137,7 @@ describe("retry, cancel and remove", () => {
   });
 
   it("must be told which jobs", async () => {
-    expect(await cli(["remove", "q"])).toMatchObject(oneLine(2, /say which jobs to remove/));
+    expect(await cli(["remove", "q"])).toMatchObject(oneLineError(2, /say which jobs to remove/));
   });
 });
 
@@ -141,7 +156,9 @@ describe("configure, pause and resume", () => {
     await cli(["configure", queue.name, "--lane", "bulk", "--concurrency", "2"]);
     await cli(["pause", queue.name, "--lane", "bulk"]);
     expect((await cli(["resume", queue.name])).stdout).toBe(`resumed ${queue.name}\n`);
-    expect(await cli(["pause", queue.name, "--lane", "blk"])).toMatchObject(oneLine(5, /no lane/));
+    expect(await cli(["pause", queue.name, "--lane", "blk"])).toMatchObject(
+      oneLineError(5, /no lane/),
+    );
     const lanes = [{ name: "bulk", paused: true, limits: { concurrency: 2 } }];
     expect(await queue.info()).toMatchObject({ paused: false, lanes });
   });

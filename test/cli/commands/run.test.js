@@ -2,7 +2,15 @@ import { Readable } from "node:stream";
 import { SlotyardError } from "slotyard";
 import { describe, expect, it } from "vitest";
 import { aborted, freshName, range, startManualWorker, startWorker } from "../../support/jobs.js";
-import { CONTROL, MAIN, NASTY, jsonLines, launch, oneLine, sharedManager } from "../support.js";
+import {
+  CONTROL,
+  MAIN,
+  UNSAFE_TEXT,
+  jsonLines,
+  launch,
+  oneLineError,
+  sharedManager,
+} from "../support.js";
 
 const shared = sharedManager();
 const { cli } = shared;
@@ -13,7 +21,7 @@ async function queueWith(handler) {
   return name;
 }
 
-async function runByHand(args, input, concurrency) {
+async function runWithManualWorker(args, input, concurrency) {
   const name = freshName();
   const { started } = await startManualWorker(name, { url: shared.env.SLOTYARD_URL, concurrency });
   const options = { env: shared.env, input };
@@ -27,7 +35,7 @@ function halve({ data }) {
 
 describe("run", () => {
   it("prints results in the order of the input, and keeps to its window", async () => {
-    const { started, ended, name } = await runByHand(["--window", "3"], "1\n2\n3\n4", 9);
+    const { started, ended, name } = await runWithManualWorker(["--window", "3"], "1\n2\n3\n4", 9);
     const three = await started.take(3);
     expect(await shared.client.queue(name).counts()).toMatchObject({ running: 3, waiting: 0 });
     for (const { data, resolve } of three.reverse()) resolve(`text ${data}`);
@@ -68,26 +76,26 @@ describe("run", () => {
 
   it("fails a job that nobody starts in time", async () => {
     const outcome = await cli(["run", freshName(), "1", "--wait-timeout", "20ms"]);
-    expect(outcome).toMatchObject(oneLine(1, /the job failed: ERR_WAIT_TIMEOUT/));
+    expect(outcome).toMatchObject(oneLineError(1, /the job failed: ERR_WAIT_TIMEOUT/));
   });
 
   it("escapes control characters, unless --raw asks for the exact bytes", async () => {
     const bytes = Buffer.from([0, 255, 10]);
-    const name = await queueWith(({ data }) => [NASTY, bytes, Readable.from([bytes])][data]);
+    const name = await queueWith(({ data }) => [UNSAFE_TEXT, bytes, Readable.from([bytes])][data]);
     expect((await cli(["run", name, "0"])).stdout).not.toMatch(CONTROL);
     const raw = await cli(["run", name, "--raw"], { input: "0\n1\n2" });
-    expect(raw.bytes).toEqual(Buffer.concat([Buffer.from(NASTY), bytes, bytes]));
+    expect(raw.bytes).toEqual(Buffer.concat([Buffer.from(UNSAFE_TEXT), bytes, bytes]));
   });
 
   it("cancels its job on Ctrl-C", async () => {
-    const { started, child } = await runByHand(["1"]);
+    const { started, child } = await runWithManualWorker(["1"]);
     const { job } = await started.next();
     child.kill("SIGINT");
     expect(await aborted(job.signal)).toMatchObject({ code: "ERR_CANCELLED" });
   });
 
   it("stops quietly once nobody reads its results", async () => {
-    const { started, child, ended } = await runByHand([], range(5).join("\n"));
+    const { started, child, ended } = await runWithManualWorker([], range(5).join("\n"));
     child.stdout.destroy();
     (await started.next()).resolve("unread");
     expect(await ended).toMatchObject({ code: 141, stderr: "" });

@@ -4,7 +4,7 @@ import { openClient, startManager, startWorker } from "../../support/jobs.js";
 import { describeWith } from "../../support/programs.js";
 import { startRedis } from "../../support/redis.js";
 import { closing, freePort, temporaryFolder } from "../../support/resources.js";
-import { daemon, fileWith, oneLine, slotyard } from "../support.js";
+import { daemon, fileWith, oneLineError, slotyard } from "../support.js";
 
 const IN_MEMORY = ["start", "--port", "0", "--store", "memory"];
 
@@ -17,7 +17,7 @@ describe("start", () => {
     expect(store).toMatch(/^\/.*\/slotyard-data$/);
     await openClient({ url }).queue("q").add("kept", { id: "x" });
     const refused = await slotyard(["start", "--port", "0"], options);
-    expect(refused).toMatchObject(oneLine(1, /another manager is using .*slotyard-data/));
+    expect(refused).toMatchObject(oneLineError(1, /another manager is using .*slotyard-data/));
     expect(await first.stop()).toMatchObject({ code: 0, stderr: "" });
     expect(first.log.all.map(({ event }) => event)).toEqual(["ready", "stopping", "stopped"]);
 
@@ -39,10 +39,13 @@ describe("start", () => {
       slotyard([...IN_MEMORY, "--cert-file", "cert.pem"]),
     ]);
     expect(outcomes).toMatchObject([
-      oneLine(1, new RegExp(`cannot listen on 127.0.0.1 port ${port}: address already in use`)),
-      oneLine(2, /--host must be a loopback address unless --token-file/),
-      oneLine(2, /--processes must be a whole number from 1 to 64/),
-      oneLine(2, /both --cert-file and --key-file/),
+      oneLineError(
+        1,
+        new RegExp(`cannot listen on 127.0.0.1 port ${port}: address already in use`),
+      ),
+      oneLineError(2, /--host must be a loopback address unless --token-file/),
+      oneLineError(2, /--processes must be a whole number from 1 to 64/),
+      oneLineError(2, /both --cert-file and --key-file/),
     ]);
   });
 
@@ -86,7 +89,7 @@ describe("start", () => {
     const url = `redis://:hunter2@127.0.0.1:${await freePort()}`;
     const file = fileWith(JSON.stringify({ url, timeout: 100 }));
     const outcome = await slotyard(["start", "--port", "0", "--store-file", file]);
-    expect(outcome).toMatchObject(oneLine(1, /^(?!.*hunter2).*Redis/));
+    expect(outcome).toMatchObject(oneLineError(1, /^(?!.*hunter2).*Redis/));
   });
 });
 

@@ -4,20 +4,20 @@ import { Readable } from "node:stream";
 import { describe, expect, it } from "vitest";
 import { failure, freshName, openClient, startManager, until } from "../../support/jobs.js";
 import { temporaryFolder } from "../../support/resources.js";
-import { fileWith, isGone, oneLine, sharedManager } from "../support.js";
+import { fileWith, hasExited, oneLineError, sharedManager } from "../support.js";
 
 const shared = sharedManager();
 
-async function working(...args) {
+async function startWork(...args) {
   const queue = shared.client.queue(freshName());
   return { queue, worker: await shared.work([queue.name, ...args]) };
 }
 
 /** A worker whose jobs are shell scripts. */
-const shell = (...flags) => working(...flags, "--", "sh");
+const startShellWork = (...flags) => startWork(...flags, "--", "sh");
 
 /** Starts a job that ignores SIGTERM, as its child does, and resolves with both of their ids. */
-async function startStubborn(queue) {
+async function startStubbornJob(queue) {
   const file = join(temporaryFolder(), "pids");
   const job = await queue.add(`trap '' TERM; sleep 600 & echo $$ $! > ${file}; wait`);
   const pids = await until(() => existsSync(file) && readFileSync(file, "utf8"));
@@ -30,7 +30,7 @@ describe("work with a module", () => {
     ["CommonJS", "a.cjs", "module.exports = async (job) => job.data + 1"],
     ["compiled CommonJS", "a.cjs", "exports.default = (job) => job.data + 1"],
   ])("runs the default export of %s, and exits on SIGINT", async (_, name, code) => {
-    const { queue, worker } = await working(fileWith(code, name), "--concurrency", "3");
+    const { queue, worker } = await startWork(fileWith(code, name), "--concurrency", "3");
     expect(await queue.run(1)).toBe(2);
     expect((await queue.info()).slots).toBe(3);
     expect(await worker.stop("SIGINT")).toMatchObject({ code: 0, stderr: "" });
@@ -47,12 +47,12 @@ describe("work with a module", () => {
       work("-c", "0", "--", "cat"),
     ]);
     expect(outcomes).toMatchObject([
-      oneLine(2, /cannot load cat: .*put -- before it/),
-      oneLine(2, /default export .* must be a function/),
-      oneLine(2, /cannot load .*no database/),
-      oneLine(2, /cannot run "no-such-program"/),
-      oneLine(2, /either a module's path, or --/),
-      oneLine(2, /--concurrency must be a whole number from 1 up/),
+      oneLineError(2, /cannot load cat: .*put -- before it/),
+      oneLineError(2, /default export .* must be a function/),
+      oneLineError(2, /cannot load .*no database/),
+      oneLineError(2, /cannot run "no-such-program"/),
+      oneLineError(2, /either a module's path, or --/),
+      oneLineError(2, /--concurrency must be a whole number from 1 up/),
     ]);
   });
 
@@ -70,25 +70,33 @@ describe("work with a module", () => {
 
 describe("work with a program", () => {
   it("passes text, bytes and streams as they are, and the rest as JSON", async () => {
-    const { queue } = await working("--", "cat");
+    const { queue } = await startWork("--", "cat");
     const bytes = Buffer.from([0, 255, 254]);
     const results = await queue.runAll(["héllo", { a: [1] }, bytes, Readable.from(["a", "b"])]);
     expect(results.map(({ value }) => value)).toEqual(["héllo", '{"a":[1]}\n', bytes, "ab"]);
   });
 
   it("gives no shell its arguments, and lets it ignore a large input", async () => {
-    const { queue } = await working("--", "printf", "%s|", "$HOME; `id` *", "--json", "--");
+    const { queue } = await startWork("--", "printf", "%s|", "$HOME; `id` *", "--json", "--");
     expect(await queue.run("x".repeat(2_000_000))).toBe("$HOME; `id` *|--json|--|");
   });
 
   it("can speak JSON both ways, and rounds no number", async () => {
-    const { queue } = await working("--input", "json", "--output", "json", "--", "sed", "s/1/&3/");
+    const { queue } = await startWork(
+      "--input",
+      "json",
+      "--output",
+      "json",
+      "--",
+      "sed",
+      "s/1/&3/",
+    );
     expect(await queue.run("1")).toBe("13");
     await expect(queue.run(1_900_719_925_474_093)).rejects.toThrow(/cannot be kept exactly/);
   });
 
   it("fails a job with how the program ended and the tail of its standard error", async () => {
-    const { queue, worker } = await shell();
+    const { queue, worker } = await startShellWork();
     const error = await failure(queue.run("seq 100000 >&2; exit 3"));
     expect(error).toMatchObject({ name: "ProgramError", exitCode: 3 });
     expect(error.message).toMatch(/^sh exited with 3: [^]{4000,4096}$/);
@@ -98,13 +106,13 @@ describe("work with a program", () => {
   });
 
   it("tells the program which job it is doing", async () => {
-    const { queue } = await shell();
+    const { queue } = await startShellWork();
     const script = "echo $SLOTYARD_QUEUE $SLOTYARD_JOB_ID $SLOTYARD_ATTEMPT";
     expect(await queue.run(script, { id: "x" })).toBe(`${queue.name} x 1\n`);
   });
 
   it("ends one that writes too much, and goes on", async () => {
-    const { queue } = await shell("--max-output-bytes", "1kB");
+    const { queue } = await startShellWork("--max-output-bytes", "1kB");
     await expect(queue.run("yes")).rejects.toMatchObject({ code: "ERR_TOO_LARGE" });
     expect(await queue.run("head -c 1000 /dev/zero")).toHaveLength(1000);
   });
@@ -112,29 +120,29 @@ describe("work with a program", () => {
   it("fails a job whose program has gone missing", async () => {
     const path = fileWith("#!/bin/sh\n");
     chmodSync(path, 0o755);
-    const { queue } = await working("--", path);
+    const { queue } = await startWork("--", path);
     rmSync(path);
     await expect(queue.run(1)).rejects.toThrow(/cannot run .*: no such file/);
   });
 
   it("does not wait for a child that the program left behind", async () => {
-    const { queue } = await shell();
+    const { queue } = await startShellWork();
     const pid = Number(await queue.run("sleep 600 & echo $!"));
-    expect(await until(() => isGone(pid))).toBe(true);
+    expect(await until(() => hasExited(pid))).toBe(true);
   });
 
   it("kills the program and its children when the job is cancelled", async () => {
-    const { queue } = await shell("--kill-timeout", "20ms");
-    const { job, pids } = await startStubborn(queue);
+    const { queue } = await startShellWork("--kill-timeout", "20ms");
+    const { job, pids } = await startStubbornJob(queue);
     await job.cancel();
     expect(await queue.run("echo next")).toBe("next\n");
-    expect(await until(() => pids.every(isGone))).toBe(true);
+    expect(await until(() => pids.every(hasExited))).toBe(true);
   });
 });
 
 describe("work on a signal", () => {
   it("finishes its job and takes no other, even when the whole group is signalled", async () => {
-    const { queue, worker } = await shell();
+    const { queue, worker } = await startShellWork();
     const gate = join(temporaryFolder(), "gate");
     const script = `touch ${gate}; while [ -e ${gate} ]; do sleep 0.01; done; echo done`;
     const [first] = await queue.addAll([script, "echo second"]);
@@ -149,19 +157,19 @@ describe("work on a signal", () => {
   });
 
   it("hands back a job that outlasts --close-timeout", async () => {
-    const { queue, worker } = await shell("--close-timeout", "10", "--kill-timeout", "10");
-    const { job, pids } = await startStubborn(queue);
+    const { queue, worker } = await startShellWork("--close-timeout", "10", "--kill-timeout", "10");
+    const { job, pids } = await startStubbornJob(queue);
     expect((await worker.stop()).code).toBe(0);
     expect(await queue.get(job.id)).toMatchObject({ state: "waiting", failures: 0 });
-    expect(await until(() => pids.every(isGone))).toBe(true);
+    expect(await until(() => pids.every(hasExited))).toBe(true);
   });
 
   it("ends at once on a second, and leaves no program", async () => {
-    const { queue, worker } = await shell();
-    const { pids } = await startStubborn(queue);
+    const { queue, worker } = await startShellWork();
+    const { pids } = await startStubbornJob(queue);
     worker.child.kill("SIGTERM");
     await worker.logged("stopping");
     expect((await worker.stop()).code).toBe(143);
-    expect(await until(() => pids.every(isGone))).toBe(true);
+    expect(await until(() => pids.every(hasExited))).toBe(true);
   });
 });

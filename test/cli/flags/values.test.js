@@ -3,34 +3,34 @@ import * as values from "../../../dist/cli/flags/values.js";
 
 describe("a flag's value", () => {
   it.each([
-    ["duration", "250", 250],
-    ["duration", "1.1s", 1100],
-    ["duration", "30d", 2_592_000_000],
-    ["duration", "never", Infinity],
-    ["size", "16MiB", 16_777_216],
-    ["size", "500 kB", 500_000],
-    ["count", "unlimited", Infinity],
-    ["number", "-0.5", -0.5],
-    ["rate", "10/s", { limit: 10, per: 1000 }],
-    ["rate", "500/15m", { limit: 500, per: 900_000 }],
-    ["reserve", "2=20", { 2: 20 }],
-  ])("as a %s, %j is %j", (kind, text, value) => {
-    expect(values[kind](text)).toEqual(value);
+    ["parseDuration", "250", 250],
+    ["parseDuration", "1.1s", 1100],
+    ["parseDuration", "30d", 2_592_000_000],
+    ["parseDuration", "never", Infinity],
+    ["parseSize", "16MiB", 16_777_216],
+    ["parseSize", "500 kB", 500_000],
+    ["parseCount", "unlimited", Infinity],
+    ["parseNumber", "-0.5", -0.5],
+    ["parseRate", "10/s", { limit: 10, per: 1000 }],
+    ["parseRate", "500/15m", { limit: 500, per: 900_000 }],
+    ["parseReserve", "2=20", { 2: 20 }],
+  ])("is read by %s: %j gives %j", (parser, text, value) => {
+    expect(values[parser](text)).toEqual(value);
   });
 
   it.each([
-    ["duration", "5 weeks"],
-    ["duration", "1,5s"],
-    ["duration", "-1s"],
-    ["size", "16M"],
-    ["count", ""],
-    ["count", "0x10"],
-    ["count", "4.5"],
-    ["number", "NaN"],
-    ["number", "9007199254740993"],
-    ["rate", "10"],
-    ["reserve", "2"],
-  ])("as a %s, %j is refused", (kind, text) => {
-    expect(() => values[kind](text)).toThrow(/^It must be /);
+    ["parseDuration", "5 weeks"],
+    ["parseDuration", "1,5s"],
+    ["parseDuration", "-1s"],
+    ["parseSize", "16M"],
+    ["parseCount", ""],
+    ["parseCount", "0x10"],
+    ["parseCount", "4.5"],
+    ["parseNumber", "NaN"],
+    ["parseNumber", "9007199254740993"],
+    ["parseRate", "10"],
+    ["parseReserve", "2"],
+  ])("is refused by %s: %j", (parser, text) => {
+    expect(() => values[parser](text)).toThrow(/^It must be /);
   });
 });

@@ -1,7 +1,7 @@
 import { expect, it } from "vitest";
 import { freshName, startManualWorker } from "../../support/jobs.js";
 import { describeWith } from "../../support/programs.js";
-import { CONTROL, NASTY, fileWith, onTerminal, sharedManager } from "../support.js";
+import { CONTROL, UNSAFE_TEXT, fileWith, onTerminal, sharedManager } from "../support.js";
 
 const shared = sharedManager();
 const ERASE = "\r\x1b[K";
@@ -19,7 +19,7 @@ describeWith(["script"], "on a terminal", () => {
     const name = freshName();
     const { started } = await startManualWorker(name, { url: shared.env.SLOTYARD_URL });
     const { shows, ended } = shared.terminal(["run", name, "--raw", "-f", fileWith("1\n2\n")]);
-    (await started.next()).resolve(NASTY);
+    (await started.next()).resolve(UNSAFE_TEXT);
     await shows(/\[#{15}-{15}\] 50% {2}1\/2/);
     (await started.next()).resolve("last");
     const { stdout } = await ended;

@@ -2,14 +2,14 @@ import { expect, it } from "vitest";
 import { counts, range, startManualWorker } from "../../support/jobs.js";
 import { refusal, startApi } from "../support.js";
 
-const Q = "/api/queues/q";
+const QUEUE_PATH = "/api/queues/q";
 
 it("lists jobs a page at a time, by state and in either order", async () => {
   const { api, client } = await startApi();
   await client.queue("q").addAll(range(5), { id: (n) => `j${n}` });
-  await api("POST", `${Q}/jobs/j2/cancel`);
+  await api("POST", `${QUEUE_PATH}/jobs/j2/cancel`);
   const page = async (query) => {
-    const { jobs, next } = (await api("GET", `${Q}/jobs?${query}`)).body;
+    const { jobs, next } = (await api("GET", `${QUEUE_PATH}/jobs?${query}`)).body;
     return [jobs.map(({ id }) => id), next];
   };
 
@@ -18,14 +18,16 @@ it("lists jobs a page at a time, by state and in either order", async () => {
   expect(await page(`state=waiting&limit=3&after=${next}`)).toEqual([["j4"], null]);
   expect((await page("order=newest&limit=3"))[0]).toEqual(["j4", "j3", "j2"]);
   for (const query of ["state=done", "limit=many", "limit=1001", "after=", "stat=failed"]) {
-    expect(await api("GET", `${Q}/jobs?${query}`)).toMatchObject(refusal(400, "ERR_BAD_REQUEST"));
+    expect(await api("GET", `${QUEUE_PATH}/jobs?${query}`)).toMatchObject(
+      refusal(400, "ERR_BAD_REQUEST"),
+    );
   }
 });
 
 it("changes the priority of a job, and cancels, retries and removes it", async () => {
   const { api, client } = await startApi();
   await client.queue("q").add({ n: 1 }, { id: "a" });
-  const A = `${Q}/jobs/a`;
+  const A = `${QUEUE_PATH}/jobs/a`;
   expect((await api("GET", `${A}/data`)).body).toEqual({ data: { n: 1 } });
   await api("PATCH", A, { priority: 7 });
   expect(await api("POST", `${A}/retry`)).toMatchObject(refusal(409, "ERR_WRONG_STATE"));
@@ -49,30 +51,34 @@ it("changes the priority of a job, and cancels, retries and removes it", async (
 it("pauses, resumes, configures and clears a queue", async () => {
   const { api, client } = await startApi();
   const queue = client.queue("q");
-  await api("POST", `${Q}/pause`);
+  await api("POST", `${QUEUE_PATH}/pause`);
   expect((await queue.info()).paused).toBe(true);
-  await api("POST", `${Q}/resume`);
-  expect((await api("GET", Q)).body.paused).toBe(false);
+  await api("POST", `${QUEUE_PATH}/resume`);
+  expect((await api("GET", QUEUE_PATH)).body.paused).toBe(false);
 
   const settings = { concurrency: 2, rate: { limit: 5, per: 1000 }, maxWaiting: "Infinity" };
-  const configured = (await api("PATCH", Q, settings)).body.settings;
+  const configured = (await api("PATCH", QUEUE_PATH, settings)).body.settings;
   expect(configured).toMatchObject(settings);
-  expect((await api("PATCH", Q, configured)).body.settings).toEqual(configured);
+  expect((await api("PATCH", QUEUE_PATH, configured)).body.settings).toEqual(configured);
   expect((await queue.info()).settings.maxWaiting).toBe(Infinity);
 
   await queue.addAll([1, 2]);
   await queue.add(3, { delay: 60_000 });
-  expect((await api("POST", `${Q}/clear`, { state: "waiting" })).body).toEqual({ removed: 2 });
-  expect((await api("GET", `${Q}/counts`)).body).toEqual(counts({ delayed: 1 }));
-  expect((await api("POST", `${Q}/clear`)).body).toEqual({ removed: 1 });
+  expect((await api("POST", `${QUEUE_PATH}/clear`, { state: "waiting" })).body).toEqual({
+    removed: 2,
+  });
+  expect((await api("GET", `${QUEUE_PATH}/counts`)).body).toEqual(counts({ delayed: 1 }));
+  expect((await api("POST", `${QUEUE_PATH}/clear`)).body).toEqual({ removed: 1 });
 });
 
 it("makes and pauses a lane, but makes none by pausing it", async () => {
   const { api } = await startApi();
-  await api("PUT", `${Q}/lanes/slow`, { interval: 50 });
-  await api("POST", `${Q}/lanes/slow/pause`);
-  expect(await api("POST", `${Q}/lanes/slwo/pause`)).toMatchObject(refusal(404, "ERR_NOT_FOUND"));
-  expect((await api("GET", Q)).body.lanes).toMatchObject([
+  await api("PUT", `${QUEUE_PATH}/lanes/slow`, { interval: 50 });
+  await api("POST", `${QUEUE_PATH}/lanes/slow/pause`);
+  expect(await api("POST", `${QUEUE_PATH}/lanes/slwo/pause`)).toMatchObject(
+    refusal(404, "ERR_NOT_FOUND"),
+  );
+  expect((await api("GET", QUEUE_PATH)).body.lanes).toMatchObject([
     { name: "slow", paused: true, limits: { interval: 50 } },
   ]);
 });
@@ -124,7 +130,7 @@ it("says when a path or a method is not known, and changes nothing on a GET", as
   for (const path of ["/api/nope", "/../package.json", "/assets/dashboard.js"]) {
     expect(await api("GET", path)).toMatchObject(refusal(404, "ERR_NOT_FOUND"));
   }
-  expect(await api("GET", `${Q}/pause`)).toMatchObject({
+  expect(await api("GET", `${QUEUE_PATH}/pause`)).toMatchObject({
     ...refusal(405, "ERR_METHOD"),
     headers: { allow: "POST" },
   });

@@ -13,25 +13,25 @@ import {
 import { describeWith } from "../../support/programs.js";
 import { refusal, startApi } from "../support.js";
 
-const Q = "/api/queues/q";
+const QUEUE_PATH = "/api/queues/q";
 
 describe("adding", () => {
   it("stores a job with its options, and answers a repeated id with the same job", async () => {
     const { api, client } = await startApi();
     const body = { data: { n: 1 }, id: "a", priority: 3, delay: 60_000 };
-    const added = await api("POST", `${Q}/jobs`, body);
+    const added = await api("POST", `${QUEUE_PATH}/jobs`, body);
     expect(added).toMatchObject({ status: 201, body: { id: "a", state: "delayed", priority: 3 } });
 
-    await api("POST", `${Q}/jobs`, { ...body, data: "other" });
+    await api("POST", `${QUEUE_PATH}/jobs`, { ...body, data: "other" });
     expect(await (await client.queue("q").get("a")).data()).toEqual({ n: 1 });
     expect(await client.queue("q").counts()).toEqual(counts({ delayed: 1 }));
   });
 
   it("takes every option, and the string Infinity for a number but not for data", async () => {
     const { api, manager } = await startApi();
-    await api("PUT", `${Q}/lanes/slow`, { concurrency: 1 });
+    await api("PUT", `${QUEUE_PATH}/lanes/slow`, { concurrency: 1 });
     const { started } = await startManualWorker("q", { manager });
-    await api("POST", `${Q}/jobs`, {
+    await api("POST", `${QUEUE_PATH}/jobs`, {
       ...{ data: "Infinity", id: "Infinity", key: "k", priority: -1, lanes: ["slow"], delay: 0 },
       ...{ timeout: 1e6, waitTimeout: 1e6, runTimeout: 1e6, stallTimeout: "Infinity" },
       ...{ retries: "Infinity", backoff: { delay: 1, max: "Infinity" }, removeOnComplete: true },
@@ -41,9 +41,11 @@ describe("adding", () => {
     expect([job.data, job.attempt, job.priority]).toEqual(["Infinity", 2, -1]);
     resolve("done");
 
-    expect((await api("GET", `${Q}/jobs/Infinity/result`)).body).toEqual({ result: "done" });
-    expect((await api("GET", `${Q}/jobs/Infinity`)).status).toBe(404);
-    expect((await api("GET", `${Q}/jobs/Infinity/result?timeout=0`)).body).toEqual({
+    expect((await api("GET", `${QUEUE_PATH}/jobs/Infinity/result`)).body).toEqual({
+      result: "done",
+    });
+    expect((await api("GET", `${QUEUE_PATH}/jobs/Infinity`)).status).toBe(404);
+    expect((await api("GET", `${QUEUE_PATH}/jobs/Infinity/result?timeout=0`)).body).toEqual({
       result: "done",
     });
   });
@@ -54,16 +56,16 @@ describe("adding", () => {
       { data: 1, id: "a" },
       { data: 2, priority: 9 },
     ];
-    const added = await api("POST", `${Q}/jobs`, { jobs, priority: 5 });
+    const added = await api("POST", `${QUEUE_PATH}/jobs`, { jobs, priority: 5 });
     expect(added.body.jobs).toMatchObject([{ id: "a", priority: 5 }, { priority: 9 }]);
 
     expect(
-      await api("POST", `${Q}/jobs`, { jobs: [{ data: 3 }, { priority: "high" }] }),
+      await api("POST", `${QUEUE_PATH}/jobs`, { jobs: [{ data: 3 }, { priority: "high" }] }),
     ).toMatchObject(
       refusal(400, "ERR_BAD_REQUEST", expect.stringMatching(/^jobs\[1\]: priority must be/)),
     );
-    await api("PATCH", Q, { maxWaiting: 3 });
-    expect(await api("POST", `${Q}/jobs`, { jobs: [{}, {}] })).toMatchObject(
+    await api("PATCH", QUEUE_PATH, { maxWaiting: 3 });
+    expect(await api("POST", `${QUEUE_PATH}/jobs`, { jobs: [{}, {}] })).toMatchObject(
       refusal(429, "ERR_FULL"),
     );
     expect(await client.queue("q").counts()).toEqual(counts({ waiting: 2 }));
@@ -84,7 +86,7 @@ describe("adding", () => {
       [`{"data":${"[".repeat(100_000)}${"]".repeat(100_000)}}`, /deep|nested/],
     ]) {
       for (const path of ["jobs", "run"]) {
-        expect(await api("POST", `${Q}/${path}`, body)).toMatchObject(
+        expect(await api("POST", `${QUEUE_PATH}/${path}`, body)).toMatchObject(
           refusal(400, "ERR_BAD_REQUEST", expect.stringMatching(problem)),
         );
       }
@@ -115,7 +117,7 @@ describe("running and waiting", () => {
       Readable.from(["x"]),
     ];
     await startWorker("q", handler, { manager });
-    expect((await api("POST", `${Q}/run`)).body.result).toEqual([
+    expect((await api("POST", `${QUEUE_PATH}/run`)).body.result).toEqual([
       { $bytes: "aGk=" },
       { $bigint: "1" },
       { $map: [[1, "1970-01-01T00:00:00.000Z"]] },
@@ -125,14 +127,17 @@ describe("running and waiting", () => {
 
   it("tells a job's failure from the caller's mistake", async () => {
     const { api, manager } = await startApi();
-    const late = await api("POST", `${Q}/run`, { waitTimeout: 1 });
+    const late = await api("POST", `${QUEUE_PATH}/run`, { waitTimeout: 1 });
     expect(late).toMatchObject(refusal(422, "ERR_JOB_FAILED"));
     expect(late.body.error.cause.code).toBe("ERR_WAIT_TIMEOUT");
 
     const thrown = Object.assign(new TypeError("no such user"), { code: "E_USER" });
     await startWorker("q", () => Promise.reject(thrown), { manager });
-    await api("POST", `${Q}/jobs`, { id: "a" });
-    for (const answer of [await api("POST", `${Q}/run`), await api("GET", `${Q}/jobs/a/result`)]) {
+    await api("POST", `${QUEUE_PATH}/jobs`, { id: "a" });
+    for (const answer of [
+      await api("POST", `${QUEUE_PATH}/run`),
+      await api("GET", `${QUEUE_PATH}/jobs/a/result`),
+    ]) {
       expect(answer).toMatchObject(refusal(422, "ERR_JOB_FAILED", "the job failed: no such user"));
       expect(answer.body.error.cause).toMatchObject({
         name: "TypeError",
@@ -145,24 +150,26 @@ describe("running and waiting", () => {
   it("ends a wait at its timeout with the job as it stands, and leaves the job alone", async () => {
     const { api, manager } = await startApi();
     const { started } = await startManualWorker("q", { manager });
-    await api("POST", `${Q}/jobs`, { id: "a" });
+    await api("POST", `${QUEUE_PATH}/jobs`, { id: "a" });
     const { resolve } = await started.next();
-    expect(await api("GET", `${Q}/jobs/a/result?timeout=20`)).toMatchObject({
+    expect(await api("GET", `${QUEUE_PATH}/jobs/a/result?timeout=20`)).toMatchObject({
       status: 202,
       body: { id: "a", state: "running" },
     });
 
-    const waiting = api("GET", `${Q}/jobs/a/result`);
+    const waiting = api("GET", `${QUEUE_PATH}/jobs/a/result`);
     resolve(undefined);
     expect(await waiting).toMatchObject({ status: 200, body: { result: null } });
-    expect(await api("GET", `${Q}/jobs/b/result`)).toMatchObject(refusal(404, "ERR_NOT_FOUND"));
+    expect(await api("GET", `${QUEUE_PATH}/jobs/b/result`)).toMatchObject(
+      refusal(404, "ERR_NOT_FOUND"),
+    );
   });
 
   it("cancels the run of a caller that disconnects", async () => {
     const { api, manager } = await startApi();
     const { started } = await startManualWorker("q", { manager });
     const caller = new AbortController();
-    const running = failure(api("POST", `${Q}/run`, {}, { signal: caller.signal }));
+    const running = failure(api("POST", `${QUEUE_PATH}/run`, {}, { signal: caller.signal }));
     const { job } = await started.next();
     caller.abort();
     expect(await aborted(job.signal)).toMatchObject({ code: "ERR_CANCELLED" });
@@ -176,7 +183,7 @@ describeWith(["curl"], "with curl", () => {
     const { base, manager } = await startApi();
     await startWorker("q", ({ data }) => data.length, { manager });
     const curl = async (input, ...flags) => {
-      const url = `${base}${Q}/run`;
+      const url = `${base}${QUEUE_PATH}/run`;
       const running = promisify(execFile)("curl", [
         "-sS",
         "--noproxy",

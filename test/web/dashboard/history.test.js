@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { History, SPAN } from "../../../dist/web/dashboard/history.js";
+import { ChartHistory, HISTORY_SECONDS } from "../../../dist/web/dashboard/history.js";
 
 /** A queue that has completed this many jobs, each after a wait of 2 ms and a run of 10. */
 function queue(name, completed) {
@@ -8,7 +8,7 @@ function queue(name, completed) {
 }
 
 it("turns totals into rates and means, for one queue or for all", () => {
-  const history = new History();
+  const history = new ChartHistory();
   history.record([queue("a", 1000), queue("b", 7)], 0);
   expect(history.throughput()).toBeUndefined();
   history.record([queue("a", 1100), queue("b", 7), queue("new", 50)], 10);
@@ -24,14 +24,15 @@ it("turns totals into rates and means, for one queue or for all", () => {
 });
 
 it("shows no negative rate when totals start again, or a queue goes", () => {
-  const history = new History();
+  const history = new ChartHistory();
   history.record([queue("a", 1000), queue("b", 1000)], 0);
   history.record([queue("a", 20)], 10);
   expect(history.throughput()).toBe(2);
 });
 
 it("keeps no more than the charts show", () => {
-  const history = new History();
-  for (let second = 0; second < 3 * SPAN; second++) history.record([queue("a", second)], second);
-  expect(history.series().completed).toEqual(Array(SPAN).fill(1));
+  const history = new ChartHistory();
+  for (let second = 0; second < 3 * HISTORY_SECONDS; second++)
+    history.record([queue("a", second)], second);
+  expect(history.series().completed).toEqual(Array(HISTORY_SECONDS).fill(1));
 });

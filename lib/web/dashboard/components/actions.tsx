@@ -4,23 +4,23 @@ import type { ComponentChildren } from "preact";
 import { useEffect, useId, useRef, useState } from "preact/hooks";
 import { messageOf } from "../../../base/errors.js";
 import type { QueueInfo } from "../../../model/queue-info.js";
-import { type Job, jobUrl, queueUrl, send } from "../api.js";
+import { type ApiJob, jobUrl, queueUrl, fetchJson } from "../api.js";
 import { refresh } from "../poll.js";
 
-const outcomes = new EventTarget();
+const actionEvents = new EventTarget();
 
-/** Resolves with whether it worked. If not, {@link Failures} says why. */
-async function act(method: string, url: string): Promise<boolean> {
-  const error = await send(method, url).then(
+/** Resolves with whether it worked. If not, {@link ActionErrorToast} says why. */
+async function performAction(method: string, url: string): Promise<boolean> {
+  const error = await fetchJson(method, url).then(
     () => undefined,
     (reason: unknown) => reason,
   );
-  outcomes.dispatchEvent(new CustomEvent("outcome", { detail: error }));
+  actionEvents.dispatchEvent(new CustomEvent("outcome", { detail: error }));
   refresh();
   return error === undefined;
 }
 
-export function Problem(props: { error: unknown; lead: string; children?: ComponentChildren }) {
+export function ErrorAlert(props: { error: unknown; lead: string; children?: ComponentChildren }) {
   if (!props.error) return null;
   return (
     <div class="problem" role="alert">
@@ -33,18 +33,18 @@ export function Problem(props: { error: unknown; lead: string; children?: Compon
 }
 
 /** Why the latest action failed, if it did. */
-export function Failures() {
+export function ActionErrorToast() {
   const [error, setError] = useState<unknown>(undefined);
   useEffect(() => {
-    const heard = (event: Event) => setError((event as CustomEvent).detail);
-    outcomes.addEventListener("outcome", heard);
-    return () => outcomes.removeEventListener("outcome", heard);
+    const onOutcome = (event: Event) => setError((event as CustomEvent).detail);
+    actionEvents.addEventListener("outcome", onOutcome);
+    return () => actionEvents.removeEventListener("outcome", onOutcome);
   }, []);
   return (
     <div class="toast">
-      <Problem error={error} lead="That did not work">
+      <ErrorAlert error={error} lead="That did not work">
         <button onClick={() => setError(undefined)}>Dismiss</button>
-      </Problem>
+      </ErrorAlert>
     </div>
   );
 }
@@ -53,25 +53,25 @@ export function PauseButton({ queue: { name, paused } }: { queue: QueueInfo }) {
   const label = paused ? "Resume" : "Pause";
   const url = queueUrl(name, paused ? "/resume" : "/pause");
   return (
-    <button aria-label={`${label} ${name}`} onClick={() => void act("POST", url)}>
+    <button aria-label={`${label} ${name}`} onClick={() => void performAction("POST", url)}>
       {label}
     </button>
   );
 }
 
 interface JobActionsProps {
-  job: Job;
+  job: ApiJob;
   /** Called once an action has worked. Its button is then about to go. */
   onDone: (action: "retry" | "remove") => void;
 }
 
 export function JobActions({ job, onDone }: JobActionsProps) {
-  const [isAsking, setAsking] = useState(false);
-  const retry = async () => (await act("POST", jobUrl(job, "/retry"))) && onDone("retry");
-  const remove = async () => (await act("DELETE", jobUrl(job))) && onDone("remove");
-  const answered = (isSure: boolean) => {
-    setAsking(false);
-    if (isSure) void remove();
+  const [isConfirming, setConfirming] = useState(false);
+  const retry = async () => (await performAction("POST", jobUrl(job, "/retry"))) && onDone("retry");
+  const remove = async () => (await performAction("DELETE", jobUrl(job))) && onDone("remove");
+  const onAnswer = (isConfirmed: boolean) => {
+    setConfirming(false);
+    if (isConfirmed) void remove();
   };
   return (
     <div class="actions">
@@ -80,15 +80,21 @@ export function JobActions({ job, onDone }: JobActionsProps) {
           Retry
         </button>
       )}
-      <button key="remove" aria-label={`Remove ${job.id}`} onClick={() => setAsking(true)}>
+      <button key="remove" aria-label={`Remove ${job.id}`} onClick={() => setConfirming(true)}>
         Remove
       </button>
-      {isAsking && <ConfirmRemoval id={job.id} onAnswer={answered} />}
+      {isConfirming && <ConfirmRemoval id={job.id} onAnswer={onAnswer} />}
     </div>
   );
 }
 
-function ConfirmRemoval({ id, onAnswer }: { id: string; onAnswer: (isSure: boolean) => void }) {
+function ConfirmRemoval({
+  id,
+  onAnswer,
+}: {
+  id: string;
+  onAnswer: (isConfirmed: boolean) => void;
+}) {
   const dialog = useRef<HTMLDialogElement>(null);
   const title = useId();
   useEffect(() => dialog.current?.showModal(), []);

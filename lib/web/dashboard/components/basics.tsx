@@ -1,17 +1,17 @@
 import type { ComponentChildren } from "preact";
 import { useEffect, useRef } from "preact/hooks";
-import { count, fromNow } from "../format.js";
+import { formatCount, formatRelativeTime } from "../format.js";
 
 interface HeadingProps {
   title: string;
   /** Links to the places above this one. */
-  trail?: [label: string, href: string][];
+  breadcrumbs?: [label: string, href: string][];
   badge?: ComponentChildren;
   children?: ComponentChildren;
 }
 
 /** A view's title. It takes the focus, as the top of a newly loaded page would. */
-export function Heading({ title, trail = [], badge, children }: HeadingProps) {
+export function Heading({ title, breadcrumbs = [], badge, children }: HeadingProps) {
   const heading = useRef<HTMLHeadingElement>(null);
   useEffect(() => {
     document.title = `${title} · slotyard`;
@@ -20,9 +20,9 @@ export function Heading({ title, trail = [], badge, children }: HeadingProps) {
   }, [title]);
   return (
     <div class="heading">
-      {trail.length > 0 && (
+      {breadcrumbs.length > 0 && (
         <nav class="trail" aria-label="Breadcrumb">
-          {trail.map(([label, href]) => (
+          {breadcrumbs.map(([label, href]) => (
             <a key={href} href={href}>
               {label}
             </a>
@@ -68,15 +68,15 @@ export function Progress({ value }: { value: number }) {
   );
 }
 
-export function Slots({ busy, all }: { busy: number; all: number | string }) {
+export function SlotGauge({ busy, all }: { busy: number; all: number | string }) {
   return (
     <span class="gauge">
       <progress value={Math.min(busy / Number(all), 1) || 0} aria-hidden="true" />
-      {count(busy)} / {count(all)}
+      {formatCount(busy)} / {formatCount(all)}
     </span>
   );
 }
 
-export function When({ time }: { time: number }) {
-  return <span title={new Date(time).toLocaleString()}>{fromNow(time)}</span>;
+export function RelativeTime({ time }: { time: number }) {
+  return <span title={new Date(time).toLocaleString()}>{formatRelativeTime(time)}</span>;
 }

@@ -1,16 +1,16 @@
 import { useEffect, useRef, useState } from "preact/hooks";
 import uPlot from "uplot";
-import { duration, rate } from "../format.js";
-import type { Series } from "../history.js";
+import { formatMilliseconds, formatRate } from "../format.js";
+import type { ChartSeries } from "../history.js";
 import { Card } from "./basics.js";
 
-const HEIGHT = 168;
+const CHART_HEIGHT = 168;
 /** The time axis shows at least this many seconds. */
-const LEAST_SPAN = 30;
+const MIN_AXIS_SECONDS = 30;
 const darkMode = matchMedia("(prefers-color-scheme: dark)");
 
 /** Throughput and latency, side by side. */
-export function Charts({ series }: { series: Series }) {
+export function Charts({ series }: { series: ChartSeries }) {
   const { times, completed, failed, wait, run } = series;
   const throughput = [
     { label: "Completed", tone: "completed", values: completed },
@@ -22,8 +22,8 @@ export function Charts({ series }: { series: Series }) {
   ];
   return (
     <div class="charts">
-      <Chart title="Throughput" times={times} lines={throughput} format={rate} />
-      <Chart title="Mean latency" times={times} lines={latency} format={duration} />
+      <Chart title="Throughput" times={times} lines={throughput} format={formatRate} />
+      <Chart title="Mean latency" times={times} lines={latency} format={formatMilliseconds} />
     </div>
   );
 }
@@ -40,23 +40,23 @@ function Chart(props: ChartProps) {
   const { title, times, lines, format } = props;
   const frame = useRef<HTMLDivElement>(null);
   const plot = useRef<uPlot | undefined>(undefined);
-  const [pointed, setPointed] = useState<number | undefined>(undefined);
+  const [hoveredIndex, setHoveredIndex] = useState<number | undefined>(undefined);
 
   useEffect(() => {
     const element = frame.current as HTMLDivElement;
     const chart = (plot.current = new uPlot(
-      optionsOf(props, element, setPointed),
+      plotOptionsOf(props, element, setHoveredIndex),
       [[], [], []],
       element,
     ));
-    const resizing = new ResizeObserver(() =>
-      chart.setSize({ width: element.clientWidth, height: HEIGHT }),
+    const resizeObserver = new ResizeObserver(() =>
+      chart.setSize({ width: element.clientWidth, height: CHART_HEIGHT }),
     );
     const repaint = () => chart.redraw();
-    resizing.observe(element);
+    resizeObserver.observe(element);
     darkMode.addEventListener("change", repaint);
     return () => {
-      resizing.disconnect();
+      resizeObserver.disconnect();
       darkMode.removeEventListener("change", repaint);
       chart.destroy();
     };
@@ -64,7 +64,7 @@ function Chart(props: ChartProps) {
   useEffect(() => plot.current?.setData([times, ...lines.map(({ values }) => values)]), [times]);
 
   const legend = lines.map(({ label, tone, values }) => {
-    const value = values.at(pointed ?? -1) ?? undefined;
+    const value = values.at(hoveredIndex ?? -1) ?? undefined;
     return (
       <span key={label} class={`key ${tone}`}>
         {label} <b>{value === undefined ? "–" : format(value)}</b>
@@ -78,10 +78,10 @@ function Chart(props: ChartProps) {
   );
 }
 
-function optionsOf(
+function plotOptionsOf(
   { lines, format }: ChartProps,
   element: HTMLElement,
-  onPoint: (index: number | undefined) => void,
+  onHover: (index: number | undefined) => void,
 ): uPlot.Options {
   // Functions, so that each painting takes the colours of the theme of that moment.
   const colour =
@@ -97,16 +97,16 @@ function optionsOf(
     new Date(seconds * 1000).toLocaleTimeString([], { hourCycle: "h23" });
   return {
     width: element.clientWidth,
-    height: HEIGHT,
+    height: CHART_HEIGHT,
     padding: [10, 26, 0, 0],
     legend: { show: false },
     cursor: { y: false, drag: { x: false, y: false } },
-    hooks: { setCursor: [({ cursor }) => onPoint(cursor.idx ?? undefined)] },
+    hooks: { setCursor: [({ cursor }) => onHover(cursor.idx ?? undefined)] },
     scales: {
       x: {
         range({ data: [times] }) {
           const last = times.length > 0 ? times[times.length - 1] : Date.now() / 1000;
-          return [Math.min(times.length > 0 ? times[0] : last, last - LEAST_SPAN), last];
+          return [Math.min(times.length > 0 ? times[0] : last, last - MIN_AXIS_SECONDS), last];
         },
       },
       y: { range: (_chart, _least, most) => [0, most > 0 ? most * 1.15 : 1] },

@@ -1,42 +1,43 @@
 import { useRef } from "preact/hooks";
 import { JOB_STATES, type JobCounts, type JobState } from "../../../model/job-states.js";
-import { type Job, queueUrl } from "../api.js";
-import { capitalized, count, summaryOf } from "../format.js";
-import { type Place, linkTo } from "../location.js";
+import { type ApiJob, queueUrl } from "../api.js";
+import { capitalized, formatCount, summarizeThrown } from "../format.js";
+import { type PageLocation, linkTo } from "../location.js";
 import { usePoll } from "../poll.js";
-import { JobActions, Problem } from "./actions.js";
-import { Progress, When } from "./basics.js";
-import { type Column, PAGE_SIZE, Pager, Table } from "./table.js";
+import { JobActions, ErrorAlert } from "./actions.js";
+import { Progress, RelativeTime } from "./basics.js";
+import { type Column, ROWS_PER_PAGE, Pager, DataTable } from "./table.js";
 
 /** Rows stay put while one is being aimed at, or a click could land on another job's button. */
-const IN_USE = `dialog, tbody :focus-visible${matchMedia("(hover: hover)").matches ? ", tbody button:hover" : ""}`;
+const ROW_IN_USE_SELECTOR = `dialog, tbody :focus-visible${matchMedia("(hover: hover)").matches ? ", tbody button:hover" : ""}`;
 
 interface JobListProps {
   queue: string;
   counts: JobCounts | undefined;
-  place: Place;
+  pageLocation: PageLocation;
 }
 
 /** One page of a queue's stored jobs in one state. It never asks for more than that page. */
-export function JobList({ queue, counts, place }: JobListProps) {
-  const { state = "waiting", pages = [] } = place;
-  const { order = state === "completed" || state === "failed" ? "newest" : "oldest" } = place;
-  const url = queueUrl(queue, "/jobs", { state, order, after: pages.at(-1), limit: PAGE_SIZE });
+export function JobList({ queue, counts, pageLocation }: JobListProps) {
+  const { state = "waiting", pages = [] } = pageLocation;
+  const { order = state === "completed" || state === "failed" ? "newest" : "oldest" } =
+    pageLocation;
+  const url = queueUrl(queue, "/jobs", { state, order, after: pages.at(-1), limit: ROWS_PER_PAGE });
   const section = useRef<HTMLElement>(null);
-  const isHeld = () => !!section.current?.querySelector(IN_USE);
-  const { value, error } = usePoll<{ jobs: Job[]; next: number | null }>(url, { isHeld });
+  const isPaused = () => !!section.current?.querySelector(ROW_IN_USE_SELECTOR);
+  const { value, error } = usePoll<{ jobs: ApiJob[]; next: number | null }>(url, { isPaused });
 
   // The page before stays until the next has come, so that neither scroll nor focus is lost.
-  const shown = useRef({ state, page: value });
-  if (value) shown.current = { state, page: value };
-  const { page } = shown.current;
+  const displayed = useRef({ state, page: value });
+  if (value) displayed.current = { state, page: value };
+  const { page } = displayed.current;
 
   const turn = (by: number) => {
     if (by > 0 && !value) return;
-    const turned = by < 0 ? pages.slice(0, -1) : [...pages, String(value?.next)];
-    location.hash = linkTo({ queue, state, order, pages: turned });
+    const cursors = by < 0 ? pages.slice(0, -1) : [...pages, String(value?.next)];
+    location.hash = linkTo({ queue, state, order, pages: cursors });
   };
-  const columns = columnsOf(shown.current.state, () =>
+  const columns = jobColumns(displayed.current.state, () =>
     section.current?.focus({ preventScroll: true }),
   );
   return (
@@ -56,7 +57,7 @@ export function JobList({ queue, counts, place }: JobListProps) {
               href={linkTo({ queue, state: each })}
               aria-current={each === state ? "page" : undefined}
             >
-              {capitalized(each)} <b>{count(counts?.[each] ?? 0)}</b>
+              {capitalized(each)} <b>{formatCount(counts?.[each] ?? 0)}</b>
             </a>
           ))}
         </nav>
@@ -64,15 +65,15 @@ export function JobList({ queue, counts, place }: JobListProps) {
           Show {order === "oldest" ? "newest" : "oldest"} first
         </a>
       </header>
-      <Problem error={error} lead="The jobs could not be listed" />
+      <ErrorAlert error={error} lead="The jobs could not be listed" />
       {page && (
         <>
-          <Table columns={columns} rows={page.jobs} keyOf={({ id }) => id}>
-            No {pages.length > 0 && "more"} stored jobs are {shown.current.state}.
+          <DataTable columns={columns} rows={page.jobs} keyOf={({ id }) => id}>
+            No {pages.length > 0 && "more"} stored jobs are {displayed.current.state}.
             {pages.length === 0 &&
               !!counts?.[state] &&
               " Calls of run() are counted, but not listed."}
-          </Table>
+          </DataTable>
           <Pager page={pages.length} hasNext={page.next !== null} onTurn={turn} />
         </>
       )}
@@ -80,25 +81,31 @@ export function JobList({ queue, counts, place }: JobListProps) {
   );
 }
 
-const timeColumn = (title: string, field: "createdAt" | "dueAt" | "finishedAt"): Column<Job> => ({
+const timeColumn = (
+  title: string,
+  field: "createdAt" | "dueAt" | "finishedAt",
+): Column<ApiJob> => ({
   title,
-  cell: ({ [field]: time }) => time !== undefined && <When time={time} />,
+  cell: ({ [field]: time }) => time !== undefined && <RelativeTime time={time} />,
 });
-const ADDED = timeColumn("Added", "createdAt");
-const FINISHED = timeColumn("Finished", "finishedAt");
+const ADDED_COLUMN = timeColumn("Added", "createdAt");
+const FINISHED_COLUMN = timeColumn("Finished", "finishedAt");
 
-const BY_STATE: Record<JobState, Column<Job>[]> = {
-  delayed: [ADDED, timeColumn("Due", "dueAt")],
-  waiting: [ADDED],
-  running: [ADDED, { title: "Progress", cell: ({ progress }) => <Progress value={progress} /> }],
-  completed: [ADDED, FINISHED],
+const COLUMNS_BY_STATE: Record<JobState, Column<ApiJob>[]> = {
+  delayed: [ADDED_COLUMN, timeColumn("Due", "dueAt")],
+  waiting: [ADDED_COLUMN],
+  running: [
+    ADDED_COLUMN,
+    { title: "Progress", cell: ({ progress }) => <Progress value={progress} /> },
+  ],
+  completed: [ADDED_COLUMN, FINISHED_COLUMN],
   failed: [
-    FINISHED,
-    { title: "Error", kind: "text", cell: ({ error = null }) => summaryOf(error) },
+    FINISHED_COLUMN,
+    { title: "Error", kind: "text", cell: ({ error = null }) => summarizeThrown(error) },
   ],
 };
 
-function columnsOf(state: JobState, onDone: () => void): Column<Job>[] {
+function jobColumns(state: JobState, onDone: () => void): Column<ApiJob>[] {
   return [
     {
       title: "Job",
@@ -106,8 +113,8 @@ function columnsOf(state: JobState, onDone: () => void): Column<Job>[] {
       cell: ({ queue, id }) => <a href={linkTo({ queue, job: id })}>{id}</a>,
     },
     { title: "Priority", kind: "number", cell: ({ priority }) => priority },
-    { title: "Failures", kind: "number", cell: ({ failures }) => count(failures) },
-    ...BY_STATE[state],
+    { title: "Failures", kind: "number", cell: ({ failures }) => formatCount(failures) },
+    ...COLUMNS_BY_STATE[state],
     { title: "Actions", kind: "controls", cell: (job) => <JobActions job={job} onDone={onDone} /> },
   ];
 }

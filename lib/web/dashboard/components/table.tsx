@@ -17,7 +17,7 @@ interface TableProps<Row> {
 }
 
 /** On a narrow screen each row becomes a block, and each cell shows its column's title. */
-export function Table<Row>({ columns, rows, keyOf, children }: TableProps<Row>) {
+export function DataTable<Row>({ columns, rows, keyOf, children }: TableProps<Row>) {
   if (rows.length === 0) return <div class="empty">{children}</div>;
   return (
     <table>
@@ -46,16 +46,16 @@ export function Table<Row>({ columns, rows, keyOf, children }: TableProps<Row>) 
 }
 
 /** How many rows a page has. */
-export const PAGE_SIZE = 25;
+export const ROWS_PER_PAGE = 25;
 
-/** A {@link Table} that shows its rows a page at a time. */
+/** A {@link DataTable} that shows its rows a page at a time. */
 export function PagedTable<Row>({ rows, ...table }: TableProps<Row>) {
-  const [wanted, setPage] = useState(0);
-  const last = Math.max(0, Math.ceil(rows.length / PAGE_SIZE) - 1);
-  const page = Math.min(wanted, last);
+  const [requestedPage, setPage] = useState(0);
+  const last = Math.max(0, Math.ceil(rows.length / ROWS_PER_PAGE) - 1);
+  const page = Math.min(requestedPage, last);
   return (
     <>
-      <Table {...table} rows={rows.slice(page * PAGE_SIZE, (page + 1) * PAGE_SIZE)} />
+      <DataTable {...table} rows={rows.slice(page * ROWS_PER_PAGE, (page + 1) * ROWS_PER_PAGE)} />
       <Pager page={page} hasNext={page < last} onTurn={(by) => setPage(page + by)} />
     </>
   );
@@ -71,8 +71,8 @@ interface PagerProps {
 export function Pager({ page, hasNext, onTurn }: PagerProps) {
   if (page === 0 && !hasNext) return null;
   // Not `disabled`, which would drop the keyboard's focus at either end.
-  const button = (label: string, by: -1 | 1, isOn: boolean) => (
-    <button aria-disabled={!isOn} onClick={() => isOn && onTurn(by)}>
+  const button = (label: string, by: -1 | 1, isEnabled: boolean) => (
+    <button aria-disabled={!isEnabled} onClick={() => isEnabled && onTurn(by)}>
       {label}
     </button>
   );

@@ -1,21 +1,21 @@
 import type { ComponentChildren } from "preact";
 import { useMemo } from "preact/hooks";
 import type { Json } from "../../../base/json/to-json.js";
-import { type Job, hasStatus, jobUrl } from "../api.js";
-import { count, fieldsOf, summaryOf } from "../format.js";
-import { JobActions, Problem } from "../components/actions.js";
-import { Badge, Card, Heading, Progress, When } from "../components/basics.js";
+import { type ApiJob, hasStatus, jobUrl } from "../api.js";
+import { formatCount, objectFieldsOf, summarizeThrown } from "../format.js";
+import { JobActions, ErrorAlert } from "../components/actions.js";
+import { Badge, Card, Heading, Progress, RelativeTime } from "../components/basics.js";
 import { linkTo } from "../location.js";
 import { usePoll } from "../poll.js";
 
 /** A page slows to a crawl on megabytes of text. */
-const MOST_CHARACTERS = 50_000;
+const MAX_DISPLAYED_CHARACTERS = 50_000;
 
 /** One stored job. */
 export function JobView({ queue, id }: { queue: string; id: string }) {
-  const { value, error } = usePoll<Job>(jobUrl({ queue, id }));
-  const isGone = hasStatus(error, 404);
-  const job = isGone ? undefined : value;
+  const { value, error } = usePoll<ApiJob>(jobUrl({ queue, id }));
+  const isMissing = hasStatus(error, 404);
+  const job = isMissing ? undefined : value;
   const list = linkTo({ queue, state: value?.state });
   const done = (action: string) => {
     if (action === "remove") location.replace(list);
@@ -25,7 +25,7 @@ export function JobView({ queue, id }: { queue: string; id: string }) {
     <>
       <Heading
         title={id}
-        trail={[
+        breadcrumbs={[
           ["Queues", "#"],
           [queue, list],
         ]}
@@ -33,27 +33,29 @@ export function JobView({ queue, id }: { queue: string; id: string }) {
       >
         {job && <JobActions job={job} onDone={done} />}
       </Heading>
-      {isGone && <div class="card empty">There is no such job. It may have been removed.</div>}
-      <Problem error={!isGone && error} lead="The job could not be fetched" />
+      {isMissing && <div class="card empty">There is no such job. It may have been removed.</div>}
+      <ErrorAlert error={!isMissing && error} lead="The job could not be fetched" />
       {job && (
         <>
-          <Facts job={job} />
-          {job.error !== undefined && <Thrown error={job.error} isFinal={job.state === "failed"} />}
-          <Payload title="Data" job={job} field="data" />
-          {job.state === "completed" && <Payload title="Result" job={job} field="result" />}
+          <JobFacts job={job} />
+          {job.error !== undefined && (
+            <ErrorCard error={job.error} isFinal={job.state === "failed"} />
+          )}
+          <PayloadCard title="Data" job={job} field="data" />
+          {job.state === "completed" && <PayloadCard title="Result" job={job} field="result" />}
         </>
       )}
     </>
   );
 }
 
-function Facts({ job }: { job: Job }) {
+function JobFacts({ job }: { job: ApiJob }) {
   const when = (time: number | undefined) =>
-    time === undefined ? undefined : <When time={time} />;
+    time === undefined ? undefined : <RelativeTime time={time} />;
   const facts: Record<string, ComponentChildren> = {
     Progress: <Progress value={job.state === "completed" ? 1 : job.progress} />,
     Priority: job.priority,
-    Failures: count(job.failures),
+    Failures: formatCount(job.failures),
     Added: when(job.createdAt),
     Due: when(job.dueAt),
     Finished: when(job.finishedAt),
@@ -72,37 +74,49 @@ function Facts({ job }: { job: Job }) {
   );
 }
 
-function Thrown({ error, isFinal }: { error: Json; isFinal: boolean }) {
-  const { stack, ...rest } = fieldsOf(error);
+function ErrorCard({ error, isFinal }: { error: Json; isFinal: boolean }) {
+  const { stack, ...rest } = objectFieldsOf(error);
   const hasStack = typeof stack === "string";
   const hasMore = Object.keys(rest).some((key) => key !== "name" && key !== "message");
   return (
     <Card title={isFinal ? "Error" : "Latest error"}>
-      <p class="thrown">{summaryOf(error)}</p>
-      {hasStack && <Text text={stack} />}
-      {(hasMore || !hasStack) && <Text text={JSON.stringify(hasStack ? rest : error, null, 2)} />}
+      <p class="thrown">{summarizeThrown(error)}</p>
+      {hasStack && <TruncatedText text={stack} />}
+      {(hasMore || !hasStack) && (
+        <TruncatedText text={JSON.stringify(hasStack ? rest : error, null, 2)} />
+      )}
     </Card>
   );
 }
 
-function Payload({ title, job, field }: { title: string; job: Job; field: "data" | "result" }) {
+function PayloadCard({
+  title,
+  job,
+  field,
+}: {
+  title: string;
+  job: ApiJob;
+  field: "data" | "result";
+}) {
   const { value, error } = usePoll<Record<string, Json>>(jobUrl(job, `/${field}`), { once: true });
   const text = useMemo(() => value && JSON.stringify(value[field], null, 2), [value, field]);
   return (
     <Card title={title}>
-      <Problem error={error} lead={`The ${field} could not be fetched`} />
-      {text !== undefined && <Text text={text} />}
+      <ErrorAlert error={error} lead={`The ${field} could not be fetched`} />
+      {text !== undefined && <TruncatedText text={text} />}
     </Card>
   );
 }
 
-function Text({ text }: { text: string }) {
-  const left = text.length - MOST_CHARACTERS;
+function TruncatedText({ text }: { text: string }) {
+  const omitted = text.length - MAX_DISPLAYED_CHARACTERS;
   return (
     <>
-      <pre tabIndex={0}>{text.slice(0, MOST_CHARACTERS)}</pre>
-      {left > 0 && (
-        <p class="empty">{count(left)} more characters are not shown. The HTTP API has them all.</p>
+      <pre tabIndex={0}>{text.slice(0, MAX_DISPLAYED_CHARACTERS)}</pre>
+      {omitted > 0 && (
+        <p class="empty">
+          {formatCount(omitted)} more characters are not shown. The HTTP API has them all.
+        </p>
       )}
     </>
   );

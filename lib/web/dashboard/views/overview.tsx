@@ -1,20 +1,20 @@
 import { useState } from "preact/hooks";
 import { JOB_STATES, type JobState } from "../../../model/job-states.js";
 import type { QueueInfo } from "../../../model/queue-info.js";
-import { capitalized, count, rate } from "../format.js";
-import type { History } from "../history.js";
+import { capitalized, formatCount, formatRate } from "../format.js";
+import type { ChartHistory } from "../history.js";
 import { PauseButton } from "../components/actions.js";
-import { Badge, Card, Heading, Slots } from "../components/basics.js";
+import { Badge, Card, Heading, SlotGauge } from "../components/basics.js";
 import { Charts } from "../components/charts.js";
 import { type Column, PagedTable } from "../components/table.js";
 import { linkTo } from "../location.js";
 
 /** Every queue, and their sums. */
-export function Overview({ queues, history }: { queues: QueueInfo[]; history: History }) {
+export function Overview({ queues, history }: { queues: QueueInfo[]; history: ChartHistory }) {
   const [filter, setFilter] = useState("");
   const matching = queues.filter(({ name }) => name.toLowerCase().includes(filter.toLowerCase()));
   const total = (of: (queue: QueueInfo) => number | string) =>
-    count(queues.reduce((sum, queue) => sum + Number(of(queue)), 0));
+    formatCount(queues.reduce((sum, queue) => sum + Number(of(queue)), 0));
   const search = (
     <input
       type="search"
@@ -45,7 +45,7 @@ export function Overview({ queues, history }: { queues: QueueInfo[]; history: Hi
       <Card title="All queues" tools={search}>
         <PagedTable
           key={filter}
-          columns={columnsOf(history)}
+          columns={queueColumns(history)}
           rows={matching}
           keyOf={({ name }) => name}
         >
@@ -65,28 +65,28 @@ function FirstSteps() {
   );
 }
 
-function columnsOf(history: History): Column<QueueInfo>[] {
+function queueColumns(history: ChartHistory): Column<QueueInfo>[] {
   return [
-    { title: "Queue", kind: "name", cell: (queue) => <Name queue={queue} /> },
+    { title: "Queue", kind: "name", cell: (queue) => <QueueNameCell queue={queue} /> },
     ...JOB_STATES.map((state): Column<QueueInfo> => ({
       title: capitalized(state),
       kind: "number",
-      cell: (queue) => <Count queue={queue} state={state} />,
+      cell: (queue) => <JobCountCell queue={queue} state={state} />,
     })),
     {
       title: "Throughput",
       kind: "number",
       cell({ name }) {
         const perSecond = history.throughput(name);
-        return perSecond ? rate(perSecond) : <span class="none">–</span>;
+        return perSecond ? formatRate(perSecond) : <span class="none">–</span>;
       },
     },
-    { title: "Slots", cell: ({ busySlots, slots }) => <Slots busy={busySlots} all={slots} /> },
+    { title: "Slots", cell: ({ busySlots, slots }) => <SlotGauge busy={busySlots} all={slots} /> },
     { title: "Actions", kind: "controls", cell: (queue) => <PauseButton queue={queue} /> },
   ];
 }
 
-function Name({ queue: { name, paused, workers, counts } }: { queue: QueueInfo }) {
+function QueueNameCell({ queue: { name, paused, workers, counts } }: { queue: QueueInfo }) {
   return (
     <>
       <a href={linkTo({ queue: name })}>{name}</a>
@@ -97,11 +97,11 @@ function Name({ queue: { name, paused, workers, counts } }: { queue: QueueInfo }
 }
 
 /** A short cut for the pointer. The keyboard has the queue's own link, and is spared five stops. */
-function Count({ queue: { name, counts }, state }: { queue: QueueInfo; state: JobState }) {
+function JobCountCell({ queue: { name, counts }, state }: { queue: QueueInfo; state: JobState }) {
   if (counts[state] === 0) return <span class="none">0</span>;
   return (
     <a class={`count ${state}`} href={linkTo({ queue: name, state })} tabIndex={-1}>
-      {count(counts[state])}
+      {formatCount(counts[state])}
     </a>
   );
 }

@@ -1,31 +1,31 @@
 import type { QueueInfo } from "../../../model/queue-info.js";
-import type { History } from "../history.js";
+import type { ChartHistory } from "../history.js";
 import { PauseButton } from "../components/actions.js";
 import { Badge, Heading } from "../components/basics.js";
 import { Charts } from "../components/charts.js";
 import { JobList } from "../components/job-list.js";
-import type { Place } from "../location.js";
-import { Workers } from "./workers.js";
+import type { PageLocation } from "../location.js";
+import { WorkerList } from "./workers.js";
 
 interface QueueViewProps {
   name: string;
   /** Unset for a queue that has no jobs, workers or settings. */
   info: QueueInfo | undefined;
-  place: Place;
-  history: History;
+  pageLocation: PageLocation;
+  history: ChartHistory;
 }
 
 /** One queue: its charts, its jobs and its workers. */
-export function QueueView({ name, info, place, history }: QueueViewProps) {
+export function QueueView({ name, info, pageLocation, history }: QueueViewProps) {
   const badge = info?.paused && <Badge tone="waiting">paused</Badge>;
   return (
     <>
-      <Heading title={name} trail={[["Queues", "#"]]} badge={badge}>
+      <Heading title={name} breadcrumbs={[["Queues", "#"]]} badge={badge}>
         {info && <PauseButton queue={info} />}
       </Heading>
       <Charts series={history.series(name)} />
-      <JobList queue={name} counts={info?.counts} place={place} />
-      <Workers queue={name} />
+      <JobList queue={name} counts={info?.counts} pageLocation={pageLocation} />
+      <WorkerList queue={name} />
     </>
   );
 }

@@ -1,10 +1,10 @@
 import { useEffect, useRef, useState } from "preact/hooks";
 import { token } from "../api.js";
-import { Problem } from "../components/actions.js";
+import { ErrorAlert } from "../components/actions.js";
 import { refresh } from "../poll.js";
 
 /** `refusal` is the manager's latest. A new one while a token is held means that it is wrong. */
-export function SignIn({ refusal }: { refusal: unknown }) {
+export function SignIn({ authError }: { authError: unknown }) {
   const input = useRef<HTMLInputElement>(null);
   const [isWrong, setWrong] = useState(false);
   useEffect(() => input.current?.focus(), []);
@@ -13,7 +13,7 @@ export function SignIn({ refusal }: { refusal: unknown }) {
     token.forget();
     setWrong(true);
     input.current?.select();
-  }, [refusal]);
+  }, [authError]);
 
   const submit = (event: Event) => {
     event.preventDefault();
@@ -30,7 +30,7 @@ export function SignIn({ refusal }: { refusal: unknown }) {
         </h1>
         <label for="token">This manager needs its token</label>
         <input id="token" ref={input} type="password" autocomplete="current-password" required />
-        <Problem error={isWrong && "the token is wrong"} lead="Refused" />
+        <ErrorAlert error={isWrong && "the token is wrong"} lead="Refused" />
         <button class="primary">Sign in</button>
       </form>
     </main>

@@ -1,12 +1,12 @@
 import type { WorkerInfo } from "../../../model/queue-info.js";
 import { queryString } from "../api.js";
-import { Problem } from "../components/actions.js";
-import { Badge, Card, Heading, Slots } from "../components/basics.js";
+import { ErrorAlert } from "../components/actions.js";
+import { Badge, Card, Heading, SlotGauge } from "../components/basics.js";
 import { type Column, PagedTable } from "../components/table.js";
 import { linkTo } from "../location.js";
 import { usePoll } from "../poll.js";
 
-const COLUMNS: Column<WorkerInfo>[] = [
+const WORKER_COLUMNS: Column<WorkerInfo>[] = [
   {
     title: "Worker",
     kind: "name",
@@ -19,10 +19,10 @@ const COLUMNS: Column<WorkerInfo>[] = [
   },
   { title: "Queue", kind: "text", cell: ({ queue }) => <a href={linkTo({ queue })}>{queue}</a> },
   { title: "Id", kind: "text", cell: ({ id }) => <code>{id}</code> },
-  { title: "Reserved", cell: reserveOf },
+  { title: "Reserved", cell: formatReserve },
   {
     title: "Slots",
-    cell: ({ running, concurrency }) => <Slots busy={running} all={concurrency} />,
+    cell: ({ running, concurrency }) => <SlotGauge busy={running} all={concurrency} />,
   },
 ];
 
@@ -31,20 +31,20 @@ export function WorkersView() {
   return (
     <>
       <Heading title="Workers" />
-      <Workers />
+      <WorkerList />
     </>
   );
 }
 
 /** The workers of one queue, or of all. */
-export function Workers({ queue }: { queue?: string }) {
+export function WorkerList({ queue }: { queue?: string }) {
   const { value, error } = usePoll<{ workers: WorkerInfo[] }>(
     `api/workers?${queryString({ queue })}`,
   );
-  const columns = COLUMNS.filter(({ title }) => queue === undefined || title !== "Queue");
+  const columns = WORKER_COLUMNS.filter(({ title }) => queue === undefined || title !== "Queue");
   return (
     <Card title="Connected workers">
-      <Problem error={error} lead="The workers could not be listed" />
+      <ErrorAlert error={error} lead="The workers could not be listed" />
       {value && (
         <PagedTable columns={columns} rows={value.workers} keyOf={({ id }) => id}>
           No worker is connected.
@@ -54,7 +54,7 @@ export function Workers({ queue }: { queue?: string }) {
   );
 }
 
-function reserveOf({ reserve }: WorkerInfo) {
+function formatReserve({ reserve }: WorkerInfo) {
   const ranges = Object.entries(reserve).map(
     ([priority, slots]) => `${slots} for priority ≥ ${priority}`,
   );
