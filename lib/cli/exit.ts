@@ -1,7 +1,7 @@
 import { type ErrorCode, SlotyardError } from "../base/errors.js";
 import { isOwnError } from "../base/received-errors.js";
 
-/** The exit codes, which scripts rely on. A signal's is 128 plus its number. */
+/** The command's exit codes, which scripts rely on. A signal gives 128 plus its number. */
 export const ExitCode = {
   Done: 0,
   Failed: 1,
@@ -22,7 +22,7 @@ export const EXIT_HELP = `Exit codes:
   5  no such job or lane
   6  past a limit: the queue is full, or the data too large`;
 
-/** Ends the command with one line on standard error. */
+/** An error that ends the command with `exitCode`, and with one line on standard error. */
 export class CommandError extends Error {
   readonly exitCode: number;
 
@@ -32,7 +32,7 @@ export class CommandError extends Error {
   }
 }
 
-/** The error for a mistake in the command line or the input. */
+/** Returns the error for a mistake in the command line or the input. */
 export function usageError(message: string, cause?: unknown): CommandError {
   return new CommandError(ExitCode.Usage, message, cause);
 }
@@ -46,18 +46,19 @@ const EXIT_CODE_BY_ERROR: Partial<Record<ErrorCode, number>> = {
   ERR_TOO_LARGE: ExitCode.OverLimit,
 };
 
+/** Returns the exit code for a command that ends with `error`. */
 export function exitCodeOf(error: unknown): number {
   if (error instanceof CommandError) return error.exitCode;
-  // Whatever a handler threw means only that its job failed.
+  // An error that a handler threw means only that its job failed, whatever its class or code.
   if (!isOwnError(error)) return ExitCode.Failed;
   if (error instanceof SlotyardError) return EXIT_CODE_BY_ERROR[error.code] ?? ExitCode.Failed;
-  // The library throws these two for misuse only.
+  // The library throws a TypeError or a RangeError only for invalid arguments.
   return error instanceof TypeError || error instanceof RangeError
     ? ExitCode.Usage
     : ExitCode.Failed;
 }
 
-/** The `code` of an error or of its cause, whether the system's, ours or a handler's. */
+/** Returns an error's `code` if that is a string. For a `CommandError`, it reads the cause. */
 export function errorCodeOf(error: unknown): string | undefined {
   const { code } = Object(error instanceof CommandError ? error.cause : error) as {
     code?: unknown;

@@ -4,5 +4,6 @@ import { flush } from "./terminal/output.js";
 
 const exitCode = await runProgram(process.argv.slice(2));
 await flush();
-// A handler's module may hold a pool or a timer open, which must not keep a stopped worker alive.
+// The process exits explicitly, because a handler's module may have left a connection pool or a
+// timer open, which would keep a stopped worker alive.
 process.exit(exitCode);

@@ -1,5 +1,5 @@
-// What `start` logs while it runs. To hear of any one event, a manager has to tell of them all, so
-// by default the queues are only asked now and then.
+// This file writes the log of `slotyard start`. A listener for any one event makes the manager
+// report every event, so by default the log only polls the queues for a periodic summary.
 
 import { type Timer, systemClock } from "../base/clock.js";
 import { hasCode, messageOf } from "../base/errors.js";
@@ -10,12 +10,12 @@ import type { Manager } from "../index.js";
 import type { Log } from "./terminal/log.js";
 import { errorSummary, formatNumber, plural } from "./terminal/text.js";
 
-/** How many of a queue's jobs have ended in each way. */
+/** The numbers of jobs that have completed and failed. */
 type OutcomeCounts = Record<"completed" | "failed", number>;
 
 const ZERO_GAUGES = { running: 0, waiting: 0, delayed: 0, workers: 0 };
 
-/** Logs every event. Call it before the manager starts. */
+/** Logs job, worker and pause events, except for progress. Call it before the manager starts. */
 export function logEvents(manager: Manager, log: Log): void {
   for (const type of JOB_EVENTS.filter((each) => each !== "progress")) {
     manager.on(type, ({ queue, id, job }) => {
@@ -36,7 +36,10 @@ export function logEvents(manager: Manager, log: Log): void {
   manager.on("missed", () => log.write("warn", "missed", "some events are missing from this log"));
 }
 
-/** Logs a summary each `interval` in which something changed. Returns what stops it. */
+/**
+ * Logs a summary after each `interval` in which something changed. Returns a function that stops
+ * the summaries.
+ */
 export function logSummaries(manager: Manager, log: Log, interval: number): () => Promise<void> {
   const client = new Client({ manager });
   let previousTotals = new Map<string, OutcomeCounts>();
@@ -63,7 +66,7 @@ export function logSummaries(manager: Manager, log: Log, interval: number): () =
       gauges.workers += workers;
       for (const outcome of ["completed", "failed"] as const) {
         const earlier = previousTotals.get(name)?.[outcome] ?? 0;
-        // Totals start afresh when a queue moves to another process.
+        // A queue's totals restart from zero when the queue moves to another process.
         growth[outcome] += totals[outcome] >= earlier ? totals[outcome] - earlier : totals[outcome];
       }
       currentTotals.set(name, { completed: totals.completed, failed: totals.failed });

@@ -32,7 +32,7 @@ Environment:
 
 ${EXIT_HELP}`;
 
-/** Does what the arguments say, and resolves with the exit code. */
+/** Runs the command that `args` describe, and resolves with the exit code. */
 export async function runProgram(args: readonly string[]): Promise<number> {
   const program = defineProgram(args);
   let command = program;
@@ -82,7 +82,10 @@ function defineProgram(args: readonly string[]): Command {
   return program;
 }
 
-/** The library says "helloTimeout must be …" of what the user knows as `--hello-timeout`. */
+/**
+ * Replaces the option names in a library error with the flags that the user typed. For example,
+ * "helloTimeout must be …" becomes "--hello-timeout must be …".
+ */
 function withFlagNames(message: string, command: Command): string {
   const flagOf = (name: string) =>
     command.options.find((option) => option.attributeName() === name)?.long ?? name;
@@ -93,7 +96,10 @@ function withFlagNames(message: string, command: Command): string {
     .replace("token or insecure: true", "--token-file, SLOTYARD_TOKEN or --insecure");
 }
 
-/** A mistyped argument is echoed, and may be a Redis URL or the token. */
+/**
+ * Hides passwords in URLs, and the values of unknown flags. An error message repeats a mistyped
+ * argument, which may be a Redis URL or the token.
+ */
 function redactSecrets(message: string): string {
   return message
     .replace(/:\/\/(\S*|[^/]*)@/g, "://…@")

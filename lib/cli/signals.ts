@@ -3,10 +3,12 @@ import { isatty } from "node:tty";
 
 const STOP_SIGNALS = ["SIGTERM", "SIGINT", "SIGHUP"] as const;
 
-// One Ctrl-C comes twice under a launcher such as npx: from the terminal, and passed on.
+// Under a launcher such as npx, one Ctrl-C arrives twice: from the terminal, and again from the
+// launcher. On a terminal, signals within this many milliseconds of the first are therefore
+// ignored.
 const DUPLICATE_SIGNAL_WINDOW = 200;
 
-/** Resolves with the first signal that asks the process to stop. A second one ends it at once. */
+/** Resolves with the first stop signal. A second signal ends the process at once. */
 export function waitForStopSignal(): Promise<NodeJS.Signals> {
   return new Promise((resolve) => {
     let firstAt: number | undefined;

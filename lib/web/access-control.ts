@@ -1,5 +1,6 @@
-// Who may come in. A manager with no token trusts whatever reaches its port, and a browser lets any
-// page reach a port, so the checks of Host and Origin are all that stands between the two.
+// This file decides which requests are allowed. A manager with no token trusts everything that
+// reaches its port, and a browser lets any web page send requests to that port. The Host and Origin
+// checks are therefore such a manager's only protection against web pages.
 
 import type { IncomingMessage, OutgoingHttpHeaders } from "node:http";
 import { isIP } from "node:net";
@@ -11,11 +12,11 @@ import type { RequestTarget } from "./http/router.js";
 
 const HOST_HEADER = /^(?:\[([\da-f:.]+)\]|([^:]+))(?::\d*)?$/;
 
-/** Each check throws a {@link HttpError}. */
+/** Checks a request's host, origin and token. A failed check throws an {@link HttpError}. */
 export class AccessControl {
   readonly #token: string | undefined;
   readonly #origins: ReadonlySet<string>;
-  /** The names that the operator has given this manager, or its pages. */
+  /** The allowed host names: "localhost", and the hosts in `url`, `listen` and `origins`. */
   readonly #hostNames: ReadonlySet<string>;
 
   constructor({ settings: { token, origins, listen }, url }: WebContext) {
@@ -27,7 +28,10 @@ export class AccessControl {
     this.#hostNames = new Set(names.map((name) => name.toLowerCase()));
   }
 
-  /** A page that points its own DNS name at this manager is of the "same" origin, but for this. */
+  /**
+   * Rejects unknown host names, unless the manager has a token. This prevents DNS rebinding, in
+   * which a page points its own DNS name at the manager so that it passes the origin check.
+   */
   checkHost(request: IncomingMessage, target: RequestTarget): void {
     if (this.#token !== undefined) return;
     const host = hostsOf(request, target).find((each) => !this.#isAllowedHost(each));
@@ -38,7 +42,10 @@ export class AccessControl {
     );
   }
 
-  /** Programs send neither of these headers, and a page can neither forge nor drop them. */
+  /**
+   * Rejects requests from pages on other origins, unless those are listed. A page can neither forge
+   * nor omit Origin and Sec-Fetch-Site, and other programs do not send them.
+   */
   checkOrigin(request: IncomingMessage, target: RequestTarget): void {
     const { origin, "sec-fetch-site": site } = request.headers;
     if (site === "same-origin" || this.#isListedOrigin(origin)) return;
@@ -56,7 +63,7 @@ export class AccessControl {
 
   checkToken({ headers: { authorization = "" } }: IncomingMessage): void {
     const bearer = /^bearer +(.+)$/is.exec(authorization)?.[1];
-    // Node reads a header as Latin-1, and curl sends it as UTF-8.
+    // Node decodes a header as Latin-1, but curl sends the token as UTF-8.
     const given = bearer && Buffer.from(bearer, "latin1").toString();
     if (isAuthorized(this.#token, given)) return;
     const problem = given
@@ -65,7 +72,7 @@ export class AccessControl {
     throw new HttpError("ERR_AUTH", problem, { headers: { "www-authenticate": "Bearer" } });
   }
 
-  /** The headers that let a listed origin read the answer. */
+  /** Returns the CORS headers that let a page from a listed origin read the response. */
   corsHeaders({ headers: { origin } }: IncomingMessage): OutgoingHttpHeaders {
     if (!this.#isListedOrigin(origin)) return {};
     return {
@@ -88,12 +95,16 @@ export class AccessControl {
   }
 }
 
-/** A request can name its host in the Host header and in its target. Each must pass the checks. */
+/** Returns the hosts in the Host header and in the request target. Each must pass the checks. */
 function hostsOf({ headers }: IncomingMessage, { authority }: RequestTarget): string[] {
   return [headers.host, authority].filter((host) => host !== undefined);
 }
 
-/** An https: page may come over a plain socket, from a proxy that ends TLS; never the reverse. */
+/**
+ * Returns whether `origin` is the address that the request was sent to. An https: origin is
+ * accepted on a plain socket, because a proxy may terminate TLS. An http: origin is never accepted
+ * on a TLS socket.
+ */
 function isSameOrigin(origin: string, request: IncomingMessage, target: RequestTarget): boolean {
   const schemes = "encrypted" in request.socket ? ["https"] : ["http", "https"];
   const hosts = hostsOf(request, target);

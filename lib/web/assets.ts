@@ -1,4 +1,5 @@
-// The dashboard's files. They hold no data, so they need no token: the page asks for it.
+// These routes serve the dashboard's static files. The files contain no queue data, so they need no
+// token. The page asks the user for the token once it has loaded.
 
 import { createHash } from "node:crypto";
 import { readFile } from "node:fs/promises";
@@ -14,7 +15,7 @@ const CONTENT_SECURITY_POLICY = [
   "base-uri 'none'",
   "form-action 'none'",
   "frame-ancestors 'none'",
-  // With no policy allowed either, no string can ever be turned into markup.
+  // These two require Trusted Types and allow no policy, so that no string can become markup.
   "require-trusted-types-for 'script'",
   "trusted-types 'none'",
 ].join("; ");

@@ -1,7 +1,7 @@
 import type { Client } from "../client/client.js";
 import type { Link } from "../protocol/links/link.js";
 
-/** What the web side needs of the manager process that it is in. */
+/** The settings and services that the web layer needs from its manager process. */
 export interface WebContext {
   readonly settings: {
     readonly listen: { host: string; port: number } | { path: string } | undefined;
@@ -10,11 +10,11 @@ export interface WebContext {
     readonly maxPayloadBytes: number;
     readonly helloTimeout: number;
   };
-  /** The URL that the manager advertises; empty if it has none. */
+  /** The URL that the manager advertises, or "" if it has none. */
   readonly url: string;
-  /** A new client that reaches every process and every manager. The caller closes it. */
+  /** Returns a new client that can reach every process and manager. The caller must close it. */
   connect(): Client;
-  /** Takes a link that speaks our own protocol, from the preamble on. It checks the token. */
+  /** Serves slotyard's own protocol on `link`, from the preamble on, and checks the token. */
   accept(link: Link): void;
   warn(message: string): void;
 }

@@ -27,19 +27,25 @@ export type { WebContext } from "./context.js";
 
 const ROUTES = [...workRoutes, ...jobRoutes, ...queueRoutes, ...monitoringRoutes, ...assetRoutes];
 
-/** Room in a body for the options around data of the largest size. */
+/** The number of bytes by which a body may exceed `maxPayloadBytes`, to leave room for options. */
 const ENVELOPE_BYTES = 64 * 1024;
 
-/** HTTP and WebSocket on the manager's port. */
+/** Serves the HTTP API, the dashboard and WebSocket connections on the manager's port. */
 export class Web {
   readonly #context: WebContext;
   readonly #access: AccessControl;
   readonly #server: HttpServer;
-  /** It connects on its first call, so it costs nothing where only WebSockets come. */
+  /** The client that routes use. It connects on its first call, so WebSockets never pay for it. */
   readonly #client: Client;
-  /** A browser hides from its page why a WebSocket was refused, so only the operator can learn it. */
+  /**
+   * The warnings about refused WebSockets. A browser does not tell a page why its WebSocket was
+   * refused, so the reason has to go to the operator.
+   */
   readonly #webSocketWarnings = new WarningLimiter((message) => this.#context.warn(message));
-  /** These two are apart, because a query needs no token and must not crowd out the bodies. */
+  /**
+   * The warnings about ignored query parameters. A caller needs no token to cause them, so they
+   * have a separate limit, and cannot crowd out `#bodyWarnings`.
+   */
   readonly #queryWarnings = new WarningLimiter((message) => this.#context.warn(message));
   readonly #bodyWarnings = new WarningLimiter((message) => this.#context.warn(message));
   readonly #webSockets = new WebSocketServer({
@@ -63,15 +69,19 @@ export class Web {
     });
   }
 
-  /** Takes a paused socket, plain or TLS, whose first bytes were put back and look like HTTP. */
+  /**
+   * Serves a paused socket, plain or TLS. The caller has seen that its first bytes look like HTTP,
+   * and has put those bytes back.
+   */
   handle(socket: Duplex): void {
     this.#server.handle(socket);
   }
 
-  /** Answers the requests that are waiting with `ERR_CLOSED`, and ends every connection. */
+  /** Answers the pending requests with `ERR_CLOSED`, and closes every connection. */
   async close(): Promise<void> {
     await this.#client.close({ timeout: 0 });
-    // Only promises lie between a rejected call and the write of its answer.
+    // A rejected call writes its reply after microtasks only, so one turn of the event loop is
+    // enough for all of those replies.
     await setImmediate();
     this.#server.close();
   }
@@ -87,11 +97,11 @@ export class Web {
     this.#access.checkHost(request, target);
     if (!routes.some(({ isPublic }) => isPublic)) {
       this.#access.checkOrigin(request, target);
-      // A browser asks this before it will send a token.
+      // This is a CORS preflight, which a browser sends without the token.
       if (method === "OPTIONS") return emptyReply(204);
       this.#access.checkToken(request);
     } else if (method === "OPTIONS") {
-      // HAProxy checks health in this way, and some load balancers take no status but 200.
+      // HAProxy checks health with OPTIONS, and some load balancers accept no status but 200.
       return emptyReply(200, { allow: allowedMethods(routes), "content-length": 0 });
     }
     const route = target.selectRoute(routes, method);

@@ -1,5 +1,6 @@
-// Each queue keeps its own totals, in the one process that owns it. A scrape only formats them, so
-// prom-client is never on a job's path, and its global registry is left to the user.
+// This file formats the Prometheus metrics. Each queue keeps its own totals in the process that
+// owns it, and a scrape only formats them. As a result, prom-client adds no cost to a job, and its
+// global registry is left free for the user.
 
 import { type Metric, Registry } from "prom-client";
 import type { Durations, QueueInfo } from "../model/queue-info.js";
@@ -83,10 +84,10 @@ const METRIC_FAMILIES: MetricFamily[] = [
   },
 ];
 
-/** How many queues prom-client formats in one call, during which nothing else can run. */
+/** The number of queues that prom-client formats in one call, which blocks the event loop. */
 const QUEUES_PER_SLICE = 50;
 
-/** The queues in Prometheus's text format. */
+/** Returns a reply with the metrics of `queues` in Prometheus's text format. */
 export async function metricsReply(queues: readonly QueueInfo[]): Promise<Reply> {
   return {
     status: 200,
@@ -95,7 +96,10 @@ export async function metricsReply(queues: readonly QueueInfo[]): Promise<Reply>
   };
 }
 
-/** All samples of a family must come together, under one heading. */
+/**
+ * Yields the text in slices. All samples of a family must be together under one heading, so the
+ * heading is removed from every slice but the first.
+ */
 function* metricTexts(queues: readonly QueueInfo[]): Generator<string | Promise<string>> {
   for (const family of METRIC_FAMILIES) {
     if (family !== METRIC_FAMILIES[0]) yield "\n";
@@ -107,12 +111,12 @@ function* metricTexts(queues: readonly QueueInfo[]): Generator<string | Promise<
   }
 }
 
-/** A family's heading, and its samples for these queues. */
+/** Formats a family's heading, followed by its samples for `queues`. */
 function formatFamily(family: MetricFamily, queues: readonly QueueInfo[]): Promise<string> {
   const values = queues.flatMap((queue) => valuesOf(family, queue));
   const registry = new Registry();
-  // prom-client's own Histogram cannot be given buckets that are counted already. A registry asks
-  // nothing of a metric but its name and `get`.
+  // prom-client's Histogram does not accept bucket counts that were computed elsewhere. A plain
+  // object works instead, because a registry uses only a metric's `name` and `get`.
   const metric = { name: family.name, get: () => ({ ...family, values }) };
   registry.registerMetric(metric as unknown as Metric);
   return registry.metrics();

@@ -1,11 +1,12 @@
-// For machines that watch a manager: /healthz and /metrics.
+// These are the routes for monitoring systems: /healthz and /metrics.
 
 import { jsonReply } from "./http/reply.js";
 import type { HttpRoute } from "./http/router.js";
 
 export const monitoringRoutes: HttpRoute[] = [
   {
-    // It asks no other process and no store, or one fault would get every manager restarted.
+    // The health check does not contact other processes or the store. If it did, one fault could
+    // get every manager restarted.
     method: "GET",
     path: "/healthz",
     isPublic: true,

@@ -1,9 +1,9 @@
 import { describe } from "../base/check.js";
 
-/** How many different messages a reporter passes on, since callers choose what is in them. */
+/** Callers control the text of these warnings, so the number of distinct warnings is limited. */
 const MAX_DISTINCT_WARNINGS = 10;
 
-/** Warns the operator of one kind of mistake that callers make, once for each message. */
+/** Warns the operator about one kind of caller mistake. Each distinct message is sent only once. */
 export class WarningLimiter {
   readonly #warn: (message: string) => void;
   readonly #reported = new Set<string>();
@@ -18,7 +18,7 @@ export class WarningLimiter {
     this.#warn(message);
   }
 
-  /** Reports each of `names`, which `where` was sent and takes no notice of. */
+  /** Warns that the endpoint `where` has ignored each of the parameters or fields in `names`. */
   reportIgnored(where: string, kind: "query parameter" | "field", names: readonly string[]): void {
     for (const name of names.slice(0, MAX_DISTINCT_WARNINGS)) {
       this.report(`${where} takes no ${kind}, and has ignored ${describe(name)}`);

@@ -1,5 +1,5 @@
-// Runs the shell examples of docs/running.md, command by command. A `# → text` must be a line of
-// the output. Only addresses are changed: to loopback, and to free ports.
+// These tests run the shell examples of docs/running.md, command by command. The text after `# →`
+// must be a line of the output. Only the addresses are changed, to loopback and free ports.
 import { readFileSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { expect, it } from "vitest";
@@ -17,7 +17,7 @@ const blocks = (language) =>
 
 const [first, adding, working, secure, onRedis, ...untested] = blocks("sh");
 
-/** A shell in a new folder, where `slotyard` is on the path. */
+/** Makes a shell that runs in a new folder and has `slotyard` on its PATH. */
 function makeShell(url) {
   const cwd = temporaryFolder();
   const script = `#!/bin/sh\nexec ${quoted(process.execPath)} ${quoted(MAIN)} "$@"\n`;

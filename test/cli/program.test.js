@@ -39,13 +39,13 @@ describe("the command", () => {
 });
 
 describe("finding the manager", () => {
-  it("gives up on one that is down within its default of 3 seconds", async () => {
+  it("gives up on a manager that is down within its default of 3 seconds", async () => {
     const url = `tcp://127.0.0.1:${await freePort()}`;
     const message = new RegExp(`could not reach a manager at ${url} within 3000 ms`);
     expect(await slotyard(["status", "--url", url])).toMatchObject(oneLineError(3, message));
   });
 
-  it("gives up on one that is silent, and says so in JSON when asked", async () => {
+  it("gives up on a silent manager, and says so in JSON when asked", async () => {
     const server = closing(createServer((socket) => socket.resume()).listen(0, "127.0.0.1"));
     await once(server, "listening");
     const url = `tcp://127.0.0.1:${server.address().port}`;
@@ -61,7 +61,7 @@ describe("finding the manager", () => {
     expect(outcome).toMatchObject({ code: 0, stdout: "no queues yet\n" });
   });
 
-  it("takes the token from the environment, or first from a file", async () => {
+  it("reads the token from the environment, but prefers --token-file", async () => {
     const { url } = await startManager({ token: "sesame" });
     const status = (env, ...args) => slotyard(["status", "--url", url, ...args], { env });
     const file = fileWith(Buffer.from("\ufeffsesame\r\n", "utf16le"));

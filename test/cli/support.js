@@ -42,14 +42,14 @@ export function launch(program, args, { env, cwd, input = "" } = {}) {
   return { child, ended };
 }
 
-/** Resolves with `{ code, stdout, stderr, bytes }`. */
+/** Runs the command to its end, and resolves with `{ code, stdout, stderr, bytes }`. */
 export const slotyard = (args, options) => launch(process.execPath, [MAIN, ...args], options).ended;
 
-/** A command that keeps running, once it has logged that it is ready. */
+/** Starts a long-running command, and resolves once it has logged that it is ready. */
 export const daemon = (args, options) =>
   watchLog(launch(process.execPath, [MAIN, ...args], options));
 
-/** The same for one that has been launched already. */
+/** Follows the log of a command that is already launched, and resolves once it is ready. */
 export async function watchLog({ child, ended }) {
   const log = new Inbox();
   createInterface(child.stdout).on("line", (line) => log.push(JSON.parse(line)));
@@ -62,7 +62,7 @@ export async function watchLog({ child, ended }) {
 
 export const quoted = (word) => `'${word.replaceAll("'", "'\\''")}'`;
 
-/** Like {@link launch}, on a terminal, where standard output and standard error are one. */
+/** Launches the command on a terminal, which merges standard output and standard error. */
 export function onTerminal(args, options = {}) {
   const command = `exec ${[process.execPath, MAIN, ...args].map(quoted).join(" ")}`;
   const env = { TERM: "xterm", SHELL: "/bin/sh", ...options.env };
@@ -73,7 +73,7 @@ export function onTerminal(args, options = {}) {
   return { ...running, shows: (pattern) => chunks.next((text) => pattern.test(text)) };
 }
 
-/** One manager for a whole file, with a `client`, and the command set up to reach it. */
+/** Starts one manager for a whole test file. Returns a `client`, and helpers that run commands. */
 export function sharedManager(options) {
   const shared = {
     cli: (args, more) => slotyard(args, { env: shared.env, ...more }),
@@ -92,7 +92,7 @@ export function sharedManager(options) {
   return shared;
 }
 
-/** The path of a new file. */
+/** Writes a temporary file, and returns its path. */
 export function fileWith(contents, name = "file") {
   const path = join(temporaryFolder(), name);
   writeFileSync(path, contents);
@@ -105,14 +105,14 @@ export const jsonLines = (text) =>
     .slice(0, -1)
     .map((line) => JSON.parse(line));
 
-/** What a command gives that fails with one line on standard error. */
+/** Matches a command that exited with `code` and wrote one line to standard error. */
 export const oneLineError = (code, pattern) => ({
   code,
   stdout: "",
   stderr: { asymmetricMatch: (text) => /^slotyard: .*\n$/.test(text) && pattern.test(text) },
 });
 
-/** An orphan that nobody has reaped counts as gone. */
+/** Returns whether a process has exited. A zombie that nobody has reaped counts as exited. */
 export function hasExited(pid) {
   try {
     process.kill(pid, 0);

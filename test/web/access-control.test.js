@@ -13,7 +13,7 @@ async function handshake(manager, headers) {
 }
 
 describe.each([1, 2])("with %i process(es)", (processes) => {
-  it("lets in no page from an origin that is not listed, and no unknown host", async () => {
+  it("refuses pages from unlisted origins, and unknown hosts", async () => {
     const listed = "https://app.example.com";
     const { api, base, client, manager } = await startApi({ processes, origins: [listed] });
     const { port } = new URL(base);

@@ -10,7 +10,7 @@ import { openSocket, refusal, startApi } from "./support.js";
 const POST = "POST /api/queues/q/jobs HTTP/1.1\r\nhost: localhost\r\n";
 const HEALTH = "GET /healthz HTTP/1.1\r\nhost: localhost\r\n\r\n";
 
-/** The web side alone, in front of `client`. `accepted` has the server's end of each connection. */
+/** Starts only the web layer, in front of `client`. `accepted` collects the server-side sockets. */
 async function startWeb(client, helloTimeout) {
   const settings = { origins: [], maxPayloadBytes: 1000, helloTimeout };
   const web = closing(new Web({ settings, url: "", connect: () => ({ close() {}, ...client }) }));
@@ -22,7 +22,7 @@ async function startWeb(client, helloTimeout) {
   return { base: `http://127.0.0.1:${server.address().port}`, accepted };
 }
 
-it("drops a caller whose head or body never ends, however it trickles", async () => {
+it("drops a caller whose head or body never ends, even if bytes keep trickling in", async () => {
   const { base } = await startWeb({ queue: () => ({}) }, 50);
   const slow = [
     `${POST}x: `,
@@ -58,7 +58,7 @@ it("drops a caller that does not read, but not one that waits longer for a resul
   expect(await aborted(signal)).toMatchObject({ code: "ERR_CLOSED" });
 });
 
-it("refuses a body that is too large, however it is sent, and takes one just below", async () => {
+it("refuses a body that is too large, however it is sent, and accepts a body just below the limit", async () => {
   const { api, base, client } = await startApi({ maxPayloadBytes: 100_000 });
   const add = (size, headers) =>
     api("POST", "/api/queues/q/jobs", { data: "x".repeat(size) }, { headers });
@@ -98,7 +98,7 @@ it("gives an ordinary answer to a request that offers to upgrade to h2c", async 
   expect(await (await client.queue("q").get("a")).data()).toBe(7);
 });
 
-it("does pipelined requests in order", async () => {
+it("handles pipelined requests in order", async () => {
   const { base } = await startApi();
   const socket = openSocket(base);
   socket.write(`${POST}content-length: 2\r\n\r\n{}`.repeat(3));

@@ -5,7 +5,7 @@ import { metricsReply } from "../../dist/web/metrics.js";
 import { range, startWorker } from "../support/jobs.js";
 import { startApi } from "./support.js";
 
-/** Resolves with how often the event loop turned during `work`, on a clock that makes it seem slow. */
+/** Counts the event loop's turns during `work`, with a fake clock that makes `work` seem slow. */
 async function turnsDuring(work) {
   let [time, turns] = [0, 0];
   const now = vi.spyOn(performance, "now").mockImplementation(() => (time += 1));
@@ -28,7 +28,7 @@ it("lets the event loop turn while it makes the JSON of a list inside a list", a
   expect(await turnsDuring(() => jsonReplyInSlices({ queues }))).toBeGreaterThan(10);
 });
 
-it("gives every queue of many once, and each metric's samples under one heading", async () => {
+it("lists each of many queues once, and keeps each metric's samples under one heading", async () => {
   const { api, client } = await startApi();
   const names = range(320).map((n) => `é${String(n).padStart(3, "0")}`);
   await Promise.all(names.map((name) => client.queue(name).add(0)));

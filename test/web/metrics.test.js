@@ -41,7 +41,7 @@ it("counts each queue once, whichever process answers", async () => {
 });
 
 describeWith(["redis-server"], "with several managers", () => {
-  it("gives the figures of all of them from each", async () => {
+  it("reports the figures of all managers from each manager", async () => {
     const { port } = closing(await startRedis());
     const options = { store: `redis://127.0.0.1:${port}`, token: "secret" };
     const managers = await Promise.all([startApi(options), startApi(options)]);

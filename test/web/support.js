@@ -8,17 +8,17 @@ import { launchBrowser } from "../support/browser.js";
 import { openClient, startManager } from "../support/jobs.js";
 import { closing } from "../support/resources.js";
 
-/** The manager's URL with another scheme. */
+/** Returns the manager's URL with another scheme. */
 export const urlOf = (manager, scheme) => manager.url.replace(/^\w+/, scheme);
 
 /**
- * One HTTP request, with its path sent as it is. A body that is not a string or bytes goes as JSON.
- * Resolves with `{ status, headers, body }`.
+ * Sends one HTTP request, without normalising its path. A body that is not a string or bytes is
+ * sent as JSON. Resolves with `{ status, headers, body }`.
  */
 export async function send(base, method, path, body, options = {}) {
   const { request } = base.startsWith("https") ? https : http;
   const sent = request(base, { method, path, agent: false, ...options });
-  // An upload that was refused may still be going when its test closes the manager.
+  // A refused upload may still be in progress when its test closes the manager.
   sent.on("error", () => {});
   sent.end(typeof body === "string" || body instanceof Uint8Array ? body : JSON.stringify(body));
   const [response] = await once(sent, "response");
@@ -28,7 +28,7 @@ export async function send(base, method, path, body, options = {}) {
   return { status, headers, body: isJson ? JSON.parse(received) : received };
 }
 
-/** A manager, a client of it, and `api(method, path, body, options)`. */
+/** Starts a manager. Resolves with it, a client, and `api(method, path, body, options)`. */
 export async function startApi(options) {
   const manager = await startManager(options);
   const base = urlOf(manager, "http");
@@ -36,13 +36,13 @@ export async function startApi(options) {
   return { manager, base, api, client: openClient({ manager }) };
 }
 
-/** What an error's answer matches. */
+/** Returns an object that matches an error response. */
 export const refusal = (status, code, message) => ({
   status,
   body: { error: { code, ...(message && { message }) } },
 });
 
-/** A bare connection. Its `all` resolves with everything that came, once it has closed. */
+/** Opens a raw socket. Once it closes, `socket.all` resolves with everything that it received. */
 export function openSocket(base) {
   const { hostname: host, port } = new URL(base);
   const socket = connect({ host, port }).setEncoding("latin1");
@@ -53,7 +53,10 @@ export function openSocket(base) {
   return socket;
 }
 
-/** One Chromium for a whole `describe`. Returns what opens a page, which its test's end closes. */
+/**
+ * Starts one Chromium for a whole `describe`. Returns a function that opens a page, which is closed
+ * when the test ends.
+ */
 export function useBrowser() {
   let browser;
   beforeAll(async () => void (browser = await launchBrowser()));
@@ -65,7 +68,7 @@ export function useBrowser() {
   };
 }
 
-/** Serves an empty page with `script` in it, on an origin of its own, and resolves with that. */
+/** Serves an empty page that runs `script`, and resolves with the new server's origin. */
 export async function serveSite(script = "") {
   const server = http.createServer(({ url }, response) => {
     const isScript = url === "/script.js";

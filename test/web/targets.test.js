@@ -27,7 +27,7 @@ describe.each([1, 2])("with %i process(es)", (processes) => {
     }
   });
 
-  it("takes a whole URL as the target of GET, HEAD, POST and a WebSocket", async () => {
+  it("accepts an absolute URL as the target of GET, HEAD, POST and a WebSocket", async () => {
     const { api, base } = await startApi({ processes });
     const added = await api("POST", `${base}/api/queues/-/jobs?queue=..`, { id: "a/b" });
     expect(added).toMatchObject({ status: 201, body: { queue: ".." } });
@@ -43,7 +43,7 @@ describe.each([1, 2])("with %i process(es)", (processes) => {
   });
 });
 
-it("checks the host in a whole URL as well as the Host header", async () => {
+it("checks the host in an absolute URL as well as the Host header", async () => {
   const { api, base } = await startApi();
   for (const [url, headers] of [
     ["http://other.example", {}],

@@ -12,7 +12,7 @@ import { jsonLine, plural, printable } from "../terminal/text.js";
 
 type AddFlags = JobFlags & ConnectionFlags;
 
-// Each batch is stored whole or not at all. These keep the memory that one takes in bounds.
+// Each batch is stored completely or not at all. These limits bound the memory that a batch uses.
 const MAX_JOBS_PER_ADD = 20_000;
 const MAX_JSON_LENGTH_PER_ADD = 16 * 1024 * 1024;
 
@@ -60,7 +60,8 @@ async function addInputJobs(
       const describe = ({ id, queue, state }: StoredJob, index: number) =>
         json ? jsonLine({ id, queue, state, line: batch[index].line }) : printable(id);
       bar.erase();
-      // It goes on if nobody reads the ids: `| head -1` must not lose the other jobs.
+      // The loop continues even if the reader has closed the pipe, so that `| head -1` does not
+      // lose the remaining jobs.
       await printLines(jobs.map(describe));
     }
   } finally {
@@ -101,7 +102,10 @@ function storeBatch(
   });
 }
 
-/** Says why a batch was not stored, and which lines were, so that the user can go on from there. */
+/**
+ * Returns an error that says why a batch failed and which lines were stored, so that the user can
+ * resume from there.
+ */
 function batchError(error: unknown, batch: readonly InputJob[], added: number): CommandError {
   const [first, last] = [batch[0].line ?? 0, batch.at(-1)?.line ?? 0];
   let reason = messageOf(error);

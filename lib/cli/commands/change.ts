@@ -1,4 +1,5 @@
-// retry, remove and cancel: one change, made to the jobs that are named or to all in a state.
+// This file defines `retry`, `cancel` and `remove`. Each applies one change, either to jobs that
+// are named by id or to all jobs in the given states.
 
 import { type Command, Option } from "commander";
 import { SlotyardError, hasCode } from "../../base/errors.js";
@@ -16,11 +17,11 @@ interface JobChange {
   verb: string;
   pastTense: string;
   description: string;
-  /** The states that it applies to. */
+  /** The job states that the change applies to. */
   states: readonly JobState[];
-  /** Rejects with `ERR_NOT_FOUND` or `ERR_WRONG_STATE` if it does not apply. */
+  /** Changes one job. Rejects with `ERR_NOT_FOUND` or `ERR_WRONG_STATE` if that is not possible. */
   applyToJob(job: StoredJob, queue: Queue): Promise<void>;
-  /** A quicker way than one by one, if there is one. */
+  /** Changes all jobs in `states` in one call, and resolves with their number. */
   applyToStates?(queue: Queue, states: readonly JobState[]): Promise<number>;
 }
 
@@ -36,7 +37,7 @@ const JOB_CHANGES: readonly JobChange[] = [
     verb: "cancel",
     pastTense: "cancelled",
     description: "fail jobs that have not ended, and abort their handlers",
-    // Running jobs come last, or each slot that was freed would start a waiting one.
+    // Running jobs are cancelled last, because each freed slot would otherwise start a waiting job.
     states: ["delayed", "waiting", "running"],
     async applyToJob(job) {
       if (await job.cancel()) return;
@@ -100,7 +101,7 @@ async function changeCommand(change: JobChange, name: string, ids: string[], fla
   });
 }
 
-/** A job that it does not apply to keeps no other from being changed. */
+/** Changes the jobs with these ids. A job that cannot be changed is skipped, and is reported. */
 async function changeByIds(change: JobChange, queue: Queue, ids: readonly string[]) {
   const attempt = async (id: string) => {
     const job = await queue.get(id);
@@ -112,7 +113,10 @@ async function changeByIds(change: JobChange, queue: Queue, ids: readonly string
   return { done: outcomes.length - skipped.length, skipped };
 }
 
-/** Jobs that leave their state meanwhile are passed over. Resolves with how many were changed. */
+/**
+ * Changes all jobs in `states`, and resolves with how many were changed. A job is skipped if the
+ * change no longer applies to it when its turn comes.
+ */
 async function changeByStates(change: JobChange, queue: Queue, states: readonly JobState[]) {
   if (change.applyToStates) return change.applyToStates(queue, states);
   let done = 0;
@@ -128,7 +132,7 @@ async function changeByStates(change: JobChange, queue: Queue, states: readonly 
   return done;
 }
 
-/** Resolves with the reason, if the change does not apply to this job. */
+/** Changes one job. Resolves with the error if the change does not apply to that job. */
 async function tryChange(change: JobChange, job: StoredJob, queue: Queue) {
   try {
     await change.applyToJob(job, queue);

@@ -56,7 +56,7 @@ function formatQueueSettings({ settings, lanes }: QueueInfo): string[] {
   ];
 }
 
-/** Settings in the form that this command takes them. */
+/** Formats settings as the flags that this command accepts. */
 function asFlags(settings: Limits): string[] {
   return Object.entries(settings).map(([name, value]: [string, unknown]) => {
     const flag = flagNameOf(name);

@@ -19,7 +19,7 @@ interface JobsFlags extends ConnectionFlags {
 
 const TERMINAL_LIMIT = 50;
 const JOBS_PER_PAGE = 1000;
-// Each job's data may take megabytes, and a page's is fetched all at once.
+// These pages are small, because a page's data is fetched at once and each job may have megabytes.
 const JOBS_PER_PAGE_WITH_DATA = 16;
 const MAX_CELL_LENGTH = 60;
 
@@ -49,13 +49,13 @@ export function defineJobs(program: Command): void {
   addConnectionFlags(command);
 }
 
-/** The error for an id that no stored job has. */
+/** Returns the error for an id that no stored job has. */
 export function noSuchJob({ name }: Queue, id: string): SlotyardError {
   const message = `the queue ${JSON.stringify(name)} has no job ${JSON.stringify(id)}`;
   return new SlotyardError("ERR_NOT_FOUND", message);
 }
 
-/** A job's data or result in JSON's terms, or `undefined` if the job has just been removed. */
+/** Resolves with a job's data or result as a JSON value, or undefined if the job was removed. */
 export async function jsonUnlessRemoved(value: Promise<unknown>): Promise<unknown> {
   try {
     return toJson(await value);

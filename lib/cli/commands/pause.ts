@@ -43,7 +43,9 @@ async function setPaused(queue: Queue, verb: "pause" | "resume", { lane, json }:
   ]);
 }
 
-/** `queue.lane` would make one for a mistyped name. */
+/**
+ * Looks up a lane without creating it. `queue.lane` alone would create a lane for a mistyped name.
+ */
 async function existingLane(queue: Queue, name: string): Promise<QueueLane> {
   const { lanes } = await queue.info();
   if (lanes.some((lane) => lane.name === name)) return queue.lane(name);

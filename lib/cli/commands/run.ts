@@ -14,7 +14,7 @@ import { printable } from "../terminal/text.js";
 
 type RunFlags = JobFlags & ConnectionFlags & ResultFormat & { window: number };
 
-// Beside --window, this bounds the data of the jobs that are under way.
+// --window limits the number of jobs in flight, and this limits the total length of their JSON.
 const MAX_WINDOW_JSON_LENGTH = 64 * 1024 * 1024;
 
 const RUN_HELP = `
@@ -56,7 +56,7 @@ async function runCommand(name: string, json: string | undefined, flags: RunFlag
   );
 }
 
-/** Resolves with the exit code. */
+/** Runs the jobs, prints their outcomes and resolves with the exit code. */
 async function runInputJobs(
   client: Client,
   name: string,
@@ -96,14 +96,14 @@ async function runInputJobs(
   return exitCode;
 }
 
-/** Keeps up to `window` jobs under way. One that ends early waits for those before it. */
+/** Keeps up to `window` jobs in flight, and yields their outcomes in the order of the input. */
 async function* outcomesInOrder(
   input: JobInput,
   window: number,
   start: (job: InputJob) => Promise<RunOutcome>,
 ) {
   const inFlight = new Map<InputJob, Promise<RunOutcome>>();
-  // A Map's iterator is live, so it always stands at the oldest.
+  // A Map's iterator sees entries that are added later, so `next()` always gives the oldest job.
   const oldest = inFlight.entries();
   let size = 0;
   const takeOldest = () => {
@@ -122,11 +122,11 @@ async function* outcomesInOrder(
   while (inFlight.size > 0) yield takeOldest();
 }
 
-/** Whether this error ends the command, with an exit code of its own, and not only one job. */
+/** Returns whether `error` ends the whole command with its own exit code, and not just one job. */
 function isFatal(error: unknown, client: Client, { isArgument }: JobInput): boolean {
   const exitCode = exitCodeOf(error);
   if (exitCode === ExitCode.OverLimit) return isArgument;
-  // While other managers answer, the jobs that follow may still get through.
+  // While the client is connected to some manager, the remaining jobs may still succeed.
   return (
     (exitCode === ExitCode.Unreachable || exitCode === ExitCode.Refused) && !client.isConnected
   );

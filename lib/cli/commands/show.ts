@@ -43,7 +43,7 @@ async function showCommand(queue: Queue, id: string, { wait, json }: ShowFlags):
     );
   const job = await queue.get(id);
   if (!job) throw noSuchJob(queue, id);
-  // Unless the job has failed, the error was the wait's own.
+  // If the job has not failed, the error came from the wait itself.
   if (failure && job.state !== "failed") throw failure.error;
   if (wait && job.state === "failed") process.exitCode = ExitCode.Failed;
   const data = await jsonUnlessRemoved(job.data());
@@ -72,6 +72,6 @@ function formatJobDetails(job: StoredJob, data: unknown, result: unknown): strin
     value === undefined ? [] : [`${name.padEnd(10)}${printable(String(value))}`],
   );
   if (!(error instanceof Error) || typeof error.stack !== "string") return lines;
-  // Indented, so that no line of it can pass for a field.
+  // The stack is indented, so that none of its lines can be mistaken for a field.
   return [...lines, "", printableLines(error.stack).replace(/^/gm, "  ")];
 }

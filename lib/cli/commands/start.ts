@@ -45,7 +45,7 @@ async function startCommand(flags: StartFlags): Promise<void> {
   const log = new Log(flags.json).captureProcessErrors();
   const stopped = waitForStopSignal();
   const options = await readManagerOptions(flags);
-  // Loaded only here, so that the other commands start fast.
+  // The manager is imported only here, so that the other commands start quickly.
   const { Manager } = await import("../../index.js");
   const manager = new Manager(options);
   manager.on("warning", (message) => log.write("warn", "warning", message));
@@ -90,7 +90,10 @@ function logReady({ url }: Manager, options: ManagerOptions, log: Log): void {
   log.write("info", "ready", parts.filter(Boolean).join(" - "), fields);
 }
 
-/** Built from the parts that are safe, since the rest of a URL may hold a password. */
+/**
+ * Describes the store for the log. Only the scheme and host of a Redis URL are shown, because the
+ * rest may hold a password.
+ */
 function describeStore(store: StoreOption | undefined): string {
   if (typeof store !== "string") return store && "module" in store ? String(store.module) : "Redis";
   if (store === "memory" || /^file:/i.test(store)) return store;

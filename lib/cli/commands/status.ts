@@ -49,7 +49,7 @@ function queueTable(queues: readonly QueueInfo[]): string[] {
   );
 }
 
-/** Why its jobs might not be starting. */
+/** Returns a likely reason why the queue's jobs are not starting, or "" if there is none. */
 function blockedReasonOf({ paused, lanes, counts, workers }: QueueInfo): string {
   if (paused) return "paused";
   if (workers === 0 && counts.waiting > 0) return "no worker";

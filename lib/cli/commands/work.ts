@@ -41,7 +41,10 @@ Examples:
   slotyard work shout -- tr a-z A-Z
   slotyard work totals --input json --output json -- jq add`;
 
-/** `args` is the whole command line: commander does not tell what came after "--". */
+/**
+ * Defines `work`. It needs the whole command line in `args`, because commander does not report
+ * which operands came after "--".
+ */
 export function defineWork(program: Command, args: readonly string[]): void {
   const command = program
     .command("work")
@@ -99,7 +102,7 @@ async function workCommand(
     ...(await findManager(flags)),
     ...slots,
     name: flags.name,
-    // So that --concurrency also bounds the programs that are still dying.
+    // This makes --concurrency also count the programs that were aborted and have not exited yet.
     holdSlotOnAbort: afterDashes > 0,
   });
   const stopped = waitForStopSignal();
@@ -120,7 +123,7 @@ async function workCommand(
   log.write("info", "stopped", "stopped");
 }
 
-/** `idle` resolves once nothing that the handler started is left. */
+/** A handler whose `idle` method, if it has one, resolves once its programs have ended. */
 type HandlerWithIdle = Handler & { idle?: () => Promise<void> };
 
 async function makeHandler(
@@ -158,7 +161,10 @@ function withLogging(handler: Handler, log: Log, isVerbose = false): Handler {
   };
 }
 
-/** Returns what stops it. */
+/**
+ * Logs the worker's errors and connection changes. Returns a function that stops the logging of
+ * connection changes.
+ */
 function logConnection(worker: Worker, log: Log): () => void {
   const connected = () => log.write("info", "connected", "connected again");
   const disconnected = ({ message }: Error) =>

@@ -20,14 +20,17 @@ export interface ConnectionFlags extends TokenFlags {
   connectTimeout?: number;
 }
 
-/** A comma, unless it is in a URL's query or fragment and no other URL follows it. */
+/**
+ * Matches a comma between URLs. A comma in a URL's query or fragment counts only if another URL
+ * follows it.
+ */
 const URL_SEPARATOR = /(?<![?#][^/]*),|,(?=\s*(?:\w+:\/\/|unix:))/;
 
 const FIRST_CONNECT_TIMEOUT = 3000;
-// Long enough for a restart, or for another machine to take over.
+// This is long enough for a manager to restart, or for another machine to take over.
 const MIN_RECONNECT_TIMEOUT = 15_000;
 
-/** A variable that is set to nothing counts as unset. */
+/** Returns the trimmed value of an environment variable. An empty variable counts as unset. */
 export function fromEnvironment(name: string): string | undefined {
   const value = process.env[name]?.trim();
   return value === "" ? undefined : value;
@@ -64,7 +67,10 @@ export function addConnectionFlags(command: Command): Command {
     );
 }
 
-/** A flag comes before the environment, and the token itself before a file. */
+/**
+ * Reads the token. A flag takes precedence over the environment, and `SLOTYARD_TOKEN` takes
+ * precedence over `SLOTYARD_TOKEN_FILE`.
+ */
 export async function readToken({ token, tokenFile }: TokenFlags): Promise<string | undefined> {
   const given = tokenFile === undefined ? (token ?? fromEnvironment("SLOTYARD_TOKEN")) : undefined;
   const path = tokenFile ?? fromEnvironment("SLOTYARD_TOKEN_FILE");
@@ -75,8 +81,9 @@ export async function readToken({ token, tokenFile }: TokenFlags): Promise<strin
 }
 
 /**
- * Resolves with how to connect, once a manager has answered. A wrong address so fails in seconds,
- * while work that is under way can wait longer for a manager to come back.
+ * Checks that a manager answers, and resolves with the options for connecting to it. The check has
+ * a short timeout, so that a wrong address fails in seconds. The returned options have a longer
+ * timeout, so that work in progress can wait for a manager to restart.
  */
 export async function findManager(flags: ConnectionFlags): Promise<ConnectionOptions> {
   const { connectTimeout = FIRST_CONNECT_TIMEOUT } = flags;
@@ -85,7 +92,7 @@ export async function findManager(flags: ConnectionFlags): Promise<ConnectionOpt
   try {
     await client.connect();
   } catch (error) {
-    // With a cause, it was the certificate that was refused.
+    // An ERR_AUTH that has a cause is about the certificate, and not about the token.
     if (!hasCode(error, "ERR_AUTH") || error.cause || options.token !== undefined) throw error;
     const advice = "the manager needs a token; set SLOTYARD_TOKEN or give --token-file";
     throw new CommandError(ExitCode.Refused, advice, error);
@@ -95,7 +102,7 @@ export async function findManager(flags: ConnectionFlags): Promise<ConnectionOpt
   return { ...options, connectTimeout: Math.max(connectTimeout, MIN_RECONNECT_TIMEOUT) };
 }
 
-/** Lends `use` a client of the manager that the flags name. */
+/** Calls `use` with a client of the manager that the flags name, and then closes the client. */
 export async function withClient(
   flags: ConnectionFlags,
   use: (client: Client) => Promise<unknown>,

@@ -1,4 +1,4 @@
-// The small files that flags name: tokens, certificates and options.
+// These functions read the small files that flags name: tokens, certificates and options.
 
 import { readFile } from "node:fs/promises";
 import { getSystemErrorMap } from "node:util";
@@ -6,7 +6,7 @@ import { messageOf } from "../../base/errors.js";
 import { type CommandError, usageError } from "../exit.js";
 import { readLines } from "../input/lines.js";
 
-/** The text of a file in any encoding that input may have, with its lines trimmed. */
+/** Reads a UTF-8 or UTF-16 file. Each line is trimmed, and blank lines are dropped. */
 export async function readText(path: string): Promise<string> {
   const bytes = await readFile(path).catch((error: unknown) => {
     throw unreadableFileError(path, error);
@@ -17,7 +17,7 @@ export async function readText(path: string): Promise<string> {
   return texts.join("\n");
 }
 
-/** {@link readText} for a flag that may not have been given. */
+/** Calls {@link readText}, or resolves with undefined if the flag was not given. */
 export async function readTextIfNamed(path: string | undefined): Promise<string | undefined> {
   return path === undefined ? undefined : readText(path);
 }
@@ -26,7 +26,10 @@ export function unreadableFileError(path: string, error: unknown): CommandError 
   return usageError(`cannot read ${path}: ${systemReason(error)}`, error);
 }
 
-/** "no such file or directory", without the code, the call and the path that Node adds. */
+/**
+ * Returns the system's description of an error, such as "no such file or directory", without the
+ * code, system call and path that Node adds to the message.
+ */
 export function systemReason(error: unknown): string {
   const { errno = 0 } = error as NodeJS.ErrnoException;
   return getSystemErrorMap().get(errno)?.[1] ?? messageOf(error);

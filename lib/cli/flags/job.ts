@@ -8,7 +8,7 @@ import { type FlagHelp, flagsFor, pickOptions } from "./option-flags.js";
 import { parseDuration, parseNumber } from "./values.js";
 import { type Command, Option } from "commander";
 
-/** The flags that `add` and `run` share. Those not listed here are named as their options are. */
+/** The flags that `add` and `run` share. The inherited fields are named after their options. */
 export interface JobFlags extends Omit<AddOptions, "backoff"> {
   file?: string;
   lane?: string[];
@@ -69,7 +69,10 @@ export function readJobOptions(flags: JobFlags): AddOptions {
   return ADD_OPTIONS.check({ ...given, lanes: flags.lane, backoff: readBackoff(flags) });
 }
 
-/** One job's priority, id and key: from its data where a flag names a field. */
+/**
+ * Returns one job's priority, id and key. Each comes from the job's data if a `--…-field` flag
+ * names a field, and otherwise from its own flag.
+ */
 export function readPerJobOptions(flags: JobFlags, data: unknown): PerJobOptions {
   const { priorityField, idField, keyField } = flags;
   return {

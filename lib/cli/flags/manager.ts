@@ -7,7 +7,7 @@ import { readText, readTextIfNamed } from "./files.js";
 import { addQueueSettingFlags, readQueueSettings } from "./queue-settings.js";
 import { parseCount, parseDuration, collectRepeated, parseSize } from "./values.js";
 
-/** The flags of `start`. Those that are not listed here are named as their options are. */
+/** The flags of `start`. The inherited fields are named after their manager options. */
 export interface ManagerFlags extends TokenFlags, Omit<ManagerOptions, "token" | "store"> {
   store?: string;
   storeFile?: string;
@@ -94,7 +94,7 @@ async function readTls(flags: ManagerFlags): Promise<ManagerTlsOptions | undefin
   if (certFile === undefined || keyFile === undefined) {
     throw usageError("TLS needs both --cert-file and --key-file");
   }
-  // Otherwise any certificate from a public authority would do.
+  // Without --ca-file, the manager would accept any certificate from a public authority.
   if (requestCert && caFile === undefined) throw usageError("--request-cert needs --ca-file");
   return {
     cert: await readText(certFile),

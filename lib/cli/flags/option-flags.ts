@@ -15,7 +15,7 @@ import {
 } from "./values.js";
 
 interface FlagSyntax {
-  /** What the help shows for the flag's value. A flag that takes no value has none. */
+  /** The name that the help shows for the flag's value, if the flag takes one. */
   readonly placeholder?: string;
   /** Reads the flag's value. A flag that may be repeated also receives its earlier value. */
   readonly parse?: (text: string, earlier: never) => unknown;
@@ -37,7 +37,7 @@ const FLAG_SYNTAX: Record<OptionType, FlagSyntax> = {
   local: {},
 };
 
-/** A flag's help text, together with its spelling if that does not follow from the option's name. */
+/** A flag's help text, plus its spelling if that does not follow from the option's name. */
 export type FlagHelp = string | { readonly flags: string; readonly help: string };
 
 /** Returns the flag for an option's name: `--max-waiting` for `maxWaiting`. */
@@ -61,7 +61,7 @@ export function flagsFor(
   });
 }
 
-/** Copies the named options out of a command's flags, which hold much else besides. */
+/** Copies the named options out of a command's flags, and leaves out all other flags. */
 export function pickOptions(flags: object, names: readonly OptionName[]): Record<string, unknown> {
   return Object.fromEntries(names.map((name) => [name, Reflect.get(flags, name)]));
 }

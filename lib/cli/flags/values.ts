@@ -1,4 +1,4 @@
-// Parsers of flags' values. They judge the spelling only: the library judges the range.
+// These functions parse flag values. They check only the syntax, and the library checks the range.
 
 import { InvalidArgumentError } from "commander";
 import { parseExactJson } from "../../base/json/exact-json.js";
@@ -23,19 +23,19 @@ export function parseNumber(text: string): number {
   return Number(text);
 }
 
-/** A whole number, or `Infinity`. */
+/** Parses a whole number. A word such as "unlimited" gives `Infinity`. */
 export function parseCount(text: string): number {
   if (NO_LIMIT.test(text)) return Infinity;
   if (!/^\d+$/.test(text)) throw invalidValueError("a whole number");
   return parseNumber(text);
 }
 
-/** Milliseconds. */
+/** Parses a time such as "30s" into milliseconds. */
 export function parseDuration(text: string): number {
   return parseWithUnit(text, TIME_UNITS, "a time such as 500ms, 30s, 5m, 2h or 7d");
 }
 
-/** Bytes. */
+/** Parses a size such as "16MiB" into bytes. */
 export function parseSize(text: string): number {
   return Math.floor(parseWithUnit(text, SIZE_UNITS, "a size such as 4096, 500kB, 16MiB or 1GiB"));
 }
@@ -58,8 +58,9 @@ function formatInLargestUnit(value: number, names: readonly string[], units: Uni
   return String(value);
 }
 
+/** Parses a rate such as "10/s". A word such as "unlimited" gives `false`. */
 export function parseRate(text: string): Rate | false {
-  // Not `null`, which commander would turn into "".
+  // This returns `false` because commander would turn `null` into "".
   if (NO_LIMIT.test(text)) return false;
   const match = /^(\d+)\/([\d.]*)([a-z]+)$/.exec(text);
   if (!match) throw invalidValueError("a rate such as 10/s or 500/15m");
@@ -67,14 +68,14 @@ export function parseRate(text: string): Rate | false {
   return { limit: parseCount(limit), per: parseDuration(`${amount || "1"}${unit}`) };
 }
 
-/** One more `PRIORITY=SLOTS`. */
+/** Parses `PRIORITY=SLOTS`, and adds it to the flag's earlier values. */
 export function parseReserve(text: string, earlier: Reserve | undefined): Reserve {
   const parts = text.split("=");
   if (parts.length !== 2) throw invalidValueError("PRIORITY=SLOTS, such as 2=20");
   return { ...earlier, [parseNumber(parts[0])]: parseCount(parts[1]) };
 }
 
-/** One more value of a flag that may be given several times. */
+/** Appends a value to the earlier values of a flag that may be repeated. */
 export function collectRepeated(text: string, earlier: string[] | undefined): string[] {
   return [...(earlier ?? []), text];
 }
@@ -84,7 +85,7 @@ function parseWithUnit(text: string, units: Units, example: string): number {
   const match = /^(\d+(?:\.\d+)?) ?([a-z]{0,3})$/.exec(text.toLowerCase());
   const unit = match ? units[match[2]] : undefined;
   if (!match || unit === undefined) throw invalidValueError(example);
-  // 1.1 * 1000 is 1100.0000000000002.
+  // The rounding removes floating-point error: 1.1 * 1000 is 1100.0000000000002.
   return Number((Number(match[1]) * unit).toPrecision(15));
 }
 

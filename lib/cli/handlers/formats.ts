@@ -1,4 +1,4 @@
-// How a job's data becomes a program's input, and how its output becomes the result.
+// These functions turn a job's data into a program's input, and its output into the job's result.
 
 import { isUtf8 } from "node:buffer";
 import { Readable } from "node:stream";

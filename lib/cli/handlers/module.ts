@@ -11,7 +11,9 @@ interface ModuleExports {
   default?: unknown;
 }
 
-/** The default export of an ES or CommonJS module, by its path from the current folder. */
+/**
+ * Loads the default export of an ES or CommonJS module. `path` is relative to the current folder.
+ */
 export async function loadHandler(path: string): Promise<Handler> {
   await stat(path).catch((error: unknown) => {
     const advice = "to run a program, put -- before it";
@@ -20,7 +22,7 @@ export async function loadHandler(path: string): Promise<Handler> {
   const exports = (await import(pathToFileURL(resolve(path)).href).catch((error: unknown) => {
     throw usageError(`cannot load ${path}: ${messageOf(error)}`, error);
   })) as ModuleExports;
-  // A compiler's CommonJS form of `export default` lies one level further down.
+  // When `export default` is compiled to CommonJS, the handler is at `default.default`.
   const found = [exports.default, (exports.default as ModuleExports | null | undefined)?.default];
   const handler = found.find((each) => typeof each === "function");
   if (handler) return handler as Handler;

@@ -11,19 +11,22 @@ interface ProgramRunSettings {
   signal: AbortSignal;
   maxOutputBytes: number;
   killTimeout: number;
-  /** Called whenever the program writes, to either stream. */
+  /** A function that is called whenever the program writes to standard output or standard error. */
   onOutput: () => void;
 }
 
 type ProgramInput = Readable | Uint8Array | string;
 
 const ERROR_TAIL_BYTES = 4096;
-// How long the output of a program that has exited may be held open by its children.
+// After a program exits, its children may hold its output open for this many milliseconds.
 const OUTPUT_DRAIN_TIMEOUT = 1000;
 
-/** One run of a program. It leads a process group, so that its children end when it does. */
+/**
+ * One run of an external program. The program leads its own process group, so that its children can
+ * be killed when it ends.
+ */
 export class ProgramRun {
-  /** What it wrote. It settles only once the program is gone. */
+  /** The program's standard output. The promise settles only after the program has ended. */
   readonly output: Promise<Buffer>;
   readonly #name: string;
   readonly #settings: ProgramRunSettings;
@@ -32,7 +35,7 @@ export class ProgramRun {
   readonly #timers: Timer[] = [];
   #outputBytes = 0;
   #errorTail: Buffer = Buffer.alloc(0);
-  /** Why we ended it, if we did. */
+  /** The reason that was passed to `#stop`, if the program was stopped early. */
   #stopRequest: { reason: unknown } | undefined;
   #hasClosed = false;
 
@@ -43,18 +46,18 @@ export class ProgramRun {
   ) {
     this.#name = name;
     this.#settings = settings;
-    // Being detached also keeps a terminal's Ctrl-C from it, so that it can finish its job.
+    // `detached` also shields the program from a terminal's Ctrl-C, so that it can finish its job.
     this.#child = spawn(name, args, { env: settings.env, detached: true });
     this.output = this.#supervise(input);
   }
 
-  /** Signals the program and its children. */
+  /** Sends `signal` to the program and its children. */
   kill(signal: NodeJS.Signals): void {
     const { pid } = this.#child;
     try {
       if (pid !== undefined) process.kill(-pid, signal);
     } catch {
-      // They are gone already.
+      // Every process in the group has already exited.
     }
   }
 
@@ -83,7 +86,8 @@ export class ProgramRun {
   }
 
   #writeInput(input: ProgramInput): void {
-    // A program need not read its input. Its exit code says how it did.
+    // A program need not read its input, so write errors are ignored. Its exit code decides the
+    // job.
     const stdin = this.#child.stdin.on("error", ignore);
     if (input instanceof Readable) input.on("error", (error) => this.#stop(error)).pipe(stdin);
     else stdin.end(input);
@@ -111,7 +115,8 @@ export class ProgramRun {
   }
 
   #closeOutput(): void {
-    // If this event loop was blocked, the end of the output may be here and not yet read.
+    // If the event loop was blocked, the last output may still be unread in the pipes. Waiting for
+    // `setImmediate` lets it be read first.
     setImmediate(() => {
       this.#child.stdout.destroy();
       this.#child.stderr.destroy();
@@ -125,13 +130,13 @@ export class ProgramRun {
   #exitError(): Error {
     const { exitCode, signalCode: signal } = this.#child;
     const how = signal ? `was ended by ${signal}` : `exited with ${exitCode ?? "no code"}`;
-    // The cut may have fallen within a character.
+    // The tail may start in the middle of a character, which decodes as U+FFFD.
     const tail = this.#errorTail
       .toString()
       .replace(/^\ufffd+/, "")
       .trim();
     const error = new Error(`${this.#name} ${how}${tail && `: ${tail}`}`);
-    // Our own stack says nothing of the program.
+    // The stack is replaced, because this process's stack says nothing about the program.
     const stack = `ProgramError: ${error.message}`;
     return Object.assign(error, { name: "ProgramError", stack, exitCode, signal });
   }

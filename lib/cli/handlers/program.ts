@@ -13,7 +13,10 @@ export interface ProgramOptions {
   killTimeout?: number;
 }
 
-/** A handler that runs `command` for each job. Its `idle` resolves once no program is left. */
+/**
+ * Returns a handler that runs `command` for each job. The handler's `idle` method resolves once all
+ * of the running programs have ended.
+ */
 export function programHandler(
   queue: string,
   command: readonly string[],
@@ -28,7 +31,7 @@ export function programHandler(
     const env = {
       ...process.env,
       SLOTYARD_QUEUE: queue,
-      // No variable can hold a NUL.
+      // An environment variable cannot contain a NUL character.
       SLOTYARD_JOB_ID: id.replaceAll("\0", "\\u0000"),
       SLOTYARD_ATTEMPT: String(attempt),
     };

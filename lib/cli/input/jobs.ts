@@ -7,25 +7,25 @@ import { type JobFlags, type PerJobOptions, readPerJobOptions } from "../flags/j
 import { type InputLine, lineError, readLines } from "./lines.js";
 import { type InputSource, openSource } from "./source.js";
 
-/** One job of the input. */
+/** One job from the input of `add` or `run`. */
 export interface InputJob extends PerJobOptions {
   data: unknown;
-  /** Unset for a job that was given as an argument. */
+  /** The job's line number. It is undefined if the job was given as an argument. */
   line: number | undefined;
-  /** The length of its JSON. */
+  /** The length of the job's JSON text. */
   size: number;
 }
 
 /** The jobs that `add` or `run` was given. Every one of them has been checked. */
 export interface JobInput {
   readonly count: number;
-  /** Whether it is one job from the command line, rather than lines. */
+  /** Whether the input is a single job from the command line, and not JSON Lines. */
   readonly isArgument: boolean;
-  /** The jobs in order, several at a time. */
+  /** Yields the jobs in order, several at a time. */
   chunks(): AsyncIterable<InputJob[]> | Iterable<InputJob[]>;
 }
 
-/** Checks all of the input, and only then lends it to `use`. */
+/** Checks the whole input, and only then calls `use`. The input is closed when `use` settles. */
 export async function withInput(
   json: string | undefined,
   flags: JobFlags,
@@ -55,7 +55,7 @@ export async function withInput(
 }
 
 function parseArgument(json: string, flags: JobFlags): InputJob {
-  // Node has replaced whatever was not UTF-8 by the time that we see an argument.
+  // Node replaces invalid UTF-8 in an argument with U+FFFD before this code can see it.
   if (json.includes("\ufffd")) {
     throw usageError("the job's data is not valid UTF-8; if U+FFFD is meant, write \\ufffd");
   }

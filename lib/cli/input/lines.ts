@@ -1,12 +1,12 @@
-// Bytes become lines here and nowhere else. They are split as code units and only then decoded, so
-// that a byte which is not valid is blamed on its line.
+// This file turns the bytes of every input into lines. It splits the code units into lines before
+// it decodes them, so that an error can name the line that holds an invalid byte.
 
 import { isUtf8 } from "node:buffer";
 import { type CommandError, usageError } from "../exit.js";
 
 export type ByteChunks = AsyncIterable<Buffer> | Iterable<Buffer>;
 
-/** A line that is not blank, trimmed. The first in a file has the number 1. */
+/** A trimmed line that is not blank. Line numbers start at 1. */
 export interface InputLine {
   number: number;
   text: string;
@@ -17,14 +17,14 @@ type Encoding = "UTF-8" | "UTF-16LE" | "UTF-16BE";
 const MAX_LINE_LENGTH = 128 * 1024 * 1024;
 const SNIFFED_BYTES = 4;
 
-/** The lines of UTF-8 or UTF-16 text, several at a time. They may end in LF, CRLF or CR. */
+/** Yields the lines of UTF-8 or UTF-16 text, several at a time. Lines end in LF, CRLF or CR. */
 export async function* readLines(name: string, chunks: ByteChunks): AsyncGenerator<InputLine[]> {
   const reader = new LineReader(name);
   for await (const chunk of chunks) yield reader.read(chunk);
   yield reader.end();
 }
 
-/** The error for a line of the file that is called `name`. */
+/** Returns the error for a bad line in the input called `name`. */
 export function lineError(name: string, number: number, reason: string): CommandError {
   return usageError(`${name}, line ${number}: ${reason}`);
 }
@@ -32,9 +32,11 @@ export function lineError(name: string, number: number, reason: string): Command
 class LineReader {
   readonly #name: string;
   #encoding: Encoding | undefined;
-  /** Too few to tell the encoding by, or half a code unit. */
+  /**
+   * The bytes that wait for the next chunk: too few to detect the encoding, or half a code unit.
+   */
   #spareBytes: Buffer = Buffer.alloc(0);
-  /** The code units of a line whose end has not come. */
+  /** The code units of the current line, whose end has not been read yet. */
   #partialLine = "";
   #endedInCarriageReturn = false;
   #lineNumber = 1;
@@ -65,7 +67,10 @@ class LineReader {
     return [...lines, ...this.#toLine(last)];
   }
 
-  /** Takes over `bytes`. For UTF-8, each character of the result stands for one byte. */
+  /**
+   * Returns the whole code units in `bytes`, and may modify `bytes` in place. For UTF-8, each
+   * character of the result stands for one byte.
+   */
   #toCodeUnits(bytes: Buffer, isLast: boolean): string {
     if (bytes.length >= SNIFFED_BYTES || isLast) this.#encoding ??= this.#detectEncoding(bytes);
     const unitSize = this.#encoding === "UTF-8" ? 1 : 2;
@@ -78,7 +83,10 @@ class LineReader {
     return wholeUnits.toString(unitSize === 1 ? "latin1" : "utf16le");
   }
 
-  /** JSON starts with an ASCII character, so without a mark its zero bytes tell the encoding. */
+  /**
+   * Detects the encoding from the byte-order mark. Without a mark, the position of the zero bytes
+   * shows the encoding, because JSON starts with an ASCII character.
+   */
   #detectEncoding(bytes: Buffer): Encoding {
     const start = bytes.toString("hex", 0, SNIFFED_BYTES);
     if (/^(fffe0000|0000feff|(?!00)..000000|000000(?!00)..)/.test(start)) {
@@ -90,7 +98,7 @@ class LineReader {
   }
 
   #toLine(units: string): InputLine[] {
-    // This also drops a byte-order mark, even the one that `cat a b` leaves in the middle.
+    // `trim` also drops a byte-order mark, including any that `cat a b` leaves in mid-file.
     const text = this.#decode(units).trim();
     const number = this.#lineNumber++;
     return text === "" ? [] : [{ number, text }];

@@ -15,14 +15,14 @@ export interface InputSource {
 const CHUNK_SIZE = 256 * 1024;
 const MAX_PIPE_BYTES_IN_MEMORY = 8 * 1024 * 1024;
 
-/** A file, or standard input for "-". */
+/** Opens the file at `path`, or standard input if `path` is "-". */
 export async function openSource(path: string): Promise<InputSource> {
   if (path === "-") return bufferPipe("standard input", process.stdin);
   let file;
   try {
     file = await open(path);
     const stats = await file.stat();
-    // A file that grows meanwhile is read only as far as it was checked.
+    // The size is fixed here, so that lines appended later are not sent without being checked.
     if (stats.isFile() && stats.size > 0) return fileSource(path, file, stats.size);
     return await bufferPipe(path, file.createReadStream());
   } catch (error) {
@@ -45,7 +45,9 @@ function fileSource(name: string, file: FileHandle, size: number): InputSource {
   return { name, chunks, close: () => file.close() };
 }
 
-/** Keeps what a pipe gives: in memory if it is little, and otherwise in a temporary file. */
+/**
+ * Reads a pipe to its end. A small input is kept in memory, and a large one in a temporary file.
+ */
 async function bufferPipe(name: string, pipe: AsyncIterable<Buffer>): Promise<InputSource> {
   const chunks: Buffer[] = [];
   let file: FileHandle | undefined;
@@ -67,7 +69,7 @@ async function bufferPipe(name: string, pipe: AsyncIterable<Buffer>): Promise<In
   return { name, chunks: () => chunks, close: () => Promise.resolve() };
 }
 
-/** Its name is removed at once, so nothing is left however the process ends. */
+/** Opens a temporary file and unlinks it at once, so that it disappears when the process ends. */
 async function openUnlinkedFile(): Promise<FileHandle> {
   const folder = await mkdtemp(join(tmpdir(), "slotyard-input-"));
   try {

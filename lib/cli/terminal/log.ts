@@ -7,10 +7,10 @@ type LogLevel = "info" | "warn" | "error";
 
 const LEVEL_LABELS: Record<LogLevel, string> = { info: "", warn: "warning: ", error: "error: " };
 
-// A log that nobody reads must not fill the memory of the process that writes it.
+// Lines are dropped while more than this is buffered, so that an unread log cannot fill the memory.
 const MAX_BUFFERED_LOG_BYTES = 16 * 1024 * 1024;
 
-/** The log of a command that keeps running: plain on a terminal, and otherwise JSON lines. */
+/** The log of a long-running command. It is plain text on a terminal, and otherwise JSON lines. */
 export class Log {
   readonly #asJson: boolean;
   #droppedLines = 0;
@@ -19,7 +19,10 @@ export class Log {
     this.#asJson = asJson || !process.stdout.isTTY;
   }
 
-  /** `event` is a fixed word for programs to match. `fields` appear only in JSON. */
+  /**
+   * Writes one line. `event` is a fixed word that programs can match. `event` and `fields` appear
+   * only in the JSON format.
+   */
   write(level: LogLevel, event: string, message: string, fields: object = {}): void {
     if (process.stdout.writableLength > MAX_BUFFERED_LOG_BYTES) {
       this.#droppedLines++;
@@ -35,7 +38,7 @@ export class Log {
     printBestEffort(`${line}\n`);
   }
 
-  /** Takes over what Node itself would print: warnings, and an error that nothing caught. */
+  /** Sends Node's warnings and uncaught errors to this log. An uncaught error ends the process. */
   captureProcessErrors(): this {
     process.removeAllListeners("warning");
     process.on("warning", ({ message }) => this.write("warn", "warning", message));

@@ -1,15 +1,18 @@
-// Results go to standard output. Whatever is only for a person goes to standard error.
+// Results go to standard output. Messages that are meant only for a person go to standard error.
 
 import { ignore } from "../../base/async/deferred.js";
 import { CommandError, ExitCode, errorCodeOf } from "../exit.js";
 
-// Each write's callback hears of its failure.
+// `print` handles a failed write in its callback, so the "error" event must not crash the process.
 process.stdout.on("error", ignore);
 process.stderr.on("error", ignore);
 
 let hasReader = true;
 
-/** Writes to standard output, no faster than it is read. False once the reader has left. */
+/**
+ * Writes to standard output, and resolves once the write is done, so that a slow reader slows the
+ * caller down. Resolves with false if the reader has closed the pipe.
+ */
 export function print(output: string | Uint8Array): Promise<boolean> {
   if (!hasReader || output.length === 0) return Promise.resolve(hasReader);
   return new Promise((resolve, reject) => {
@@ -21,22 +24,25 @@ export function print(output: string | Uint8Array): Promise<boolean> {
   });
 }
 
-/** {@link print} for lines that are printable already. */
+/** Writes lines with {@link print}. The caller must already have escaped them with `printable`. */
 export function printLines(lines: readonly string[]): Promise<boolean> {
   return print(lines.map((line) => `${line}\n`).join(""));
 }
 
-/** For output, such as a log's, whose loss must not stop the work. */
+/**
+ * Writes to standard output without waiting, and ignores errors. It is for output, such as a log,
+ * whose loss must not stop the command.
+ */
 export function printBestEffort(text: string): void {
   process.stdout.write(text);
 }
 
-/** Writes a line that is printable already to standard error. */
+/** Writes a line to standard error. The caller must already have escaped it with `printable`. */
 export function printToStderr(line: string): void {
   process.stderr.write(`${line}\n`);
 }
 
-/** Resolves once all that was written has left the process, or cannot. */
+/** Resolves once all buffered output has been written, or has failed to be written. */
 export async function flush(): Promise<void> {
   for (const stream of [process.stdout, process.stderr]) {
     if (stream.writableLength > 0) await new Promise((resolve) => stream.write("", resolve));

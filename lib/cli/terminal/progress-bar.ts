@@ -4,9 +4,9 @@ const REDRAW_INTERVAL = 100;
 const MAX_BAR_WIDTH = 30;
 const ERASE_LINE = "\r\x1b[K";
 
-/** A bar on the last line of standard error, if that is a terminal. */
+/** A progress bar on the last line of standard error. It is drawn only on a terminal. */
 export class ProgressBar {
-  /** How many jobs are done. One that is under way counts for a fraction. */
+  /** The number of jobs that are done. A running job may count as a fraction. */
   done = 0;
   failed = 0;
   readonly #total: number;
@@ -21,7 +21,7 @@ export class ProgressBar {
     this.#draw();
   }
 
-  /** Makes room for other output. The bar comes back below it. */
+  /** Erases the bar to make room for other output. The next redraw puts it below that output. */
   erase(): void {
     if (this.#isDrawn) process.stderr.write(ERASE_LINE);
     this.#isDrawn = false;
@@ -42,7 +42,7 @@ export class ProgressBar {
       parts.push(`${left < 120 ? `${Math.ceil(left)} s` : `${Math.ceil(left / 60)} min`} left`);
     }
     const text = parts.join("  ");
-    // A line that reaches the last column wraps, and could then not be erased.
+    // A line that reaches the last column would wrap, and `ERASE_LINE` could then not erase it.
     const columns = (process.stderr.columns || 80) - 1;
     const size = Math.max(0, Math.min(MAX_BAR_WIDTH, columns - text.length - 3));
     const bar = "#".repeat(Math.floor(share * size)).padEnd(size, "-");

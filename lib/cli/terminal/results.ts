@@ -2,7 +2,7 @@ import { Readable } from "node:stream";
 import { printToStderr, print, printLines } from "./output.js";
 import { errorSummary, jsonLine, printable, printableLines } from "./text.js";
 
-/** How a job of `run` ended. `line` is unset for one that was given as an argument. */
+/** The outcome of one job of `run`. `line` is undefined if the job was given as an argument. */
 export type RunOutcome = { line: number | undefined } & (
   { state: "completed"; result: unknown } | { state: "failed"; error: unknown }
 );
@@ -12,10 +12,10 @@ export interface ResultFormat {
   raw?: boolean;
 }
 
-/** Resolves with false if the reader of standard output has left. */
+/** Prints a job's outcome. Resolves with false if the reader has closed standard output. */
 export async function printOutcome(outcome: RunOutcome, format: ResultFormat): Promise<boolean> {
   if (format.json) {
-    // A result of `undefined` would be left out.
+    // JSON would omit a result of `undefined`, so that is printed as null.
     const record = "result" in outcome ? { ...outcome, result: outcome.result ?? null } : outcome;
     return printLines([jsonLine(record)]);
   }
@@ -25,7 +25,7 @@ export async function printOutcome(outcome: RunOutcome, format: ResultFormat): P
   return true;
 }
 
-/** Even with `raw`, a terminal gets nothing that it would obey. */
+/** Prints a result. On a terminal, control characters are escaped even if `raw` is set. */
 async function printResult(result: unknown, { raw }: ResultFormat): Promise<boolean> {
   if (raw && !process.stdout.isTTY) {
     if (typeof result === "string" || result instanceof Uint8Array) return print(result);

@@ -1,13 +1,16 @@
 import { formatNumber, printable } from "./text.js";
 
-/** Numbers are set to the right of their column, and text to the left. */
+/** A value in a table. Numbers are aligned to the right, and text to the left. */
 export type Cell = string | number;
 
 const WIDE_CHARACTERS =
   /[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}\p{sc=Hangul}\p{Emoji_Presentation}]/gu;
 const ZERO_WIDTH_CHARACTERS = /[\p{Nonspacing_Mark}\p{Format}]/gu;
 
-/** Lines up rows that may come in several parts. A column only ever widens. */
+/**
+ * Aligns rows in columns. The rows may arrive in several batches, so a column can widen from one
+ * batch to the next, but it never narrows.
+ */
 export class TextTable {
   readonly #widths: number[] = [];
   #heading: readonly string[] | undefined;
@@ -16,7 +19,7 @@ export class TextTable {
     this.#heading = heading;
   }
 
-  /** The lines for these rows, after the heading if they are the first. */
+  /** Returns the lines for `rows`. The first batch of rows is preceded by the heading. */
   format(rows: readonly (readonly Cell[])[]): string[] {
     if (rows.length === 0) return [];
     const texts = (this.#heading ? [this.#heading, ...rows] : rows).map((row) =>
@@ -41,7 +44,7 @@ function formatCell(cell: Cell): string {
   return typeof cell === "number" ? formatNumber(cell) : printable(cell);
 }
 
-/** How many columns of a terminal the text takes, near enough. */
+/** Returns roughly how many columns `text` takes on a terminal. */
 function displayWidth(text: string): number {
   return text.replace(ZERO_WIDTH_CHARACTERS, "").replace(WIDE_CHARACTERS, "  ").length;
 }

@@ -1,14 +1,15 @@
-// Job data, names and errors come from others, so all of them pass through here on their way out.
+// These functions format values for output. Job data, names and errors are untrusted, so they must
+// be escaped here before they are printed.
 
 import { messageOf } from "../../base/errors.js";
 import { toJson } from "../../base/json/to-json.js";
 import { errorCodeOf } from "../exit.js";
 
-// Whatever a terminal obeys rather than shows, or that reorders the text around it.
+// This matches characters that a terminal treats as commands, or that reorder the text around them.
 const UNSAFE_CHARACTERS = /[\p{Control}\p{Bidi_Control}\p{Surrogate}\u2028\u2029]/gu;
 const SHORT_ESCAPES: Partial<Record<string, string>> = { "\n": "\\n", "\r": "\\r", "\t": "\\t" };
 
-/** `text` on one line, with its control characters escaped as JSON would. */
+/** Returns `text` on one line, with its control characters written as JSON escapes. */
 export function printable(text: string): string {
   return text.replace(
     UNSAFE_CHARACTERS,
@@ -16,41 +17,44 @@ export function printable(text: string): string {
   );
 }
 
-/** The same, but line feeds and tabs stay. */
+/** Escapes `text` as {@link printable} does, but keeps its line feeds and tabs. */
 export function printableLines(text: string): string {
   return text.replaceAll("\r\n", "\n").replace(/[^\n\t]+/g, printable);
 }
 
-/** Any payload as one line of JSON, which is safe to show and parses back unchanged. */
+/**
+ * Returns any payload as one line of JSON. The escapes that make the line safe to print do not
+ * change the value that it parses to.
+ */
 export function jsonLine(value: unknown): string {
   return printable(JSON.stringify(toJson(value)));
 }
 
-/** What a job failed with, in brief. It still has to be made printable. */
+/** Returns a short description of a job's error. The caller must still escape it. */
 export function errorSummary(error: unknown): string {
   if (!(error instanceof Error)) return typeof error === "string" ? error : jsonLine(error);
   return `${errorCodeOf(error) ?? error.name}: ${messageOf(error)}`;
 }
 
-/** "1 job", "2,000 jobs". */
+/** Returns a count with its noun, such as "1 job" or "2,000 jobs". */
 export function plural(count: number, noun: string): string {
   return `${formatNumber(count)} ${noun}${count === 1 ? "" : "s"}`;
 }
 
-/** With commas between the thousands. `toLocaleString` would add 20 ms to each start. */
+/** Puts commas between the thousands. `toLocaleString` would add 20 ms to each command's start. */
 export function formatNumber(count: number): string {
   return Number.isInteger(count) ? String(count).replace(/\B(?=(\d{3})+$)/g, ",") : String(count);
 }
 
-/** At most `length` code units of `text`, with "…" in place of the rest. */
+/** Cuts `text` to at most `length` code units, and marks a cut with "…". */
 export function shorten(text: string, length: number): string {
   if (text.length <= length) return text;
   return `${text.slice(0, length - 1).replace(/\p{Surrogate}$/u, "")}…`;
 }
 
-/** A time of day in UTC, to the second. */
+/** Formats a timestamp as an ISO 8601 date and time in UTC, without the milliseconds. */
 export function formatTimestamp(time: number): string {
   const date = new Date(time);
-  // A delay may end beyond the last day that a Date can hold.
+  // A delayed job may be due after the last day that a Date can represent.
   return Number.isNaN(date.getTime()) ? "never" : date.toISOString().replace(/\.\d+Z$/, "Z");
 }

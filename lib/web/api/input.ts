@@ -1,4 +1,5 @@
-// From the text of a request to the arguments of a client's call. The client checks their values.
+// These functions turn a request's URL and body into the arguments of a `Client` call. The client
+// then validates the values.
 
 import { checkObject, checkOneOf } from "../../base/check.js";
 import { checkName } from "../../model/names.js";
@@ -9,21 +10,22 @@ import type { StoredJob } from "../../client/queue/stored-job.js";
 import { HttpError } from "../http/http-error.js";
 import type { RouteRequest } from "../http/router.js";
 
-/** The path of a queue, and of a job. */
+/** The route patterns for a queue and for a job. */
 export const QUEUE_PATH = "/api/queues/:queue";
 export const JOB_PATH = `${QUEUE_PATH}/jobs/:id`;
 
 type BodyFields = Record<string, unknown>;
 
-/** The fields of each type of option whose value can be an object. */
+/** The allowed fields for each type of option whose value can be an object. */
 const NESTED_FIELDS: Partial<Record<OptionType, string[]>> = {
   backoff: Object.keys(BACKOFF_FIELDS),
   rate: Object.keys(RATE_FIELDS),
 };
 
 /**
- * An object with only the `known` fields, so that a misspelt option, or data with no envelope, is
- * refused and not dropped. "Infinity" becomes the number that is shown so.
+ * Copies an object's fields, and throws if one is not in `known`. A misspelt option, or job data
+ * that is not wrapped in `data`, is thus rejected and not silently dropped. The strings "Infinity"
+ * and "-Infinity" become numbers, except in `data` and in text options.
  */
 export function checkBodyFields(
   name: string,
@@ -46,7 +48,7 @@ export function checkBodyFields(
   return fields;
 }
 
-/** The fields of the request's body. */
+/** Reads the request's body, and checks it with {@link checkBodyFields}. */
 export async function readBodyFields(
   request: RouteRequest,
   known: readonly string[],
@@ -54,22 +56,25 @@ export async function readBodyFields(
   return checkBodyFields("the body", await request.body(), known);
 }
 
-/** A query parameter as a number if it is written as one, and otherwise as it is, to be refused. */
+/**
+ * Converts a numeric query parameter to a number. Any other text is returned unchanged, so that the
+ * option's own check rejects it.
+ */
 export function parseIfNumeric(text: string | undefined): unknown {
   return text !== undefined && /^-?\d+(\.\d+)?$/.test(text) ? Number(text) : text;
 }
 
-/** The queue that the URL names. */
+/** Returns the queue that the URL names. */
 export function queueOf({ client, params }: RouteRequest): Queue {
   return client.queue(params.queue ?? "");
 }
 
-/** The id of the job that the URL names. */
+/** Returns the job id that the URL names. */
 export function jobIdOf({ params }: RouteRequest): string {
   return checkName("id", params.id);
 }
 
-/** The job that the URL names. */
+/** Fetches the job that the URL names, or rejects with `ERR_NOT_FOUND`. */
 export async function fetchJob(request: RouteRequest): Promise<StoredJob> {
   const queue = queueOf(request);
   const job = await queue.get(jobIdOf(request));
@@ -77,7 +82,7 @@ export async function fetchJob(request: RouteRequest): Promise<StoredJob> {
   throw notFoundError(queue, "job", jobIdOf(request));
 }
 
-/** The refusal for a job or a lane that is not there. */
+/** Returns the error for a job or a lane that does not exist. */
 export function notFoundError(queue: Queue, kind: "job" | "lane", name: string): HttpError {
   const message = `the queue ${JSON.stringify(queue.name)} has no ${kind} ${JSON.stringify(name)}`;
   return new HttpError("ERR_NOT_FOUND", message);

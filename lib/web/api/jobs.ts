@@ -1,4 +1,4 @@
-// Looking at stored jobs, and changing them.
+// These routes list, read and change stored jobs.
 
 import { checkPriority } from "../../base/check.js";
 import { SlotyardError } from "../../base/errors.js";
@@ -17,14 +17,17 @@ import {
   queueOf,
 } from "./input.js";
 
-/** One of slotyard's own errors is shown without its stack, which is only that of the client here. */
+/**
+ * Returns a job's error as the API shows it. Slotyard's own errors lose their stack, which would
+ * only point into the `Client` in this process.
+ */
 export function toApiFailure(error: unknown): unknown {
   if (!isOwnError(error)) return error;
   const { name, message } = error;
   return { name, message, code: error instanceof SlotyardError ? error.code : undefined };
 }
 
-/** A job as the API shows it. */
+/** Returns a job as the API shows it. */
 export function toApiJob(job: JobInfo): Omit<JobInfo, "stored"> {
   const { id, queue, state, priority, failures, progress } = job;
   const { createdAt, dueAt, finishedAt, worker } = job;

@@ -1,4 +1,4 @@
-// Looking at queues and workers, and steering queues and their lanes.
+// These routes list queues and workers, and control queues and their lanes.
 
 import type { QueueLane } from "../../client/queue/lane.js";
 import { checkName } from "../../model/names.js";
@@ -84,7 +84,7 @@ function laneNameOf({ params }: RouteRequest): string {
   return checkName("a lane's name", params.lane);
 }
 
-/** `queue.lane()` alone would make a lane out of a misspelt name. */
+/** Looks up the lane that the URL names. `queue.lane()` alone would create a misspelt lane. */
 async function fetchLane(request: RouteRequest): Promise<QueueLane> {
   const queue = queueOf(request);
   const name = laneNameOf(request);

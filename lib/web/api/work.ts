@@ -1,4 +1,4 @@
-// Asking for work to be done, and waiting for what comes of it.
+// These routes add jobs, run jobs and wait for results.
 
 import { unwatchSignal, watchSignal } from "../../base/async/abort.js";
 import { forEachInSlices } from "../../base/async/time-slicing.js";
@@ -28,10 +28,13 @@ const BATCH_JOB_FIELDS = ["data", "id", "key", "priority"];
 const RUN_BODY_FIELDS = ["data", ...portableNamesOf(JOB_OPTIONS)];
 const ADD_BODY_FIELDS = ["data", ...portableNamesOf(ADD_OPTIONS), "jobs"];
 
-/** Bounds what one body of tiny jobs can make the manager build in one go. */
+/** This bounds the work and memory that one body full of tiny jobs can demand of the manager. */
 const MAX_JOBS_PER_REQUEST = 100_000;
 
-/** With one of these from slotyard itself a call has failed, and says nothing of how its job went. */
+/**
+ * The codes that mean that the call failed, and not the job, when the error comes from slotyard
+ * itself. The job's outcome is then unknown.
+ */
 const CALL_ERROR_CODES: ErrorCode[] = [
   "ERR_AUTH",
   "ERR_CLOSED",
@@ -93,7 +96,7 @@ async function handleRun(request: RouteRequest): Promise<Reply> {
   const { data, ...given } = await readBodyFields(request, RUN_BODY_FIELDS);
   const options = { ...JOB_OPTIONS.check(given), signal: request.signal };
   const value = await queue.run(data, options).catch((error: unknown) => {
-    // Slotyard throws these two for the caller's mistakes, such as a lane that does not exist.
+    // Slotyard throws these two classes for the caller's mistakes, such as an unknown lane.
     const isMisuse = error instanceof TypeError || error instanceof RangeError;
     throw isMisuse && isOwnError(error) ? error : wrapJobFailure(error, CALL_ERROR_CODES);
   });
@@ -112,7 +115,8 @@ async function handleResult(request: RouteRequest): Promise<Reply> {
       if (error !== WAIT_TIMED_OUT)
         throw wrapJobFailure(error, [...CALL_ERROR_CODES, "ERR_NOT_FOUND"]);
     }
-    // A short timeout can pass while the outcome of a job that has ended is on its way.
+    // A short timeout can expire before the result of a finished job arrives. If the job has
+    // finished or is gone, the loop therefore waits again with no timeout.
     const job = await queue.get(id);
     if (job && job.state !== "completed" && job.state !== "failed")
       return jsonReply(toApiJob(job), 202);
@@ -121,14 +125,17 @@ async function handleResult(request: RouteRequest): Promise<Reply> {
 
 const WAIT_TIMED_OUT = Symbol();
 
-/** Calls `wait` with a signal that aborts with `outer`, or after `ms` with {@link WAIT_TIMED_OUT}. */
+/**
+ * Calls `wait` with a signal that aborts when `outer` does, or with the reason {@link
+ * WAIT_TIMED_OUT} after `ms` milliseconds.
+ */
 async function waitWithTimeout<T>(
   ms: number,
   outer: AbortSignal,
   wait: (signal: AbortSignal) => Promise<T>,
 ): Promise<T> {
   outer.throwIfAborted();
-  // Not AbortSignal.any, which on Node 20 leaves an entry on `outer` for each request.
+  // This avoids AbortSignal.any, which on Node 20 leaks an entry on `outer` for each request.
   const controller = new AbortController();
   const watcher = { aborted: (reason: unknown) => controller.abort(reason) };
   const timer = systemClock.after(ms, () => controller.abort(WAIT_TIMED_OUT));
@@ -145,6 +152,10 @@ function resultReply(value: unknown): Promise<Reply> {
   return jsonReplyInSlices({ result: value ?? null });
 }
 
+/**
+ * Wraps a job's error in `ERR_JOB_FAILED`. An `HttpError`, or slotyard's own error with one of
+ * `callErrorCodes`, is a failure of the call, and is returned unchanged.
+ */
 function wrapJobFailure(cause: unknown, callErrorCodes: readonly ErrorCode[]): unknown {
   if (cause instanceof HttpError) return cause;
   if (isOwnError(cause) && callErrorCodes.some((code) => hasCode(cause, code))) return cause;

@@ -1,5 +1,5 @@
-// The dashboard is an ordinary user of the HTTP API. Its URLs are relative, so that it also works
-// under a proxy's prefix.
+// The dashboard is an ordinary client of the HTTP API. Its URLs are relative, so that it also works
+// behind a proxy that adds a path prefix.
 
 import type { JobInfo } from "../../model/job-info.js";
 import type { Json } from "../../base/json/to-json.js";
@@ -7,7 +7,7 @@ import type { Json } from "../../base/json/to-json.js";
 /** A job as the API shows it. */
 export type ApiJob = Omit<JobInfo<Json>, "stored">;
 
-/** An answer with an error's status. */
+/** An error response from the API. */
 export class ApiError extends Error {
   readonly status: number;
 
@@ -17,14 +17,17 @@ export class ApiError extends Error {
   }
 }
 
-/** Whether `error` is an answer with this status. */
+/** Returns whether `error` is an {@link ApiError} with this status. */
 export function hasStatus(error: unknown, status: number): boolean {
   return error instanceof ApiError && error.status === status;
 }
 
 const TOKEN_KEY = "slotyard-token";
 
-/** Kept for this tab only, and never in a cookie, which other pages' requests would carry. */
+/**
+ * The manager's token, which is stored for this tab only. It is never put in a cookie, because the
+ * browser would also send a cookie with requests from other pages.
+ */
 export const token = {
   get: () => sessionStorage.getItem(TOKEN_KEY),
   set: (value: string) => sessionStorage.setItem(TOKEN_KEY, value),
@@ -33,13 +36,14 @@ export const token = {
 
 type QueryParams = Record<string, string | number | undefined>;
 
-/** A query string, without the parameters that are undefined. */
+/** Builds a query string, and leaves out the parameters that are undefined. */
 export function queryString(query: QueryParams): string {
   const given = Object.entries(query).filter(([, value]) => value !== undefined);
   return new URLSearchParams(given.map(([name, value]) => [name, String(value)])).toString();
 }
 
-// Names go in the query, because a browser would take a "." or ".." out of the path.
+// These URLs have "-" in the path and the real names in the query, because a browser would remove a
+// name such as "." or ".." from the path.
 
 export function queueUrl(queue: string, rest: string, query: QueryParams = {}): string {
   return `api/queues/-${rest}?${queryString({ queue, ...query })}`;
@@ -49,7 +53,7 @@ export function jobUrl({ queue, id }: Pick<ApiJob, "queue" | "id">, rest = ""): 
   return queueUrl(queue, `/jobs/-${rest}`, { id });
 }
 
-/** Resolves with the answer's JSON, if it has any. */
+/** Sends a request, and resolves with the response's JSON body if it has one. */
 export async function fetchJson<T>(method: string, url: string, signal?: AbortSignal): Promise<T> {
   const response = await fetch(url, { method, headers: authHeaders(), signal }).catch(() => {
     throw new Error("the manager cannot be reached");
@@ -60,7 +64,10 @@ export async function fetchJson<T>(method: string, url: string, signal?: AbortSi
   throw new ApiError(response.status, body?.error?.message ?? `status ${response.status}`);
 }
 
-/** A header holds bytes, one to a character. */
+/**
+ * Returns the Authorization header. Each character of a header value is sent as one byte, so the
+ * token is encoded as UTF-8 first.
+ */
 function authHeaders(): HeadersInit {
   const given = token.get();
   if (given === null) return {};

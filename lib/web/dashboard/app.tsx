@@ -11,7 +11,9 @@ import { QueueView } from "./views/queue.js";
 import { SignIn } from "./views/sign-in.js";
 import { WorkersView } from "./views/workers.js";
 
-/** The frame around every view, and the counts that they share. */
+/**
+ * The root component. It draws the page's header, and polls the queue list that the views share.
+ */
 export function App() {
   const pageLocation = usePageLocation();
   const { value, error } = usePoll<{ queues: QueueInfo[] }>("api/queues");

@@ -16,7 +16,7 @@ const UNITS = [
   { name: "second", short: "s", ms: 1000 },
 ] as const;
 
-/** The API sends an unlimited count as the string "Infinity". */
+/** Formats a count. The API sends an unlimited count as the string "Infinity". */
 export function formatCount(value: number | string): string {
   return integerFormat.format(Number(value));
 }
@@ -30,7 +30,7 @@ export function formatMilliseconds(ms: number): string {
   return `${compactFormat.format(ms / unit.ms)} ${unit.short}`;
 }
 
-/** Such as "3m ago" or "in 2h". */
+/** Formats a timestamp relative to the present, such as "3m ago" or "in 2h". */
 export function formatRelativeTime(time: number): string {
   const ms = time - Date.now();
   const unit = UNITS.find((each) => Math.abs(ms) >= each.ms);
@@ -41,14 +41,14 @@ export function capitalized(word: string): string {
   return word[0].toUpperCase() + word.slice(1);
 }
 
-/** One line for whatever a handler threw. */
+/** Returns a short description of any value that a handler threw. */
 export function summarizeThrown(thrown: Json): string {
   const { message } = objectFieldsOf(thrown);
   const text = typeof message === "string" ? message : thrown;
   return (typeof text === "string" ? text : JSON.stringify(text)).slice(0, 300);
 }
 
-/** The fields of `value`, or none if it is not an object. */
+/** Returns `value` if it is a JSON object, and otherwise an empty object. */
 export function objectFieldsOf(value: Json): Partial<Record<string, Json>> {
   return typeof value === "object" && value !== null && !Array.isArray(value) ? value : {};
 }

@@ -1,4 +1,5 @@
-// A manager keeps only running totals. The charts are their differences, from when the page opened.
+// A manager keeps only running totals. The charts show the differences between successive polls of
+// those totals, so they start when the page is opened.
 
 import type { Durations, QueueInfo, QueueTotals } from "../../model/queue-info.js";
 
@@ -10,7 +11,7 @@ const SMOOTHING_SECONDS = 5;
 const COUNTER_NAMES = ["completed", "failed", "waits", "waitSum", "runs", "runSum"] as const;
 type Counters = Record<(typeof COUNTER_NAMES)[number], number>;
 
-/** What happened between two answers. A queue in which nothing did is left out. */
+/** The increase in the counters between two polls. `byQueue` leaves out the idle queues. */
 interface PollInterval {
   from: number;
   to: number;
@@ -18,7 +19,11 @@ interface PollInterval {
   all: Counters;
 }
 
-/** Jobs a second, and mean milliseconds where any job gave one, at each time in seconds. */
+/**
+ * The data for the charts, with one element for each of `times`, which are in seconds. `completed`
+ * and `failed` are jobs a second. `wait` and `run` are means in milliseconds, or null where no job
+ * was measured.
+ */
 export interface ChartSeries {
   times: number[];
   completed: number[];
@@ -27,6 +32,7 @@ export interface ChartSeries {
   run: (number | null)[];
 }
 
+/** Records the queues' totals at each poll, and turns them into rates and means for the charts. */
 export class ChartHistory {
   #intervals: PollInterval[] = [];
   #last: { time: number; byQueue: Map<string, Counters> } | undefined;
@@ -35,7 +41,7 @@ export class ChartHistory {
     const last = this.#last;
     const now = new Map(queues.map(({ name, totals }) => [name, countersOf(totals)]));
     this.#last = { time, byQueue: now };
-    // The wall clock has stepped back, or the page was hidden for longer than the charts show.
+    // The history restarts if the clock went back, or if the last poll is too old for the charts.
     if (!last || time <= last.time || time - last.time > HISTORY_SECONDS)
       return void (this.#intervals = []);
 
@@ -53,7 +59,7 @@ export class ChartHistory {
     });
   }
 
-  /** Of one queue, or of all. */
+  /** Returns the chart data for one queue, or for all queues if `queue` is undefined. */
   series(queue?: string): ChartSeries {
     const points = this.#intervals.map((_interval, index) => this.#point(index, queue));
     return {
@@ -65,7 +71,7 @@ export class ChartHistory {
     };
   }
 
-  /** Jobs completed a second, lately. Unknown until two answers have come. */
+  /** Returns the recent number of completed jobs a second, or undefined before the second poll. */
   throughput(queue?: string): number | undefined {
     const { length } = this.#intervals;
     return length === 0 ? undefined : this.#point(length - 1, queue).completed;
@@ -101,7 +107,10 @@ function countersOf({ completed, failed, waitTime, runTime }: QueueTotals): Coun
   };
 }
 
-/** Totals start again from zero when a process takes a queue up. */
+/**
+ * Returns how much each counter has grown. A queue's totals restart from zero when a process takes
+ * the queue over, so after any decrease `now` itself is the growth.
+ */
 function increaseSince(before: Counters | undefined, now: Counters): Counters {
   if (!before || COUNTER_NAMES.some((key) => now[key] < before[key])) return now;
   return makeCounters((key) => now[key] - before[key]);

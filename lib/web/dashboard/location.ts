@@ -1,4 +1,4 @@
-// Where the user is, kept in the URL's fragment, so that links, reloads and the back button work.
+// The current view is kept in the URL's fragment, so that links, reloads and the back button work.
 
 import { useEffect, useState } from "preact/hooks";
 import { JOB_STATES, type JobState } from "../../model/job-states.js";
@@ -10,7 +10,7 @@ export interface PageLocation {
   job?: string | undefined;
   state?: JobState | undefined;
   order?: "oldest" | "newest" | undefined;
-  /** The cursor of each page of jobs after the first, up to the one on show. */
+  /** The cursors of the pages of jobs, from the second page up to the current page. */
   pages?: string[] | undefined;
 }
 

@@ -1,37 +1,37 @@
-// The dashboard asks, and does not subscribe: what it costs a manager depends on how many queues
-// there are, and not on how many jobs pass through them.
+// The dashboard polls instead of subscribing to events, so its cost to a manager depends on the
+// number of queues, and not on the number of jobs that pass through them.
 
 import { useEffect, useState } from "preact/hooks";
 import { fetchJson } from "./api.js";
 
 const MIN_POLL_DELAY = 1000;
-/** After a slow answer it rests this many times as long, so that a busy manager is asked less. */
+/** The next poll waits this many times as long as the last took, to spare a busy manager. */
 const POLL_DELAY_FACTOR = 4;
 const MAX_POLL_DELAY = 10_000;
 
 const refreshEvents = new EventTarget();
 
-/** Makes everything that is on show ask again now. */
+/** Makes every active {@link usePoll} fetch again at once. */
 export function refresh(): void {
   refreshEvents.dispatchEvent(new Event("refresh"));
 }
 
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
 
-/** The latest answer, which stays when a later request fails, and that failure. */
+/** The latest successful response, and the error of the latest request if that failed. */
 export interface PollResult<T> {
   value?: T;
   error?: unknown;
 }
 
 interface PollOptions {
-  /** Stops at the first answer. */
+  /** Whether polling stops after the first successful response. */
   once?: boolean;
-  /** While this is true, it asks only on {@link refresh}. */
+  /** While this returns true, the URL is fetched only on {@link refresh}. */
   isPaused?: () => boolean;
 }
 
-/** Fetches `url`, over and over while the page is visible. */
+/** Fetches `url` repeatedly while the page is visible. */
 export function usePoll<T>(url: string, { once, isPaused }: PollOptions = {}): PollResult<T> {
   const [result, setResult] = useState<PollResult<T> & { url?: string }>({});
 

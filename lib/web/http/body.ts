@@ -7,8 +7,8 @@ const bodyDecoder = new TextDecoder("utf-8", { fatal: true });
 const MAX_IGNORED_BODY_BYTES = 64 * 1024;
 
 /**
- * A request's body as JSON, whatever its Content-Type says, so that a bare `curl -d` works. An empty
- * body is an empty object.
+ * Parses a request's body as JSON. Content-Type is ignored, so that a bare `curl -d` works. An
+ * empty body gives an empty object.
  */
 export async function readJsonBody(
   request: IncomingMessage,
@@ -23,7 +23,8 @@ export async function readJsonBody(
     );
   }
   if (Number(length) > maxBytes) throw bodyTooLargeError(maxBytes);
-  // Only now, so that a caller who asks first is refused before it uploads anything.
+  // "100 Continue" is sent after the checks, so that a caller who waits for it is refused before
+  // uploading anything.
   if (expect !== undefined) response.writeContinue();
 
   const bytes = await readBytes(request, maxBytes);
@@ -38,13 +39,13 @@ export async function readJsonBody(
 }
 
 /**
- * The names of the fields in a body that its route has not read. Undefined if the body is not a
- * short JSON object. Never rejects.
+ * Resolves with the field names in a body that the route did not read, or with undefined if the
+ * body is not a short JSON object. It never rejects.
  */
 export async function ignoredFieldNames(request: IncomingMessage): Promise<string[] | undefined> {
   const { "content-length": length, "transfer-encoding": encoding, expect } = request.headers;
   if (encoding === undefined && !Number(length)) return [];
-  // A caller that asks first is not told to go on, so its body never comes.
+  // This caller is waiting for a "100 Continue" that is not sent, so its body will never arrive.
   if (expect !== undefined) return undefined;
   try {
     const text = bodyDecoder.decode(await readBytes(request, MAX_IGNORED_BODY_BYTES));
@@ -54,7 +55,8 @@ export async function ignoredFieldNames(request: IncomingMessage): Promise<strin
   }
 }
 
-// Not `for await`, which would destroy the socket on the way out, before the refusal is sent.
+// This avoids `for await`, because leaving that loop early would destroy the socket before the
+// error response is sent.
 function readBytes(request: IncomingMessage, maxBytes: number): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];

@@ -1,4 +1,4 @@
-// How each kind of error becomes a status and a JSON body.
+// This file maps errors to HTTP statuses and JSON bodies.
 
 import type { OutgoingHttpHeaders } from "node:http";
 import { type ErrorCode, SlotyardError } from "../../base/errors.js";
@@ -25,12 +25,12 @@ const STATUS_BY_CODE = {
 type HttpErrorCode = keyof typeof STATUS_BY_CODE;
 
 interface HttpErrorDetails {
-  /** Shown in the body, beside the code and the message. */
+  /** Extra fields for the body's `error` object, next to `code` and `message`. */
   fields?: Record<string, unknown>;
   headers?: OutgoingHttpHeaders;
 }
 
-/** Why an HTTP request gets an error for its answer. */
+/** An error that is sent to the caller as an HTTP error response. */
 export class HttpError extends Error {
   readonly code: HttpErrorCode;
   readonly #details: HttpErrorDetails;
@@ -41,7 +41,7 @@ export class HttpError extends Error {
     this.#details = details;
   }
 
-  /** The refusal that a client's error amounts to. Undefined for one that nobody foresaw. */
+  /** Converts an error from a route or its `Client`. Returns undefined for an unexpected error. */
   static from(error: unknown): HttpError | undefined {
     if (error instanceof HttpError) return error;
     if (error instanceof TypeError || error instanceof RangeError) {
@@ -59,7 +59,10 @@ export class HttpError extends Error {
   }
 }
 
-/** When another manager refuses this one, it is not the caller's token that is wrong. */
+/**
+ * Returns the code to send to the caller. A `Client`'s ERR_AUTH becomes ERR_UNREACHABLE, because it
+ * means that another manager refused this manager, and not that the caller's token is wrong.
+ */
 function toHttpErrorCode(code: ErrorCode): HttpErrorCode {
   return code !== "ERR_AUTH" && code in STATUS_BY_CODE
     ? (code as HttpErrorCode)

@@ -1,13 +1,15 @@
-// JSON for answers that grow with the number of queues, lanes, workers or jobs. The text is the same
-// as that of `json`, but the event loop runs while it is made.
+// This file builds JSON replies that grow with the number of queues, lanes, workers or jobs. The
+// text is the same as `jsonReply` gives, but the event loop can run while it is being built.
 
 import { toJson } from "../../base/json/to-json.js";
 import { JSON_HEADERS, type Reply, bodyInSlices, jsonReply } from "./reply.js";
 
-/** An array or object with more values than this, at any depth, is turned into text part by part. */
+/** An array or object with more values than this, at any depth, is serialized piece by piece. */
 const MAX_VALUES_PER_PIECE = 2000;
 
-/** A reply that shows `value` as JSON, however large it is. */
+/**
+ * Returns a reply whose body is `value` as JSON, and does not block for long if `value` is large.
+ */
 export async function jsonReplyInSlices(value: unknown, status = 200): Promise<Reply> {
   if (!isLarge(value)) return jsonReply(value, status);
   return { status, headers: JSON_HEADERS, body: await bodyInSlices(jsonLinePieces(value)) };
@@ -41,7 +43,7 @@ function isLarge(value: unknown): boolean {
   return remainingBudget(value, MAX_VALUES_PER_PIECE) < 0;
 }
 
-/** What is left of `room` after the values inside `value`. The count stops once that is below 0. */
+/** Returns `budget` minus the number of values in `value`. Counting stops once that is negative. */
 function remainingBudget(value: unknown, budget: number): number {
   if (typeof value !== "object" || value === null) return budget;
   const isPlain = Object.getPrototypeOf(value) === Object.prototype;

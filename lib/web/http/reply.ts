@@ -2,15 +2,18 @@ import { type OutgoingHttpHeaders, STATUS_CODES } from "node:http";
 import { forEachInSlices } from "../../base/async/time-slicing.js";
 import { toJson } from "../../base/json/to-json.js";
 
-/** A whole HTTP response. */
+/** A complete HTTP response. */
 export interface Reply<Body = string | Uint8Array | Uint8Array[]> {
   readonly status: number;
   readonly headers: OutgoingHttpHeaders;
-  /** A long body is a list of chunks, which are written one at a time. */
+  /** The body. A long body is a list of chunks, which are written one at a time. */
   readonly body: Body;
 }
 
-/** On every response, unless it says otherwise. No other page may embed, frame or run one. */
+/**
+ * The headers that every response has unless it overrides them. They stop other pages from
+ * embedding, framing or running the response.
+ */
 const STANDARD_HEADERS = {
   "cache-control": "no-store",
   "content-security-policy": "default-src 'none'; frame-ancestors 'none'",
@@ -23,7 +26,7 @@ export const JSON_HEADERS = { "content-type": "application/json; charset=utf-8" 
 
 const CHUNK_LENGTH = 128 * 1024;
 
-/** A reply that shows `value` as JSON. */
+/** Returns a reply whose body is `value` as JSON. */
 export function jsonReply(
   value: unknown,
   status = 200,
@@ -36,7 +39,7 @@ export function jsonReply(
   };
 }
 
-/** Joins texts into a body, and lets the event loop run while they are made. */
+/** Joins `texts` into a body, and yields to the event loop while they are being generated. */
 export async function bodyInSlices(
   texts: Iterable<string | Promise<string>>,
 ): Promise<Reply["body"]> {
@@ -54,12 +57,14 @@ export async function bodyInSlices(
   return chunks.length === 0 ? rest : [...chunks, Buffer.from(rest)];
 }
 
-/** A reply with no body. */
+/** Returns a reply with no body. */
 export function emptyReply(status: 200 | 204 | 304, headers: OutgoingHttpHeaders = {}): Reply {
   return { status, headers, body: "" };
 }
 
-/** Every header that `reply` is sent with. */
+/**
+ * Returns all of the headers to send with a reply, including the standard headers and its length.
+ */
 export function headersOf({ headers, body }: Reply): OutgoingHttpHeaders {
   const size = Array.isArray(body)
     ? body.reduce((sum, chunk) => sum + chunk.length, 0)
@@ -68,7 +73,10 @@ export function headersOf({ headers, body }: Reply): OutgoingHttpHeaders {
   return { ...STANDARD_HEADERS, ...length, ...headers };
 }
 
-/** `reply` as the last bytes of a connection that the HTTP server no longer writes to. */
+/**
+ * Serializes `reply` as raw HTTP with `Connection: close`. It is for a socket that has no
+ * `ServerResponse` to write to.
+ */
 export function serializeClosingReply(reply: Reply<string>): Buffer {
   const fields = Object.entries({ ...headersOf(reply), connection: "close" });
   const head = [

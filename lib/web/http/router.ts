@@ -4,35 +4,44 @@ import type { Client } from "../../client/client.js";
 import { HttpError } from "./http-error.js";
 import type { Reply } from "./reply.js";
 
-/** What a route is given. */
+/** The request as a route's handler sees it. */
 export interface RouteRequest {
   readonly client: Client;
-  /** The `:names` of its path, and the query parameters that it takes. */
+  /** The values of the route's path parameters, such as `:queue`, and of its query parameters. */
   readonly params: Readonly<Partial<Record<string, string>>>;
   readonly headers: IncomingHttpHeaders;
-  /** Aborts when the caller disconnects. */
+  /** A signal that aborts when the caller disconnects. */
   readonly signal: AbortSignal;
   readonly body: () => Promise<unknown>;
 }
 
-/** One method on one path. */
+/** The handler for one method on one path. */
 export interface HttpRoute {
   readonly method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
-  /** Such as "/api/queues/:queue". */
+  /** The path pattern, such as "/api/queues/:queue". */
   readonly path: string;
-  /** The query parameters that it takes. */
+  /** The names of the query parameters that the route accepts. */
   readonly query?: readonly string[];
-  /** Whether it tells nothing of the queues, and so answers anyone, whatever the query. */
+  /**
+   * Whether the route skips the origin and token checks, and ignores the query. Such a route must
+   * reveal nothing about the queues.
+   */
   readonly isPublic?: boolean;
   handle(call: RouteRequest): Promise<Reply> | Reply;
 }
 
-/** A target that is a whole URL, as proxies and some health checks send: RFC 9112, section 3.2.2. */
+/**
+ * Matches a request target that is an absolute URL (RFC 9112, section 3.2.2). Proxies and some
+ * health checks send that form.
+ */
 const ABSOLUTE_TARGET = /^(?:http|ws)s?:\/\/([^/?#]*)\/?(.*)$/is;
 
-/** A request's target, in pieces. It is not normalised: a queue's name may hold any character. */
+/**
+ * A parsed request target. The path is not normalised, because a queue's name may contain any
+ * character.
+ */
 export class RequestTarget {
-  /** The host and port of a target that is a whole URL. */
+  /** The host and port, if the target is an absolute URL. */
   readonly authority: string | undefined;
   readonly #path: string;
   readonly #segments: string[];
@@ -48,7 +57,7 @@ export class RequestTarget {
     this.#query = url.slice(path.length + 1);
   }
 
-  /** The names in the query, as they were sent. */
+  /** The names of the query parameters, not yet percent-decoded. */
   get queryNames(): string[] {
     return this.#queryPairs.map((pair) => pair.split("=", 1)[0]);
   }
@@ -57,14 +66,14 @@ export class RequestTarget {
     return this.#query.split("&").filter(Boolean);
   }
 
-  /** Whether `route` is on this path. */
+  /** Returns whether this target's path matches a route's pattern. */
   matches({ path }: HttpRoute): boolean {
     const pattern = path.split("/");
     const same = (part: string, at: number) => isPathParameter(part) || part === this.#segments[at];
     return pattern.length === this.#segments.length && pattern.every(same);
   }
 
-  /** Which of the routes on this path has `method`. */
+  /** Returns the route for `method` among the `routes` that match this path, or throws. */
   selectRoute(routes: readonly HttpRoute[], method: string | undefined): HttpRoute {
     const route = routes.find((each) => each.method === (method === "HEAD" ? "GET" : method));
     if (route) return route;
@@ -74,7 +83,10 @@ export class RequestTarget {
     throw new HttpError("ERR_METHOD", `${path} takes only ${allow}`, { headers: { allow } });
   }
 
-  /** A name may also come in the query, since URL libraries drop a "." or ".." from a path. */
+  /**
+   * Returns the decoded path and query parameters. A query parameter overrides the path parameter
+   * of the same name, because URL libraries remove a name such as "." or ".." from a path.
+   */
   params({ path, query = [], isPublic }: HttpRoute): RouteRequest["params"] {
     const params: Record<string, string> = {};
     for (const [at, part] of path.split("/").entries()) {
@@ -90,7 +102,7 @@ export class RequestTarget {
   }
 }
 
-/** The value of an `Allow` header. */
+/** Returns the value of the `Allow` header for `routes`. */
 export function allowedMethods(routes: readonly HttpRoute[]): string {
   return routes.map((each) => each.method).join(", ");
 }
@@ -99,7 +111,8 @@ function isPathParameter(part: string): boolean {
   return part.startsWith(":");
 }
 
-// Strict, where URLSearchParams would put U+FFFD for bad bytes and so name some other queue.
+// This rejects invalid bytes. URLSearchParams would replace them with U+FFFD, and the result could
+// name a different queue.
 function decodeUrlPart(text: string): string {
   try {
     return decodeURIComponent(text);

@@ -1,4 +1,4 @@
-// Node's HTTP server, made to work on sockets that it did not accept itself.
+// This file adapts Node's HTTP server to sockets that it did not accept itself.
 
 import { IncomingMessage, type ServerResponse, createServer } from "node:http";
 import { Socket } from "node:net";
@@ -7,38 +7,40 @@ import { ignore } from "../../base/async/deferred.js";
 import { HttpError } from "./http-error.js";
 import { type Reply, headersOf, serializeClosingReply } from "./reply.js";
 
-/** A whole request, or a stalled response, may take this many times as long as the head. */
+/** The timeout for a whole request, and for a stalled response, as a multiple of `headTimeout`. */
 const REQUEST_TIMEOUT_FACTOR = 12;
+/** The longest delay that Node's timers support. */
 const MAX_REQUEST_TIMEOUT = 2 ** 31 - 1;
-/** Longer than the minute for which common proxies keep an idle connection. */
+/** This is longer than the minute for which common proxies keep an idle connection open. */
 const KEEP_ALIVE_TIMEOUT = 75_000;
-/** Three names of 1,024 characters fit, at nine bytes a character, beside a token. */
+/** This fits a token and three names of 1,024 characters, at nine encoded bytes a character. */
 const MAX_HEAD_BYTES = 48 * 1024;
 const MAX_PIPELINED = 1024;
 
-/** Where requests go. */
+/** The functions that an {@link HttpServer} passes its requests to. */
 export interface HttpHandlers {
-  /** Never rejects. `signal` aborts when the connection closes. */
+  /** Produces the reply, and must never reject. `signal` aborts when the connection closes. */
   request(request: IncomingMessage, response: ServerResponse, signal: AbortSignal): Promise<Reply>;
   webSocket(request: IncomingMessage, socket: Duplex, head: Buffer): void;
 }
 
 interface HttpConnection {
   readonly abortOnClose: AbortController;
-  /** How many of its requests have not been answered. */
+  /** The number of requests on this connection that have not been answered. */
   pendingRequests: number;
 }
 
 /**
- * Node takes any `Upgrade` header to end HTTP on that connection. Java's client and `curl --http2`
- * offer h2c on ordinary requests, and must get ordinary answers.
+ * A request that counts as an upgrade only if it asks for a WebSocket. By default, Node stops
+ * parsing HTTP on a connection after any `Upgrade` header. But Java's client and `curl --http2`
+ * offer h2c on ordinary requests, and must get ordinary responses.
  */
 class WebSocketAwareRequest extends IncomingMessage {
   declare private offersUpgrade: boolean;
 
   get upgrade(): boolean {
     const isWebSocket = this.offersUpgrade && this.headers.upgrade?.toLowerCase() === "websocket";
-    // A refused handshake is answered with a body, which an answer to HEAD must not have.
+    // HEAD is excluded, because a refused handshake has a body and a response to HEAD must not.
     return isWebSocket && this.method !== "HEAD";
   }
 
@@ -47,7 +49,7 @@ class WebSocketAwareRequest extends IncomingMessage {
   }
 }
 
-/** Parses requests, keeps their deadlines and sends their replies. */
+/** Parses requests, enforces their timeouts and sends their replies. */
 export class HttpServer {
   readonly #server;
   readonly #handlers: HttpHandlers;
@@ -72,11 +74,11 @@ export class HttpServer {
       .on("checkContinue", onRequest)
       .on("upgrade", (request, socket, head) => handlers.webSocket(request, socket, head))
       .on("clientError", (error, socket) => closeWithError(socket, fromClientError(error)));
-    // Node starts to enforce the two timeouts on this event, and on nothing else.
+    // Node enforces `headersTimeout` and `requestTimeout` only after this event.
     this.#server.emit("listening");
   }
 
-  /** Takes a paused socket, or any other stream. */
+  /** Serves HTTP on a paused socket, or on any other duplex stream. */
   handle(socket: Duplex): void {
     if (this.#isClosed || !socket.readable) return void socket.destroy();
     const abortOnClose = new AbortController();
@@ -90,7 +92,7 @@ export class HttpServer {
     socket.resume();
   }
 
-  /** Ends every connection, those that became WebSockets too. */
+  /** Closes every connection, including the connections that were upgraded to WebSockets. */
   close(): void {
     this.#isClosed = true;
     this.#server.close();
@@ -106,7 +108,7 @@ export class HttpServer {
       socket?.setTimeout(0);
       const reply = await this.#handlers.request(request, response, connection.abortOnClose.signal);
       connection.pendingRequests--;
-      // With no listener, this destroys a socket whose reader has stopped.
+      // If the caller stops reading, Node destroys the socket, as nothing listens for "timeout".
       socket?.setTimeout(this.#requestTimeout);
       sendReply(request, response, reply);
     };
@@ -120,14 +122,16 @@ function sendReply(request: IncomingMessage, response: ServerResponse, reply: Re
   const { body } = reply;
   response.writeHead(reply.status, headersOf(reply));
   if (!Array.isArray(body)) return endResponse(request, response, body);
-  // One chunk is written in each turn of the event loop, because TLS encrypts what it is given at once.
+  // Only one chunk is written in each turn of the event loop, because TLS encrypts each write
+  // synchronously.
   const writeNext = (error?: Error | null): void => {
     if (error) return;
     const chunk = body.shift();
     if (chunk) response.write(chunk, (failure) => setImmediate(writeNext, failure));
     else endResponse(request, response, "");
   };
-  // A caller may not read before it has sent all of a body that the route has ignored.
+  // Any unread request body is discarded, because some callers read nothing until they have
+  // finished sending.
   request.resume();
   writeNext();
 }
@@ -139,13 +143,14 @@ function endResponse(
 ) {
   const awaitsContinue = request.headers.expect !== undefined && !request.readableDidRead;
   if (request.complete || awaitsContinue) return void response.end(rest);
-  // To end may be to close, and a caller that is still uploading would then see a reset in place of
-  // this reply. So the rest of its body is thrown away first, within the request's deadline.
+  // Ending the response may close the socket, and a caller that is still uploading would then get a
+  // reset instead of this reply. The rest of the request's body is therefore discarded first.
+  // `requestTimeout` limits how long that can take.
   response.write(rest);
   request.once("end", () => response.end()).resume();
 }
 
-/** Answers on a socket that has no response object, and closes it. */
+/** Sends an error on a socket that has no `ServerResponse`, and closes the socket. */
 export function closeWithError(socket: Duplex, { reply }: HttpError): void {
   socket.on("error", ignore);
   if (socket.writable && socket.writableLength === 0)

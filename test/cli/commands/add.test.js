@@ -82,7 +82,7 @@ describe("add", () => {
     expect(bad).toMatchObject(oneLineError(2, /line 25001/));
     expect((await queue.counts()).waiting).toBe(0);
 
-    // With nobody to read the ids, too.
+    // Every job must be added even though nobody reads the ids.
     const { child, ended } = launch(process.execPath, [MAIN, "add", queue.name], { input, env });
     child.stdout.destroy();
     expect(await ended).toMatchObject({ code: 0, stderr: "" });
@@ -90,7 +90,7 @@ describe("add", () => {
     expect(readdirSync(env.TMPDIR)).toEqual([]);
   });
 
-  it("says how far it came when the queue fills", async () => {
+  it("says how many jobs it added when the queue fills", async () => {
     const queue = freshQueue();
     await queue.configure({ maxWaiting: 20_000 });
     const { code, stderr } = await cli(["add", queue.name], { input: range(20_001).join("\n") });

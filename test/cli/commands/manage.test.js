@@ -52,7 +52,7 @@ describe("jobs", () => {
     expect(jsonLines(stdout).map(({ data }) => data)).toEqual(range(20).map((n) => 2099 - n));
   });
 
-  it("is quiet when its reader leaves", async () => {
+  it("prints no error when its reader closes the pipe", async () => {
     const queue = freshQueue();
     await queue.addAll(range(5000));
     const pipeline = ['("$@"; echo "exit $?" >&2) | head -1', "sh", process.execPath, MAIN];
@@ -110,7 +110,7 @@ describe("names, data and errors", () => {
 });
 
 describe("retry, cancel and remove", () => {
-  it("change the jobs that they can, and name those that they cannot", async () => {
+  it("change the jobs that they can, and report the rest", async () => {
     const queue = freshQueue();
     await failJobs(queue, ["a", "b"]);
     expect(await cli(["retry", queue.name, "nope", "a", "a"])).toMatchObject({
@@ -125,7 +125,7 @@ describe("retry, cancel and remove", () => {
     expect((await queue.page()).jobs).toMatchObject([{ id: "a", state: "failed" }]);
   });
 
-  it("change all in a state, and no other", async () => {
+  it("change all jobs in a state, and no others", async () => {
     const queue = freshQueue();
     await queue.addAll(range(1500));
     await queue.add(0, { delay: 1e9 });
@@ -136,13 +136,13 @@ describe("retry, cancel and remove", () => {
     expect(await queue.counts()).toEqual(counts({ delayed: 1 }));
   });
 
-  it("must be told which jobs", async () => {
+  it("require ids, --state or --all", async () => {
     expect(await cli(["remove", "q"])).toMatchObject(oneLineError(2, /say which jobs to remove/));
   });
 });
 
 describe("configure, pause and resume", () => {
-  it("set a queue's limits, and take them off again", async () => {
+  it("set a queue's limits, and remove them again", async () => {
     const queue = freshQueue();
     const set = await cli(["configure", queue.name, "--rate", "5/m", "--max-completed", "7"]);
     expect(set.stdout).toMatch(/^--rate 5\/60000ms$/m);
@@ -150,7 +150,7 @@ describe("configure, pause and resume", () => {
     expect((await queue.info()).settings).toMatchObject({ rate: null, maxCompleted: 7 });
   });
 
-  it("pause a queue or one of its lanes, but make no lane by mistake", async () => {
+  it("pause a queue or one of its lanes, but do not create a mistyped lane", async () => {
     const queue = freshQueue();
     await queue.pause();
     await cli(["configure", queue.name, "--lane", "bulk", "--concurrency", "2"]);

@@ -58,7 +58,7 @@ describe("run", () => {
     ]);
   });
 
-  it("takes a handler's ERR_UNREACHABLE for the failure of one job", async () => {
+  it("treats a handler's ERR_UNREACHABLE as the failure of one job", async () => {
     const lost = new SlotyardError("ERR_UNREACHABLE", "another manager is down");
     const name = await queueWith(({ data }) => data || Promise.reject(lost));
     expect(await cli(["run", name], { input: "0\n1" })).toMatchObject({ code: 1, stdout: "1\n" });
@@ -68,7 +68,7 @@ describe("run", () => {
     expect(await cli(["run", "q"])).toMatchObject({ code: 0, stderr: "the input holds no job\n" });
   });
 
-  it("retries as told", async () => {
+  it("retries a job as its flags specify", async () => {
     const name = await queueWith(({ attempt }) => (attempt < 3 ? halve({ data: 1 }) : attempt));
     const flags = ["--retries", "2", "--backoff", "1ms", "--backoff-factor", "2"];
     expect(await cli(["run", name, "null", ...flags])).toMatchObject({ code: 0, stdout: "3\n" });

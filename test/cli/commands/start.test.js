@@ -9,7 +9,7 @@ import { daemon, fileWith, oneLineError, slotyard } from "../support.js";
 const IN_MEMORY = ["start", "--port", "0", "--store", "memory"];
 
 describe("start", () => {
-  it("keeps jobs in ./slotyard-data, which no second manager can have", async () => {
+  it("keeps jobs in ./slotyard-data, which a second manager cannot open", async () => {
     const options = { cwd: temporaryFolder() };
     const first = await daemon(["start", "--port", "0"], options);
     const { url, dashboard, store } = first.ready;
@@ -24,13 +24,13 @@ describe("start", () => {
     const second = await daemon(["start", "--port", "0", "--processes", "2"], options);
     const job = await openClient({ url: second.ready.url }).queue("q").get("x");
     expect(await job.data()).toBe("kept");
-    // As Ctrl-C does.
+    // This signals the whole process group, as Ctrl-C does.
     process.kill(-second.child.pid, "SIGINT");
     expect(await second.ended).toMatchObject({ code: 0, stderr: "" });
     expect(second.log.all.map(({ event }) => event)).toEqual(["ready", "stopping", "stopped"]);
   });
 
-  it("says in one line why it cannot", async () => {
+  it("says in one line why it cannot start", async () => {
     const { port } = new URL((await startManager()).url);
     const outcomes = await Promise.all([
       slotyard(["start", "--store", "memory", "--port", port]),
@@ -77,7 +77,7 @@ describe("start", () => {
     expect(await manager.logged("failed")).toMatchObject({ id: "x", error: "Error: no" });
   });
 
-  it("outlives the reader of its log", async () => {
+  it("keeps running after the reader of its log closes the pipe", async () => {
     const manager = await daemon([...IN_MEMORY, "--verbose"]);
     manager.child.stdout.destroy();
     const queue = openClient({ url: manager.ready.url }).queue("q");
@@ -85,7 +85,7 @@ describe("start", () => {
     expect(await manager.stop()).toMatchObject({ code: 0, stderr: "" });
   });
 
-  it("shows no password of a Redis that it cannot reach", async () => {
+  it("does not print the password when it cannot reach Redis", async () => {
     const url = `redis://:hunter2@127.0.0.1:${await freePort()}`;
     const file = fileWith(JSON.stringify({ url, timeout: 100 }));
     const outcome = await slotyard(["start", "--port", "0", "--store-file", file]);

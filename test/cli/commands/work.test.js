@@ -13,10 +13,12 @@ async function startWork(...args) {
   return { queue, worker: await shared.work([queue.name, ...args]) };
 }
 
-/** A worker whose jobs are shell scripts. */
+/** Starts a worker whose jobs are shell scripts. */
 const startShellWork = (...flags) => startWork(...flags, "--", "sh");
 
-/** Starts a job that ignores SIGTERM, as its child does, and resolves with both of their ids. */
+/**
+ * Starts a program and its child, which both ignore SIGTERM. Resolves with the job and their pids.
+ */
 async function startStubbornJob(queue) {
   const file = join(temporaryFolder(), "pids");
   const job = await queue.add(`trap '' TERM; sleep 600 & echo $$ $! > ${file}; wait`);
@@ -76,12 +78,12 @@ describe("work with a program", () => {
     expect(results.map(({ value }) => value)).toEqual(["héllo", '{"a":[1]}\n', bytes, "ab"]);
   });
 
-  it("gives no shell its arguments, and lets it ignore a large input", async () => {
+  it("passes arguments without a shell, and lets the program ignore a large input", async () => {
     const { queue } = await startWork("--", "printf", "%s|", "$HOME; `id` *", "--json", "--");
     expect(await queue.run("x".repeat(2_000_000))).toBe("$HOME; `id` *|--json|--|");
   });
 
-  it("can speak JSON both ways, and rounds no number", async () => {
+  it("can use JSON for both input and output, and rounds no number", async () => {
     const { queue } = await startWork(
       "--input",
       "json",
@@ -111,7 +113,7 @@ describe("work with a program", () => {
     expect(await queue.run(script, { id: "x" })).toBe(`${queue.name} x 1\n`);
   });
 
-  it("ends one that writes too much, and goes on", async () => {
+  it("kills a program that writes too much, and keeps working", async () => {
     const { queue } = await startShellWork("--max-output-bytes", "1kB");
     await expect(queue.run("yes")).rejects.toMatchObject({ code: "ERR_TOO_LARGE" });
     expect(await queue.run("head -c 1000 /dev/zero")).toHaveLength(1000);
@@ -164,7 +166,7 @@ describe("work on a signal", () => {
     expect(await until(() => pids.every(hasExited))).toBe(true);
   });
 
-  it("ends at once on a second, and leaves no program", async () => {
+  it("exits at once on a second signal, and leaves no program running", async () => {
     const { queue, worker } = await startShellWork();
     const { pids } = await startStubbornJob(queue);
     worker.child.kill("SIGTERM");

@@ -13,7 +13,7 @@ it("takes the dashboard's address, alone or in a list, with a comma in its fragm
   expect(await slotyard(["status"], { env })).toMatchObject(answered);
 });
 
-it("exits with 1, as for any failed job, when a handler throws the code of a limit", async () => {
+it("exits with 1, as for any failed job, when a handler throws a limit's error code", async () => {
   const manager = await startManager();
   await startWorker("q", () => Promise.reject(new SlotyardError("ERR_FULL", "no room")), {
     manager,

@@ -36,7 +36,7 @@ describe("the lines of an input", () => {
     await fc.assert(property, { seed: 7, numRuns: 500 });
   });
 
-  it("leave out the marks of joined files, and a final Ctrl-Z", async () => {
+  it("leave out the byte-order marks of concatenated files, and a final Ctrl-Z", async () => {
     const lines = await read(Buffer.from("\ufeff1\r\n\ufeff2\r\n\x1a"));
     expect(lines.map(({ text }) => text)).toEqual(["1", "2"]);
   });
@@ -52,7 +52,7 @@ describe("the lines of an input", () => {
     await expect(read(bytes)).rejects.toThrow(message);
   });
 
-  it("are refused once one is too long to hold", async () => {
+  it("are refused if a line exceeds the maximum length", async () => {
     function* endless() {
       for (const chunk = Buffer.alloc(1024 * 1024, "1"); ;) yield chunk;
     }

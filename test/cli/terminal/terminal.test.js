@@ -48,7 +48,7 @@ describeWith(["script"], "on a terminal", () => {
     expect(stdout).toContain("there are more");
   });
 
-  it("add asks for data rather than wait for typing", async () => {
+  it("add reports missing data instead of waiting for typed input", async () => {
     const stdout = expect.stringContaining("give the job's data");
     expect(await shared.terminal(["add", "q"]).ended).toMatchObject({ code: 2, stdout });
   });

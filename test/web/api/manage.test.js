@@ -71,7 +71,7 @@ it("pauses, resumes, configures and clears a queue", async () => {
   expect((await api("POST", `${QUEUE_PATH}/clear`)).body).toEqual({ removed: 1 });
 });
 
-it("makes and pauses a lane, but makes none by pausing it", async () => {
+it("creates and pauses a lane, but does not create a lane by pausing it", async () => {
   const { api } = await startApi();
   await api("PUT", `${QUEUE_PATH}/lanes/slow`, { interval: 50 });
   await api("POST", `${QUEUE_PATH}/lanes/slow/pause`);

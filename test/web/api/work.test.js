@@ -108,7 +108,7 @@ describe("running and waiting", () => {
     expect((await api("GET", "/api/workers")).body.workers).toHaveLength(6);
   });
 
-  it("shows values that JSON lacks", async () => {
+  it("shows values that JSON cannot represent", async () => {
     const { api, manager } = await startApi();
     const handler = () => [
       Buffer.from("hi"),
@@ -125,7 +125,7 @@ describe("running and waiting", () => {
     ]);
   });
 
-  it("tells a job's failure from the caller's mistake", async () => {
+  it("distinguishes a job's failure from the caller's mistake", async () => {
     const { api, manager } = await startApi();
     const late = await api("POST", `${QUEUE_PATH}/run`, { waitTimeout: 1 });
     expect(late).toMatchObject(refusal(422, "ERR_JOB_FAILED"));
@@ -147,7 +147,7 @@ describe("running and waiting", () => {
     }
   });
 
-  it("ends a wait at its timeout with the job as it stands, and leaves the job alone", async () => {
+  it("returns the job's current state when a wait times out, and does not cancel it", async () => {
     const { api, manager } = await startApi();
     const { started } = await startManualWorker("q", { manager });
     await api("POST", `${QUEUE_PATH}/jobs`, { id: "a" });

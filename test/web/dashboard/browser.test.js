@@ -84,7 +84,7 @@ describeWith(["chromium"], "the dashboard", () => {
     expect(await queue.counts()).toEqual(counts());
   });
 
-  it("shows a job's data, progress, error and stack as text, on a phone in the dark", async () => {
+  it("shows a job's data, progress, error and stack as text, on a phone in dark mode", async () => {
     const { base, client, manager } = await startApi();
     const markup = `<img src=x onerror=alert(1)><b id=forged>${"w".repeat(80)}&amp;#?`;
     const { started } = await startManualWorker(markup, { manager, name: markup });
@@ -135,7 +135,7 @@ describeWith(["chromium"], "the dashboard", () => {
     await role(page, "link", `job-${size - 1}`).waitFor();
   });
 
-  it("holds the rows still while one is asked about, and says when an action fails", async () => {
+  it("does not update the rows while a dialog is open, and reports a failed action", async () => {
     const { base, client } = await startApi();
     const job = await client.queue("q").add(1, { id: "a" });
     await client.queue("q").add(2);
@@ -148,7 +148,7 @@ describeWith(["chromium"], "the dashboard", () => {
     expect(await page.getByRole("alert").textContent()).toContain('has no job "a"');
   });
 
-  it("asks for the token, says when the manager is away, and comes back by itself", async () => {
+  it("asks for the token, says when the manager is offline, and reconnects by itself", async () => {
     const token = "sésame 🔑";
     const { base, manager } = await startApi({ token });
     const page = await open(base);

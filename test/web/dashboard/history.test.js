@@ -1,7 +1,7 @@
 import { expect, it } from "vitest";
 import { ChartHistory, HISTORY_SECONDS } from "../../../dist/web/dashboard/history.js";
 
-/** A queue that has completed this many jobs, each after a wait of 2 ms and a run of 10. */
+/** Returns a queue that has `completed` jobs, each of which waited for 2 ms and ran for 10 ms. */
 function queue(name, completed) {
   const each = (ms) => ({ counts: [completed], sum: completed * ms });
   return { name, totals: { completed, failed: 0, waitTime: each(2), runTime: each(10) } };
@@ -23,14 +23,14 @@ it("turns totals into rates and means, for one queue or for all", () => {
   expect(history.series("b")).toMatchObject({ completed: [0], wait: [null] });
 });
 
-it("shows no negative rate when totals start again, or a queue goes", () => {
+it("shows no negative rate when totals restart or a queue disappears", () => {
   const history = new ChartHistory();
   history.record([queue("a", 1000), queue("b", 1000)], 0);
   history.record([queue("a", 20)], 10);
   expect(history.throughput()).toBe(2);
 });
 
-it("keeps no more than the charts show", () => {
+it("keeps no more history than the charts show", () => {
   const history = new ChartHistory();
   for (let second = 0; second < 3 * HISTORY_SECONDS; second++)
     history.record([queue("a", second)], second);

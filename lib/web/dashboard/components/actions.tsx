@@ -1,4 +1,4 @@
-// Buttons that change something, and how their failures are shown.
+// This file has the buttons that change a queue or a job, and the alerts that show errors.
 
 import type { ComponentChildren } from "preact";
 import { useEffect, useId, useRef, useState } from "preact/hooks";
@@ -9,7 +9,10 @@ import { refresh } from "../poll.js";
 
 const actionEvents = new EventTarget();
 
-/** Resolves with whether it worked. If not, {@link ActionErrorToast} says why. */
+/**
+ * Sends a request, and resolves with whether it succeeded. {@link ActionErrorToast} shows the error
+ * if it did not.
+ */
 async function performAction(method: string, url: string): Promise<boolean> {
   const error = await fetchJson(method, url).then(
     () => undefined,
@@ -32,7 +35,7 @@ export function ErrorAlert(props: { error: unknown; lead: string; children?: Com
   );
 }
 
-/** Why the latest action failed, if it did. */
+/** Shows the error of the latest action, if that action failed. */
 export function ActionErrorToast() {
   const [error, setError] = useState<unknown>(undefined);
   useEffect(() => {
@@ -61,7 +64,10 @@ export function PauseButton({ queue: { name, paused } }: { queue: QueueInfo }) {
 
 interface JobActionsProps {
   job: ApiJob;
-  /** Called once an action has worked. Its button is then about to go. */
+  /**
+   * A function that is called after an action succeeds. The action's button is about to disappear,
+   * so this function should move the focus.
+   */
   onDone: (action: "retry" | "remove") => void;
 }
 

@@ -4,13 +4,13 @@ import { formatCount, formatRelativeTime } from "../format.js";
 
 interface HeadingProps {
   title: string;
-  /** Links to the places above this one. */
+  /** The links to the parent views. */
   breadcrumbs?: [label: string, href: string][];
   badge?: ComponentChildren;
   children?: ComponentChildren;
 }
 
-/** A view's title. It takes the focus, as the top of a newly loaded page would. */
+/** A view's title. It takes the focus and scrolls to the top, as if a new page had loaded. */
 export function Heading({ title, breadcrumbs = [], badge, children }: HeadingProps) {
   const heading = useRef<HTMLHeadingElement>(null);
   useEffect(() => {
@@ -54,7 +54,7 @@ export function Card(props: {
   );
 }
 
-/** `tone` is the state whose colour it takes. */
+/** A small coloured label. `tone` names the job state whose colour it uses. */
 export function Badge({ tone, children = tone }: { tone: string; children?: string }) {
   return <span class={`badge ${tone}`}>{children}</span>;
 }

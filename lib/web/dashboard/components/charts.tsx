@@ -9,7 +9,7 @@ const CHART_HEIGHT = 168;
 const MIN_AXIS_SECONDS = 30;
 const darkMode = matchMedia("(prefers-color-scheme: dark)");
 
-/** Throughput and latency, side by side. */
+/** The throughput chart and the latency chart, side by side. */
 export function Charts({ series }: { series: ChartSeries }) {
   const { times, completed, failed, wait, run } = series;
   const throughput = [
@@ -35,7 +35,7 @@ interface ChartProps {
   format: (value: number) => string;
 }
 
-/** Its legend is text: the values under the pointer, or else the latest. */
+/** A line chart. Its text legend shows the values under the pointer, or else the latest values. */
 function Chart(props: ChartProps) {
   const { title, times, lines, format } = props;
   const frame = useRef<HTMLDivElement>(null);
@@ -83,7 +83,7 @@ function plotOptionsOf(
   element: HTMLElement,
   onHover: (index: number | undefined) => void,
 ): uPlot.Options {
-  // Functions, so that each painting takes the colours of the theme of that moment.
+  // Colours are given as functions, so that each redraw uses the current theme.
   const colour =
     (name: string, alpha = "") =>
     () =>

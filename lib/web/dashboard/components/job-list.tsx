@@ -8,7 +8,10 @@ import { JobActions, ErrorAlert } from "./actions.js";
 import { Progress, RelativeTime } from "./basics.js";
 import { type Column, ROWS_PER_PAGE, Pager, DataTable } from "./table.js";
 
-/** Rows stay put while one is being aimed at, or a click could land on another job's button. */
+/**
+ * Matches while the user is interacting with a row. Polling then pauses, because a click could land
+ * on another job's button if the rows moved.
+ */
 const ROW_IN_USE_SELECTOR = `dialog, tbody :focus-visible${matchMedia("(hover: hover)").matches ? ", tbody button:hover" : ""}`;
 
 interface JobListProps {
@@ -17,7 +20,7 @@ interface JobListProps {
   pageLocation: PageLocation;
 }
 
-/** One page of a queue's stored jobs in one state. It never asks for more than that page. */
+/** One page of a queue's stored jobs in one state. Only that page is fetched. */
 export function JobList({ queue, counts, pageLocation }: JobListProps) {
   const { state = "waiting", pages = [] } = pageLocation;
   const { order = state === "completed" || state === "failed" ? "newest" : "oldest" } =
@@ -27,7 +30,7 @@ export function JobList({ queue, counts, pageLocation }: JobListProps) {
   const isPaused = () => !!section.current?.querySelector(ROW_IN_USE_SELECTOR);
   const { value, error } = usePoll<{ jobs: ApiJob[]; next: number | null }>(url, { isPaused });
 
-  // The page before stays until the next has come, so that neither scroll nor focus is lost.
+  // The old page stays until the new page arrives, which keeps the scroll position and the focus.
   const displayed = useRef({ state, page: value });
   if (value) displayed.current = { state, page: value };
   const { page } = displayed.current;

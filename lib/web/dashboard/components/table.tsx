@@ -3,7 +3,7 @@ import { useState } from "preact/hooks";
 
 export interface Column<Row> {
   title: string;
-  /** The class of its cells. */
+  /** The CSS class of the column's cells. */
   kind?: "name" | "number" | "text" | "controls";
   cell: (row: Row) => ComponentChildren;
 }
@@ -12,11 +12,11 @@ interface TableProps<Row> {
   columns: readonly Column<Row>[];
   rows: readonly Row[];
   keyOf: (row: Row) => string;
-  /** What is shown when there are no rows. */
+  /** The content to show when there are no rows. */
   children: ComponentChildren;
 }
 
-/** On a narrow screen each row becomes a block, and each cell shows its column's title. */
+/** A table. On a narrow screen, each row becomes a block and each cell shows its column's title. */
 export function DataTable<Row>({ columns, rows, keyOf, children }: TableProps<Row>) {
   if (rows.length === 0) return <div class="empty">{children}</div>;
   return (
@@ -45,7 +45,6 @@ export function DataTable<Row>({ columns, rows, keyOf, children }: TableProps<Ro
   );
 }
 
-/** How many rows a page has. */
 export const ROWS_PER_PAGE = 25;
 
 /** A {@link DataTable} that shows its rows a page at a time. */
@@ -62,7 +61,7 @@ export function PagedTable<Row>({ rows, ...table }: TableProps<Row>) {
 }
 
 interface PagerProps {
-  /** From 0. */
+  /** The index of the current page, starting at 0. */
   page: number;
   hasNext: boolean;
   onTurn: (by: -1 | 1) => void;
@@ -70,7 +69,8 @@ interface PagerProps {
 
 export function Pager({ page, hasNext, onTurn }: PagerProps) {
   if (page === 0 && !hasNext) return null;
-  // Not `disabled`, which would drop the keyboard's focus at either end.
+  // The buttons use `aria-disabled`, because `disabled` would drop the keyboard focus on the first
+  // and last pages.
   const button = (label: string, by: -1 | 1, isEnabled: boolean) => (
     <button aria-disabled={!isEnabled} onClick={() => isEnabled && onTurn(by)}>
       {label}

@@ -8,10 +8,10 @@ import { Badge, Card, Heading, Progress, RelativeTime } from "../components/basi
 import { linkTo } from "../location.js";
 import { usePoll } from "../poll.js";
 
-/** A page slows to a crawl on megabytes of text. */
+/** Longer text is cut off, because megabytes of text would make the page very slow. */
 const MAX_DISPLAYED_CHARACTERS = 50_000;
 
-/** One stored job. */
+/** The view of one stored job. */
 export function JobView({ queue, id }: { queue: string; id: string }) {
   const { value, error } = usePoll<ApiJob>(jobUrl({ queue, id }));
   const isMissing = hasStatus(error, 404);

@@ -9,7 +9,7 @@ import { Charts } from "../components/charts.js";
 import { type Column, PagedTable } from "../components/table.js";
 import { linkTo } from "../location.js";
 
-/** Every queue, and their sums. */
+/** The view of all queues and their totals. */
 export function Overview({ queues, history }: { queues: QueueInfo[]; history: ChartHistory }) {
   const [filter, setFilter] = useState("");
   const matching = queues.filter(({ name }) => name.toLowerCase().includes(filter.toLowerCase()));
@@ -96,7 +96,10 @@ function QueueNameCell({ queue: { name, paused, workers, counts } }: { queue: Qu
   );
 }
 
-/** A short cut for the pointer. The keyboard has the queue's own link, and is spared five stops. */
+/**
+ * A count that links to the jobs in that state. The link is left out of the tab order, which saves
+ * five tab stops in each row. Keyboard users can follow the queue's own link.
+ */
 function JobCountCell({ queue: { name, counts }, state }: { queue: QueueInfo; state: JobState }) {
   if (counts[state] === 0) return <span class="none">0</span>;
   return (

@@ -9,13 +9,13 @@ import { WorkerList } from "./workers.js";
 
 interface QueueViewProps {
   name: string;
-  /** Unset for a queue that has no jobs, workers or settings. */
+  /** The queue's details. They are undefined if the queue has no jobs, workers or settings. */
   info: QueueInfo | undefined;
   pageLocation: PageLocation;
   history: ChartHistory;
 }
 
-/** One queue: its charts, its jobs and its workers. */
+/** The view of one queue, with its charts, jobs and workers. */
 export function QueueView({ name, info, pageLocation, history }: QueueViewProps) {
   const badge = info?.paused && <Badge tone="waiting">paused</Badge>;
   return (

@@ -3,7 +3,10 @@ import { token } from "../api.js";
 import { ErrorAlert } from "../components/actions.js";
 import { refresh } from "../poll.js";
 
-/** `refusal` is the manager's latest. A new one while a token is held means that it is wrong. */
+/**
+ * The form that asks for the token. `authError` is the latest 401 error. If a new error arrives
+ * while a token is stored, that token is wrong.
+ */
 export function SignIn({ authError }: { authError: unknown }) {
   const input = useRef<HTMLInputElement>(null);
   const [isWrong, setWrong] = useState(false);

@@ -26,7 +26,7 @@ const WORKER_COLUMNS: Column<WorkerInfo>[] = [
   },
 ];
 
-/** Every worker. */
+/** The view of all workers. */
 export function WorkersView() {
   return (
     <>
@@ -36,7 +36,7 @@ export function WorkersView() {
   );
 }
 
-/** The workers of one queue, or of all. */
+/** A table of one queue's workers, or of all workers if `queue` is undefined. */
 export function WorkerList({ queue }: { queue?: string }) {
   const { value, error } = usePoll<{ workers: WorkerInfo[] }>(
     `api/workers?${queryString({ queue })}`,
