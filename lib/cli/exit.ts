@@ -14,13 +14,13 @@ export const ExitCode = {
 } as const;
 
 export const EXIT_HELP = `Exit codes:
-  0  done
+  0  success
   1  a job failed, or the command could not do its work
   2  a mistake in the command line or the input
   3  no manager could be reached
   4  the token was refused, or a certificate is not trusted
   5  no such job or lane
-  6  past a limit: the queue is full, or the data too large`;
+  6  a limit was exceeded: the queue is full, or the data is too large`;
 
 /** An error that ends the command with `exitCode`, and with one line on standard error. */
 export class CommandError extends Error {

@@ -24,8 +24,8 @@ Examples:
   slotyard status
 
 Environment:
-  SLOTYARD_URL         the manager's URL, or several with commas between
-  SLOTYARD_TOKEN       its token
+  SLOTYARD_URL         the manager's URL, or a comma-separated list of URLs
+  SLOTYARD_TOKEN       the manager's token
   SLOTYARD_TOKEN_FILE  a file that holds the token
   SLOTYARD_CA_FILE     the certificates to trust for tls: and wss:
   SLOTYARD_STORE       where "start" keeps jobs

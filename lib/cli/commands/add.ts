@@ -17,8 +17,9 @@ const MAX_JOBS_PER_ADD = 20_000;
 const MAX_JSON_LENGTH_PER_ADD = 16 * 1024 * 1024;
 
 const ADD_HELP = `
-It prints each job's id once the job is stored; for lines, a terminal gets a
-count instead. Nothing is added unless every line is good.
+Each job's id is printed once the job is stored. If the input is JSON Lines and
+the output is a terminal, only the number of jobs is printed. Nothing is added
+unless every line is valid.
 
 Examples:
   slotyard add mail '{"to":"ops@example.com"}' --priority 5 --retries 3

@@ -66,8 +66,8 @@ export function defineChanges(program: Command): void {
       .description(change.description)
       .argument("<queue>", "the queue's name")
       .argument("[ids...]", "the jobs' ids")
-      .addOption(new Option("-s, --state <states...>", "all in these states").choices(states))
-      .addOption(new Option("--all", `all that are ${states.join(" or ")}`).conflicts("state"))
+      .addOption(new Option("-s, --state <states...>", "all jobs in these states").choices(states))
+      .addOption(new Option("--all", `all jobs that are ${states.join(" or ")}`).conflicts("state"))
       .addHelpText(
         "after",
         `\nExamples:${examples.map((rest) => `\n  slotyard ${verb} mail ${rest}`).join("")}`,

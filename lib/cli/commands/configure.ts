@@ -11,8 +11,9 @@ import { jsonLine, printable } from "../terminal/text.js";
 type ConfigureFlags = ConnectionFlags & { lane?: string };
 
 const CONFIGURE_HELP = `
-It changes what is given, and prints all of the queue's settings. They are
-stored, and hold across all of its workers. "unlimited" removes a limit.
+This changes only the settings that you give, and then prints all of the queue's
+settings. Settings are stored, and apply to all of the queue's workers together.
+The value "unlimited" removes a limit.
 
 Examples:
   slotyard configure mail --rate 100/m --max-completed 500
@@ -24,7 +25,10 @@ export function defineConfigure(program: Command): void {
     .command("configure")
     .description("show or change a queue's limits and lanes")
     .argument("<queue>", "the queue's name")
-    .option("--lane <name>", "make or change this lane, which takes the next three limits")
+    .option(
+      "--lane <name>",
+      "create or change this lane; a lane takes --concurrency, --rate and --interval",
+    )
     .addHelpText("after", CONFIGURE_HELP)
     .action(configureCommand);
   addConnectionFlags(addQueueSettingFlags(addLimitFlags(command)));

@@ -34,13 +34,15 @@ export function defineJobs(program: Command): void {
     .command("jobs")
     .description("list a queue's stored jobs")
     .argument("<queue>", "the queue's name")
-    .addOption(new Option("-s, --state <state>", "only those in this state").choices(JOB_STATES))
+    .addOption(
+      new Option("-s, --state <state>", "list only the jobs in this state").choices(JOB_STATES),
+    )
     .option(
       "-n, --limit <n>",
-      `at most this many, or "all" (default: ${TERMINAL_LIMIT} on a terminal, otherwise all)`,
+      `list at most this many jobs, or "all" (default: ${TERMINAL_LIMIT} on a terminal, otherwise all)`,
       parseCount,
     )
-    .option("--newest", "the newest first")
+    .option("--newest", "list the newest jobs first")
     .option("-d, --data", "show each job's data too")
     .addHelpText("after", JOBS_HELP)
     .action((name: string, flags: JobsFlags) =>

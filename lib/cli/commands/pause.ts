@@ -8,8 +8,8 @@ import { jsonLine, printable } from "../terminal/text.js";
 type PauseFlags = ConnectionFlags & { lane?: string };
 
 const DESCRIPTIONS = {
-  pause: "start no more of a queue's jobs; running ones go on",
-  resume: "undo a pause",
+  pause: "stop starting a queue's jobs; running jobs continue",
+  resume: "let a paused queue start jobs again",
 };
 
 export function definePauses(program: Command): void {

@@ -18,9 +18,9 @@ type RunFlags = JobFlags & ConnectionFlags & ResultFormat & { window: number };
 const MAX_WINDOW_JSON_LENGTH = 64 * 1024 * 1024;
 
 const RUN_HELP = `
-The jobs are not stored, and are cancelled if this command ends. Results come
-in the order of the input: text as text, and anything else as JSON. Failures go
-to standard error, and the exit code is then 1.
+The jobs are not stored, and are cancelled if this command ends. Results are
+printed in the order of the input. A string is printed as text, and any other
+result as JSON. Failures go to standard error, and make the exit code 1.
 
 Examples:
   slotyard run resize '{"path":"cat.png","width":200}' --timeout 30s
@@ -34,7 +34,12 @@ export function defineRun(program: Command): void {
     .addHelpText("after", RUN_HELP)
     .action(runCommand);
   addJobFlags(command, JOB_OPTIONS)
-    .option("--window <n>", "most jobs sent and not yet printed", parseCount, 1000)
+    .option(
+      "--window <n>",
+      "the maximum number of jobs that are sent but not yet printed",
+      parseCount,
+      1000,
+    )
     .addOption(
       new Option("--raw", "write text, bytes and streams exactly as they are").conflicts("json"),
     );

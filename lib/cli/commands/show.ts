@@ -26,7 +26,7 @@ export function defineShow(program: Command): void {
     .description("show one job, with its data and its result or error")
     .argument("<queue>", "the queue's name")
     .argument("<id>", "the job's id")
-    .option("-w, --wait", "wait until it has ended; the exit code is 1 if it failed")
+    .option("-w, --wait", "wait until the job has ended; the exit code is 1 if it failed")
     .addHelpText("after", SHOW_HELP)
     .action((name: string, id: string, flags: ShowFlags) =>
       withClient(flags, (client) => showCommand(client.queue(name), id, flags)),

@@ -12,8 +12,9 @@ import { Log } from "../terminal/log.js";
 type StartFlags = ManagerFlags & { json?: boolean; verbose?: boolean; summary?: number };
 
 const START_HELP = `
-The log goes to standard output. SIGTERM or SIGINT stores what is pending and
-stops; a second signal ends it at once. A time is 500ms, 30s, 5m, 2h or 7d.
+The log goes to standard output. On SIGTERM or SIGINT, the manager writes its
+pending changes to the store and stops. A second signal ends it at once.
+Write a time as 500ms, 30s, 5m, 2h or 7d.
 
 Examples:
   slotyard start
@@ -30,13 +31,13 @@ export function defineStart(program: Command): void {
     .action(startCommand);
   addManagerFlags(command)
     .optionsGroup("Log:")
-    .option("--json", "JSON lines even on a terminal")
+    .option("--json", "log JSON lines even on a terminal")
     .option(
       "--summary <time>",
       'how often to log what changed, or "never" (default: 1m)',
       parseDuration,
     )
-    .option("-v, --verbose", "every event of every job and worker, which costs throughput");
+    .option("-v, --verbose", "log job and worker events, which lowers throughput");
 }
 
 async function startCommand(flags: StartFlags): Promise<void> {

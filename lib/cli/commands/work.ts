@@ -22,19 +22,19 @@ const PROGRAM_FLAGS = ["input", "output", "maxOutputBytes", "killTimeout"] as co
 
 const SLOT_FLAG_HELP: Record<keyof SlotOptions, FlagHelp> = {
   concurrency: { flags: "-c, --concurrency <n>", help: "how many jobs to run at once" },
-  reserve: "keep slots for urgent jobs; repeatable",
+  reserve: "reserve slots for jobs of at least this priority; repeatable",
   strictReserve: "keep urgent jobs out of other priorities' reserved slots",
 };
 
 const WORK_HELP = `
 A module's default export is called with each job, and returns its result.
 
-A program is run for each job, never through a shell. It gets the data on
-standard input, and its output is the result. An exit code other than 0 fails
-the job with the end of its standard error.
+A program is run once for each job, without a shell. It reads the job's data
+from standard input, and its standard output is the result. An exit code other
+than 0 fails the job, and the error includes the end of its standard error.
 
-On SIGTERM or SIGINT it takes nothing new and lets its jobs end; a second signal
-ends it at once.
+On SIGTERM or SIGINT, the worker takes no new jobs and waits for its running
+jobs to finish. A second signal ends it at once.
 
 Examples:
   slotyard work mail ./send-mail.js --concurrency 10
@@ -48,7 +48,7 @@ Examples:
 export function defineWork(program: Command, args: readonly string[]): void {
   const command = program
     .command("work")
-    .description("do a queue's jobs with a module or a program")
+    .description("process a queue's jobs with a module or a program")
     .usage("[options] <queue> <module>\n       slotyard work [options] <queue> -- <command...>")
     .argument("<queue>", "the queue's name")
     .argument("[handler...]", "a module's path, or -- and then a program and its arguments");
@@ -57,10 +57,10 @@ export function defineWork(program: Command, args: readonly string[]): void {
     .option("--name <name>", "the worker's name (default: the host's name and process id)")
     .option(
       "--close-timeout <time>",
-      "how long jobs get after a signal (default: 30s)",
+      "how long running jobs have to finish after a stop signal (default: 30s)",
       parseDuration,
     )
-    .option("-v, --verbose", "log each job that completes, and not only those that fail")
+    .option("-v, --verbose", "log completed jobs as well as failed jobs")
     .optionsGroup("For a program:")
     .addOption(
       new Option(
@@ -74,10 +74,14 @@ export function defineWork(program: Command, args: readonly string[]): void {
         "auto (the default) gives text if the output is UTF-8, and otherwise bytes",
       ).choices(OUTPUT_FORMATS),
     )
-    .option("--max-output-bytes <size>", "fail a job that writes more (default: 16MiB)", parseSize)
+    .option(
+      "--max-output-bytes <size>",
+      "fail a job whose program writes more than this (default: 16MiB)",
+      parseSize,
+    )
     .option(
       "--kill-timeout <time>",
-      "from SIGTERM to SIGKILL on an abort (default: 2s)",
+      "the wait between SIGTERM and SIGKILL when a job is aborted (default: 2s)",
       parseDuration,
     )
     .optionsGroup("Options:")

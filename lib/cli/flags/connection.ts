@@ -42,24 +42,24 @@ export function addTokenFlags(command: Command): Command {
     .addOption(
       new Option(
         "--token <token>",
-        "the token itself, which ps shows to other users (safer: env SLOTYARD_TOKEN)",
+        "the token; other users can see it with ps, so prefer env SLOTYARD_TOKEN",
       ).conflicts("tokenFile"),
     );
 }
 
 export function addConnectionFlags(command: Command): Command {
   command
-    .option("--json", "print JSON, one value to a line")
+    .option("--json", "print JSON, one value per line")
     .optionsGroup("Connection:")
     .option(
       "-u, --url <url>",
-      "the manager, or several with commas between (env: SLOTYARD_URL, default: tcp://127.0.0.1:1917)",
+      "the manager's URL, or a comma-separated list (env: SLOTYARD_URL, default: tcp://127.0.0.1:1917)",
       collectRepeated,
     );
   return addTokenFlags(command)
     .option("--ca-file <path>", "certificates to trust for TLS (env: SLOTYARD_CA_FILE)")
     .option("--cert-file <path>", "a client certificate, if the manager asks for one")
-    .option("--key-file <path>", "that certificate's key")
+    .option("--key-file <path>", "the client certificate's private key")
     .option(
       "--connect-timeout <time>",
       "how long to wait for a manager (default: 3s)",

@@ -25,20 +25,20 @@ export interface JobFlags extends Omit<AddOptions, "backoff"> {
 export type PerJobOptions = Pick<AddOptions, "priority" | "id" | "key">;
 
 const JOB_FLAG_HELP: Record<Exclude<keyof AddOptions, "signal">, FlagHelp> = {
-  priority: { flags: "-p, --priority <number>", help: "larger runs first" },
-  id: { flags: "--id <id>", help: "your name for the job" },
+  priority: { flags: "-p, --priority <number>", help: "jobs with a larger priority run first" },
+  id: { flags: "--id <id>", help: "the job's id, instead of a generated one" },
   key: {
     flags: "--key <key>",
     help: "share the outcome of a waiting or running job with this key",
   },
-  lanes: { flags: "--lane <name>", help: "a lane that must allow it to start; repeatable" },
+  lanes: { flags: "--lane <name>", help: "start only when this lane allows it; repeatable" },
   removeOnComplete: "delete each job once it has completed",
-  delay: "start no sooner than this from now",
-  timeout: "limit for its whole life",
-  waitTimeout: "limit until its first start",
-  runTimeout: "limit for one attempt",
-  stallTimeout: "limit for an attempt's time without progress",
-  retries: "extra attempts after a failure",
+  delay: "wait at least this long before starting",
+  timeout: "fail a job that has not ended within this time",
+  waitTimeout: "fail a job that has not started within this time",
+  runTimeout: "fail an attempt that runs for longer than this",
+  stallTimeout: "fail an attempt that reports no progress for this long",
+  retries: "how many times to retry a job that fails",
   backoff: "the wait before a retry",
 };
 
@@ -47,15 +47,23 @@ export function addJobFlags(command: Command, optionSet: OptionSet<JobOptions>):
   command
     .argument("<queue>", "the queue's name")
     .argument("[json]", "one job's data; without it, JSON Lines are read from standard input")
-    .option("-f, --file <path>", 'a JSON Lines file, one job to a line; "-" is standard input')
-    .optionsGroup("Each job (a time is 500ms, 30s, 5m, 2h or 7d):");
+    .option("-f, --file <path>", 'a JSON Lines file, one job per line; "-" is standard input')
+    .optionsGroup("Job options (write a time as 500ms, 30s, 5m, 2h or 7d):");
   const helps = Object.entries(JOB_FLAG_HELP).filter(([name]) => name in optionSet.names);
   for (const flag of flagsFor(Object.fromEntries(helps), optionSet.defaults))
     command.addOption(flag);
   command
-    .option("--backoff-factor <number>", "multiply that wait after each failure", parseNumber)
-    .option("--backoff-max <time>", "the longest such wait", parseDuration)
-    .option("--backoff-jitter <share>", "cut up to this share, 0 to 1, off each wait", parseNumber);
+    .option(
+      "--backoff-factor <number>",
+      "multiply the backoff by this after each failure",
+      parseNumber,
+    )
+    .option("--backoff-max <time>", "the longest wait before a retry", parseDuration)
+    .option(
+      "--backoff-jitter <share>",
+      "shorten each wait at random by up to this fraction, from 0 to 1",
+      parseNumber,
+    );
   for (const name of ["priority", "id", "key"]) {
     const help = `take each job's ${name} from this field of its data`;
     command.addOption(new Option(`--${name}-field <name>`, help).conflicts(name));

@@ -23,43 +23,81 @@ const DEFAULT_STORE = "./slotyard-data";
 export function addManagerFlags(command: Command): Command {
   command
     .option("-p, --port <port>", "the port; 0 picks a free one (default: 1917)", parseCount)
-    .option("--host <host>", "the address; beyond loopback it needs a token (default: 127.0.0.1)")
+    .option(
+      "--host <host>",
+      "the address to listen on; any but loopback needs a token (default: 127.0.0.1)",
+    )
     .addOption(
-      new Option("--path <path>", "listen on a Unix socket instead").conflicts(["port", "host"]),
+      new Option("--path <path>", "listen on this Unix socket instead of a port").conflicts([
+        "port",
+        "host",
+      ]),
     )
     .option(
       "-s, --store <store>",
       `a folder, a redis:// URL or "memory" (env: SLOTYARD_STORE, default: ${DEFAULT_STORE})`,
     )
     .addOption(
-      new Option("--store-file <path>", "a JSON file of store options instead").conflicts("store"),
+      new Option(
+        "--store-file <path>",
+        "a JSON file of store options, instead of --store",
+      ).conflicts("store"),
     )
     .option(
       "--processes <n>",
       "how many processes share the queues, up to 64 (default: 1)",
       parseCount,
     )
-    .option("--advertise <url>", "where others reach this manager, when several share Redis")
+    .option(
+      "--advertise <url>",
+      "the URL at which others reach this manager, when several managers share Redis",
+    )
     .option("--select-worker <module>", "a module whose default export picks each job's worker")
     .optionsGroup("Security:");
   addTokenFlags(command)
-    .option("--insecure", "listen beyond loopback with no token")
+    .option("--insecure", "allow a non-loopback address without a token")
     .option("--cert-file <path>", "a PEM certificate; only TLS is then accepted")
-    .option("--key-file <path>", "its key (passphrase: env SLOTYARD_KEY_PASSPHRASE)")
-    .option("--ca-file <path>", "whom to trust for other managers' and clients' certificates")
-    .option("--request-cert", "refuse clients that have no certificate from --ca-file")
+    .option(
+      "--key-file <path>",
+      "the certificate's private key (passphrase: env SLOTYARD_KEY_PASSPHRASE)",
+    )
+    .option(
+      "--ca-file <path>",
+      "the authorities to trust for the certificates of other managers and of clients",
+    )
+    .option("--request-cert", "refuse clients without a certificate that --ca-file trusts")
     .option(
       "--origin <origin>",
       "a web origin whose pages may connect; repeatable",
       collectRepeated,
     )
     .optionsGroup("Limits:")
-    .option("--max-payload-bytes <size>", "largest data or result (default: 16MiB)", parseSize)
-    .option("--max-connections <n>", "most connections to a process (default: 10000)", parseCount)
-    .option("--max-unsent-bytes <size>", "most held for a slow reader (default: 128MiB)", parseSize)
-    .option("--hello-timeout <time>", "time to say hello (default: 5s)", parseDuration)
-    .option("--liveness-timeout <time>", "longest silence of a peer (default: 8s)", parseDuration)
-    .optionsGroup("Limits of each queue that has none of its own:");
+    .option(
+      "--max-payload-bytes <size>",
+      "the maximum size of a job's data or result (default: 16MiB)",
+      parseSize,
+    )
+    .option(
+      "--max-connections <n>",
+      "the maximum number of connections to each process (default: 10000)",
+      parseCount,
+    )
+    .option(
+      "--max-unsent-bytes <size>",
+      "the maximum output to buffer for a slow client or worker (default: 128MiB)",
+      parseSize,
+    )
+    .option(
+      "--hello-timeout <time>",
+      "how long a new connection has to complete its handshake (default: 5s)",
+      parseDuration,
+    )
+    .option(
+      "--liveness-timeout <time>",
+      "close a connection after this long without a message (default: 8s)",
+      parseDuration,
+    )
+    .optionsGroup("Default limits for each queue:");
   return addQueueSettingFlags(command);
 }
 

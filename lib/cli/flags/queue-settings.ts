@@ -9,16 +9,16 @@ import type { Command } from "commander";
 
 const LIMIT_HELP: Record<keyof Limits, FlagHelp> = {
   concurrency: "how many jobs may run at once",
-  rate: "how many may start in a time, such as 10/s or 500/15m",
-  interval: "the least time from one start to the next",
+  rate: "how many jobs may start in a period, such as 10/s or 500/15m",
+  interval: "the minimum time between the starts of two jobs",
 };
 
 const SETTING_HELP: Record<Exclude<keyof QueueSettings, keyof Limits>, FlagHelp> = {
-  maxWaiting: "most delayed and waiting jobs",
-  maxWaitingBytes: "most data in those jobs",
+  maxWaiting: "the maximum number of delayed and waiting jobs",
+  maxWaitingBytes: "the maximum total size of the data of delayed and waiting jobs",
   maxCompleted: "how many completed jobs to keep",
-  maxCompletedAge: "how long to keep them",
-  maxWorkerLosses: "lost workers before a job fails",
+  maxCompletedAge: "how long to keep a completed job",
+  maxWorkerLosses: "fail a job once this many workers have been lost while running it",
 };
 
 /** Adds the flags for the limits that both a queue and a lane have. */
