@@ -118,10 +118,10 @@ export class Manager extends Emitter<ManagerEvents> implements AsyncDisposable {
   }
 
   protected override listenersChanged(): void {
-    const isHeard = QUEUE_EVENTS.some((event) => this.listenerCount(event) > 0);
-    if (isHeard && this.#client && !this.#events) {
+    const hasListeners = QUEUE_EVENTS.some((event) => this.listenerCount(event) > 0);
+    if (hasListeners && this.#client && !this.#events) {
       void this.#forward((this.#events = this.#client.events()));
-    } else if (!isHeard) {
+    } else if (!hasListeners) {
       void this.#events?.close();
       this.#events = undefined;
     }
@@ -146,8 +146,10 @@ export class Manager extends Emitter<ManagerEvents> implements AsyncDisposable {
     this.listenersChanged();
     // Asking about queues connects to every process, so that a later listener has little to wait for.
     // With a shared store these may lead to a manager that is down, which must not hold this one up.
-    const heard = Promise.all([client.queues(), this.#events?.ready]);
-    await Promise.race([heard, timeout(SUBSCRIBE_TIMEOUT, heard)]).catch(ignore);
+    const subscribed = Promise.all([client.queues(), this.#events?.ready]);
+    await Promise.race([subscribed, timeoutUnlessSettled(SUBSCRIBE_TIMEOUT, subscribed)]).catch(
+      ignore,
+    );
   }
 
   async #close(): Promise<void> {
@@ -175,7 +177,7 @@ export class Manager extends Emitter<ManagerEvents> implements AsyncDisposable {
 const SUBSCRIBE_TIMEOUT = 2000;
 
 /** Resolves after `ms`, and keeps no timer once `work` has settled. */
-function timeout(ms: number, work: Promise<unknown>): Promise<void> {
+function timeoutUnlessSettled(ms: number, work: Promise<unknown>): Promise<void> {
   return new Promise((resolve) => {
     const timer = setTimeout(resolve, ms);
     const stop = () => clearTimeout(timer);

@@ -84,8 +84,7 @@ const MANAGER_OPTIONS: OptionNames<ManagerOptions> = {
   livenessTimeout: true,
 };
 
-const MEBIBYTE = 1024 * 1024;
-const LONGEST_TIMER = 2 ** 31 - 1;
+const MAX_TIMEOUT_OPTION = 2 ** 31 - 1;
 
 export function checkManagerOptions(options: ManagerOptions) {
   const {
@@ -96,9 +95,9 @@ export function checkManagerOptions(options: ManagerOptions) {
     origins = [],
     advertise,
     queueDefaults = {},
-    maxPayloadBytes = 16 * MEBIBYTE,
+    maxPayloadBytes = 16 * 1024 * 1024,
     maxConnections = 10_000,
-    maxUnsentBytes = 128 * MEBIBYTE,
+    maxUnsentBytes = 128 * 1024 * 1024,
     helloTimeout = 5000,
     livenessTimeout = 8000,
   } = checkObject("options", options);
@@ -110,14 +109,14 @@ export function checkManagerOptions(options: ManagerOptions) {
     token: token === undefined ? undefined : checkToken(token),
     tls: tls === undefined ? undefined : checkTls(tls),
     selectWorker: checkSelectWorker(options.selectWorker),
-    origins: checkOrigins(origins),
+    origins: checkOriginsOption(origins),
     advertise: advertise === undefined ? undefined : parseAddress(advertise, "advertise").url,
     queueDefaults: checkQueueSettings(queueDefaults, "queueDefaults"),
-    maxPayloadBytes: checkInteger("maxPayloadBytes", maxPayloadBytes, 1, 512 * MEBIBYTE),
+    maxPayloadBytes: checkInteger("maxPayloadBytes", maxPayloadBytes, 1, 512 * 1024 * 1024),
     maxConnections: checkLimit("maxConnections", maxConnections),
     maxUnsentBytes: checkLimit("maxUnsentBytes", maxUnsentBytes),
-    helloTimeout: checkInteger("helloTimeout", helloTimeout, 1, LONGEST_TIMER),
-    livenessTimeout: checkInteger("livenessTimeout", livenessTimeout, 100, LONGEST_TIMER),
+    helloTimeout: checkInteger("helloTimeout", helloTimeout, 1, MAX_TIMEOUT_OPTION),
+    livenessTimeout: checkInteger("livenessTimeout", livenessTimeout, 100, MAX_TIMEOUT_OPTION),
   };
   if (processes > 1 && typeof settings.selectWorker === "function") {
     throw wrongType(
@@ -172,7 +171,7 @@ function checkSelectWorker(value: unknown): SelectWorker | string | undefined {
   return value.startsWith("file:") ? value : pathToFileURL(checkString("selectWorker", value)).href;
 }
 
-function checkOrigins(value: unknown): string[] {
+function checkOriginsOption(value: unknown): string[] {
   if (!Array.isArray(value)) throw wrongType("origins", "an array of origins", value);
   return Array.from(value, (each) => {
     const text = checkString("each of origins", each);

@@ -25,10 +25,10 @@ export class PartitionOwnership {
   readonly #member: Member;
   readonly #events: OwnershipEvents;
   readonly #spool = new Spool();
-  readonly #served = new Array<Partition | undefined>(PARTITIONS).fill(undefined);
+  readonly #servedPartitions = new Array<Partition | undefined>(PARTITIONS).fill(undefined);
   readonly #terms = new Map<number, OwnershipTerm>();
   /** By partition, the last of its openings and closings, which must not overlap. */
-  readonly #steps = new Map<number, Promise<unknown>>();
+  readonly #lastOperations = new Map<number, Promise<unknown>>();
   /** By partition, why it cannot be loaded or written. */
   readonly #faults = new Map<number, Fault>();
   #store: Store | undefined;
@@ -42,7 +42,7 @@ export class PartitionOwnership {
   }
 
   get partitions(): Partition[] {
-    return this.#served.filter((partition) => partition !== undefined);
+    return this.#servedPartitions.filter((partition) => partition !== undefined);
   }
 
   /** The URLs of the other managers that own something, in order. */
@@ -52,7 +52,7 @@ export class PartitionOwnership {
   }
 
   get(index: number): Partition | undefined {
-    return this.#served[index];
+    return this.#servedPartitions[index];
   }
 
   /** Whether a partition is for this process rather than for a sibling. */
@@ -75,35 +75,35 @@ export class PartitionOwnership {
     this.#store = store;
     if (store.share) {
       this.#membership = await store.share(this.#member, {
-        gained: (index) => this.#gain(store, index),
-        yielding: (index) => this.#end(index, true),
-        lost: (index) => void this.#end(index, false),
+        gained: (index) => this.#beginTerm(store, index),
+        yielding: (index) => this.#endTerm(index, true),
+        lost: (index) => void this.#endTerm(index, false),
         warning: (message) => this.#events.warning(message),
       });
     } else {
-      for (const index of ALL_PARTITIONS) if (this.isMine(index)) this.#gain(store, index);
+      for (const index of ALL_PARTITIONS) if (this.isMine(index)) this.#beginTerm(store, index);
     }
-    await Promise.all(this.#steps.values());
+    await Promise.all(this.#lastOperations.values());
     this.#isStarted = true;
   }
 
   async close(): Promise<void> {
     this.#isStarted = false;
     await this.#membership?.close();
-    await Promise.all(Array.from(this.#terms.keys(), (index) => this.#end(index, true)));
-    await Promise.allSettled(this.#steps.values());
+    await Promise.all(Array.from(this.#terms.keys(), (index) => this.#endTerm(index, true)));
+    await Promise.allSettled(this.#lastOperations.values());
     await this.#store?.close();
     await this.#spool.close();
   }
 
-  #gain(store: Store, index: number): void {
+  #beginTerm(store: Store, index: number): void {
     const term: OwnershipTerm = { isOver: false };
     this.#terms.set(index, term);
-    this.#then(index, () => this.#load(store, index, term)).catch((error: unknown) => {
+    this.#runInOrder(index, () => this.#load(store, index, term)).catch((error: unknown) => {
       if (!this.#isStarted || term.isOver) return;
       this.#reportFault(index, toFault(error), `partition ${index} cannot be loaded`);
       const retry = () => {
-        if (!term.isOver) this.#gain(store, index);
+        if (!term.isOver) this.#beginTerm(store, index);
       };
       setTimeout(retry, RELOAD_DELAY).unref();
     });
@@ -123,7 +123,7 @@ export class PartitionOwnership {
           events: {
             failing: (error) =>
               this.#reportFault(index, toFault(error), `partition ${index} cannot be written`),
-            recovered: () => this.#recovered(index),
+            recovered: () => this.#clearFault(index),
           },
         },
       );
@@ -135,23 +135,23 @@ export class PartitionOwnership {
       throw new SlotyardError("ERR_STORE", `the store failed: ${messageOf(cause)}`, { cause });
     }
     if (term.isOver) return partition.close();
-    this.#recovered(index);
-    this.#served[index] = term.partition = partition;
+    this.#clearFault(index);
+    this.#servedPartitions[index] = term.partition = partition;
   }
 
   /** With `isOrderly`, what is pending is still stored and acknowledged. */
-  async #end(index: number, isOrderly: boolean): Promise<void> {
+  async #endTerm(index: number, isGraceful: boolean): Promise<void> {
     const term = this.#terms.get(index);
     if (!term) return;
     const { partition } = term;
     term.isOver = true;
     this.#terms.delete(index);
-    this.#served[index] = undefined;
+    this.#servedPartitions[index] = undefined;
     partition?.stop();
-    if (!isOrderly) partition?.writes.abandon();
-    await this.#then(index, async () => {
+    if (!isGraceful) partition?.writes.abandon();
+    await this.#runInOrder(index, async () => {
       if (!partition) return;
-      if (isOrderly) await partition.flush();
+      if (isGraceful) await partition.flush();
       this.#events.gone(partition);
       await partition.close().catch((error: unknown) => {
         this.#events.warning(`partition ${index} did not close cleanly: ${messageOf(error)}`);
@@ -159,9 +159,9 @@ export class PartitionOwnership {
     });
   }
 
-  #then(index: number, step: () => Promise<void>): Promise<void> {
-    const next = (this.#steps.get(index) ?? Promise.resolve()).then(step, step);
-    this.#steps.set(index, next);
+  #runInOrder(index: number, operation: () => Promise<void>): Promise<void> {
+    const next = (this.#lastOperations.get(index) ?? Promise.resolve()).then(operation, operation);
+    this.#lastOperations.set(index, next);
     return next;
   }
 
@@ -172,7 +172,7 @@ export class PartitionOwnership {
     this.#faults.set(index, fault);
   }
 
-  #recovered(index: number): void {
+  #clearFault(index: number): void {
     if (this.#faults.delete(index)) this.#events.warning(`partition ${index} works again`);
   }
 }

@@ -10,7 +10,10 @@ import { PartitionServer } from "./partition-server.js";
 import { SocketListener } from "./net/socket-listener.js";
 import type { ListenAddress, ManagerSettings } from "./options.js";
 
-const ANY_ADDRESS: Partial<Record<string, string>> = { "0.0.0.0": "127.0.0.1", "::": "::1" };
+const LOOPBACK_FOR_WILDCARD: Partial<Record<string, string>> = {
+  "0.0.0.0": "127.0.0.1",
+  "::": "::1",
+};
 
 /** What a running manager is made of: the store's lock, a listener, and a host or a door. */
 export class ManagerRuntime {
@@ -21,7 +24,7 @@ export class ManagerRuntime {
   #claim: StoreClaim | undefined;
   #server: PartitionServer | ConnectionRouter | undefined;
   /** Sockets that came while it was starting. Unset once it has. */
-  #early: Duplex[] | undefined = [];
+  #earlySockets: Duplex[] | undefined = [];
 
   constructor(settings: ManagerSettings) {
     this.#settings = settings;
@@ -35,35 +38,35 @@ export class ManagerRuntime {
   async start(warn: (message: string) => void): Promise<void> {
     const settings = this.#settings;
     this.#claim = await claimStore(settings.store);
-    const where = settings.listen && (await this.#listener.listen(settings.listen));
-    this.url = where && this.#urlOf(where, (host) => ANY_ADDRESS[host] ?? host);
-    const reachable =
-      where && this.#urlOf(where, (host) => (ANY_ADDRESS[host] ? hostname() : host));
-    const member = { manager: randomId(), url: settings.advertise ?? reachable ?? "" };
+    const address = settings.listen && (await this.#listener.listen(settings.listen));
+    this.url = address && this.#urlOf(address, (host) => LOOPBACK_FOR_WILDCARD[host] ?? host);
+    const externalUrl =
+      address && this.#urlOf(address, (host) => (LOOPBACK_FOR_WILDCARD[host] ? hostname() : host));
+    const member = { manager: randomId(), url: settings.advertise ?? externalUrl ?? "" };
     this.#server =
       settings.processes > 1
         ? new ConnectionRouter(settings, member, warn)
         : new PartitionServer(settings, { ...member, process: 0, processes: 1 }, warn);
     await this.#server.start();
-    const early = this.#early ?? [];
-    this.#early = undefined;
-    for (const socket of early) if (!socket.destroyed) this.handle(socket);
+    const earlySockets = this.#earlySockets ?? [];
+    this.#earlySockets = undefined;
+    for (const socket of earlySockets) if (!socket.destroyed) this.handle(socket);
   }
 
   handle(socket: Duplex): void {
-    if (!this.#early) return this.#server?.handle(socket);
+    if (!this.#earlySockets) return this.#server?.handle(socket);
     socket.on("error", ignore);
-    if (this.#early.length < this.#settings.maxConnections) this.#early.push(socket);
+    if (this.#earlySockets.length < this.#settings.maxConnections) this.#earlySockets.push(socket);
     else socket.destroy();
   }
 
   open(): Link | undefined {
-    return this.#early ? undefined : this.#server?.open();
+    return this.#earlySockets ? undefined : this.#server?.open();
   }
 
   async close(): Promise<void> {
     this.#listener.close();
-    for (const socket of this.#early ?? []) socket.destroy();
+    for (const socket of this.#earlySockets ?? []) socket.destroy();
     try {
       await this.#server?.close();
     } finally {
@@ -71,8 +74,8 @@ export class ManagerRuntime {
     }
   }
 
-  #urlOf(where: ListenAddress, name: (host: string) => string): string {
-    if ("path" in where) return `unix:${where.path}`;
-    return formatUrl(this.#settings.tls ? "tls" : "tcp", name(where.host), where.port);
+  #urlOf(address: ListenAddress, mapHost: (host: string) => string): string {
+    if ("path" in address) return `unix:${address.path}`;
+    return formatUrl(this.#settings.tls ? "tls" : "tcp", mapHost(address.host), address.port);
   }
 }

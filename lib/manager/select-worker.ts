@@ -29,10 +29,10 @@ export async function loadChooser(
 ): Promise<ChooseWorker | undefined> {
   if (option === undefined) return undefined;
   const select = typeof option === "string" ? await importDefault(option) : option;
-  let lastComplaint: string | undefined;
+  let lastWarning: string | undefined;
   return (job, workers) => {
     try {
-      const chosen: unknown = select(offer(job), [...workers]);
+      const chosen: unknown = select(toOfferedJob(job), [...workers]);
       // Not 0, which is more likely an index than a refusal.
       if (!chosen && chosen !== 0) return undefined;
       const id = typeof chosen === "string" ? chosen : (chosen as Partial<WorkerInfo>).id;
@@ -41,8 +41,8 @@ export async function loadChooser(
       if (worker ?? typeof id === "string") return worker;
       throw new TypeError(`it must return a worker, its id or nothing; got ${describe(chosen)}`);
     } catch (error) {
-      const complaint = `selectWorker failed, so the freest worker was used: ${messageOf(error)}`;
-      if (complaint !== lastComplaint) warn((lastComplaint = complaint));
+      const warning = `selectWorker failed, so the freest worker was used: ${messageOf(error)}`;
+      if (warning !== lastWarning) warn((lastWarning = warning));
       return workers[0];
     }
   };
@@ -53,7 +53,7 @@ async function importDefault(url: string): Promise<SelectWorker> {
   return checkFunction(`the default export of ${url}`, module.default);
 }
 
-function offer(job: ManagedJob): OfferedJob {
+function toOfferedJob(job: ManagedJob): OfferedJob {
   const info = job.describe();
   delete info.error;
   let decoded: { value: unknown } | undefined;

@@ -1,8 +1,8 @@
 import { loadAddon } from "../base/addon.js";
 
-const STEP = 32 * 1024 * 1024;
+const RSS_GROWTH_THRESHOLD = 32 * 1024 * 1024;
 
-let lastSize = 0;
+let baselineRss = 0;
 /** The collector may not have freed all yet, so each growth gets a second trim. */
 let hasJustGrown = false;
 
@@ -12,11 +12,11 @@ let hasJustGrown = false;
  */
 export function trimMemoryIfGrown(): void {
   const size = process.memoryUsage.rss();
-  lastSize = Math.min(lastSize, size);
-  const hasGrown = size >= lastSize + STEP;
+  baselineRss = Math.min(baselineRss, size);
+  const hasGrown = size >= baselineRss + RSS_GROWTH_THRESHOLD;
   if (!hasGrown && !hasJustGrown) return;
   hasJustGrown = hasGrown;
   const addon = loadAddon();
   if (!(addon instanceof Error)) addon.trimMemory();
-  lastSize = process.memoryUsage.rss();
+  baselineRss = process.memoryUsage.rss();
 }

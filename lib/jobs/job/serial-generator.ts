@@ -18,13 +18,13 @@ export class SerialGenerator {
   }
 
   /** Makes every later stamp greater than this one. */
-  advancePast(stamp: number): void {
-    this.#last = Math.max(this.#last, stamp);
+  advancePast(serial: number): void {
+    this.#last = Math.max(this.#last, serial);
   }
 }
 
 /** The time of day, in microseconds, for a stamp that was just made: itself, unless the clock is behind it. */
-export function timeOfSerial(stamp: number): number {
+export function timeOfSerial(serial: number): number {
   const now = cachedNow() * 1000;
-  return stamp - now > MAX_CLOCK_LEAD ? now : stamp;
+  return serial - now > MAX_CLOCK_LEAD ? now : serial;
 }

@@ -3,11 +3,11 @@ import { SlotyardError } from "../../base/errors.js";
 import { randomId } from "../../base/random.js";
 import type { StreamStore } from "../../store/store.js";
 
-const STORED = "s-";
-const SPOOLED = "t-";
+const STORED_ID_PREFIX = "s-";
+const SPOOLED_ID_PREFIX = "t-";
 
 /** Whether a stream is in the store, and so may be part of a stored job. */
-export const isStoredStream = (id: string): boolean => id.startsWith(STORED);
+export const isStoredStream = (id: string): boolean => id.startsWith(STORED_ID_PREFIX);
 
 /**
  * A partition's stream contents. Each is counted by those who need it (jobs, running work, readers,
@@ -16,8 +16,8 @@ export const isStoredStream = (id: string): boolean => id.startsWith(STORED);
 export class PartitionStreams {
   readonly #store: StreamStore;
   readonly #spool: StreamStore;
-  readonly #holders = new Map<string, number>();
-  readonly #busy = new Set<Promise<unknown>>();
+  readonly #refCounts = new Map<string, number>();
+  readonly #pendingOperations = new Set<Promise<unknown>>();
   #isClosed = false;
 
   /** `spool` takes the streams of `run` calls, which need not outlive the process. */
@@ -28,62 +28,62 @@ export class PartitionStreams {
 
   /** Resolves with the new stream's id, which the caller holds. */
   async write(chunks: AsyncIterable<Uint8Array>, stored: boolean): Promise<string> {
-    const id = (stored ? STORED : SPOOLED) + randomId() + randomId();
-    await this.#track(this.#homeOf(id).writeStream(id, chunks));
-    this.#holders.set(id, 1);
+    const id = (stored ? STORED_ID_PREFIX : SPOOLED_ID_PREFIX) + randomId() + randomId();
+    await this.#track(this.#storeFor(id).writeStream(id, chunks));
+    this.#refCounts.set(id, 1);
     return id;
   }
 
   /** The caller must hold the stream while it reads. */
   read(id: string): AsyncIterable<Uint8Array> {
-    return this.#homeOf(id).readStream(id);
+    return this.#storeFor(id).readStream(id);
   }
 
   check(id: string): void {
-    if (this.#holders.has(id)) return;
+    if (this.#refCounts.has(id)) return;
     throw new SlotyardError("ERR_NOT_FOUND", "the stream is gone, along with its job");
   }
 
   hold(ids: readonly string[]): void {
     for (let i = 0; i < ids.length; i++) {
-      this.#holders.set(ids[i], (this.#holders.get(ids[i]) ?? 0) + 1);
+      this.#refCounts.set(ids[i], (this.#refCounts.get(ids[i]) ?? 0) + 1);
     }
   }
 
   release(ids: readonly string[]): void {
     for (let i = 0; i < ids.length; i++) {
-      const left = (this.#holders.get(ids[i]) ?? 0) - 1;
-      if (left > 0) this.#holders.set(ids[i], left);
-      else if (this.#holders.delete(ids[i]) && !this.#isClosed) this.#remove(ids[i]);
+      const left = (this.#refCounts.get(ids[i]) ?? 0) - 1;
+      if (left > 0) this.#refCounts.set(ids[i], left);
+      else if (this.#refCounts.delete(ids[i]) && !this.#isClosed) this.#remove(ids[i]);
     }
   }
 
   /** Deletes what a crash left behind. Call it once every stored job holds its own. */
   async removeOrphans(): Promise<void> {
     for (const id of await this.#store.listStreams()) {
-      if (!this.#holders.has(id)) await this.#store.removeStream(id);
+      if (!this.#refCounts.has(id)) await this.#store.removeStream(id);
     }
   }
 
   /** Uploads must have been stopped. */
   async close(): Promise<void> {
-    while (this.#busy.size > 0) await Promise.allSettled(this.#busy);
+    while (this.#pendingOperations.size > 0) await Promise.allSettled(this.#pendingOperations);
     this.#isClosed = true;
-    for (const id of this.#holders.keys()) if (!isStoredStream(id)) this.#remove(id);
-    await Promise.allSettled(this.#busy);
+    for (const id of this.#refCounts.keys()) if (!isStoredStream(id)) this.#remove(id);
+    await Promise.allSettled(this.#pendingOperations);
   }
 
-  #homeOf(id: string): StreamStore {
+  #storeFor(id: string): StreamStore {
     return isStoredStream(id) ? this.#store : this.#spool;
   }
 
   #remove(id: string): void {
     // One that cannot be removed now is a stray at the next start.
-    this.#track(this.#homeOf(id).removeStream(id)).catch(ignore);
+    this.#track(this.#storeFor(id).removeStream(id)).catch(ignore);
   }
 
   async #track(work: Promise<void>): Promise<void> {
-    this.#busy.add(work);
-    await work.finally(() => this.#busy.delete(work));
+    this.#pendingOperations.add(work);
+    await work.finally(() => this.#pendingOperations.delete(work));
   }
 }

@@ -5,7 +5,7 @@ import type { SlotyardError } from "../../base/errors.js";
 import type { StoreChange } from "../../store/store.js";
 
 /** Writes a record's value. */
-export type Encode<T> = (subject: T, fields: FieldWriter) => void;
+export type RecordValueWriter<T> = (subject: T, fields: FieldWriter) => void;
 
 /** How subjects of one kind become records. */
 export interface RecordEncoder<T> {
@@ -22,14 +22,14 @@ export interface SyncWaiter {
 /** A record that must be written again, as its subject is by then. */
 export class PendingSave {
   readonly subject: unknown;
-  readonly #encode: Encode<never>;
+  readonly #encode: RecordValueWriter<never>;
 
-  constructor(subject: unknown, encode: Encode<never>) {
+  constructor(subject: unknown, encode: RecordValueWriter<never>) {
     this.subject = subject;
     this.#encode = encode;
   }
 
-  valueIn(fields: FieldWriter): Uint8Array {
+  encodeValue(fields: FieldWriter): Uint8Array {
     this.#encode(this.subject as never, fields);
     return fields.take();
   }
@@ -40,18 +40,18 @@ export class PendingInsert implements SyncWaiter {
   /** Whether its waiter counts on the records of an earlier insertion. */
   readonly isDependent: boolean;
   #subjects: readonly unknown[];
-  readonly #kind: RecordEncoder<unknown>;
+  readonly #encoder: RecordEncoder<unknown>;
   /** Unset once the insertion has failed, which can be before its turn among the waiters. */
   #waiter: SyncWaiter | undefined;
 
   constructor(
     subjects: readonly unknown[],
-    kind: RecordEncoder<unknown>,
+    encoder: RecordEncoder<unknown>,
     waiter: SyncWaiter,
     isDependent: boolean,
   ) {
     this.#subjects = subjects;
-    this.#kind = kind;
+    this.#encoder = encoder;
     this.#waiter = waiter;
     this.isDependent = isDependent;
   }
@@ -62,12 +62,12 @@ export class PendingInsert implements SyncWaiter {
   }
 
   keyAt(index: number): string {
-    return this.#kind.keyOf(this.#subjects[index]);
+    return this.#encoder.keyOf(this.#subjects[index]);
   }
 
   changeAt(index: number, fields: FieldWriter): StoreChange {
-    this.#kind.encode(this.#subjects[index], fields);
-    return pair(this.keyAt(index), fields.take());
+    this.#encoder.encode(this.#subjects[index], fields);
+    return makeChange(this.keyAt(index), fields.take());
   }
 
   synced(): void {
@@ -83,7 +83,7 @@ export class PendingInsert implements SyncWaiter {
 }
 
 /** Up to this many changes can be indexed later without a noticeable pause. */
-const MOST_UNINDEXED = 10_000;
+const MAX_UNINDEXED_CHANGES = 10_000;
 
 /** Encoded saves and deletions, the latest for each key. They stay here until a write succeeds. */
 export class EncodedChanges {
@@ -94,36 +94,36 @@ export class EncodedChanges {
   #indexes: Map<string, number> | undefined;
 
   /** Must come before each run of {@link set} calls, whose keys must differ from each other. */
-  expect(count: number): void {
-    if (this.changes.length > 0 || count > MOST_UNINDEXED) this.#index();
+  prepareFor(count: number): void {
+    if (this.changes.length > 0 || count > MAX_UNINDEXED_CHANGES) this.#ensureIndexes();
   }
 
   set(key: string, subject: unknown, value: Uint8Array | undefined): void {
     const index = this.#indexes?.get(key) ?? this.changes.length;
     this.#indexes?.set(key, index);
-    this.changes[index] = pair(key, value);
+    this.changes[index] = makeChange(key, value);
     this.#subjects[index] = subject;
   }
 
   /** Drops the save with this key, and returns its subject if there was one. */
   drop(key: string): unknown {
-    const index = this.#index().get(key);
+    const index = this.#ensureIndexes().get(key);
     if (index === undefined) return undefined;
     const subject = this.#subjects[index];
     const last = this.changes.length - 1;
-    this.#index().set(this.changes[last][0], index).delete(key);
+    this.#ensureIndexes().set(this.changes[last][0], index).delete(key);
     this.changes[index] = this.changes[last];
     this.#subjects[index] = this.#subjects[last];
     this.changes.length = this.#subjects.length = last;
     return subject;
   }
 
-  #index(): Map<string, number> {
+  #ensureIndexes(): Map<string, number> {
     return (this.#indexes ??= new Map(this.changes.map(([key], index) => [key, index])));
   }
 }
 
 /** An array that is not made by a literal: see job.ts. */
-function pair(...change: StoreChange): StoreChange {
+function makeChange(...change: StoreChange): StoreChange {
   return change;
 }

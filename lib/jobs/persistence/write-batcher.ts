@@ -25,12 +25,12 @@ import {
   EncodedChanges,
   PendingInsert,
   PendingSave,
-  type Encode,
+  type RecordValueWriter,
   type RecordEncoder,
   type SyncWaiter,
 } from "./pending-changes.js";
 
-export type { Encode, SyncWaiter } from "./pending-changes.js";
+export type { RecordValueWriter, SyncWaiter } from "./pending-changes.js";
 
 type AnySyncWaiter = SyncWaiter | (() => void);
 
@@ -68,9 +68,9 @@ export class WriteBatcher {
   /** Each of these is among the waiters too. */
   #insertions: PendingInsert[] = [];
   #waiters: AnySyncWaiter[] = [];
-  #state: "idle" | "due" | "writing" | "abandoned" = "idle";
-  #retry: Timer | undefined;
-  #trouble: "full" | "failing" | undefined;
+  #state: "idle" | "scheduled" | "writing" | "abandoned" = "idle";
+  #retryTimer: Timer | undefined;
+  #failureMode: "full" | "failing" | undefined;
 
   /** With no store, nothing is written, and waiters are called at the end of the turn. */
   constructor(store: StorePartition | undefined, clock: Clock, events: WriteEvents) {
@@ -83,12 +83,12 @@ export class WriteBatcher {
     return this.#store !== undefined;
   }
 
-  save<T>(key: string, subject: T, encode: Encode<T>): void {
-    this.#change(key, new PendingSave(subject, encode));
+  save<T>(key: string, subject: T, encode: RecordValueWriter<T>): void {
+    this.#recordChange(key, new PendingSave(subject, encode));
   }
 
   delete(key: string): void {
-    this.#change(key, undefined);
+    this.#recordChange(key, undefined);
   }
 
   /**
@@ -98,12 +98,12 @@ export class WriteBatcher {
    */
   insert<T>(
     subjects: readonly T[],
-    kind: RecordEncoder<T>,
+    encoder: RecordEncoder<T>,
     waiter: SyncWaiter,
     isDependent: boolean,
   ): void {
     if (!this.#store) return this.afterSync(waiter);
-    const insertion = new PendingInsert(subjects, kind, waiter, isDependent);
+    const insertion = new PendingInsert(subjects, encoder, waiter, isDependent);
     this.#insertions.push(insertion);
     this.afterSync(insertion);
   }
@@ -113,7 +113,7 @@ export class WriteBatcher {
     const canFail = typeof waiter !== "function";
     this.#waiters.push(waiter);
     // Someone who can be told of a failure should not wait for the next retry to hear of it.
-    if (!this.#retry || canFail) this.#schedule();
+    if (!this.#retryTimer || canFail) this.#schedule();
   }
 
   /** Resolves once all changes so far are stored, or rejects with `ERR_STORE`. */
@@ -124,43 +124,43 @@ export class WriteBatcher {
   /** Writes no more, and calls no waiter again. */
   abandon(): void {
     this.#state = "abandoned";
-    this.#retry?.cancel();
+    this.#retryTimer?.cancel();
   }
 
   #isAbandoned(): boolean {
     return this.#state === "abandoned";
   }
 
-  #change(key: string, change: PendingSave | undefined): void {
+  #recordChange(key: string, change: PendingSave | undefined): void {
     if (!this.#store) return;
     this.#changes.set(key, change);
-    if (!this.#retry) this.#schedule();
+    if (!this.#retryTimer) this.#schedule();
   }
 
   #schedule(): void {
     if (this.#state !== "idle") return;
-    this.#state = "due";
-    this.#retry?.cancel();
-    this.#retry = undefined;
+    this.#state = "scheduled";
+    this.#retryTimer?.cancel();
+    this.#retryTimer = undefined;
     setImmediate(() => void this.#write());
   }
 
   async #write(): Promise<void> {
-    if (this.#state !== "due") return;
+    if (this.#state !== "scheduled") return;
     this.#state = "writing";
     let batch;
     try {
       batch = await this.#writeWhatFits().catch(async (cause: unknown) => {
-        await this.#failed(storeError("the store failed", cause));
+        await this.#handleFailure(storeError("the store failed", cause));
         return undefined;
       });
-      if (batch) await this.#succeeded(batch);
+      if (batch) await this.#handleSuccess(batch);
     } finally {
-      this.#resume(batch !== undefined);
+      this.#scheduleNext(batch !== undefined);
     }
   }
 
-  #resume(hasSucceeded: boolean): void {
+  #scheduleNext(hasSucceeded: boolean): void {
     if (this.#isAbandoned()) return;
     this.#state = "idle";
     // After a failure, only a waiter that can fail brings the next write forward.
@@ -169,14 +169,14 @@ export class WriteBatcher {
       : this.#waiters.some((waiter) => typeof waiter !== "function");
     if (isDue) this.#schedule();
     else if (!hasSucceeded)
-      this.#retry = this.#clock.after(WRITE_RETRY_DELAY, () => this.#schedule());
+      this.#retryTimer = this.#clock.after(WRITE_RETRY_DELAY, () => this.#schedule());
   }
 
   /** Resolves with the batch that was stored, or with nothing once the journal is abandoned. */
   async #writeWhatFits(): Promise<WriteBatch | undefined> {
-    let full: StoreFullError | undefined;
+    let fullError: StoreFullError | undefined;
     for (;;) {
-      const batch = await this.#encode(full);
+      const batch = await this.#encode(fullError);
       if (!batch || this.#isAbandoned()) return undefined;
       try {
         const options = { evenIfFull: !batch.hasNewRecords };
@@ -185,10 +185,10 @@ export class WriteBatcher {
       } catch (cause) {
         if (this.#isAbandoned()) return undefined;
         const error = storeError("the store failed", cause);
-        if (error instanceof RecordsTooLargeError) await this.#leaveOut(error);
-        else if (error instanceof StoreFullError && batch.hasNewRecords) full = error;
+        if (error instanceof RecordsTooLargeError) await this.#dropOversized(error);
+        else if (error instanceof StoreFullError && batch.hasNewRecords) fullError = error;
         else throw error;
-        if (full && !this.#trouble) this.#report("full", full);
+        if (fullError && !this.#failureMode) this.#reportFailure("full", fullError);
       }
     }
   }
@@ -214,9 +214,9 @@ export class WriteBatcher {
         this.#encoding = this.#changes;
         this.#changes = new Map();
       }
-      this.#encoded.expect(this.#encoding.size);
+      this.#encoded.prepareFor(this.#encoding.size);
       for (const [key, save] of this.#encoding) {
-        const value = save?.valueIn(this.#fields);
+        const value = save?.encodeValue(this.#fields);
         this.#encoded.set(key, save?.subject, value);
         if (slice.isOver(value?.length)) await slice.next();
       }
@@ -230,51 +230,51 @@ export class WriteBatcher {
     };
   }
 
-  async #succeeded({ hasNewRecords, insertions, waiters }: WriteBatch): Promise<void> {
+  async #handleSuccess({ hasNewRecords, insertions, waiters }: WriteBatch): Promise<void> {
     if (this.#isAbandoned()) return;
     this.#encoded = new EncodedChanges();
     this.#insertions = this.#insertions.slice(insertions);
-    const due = this.#waiters;
-    this.#waiters = due.splice(waiters);
-    if (this.#trouble === "failing" || (this.#trouble && hasNewRecords)) {
-      this.#trouble = undefined;
+    const batchWaiters = this.#waiters;
+    this.#waiters = batchWaiters.splice(waiters);
+    if (this.#failureMode === "failing" || (this.#failureMode && hasNewRecords)) {
+      this.#failureMode = undefined;
       this.#events.recovered();
     }
     const slice = new TimeSlice();
-    for (let i = 0; i < due.length && !this.#isAbandoned(); i++) {
-      const waiter = due[i];
+    for (let i = 0; i < batchWaiters.length && !this.#isAbandoned(); i++) {
+      const waiter = batchWaiters[i];
       if (typeof waiter === "function") waiter();
       else waiter.synced();
       if (slice.isOver()) await slice.next();
     }
   }
 
-  async #failed(error: SlotyardError): Promise<void> {
+  async #handleFailure(error: SlotyardError): Promise<void> {
     if (this.#isAbandoned()) return;
-    if (this.#trouble !== "failing") this.#report("failing", error);
+    if (this.#failureMode !== "failing") this.#reportFailure("failing", error);
     const slice = new TimeSlice();
-    const patient: AnySyncWaiter[] = [];
+    const stillWaiting: AnySyncWaiter[] = [];
     // Those that came after the write began fail too: one may rest on an insertion that is refused.
     for (let i = 0; i < this.#waiters.length && !this.#isAbandoned(); i++) {
       const waiter = this.#waiters[i];
-      if (typeof waiter === "function") patient.push(waiter);
+      if (typeof waiter === "function") stillWaiting.push(waiter);
       else waiter.failed(error);
       if (slice.isOver()) await slice.next();
     }
-    this.#waiters = patient;
+    this.#waiters = stillWaiting;
     this.#insertions = [];
   }
 
   /** Gives up the records that the store cannot hold, so that they do not block the others. */
-  async #leaveOut({ keys, message }: RecordsTooLargeError): Promise<void> {
+  async #dropOversized({ keys, message }: RecordsTooLargeError): Promise<void> {
     const error = new SlotyardError("ERR_TOO_LARGE", message);
     const slice = new TimeSlice();
-    let knockOn: SlotyardError | undefined;
+    let dependentError: SlotyardError | undefined;
     for (const insertion of this.#insertions) {
-      if (knockOn && insertion.isDependent) insertion.failed(knockOn);
+      if (dependentError && insertion.isDependent) insertion.failed(dependentError);
       for (let i = 0; i < insertion.length; i++) {
         if (keys.has(insertion.keyAt(i))) {
-          knockOn ??= storeError(`an add that this one may repeat has failed: ${message}`);
+          dependentError ??= storeError(`an add that this one may repeat has failed: ${message}`);
           insertion.failed(error);
         }
         if (slice.isOver()) await slice.next();
@@ -289,8 +289,8 @@ export class WriteBatcher {
     }
   }
 
-  #report(trouble: "full" | "failing", error: SlotyardError): void {
-    this.#trouble = trouble;
+  #reportFailure(mode: "full" | "failing", error: SlotyardError): void {
+    this.#failureMode = mode;
     this.#events.failing(error);
   }
 }

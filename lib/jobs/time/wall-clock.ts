@@ -15,11 +15,11 @@ import { TimerHeap, CallbackTimer } from "../../dispatch/index.js";
 /** Timers run on the steady clock, so a step of the wall clock is noticed only by looking this often. */
 const WALL_CLOCK_CHECK_INTERVAL = 1000;
 
-const now = () => Date.now();
+const readWallClock = () => Date.now();
 
 const timers: TimerHeap = new TimerHeap(
   {
-    now,
+    now: readWallClock,
     after: (ms, callback) => systemClock.after(Math.min(ms, WALL_CLOCK_CHECK_INTERVAL), callback),
   },
   () => {
@@ -33,7 +33,7 @@ const dueCallbacks = new StepQueue();
 
 /** The time of day, with timers that wait for it. All of them share one timer of the system's. */
 export const wallClock: Clock = {
-  now,
+  now: readWallClock,
 
   after(ms, callback) {
     let isCancelled = false;
@@ -46,7 +46,7 @@ export const wallClock: Clock = {
       timers.syncClockTimer();
     };
     // What is due already must not be put off by a step back.
-    setTimer(ms > 0 ? now() + ms : -Infinity);
+    setTimer(ms > 0 ? readWallClock() + ms : -Infinity);
     return {
       cancel() {
         isCancelled = true;

@@ -8,42 +8,42 @@ export type EventListener = (event: WireEvent) => void;
 
 /** Who watches a partition, a queue in it, or one job. A node for each, dropped when empty. */
 export class EventBus {
-  readonly #watchers = new Set<EventListener>();
-  readonly #below = new Map<string, EventBus>();
+  readonly #listeners = new Set<EventListener>();
+  readonly #children = new Map<string, EventBus>();
 
   /** `path` is empty, a queue's name, or that and a job's id. Returns what ends the watch. */
-  subscribe(path: readonly string[], watcher: EventListener): () => void {
+  subscribe(path: readonly string[], listener: EventListener): () => void {
     if (path.length === 0) {
-      this.#watchers.add(watcher);
-      return () => void this.#watchers.delete(watcher);
+      this.#listeners.add(listener);
+      return () => void this.#listeners.delete(listener);
     }
     const [name, ...rest] = path;
-    const node = this.#below.get(name) ?? new EventBus();
-    this.#below.set(name, node);
-    const unwatch = node.subscribe(rest, watcher);
+    const node = this.#children.get(name) ?? new EventBus();
+    this.#children.set(name, node);
+    const unsubscribe = node.subscribe(rest, listener);
     return () => {
-      unwatch();
-      if (node.isEmpty && this.#below.get(name) === node) this.#below.delete(name);
+      unsubscribe();
+      if (node.isEmpty && this.#children.get(name) === node) this.#children.delete(name);
     };
   }
 
   get isEmpty(): boolean {
-    return this.#watchers.size === 0 && this.#below.size === 0;
+    return this.#listeners.size === 0 && this.#children.size === 0;
   }
 
   /** Whether an event of this job is worth making. */
   hasListenerFor(queue: string, id: string): boolean {
-    if (this.#watchers.size > 0) return true;
-    const node = this.#below.get(queue);
-    return node !== undefined && (node.#watchers.size > 0 || node.#below.has(id));
+    if (this.#listeners.size > 0) return true;
+    const node = this.#children.get(queue);
+    return node !== undefined && (node.#listeners.size > 0 || node.#children.has(id));
   }
 
   publish(event: WireEvent): void {
-    const queue = this.#below.get(event.queue);
+    const queue = this.#children.get(event.queue);
     const job =
-      queue && "job" in event && event.job.stored ? queue.#below.get(event.id) : undefined;
+      queue && "job" in event && event.job.stored ? queue.#children.get(event.id) : undefined;
     for (const node of [this, queue, job]) {
-      if (node) for (const watcher of node.#watchers) watcher(event);
+      if (node) for (const listener of node.#listeners) listener(event);
     }
   }
 }

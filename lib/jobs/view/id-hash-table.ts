@@ -1,7 +1,7 @@
 import type { ManagedJob } from "../job/job.js";
 
 // So that nobody can prepare ids that all clash.
-const SEED = crypto.getRandomValues(new Int32Array(1))[0];
+const ID_HASH_SEED = crypto.getRandomValues(new Int32Array(1))[0];
 
 /**
  * Finds an id's entry in a list of jobs that only grows, and in which a deleted job leaves a gap.
@@ -12,12 +12,12 @@ export class IdHashTable {
   /** By entry. */
   readonly #hashes: Int32Array;
   /** Open addressing, at most half full. A place holds an entry plus 1. */
-  readonly #places: Int32Array;
+  readonly #cells: Int32Array;
 
   /** `capacity` is a power of two, and bounds the entries. */
   constructor(capacity: number) {
     this.#hashes = new Int32Array(capacity);
-    this.#places = new Int32Array(2 * capacity);
+    this.#cells = new Int32Array(2 * capacity);
   }
 
   hashAt(entry: number): number {
@@ -30,19 +30,19 @@ export class IdHashTable {
     entries: number,
     jobs: readonly (ManagedJob | undefined)[],
   ): IdHashTable {
-    const index = new IdHashTable(capacity);
+    const table = new IdHashTable(capacity);
     for (let entry = 0; entry < entries; entry++) {
-      if (jobs[entry] !== undefined) index.add(entry, this.#hashes[entry], jobs);
+      if (jobs[entry] !== undefined) table.add(entry, this.#hashes[entry], jobs);
     }
-    return index;
+    return table;
   }
 
   /** Of several jobs with this id, the latest. */
   find(id: string, jobs: readonly (ManagedJob | undefined)[]): ManagedJob | undefined {
     const hash = hashOf(id);
-    const mask = this.#places.length - 1;
+    const mask = this.#cells.length - 1;
     let found: ManagedJob | undefined;
-    for (let at = hash & mask, entry; (entry = this.#places[at] - 1) >= 0; at = (at + 1) & mask) {
+    for (let at = hash & mask, entry; (entry = this.#cells[at] - 1) >= 0; at = (at + 1) & mask) {
       const job = this.#hashes[entry] === hash ? jobs[entry] : undefined;
       if (job?.givenId === id && !(found && found.viewIndex > entry)) found = job;
     }
@@ -50,20 +50,20 @@ export class IdHashTable {
   }
 
   add(entry: number, hash: number, jobs: readonly (ManagedJob | undefined)[]): void {
-    const mask = this.#places.length - 1;
+    const mask = this.#cells.length - 1;
     let at = hash & mask;
     // The place of a deleted namesake is taken over, or an id that is used again and again would
     // leave a long trail.
-    for (let other; (other = this.#places[at] - 1) >= 0; at = (at + 1) & mask) {
+    for (let other; (other = this.#cells[at] - 1) >= 0; at = (at + 1) & mask) {
       if (this.#hashes[other] === hash && !jobs[other]) break;
     }
     this.#hashes[entry] = hash;
-    this.#places[at] = entry + 1;
+    this.#cells[at] = entry + 1;
   }
 }
 
 export function hashOf(id: string): number {
-  let hash = SEED;
+  let hash = ID_HASH_SEED;
   for (let i = 0; i < id.length; i++) {
     hash = Math.imul(hash ^ id.charCodeAt(i), 0x9e3779b1);
     hash ^= hash >>> 15;

@@ -13,18 +13,18 @@ export interface LossHandler {
 interface WorkerLoss {
   readonly jobs: readonly ManagedJob[];
   /** Those that it was the last chance for, until they fail or their worker comes back. */
-  doomed: ManagedJob[];
+  jobsToFail: ManagedJob[];
   timer: Timer;
 }
 
 /** How long a job that has had its last chance waits for its worker to come back. */
-const GRACE = 1000;
+const RECONNECT_GRACE_PERIOD = 1000;
 /** How long after its loss a worker's return still takes that loss off its jobs. */
 const LOSS_REFUND_WINDOW = 60_000;
 /** A job on its last chance runs among this many times fewer jobs than it was last lost with. */
-const NARROWING = 8;
+const SUSPECT_NARROWING_FACTOR = 8;
 /** How many losses past `maxWorkerLosses` a job is allowed while it has never been lost alone. */
-const LOSSES_IN_DOUBT = 6;
+const MAX_EXTRA_SHARED_LOSSES = 6;
 
 /**
  * Counts lost workers against their jobs, so that one job cannot go on killing workers for ever.
@@ -47,14 +47,14 @@ export class WorkerLossTracker {
   /** The most jobs that a worker may run while this is one of them. It is finite on a last chance. */
   maxJobsWith({ runtime }: ManagedJob): number {
     if (!runtime?.losses || runtime.losses < this.#handler.maxWorkerLosses - 1) return Infinity;
-    return Math.max(1, Math.floor(runtime.jobsOnLostWorker / NARROWING));
+    return Math.max(1, Math.floor(runtime.jobsOnLostWorker / SUSPECT_NARROWING_FACTOR));
   }
 
   /** How many workers a job has lost since it first came to its last chance. */
   furtherLossesOf(job: ManagedJob): number {
     return Math.min(
       job.ensureRuntime().losses - (this.#handler.maxWorkerLosses - 1),
-      LOSSES_IN_DOUBT,
+      MAX_EXTRA_SHARED_LOSSES,
     );
   }
 
@@ -67,16 +67,16 @@ export class WorkerLossTracker {
       job.ensureRuntime().jobsOnLostWorker = jobs.length;
     }
     // A limit of 1 asks that a job is never run again after a loss, whoever caused it.
-    const limit = jobs.length === 1 || max === 1 ? max : max + LOSSES_IN_DOUBT;
-    const isDoomed = (job: ManagedJob) => job.ensureRuntime().losses >= limit;
+    const limit = jobs.length === 1 || max === 1 ? max : max + MAX_EXTRA_SHARED_LOSSES;
+    const hasReachedLimit = (job: ManagedJob) => job.ensureRuntime().losses >= limit;
     const loss: WorkerLoss = {
       jobs,
-      doomed: jobs.filter(isDoomed),
-      timer: this.#clock.after(GRACE, () => this.#condemn(workerId, loss)),
+      jobsToFail: jobs.filter(hasReachedLimit),
+      timer: this.#clock.after(RECONNECT_GRACE_PERIOD, () => this.#endGracePeriod(workerId, loss)),
     };
     this.#byWorker.set(workerId, loss);
     for (const job of jobs) this.#handler.save(job);
-    this.#handler.requeue(jobs.filter((job) => !isDoomed(job)));
+    this.#handler.requeue(jobs.filter((job) => !hasReachedLimit(job)));
   }
 
   /** The worker is back. Returns the jobs that it had. */
@@ -89,7 +89,7 @@ export class WorkerLossTracker {
       job.ensureRuntime().losses--;
       this.#handler.save(job);
     }
-    this.#handler.requeue(loss.doomed.filter(isOrphan));
+    this.#handler.requeue(loss.jobsToFail.filter(isRunningUnassigned));
     return loss.jobs;
   }
 
@@ -97,9 +97,9 @@ export class WorkerLossTracker {
     for (const { timer } of this.#byWorker.values()) timer.cancel();
   }
 
-  #condemn(workerId: string, loss: WorkerLoss): void {
+  #endGracePeriod(workerId: string, loss: WorkerLoss): void {
     loss.timer = this.#clock.after(LOSS_REFUND_WINDOW, () => this.#byWorker.delete(workerId));
-    for (const job of loss.doomed.splice(0).filter(isOrphan)) {
+    for (const job of loss.jobsToFail.splice(0).filter(isRunningUnassigned)) {
       const message = `its worker was lost each time that it ran, ${job.ensureRuntime().losses} in all`;
       this.#handler.abandon(job, new SlotyardError("ERR_WORKER_LOST", message));
     }
@@ -107,6 +107,6 @@ export class WorkerLossTracker {
 }
 
 /** It may have timed out or been cancelled during the grace. */
-function isOrphan(job: ManagedJob): boolean {
+function isRunningUnassigned(job: ManagedJob): boolean {
   return job.phase === "running" && !job.assignment;
 }

@@ -4,7 +4,7 @@ import type { Dispatcher } from "../../dispatch/index.js";
 import type { ManagedJob } from "../job/job.js";
 
 /** Up to this many jobs that were passed over are offered again whenever a slot comes free. */
-const FEW_SKIPS = 256;
+const MAX_SKIPS_TO_RECONSIDER_AT_ONCE = 256;
 /** They are offered this often in any case, since `selectWorker` may go by what we cannot see. */
 const RECONSIDER_INTERVAL = 1000;
 
@@ -12,12 +12,12 @@ const RECONSIDER_INTERVAL = 1000;
 export class RedispatchTimer {
   readonly #dispatcher: Dispatcher<ManagedJob>;
   readonly #clock: Clock;
-  #skips = 0;
-  #reconsidering: Timer | undefined;
-  #isHurrying = false;
-  #isUrgent = false;
+  #skipCount = 0;
+  #reconsiderTimer: Timer | undefined;
+  #isTimerShortened = false;
+  #mustReconsider = false;
   /** Set while no job is to be placed for a moment. */
-  #pause: Timer | undefined;
+  #pauseTimer: Timer | undefined;
 
   constructor(dispatcher: Dispatcher<ManagedJob>, clock: Clock) {
     this.#dispatcher = dispatcher;
@@ -25,13 +25,13 @@ export class RedispatchTimer {
   }
 
   get isPaused(): boolean {
-    return this.#pause !== undefined;
+    return this.#pauseTimer !== undefined;
   }
 
   /** Looks for work again after `ms`. */
   pause(ms: number): void {
-    this.#pause ??= this.#clock.after(ms, () => {
-      this.#pause = undefined;
+    this.#pauseTimer ??= this.#clock.after(ms, () => {
+      this.#pauseTimer = undefined;
       this.#dispatcher.wake();
     });
   }
@@ -39,40 +39,45 @@ export class RedispatchTimer {
   /** A job has been passed over. */
   skipped(): void {
     // To pass over a whole backlog takes many turns of the event loop, and must not begin anew midway.
-    const mustYield = isEndOfStep(++this.#skips);
+    const mustYield = isEndOfStep(++this.#skipCount);
     if (mustYield) this.pause(0);
-    if (mustYield || this.#skips === 1) this.#reconsiderAfter(RECONSIDER_INTERVAL, false);
+    if (mustYield || this.#skipCount === 1) this.#reconsiderAfter(RECONSIDER_INTERVAL, false);
   }
 
   /** Makes the next {@link wake} offer the jobs that were passed over, however many they are. */
   reconsiderNext(): void {
-    this.#isUrgent = true;
+    this.#mustReconsider = true;
   }
 
   /** Looks for work for the slots that are free. */
   wake(): void {
-    if (this.#isUrgent || (this.#skips > 0 && this.#skips <= FEW_SKIPS)) return this.reconsider();
+    if (
+      this.#mustReconsider ||
+      (this.#skipCount > 0 && this.#skipCount <= MAX_SKIPS_TO_RECONSIDER_AT_ONCE)
+    )
+      return this.reconsider();
     // To ask about each of many at every free slot would leave time for nothing else.
-    if (this.#skips > 0 && !this.#isHurrying) this.#reconsiderAfter(this.#skips / 100, true);
+    if (this.#skipCount > 0 && !this.#isTimerShortened)
+      this.#reconsiderAfter(this.#skipCount / 100, true);
     this.#dispatcher.wake();
   }
 
   /** Offers every waiting job again. */
   reconsider(): void {
-    this.#reconsidering?.cancel();
-    this.#isHurrying = this.#isUrgent = false;
-    this.#skips = 0;
+    this.#reconsiderTimer?.cancel();
+    this.#isTimerShortened = this.#mustReconsider = false;
+    this.#skipCount = 0;
     this.#dispatcher.reconsider();
   }
 
   close(): void {
-    this.#reconsidering?.cancel();
-    this.#pause?.cancel();
+    this.#reconsiderTimer?.cancel();
+    this.#pauseTimer?.cancel();
   }
 
-  #reconsiderAfter(ms: number, isHurrying: boolean): void {
-    this.#reconsidering?.cancel();
-    this.#reconsidering = this.#clock.after(ms, () => this.reconsider());
-    this.#isHurrying = isHurrying;
+  #reconsiderAfter(ms: number, isShortened: boolean): void {
+    this.#reconsiderTimer?.cancel();
+    this.#reconsiderTimer = this.#clock.after(ms, () => this.reconsider());
+    this.#isTimerShortened = isShortened;
   }
 }

@@ -20,7 +20,7 @@ export class SuspectJobIsolation {
   readonly #clock: Clock;
   readonly #events: IsolationEvents;
   readonly #timers = new Map<RegisteredWorker, Timer>();
-  #hasLapsed = false;
+  #hasExpired = false;
 
   constructor(clock: Clock, events: IsolationEvents) {
     this.#clock = clock;
@@ -32,15 +32,16 @@ export class SuspectJobIsolation {
    * is being emptied. Returns true if the job has waited long enough, and should start there anyway.
    */
   makeRoom(worker: RegisteredWorker, maxJobs: number): boolean {
-    if (!this.#hasLapsed && this.#timers.size === 0) this.#limit(worker, maxJobs, ISOLATION_TIME);
-    return this.#hasLapsed;
+    if (!this.#hasExpired && this.#timers.size === 0)
+      this.#setLimit(worker, maxJobs, ISOLATION_TIME);
+    return this.#hasExpired;
   }
 
   /** A job on its last chance has started. Each further loss that it has had doubles its time. */
   started(worker: RegisteredWorker, maxJobs: number, furtherLosses: number): void {
-    this.#hasLapsed = false;
+    this.#hasExpired = false;
     worker.maxSuspects = Math.min(worker.maxSuspects, maxJobs);
-    this.#limit(worker, Math.min(worker.maxJobs, maxJobs), ISOLATION_TIME * 2 ** furtherLosses);
+    this.#setLimit(worker, Math.min(worker.maxJobs, maxJobs), ISOLATION_TIME * 2 ** furtherLosses);
   }
 
   /** Returns true if the attempt's end has lifted its worker's limit. */
@@ -64,20 +65,20 @@ export class SuspectJobIsolation {
     for (const timer of this.#timers.values()) timer.cancel();
   }
 
-  #limit(worker: RegisteredWorker, maxJobs: number, ms: number): void {
+  #setLimit(worker: RegisteredWorker, maxJobs: number, ms: number): void {
     this.#timers.get(worker)?.cancel();
     this.#timers.set(
       worker,
-      this.#clock.after(ms, () => this.#lapse(worker)),
+      this.#clock.after(ms, () => this.#expire(worker)),
     );
     worker.maxJobs = maxJobs;
     this.#events.changed(worker);
   }
 
-  #lapse(worker: RegisteredWorker): void {
+  #expire(worker: RegisteredWorker): void {
     this.lift(worker);
-    this.#hasLapsed = true;
+    this.#hasExpired = true;
     this.#events.lapsed();
-    this.#hasLapsed = false;
+    this.#hasExpired = false;
   }
 }

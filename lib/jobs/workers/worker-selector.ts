@@ -8,7 +8,7 @@ export class WorkerSelector {
   readonly #queue: string;
   readonly #choose: ChooseWorker | undefined;
   /** The workers that could take something. */
-  readonly #available = new Heap<RegisteredWorker>(isBetter);
+  readonly #available = new Heap<RegisteredWorker>(isBetterWorker);
 
   constructor(queue: string, choose: ChooseWorker | undefined) {
     this.#queue = queue;
@@ -35,33 +35,35 @@ export class WorkerSelector {
     if (!best) return "wait";
     if (maxJobs === Infinity && !this.#choose && best.slots.canAcquire(job.priority)) return best;
 
-    const roomy = this.#available.members.filter(
+    const withFreeSlot = this.#available.members.filter(
       (worker) => worker.slots.canAcquire(job.priority) && worker.link.isReady,
     );
-    if (roomy.length === 0) return "wait";
-    if (maxJobs === Infinity) return this.#chooseAmong(roomy, job) ?? "skip";
+    if (withFreeSlot.length === 0) return "wait";
+    if (maxJobs === Infinity) return this.#chooseAmong(withFreeSlot, job) ?? "skip";
 
-    const allowed = roomy.filter((each) => each.suspects < Math.min(maxJobs, each.maxSuspects));
-    const fit = allowed.filter((worker) => worker.slots.taken < maxJobs);
-    const chosen = this.#chooseAmong(fit, job);
-    if (chosen ?? fit.length === allowed.length) return chosen ?? "skip";
+    const allowed = withFreeSlot.filter(
+      (each) => each.suspects < Math.min(maxJobs, each.maxSuspects),
+    );
+    const underLimit = allowed.filter((worker) => worker.slots.taken < maxJobs);
+    const chosen = this.#chooseAmong(underLimit, job);
+    if (chosen ?? underLimit.length === allowed.length) return chosen ?? "skip";
     return this.#chooseAmong(allowed, job) ?? "skip";
   }
 
   #chooseAmong(workers: RegisteredWorker[], job: ManagedJob): RegisteredWorker | undefined {
     if (workers.length === 0) return undefined;
-    if (!this.#choose) return workers.reduce((a, b) => (isBetter(a, b) ? a : b));
-    workers.sort((a, b) => (isBetter(a, b) ? -1 : 1));
+    if (!this.#choose) return workers.reduce((a, b) => (isBetterWorker(a, b) ? a : b));
+    workers.sort((a, b) => (isBetterWorker(a, b) ? -1 : 1));
     const offered = workers.map((worker) => worker.describe(this.#queue));
     const chosen = this.#choose(job, offered)?.id;
     return workers.find((worker) => worker.id === chosen);
   }
 }
 
-function isBetter(
-  { slots: a, lastStart: aTurn }: RegisteredWorker,
-  { slots: b, lastStart: bTurn }: RegisteredWorker,
+function isBetterWorker(
+  { slots: a, lastStart: aLastStart }: RegisteredWorker,
+  { slots: b, lastStart: bLastStart }: RegisteredWorker,
 ): boolean {
   if (a.free !== b.free) return a.free > b.free;
-  return a.taken === b.taken ? aTurn < bTurn : a.taken < b.taken;
+  return a.taken === b.taken ? aLastStart < bLastStart : a.taken < b.taken;
 }

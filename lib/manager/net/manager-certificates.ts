@@ -9,27 +9,27 @@ import { connectTls } from "../../protocol/links/tls-connect.js";
 import type { ManagerClientTls } from "../../protocol/links/tls-options.js";
 
 /** How long a manager's answer is reused, so that refused peers cannot cause a flood of lookups. */
-const REUSE_TIME = 1000;
+const LOOKUP_CACHE_TTL = 1000;
 const LOOKUP_TIMEOUT = 2000;
 
 /** Recognises the certificates of the other managers that share this one's store. */
 export class ManagerCertificates {
   readonly #tls: ManagerClientTls;
-  readonly #managers: () => readonly string[];
+  readonly #managerUrls: () => readonly string[];
   /** By a manager's URL, the certificate that it serves with, if this manager trusts that. */
   readonly #lookups = new Map<string, Promise<Buffer | undefined>>();
   readonly #cancellations = new Set<() => void>();
 
   /** `managers` gives the URLs that the other managers advertise now. */
-  constructor(tls: ManagerClientTls, managers: () => readonly string[]) {
+  constructor(tls: ManagerClientTls, managerUrls: () => readonly string[]) {
     // A lookup presents no certificate, or the other manager would look this one up in return.
     this.#tls = { ca: tls.ca, ownCertificate: tls.ownCertificate };
-    this.#managers = managers;
+    this.#managerUrls = managerUrls;
   }
 
   /** Whether another manager serves with this certificate, which is in DER form. Never rejects. */
   async includes(certificate: Buffer): Promise<boolean> {
-    const matches = this.#managers().map(async (url) => {
+    const matches = this.#managerUrls().map(async (url) => {
       if (!(await this.#certificateAt(url))?.equals(certificate)) throw new Error("no match");
     });
     // The first match decides, so a manager that is down holds up nobody.
@@ -48,7 +48,7 @@ export class ManagerCertificates {
     let lookup = this.#lookups.get(url);
     if (!lookup) {
       lookup = this.#lookUp(url).finally(() => {
-        setTimeout(() => this.#lookups.delete(url), REUSE_TIME).unref();
+        setTimeout(() => this.#lookups.delete(url), LOOKUP_CACHE_TTL).unref();
       });
       this.#lookups.set(url, lookup);
     }

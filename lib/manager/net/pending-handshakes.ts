@@ -23,7 +23,7 @@ export class PendingHandshakes {
       setImmediate(() => this.#evict(timer, `no hello came within ${this.#timeout} ms`));
     }, this.#timeout);
     this.#pending.set(timer, evict);
-    return () => this.#leave(timer);
+    return () => this.#remove(timer);
   }
 
   close(): void {
@@ -32,11 +32,11 @@ export class PendingHandshakes {
 
   #evict(timer: NodeJS.Timeout, reason: string): void {
     const evict = this.#pending.get(timer);
-    this.#leave(timer);
+    this.#remove(timer);
     evict?.(reason);
   }
 
-  #leave(timer: NodeJS.Timeout): void {
+  #remove(timer: NodeJS.Timeout): void {
     clearTimeout(timer);
     this.#pending.delete(timer);
   }

@@ -21,85 +21,86 @@ export interface ProtocolHandlers {
   warning(message: string, cause: unknown): void;
 }
 
-export const NEEDS_TLS = "this manager takes only TLS; use a tls://, wss:// or https:// URL";
+export const TLS_REQUIRED_MESSAGE =
+  "this manager takes only TLS; use a tls://, wss:// or https:// URL";
 
 /** Tells our own protocol, TLS and HTTP apart on one port, by the first byte. */
 export class ProtocolDetector {
-  readonly #destinations: ProtocolHandlers;
+  readonly #handlers: ProtocolHandlers;
   readonly #handshakes: PendingHandshakes;
   readonly #tls: TlsAcceptor | undefined;
   /** Those that were given to TLS or HTTP, which do not close them for us. */
-  readonly #passed = new Set<Duplex>();
+  readonly #delegatedSockets = new Set<Duplex>();
   readonly #maxConnections: number;
   #web: Promise<Web> | undefined;
 
-  constructor(
-    { tls, maxConnections, helloTimeout }: ManagerSettings,
-    destinations: ProtocolHandlers,
-  ) {
-    this.#destinations = destinations;
+  constructor({ tls, maxConnections, helloTimeout }: ManagerSettings, handlers: ProtocolHandlers) {
+    this.#handlers = handlers;
     this.#maxConnections = maxConnections;
     this.#handshakes = new PendingHandshakes(maxConnections, helloTimeout);
     if (!tls) return;
     this.#tls = new TlsAcceptor(tls, helloTimeout, {
       secured: (socket) => this.handle(socket),
-      managers: () => destinations.managers(),
+      managers: () => handlers.managers(),
     });
   }
 
   handle(socket: Duplex): void {
-    const leave = this.#handshakes.add((reason) => {
-      socket.off("data", sort);
+    const endHandshake = this.#handshakes.add((reason) => {
+      socket.off("data", onData);
       refuseSocket(socket, goodbyeFrame(new SlotyardError("ERR_TIMEOUT", reason)));
     });
     let head: Buffer | undefined;
-    const sort = (chunk: Buffer) => {
+    const onData = (chunk: Buffer) => {
       head = head ? Buffer.concat([head, chunk]) : chunk;
-      if (sniff(head[0]) === "tls" && this.#tls?.needsMore(head)) return;
-      leave();
-      socket.off("data", sort).pause().unshift(head);
-      this.#sort(socket, head);
+      if (sniff(head[0]) === "tls" && this.#tls?.needsMoreBytes(head)) return;
+      endHandshake();
+      socket.off("data", onData).pause().unshift(head);
+      this.#dispatch(socket, head);
     };
-    socket.on("error", ignore).once("close", leave).on("data", sort).resume();
+    socket.on("error", ignore).once("close", endHandshake).on("data", onData).resume();
   }
 
   async close(): Promise<void> {
     this.#handshakes.close();
     this.#tls?.close();
     await this.#web?.then((web) => web.close(), ignore);
-    for (const socket of this.#passed) socket.destroy();
+    for (const socket of this.#delegatedSockets) socket.destroy();
   }
 
-  #sort(socket: Duplex, head: Buffer): void {
+  #dispatch(socket: Duplex, head: Buffer): void {
     const protocol = sniff(head[0]);
     const isSecure = socket instanceof TLSSocket;
     if (protocol === "tls" && this.#tls && !isSecure) {
-      if (this.#pass(socket)) this.#tls.accept(socket, head);
+      if (this.#trackDelegated(socket)) this.#tls.accept(socket, head);
     } else if (protocol === "tls" || protocol === "unknown") {
       refuseSocket(socket, goodbyeFrame(notOurProtocol()));
     } else if (this.#tls && !isSecure) {
-      const refusal = new SlotyardError("ERR_AUTH", NEEDS_TLS);
-      refuseSocket(socket, protocol === "http" ? httpRefusal(NEEDS_TLS) : goodbyeFrame(refusal));
+      const refusal = new SlotyardError("ERR_AUTH", TLS_REQUIRED_MESSAGE);
+      refuseSocket(
+        socket,
+        protocol === "http" ? httpRefusal(TLS_REQUIRED_MESSAGE) : goodbyeFrame(refusal),
+      );
     } else if (protocol === "slotyard") {
-      this.#destinations.accept(new SocketLink(socket));
-    } else if (isSecure || this.#pass(socket)) {
-      (this.#web ??= this.#destinations.loadWeb()).then(
+      this.#handlers.accept(new SocketLink(socket));
+    } else if (isSecure || this.#trackDelegated(socket)) {
+      (this.#web ??= this.#handlers.loadWeb()).then(
         (web) => web.handle(socket),
         (error: unknown) => {
           socket.destroy();
-          this.#destinations.warning("HTTP is not available", error);
+          this.#handlers.warning("HTTP is not available", error);
         },
       );
     }
   }
 
-  #pass(socket: Duplex): boolean {
+  #trackDelegated(socket: Duplex): boolean {
     // Twice the limit, so that a peer over TLS gets far enough to be told that the manager is full.
-    if (this.#passed.size >= 2 * this.#maxConnections) {
+    if (this.#delegatedSockets.size >= 2 * this.#maxConnections) {
       socket.destroy();
       return false;
     }
-    this.#passed.add(socket.once("close", () => this.#passed.delete(socket)));
+    this.#delegatedSockets.add(socket.once("close", () => this.#delegatedSockets.delete(socket)));
     return true;
   }
 }

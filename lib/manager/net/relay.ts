@@ -2,38 +2,38 @@ import type { Socket } from "node:net";
 import type { Link } from "../../protocol/links/link.js";
 import { SocketLink } from "../../protocol/links/socket-link.js";
 
-const MOST_UNSENT = 1024 * 1024;
+const MAX_RELAY_UNSENT_BYTES = 1024 * 1024;
 // A WebSocket does not say when it has drained.
-const DRAIN_CHECK = 10;
+const DRAIN_POLL_INTERVAL = 10;
 
 /**
  * Copies bytes both ways between a peer and the door, for a connection that cannot be handed over:
  * one that is inside TLS, or that someone has begun to read. Returns the link to the door.
  */
 export function relay(peer: Link, router: Socket, onEnd: () => void): Link {
-  const inner = new SocketLink(router);
-  let waiting: NodeJS.Timeout | undefined;
+  const routerLink = new SocketLink(router);
+  let pollTimer: NodeJS.Timeout | undefined;
   // A peer that reads slowly must look slow to the process that serves it.
-  const holdBack = () => {
-    const isBehind = peer.unsent > MOST_UNSENT;
-    waiting = isBehind ? setTimeout(holdBack, DRAIN_CHECK) : undefined;
+  const applyBackpressure = () => {
+    const isBehind = peer.unsent > MAX_RELAY_UNSENT_BYTES;
+    pollTimer = isBehind ? setTimeout(applyBackpressure, DRAIN_POLL_INTERVAL) : undefined;
     if (isBehind) router.pause();
     else router.resume();
   };
-  inner.listen({
+  routerLink.listen({
     received(bytes) {
       peer.send(bytes);
-      if (!waiting) holdBack();
+      if (!pollTimer) applyBackpressure();
     },
     closed: () => peer.close(),
   });
   peer.listen({
-    received: (bytes) => inner.send(bytes),
+    received: (bytes) => routerLink.send(bytes),
     closed() {
-      clearTimeout(waiting);
-      inner.close();
+      clearTimeout(pollTimer);
+      routerLink.close();
       onEnd();
     },
   });
-  return inner;
+  return routerLink;
 }

@@ -5,7 +5,7 @@ import { ignore } from "../../base/async/deferred.js";
 import type { ListenAddress } from "../options.js";
 
 // The kernel caps this. A thousand workers may all come back in the same moment.
-const BACKLOG = 4096;
+const LISTEN_BACKLOG = 4096;
 
 /** A listening socket whose connections come unread, so that they can be handed over. */
 export class SocketListener {
@@ -17,12 +17,12 @@ export class SocketListener {
   }
 
   /** Resolves with where it listens, which differs from `where` if the port was 0. */
-  async listen(where: ListenAddress): Promise<ListenAddress> {
-    if ("path" in where && (await isStale(where.path))) await unlink(where.path);
-    await once(this.#server.listen({ ...where, backlog: BACKLOG }), "listening");
-    return "path" in where
-      ? where
-      : { ...where, port: (this.#server.address() as AddressInfo).port };
+  async listen(address: ListenAddress): Promise<ListenAddress> {
+    if ("path" in address && (await isStaleSocket(address.path))) await unlink(address.path);
+    await once(this.#server.listen({ ...address, backlog: LISTEN_BACKLOG }), "listening");
+    return "path" in address
+      ? address
+      : { ...address, port: (this.#server.address() as AddressInfo).port };
   }
 
   /** Takes no more connections. Those that it has passed on are not its own to wait for. */
@@ -32,7 +32,7 @@ export class SocketListener {
 }
 
 /** Whether this is a Unix socket that a killed process left behind. */
-async function isStale(path: string): Promise<boolean> {
+async function isStaleSocket(path: string): Promise<boolean> {
   if (!(await lstat(path).catch(ignore))?.isSocket()) return false;
   const probe = connect(path);
   try {

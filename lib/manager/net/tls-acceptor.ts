@@ -23,7 +23,7 @@ export class TlsAcceptor {
    * Set with `requestCert`. Peers that say that they are managers get a server of their own, which
    * leaves the verdict to `certificates`. All others are refused by OpenSSL, whose alert says why.
    */
-  readonly #forManagers: { server: Server; certificates: ManagerCertificates } | undefined;
+  readonly #managerEndpoint: { server: Server; certificates: ManagerCertificates } | undefined;
 
   constructor(tls: ManagerTlsOptions, handshakeTimeout: number, owner: TlsAcceptorOwner) {
     const serve = (options: TlsOptions, onSocket: (socket: TLSSocket) => void) =>
@@ -43,12 +43,12 @@ export class TlsAcceptor {
       else socket.destroy();
     };
     const server = serve({ rejectUnauthorized: false }, (socket) => void admit(socket));
-    this.#forManagers = { server, certificates };
+    this.#managerEndpoint = { server, certificates };
   }
 
   /** Whether `head`, which is all that a TLS connection has sent, is too short for {@link accept}. */
-  needsMore(head: Buffer): boolean {
-    if (!this.#forManagers) return false;
+  needsMoreBytes(head: Buffer): boolean {
+    if (!this.#managerEndpoint) return false;
     const size = head.length < RECORD_HEADER_SIZE ? 0 : head.readUInt16BE(RECORD_HEADER_SIZE - 2);
     return head.length < RECORD_HEADER_SIZE + size;
   }
@@ -56,11 +56,11 @@ export class TlsAcceptor {
   /** Takes a paused socket whose first bytes, `head`, were put back. */
   accept(socket: Duplex, head: Buffer): void {
     // The name grants nothing by itself, so it does no harm to find it outside the ALPN list.
-    const server = head.includes(MANAGER_ALPN) ? this.#forManagers?.server : undefined;
+    const server = head.includes(MANAGER_ALPN) ? this.#managerEndpoint?.server : undefined;
     (server ?? this.#server).emit("connection", socket);
   }
 
   close(): void {
-    this.#forManagers?.certificates.close();
+    this.#managerEndpoint?.certificates.close();
   }
 }

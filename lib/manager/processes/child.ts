@@ -2,7 +2,7 @@
 
 import { toFault } from "../../model/fault.js";
 import { receiveSetup, receiveSockets } from "../../socket/index.js";
-import type { ChildData, ChildMessage, SocketMeta, Tick } from "./ipc-messages.js";
+import type { ChildData, ChildMessage, SocketMeta, RouterTick } from "./ipc-messages.js";
 import { PartitionServer } from "../partition-server.js";
 
 const sendToParent = (message: ChildMessage) =>
@@ -10,31 +10,31 @@ const sendToParent = (message: ChildMessage) =>
 
 const { index, processes, data } = await receiveSetup<ChildData>();
 const identity = { ...data.identity, process: index, processes };
-const host = new PartitionServer(data.settings, identity, (message) => {
+const server = new PartitionServer(data.settings, identity, (message) => {
   void sendToParent({ type: "warning", message });
 });
 
 // A worker in the door's process can block the door too, and then its pulse cannot get through.
 // But this process would be gone if that one were, so silence from the door vouches for it.
-let hasTicked = true;
+let hasReceivedTick = true;
 process.on("message", (message) => {
-  if ((message as Partial<Tick> | null)?.type !== "tick") return;
-  hasTicked = true;
-  identity.routerPath = (message as Tick).routerPath;
+  if ((message as Partial<RouterTick> | null)?.type !== "tick") return;
+  hasReceivedTick = true;
+  identity.routerPath = (message as RouterTick).routerPath;
 });
 setInterval(() => {
-  if (!hasTicked) host.markLoopAlive(data.loop);
-  hasTicked = false;
-}, host.heartbeat / 2).unref();
+  if (!hasReceivedTick) server.markLoopAlive(data.loop);
+  hasReceivedTick = false;
+}, server.heartbeat / 2).unref();
 
 try {
-  await host.start();
+  await server.start();
 } catch (error) {
   await sendToParent({ type: "failed", fault: toFault(error) });
-  await host.close();
+  await server.close();
   process.exit(1);
 }
 
-receiveSockets<SocketMeta>((socket, partition) => host.handle(socket, partition), {
-  onClose: () => host.close(),
+receiveSockets<SocketMeta>((socket, partition) => server.handle(socket, partition), {
+  onClose: () => server.close(),
 });

@@ -27,16 +27,16 @@ import {
 import type { Member } from "../../store/index.js";
 import { goodbyeFrame } from "../net/goodbye-frame.js";
 import { PendingHandshakes } from "../net/pending-handshakes.js";
-import { NEEDS_TLS } from "../net/protocol-detector.js";
+import { TLS_REQUIRED_MESSAGE } from "../net/protocol-detector.js";
 import { relay } from "../net/relay.js";
 import type { ManagerSettings } from "../options.js";
-import type { ChildData, ChildMessage, SocketMeta, Tick } from "./ipc-messages.js";
+import type { ChildData, ChildMessage, SocketMeta, RouterTick } from "./ipc-messages.js";
 import { PrivateSocket } from "./private-socket.js";
 
 // Long enough to load, or to store, a very large backlog.
 const CHILD_START_TIMEOUT = 10 * 60 * 1000;
 const CHILD_CLOSE_TIMEOUT = 30_000;
-const REMEMBERED_WARNINGS = 100;
+const MAX_REMEMBERED_WARNINGS = 100;
 
 /**
  * The front of a manager with several processes. It reads just enough of a connection to know its
@@ -49,23 +49,23 @@ export class ConnectionRouter {
   readonly #identity: ChildData["identity"] & { routerPath: string };
   readonly #splitter: Splitter<SocketMeta>;
   /** For this manager's own processes. Only its user can enter the folder, so it needs no TLS. */
-  readonly #private = new PrivateSocket({
+  readonly #privateSocket = new PrivateSocket({
     connected: (socket) => {
-      this.#trusted.add(socket);
+      this.#trustedSockets.add(socket);
       this.#handOver(socket);
     },
     moved: (path) => {
       this.#identity.routerPath = path;
-      if (this.#isRunning) this.#tick();
+      if (this.#isRunning) this.#sendTick();
     },
     warning: (message) => this.#warn(message),
   });
   readonly #handshakes: PendingHandshakes;
-  readonly #trusted = new WeakSet<Socket>();
-  readonly #relayed = new Set<Link>();
+  readonly #trustedSockets = new WeakSet<Socket>();
+  readonly #relayedLinks = new Set<Link>();
   /** The processes that have given each recent warning since it was passed on. */
-  readonly #warnings = new Map<string, Set<number>>();
-  #ticker: NodeJS.Timeout | undefined;
+  readonly #reportersByWarning = new Map<string, Set<number>>();
+  #tickTimer: NodeJS.Timeout | undefined;
   #childFailure: Error | undefined;
   #isRunning = false;
 
@@ -82,7 +82,7 @@ export class ConnectionRouter {
       module: new URL("child.js", import.meta.url),
       processes: settings.processes,
       data: { settings, identity, loop: eventLoopId() } satisfies ChildData,
-      route: (socket, { signal }) => this.#admit(socket, signal),
+      route: (socket, { signal }) => this.#routeWithDeadline(socket, signal),
       routeTimeout: Infinity,
       startTimeout: CHILD_START_TIMEOUT,
       closeTimeout: CHILD_CLOSE_TIMEOUT,
@@ -90,7 +90,9 @@ export class ConnectionRouter {
     this.#splitter.on("routeError", (error, socket) =>
       socket.write(goodbyeFrame(hasCode(error, "ERR_EOF") ? notOurProtocol() : error)),
     );
-    this.#splitter.on("message", (message, index) => this.#heard(message as ChildMessage, index));
+    this.#splitter.on("message", (message, index) =>
+      this.#onChildMessage(message as ChildMessage, index),
+    );
     this.#splitter.on("exit", (index, { pid, code, signal }) => {
       const how = signal ?? `exit code ${code ?? 0}`;
       if (this.#isRunning)
@@ -104,26 +106,26 @@ export class ConnectionRouter {
 
   /** Call {@link close} even if it fails. */
   async start(): Promise<void> {
-    await this.#private.start();
+    await this.#privateSocket.start();
     await this.#splitter.start().catch((error: unknown) => {
       throw this.#childFailure ?? error;
     });
     this.#isRunning = true;
     // The private socket may have moved while the processes started.
-    this.#tick();
+    this.#sendTick();
     const period = this.#settings.livenessTimeout / MAX_MISSED_HEARTBEATS / 4;
-    this.#ticker = setInterval(() => this.#tick(), period);
+    this.#tickTimer = setInterval(() => this.#sendTick(), period);
   }
 
   handle(socket: Duplex): void {
     if (socket.destroyed || (socket instanceof Socket && this.#handOver(socket))) return;
     const link = new SocketLink(socket);
     if (this.#settings.tls && !(socket instanceof TLSSocket)) {
-      link.send(goodbyeFrame(new SlotyardError("ERR_AUTH", NEEDS_TLS)));
+      link.send(goodbyeFrame(new SlotyardError("ERR_AUTH", TLS_REQUIRED_MESSAGE)));
       return link.close();
     }
-    this.#relayed.add(link);
-    relay(link, connect(this.#identity.routerPath), () => this.#relayed.delete(link));
+    this.#relayedLinks.add(link);
+    relay(link, connect(this.#identity.routerPath), () => this.#relayedLinks.delete(link));
   }
 
   open(): Link {
@@ -132,14 +134,14 @@ export class ConnectionRouter {
 
   async close(): Promise<void> {
     this.#isRunning = false;
-    clearInterval(this.#ticker);
+    clearInterval(this.#tickTimer);
     await this.#splitter.close();
-    for (const link of this.#relayed) link.close();
-    await this.#private.close();
+    for (const link of this.#relayedLinks) link.close();
+    await this.#privateSocket.close();
   }
 
-  #tick(): void {
-    const tick: Tick = { type: "tick", routerPath: this.#identity.routerPath };
+  #sendTick(): void {
+    const tick: RouterTick = { type: "tick", routerPath: this.#identity.routerPath };
     for (let index = 0; index < this.#settings.processes; index++) this.#splitter.send(index, tick);
   }
 
@@ -154,13 +156,13 @@ export class ConnectionRouter {
     return true;
   }
 
-  async #admit(socket: Socket, closing: AbortSignal): Promise<Route<SocketMeta>> {
-    const waiting = new AbortController();
-    const leave = this.#handshakes.add((reason) =>
-      waiting.abort(new SlotyardError("ERR_TIMEOUT", reason)),
+  async #routeWithDeadline(socket: Socket, closing: AbortSignal): Promise<Route<SocketMeta>> {
+    const controller = new AbortController();
+    const endHandshake = this.#handshakes.add((reason) =>
+      controller.abort(new SlotyardError("ERR_TIMEOUT", reason)),
     );
-    closing.addEventListener("abort", () => waiting.abort(closing.reason));
-    return this.#route(socket, waiting.signal).finally(leave);
+    closing.addEventListener("abort", () => controller.abort(closing.reason));
+    return this.#route(socket, controller.signal).finally(endHandshake);
   }
 
   async #route(socket: Socket, signal: AbortSignal): Promise<Route<SocketMeta>> {
@@ -168,13 +170,14 @@ export class ConnectionRouter {
     if (protocol === "unknown") throw notOurProtocol();
     const { tls } = this.#settings;
     // Where TLS is missing or not offered, any process can say so.
-    if ((protocol === "tls") !== (tls !== undefined) && !this.#trusted.has(socket)) return {};
+    if ((protocol === "tls") !== (tls !== undefined) && !this.#trustedSockets.has(socket))
+      return {};
     if (protocol === "slotyard") {
       // A wrong byte is refused at once, with no wait for the rest.
       for (let size = 2; size <= PREAMBLE_SIZE / 2; size++)
         decodePreamble(await peek(socket, size, { signal }));
       const partition = decodePreamble(await readExact(socket, PREAMBLE_SIZE, { signal }));
-      return { ...this.#ownerOf(partition), meta: partition };
+      return { ...this.#routeToOwner(partition), meta: partition };
     }
     // These are only hints. A process that gets another's connection relays it.
     const hint =
@@ -185,24 +188,24 @@ export class ConnectionRouter {
         : peekHttpHead(socket, { signal }).then(({ url }) => partitionInPath(url));
     const partition = await hint.catch(() => undefined);
     signal.throwIfAborted();
-    return this.#ownerOf(partition);
+    return this.#routeToOwner(partition);
   }
 
-  #ownerOf(partition: number | undefined): Route<SocketMeta> {
+  #routeToOwner(partition: number | undefined): Route<SocketMeta> {
     return partition === undefined ? {} : { process: partition % this.#settings.processes };
   }
 
   /** Each process sees for itself what is wrong with the store. Once is enough to tell. */
-  #passOn(warning: string, index: number): void {
-    const tellers = this.#warnings.get(warning);
-    if (tellers && !tellers.has(index)) return void tellers.add(index);
-    if (this.#warnings.size >= REMEMBERED_WARNINGS) this.#warnings.clear();
-    this.#warnings.set(warning, new Set([index]));
+  #forwardWarning(warning: string, index: number): void {
+    const reporters = this.#reportersByWarning.get(warning);
+    if (reporters && !reporters.has(index)) return void reporters.add(index);
+    if (this.#reportersByWarning.size >= MAX_REMEMBERED_WARNINGS) this.#reportersByWarning.clear();
+    this.#reportersByWarning.set(warning, new Set([index]));
     this.#warn(warning);
   }
 
-  #heard(message: ChildMessage, index: number): void {
-    if (message.type === "warning") return this.#passOn(message.message, index);
+  #onChildMessage(message: ChildMessage, index: number): void {
+    if (message.type === "warning") return this.#forwardWarning(message.message, index);
     this.#childFailure ??= fromFault(message.fault);
     if (this.#isRunning) this.#warn(`a process could not start: ${message.fault.message}`);
   }

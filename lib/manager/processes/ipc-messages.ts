@@ -15,7 +15,7 @@ export interface ChildData {
 export type SocketMeta = number | undefined;
 
 /** From the door, four times between heartbeats, for as long as its event loop turns. */
-export interface Tick {
+export interface RouterTick {
   type: "tick";
   /** Where the door's private socket is now. */
   routerPath: string;

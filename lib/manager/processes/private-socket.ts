@@ -14,7 +14,7 @@ import { SocketListener } from "../net/socket-listener.js";
 
 const SOCKET_CHECK_INTERVAL = 250;
 /** A Unix socket's path has about 100 bytes, and one that is longer is cut short without a word. */
-const LONGEST_PARENT = 52;
+const MAX_TMPDIR_BYTES = 52;
 
 export interface PrivateSocketOwner {
   connected(socket: Socket): void;
@@ -72,7 +72,7 @@ export class PrivateSocket {
   }
 
   async #listen(): Promise<void> {
-    const isUsable = Buffer.byteLength(tmpdir()) <= LONGEST_PARENT && existsSync(tmpdir());
+    const isUsable = Buffer.byteLength(tmpdir()) <= MAX_TMPDIR_BYTES && existsSync(tmpdir());
     const folder = await makePrivateFolder(isUsable ? tmpdir() : "/tmp");
     const path = join(folder, "socket");
     const listener = new SocketListener((socket) => this.#owner.connected(socket));

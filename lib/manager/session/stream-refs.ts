@@ -3,17 +3,17 @@ import type { PartitionStreams } from "../../jobs/persistence/partition-streams.
 
 /** The streams that are kept for one connection: those that it sent, and those it was told of. */
 export class StreamRefs {
-  readonly #held = new Map<string, { streams: PartitionStreams; count: number }>();
+  readonly #refs = new Map<string, { streams: PartitionStreams; count: number }>();
 
   hold(streams: PartitionStreams, ids: readonly string[]): void {
     streams.hold(ids);
     for (const id of ids) {
-      this.#held.set(id, { streams, count: (this.#held.get(id)?.count ?? 0) + 1 });
+      this.#refs.set(id, { streams, count: (this.#refs.get(id)?.count ?? 0) + 1 });
     }
   }
 
   has(streams: PartitionStreams, ids: readonly string[]): boolean {
-    return ids.length === 0 || ids.every((id) => this.#held.get(id)?.streams === streams);
+    return ids.length === 0 || ids.every((id) => this.#refs.get(id)?.streams === streams);
   }
 
   /** Throws unless a job may be made with these. */
@@ -28,16 +28,16 @@ export class StreamRefs {
   /** Ignores what is not held. */
   drop(ids: readonly string[]): void {
     for (const id of ids) {
-      const ref = this.#held.get(id);
+      const ref = this.#refs.get(id);
       if (!ref) continue;
-      if (--ref.count === 0) this.#held.delete(id);
+      if (--ref.count === 0) this.#refs.delete(id);
       ref.streams.release([id]);
     }
   }
 
   /** Drops all, or all of one partition's. */
   dropAll(only?: PartitionStreams): void {
-    for (const [id, { streams, count }] of this.#held) {
+    for (const [id, { streams, count }] of this.#refs) {
       if (!only || only === streams) this.drop(new Array<string>(count).fill(id));
     }
   }
