@@ -20,16 +20,16 @@ import { type ManagerOptions, type ManagerSettings, checkManagerOptions } from "
 import { ManagerRuntime } from "./runtime.js";
 
 /**
- * A {@link Manager} emits each event of `client.events()` under its `type`, and two of its own.
- * Those of `events()` cost nothing while none of them has a listener.
+ * The events of a {@link Manager}: each event of `client.events()` under its `type`, plus `message`
+ * and `warning`. The events of `client.events()` cost nothing until one of them has a listener.
  */
 export type ManagerEvents = Record<JobEvent["type"], [event: JobEvent]> &
   Record<WorkerEvent["type"], [event: WorkerEvent]> &
   Record<PauseEvent["type"], [event: PauseEvent]> & {
     missed: [event: MissedEvent];
-    /** A message to "manager", or to everyone. `from` is the sender's `id`. */
+    /** A message that was sent to "manager" or to everyone. `from` is the sender's `id`. */
     message: [message: unknown, from: string];
-    /** Something that an operator should know. With no listener, a process warning. */
+    /** A problem for an operator to look at. With no listener, it becomes a process warning. */
     warning: [message: string];
   };
 
@@ -42,11 +42,11 @@ const QUEUE_EVENTS = [
   "missed",
 ] as const;
 
-/** Holds queues, and gives their jobs to workers. */
+/** The server that holds queues and gives their jobs to workers. Call `start()` to run it. */
 export class Manager extends Emitter<ManagerEvents> implements AsyncDisposable {
   readonly [LOCAL_ENDPOINT]: LocalEndpoint;
   readonly #settings: ManagerSettings;
-  /** How the manager itself hears events and messages, whichever process or machine has them. */
+  /** The client through which the manager gets events and messages from all processes and hosts. */
   #client: Client | undefined;
   #events: EventStream | undefined;
   #runtime: ManagerRuntime | undefined;
@@ -61,14 +61,17 @@ export class Manager extends Emitter<ManagerEvents> implements AsyncDisposable {
       if (link) return link;
       throw new Error("it is not running");
     };
-    // Not enumerable, so that to log a manager is not to log its token.
+    // These properties are not enumerable, so that logging a manager does not reveal its secrets.
     this[LOCAL_ENDPOINT] = Object.defineProperties({ open } as LocalEndpoint, {
       token: { value: settings.token },
       tls: { value: clientTlsOf(settings.tls) },
     });
   }
 
-  /** Where clients and workers on this machine reach it. Known once `start()` has resolved. */
+  /**
+   * The URL for clients and workers on this machine. Reading it throws `ERR_WRONG_STATE` before
+   * `start()` has resolved, or with `listen: false`.
+   */
   get url(): string {
     const url = this.#runtime?.url;
     if (url !== undefined) return url;
@@ -76,20 +79,21 @@ export class Manager extends Emitter<ManagerEvents> implements AsyncDisposable {
     throw new SlotyardError("ERR_WRONG_STATE", `a manager has no url ${why}`);
   }
 
-  /** The ids of the processes that serve its queues now. */
+  /** The ids of the processes that currently serve this manager's queues. */
   get pids(): number[] {
     return this.#closing ? [] : (this.#runtime?.pids ?? []);
   }
 
-  /** Opens the store, loads its jobs and listens. After a rejection it may be started again. */
+  /** Opens the store, loads its jobs and listens. If this rejects, it may be called again. */
   async start(): Promise<void> {
     if (this.#closing) throw managerClosedError();
     return (this.#starting ??= this.#start());
   }
 
   /**
-   * Takes a socket, or any duplex stream, from a server of your own. With several processes it is
-   * handed over if it is unread (`pauseOnConnect: true`), and otherwise relayed, which is slower.
+   * Serves a socket, or any duplex stream, that your own server accepted. With several processes,
+   * an unread socket (`pauseOnConnect: true`) is passed to a child process. Any other stream is
+   * relayed, which is slower.
    */
   handle(socket: Duplex): void {
     if (!(socket instanceof Duplex))
@@ -99,15 +103,15 @@ export class Manager extends Emitter<ManagerEvents> implements AsyncDisposable {
     else throw notStartedError();
   }
 
-  /** Like `client.send`. Recipients get it from "manager". */
+  /** Sends a message, as `client.send` does. Recipients see "manager" as the sender. */
   async send(message: unknown, options?: SendOptions): Promise<string[]> {
     if (!this.#client) throw this.#closing ? managerClosedError() : notStartedError();
     return this.#client.send(message, options);
   }
 
   /**
-   * Stores what is pending, disconnects everyone and releases the store. Jobs that are running count
-   * no loss: their workers report them to the next manager.
+   * Commits pending changes, disconnects all peers and releases the store. Running jobs are not
+   * charged with a lost worker: their workers report them to the next manager.
    */
   close(): Promise<void> {
     return (this.#closing ??= this.#close());
@@ -144,8 +148,8 @@ export class Manager extends Emitter<ManagerEvents> implements AsyncDisposable {
     client.on("error", (error) => this.#warn(`another manager refuses this one: ${error.message}`));
     client.on("message", (message, from) => this.emit("message", message, from));
     this.listenersChanged();
-    // Asking about queues connects to every process, so that a later listener has little to wait for.
-    // With a shared store these may lead to a manager that is down, which must not hold this one up.
+    // `queues()` connects to every process, so that a listener that is added later subscribes
+    // quickly. The wait is limited because, with a shared store, another manager may be down.
     const subscribed = Promise.all([client.queues(), this.#events?.ready]);
     await Promise.race([subscribed, timeoutUnlessSettled(SUBSCRIBE_TIMEOUT, subscribed)]).catch(
       ignore,
@@ -176,7 +180,7 @@ export class Manager extends Emitter<ManagerEvents> implements AsyncDisposable {
 
 const SUBSCRIBE_TIMEOUT = 2000;
 
-/** Resolves after `ms`, and keeps no timer once `work` has settled. */
+/** Resolves after `ms`. If `work` settles first, the timer is cleared and this never resolves. */
 function timeoutUnlessSettled(ms: number, work: Promise<unknown>): Promise<void> {
   return new Promise((resolve) => {
     const timer = setTimeout(resolve, ms);

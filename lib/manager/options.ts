@@ -20,47 +20,59 @@ import { type StoreOption, canSendStoreOption, checkStoreOption } from "../store
 import { type ManagerTlsOptions, checkTls } from "./net/tls-options.js";
 import type { SelectWorker } from "./select-worker.js";
 
-/** How a `Manager` listens, stores and guards. Times are milliseconds. */
+/** The options of a `Manager`. All times are in milliseconds. */
 export interface ManagerOptions {
-  /** Default 1917. With 0, a free one: see `manager.url`. */
+  /** The TCP port. Default 1917. With 0, a free port is chosen; read it from `manager.url`. */
   port?: number | undefined;
-  /** Default 127.0.0.1. Any address but loopback needs `token` or `insecure`. */
+  /** The address to bind. Default 127.0.0.1. Beyond loopback, `token` or `insecure` is required. */
   host?: string | undefined;
-  /** A Unix socket to listen on, in place of `port` and `host`. */
+  /** The path of a Unix socket to listen on, instead of `port` and `host`. */
   path?: string | undefined;
-  /** With false it listens nowhere, and is reached only through `handle` and `{ manager }`. */
+  /**
+   * Whether to listen. Default true. With false, the manager can be reached only through
+   * `manager.handle(socket)` and the `{ manager }` option of a client or worker.
+   */
   listen?: boolean | undefined;
-  /** Default "memory". */
+  /** Where jobs are kept: in "memory" (the default), a folder, Redis or a custom store. */
   store?: StoreOption | undefined;
   /** How many processes share the queues, from 1 to 64. Default 1, which is this process. */
   processes?: number | undefined;
   /** A secret that every client, worker and HTTP request must give. */
   token?: string | undefined;
-  /** Lets it listen beyond loopback with no token. */
+  /** Whether the manager may listen on a non-loopback address without a `token`. Default false. */
   insecure?: boolean | undefined;
-  /** With this, nothing but TLS is accepted. */
+  /** The manager's certificate and key. When this is set, only TLS connections are accepted. */
   tls?: ManagerTlsOptions | undefined;
-  /** Chooses each job's worker: a function, or the path of a module that default-exports one. */
+  /**
+   * A function that chooses each job's worker, or the path of a module that default-exports such a
+   * function. With several processes, it must be a path.
+   */
   selectWorker?: SelectWorker | string | URL | undefined;
   /** The origins of other web pages that may connect, such as "https://app.example.com". */
   origins?: readonly string[] | undefined;
-  /** The URL at which others reach this manager, when several share a store. Default: its own. */
+  /**
+   * The URL at which peers and other managers reach this manager when several share a store. By
+   * default it is built from the address that the manager listens on.
+   */
   advertise?: string | undefined;
-  /** The settings of queues that have not been configured otherwise. */
+  /** The settings that apply to every queue that has not overridden them. */
   queueDefaults?: QueueSettings | undefined;
-  /** The largest data, result or message, streams aside. Default 16 MiB, at most 512 MiB. */
+  /**
+   * The size limit of a job's data, a result or a message, not counting streams. Default 16 MiB, at
+   * most 512 MiB.
+   */
   maxPayloadBytes?: number | undefined;
-  /** How many connections each process takes. Default 10,000. */
+  /** How many clients and workers may be connected to each process. Default 10,000. */
   maxConnections?: number | undefined;
-  /** How much may wait to be sent to one slow peer. Default 128 MiB. */
+  /** How many bytes may be buffered for one peer that reads slowly. Default 128 MiB. */
   maxUnsentBytes?: number | undefined;
-  /** How long a new connection has to say hello. Default 5,000. */
+  /** How long a new connection has to complete its handshake. Default 5,000. */
   helloTimeout?: number | undefined;
-  /** The longest that either end of a connection bears silence. Default 8,000. */
+  /** How long either end waits without a message before it closes a connection. Default 8,000. */
   livenessTimeout?: number | undefined;
 }
 
-/** The options, checked and with their defaults. With several processes, it can be cloned. */
+/** The validated options with their defaults. With several processes, they can be sent over IPC. */
 export type ManagerSettings = Readonly<ReturnType<typeof checkManagerOptions>>;
 
 const MANAGER_OPTIONS: OptionNames<ManagerOptions> = {
@@ -131,7 +143,7 @@ export function checkManagerOptions(options: ManagerOptions) {
   return settings;
 }
 
-/** Where to listen, in the form that `server.listen` takes. */
+/** An address to listen on, in the form that `server.listen` takes. */
 export type ListenAddress = { host: string; port: number } | { path: string };
 
 function checkListen(options: ManagerOptions): ListenAddress | undefined {
@@ -162,7 +174,7 @@ function isLoopback(host: string): boolean {
   return host === "localhost" || loopback.check(host, isIPv6(host) ? "ipv6" : "ipv4");
 }
 
-/** A module becomes its `file:` URL. */
+/** Validates `selectWorker`, and converts a module's path to a `file:` URL. */
 function checkSelectWorker(value: unknown): SelectWorker | string | undefined {
   if (value === undefined || typeof value === "function") return value as SelectWorker | undefined;
   if (value instanceof URL) return value.href;

@@ -7,12 +7,12 @@ import type { Redirect } from "../protocol/messages.js";
 import { type Member, type Membership, Spool, type Store } from "../store/index.js";
 
 export interface OwnershipEvents {
-  /** The partition is no longer served here. Its open requests should be sent elsewhere. */
+  /** Reports that a partition is no longer served here. Its open requests should be redirected. */
   gone(partition: Partition): void;
   warning(message: string): void;
 }
 
-/** One stretch of owning a partition. */
+/** One period of owning a partition, from gaining it until it is given up or lost. */
 interface OwnershipTerm {
   partition?: Partition;
   isOver: boolean;
@@ -20,16 +20,19 @@ interface OwnershipTerm {
 
 const RELOAD_DELAY = 1000;
 
-/** The partitions that this process serves: a fixed share, or those that a shared store grants. */
+/**
+ * Loads and closes the partitions that this process serves. They are a fixed share of all
+ * partitions, unless the store is shared between managers and grants them by lease.
+ */
 export class PartitionOwnership {
   readonly #member: Member;
   readonly #events: OwnershipEvents;
   readonly #spool = new Spool();
   readonly #servedPartitions = new Array<Partition | undefined>(PARTITIONS).fill(undefined);
   readonly #terms = new Map<number, OwnershipTerm>();
-  /** By partition, the last of its openings and closings, which must not overlap. */
+  /** The latest load or close of each partition. The next waits for it, so they never overlap. */
   readonly #lastOperations = new Map<number, Promise<unknown>>();
-  /** By partition, why it cannot be loaded or written. */
+  /** The reason why each failing partition cannot be loaded or written. */
   readonly #faults = new Map<number, Fault>();
   #store: Store | undefined;
   #policy!: Omit<PartitionPolicy, "isOwned">;
@@ -45,7 +48,7 @@ export class PartitionOwnership {
     return this.#servedPartitions.filter((partition) => partition !== undefined);
   }
 
-  /** The URLs of the other managers that own something, in order. */
+  /** The sorted URLs of the other managers that own at least one partition. */
   get managers(): string[] {
     const owners = new Set(ALL_PARTITIONS.map((index) => this.#membership?.ownerOf(index) ?? ""));
     return [...owners].filter((url) => url !== "" && url !== this.#member.url).sort();
@@ -55,12 +58,15 @@ export class PartitionOwnership {
     return this.#servedPartitions[index];
   }
 
-  /** Whether a partition is for this process rather than for a sibling. */
+  /** Returns whether, within this manager, a partition maps to this process and not a sibling. */
   isMine(index: number): boolean {
     return index % this.#member.processes === this.#member.process;
   }
 
-  /** Where to ask for a partition that is not served here. */
+  /**
+   * Returns the redirect for a partition that is not served here. It has no URL if the owner is
+   * unknown or is this process, and then carries the partition's fault, if there is one.
+   */
   redirect(index: number): Redirect {
     const { url: own } = this.#member;
     const url = this.#membership ? this.#membership.ownerOf(index) : own;
@@ -68,7 +74,7 @@ export class PartitionOwnership {
     return { fault: this.#faults.get(index) };
   }
 
-  /** Resolves once all that it owns to begin with is loaded. Call {@link close} even if it fails. */
+  /** Opens the store and loads the initial partitions. Call {@link close} even if this rejects. */
   async start(store: Store, policy: Omit<PartitionPolicy, "isOwned">): Promise<void> {
     this.#policy = policy;
     await store.open();
@@ -139,7 +145,9 @@ export class PartitionOwnership {
     this.#servedPartitions[index] = term.partition = partition;
   }
 
-  /** With `isOrderly`, what is pending is still stored and acknowledged. */
+  /**
+   * Stops serving a partition. With `isGraceful`, pending changes are committed and acknowledged.
+   */
   async #endTerm(index: number, isGraceful: boolean): Promise<void> {
     const term = this.#terms.get(index);
     if (!term) return;

@@ -15,15 +15,18 @@ const LOOPBACK_FOR_WILDCARD: Partial<Record<string, string>> = {
   "::": "::1",
 };
 
-/** What a running manager is made of: the store's lock, a listener, and a host or a door. */
+/**
+ * The parts of a running manager: its claim on the store, its listening socket, and either a
+ * `PartitionServer` (with one process) or a `ConnectionRouter` (with several).
+ */
 export class ManagerRuntime {
-  /** Unset if it does not listen. */
+  /** The URL for peers on this machine, or `undefined` if the manager is not listening. */
   url: string | undefined;
   readonly #settings: ManagerSettings;
   readonly #listener = new SocketListener((socket) => this.handle(socket));
   #claim: StoreClaim | undefined;
   #server: PartitionServer | ConnectionRouter | undefined;
-  /** Sockets that came while it was starting. Unset once it has. */
+  /** The sockets that arrive during {@link start}. It is `undefined` once that has succeeded. */
   #earlySockets: Duplex[] | undefined = [];
 
   constructor(settings: ManagerSettings) {
@@ -34,7 +37,7 @@ export class ManagerRuntime {
     return this.#server instanceof ConnectionRouter ? this.#server.pids : [process.pid];
   }
 
-  /** Call {@link close} even if it fails. */
+  /** Claims the store, listens and starts serving. Call {@link close} even if this rejects. */
   async start(warn: (message: string) => void): Promise<void> {
     const settings = this.#settings;
     this.#claim = await claimStore(settings.store);
@@ -60,6 +63,7 @@ export class ManagerRuntime {
     else socket.destroy();
   }
 
+  /** Opens a connection from within this process, or returns `undefined` during startup. */
   open(): Link | undefined {
     return this.#earlySockets ? undefined : this.#server?.open();
   }

@@ -7,22 +7,26 @@ import type { ChooseWorker } from "../jobs/context.js";
 import type { ManagedJob } from "../jobs/job/job.js";
 import { decodePayload } from "../protocol/payload/index.js";
 
-/** A job that is ready to start. */
+/** A job that is ready to start, as a {@link SelectWorker} function receives it. */
 export interface OfferedJob extends Omit<JobInfo, "error"> {
-  /** Decoded only if it is read. Each stream in it is `null`. */
+  /** The job's data, which is decoded only if it is read. Each stream in it appears as `null`. */
   readonly data: unknown;
 }
 
 /**
- * Chooses among the workers that have a slot for a job, which come with the freest first. Returns
- * one of them or its id; nothing, or false, leaves the job waiting, to be offered again later.
+ * Chooses the worker for a job. `workers` are the workers that have a slot for the job, with the
+ * most free slots first. Return one of them or its id, synchronously. Return nothing or `false` to
+ * leave the job waiting; it is offered again later.
  */
 export type SelectWorker = (
   job: OfferedJob,
   workers: WorkerInfo[],
 ) => WorkerInfo | string | null | undefined | false;
 
-/** Loads the user's function, and guards the manager against what it may do. */
+/**
+ * Loads the `selectWorker` option, and wraps it so that an exception or an invalid return value
+ * causes a warning and falls back to the worker with the most free slots.
+ */
 export async function loadChooser(
   option: SelectWorker | string | undefined,
   warn: (message: string) => void,
@@ -33,11 +37,11 @@ export async function loadChooser(
   return (job, workers) => {
     try {
       const chosen: unknown = select(toOfferedJob(job), [...workers]);
-      // Not 0, which is more likely an index than a refusal.
+      // 0 is reported as invalid, because it is more likely meant as an index than as a refusal.
       if (!chosen && chosen !== 0) return undefined;
       const id = typeof chosen === "string" ? chosen : (chosen as Partial<WorkerInfo>).id;
       const worker = workers.find((each) => each.id === id);
-      // A worker that it knows of, but that has no slot now: the job waits for it.
+      // An id that is not in `workers` may name a busy worker, so the job keeps waiting.
       if (worker ?? typeof id === "string") return worker;
       throw new TypeError(`it must return a worker, its id or nothing; got ${describe(chosen)}`);
     } catch (error) {

@@ -3,12 +3,13 @@ import { loadAddon } from "../base/addon.js";
 const RSS_GROWTH_THRESHOLD = 32 * 1024 * 1024;
 
 let baselineRss = 0;
-/** The collector may not have freed all yet, so each growth gets a second trim. */
+/** Whether the last call saw growth. A second trim follows, since collection may lag behind. */
 let hasJustGrown = false;
 
 /**
- * Gives freed memory back to the system, if the process has grown by much since the last time.
- * Loading or writing a large backlog leaves about 100 MB of dead buffers with the allocator.
+ * Returns freed memory to the system if the process has grown by `RSS_GROWTH_THRESHOLD` since the
+ * last trim. Loading or writing a large backlog leaves the allocator holding about 100 MB of freed
+ * buffers.
  */
 export function trimMemoryIfGrown(): void {
   const size = process.memoryUsage.rss();

@@ -1,13 +1,13 @@
-/** Queues are spread over this many partitions. Part of the wire protocol and the stored format. */
+/** The number of partitions. It is fixed by the wire protocol and the stored format. */
 export const PARTITIONS = 64;
 
 const nameEncoder = new TextEncoder();
 
-/** 32-bit FNV-1a of a queue's name in UTF-8. */
+/** Returns the 32-bit FNV-1a hash of a name's UTF-8 bytes. */
 export function hashName(name: string): number {
   let hash = 0x811c9dc5;
   let at = 0;
-  // ASCII is its own UTF-8, and most names are no more than that.
+  // Most names are pure ASCII, whose character codes are already their UTF-8 bytes.
   for (let code; at < name.length && (code = name.charCodeAt(at)) < 0x80; at++)
     hash = fnvStep(hash, code);
   if (at < name.length) hash = nameEncoder.encode(name.slice(at)).reduce(fnvStep, hash);
@@ -22,5 +22,5 @@ export function partitionOf(queue: string): number {
   return hashName(queue) % PARTITIONS;
 }
 
-/** The number of every partition. */
+/** The index of every partition, in ascending order. */
 export const ALL_PARTITIONS: readonly number[] = Array.from({ length: PARTITIONS }, (_, i) => i);

@@ -2,8 +2,9 @@ import type { DispatchOptions } from "../../dispatch/index.js";
 import type { ManagedJob } from "../job/job.js";
 
 /**
- * What the dispatcher is told of a new, restored or renewed job. Every field is named, so that all
- * such objects have one shape: a spread of the job's options made this several times as slow.
+ * Returns the options with which a new, restored or manually retried job enters the dispatcher.
+ * Every field is listed so that all these objects have one V8 shape. Spreading the job's options is
+ * several times slower.
  */
 export function dispatchOptionsOf(job: ManagedJob): DispatchOptions {
   const { options, runtime, caller } = job;
@@ -25,6 +26,7 @@ export function dispatchOptionsOf(job: ManagedJob): DispatchOptions {
   };
 }
 
+/** Returns how many milliseconds of the job's `timeout` and `waitTimeout` have already passed. */
 function ageOf({ options, runtime, caller, createdAt }: ManagedJob): number {
   if (runtime?.retriedAt) return Date.now() - runtime.retriedAt;
   return (options.age ?? 0) + (caller ? 0 : Date.now() - createdAt);

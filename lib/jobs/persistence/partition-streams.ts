@@ -6,12 +6,13 @@ import type { StreamStore } from "../../store/store.js";
 const STORED_ID_PREFIX = "s-";
 const SPOOLED_ID_PREFIX = "t-";
 
-/** Whether a stream is in the store, and so may be part of a stored job. */
+/** Returns whether a stream is in the store rather than the spool, as a stored job's must be. */
 export const isStoredStream = (id: string): boolean => id.startsWith(STORED_ID_PREFIX);
 
 /**
- * A partition's stream contents. Each is counted by those who need it (jobs, running work, readers,
- * the connection that sent it) and deleted when the last lets go.
+ * Stores the contents of a partition's streams, with a reference count for each. Jobs, running
+ * work, readers and the uploading session hold references. A stream is deleted when its last
+ * reference is released.
  */
 export class PartitionStreams {
   readonly #store: StreamStore;
@@ -20,13 +21,13 @@ export class PartitionStreams {
   readonly #pendingOperations = new Set<Promise<unknown>>();
   #isClosed = false;
 
-  /** `spool` takes the streams of `run` calls, which need not outlive the process. */
+  /** `spool` holds the streams of `run` calls, which need not outlive the process. */
   constructor(store: StreamStore, spool: StreamStore) {
     this.#store = store;
     this.#spool = spool;
   }
 
-  /** Resolves with the new stream's id, which the caller holds. */
+  /** Writes a new stream, and resolves with its id. The caller must release one reference to it. */
   async write(chunks: AsyncIterable<Uint8Array>, stored: boolean): Promise<string> {
     const id = (stored ? STORED_ID_PREFIX : SPOOLED_ID_PREFIX) + randomId() + randomId();
     await this.#track(this.#storeFor(id).writeStream(id, chunks));
@@ -34,7 +35,7 @@ export class PartitionStreams {
     return id;
   }
 
-  /** The caller must hold the stream while it reads. */
+  /** Reads a stream. The caller must hold a reference to it while reading. */
   read(id: string): AsyncIterable<Uint8Array> {
     return this.#storeFor(id).readStream(id);
   }
@@ -58,14 +59,16 @@ export class PartitionStreams {
     }
   }
 
-  /** Deletes what a crash left behind. Call it once every stored job holds its own. */
+  /**
+   * Deletes streams that a crash left behind. Call it once all restored jobs hold their streams.
+   */
   async removeOrphans(): Promise<void> {
     for (const id of await this.#store.listStreams()) {
       if (!this.#refCounts.has(id)) await this.#store.removeStream(id);
     }
   }
 
-  /** Uploads must have been stopped. */
+  /** Waits for pending operations, and deletes spooled streams. Stop all uploads first. */
   async close(): Promise<void> {
     while (this.#pendingOperations.size > 0) await Promise.allSettled(this.#pendingOperations);
     this.#isClosed = true;
@@ -78,7 +81,7 @@ export class PartitionStreams {
   }
 
   #remove(id: string): void {
-    // One that cannot be removed now is a stray at the next start.
+    // If the removal of a stored stream fails, `removeOrphans` deletes it at the next load.
     this.#track(this.#storeFor(id).removeStream(id)).catch(ignore);
   }
 

@@ -1,25 +1,25 @@
-// The forms in which the journal keeps what is not yet stored.
+// The structures in which a `WriteBatcher` holds changes until they are committed.
 
 import type { FieldWriter } from "../../base/binary/fields.js";
 import type { SlotyardError } from "../../base/errors.js";
 import type { StoreChange } from "../../store/store.js";
 
-/** Writes a record's value. */
+/** A function that writes the value of `subject`'s record into `fields`. */
 export type RecordValueWriter<T> = (subject: T, fields: FieldWriter) => void;
 
-/** How subjects of one kind become records. */
+/** The functions that turn one type of subject into a record's key and value. */
 export interface RecordEncoder<T> {
   keyOf(subject: T): string;
   encode(subject: T, fields: FieldWriter): void;
 }
 
-/** Waits until all changes that came before it are stored. Waiters are called in order. */
+/** Callbacks for when all earlier changes are committed, or fail. Waiters are called in order. */
 export interface SyncWaiter {
   synced(): void;
   failed(error: SlotyardError): void;
 }
 
-/** A record that must be written again, as its subject is by then. */
+/** A record that must be rewritten. It is encoded from its subject when the write begins. */
 export class PendingSave {
   readonly subject: unknown;
   readonly #encode: RecordValueWriter<never>;
@@ -35,13 +35,13 @@ export class PendingSave {
   }
 }
 
-/** The new records of one add. Unlike other changes, they are given up if their write fails. */
+/** The new records of one add. Unlike other changes, they are dropped if their write fails. */
 export class PendingInsert implements SyncWaiter {
-  /** Whether its waiter counts on the records of an earlier insertion. */
+  /** Whether this insertion relies on the records of an earlier insertion, and fails with it. */
   readonly isDependent: boolean;
   #subjects: readonly unknown[];
   readonly #encoder: RecordEncoder<unknown>;
-  /** Unset once the insertion has failed, which can be before its turn among the waiters. */
+  /** The waiter, until the insertion fails. That can happen before its turn among the waiters. */
   #waiter: SyncWaiter | undefined;
 
   constructor(
@@ -56,7 +56,7 @@ export class PendingInsert implements SyncWaiter {
     this.isDependent = isDependent;
   }
 
-  /** How many records it has. One that has failed has none. */
+  /** The number of records, which is 0 once the insertion has failed. */
   get length(): number {
     return this.#subjects.length;
   }
@@ -82,18 +82,18 @@ export class PendingInsert implements SyncWaiter {
   }
 }
 
-/** Up to this many changes can be indexed later without a noticeable pause. */
+/** The most changes that `#ensureIndexes` can index at once without a noticeable pause. */
 const MAX_UNINDEXED_CHANGES = 10_000;
 
-/** Encoded saves and deletions, the latest for each key. They stay here until a write succeeds. */
+/** The latest encoded save or deletion for each key, kept until a write succeeds. */
 export class EncodedChanges {
   readonly changes: StoreChange[] = [];
   /** The subject of the change at each index, or `undefined` for a deletion. */
   readonly #subjects: unknown[] = [];
-  /** Unset while no key can have come twice, which saves nearly every write the cost of a Map. */
+  /** Each key's index in `changes`. Most writes cannot repeat a key, and never build this map. */
   #indexes: Map<string, number> | undefined;
 
-  /** Must come before each run of {@link set} calls, whose keys must differ from each other. */
+  /** Prepares for `count` calls of {@link set} with distinct keys. Call it before each such run. */
   prepareFor(count: number): void {
     if (this.changes.length > 0 || count > MAX_UNINDEXED_CHANGES) this.#ensureIndexes();
   }
@@ -123,7 +123,7 @@ export class EncodedChanges {
   }
 }
 
-/** An array that is not made by a literal: see job.ts. */
+/** Makes a `StoreChange` without an array literal, which V8 could pretenure (see job/job.ts). */
 function makeChange(...change: StoreChange): StoreChange {
   return change;
 }

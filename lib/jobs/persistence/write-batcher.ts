@@ -1,18 +1,21 @@
-// Gets changes into the store, many to one sync, and says when they are there.
+// Group commit for one partition: many changes share one write to the store, and waiters are called
+// once their changes are committed. A record's "subject" is the object that it is encoded from,
+// such as a job.
 //
-// One write is under way at a time, and the next gathers all that changed meanwhile. A record is
-// encoded when its write begins, so a job that changes five times in between is written once.
+// One write is in progress at a time, and the next write collects everything that changed in the
+// meantime. A record is encoded when its write begins, so a job that changes five times between
+// writes is written once.
 //
-// Each write takes the store from one whole state of the partition to a later one. A large write is
-// encoded over several turns of the event loop, so it also takes in all that changes during those
-// turns, and is complete only when nothing is left to encode. This relies on every change to a
-// subject being saved in the turn in which it is made.
+// Each write takes the store from one consistent state of the partition to a later one. A large
+// write is encoded over several turns of the event loop, so it also includes the changes made
+// during those turns, and is sent only when nothing is left to encode. This relies on every change
+// to a subject being saved in the same turn in which it is made.
 //
-// When a write fails, its saves and deletions are kept for the next, and its insertions are refused:
+// When a write fails, its saves and deletions are kept for the next write, but insertions are not:
 //
 //   the store is full      Only the insertions fail. The rest is written again at once.
 //   records are too large  Only those records fail. The rest is written again at once.
-//   any other failure      Every waiter that can fail does. The rest is tried again after a delay.
+//   any other failure      Every `SyncWaiter` fails. The rest is retried after a delay.
 
 import { TimeSlice } from "../../base/async/time-slicing.js";
 import { FieldWriter } from "../../base/binary/fields.js";
@@ -35,17 +38,17 @@ export type { RecordValueWriter, SyncWaiter } from "./pending-changes.js";
 type AnySyncWaiter = SyncWaiter | (() => void);
 
 export interface WriteEvents {
-  /** Writes, or at least those with new jobs, have begun to fail. */
+  /** Reports that writes have begun to fail, or at least the writes that contain new jobs. */
   failing(error: SlotyardError): void;
   recovered(): void;
   /**
-   * The store cannot hold the record that was saved for this subject, and the journal has dropped
-   * that save. Returns true if the listener has saved a smaller record in its place.
+   * Reports that a save of `subject` was dropped because its record is too large for the store. The
+   * listener returns true if it has saved a smaller record instead.
    */
   tooLarge?(subject: unknown, error: SlotyardError): boolean;
 }
 
-/** One write, and how many of the first insertions and waiters it serves. */
+/** One write. It covers the first `insertions` of `#insertions` and `waiters` of `#waiters`. */
 interface WriteBatch {
   readonly changes: StoreChange[];
   readonly hasNewRecords: boolean;
@@ -65,14 +68,14 @@ export class WriteBatcher {
   /** The changes that are being encoded. They stay here if an encoder throws. */
   #encoding: Map<string, PendingSave | undefined> | undefined;
   #encoded = new EncodedChanges();
-  /** Each of these is among the waiters too. */
+  /** The insertions that are not yet committed. Each is also in `#waiters`. */
   #insertions: PendingInsert[] = [];
   #waiters: AnySyncWaiter[] = [];
   #state: "idle" | "scheduled" | "writing" | "abandoned" = "idle";
   #retryTimer: Timer | undefined;
   #failureMode: "full" | "failing" | undefined;
 
-  /** With no store, nothing is written, and waiters are called at the end of the turn. */
+  /** With no `store`, nothing is written, and waiters are called from `setImmediate`. */
   constructor(store: StorePartition | undefined, clock: Clock, events: WriteEvents) {
     this.#store = store;
     this.#clock = clock;
@@ -92,9 +95,10 @@ export class WriteBatcher {
   }
 
   /**
-   * Stores new records in one write, at no cost in this turn, and then calls `waiter`. Their keys
-   * must not be saved or deleted before that call. If the waiter fails, the records are not written
-   * again, but the store may have them. With `isDependent`, it fails if an earlier insertion does.
+   * Commits new records in a single write, and then calls `waiter`. Nothing is encoded in this
+   * call. The records' keys must not be saved or deleted until `waiter` has been called. If the
+   * insertion fails it is not retried, although the store may have the records. With `isDependent`,
+   * it also fails if an earlier insertion fails.
    */
   insert<T>(
     subjects: readonly T[],
@@ -108,20 +112,23 @@ export class WriteBatcher {
     this.afterSync(insertion);
   }
 
-  /** A bare function waits through failed writes for one that succeeds. */
+  /**
+   * Calls `waiter` once all changes so far are committed. A `SyncWaiter` fails if a write fails,
+   * whereas a plain function keeps waiting until a write succeeds.
+   */
   afterSync(waiter: AnySyncWaiter): void {
     const canFail = typeof waiter !== "function";
     this.#waiters.push(waiter);
-    // Someone who can be told of a failure should not wait for the next retry to hear of it.
+    // A waiter that can fail skips the retry delay, so that its caller gets an answer promptly.
     if (!this.#retryTimer || canFail) this.#schedule();
   }
 
-  /** Resolves once all changes so far are stored, or rejects with `ERR_STORE`. */
+  /** Resolves once all changes so far are committed, or rejects with `ERR_STORE`. */
   sync(): Promise<void> {
     return new Promise((synced, failed) => this.afterSync({ synced, failed }));
   }
 
-  /** Writes no more, and calls no waiter again. */
+  /** Stops for good: no further write begins, and no waiter is called. */
   abandon(): void {
     this.#state = "abandoned";
     this.#retryTimer?.cancel();
@@ -163,7 +170,7 @@ export class WriteBatcher {
   #scheduleNext(hasSucceeded: boolean): void {
     if (this.#isAbandoned()) return;
     this.#state = "idle";
-    // After a failure, only a waiter that can fail brings the next write forward.
+    // After a failure, the next write waits for the retry delay unless a waiter can fail.
     const isDue = hasSucceeded
       ? this.#changes.size > 0 || this.#waiters.length > 0
       : this.#waiters.some((waiter) => typeof waiter !== "function");
@@ -172,7 +179,10 @@ export class WriteBatcher {
       this.#retryTimer = this.#clock.after(WRITE_RETRY_DELAY, () => this.#schedule());
   }
 
-  /** Resolves with the batch that was stored, or with nothing once the journal is abandoned. */
+  /**
+   * Writes a batch, and retries without whatever the store has no room for. Resolves with the
+   * committed batch, or with `undefined` if the batcher has been abandoned.
+   */
   async #writeWhatFits(): Promise<WriteBatch | undefined> {
     let fullError: StoreFullError | undefined;
     for (;;) {
@@ -193,7 +203,10 @@ export class WriteBatcher {
     }
   }
 
-  /** With `refusal`, every insertion fails with it, even one that comes meanwhile. */
+  /**
+   * Encodes all pending changes into a batch. With `refusal`, every insertion fails with that error
+   * instead, including insertions that arrive during the encoding.
+   */
   async #encode(refusal: SlotyardError | undefined): Promise<WriteBatch | undefined> {
     const slice = new TimeSlice();
     const added: StoreChange[] = [];
@@ -254,7 +267,7 @@ export class WriteBatcher {
     if (this.#failureMode !== "failing") this.#reportFailure("failing", error);
     const slice = new TimeSlice();
     const stillWaiting: AnySyncWaiter[] = [];
-    // Those that came after the write began fail too: one may rest on an insertion that is refused.
+    // Waiters that arrived during the write fail too, since they may depend on a failed insertion.
     for (let i = 0; i < this.#waiters.length && !this.#isAbandoned(); i++) {
       const waiter = this.#waiters[i];
       if (typeof waiter === "function") stillWaiting.push(waiter);
@@ -265,7 +278,7 @@ export class WriteBatcher {
     this.#insertions = [];
   }
 
-  /** Gives up the records that the store cannot hold, so that they do not block the others. */
+  /** Drops the records that are too large for the store, so that they do not block the others. */
   async #dropOversized({ keys, message }: RecordsTooLargeError): Promise<void> {
     const error = new SlotyardError("ERR_TOO_LARGE", message);
     const slice = new TimeSlice();

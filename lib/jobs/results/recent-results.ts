@@ -2,15 +2,18 @@ import type { Clock, Timer } from "../../base/clock.js";
 import type { OpaquePayload } from "../job/job.js";
 import type { PartitionStreams } from "../persistence/partition-streams.js";
 
-// A generation ends when it has this age, count or size; the one before it is then forgotten.
+// The cache rotates its generations when the young one reaches this age, this size or `maxCount`.
 export const RECENT_RESULT_TTL = 30_000;
 const MAX_GENERATION_BYTES = 16 * 1024 * 1024;
 
-/** The results of jobs that were deleted soon after they completed, for a `result()` that is on its way. */
+/**
+ * Keeps the results of jobs that were deleted soon after they completed, so that a `result()`
+ * request that is still in transit can be answered.
+ */
 export class RecentResults {
   readonly #undelivered: GenerationalCache;
-  // These are seldom asked for again, and to keep as many made the garbage collector the largest
-  // cost of a stored job.
+  // Delivered results are seldom requested again, so far fewer are kept. Keeping as many as in
+  // `#undelivered` would make garbage collection the largest cost of a stored job.
   readonly #delivered: GenerationalCache;
 
   constructor(clock: Clock, streams: PartitionStreams) {
@@ -22,7 +25,9 @@ export class RecentResults {
     return this.#delivered.get(id) ?? this.#undelivered.get(id);
   }
 
-  /** `wasTold` says that someone has had it already. Its streams are then not worth their room. */
+  /**
+   * Keeps a result. A result that was delivered and has streams is dropped, to free the streams.
+   */
   set(id: string, result: OpaquePayload, wasDelivered: boolean): void {
     (wasDelivered ? this.#undelivered : this.#delivered).delete(id);
     if (!wasDelivered) this.#undelivered.set(id, result);
@@ -41,6 +46,10 @@ export class RecentResults {
   }
 }
 
+/**
+ * A cache that expires results in bulk: each rotation drops the old generation, and the young
+ * generation becomes the old. A cached result holds a reference to each of its streams.
+ */
 class GenerationalCache {
   readonly #maxCount: number;
   readonly #clock: Clock;

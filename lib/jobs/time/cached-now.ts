@@ -1,13 +1,13 @@
 let cachedTime = 0;
 let reusesLeft = 0;
 
-// Enough to make a reading nearly free, and few enough to take well under a millisecond.
+// This many reuses make the clock nearly free, and still pass in well under a millisecond.
 const MAX_CLOCK_REUSES = 64;
 
 const resolvedPromise = Promise.resolve();
 const expireCachedTime = () => void (reusesLeft = 0);
 
-/** `Date.now()`, read once for a run of calls that the event loop does not interrupt. */
+/** Returns `Date.now()`, cached until the next microtask or for `MAX_CLOCK_REUSES` more calls. */
 export function cachedNow(): number {
   if (reusesLeft-- > 0) return cachedTime;
   reusesLeft = MAX_CLOCK_REUSES;

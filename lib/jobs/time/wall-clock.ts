@@ -1,18 +1,18 @@
-// The rule for time, which docs/jobs.md gives to users:
+// The manager uses two clocks, as docs/jobs.md explains to users.
 //
-//   What is stored with a job is a time of day on the manager's wall clock, and follows that clock
-//   when it steps either way, or when the machine wakes from sleep. That covers a stored job's delay,
-//   backoff, `timeout` and `waitTimeout`, and the age of a completed job. So they end at the same time
-//   whether or not the manager is restarted meanwhile.
+// Times that are stored with a job are on the wall clock. They follow that clock when it steps in
+// either direction, or when the machine wakes from sleep. This covers a stored job's delay,
+// backoff, `timeout` and `waitTimeout`, and the age of a completed job, so each ends at the same
+// time whether or not the manager restarts in between.
 //
-//   Everything else is a duration on the steady clock: all times of a `run` call, an attempt's
-//   `runTimeout` and `stallTimeout`, and `rate` and `interval`.
+// Everything else is a duration on the monotonic clock: all times of a `run` call, an attempt's
+// `runTimeout` and `stallTimeout`, and `rate` and `interval`.
 
 import { type Clock, systemClock } from "../../base/clock.js";
 import { StepQueue, asOneStep } from "../../base/async/time-slicing.js";
 import { TimerHeap, CallbackTimer } from "../../dispatch/index.js";
 
-/** Timers run on the steady clock, so a step of the wall clock is noticed only by looking this often. */
+/** How often the wall clock is checked for a step, which the system's timers do not notice. */
 const WALL_CLOCK_CHECK_INTERVAL = 1000;
 
 const readWallClock = () => Date.now();
@@ -28,10 +28,10 @@ const timers: TimerHeap = new TimerHeap(
   },
 );
 
-/** A step of the clock can make the timers of every queue due at once. */
+/** Runs callbacks in time slices, since a clock step can make every queue's timers due at once. */
 const dueCallbacks = new StepQueue();
 
-/** The time of day, with timers that wait for it. All of them share one timer of the system's. */
+/** A `Clock` whose timers wait for a wall-clock time. They all share one system timer. */
 export const wallClock: Clock = {
   now: readWallClock,
 
@@ -45,7 +45,7 @@ export const wallClock: Clock = {
       timers.set(timer, due);
       timers.syncClockTimer();
     };
-    // What is due already must not be put off by a step back.
+    // A timer that is already due must not be postponed if the clock steps back.
     setTimer(ms > 0 ? readWallClock() + ms : -Infinity);
     return {
       cancel() {

@@ -3,15 +3,18 @@ import type { WireFailure } from "../../model/job-info.js";
 
 export type WireEvent = Exclude<QueueEvent<WireFailure>, MissedEvent>;
 
-/** Must not throw, and must not wait for a slow reader. */
+/** A subscriber's callback. It must not throw, and must not wait for a slow reader. */
 export type EventListener = (event: WireEvent) => void;
 
-/** Who watches a partition, a queue in it, or one job. A node for each, dropped when empty. */
+/**
+ * Delivers a partition's events to subscribers. The bus is a tree: the root is the partition, its
+ * children are queues, and their children are jobs. A node is removed when it becomes empty.
+ */
 export class EventBus {
   readonly #listeners = new Set<EventListener>();
   readonly #children = new Map<string, EventBus>();
 
-  /** `path` is empty, a queue's name, or that and a job's id. Returns what ends the watch. */
+  /** Subscribes to `path`: `[]`, `[queue]` or `[queue, jobId]`. Returns an unsubscribe function. */
   subscribe(path: readonly string[], listener: EventListener): () => void {
     if (path.length === 0) {
       this.#listeners.add(listener);
@@ -31,7 +34,7 @@ export class EventBus {
     return this.#listeners.size === 0 && this.#children.size === 0;
   }
 
-  /** Whether an event of this job is worth making. */
+  /** Returns whether any listener covers this job, so that unwanted events need not be built. */
   hasListenerFor(queue: string, id: string): boolean {
     if (this.#listeners.size > 0) return true;
     const node = this.#children.get(queue);

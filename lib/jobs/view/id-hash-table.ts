@@ -1,20 +1,21 @@
 import type { ManagedJob } from "../job/job.js";
 
-// So that nobody can prepare ids that all clash.
+// The seed is random so that a peer cannot prepare ids whose hashes all collide.
 const ID_HASH_SEED = crypto.getRandomValues(new Int32Array(1))[0];
 
 /**
- * Finds an id's entry in a list of jobs that only grows, and in which a deleted job leaves a gap.
- * It takes 12 bytes a job outside the heap, where a `Map` takes 30 inside and, with this much churn,
- * keeps finished jobs alive (see `NumberMap`).
+ * A hash table from a job's id to its entry, which is its index in an append-only array of jobs. A
+ * deleted job leaves a gap in that array. The table takes 12 bytes per job outside the V8 heap. A
+ * `Map` takes 30 bytes inside it and, with this much churn, keeps finished jobs alive (see
+ * `NumberMap`).
  */
 export class IdHashTable {
-  /** By entry. */
+  /** The hash of each entry's id. */
   readonly #hashes: Int32Array;
-  /** Open addressing, at most half full. A place holds an entry plus 1. */
+  /** The open-addressed table, at most half full. A cell holds an entry plus 1, or 0 if empty. */
   readonly #cells: Int32Array;
 
-  /** `capacity` is a power of two, and bounds the entries. */
+  /** `capacity` is the largest number of entries, and must be a power of two. */
   constructor(capacity: number) {
     this.#hashes = new Int32Array(capacity);
     this.#cells = new Int32Array(2 * capacity);
@@ -24,7 +25,7 @@ export class IdHashTable {
     return this.#hashes[entry];
   }
 
-  /** A larger index of the first `entries` jobs. */
+  /** Returns a larger table that indexes the first `entries` elements of `jobs`. */
   grownTo(
     capacity: number,
     entries: number,
@@ -37,7 +38,7 @@ export class IdHashTable {
     return table;
   }
 
-  /** Of several jobs with this id, the latest. */
+  /** Returns the job with this id. If several jobs have it, the latest is returned. */
   find(id: string, jobs: readonly (ManagedJob | undefined)[]): ManagedJob | undefined {
     const hash = hashOf(id);
     const mask = this.#cells.length - 1;
@@ -52,8 +53,8 @@ export class IdHashTable {
   add(entry: number, hash: number, jobs: readonly (ManagedJob | undefined)[]): void {
     const mask = this.#cells.length - 1;
     let at = hash & mask;
-    // The place of a deleted namesake is taken over, or an id that is used again and again would
-    // leave a long trail.
+    // The cell of a deleted job with the same hash is reused. Otherwise an id that is added again
+    // and again would build up a long probe sequence.
     for (let other; (other = this.#cells[at] - 1) >= 0; at = (at + 1) & mask) {
       if (this.#hashes[other] === hash && !jobs[other]) break;
     }

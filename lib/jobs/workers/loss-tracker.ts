@@ -2,7 +2,7 @@ import type { Clock, Timer } from "../../base/clock.js";
 import { SlotyardError } from "../../base/errors.js";
 import type { ManagedJob } from "../job/job.js";
 
-/** What {@link WorkerLossTracker} can do to a queue's running work. */
+/** The operations that a {@link WorkerLossTracker} performs on a queue's running jobs. */
 export interface LossHandler {
   readonly maxWorkerLosses: number;
   requeue(jobs: readonly ManagedJob[]): void;
@@ -10,29 +10,31 @@ export interface LossHandler {
   save(job: ManagedJob): void;
 }
 
+/** The record of one lost worker, which is kept for as long as the loss can be refunded. */
 interface WorkerLoss {
   readonly jobs: readonly ManagedJob[];
-  /** Those that it was the last chance for, until they fail or their worker comes back. */
+  /** The jobs that reached their loss limit. They fail unless the worker reconnects in time. */
   jobsToFail: ManagedJob[];
   timer: Timer;
 }
 
-/** How long a job that has had its last chance waits for its worker to come back. */
+/** How long a job that has reached its loss limit waits for its worker to reconnect. */
 const RECONNECT_GRACE_PERIOD = 1000;
-/** How long after its loss a worker's return still takes that loss off its jobs. */
+/** How long after the grace period a worker that reconnects still has its loss refunded. */
 const LOSS_REFUND_WINDOW = 60_000;
-/** A job on its last chance runs among this many times fewer jobs than it was last lost with. */
+/** A suspect job runs among this many times fewer jobs than its last lost worker was running. */
 const SUSPECT_NARROWING_FACTOR = 8;
-/** How many losses past `maxWorkerLosses` a job is allowed while it has never been lost alone. */
+/** How many losses past `maxWorkerLosses` a job survives if other jobs share those losses. */
 const MAX_EXTRA_SHARED_LOSSES = 6;
 
 /**
- * Counts lost workers against their jobs, so that one job cannot go on killing workers for ever.
- * A worker that comes back was not killed, and its loss is taken back.
+ * Counts each lost worker against the jobs that it was running, so that one job cannot crash
+ * workers for ever. A worker that reconnects did not crash, so its loss is refunded.
  *
- * Any of a worker's jobs may have killed it, so a job is failed only for a loss that it had alone.
- * A job on its last chance therefore runs among fewer jobs each time, until it runs alone. To run
- * each alone at once would take too long after the loss of thousands.
+ * Any of a worker's jobs may have crashed it, so a job normally fails only when it was running
+ * alone. A job that has lost a worker and is within one loss of `maxWorkerLosses` is a suspect. A
+ * suspect runs among fewer jobs after each loss, until it runs alone. Running every suspect alone
+ * from the start would take too long after the loss of a worker with thousands of jobs.
  */
 export class WorkerLossTracker {
   readonly #clock: Clock;
@@ -44,13 +46,13 @@ export class WorkerLossTracker {
     this.#handler = handler;
   }
 
-  /** The most jobs that a worker may run while this is one of them. It is finite on a last chance. */
+  /** Returns how many jobs, this one included, its worker may run. Only a suspect has a limit. */
   maxJobsWith({ runtime }: ManagedJob): number {
     if (!runtime?.losses || runtime.losses < this.#handler.maxWorkerLosses - 1) return Infinity;
     return Math.max(1, Math.floor(runtime.jobsOnLostWorker / SUSPECT_NARROWING_FACTOR));
   }
 
-  /** How many workers a job has lost since it first came to its last chance. */
+  /** Returns a suspect's losses beyond `maxWorkerLosses - 1`, up to `MAX_EXTRA_SHARED_LOSSES`. */
   furtherLossesOf(job: ManagedJob): number {
     return Math.min(
       job.ensureRuntime().losses - (this.#handler.maxWorkerLosses - 1),
@@ -58,7 +60,10 @@ export class WorkerLossTracker {
     );
   }
 
-  /** `jobs` were running on the worker, and now have no attempt. */
+  /**
+   * Counts a loss against each of `jobs`, which were running on the worker and have been
+   * unassigned. The jobs that have not reached their limit are queued again.
+   */
   charge(workerId: string, jobs: readonly ManagedJob[]): void {
     if (jobs.length === 0) return;
     const max = this.#handler.maxWorkerLosses;
@@ -66,7 +71,7 @@ export class WorkerLossTracker {
       job.ensureRuntime().losses++;
       job.ensureRuntime().jobsOnLostWorker = jobs.length;
     }
-    // A limit of 1 asks that a job is never run again after a loss, whoever caused it.
+    // `maxWorkerLosses: 1` means that a job never runs again after a loss, whichever job caused it.
     const limit = jobs.length === 1 || max === 1 ? max : max + MAX_EXTRA_SHARED_LOSSES;
     const hasReachedLimit = (job: ManagedJob) => job.ensureRuntime().losses >= limit;
     const loss: WorkerLoss = {
@@ -79,7 +84,7 @@ export class WorkerLossTracker {
     this.#handler.requeue(jobs.filter((job) => !hasReachedLimit(job)));
   }
 
-  /** The worker is back. Returns the jobs that it had. */
+  /** Undoes the loss of a worker that has reconnected, and returns the jobs that it was running. */
   refund(workerId: string): readonly ManagedJob[] {
     const loss = this.#byWorker.get(workerId);
     if (!loss) return [];
@@ -106,7 +111,7 @@ export class WorkerLossTracker {
   }
 }
 
-/** It may have timed out or been cancelled during the grace. */
+/** Returns false for a job that timed out or was cancelled during the grace period. */
 function isRunningUnassigned(job: ManagedJob): boolean {
   return job.phase === "running" && !job.assignment;
 }

@@ -1,25 +1,26 @@
 import type { Clock, Timer } from "../../base/clock.js";
 import type { Assignment, RegisteredWorker } from "./registered-worker.js";
 
-/** How long a worker is kept from other jobs for one start, or while it is being emptied. */
+/** How long a worker's `maxJobs` stays lowered for one suspect, or to make room for one. */
 const ISOLATION_TIME = 10_000;
 
 export interface IsolationEvents {
-  /** The worker's `maxJobs` has changed. */
+  /** Reports that the worker's `maxJobs` has changed. */
   changed(worker: RegisteredWorker): void;
-  /** The jobs that were passed over for lack of room should be offered again, inside this call. */
+  /** Reports that a limit has expired. The listener must offer the skipped jobs synchronously. */
   lapsed(): void;
 }
 
 /**
- * Lowers a worker's `maxJobs` while it runs a job that is on its last chance, or to make room for
- * one. That limit lapses, so that a long job holds up neither the queue nor the job that needs room.
- * The limit on other jobs that are on their last chance, `maxLastChances`, does not.
+ * Lowers a worker's `maxJobs` while it runs a suspect job (see `WorkerLossTracker`), or to make
+ * room for one. That limit expires, so that a long job holds up neither the queue nor a waiting
+ * suspect. The worker's limit on other suspects, `maxSuspects`, does not expire.
  */
 export class SuspectJobIsolation {
   readonly #clock: Clock;
   readonly #events: IsolationEvents;
   readonly #timers = new Map<RegisteredWorker, Timer>();
+  /** True only while `events.lapsed` runs, and only until a suspect starts. */
   #hasExpired = false;
 
   constructor(clock: Clock, events: IsolationEvents) {
@@ -28,8 +29,9 @@ export class SuspectJobIsolation {
   }
 
   /**
-   * `worker` is the best for a job, but runs `maxJobs` or more. Begins to empty it, unless another
-   * is being emptied. Returns true if the job has waited long enough, and should start there anyway.
+   * Begins to drain `worker`, which is the best choice for a suspect but is running `maxJobs` jobs
+   * or more. Nothing is drained while any worker already has a limit. Returns true if a limit has
+   * just expired, in which case the suspect should start on `worker` anyway.
    */
   makeRoom(worker: RegisteredWorker, maxJobs: number): boolean {
     if (!this.#hasExpired && this.#timers.size === 0)
@@ -37,14 +39,14 @@ export class SuspectJobIsolation {
     return this.#hasExpired;
   }
 
-  /** A job on its last chance has started. Each further loss that it has had doubles its time. */
+  /** Limits a worker that has started a suspect. Each of `furtherLosses` doubles the duration. */
   started(worker: RegisteredWorker, maxJobs: number, furtherLosses: number): void {
     this.#hasExpired = false;
     worker.maxSuspects = Math.min(worker.maxSuspects, maxJobs);
     this.#setLimit(worker, Math.min(worker.maxJobs, maxJobs), ISOLATION_TIME * 2 ** furtherLosses);
   }
 
-  /** Returns true if the attempt's end has lifted its worker's limit. */
+  /** Handles the end of an assignment, and returns true if that lifted its worker's `maxJobs`. */
   ended({ worker, isSuspect }: Assignment): boolean {
     if (worker.suspects > 0) return false;
     if (isSuspect) worker.maxSuspects = Infinity;

@@ -3,11 +3,14 @@ import type { ChooseWorker } from "../context.js";
 import type { ManagedJob } from "../job/job.js";
 import type { RegisteredWorker } from "./registered-worker.js";
 
-/** Which worker gets a job: the one with the most free slots, and among equals, each in turn. */
+/**
+ * Chooses the worker for each job. Without `selectWorker`, that is the worker with the most free
+ * slots, then with the fewest running jobs, then the worker that was given a job least recently.
+ */
 export class WorkerSelector {
   readonly #queue: string;
   readonly #choose: ChooseWorker | undefined;
-  /** The workers that could take something. */
+  /** The workers that can take another job, with the best on top. */
   readonly #available = new Heap<RegisteredWorker>(isBetterWorker);
 
   constructor(queue: string, choose: ChooseWorker | undefined) {
@@ -15,7 +18,9 @@ export class WorkerSelector {
     this.#choose = choose;
   }
 
-  /** Call it after any change to a worker or to its slots. */
+  /**
+   * Updates a worker's place in the heap. Call this after any change to the worker or its slots.
+   */
   update(worker: RegisteredWorker): void {
     const { hasLeft, isClosing, slots, maxJobs } = worker;
     if (hasLeft || isClosing || slots.free === 0 || slots.taken >= maxJobs) {
@@ -26,8 +31,9 @@ export class WorkerSelector {
   }
 
   /**
-   * Gives "wait" if no worker has a slot for this priority, and "skip" if none will do for this job.
-   * It prefers a worker that runs fewer than `maxJobs`.
+   * Returns the worker for `job`, preferring a worker that runs fewer than `maxJobs` jobs. Returns
+   * "wait" if no worker has a slot for the job's priority, and "skip" if some have a slot but none
+   * is suitable for this job.
    */
   find(job: ManagedJob, maxJobs: number): RegisteredWorker | "wait" | "skip" {
     let best;

@@ -3,7 +3,7 @@ import { toFault } from "../../model/fault.js";
 import { Frame } from "../../protocol/frames.js";
 import { encodePayload } from "../../protocol/payload/index.js";
 
-/** The frame that tells why a connection is refused, for where there is no channel yet. */
+/** Encodes a `Goodbye` frame, to refuse a connection that has no `Channel` yet. */
 export function goodbyeFrame(error: unknown): Uint8Array {
   const { bytes } = encodePayload(toFault(error));
   return new FieldWriter()

@@ -1,6 +1,7 @@
-// With `requestCert`, a manager presents its server certificate when it connects to another. OpenSSL
-// refuses that as a client's if it is marked for servers only, or is not from `ca`. Such a peer is
-// still admitted if it holds the key of a certificate that one of the other managers serves with.
+// With `requestCert`, a manager that connects to another presents its server certificate as a
+// client certificate. OpenSSL rejects that certificate if it is marked for servers only, or was not
+// issued by `ca`. The peer is still admitted if another manager on the store serves with the same
+// certificate, since the handshake has proved that the peer holds its key.
 
 import { systemClock } from "../../base/clock.js";
 import { ignore } from "../../base/async/deferred.js";
@@ -8,7 +9,7 @@ import { parseAddress } from "../../protocol/address.js";
 import { connectTls } from "../../protocol/links/tls-connect.js";
 import type { ManagerClientTls } from "../../protocol/links/tls-options.js";
 
-/** How long a manager's answer is reused, so that refused peers cannot cause a flood of lookups. */
+/** How long a lookup is cached, so that refused peers cannot cause a flood of lookups. */
 const LOOKUP_CACHE_TTL = 1000;
 const LOOKUP_TIMEOUT = 2000;
 
@@ -16,30 +17,30 @@ const LOOKUP_TIMEOUT = 2000;
 export class ManagerCertificates {
   readonly #tls: ManagerClientTls;
   readonly #managerUrls: () => readonly string[];
-  /** By a manager's URL, the certificate that it serves with, if this manager trusts that. */
+  /** Each manager's server certificate by URL, or `undefined` if it is unreachable or untrusted. */
   readonly #lookups = new Map<string, Promise<Buffer | undefined>>();
   readonly #cancellations = new Set<() => void>();
 
-  /** `managers` gives the URLs that the other managers advertise now. */
+  /** `managerUrls` returns the URLs that the other managers currently advertise. */
   constructor(tls: ManagerClientTls, managerUrls: () => readonly string[]) {
-    // A lookup presents no certificate, or the other manager would look this one up in return.
+    // A lookup presents no client certificate, or it would trigger a lookup in the other direction.
     this.#tls = { ca: tls.ca, ownCertificate: tls.ownCertificate };
     this.#managerUrls = managerUrls;
   }
 
-  /** Whether another manager serves with this certificate, which is in DER form. Never rejects. */
+  /** Resolves with whether another manager serves with this DER certificate. Never rejects. */
   async includes(certificate: Buffer): Promise<boolean> {
     const matches = this.#managerUrls().map(async (url) => {
       if (!(await this.#certificateAt(url))?.equals(certificate)) throw new Error("no match");
     });
-    // The first match decides, so a manager that is down holds up nobody.
+    // The first match decides, so a manager that is down does not delay an admission.
     return Promise.any(matches).then(
       () => true,
       () => false,
     );
   }
 
-  /** Ends the lookups that are under way. */
+  /** Cancels the lookups that are in progress. */
   close(): void {
     for (const cancel of this.#cancellations) cancel();
   }
@@ -64,7 +65,7 @@ export class ManagerCertificates {
       const timer = systemClock.after(LOOKUP_TIMEOUT, cancel);
       this.#cancellations.add(cancel);
       socket.once("secureConnect", () => {
-        // By now `connectTls` has destroyed the socket of a server that it does not trust.
+        // If the server is not trusted, `connectTls` has already destroyed the socket.
         if (!socket.destroyed) resolve(socket.getPeerCertificate().raw);
         cancel();
       });

@@ -1,6 +1,6 @@
 /**
- * Connections that have not yet said who they are. Each has a deadline, and when the lobby is full
- * the oldest makes room, so that a flood of silent ones cannot keep a real peer out.
+ * Tracks connections that have not finished their handshake. Each has a deadline. At capacity the
+ * oldest is evicted, so that a flood of silent connections cannot keep a real peer out.
  */
 export class PendingHandshakes {
   readonly #capacity: number;
@@ -12,14 +12,17 @@ export class PendingHandshakes {
     this.#timeout = timeout;
   }
 
-  /** Calls `expel` unless the returned function is called first. */
+  /**
+   * Registers a connection, and returns a function to call when its handshake ends. Until then,
+   * `evict` is called if the deadline passes, the room is needed or the manager closes.
+   */
   add(evict: (reason: string) => void): () => void {
     if (this.#pending.size >= this.#capacity) {
       const [oldest] = this.#pending.keys();
       this.#evict(oldest, "no hello came, and newer connections need the room");
     }
     const timer: NodeJS.Timeout = setTimeout(() => {
-      // If this event loop was blocked, the hello may be here and not yet read.
+      // If the event loop was blocked, the hello may have arrived unread, so let I/O run first.
       setImmediate(() => this.#evict(timer, `no hello came within ${this.#timeout} ms`));
     }, this.#timeout);
     this.#pending.set(timer, evict);

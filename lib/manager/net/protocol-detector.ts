@@ -11,12 +11,13 @@ import { PendingHandshakes } from "./pending-handshakes.js";
 import type { ManagerSettings } from "../options.js";
 import { TlsAcceptor } from "./tls-acceptor.js";
 
-/** Where sockets go once it is known what they speak. */
+/** The callbacks through which a {@link ProtocolDetector} passes connections on. */
 export interface ProtocolHandlers {
+  /** Takes a connection that speaks slotyard's own protocol. */
   accept(link: Link): void;
-  /** Called at most once: a manager that gets no HTTP loads none of that code. */
+  /** Loads the HTTP server. It is called once, on the first HTTP connection, if there is one. */
   loadWeb(): Promise<Web>;
-  /** The URLs that the other managers advertise. */
+  /** Returns the URLs that the other managers advertise. */
   managers(): readonly string[];
   warning(message: string, cause: unknown): void;
 }
@@ -24,12 +25,12 @@ export interface ProtocolHandlers {
 export const TLS_REQUIRED_MESSAGE =
   "this manager takes only TLS; use a tls://, wss:// or https:// URL";
 
-/** Tells our own protocol, TLS and HTTP apart on one port, by the first byte. */
+/** Serves slotyard's protocol, TLS and HTTP on one port, by looking at each first byte. */
 export class ProtocolDetector {
   readonly #handlers: ProtocolHandlers;
   readonly #handshakes: PendingHandshakes;
   readonly #tls: TlsAcceptor | undefined;
-  /** Those that were given to TLS or HTTP, which do not close them for us. */
+  /** The sockets that were given to the TLS or HTTP server. {@link close} must destroy them. */
   readonly #delegatedSockets = new Set<Duplex>();
   readonly #maxConnections: number;
   #web: Promise<Web> | undefined;
@@ -94,8 +95,9 @@ export class ProtocolDetector {
     }
   }
 
+  /** Adds the socket to `#delegatedSockets`, or destroys it and returns false if that is full. */
   #trackDelegated(socket: Duplex): boolean {
-    // Twice the limit, so that a peer over TLS gets far enough to be told that the manager is full.
+    // The cap is twice `maxConnections`, so that a TLS peer can still connect to get `ERR_FULL`.
     if (this.#delegatedSockets.size >= 2 * this.#maxConnections) {
       socket.destroy();
       return false;

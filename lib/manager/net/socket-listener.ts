@@ -4,19 +4,19 @@ import { type AddressInfo, type Server, type Socket, connect, createServer } fro
 import { ignore } from "../../base/async/deferred.js";
 import type { ListenAddress } from "../options.js";
 
-// The kernel caps this. A thousand workers may all come back in the same moment.
+// A thousand workers may reconnect at the same moment. The kernel may lower this value.
 const LISTEN_BACKLOG = 4096;
 
-/** A listening socket whose connections come unread, so that they can be handed over. */
+/** A listening socket that accepts connections paused, so that another process can take them. */
 export class SocketListener {
   readonly #server: Server;
 
   constructor(onSocket: (socket: Socket) => void) {
-    // A failed accept, for lack of descriptors say, costs one connection, which will be retried.
+    // Accept errors, such as EMFILE, are ignored: they cost one connection, and its peer retries.
     this.#server = createServer({ pauseOnConnect: true }, onSocket).on("error", ignore);
   }
 
-  /** Resolves with where it listens, which differs from `where` if the port was 0. */
+  /** Resolves with the bound address, which has the actual port if `address.port` was 0. */
   async listen(address: ListenAddress): Promise<ListenAddress> {
     if ("path" in address && (await isStaleSocket(address.path))) await unlink(address.path);
     await once(this.#server.listen({ ...address, backlog: LISTEN_BACKLOG }), "listening");
@@ -25,13 +25,13 @@ export class SocketListener {
       : { ...address, port: (this.#server.address() as AddressInfo).port };
   }
 
-  /** Takes no more connections. Those that it has passed on are not its own to wait for. */
+  /** Stops accepting connections, without waiting for the accepted connections to close. */
   close(): void {
     if (this.#server.listening) this.#server.close();
   }
 }
 
-/** Whether this is a Unix socket that a killed process left behind. */
+/** Resolves with whether `path` is a Unix socket that a killed process left behind. */
 async function isStaleSocket(path: string): Promise<boolean> {
   if (!(await lstat(path).catch(ignore))?.isSocket()) return false;
   const probe = connect(path);

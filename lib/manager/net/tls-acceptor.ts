@@ -6,22 +6,23 @@ import { MANAGER_ALPN } from "../../protocol/preamble.js";
 import { ManagerCertificates } from "./manager-certificates.js";
 import { type ManagerTlsOptions, clientTlsOf } from "./tls-options.js";
 
-/** A TLS record begins with its type, its version and two bytes of length. */
+/** A TLS record begins with one byte of type, two of version and two of length. */
 const RECORD_HEADER_SIZE = 5;
 
 export interface TlsAcceptorOwner {
-  /** Takes a socket whose handshake is done, and whose peer is admitted. */
+  /** Takes the socket of an admitted peer, once its handshake is complete. */
   secured(socket: TLSSocket): void;
-  /** The URLs that the other managers advertise. */
+  /** Returns the URLs that the other managers advertise. */
   managers(): readonly string[];
 }
 
-/** Makes the server's side of each TLS handshake, and with `requestCert` decides who is admitted. */
+/** Performs server-side TLS handshakes. With `requestCert`, it also decides who is admitted. */
 export class TlsAcceptor {
   readonly #server: Server;
   /**
-   * Set with `requestCert`. Peers that say that they are managers get a server of their own, which
-   * leaves the verdict to `certificates`. All others are refused by OpenSSL, whose alert says why.
+   * A second TLS server, for peers that offer `MANAGER_ALPN`. It exists only with `requestCert`,
+   * and asks `certificates` about a certificate that OpenSSL rejects. Other peers use `#server`,
+   * where OpenSSL refuses them with an alert that gives the reason.
    */
   readonly #managerEndpoint: { server: Server; certificates: ManagerCertificates } | undefined;
 
@@ -46,16 +47,16 @@ export class TlsAcceptor {
     this.#managerEndpoint = { server, certificates };
   }
 
-  /** Whether `head`, which is all that a TLS connection has sent, is too short for {@link accept}. */
+  /** Returns whether `head`, the bytes received so far, is too short for {@link accept}. */
   needsMoreBytes(head: Buffer): boolean {
     if (!this.#managerEndpoint) return false;
     const size = head.length < RECORD_HEADER_SIZE ? 0 : head.readUInt16BE(RECORD_HEADER_SIZE - 2);
     return head.length < RECORD_HEADER_SIZE + size;
   }
 
-  /** Takes a paused socket whose first bytes, `head`, were put back. */
+  /** Starts the handshake on a paused socket whose first bytes, `head`, have been unshifted. */
   accept(socket: Duplex, head: Buffer): void {
-    // The name grants nothing by itself, so it does no harm to find it outside the ALPN list.
+    // `MANAGER_ALPN` alone admits nobody, so a match outside the ALPN list is harmless.
     const server = head.includes(MANAGER_ALPN) ? this.#managerEndpoint?.server : undefined;
     (server ?? this.#server).emit("connection", socket);
   }

@@ -5,14 +5,17 @@ import { messageOf } from "../../base/errors.js";
 import { type OptionNames, warnOfUnknown } from "../../model/options/unknown-options.js";
 import type { ManagerClientTls } from "../../protocol/links/tls-options.js";
 
-/** A manager's certificate, as PEM contents rather than paths. */
+/** A manager's TLS settings. Certificates and keys are PEM contents, not file paths. */
 export interface ManagerTlsOptions {
+  /** The manager's certificate, followed by any intermediate certificates. */
   cert: string | Uint8Array;
+  /** The private key of `cert`. */
   key: string | Uint8Array;
+  /** The passphrase of `key`, if that is encrypted. */
   passphrase?: string | undefined;
-  /** Whom to trust for other managers' certificates, and for clients' with `requestCert`. */
+  /** The authorities that are trusted for other managers and, with `requestCert`, for clients. */
   ca?: string | Uint8Array | (string | Uint8Array)[] | undefined;
-  /** Refuses a client that has no certificate from `ca`, unless it is another manager. */
+  /** Whether to refuse a peer that has no certificate from `ca`, unless it is another manager. */
   requestCert?: boolean | undefined;
 }
 
@@ -38,11 +41,14 @@ export function checkTls(value: ManagerTlsOptions): ManagerTlsOptions {
   return tls;
 }
 
-/** How a manager reaches the others. Its own certificate is trusted, since they may share it. */
+/**
+ * Returns the TLS settings with which a manager connects to other managers. The manager's own
+ * certificate is trusted, because the others may use the same certificate.
+ */
 export function clientTlsOf(tls: ManagerTlsOptions | undefined): ManagerClientTls | undefined {
   if (!tls) return undefined;
   const { cert, key, passphrase, ca = [...rootCertificates, cert] } = tls;
-  // Node also takes a list of chains. The first certificate of a chain is the manager's own.
+  // Node also accepts an array of chains. A chain begins with the manager's own certificate.
   const ownCertificate = new X509Certificate([cert].flat()[0]).raw;
   return { cert, key, passphrase, ca, ownCertificate };
 }

@@ -1,4 +1,4 @@
-// The program of each process behind the door.
+// The entry point of each child process that a `ConnectionRouter` starts.
 
 import { toFault } from "../../model/fault.js";
 import { receiveSetup, receiveSockets } from "../../socket/index.js";
@@ -14,8 +14,9 @@ const server = new PartitionServer(data.settings, identity, (message) => {
   void sendToParent({ type: "warning", message });
 });
 
-// A worker in the door's process can block the door too, and then its pulse cannot get through.
-// But this process would be gone if that one were, so silence from the door vouches for it.
+// A worker that runs in the router's process can block the router, and then the worker's heartbeat
+// thread cannot get through either. This child would exit if the router's process died, so missing
+// ticks mean that the router's event loop is blocked but alive.
 let hasReceivedTick = true;
 process.on("message", (message) => {
   if ((message as Partial<RouterTick> | null)?.type !== "tick") return;

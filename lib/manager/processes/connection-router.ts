@@ -33,22 +33,25 @@ import type { ManagerSettings } from "../options.js";
 import type { ChildData, ChildMessage, SocketMeta, RouterTick } from "./ipc-messages.js";
 import { PrivateSocket } from "./private-socket.js";
 
-// Long enough to load, or to store, a very large backlog.
+// These timeouts leave a child enough time to load, or to store, a very large backlog.
 const CHILD_START_TIMEOUT = 10 * 60 * 1000;
 const CHILD_CLOSE_TIMEOUT = 30_000;
 const MAX_REMEMBERED_WARNINGS = 100;
 
 /**
- * The front of a manager with several processes. It reads just enough of a connection to know its
- * partition, and hands the socket to the process that owns that.
+ * Starts the child processes of a manager that has several, and routes connections to them. It
+ * reads just enough of each connection to learn its partition, and passes the socket to the child
+ * that owns that partition.
  */
 export class ConnectionRouter {
   readonly #settings: ManagerSettings;
   readonly #warn: (message: string) => void;
-  /** Each process gets a copy of this as it starts. */
+  /** The identity of which each child receives a copy when it starts. */
   readonly #identity: ChildData["identity"] & { routerPath: string };
   readonly #splitter: Splitter<SocketMeta>;
-  /** For this manager's own processes. Only its user can enter the folder, so it needs no TLS. */
+  /**
+   * The socket for this manager's own processes. Only their user can reach it, so it has no TLS.
+   */
   readonly #privateSocket = new PrivateSocket({
     connected: (socket) => {
       this.#trustedSockets.add(socket);
@@ -61,9 +64,10 @@ export class ConnectionRouter {
     warning: (message) => this.#warn(message),
   });
   readonly #handshakes: PendingHandshakes;
+  /** The sockets that came through `#privateSocket`, and so are exempt from TLS. */
   readonly #trustedSockets = new WeakSet<Socket>();
   readonly #relayedLinks = new Set<Link>();
-  /** The processes that have given each recent warning since it was passed on. */
+  /** For each recent warning, the children that have reported it since it was last forwarded. */
   readonly #reportersByWarning = new Map<string, Set<number>>();
   #tickTimer: NodeJS.Timeout | undefined;
   #childFailure: Error | undefined;
@@ -104,7 +108,7 @@ export class ConnectionRouter {
     return this.#splitter.pids.filter((pid) => pid !== undefined);
   }
 
-  /** Call {@link close} even if it fails. */
+  /** Starts the private socket and the children. Call {@link close} even if this rejects. */
   async start(): Promise<void> {
     await this.#privateSocket.start();
     await this.#splitter.start().catch((error: unknown) => {
@@ -145,7 +149,7 @@ export class ConnectionRouter {
     for (let index = 0; index < this.#settings.processes; index++) this.#splitter.send(index, tick);
   }
 
-  /** Returns false for a socket that is being read already, or is inside TLS. */
+  /** Passes a socket to the splitter. Returns false if it is inside TLS or already being read. */
   #handOver(socket: Socket): boolean {
     try {
       this.#splitter.handle(socket);
@@ -169,17 +173,17 @@ export class ConnectionRouter {
     const protocol = sniff((await peek(socket, 1, { signal }))[0]);
     if (protocol === "unknown") throw notOurProtocol();
     const { tls } = this.#settings;
-    // Where TLS is missing or not offered, any process can say so.
+    // If the peer's use of TLS does not match the settings, any child can send the refusal.
     if ((protocol === "tls") !== (tls !== undefined) && !this.#trustedSockets.has(socket))
       return {};
     if (protocol === "slotyard") {
-      // A wrong byte is refused at once, with no wait for the rest.
+      // Each byte of the magic and version is checked as it arrives, so a wrong one fails at once.
       for (let size = 2; size <= PREAMBLE_SIZE / 2; size++)
         decodePreamble(await peek(socket, size, { signal }));
       const partition = decodePreamble(await readExact(socket, PREAMBLE_SIZE, { signal }));
       return { ...this.#routeToOwner(partition), meta: partition };
     }
-    // These are only hints. A process that gets another's connection relays it.
+    // The ALPN name and the path are only hints. A child relays a connection meant for a sibling.
     const hint =
       protocol === "tls"
         ? peekClientHello(socket, { signal }).then(({ protocols }) =>
@@ -195,7 +199,10 @@ export class ConnectionRouter {
     return partition === undefined ? {} : { process: partition % this.#settings.processes };
   }
 
-  /** Each process sees for itself what is wrong with the store. Once is enough to tell. */
+  /**
+   * Forwards a child's warning. Every child reports the same problem with the store, so a warning
+   * is forwarded again only when one child repeats it.
+   */
   #forwardWarning(warning: string, index: number): void {
     const reporters = this.#reportersByWarning.get(warning);
     if (reporters && !reporters.has(index)) return void reporters.add(index);

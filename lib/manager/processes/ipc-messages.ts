@@ -1,23 +1,24 @@
-// What the door and its child processes tell each other.
+// The IPC messages between the `ConnectionRouter` and its child processes.
 
 import type { Fault } from "../../model/fault.js";
 import type { ProcessIdentity } from "../partition-server.js";
 import type { ManagerSettings } from "../options.js";
 
+/** The data that each child receives when it starts. */
 export interface ChildData {
   settings: ManagerSettings;
   identity: Omit<ProcessIdentity, "process" | "processes">;
-  /** The id of the door's event loop. */
+  /** The id of the router's event loop. */
   loop: string;
 }
 
-/** With each socket: its partition, if the door has read its preamble. */
+/** The value that is sent with each socket: its partition, if the router consumed its preamble. */
 export type SocketMeta = number | undefined;
 
-/** From the door, four times between heartbeats, for as long as its event loop turns. */
+/** A message that the router sends four times per heartbeat interval, unless it is blocked. */
 export interface RouterTick {
   type: "tick";
-  /** Where the door's private socket is now. */
+  /** The current path of the router's private socket. */
   routerPath: string;
 }
 

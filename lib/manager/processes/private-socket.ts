@@ -13,20 +13,20 @@ import {
 import { SocketListener } from "../net/socket-listener.js";
 
 const SOCKET_CHECK_INTERVAL = 250;
-/** A Unix socket's path has about 100 bytes, and one that is longer is cut short without a word. */
+/** A Unix socket's path is silently truncated at about 100 bytes, so its folder must be short. */
 const MAX_TMPDIR_BYTES = 52;
 
 export interface PrivateSocketOwner {
   connected(socket: Socket): void;
-  /** The socket listens at `path` from now on. */
+  /** Reports the path at which the socket listens, at the start and whenever it changes. */
   moved(path: string): void;
   warning(message: string): void;
 }
 
 /**
- * The Unix socket by which a manager's own processes reach each other. It lies in a temporary
- * folder that only their user can enter. If a cleaner removes it, it is made again in a new folder,
- * since anyone could have taken the old folder's name.
+ * The Unix socket through which a manager's own processes reach each other. It is in a temporary
+ * folder that only their user can enter. If a temp-file cleaner removes the socket, it is recreated
+ * in a new folder, because another user could have taken the old folder's name.
  */
 export class PrivateSocket {
   readonly #owner: PrivateSocketOwner;
@@ -39,7 +39,7 @@ export class PrivateSocket {
     this.#owner = owner;
   }
 
-  /** Tells the owner the first path. Call {@link close} even if it fails. */
+  /** Listens, and reports the path to `owner.moved`. Call {@link close} even if this rejects. */
   async start(): Promise<void> {
     await this.#listen();
     this.#timer = setInterval(() => this.#check(), SOCKET_CHECK_INTERVAL).unref();

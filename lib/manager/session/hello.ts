@@ -5,7 +5,7 @@ import { FEATURES, type Hello, ROLES } from "../../protocol/messages.js";
 import { decodePlainPayload } from "../../protocol/payload/index.js";
 import { isAuthorized } from "../../protocol/token.js";
 
-/** Checks a connection's first frame, and its token. */
+/** Parses and validates a connection's first frame. Throws unless it is an authorized `Hello`. */
 export function readHello(type: number, bytes: Uint8Array, token: string | undefined): Hello {
   if (type !== Frame.Hello)
     throw new SlotyardError("ERR_PROTOCOL", "the first frame is not a hello");

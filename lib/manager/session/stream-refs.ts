@@ -1,7 +1,10 @@
 import { SlotyardError } from "../../base/errors.js";
 import type { PartitionStreams } from "../../jobs/persistence/partition-streams.js";
 
-/** The streams that are kept for one connection: those that it sent, and those it was told of. */
+/**
+ * One session's references to streams: the streams that its peer uploaded, and the streams in
+ * results that its peer was sent. A stream is not deleted while a session refers to it.
+ */
 export class StreamRefs {
   readonly #refs = new Map<string, { streams: PartitionStreams; count: number }>();
 
@@ -16,7 +19,7 @@ export class StreamRefs {
     return ids.length === 0 || ids.every((id) => this.#refs.get(id)?.streams === streams);
   }
 
-  /** Throws unless a job may be made with these. */
+  /** Throws unless the session holds all of `ids`, as it must to submit a job that uses them. */
   check(streams: PartitionStreams, ids: readonly string[]): void {
     if (this.has(streams, ids)) return;
     throw new SlotyardError(
@@ -25,7 +28,7 @@ export class StreamRefs {
     );
   }
 
-  /** Ignores what is not held. */
+  /** Releases one reference to each of `ids`. An id that the session does not hold is ignored. */
   drop(ids: readonly string[]): void {
     for (const id of ids) {
       const ref = this.#refs.get(id);
@@ -35,7 +38,7 @@ export class StreamRefs {
     }
   }
 
-  /** Drops all, or all of one partition's. */
+  /** Releases every reference, or with `only`, every reference to that partition's streams. */
   dropAll(only?: PartitionStreams): void {
     for (const [id, { streams, count }] of this.#refs) {
       if (!only || only === streams) this.drop(new Array<string>(count).fill(id));

@@ -1,12 +1,15 @@
 import type { FieldReader } from "../../base/binary/fields.js";
 import type { WorkerSession } from "./worker-session.js";
 
-/** The workers of this process by the event loop that they run on, for when one of those is blocked. */
+/**
+ * Groups the workers that are connected to this process by the event loop that they run on, so that
+ * all workers on a blocked loop can be marked together.
+ */
 export class WorkersByEventLoop {
-  /** By the loop's id, and then by the worker's. */
+  /** The worker sessions, by event loop id and then by worker id. */
   readonly #workers = new Map<string, Map<string, WorkerSession>>();
 
-  /** Returns what undoes it. */
+  /** Registers a worker, and returns a function that unregisters it. */
   add(loop: string | undefined, workerSession: WorkerSession): () => void {
     if (loop === undefined) return () => undefined;
     const { id } = workerSession.worker;
@@ -19,11 +22,15 @@ export class WorkersByEventLoop {
     };
   }
 
-  /** `fences` is the body of a heartbeat from the loop's thread, if that is what tells of it. */
+  /**
+   * Marks every worker on `loop` as blocked. `fences` is the body of a heartbeat from that loop's
+   * heartbeat thread, if one reported the block. It names the last job that each worker may start,
+   * and later assignments are taken back.
+   */
   markBlocked(loop: string, fences?: FieldReader): void {
     const workerSessions = this.#workers.get(loop);
     if (!workerSessions) return;
-    // All are marked first, so that a job taken from one is not given to another on the same loop.
+    // All workers are marked first, so that a job that is taken back cannot go to the same loop.
     for (const workerSession of workerSessions.values()) workerSession.markBlocked();
     while (fences && fences.remaining > 0) {
       const [id, epoch, token] = [fences.string(), fences.u32(), fences.u32()];
