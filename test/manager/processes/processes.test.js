@@ -21,7 +21,7 @@ function isRunning(pid) {
 }
 
 function runWhole(options, env) {
-  const program = fileURLToPath(new URL("../../jobs/programs/whole.js", import.meta.url));
+  const program = fileURLToPath(new URL("../../jobs/programs/close-everything.js", import.meta.url));
   const settings = { env: { ...process.env, ...env }, timeout: 25_000, killSignal: "SIGKILL" };
   return promisify(execFile)(process.execPath, [program, JSON.stringify(options)], settings);
 }
