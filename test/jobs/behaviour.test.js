@@ -47,7 +47,7 @@ const MAX_PAYLOAD = 512 * 1024;
 
 function defineSuite(transport, store, processes) {
   const warnings = [];
-  let folder, redis, manager, reach, resident;
+  let folder, redis, manager, reach, idleWorker;
 
   beforeAll(async () => {
     folder = mkdtempSync(join(tmpdir(), "slotyard-test-"));
@@ -63,14 +63,14 @@ function defineSuite(transport, store, processes) {
     const url = manager.url.replace(/^tcp/, transport);
     reach = transport === "in-process" ? { manager } : { url, token: "secret" };
     // While one worker is open, the others need not each start the heartbeat thread.
-    resident = new Worker("resident", () => {}, reach);
-    await resident.start();
+    idleWorker = new Worker("resident", () => {}, reach);
+    await idleWorker.start();
   });
 
   afterEach(() => expect(warnings.splice(0)).toEqual([]));
 
   afterAll(async () => {
-    await resident?.close();
+    await idleWorker?.close();
     await manager?.close();
     await redis?.close();
     rmSync(folder, { recursive: true, force: true });
@@ -83,7 +83,7 @@ function defineSuite(transport, store, processes) {
     return {
       manager,
       reach,
-      resident,
+      idleWorker,
       name,
       client,
       queue: client.queue(name),

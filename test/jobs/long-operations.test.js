@@ -62,7 +62,7 @@ describe("a large addAll", () => {
     expect(jobs.map(({ id }) => id)).toEqual(["later", `id-${MANY - 1}`]);
   });
 
-  it("fails with an earlier add that it has counted on, if that one's write fails", async () => {
+  it("fails with an earlier add that it depends on, if that add's write fails", async () => {
     const store = new HeldStore();
     const { queue, other } = await setUp({ store });
     const held = store.holdNext();

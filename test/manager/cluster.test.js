@@ -23,7 +23,7 @@ async function servedBy({ url, pids }) {
 }
 
 /** Waits until all partitions are served, and evenly. Gives a queue of each manager. */
-async function spread(managers) {
+async function untilBalanced(managers) {
   const shares = await until(async () => {
     const shares = await Promise.all(managers.map(servedBy));
     const isFair = (share) => Math.abs(share.length - 64 / managers.length) < 1;
@@ -38,7 +38,12 @@ async function setUp(...processCounts) {
   const managers = await Promise.all(
     processCounts.map((processes) => startManager({ store, processes })),
   );
-  return { store, managers, urls: managers.map(({ url }) => url), queues: await spread(managers) };
+  return {
+    store,
+    managers,
+    urls: managers.map(({ url }) => url),
+    queues: await untilBalanced(managers),
+  };
 }
 
 const echo = ({ data }) => data;
@@ -82,7 +87,7 @@ describeWith(["redis-server"], "managers that share a store", () => {
     const port = await freePort();
     const proxy = await startProxy(`tcp://127.0.0.1:${port}`);
     const hidden = await startManager({ store, port, advertise: proxy.url });
-    const [, queue] = await spread([...managers, hidden]);
+    const [, queue] = await untilBalanced([...managers, hidden]);
     const peer = await greet(managers[0].url, queue);
     await until(
       async () => (await peer.ask(request(1, "counts", { queue }))).value.url === proxy.url,
@@ -108,7 +113,11 @@ describeWith(["redis-server"], "managers that share a store", () => {
     await managers[0].close();
     first.resolve("done across the close");
     const second = await started.next();
-    await spread([managers[1], await startManager({ store }), await startManager({ store })]);
+    await untilBalanced([
+      managers[1],
+      await startManager({ store }),
+      await startManager({ store }),
+    ]);
     second.resolve("done across the joins");
     (await started.next()).resolve("answered");
     expect(await Promise.all([...results, call])).toEqual([
@@ -173,7 +182,7 @@ describeWith(["redis-server"], "managers that share a store", () => {
     it("run jobs through a Cluster of three nodes", async () => {
       const { option: store, nodes } = closing(await startCluster());
       const managers = await Promise.all([startManager({ store }), startManager({ store })]);
-      const [queue] = await spread(managers);
+      const [queue] = await untilBalanced(managers);
       const client = openClient({ url: managers[1].url });
       const jobs = await Promise.all(NAMES.map((name) => client.queue(name).add(name)));
       for (const node of nodes) expect(await node.call("KEYS", "*:records")).not.toEqual([]);

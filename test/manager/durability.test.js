@@ -99,7 +99,7 @@ describe("a change that is not yet synced", () => {
     await expect.poll(() => store.removedStreams).toHaveLength(1);
   });
 
-  it("is stored when it is sent again, if it is an add whose write failed unheard", async () => {
+  it("is stored when it is sent again, if it is an add whose failure never reached the client", async () => {
     const { store, manager, queue } = await setUp();
     const proxy = await startProxy(manager.url);
     const proxied = openClient({ url: proxy.url }).queue("jobs");

@@ -16,7 +16,7 @@ import {
 } from "../support/jobs.js";
 import { describeWith } from "../support/programs.js";
 
-const CAP = 150 * MEGABYTE;
+const MEMORY_CAP = 150 * MEGABYTE;
 const queue = "limited";
 const megabyte = Buffer.alloc(MEGABYTE);
 /** The codec byte, and MessagePack's head for bytes of this size. */
@@ -25,14 +25,18 @@ const fault = (code, message) => ({ code, message: expect.stringMatching(message
 
 async function setUp(options) {
   const manager = await forkManager(options);
-  for (const pid of manager.pids) capMemory(pid, CAP);
+  for (const pid of manager.pids) capMemory(pid, MEMORY_CAP);
   const client = openClient({ url: manager.url });
   return { manager, url: manager.url, client, jobs: client.queue(queue) };
 }
 
 /** Sends twice the cap, or until the connection is closed. */
 async function flood({ socket }, bytes, isEnough = () => false) {
-  for (let sent = 0; sent < 2 * CAP && socket.writable && !isEnough(); sent += bytes.length) {
+  for (
+    let sent = 0;
+    sent < 2 * MEMORY_CAP && socket.writable && !isEnough();
+    sent += bytes.length
+  ) {
     await new Promise((resolve) => socket.write(bytes, () => setImmediate(resolve)));
   }
 }
@@ -56,7 +60,7 @@ describeWith(["prlimit"], "a manager under a cap on its memory", () => {
 
   it("keeps nothing of a frame that is far too long", async () => {
     const { url, jobs } = await setUp();
-    const peer = (await greet(url, queue)).send(u32(2 * CAP));
+    const peer = (await greet(url, queue)).send(u32(2 * MEMORY_CAP));
     await flood(peer, megabyte);
     expect(await peer.farewell()).toEqual(fault("ERR_TOO_LARGE", /over the limit/));
     expect(await jobs.counts()).toEqual(counts());
@@ -77,7 +81,7 @@ describeWith(["prlimit"], "a manager under a cap on its memory", () => {
       expect(await failure(jobs.run(1))).toMatchObject(full);
 
       const peer = await greet(url, queue);
-      const total = (2 * CAP) / MEGABYTE;
+      const total = (2 * MEMORY_CAP) / MEGABYTE;
       await flood(peer, add(1, queue, [{ id: "one-of-many", data: megabyte }], { total }));
       expect((await peer.reply(1)).value).toEqual(full);
       await first.remove();
@@ -144,7 +148,7 @@ describeWith(["prlimit"], "a manager under a cap on its memory", () => {
   };
   const askForData = (id) => request(id, "data", { queue, id: "large" });
 
-  it("gives a late reader all up to maxUnsentBytes, and a refusal for each answer past it", async () => {
+  it("buffers replies for a slow reader up to maxUnsentBytes, and refuses each reply past that", async () => {
     const { url, jobs } = await setUp(limits);
     await jobs.add(megabyte, { id: "large" });
     const peer = await greet(url, queue);

@@ -39,12 +39,12 @@ function defineTests(makeStore) {
     const first = await setUp();
     const retried = await first.queue.add("retried", { key: "k" });
     await retried.cancel();
-    const carrier = await first.queue.add("carrier", { key: "k" });
+    const primary = await first.queue.add("primary", { key: "k" });
     await retried.retry();
-    await carrier.setPriority(0);
+    await primary.setPriority(0);
     const { queue, work } = await first.restart();
     await work(({ data }) => data);
-    expect(await queue.result(retried.id)).toBe("carrier");
+    expect(await queue.result(retried.id)).toBe("primary");
   });
 
   it.each([

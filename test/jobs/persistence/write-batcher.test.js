@@ -30,7 +30,7 @@ function setUp() {
 
 const writeByte = (byte, fields) => fields.u8(byte);
 
-it("stores only whole states, and calls each waiter once, in order, when its state is stored", async () => {
+it("stores only consistent states, and calls each waiter once, in order, when its state is stored", async () => {
   const actions = ["save", "delete", "wait", "waitOrFail", "succeed", "fail", "failLate", "tick"];
   const step = fc.tuple(fc.constantFrom(...actions), fc.constantFrom("a", "b", "c"));
   const property = fc.asyncProperty(
@@ -126,7 +126,7 @@ describe("a batcher whose store refuses part of a write", () => {
     expect([await third, events]).toEqual(["stored", ["failing", "recovered"]]);
   });
 
-  it("gives up only the records that are too large, and the adds that may count on them", async () => {
+  it("gives up only the records that are too large, and the adds that may depend on them", async () => {
     const { batcher, events, writes } = setUp();
     batcher.save("huge outcome", 7, writeByte);
     batcher.save("outcome", 1, writeByte);

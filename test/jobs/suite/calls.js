@@ -104,9 +104,9 @@ export default function (setUp) {
   it("tells a caller of its job's progress before the result", async () => {
     const { queue, work } = setUp();
     await work(({ progress, touch }) => [progress(0.25), touch(), progress(1)].length);
-    const heard = [];
-    await queue.run(null, { onProgress: (value) => heard.push(value) });
-    expect(heard).toEqual([0.25, 1]);
+    const received = [];
+    await queue.run(null, { onProgress: (value) => received.push(value) });
+    expect(received).toEqual([0.25, 1]);
   });
 
   it("cancels the calls of a client that closes, and keeps its stored jobs", async () => {

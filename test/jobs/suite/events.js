@@ -7,9 +7,10 @@ const JOB_EVENTS = ["waiting", "started", "progress", "retrying", "completed", "
 
 /** Each event of a stored job, as `[name, its state by then, ...arguments]`. */
 function listenTo(job) {
-  const heard = new Inbox();
-  for (const type of JOB_EVENTS) job.on(type, (...args) => heard.push([type, job.state, ...args]));
-  return heard;
+  const received = new Inbox();
+  for (const type of JOB_EVENTS)
+    job.on(type, (...args) => received.push([type, job.state, ...args]));
+  return received;
 }
 
 function failOnce({ attempt, progress }) {
@@ -18,13 +19,13 @@ function failOnce({ attempt, progress }) {
 }
 
 export default function (setUp) {
-  it("tells a job's listeners of its life, and keeps its fields current", async () => {
+  it("emits each state change to a job's listeners, and keeps its fields current", async () => {
     const { queue, work } = setUp();
     const job = await queue.add(0, { retries: 1, backoff: 1 });
-    const heard = listenTo(job);
+    const received = listenTo(job);
     await queue.counts();
     await work(failOnce);
-    expect(await heard.take(6)).toEqual([
+    expect(await received.take(6)).toEqual([
       ["started", "running"],
       ["retrying", "delayed", "once"],
       ["waiting", "waiting"],
@@ -38,9 +39,9 @@ export default function (setUp) {
   it("tells a job's listeners of a failure, a retry by hand and a removal", async () => {
     const { queue } = setUp();
     const job = await queue.add();
-    const heard = listenTo(job);
+    const received = listenTo(job);
     for (const change of ["cancel", "retry", "remove"]) await job[change]();
-    expect(await heard.take(3)).toMatchObject([
+    expect(await received.take(3)).toMatchObject([
       ["failed", "failed", { code: "ERR_CANCELLED" }],
       ["waiting", "waiting"],
       ["removed", "waiting"],
@@ -62,11 +63,11 @@ export default function (setUp) {
   it("tells a stored job's listeners nothing of a call with the same id", async () => {
     const { queue, work } = setUp();
     const job = await queue.add(0, { id: "same", delay: 3_600_000 });
-    const heard = listenTo(job);
+    const received = listenTo(job);
     await work(() => {});
     await queue.run(0, { id: "same" });
     await job.remove();
-    expect(await heard.next()).toEqual(["removed", "delayed"]);
+    expect(await received.next()).toEqual(["removed", "delayed"]);
   });
 
   it("gives a queue's events in order, and none of another queue's", async () => {
@@ -97,9 +98,10 @@ export default function (setUp) {
     const events = await recordEvents(client);
     const names = range(6).map(freshName);
     await Promise.all(names.map((name) => client.queue(name).add()));
-    const heard = [];
-    while (heard.length < names.length) heard.push((await events.next(typeIs("added"))).queue);
-    expect(heard.sort()).toEqual(names.sort());
+    const received = [];
+    while (received.length < names.length)
+      received.push((await events.next(typeIs("added"))).queue);
+    expect(received.sort()).toEqual(names.sort());
   });
 
   it("emits events on the manager, from the moment that it has a listener", async () => {

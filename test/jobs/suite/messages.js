@@ -4,37 +4,37 @@ import { freshName, openClient, range, startWorker } from "../../support/jobs.js
 export default function (setUp) {
   /** A sender, and the manager, a client and workers of several partitions, all listening. */
   async function withPeers() {
-    const { manager, reach, client, resident } = setUp();
+    const { manager, reach, client, idleWorker } = setUp();
     const listener = openClient(reach);
     const workers = range(3).map(() => startWorker(freshName(), () => {}, reach));
     const peers = [client, listener, ...(await Promise.all(workers))];
-    const heard = [];
+    const received = [];
     for (const peer of [manager, ...peers]) {
-      const note = (message, from) => heard.push([peer.id ?? "manager", message, from]);
+      const note = (message, from) => received.push([peer.id ?? "manager", message, from]);
       peer.on("message", note);
       onTestFinished(() => peer.off("message", note));
     }
     // This connects it to every process, from each of which it could get the same message.
     await listener.queues();
-    return { manager, client, resident, others: peers.slice(1), heard };
+    return { manager, client, idleWorker, others: peers.slice(1), received };
   }
 
   it("has reached everyone but its sender, once each, when it resolves", async () => {
-    const { client, resident, others, heard } = await withPeers();
+    const { client, idleWorker, others, received } = await withPeers();
     const ids = ["manager", ...others.map(({ id }) => id)];
     const message = new Map([["at", new Date(5)]]);
     const recipients = await client.send(message);
-    expect(recipients.sort()).toEqual([...ids, resident.id].sort());
-    expect(heard.sort()).toEqual(ids.sort().map((id) => [id, message, client.id]));
+    expect(recipients.sort()).toEqual([...ids, idleWorker.id].sort());
+    expect(received.sort()).toEqual(ids.sort().map((id) => [id, message, client.id]));
   });
 
   it("goes to one peer or the manager, from any of them", async () => {
-    const { manager, client, others, heard } = await withPeers();
+    const { manager, client, others, received } = await withPeers();
     const [listener, worker] = others;
     expect(await client.send(1, { to: worker.id })).toEqual([worker.id]);
     expect(await worker.send(2, { to: "manager" })).toEqual(["manager"]);
     expect(await manager.send(3, { to: listener.id })).toEqual([listener.id]);
-    expect(heard).toEqual([
+    expect(received).toEqual([
       [worker.id, 1, client.id],
       ["manager", 2, worker.id],
       [listener.id, 3, "manager"],
@@ -42,12 +42,12 @@ export default function (setUp) {
   });
 
   it("keeps the order of one sender's messages", async () => {
-    const { client, others, heard } = await withPeers();
+    const { client, others, received } = await withPeers();
     await Promise.all(range(20).map((n) => client.send(n, { to: others[1].id })));
-    expect(heard.map(([, message]) => message)).toEqual(range(20));
+    expect(received.map(([, message]) => message)).toEqual(range(20));
   });
 
-  it("refuses one that is for nobody, is too large or holds a stream", async () => {
+  it("refuses a message that has no recipient, is too large or holds a stream", async () => {
     const { client, maxPayloadBytes } = setUp();
     await expect(client.send(1, { to: "nobody" })).rejects.toMatchObject({ code: "ERR_NOT_FOUND" });
     const large = Buffer.alloc(maxPayloadBytes);

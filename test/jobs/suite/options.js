@@ -2,7 +2,7 @@ import { describe, expect, it } from "vitest";
 import { aborted, counts, failure, range } from "../../support/jobs.js";
 
 // Each resolves once the manager has the job, with a promise of its result or its error.
-const WAYS = {
+const SUBMIT_METHODS = {
   async run(queue, data, options) {
     const outcome = queue.run(data, options).catch((error) => error);
     await queue.counts();
@@ -19,12 +19,12 @@ const HOUR = 3_600_000;
 const ROUNDING = 3;
 
 export default function (setUp) {
-  describe.each(Object.keys(WAYS))("of %s", (way) => {
+  describe.each(Object.keys(SUBMIT_METHODS))("of %s", (way) => {
     async function setUpWay() {
       const all = setUp();
       // A timeout also counts the time to connect, and an `add` that it ends then makes no job.
       await all.queue.counts();
-      const submit = (data, options) => WAYS[way](all.queue, data, options);
+      const submit = (data, options) => SUBMIT_METHODS[way](all.queue, data, options);
       return { ...all, submit, outcomeOf: async (...args) => (await submit(...args)).outcome };
     }
 
@@ -124,12 +124,15 @@ export default function (setUp) {
 
     it("shares one outcome among jobs with a key, for as long as its work lasts", async () => {
       const { submit, workByHand } = await setUpWay();
-      const sharers = [await submit("first", { key: "k" }), await submit("waits", { key: "k" })];
+      const jobsWithKey = [
+        await submit("first", { key: "k" }),
+        await submit("waits", { key: "k" }),
+      ];
       const { started } = await workByHand({ concurrency: 5 });
       const first = await started.next();
-      sharers.push(await submit("runs", { key: "k" }));
+      jobsWithKey.push(await submit("runs", { key: "k" }));
       first.resolve("shared");
-      for (const { outcome } of sharers) expect(await outcome).toBe("shared");
+      for (const { outcome } of jobsWithKey) expect(await outcome).toBe("shared");
       await submit("later", { key: "k" });
       expect([first.data, (await started.next()).data]).toEqual(["first", "later"]);
     });
@@ -183,7 +186,7 @@ export default function (setUp) {
     expect(started.all).toHaveLength(1);
   });
 
-  it("heeds an add's signal only until the add resolves", async () => {
+  it("obeys an add's signal only until the add resolves", async () => {
     const { queue, client } = setUp();
     const [early, late] = [new AbortController(), new AbortController()];
     const kept = await queue.add("kept", { signal: late.signal });
@@ -197,7 +200,7 @@ export default function (setUp) {
     expect(jobs).toMatchObject([{ id: kept.id, state: "waiting" }]);
   });
 
-  it("cancels shared work only with its last sharer", async () => {
+  it("cancels shared work only when the last job with its key is cancelled", async () => {
     const { queue, workByHand } = setUp();
     const { started } = await workByHand();
     const [first, second] = await queue.addAll([1, 2], { key: "k" });
@@ -208,12 +211,12 @@ export default function (setUp) {
     expect(await aborted(job.signal)).toMatchObject({ code: "ERR_CANCELLED" });
   });
 
-  it("runs shared work at its most urgent sharer's priority, and leaves each job its own", async () => {
+  it("runs shared work at the highest priority of its jobs, and each job keeps its own", async () => {
     const { queue, work } = setUp();
-    const carrier = await queue.add("shared", { key: "k" });
+    const primary = await queue.add("shared", { key: "k" });
     const other = await queue.add("other", { priority: 1 });
-    await queue.add("sharer", { key: "k", priority: 2 });
-    expect(await queue.get(carrier.id)).toMatchObject({ priority: 0 });
+    await queue.add("duplicate", { key: "k", priority: 2 });
+    expect(await queue.get(primary.id)).toMatchObject({ priority: 0 });
     const order = [];
     await work(({ data }) => order.push(data));
     await other.result();

@@ -12,20 +12,20 @@ export default function (setUp) {
     return { routine, urgent, first };
   }
 
-  it("keeps shared work at its highest priority when another sharer's is changed", async () => {
+  it("keeps shared work at its highest priority when another job with the key is changed", async () => {
     const { routine, first } = await withSharedWork();
     await routine.setPriority(1);
     expect(await first()).toBe("shared");
   });
 
-  it("lowers shared work only as far as its next most urgent sharer", async () => {
+  it("lowers shared work only to the next highest priority among its jobs", async () => {
     const { routine, urgent, first } = await withSharedWork();
     await routine.setPriority(6);
     await urgent.setPriority(-1);
     expect(await first()).toBe("shared");
   });
 
-  it.each(["cancel", "remove"])("lowers shared work after %s of its urgent sharer", async (end) => {
+  it.each(["cancel", "remove"])("lowers shared work after %s of its urgent job", async (end) => {
     const { urgent, first } = await withSharedWork();
     await urgent[end]();
     expect(await first()).toBe("middle");

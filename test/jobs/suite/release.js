@@ -20,17 +20,20 @@ export default function (setUp) {
     expect(await queue.counts()).toEqual(counts({ delayed: 1, running: 1 }));
   });
 
-  it.each(["run", "add"])("starts a job of %s again after its delay, unspent", async (method) => {
-    const { queue, work } = setUp();
-    const starts = [];
-    await work((job) => {
-      starts.push(Date.now());
-      return starts.length === 1 ? job.release({ delay: 40 }) : job.attempt;
-    });
-    const attempt = method === "run" ? queue.run() : (await queue.add()).result();
-    expect(await attempt).toBe(1);
-    expect(starts[1] - starts[0]).toBeGreaterThanOrEqual(39);
-  });
+  it.each(["run", "add"])(
+    "starts a job of %s again after its delay, with no retry counted",
+    async (method) => {
+      const { queue, work } = setUp();
+      const starts = [];
+      await work((job) => {
+        starts.push(Date.now());
+        return starts.length === 1 ? job.release({ delay: 40 }) : job.attempt;
+      });
+      const attempt = method === "run" ? queue.run() : (await queue.add()).result();
+      expect(await attempt).toBe(1);
+      expect(starts[1] - starts[0]).toBeGreaterThanOrEqual(39);
+    },
+  );
 
   it("keeps the job when its release has a bad delay, and ignores what is not options", async () => {
     const { queue, workByHand } = setUp();

@@ -183,13 +183,16 @@ export default function (setUp) {
     [{ removeOnComplete: true }, {}],
     [{}, { maxCompleted: 0 }],
     [{}, { maxCompletedAge: 0 }],
-  ])("gives a result to one who asks just after %j %j deleted it", async (options, settings) => {
-    const { queue, work } = setUp();
-    await queue.configure(settings);
-    await work(() => "result");
-    const job = await queue.add(0, options);
-    await until(async () => !(await queue.get(job.id)));
-    expect(await job.result()).toBe("result");
-    expect(await queue.counts()).toEqual(counts());
-  });
+  ])(
+    "still returns a result that is requested just after %j %j deleted it",
+    async (options, settings) => {
+      const { queue, work } = setUp();
+      await queue.configure(settings);
+      await work(() => "result");
+      const job = await queue.add(0, options);
+      await until(async () => !(await queue.get(job.id)));
+      expect(await job.result()).toBe("result");
+      expect(await queue.counts()).toEqual(counts());
+    },
+  );
 }

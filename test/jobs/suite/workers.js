@@ -55,7 +55,7 @@ export default function (setUp) {
     expect(listed).toMatchObject({ workers: 1, slots: 4, busySlots: 4, counts: { waiting: 5 } });
   });
 
-  it("puts a released job at the front of its priority, unspent", async () => {
+  it("puts a released job at the front of its priority, with no retry counted", async () => {
     const { queue, workByHand } = setUp();
     const { started } = await workByHand();
     const [stored] = await queue.addAll(["released", "next"]);

@@ -42,7 +42,7 @@ describe("when the wall clock steps forward, or the machine wakes", () => {
     expect(await queue.counts()).toEqual(counts({ running: 2, delayed: 1 }));
   });
 
-  it("ends a backoff, a timeout, a waitTimeout and the keeping of a completed job", async () => {
+  it("ends a backoff, a timeout, a waitTimeout and the retention of a completed job", async () => {
     const { manager, queue } = await setUp();
     await queue.configure({ maxCompletedAge: HOUR });
     const handler = ({ data, attempt }) => (attempt < data ? Promise.reject("not yet") : "done");
@@ -92,7 +92,7 @@ describe("when the wall clock steps back", () => {
     expect(await job.result()).toBe("stored");
   });
 
-  it("stamps new jobs with the new time, and keeps them behind older ones after a restart", async () => {
+  it("gives new jobs the new time, and keeps them behind older ones after a restart", async () => {
     const store = temporaryFolder();
     const before = await setUp({ store });
     const older = await before.queue.add("older");

@@ -9,7 +9,7 @@ async function setUp(options) {
   return { manager, url: manager.url, queue: openClient({ manager }).queue("jobs") };
 }
 
-it("moves the jobs that it has not begun to a healthy worker, unspent, and gives it no more", async () => {
+it("moves the jobs that it has not begun to a healthy worker, with no retry counted, and gives it no more", async () => {
   const { manager, url, queue } = await setUp();
   const wedged = await forkWorker("jobs", { url, concurrency: 32 });
   await queue.add({ blockFor: 600_000 });
@@ -46,10 +46,10 @@ it("takes nothing back on a report from before the worker's latest epoch", async
   await worker.ask(request(2, "epoch", { queue: "jobs", epoch: 2 }));
   await queue.addAll(range(3));
   const { token } = await worker.next("Start");
-  const pulse = await greet(url, "jobs", { role: "pulse", id: loop, loop });
+  const heartbeatThread = await greet(url, "jobs", { role: "pulse", id: loop, loop });
   const report = (epoch) => {
-    pulse.send(frame("Heartbeat", string(id), u32(epoch), u32(token)));
-    return pulse.ask(request(epoch, "locate", { partition: 0 }));
+    heartbeatThread.send(frame("Heartbeat", string(id), u32(epoch), u32(token)));
+    return heartbeatThread.ask(request(epoch, "locate", { partition: 0 }));
   };
   await report(1);
   expect(await queue.counts()).toEqual(counts({ running: 3 }));

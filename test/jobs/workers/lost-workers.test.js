@@ -25,7 +25,7 @@ describe("a handler that blocks its event loop past the liveness timeout", () =>
     expect(events.all.filter(isLeaving)).toEqual([]);
   });
 
-  it("keeps its job and its caller's call when it blocks the manager's door too", async () => {
+  it("keeps its job and its caller's call when it blocks the manager's router too", async () => {
     const { manager, queue } = await setUp({ livenessTimeout, processes: 2 });
     let starts = 0;
     const block = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, blockFor);
@@ -35,7 +35,7 @@ describe("a handler that blocks its event loop past the liveness timeout", () =>
 });
 
 describe("a worker that is lost", () => {
-  it("has its jobs put ahead of later ones of their priority, in order and unspent", async () => {
+  it("has its jobs put ahead of later ones of their priority, in order and with no retry counted", async () => {
     const { manager, url, queue } = await setUp();
     const events = await recordEvents(queue);
     const victim = await forkWorker("jobs", { url, concurrency: 3 });
@@ -148,7 +148,7 @@ describe("a worker whose connection is cut", () => {
     expect(await call).toBe("first attempt");
   });
 
-  it("reports a result that it came to while it was away", async () => {
+  it("reports a result that it produced while it was disconnected", async () => {
     const { queue, proxy, worker } = await withCuttableWorker();
     const stored = await queue.add();
     const { resolve } = await worker.started.next();
@@ -179,7 +179,7 @@ describe("a worker whose connection is cut", () => {
     },
   );
 
-  it("runs a job again, unspent, if the upload of its result was cut off", async () => {
+  it("runs a job again, with no retry counted, if the upload of its result was cut off", async () => {
     const { queue, proxy, worker } = await withCuttableWorker();
     const stored = await queue.add();
     async function* cutOff() {

@@ -63,7 +63,7 @@ it("does not let a returning worker go on with a job that has failed an attempt 
   expect(await job.result()).toBe("attempt 2");
 });
 
-it("does not take a returning worker's job for a newer job with the same id", async () => {
+it("does not mistake a returning worker's job for a newer job with the same id", async () => {
   const { manager, queue, started, stale, reconnect } = await withAbsentWorker();
   // The next manager has no memory of the old job, and so can go only by what the worker says.
   const port = Number(new URL(manager.url).port);

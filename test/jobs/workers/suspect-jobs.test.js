@@ -23,7 +23,7 @@ async function setUp() {
   return { queue, loseWorker, workByHand };
 }
 
-it("runs such a job with no fresh job beside it, and fills the worker again afterwards", async () => {
+it("runs a suspect job with no fresh job beside it, and fills the worker again afterwards", async () => {
   const { queue, loseWorker, workByHand } = await setUp();
   await queue.add("suspect");
   for (const round of range(2)) expect([round, await loseWorker(3)]).toEqual([round, 1]);
@@ -35,7 +35,7 @@ it("runs such a job with no fresh job beside it, and fills the worker again afte
   expect((await started.take(3)).map((each) => each.data)).toEqual(range(3));
 });
 
-it("narrows a large crowd down in a few losses, and fails only the job that was lost alone", async () => {
+it("narrows many suspects down in a few losses, and fails only the job that was lost alone", async () => {
   const { queue, loseWorker } = await setUp();
   const [first] = await queue.addAll(range(800));
   const crowds = [];
@@ -68,7 +68,7 @@ async function withBusyWorker() {
   return { queue, worker, long };
 }
 
-it("empties a busy worker for such a job", async () => {
+it("drains a busy worker for a suspect job", async () => {
   const { queue, worker, long } = await withBusyWorker();
   await worker.configure({ concurrency: 3 });
   expect(await queue.counts()).toEqual(counts({ running: 1, waiting: 2 }));
@@ -88,7 +88,7 @@ it("keeps a worker's slots empty for ten seconds at most, before the job and bes
   expect((await worker.started.next()).data).toBe("fresh");
 });
 
-it("never starts two such jobs on one worker, however long the first takes", async () => {
+it("never starts two suspect jobs on one worker, however long the first takes", async () => {
   const { queue, loseWorker, workByHand } = await setUp();
   await queue.addAll(["long", "suspect"]);
   await loseWorker(2);

@@ -86,7 +86,7 @@ describeWith(["openssl"], "TLS", () => {
     });
   });
 
-  it("with requestCert, serves only those whose certificate it trusts", async () => {
+  it("with requestCert, serves only peers whose certificate it trusts", async () => {
     const manager = await startManager({ tls: { ...own, ca: other.cert, requestCert: true } });
     const get = (tls) => send(urlOf(manager, "https"), "GET", "/api/queues", undefined, tls);
     const trusted = { ca: own.cert, ...other };

@@ -142,7 +142,7 @@ describeWith(["openssl"], "a TLS client", () => {
     expect(await client.queues()).toEqual([]);
   });
 
-  it("and a manager warn of a name in tls that they do not know", async () => {
+  it("and a manager warn of an unknown option in tls", async () => {
     const emitWarning = vi.spyOn(process, "emitWarning").mockImplementation(() => {});
     onTestFinished(() => emitWarning.mockRestore());
     const own = makeCertificate();

@@ -20,8 +20,10 @@ function isRunning(pid) {
   }
 }
 
-function runWhole(options, env) {
-  const program = fileURLToPath(new URL("../../jobs/programs/close-everything.js", import.meta.url));
+function runCloseEverything(options, env) {
+  const program = fileURLToPath(
+    new URL("../../jobs/programs/close-everything.js", import.meta.url),
+  );
   const settings = { env: { ...process.env, ...env }, timeout: 25_000, killSignal: "SIGKILL" };
   return promisify(execFile)(process.execPath, [program, JSON.stringify(options)], settings);
 }
@@ -49,15 +51,15 @@ describe("a manager of several processes", () => {
     expect([now.filter(isRunning), manager.pids]).toEqual([[], []]);
   });
 
-  it("leaves no process behind when its door is killed, so that its folder is free", async () => {
+  it("leaves no process behind when its router is killed, so that its folder is free", async () => {
     const store = temporaryFolder();
-    const door = await forkManager({ processes: 2, store }, { TMPDIR: temporaryFolder() });
-    const queue = openClient({ url: door.url }).queue("jobs");
+    const router = await forkManager({ processes: 2, store }, { TMPDIR: temporaryFolder() });
+    const queue = openClient({ url: router.url }).queue("jobs");
     await queue.add();
-    expect(door.pids.filter(isRunning)).toHaveLength(2);
-    await door.kill();
-    await until(() => !door.pids.some(isRunning));
-    await startManager({ store, port: door.port });
+    expect(router.pids.filter(isRunning)).toHaveLength(2);
+    await router.kill();
+    await until(() => !router.pids.some(isRunning));
+    await startManager({ store, port: router.port });
     expect(await queue.counts()).toMatchObject({ waiting: 1 });
   });
 
@@ -81,7 +83,7 @@ describe("a program that closes all it opened", () => {
   ])("exits by itself and leaves no temporary file, with %j on %s", async (options, kind) => {
     const TMPDIR = temporaryFolder();
     const store = kind === "folder" ? temporaryFolder() : kind;
-    const output = await runWhole({ ...options, store }, { TMPDIR });
+    const output = await runCloseEverything({ ...options, store }, { TMPDIR });
     expect(output).toEqual({ stdout: "done\n", stderr: "" });
     expect(readdirSync(TMPDIR)).toEqual([]);
   });
@@ -91,18 +93,18 @@ describe("without the addon", () => {
   const env = { SLOTYARD_NO_ADDON: "1" };
 
   it("one process works, after one warning", async () => {
-    const { stdout, stderr } = await runWhole({ scheme: "tcp" }, env);
+    const { stdout, stderr } = await runCloseEverything({ scheme: "tcp" }, env);
     expect(stdout).toBe("done\n");
     expect(stderr.match(/unset SLOTYARD_NO_ADDON/g)).toHaveLength(1);
   });
 
-  it("several are refused, with the cure", async () => {
-    await expect(runWhole({ processes: 2 }, env)).rejects.toThrow(/code: 'ERR_NO_ADDON'/);
+  it("several processes are refused, with advice on how to fix that", async () => {
+    await expect(runCloseEverything({ processes: 2 }, env)).rejects.toThrow(/code: 'ERR_NO_ADDON'/);
   });
 });
 
 describe("starting a manager", () => {
-  it("fails on a folder that another has, and works once that has closed", async () => {
+  it("fails on a folder that another manager holds, and works once that manager has closed", async () => {
     const store = temporaryFolder();
     const first = await startManager({ store });
     const second = closing(new Manager({ port: 0, store }));
@@ -123,13 +125,13 @@ describe("starting a manager", () => {
     await startManager({ store });
   });
 
-  it("takes over a Unix socket that a killed one left behind", async () => {
+  it("takes over a Unix socket that a killed manager left behind", async () => {
     const path = join(temporaryFolder(), "socket");
     await (await forkManager({ path, port: undefined })).kill();
     await openClient({ url: (await startManager({ path })).url }).connect();
   });
 
-  it("is what gives it a url, and cannot follow close()", async () => {
+  it("sets its url, and is refused after close()", async () => {
     const manager = new Manager({ port: 0 });
     expect(() => manager.url).toThrow(/until start\(\) has resolved/);
     await expect(manager.send(1)).rejects.toMatchObject({ code: "ERR_WRONG_STATE" });

@@ -35,7 +35,7 @@ async function converse(url, random) {
 }
 
 describe.each([1, 2])("a manager with processes: %i", (processes) => {
-  it(`outlasts mangled and senseless frames (SEED=${seed})`, async () => {
+  it(`survives corrupt and meaningless frames (SEED=${seed})`, async () => {
     const random = new Random(seed + processes);
     const folder = temporaryFolder();
     const store = join(folder, "data");
@@ -44,9 +44,9 @@ describe.each([1, 2])("a manager with processes: %i", (processes) => {
     const bystander = await client.queue("bystander").add("precious");
 
     const messages = new Set();
-    const talk = async (chance) => {
+    const talk = async (forkedRandom) => {
       for (let left = numRuns / AT_ONCE; left > 0 && manager.crashes.length === 0; left--) {
-        for (const message of await converse(manager.ownUrl, chance)) messages.add(message);
+        for (const message of await converse(manager.ownUrl, forkedRandom)) messages.add(message);
       }
     };
     await Promise.all(range(AT_ONCE).map(() => talk(random.fork())));

@@ -127,10 +127,13 @@ describe.each([1, 2])("a manager with processes: %i", (processes) => {
     expect([disconnects, manager.pids]).toEqual([[], pids]);
   }
 
-  it.each(BEFORE_WELCOME)("turns away a stranger for %s", async (_, bytes, code, message) => {
-    expect(await dial(url).send(bytes).farewell()).toEqual(fault(code, message));
-    await expectNoHarm();
-  });
+  it.each(BEFORE_WELCOME)(
+    "refuses a connection before its welcome for %s",
+    async (_, bytes, code, message) => {
+      expect(await dial(url).send(bytes).farewell()).toEqual(fault(code, message));
+      await expectNoHarm();
+    },
+  );
 
   it.each(AFTER_WELCOME)("disconnects a peer for %s", async (_, bytes, code, message) => {
     const peer = await greet(url, queue, { token });
@@ -138,7 +141,7 @@ describe.each([1, 2])("a manager with processes: %i", (processes) => {
     await expectNoHarm();
   });
 
-  it.each(FROM_A_WORKER)("takes its job from a worker for %s", async (_, make, code, message) => {
+  it.each(FROM_A_WORKER)("takes a worker's job back for %s", async (_, make, code, message) => {
     const name = freshName();
     const jobs = client.queue(name);
     await jobs.add(1);
@@ -157,7 +160,7 @@ describe.each([1, 2])("a manager with processes: %i", (processes) => {
     await expectNoHarm();
   });
 
-  it("ignores frames that name what is not there", async () => {
+  it("ignores frames that refer to things that do not exist", async () => {
     const peer = await greet(url, queue, { token });
     peer.send(["Feed", "Cancel", "Receipt"].map((type) => frame(type, u32(1))));
     peer.send(

@@ -5,7 +5,7 @@ import { startWorker } from "../../support/jobs.js";
 import { startProxy } from "../../support/proxy.js";
 import { temporaryFolder } from "../../support/resources.js";
 
-it("drops the events of a subscriber that does not read, says so, and holds nobody up", async () => {
+it("drops the events of a subscriber that does not read, reports that, and delays no other peer", async () => {
   const manager = await startManager({ maxUnsentBytes: 2 ** 20, livenessTimeout: 600_000 });
   const proxy = await startProxy(manager.url);
   const events = await recordEvents(openClient({ url: proxy.url }).queue("jobs"));
