@@ -1,4 +1,4 @@
-// One suite, on every transport and every store, with one process and with several.
+// Runs the tests in suite/ on every transport and store, with one process and with several.
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -62,7 +62,7 @@ function defineSuite(transport, store, processes) {
     await manager.on("warning", (message) => warnings.push(message)).start();
     const url = manager.url.replace(/^tcp/, transport);
     reach = transport === "in-process" ? { manager } : { url, token: "secret" };
-    // While one worker is open, the others need not each start the heartbeat thread.
+    // This worker keeps the heartbeat thread running, so that each test need not start it again.
     idleWorker = new Worker("resident", () => {}, reach);
     await idleWorker.start();
   });

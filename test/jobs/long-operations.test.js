@@ -9,7 +9,7 @@ import { temporaryFolder } from "../support/resources.js";
 const MANY = 12_000;
 const HOUR = 3_600_000;
 
-// Time seems to fly, so each operation yields wherever it can, however fast this machine is.
+// The clock runs fast, so each operation yields wherever it can, however fast this machine is.
 beforeEach(() => {
   const realNow = performance.now.bind(performance);
   let lead = 0;
@@ -25,7 +25,7 @@ async function setUp(options) {
   return { manager, queue, other };
 }
 
-/** Asks for the counts until `operation` ends, and says whether any showed `state` part done. */
+/** Polls the counts until `operation` ends, and returns whether `state` was ever part done. */
 async function isSeenMidway(queue, state, operation) {
   let [isOver, wasSeen] = [false, false];
   const done = operation.finally(() => (isOver = true));

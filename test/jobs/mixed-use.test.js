@@ -1,4 +1,4 @@
-// Every operation at once, in a seeded order, with few ids and keys so that they collide.
+// Runs all operations concurrently in a seeded order, with few ids and keys so that they collide.
 import { setImmediate as turn } from "node:timers/promises";
 import { text } from "node:stream/consumers";
 import fc from "fast-check";
@@ -76,8 +76,8 @@ function makeHandler() {
 }
 
 /**
- * Whether a `result` call got ERR_NOT_FOUND though its job had succeeded and nobody had asked for
- * that to be deleted. A call's `start` and `end` are how many of `events` had come by then.
+ * Returns whether a `result` call got ERR_NOT_FOUND although its job had succeeded and nobody had
+ * asked to delete it. A call's `start` and `end` are the length of `events` at those moments.
  */
 function isLostResult(call, calls, events) {
   if (call.action !== "result" || call.error?.code !== "ERR_NOT_FOUND") return false;
@@ -156,7 +156,7 @@ it.each(SEEDS)(
     const streamsLeft = streamFilesIn(store).length;
     const reopened = openClient({ manager: await startManager({ store }) }).queue("jobs");
     expect(await describeAll(reopened)).toEqual(left);
-    // A start deletes the streams that no job has, so any that had leaked would be gone now.
+    // A manager deletes orphaned streams when it starts, so a leak would change this count.
     expect(streamFilesIn(store)).toHaveLength(streamsLeft);
     for (const job of (await reopened.page()).jobs) {
       expect([undefined, "contents"]).toContain(await consume((await job.data()).stream));

@@ -1,4 +1,4 @@
-// Several managers on one Redis, as their clients and workers see them.
+// These tests run several managers on one Redis, and observe them through clients and workers.
 import { describe, expect, it } from "vitest";
 import { greet, partitionOf, request } from "../protocol/wire.js";
 import { Inbox, counts, failure, openClient, range, recordEvents } from "../support/jobs.js";
@@ -8,7 +8,7 @@ import { startProxy } from "../support/proxy.js";
 import { DURABLE, startCluster, startRedis, startSentinel } from "../support/redis.js";
 import { closing, freePort } from "../support/resources.js";
 
-/** By partition, the name of a queue in it. */
+/** The name of one queue in each partition, indexed by partition. */
 const NAMES = range(64).map((partition) => {
   return range(1000)
     .map((at) => `queue-${at}`)
@@ -22,7 +22,7 @@ async function servedBy({ url, pids }) {
   return peers.flatMap(({ welcome }) => welcome.partitions);
 }
 
-/** Waits until all partitions are served, and evenly. Gives a queue of each manager. */
+/** Waits until the partitions are spread evenly, and returns one queue name for each manager. */
 async function untilBalanced(managers) {
   const shares = await until(async () => {
     const shares = await Promise.all(managers.map(servedBy));
@@ -195,7 +195,7 @@ describeWith(["redis-server"], "managers that share a store", () => {
       const { url } = await startManager({ store: option });
       const jobs = openClient({ url, connectTimeout: Infinity }).queue("failover");
       const before = await jobs.add("before");
-      // Without `replicas`, what a master has not passed on is lost with it.
+      // Without `replicas`, a write that has not been replicated is lost with the master.
       await until(async () => (await replica.call("KEYS", "*:records")).length > 0);
 
       await master.stop();

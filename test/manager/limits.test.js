@@ -1,5 +1,6 @@
-// Each limit, just below and far above, on a manager that would die if it kept what it is sent.
-// test/load/limits.js does the same at the default sizes, and measures the cost.
+// Each limit is tested just below and far above its value. The manager's memory is capped, so it
+// would die if it kept all that it is sent. test/load/limits.js does the same at the default sizes,
+// and measures the cost.
 import { once } from "node:events";
 import { expect, it } from "vitest";
 import { MEGABYTE, capMemory, descriptorsOf } from "../load/usage.js";
@@ -19,7 +20,7 @@ import { describeWith } from "../support/programs.js";
 const MEMORY_CAP = 150 * MEGABYTE;
 const queue = "limited";
 const megabyte = Buffer.alloc(MEGABYTE);
-/** The codec byte, and MessagePack's head for bytes of this size. */
+/** The size of the codec byte plus MessagePack's header for a buffer of this size. */
 const OVERHEAD = 6;
 const fault = (code, message) => ({ code, message: expect.stringMatching(message) });
 
@@ -30,7 +31,7 @@ async function setUp(options) {
   return { manager, url: manager.url, client, jobs: client.queue(queue) };
 }
 
-/** Sends twice the cap, or until the connection is closed. */
+/** Sends twice `MEMORY_CAP` bytes, or stops early if the connection closes or `isEnough()`. */
 async function flood({ socket }, bytes, isEnough = () => false) {
   for (
     let sent = 0;

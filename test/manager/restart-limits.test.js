@@ -1,4 +1,4 @@
-// What a restart must not forget about keys, rates and lanes.
+// The state of keys, rates and lanes must survive a restart.
 import { describe, expect, it } from "vitest";
 import { HeldStore } from "../support/held-store.js";
 import { counts, failure, forkManager, openClient, range } from "../support/jobs.js";
@@ -10,7 +10,7 @@ import { closing, temporaryFolder } from "../support/resources.js";
 const HOUR = 3_600_000;
 
 function defineTests(makeStore) {
-  /** `restart` closes the manager and its workers, and gives the same again from a new one. */
+  /** `restart` closes the manager and its workers, and returns these helpers for a new manager. */
   async function setUp(options = {}) {
     options.store ??= await makeStore();
     const manager = await startManager(options);

@@ -3,7 +3,7 @@ import { ALL_PARTITIONS } from "../../dist/model/partitions.js";
 import { MemoryStore } from "../../dist/store/memory.js";
 import { counts, openClient, startManager, startManualWorker } from "../support/jobs.js";
 
-/** A shared store that gives its one member every partition, and never says that one was lost. */
+/** A shared store that grants its only member every partition, and never reports a lost lease. */
 class SharedStore extends MemoryStore {
   isLeaseCertain = true;
 

@@ -6,7 +6,7 @@ import { RecordsTooLargeError, StoreFullError } from "../../../dist/store/failur
 import { FakeClock } from "../../support/fake-clock.js";
 import { until } from "../../support/wait.js";
 
-/** A batcher on a store whose writes end when and how the test says. */
+/** Returns a batcher whose store lets the test decide when and how each write ends. */
 function setUp() {
   const [disk, clock, events, writes] = [new Map(), new FakeClock(), [], []];
   const write = (changes, options) =>
@@ -16,7 +16,7 @@ function setUp() {
     recovered: () => events.push("recovered"),
     tooLarge: (subject) => (events.push(`${subject} is too large`), true),
   });
-  /** A write that fails may have been made all the same. */
+  /** Ends the current write. A write that is reported as failed may still have been applied. */
   async function endWrite(isMade, isAcknowledged) {
     await turn();
     expect(writes.length).toBeLessThan(2);

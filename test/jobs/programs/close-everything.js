@@ -1,5 +1,5 @@
 // Uses a manager, a worker and a client with the options in its argument, closes them, and should
-// then exit by itself. Much is left pending, so that a timer or a socket that outlives them shows.
+// then exit by itself. It leaves a lot of work pending, to expose any timer or socket that leaks.
 import { text } from "node:stream/consumers";
 import { Client, Manager, Worker } from "slotyard";
 

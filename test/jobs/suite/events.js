@@ -5,7 +5,7 @@ import { Inbox, freshName, range, recordEvents } from "../../support/jobs.js";
 const typeIs = (wanted) => (event) => event.type === wanted;
 const JOB_EVENTS = ["waiting", "started", "progress", "retrying", "completed", "failed", "removed"];
 
-/** Each event of a stored job, as `[name, its state by then, ...arguments]`. */
+/** Records each event of a stored job, as `[name, the job's state at the time, ...arguments]`. */
 function listenTo(job) {
   const received = new Inbox();
   for (const type of JOB_EVENTS)

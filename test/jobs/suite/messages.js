@@ -14,7 +14,7 @@ export default function (setUp) {
       peer.on("message", note);
       onTestFinished(() => peer.off("message", note));
     }
-    // This connects it to every process, from each of which it could get the same message.
+    // This connects the listener to every process, each of which could deliver the same message.
     await listener.queues();
     return { manager, client, idleWorker, others: peers.slice(1), received };
   }

@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { aborted, counts, failure, range } from "../../support/jobs.js";
 
-// Each resolves once the manager has the job, with a promise of its result or its error.
+// Each method resolves once the manager has the job, with a promise of the job's result or error.
 const SUBMIT_METHODS = {
   async run(queue, data, options) {
     const outcome = queue.run(data, options).catch((error) => error);
@@ -73,7 +73,7 @@ export default function (setUp) {
     it("aborts a running job at its timeout, which its waitTimeout no longer does", async () => {
       const { queue, outcomeOf, workByHand } = await setUpWay();
       const { started } = await workByHand();
-      // A job that is slow to reach its worker shows nothing here, so the next is given longer.
+      // A job that times out before reaching its worker proves nothing, so retry with more time.
       for (let waitTimeout = 40; started.all.length === 0; waitTimeout *= 2) {
         await outcomeOf(0, { waitTimeout, timeout: 2 * waitTimeout });
       }

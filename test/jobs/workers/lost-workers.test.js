@@ -82,7 +82,7 @@ describe("a worker that is lost", () => {
       ).exited;
       await until(async () => (await queue.counts()).waiting === 4);
     }
-    // All four are now on their last chance, so even a worker with room for them takes only one.
+    // All four jobs are now suspects, so even a worker with room for them takes only one.
     const careful = await startManualWorker("jobs", { manager, concurrency: 10 });
     for (const [index, innocent] of innocents.entries()) {
       expect(await queue.counts()).toMatchObject({ running: 1, waiting: 3 - index });
@@ -183,7 +183,7 @@ describe("a worker whose connection is cut", () => {
     const { queue, proxy, worker } = await withCuttableWorker();
     const stored = await queue.add();
     async function* cutOff() {
-      // More than may be on its way at once, so some has arrived by the time of the cut.
+      // This is more than the upload window, so part of it has arrived before the cut.
       yield Buffer.alloc(1_000_000);
       proxy.cut();
       yield Buffer.alloc(1_000_000);

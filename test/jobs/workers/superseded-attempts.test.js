@@ -65,7 +65,7 @@ it("does not let a returning worker go on with a job that has failed an attempt 
 
 it("does not mistake a returning worker's job for a newer job with the same id", async () => {
   const { manager, queue, started, stale, reconnect } = await withAbsentWorker();
-  // The next manager has no memory of the old job, and so can go only by what the worker says.
+  // The next manager has no record of the old job, so it has only the worker's report to go by.
   const port = Number(new URL(manager.url).port);
   await manager.close();
   await startManager({ port });

@@ -1,4 +1,4 @@
-// Jobs that have lost all but one of the workers that they may.
+// A suspect job is a job that is within one lost worker of `maxWorkerLosses`.
 import { expect, it, onTestFinished, vi } from "vitest";
 import { greet, registration, request } from "../../protocol/wire.js";
 import { counts, failure, openClient, range, startManager } from "../../support/jobs.js";
@@ -8,7 +8,7 @@ async function setUp() {
   const manager = await startManager();
   const queue = openClient({ manager }).queue("jobs");
 
-  /** Has a worker take what it is given and die, and resolves with how many jobs that was. */
+  /** Starts a worker that takes jobs and then dies, and resolves with how many jobs it took. */
   async function loseWorker(concurrency) {
     const before = await queue.info();
     const peer = await greet(manager.url, "jobs", { role: "worker" });
@@ -55,7 +55,7 @@ it("fails every job of a lost worker when maxWorkerLosses is 1", async () => {
   }
 });
 
-/** A job on its last chance waits, and the only worker has one of its three slots taken. */
+/** Sets up a waiting suspect job, and a single worker with one of its three slots taken. */
 async function withBusyWorker() {
   const { queue, loseWorker, workByHand } = await setUp();
   const worker = await workByHand(1);

@@ -69,7 +69,7 @@ describeWith(["openssl"], "TLS", () => {
       expect(await get("https", { ca: own.cert })).toMatchObject(refusal(401, "ERR_AUTH"));
       await expect(get("https", { headers })).rejects.toThrow(/self-signed/);
 
-      // The same host and port, but a page that anyone on the network could have written.
+      // This origin has the same host and port, but anyone on the network can forge an http: page.
       const insecurePage = {
         ca: own.cert,
         headers: { ...headers, origin: urlOf(manager, "http") },

@@ -17,7 +17,7 @@ let root, intermediate;
 const signedBy = (issuer, ...extensions) =>
   makeCertificate({ issuer, extensions: ["basicConstraints=CA:FALSE", ...extensions] });
 
-/** A certificate from the intermediate authority, with that authority's after it. */
+/** Returns a certificate from the intermediate authority, followed by the authority's own. */
 function chained() {
   const { cert, key } = signedBy(intermediate);
   return { cert: cert + intermediate.cert, key };
@@ -84,7 +84,7 @@ describeWith(["openssl", "redis-server"], "managers on one store", () => {
     const managers = await startPair([{ tls: first, processes: 2 }, { tls: second }], asUser);
     await expectEachToAnswerForAll(managers, asUser);
 
-    // These say that they are managers, but no manager on the store serves with their certificates.
+    // These peers claim to be managers, but no manager on the store uses their certificates.
     const selfSigned = makeCertificate({ extensions: [SERVERS_ONLY] });
     for (const own of [third, selfSigned, {}]) {
       const tls = { ca: root.cert, cert: own.cert, key: own.key };
@@ -102,7 +102,7 @@ describeWith(["openssl", "redis-server"], "managers on one store", () => {
 describeWith(["openssl"], "a TLS client", () => {
   beforeAll(makeAuthorities);
 
-  /** Dials as a manager with `own`. Resolves with "reached", or with the code of the refusal. */
+  /** Connects as a manager with the certificate `own`. Resolves with "reached" or an error code. */
   async function dial(scheme, own, served) {
     const received = [];
     const { server, port } = await listenTls(served, (socket) => {

@@ -10,7 +10,7 @@ import { startWorker, until } from "../../support/jobs.js";
 import { startProxy } from "../../support/proxy.js";
 import { closing, temporaryFolder } from "../../support/resources.js";
 
-/** An orphan that has exited may wait long to be reaped, and does not count. */
+/** A zombie does not count as running, since an orphan may wait a long time to be reaped. */
 function isRunning(pid) {
   try {
     process.kill(pid, 0);

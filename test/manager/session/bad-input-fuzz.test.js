@@ -1,4 +1,4 @@
-// Random conversations with a live manager.
+// These tests send random sequences of frames to a running manager.
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
@@ -11,11 +11,11 @@ import { closing, temporaryFolder } from "../../support/resources.js";
 
 const numRuns = runs(200);
 const AT_ONCE = 4;
-/** The wording of a JavaScript error that no check of ours has made. */
+/** Matches the messages of built-in JavaScript errors, which mean that a check is missing. */
 const UNCHECKED =
   /Cannot (read|set|destructure|convert)|is not (a function|iterable)|Invalid (array|typed)|call stack/;
 
-/** Resolves with the messages of the faults that it was sent. */
+/** Sends random frames on one connection, and resolves with the error messages that came back. */
 async function converse(url, random) {
   const peer = new RawPeer(url);
   const babbler = new Babbler(random, peer);
@@ -24,7 +24,7 @@ async function converse(url, random) {
     peer.send(range(6).map(() => babbler.next()));
     await peer.ask(request(2 ** 31, "locate", { queue: QUEUE }));
   }
-  // Last, since the manager may go on to wait for the rest of a frame.
+  // Corrupt frames go last, since the manager may then wait for the rest of a frame.
   if (random.oneIn(2)) peer.send(range(4).map(() => babbler.mangled()));
   peer.socket.end();
   await peer.farewell();
@@ -54,7 +54,7 @@ describe.each([1, 2])("a manager with processes: %i", (processes) => {
     expect([...messages].filter((message) => UNCHECKED.test(message))).toEqual([]);
     expect(messages.size).toBeGreaterThan(20);
 
-    // Nothing is left of those who are gone, and what they stored can be loaded and deleted.
+    // Disconnected peers leave no state behind, and their jobs can be loaded and deleted.
     const jobs = client.queue(QUEUE);
     await until(async () => (await client.workers()).length === 0);
     await until(async () => (await jobs.counts()).running === 0);
