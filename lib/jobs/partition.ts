@@ -1,17 +1,32 @@
 import { ignore } from "../base/async/deferred.js";
-import { type Steps, runInSlices } from "../base/async/time-slicing.js";
 import type { StorePartition, StreamStore } from "../store/store.js";
 import { EventBus } from "./view/event-bus.js";
 import type { PartitionContext, PartitionPolicy } from "./context.js";
 import { ManagedJob } from "./job/job.js";
 import { WriteBatcher, type WriteEvents } from "./persistence/write-batcher.js";
-import { EnqueueDeduplicator } from "./enqueue/deduplicator.js";
+import { CLIENT_RECORDS, EnqueueDeduplicator } from "./enqueue/deduplicator.js";
 import { QueueState } from "./queue/queue-state.js";
-import { type QueueRecords, readRecords, restoreQueue } from "./persistence/restore-jobs.js";
+import { LANE_RECORDS, SETTINGS_RECORDS } from "./queue/queue-config.js";
+import { START_RECORDS } from "./queue/recent-starts.js";
+import { loadRecords } from "./persistence/load-records.js";
+import type { RecordKind } from "./persistence/record-kind.js";
+import { JOB_RECORDS } from "./persistence/restore-jobs.js";
 import { SerialGenerator } from "./job/serial-generator.js";
 import { PartitionStreams } from "./persistence/partition-streams.js";
 
-/** Where a partition keeps things. */
+/**
+ * Every kind of record that a partition stores, in the order in which they are restored. A kind
+ * must come after the kinds that it depends on: for example, jobs need their lanes to exist.
+ */
+const RECORD_KINDS: readonly RecordKind<Partition>[] = [
+  CLIENT_RECORDS,
+  SETTINGS_RECORDS,
+  LANE_RECORDS,
+  START_RECORDS,
+  JOB_RECORDS,
+];
+
+/** Where a partition keeps its records and streams. */
 export interface PartitionStorage {
   /** The partition closes it. */
   readonly store: StorePartition;
@@ -69,7 +84,7 @@ export class Partition implements PartitionContext {
   }
 
   async load(): Promise<void> {
-    await runInSlices(this.#restore(await readRecords(this.#store, this.index, this.deduplicator)));
+    await loadRecords(this.#store, RECORD_KINDS, this);
     await this.streams.removeOrphans();
   }
 
@@ -100,12 +115,5 @@ export class Partition implements PartitionContext {
     this.writes.abandon();
     await this.streams.close();
     await this.#store.close();
-  }
-
-  *#restore(queues: Map<string, QueueRecords>): Steps {
-    for (const [name, records] of queues) {
-      yield;
-      yield* restoreQueue(this.queue(name), this, records);
-    }
   }
 }

@@ -2,7 +2,7 @@
 
 const NodeBuffer = (globalThis as { Buffer?: typeof Buffer }).Buffer;
 
-const textEncoder = new TextEncoder();
+export const textEncoder = new TextEncoder();
 const textDecoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
 /** Memory of its own, which may hold old contents. */

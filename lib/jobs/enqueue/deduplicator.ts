@@ -1,5 +1,7 @@
+import { forEachInSteps } from "../../base/async/time-slicing.js";
 import type { WriteBatcher } from "../persistence/write-batcher.js";
-import { Kind, readJsonRecord, writeJsonRecord } from "../persistence/job-records.js";
+import { readJsonRecord, writeJsonRecord } from "../persistence/json-records.js";
+import { defineRecordKind } from "../persistence/record-kind.js";
 import { cachedNow } from "../time/cached-now.js";
 
 /** Names one `add` call, however often it is sent. */
@@ -21,6 +23,14 @@ interface AcceptedAdds {
 /** How long a client that left without a goodbye is remembered. */
 const CLIENT_RECORD_TTL = 24 * 60 * 60 * 1000;
 
+/** One record for each client that may still send an add again. Its name is the client's id. */
+export const CLIENT_RECORDS = defineRecordKind({
+  prefix: "c",
+  decode: (client, value) => ({ client, accepted: readJsonRecord(value) as AcceptedAdds }),
+  restore: ({ deduplicator }: { deduplicator: EnqueueDeduplicator }, records) =>
+    forEachInSteps(records, ({ client, accepted }) => deduplicator.restore(client, accepted)),
+});
+
 /**
  * Which adds have been accepted, so that one that is sent again makes no second job, even when the
  * first is done and gone. The highest number alone would not do: an add can be refused, and its
@@ -34,49 +44,49 @@ export class EnqueueDeduplicator {
     this.#writes = writes;
   }
 
-  restore(client: string, record: Uint8Array): void {
-    this.#clients.set(client, readJsonRecord(record) as AcceptedAdds);
+  restore(client: string, accepted: AcceptedAdds): void {
+    this.#clients.set(client, accepted);
   }
 
   has({ client, sequence }: IdempotencyKey): boolean {
-    const account = this.#clients.get(client);
-    if (!account) return false;
-    if (sequence < account.floor) return true;
-    return account.runs.some((run) => run[0] <= sequence && sequence <= run[1]);
+    const accepted = this.#clients.get(client);
+    if (!accepted) return false;
+    if (sequence < accepted.floor) return true;
+    return accepted.runs.some((run) => run[0] <= sequence && sequence <= run[1]);
   }
 
   /** Call it in the same turn as the saving of the jobs, so that one write holds both. */
   accept({ client, sequence, floor }: IdempotencyKey): void {
-    let account = this.#clients.get(client);
-    if (!account) this.#clients.set(client, (account = { floor, runs: [], usedAt: 0 }));
-    const { runs } = account;
-    account.floor = Math.max(account.floor, floor);
+    let accepted = this.#clients.get(client);
+    if (!accepted) this.#clients.set(client, (accepted = { floor, runs: [], usedAt: 0 }));
+    const { runs } = accepted;
+    accepted.floor = Math.max(accepted.floor, floor);
     const last = runs.at(-1);
     if (last?.[1] === sequence - 1) {
       last[1] = sequence;
     } else {
       runs.splice(runs.findLastIndex((run) => run[0] < sequence) + 1, 0, [sequence, sequence]);
     }
-    while (runs.length > 0 && runs[0][1] < account.floor) runs.shift();
-    this.#save(client, account);
+    while (runs.length > 0 && runs[0][1] < accepted.floor) runs.shift();
+    this.#save(client, accepted);
   }
 
   /** Undoes {@link accept}, for an add that could not be stored. */
   revoke({ client, sequence }: IdempotencyKey): void {
-    const account = this.#clients.get(client);
-    if (!account) return;
-    account.runs = account.runs
+    const accepted = this.#clients.get(client);
+    if (!accepted) return;
+    accepted.runs = accepted.runs
       .flatMap(([first, last]): AcceptedAdds["runs"] => [
         [first, Math.min(last, sequence - 1)],
         [Math.max(first, sequence + 1), last],
       ])
       .filter(([first, last]) => first <= last);
-    this.#save(client, account);
+    this.#save(client, accepted);
   }
 
   /** The client will send nothing again. */
   forget(client: string): void {
-    if (this.#clients.delete(client)) this.#writes.delete(Kind.Client + client);
+    if (this.#clients.delete(client)) this.#writes.delete(CLIENT_RECORDS.prefix + client);
   }
 
   sweep(): void {
@@ -84,8 +94,8 @@ export class EnqueueDeduplicator {
     for (const [client, { usedAt }] of this.#clients) if (usedAt < oldest) this.forget(client);
   }
 
-  #save(client: string, account: AcceptedAdds): void {
-    account.usedAt = cachedNow();
-    this.#writes.save(Kind.Client + client, account, writeJsonRecord);
+  #save(client: string, accepted: AcceptedAdds): void {
+    accepted.usedAt = cachedNow();
+    this.#writes.save(CLIENT_RECORDS.prefix + client, accepted, writeJsonRecord);
   }
 }

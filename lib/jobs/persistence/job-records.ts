@@ -1,8 +1,7 @@
-// The records of stored format 2. A key's first letter says what it holds. docs/protocol.md has
-// the layout; a change here needs a new format version and a migration.
+// The binary layout of a job's stored record, which docs/protocol.md describes.
 
 import { FieldReader, type FieldWriter } from "../../base/binary/fields.js";
-import { readUtf8 } from "../../base/binary/bytes.js";
+import { readUtf8, textEncoder } from "../../base/binary/bytes.js";
 import type { Fault } from "../../model/fault.js";
 import type { SentOptions } from "../../model/options/table.js";
 import {
@@ -13,42 +12,16 @@ import {
   SubmittedJob,
   isThrownValue,
 } from "../job/job.js";
+import { parseRecordJson, readJsonRecord, writeJsonRecord } from "./json-records.js";
 
-export const Kind = { Job: "j", Queue: "q", Lane: "l", Starts: "s", Client: "c" } as const;
+export const JOB_KEY_PREFIX = "j";
 
-export const jobKey = (job: ManagedJob): string => `${Kind.Job}${job.serial}`;
-
-/** The key of a record about a lane. The starts of the queue itself have an empty `lane`. */
-export function laneKey(
-  kind: typeof Kind.Lane | typeof Kind.Starts,
-  queue: string,
-  lane: string,
-): string {
-  return kind + JSON.stringify([queue, lane]);
-}
-
-export function parseLaneKey(key: string): [queue: string, lane: string] {
-  return JSON.parse(key.slice(1)) as [string, string];
-}
+export const jobKey = (job: ManagedJob): string => `${JOB_KEY_PREFIX}${job.serial}`;
 
 const JobFlag = { HasStarted: 1, HasCreatedAt: 2, IsLateDuplicate: 4 } as const;
 const StoredOutcome = { None: 0, Result: 1, Threw: 2, Fault: 3 } as const;
 
-const textEncoder = new TextEncoder();
 const encodedOptions = new WeakMap<SentOptions, Uint8Array>([[NO_JOB_OPTIONS, new Uint8Array(0)]]);
-
-/** JSON, in which `Infinity` comes out as `null`. No record holds a true `null`. */
-export function writeJsonRecord(value: object, fields: FieldWriter): void {
-  fields.raw(textEncoder.encode(JSON.stringify(value)));
-}
-
-export function readJsonRecord(bytes: Uint8Array): unknown {
-  return parseRecordJson(readUtf8(bytes, 0, bytes.length));
-}
-
-function parseRecordJson(text: string): unknown {
-  return JSON.parse(text, (_key, value: unknown) => value ?? Infinity);
-}
 
 export function writeJob(job: ManagedJob, fields: FieldWriter): void {
   const { runtime, options } = job;
@@ -73,7 +46,10 @@ export function writeJob(job: ManagedJob, fields: FieldWriter): void {
   else writeJsonRecord(failure, fields.u8(StoredOutcome.Fault));
 }
 
-/** Reads job records. Neighbours mostly have one queue and the same options, and share both. */
+/**
+ * Decodes job records. Consecutive records usually have the same queue and the same options, so
+ * their jobs share one name string and one options object to save memory.
+ */
 export class JobReader {
   readonly #fields = new FieldReader();
   #queue = "";

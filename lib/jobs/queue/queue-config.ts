@@ -1,4 +1,4 @@
-import { type Steps, forEachInSteps } from "../../base/async/time-slicing.js";
+import { type Steps, forEachInSteps, sortInSteps } from "../../base/async/time-slicing.js";
 import type { Dispatcher } from "../../dispatch/index.js";
 import { QUEUE_SETTINGS } from "../../model/options/job-options.js";
 import type { Defaults } from "../../model/options/option-set.js";
@@ -6,28 +6,62 @@ import type { QueueSettings, Limits } from "../../model/options/table.js";
 import type { LaneInfo } from "../../model/queue-info.js";
 import type { PartitionContext } from "../context.js";
 import type { ManagedJob } from "../job/job.js";
-import { Kind, laneKey, writeJsonRecord } from "../persistence/job-records.js";
+import { readJsonRecord, writeJsonRecord } from "../persistence/json-records.js";
+import {
+  type QueueLookup,
+  defineRecordKind,
+  laneRecordName,
+  parseLaneRecordName,
+} from "../persistence/record-kind.js";
 
 export type EffectiveSettings = QueueSettings & Defaults<QueueSettings>;
 
 /** As stored, with `false` for a `rate` of `null`. */
 type StoredLimits<T extends Limits> = Omit<T, "rate"> & { rate?: Limits["rate"] | false };
 
-export interface SettingsRecord {
+interface SettingsRecord {
   settings: StoredLimits<QueueSettings>;
   paused: boolean;
   /** Format 1 kept a queue's lanes here, and so wrote them all again for each change. */
   lanes?: (Omit<LaneRecord, "position"> & { name: string })[];
 }
 
-export interface LaneRecord {
+interface LaneRecord {
   /** How many of the queue's lanes were made before this one. */
   position: number;
   limits: StoredLimits<Limits>;
   paused: boolean;
 }
 
-/** A queue's settings, lanes and pauses: applied to its dispatcher, and stored. */
+/** One record for each queue that is paused or has settings of its own. */
+export const SETTINGS_RECORDS = defineRecordKind({
+  prefix: "q",
+  decode: (queue, value) => ({ queue, record: readJsonRecord(value) as SettingsRecord }),
+  *restore(partition: QueueLookup<{ config: QueueConfig }>, records) {
+    for (const { queue, record } of records) {
+      yield;
+      yield* partition.queue(queue).config.restoreSettings(record);
+    }
+  },
+});
+
+/** One record for each lane. It overrides a lane that format 1 stored in the queue's record. */
+export const LANE_RECORDS = defineRecordKind({
+  prefix: "l",
+  decode: (name, value) => ({
+    ...parseLaneRecordName(name),
+    record: readJsonRecord(value) as LaneRecord,
+  }),
+  *restore(partition: QueueLookup<{ config: QueueConfig }>, records) {
+    const sorted = yield* sortInSteps(records, ({ record }) => record.position);
+    for (const { queue, lane, record } of sorted) {
+      yield;
+      partition.queue(queue).config.restoreLane(lane, record);
+    }
+  },
+});
+
+/** Applies a queue's settings, lanes and pauses to its dispatcher, and stores them. */
 export class QueueConfig {
   /** What it was told, over the manager's defaults, over ours. */
   current: EffectiveSettings;
@@ -37,7 +71,7 @@ export class QueueConfig {
   readonly #lanePositions = new Map<string, number>();
   #configured: QueueSettings = {};
   /** The lanes that the store has only inside the queue's record. */
-  readonly #inlineLanes: string[] = [];
+  readonly #inlineLanes = new Set<string>();
 
   constructor(queue: string, dispatcher: Dispatcher<ManagedJob>, context: PartitionContext) {
     this.#queue = queue;
@@ -58,22 +92,22 @@ export class QueueConfig {
     });
   }
 
-  *restore(record: SettingsRecord | undefined, ownLanes: Map<string, LaneRecord>): Steps {
-    if (record) this.#apply(fromStored(record.settings));
-    if (record?.paused) this.#dispatcher.pause();
-    const lanes = [...ownLanes];
-    for (const [position, { name, ...lane }] of record?.lanes?.entries() ?? []) {
-      if (ownLanes.has(name)) continue;
-      lanes.push([name, { ...lane, position }]);
-      this.#inlineLanes.push(name);
-    }
-    lanes.sort(([, a], [, b]) => a.position - b.position);
-    yield* forEachInSteps(lanes, ([name, { position, limits, paused }]) => {
-      const lane = this.#dispatcher.lane(name);
-      this.#lanePositions.set(name, position);
-      lane.configure(fromStored(limits));
-      if (paused) lane.pause();
+  *restoreSettings({ settings, paused, lanes = [] }: SettingsRecord): Steps {
+    this.#apply(fromStored(settings));
+    if (paused) this.#dispatcher.pause();
+    yield* forEachInSteps(lanes, ({ name, ...lane }, position) => {
+      this.restoreLane(name, { ...lane, position });
+      this.#inlineLanes.add(name);
     });
+  }
+
+  restoreLane(name: string, { position, limits, paused }: LaneRecord): void {
+    const lane = this.#dispatcher.lane(name);
+    this.#lanePositions.set(name, position);
+    this.#inlineLanes.delete(name);
+    lane.configure(fromStored(limits));
+    if (paused) lane.pause();
+    else lane.resume();
   }
 
   configure(settings: QueueSettings): void {
@@ -113,8 +147,9 @@ export class QueueConfig {
   }
 
   #save(): void {
-    for (const name of this.#inlineLanes.splice(0)) this.#saveLane(name);
-    const key = Kind.Queue + this.#queue;
+    for (const name of this.#inlineLanes) this.#saveLane(name);
+    this.#inlineLanes.clear();
+    const key = SETTINGS_RECORDS.prefix + this.#queue;
     if (!this.#needsRecord()) return this.#context.writes.delete(key);
     const record: SettingsRecord = {
       settings: toStored(this.#configured),
@@ -128,7 +163,8 @@ export class QueueConfig {
     const position = this.#lanePositions.get(name) ?? this.#lanePositions.size;
     this.#lanePositions.set(name, position);
     const record: LaneRecord = { position, limits: toStored(limits), paused: isPaused };
-    this.#context.writes.save(laneKey(Kind.Lane, this.#queue, name), record, writeJsonRecord);
+    const key = LANE_RECORDS.prefix + laneRecordName(this.#queue, name);
+    this.#context.writes.save(key, record, writeJsonRecord);
   }
 }
 

@@ -1,16 +1,37 @@
 import type { Dispatcher, RateLimiter } from "../../dispatch/index.js";
 import type { ManagedJob } from "../job/job.js";
 import type { WriteBatcher } from "../persistence/write-batcher.js";
-import { Kind, laneKey, writeJsonRecord } from "../persistence/job-records.js";
+import { readJsonRecord, writeJsonRecord } from "../persistence/json-records.js";
+import {
+  type QueueLookup,
+  defineRecordKind,
+  laneRecordName,
+  parseLaneRecordName,
+} from "../persistence/record-kind.js";
 import { cachedNow } from "../time/cached-now.js";
 
 /** Starts in runs, oldest first. Each run counts as made at the time of its last start. */
-export type StartLog = [time: number, count: number][];
+type StartLog = [time: number, count: number][];
 
 /** A log has about this many runs, whatever the rate. So it is late by at most this part of a window. */
 const RUNS_PER_WINDOW = 64;
 /** The name under which the starts of the queue itself are kept. No lane has it. */
 export const WHOLE_QUEUE = "";
+
+/** One record for each queue or lane whose `rate` or `interval` still counts some starts. */
+export const START_RECORDS = defineRecordKind({
+  prefix: "s",
+  decode: (name, value) => ({
+    ...parseLaneRecordName(name),
+    log: readJsonRecord(value) as StartLog,
+  }),
+  *restore(partition: QueueLookup<{ recentStarts: RecentStarts }>, records) {
+    for (const { queue, lane, log } of records) {
+      yield;
+      partition.queue(queue).recentStarts.restore(lane, log);
+    }
+  },
+});
 
 /** Stores the starts that a queue's and its lanes' `rate` and `interval` still count, for a restart. */
 export class RecentStarts {
@@ -51,7 +72,7 @@ export class RecentStarts {
     const rateLimiter = this.#rateLimiterOf(lane);
     if (time === undefined || (rateLimiter && time + windowOf(rateLimiter) > Date.now())) return;
     this.#logs.delete(lane);
-    this.#writes.delete(laneKey(Kind.Starts, this.#queue, lane));
+    this.#writes.delete(this.#keyOf(lane));
   }
 
   #record(lane: string, rateLimiter: RateLimiter): void {
@@ -66,8 +87,11 @@ export class RecentStarts {
     const last = log.at(-1);
     if (last && runOf(last[0]) === runOf(now)) log[log.length - 1] = [now, last[1] + 1];
     else log.push([now, 1]);
-    if (this.#writes.isDurable)
-      this.#writes.save(laneKey(Kind.Starts, this.#queue, lane), log, writeJsonRecord);
+    if (this.#writes.isDurable) this.#writes.save(this.#keyOf(lane), log, writeJsonRecord);
+  }
+
+  #keyOf(lane: string): string {
+    return START_RECORDS.prefix + laneRecordName(this.#queue, lane);
   }
 
   #rateLimiterOf(lane: string): RateLimiter | undefined {

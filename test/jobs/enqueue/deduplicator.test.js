@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { expect, it, onTestFinished, vi } from "vitest";
 import { FieldWriter } from "../../../dist/base/binary/fields.js";
 import { AddSequence } from "../../../dist/client/calls/add-sequence.js";
-import { EnqueueDeduplicator } from "../../../dist/jobs/enqueue/deduplicator.js";
+import { CLIENT_RECORDS, EnqueueDeduplicator } from "../../../dist/jobs/enqueue/deduplicator.js";
 
 function setUp() {
   const records = new Map();
@@ -17,7 +17,9 @@ function setUp() {
   };
   function load() {
     const deduplicator = new EnqueueDeduplicator(writes);
-    for (const [key, value] of records) deduplicator.restore(key.slice(1), value);
+    const loader = CLIENT_RECORDS.createLoader();
+    for (const [key, value] of records) loader.read(key.slice(1), value);
+    Array.from(loader.restore({ deduplicator }));
     return deduplicator;
   }
   return { records, load };
