@@ -7,7 +7,7 @@ import { SlotyardError, messageOf } from "../base/errors.js";
 import { randomId } from "../base/random.js";
 import { Client } from "../client/client.js";
 import { LOCAL_ENDPOINT } from "../client/options.js";
-import { MAX_MISSED_HEARTBEATS, tooLarge } from "../protocol/frames.js";
+import { MAX_MISSED_HEARTBEATS } from "../protocol/frames.js";
 import type { Link } from "../protocol/links/link.js";
 import { LocalLink } from "../protocol/links/local-link.js";
 import { FEATURES, type Welcome } from "../protocol/messages.js";
@@ -22,39 +22,53 @@ import type { ManagerSettings } from "./options.js";
 import { PartitionOwnership } from "./partition-ownership.js";
 import { relay } from "./net/relay.js";
 import { loadChooser } from "./select-worker.js";
-import { Session } from "./session/session.js";
+import { Session, type SessionServer } from "./session/session.js";
 import { clientTlsOf } from "./net/tls-options.js";
 import { trimMemoryIfGrown } from "./trim-memory.js";
 
-/** A host's place in its manager. */
+/** Says which of a manager's processes this is, and how it reaches the others. */
 export interface ProcessIdentity extends Member {
-  /** With several processes: the door's private socket, by which siblings are reached. It can move. */
+  /**
+   * The path of the `ConnectionRouter`'s private socket, through which the manager's other
+   * processes are reached. It is set only if there are several processes, and it can change.
+   */
   routerPath?: string;
 }
 
 const MIN_INTERNAL_CONNECTIONS = 256;
 const SWEEP_INTERVAL = 10 * 60 * 1000;
 
-/** One process of a manager: its partitions, and the connections that have come for them. */
-export class PartitionServer {
+/**
+ * The server in one process of a manager. It serves some partitions to the peers that connect for
+ * them.
+ */
+export class PartitionServer implements SessionServer {
   readonly settings: ManagerSettings;
   readonly ownership: PartitionOwnership;
   readonly handshakes: PendingHandshakes;
   readonly workersByLoop = new WorkersByEventLoop();
-  /** Those that have been welcomed, and have not ended. */
+  /** The sessions that have finished their handshake and have not ended. */
   readonly sessions = new Set<Session>();
-  /** Milliseconds between heartbeats. */
+  /** The time between heartbeats, in milliseconds. */
   readonly heartbeat: number;
   readonly warn: (message: string) => void;
-  /** The other managers, as peers were last told. They turn to these if this one is lost. */
+  /**
+   * The list of other managers that was last sent to the peers. A peer tries them if it loses this
+   * one.
+   */
   managers: readonly string[] = [];
   readonly #id = randomId();
   readonly #identity: ProcessIdentity;
   readonly #protocolDetector: ProtocolDetector;
-  /** Every session whose connection is not yet gone. */
+  /**
+   * Every session whose connection is still open, including those in their handshake or closing.
+   */
   readonly #connected = new Set<Session>();
   readonly #relayed = new Set<Link>();
-  /** The event loops that are known to be busy but alive, since the last heartbeat. */
+  /**
+   * The event loops that a heartbeat thread has reported as busy but alive since the last
+   * heartbeat.
+   */
   readonly #aliveLoops = new Set<string | undefined>();
   readonly #timers: NodeJS.Timeout[];
   #isClosing = false;
@@ -72,7 +86,7 @@ export class PartitionServer {
     this.ownership = new PartitionOwnership(identity, {
       gone: (partition) => {
         this.#updateManagers();
-        for (const session of this.sessions) session.redirectRequests(partition);
+        for (const session of this.sessions) session.requests.redirectAll(partition);
       },
       warning: warn,
     });
@@ -88,7 +102,10 @@ export class PartitionServer {
     ];
   }
 
-  /** Until this resolves, peers are told to ask again. Call {@link close} even if it fails. */
+  /**
+   * Opens the store. Until this resolves, peers are told to try again. The caller must call {@link
+   * close} even if it rejects.
+   */
   async start(): Promise<void> {
     const { selectWorker, store, queueDefaults: defaults } = this.settings;
     const chooseWorker = await loadChooser(selectWorker, this.warn);
@@ -100,14 +117,17 @@ export class PartitionServer {
     trimMemoryIfGrown();
   }
 
-  /** Takes a socket of which nothing is known, or one whose preamble the door has read. */
+  /**
+   * Serves a socket. If `partition` is given, the `ConnectionRouter` has already read the preamble.
+   * Otherwise nothing has been read, and the socket may speak any supported protocol.
+   */
   handle(socket: Duplex, partition?: number): void {
     if (this.#isClosing) socket.on("error", ignore).destroy();
     else if (partition === undefined) this.#protocolDetector.handle(socket);
     else this.#connected.add(new Session(this, new SocketLink(socket), partition));
   }
 
-  /** Takes a link that begins with the preamble. */
+  /** Serves a link whose first bytes will be the preamble. */
   accept(link: Link): void {
     let head: Uint8Array = Buffer.alloc(0);
     const refuse = (error: unknown) => {
@@ -133,7 +153,7 @@ export class PartitionServer {
     else link.listen({ received, closed: leave });
   }
 
-  /** A new connection to this manager, from within this process. */
+  /** Opens a connection to this manager from within this process. */
   open(): Link {
     if (this.#identity.routerPath) return new SocketLink(connect(this.#identity.routerPath));
     const [near, far] = LocalLink.pair();
@@ -141,7 +161,7 @@ export class PartitionServer {
     return near;
   }
 
-  /** Takes in a session that has said a good hello, or throws why not. */
+  /** Admits a session whose `Hello` is valid, or throws the reason for refusing it. */
   welcome(session: Session, askedFor: number): Welcome {
     const { maxConnections, maxPayloadBytes } = this.settings;
     if (this.#isClosing) throw closingError();
@@ -160,7 +180,6 @@ export class PartitionServer {
     };
   }
 
-  /** The session has ended, though its connection may linger. */
   sessionEnded(session: Session): void {
     this.sessions.delete(session);
   }
@@ -169,19 +188,16 @@ export class PartitionServer {
     this.#connected.delete(session);
   }
 
-  /** The peers on this event loop are alive, though they cannot say so. */
   markLoopAlive(loop: string | undefined, fences?: FieldReader): void {
     if (loop === undefined) return;
     this.#aliveLoops.add(loop);
     this.workersByLoop.markBlocked(loop, fences);
   }
 
-  checkPayloadSize(what: string, size: number): void {
-    const { maxPayloadBytes } = this.settings;
-    if (size > maxPayloadBytes) throw tooLarge(what, size, maxPayloadBytes);
-  }
-
-  /** Stores and acknowledges what is pending, and then says goodbye. No job counts a loss. */
+  /**
+   * Commits and acknowledges pending writes, and then disconnects the peers. The jobs that were
+   * running are not counted as having lost their worker.
+   */
   async close(): Promise<void> {
     this.#isClosing = true;
     try {
@@ -195,7 +211,10 @@ export class PartitionServer {
     }
   }
 
-  /** Managers' own connections, and those that only vouch for others, have an allowance apart. */
+  /**
+   * Whether `session` is over `maxConnections`. Connections from managers and from heartbeat
+   * threads are counted separately, so that users' connections cannot crowd them out.
+   */
   #isFull(session: Session): boolean {
     const { maxConnections } = this.settings;
     if (this.sessions.size < maxConnections) return false;
@@ -218,7 +237,7 @@ export class PartitionServer {
 
   #updateManagers(): void {
     const { managers } = this.ownership;
-    // While the store is down none is known, and the last that were are the best guess.
+    // While the store is down the list is empty, so the peers keep the last list that was known.
     if (managers.length === 0 || managers.join() === this.managers.join()) return;
     this.managers = managers;
     for (const session of this.sessions) session.sendManagers();

@@ -12,3 +12,7 @@ export function checkName(name: string, value: unknown): string {
   if (LONE_SURROGATE.test(text)) throw outOfRange(name, "well-formed Unicode", text);
   return text;
 }
+
+export function checkOptionalName(name: string, value: unknown): string | undefined {
+  return value === undefined ? undefined : checkName(name, value);
+}

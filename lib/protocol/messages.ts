@@ -1,4 +1,5 @@
-// The shapes of the payloads that peers and managers exchange about themselves.
+// The types of the payloads in the handshake and in `Request` frames. docs/protocol.md specifies
+// them.
 
 import type { Fault } from "../model/fault.js";
 import type { JobInfo, HeldAttempt, WireFailure } from "../model/job-info.js";
@@ -9,8 +10,9 @@ import type { PageQuery } from "../model/page-query.js";
 import type { QueueInfo, WorkerInfo } from "../model/queue-info.js";
 
 /**
- * A `service` is a client that gets no messages. A `pulse` only says, with each heartbeat, that the
- * event loop named by `loop` is busy but alive.
+ * The kinds of peer. A `service` is a client that receives no messages. A `pulse` is a worker's
+ * heartbeat thread. Each of its heartbeats says that the event loop named by `loop` is busy but
+ * alive.
  */
 export const ROLES = ["client", "worker", "manager", "service", "pulse"] as const;
 export type Role = (typeof ROLES)[number];
@@ -25,42 +27,48 @@ export const FEATURES = ["addTimes", "releaseDelay"] as const;
 export type Feature = (typeof FEATURES)[number];
 
 export interface Hello {
-  /** The peer's id: the same on all of its connections, and new each time that it starts. */
+  /**
+   * The peer's id. It is the same on all of the peer's connections, and new each time the peer
+   * starts.
+   */
   id: string;
   role: Role;
   token?: string | undefined;
-  /** Shared by all peers on one event loop. */
+  /** The id of the peer's event loop, which all peers on that loop share. */
   loop?: string | undefined;
   features?: readonly Feature[] | undefined;
 }
 
-/** Where a partition is served. With no `url`, nowhere yet: ask again soon. */
+/**
+ * Says where a partition is served. If `url` is missing, nobody serves it yet and the peer should
+ * retry soon.
+ */
 export interface Redirect {
   url?: string | undefined;
-  /** Why not, if the manager knows. */
+  /** The reason why nobody serves the partition, if the manager knows it. */
   fault?: Fault | undefined;
 }
 
 export interface Welcome {
   /** The id of the process that answered. */
   host: string;
-  /** The partitions that it serves. */
+  /** The partitions that this process serves. */
   partitions: number[];
-  /** Set if the partition in the preamble is not among them. */
+  /** Where to go instead, if this process does not serve the partition named in the preamble. */
   redirect?: Redirect | undefined;
-  /** Milliseconds between heartbeats. */
+  /** The time between heartbeats, in milliseconds. */
   heartbeat: number;
   maxPayloadBytes: number;
   /** Missing from a manager that has none of them. */
   features?: readonly Feature[] | undefined;
 }
 
-/** By place in an add, each job whose id was taken already: the job that has it. */
+/** Maps the index of each job in an add whose id was already taken to the job that has that id. */
 export type ExistingJobs = ReadonlyMap<number, JobInfo<WireFailure>>;
 
 /**
- * The answer to an add under `addTimes`. The number is when its first job was made, in microseconds
- * since 1970, and each further place in the add counts as one microsecond later.
+ * The answer to an add if the peer has the `addTimes` feature. The number is the creation time of
+ * the add's first job, in microseconds since 1970. Each further job is one microsecond later.
  */
 export type AddAnswer = number | [number, ExistingJobs];
 
@@ -75,7 +83,9 @@ export interface WorkArguments extends SlotSettings {
   holdSlotOnAbort: boolean;
   closing: boolean;
   held: HeldAttempt[];
-  /** The worker's first epoch on this connection: see lib/client/worker/start-fence.ts. */
+  /**
+   * The worker's first epoch on this connection. lib/client/worker/start-fence.ts explains epochs.
+   */
   epoch?: number | undefined;
 }
 
@@ -88,15 +98,21 @@ type OfQueue<More = unknown> = { queue: string } & More;
 type OfJob<More = unknown> = OfQueue<{ id: string } & More>;
 type OfPartition<More = unknown> = { partition: number } & More;
 
-/** Each request, with its arguments and its last reply. `never` marks one that stays open. */
-export interface Methods {
+// Each method of a `Request` frame has the type of its arguments and the type of its final reply.
+// A method whose reply is `never` stays open until it is cancelled.
+
+/** The methods that read or change one stored job. */
+export interface JobMethods {
   get: MethodSignature<OfJob, JobInfo<WireFailure> | undefined>;
   data: MethodSignature<OfJob, unknown>;
   cancel: MethodSignature<OfJob, boolean>;
   retry: MethodSignature<OfJob>;
   remove: MethodSignature<OfJob, boolean>;
   setPriority: MethodSignature<OfJob<{ priority: number }>>;
+}
 
+/** The methods that read or change one whole queue. */
+export interface QueueMethods {
   page: MethodSignature<
     OfQueue<PageQuery>,
     { jobs: JobInfo<WireFailure>[]; next?: number | undefined }
@@ -107,7 +123,10 @@ export interface Methods {
   configure: MethodSignature<OfQueue<{ settings: QueueSettings }>>;
   lane: MethodSignature<OfQueue<{ name: string; limits: Limits }>>;
   clear: MethodSignature<OfQueue<{ states: JobState[] }>, number>;
+}
 
+/** The methods that name a partition instead of a queue. */
+export interface PartitionMethods {
   queues: MethodSignature<OfPartition, QueueInfo[]>;
   workers: MethodSignature<OfPartition, WorkerInfo[]>;
   events: MethodSignature<
@@ -117,10 +136,12 @@ export interface Methods {
   locate: MethodSignature<OfPartition>;
   stay: MethodSignature<OfPartition, never>;
   send: MethodSignature<OfPartition<{ id: string; to?: string | undefined }>, string[]>;
-
   upload: MethodSignature<OfPartition<{ stored: boolean }>, string>;
   download: MethodSignature<OfPartition<{ id: string; offset: number }>>;
+}
 
+/** The methods that a worker sends about itself. */
+export interface WorkerMethods {
   work: MethodSignature<OfQueue<WorkArguments>, never>;
   slots: MethodSignature<OfQueue<SlotSettings>>;
   epoch: MethodSignature<OfQueue<{ epoch: number }>>;
@@ -128,11 +149,13 @@ export interface Methods {
   leave: MethodSignature<OfQueue>;
 }
 
+type Methods = JobMethods & QueueMethods & PartitionMethods & WorkerMethods;
+
 export type MethodName = keyof Methods;
 export type ArgumentsOf<M extends MethodName> = Methods[M]["arguments"];
 export type AnswerOf<M extends MethodName> = Methods[M]["answer"];
 
-/** Sent to a subscription to one job, in place of an event, when there is no such job any more. */
+/** A subscription to one job receives this instead of an event if the job no longer exists. */
 export interface JobGone {
   type: "gone";
   hasCompleted: boolean;

@@ -6,28 +6,28 @@ import type { OpenRequest } from "../session/open-request.js";
 const CONGESTION_CHECK_INTERVAL = 100;
 
 /**
- * Sends the events of a partition, a queue or a job as parts of a reply. While the peer is behind
- * they are dropped, and one "missed" event says so once it has caught up.
+ * Sends the events of a partition, a queue or a job as partial replies. Events are dropped while
+ * the peer reads too slowly. When the peer has caught up, it is sent one "missed" event.
  */
 export function streamEvents(
   request: OpenRequest,
   queue: string | undefined,
   id: string | undefined,
 ): void {
-  const { session, partition } = request;
+  const { partition } = request;
   let behind: NodeJS.Timeout | undefined;
 
   const catchUp = () => {
     if (queue !== undefined && id !== undefined) sendCurrentState(request, queue, id);
   };
   const check = () => {
-    behind = session.isCongested ? setTimeout(check, CONGESTION_CHECK_INTERVAL) : undefined;
+    behind = request.isCongested ? setTimeout(check, CONGESTION_CHECK_INTERVAL) : undefined;
     if (behind) return;
     request.part({ type: "missed" });
     catchUp();
   };
   const send = (event: WireEvent) => {
-    if (!behind && session.isCongested) check();
+    if (!behind && request.isCongested) check();
     if (!behind) request.part(event);
   };
 
@@ -43,7 +43,7 @@ export function streamEvents(
   catchUp();
 }
 
-/** Tells a job's new watcher of what it may have come too late for. */
+/** Sends the progress and outcome that a job had reached before the peer subscribed to it. */
 function sendCurrentState(request: OpenRequest, queue: string, id: string): void {
   const { stored } = request.partition.peek(queue);
   const job = stored.get(id);

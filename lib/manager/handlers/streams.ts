@@ -1,5 +1,6 @@
-// Stream contents on their way in and out. Each side sends only as much as the other has allowed,
-// so a stream of any size takes little memory, and small frames get through in between.
+// Handles the upload and download of streams. Each side sends only as much as the other has given
+// it credit for. A stream of any size therefore takes little memory and does not delay other
+// frames.
 
 import { type Deferred, deferred } from "../../base/async/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
@@ -7,8 +8,9 @@ import { NO_BYTES } from "../../base/binary/fields.js";
 import { OpaquePayload } from "../../jobs/job/job.js";
 import { STREAM_CHUNK, STREAM_WINDOW } from "../../protocol/frames.js";
 import type { OpenRequest } from "../session/open-request.js";
+import type { HandlerContext } from "./context.js";
 
-/** Lets a loop wait until a frame or an ending has changed something. */
+/** Lets a transfer wait until a `Feed` frame arrives or its request ends. */
 class TransferWakeup {
   hasEnded = false;
   #next: Deferred<void> | undefined;
@@ -24,21 +26,24 @@ class TransferWakeup {
     this.#next?.resolve();
   }
 
-  /** Throws if the request has ended. */
+  /** Waits until `condition` holds. Throws if the request ends first. */
   async until(condition: () => boolean): Promise<void> {
     while (!this.hasEnded && !condition()) await (this.#next = deferred()).promise;
     if (this.hasEnded) throw new SlotyardError("ERR_CANCELLED", "the transfer was given up");
   }
 }
 
-/** Its parts are credit in bytes, its feeds are chunks, and an empty feed is the end. */
+/**
+ * Receives a stream. Each `Feed` frame carries a chunk, and an empty one ends the stream. Each
+ * partial reply gives the peer credit for that many more bytes.
+ */
 export async function upload(request: OpenRequest, stored: boolean): Promise<void> {
   const { streams } = request.partition;
   const signal = new TransferWakeup(request);
   const arrived: Uint8Array[] = [];
   let credit = STREAM_WINDOW;
   request.onFeed = (bytes) => {
-    // Even the end counts for one, so that there is no way to send without limit.
+    // An empty frame costs one byte of credit, so that a peer cannot send any number of them.
     credit -= Math.max(1, bytes.length);
     if (credit < 0) throw new SlotyardError("ERR_PROTOCOL", "an upload has gone past its credit");
     arrived.push(bytes);
@@ -63,8 +68,16 @@ export async function upload(request: OpenRequest, stored: boolean): Promise<voi
   streams.release([id]);
 }
 
-/** Its parts are chunks, and each feed allows one more. */
-export async function download(request: OpenRequest, id: string, offset: number): Promise<void> {
+/**
+ * Sends a stream. Each partial reply carries a chunk, and each `Feed` frame gives credit for one
+ * more.
+ */
+export async function download(
+  request: OpenRequest,
+  context: HandlerContext,
+  id: string,
+  offset: number,
+): Promise<void> {
   const { streams } = request.partition;
   const signal = new TransferWakeup(request);
   let credit = STREAM_WINDOW / STREAM_CHUNK;
@@ -81,7 +94,7 @@ export async function download(request: OpenRequest, id: string, offset: number)
         await signal.until(() => credit > 0);
         credit--;
         request.partBytes(chunk.subarray(at, at + STREAM_CHUNK));
-        request.session.checkBackpressure();
+        context.checkBackpressure();
       }
       skip = Math.max(0, skip - chunk.length);
     }

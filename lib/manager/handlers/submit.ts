@@ -1,4 +1,5 @@
-// The frames that a client sends for each job, and that therefore have a binary form of their own.
+// Handles the `Run`, `Add` and `Await` frames. A client sends one for each job, so they have a
+// compact binary form instead of being methods of a `Request` frame.
 
 import type { FieldReader } from "../../base/binary/fields.js";
 import { checkInteger, checkPriority } from "../../base/check.js";
@@ -19,12 +20,15 @@ import type { Partition } from "../../jobs/partition.js";
 import type { QueueState } from "../../jobs/queue/queue-state.js";
 import { isStoredStream } from "../../jobs/persistence/partition-streams.js";
 import { MAX_ARGUMENTS, RunReport } from "../../protocol/frames.js";
-import type { AddAnswer, ExistingJobs } from "../../protocol/messages.js";
+import type { AddAnswer, ExistingJobs, Hello } from "../../protocol/messages.js";
 import { decodePlainPayload } from "../../protocol/payload/index.js";
-import { OpenRequest } from "../session/open-request.js";
-import type { Session } from "../session/session.js";
+import { OpenRequest, type RequestConnection, refuseRequest } from "../session/open-request.js";
+import type { RequestTable } from "../session/request-table.js";
+import type { HandlerContext } from "./context.js";
 
-/** An `add` whose frames have not all come. They come one after another. */
+/**
+ * An `add` of which only some frames have arrived. The frames of two adds are never interleaved.
+ */
 interface PartialAdd {
   readonly id: number;
   readonly submissions: SubmittedJob[];
@@ -36,28 +40,30 @@ interface PartialAdd {
 const CALLER_LEFT = new SlotyardError("ERR_CANCELLED", "the caller has cancelled the job, or left");
 
 export class SubmitHandler {
-  readonly #session: Session;
+  readonly #requests: RequestTable;
+  readonly #context: HandlerContext;
   #partialAdd: PartialAdd | undefined;
-  // A peer mostly sends the same queue and options again and again.
+  // The last queue name and options are cached, because a peer usually repeats them for every job.
   #queueName = "";
   #partition = 0;
   #optionBytes = Buffer.alloc(0);
   #options = NO_JOB_OPTIONS;
 
-  constructor(session: Session) {
-    this.#session = session;
+  constructor(requests: RequestTable, context: HandlerContext) {
+    this.#requests = requests;
+    this.#context = context;
   }
 
   run(fields: FieldReader): void {
-    const session = this.#session;
+    const requests = this.#requests;
     const id = fields.u32();
     const name = this.#readQueueName(fields);
-    const partition = session.partitionFor(this.#partition, id);
+    const partition = requests.partitionOrRedirect(this.#partition, id);
     if (!partition) return;
-    const request = session.openRequest(new RunRequest(session, partition, id, fields.u8()));
+    const request = requests.open(new RunRequest(requests, partition, id, fields.u8()));
     try {
       const submission = this.#readSubmission(fields);
-      session.streamRefs.check(partition.streams, submission.streams);
+      request.checkStreams(submission.streams);
       request.queue = partition.queue(name);
       request.job = request.queue.enqueuer.run(submission, request);
     } catch (error) {
@@ -66,11 +72,12 @@ export class SubmitHandler {
   }
 
   add(fields: FieldReader): void {
-    const session = this.#session;
+    const requests = this.#requests;
     const id = fields.u32();
     const name = this.#readQueueName(fields);
+    const { hello } = this.#context;
     const idempotencyKey = {
-      client: session.hello.id,
+      client: hello.id,
       sequence: fields.f64(),
       floor: fields.f64(),
     };
@@ -90,9 +97,9 @@ export class SubmitHandler {
     this.#partialAdd = partialAdd.count < total ? partialAdd : undefined;
     if (this.#partialAdd) return this.#limitPartialAdd(partialAdd, name);
 
-    const partition = session.partitionFor(this.#partition, id);
+    const partition = requests.partitionOrRedirect(this.#partition, id);
     if (!partition) return;
-    const request = session.openRequest(new AddRequest(session, partition, id));
+    const request = requests.open(new AddRequest(requests, partition, id, hello));
     try {
       if (partialAdd.refusal) throw partialAdd.refusal.error;
       request.begin(name, idempotencyKey, partialAdd.submissions);
@@ -102,12 +109,12 @@ export class SubmitHandler {
   }
 
   await(fields: FieldReader): void {
-    const session = this.#session;
+    const requests = this.#requests;
     const id = fields.u32();
     const name = this.#readQueueName(fields);
-    const partition = session.partitionFor(this.#partition, id);
+    const partition = requests.partitionOrRedirect(this.#partition, id);
     if (!partition) return;
-    const request = session.openRequest(new OpenRequest(session, partition, id));
+    const request = requests.open(new OpenRequest(requests, partition, id));
     try {
       request.onEnd = partition.peek(name).stored.await(fields.string(), request);
     } catch (error) {
@@ -128,9 +135,11 @@ export class SubmitHandler {
     }
   }
 
-  /** Stops keeping an unfinished add that even an empty queue could not take. */
+  /**
+   * Discards the jobs of an unfinished add as soon as they would not fit even in an empty queue.
+   */
   #limitPartialAdd(partialAdd: PartialAdd, name: string): void {
-    const queue = this.#session.server.ownership.get(this.#partition)?.peek(name);
+    const queue = this.#requests.partitions.get(this.#partition)?.peek(name);
     try {
       if (!queue) throw new SlotyardError("ERR_UNREACHABLE", "the queue moved during the call");
       queue.enqueuer.checkRoom(
@@ -150,7 +159,10 @@ export class SubmitHandler {
     return (this.#queueName = name);
   }
 
-  /** Reads all of its fields before it checks any, so that the next can be read after a refusal. */
+  /**
+   * Reads one job. All fields are read before any is checked, so that the next job in the frame can
+   * still be read if this one is refused.
+   */
   #readSubmission(fields: FieldReader): SubmittedJob {
     const id = fields.string();
     const priority = fields.f64();
@@ -159,7 +171,7 @@ export class SubmitHandler {
     const bytes = fields.compactBytes(fields.u32());
     if (id.length > 64) checkName("id", id);
     checkPriority(priority);
-    this.#session.server.checkPayloadSize("the job's data", bytes.length);
+    this.#context.checkPayloadSize("the job's data", bytes.length);
     const options = optionBytes.length === 0 ? NO_JOB_OPTIONS : this.#readOptions(optionBytes);
     return new SubmittedJob(id, priority, options, bytes, streams);
   }
@@ -173,19 +185,13 @@ export class SubmitHandler {
   }
 }
 
-/** A bad request is refused by itself, but bad bytes leave no way to go on with the connection. */
-export function refuseRequest(request: OpenRequest, error: unknown): void {
-  if (hasCode(error, "ERR_PROTOCOL")) throw error;
-  request.refuse(error);
-}
-
 class RunRequest extends OpenRequest implements RunCaller {
   queue: QueueState | undefined;
   job: ManagedJob | undefined;
   readonly #reports: number;
 
-  constructor(session: Session, partition: Partition, id: number, reports: number) {
-    super(session, partition, id);
+  constructor(connection: RequestConnection, partition: Partition, id: number, reports: number) {
+    super(connection, partition, id);
     this.#reports = reports;
   }
 
@@ -198,7 +204,7 @@ class RunRequest extends OpenRequest implements RunCaller {
   }
 
   progressed(progress: number): void {
-    if (this.#reports & RunReport.Progress && !this.session.isCongested) this.part(progress);
+    if (this.#reports & RunReport.Progress && !this.isCongested) this.part(progress);
   }
 
   override ended(): void {
@@ -206,9 +212,18 @@ class RunRequest extends OpenRequest implements RunCaller {
   }
 }
 
-/** It goes on when its connection is lost, since the client will ask again how it went. */
+/**
+ * An `add` that is being stored. It continues if the connection is lost, because the client will
+ * send it again to learn the outcome.
+ */
 class AddRequest extends OpenRequest implements EnqueueCaller {
+  readonly #hello: Hello;
   #enqueue: PendingEnqueue | undefined;
+
+  constructor(connection: RequestConnection, partition: Partition, id: number, hello: Hello) {
+    super(connection, partition, id);
+    this.#hello = hello;
+  }
 
   begin(queue: string, idempotencyKey: IdempotencyKey, submissions: readonly SubmittedJob[]): void {
     checkInteger(
@@ -221,19 +236,22 @@ class AddRequest extends OpenRequest implements EnqueueCaller {
 
   check({ id, streams }: SubmittedJob): void {
     if (id === "") throw new TypeError("a stored job must have an id");
-    this.session.streamRefs.check(this.partition.streams, streams);
+    this.checkStreams(streams);
     if (!streams.every(isStoredStream))
       throw new TypeError("a stored job's streams must be stored ones");
   }
 
   stored(time: number, existing: ExistingJobs | undefined): void {
-    if (this.session.hello.features?.includes("addTimes")) {
+    if (this.#hello.features?.includes("addTimes")) {
       this.answer((existing ? [time, existing] : time) satisfies AddAnswer);
     } else if (existing) this.answer(existing);
     else this.acknowledge();
   }
 
-  /** It stays open: the client needs to hear whether this came in time. */
+  /**
+   * Tries to withdraw the add. The request stays open, so that the client learns whether the jobs
+   * were stored.
+   */
   override cancel(): void {
     this.#enqueue?.withdraw();
   }

@@ -1,15 +1,22 @@
-// Messages between peers. A sender asks every process to deliver, and each does so for its own peers.
+// Delivers messages between peers. The sender sends its message to every manager process, and each
+// process delivers it to the peers that are connected to that process.
 
 import { NumberMap } from "../../base/collections/number-map.js";
 import type { Channel } from "../../protocol/channel.js";
 import { Frame } from "../../protocol/frames.js";
 import type { Hello } from "../../protocol/messages.js";
-import type { Session } from "./session.js";
 
 interface PeerMessage {
   readonly id: string;
   readonly from: string;
   readonly bytes: Uint8Array;
+}
+
+/** A connection to which a message can be delivered. */
+export interface MessageRecipient {
+  readonly hello: Hello;
+  readonly unconfirmedMessages: UnconfirmedMessages;
+  checkBackpressure(): void;
 }
 
 /** The messages that one connection has been sent and has not confirmed. */
@@ -40,22 +47,26 @@ export class UnconfirmedMessages {
   }
 }
 
-/** Resolves with the names of those that confirmed, once each has or has left. */
+/**
+ * Resolves with the names of the recipients that confirmed the message, once every recipient has
+ * confirmed it or disconnected.
+ */
 export async function deliverMessage(
-  sender: Session,
+  peers: Iterable<MessageRecipient>,
+  sender: Hello,
   id: string,
   to: string | undefined,
   bytes: Uint8Array,
 ): Promise<string[]> {
-  const message = { id, from: peerNameOf(sender.hello), bytes };
-  const isRecipient = ({ hello }: Session) =>
+  const message = { id, from: peerNameOf(sender), bytes };
+  const isRecipient = ({ hello }: MessageRecipient) =>
     hello.role !== "pulse" &&
     hello.role !== "service" &&
-    (to === undefined ? hello.id !== sender.hello.id : peerNameOf(hello) === to);
-  const deliveries = [...sender.server.sessions].filter(isRecipient).map(async (session) => {
-    const delivery = session.unconfirmedMessages.deliver(message);
-    session.checkBackpressure();
-    return (await delivery) ? [peerNameOf(session.hello)] : [];
+    (to === undefined ? hello.id !== sender.id : peerNameOf(hello) === to);
+  const deliveries = [...peers].filter(isRecipient).map(async (peer) => {
+    const delivery = peer.unconfirmedMessages.deliver(message);
+    peer.checkBackpressure();
+    return (await delivery) ? [peerNameOf(peer.hello)] : [];
   });
   return (await Promise.all(deliveries)).flat();
 }

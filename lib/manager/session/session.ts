@@ -1,137 +1,127 @@
-import { type FieldReader, NO_STRINGS, type CompactBytes } from "../../base/binary/fields.js";
+import type { FieldReader } from "../../base/binary/fields.js";
 import { deferred } from "../../base/async/deferred.js";
 import { SlotyardError, hasCode, messageOf } from "../../base/errors.js";
 import { toFault } from "../../model/fault.js";
-import { NumberMap } from "../../base/collections/number-map.js";
-import {
-  StepQueue,
-  type Steps,
-  asOneStep,
-  forEachInSteps,
-  runInSlices,
-} from "../../base/async/time-slicing.js";
-import type { Partition } from "../../jobs/partition.js";
+import { StepQueue, asOneStep } from "../../base/async/time-slicing.js";
 import { Channel, type ChannelListener } from "../../protocol/channel.js";
-import {
-  FRAME_ALLOWANCE,
-  Frame,
-  MAX_MISSED_HEARTBEATS,
-  ReplyStatus,
-} from "../../protocol/frames.js";
+import { FRAME_ALLOWANCE, Frame, MAX_MISSED_HEARTBEATS, tooLarge } from "../../protocol/frames.js";
 import type { Link } from "../../protocol/links/link.js";
-import type { Hello } from "../../protocol/messages.js";
-import { encodePayload } from "../../protocol/payload/index.js";
+import type { Hello, WorkArguments, Welcome } from "../../protocol/messages.js";
 import { readHello } from "./hello.js";
-import { StreamRefs } from "./stream-refs.js";
-import type { PartitionServer } from "../partition-server.js";
 import { SubmitHandler } from "../handlers/submit.js";
-import { UnconfirmedMessages } from "./peer-messages.js";
+import { deliverMessage, UnconfirmedMessages } from "./peer-messages.js";
 import { type OpenRequest, SLOW_READER_MESSAGE } from "./open-request.js";
 import { handleRequest } from "../handlers/methods.js";
-import type { WorkerSession } from "./worker-session.js";
+import { WorkerSession, type WorkerConnection } from "./worker-session.js";
+import type { HandlerContext } from "../handlers/context.js";
+import type { PendingHandshakes } from "../net/pending-handshakes.js";
+import type { ManagerSettings } from "../options.js";
+import type { PartitionOwnership } from "../partition-ownership.js";
+import { RequestTable } from "./request-table.js";
+import type { WorkersByEventLoop } from "./workers-by-event-loop.js";
 
-/** Thousands of connections can end in one turn, when a network fails. */
+/** The part of a manager process that a session uses. */
+export interface SessionServer {
+  readonly settings: ManagerSettings;
+  readonly ownership: PartitionOwnership;
+  readonly handshakes: PendingHandshakes;
+  readonly workersByLoop: WorkersByEventLoop;
+  /** The sessions that have finished their handshake and have not ended. */
+  readonly sessions: ReadonlySet<Session>;
+  /** The time between heartbeats, in milliseconds. */
+  readonly heartbeat: number;
+  /** The URLs of the other managers. A peer tries them if it loses this manager. */
+  readonly managers: readonly string[];
+  warn(message: string): void;
+  /** Admits a session whose `Hello` is valid, or throws the reason for refusing it. */
+  welcome(session: Session, requestedPartition: number): Welcome;
+  /** Records that the peers on an event loop are alive, although the loop is too busy to say so. */
+  markLoopAlive(loop: string | undefined, fences?: FieldReader): void;
+  /** Is called when the session ends. Its connection may still be sending the `Goodbye`. */
+  sessionEnded(session: Session): void;
+  /** Is called when the session's connection has closed. */
+  sessionClosed(session: Session): void;
+}
+
+/**
+ * Closed connections are cleaned up in time slices, because a network failure closes thousands at
+ * once.
+ */
 const closeQueue = new StepQueue();
 
-/** One peer's connection to this process, from after its preamble. */
-export class Session implements ChannelListener {
-  readonly server: PartitionServer;
+/** The manager's side of one peer's connection. It begins once the preamble has been read. */
+export class Session implements ChannelListener, HandlerContext, WorkerConnection {
   readonly channel: Channel;
-  readonly streamRefs = new StreamRefs();
+  readonly requests: RequestTable;
   readonly unconfirmedMessages: UnconfirmedMessages;
-  /** Set once the host has welcomed it. */
+  /** The peer's handshake. It is set by the first frame, before any other frame is handled. */
   hello!: Hello;
-  /** Set while it is registered as a worker. */
+  /** The peer's registration as a worker, if it has one. */
   workerSession: WorkerSession | undefined;
+  readonly #server: SessionServer;
   readonly #requestedPartition: number;
-  readonly #submitHandler = new SubmitHandler(this);
-  readonly #requests = new NumberMap<OpenRequest>();
+  readonly #submitHandler: SubmitHandler;
   readonly #closed = deferred();
-  /** Takes it out of the lobby. Unset once it has been welcomed. */
+  /** Cancels the handshake's timeout. It is undefined once the peer has been welcomed. */
   #endHandshake: (() => void) | undefined;
   #hasEnded = false;
 
-  constructor(host: PartitionServer, link: Link, partition: number) {
-    this.server = host;
+  constructor(server: SessionServer, link: Link, partition: number) {
+    this.#server = server;
     this.#requestedPartition = partition;
     this.channel = new Channel(link, this);
+    this.requests = new RequestTable(
+      this.channel,
+      server.ownership,
+      server.settings.maxUnsentBytes,
+    );
+    this.#submitHandler = new SubmitHandler(this.requests, this);
     this.unconfirmedMessages = new UnconfirmedMessages(this.channel);
-    this.#endHandshake = host.handshakes.add(
+    this.#endHandshake = server.handshakes.add(
       (reason) => void this.end(new SlotyardError("ERR_TIMEOUT", reason)),
     );
   }
 
-  // A slow reader first gets no more jobs or events, then no more large answers, and is then cut off.
-
-  get isCongested(): boolean {
-    return this.channel.unsent > this.server.settings.maxUnsentBytes / 4;
+  checkPayloadSize(what: string, size: number): void {
+    const { maxPayloadBytes } = this.#server.settings;
+    if (size > maxPayloadBytes) throw tooLarge(what, size, maxPayloadBytes);
   }
 
-  get isOverrun(): boolean {
-    return this.channel.unsent > this.server.settings.maxUnsentBytes;
+  registerWorker(request: OpenRequest, queue: string, registration: WorkArguments): void {
+    if (this.workerSession) throw new RangeError("a connection can serve only one worker");
+    const worker = new WorkerSession(this, request, request.partition.queue(queue), registration);
+    this.workerSession = worker;
+    const leaveLoop = this.#server.workersByLoop.add(this.hello.loop, worker);
+    request.onEnd = (why) => {
+      this.workerSession = undefined;
+      leaveLoop();
+      worker.unregister(why);
+    };
   }
 
-  /** The partition, if it is served here. If not, the request has been sent elsewhere. */
-  partitionFor(index: number, requestId: number): Partition | undefined {
-    const partition = this.server.ownership.get(index);
-    if (!partition) this.#redirect(requestId, index);
-    return partition;
-  }
-
-  openRequest<R extends OpenRequest>(request: R): R {
-    if (this.#requests.get(request.id)) {
-      throw new SlotyardError("ERR_PROTOCOL", `the request number ${request.id} is still in use`);
-    }
-    this.#requests.add(request.id, request);
-    return request;
-  }
-
-  isOpenRequest(request: OpenRequest): boolean {
-    return this.#requests.get(request.id) === request;
-  }
-
-  /** Returns false if it was closed already. */
-  closeRequest(request: OpenRequest): boolean {
-    const isOpen = this.isOpenRequest(request);
-    if (isOpen) this.#requests.delete(request.id);
-    return isOpen;
-  }
-
-  write(requestId: number, status: number, streams: readonly string[], bytes: CompactBytes): void {
-    this.channel.begin(Frame.Reply).u32(requestId).u8(status).strings(streams).raw(bytes);
-    this.channel.end();
-  }
-
-  /** Sends elsewhere all that it has open in a partition which is no longer served here. */
-  redirectRequests(partition: Partition): void {
-    for (const request of this.#requests.values()) {
-      if (request.partition !== partition) continue;
-      this.closeRequest(request);
-      request.ended("moved");
-      this.#redirect(request.id, partition.index);
-    }
-    this.streamRefs.dropAll(partition.streams);
+  sendMessage(id: string, to: string | undefined, bytes: Uint8Array): Promise<string[]> {
+    return deliverMessage(this.#server.sessions, this.hello, id, to, bytes);
   }
 
   sendManagers(): void {
-    this.channel.begin(Frame.Managers).strings(this.server.managers);
+    this.channel.begin(Frame.Managers).strings(this.#server.managers);
     this.channel.end();
   }
 
-  /** Called once each heartbeat interval. */
+  /** Checks that the peer is still alive. The server calls this once per heartbeat interval. */
   beat(): void {
     const isAlive = this.channel.beat();
     if (this.channel.isQuiet) this.workerSession?.markBlocked();
     if (isAlive) return this.checkBackpressure();
-    const silence = this.server.heartbeat * MAX_MISSED_HEARTBEATS;
+    const silence = this.#server.heartbeat * MAX_MISSED_HEARTBEATS;
     void this.end(
       new SlotyardError("ERR_TIMEOUT", `nothing was heard from this peer for ${silence} ms`),
     );
   }
 
-  /** Cuts the peer off if far too much waits to be sent to it. */
+  /** Disconnects the peer if far too many bytes are waiting to be sent to it. */
   checkBackpressure(): void {
-    const { maxUnsentBytes, maxPayloadBytes } = this.server.settings;
+    const { maxUnsentBytes, maxPayloadBytes } = this.#server.settings;
     if (this.#hasEnded) return;
     if (this.channel.unsent > 2 * maxUnsentBytes + maxPayloadBytes) {
       this.broke(new SlotyardError("ERR_FULL", SLOW_READER_MESSAGE));
@@ -140,7 +130,10 @@ export class Session implements ChannelListener {
     }
   }
 
-  /** Tells the peer why, and closes. Resolves once the connection is gone. */
+  /**
+   * Sends `error` to the peer in a `Goodbye` frame and closes. Resolves once the connection has
+   * closed.
+   */
   end(error: SlotyardError): Promise<void> {
     if (!this.#hasEnded) {
       this.#releaseAll();
@@ -164,20 +157,20 @@ export class Session implements ChannelListener {
       case Frame.Progress:
         return this.workerSession?.progress(fields);
       case Frame.Request:
-        return handleRequest(this, fields);
+        return handleRequest(fields, this.requests, this);
       case Frame.Feed:
-        return this.#requests.get(fields.u32())?.onFeed?.(fields.rest());
+        return this.requests.feed(fields);
       case Frame.Cancel:
-        return this.#cancel(fields);
+        return this.requests.cancel(fields);
       case Frame.Drop:
-        return this.streamRefs.drop(fields.strings());
+        return this.requests.streamRefs.drop(fields.strings());
       case Frame.Receipt:
         return this.unconfirmedMessages.received(fields.u32());
       case Frame.Heartbeat:
-        if (this.hello.role === "pulse") this.server.markLoopAlive(this.hello.loop, fields);
+        if (this.hello.role === "pulse") this.#server.markLoopAlive(this.hello.loop, fields);
         return;
       case Frame.Goodbye:
-        for (const { deduplicator } of this.server.ownership.partitions)
+        for (const { deduplicator } of this.#server.ownership.partitions)
           deduplicator.forget(this.hello.id);
         return;
       default:
@@ -188,9 +181,10 @@ export class Session implements ChannelListener {
   broke(cause: unknown): void {
     const isPlain = cause instanceof SlotyardError;
     const error = isPlain ? cause : new SlotyardError("ERR_PROTOCOL", messageOf(cause), { cause });
-    // Strangers are not worth an operator's attention, and could fill a log.
+    // A peer that has not finished its handshake causes no warning, since anyone could fill the log
+    // that way.
     if (!this.#endHandshake)
-      this.server.warn(`the ${this.#name} was disconnected: ${error.message}`);
+      this.#server.warn(`the ${this.#name} was disconnected: ${error.message}`);
     void this.end(error);
   }
 
@@ -205,11 +199,11 @@ export class Session implements ChannelListener {
 
   closed(error?: Error): void {
     if (hasCode(error, "ERR_PROTOCOL") && !this.#endHandshake) {
-      this.server.warn(`the ${this.#name} was cut off: ${error.message}`);
+      this.#server.warn(`the ${this.#name} was cut off: ${error.message}`);
     }
     const forget = () => {
       this.#releaseAll();
-      this.server.sessionClosed(this);
+      this.#server.sessionClosed(this);
       this.#closed.resolve();
     };
     closeQueue.run(asOneStep(forget));
@@ -220,50 +214,23 @@ export class Session implements ChannelListener {
   }
 
   #greet(type: number, fields: FieldReader): void {
-    this.hello = readHello(type, fields.rest(), this.server.settings.token);
-    const welcome = this.server.welcome(this, this.#requestedPartition);
+    this.hello = readHello(type, fields.rest(), this.#server.settings.token);
+    const welcome = this.#server.welcome(this, this.#requestedPartition);
     this.#endHandshake?.();
     this.#endHandshake = undefined;
     this.channel.allowFrames(welcome.maxPayloadBytes + FRAME_ALLOWANCE);
     this.channel.write(Frame.Welcome, welcome);
-    if (this.server.managers.length > 0) this.sendManagers();
-  }
-
-  #cancel(fields: FieldReader): void {
-    const requests = [];
-    do requests.push(this.#requests.get(fields.u32()));
-    while (fields.remaining > 0);
-    void runInSlices(
-      endAll(
-        requests.filter((each) => each !== undefined),
-        (request) => request.cancel(),
-      ),
-    );
-  }
-
-  #redirect(requestId: number, partition: number): void {
-    const { bytes } = encodePayload(this.server.ownership.redirect(partition));
-    this.write(requestId, ReplyStatus.Moved, NO_STRINGS, bytes);
+    if (this.#server.managers.length > 0) this.sendManagers();
   }
 
   #releaseAll(): void {
     if (this.#hasEnded) return;
     this.#hasEnded = true;
     this.#endHandshake?.();
-    this.server.sessionEnded(this);
+    this.#server.sessionEnded(this);
     // A worker leaves first, so that it is given no job while the other requests are being ended.
     this.workerSession?.disconnected();
-    void runInSlices(endAll(this.#requests.takeAll(), (request) => request.ended("disconnected")));
-    this.streamRefs.dropAll();
+    this.requests.disconnected();
     this.unconfirmedMessages.close();
   }
-}
-
-/** Waiting calls go first, or each slot that is freed would start the next of them. */
-function* endAll(requests: readonly OpenRequest[], end: (request: OpenRequest) => void): Steps {
-  const running: OpenRequest[] = [];
-  yield* forEachInSteps(requests, (request) =>
-    request.holdsSlot ? running.push(request) : end(request),
-  );
-  yield* forEachInSteps(running, end);
 }

@@ -9,58 +9,67 @@ import type { Fault } from "../../model/fault.js";
 import type { HeldAttempt } from "../../model/job-info.js";
 import { checkName } from "../../model/names.js";
 import { checkSlots } from "../../model/options/job-options.js";
+import type { Channel } from "../../protocol/channel.js";
 import { ResultKind, Frame } from "../../protocol/frames.js";
-import type { WorkArguments, ReleaseOptions } from "../../protocol/messages.js";
+import type { WorkArguments, ReleaseOptions, Hello } from "../../protocol/messages.js";
 import { decodePlainPayload, encodePayload } from "../../protocol/payload/index.js";
-import type { OpenRequest } from "./open-request.js";
-import type { Session } from "./session.js";
+import type { EndReason, OpenRequest, RequestConnection } from "./open-request.js";
 
-/** A worker's registration on a connection: jobs go out as frames, and outcomes come back. */
+/** The part of a peer's connection that a worker's registration uses. */
+export interface WorkerConnection {
+  readonly hello: Hello;
+  readonly channel: Channel;
+  readonly requests: Pick<RequestConnection, "isCongested" | "streamRefs">;
+  checkPayloadSize(what: string, size: number): void;
+  /** Sends `error` to the peer and closes the connection. */
+  end(error: SlotyardError): Promise<void>;
+}
+
+/**
+ * A worker's registration on one connection. It sends jobs to the worker and receives their
+ * outcomes.
+ */
 export class WorkerSession implements WorkerLink {
   readonly queue: QueueState;
   readonly worker: RegisteredWorker;
-  readonly #session: Session;
+  readonly #connection: WorkerConnection;
   readonly #request: OpenRequest;
   #wasHeldBack = false;
   #isBlocked = false;
-  /** See lib/client/worker/start-fence.ts. */
+  /** The worker's current epoch, which lib/client/worker/start-fence.ts explains. */
   #epoch = 0;
 
-  constructor(request: OpenRequest, queue: QueueState, registration: WorkArguments) {
-    const { session } = request;
-    if (session.workerSession) throw new RangeError("a connection can serve only one worker");
+  constructor(
+    connection: WorkerConnection,
+    request: OpenRequest,
+    queue: QueueState,
+    registration: WorkArguments,
+  ) {
     const held = checkHeld(registration.held);
     const details = {
       ...checkSlots(registration),
-      id: session.hello.id,
+      id: connection.hello.id,
       name: checkName("name", registration.name),
       holdSlotOnAbort: checkBoolean("holdSlotOnAbort", registration.holdSlotOnAbort),
       closing: checkBoolean("closing", registration.closing),
     };
     this.beginEpoch(registration.epoch ?? 0);
     this.queue = queue;
-    this.#session = session;
+    this.#connection = connection;
     this.#request = request;
     // The worker must know that it is registered before its first job comes.
     request.part(null);
     this.worker = queue.workers.join(details, held, this);
-    session.workerSession = this;
-    const leaveLoop = session.server.workersByLoop.add(session.hello.loop, this);
-    request.onEnd = (why) => {
-      session.workerSession = undefined;
-      leaveLoop();
-      queue.workers.leave(this.worker, why === "disconnected" ? "lost" : "closed");
-    };
   }
 
   get isReady(): boolean {
-    if (!this.#isBlocked && !this.#session.isCongested) return true;
+    if (!this.#isBlocked && !this.#connection.requests.isCongested) return true;
     this.#wasHeldBack = true;
     return false;
   }
 
   start(token: number, job: ManagedJob): void {
-    const { channel } = this.#session;
+    const { channel } = this.#connection;
     const fields = channel
       .begin(Frame.Start)
       .u32(token)
@@ -72,30 +81,34 @@ export class WorkerSession implements WorkerLink {
 
   abort(token: number, reason: Fault): void {
     const { bytes } = encodePayload(reason);
-    this.#session.channel.begin(Frame.Abort).u32(token).raw(bytes);
-    this.#session.channel.end();
+    this.#connection.channel.begin(Frame.Abort).u32(token).raw(bytes);
+    this.#connection.channel.end();
   }
 
   replaced(): void {
-    void this.#session.end(new SlotyardError("ERR_CLOSED", "this worker has a newer connection"));
+    void this.#connection.end(
+      new SlotyardError("ERR_CLOSED", "this worker has a newer connection"),
+    );
   }
 
-  /** Its connection may have room again. */
+  /** Starts giving the worker jobs again, if it was passed over and is now ready. */
   resume(): void {
     if (!this.#wasHeldBack || !this.isReady) return;
     this.#wasHeldBack = false;
     this.queue.workers.resume(this.worker);
   }
 
-  /** The worker cannot start jobs now. It gets none until it is heard from. */
+  /** Gives the worker no more jobs until it sends something, because its event loop is blocked. */
   markBlocked(): void {
     if (this.#isBlocked) return;
     this.#isBlocked = true;
-    // It answers this as soon as it can.
-    this.#session.channel.write(Frame.Heartbeat);
+    // The worker answers this heartbeat as soon as its event loop is free.
+    this.#connection.channel.write(Frame.Heartbeat);
   }
 
-  /** Something has come from the worker itself. Call {@link resume} next. */
+  /**
+   * Records that the worker's event loop is running again. The caller then calls {@link resume}.
+   */
   markResponsive(): void {
     this.#isBlocked = false;
   }
@@ -104,30 +117,34 @@ export class WorkerSession implements WorkerLink {
     this.#epoch = Math.max(this.#epoch, checkInteger("epoch", epoch, 0));
   }
 
-  /** The worker's heartbeat thread has made sure that it begins no job after this token's. */
+  /**
+   * Takes back the jobs that were sent after `token`. The worker's heartbeat thread has made sure
+   * that the worker will not start them.
+   */
   fenced(epoch: number, token: number): void {
     if (epoch === this.#epoch) this.queue.workers.takeBack(this.worker, token);
   }
 
-  /** Takes a `Result` frame. */
+  /** Handles a `Result` frame. */
   result(fields: FieldReader): void {
     const { queue, worker } = this;
     const token = fields.u32();
     const ending = fields.u8();
     const streams = fields.strings();
-    this.#session.server.checkPayloadSize("a job's result", fields.remaining);
+    this.#connection.checkPayloadSize("a job's result", fields.remaining);
     if (ending === ResultKind.Released)
       return queue.report(worker, token, releaseDelayIn(fields.rest()));
     const bytes = fields.compactBytes(fields.remaining);
     if (ending === ResultKind.Threw) return queue.report(worker, token, bytes);
     if (ending !== ResultKind.Completed)
       throw new SlotyardError("ERR_PROTOCOL", `unknown ending ${ending}`);
-    // Streams that were sent on an earlier connection went with it, so the job must run again.
+    // Streams that were uploaded on an earlier connection were deleted when it closed. The result
+    // is then incomplete, so the job is released to run again.
     const isWhole = streams.length === 0 || this.#hasStreams(token, streams);
     queue.report(worker, token, isWhole ? new OpaquePayload(bytes, streams) : 0);
   }
 
-  /** Takes a `Progress` frame. */
+  /** Handles a `Progress` frame. */
   progress(fields: FieldReader): void {
     const token = fields.u32();
     const progress = fields.f64();
@@ -137,14 +154,19 @@ export class WorkerSession implements WorkerLink {
     this.queue.progress(this.worker, token, progress);
   }
 
-  /** Its connection has ended. */
+  /** Unregisters the worker as lost, because its connection has ended. */
   disconnected(): void {
-    if (this.#session.closeRequest(this.#request)) this.#request.ended("disconnected");
+    this.#request.abandon("disconnected");
   }
 
-  /** The worker is closing, and has said all that it has to. */
+  /** Unregisters a worker that is closing and has reported all of its outcomes. */
   leave(): void {
     this.#request.cancel();
+  }
+
+  /** Removes the worker from its queue, once the request that registered it has ended. */
+  unregister(why: EndReason): void {
+    this.queue.workers.leave(this.worker, why === "disconnected" ? "lost" : "closed");
   }
 
   #hasStreams(token: number, ids: readonly string[]): boolean {
@@ -152,11 +174,11 @@ export class WorkerSession implements WorkerLink {
     if (job && !job.caller && !ids.every(isStoredStream)) {
       throw new SlotyardError("ERR_PROTOCOL", "a stored job's result must have stored streams");
     }
-    return this.#session.streamRefs.has(this.#request.partition.streams, ids);
+    return this.#connection.requests.streamRefs.has(this.#request.partition.streams, ids);
   }
 }
 
-/** The delay in the payload of a release. */
+/** Reads the delay from the payload of a `Result` frame that releases a job. */
 function releaseDelayIn(bytes: Uint8Array): number {
   if (bytes.length === 0) return 0;
   const { delay = 0 } = (decodePlainPayload(bytes) ?? {}) as ReleaseOptions;

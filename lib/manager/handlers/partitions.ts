@@ -1,0 +1,55 @@
+// The methods that name a partition instead of a queue.
+
+import { type Steps, runInSlices } from "../../base/async/time-slicing.js";
+import { checkBoolean, checkInteger } from "../../base/check.js";
+import type { QueueState } from "../../jobs/queue/queue-state.js";
+import { checkName, checkOptionalName } from "../../model/names.js";
+import type { PartitionMethods } from "../../protocol/messages.js";
+import { checkId } from "../session/hello.js";
+import type { OpenRequest } from "../session/open-request.js";
+import { streamEvents } from "./events.js";
+import { download, upload } from "./streams.js";
+import type { MethodHandlers } from "./context.js";
+
+export const PARTITION_HANDLERS: MethodHandlers<keyof PartitionMethods> = {
+  queues: (request) => runInSlices(answerForQueues(request, (queue) => [queue.describe()])),
+
+  workers: (request) => runInSlices(answerForQueues(request, ({ workers }) => workers.describe())),
+
+  events(request, { queue, id }) {
+    streamEvents(request, queue, queue === undefined ? undefined : checkOptionalName("id", id));
+  },
+
+  locate(request) {
+    request.answer(undefined);
+  },
+
+  stay(request) {
+    request.part(null);
+  },
+
+  async send(request, { id, to }, context, attachment) {
+    context.checkPayloadSize("the message", attachment.length);
+    request.answer(
+      await context.sendMessage(checkId("id", id), checkOptionalName("to", to), attachment),
+    );
+  },
+
+  upload: (request, { stored }) => upload(request, checkBoolean("stored", stored)),
+
+  download: (request, { id, offset }, context) =>
+    download(request, context, checkName("id", id), checkInteger("offset", offset, 0)),
+};
+
+/** Yields after each queue, because a client sends this request to every partition at once. */
+function* answerForQueues(
+  request: OpenRequest,
+  describeQueue: (queue: QueueState) => object[],
+): Steps {
+  const parts = [];
+  for (const queue of [...request.partition.queues]) {
+    parts.push(describeQueue(queue));
+    yield;
+  }
+  request.answer(parts.flat());
+}
