@@ -13,15 +13,16 @@ import type { Runner } from "./runner.js";
 import { SlotCounter } from "./limits/slots.js";
 import type { PhaseCounts } from "./phase-counts.js";
 
-// Work that adds work starts it inside that call, to this depth; deeper, once the stack unwinds.
+// An `add` from inside a hook may start its item before it returns, up to this depth of nested
+// calls. An item that is added deeper starts once the stack has unwound.
 const MAX_START_DEPTH = 16;
 
 /**
- * Decides which work starts when, and tells a {@link Runner}. It begins with no limits.
+ * Decides which work starts when, and tells a {@link Runner}. A new dispatcher has no limits.
  *
- * Every method starts all that its change allows before it returns, or, when called from a hook or
- * a batch, before the outermost call does. One that returns a boolean says whether it applied, and
- * does nothing to an item in the wrong state.
+ * Before a method returns, it starts all the work that its change allows. If the method is called
+ * from a hook or inside a batch, that work starts before the outermost call returns. A method that
+ * returns a boolean does nothing to an item in the wrong phase, and returns false for it.
  */
 export class Dispatcher<T extends Item> {
   readonly #runner: Runner<T>;
@@ -33,7 +34,10 @@ export class Dispatcher<T extends Item> {
   readonly #ready: ReadySet;
   readonly #capacity: Capacity;
   readonly #lifecycle: Lifecycle;
-  /** How many calls are under way. Only the outermost looks for work, which keeps the stack flat. */
+  /**
+   * The number of nested calls in progress. Only the outermost call looks for work to start, which
+   * keeps the stack shallow.
+   */
   #depth = 0;
   #suspensions = 0;
   #runnerBoundaries: readonly number[] = [];
@@ -60,7 +64,7 @@ export class Dispatcher<T extends Item> {
     this.#lifecycle = new Lifecycle({ runner, timers, wallTimers, lanes, ready, capacity, batch });
   }
 
-  /** Work in each state, kept up to date. Items that share a key count once. */
+  /** A live count of the work in each phase. Items that share a key count once. */
   get counts(): PhaseCounts {
     return this.#lifecycle.counts;
   }
@@ -79,7 +83,7 @@ export class Dispatcher<T extends Item> {
     return { concurrency: this.#capacity.slots.concurrency, rate: rate && { ...rate }, interval };
   }
 
-  /** What counts starts for the dispatcher's own `rate` and `interval`. */
+  /** The limiter that enforces the dispatcher's own `rate` and `interval`. */
   get rateLimiter(): RateLimiter {
     return this.#capacity.rateLimiter;
   }
@@ -89,7 +93,10 @@ export class Dispatcher<T extends Item> {
     return this.#lanes.byName;
   }
 
-  /** A copy of the work in a state: waiting in its order, delayed by time, running in no order. */
+  /**
+   * Returns the work in `phase` as a new array. Waiting work is sorted in start order, delayed work
+   * by the end of its delay, and running work is not sorted.
+   */
   list(phase: keyof PhaseCounts): T[] {
     const all = this.#listUnordered(phase) as T[];
     if (phase === "waiting") return all.sort((a, b) => (startsBefore(a, b) ? -1 : 1));
@@ -101,7 +108,7 @@ export class Dispatcher<T extends Item> {
     );
   }
 
-  /** The carrier of the unfinished work that has this key. */
+  /** Returns the primary item of the unfinished work that has this key. */
   primaryOf(key: string): T | undefined {
     return this.#lifecycle.primaries.get(key) as T | undefined;
   }
@@ -111,7 +118,7 @@ export class Dispatcher<T extends Item> {
     for (const name of names ?? []) this.#lanes.get(name);
   }
 
-  /** Whether an item with these options would have to wait, leaving aside what `admit` says. */
+  /** Returns whether an item with these options would have to wait. `Runner.admit` is not asked. */
   wouldWait({ priority = DEFAULT_PRIORITY, lanes = [], delay = 0 }: DispatchOptions): boolean {
     const isOpen = lanes.map((name) => this.#lanes.get(name)).every((lane) => lane.isOpen());
     if (!isOpen || delay > 0 || this.#isStopped() || !this.#capacity.hasRoomFor(priority))
@@ -120,9 +127,9 @@ export class Dispatcher<T extends Item> {
   }
 
   /**
-   * Takes in an item that is new, or that has ended and no longer carries work. Throws, having
-   * changed nothing, for an unknown lane. Of a sharer's options only `priority`, `timeout`,
-   * `waitTimeout` and `signal` count; the rest are its carrier's.
+   * Adds an item that is new, or that has ended and has no unfinished work. For an unknown lane, it
+   * throws and changes nothing. If the item becomes a duplicate, only its `priority`, `timeout`,
+   * `waitTimeout` and `signal` apply, and the other options come from its primary.
    */
   add(item: T, options: DispatchOptions): void {
     if (item.hasUnfinishedWork || isLive(item)) {
@@ -131,14 +138,15 @@ export class Dispatcher<T extends Item> {
     this.#depth++;
     try {
       this.#lifecycle.add(item, options);
-      // Before alarms ring, so that `waitTimeout: 0` means "only if it can start at once".
+      // The item is offered before any timer fires, so that `waitTimeout: 0` means "only if it can
+      // start at once".
       if (this.#depth <= MAX_START_DEPTH && this.#nextStartable() === item) this.#tryStart(item);
     } finally {
       this.#exitCall();
     }
   }
 
-  /** The running attempt succeeded. */
+  /** Reports that the running attempt succeeded. */
   complete(work: T, value: unknown): boolean {
     if (work.phase !== "running") return false;
     this.#depth++;
@@ -150,17 +158,20 @@ export class Dispatcher<T extends Item> {
     return true;
   }
 
-  /** The running attempt failed. The work is retried if it has retries left. */
+  /** Reports that the running attempt failed. The work is retried if it has retries left. */
   fail(work: T, error: unknown): boolean {
     return this.#batchIf(work.phase === "running", () => this.#lifecycle.fail(work, error, false));
   }
 
-  /** Ends one item. Its work ends too, and a running attempt is aborted, unless others share it. */
+  /**
+   * Cancels one item. If no other item shares its work, the work ends too, and a running attempt is
+   * aborted.
+   */
   cancel(item: T, reason: unknown): boolean {
     return this.#batchIf(isLive(item), () => this.#lifecycle.endItem(item, "cancelled", reason));
   }
 
-  /** Ends work in any state, with all its members and no retry. A running attempt is aborted. */
+  /** Ends unfinished work and all its members, with no retry. A running attempt is aborted. */
   abandon(work: T, reason: unknown, outcome: "failed" | "cancelled" = "failed"): boolean {
     return this.#batchIf(work.hasUnfinishedWork, () =>
       this.#lifecycle.endWork(work, outcome, reason, true),
@@ -168,9 +179,9 @@ export class Dispatcher<T extends Item> {
   }
 
   /**
-   * Hands running attempts back, spending no retry and calling no hook. They go to the front of
-   * their priority, in the order that they and any others handed back had before. With a
-   * `delay` they are delayed instead, and then join the back.
+   * Queues running work again, without counting a retry or calling a hook. The work goes to the
+   * front of its priority, where all requeued work keeps its original order. With a `delay`, the
+   * work is delayed instead, and then joins the back of its priority.
    */
   requeue(works: Iterable<T>, delay = 0): void {
     this.batch(() => {
@@ -178,7 +189,9 @@ export class Dispatcher<T extends Item> {
     });
   }
 
-  /** Starts waiting or delayed work inside this call, whatever the order, limits and `admit`. */
+  /**
+   * Starts waiting or delayed work inside this call, ignoring the order, the limits and `admit`.
+   */
   startNow(work: T): boolean {
     const applies = work.phase === "waiting" || work.phase === "delayed";
     return this.#batchIf(applies, () => this.#lifecycle.start(work));
@@ -198,21 +211,23 @@ export class Dispatcher<T extends Item> {
     });
   }
 
-  /** Gives back the slots of the running attempt, which goes on without them. */
+  /** Releases the slots of the running attempt, which keeps running without them. */
   releaseSlots(work: T): boolean {
     const applies = work.phase === "running" && !work.details?.hasReleasedSlots;
     return this.#batchIf(applies, () => this.#lifecycle.releaseSlots(work));
   }
 
   /**
-   * Moves an item's work to the back of `priority`, unless another member asks for a higher one.
-   * Running work is moved from its next attempt on.
+   * Moves an item's work to the back of `priority`, unless another member asks for a higher
+   * priority. For running work, the change applies from the next attempt.
    */
   setPriority(item: T, priority: number): boolean {
     return this.#batchIf(isLive(item), () => this.#lifecycle.setPriority(item, priority));
   }
 
-  /** From now on, the signals of the items that await `work` do not cancel them. */
+  /**
+   * Stops listening to the signals of the members of `work`, so that an abort does not cancel them.
+   */
   ignoreSignals(work: T): void {
     this.#lifecycle.unwatchSignals(work);
   }
@@ -238,21 +253,22 @@ export class Dispatcher<T extends Item> {
     this.batch(() => (this.#isPaused = false));
   }
 
-  /** The lane of this name, made with no limits if there was none. */
+  /** Returns the lane with this name. If there is none, creates one with no limits. */
   lane(name: string): LaneControl {
     let lane = this.#lanes.byName.get(name);
     if (!lane) this.#lanes.byName.set(name, (lane = new LaneState(name, this.#laneHost)));
     return lane;
   }
 
-  /** Forgets a lane, unless work is in it. */
+  /** Removes a lane, unless it has work or held slots. Returns whether the lane was removed. */
   removeLane(name: string): boolean {
     return this.#lanes.remove(name);
   }
 
   /**
-   * Makes a range of priorities begin at each of these, so that "wait" from `admit` holds back only
-   * one range. Pass every boundary that matters now. A new one moves the items above it.
+   * Makes a priority range begin at each of `priorities`, so that a "wait" from `admit` holds back
+   * only one range. Each call must pass every boundary that is still needed. A new boundary has a
+   * cost, because the waiting items above it move to another bucket.
    */
   splitAt(priorities: Iterable<number>): void {
     this.#runnerBoundaries = [...priorities];
@@ -261,14 +277,14 @@ export class Dispatcher<T extends Item> {
     );
   }
 
-  /** Offers again the ranges that were answered with "wait". O(1) for each range. */
+  /** Reopens the ranges for which `admit` answered "wait". Takes O(1) time for each range. */
   wake(): void {
     this.#depth++;
     this.#ready.clearRefusals();
     this.#exitCall();
   }
 
-  /** Like {@link wake}, and also offers again the items that were answered with "skip". */
+  /** Like {@link wake}, but also offers again the items for which `admit` answered "skip". */
   reconsider(): void {
     this.#ready.unskip();
     this.wake();
@@ -276,7 +292,7 @@ export class Dispatcher<T extends Item> {
 
   /**
    * Runs `change`, and only then looks for work to start. An item that `change` adds still starts
-   * at once if it is next: {@link suspend} prevents that too.
+   * at once if it is next in order. Use {@link suspend} to prevent that too.
    */
   batch<R>(change: () => R): R {
     this.#depth++;
@@ -288,8 +304,9 @@ export class Dispatcher<T extends Item> {
   }
 
   /**
-   * Starts nothing, and ends no delay or timeout, until the returned function is called, once. It is
-   * for adding many items, which are then offered before their `waitTimeout` counts, as one would be.
+   * Holds back all starts, delays and timeouts until the returned function is called, which must
+   * happen exactly once. Use it to add many items together. As with a single `add`, the new items
+   * get a chance to start before their `waitTimeout` is checked.
    */
   suspend(): () => void {
     const { lastOrder } = this.#ready;
@@ -304,7 +321,7 @@ export class Dispatcher<T extends Item> {
       });
   }
 
-  /** Gives back the timer and the signal listeners, and starts nothing more. Ends no item. */
+  /** Cancels the timers, removes the signal listeners and stops starting work. No item is ended. */
   close(): void {
     this.#isClosed = true;
     this.#timers.close();
@@ -315,7 +332,7 @@ export class Dispatcher<T extends Item> {
     }
   }
 
-  // Not a getter: V8 11 calls a private getter through its runtime.
+  // This is a method because V8 11 calls a private getter through its runtime, which is slow.
   #isStopped(): boolean {
     return this.#isPaused || this.#isClosed || this.#suspensions > 0;
   }
@@ -345,7 +362,9 @@ export class Dispatcher<T extends Item> {
     return applies;
   }
 
-  /** Ends a call that raised `#depth`. */
+  /**
+   * Ends a call that incremented `#depth`. The outermost call starts all the work that can start.
+   */
   #exitCall(): void {
     try {
       if (this.#depth === 1) this.#dispatch();
@@ -357,7 +376,8 @@ export class Dispatcher<T extends Item> {
   #dispatch(): void {
     do {
       for (let work; (work = this.#nextStartable()) && !this.#isBehind();) {
-        // A busy event loop makes the timer late, and work must not start once its time is up.
+        // A busy event loop makes timers late, and work must not start after its timeout has
+        // passed.
         if (!this.#fireDue()) this.#tryStart(work);
       }
     } while (this.#runner.settled?.());
@@ -366,7 +386,7 @@ export class Dispatcher<T extends Item> {
     this.#wallTimers?.syncClockTimer();
   }
 
-  /** The work that every limit allows to start now. */
+  /** Returns the next work, if every limit allows it to start now. */
   #nextStartable(): T | undefined {
     if (this.#capacity.isFull) return undefined;
     if (this.#lifecycle.counts.waiting === 0 || this.#isStopped()) {
@@ -376,7 +396,10 @@ export class Dispatcher<T extends Item> {
     return this.#capacity.checkRoom() ? (this.#ready.next() as T | undefined) : undefined;
   }
 
-  /** Says whether `work` started. If not, it is out of the way. */
+  /**
+   * Returns whether `work` started. If not, one of its members was cancelled, or the work was
+   * skipped or its range refused, so a loop that calls this always makes progress.
+   */
   #tryStart(work: T): boolean {
     if (this.#lifecycle.cancelIfAborted(work)) return false;
     const admission = this.#runner.admit?.(work) ?? "start";

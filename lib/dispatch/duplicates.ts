@@ -1,11 +1,11 @@
 import { Heap } from "../base/collections/heap.js";
 import type { RankingMember } from "./ready/ranking.js";
 
-/** The items that share a carrier's work, and the priority that each of them asked for. */
+/** The duplicates that share a primary's work, and the priority that each of them asked for. */
 export class DuplicateSet<T extends RankingMember> {
-  /** The oldest comes first. */
+  /** The duplicates, oldest first. */
   readonly all = new Set<T>();
-  /** The priority that the carrier asked for. Its `priority` field holds that of the work. */
+  /** The priority that the primary asked for. Its `priority` field holds the work's priority. */
   primaryPriority: number;
   readonly #byPriority = new Heap<T>((a, b) => a.priority > b.priority);
 
@@ -18,13 +18,13 @@ export class DuplicateSet<T extends RankingMember> {
     return Math.max(this.primaryPriority, this.#byPriority.peek()?.priority ?? -Infinity);
   }
 
-  /** Adds a sharer, or takes note of its new priority. */
+  /** Adds a duplicate, or updates its rank after its priority has changed. */
   set(item: T): void {
     this.all.add(item);
     this.#byPriority.set(item);
   }
 
-  /** Leaves out a sharer that has ended, or the carrier's own priority if the carrier has. */
+  /** Removes a duplicate that has ended. If `item` is the primary, its priority stops counting. */
   delete(item: T): void {
     if (this.all.delete(item)) this.#byPriority.delete(item);
     else this.primaryPriority = -Infinity;

@@ -1,5 +1,5 @@
-// Which waiting work may start now, for the scheduler and for each of the manager's queues.
-// Read item.ts and runner.ts first, then dispatcher.ts.
+// This folder decides which waiting work may start. The scheduler and each of the manager's queues
+// use it. Read item.ts and runner.ts first, then dispatcher.ts.
 
 export { TimerHeap, CallbackTimer } from "./timers/timer-heap.js";
 export type { DispatcherSettings } from "./limits/capacity.js";

@@ -6,24 +6,29 @@ import type { DuplicateSet } from "./duplicates.js";
 import type { Phase } from "./phase-counts.js";
 import type { RankingMember } from "./ready/ranking.js";
 
-/** The part of an `Item` that this file needs. It cannot import item.ts, which imports it. */
+/**
+ * The part of an `Item` that this file needs. Importing item.ts here would make an import cycle.
+ */
 interface DetailsOwner extends RankingMember {
   readonly phase: Phase;
 }
 
 /** An item's options, already checked. The dispatcher keeps the object, so do not change it. */
 export interface DispatchOptions extends ItemOptions {
-  /** One attempt's longest time without `touch`. Fails that attempt with `ERR_STALLED`. */
+  /** An attempt fails with `ERR_STALLED` if it goes this long without `Dispatcher.touch`. */
   stallTimeout?: number | undefined;
-  /** For restored work: the retries that it has spent. */
+  /** For restored work, the number of retries that it has already used. */
   failures?: number | undefined;
-  /** For restored work: it has started before, so `waitTimeout` is over. */
+  /** For restored work, whether it has started before. If so, `waitTimeout` does not apply. */
   hasStarted?: boolean | undefined;
-  /** For restored work: how much of `timeout` and `waitTimeout` has passed. `delay` is from now. */
+  /**
+   * For restored work, the milliseconds that already count against `timeout` and `waitTimeout`.
+   * `delay` is not affected, and counts from the call to `add`.
+   */
   age?: number | undefined;
 }
 
-/** Who acts when an item's time comes or its signal aborts. */
+/** Receives the call when an item's timer fires or its signal aborts. */
 export interface ItemEventHandler<T extends DetailsOwner> {
   onTimer(details: ItemDetails<T>): void;
   onDeadline(deadline: AttemptDeadline<T>): void;
@@ -54,8 +59,9 @@ export function needsDetails(options: DispatchOptions): boolean {
 }
 
 /**
- * The fields that most items never need. It is also the alarm for the nearest of the item's `delay`,
- * `timeout` and `waitTimeout`, whose times are on the item's own clock: see `Item.followsWallClock`.
+ * Holds the fields that most items never need, so that a plain `Item` stays small. It is also the
+ * timer for whichever of the item's `delay`, `timeout` and `waitTimeout` ends first. Those times
+ * are on the item's own clock: see `Item.followsWallClock`.
  */
 export class ItemDetails<T extends DetailsOwner> extends HeapTimer implements Abortable {
   readonly item: T;
@@ -70,13 +76,13 @@ export class ItemDetails<T extends DetailsOwner> extends HeapTimer implements Ab
   failures: number;
   hasStarted: boolean;
   hasEnded = false;
-  /** The running attempt has given its slots back. */
+  /** Whether the running attempt has released its slots early. */
   hasReleasedSlots = false;
   /** A priority that was set during an attempt, and applies after it. */
   nextPriority: number | undefined = undefined;
-  /** On a sharer. */
+  /** On a duplicate, the item whose work it shares. */
   primary: T | undefined = undefined;
-  /** On a carrier. */
+  /** On a primary, the items that share its work. */
   duplicates: DuplicateSet<T> | undefined = undefined;
 
   constructor(item: T, options: DispatchOptions, handler: ItemEventHandler<T>) {
@@ -99,13 +105,13 @@ export class ItemDetails<T extends DetailsOwner> extends HeapTimer implements Ab
     return this.addedAt + (this.options.waitTimeout ?? Infinity);
   }
 
-  /** When the next of those expires or the delay ends; `Infinity` if never. */
+  /** The earliest of `timeoutAt`, `waitTimeoutAt` and the end of the delay; `Infinity` if none. */
   get nextDue(): number {
     const readyAt = this.item.phase === "delayed" ? this.readyAt : Infinity;
     return Math.min(this.timeoutAt, this.waitTimeoutAt, readyAt);
   }
 
-  /** Returns `last` if that is the same error, and otherwise a new one. */
+  /** Returns the error for `timeout`. Reuses `last` if it has the same message. */
   errorFor(timeout: TimeoutName, last: SlotyardError | undefined): SlotyardError {
     const [code, what] = TIMEOUT_ERRORS[timeout];
     const message = `${what} its ${timeout} of ${String(this.options[timeout])} ms`;
@@ -121,7 +127,10 @@ export class ItemDetails<T extends DetailsOwner> extends HeapTimer implements Ab
   }
 }
 
-/** The alarm for an attempt's `runTimeout` and `stallTimeout`, on the dispatcher's steady clock. */
+/**
+ * The timer for an attempt's `runTimeout` and `stallTimeout`. It always runs on the dispatcher's
+ * own clock, never on the wall clock.
+ */
 export class AttemptDeadline<T extends DetailsOwner> extends HeapTimer {
   readonly details: ItemDetails<T>;
   readonly runTimeoutAt: number;

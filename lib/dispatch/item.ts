@@ -3,71 +3,86 @@ import type { ItemLanes, LaneControl } from "./limits/lane-control.js";
 import type { Phase } from "./phase-counts.js";
 
 /**
- * What a dispatcher holds. Subclass it to add a payload.
+ * One entry in a dispatcher. Subclass it to add a payload.
  *
- * An item is two things: a wait for an outcome, and the *work* that gives it. They part only under
- * `key`. The first item with a key *carries* the work, and later ones share it. A carrier that is
- * cancelled has ended, yet goes on carrying while any sharer is left.
+ * An item stands for two things: a request that waits for an outcome, and the *work* that produces
+ * the outcome. The two differ only when items have the same `key`. The first item with a key is the
+ * *primary* and owns the work. Later ones are *duplicates*, which share that work. The items that
+ * still wait for the outcome are the work's *members*. A cancelled primary has ended as a request,
+ * but keeps the work for as long as any duplicate is left.
  *
- * The fields belong to lib/dispatch/. Outside it, read only `priority` and the getters.
+ * The fields belong to lib/dispatch/. Other code may read only `priority` and the getters.
  */
 export class Item {
-  /** Never changes during an attempt. A carrier has the highest priority among its members. */
+  /**
+   * The priority never changes during an attempt. A primary has the highest priority of its
+   * members.
+   */
   priority = 0;
-  /** The state of the work that this item carries; `new` if it carries none. */
+  /** The phase of the work that this item owns. It stays `new` on a duplicate, which owns none. */
   phase: Phase = "new";
-  /** Its turn among equal priorities: see {@link startsBefore}. */
+  /** The item's place among items of equal priority: see {@link startsBefore}. */
   order = 0;
-  /** Where it is: its index in a row of the backlog, in a heap, or in the list of running work. */
+  /**
+   * The item's index or handle in whatever holds it: an `ItemQueue`, a heap or `Capacity.running`.
+   */
   position = 0;
   laneSet: ItemLanes | undefined = undefined;
-  /** Made only for an item that has more options than `priority`, `lanes` and `id`. */
+  /** Created only when needed. An item with just `priority`, `lanes` and `id` starts without it. */
   details: ItemDetails<Item> | undefined = undefined;
 
-  /** Whether its delays, `timeout` and `waitTimeout` are measured on the runner's `wallClock`. */
+  /** Whether the item's delays, `timeout` and `waitTimeout` use the runner's `wallClock`. */
   followsWallClock?(): boolean;
 
-  /** A sharer is in the state of the work that it shares. */
+  /** The phase of the primary's work, or `ended` if this item already has its outcome. */
   get effectivePhase(): Phase {
     return this.details?.hasEnded ? "ended" : this.primary.phase;
   }
 
-  /** The item whose payload runs for this one: itself, unless it shares another's work. */
+  /**
+   * The item whose payload runs for this one. It is the item itself, unless that is a duplicate.
+   */
   get primary(): this {
     return (this.details?.primary ?? this) as this;
   }
 
-  /** Whether the work that this item carries is unfinished, so that its payload is needed. */
+  /** Whether this item owns unfinished work, in which case its payload is still needed. */
   get hasUnfinishedWork(): boolean {
     return this.phase !== "new" && this.phase !== "ended";
   }
 
-  /** The items that await this one's work, oldest first: itself unless it has ended, then sharers. */
+  /**
+   * The items that wait for this item's work, oldest first: this item unless it has ended, and then
+   * its duplicates.
+   */
   get members(): this[] {
-    // V8 copies a Set in one step only where the spread stands alone.
+    // V8 has a fast path for copying a Set, but only if the spread is alone in its array literal.
     const duplicates = [...((this.details?.duplicates?.all ?? []) as Iterable<this>)];
     return this.effectivePhase === "ended" ? duplicates : [this].concat(duplicates);
   }
 
-  /** The lanes that its work is in. */
+  /** The lanes that the item's work is in. */
   get lanes(): readonly LaneControl[] {
     return this.primary.laneSet?.lanes ?? [];
   }
 
-  /** Whether its work has ever started. It is known only for an item that has a `waitTimeout`. */
+  /** Whether the item's work has ever started. This is reliable only if it has a `waitTimeout`. */
   get hasStarted(): boolean {
     return this.details?.hasStarted ?? false;
   }
 
-  /** How many retries its work has spent. The running attempt's number is this plus one. */
+  /**
+   * The number of retries that the work has used. The running attempt's number is this plus one.
+   */
   get failures(): number {
     return this.primary.details?.failures ?? 0;
   }
 }
 
 /**
- * The order of waiting work: by priority, then by `order`, which counts up from 1. Work that was
- * handed back has its `order` negated; it goes ahead of the rest, and keeps its earlier order.
+ * Returns whether `a` starts before `b`. Waiting work is sorted by priority and then by `order`,
+ * which counts up from 1. Requeued work has its `order` negated, which puts it ahead of the rest of
+ * its priority. Two requeued items keep their original order.
  */
 export function startsBefore(a: Item, b: Item): boolean {
   if (a.priority !== b.priority) return a.priority > b.priority;

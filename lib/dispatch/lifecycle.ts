@@ -1,12 +1,13 @@
-// The life of work, and of the items that await it.
+// The phases that work goes through, and the transitions between them.
 //
 //            ┌───── retry with backoff ──────┐
 //            ▼                               │
 //   new ─▶ delayed ─▶ waiting ─▶ running ────┴─▶ ended
-//    └────────────────▶ ▲ ◀─────────┘ retry, or handed back
+//    └────────────────▶ ▲ ◀─────────┘ retry, or requeue
 //
-// Any live state can also end by timeout or cancellation. Each method here finishes its change
-// before it calls a hook, and after a hook assumes nothing. None of them decides when to start.
+// Work in any live phase can also end by timeout or cancellation. A hook may call back into the
+// dispatcher, so each method here finishes its change before it calls a hook, and does not rely on
+// earlier state afterwards. The dispatcher, not this file, decides when work starts.
 
 import { unwatchSignal, watchSignal } from "../base/async/abort.js";
 import type { SlotyardError } from "../base/errors.js";
@@ -37,10 +38,14 @@ export interface LifecycleParts {
   readonly lanes: LaneRegistry;
   readonly ready: ReadySet;
   readonly capacity: Capacity;
-  /** Runs a change that no call to the dispatcher began, then starts what it allows. */
+  /**
+   * Runs a change that comes from outside any dispatcher call, such as an abort, and then starts
+   * the work that the change allows.
+   */
   readonly batch: (change: () => void) => void;
 }
 
+/** Moves work between phases for a `Dispatcher`, and reports each move to the `Runner`. */
 export class Lifecycle implements ItemEventHandler<Item> {
   readonly counts = new PhaseCounter();
   readonly primaries = new Map<string, Item>();
@@ -79,7 +84,7 @@ export class Lifecycle implements ItemEventHandler<Item> {
     this.#parts.runner.start(work);
   }
 
-  /** Ends the running attempt with an error, and retries if it may. */
+  /** Ends the running attempt with an error, and queues a retry if any are left. */
   fail(work: Item, error: unknown, abort: boolean): void {
     const { details } = work;
     if (!details || details.failures >= (details.options.retries ?? CORE_OPTIONS.retries.default)) {
@@ -108,7 +113,9 @@ export class Lifecycle implements ItemEventHandler<Item> {
     this.#ensureDetails(work).hasReleasedSlots = true;
   }
 
-  /** Sets the priority that `item` asks for. Its work runs at the highest that any member does. */
+  /**
+   * Sets the priority that `item` asks for. Its work runs at the highest priority of any member.
+   */
   setPriority(item: Item, priority: number): void {
     const work = item.primary;
     const duplicates = work.details?.duplicates;
@@ -139,7 +146,7 @@ export class Lifecycle implements ItemEventHandler<Item> {
     if (isWaiting) this.#parts.ready.push(work);
   }
 
-  /** Ends one live item, and its work too unless another item awaits that. */
+  /** Ends one live item. Its work ends too, unless the work has another member. */
   endItem(item: Item, outcome: Outcome, result: unknown): void {
     const work = item.primary;
     const { details } = work;
@@ -153,7 +160,7 @@ export class Lifecycle implements ItemEventHandler<Item> {
     this.#parts.runner.end(item, outcome, result);
   }
 
-  /** Ends work in any state, and every item that awaits it. */
+  /** Ends work in any phase, together with all its members. */
   endWork(work: Item, outcome: Outcome, result: unknown, abort: boolean): void {
     const { runner, lanes } = this.#parts;
     const aborts = abort && work.phase === "running";
@@ -171,8 +178,9 @@ export class Lifecycle implements ItemEventHandler<Item> {
   }
 
   /**
-   * Cancels the first item that awaits `work` if its signal has aborted, and says whether it did.
-   * A signal tells its items one by one, and the slot that the first frees must not start the next.
+   * Cancels the first member of `work` if that member's signal has aborted, and returns whether it
+   * did. A signal notifies its items one at a time. Without this check, the slot freed by
+   * cancelling one item could start another item that has the same aborted signal.
    */
   cancelIfAborted(work: Item): boolean {
     const { details } = work;
@@ -184,7 +192,7 @@ export class Lifecycle implements ItemEventHandler<Item> {
     return true;
   }
 
-  /** Stops listening to the signals of the items that await `work`. */
+  /** Stops listening to the signals of the members of `work`. */
   unwatchSignals(work: Item): void {
     if (!work.details) return;
     for (const { details } of work.members) {
@@ -211,13 +219,13 @@ export class Lifecycle implements ItemEventHandler<Item> {
   onDeadline(deadline: AttemptDeadline<Item>): void {
     const { details, nextDue, runTimeoutAt } = deadline;
     const { timers } = this.#parts;
-    // The attempt may have been touched since the alarm was set.
+    // The attempt may have been touched since the timer was set.
     if (nextDue > timers.clock.now()) return timers.set(deadline, nextDue);
     const timeout = nextDue === runTimeoutAt ? "runTimeout" : "stallTimeout";
     this.fail(details.item, this.#timeoutError(details, timeout), true);
   }
 
-  /** Whether the `timeout` of `item` has passed, though its alarm has not rung yet. */
+  /** Returns whether the `timeout` of `item` has passed, even if its timer has not fired yet. */
   hasTimedOut(item: Item): boolean {
     const timeoutAt = item.details?.timeoutAt ?? Infinity;
     return timeoutAt < Infinity && timeoutAt <= this.#nowFor(item);
@@ -291,7 +299,10 @@ export class Lifecycle implements ItemEventHandler<Item> {
     }
   }
 
-  /** Takes work out of the backlog or its slots. Returns the release of slots that stay held. */
+  /**
+   * Takes waiting work out of the `ReadySet`, or running work out of its slots. If the slots stay
+   * held because of `holdSlotOnAbort`, returns the function that releases them.
+   */
   #leavePhase(work: Item, abort: boolean): (() => void) | undefined {
     const { ready, capacity } = this.#parts;
     if (work.phase === "waiting") ready.remove(work);
@@ -325,7 +336,7 @@ export class Lifecycle implements ItemEventHandler<Item> {
     for (let i = 0; i < lanes.length; i++) lanes[i].work.move(from, to);
   }
 
-  /** Lets go of everything that ended work and its members had. */
+  /** Frees the key of ended work, and the timers and signal listeners of its members. */
   #cleanUp(details: ItemDetails<Item>): void {
     if (details.options.key !== undefined) this.primaries.delete(details.options.key);
     this.#markEnded(details);

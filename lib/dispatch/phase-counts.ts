@@ -1,13 +1,14 @@
 /** An item is `new` until it is added, and `ended` once it has its outcome. */
 export type Phase = "new" | "delayed" | "waiting" | "running" | "ended";
 
-/** How many are in each live state. */
+/** The amount of work in each live phase. */
 export interface PhaseCounts {
   readonly delayed: number;
   readonly waiting: number;
   readonly running: number;
 }
 
+/** Keeps `PhaseCounts` up to date as work moves from one phase to another. */
 export class PhaseCounter implements PhaseCounts {
   delayed = 0;
   waiting = 0;

@@ -6,50 +6,62 @@ import type { ItemQueue } from "./ready/item-queue.js";
 export type Outcome = "completed" | "failed" | "cancelled";
 
 /**
+ * The answer of `Runner.admit` for an item that is about to start.
+ *
  * - `start`: `Runner.start` follows at once, for this item.
  * - `wait`: there is no room for this item's range of priorities (see `Dispatcher.splitAt`). The
  *   range is not offered again until `wake()` or `reconsider()`.
- * - `skip`: this one item cannot be placed. It keeps its place, those behind it go on, and it is
- *   not offered again until `reconsider()`.
+ * - `skip`: this one item cannot start yet. It keeps its place in the order, but later items may
+ *   start ahead of it. It is not offered again until `reconsider()`.
  */
 export type Admission = "start" | "wait" | "skip";
 
 /**
- * What a dispatcher calls. Each hook runs after the change that it reports, may call back into the
- * dispatcher (`admit` may not), and must not throw.
+ * The hooks through which a dispatcher runs work and reports on it. Each hook is called after the
+ * change that it reports, and must not throw. Every hook but `admit` may call back into the
+ * dispatcher.
  *
- * `added` and `end` are about items: every item gets each once. The others are about work, and get
- * its carrier, which may itself have ended; `work.members` are the items that await it.
+ * `added` and `end` are about items, and each is called once per item. The other hooks are about
+ * work. They receive the primary item, which may itself have ended. `work.members` lists the items
+ * that still wait for the outcome.
  */
 export interface Runner<T extends Item> {
-  /** What waiting items stand in. */
+  /** The class of the queues that hold waiting items. */
   readonly ItemQueue: new () => ItemQueue;
 
-  /** The clock of the items whose `followsWallClock` says so. It may step either way. */
+  /** The clock for items whose `followsWallClock` returns true. It may jump forward or back. */
   readonly wallClock?: Clock;
 
   /**
-   * How many delays and timeouts may end before the event loop gets a turn. Until all that are due
-   * have ended, only an item that is just being added may start, so that the order stays exact. By default there is no limit.
+   * The number of timers that may fire before the event loop gets a turn. By default there is no
+   * limit. While more timers are due, only an item that is just being added may start, so that the
+   * start order stays exact.
    */
   readonly timersPerTurn?: number;
 
-  /** Whether items that time out alike may get the same error. To make one takes microseconds. */
+  /**
+   * Whether items that hit the same timeout may share one error object. Creating an error takes
+   * microseconds.
+   */
   readonly sharesErrors?: boolean;
 
-  /** The item is in, and has not started. Not called if its signal had aborted already. */
+  /** The item was added and has not started. Not called if its signal had already aborted. */
   added?(item: T): void;
 
-  /** Asked last before each start, when every limit allows it. Only `start` spends any budget. */
+  /**
+   * The last check before a start, called once every limit allows it. Only the answer "start" takes
+   * a slot or counts against a rate.
+   */
   admit?(work: T): Admission;
 
-  /** An attempt begins. End it with `complete`, `fail` or `requeue`, at once or later. */
+  /** Begins an attempt. End it with `complete`, `fail` or `requeue`, at once or later. */
   start(work: T): void;
 
   /**
-   * The dispatcher has ended the running attempt: a timeout, `cancel` or `abandon`. Do not report
-   * on that attempt any more, since the dispatcher cannot tell it from a later one. `retrying` or
-   * `end` follows. Under `holdSlotOnAbort` there is a `release`, which gives its slots back.
+   * The dispatcher has ended the running attempt because of a timeout, `cancel` or `abandon`. Do
+   * not report that attempt's outcome, because the dispatcher could not tell it from a later
+   * attempt's. A call to `retrying` or `end` follows. With `holdSlotOnAbort`, the attempt keeps its
+   * slots until the runner calls `release`.
    */
   abort(work: T, reason: unknown, release: (() => void) | undefined): void;
 
@@ -59,18 +71,19 @@ export interface Runner<T extends Item> {
   /** A delay or a backoff is over, and the work is now waiting. */
   ready?(work: T): void;
 
-  /** `result` is the value, the error, or the reason for cancelling. */
+  /** The item has ended. `result` is the value, the error, or the reason for cancelling. */
   end(item: T, outcome: Outcome, result: unknown): void;
 
-  /** If it is there, this takes the place of `end` for the members of shared work that has ended. */
+  /** If defined, this is called once for all members when shared work ends, in place of `end`. */
   endAll?(items: readonly T[], outcome: Outcome, result: unknown): void;
 
-  /** The work is over, and its payload can go. Comes after `end` for the last of its members. */
+  /** The work is over, and its payload can be freed. Called after `end` for its last member. */
   finished?(work: T): void;
 
   /**
-   * Everything that can start has, and the outermost call is about to return. Answer true if this
-   * hook may have changed the dispatcher: it then looks for work again, and calls this again.
+   * Called when all work that can start has started, just before the outermost call returns. Return
+   * true if this hook may have changed the dispatcher. The dispatcher then looks for work again,
+   * and calls this hook again.
    */
   settled?(): boolean;
 }

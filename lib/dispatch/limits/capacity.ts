@@ -8,7 +8,7 @@ import type { LaneState, LaneSet } from "./lanes.js";
 import { RateLimiter } from "./rate-limiter.js";
 import type { SlotLimits, SlotCounter } from "./slots.js";
 
-/** What a dispatcher can be told, already checked. A setting that is left out stays as it is. */
+/** A dispatcher's settings, already checked. A setting that is left out keeps its value. */
 export interface DispatcherSettings extends Limits, SlotLimits {
   /** How long a slot stays closed after an attempt ends. A lane's slots do not cool down. */
   cooldown?: number | undefined;
@@ -26,23 +26,26 @@ interface CoolingSlot extends HeldSlot {
   position: number;
 }
 
-/** What running work takes and gives back: a slot and a share of the pace, here and in its lanes. */
+/**
+ * Tracks what running work uses up: a slot and a start under the rate limit, both in the dispatcher
+ * and in each of the work's lanes.
+ */
 export class Capacity {
   readonly slots: SlotCounter;
   readonly rateLimiter: RateLimiter;
-  /** In no order. An item's `position` is its index. */
+  /** The running work, in no particular order. An item's `position` is its index here. */
   readonly running: Item[] = [];
   cooldown = 0;
   holdSlotOnAbort = false;
 
-  /** A slot is cooling or the alarm is set. While neither is, no check looks at the time. */
+  /** Whether a slot is cooling down or `#timer` is set. If not, the checks skip the cooldowns. */
   #dependsOnTime = false;
   readonly #clock: Clock;
   readonly #timers: TimerHeap;
   readonly #ready: ReadySet;
   readonly #heldSlots = new Set<HeldSlot>();
   readonly #coolingSlots = new Heap<CoolingSlot>((a, b) => a.until < b.until);
-  // It has nothing to do: a dispatcher looks for work after every alarm.
+  // The callback is empty because the dispatcher looks for work after any timer fires.
   readonly #timer = new CallbackTimer(() => {});
 
   constructor(clock: Clock, timers: TimerHeap, slots: SlotCounter, ready: ReadySet) {
@@ -58,7 +61,10 @@ export class Capacity {
     return this.#heldSlots.size;
   }
 
-  /** Every slot is in use, and time alone will free none. Only {@link checkRoom} sets an alarm. */
+  /**
+   * Whether every slot is taken and no cooldown will free one. Unlike {@link checkRoom}, this never
+   * sets the timer.
+   */
   get isFull(): boolean {
     return this.slots.isFull && !this.#dependsOnTime;
   }
@@ -76,7 +82,10 @@ export class Capacity {
     this.#ready.reopenRanges();
   }
 
-  /** Whether anything at all may start now. If only time is in the way, sets an alarm for it. */
+  /**
+   * Returns whether the dispatcher's own limits allow any work to start now. Also sets the timer
+   * for when the next cooldown ends or the rate limiter opens.
+   */
   checkRoom(): boolean {
     if (!this.#dependsOnTime && this.rateLimiter.isOpen()) return !this.slots.isFull;
     let wakeAt = this.#endCooldowns();
@@ -89,13 +98,13 @@ export class Capacity {
     return isOpen;
   }
 
-  /** Whether work of this priority may start now. Sets no alarm. */
+  /** Returns whether work of this priority may start now. Does not set the timer. */
   hasRoomFor(priority: number): boolean {
     this.#endCooldowns();
     return this.slots.canAcquire(priority) && this.rateLimiter.isOpen();
   }
 
-  /** Clears the alarm that {@link checkRoom} set, for when nothing could use the room. */
+  /** Clears the timer that {@link checkRoom} set. Call it when no work could use a free slot. */
   clearTimer(): void {
     if (!this.#dependsOnTime) return;
     this.#endCooldowns();
@@ -130,7 +139,7 @@ export class Capacity {
     };
   }
 
-  /** Takes `item` off the list of running work, whatever becomes of its slots. */
+  /** Removes `item` from `running`. Its slots are released or held separately. */
   removeFromRunning(item: Item): void {
     const last = this.running.pop() as Item;
     if (last !== item) this.running[(last.position = item.position)] = last;
@@ -159,7 +168,7 @@ export class Capacity {
     this.#ready.reopenRanges();
   }
 
-  /** Frees the slots that have cooled, and returns when the next one will have. */
+  /** Frees the slots whose cooldown is over, and returns when the next cooldown ends. */
   #endCooldowns(): number {
     for (let first; (first = this.#coolingSlots.peek());) {
       if (first.until > this.#clock.now()) return first.until;

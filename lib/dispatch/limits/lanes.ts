@@ -18,7 +18,9 @@ export class LaneState extends Gate implements LaneControl {
   /** How many of the slots taken are held by aborted attempts. */
   heldSlots = 0;
   isPaused = false;
-  /** How many lane sets it is in. The backlog checks a widely shared lane first. */
+  /**
+   * The number of lane sets that include this lane. `ReadySet` checks widely shared lanes first.
+   */
   setCount = 0;
 
   readonly #host: LaneHost;
@@ -44,7 +46,8 @@ export class LaneState extends Gate implements LaneControl {
 
   pause(): void {
     this.isPaused = true;
-    // So that it is found closed for this reason, and waits for no time.
+    // Reopening makes `ReadySet` check the lane again and find it paused. That clears any timer
+    // that was waiting for the lane's rate limit.
     this.#host.reopen(this);
   }
 
@@ -70,16 +73,19 @@ export class LaneState extends Gate implements LaneControl {
 export interface LaneHost {
   readonly clock: Clock;
   readonly timers: TimerHeap;
-  /** Has `lane` looked at again, and starts what it now allows. */
+  /** Makes the dispatcher check `lane` again, and start any work that the lane allows. */
   reopen(lane: LaneState): void;
 }
 
 /** One combination of lanes, shared by all the work that names it. */
 export class LaneSet implements ItemLanes {
-  /** The lane itself if there is just one, which saves building a string for each item. */
+  /**
+   * The key in `LaneRegistry`. A set of one lane uses the lane itself, which saves building a
+   * string for each item.
+   */
   readonly key: LaneState | string;
   readonly lanes: readonly LaneState[];
-  /** Its waiting work, by range of priorities. */
+  /** The set's waiting work, indexed by priority range. */
   buckets: (Bucket | undefined)[] = [];
   refCount = 0;
 
@@ -88,7 +94,7 @@ export class LaneSet implements ItemLanes {
     this.lanes = lanes;
   }
 
-  /** Takes its groups out of the backlog. */
+  /** Takes the set's buckets out of the `ReadySet` tree. */
   detach(): void {
     for (const bucket of this.buckets) if (bucket) detachBucket(bucket);
     this.buckets = [];
@@ -115,7 +121,7 @@ export class LaneRegistry {
     throw outOfRange("each of lanes", "the name of a lane that was made with lane()", name);
   }
 
-  /** Forgets a lane that no work is in, and says whether it did. */
+  /** Removes a lane that has no work and no held slots. Returns whether the lane was removed. */
   remove(name: string): boolean {
     const lane = this.byName.get(name);
     if (!lane || lane.heldSlots + lane.work.running + lane.work.waiting + lane.work.delayed > 0)
@@ -123,7 +129,7 @@ export class LaneRegistry {
     return this.byName.delete(name);
   }
 
-  /** The set of these lanes, to be given back with {@link release}. */
+  /** Returns the shared set for these lanes. The caller must {@link release} it later. */
   acquire(names: readonly string[] | undefined): LaneSet {
     const set = names?.length ? this.#findOrCreate(names) : this.#emptySet;
     set.refCount++;
@@ -145,7 +151,7 @@ export class LaneRegistry {
     const lanes = distinct.map((name) => this.get(name));
     const key = lanes.length === 1 ? lanes[0] : JSON.stringify(distinct);
     let set = this.#sets.get(key);
-    // A kept set may name a lane that has since been removed and made again.
+    // A cached set may refer to a lane that has since been removed and created again.
     if (!set?.lanes.every((lane, i) => lane === lanes[i])) {
       if (set) this.#drop(set);
       this.#sets.set(key, (set = new LaneSet(key, lanes)));

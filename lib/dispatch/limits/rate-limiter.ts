@@ -2,7 +2,10 @@ import type { Clock } from "../../base/clock.js";
 import type { Limits } from "../../model/options/table.js";
 import type { Rate } from "../../model/options/values.js";
 
-/** The two limits on how often work starts: `rate` and `interval`. With neither, it reads no clock. */
+/**
+ * Enforces the two limits on how often work starts, `rate` and `interval`. If neither is set, it
+ * never reads the clock.
+ */
 export class RateLimiter {
   rate: Rate | null = null;
   interval = 0;
@@ -10,7 +13,7 @@ export class RateLimiter {
   opensAt = -Infinity;
 
   readonly #clock: Clock;
-  /** From `#oldest` on: the times of the starts that are still in the window. */
+  /** The times of recent starts. Those from `#oldestIndex` on are still in the rate's window. */
   #startTimes: number[] = [];
   #oldestIndex = 0;
   #lastStart = -Infinity;
@@ -20,7 +23,7 @@ export class RateLimiter {
     this.#clock = clock;
   }
 
-  /** Starts that the old limits counted go on counting under the new ones. */
+  /** Changes the limits. Starts counted under the old limits still count under the new ones. */
   configure({ rate = this.rate, interval = this.interval }: Limits): void {
     this.rate = rate;
     this.interval = interval;
@@ -36,7 +39,7 @@ export class RateLimiter {
     return !this.#isLimited || this.opensAt <= this.#clock.now();
   }
 
-  /** Counts a start that was made `age` milliseconds ago. Starts must be counted in their order. */
+  /** Counts a start that happened `age` milliseconds ago. Starts must be counted oldest first. */
   countStart(age = 0): void {
     if (!this.#isLimited) return;
     const now = (this.#lastStart = this.#clock.now() - age);

@@ -7,7 +7,10 @@ export interface SlotLimits {
   strictReserve?: boolean | undefined;
 }
 
-/** Which range holds `priority`, where each of the ascending `boundaries` begins a new one. */
+/**
+ * Returns the index of the range that holds `priority`. Range 0 lies below the first of the
+ * ascending `boundaries`, and each boundary begins a new range.
+ */
 export function rangeOf(boundaries: readonly number[], priority: number): number {
   let range = 0;
   while (range < boundaries.length && priority >= boundaries[range]) range++;
@@ -15,16 +18,20 @@ export function rangeOf(boundaries: readonly number[], priority: number): number
 }
 
 /**
- * The rule of reserved slots. `reserve` cuts the priorities into ranges, and the lowest range has
- * the slots left over. A range may use its own slots and those of every range below it; with
- * `strictReserve`, its own and those of the lowest.
+ * Counts the slots in use, and decides whether a priority may take one. `reserve` splits the
+ * priorities into ranges and gives each some slots, and the lowest range gets the slots left over.
+ * A range may use its own slots and those of every range below it. With `strictReserve`, it may use
+ * only its own and those of the lowest range.
  */
 export class SlotCounter {
   #concurrency = Infinity;
   #reserve: Reserve = {};
   #strictReserve = false;
   #boundaries: readonly number[] = [];
-  /** For each range: the slots that it owns, and how many of its items hold a slot anywhere. */
+  /**
+   * For each range, `#sizes` has the number of slots that it owns. `#used` has the number that its
+   * items hold, including slots borrowed from other ranges.
+   */
   #sizes: number[] = [];
   #used: number[] = [];
   #taken = 0;
@@ -59,14 +66,15 @@ export class SlotCounter {
     return this.#taken >= this.#concurrency;
   }
 
-  /** Slots that nothing holds, whoever may use them. */
+  /** The number of free slots, including reserved ones. */
   get free(): number {
     return Math.max(0, this.#concurrency - this.#taken);
   }
 
   /**
-   * Changes the options given. `held` is the priority of each slot now taken, since the ranges may
-   * have moved. Nothing is evicted: an overfull range takes nothing new until it has drained.
+   * Changes the options given. `held` must list the priority of each slot that is taken, because
+   * the ranges may change and are counted afresh. No slot is taken away: a range that is over its
+   * limit gets no new slot until enough have been released.
    */
   configure(options: SlotLimits, held: Iterable<number>): void {
     this.#concurrency = options.concurrency ?? this.#concurrency;
@@ -89,7 +97,7 @@ export class SlotCounter {
     return this.#strictReserve ? this.#fitsStrictly(range) : this.#fits(range);
   }
 
-  /** Takes a slot, even where {@link canAcquire} says no. */
+  /** Takes a slot, even if {@link canAcquire} would return false. */
   acquire(priority: number): void {
     this.#taken++;
     this.#used[rangeOf(this.#boundaries, priority)]++;

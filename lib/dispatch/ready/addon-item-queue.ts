@@ -2,7 +2,7 @@ import { PriorityQueue } from "../../queue/index.js";
 import type { Item } from "../item.js";
 import type { ItemQueue } from "./item-queue.js";
 
-/** A line whose items are in a `PriorityQueue`, and so on Node in the addon's bucket queue. */
+/** An `ItemQueue` backed by a `PriorityQueue`, which on Node is the addon's bucket queue. */
 export class AddonItemQueue implements ItemQueue {
   readonly #queue = new PriorityQueue<Item>();
 

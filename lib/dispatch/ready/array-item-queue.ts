@@ -2,12 +2,15 @@ import { createRanking } from "#dispatch/platform";
 import type { Item } from "../item.js";
 import type { ItemQueue } from "./item-queue.js";
 
-// Empty rows are kept for reuse only while there are no more rows than this.
+// An empty list is kept for reuse only while there are no more lists than this.
 const MAX_KEPT_LISTS = 64;
-// A row is tidied once it has this many more gaps than items.
+// A list is compacted once its gaps outnumber its items by more than this.
 const MAX_EXTRA_GAPS = 32;
 
-/** The items of one priority, oldest first. An item's `position` counts from the first ever added. */
+/**
+ * Holds the items of one priority, oldest first. An item's `position` is its index in `#items` plus
+ * `#basePosition`, so dropping gaps from the front does not renumber the items.
+ */
 class FifoList {
   readonly priority: number;
   size = 0;
@@ -31,7 +34,8 @@ class FifoList {
 
   push(item: Item): void {
     item.position = this.#basePosition + this.#items.length;
-    // A push would make room for 17, and with priorities such as -Date.now() most rows hold one.
+    // `push` on an empty array allocates room for 17 elements. With priorities such as -Date.now(),
+    // most lists only ever hold one.
     if (this.#items.length === 0) this.#items = [item];
     else this.#items.push(item);
     this.size++;
@@ -61,13 +65,14 @@ class FifoList {
 }
 
 /**
- * A line that ranks whole rows, not single items. The garbage collector lays objects out in the
- * order that it finds them, so an array for each priority puts a backlog in memory in the order that
- * it will run. A scheduler with 100,000 tasks waiting is a tenth slower on a `QueueLine`.
+ * An `ItemQueue` that keeps an array for each priority, and ranks the arrays instead of single
+ * items. The garbage collector lays objects out in the order in which it finds them, so the arrays
+ * put waiting items in memory in the order in which they will run. A scheduler with 100,000 waiting
+ * tasks is a tenth slower on an `AddonItemQueue`.
  */
 export class ArrayItemQueue implements ItemQueue {
   readonly #lists = new Map<number, FifoList>();
-  /** The rows that have items. */
+  /** The lists that are not empty, ranked by priority. */
   readonly #ranking = createRanking<FifoList>();
   #firstList: FifoList | undefined;
 

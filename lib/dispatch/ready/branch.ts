@@ -1,14 +1,16 @@
 import { Heap, type HeapMember } from "../../base/collections/heap.js";
 import { type Item, startsBefore } from "../item.js";
 
-/** A condition that part of the backlog must pass: a lane, or a range of priorities. */
+/** A condition that some waiting items must pass to start: a lane, or a range of priorities. */
 export abstract class Gate {
-  /** The branches that found this gate closed. They stay hidden until the backlog reopens it. */
+  /**
+   * The branches that found this gate closed. They stay hidden until `ReadySet.reopen` is called.
+   */
   readonly blocked: Branch[] = [];
 
   abstract isOpen(): boolean;
 
-  /** Called after `shut` has changed. */
+  /** Called after `blocked` has changed. */
   blockedChanged?(): void;
 }
 
@@ -23,21 +25,23 @@ function ranksBefore(a: Branch | Leaf, b: Branch | Leaf): boolean {
   return startsBefore(a.head as Item, b.head as Item);
 }
 
-/** A node in the backlog's tree. All the work below it must pass its gate. */
+/** An inner node of the `ReadySet` tree. All the work below it must pass its gate. */
 export class Branch {
-  /** `Backlog.next` reads this field for each start, where `instanceof` would cost more. */
+  /** `ReadySet.next` reads this field for each start, where `instanceof` would cost more. */
   readonly isBranch = true;
   /** The root has neither a gate nor a parent. */
   readonly gate: Gate | undefined;
   readonly parent: Branch | undefined;
-  /** The children that have work and are not shut, ranked by their best item. */
+  /** The children that have work and are not blocked, ranked by their `head`. */
   readonly ranking = new Heap(ranksBefore);
   /** Every child branch, by its gate. */
   branches: Map<Gate, Branch> | undefined;
-  /** How many groups lie below this branch, empty ones included. */
+  /** The number of buckets below this branch, including empty ones. */
   bucketCount = 0;
   isBlocked = false;
-  /** Its index in `gate.shut` while it is shut, and otherwise in `parent.ranked`. */
+  /**
+   * The branch's index in `gate.blocked` while it is blocked, and otherwise in `parent.ranking`.
+   */
   position = 0;
 
   constructor(gate?: Gate, parent?: Branch) {
@@ -45,19 +49,22 @@ export class Branch {
     this.parent = parent;
   }
 
-  /** The best item below this branch, leaving out the branches that are shut. */
+  /** The first item in start order below this branch, leaving out blocked branches. */
   get head(): Item | undefined {
     return this.ranking.peek()?.head;
   }
 }
 
-/** Updates the rankings above `node`. Call it after each change of its head, before any other. */
+/**
+ * Updates the rankings above `node`. Call it after each change to `node.head`, before anything else
+ * in the tree changes.
+ */
 export function updateRank(node: Branch | Leaf): void {
   for (let branch = node.parent; branch; node = branch, branch = branch.parent) {
     if (node.head) branch.ranking.set(node);
     else branch.ranking.delete(node);
     if (!branch.isBlocked) continue;
-    // A branch with no work must not keep its gate waiting for a time.
+    // An empty branch is unblocked, so that its gate does not keep a timer set for it.
     if (branch.ranking.size === 0) unblockBranch(branch);
     return;
   }
@@ -83,7 +90,7 @@ export function unblockBranch(branch: Branch): void {
   gate.blockedChanged?.();
 }
 
-/** Takes a group out of the tree, with each branch that leads to no other group. */
+/** Takes a bucket out of the tree, along with each branch that leads to no other bucket. */
 export function detachBucket(bucket: Leaf): void {
   const { head } = bucket;
   bucket.head = undefined;

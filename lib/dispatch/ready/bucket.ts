@@ -3,17 +3,22 @@ import { Heap } from "../../base/collections/heap.js";
 import { type Item, startsBefore } from "../item.js";
 import type { ItemQueue } from "./item-queue.js";
 
-/** Waiting work that must pass the same gates, so that if its head cannot start, none of it can. */
+/**
+ * Holds waiting items that must all pass the same gates. If a gate stops the bucket's head, it
+ * stops every item in the bucket.
+ */
 export class Bucket implements Leaf {
   readonly isBranch = false;
-  /** The branch of the last gate that it must pass. */
+  /** The branch of the last gate that the bucket's items must pass. */
   parent: Branch;
   /** The first item that has not been skipped. */
   head: Item | undefined = undefined;
   position = 0;
 
   readonly #queue: ItemQueue;
-  /** Items with a place that the line cannot give them: handed back, or skipped earlier. */
+  /**
+   * Items that were requeued or skipped earlier. They cannot go in `#queue`, which only appends.
+   */
   #requeued: Heap<Item> | undefined;
   #skipped: Heap<Item> | undefined;
 
@@ -28,7 +33,7 @@ export class Bucket implements Leaf {
     if (!this.head || item.priority > this.head.priority) this.head = item;
   }
 
-  /** Puts `item` wherever its `order` says. */
+  /** Inserts `item` at the place that its `order` gives it. */
   insert(item: Item): void {
     (this.#requeued ??= new Heap(startsBefore)).set(item);
     if (!this.head || startsBefore(item, this.head)) this.head = item;
@@ -46,7 +51,8 @@ export class Bucket implements Leaf {
   }
 
   unskip(): void {
-    // The smaller heap goes into the larger, so items that nobody reached since last time stay put.
+    // The smaller heap is merged into the larger one, so that a long list of items that were not
+    // offered since the last call is not moved again.
     let [from, into] = [this.#skipped, this.#requeued];
     if (!into || (from && from.size > into.size)) [from, into] = [into, from];
     for (const item of from?.members ?? []) into?.set(item);
@@ -55,12 +61,12 @@ export class Bucket implements Leaf {
     this.#findHead();
   }
 
-  /** Every item, in no order. */
+  /** Every item, in no particular order. */
   get items(): Item[] {
     return this.#queue.items.concat(this.#requeued?.members ?? [], this.#skipped?.members ?? []);
   }
 
-  /** Moves the head to `other`, where it keeps its turn among the items of its priority. */
+  /** Moves the head to `other`, where it keeps its place among the items of its priority. */
   moveHeadTo(other: Bucket): void {
     const item = this.head as Item;
     const wasInserted = this.#requeued?.has(item);

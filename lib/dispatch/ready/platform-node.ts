@@ -1,6 +1,7 @@
 import { PriorityQueue } from "../../queue/index.js";
 import type { RankingMember, Ranking } from "./ranking.js";
 
+/** A `Ranking` backed by a `PriorityQueue`. A member's `position` is its handle in the queue. */
 class QueueRanking<T extends RankingMember> implements Ranking<T> {
   readonly #queue = new PriorityQueue<T>();
 

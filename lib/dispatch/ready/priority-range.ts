@@ -1,9 +1,12 @@
 import { Gate } from "./branch.js";
 import type { SlotCounter } from "../limits/slots.js";
 
-/** The priorities from `floor` up to the next range's. Slots treat them all alike. */
+/**
+ * The gate for the priorities from `floor` up to the next range's floor. `SlotCounter` treats all
+ * of them alike, so checking `floor` is enough.
+ */
 export class PriorityRange extends Gate {
-  /** The runner answered "wait". */
+  /** Whether `Runner.admit` answered "wait" for an item in this range. */
   isRefused = false;
   readonly #floor: number;
   readonly #slots: SlotCounter;

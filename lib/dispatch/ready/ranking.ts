@@ -4,9 +4,9 @@ export interface RankingMember extends HeapMember {
   readonly priority: number;
 }
 
-/** Members of distinct priorities, the highest first. */
+/** A collection whose members all have different priorities. `peek` returns the highest. */
 export interface Ranking<T extends RankingMember> {
-  /** Adds a member that it does not have. */
+  /** Adds a member, which must not be in the ranking already. */
   set(member: T): void;
   delete(member: T): void;
   peek(): T | undefined;

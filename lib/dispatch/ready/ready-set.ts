@@ -1,15 +1,15 @@
-// Waiting work, arranged so that finding the best item that may start never scans it.
+// Waiting work is arranged in a tree, so that the next item that may start is found without a scan.
 //
-// Items with the same lanes and the same range of priorities form a group, and the groups are the
-// leaves of a tree. The path to a group leads through each gate that it must pass: first its range,
-// then its lanes, with the most widely shared lane first.
+// Items with the same lanes and the same range of priorities share a bucket, and the buckets are
+// the leaves of the tree. The path to a bucket has a branch for each gate that its items must pass:
+// first their range, then their lanes, with the most widely shared lane first.
 //
-//   root ── range ──┬── lane "api" ──┬── lane "tenant-1" ── group
-//                   │                └── lane "tenant-2" ── group
-//                   └── group (no lanes)
+//   root ── range ──┬── lane "api" ──┬── lane "tenant-1" ── bucket
+//                   │                └── lane "tenant-2" ── bucket
+//                   └── bucket (no lanes)
 //
-// Each branch ranks its children by their best item. When a gate is found closed, its branch leaves
-// that ranking in one step, with everything below it.
+// Each branch ranks its children by their `head`, the item that would start first. When a gate is
+// found closed, its branch leaves the parent's ranking, which hides all its items in one step.
 
 import { Branch, type Gate, updateRank, blockBranch, unblockBranch } from "./branch.js";
 import { PriorityRange } from "./priority-range.js";
@@ -19,9 +19,11 @@ import type { LaneSet, LaneRegistry } from "../limits/lanes.js";
 import type { ItemQueue } from "./item-queue.js";
 import { type SlotCounter, rangeOf } from "../limits/slots.js";
 
-// A boundary that is no longer wanted does no harm, and removing it would move items.
+// Up to this many boundaries are kept even if they are not wanted any more. An extra boundary does
+// no harm, and removing one would move items between buckets.
 const MAX_KEPT_BOUNDARIES = 16;
 
+/** Holds the waiting work of a dispatcher, and finds the next item that may start. */
 export class ReadySet {
   /** The `order` of the item that was pushed last. */
   lastOrder = 0;
@@ -40,7 +42,7 @@ export class ReadySet {
     this.#ranges = [new PriorityRange(-Infinity, slots)];
   }
 
-  /** Every item, in no order. */
+  /** Every waiting item, in no particular order. */
   get items(): Item[] {
     return this.#lanes.sets.flatMap((set) => set.buckets.flatMap((bucket) => bucket?.items ?? []));
   }
@@ -70,7 +72,7 @@ export class ReadySet {
     this.#rankIfHeadChanged(bucket, head);
   }
 
-  /** The best item whose gates are all open. It stays in the backlog. */
+  /** Returns the first item in start order whose gates are all open, without removing it. */
   next(): Item | undefined {
     let node = this.#root.ranking.peek();
     while (node?.isBranch) {
@@ -84,7 +86,7 @@ export class ReadySet {
     return node?.head;
   }
 
-  /** Says that `gate` may have opened. */
+  /** Unblocks the branches that wait for `gate`. Call it whenever the gate may have opened. */
   reopen(gate: Gate): void {
     while (gate.blocked.length > 0) {
       const branch = gate.blocked[gate.blocked.length - 1];
@@ -93,7 +95,7 @@ export class ReadySet {
     }
   }
 
-  /** Says that a slot has come free. */
+  /** Reopens every priority range. Call it whenever a slot may have become free. */
   reopenRanges(): void {
     for (let i = 0; i < this.#ranges.length; i++) this.reopen(this.#ranges[i]);
   }
@@ -126,8 +128,8 @@ export class ReadySet {
   }
 
   /**
-   * Makes a range begin at each of `wanted`. The items below a new boundary stay in their group, so
-   * the cost depends on the urgent items above it, which are usually few.
+   * Makes a range begin at each priority in `wanted`. The items below a new boundary stay in their
+   * bucket, so the cost depends only on the items above it, which are usually few.
    */
   split(wanted: readonly number[]): void {
     if (wanted.every((priority) => this.#boundaries.includes(priority))) return;
@@ -156,7 +158,8 @@ export class ReadySet {
 
   #rankIfHeadChanged(bucket: Bucket, oldHead: Item | undefined): void {
     const { head } = bucket;
-    // Most dispatchers have one group, whose rank matters only when it fills or empties.
+    // Most dispatchers have one bucket, whose rank matters only when it gains its first item or
+    // loses its last.
     if (head !== oldHead && (this.#root.bucketCount > 1 || !head || !oldHead)) updateRank(bucket);
   }
 
@@ -169,7 +172,7 @@ export class ReadySet {
     ));
   }
 
-  /** Makes the branches that lead to a new group, and returns the last of them. */
+  /** Creates any missing branches on the path to a new bucket, and returns the last branch. */
   #createPath(set: LaneSet, range: number): Branch {
     let branch = this.#root;
     branch.bucketCount++;

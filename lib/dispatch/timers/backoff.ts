@@ -1,7 +1,8 @@
 import type { Backoff } from "../../model/options/values.js";
 
-// Retries with no wait follow each other without a turn of the event loop, so endless ones would
-// starve the very timer or socket that could make them succeed. One in this many waits 1 ms.
+// Retries with no backoff follow each other without a turn of the event loop. Endless retries would
+// then starve the timer or socket that could make them succeed, so one retry in this many waits 1
+// ms.
 const RETRIES_BETWEEN_YIELDS = 100;
 
 /** The wait, in milliseconds, before the retry that follows failure number `failures`. */

@@ -1,17 +1,17 @@
 import type { Clock, Timer } from "../../base/clock.js";
 import { Heap } from "../../base/collections/heap.js";
 
-/** Something that must happen at a time. {@link TimerHeap} writes the fields. */
+/** A timer that a {@link TimerHeap} can hold. Only the heap writes these fields. */
 export abstract class HeapTimer {
   due = Infinity;
-  /** Alarms with the same `due` ring in the order they were set. */
+  /** Timers with the same `due` fire in the order in which they were set. */
   serial = 0;
   position = 0;
 
   abstract fire(): void;
 }
 
-/** An alarm that calls a function. */
+/** A timer that calls a function. */
 export class CallbackTimer extends HeapTimer {
   readonly fire: () => void;
 
@@ -25,10 +25,10 @@ function firesBefore(a: HeapTimer, b: HeapTimer): boolean {
   return a.due < b.due || (a.due === b.due && a.serial < b.serial);
 }
 
-/** Any number of alarms on one timer. */
+/** Runs any number of `HeapTimer`s on a single timer of the clock. */
 export class TimerHeap {
   readonly clock: Clock;
-  /** True while alarms that are due wait for the next turn of the event loop. */
+  /** True while timers that are already due wait for the next turn of the event loop. */
   isBehind = false;
   readonly #heap = new Heap(firesBefore);
   readonly #perTurn: number;
@@ -49,7 +49,7 @@ export class TimerHeap {
     return this.#heap.members;
   }
 
-  /** Sets or moves `alarm`; a `due` of `Infinity` clears it. */
+  /** Sets or moves `timer`. A `due` of `Infinity` clears it. */
   set(timer: HeapTimer, due: number): void {
     if (due === timer.due) return;
     timer.due = due;
@@ -58,7 +58,7 @@ export class TimerHeap {
     else this.#heap.set(timer);
   }
 
-  /** Rings the alarms whose time has come, up to `perTurn`, and says whether there was one. */
+  /** Fires up to `perTurn` of the timers that are due, and returns whether any fired. */
   fireDue(): boolean {
     return this.#heap.size > 0 && !this.isBehind && this.#fire();
   }
@@ -77,9 +77,13 @@ export class TimerHeap {
     return count > 0;
   }
 
-  /** Makes the timer match the alarms. One that will merely fire too soon is left to do so. */
+  /**
+   * Sets the clock's timer for the earliest timer in the heap. If the clock's timer is already set
+   * for an earlier time, it is left alone, since firing early is harmless.
+   */
   syncClockTimer(): void {
-    // Most dispatchers have no alarm, so this method and `ringDue` stay small enough to be inlined.
+    // Most dispatchers have no timers, so this method and `fireDue` are kept small enough to
+    // inline.
     if (this.#clockTimer || this.#heap.size > 0 || this.isBehind) this.#resetClockTimer();
   }
 
@@ -94,7 +98,7 @@ export class TimerHeap {
     if (due < Infinity) this.#startClockTimer(due);
   }
 
-  /** Nothing rings after this. */
+  /** Cancels the clock's timer. No timer fires after this call. */
   close(): void {
     this.#isClosed = true;
     this.syncClockTimer();
