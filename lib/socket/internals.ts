@@ -1,5 +1,5 @@
-// All that slotyard knows of net.Socket beyond Node's documentation is in this file:
-// `_handle.fd`, `_handle.reading` and the `manualStart` option.
+// This file holds every use of net.Socket's undocumented internals: `_handle.fd`, `_handle.reading`
+// and the `manualStart` option.
 import { Socket } from "node:net";
 import { SlotyardError } from "../base/errors.js";
 
@@ -8,13 +8,16 @@ interface SocketInternals {
   readonly encrypted?: boolean;
 }
 
-/** The socket's descriptor, or a negative number once it has none. */
+/** Returns the socket's descriptor, or a negative number if the socket has none. */
 export function descriptorOf(socket: Socket): number {
   const fd = (socket as SocketInternals)._handle?.fd;
   return typeof fd === "number" ? fd : -1;
 }
 
-/** The descriptor of a socket whose unread bytes are all in the kernel, or `ERR_BAD_SOCKET`. */
+/**
+ * Returns the descriptor of an open, plain socket that Node is not reading, so that all of its
+ * unread bytes are still in the kernel. Throws `ERR_BAD_SOCKET` for any other socket.
+ */
 export function pausedDescriptorOf(socket: Socket): number {
   const fault = whyUnreadable(socket, false);
   if (fault) throw new SlotyardError("ERR_BAD_SOCKET", fault);
@@ -53,8 +56,8 @@ function whyUnreadable(socket: Socket, mayBeConnecting: boolean): string | undef
 }
 
 /**
- * Keeps Node from reading the socket, whatever its user calls, until the returned function runs.
- * Every way to consume a stream ends in `_read`.
+ * Keeps Node from reading the socket, whatever the user calls, until the returned function runs.
+ * Replacing `_read` is enough, because every way of consuming a stream calls it.
  */
 export function suspendStreamReads(socket: Socket): () => void {
   // eslint-disable-next-line @typescript-eslint/unbound-method -- it is put back on the same object
@@ -68,8 +71,8 @@ export function suspendStreamReads(socket: Socket): () => void {
 }
 
 /**
- * A socket that owns `fd`. It reads nothing until it is first consumed, but unlike one from
- * `pauseOnConnect` it then starts without a call to `resume()`.
+ * Creates a socket that owns `fd`. The socket reads nothing until it is first consumed. Unlike a
+ * socket from `pauseOnConnect`, it then starts reading without a call to `resume()`.
  */
 export function socketFromDescriptor(fd: number, allowHalfOpen: boolean): Socket {
   const options = { fd, allowHalfOpen, readable: true, writable: true, manualStart: true };

@@ -3,36 +3,39 @@ import { getSystemErrorName } from "node:util";
 import { loadAddon } from "../base/addon.js";
 import { SlotyardError } from "../base/errors.js";
 
-/** The addon's socket part. No call waits or throws; a negative result is an errno. */
+/** The addon's socket functions. None blocks or throws. A negative result is a negated errno. */
 export interface SocketAddon {
-  /** Starts this thread's poller. Every call but `holdLifeline` needs it. */
+  /** Starts this thread's poller. Call this before any other function except `holdLifeline`. */
   open(listener: (token: number, ended: boolean) => void): number;
   /** Kills this process when the other end of `fd` closes. */
   holdLifeline(fd: number): number;
-  /** Returns the count, which is 0 at the end of input. */
+  /** Returns the number of bytes read, which is 0 at the end of input. */
   read(fd: number, into: Uint8Array): number;
   peek(fd: number, into: Uint8Array): number;
-  /** Returns how many bytes were sent. If any were, all of `fds` went with the first. */
+  /** Returns how many bytes were sent. If any were, all of `fds` went with the first byte. */
   send(fd: number, bytes: Uint8Array, fds: Int32Array): number;
-  /** `fds` gets the count of descriptors, and then each of them. */
+  /**
+   * Returns the number of bytes read. `fds[0]` is set to the number of descriptors received, and
+   * the descriptors follow it.
+   */
   receive(fd: number, into: Uint8Array, fds: Int32Array): number;
   duplicate(fd: number): number;
   pair(ends: Int32Array): number;
   shutdown(fd: number): number;
   close(fd: number): number;
-  /** Edge-triggered. A second call for `fd` replaces the first. */
+  /** Starts an edge-triggered watch of `fd`. A second call for `fd` replaces the first. */
   watch(fd: number, token: number, writable: boolean): number;
   unwatch(fd: number): number;
   keepAlive(keep: boolean): number;
 }
 
-/** The most descriptors that one `send` takes. */
+/** The maximum number of descriptors in one `send`. */
 export const MAX_FDS_PER_SEND = 64;
 
-/** The result of a call that would have had to wait. */
+/** The result of a call that would have blocked. */
 export const WOULD_BLOCK = -constants.errno.EAGAIN;
 
-/** Throws `ERR_NO_ADDON` where there is no socket part. */
+/** Returns the addon's socket functions. Throws `ERR_NO_ADDON` if they are not available. */
 export function loadSocketAddon(): SocketAddon {
   const addon = loadAddon();
   if (addon instanceof SlotyardError) throw addon;
@@ -43,7 +46,7 @@ export function loadSocketAddon(): SocketAddon {
   );
 }
 
-/** A negative result as an error of the kind that Node's own system calls throw. */
+/** Converts a negative result into an error like those that Node's own system calls throw. */
 export function systemError(syscall: string, errno: number): NodeJS.ErrnoException {
   const code = getSystemErrorName(errno);
   return Object.assign(new Error(`${syscall} ${code}`), { code, errno, syscall });

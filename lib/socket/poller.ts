@@ -1,15 +1,15 @@
 import { type SocketAddon, checkSyscall, loadSocketAddon } from "./native.js";
 
-/** `ended` says that the peer will send no more. A call is a hint: there may be nothing to read. */
+/** `ended` is true if the peer will send no more. A call may be spurious, with nothing to read. */
 type WatchListener = (ended: boolean) => void;
 
-// Events carry a token that is never used again, so a late one cannot reach the next owner of a
-// descriptor's number.
+// Each watcher has a token that is never reused. Descriptor numbers are reused, so without tokens a
+// late event could reach the watcher of another descriptor that has the same number.
 const listeners = new Map<number, WatchListener>();
 let lastToken = 0;
 let openedAddon: SocketAddon | undefined;
 
-/** The addon's socket part, with this thread's poller running. */
+/** Returns the addon's socket functions. The first call starts this thread's poller. */
 export function native(): SocketAddon {
   if (openedAddon) return openedAddon;
   const addon = loadSocketAddon();
@@ -19,8 +19,9 @@ export function native(): SocketAddon {
 }
 
 /**
- * Waits in the event loop, and keeps it running. The listener is called if the descriptor is
- * readable now, and again each time that more arrives, but not because some is still unread.
+ * Watches a descriptor from the event loop, and keeps the loop alive meanwhile. The watch is
+ * edge-triggered: the listener is called if the descriptor is readable at the start, and each time
+ * that more data arrives, but not merely because some data is still unread.
  */
 export class DescriptorWatcher {
   readonly #fd: number;
@@ -34,7 +35,7 @@ export class DescriptorWatcher {
     listeners.set(this.#token, listener);
   }
 
-  /** Whether the listener is also called when there is room to write. */
+  /** Sets whether the listener is also called when there is room to write. */
   setWritable(writable: boolean): void {
     if (writable === this.#watchesWritable) return;
     this.#watchesWritable = writable;
@@ -47,7 +48,10 @@ export class DescriptorWatcher {
     this.forget();
   }
 
-  /** Ends the watch of a descriptor that was closed: by now its number may be another's. */
+  /**
+   * Ends the watch of a descriptor that has been closed. This does not call `unwatch`, because the
+   * descriptor's number may already have been reused.
+   */
   forget(): void {
     listeners.delete(this.#token);
     if (listeners.size === 0) native().keepAlive(false);

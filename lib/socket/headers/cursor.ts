@@ -3,20 +3,21 @@ import { SlotyardError } from "../../base/errors.js";
 /** A set of bytes, as a table with a 1 for each member. */
 export type ByteSet = Uint8Array;
 
-/** The bytes whose Latin-1 character matches `pattern`. */
+/** Returns the set of bytes whose Latin-1 character matches `pattern`. */
 export function byteSet(pattern: RegExp): ByteSet {
   return new Uint8Array(256).map((_, byte) => Number(pattern.test(String.fromCharCode(byte))));
 }
 
-/** The error for input that is not `protocol`. */
+/** Returns the `ERR_PROTOCOL` error for input that is not a valid `protocol`. */
 export function malformedHeader(protocol: string, fault: string): SlotyardError {
   return new SlotyardError("ERR_PROTOCOL", `this is not a valid ${protocol}: ${fault}`);
 }
 
 /**
- * Walks the start of a message of which only a part may have arrived. A wrong byte throws at once.
- * Running out of bytes only sets `isShort`, and from then on every method does nothing, so a parser
- * reads straight through its grammar and looks at `isShort` before it trusts what it got.
+ * Reads the start of a message that may have arrived only in part. An unexpected byte throws at
+ * once. Running out of bytes does not throw: `isIncomplete()` becomes true, and later calls read
+ * nothing. A parser can therefore run through its whole grammar, but must check `isIncomplete()`
+ * before it trusts the results.
  */
 export class HeaderCursor {
   readonly #protocol: string;
@@ -42,7 +43,7 @@ export class HeaderCursor {
     return this.#next() === text.charCodeAt(0);
   }
 
-  /** Passes `text`, in Latin-1. */
+  /** Advances past `text`, compared as Latin-1. Throws at the first byte that differs. */
   expect(text: string): void {
     for (let i = 0; i < text.length; i++) {
       const byte = this.#next();
@@ -52,7 +53,7 @@ export class HeaderCursor {
     }
   }
 
-  /** Passes and returns one byte, which must be `allowed`. */
+  /** Reads one byte, and throws unless `allowed` accepts it. `name` goes in the error message. */
   byte(name: string, allowed: (byte: number) => boolean = () => true): number {
     const byte = this.#next();
     if (byte === undefined) return 0;
@@ -61,7 +62,7 @@ export class HeaderCursor {
     return byte;
   }
 
-  /** Passes and returns a run of at least `min` bytes from `set`, in Latin-1. */
+  /** Reads a run of at least `min` bytes from `set`, and returns the run as Latin-1 text. */
   takeWhile(name: string, set: ByteSet, min = 1): string {
     const start = this.#offset;
     for (let byte = this.#next(); byte !== undefined && set[byte]; byte = this.#next()) {
@@ -72,7 +73,7 @@ export class HeaderCursor {
     return this.#bytes.toString("latin1", start, this.#offset);
   }
 
-  /** Passes and returns the next `size` bytes, or as many of them as have arrived. */
+  /** Reads the next `size` bytes, or as many of them as have arrived. */
   take(size: number): Buffer {
     const bytes = this.#bytes.subarray(this.#offset, this.#offset + size);
     this.#offset += bytes.length;

@@ -1,6 +1,9 @@
 import { malformedHeader } from "./cursor.js";
 
-/** Reads the big-endian fields of a structure that has arrived whole, so running out is an error. */
+/**
+ * Reads the big-endian fields of a structure that has arrived in full. Unlike `HeaderCursor`, this
+ * class throws if it runs out of bytes.
+ */
 export class HeaderFields {
   readonly #protocol: string;
   #rest: Buffer;
@@ -25,12 +28,12 @@ export class HeaderFields {
     return this.take(name, size).readUIntBE(0, size);
   }
 
-  /** A field that starts with its length, in `lengthSize` bytes. */
+  /** Reads a field that is preceded by its length. The length takes `lengthSize` bytes. */
   lengthPrefixed(name: string, lengthSize: number): Buffer {
     return this.take(name, this.number(name, lengthSize));
   }
 
-  /** The same, for a field with fields of its own. */
+  /** Reads a length-prefixed field, and returns a reader for the fields inside it. */
   nested(name: string, lengthSize: number): HeaderFields {
     return new HeaderFields(this.#protocol, this.lengthPrefixed(name, lengthSize));
   }

@@ -1,4 +1,4 @@
-// The head of an HTTP/1 request: RFC 9112, sections 2 to 5.
+// Parses the head of an HTTP/1 request, as specified in RFC 9112, sections 2 to 5.
 import { checkInteger, checkObject } from "../../base/check.js";
 import { BOUNDED_READ_OPTIONS, type BoundedReadOptions, runScan } from "../read/reads.js";
 import { MAX_PEEK, PeekScan } from "../read/scans.js";
@@ -11,7 +11,10 @@ export interface HttpHead {
   /** The request's target as it was sent, such as `/chat?room=1`. */
   url: string;
   httpVersion: "1.0" | "1.1";
-  /** By lower-case name. Repeats are joined with `", "`, and those of `cookie` with `"; "`. */
+  /**
+   * The headers, by lower-case name. The values of a repeated header are joined with `", "`, or
+   * with `"; "` for `cookie`.
+   */
   headers: Partial<Record<string, string>>;
 }
 
@@ -30,7 +33,7 @@ export function parseHttpHead(bytes: Buffer): HttpHead | undefined {
   const minor = cursor.byte("0 or 1", (byte) => byte === ASCII_ZERO || byte === ASCII_ZERO + 1);
   cursor.expect("\r\n");
 
-  // With no prototype, a header named __proto__ or constructor is one like any other.
+  // The object has no prototype, so that a header named __proto__ or constructor is stored safely.
   const headers = Object.create(null) as HttpHead["headers"];
   while (!cursor.nextByteStarts("\r") && !cursor.isIncomplete()) {
     const name = cursor.takeWhile("a header's name", TOKEN_BYTES).toLowerCase();
@@ -47,7 +50,7 @@ export function parseHttpHead(bytes: Buffer): HttpHead | undefined {
   return { method, url, httpVersion: minor === ASCII_ZERO ? "1.0" : "1.1", headers };
 }
 
-// trimEnd() would also take 0xA0, which may be the last byte of a UTF-8 character.
+// trimEnd() would also remove 0xA0, which may be the last byte of a UTF-8 character.
 function withoutTrailingBlanks(text: string): string {
   let end = text.length;
   while (end > 0 && BLANK_BYTES[text.charCodeAt(end - 1)]) end--;
@@ -56,7 +59,8 @@ function withoutTrailingBlanks(text: string): string {
 
 /**
  * Waits for the head of an HTTP/1 request, and consumes nothing. `maxBytes` is 16 KiB by default
- * and at most 32 KiB. Other input is `ERR_PROTOCOL`, at its first wrong byte.
+ * and at most 32 KiB. Any other input rejects with `ERR_PROTOCOL` as soon as an invalid byte
+ * arrives.
  */
 export async function peekHttpHead(
   socket: ReadSource,

@@ -1,4 +1,4 @@
-// HAProxy's PROXY protocol: version 1 is a line of text, version 2 is binary.
+// Parses HAProxy's PROXY protocol header. Version 1 is a line of text, and version 2 is binary.
 import { SocketAddress, isIP } from "node:net";
 import { type ReadOptions, runScan } from "../read/reads.js";
 import { ExactScan, EMPTY_BUFFER, PeekScan, type Scan } from "../read/scans.js";
@@ -14,16 +14,16 @@ export interface ProxyEndpoint {
   port?: number;
 }
 
-/** What a proxy says of a connection. Where it does not know, the addresses are absent. */
+/** A proxy's description of a connection. The addresses are absent if the proxy gave none. */
 export interface ProxyHeader {
   version: 1 | 2;
-  /** `"local"` is the proxy's own connection, such as a health check. */
+  /** `"local"` means that the proxy made the connection itself, as for a health check. */
   command: "proxy" | "local";
   family?: "IPv4" | "IPv6" | "unix";
   transport?: "stream" | "datagram";
   /** The client. */
   source?: ProxyEndpoint;
-  /** What the client connected to. */
+  /** The address that the client connected to. */
   destination?: ProxyEndpoint;
   /** The type-length-value fields of version 2, in order. */
   extensions: { type: number; value: Buffer }[];
@@ -41,7 +41,10 @@ const DIGIT_BYTES = byteSet(/\d/);
 const ADDRESS_BYTES = { 4: byteSet(/[\d.]/), 6: byteSet(/[\da-f:.]/i) };
 const REST_OF_LINE = byteSet(/[^\r\n]/);
 
-/** What the first bytes tell: the header's length, and how to read it once it is all there. */
+/**
+ * The result of parsing the first bytes: the header's `size`, and a function that parses the header
+ * once all of it has arrived.
+ */
 interface ProxyPrefix {
   readonly size: number;
   readonly finish: (bytes: Buffer) => ProxyHeader;
@@ -106,7 +109,7 @@ function parseV2Prefix(cursor: HeaderCursor): ProxyPrefix {
   const start = cursor.offset;
   return {
     size: start + length,
-    // All that follows LOCAL is to be skipped, whatever it says.
+    // The protocol requires a receiver to ignore the rest of a header whose command is LOCAL.
     finish: (bytes) =>
       command === LOCAL_COMMAND
         ? { version: 2, command: "local", extensions: [] }
@@ -153,7 +156,10 @@ function formatV2Address(family: keyof typeof ADDRESS_SIZES, bytes: Buffer): str
   }
 }
 
-/** Peeks until it knows the length, so that what is no PROXY header stays unread. */
+/**
+ * Reads a PROXY header. The scan only peeks until it knows the header's length, so that input that
+ * is not a PROXY header stays unread.
+ */
 class ProxyScan implements Scan<ProxyHeader> {
   readonly #prefixScan = new PeekScan(parseProxyPrefix, MAX_V1_LINE);
   #prefix: ProxyPrefix | undefined;
@@ -173,9 +179,9 @@ class ProxyScan implements Scan<ProxyHeader> {
 }
 
 /**
- * Consumes a PROXY protocol header of version 1 or 2, and nothing after it. Other input is
- * `ERR_PROTOCOL` at its first wrong byte, and stays unread. Any client can send such a header, so
- * use this only on a port that nothing but your proxy can reach.
+ * Consumes a PROXY protocol header of version 1 or 2, and nothing after it. Any other input rejects
+ * with `ERR_PROTOCOL` as soon as an invalid byte arrives, and stays unread. Any client can send
+ * such a header, so use this only on a port that nothing but your proxy can reach.
  */
 export async function readProxyHeader(
   socket: ReadSource,

@@ -1,5 +1,5 @@
-// The first message of a TLS client: RFC 8446, sections 4.1.2 and 5.1. Its server name is in
-// RFC 6066, section 3, and its protocols in RFC 7301.
+// Parses the ClientHello, the first message of a TLS client (RFC 8446, sections 4.1.2 and 5.1). The
+// server name extension is specified in RFC 6066, section 3, and the ALPN extension in RFC 7301.
 import { SlotyardError } from "../../base/errors.js";
 import { type ReadOptions, runScan } from "../read/reads.js";
 import { MAX_PEEK, EMPTY_BUFFER, PeekScan } from "../read/scans.js";
@@ -7,11 +7,11 @@ import type { ReadSource } from "../read/waiting.js";
 import { HeaderCursor, malformedHeader } from "./cursor.js";
 import { HeaderFields } from "./fields.js";
 
-/** What a TLS client says in the clear. */
+/** Fields of the unencrypted first message of a TLS client. */
 export interface ClientHello {
-  /** The host that it asks for (SNI), in lower case, if it names one. */
+  /** The host name that the client asks for (SNI), in lower case, if it sent one. */
   serverName: string | undefined;
-  /** The protocols that it offers (ALPN), in its order of preference. */
+  /** The protocols that the client offers (ALPN), in its order of preference. */
   protocols: string[];
 }
 
@@ -45,7 +45,10 @@ export function parseClientHello(bytes: Buffer): ClientHello | undefined {
   return hello;
 }
 
-/** The body of the first handshake message, which may be cut into records at any byte. */
+/**
+ * Returns the body of the first handshake message, or undefined if it has not arrived in full. The
+ * message may be split across TLS records at any byte.
+ */
 function joinRecords(bytes: Buffer): Buffer | undefined {
   const cursor = new HeaderCursor(CLIENT_HELLO_NAME, bytes);
   const fragments: Buffer[] = [];
@@ -75,7 +78,7 @@ function nextFragment(cursor: HeaderCursor): Buffer {
   return cursor.take(high + low);
 }
 
-/** Infinity while the header is not whole. */
+/** Returns the message's size including its header, or Infinity while `header` is incomplete. */
 function messageSize(header: Buffer): number {
   if (header.length > 0 && header[0] !== CLIENT_HELLO) {
     throw malformedHeader(CLIENT_HELLO_NAME, `the first handshake message has type ${header[0]}`);
@@ -113,7 +116,7 @@ function protocolsIn(extension: HeaderFields): string[] {
 
 /**
  * Waits for a TLS ClientHello of at most 32 KiB, and consumes nothing, so the handshake can follow
- * here or in another process. Other input is `ERR_PROTOCOL`.
+ * here or in another process. Any other input rejects with `ERR_PROTOCOL`.
  */
 export async function peekClientHello(
   socket: ReadSource,
@@ -122,7 +125,7 @@ export async function peekClientHello(
   return runScan("peekClientHello", socket, new PeekScan(parseClientHello, MAX_PEEK), options);
 }
 
-/** The `serverName` of {@link peekClientHello}. */
+/** Works like {@link peekClientHello}, but returns only the `serverName`. */
 export async function peekServerName(
   socket: ReadSource,
   options: ReadOptions = {},

@@ -16,13 +16,13 @@ import { type ReadSource, WaitingReads } from "./waiting.js";
 export interface ReadOptions {
   /** Milliseconds until the read fails with `ERR_TIMEOUT`. By default it waits without limit. */
   timeout?: number;
-  /** Ends the read, which rejects with the signal's reason. */
+  /** Aborts the read, which then rejects with the signal's reason. */
   signal?: AbortSignal;
 }
 
 /** Options of a read whose length the peer decides. */
 export interface BoundedReadOptions extends ReadOptions {
-  /** Past this many bytes the read fails with `ERR_TOO_LARGE`. */
+  /** The read fails with `ERR_TOO_LARGE` if it needs more than this many bytes. */
   maxBytes?: number;
 }
 
@@ -36,8 +36,9 @@ export const BOUNDED_READ_OPTIONS: OptionNames<BoundedReadOptions> = {
 };
 
 /**
- * Runs `scan` at once if no other read is before it, and waits only if it has to. `caller` is the
- * public function's name, for the warning about an option that is not in `known`.
+ * Runs `scan` on `source`. The result is returned synchronously if no earlier read is waiting and
+ * the bytes have already arrived. `caller` is the public function's name, for the warning about an
+ * option that is not in `known`.
  */
 export function runScan<T>(
   caller: string,
@@ -59,7 +60,7 @@ export function runScan<T>(
   return result ?? new WaitingReads(source).add(scan, timeout, signal);
 }
 
-/** Lets most reads skip `warnOfUnknown`, whose cost shows in a read that need not wait. */
+/** Lets most reads skip `warnOfUnknown`, which measurably slows a read that need not wait. */
 function hasUncommonOption(options: ReadOptions): boolean {
   for (const name in options) if (name !== "timeout" && name !== "signal") return true;
   return false;
@@ -77,8 +78,8 @@ function descriptorFor(source: unknown): number | undefined {
 
 /**
  * Reads exactly `size` bytes, at most 1 GiB, and leaves the rest in the kernel. A descriptor may
- * also be a pipe or a file. If the input ends first, the error is `ERR_EOF`, with what did come in
- * its `bytes`.
+ * also be a pipe or a file. If the input ends first, the read rejects with `ERR_EOF`, and the
+ * error's `bytes` holds the bytes that did arrive.
  */
 export async function readExact(
   socket: ReadSource,

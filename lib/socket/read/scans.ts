@@ -1,22 +1,26 @@
-// What a read does each time that its descriptor may have more. Nothing here waits.
+// A scan is the part of a read that runs each time the descriptor may have more data. Scans never
+// wait. The waiting is done in waiting.ts.
 import { SlotyardError } from "../../base/errors.js";
 import { WOULD_BLOCK, checkSyscall, systemError } from "../native.js";
 import { native } from "../poller.js";
 
 /** One read in progress. */
 export interface Scan<T> {
-  /** What it has consumed so far. */
+  /** The bytes that this scan has consumed so far. */
   readonly consumedBytes: Buffer;
-  /** Returns the result, or undefined to wait for more. `ended` says that no more will come. */
+  /** Returns the result, or undefined to wait for more. `ended` is true if no more will come. */
   step(fd: number, ended: boolean): T | undefined;
 }
 
-/** Looks at the first bytes of the input, which it must not keep. Undefined asks for more. */
+/**
+ * Parses the first bytes of the input, or returns undefined to wait for more. The parser must not
+ * keep a reference to `bytes`, because the buffer is reused.
+ */
 export type PeekParser<T> = (bytes: Buffer) => T | undefined;
 
 /**
- * The most that can be looked at without consuming it. A peer stops sending when the receive buffer
- * is full, so a peek at more than fits would wait for ever. By default about twice this fits.
+ * The maximum size of a peek. A peer stops sending when the receive buffer is full, so a peek at
+ * more than the buffer holds would wait forever. By default the buffer holds about twice this size.
  */
 export const MAX_PEEK = 32 * 1024;
 
@@ -26,7 +30,10 @@ const peekBuffer = Buffer.allocUnsafeSlow(MAX_PEEK);
 
 const CONNECTION_LOST_CODES = ["ECONNRESET", "ETIMEDOUT", "EPIPE", "EHOSTUNREACH", "ENETUNREACH"];
 
-/** The error for a `read` or `peek` that gave 0 or an errno, after `seen`. */
+/**
+ * Returns the `ERR_EOF` error for a `read` or `peek` whose `result` was 0 or an errno. `seen` holds
+ * the bytes that came before. Throws `ERR_BAD_SOCKET` if the errno does not mean a lost connection.
+ */
 function endOfInputError(result: number, seen: Buffer): SlotyardError {
   const bytes = Buffer.from(seen);
   const when = `after ${bytes.length} bytes, before the read was complete`;
@@ -62,7 +69,7 @@ export class ExactScan implements Scan<Buffer> {
   }
 }
 
-/** Shows a parser all that has arrived, up to `limit` bytes, and consumes nothing. */
+/** Passes the bytes that have arrived, up to `limit`, to a parser, and consumes nothing. */
 export class PeekScan<T> implements Scan<T> {
   readonly consumedBytes = EMPTY_BUFFER;
   readonly #parse: PeekParser<T>;
@@ -84,13 +91,16 @@ export class PeekScan<T> implements Scan<T> {
     if (count === this.#limit) {
       throw new SlotyardError("ERR_TOO_LARGE", `the header is longer than ${count} bytes`);
     }
-    // Unread bytes hide the end of input from a peek, so only the poller can tell.
+    // A peek cannot detect the end of input while there are unread bytes, so this relies on `ended`
+    // from the poller.
     if (ended) throw endOfInputError(0, seen);
     return undefined;
   }
 }
 
-/** Consumes through a delimiter: it peeks to find the end, and reads that far. */
+/**
+ * Consumes up to and including a delimiter. It peeks to find the delimiter, then reads that far.
+ */
 export class DelimiterScan implements Scan<Buffer> {
   readonly #delimiter: Buffer;
   readonly #limit: number;

@@ -20,13 +20,13 @@ interface PendingRead<T = unknown> extends Abortable {
 
 const readsBySource = new Map<ReadSource, WaitingReads>();
 
-/** The reads that wait on one source. They are served in the order of their calls. */
+/** The reads that are waiting on one source. They are served in the order that they were made. */
 export class WaitingReads {
   readonly #source: ReadSource;
   #fd = -1;
-  /** Unset while the socket is connecting. */
+  /** Undefined while the socket is connecting. */
   #watcher: DescriptorWatcher | undefined;
-  // Never empty: this object ends with its last read.
+  // This set never stays empty, because `#remove` disposes of this object with its last read.
   readonly #reads = new Set<PendingRead>();
   readonly #restoreStream: (() => void) | undefined;
   #hasEnded = false;
@@ -40,7 +40,7 @@ export class WaitingReads {
     if (typeof source === "number") {
       this.#watchDuplicate(source);
     } else {
-      // The descriptor is final only on "connect": Node makes one for each address that it tries.
+      // The descriptor is not final until "connect", because Node makes one per address it tries.
       if (source.connecting) source.on("connect", this.#onConnect);
       else this.#startWatch(descriptorOf(source));
       this.#restoreStream = suspendStreamReads(source);
@@ -76,8 +76,8 @@ export class WaitingReads {
   }
 
   /**
-   * A socket tells us when it is closed. A bare number could be closed and reused behind our back,
-   * so we wait on a duplicate.
+   * Watches a duplicate of `fd`. Unlike a `Socket`, a bare descriptor has no "close" event, so the
+   * caller could close `fd`, and its number could be reused, without this object noticing.
    */
   #watchDuplicate(fd: number): void {
     const duplicate = checkSyscall("dup", native().duplicate(fd));
@@ -110,7 +110,7 @@ export class WaitingReads {
   #closedError(read: PendingRead): SlotyardError {
     const cause = this.#watcher ? null : (this.#source as Socket).errored;
     if (!cause) return interruptedReadError("ERR_CLOSED", "the socket was closed", read);
-    // A name with several addresses fails with an error that has a code and no message.
+    // If a host name has several addresses, the connection error has a code but no message.
     const { code = cause.message } = cause as NodeJS.ErrnoException;
     const message = `the socket could not connect (${code})`;
     return new SlotyardError("ERR_EOF", message, { bytes: EMPTY_BUFFER, cause });
@@ -132,7 +132,7 @@ export class WaitingReads {
   };
 
   #expire(read: PendingRead, timeout: number): void {
-    // Timers run before I/O, so after a busy spell the bytes may be there already.
+    // Timers run before I/O, so if the event loop was busy, the bytes may have arrived already.
     this.#advance();
     if (!this.#reads.has(read)) return;
     read.reject(interruptedReadError("ERR_TIMEOUT", `the timeout of ${timeout} ms passed`, read));
@@ -144,8 +144,9 @@ export class WaitingReads {
     read.reject(reason);
     const { consumedBytes } = read.scan;
     if (consumedBytes.length > 0 && typeof this.#source !== "number" && this.#isOpen) {
-      // The reason is the caller's and cannot carry the bytes, so the stream gets them. Later
-      // reads would skip them, and must fail.
+      // `reason` belongs to the caller, so the consumed bytes cannot be attached to it. They are
+      // put back into the socket's stream instead. The other waiting reads take their bytes from
+      // the kernel and would skip these, so they must fail.
       this.#source.unshift(Buffer.from(consumedBytes));
       for (const other of this.#reads) {
         const fault = "an earlier read was aborted";
@@ -158,7 +159,8 @@ export class WaitingReads {
       }
     } else {
       this.#remove(read);
-      // Not now: the next read may have the same signal, and be about to hear of it.
+      // Advancing is deferred, because the next read may share this signal and be about to be
+      // aborted too.
       queueMicrotask(this.#advance);
     }
   }

@@ -1,24 +1,27 @@
-// The link between a splitter and one child: frames on a Unix stream socket.
+// A splitter and each of its children exchange frames on a Unix stream socket.
 //
-//   frame = kind (1 byte), number (4), size of the body (4), body; all little-endian
+//   frame = type (1 byte), count (4), size of the body (4), body; all little-endian
 import { constants } from "node:os";
 import { WOULD_BLOCK, MAX_FDS_PER_SEND, checkSyscall } from "../native.js";
 import { DescriptorWatcher, native } from "../poller.js";
 import { EMPTY_BUFFER } from "../read/scans.js";
 
-/** What a frame says, and what its number and body then hold. */
+/** The frame types. Each type gives its own meaning to the frame's `count` and `body`. */
 export const ChildFrameType = {
-  /** To the child, first. The body is its serialized `ChildSetup`. */
+  /** The first frame to the child. `body` is the serialized `ChildSetup`. */
   Setup: 1,
-  /** To the child: this number of descriptors, and a body with the `meta` of each. */
+  /** To the child. It carries `count` descriptors, and `body` holds the `meta` of each. */
   Sockets: 2,
-  /** To the child, last. */
+  /** The last frame to the child. It tells the child that the splitter is closing. */
   Close: 3,
-  /** From the child: it has called `receiveSockets`. */
+  /** From the child, once it has called `receiveSockets`. */
   Ready: 4,
-  /** From the child, for each `Sockets`: how many it took. The others never reached it. */
+  /**
+   * The child's answer to each `Sockets` frame. The first `count` descriptors reached the child,
+   * and the rest did not.
+   */
   Taken: 5,
-  /** From the child: this many more of its sockets have closed. */
+  /** From the child: `count` more of its sockets have closed. */
   Closed: 6,
 } as const;
 
@@ -26,24 +29,25 @@ export interface ChildFrame {
   readonly type: number;
   readonly count: number;
   readonly body: Buffer;
-  /** What came with a `Sockets` frame. Its receiver must close them. */
+  /** The descriptors that came with a `Sockets` frame. The frame's receiver must close them. */
   readonly fds: readonly number[];
 }
 
 export interface ChildChannelListener {
   frame(frame: ChildFrame): void;
-  /** All that was waiting is written, and there may be room for more. */
+  /** Called when all buffered bytes have been written, so there may be room for more. */
   drained(): void;
-  /** The other end is closed, and all that it sent is delivered. */
+  /** Called when the peer has closed its end, after all of its frames have been delivered. */
   ended(): void;
 }
 
 const FRAME_HEADER_SIZE = 9;
 const NO_FDS = new Int32Array(0);
-// A busy peer could otherwise keep us reading for ever.
+// Without a limit on the reads in one turn, a busy peer could starve the event loop.
 const READS_PER_TURN = 16;
 const PEER_CLOSED_ERRNOS = [-constants.errno.EPIPE, -constants.errno.ECONNRESET];
-// Short of descriptors, Linux delivers the bytes without them. macOS first fails one read.
+// When the receiver has run out of descriptors, Linux delivers the bytes without the descriptors.
+// macOS does the same, but first fails one read with one of these errors.
 const FDS_DROPPED_ERRNOS = [-constants.errno.EMFILE, -constants.errno.EMSGSIZE];
 
 const receiveBuffer = Buffer.allocUnsafeSlow(16 * 1024);
@@ -58,30 +62,34 @@ export function encodeChildFrame(type: number, count = 0, body: Buffer = EMPTY_B
   return frame;
 }
 
-/** The descriptors of two connected sockets. */
+/** Creates two connected sockets, and returns their descriptors. */
 export function socketPair(): Int32Array {
   const ends = new Int32Array(2);
   checkSyscall("socketpair", native().pair(ends));
   return ends;
 }
 
+/**
+ * One end of the connection between a splitter and a child. It sends and receives frames, and the
+ * descriptors that go with them.
+ */
 export class ChildChannel {
   readonly #fd: number;
   readonly #listener: ChildChannelListener;
   #watcher: DescriptorWatcher | undefined;
   #isClosed = false;
   #unsentBytes: Buffer = EMPTY_BUFFER;
-  // The start of a frame, or of its header, and how much of it is there.
+  // The buffer for a frame, or a frame header, that has arrived in part, and how much is filled.
   #partial: { readonly bytes: Buffer; filled: number } | undefined;
   #fds: number[] = [];
 
-  /** Takes over `fd`. Nothing is read until {@link resume}. */
+  /** Takes ownership of `fd`. Nothing is read until {@link resume} is called. */
   constructor(fd: number, listener: ChildChannelListener) {
     this.#fd = fd;
     this.#listener = listener;
   }
 
-  /** Whether all that was given to `send` is in the kernel, where the peer will find it. */
+  /** Whether every byte given to `send` has reached the kernel, so that the peer can read it. */
   get isDrained(): boolean {
     return this.#unsentBytes.length === 0;
   }
@@ -102,7 +110,10 @@ export class ChildChannel {
     this.#write();
   }
 
-  /** Sends a frame with descriptors now, or returns false: they might not stay open for later. */
+  /**
+   * Sends a frame with descriptors immediately, or returns false. The frame is never queued,
+   * because the descriptors might be closed before it could be sent.
+   */
   trySend(frame: Buffer, fds: Int32Array): boolean {
     if (this.#isClosed || !this.isDrained) return false;
     const count = native().send(this.#fd, frame, fds);
@@ -129,13 +140,13 @@ export class ChildChannel {
     setImmediate(this.#onEvent);
   };
 
-  /** Returns whether all is written. */
+  /** Writes as much of `#unsentBytes` as fits, and returns whether all of it was written. */
   #write(): boolean {
     if (this.#isClosed) return false;
     while (this.#unsentBytes.length > 0) {
       const count = native().send(this.#fd, this.#unsentBytes, NO_FDS);
       if (count < 0) {
-        // If the peer is gone, reading finds that out, after what it sent before.
+        // A closed peer is not reported here. `#receive` reports it, after the peer's last frames.
         this.#watcher?.setWritable(!PEER_CLOSED_ERRNOS.includes(count));
         return false;
       }
@@ -147,8 +158,8 @@ export class ChildChannel {
   }
 
   // The kernel never joins two batches of descriptors in one read, but it may join the end of one
-  // frame to the next frame's batch. So a frame that has begun is read to its end and no further,
-  // and the descriptors in hand are always those of the next `Sockets` frame.
+  // frame to the next frame's batch. A partly received frame is therefore read to its end and no
+  // further, which ensures that `#fds` always belongs to the next `Sockets` frame to be delivered.
   #receive(): boolean {
     if (this.#isClosed) return false;
     const partial = this.#partial;
@@ -170,7 +181,8 @@ export class ChildChannel {
 
   #deliver(bytes: Buffer): void {
     this.#partial = undefined;
-    // The owner may call back in, so all state is settled before it sees the first frame.
+    // The listener may call back into this channel, so all frames are parsed and all state is
+    // updated before the first frame is delivered.
     const frames: ChildFrame[] = [];
     for (let at = 0; at < bytes.length;) {
       const left = bytes.length - at;

@@ -1,10 +1,10 @@
-// One of a splitter's processes, as the parent sees it.
+// The states of a splitter's child process, as the parent tracks them:
 //
 //   down ─start─▶ starting ─receiveSockets─▶ ready ─close(), all sent─▶ leaving
 //    ▲               │                         │                           │
 //    └───────────────┴──────── exit ───────────┴───────────────────────────┘
 //
-// From "down" it starts again after a delay, unless it is closing.
+// A child that is "down" is started again after a delay, unless close() has been called.
 import type { ChildProcess, Serializable } from "node:child_process";
 import { type Timer, systemClock } from "../../base/clock.js";
 import { type Deferred, deferred, ignore } from "../../base/async/deferred.js";
@@ -23,7 +23,7 @@ import { serializeOrThrow } from "./meta.js";
 import type { SplitterSettings } from "./options.js";
 import { Outbox } from "./outbox.js";
 
-/** How a child ended. All three are null if it could not be started. */
+/** How a child ended. All three fields are null if the child could not be started. */
 export interface ChildExit {
   pid: number | null;
   code: number | null;
@@ -34,13 +34,14 @@ export interface ChildOwner {
   /** How many sockets have been routed so far, to any process. */
   routedCount(): number;
   ready(child: Child, pid: number): void;
-  /** `failure` says why, if it never got ready. */
+  /** Called when the child has exited. `failure` is set if it exited before it became ready. */
   exited(child: Child, exit: ChildExit, failure: Error | undefined): void;
   message(child: Child, message: unknown): void;
   taken(handoff: Handoff): void;
   refused(child: Child, handoff: Handoff): void;
 }
 
+/** Starts, restarts and closes one of a splitter's child processes, and tracks its load. */
 export class Child {
   readonly index: number;
   readonly outbox: Outbox;
@@ -49,7 +50,7 @@ export class Child {
   #state: "down" | "starting" | "ready" | "leaving" = "down";
   #process: ChildProcess | undefined;
   #channel: ChildChannel | undefined;
-  /** The one thing that can be due: a restart, the start's deadline or the close's. */
+  /** The timer for the restart delay, `startTimeout` or `closeTimeout`. Only one runs at a time. */
   #timer: Timer | undefined;
   #failure: Error | undefined;
   #readyAt = 0;
@@ -77,12 +78,12 @@ export class Child {
     return this.#state === "ready";
   }
 
-  /** Whether it is down or still starting, so that no living process has been sent its sockets. */
+  /** Whether the child is down or starting. If so, no live process has the sockets in `outbox`. */
   get isDownOrStarting(): boolean {
     return this.#state === "down" || this.#state === "starting";
   }
 
-  /** The sockets that it has open, and those on their way to it. */
+  /** The number of sockets that the child has open, plus the number in its outbox. */
   get load(): number {
     return this.#openSockets + this.outbox.size;
   }
@@ -104,12 +105,12 @@ export class Child {
 
   send(message: unknown): boolean {
     if (!this.#process?.connected) return false;
-    // With a callback, a child that has just died is no "error" event.
+    // With a callback, sending to a child that has just died does not emit an "error" event.
     this.#process.send(message as Serializable, ignore);
     return true;
   }
 
-  /** Takes in the acknowledgements that have arrived, ahead of the event loop. */
+  /** Handles the acknowledgements that have arrived, without waiting for the event loop. */
   receivePendingFrames(): void {
     this.#channel?.receiveAll();
   }
@@ -135,7 +136,8 @@ export class Child {
       this.#channel = new ChildChannel(ours, {
         frame: (frame) => this.#onFrame(frame),
         drained: () => this.outbox.scheduleFlush(),
-        // Most likely it is dying already. If not, it can never get another socket.
+        // A child whose channel has closed is probably exiting already. If not, it is killed,
+        // because it can never receive another socket.
         ended: () => this.#kill(),
       });
       this.#channel.resume();
@@ -184,7 +186,8 @@ export class Child {
   }
 
   #onExit(exit: ChildExit): void {
-    // What it acknowledged just before it died, it may have read from, and must not be sent again.
+    // The child's last acknowledgements are read first. The child may have read from any socket
+    // that it acknowledged, so such a socket must not be sent again.
     this.receivePendingFrames();
     const { restartDelay, maxRestartDelay } = this.#settings;
     let failure: Error | undefined;

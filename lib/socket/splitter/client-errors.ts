@@ -9,8 +9,9 @@ const CLIENT_ERROR_CODES: readonly ErrorCode[] = [
 ];
 
 /**
- * Whether any client can cause this error. Those must not fill the log, while a bug in a user's
- * function must not pass in silence.
+ * Returns whether `error` is of a kind that any remote client can cause. Such errors are not
+ * logged, so that clients cannot fill the log. Other errors may be bugs in the user's function, and
+ * must be reported.
  */
 export function isClientError(error: unknown): boolean {
   return error instanceof SlotyardError && CLIENT_ERROR_CODES.includes(error.code);

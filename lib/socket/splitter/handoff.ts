@@ -2,17 +2,17 @@ import type { Socket } from "node:net";
 import type { Timer } from "../../base/clock.js";
 import { EMPTY_BUFFER } from "../read/scans.js";
 
-/** One socket, from its arrival until a child has it or it is closed. */
+/** The state of one socket, from its arrival until a child takes it or it is closed. */
 export class Handoff {
   readonly socket: Socket;
-  /** The deadline of the present stage. */
+  /** The timer for `routeTimeout` while the socket is being routed, then for `handoffTimeout`. */
   timer: Timer | undefined;
   meta: Buffer = EMPTY_BUFFER;
-  /** The only process that may have it, if `route` named one. */
+  /** The index of the only child that may take the socket, if `route` gave a key or a process. */
   pinnedIndex: number | undefined;
-  /** The process that it waits for. */
+  /** The index of the child whose outbox holds the socket. */
   childIndex = -1;
-  /** The processes that had no descriptor to spare for it. */
+  /** The indexes of the children that could not take the socket for lack of descriptors. */
   refusedBy: number[] | undefined;
 
   constructor(socket: Socket) {

@@ -2,11 +2,12 @@ import { type ChildProcess, fork } from "node:child_process";
 import type { SplitterSettings } from "./options.js";
 import { CHILD_ENV_VARIABLE } from "./child-environment.js";
 
-// These would replace the child's program, or claim a port or a role that is the parent's.
+// A child must not inherit these options. They would replace the child's program, or claim a port
+// or a role (such as watcher or test runner) that belongs to the parent.
 const PARENT_ONLY_OPTION =
   /^(-(e|p|pe|i|c)$|--(eval|print|interactive|check|input-type|entry-url|run)(=|$)|--(inspect|debug|watch|test|experimental-test))/;
 
-/** Those of Node's options that a child can share with its parent. */
+/** Returns the Node options in `execArgv` that a child can inherit from its parent. */
 export function inheritableOptions(execArgv: readonly string[]): string[] {
   let keep = true;
   return execArgv.filter((word) => {
@@ -16,18 +17,19 @@ export function inheritableOptions(execArgv: readonly string[]): string[] {
   });
 }
 
-/** Starts a child that has `channelFd`, and that cannot outlive this process. */
+/** Starts a child process that inherits `channelFd` and cannot outlive this process. */
 export function launch(settings: SplitterSettings, channelFd: number): ChildProcess {
   const preload = new URL("preload.js", import.meta.url).href;
   const execArgv = settings.execArgv ?? inheritableOptions(process.execArgv);
   return fork(settings.module, [], {
     execArgv: [`--import=${preload}`, ...execArgv],
-    // Under `node --watch`, the second makes a child report each import as a message.
+    // `node --watch` sets WATCH_REPORT_DEPENDENCIES, which would make the child report each import
+    // as a message.
     env: { ...settings.env, [CHILD_ENV_VARIABLE]: "1", WATCH_REPORT_DEPENDENCIES: undefined },
-    // The last two are CHANNEL_FD and LIFELINE_FD.
+    // The last two entries become CHANNEL_FD and LIFELINE_FD in the child.
     stdio: ["ignore", "inherit", "inherit", "ipc", channelFd, "pipe"],
     serialization: "advanced",
-    // Ctrl-C then reaches only the parent, which may want to close gracefully.
+    // With detached children, Ctrl-C reaches only the parent, which may want to close gracefully.
     detached: true,
   });
 }

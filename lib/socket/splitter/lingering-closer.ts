@@ -4,8 +4,9 @@ import { systemClock } from "../../base/clock.js";
 const LINGER_TIMEOUT = 1000;
 
 /**
- * Closes sockets that no child will have. Closing with input unread resets the connection, which
- * can wipe out a last word on its way. So each is ended, and its input discarded for a moment.
+ * Closes the sockets that are not handed to a child. Closing a socket with unread input resets the
+ * connection, and the client may then lose a final response. Each socket is therefore ended first,
+ * and its input is discarded until the client closes or `LINGER_TIMEOUT` passes.
  */
 export class LingeringCloser {
   readonly #closingSockets = new Map<Socket, Promise<void>>();
@@ -24,7 +25,7 @@ export class LingeringCloser {
     socket.end().resume();
   }
 
-  /** Resolves when those that are here now have closed. */
+  /** Resolves when all the sockets added so far have closed. */
   async allClosed(): Promise<void> {
     await Promise.all(this.#closingSockets.values());
   }

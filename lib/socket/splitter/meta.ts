@@ -6,11 +6,11 @@ import { EMPTY_BUFFER } from "../read/scans.js";
 
 const MAX_META_BYTES = 2 ** 20;
 
-// First bytes. What V8 serializes starts with 0xFF.
+// The first byte of an encoded meta identifies the encoding. V8's own format starts with 0xFF.
 const TEXT_TAG = Uint8Array.of(1);
 const BYTES_TAG = Uint8Array.of(2);
 
-/** Serializes what a user gave as `name`, or throws a `TypeError` that says why it cannot be. */
+/** Serializes a user's value, or throws a `TypeError` that refers to the value as `name`. */
 export function serializeOrThrow(name: string, value: unknown): Buffer {
   try {
     return serialize(value);
@@ -28,9 +28,13 @@ export function encodeMeta(meta: unknown): Buffer {
   throw new SlotyardError("ERR_TOO_LARGE", message);
 }
 
-/** A header or a name, the most common metas, need no serializer, which is costly to set up. */
+/**
+ * Encodes a short string or a Buffer without V8's serializer, which is costly to set up. These are
+ * the most common metas, such as a name or a header. Returns undefined for any other value.
+ */
 function encodeTextOrBuffer(meta: unknown): Buffer | undefined {
-  // UTF-8 would change a lone surrogate. UTF-16 is larger, so long text is left to V8.
+  // Text is encoded as UTF-16, because UTF-8 would change a lone surrogate. UTF-16 takes more
+  // space, so long text is left to V8.
   if (typeof meta === "string" && meta.length < 1024)
     return Buffer.concat([TEXT_TAG, Buffer.from(meta, "utf16le")]);
   return Buffer.isBuffer(meta) ? Buffer.concat([BYTES_TAG, meta]) : undefined;

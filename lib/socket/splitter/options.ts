@@ -16,11 +16,13 @@ import { serializeOrThrow } from "./meta.js";
 
 /** Where a socket goes. With neither `key` nor `process`, it goes to the least busy process. */
 export interface Route<Meta = unknown> {
-  /** Equal keys reach the same process, for as long as the number of processes is the same. */
+  /** Sockets with equal keys go to the same process, as long as `processes` stays the same. */
   key?: string | number | Uint8Array;
   /** The index of a process, from 0. */
   process?: number;
-  /** Arrives with the socket. Any value that `structuredClone` accepts, up to 1 MiB. */
+  /**
+   * A value that the child gets with the socket: anything `structuredClone` accepts, up to 1 MiB.
+   */
   meta?: Meta;
 }
 
@@ -30,7 +32,10 @@ export interface RouteContext {
   readonly signal: AbortSignal;
 }
 
-/** Decides where a socket goes; `null` closes it. It may use exact reads, and may write. */
+/**
+ * Decides where a socket goes, or returns `null` to close it. The function may use exact reads on
+ * the socket, and may write to it.
+ */
 export type Router<Meta = unknown> = (
   socket: Socket,
   context: RouteContext,
@@ -38,17 +43,23 @@ export type Router<Meta = unknown> = (
 
 /** Options of a `Splitter`. Times are in milliseconds, and `Infinity` means no limit. */
 export interface SplitterOptions<Meta = unknown> {
-  /** What each child runs: a file URL, or a path from the working directory. */
+  /** The module that each child runs: a file URL, or a path relative to the working directory. */
   module: string | URL;
-  /** How many children. By default, one for each core. */
+  /** The number of child processes. By default, one for each core. */
   processes?: number;
   /** By default, every socket goes to the least busy process. */
   route?: Router<Meta>;
-  /** What a child gets from `receiveSetup`, cloned at each start. It is not in argv or env. */
+  /**
+   * A value that each child gets from `receiveSetup`. The value is cloned each time a child starts,
+   * and is not passed through argv or the environment.
+   */
   data?: unknown;
-  /** Node's options for the children. By default ours, less those that suit only one process. */
+  /**
+   * Node's options for the children. The default is this process's options, without those that suit
+   * only one process, such as `--inspect`.
+   */
   execArgv?: readonly string[];
-  /** The children's environment. By default ours. */
+  /** The children's environment. The default is `process.env`. */
   env?: Readonly<Partial<Record<string, string>>>;
   /** How long `route` may take. Default 10,000. */
   routeTimeout?: number;
@@ -60,11 +71,17 @@ export interface SplitterOptions<Meta = unknown> {
   closeTimeout?: number;
   /** The wait before a restart, which doubles while a child keeps exiting. Default 50. */
   restartDelay?: number;
-  /** The longest such wait. A child that stays ready this long starts afresh. Default 5,000. */
+  /**
+   * The longest wait before a restart. Once a child has stayed ready for this long, its wait is
+   * reset to `restartDelay`. Default 5,000.
+   */
   maxRestartDelay?: number;
   /** How many sockets may be sent to one child and not yet acknowledged. Default 256. */
   maxInFlight?: number;
-  /** How many more may wait for one child. Past that they are refused. Default 10,000. */
+  /**
+   * How many sockets may wait for one child beyond `maxInFlight`. Any more fail with `ERR_FULL`.
+   * Default 10,000.
+   */
   maxWaiting?: number;
 }
 
@@ -130,7 +147,7 @@ export function toSettings(options: SplitterOptions) {
   };
 }
 
-/** The options for `net.Server`'s `listen`. */
+/** Validates `options`, and returns the options to pass to `net.Server`'s `listen`. */
 export function checkListenOptions(options: ListenOptions): ListenOptions {
   const given: Record<string, unknown> = checkObject("options", options);
   warnOfUnknown("listen", given, LISTEN_OPTIONS);

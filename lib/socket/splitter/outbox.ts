@@ -2,8 +2,8 @@
 //
 //   - The parent holds each socket until the child acknowledges it.
 //   - The child acknowledges before it touches the socket.
-//   - So one that is unacknowledged when the child has exited is untouched, and may be sent again.
-//   - One that is unacknowledged while the child lives can only be shut down.
+//   - If the child exits, its unacknowledged sockets are thus untouched, and may be sent again.
+//   - While the child is alive, an unacknowledged socket may be shut down, but never sent again.
 import { type Timer, systemClock } from "../../base/clock.js";
 import { descriptorOf } from "../internals.js";
 import { MAX_FDS_PER_SEND } from "../native.js";
@@ -14,20 +14,29 @@ import { joinMetas } from "./meta.js";
 
 interface SentBatch {
   readonly sentAt: number;
-  /** An entry is emptied when its socket is withdrawn. */
+  /** An entry becomes undefined when its socket is withdrawn. */
   readonly handoffs: (Handoff | undefined)[];
 }
 
-/** A child that leaves a batch unacknowledged for this long is avoided, where there is a choice. */
+/**
+ * A child that leaves a batch unacknowledged for this many milliseconds counts as stalled, and the
+ * pool prefers other children.
+ */
 const STALL_THRESHOLD = 250;
-/** The longest that a batch stays open. */
+/** The longest time, in milliseconds, that a batch waits for more sockets before it is sent. */
 const MAX_BATCH_DELAY = 2;
-/** The wait after the kernel refuses a batch. Most of its reasons end without an event. */
+/**
+ * The delay, in milliseconds, before a batch that the kernel refused is sent again. A timer is
+ * needed because most causes of a refusal clear without any event.
+ */
 const SEND_RETRY_DELAY = 10;
 
 const scratchFds = new Int32Array(MAX_FDS_PER_SEND);
 
-/** The sockets on their way to one process. It outlasts that process's restarts. */
+/**
+ * Holds the sockets that are assigned to one child until the child acknowledges them, and sends
+ * them in batches. The same outbox is used across that child's restarts.
+ */
 export class Outbox {
   readonly #maxInFlight: number;
   readonly #routedCount: () => number;
@@ -39,7 +48,10 @@ export class Outbox {
   #isScheduled = false;
   #retryTimer: Timer | undefined;
 
-  /** `arrivals` counts the sockets of all processes. `onEmpty` is called each time that all is sent. */
+  /**
+   * `routedCount` returns how many sockets have been routed so far, to any child. `onEmpty` is
+   * called after each flush that leaves no socket waiting to be sent.
+   */
   constructor(maxInFlight: number, routedCount: () => number, onEmpty: () => void) {
     this.#routedCount = routedCount;
     this.#maxInFlight = maxInFlight;
@@ -68,14 +80,14 @@ export class Outbox {
     this.scheduleFlush();
   }
 
-  /** Sends what it can, soon. */
+  /** Schedules a flush, which sends as many waiting sockets as the child has room for. */
   scheduleFlush(): void {
     if (this.#isScheduled) return;
     this.#isScheduled = true;
     setImmediate(this.#flushWhenIdle, systemClock.now(), -1);
   }
 
-  /** Removes the oldest batch, which the child has answered. */
+  /** Removes and returns the oldest sent batch. Call this when the child acknowledges a batch. */
   acknowledge(): readonly (Handoff | undefined)[] {
     const handoffs = this.#sentBatches.shift()?.handoffs ?? [];
     this.#inFlight -= handoffs.length;
@@ -83,7 +95,10 @@ export class Outbox {
     return handoffs;
   }
 
-  /** Gives up on a socket. Returns false if it is not here. */
+  /**
+   * Removes a socket, and shuts it down if it has already been sent. Returns false if the socket is
+   * not in this outbox.
+   */
   withdraw(handoff: Handoff): boolean {
     if (this.#waiting.delete(handoff)) return true;
     for (const { handoffs } of this.#sentBatches) {
@@ -97,7 +112,10 @@ export class Outbox {
     return false;
   }
 
-  /** Removes and returns every socket, oldest first. The child must have exited, or have none. */
+  /**
+   * Removes and returns every socket, oldest first. Call this only if the child has exited or has
+   * not been sent any socket.
+   */
   takeAll(): Handoff[] {
     const sent = this.#sentBatches.splice(0).flatMap(({ handoffs }) => handoffs);
     const all = [...sent.filter((handoff) => handoff !== undefined), ...this.#waiting];
@@ -109,7 +127,8 @@ export class Outbox {
   }
 
   // libuv accepts one connection in each turn of the event loop, and a batch of one costs two
-  // wake-ups and four system calls. So a batch stays open while each turn brings another socket.
+  // wake-ups and four system calls. The flush is therefore put off while each turn brings a new
+  // socket, until the batch is full or `MAX_BATCH_DELAY` has passed.
   readonly #flushWhenIdle = (since: number, lastCount: number): void => {
     const count = this.#routedCount();
     const isGrowing = count !== lastCount && this.#waiting.size < MAX_FDS_PER_SEND;
@@ -139,7 +158,7 @@ export class Outbox {
     const handoffs = [];
     for (const handoff of this.#waiting) {
       if (descriptorOf(handoff.socket) < 0) {
-        // Somebody destroyed it while it waited.
+        // The socket was destroyed while it waited.
         handoff.timer?.cancel();
         this.#waiting.delete(handoff);
       } else if (handoffs.push(handoff) === room) break;

@@ -10,11 +10,11 @@ export interface ChildPoolOwner {
   ready(index: number, pid: number): void;
   exited(index: number, exit: ChildExit): void;
   message(message: unknown, index: number): void;
-  /** No child will have this socket, which is the owner's to close. */
+  /** Called when no child will take `socket`. The owner must close the socket. */
   failed(error: SlotyardError, socket: Socket): void;
 }
 
-/** A splitter's children, and the choice of one for each routed socket. */
+/** Owns a splitter's child processes, and chooses a child for each routed socket. */
 export class ChildPool {
   readonly children: readonly Child[];
   readonly #settings: SplitterSettings;
@@ -23,7 +23,7 @@ export class ChildPool {
   readonly #neverReady: Set<Child>;
   #isClosing = false;
   #routedCount = 0;
-  /** Where the search for the least busy begins, so that equals take turns. */
+  /** The index at which `#leastBusy` starts, so that equally busy children take turns. */
   #searchStart = 0;
 
   constructor(settings: SplitterSettings, owner: ChildPoolOwner) {
@@ -50,13 +50,13 @@ export class ChildPool {
     this.#started.promise.catch(ignore);
   }
 
-  /** Resolves when each child has been ready. Call it once. */
+  /** Starts the children, and resolves when each has become ready. Call this only once. */
   start(): Promise<void> {
     for (const child of this.children) child.start();
     return this.#started.promise;
   }
 
-  /** Takes over a routed socket. */
+  /** Takes ownership of a routed socket, and assigns it to a child. */
   add(handoff: Handoff): void {
     this.#routedCount++;
     const { handoffTimeout } = this.#settings;
@@ -66,7 +66,7 @@ export class ChildPool {
     this.#assign(handoff);
   }
 
-  /** Children that are ready still get the sockets that wait for them. */
+  /** Closes every child. A child that is ready is first sent the sockets that wait for it. */
   async close(): Promise<void> {
     this.#isClosing = true;
     this.#started.reject(splitterClosedError());
@@ -114,7 +114,8 @@ export class ChildPool {
   }
 
   #expire(handoff: Handoff): void {
-    // Timers run before I/O, and a socket that the child has taken must not be shut down.
+    // Timers run before I/O, so an acknowledgement may have arrived unread. It is read first,
+    // because a socket that the child has taken must not be shut down.
     this.children[handoff.childIndex].receivePendingFrames();
     if (!this.children[handoff.childIndex].outbox.withdraw(handoff)) return;
     const message =
@@ -142,7 +143,7 @@ export class ChildPool {
   }
 }
 
-/** 0 for a child that can take a socket now, and more the less likely it is to. */
+/** Returns 0 for a child that can take a socket now, and more for one that is less likely to. */
 function availabilityPenalty(child: Child, refusedBy: readonly number[] | undefined): number {
   if (refusedBy?.includes(child.index)) return 3;
   if (!child.isReady) return 2;

@@ -14,11 +14,11 @@ import { ChildChannel, type ChildFrame, ChildFrameType, encodeChildFrame } from 
 import { CHANNEL_FD, IS_CHILD } from "./child-environment.js";
 import { decodeMeta, splitMetas } from "./meta.js";
 
-/** What a child learns from its splitter. */
+/** The information that a splitter gives each child when it starts. */
 export interface ChildSetup<Data = unknown> {
   /** Which process this is, from 0. A restarted child has the index of the one that it replaces. */
   index: number;
-  /** How many there are. */
+  /** The number of child processes. */
   processes: number;
   /** The splitter's `data` option. */
   data: Data;
@@ -29,13 +29,14 @@ export interface ReceiveOptions {
   /** As for `net.createServer`: whether a socket stays writable after the client has ended. */
   allowHalfOpen?: boolean;
   /**
-   * Called when the splitter closes, after the last socket. The process exits once this has settled
-   * and its sockets have closed, or is killed after `closeTimeout`.
+   * Called when the splitter closes, after the last socket has been delivered. The process exits
+   * once the callback's result has settled and all received sockets have closed. If that takes
+   * longer than `closeTimeout`, the process is killed.
    */
   onClose?: () => unknown;
 }
 
-/** Gets each socket, with the `meta` that `route` gave it. */
+/** Handles one received socket. `meta` is the value that `route` returned for the socket. */
 export type SocketHandler<Meta = unknown> = (socket: Socket, meta: Meta) => unknown;
 
 interface Consumer extends Required<ReceiveOptions> {
@@ -44,19 +45,23 @@ interface Consumer extends Required<ReceiveOptions> {
 
 const RECEIVE_OPTIONS: OptionNames<ReceiveOptions> = { allowHalfOpen: true, onClose: true };
 
-/** How stale the parent's count of our open sockets may get, in milliseconds. */
+/** The longest delay, in milliseconds, before a closed socket is reported to the parent. */
 const CLOSE_REPORT_DELAY = 5;
 
+/** Receives sockets from the parent, acknowledges them, and passes them to the user's handler. */
 class Receiver {
   readonly #setup = deferred<ChildSetup>();
   readonly #channel = new ChildChannel(CHANNEL_FD, {
     frame: (frame) => this.#onFrame(frame),
     drained: () => this.#processPendingFrames(),
-    // The parent is gone, and the lifeline is about to end this process.
+    // The parent has exited, and the addon's `holdLifeline` thread is about to kill this process.
     ended: ignore,
   });
   #consumer: Consumer | undefined;
-  /** Frames that must wait until our acknowledgements are in the kernel. */
+  /**
+   * Frames that wait until this child's acknowledgements have reached the kernel. The child must
+   * not touch a socket before then (see outbox.ts).
+   */
   readonly #pendingFrames: ChildFrame[] = [];
   #openSockets = 0;
   #unreportedCloses = 0;
@@ -85,7 +90,7 @@ class Receiver {
 
   #onFrame(frame: ChildFrame): void {
     if (frame.type === ChildFrameType.Setup) {
-      // A child that forgets to call receiveSockets should exit, and not hang.
+      // Pausing lets a child that never calls `receiveSockets` exit instead of hanging.
       if (!this.#consumer) this.#channel.pause();
       this.#setup.resolve(deserialize(frame.body) as ChildSetup);
       return;
@@ -132,7 +137,10 @@ class Receiver {
     if (this.#mayExit) setImmediate(() => this.#exitIfDone());
   };
 
-  /** Sends `frame`, and with it the count of closes, which under load then needs no write of its own. */
+  /**
+   * Sends `frame`, preceded by a `Closed` frame if there are unreported closes. Under load, the
+   * close count then needs no write of its own.
+   */
   #sendWithCloseCount(frame: Buffer): void {
     const closes = this.#unreportedCloses;
     this.#unreportedCloses = 0;
@@ -157,7 +165,10 @@ class Receiver {
   }
 }
 
-/** A socket that is ended without ever being read would not see the client's end, and never close. */
+/**
+ * Starts reading a socket that the handler ended without ever reading it. Otherwise the socket
+ * would not notice that the client has ended too, and would never close.
+ */
 function startReadingIfUnread(this: Socket): void {
   if (this.readableFlowing === null) this.read(0);
 }
@@ -178,15 +189,19 @@ function getReceiver(caller: string): Receiver {
   return (receiver ??= new Receiver());
 }
 
-/** In a splitter's child: its index, the number of processes, and the splitter's `data`. */
+/**
+ * Returns this child's index, the number of processes, and the splitter's `data`. It works only in
+ * a splitter's child.
+ */
 export async function receiveSetup<Data = unknown>(): Promise<ChildSetup<Data>> {
   return (await getReceiver("receiveSetup").setup) as ChildSetup<Data>;
 }
 
 /**
- * In a splitter's child: says that it is ready, and calls `handler` with each socket. A socket reads
- * nothing until it is consumed, so it suits exact reads, `pipe`, TLS and `http.Server` alike. If the
- * handler throws or rejects, that socket is destroyed and the process goes on.
+ * Tells the splitter that this child is ready, and calls `handler` with each socket. It works only
+ * in a splitter's child. A socket reads nothing until it is consumed, so it can be used with exact
+ * reads, `pipe`, TLS or `http.Server`. If the handler throws or rejects, that socket is destroyed
+ * and the process keeps running.
  */
 export function receiveSockets<Meta = unknown>(
   handler: SocketHandler<Meta>,

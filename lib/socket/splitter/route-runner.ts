@@ -11,12 +11,12 @@ import type { Route, RouteContext, SplitterSettings } from "./options.js";
 
 export interface RouteRunnerOwner {
   routed(handoff: Handoff): void;
-  /** `route` returned null. */
+  /** Called when `route` returned null. */
   declined(socket: Socket): void;
   failed(error: unknown, socket: Socket): void;
 }
 
-/** Makes its signal only when asked, since most routes never look at it. */
+/** A `RouteContext` that creates its signal on first use, since most routes never read it. */
 class LazyContext implements RouteContext {
   #controller: AbortController | undefined;
 
@@ -29,7 +29,10 @@ class LazyContext implements RouteContext {
   }
 }
 
-/** Runs the user's `route` for each socket, under a deadline. Each ends in one call of the owner. */
+/**
+ * Runs the user's `route` for each socket, and enforces `routeTimeout`. For each socket, exactly
+ * one of the owner's methods is called.
+ */
 export class RouteRunner {
   readonly #settings: SplitterSettings;
   readonly #owner: RouteRunnerOwner;
@@ -54,7 +57,7 @@ export class RouteRunner {
     }
   }
 
-  /** Ends every route that is still undecided. */
+  /** Aborts every call of `route` that has not yet decided, and fails its socket with `reason`. */
   abortAll(reason: unknown): void {
     for (const handoff of this.#pendingRoutes.keys()) this.#abort(handoff, reason);
   }
@@ -80,7 +83,7 @@ export class RouteRunner {
       this.#finish(handoff);
       this.#owner.declined(socket);
     } else if (socket.writableLength > 0 && socket.writable) {
-      // What `route` wrote must be in the kernel before a child can write.
+      // The bytes that `route` wrote must reach the kernel before a child can write to the socket.
       this.#awaitRoute(
         handoff,
         whenFlushed(socket).then(() => route),

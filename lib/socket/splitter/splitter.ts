@@ -27,9 +27,12 @@ export interface SplitterEvents {
   exit: [index: number, exit: ChildExit];
   /** A child called `process.send`. */
   message: [message: unknown, index: number];
-  /** `route` threw or ran out of time. A listener may write a last word; then the socket closes. */
+  /** `route` threw or timed out. A listener may write a final response before the socket closes. */
   routeError: [error: unknown, socket: Socket];
-  /** No child took a routed socket. The same goes, if `socket.writable` is still true. */
+  /**
+   * No child took a routed socket. If `socket.writable` is still true, a listener may write a final
+   * response before the socket closes.
+   */
   handoffError: [error: SlotyardError, socket: Socket];
 }
 
@@ -64,7 +67,7 @@ export class Splitter<Meta = unknown> extends Emitter<SplitterEvents> implements
     });
   }
 
-  /** The id of each process, by index; undefined while it is down. */
+  /** The pid of each child, by index. An entry is undefined while that child is down. */
   get pids(): (number | undefined)[] {
     return this.#pool.children.map((child) => child.pid);
   }
@@ -81,7 +84,7 @@ export class Splitter<Meta = unknown> extends Emitter<SplitterEvents> implements
     }));
   }
 
-  /** Listens, and then does as {@link start}. If it cannot listen, it has started nothing. */
+  /** Listens, and then calls {@link start}. If listening fails, no child is started. */
   async listen(options: ListenOptions): Promise<void> {
     const where = checkListenOptions(options);
     this.#checkUsable();
@@ -102,14 +105,14 @@ export class Splitter<Meta = unknown> extends Emitter<SplitterEvents> implements
     await this.start();
   }
 
-  /** Where it listens, as `net.Server` tells it. */
+  /** Returns the address that the splitter listens on, as `net.Server`'s `address()` does. */
   address(): AddressInfo | string | null {
     return this.#server?.address() ?? null;
   }
 
   /**
-   * Takes over a TCP or Unix socket from a server of your own that has `pauseOnConnect`, and starts
-   * the children if nothing has yet. After `close()`, the socket is closed.
+   * Takes ownership of a TCP or Unix socket from a server of your own that has `pauseOnConnect`,
+   * and starts the children if they have not been started. After `close()`, this closes the socket.
    */
   handle(socket: Socket): void {
     const given: unknown = socket;
@@ -125,8 +128,8 @@ export class Splitter<Meta = unknown> extends Emitter<SplitterEvents> implements
   }
 
   /**
-   * Sends a value that `structuredClone` accepts to a child's `process.on("message")`. Returns false,
-   * and sends nothing, if that child is down.
+   * Sends a value that `structuredClone` accepts to a child's `process.on("message")`. Returns
+   * false, and sends nothing, if that child is down.
    */
   send(index: number, message: unknown): boolean {
     const { children } = this.#pool;
@@ -135,12 +138,13 @@ export class Splitter<Meta = unknown> extends Emitter<SplitterEvents> implements
 
   /**
    * Stops accepting, closes the sockets that `route` has not decided on, and tells each child to
-   * finish. Resolves when all have exited; those that outstay `closeTimeout` are killed.
+   * finish. Resolves when all children have exited. A child that takes longer than `closeTimeout`
+   * is killed.
    */
   close(): Promise<void> {
     // The port is free as soon as this returns, so that another server can listen on it at once.
     if (!this.#closed) this.#server?.close();
-    // Deferred, so that listeners that it calls already see a closed splitter.
+    // `#shutDown` is deferred, so that `#closed` is already set when it calls event listeners.
     return (this.#closed ??= Promise.resolve().then(() => this.#shutDown()));
   }
 
@@ -161,7 +165,8 @@ export class Splitter<Meta = unknown> extends Emitter<SplitterEvents> implements
   }
 
   #accept(socket: Socket): void {
-    // A client that leaves shows up in the reads, or in the child.
+    // Errors can be ignored here, because a disconnect is noticed by `route`'s reads or by the
+    // child.
     socket.on("error", ignore);
     if (this.#closed) socket.destroy();
     else this.#routeRunner.add(socket);
