@@ -3,7 +3,7 @@ import { checkAcquireOptions } from "./options.js";
 import type { TaskRunner } from "./task-runner.js";
 import type { AcquireOptions, Release } from "./types.js";
 
-/** Adds a task that hands its slot to the caller, and ends when the caller gives it back. */
+/** Adds a task that hands its slot to the caller, and that ends when the caller releases it. */
 export function acquire(runner: TaskRunner, given: AcquireOptions): Promise<Release> {
   return new Promise((grant) => {
     const options = checkAcquireOptions(given);
@@ -11,7 +11,8 @@ export function acquire(runner: TaskRunner, given: AcquireOptions): Promise<Rele
     runner.submit(task, options);
 
     function hold(): Promise<void> {
-      // The holder has no signal to tell it of an abort, so the slot must not be taken from it.
+      // The caller cannot be told of an abort once it holds the slot, so the `signal` option must
+      // not take the slot away.
       runner.dispatcher.ignoreSignals(task);
       const released = deferred();
       const release = (): void => {

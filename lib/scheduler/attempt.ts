@@ -15,7 +15,7 @@ export class Attempt implements TaskContext {
   readonly attempt: number;
   readonly #task: RunnableTask;
   readonly #dispatcher: Dispatcher<RunnableTask>;
-  /** Made when the signal is first asked for, or on an abort. */
+  /** Created on the first read of `signal`, or on an abort. */
   #controller: AbortController | undefined;
   #releaseHeldSlots: (() => void) | undefined;
   #settled: Promise<void> | undefined;
@@ -37,14 +37,14 @@ export class Attempt implements TaskContext {
     };
   }
 
-  // The rest is static, so that a task's function sees only its context.
+  // The other methods are static, so that a task's function sees only the `TaskContext` members.
 
-  /** Makes the live attempt of `task`, which has just started. */
+  /** Creates the current attempt of `task`, which the dispatcher has just started. */
   static begin(task: RunnableTask, dispatcher: Dispatcher<RunnableTask>): Attempt {
     return (task.attempt = new Attempt(task, dispatcher));
   }
 
-  /** Calls the task's function, unless the attempt was aborted before it could be. */
+  /** Calls the task's function, unless the attempt has already been aborted. */
   static run(attempt: Attempt): void {
     const task = attempt.#task;
     if (task.attempt !== attempt) attempt.#releaseHeldSlots?.();
@@ -52,7 +52,7 @@ export class Attempt implements TaskContext {
     else attempt.#call();
   }
 
-  /** Settles after the promise that the task's function returned, if it returned one. */
+  /** Returns a promise that resolves after the task function's promise settles, if there is one. */
   static settled(attempt: Attempt): Promise<void> | undefined {
     return attempt.#settled;
   }

@@ -1,14 +1,14 @@
-// Warns when a process ends because its tasks wait for each other. Only a count is kept, so that a
-// scheduler which its program has dropped can still be collected.
+// Warns when a process ends because its tasks are waiting for each other. This file keeps a count
+// instead of the schedulers themselves, so that an unused scheduler can be garbage-collected.
 
 import { checkAtNodeExit } from "#base/context";
 import { warn } from "../base/warn.js";
 
-/** How many schedulers have something that waits for a running task to end. */
+/** The number of schedulers in which a task or a caller is waiting for a running task to end. */
 let blockedSchedulers = 0;
 let hasExitCheck = false;
 
-/** Says that one scheduler has begun, or has ceased, to wait for its running tasks. */
+/** Records that one scheduler has started or stopped waiting for its running tasks. */
 export function reportBlocked(isBlocked: boolean): void {
   blockedSchedulers += isBlocked ? 1 : -1;
   if (hasExitCheck || !isBlocked) return;

@@ -2,24 +2,25 @@ import type { Limits } from "../model/options/table.js";
 import { checkLaneLimits } from "../model/options/limits.js";
 import type { CurrentLimits, LaneControl } from "../dispatch/index.js";
 
-/** A named set of limits within a scheduler, which `scheduler.lane` makes. */
+/** A named set of limits within a scheduler. Create one with `scheduler.lane`. */
 export interface Lane {
   readonly name: string;
-  /** How many of its tasks wait, delayed ones included. */
+  /** The number of the lane's tasks that are waiting or delayed. */
   readonly size: number;
-  /** How many of its tasks run. */
+  /** The number of the lane's tasks that are running. */
   readonly running: number;
   readonly isPaused: boolean;
-  /** Its limits as they are now. */
+  /** The lane's current limits. */
   readonly limits: CurrentLimits;
   /** Changes the limits given, and leaves the others. */
   configure(limits: Limits): void;
-  /** Starts no more of its tasks. Those that run go on, and other tasks are not delayed. */
+  /** Stops starting the lane's tasks. Running tasks continue, and other tasks are not delayed. */
   pause(): void;
   /** Undoes `pause`. */
   resume(): void;
 }
 
+/** Implements the public `Lane` on top of the dispatcher's `LaneControl`. */
 export class LaneHandle implements Lane {
   readonly #control: LaneControl;
 

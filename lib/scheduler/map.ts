@@ -1,5 +1,6 @@
-// `map` is two loops. A reader adds a task for each item of the source, and a consumer yields their
-// results in order. They run apart, so a source that is slow to answer holds back no result.
+// `map` runs two loops. The reader adds a task for each item of the source, and the consumer yields
+// the results in order. The loops are independent, so a slow source does not hold back a result
+// that is ready.
 
 import { type Abortable, unwatchSignal, watchSignal } from "../base/async/abort.js";
 import { ignore } from "../base/async/deferred.js";
@@ -48,9 +49,10 @@ export async function* mapInOrder<In, Out>(
   }
 }
 
+/** Reads the source of a `map`, adds a task for each item, and lists the results in source order. */
 class SourceReader<In> implements Abortable {
   first: ResultNode | undefined;
-  /** No node will be added. */
+  /** True once the reader has finished, after which no node is added. */
   isDone = false;
 
   readonly #runner: TaskRunner;
@@ -60,7 +62,7 @@ class SourceReader<In> implements Abortable {
   #length = 0;
   #mustStop = false;
   #wakeConsumer: () => void = ignore;
-  /** Set while the reader waits for room, which is whenever it is not waiting for the source. */
+  /** Set while the reader waits for room, and unset while it waits for the source. */
   #wakeReader: (() => void) | undefined;
 
   constructor(runner: TaskRunner, plan: MapPlan<In>) {
@@ -70,7 +72,7 @@ class SourceReader<In> implements Abortable {
     this.#finished = this.#read();
   }
 
-  /** Resolves when the consumer should look again. */
+  /** Resolves when the consumer should check `first` and `isDone` again. */
   changed(): Promise<void> {
     const { idleMapLoops } = this.#runner;
     return new Promise((resolve) => {
@@ -85,14 +87,14 @@ class SourceReader<In> implements Abortable {
     const node = this.first as ResultNode;
     this.first = node.next;
     if (!this.first) this.#last = undefined;
-    // A suspended function may still hold a dead node, which must not hold every later one.
+    // A suspended function may still refer to this node, which must not keep all later nodes alive.
     node.next = undefined;
     this.#length--;
     this.#wakeReader?.();
     return node.result;
   }
 
-  /** Cancels the tasks whose results nobody will take, and closes the source. */
+  /** Cancels the tasks whose results have not been yielded, and closes the source. */
   async stop(): Promise<void> {
     this.#mustStop = true;
     if (this.#plan.signal) unwatchSignal(this.#plan.signal, this);
@@ -106,8 +108,8 @@ class SourceReader<In> implements Abortable {
         }
       });
     }
-    // A source that is working on an item cannot be interrupted, and may never answer. It is closed
-    // when it does, and is not waited for.
+    // A source that is producing an item cannot be interrupted, and may never answer. In that case
+    // `stop` does not wait, and the reader closes the source if it ever does answer.
     if (!this.#wakeReader) return;
     this.#wakeReader();
     await this.#finished;
@@ -137,7 +139,7 @@ class SourceReader<In> implements Abortable {
     this.#wakeConsumer();
   }
 
-  /** Says whether another item may be read at once. */
+  /** Adds a task for `item`, and returns whether another item may be read at once. */
   #add(item: In, index: number): boolean {
     if (this.#mustStop) return false;
     const { fn, optionsFor } = this.#plan;
@@ -150,7 +152,8 @@ class SourceReader<In> implements Abortable {
     };
     try {
       node.task = this.#runner.create((context) => fn(item, index, context), options, settle);
-      // `readAhead` is this loop's bound, so a full scheduler slows it and does not fail it.
+      // `readAhead` already bounds this loop, so it ignores `maxWaiting`. A full scheduler then
+      // slows the loop down instead of failing it.
       this.#runner.submit(node.task, options, Infinity);
     } catch (error) {
       settle(new Rejection(error));
@@ -170,7 +173,7 @@ class SourceReader<In> implements Abortable {
     return !this.#mustStop && this.#length < this.#plan.readAhead();
   }
 
-  /** Resolves with true when another item may be read, or with false if none ever may. */
+  /** Resolves with true when another item may be read, or with false if reading must stop. */
   async #waitForRoom(): Promise<boolean> {
     while (!this.#mustStop && !this.#hasRoom()) {
       await new Promise<void>((resolve) => (this.#wakeReader = resolve));

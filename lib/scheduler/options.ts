@@ -52,7 +52,10 @@ export function checkAcquireOptions(given: AcquireOptions): TaskOptions {
   return options;
 }
 
-/** Checks the fixed options now, and returns what gives each call its checked options. */
+/**
+ * Checks the fixed options now, and returns a function that gives the checked options for one
+ * call's arguments.
+ */
 export function optionsPerCall<Args extends readonly unknown[]>(
   given: WrapOptions<Args>,
   known = TASK_OPTIONS.names,

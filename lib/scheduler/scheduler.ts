@@ -73,12 +73,14 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
     if (checkBoolean("paused", paused)) this.pause();
   }
 
-  /** How many tasks wait, delayed ones included. Tasks that share a `key` count once. */
+  /** The number of tasks that are waiting or delayed. Tasks that share a `key` count once. */
   get size(): number {
     return this.#runner.size;
   }
 
-  /** How many tasks run. Under `holdSlotOnAbort`, an aborted one counts until it settles. */
+  /**
+   * The number of running tasks. With `holdSlotOnAbort`, an aborted task counts until it settles.
+   */
   get running(): number {
     return this.#runner.running;
   }
@@ -88,7 +90,7 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
     return this.#runner.dispatcher.isPaused;
   }
 
-  /** The limits as they are now. */
+  /** The current limits. */
   get limits(): CurrentLimits {
     return this.#runner.dispatcher.limits;
   }
@@ -96,7 +98,7 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
   /**
    * Runs `fn` when its turn comes: inside this call, if a slot is free.
    *
-   * @returns What `fn` returns or throws. Bad options reject it too.
+   * @returns A promise of what `fn` returns. It rejects if `fn` throws or an option is invalid.
    */
   add<Result>(fn: TaskFunction<Result>, options?: TaskOptions): Promise<Awaited<Result>> {
     return new Promise((resolve) => {
@@ -106,7 +108,7 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
     });
   }
 
-  /** Makes a function like `fn` whose every call is a task. */
+  /** Returns a version of `fn` that runs each call as a task. */
   wrap<This, Args extends unknown[], Result>(
     fn: (this: This, ...args: Args) => Result,
     options: NoInfer<WrapOptions<Args>> = {},
@@ -125,9 +127,10 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
   }
 
   /**
-   * Runs `fn` as a task for each item of `source`, and yields the results in the same order. It
-   * reads only a little ahead of the loop that takes them. A failure is thrown in its turn; that,
-   * or leaving the loop, cancels the remaining tasks and closes the source.
+   * Runs `fn` as a task for each item of `source`, and yields the results in the source's order. It
+   * reads at most `readAhead` items ahead of the loop that consumes the results. If a task fails,
+   * its error is thrown in place of its result. That error, or leaving the loop early, cancels the
+   * remaining tasks and closes the source.
    */
   map<In, Result>(
     source: Iterable<In> | AsyncIterable<In>,
@@ -150,12 +153,15 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
     });
   }
 
-  /** Waits its turn like a task, then holds a slot until the function it resolves with is called. */
+  /** Waits for a slot as a task would, and resolves with a function that releases the slot. */
   acquire(options: AcquireOptions = {}): Promise<Release> {
     return acquire(this.#runner, options);
   }
 
-  /** The lane of this name, made if there is none, with `limits` applied. A new lane has none. */
+  /**
+   * Returns the lane with this name, after applying `limits` to it. If the lane does not exist, it
+   * is created, and has no limits other than those given.
+   */
   lane(name: string, limits: Limits = {}): Lane {
     const checked = checkLaneLimits(limits);
     const control = this.#runner.dispatcher.lane(checkString("a lane's name", name));
@@ -165,19 +171,22 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
     return lane;
   }
 
-  /** Forgets a lane. Returns false, and does nothing, if there is none or a task is still in it. */
+  /** Removes a lane. Returns false, and does nothing, if it does not exist or still has a task. */
   removeLane(name: string): boolean {
     checkString("a lane's name", name);
     return this.#runner.dispatcher.removeLane(name) && this.#lanes.delete(name);
   }
 
-  /** Changes the limits given. A higher limit starts tasks now; a lower one stops none. */
+  /**
+   * Changes the limits given. Raising a limit starts tasks at once. Lowering one never stops a
+   * running task.
+   */
   configure(limits: SchedulerLimits): void {
     this.#setLimits(limits);
     warnOfUnknown("configure", limits, SCHEDULER_LIMITS.names);
   }
 
-  /** Starts no more tasks. Those that run go on, and so do timeouts. */
+  /** Stops starting tasks. Running tasks continue, and timeouts keep counting. */
   pause(): void {
     this.#runner.dispatcher.pause();
   }
@@ -187,18 +196,23 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
     this.#runner.dispatcher.resume();
   }
 
-  /** Starts the next task although paused, if the limits allow one. Says whether they did. */
+  /**
+   * Starts the next task even while paused, if the limits allow. Returns whether a task started.
+   */
   step(): boolean {
     return this.#runner.dispatcher.step();
   }
 
-  /** The tasks that wait as of now, in their order, and then the delayed ones, soonest first. */
+  /**
+   * Returns a snapshot of the waiting tasks in start order, followed by the delayed tasks, soonest
+   * first.
+   */
   waiting(): IterableIterator<TaskInfo> {
     const works = this.#runner.waitingWork();
     return works.map((work) => work.workInfo).values();
   }
 
-  /** Cancels each task with this id, waiting or running. Says whether there was one. */
+  /** Cancels every waiting or running task with this id. Returns whether there was any. */
   cancel(id: string, reason?: unknown): boolean {
     const tasks = this.#runner.find(checkString("id", id));
     if (tasks.length === 0) return false;
@@ -209,8 +223,8 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
   }
 
   /**
-   * Moves each task with this id to the back of `priority`; a running one, for its retries. Says
-   * whether there was one.
+   * Moves every task with this id to the back of `priority`. For a running task, the change applies
+   * only to its retries. Returns whether there was any such task.
    */
   setPriority(id: string, priority: number): boolean {
     const tasks = this.#runner.find(checkString("id", id));
@@ -220,7 +234,7 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
     return tasks.length > 0;
   }
 
-  /** Cancels the tasks that wait, and returns how many. Running tasks go on. */
+  /** Cancels the waiting and delayed tasks, and returns their number. Running tasks continue. */
   clear(options: ClearOptions = {}): number {
     const { priority, reason } = checkOptions("clear", options, CLEAR_OPTIONS);
     if (priority !== undefined) checkPriority(priority);
@@ -237,14 +251,15 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
     return this.#runner.onSizeLessThan(1);
   }
 
-  /** Resolves when fewer than `limit` tasks wait: a producer's cue to add more. */
+  /** Resolves when fewer than `limit` tasks wait. A producer can await this before adding more. */
   async onSizeLessThan(limit: number): Promise<void> {
     await this.#runner.onSizeLessThan(checkLimit("limit", limit));
   }
 
   /**
-   * Rejects waiting and later tasks with `ERR_CLOSED`, and resolves when the running ones have
-   * ended. Those are not retried. A task that awaits this waits only for the others.
+   * Rejects all waiting tasks, and any added later, with `ERR_CLOSED`. Resolves when the running
+   * tasks have ended, and does not retry those that fail. If a task itself awaits `close()`, the
+   * call waits only for the other tasks.
    */
   close(): Promise<void> {
     this.#runner.close();

@@ -16,19 +16,28 @@ import { Task } from "./task.js";
 import type { SchedulerEvents, TaskFunction, TaskOptions } from "./types.js";
 import { CountWaiters } from "./waiters.js";
 
-/** A function for each event that has listeners, so that no event is built for nobody. */
+/**
+ * An emit function for each event that has listeners. For any other event the entry is undefined,
+ * so `emit.x?.(...)` does not even build the arguments.
+ */
 type EmitFunctions = {
   [E in keyof SchedulerEvents]?: ((...args: SchedulerEvents[E]) => void) | undefined;
 };
 
-/** The working half of a scheduler: it takes checked tasks in, runs them, and reports on them. */
+/**
+ * Does the work behind a `Scheduler`: it passes checked tasks to the dispatcher, runs them when the
+ * dispatcher says so, and settles their promises and emits their events.
+ */
 export class TaskRunner implements Runner<Task> {
   readonly ItemQueue = ArrayItemQueue;
   readonly dispatcher: Dispatcher<Task>;
   readonly emit: EmitFunctions = {};
   maxWaiting = SCHEDULER_LIMITS.defaults.maxWaiting;
   isClosed = false;
-  /** Wakes each loop over `map` that waits for its source, and so has no task to hear of a close by. */
+  /**
+   * The wake-up functions of the `map` loops that are waiting for their source. Such a loop has no
+   * task that `close` could reject, so `close` wakes it directly.
+   */
   readonly idleMapLoops = new Set<() => void>();
 
   readonly #counts: PhaseCounts;
@@ -36,7 +45,10 @@ export class TaskRunner implements Runner<Task> {
   readonly #byId = new Map<string, Set<Task>>();
   readonly #sizeWaiters = new CountWaiters();
   readonly #idleWaiters = new CountWaiters();
-  /** Set once a task awaits `close()`: those that do, and their wait for the others. */
+  /**
+   * Set once a task awaits `close()`. `attempts` holds the attempts that are awaiting it, and
+   * `waiters` resolves when all other tasks have ended.
+   */
   #closing: { readonly attempts: Set<Attempt>; readonly waiters: CountWaiters } | undefined;
   #liveTasks = 0;
   #isBlocked = false;
@@ -84,12 +96,12 @@ export class TaskRunner implements Runner<Task> {
     return [...this.dispatcher.list("waiting"), ...this.dispatcher.list("delayed")];
   }
 
-  /** Cancels waiting work, of one priority or of all, and says how much. */
+  /** Cancels the waiting work of one priority, or of all, and returns how much was cancelled. */
   drop(reason: unknown, priority?: number): number {
     return this.dispatcher.batch(() => {
       let dropped = 0;
       for (const work of this.waitingWork()) {
-        // A listener may have started or moved it since the list was made.
+        // A listener may have started the work or changed its priority since the list was made.
         if (work.attempt || (priority !== undefined && work.priority !== priority)) continue;
         if (this.dispatcher.abandon(work, reason, "cancelled")) dropped++;
       }
@@ -103,7 +115,8 @@ export class TaskRunner implements Runner<Task> {
     for (const wake of this.idleMapLoops) wake();
   }
 
-  // These two await, and so resolve a tick late: after the tasks that were rejected before them.
+  // The next two methods use `await` so that they resolve one tick late. A `Rejection` also takes a
+  // tick, and a task that was rejected earlier must be seen to settle first.
 
   async onSizeLessThan(limit: number): Promise<void> {
     await this.#sizeWaiters.until(this.size, limit);
@@ -115,7 +128,10 @@ export class TaskRunner implements Runner<Task> {
     await idle;
   }
 
-  /** Like {@link onIdle}, but a task that awaits this does not wait for itself, nor for its like. */
+  /**
+   * Like {@link onIdle}, but a task that awaits this does not wait for itself, or for other tasks
+   * that also await this.
+   */
   async onOthersEnded(): Promise<void> {
     const caller = await findAwaiting(
       () => this.dispatcher.list("running").flatMap(({ attempt }) => attempt ?? []),
@@ -202,7 +218,7 @@ export class TaskRunner implements Runner<Task> {
     if (isBlocked !== this.#isBlocked) reportBlocked((this.#isBlocked = isBlocked));
   }
 
-  /** Whether a task that shares a key, or a call of `onIdle()`, waits for the running tasks. */
+  /** Returns whether a duplicate task or an `onIdle()` call is waiting for the running tasks. */
   #hasOtherWaiters(): boolean {
     return this.#liveTasks > this.size + this.#counts.running || !this.#idleWaiters.isEmpty;
   }

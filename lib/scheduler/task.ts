@@ -4,8 +4,8 @@ import type { Attempt, RunnableTask } from "./attempt.js";
 import type { TaskFunction, TaskInfo } from "./types.js";
 
 /**
- * Resolving a promise with this rejects it, one tick later. So a task need not keep the promise's
- * `reject` function, which would cost 64 bytes for as long as it waits.
+ * A thenable that rejects any promise resolved with it, one tick later. It saves each task from
+ * keeping its promise's `reject` function, which would cost 64 bytes while the task waits.
  */
 export class Rejection {
   readonly reason: unknown;
@@ -19,12 +19,13 @@ export class Rejection {
   }
 }
 
+/** A scheduler's item: a function to run, and the promise that receives its outcome. */
 export class Task extends Item implements RunnableTask {
   readonly fn: TaskFunction<unknown>;
   readonly id: string | undefined;
   readonly scope: AsyncScope | undefined;
   readonly resolve: (value: never) => void;
-  /** The live attempt. Any other attempt's result is late, and is dropped. */
+  /** The current attempt. A result from any other attempt is late, and is ignored. */
   attempt: Attempt | undefined;
 
   constructor(
@@ -50,7 +51,7 @@ export class Task extends Item implements RunnableTask {
     return { id, priority, lanes, attempt: failures + 1, state } as TaskInfo;
   }
 
-  /** Describes the work that this task carries, by the first task that still awaits it. */
+  /** Describes this task's work, using the details of the oldest task that still waits for it. */
   get workInfo(): TaskInfo {
     return { ...(this.members.at(0) ?? this).info, priority: this.priority };
   }

@@ -9,9 +9,12 @@ export interface SchedulerLimits extends Limits {
   cooldown?: number | undefined;
   /** Slots kept for urgent tasks: `{ 2: 20 }` keeps 20 for priority 2 and above. */
   reserve?: Reserve | undefined;
-  /** A range of priorities may borrow only the slots that are reserved for none. Default false. */
+  /** If true, urgent tasks stay out of the slots reserved for other priorities. Default false. */
   strictReserve?: boolean | undefined;
-  /** While this many tasks wait, one more that would is refused with `ERR_FULL`. Default: any. */
+  /**
+   * While this many tasks wait, a new task that would also have to wait is refused with `ERR_FULL`.
+   * By default there is no limit.
+   */
   maxWaiting?: number | undefined;
   /** A task that times out or is cancelled keeps its slot until its function settles. */
   holdSlotOnAbort?: boolean | undefined;
@@ -51,24 +54,27 @@ export type MapOptions<In> = WrapOptions<[item: In, index: number]> & {
 export interface ClearOptions {
   /** Drop only the tasks that have exactly this priority. */
   priority?: number | undefined;
-  /** What their promises reject with. Default: an `ERR_CANCELLED` error. */
+  /** The reason that the dropped tasks reject with. Default: an `ERR_CANCELLED` error. */
   reason?: unknown;
 }
 
-/** What a task's function is given for one attempt. Take it apart, but do not spread it. */
+/**
+ * The argument of a task's function, for one attempt. You can destructure it, but do not spread it,
+ * because `signal` and `release` are getters that a spread does not copy.
+ */
 export interface TaskContext {
   /** Aborts when the attempt times out or is cancelled. */
   readonly signal: AbortSignal;
   /** 1 for the first attempt, 2 for the first retry, and so on. */
   readonly attempt: number;
-  /** Gives back the task's slots now. The task goes on, and still counts as running. */
+  /** Releases the task's slots early. The task continues, and still counts as running. */
   readonly release: () => void;
 }
 
 /** The work of a task. It may return a promise. */
 export type TaskFunction<Result> = (context: TaskContext) => Result;
 
-/** Gives back a slot that `acquire` took. A second call does nothing. */
+/** Releases a slot that `acquire` took. A second call does nothing. */
 export type Release = (() => void) & Disposable;
 
 /** A description of a task at one moment. */
@@ -76,12 +82,15 @@ export interface TaskInfo {
   readonly id: string | undefined;
   readonly priority: number;
   readonly lanes: readonly string[];
-  /** The number of the attempt that is running, that comes next, or that was the last. */
+  /** The number of the running attempt, of the next one if the task waits, or else of the last. */
   readonly attempt: number;
   readonly state: "delayed" | "waiting" | "running" | "ended";
 }
 
-/** A scheduler's events. Each task that is `added` gets one of `completed`, `failed`, `cancelled`. */
+/**
+ * A scheduler's events. Each `added` task later gets exactly one of `completed`, `failed` and
+ * `cancelled`.
+ */
 export interface SchedulerEvents {
   added: [task: TaskInfo];
   /** An attempt begins. */
@@ -89,9 +98,9 @@ export interface SchedulerEvents {
   /** An attempt failed, and the next may start in `delay` milliseconds. */
   retrying: [task: TaskInfo, error: unknown, delay: number];
   completed: [task: TaskInfo, result: unknown];
-  /** It threw or timed out, and will not be retried. */
+  /** The task threw or timed out, and will not be retried. */
   failed: [task: TaskInfo, error: unknown];
-  /** By its signal, `cancel`, `clear` or `close`. */
+  /** The task was cancelled by its signal, or by `cancel`, `clear` or `close`. */
   cancelled: [task: TaskInfo, reason: unknown];
   /** Tasks were waiting, and now none is. */
   empty: [];

@@ -1,6 +1,9 @@
 import { type Deferred, deferred } from "../base/async/deferred.js";
 
-/** Promises that resolve once a count is below a bound. Those with the same bound are one promise. */
+/**
+ * Hands out promises that resolve once a count falls below a bound. Callers that give the same
+ * bound share one promise.
+ */
 export class CountWaiters {
   readonly #byBound = new Map<number, Deferred<void>>();
   #highestBound = 0;
@@ -18,7 +21,7 @@ export class CountWaiters {
   }
 
   update(count: number): void {
-    // Bounds are whole, so this takes one step for each step by which the count has fallen.
+    // Bounds are integers, so this loop runs once for each unit by which the count has fallen.
     while (this.#highestBound > count) {
       this.#byBound.get(this.#highestBound)?.resolve();
       this.#byBound.delete(this.#highestBound);
