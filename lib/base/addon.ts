@@ -2,7 +2,7 @@ import { createRequire } from "node:module";
 import { fileURLToPath } from "node:url";
 import { SlotyardError, messageOf } from "./errors.js";
 
-/** The addon's parts. The folder that uses a part declares its type. */
+/** The exports of the native addon. Each `unknown` part is typed by the folder that uses it. */
 export interface Addon {
   readonly queue: unknown;
   readonly socket: unknown;
@@ -11,7 +11,7 @@ export interface Addon {
 
 let cachedAddon: Addon | SlotyardError | undefined;
 
-/** The addon, or an `ERR_NO_ADDON` error that says why it is missing and how to get it. */
+/** Returns the addon, or an `ERR_NO_ADDON` error that says why it is missing and how to get it. */
 export function loadAddon(): Addon | SlotyardError {
   return (cachedAddon ??= requireAddon());
 }

@@ -32,7 +32,7 @@ export function badNumber(name: string, allowed: string, value: unknown): Error 
   return (typeof value === "number" ? outOfRange : wrongType)(name, allowed, value);
 }
 
-/** A whole number within bounds. */
+/** Checks for a whole number from `min` to `max`. */
 export function checkInteger(name: string, value: unknown, min: number, max = Infinity): number {
   if (Number.isSafeInteger(value) && (value as number) >= min && (value as number) <= max) {
     return value as number;
@@ -41,7 +41,7 @@ export function checkInteger(name: string, value: unknown, min: number, max = In
   throw badNumber(name, `a whole number from ${min} ${range}`, value);
 }
 
-/** A whole number from `min` up, or `Infinity` for no limit. */
+/** Checks for a whole number from `min` up, or `Infinity` for no limit. */
 export function checkLimit(name: string, value: unknown, min = 1): number {
   if (value === Infinity || (Number.isInteger(value) && (value as number) >= min)) {
     return value as number;
@@ -49,7 +49,7 @@ export function checkLimit(name: string, value: unknown, min = 1): number {
   throw badNumber(name, `a whole number from ${min} up, or Infinity`, value);
 }
 
-/** Milliseconds, where `Infinity` means never. */
+/** Checks a number of milliseconds. `Infinity` is allowed, and means never. */
 export function checkDuration(name: string, value: unknown): number {
   if (typeof value === "number" && value >= 0) return value;
   throw badNumber(name, "a number of milliseconds from 0 up", value);
@@ -61,13 +61,13 @@ export function checkWait(name: string, value: unknown): number {
   throw badNumber(name, "a finite number of milliseconds from 0 up", value);
 }
 
-/** Any number but NaN. */
+/** Checks a priority, which may be any number but NaN. */
 export function checkPriority(value: unknown, name = "priority"): number {
   if (typeof value === "number" && !Number.isNaN(value)) return value;
   throw badNumber(name, "a number other than NaN", value);
 }
 
-/** A string that is not empty. */
+/** Checks for a string that is not empty. */
 export function checkString(name: string, value: unknown): string {
   if (typeof value === "string" && value !== "") return value;
   throw wrongType(name, "a string that is not empty", value);
@@ -83,7 +83,7 @@ export function checkFunction<F>(name: string, value: F): F {
   throw wrongType(name, "a function", value);
 }
 
-/** An object that is not an array. */
+/** Checks for an object that is not an array. */
 export function checkObject<T>(name: string, value: T): T {
   if (typeof value === "object" && value !== null && !Array.isArray(value)) return value;
   throw wrongType(name, "an object", value);
@@ -96,7 +96,7 @@ export function checkOneOf<T extends string>(name: string, value: unknown, all: 
 }
 
 export function checkSignal(value: unknown): AbortSignal {
-  // Not `instanceof`: a signal may come from another realm.
+  // `instanceof` would reject a signal that comes from another realm.
   if (typeof (value as Partial<AbortSignal> | null)?.addEventListener === "function") {
     return value as AbortSignal;
   }

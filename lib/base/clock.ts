@@ -1,10 +1,10 @@
 export interface Timer {
   cancel(): void;
-  /** Whether a test has put other timers in place since it was set, so that it may never fire. */
+  /** Whether a test has replaced `setTimeout` since this timer was set, so it may never fire. */
   isStale?(): boolean;
 }
 
-/** Time as the code sees it. Tests pass in a fake one. */
+/** The source of time and timers. Tests pass in a fake one. */
 export interface Clock {
   /** Milliseconds on a clock that never steps back. */
   now(): number;
@@ -14,7 +14,7 @@ export interface Clock {
 
 // setTimeout fires at once when given more than this.
 const MAX_SET_TIMEOUT_MS = 2 ** 31 - 1;
-// A real timeout fires at most this many milliseconds early. One that is earlier has been mocked.
+// A real timeout fires at most this many milliseconds early. If one fires earlier, it is a mock.
 const MAX_EARLY_FIRING_MS = 3;
 
 /** The clock of sinon's fake timers, on which Jest's and Vitest's are built. */
@@ -27,10 +27,12 @@ type FakeTime = SinonClock | DateConstructor;
 
 const realPerformance = performance;
 
-/** The fake time that the last reading came from, if any. */
+/** The fake clock that the last reading came from, if any. */
 let lastFake: FakeTime | undefined;
 let lastNow = 0;
-/** What is added to each reading, so that time neither jumps nor steps back when its source changes. */
+/**
+ * Added to each reading, so that time does not jump when a test installs or removes fake timers.
+ */
 let offset = 0;
 
 function readFakeTime(fake: FakeTime): number {
@@ -39,26 +41,26 @@ function readFakeTime(fake: FakeTime): number {
 
 /** Reads `performance.now()`, or the time that a test's fake timers keep in its place. */
 function monotonicNow(): number {
-  // The mock timers of node:test move `Date` on, and leave `performance` alone.
+  // The mock timers of node:test advance `Date`, but not `performance`.
   const fake =
     (setTimeout as { clock?: SinonClock }).clock ?? ("isMock" in Date ? Date : undefined);
   const reading = fake ? readFakeTime(fake) : performance.now();
   if (fake !== lastFake || (fake && reading + offset < lastNow)) {
     const reached = (lastFake ? readFakeTime(lastFake) : realPerformance.now()) + offset;
-    // A whole offset keeps sums of fake milliseconds exact.
+    // An integer offset keeps sums of fake milliseconds exact.
     offset = Math.ceil(Math.max(lastNow, reached) - reading);
     lastFake = fake;
   }
   return (lastNow = reading + offset);
 }
 
-/** The steady clock. It ignores the time of day, and may stand still while the machine sleeps. */
+/** The real, monotonic clock. It ignores the time of day, and may stop while the machine sleeps. */
 export const systemClock: Clock = {
   now: monotonicNow,
 
   after(ms, callback) {
     const due = monotonicNow() + ms;
-    // A timer stays with the functions that it began with, whatever a test puts in their place.
+    // The timer keeps using the same `setTimeout` and `clearTimeout`, even if a test replaces them.
     const [set, clear, fake] = [setTimeout, clearTimeout, lastFake];
     let handle: ReturnType<typeof setTimeout>;
     function wait(left: number): void {
@@ -67,7 +69,7 @@ export const systemClock: Clock = {
       const offsetAfterStep = offset + step;
       handle = set(() => {
         let time = monotonicNow();
-        // Where a test has mocked only setTimeout, its firing is the one sign that time has passed.
+        // If a test has mocked only `setTimeout`, this callback is the only sign that time passed.
         if (stepEnd - time > MAX_EARLY_FIRING_MS && fake === lastFake) {
           offset = Math.max(offset, offsetAfterStep);
           time = monotonicNow();

@@ -1,5 +1,6 @@
-// Lets a drop-in learn why its client could not connect. The public `reconnectDelay` option takes
-// only a count, so the error is kept here, under that function, just before the function is called.
+// Lets a drop-in learn why its client could not connect. The public `reconnectDelay` callback
+// receives only a failure count. So just before the client calls it, the client stores the error
+// here, with the callback as the key.
 
-/** The error of the latest failed attempt to connect, by the `reconnectDelay` of its client. */
+/** Maps a client's `reconnectDelay` function to the error of its latest failed connect. */
 export const connectErrors = new WeakMap<(failures: number) => number, Error | undefined>();

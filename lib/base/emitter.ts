@@ -14,7 +14,8 @@ interface ListenerEntry {
  * it can stop neither the other listeners nor the work that emitted the event.
  */
 export class Emitter<Events extends EventMap<Events>> {
-  // A list is replaced, never changed, so that `emit` can walk it while listeners come and go.
+  // Each list is replaced instead of changed, so that listeners can be added or removed while
+  // `emit` iterates over it.
   #subscriptions: Map<keyof Events, readonly ListenerEntry[]> | undefined;
 
   /** Calls `listener` each time `event` happens. */
@@ -34,7 +35,7 @@ export class Emitter<Events extends EventMap<Events>> {
     return this;
   }
 
-  /** The same as `off`, under the name that `once` and `on` of `node:events` call. */
+  /** An alias of `off`. The `once` and `on` functions of `node:events` call it by this name. */
   removeListener<E extends keyof Events>(
     event: E,
     listener: (...args: Events[E]) => unknown,
@@ -60,7 +61,7 @@ export class Emitter<Events extends EventMap<Events>> {
     }
   }
 
-  /** Called after a listener is added or removed, for an emitter that does work only when heard. */
+  /** Called after a listener is added or removed, so a subclass can skip work that nobody needs. */
   protected listenersChanged?(event: keyof Events): void;
 
   #subscribe(event: keyof Events, subscription: ListenerEntry): this {

@@ -1,13 +1,13 @@
-/** Where to read one of an error's fields. */
+/** The name of one of an error's fields, and the object to read it from. */
 export type ErrorField = readonly [key: string, source: object];
 
 const ESSENTIAL_ERROR_KEYS = ["name", "message", "stack", "code"];
 const STANDARD_ERROR_KEYS = ["name", "message", "stack", "cause", "code", "errors"];
 
 /**
- * The fields of `error` that may leave the process. An HTTP client's error often holds the request's
- * credentials, and has a `toJSON()` that leaves them out. Such an error gives only what that returns,
- * beside its `name`, `message`, `stack` and `code`.
+ * Returns the fields of `error` that may leave the process. An HTTP client's error often holds the
+ * request's credentials, and has a `toJSON()` that leaves them out. So an error with a `toJSON()`
+ * exposes only what that method returns, plus its `name`, `message`, `stack` and `code`.
  */
 export function errorFields(error: Error): ErrorField[] {
   const exposed = exposedFieldsOf(error);
@@ -25,10 +25,11 @@ function exposedFieldsOf(error: Error): object {
     if (typeof toJSON !== "function") return error;
     exposed = toJSON.call(error);
   } catch {
-    // It is treated like one that returns no object.
+    // A `toJSON()` that throws is treated like one that returns no object.
   }
   if (typeof exposed === "object" && exposed !== null) return exposed;
-  // Which fields it means to hide is unknown, so only those that cannot hold a secret are kept.
+  // There is no telling which fields `toJSON()` meant to hide, so only numbers and booleans are
+  // kept, as they are unlikely to hold a secret.
   const fields = Object.entries(Object.getOwnPropertyDescriptors(error));
   const plain = fields.filter(([, { value }]) => ["number", "boolean"].includes(typeof value));
   return Object.defineProperties({}, Object.fromEntries(plain));

@@ -28,15 +28,18 @@ export interface ErrorDetails {
   jobIds?: readonly string[];
 }
 
-/** Any failure of slotyard's own other than misuse, which is a `TypeError` or a `RangeError`. */
+/**
+ * The class of every error that slotyard raises, except for misuse, which throws a `TypeError` or a
+ * `RangeError`.
+ */
 export class SlotyardError extends Error {
   /** Says what happened. Programs should test this, not the message. */
   readonly code: ErrorCode;
   /** With `ERR_EOF`: what was read before the input ended. */
   declare readonly bytes?: Uint8Array;
-  /** Set when an `add` may or may not have stored its job: the id to look for. */
+  /** The job's id, if an `add` failed without knowing whether its job was stored. */
   declare readonly jobId?: string;
-  /** The same for `addAll`. */
+  /** The jobs' ids, if an `addAll` failed without knowing whether its jobs were stored. */
   declare readonly jobIds?: readonly string[];
 
   constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {

@@ -1,6 +1,9 @@
 const ID_ALPHABET = "0123456789abcdefghjkmnpqrstvwxyz";
 
-/** 70 random bits as lower-case letters and digits. Short, since each stored job's id holds one. */
+/**
+ * Returns 70 random bits as lower-case letters and digits. The id is kept short because each stored
+ * job's id contains one.
+ */
 export function randomId(): string {
   return Array.from(crypto.getRandomValues(new Uint8Array(14)), (n) => ID_ALPHABET[n & 31]).join(
     "",
@@ -9,7 +12,10 @@ export function randomId(): string {
 
 let cachedEventLoopId: string | undefined;
 
-/** An id for this event loop. When it is blocked, all peers that run on it fall silent together. */
+/**
+ * Returns an id for this event loop. Peers with the same id all go silent together when that loop
+ * is blocked.
+ */
 export function eventLoopId(): string {
   return (cachedEventLoopId ??= randomId());
 }

@@ -1,6 +1,7 @@
-// A handler may throw any error, also a SlotyardError with any code, so neither its class nor its
-// code tells a job's failure from a call's. The way that it came does: what a handler threw arrives
-// as a payload, and slotyard's own errors are made in this process from a code and a message.
+// A handler may throw any error, even a SlotyardError with any code. So an error's class and code
+// cannot show whether a handler threw it or slotyard raised it. Its origin can: a handler's error
+// is decoded from a payload, while slotyard's own errors are built in this process from a code and
+// a message.
 
 const receivedErrors = new WeakSet<Error>();
 
@@ -10,7 +11,7 @@ export function markReceived(error: Error): Error {
   return error;
 }
 
-/** Whether a call's error, or a failed job's, is slotyard's own, and not what a handler threw. */
+/** Returns whether the error of a call or a failed job came from slotyard, not from a handler. */
 export function isOwnError(error: unknown): error is Error {
   return error instanceof Error && !receivedErrors.has(error);
 }

@@ -4,7 +4,10 @@ interface GlobalWithWarnings {
   process?: { emitWarning?: (message: string, options: object) => void };
 }
 
-/** Reports a problem that no caller is waiting to hear of: a process warning, or the console. */
+/**
+ * Reports a problem that cannot be thrown to any caller. It becomes a process warning on Node, and
+ * goes to the console elsewhere.
+ */
 export function warn(message: string, cause?: unknown): void {
   const text = cause === undefined ? message : `${message}: ${messageOf(cause)}`;
   const detail = cause instanceof Error ? cause.stack : undefined;

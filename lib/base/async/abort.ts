@@ -1,5 +1,5 @@
-// An EventTarget scans its listeners on each add and remove, and warns past ten. So a signal gets
-// one listener from us, however many tasks share it.
+// An EventTarget scans its listeners on each add and remove, and warns when it has more than ten.
+// So this file adds only one listener to a signal, however many tasks share that signal.
 
 /** Something that ends early when a signal aborts. */
 export interface Abortable {
@@ -16,7 +16,7 @@ function notifyWatchers(this: AbortSignal): void {
   }
 }
 
-/** Tells `watcher` when `signal`, which must not have aborted yet, does. */
+/** Calls `watcher.aborted` when `signal` aborts. The signal must not have aborted yet. */
 export function watchSignal(signal: AbortSignal, watcher: Abortable): void {
   let watchers = watchersBySignal.get(signal);
   if (!watchers) {
@@ -26,7 +26,7 @@ export function watchSignal(signal: AbortSignal, watcher: Abortable): void {
   watchers.add(watcher);
 }
 
-/** Undoes {@link watchSignal}; harmless if that is already undone. */
+/** Undoes {@link watchSignal}. Does nothing if `watcher` is not watching `signal`. */
 export function unwatchSignal(signal: AbortSignal, watcher: Abortable): void {
   const watchers = watchersBySignal.get(signal);
   if (!watchers?.delete(watcher) || watchers.size > 0) return;

@@ -8,10 +8,11 @@ export interface AsyncScope {
 
 const RESOURCE_TYPE = "SlotyardTask";
 
-// Most processes have no context to keep, and a resource for each task would cost them 72 bytes.
-// Where AsyncLocalStorage is built on async hooks, as up to Node 22, it turns them on before it
-// holds anything, and they then tag each new promise. Where that cannot be recognised, there is no
-// `promiseTag`, and every task gets its resource.
+// Most processes have no async context to keep, and an AsyncResource would cost them 72 bytes for
+// each task. Up to Node 22, AsyncLocalStorage is built on async hooks. It enables the hooks before
+// it stores anything, and they then tag each new promise with the symbol `promiseTag`. So an
+// untagged promise proves that there is no context. If this mechanism is not detected, `promiseTag`
+// is undefined and every task gets an AsyncResource.
 const isBuiltOnHooks = "kResourceStore" in new AsyncLocalStorage();
 const promiseTag = isBuiltOnHooks
   ? Object.getOwnPropertySymbols(new AsyncResource(RESOURCE_TYPE)).find(
@@ -19,14 +20,14 @@ const promiseTag = isBuiltOnHooks
     )
   : undefined;
 
-/** Unlike the global `Promise`, which a program may replace, this always makes a native one. */
+/** Returns a native promise, even if the program has replaced the global `Promise`. */
 async function nativePromise(): Promise<void> {}
 
 function mayHaveContext(): boolean {
   return promiseTag === undefined || promiseTag in nativePromise();
 }
 
-/** A scope in which each function gets a copy of the context, so that none can change another's. */
+/** A scope that runs each function in a copy of the context, so none can change another's. */
 class ReusableAsyncScope implements AsyncScope {
   readonly #resource = new AsyncResource(RESOURCE_TYPE);
 
@@ -35,26 +36,26 @@ class ReusableAsyncScope implements AsyncScope {
       fn.call(thisArg);
       return;
     }
-    // `enterWith` writes to the resource that is running, so each function needs one of its own.
+    // `enterWith` writes to the current AsyncResource, so each function needs its own.
     const own = this.#resource.runInAsyncScope(() => new AsyncResource(RESOURCE_TYPE));
     own.runInAsyncScope(fn, thisArg);
   }
 }
 
-/** The scope of every caller that had no context. */
+/** The one scope that is shared by all callers that had no context. */
 let emptyScope: AsyncScope | undefined;
 
-/** The caller's context, for one function. */
+/** Captures the caller's context, to run one function in it later. */
 export function captureScope(): AsyncScope | undefined {
   return mayHaveContext()
     ? new AsyncResource(RESOURCE_TYPE)
     : (emptyScope ??= new ReusableAsyncScope());
 }
 
-/** The caller's context, for many functions that must not see each other's changes to it. */
+/** Captures the caller's context, for many functions that must not see each other's changes. */
 export function captureReusableScope(): AsyncScope | undefined {
   return isBuiltOnHooks ? new ReusableAsyncScope() : new AsyncResource(RESOURCE_TYPE);
 }
 
-/** Is {@link checkAtExit} on Node. A browser bundle leaves out the call and its `check`. */
+/** The same as {@link checkAtExit}. A browser bundle leaves out the call and its `check`. */
 export const checkAtNodeExit: (check: () => void) => void = checkAtExit;

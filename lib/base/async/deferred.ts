@@ -1,4 +1,4 @@
-/** A promise with the means to settle it. */
+/** A promise together with the functions that settle it. */
 export interface Deferred<T> {
   readonly promise: Promise<T>;
   readonly resolve: (value: T | PromiseLike<T>) => void;
@@ -16,5 +16,5 @@ export function deferred<T = void>(): Deferred<T> {
   return { promise, resolve, reject };
 }
 
-/** For a rejection that is reported in some other way, or that nobody needs to hear of. */
+/** Does nothing. Use it for a rejection that is reported elsewhere, or that does not matter. */
 export function ignore(): void {}

@@ -1,5 +1,6 @@
-// Some mistakes show only when the event loop runs dry: the process then ends with work undone, and
-// with no error. A check here gets the chance to say why. In a browser, none is ever called.
+// Some mistakes show only when the event loop has nothing left to do: the process then exits with
+// unfinished work and no error. A check registered here can warn about the cause. In a browser, the
+// checks are never called.
 
 interface GlobalWithExitEvent {
   process?: { on?: (event: "beforeExit", listener: () => void) => void };
@@ -7,7 +8,10 @@ interface GlobalWithExitEvent {
 
 let exitChecks: Set<() => void> | undefined;
 
-/** Calls `check` once if the process is about to end by itself. Returns what calls that off. */
+/**
+ * Calls `check` once if the process is about to exit because its event loop is empty. Returns a
+ * function that cancels the check.
+ */
 export function checkAtExit(check: () => void): () => void {
   if (!exitChecks) {
     const all = (exitChecks = new Set());

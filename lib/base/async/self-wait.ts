@@ -1,10 +1,12 @@
-// A task or a handler that awaits the `close()` of its own scheduler or worker would wait for itself.
-// To notice that with AsyncLocalStorage would slow every promise in the process. So `close()` asks
-// V8, whose asynchronous stack trace lists the functions that await the caller, one after another.
-// A function with a unique name is made to await each task, and the trace shows which one is reached.
+// A task or a handler that awaits the `close()` of its own scheduler or worker would wait for
+// itself forever. Detecting that with AsyncLocalStorage would slow down every promise in the
+// process. Instead, `close()` reads V8's async stack trace, which lists the chain of functions that
+// await the caller. Each running task is awaited by a marker function with a unique name, so the
+// marker that appears in the trace identifies the task.
 //
-// V8 follows a promise only while it has a single listener, and not through `Promise.race`. In those
-// cases, and on other engines, no task is found, and `close()` waits as it does for any other caller.
+// V8 follows a promise only while it has a single listener, and not through `Promise.race`. In
+// those cases, and on other engines, no task is found, and `close()` waits as it does for any other
+// caller.
 
 const MARKER_PREFIX = "slotyardAwaitsTask";
 // A promise that an async function returns gets its listener only after a few microtasks.
@@ -14,8 +16,8 @@ const markerNames = new WeakMap<Promise<void>, string>();
 let markerCount = 0;
 
 /**
- * Resolves with the running task that awaits the caller's promise, if one does. `settledOf` gives a
- * promise that settles after the task's own, and to which nothing else listens.
+ * Resolves with the running task that awaits the caller's promise, if there is one. `settledOf`
+ * must return a promise that settles after the task's own promise and has no other listener.
  */
 export async function findAwaiting<T>(
   running: () => T[],
@@ -28,7 +30,7 @@ export async function findAwaiting<T>(
   return reached ? tasks[names.indexOf(reached[0])] : undefined;
 }
 
-/** The name of a function that awaits `settled`, which is made now if there was none. */
+/** Returns the name of the marker function that awaits `settled`, creating it on first use. */
 function markerNameFor(settled: Promise<void>): string {
   let name = markerNames.get(settled);
   if (name === undefined) {

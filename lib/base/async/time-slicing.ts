@@ -1,25 +1,29 @@
-// Long work must not stall the event loop. It is written as a generator that yields wherever it may
-// be interrupted, or, if it awaits other things too, with `forEachInSlices`. All such work in a process shares one allowance of time for each turn of the
-// loop, so that many operations at once pause it no longer than one does.
+// Long work must not stall the event loop. Such work is written as a generator that yields wherever
+// it may be interrupted, or with `forEachInSlices` if it also needs to await. All of it shares one
+// time budget, the slice, for each turn of the event loop. Many operations at once therefore block
+// the loop no longer than one does.
 
 /** Work that may be interrupted at each `yield`, and that ends with a `T`. */
 export type Steps<T = void> = Generator<undefined, T, undefined>;
 
-/** How many milliseconds of one turn go to this work. */
+/** The length of a slice: the milliseconds of each event loop turn that sliced work may use. */
 const SLICE_MS = 8;
 /** How many cheap items, such as jobs, make one step. */
 export const STEP_SIZE = 512;
-/** To handle this many bytes takes about as long as to handle one small record. */
+/** Handling this many bytes takes about as long as handling one small record. */
 const BYTES_PER_RECORD = 2048;
 
-/** Each goes on with one piece of work. The one that has waited longest is first. */
+/** The functions that resume interrupted work, with the longest-waiting one first. */
 const continuations: (() => void)[] = [];
-/** When this turn's allowance ends. It is unset until some work first yields in a turn. */
+/** When this turn's slice ends. It is undefined until some work first yields in the turn. */
 let sliceEnd: number | undefined;
-/** The function that is to end this turn. A test's fake one never does, once it has been removed. */
+/**
+ * The `setImmediate` with which the next turn was scheduled. If that was a test's fake and has
+ * since been removed, it will never call back, so the turn must be scheduled again.
+ */
 let lastSetImmediate: typeof setImmediate | undefined;
 
-/** Runs `steps`. It begins inside this call, and work that never yields also ends there. */
+/** Runs `steps` in slices. The work begins inside this call, and ends there if it never yields. */
 export function runInSlices<T>(steps: Steps<T>): Promise<T> {
   return new Promise((resolve, reject) => {
     const advance = () => {
@@ -36,7 +40,7 @@ export function runInSlices<T>(steps: Steps<T>): Promise<T> {
   });
 }
 
-/** Runs pieces of work one after another. None of them may throw. */
+/** Runs pieces of sliced work one after another, in order. None of them may throw. */
 export class StepQueue {
   /** Set while some work is unfinished. */
   #pending: Steps[] | undefined;
@@ -45,12 +49,12 @@ export class StepQueue {
     return this.#pending === undefined;
   }
 
-  /** Resolves once the work that is in it now has ended. */
+  /** Resolves once all the work that was queued before this call has ended. */
   drain(): Promise<void> {
     return new Promise((resolve) => (this.isIdle ? resolve() : this.run(asOneStep(resolve))));
   }
 
-  /** With nothing ahead of it, the work begins inside this call. */
+  /** Queues `steps`. If the queue is idle, the work begins inside this call. */
   run(steps: Steps): void {
     if (this.#pending) this.#pending.push(steps);
     else if (!steps.next().done) void runInSlices(this.#runAll((this.#pending = [steps])));
@@ -67,7 +71,7 @@ export class StepQueue {
   }
 }
 
-/** Work that waits until there is time for it, and then calls `action`. */
+/** Returns work that yields once, and then calls `action`. */
 export function* asOneStep(action: () => void): Steps {
   yield;
   action();
@@ -91,7 +95,7 @@ export function* forEachInSteps<T>(
   }
 }
 
-/** Returns the items in ascending order of `keyOf`, with equals in the order that they had. */
+/** Returns the items in ascending order of `keyOf`. The sort is stable. */
 export function* sortInSteps<T>(items: T[], keyOf: (item: T) => number): Steps<T[]> {
   const keys = new Float64Array(items.length);
   let isSorted = true as boolean;
@@ -135,14 +139,14 @@ export async function forEachInSlices<T>(
 }
 
 /**
- * An allowance of time for one write to a store. It is apart from the shared one, because a write
- * must be able to catch up with the work whose changes it stores.
+ * The time budget of one write to a store. It is separate from the shared slice, because a write
+ * must be able to catch up with the sliced work whose changes it stores.
  */
 export class TimeSlice {
   #records = 0;
   #end: number | undefined;
 
-  /** Counts one record of this size, and returns true if the caller should now await {@link next}. */
+  /** Counts one record of this size. Returns true if the caller should now await {@link next}. */
   isOver(bytes = 0): boolean {
     this.#records += 1 + bytes / BYTES_PER_RECORD;
     if (this.#records < STEP_SIZE) return false;
@@ -151,7 +155,7 @@ export class TimeSlice {
     return now >= (this.#end ??= now + SLICE_MS);
   }
 
-  /** Resolves in a later turn of the event loop, with a new slice begun. */
+  /** Waits for a later turn of the event loop, and then begins a new slice. */
   async next(): Promise<void> {
     await new Promise((resolve) => setImmediate(resolve));
     this.#end = performance.now() + SLICE_MS;

@@ -1,27 +1,32 @@
-// What is done with Node's Buffer where there is one, since it is faster, and without it elsewhere.
+// Helpers for bytes and text. They use Node's Buffer where it exists, because it is faster, and
+// standard web APIs elsewhere.
 
 const NodeBuffer = (globalThis as { Buffer?: typeof Buffer }).Buffer;
 
 export const textEncoder = new TextEncoder();
 const textDecoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
-/** Memory of its own, which may hold old contents. */
+/** Allocates memory outside Buffer's shared pool. The memory may not be zeroed. */
 export function allocate(size: number): Uint8Array {
   return NodeBuffer ? NodeBuffer.allocUnsafeSlow(size) : new Uint8Array(size);
 }
 
-/** A copy that is a Buffer on Node. */
+/** Returns a copy of `bytes`. On Node, the copy is a Buffer. */
 export function copyOf(bytes: Uint8Array): Uint8Array {
   return NodeBuffer ? NodeBuffer.from(bytes) : new Uint8Array(bytes);
 }
 
-/** No less than the size of `text` in UTF-8. */
+/** Returns an upper bound on the size of `text` in UTF-8. */
 export function utf8Bound(text: string): number {
-  // Counting costs a pass, which is worth it only to keep a huge text from tripling its memory.
+  // An exact count needs a pass over the text. That pays only for a huge text, where the estimate
+  // could reserve three times the memory needed.
   return NodeBuffer && text.length > 0x10000 ? NodeBuffer.byteLength(text) : text.length * 3;
 }
 
-/** Writes `text` into memory from {@link allocate} that has room, and returns its size. */
+/**
+ * Writes `text` as UTF-8, and returns the number of bytes written. `target` must come from {@link
+ * allocate} and have enough room.
+ */
 export function writeUtf8(text: string, target: Uint8Array, offset: number): number {
   return NodeBuffer
     ? (target as Buffer).write(text, offset)
@@ -32,8 +37,9 @@ export function writeUtf8(text: string, target: Uint8Array, offset: number): num
 const MAX_SHORT_TEXT_BYTES = 12;
 
 /**
- * Decodes the bytes as Latin-1. Returns `undefined` if there are more than {@link MAX_SHORT_TEXT_BYTES}, or if
- * any byte has one of the `forbiddenBits`. With `forbiddenBits` at 0x80, only ASCII is accepted.
+ * Decodes the bytes as Latin-1. Returns `undefined` if there are more than {@link
+ * MAX_SHORT_TEXT_BYTES}, or if any byte has one of the `forbiddenBits`. With `forbiddenBits` at
+ * 0x80, only ASCII is accepted.
  */
 export function readShortText(
   bytes: Uint8Array,

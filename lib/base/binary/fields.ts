@@ -1,11 +1,12 @@
-// Big-endian fields, as frames and stored records use them.
+// Writes and reads the big-endian fields that frames and stored records are made of.
 
 import { allocate, readShortText, readUtf8, writeUtf8 } from "./bytes.js";
 import { SlotyardError } from "../errors.js";
 
 /**
- * Bytes that are kept for long. A short run is a Latin-1 string, which takes a third of the memory
- * of a typed array and keeps no larger buffer alive. Only a manager makes the string form.
+ * Bytes in a form that is cheap to keep for a long time. A short value is a Latin-1 string, which
+ * takes a third of the memory of a typed array and keeps no larger buffer alive. Only a manager
+ * creates the string form.
  */
 export type CompactBytes = Uint8Array | string;
 
@@ -19,7 +20,9 @@ const MAX_LOOP_COPY = 32;
 
 const floatView = new DataView(new ArrayBuffer(8));
 
-/** Appends fields to a slab of memory. What {@link take} has returned is never written again. */
+/**
+ * Appends fields to a growing buffer. Bytes that {@link take} has returned are never overwritten.
+ */
 export class FieldWriter {
   #slab = NO_BYTES;
   #start = 0;
@@ -62,7 +65,7 @@ export class FieldWriter {
     return this;
   }
 
-  /** A 16-bit length, then UTF-8. The caller keeps `text` short enough. */
+  /** Writes a 16-bit length, then `text` as UTF-8. The caller must ensure that the length fits. */
   string(text: string): this {
     this.#reserve(2 + text.length * 3);
     const slab = this.#slab;
@@ -80,14 +83,14 @@ export class FieldWriter {
     return this;
   }
 
-  /** A 32-bit count, then that many strings. */
+  /** Writes a 32-bit count, then that many strings. */
   strings(texts: readonly string[]): this {
     this.u32(texts.length);
     for (let i = 0; i < texts.length; i++) this.string(texts[i]);
     return this;
   }
 
-  /** A 32-bit length, then the bytes. */
+  /** Writes a 32-bit length, then the bytes. */
   block(bytes: CompactBytes): this {
     return this.u32(bytes.length).raw(bytes);
   }
@@ -105,7 +108,7 @@ export class FieldWriter {
     return this;
   }
 
-  /** All that was written since the last call. */
+  /** Returns everything that was written since the last call, without copying it. */
   take(): Uint8Array {
     const bytes = this.#slab.subarray(this.#start, this.#end);
     this.#start = this.#end;
@@ -162,7 +165,10 @@ export class FieldReader {
     return floatView.getFloat64(0);
   }
 
-  /** Returns `likely` itself if that is what is there, which saves making and hashing a string. */
+  /**
+   * Reads a string. If it equals `likely`, returns `likely` itself, which saves creating and
+   * hashing a new string.
+   */
   string(likely = ""): string {
     const size = (this.u8() << 8) | this.u8();
     const at = this.#advance(size);
@@ -191,7 +197,7 @@ export class FieldReader {
     return this.#view(this.remaining);
   }
 
-  /** A copy of the next `size` bytes, fit to be kept. Needs Node. */
+  /** Copies the next `size` bytes into a form that is cheap to keep. Works only on Node. */
   compactBytes(size: number): CompactBytes {
     const at = this.#advance(size);
     const bytes = this.#bytes;
@@ -201,7 +207,7 @@ export class FieldReader {
       ? bytes
       : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
     if (size <= 512) return buffer.toString("latin1", at, at + size);
-    // Not from Buffer's pool, where one waiting job would keep its neighbours' memory alive.
+    // The copy avoids Buffer's pool, where one waiting job would keep a whole shared block alive.
     const copy = allocate(size);
     buffer.copy(copy, 0, at, at + size);
     return copy;
@@ -225,7 +231,7 @@ export function readU32(bytes: Uint8Array, at: number): number {
   return ((bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3]) >>> 0;
 }
 
-/** The bytes of a {@link CompactBytes} value. Needs Node. */
+/** Returns the bytes of a {@link CompactBytes} value. Works only on Node. */
 export function toUint8Array(packed: CompactBytes): Uint8Array {
   return typeof packed === "string" ? Buffer.from(packed, "latin1") : packed;
 }

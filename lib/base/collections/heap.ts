@@ -1,4 +1,7 @@
-/** Something that a {@link Heap} can find again. It is in at most one heap at a time. */
+/**
+ * An object that a {@link Heap} can hold. The heap stores the member's index in `position`, so a
+ * member can be in only one heap at a time.
+ */
 export interface HeapMember {
   position: number;
 }
@@ -16,7 +19,7 @@ export class Heap<T extends HeapMember> {
     return this.#members.length;
   }
 
-  /** In no order, and only until the next change. */
+  /** The members, in no particular order. The array is valid only until the heap next changes. */
   get members(): readonly T[] {
     return this.#members;
   }
@@ -35,7 +38,10 @@ export class Heap<T extends HeapMember> {
     else if (this.#members.length > 1) this.#sift(member, member.position);
   }
 
-  /** Never compares `member`, which may so have lost its rank already. */
+  /**
+   * Removes `member`, and returns whether it was in the heap. `member` is never compared, so the
+   * fields that rank it may already have changed.
+   */
   delete(member: T): boolean {
     if (!this.has(member)) return false;
     const last = this.#members.pop() as T;

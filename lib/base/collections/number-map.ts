@@ -1,15 +1,18 @@
 const MIN_TABLE_SIZE = 8;
-/** Numbers wrap after this one, while V8 still keeps them as small integers. */
+/** Generated keys wrap around after this value, so that V8 keeps them as small integers. */
 const MAX_GENERATED_KEY = 0x3fffffff;
-/** An empty table no larger than this is kept, so that a steady load does not keep remaking it. */
+/**
+ * An empty table up to this size is not shrunk, so that a steady load does not keep resizing it.
+ */
 const MAX_KEPT_TABLE_SIZE = 4096;
 
 /**
- * A map from the numbers of requests or attempts, which count up and are mostly short-lived.
+ * A map whose keys are request or attempt numbers, which count up and are mostly short-lived.
  *
- * A `Map` with that much churn keeps replacing its table, and each old table points to the next.
- * Once one is in V8's old generation, every later table and all that was ever in it follows. Here a
- * number's low bits are its place in one array, and only a clash goes to a `Map`.
+ * A `Map` with that much churn keeps replacing its hash table, and each old table points to the
+ * next. Once one table is in V8's old generation, every later table is promoted too, along with
+ * everything it ever held. This class instead uses a key's low bits as an index into one array, and
+ * only keys that collide go into a `Map`.
  */
 export class NumberMap<T> {
   #keys = new Uint32Array(MIN_TABLE_SIZE);
@@ -21,7 +24,7 @@ export class NumberMap<T> {
     return this.#size;
   }
 
-  /** The first number after `last` that is not a key. */
+  /** Returns the first number after `last` that is not in use as a key. */
   freeAfter(last: number): number {
     let next = last;
     do next = (next + 1) & MAX_GENERATED_KEY;
@@ -35,7 +38,7 @@ export class NumberMap<T> {
     return value ?? (this.#collisions.size > 0 ? this.#collisions.get(key) : undefined);
   }
 
-  /** `key` must be an unsigned 32-bit number that is not yet a key. */
+  /** Adds an entry. `key` must be an unsigned 32-bit integer that is not in the map yet. */
   add(key: number, value: T): void {
     if (++this.#size > this.#keys.length / 4) this.#resize(2 * this.#keys.length);
     this.#insert(key, value);
@@ -62,7 +65,7 @@ export class NumberMap<T> {
     return values;
   }
 
-  /** Empties it, and returns what {@link values} would have. */
+  /** Empties the map, and returns its values by ascending key. */
   takeAll(): T[] {
     const values = this.values();
     this.#reset(MIN_TABLE_SIZE);
@@ -94,7 +97,7 @@ export class NumberMap<T> {
   }
 }
 
-/** How many numbers {@link NumberMap.freeAfter} passes on its way from one number to a later one. */
+/** Returns the distance from one generated key to a later one, allowing for wrap-around. */
 export function numbersBetween(from: number, to: number): number {
   return (to - from) & MAX_GENERATED_KEY;
 }

@@ -1,6 +1,6 @@
 import { describe } from "../check.js";
 
-// Only text that holds one of these can hold a number beyond 2^53, or one that underflows.
+// Only text that matches this can contain a number beyond 2^53, or one that underflows to zero.
 const MAYBE_INEXACT = /\d{16}|\d[eE][+-]?\d/;
 const NUMBER_PARTS = /^-?(\d+)(?:\.(\d+))?([eE].*)?$/;
 
@@ -11,7 +11,7 @@ const NUMBER_PARTS = /^-?(\d+)(?:\.(\d+))?([eE].*)?$/;
 export function parseExactJson(text: string): unknown {
   const value: unknown = JSON.parse(text);
   if (!MAYBE_INEXACT.test(text)) return value;
-  // Node 20 does not show a reviver the source text, so the numbers are found here.
+  // Node 20 does not give a reviver the source text, so this loop scans for the number literals.
   const token = /"|-?\d[\d.eE+-]*/g;
   for (let match = token.exec(text); match; match = token.exec(text)) {
     const [literal] = match;
@@ -32,7 +32,10 @@ function endOfString(text: string, start: number): number {
   return at + 1;
 }
 
-/** A fraction such as 0.1 is never exact, and counts as kept: its writer expects the nearest. */
+/**
+ * Returns whether parsing keeps the value of `literal`. A fraction such as 0.1 is never exact, but
+ * it passes, because whoever wrote it expects the nearest double.
+ */
 function survivesParsing(literal: string): boolean {
   const size = Math.abs(Number(literal));
   if (size > 0 && size <= Number.MAX_SAFE_INTEGER) return true;
@@ -44,7 +47,7 @@ function survivesParsing(literal: string): boolean {
   if (exponent !== undefined) {
     return digits.length <= 17 && mantissaDigits(size.toExponential(digits.length - 1)) === digits;
   }
-  // It must both be that number, and be printed as that number on its way back.
+  // The double must equal the literal exactly, and must also print with the same digits.
   return BigInt(size).toString() === whole && mantissaDigits(size.toExponential()) === digits;
 }
 

@@ -1,2 +1,2 @@
-/** How many of a payload's containers may lie inside one another. It keeps the codec off the stack's end. */
+/** The maximum nesting depth of a payload. The limit keeps the codec from overflowing the stack. */
 export const MAX_DEPTH = 500;

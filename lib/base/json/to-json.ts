@@ -10,8 +10,9 @@ interface ReceivedStream {
 }
 
 /**
- * Shows a job's data, result or error, as a Node client receives it, in the forms that docs/http.md
- * lists. A stream is only named, and is closed unread, so that the manager can let go of it.
+ * Converts a job's data, result or error, as a Node client receives it, to the JSON forms that
+ * docs/http.md lists. A stream is replaced by its type and name, and is closed unread so that the
+ * manager can release it.
  */
 export function toJson(value: unknown): Json {
   switch (typeof value) {

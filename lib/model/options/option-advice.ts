@@ -1,6 +1,6 @@
-// What to tell someone who has given an option that does not exist.
+// Builds the advice in the message about an option that does not exist.
 
-/** Options of BullMQ and p-queue, each with the option that does its work here. */
+/** Maps options of BullMQ and p-queue to their equivalents in slotyard. */
 const RENAMED = new Map([
   ["attempts", "retries"],
   ["jobId", "id"],

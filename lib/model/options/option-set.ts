@@ -33,8 +33,9 @@ export interface OptionSet<T> {
 }
 
 /**
- * Selects the options of one scope from `table`. When the result is assigned to the `OptionSet` of a public type,
- * the compiler verifies that the table has a row of the right type for each of that type's options.
+ * Selects the options of one scope from `table`. When the result is assigned to the `OptionSet` of
+ * a public type, the compiler verifies that the table has a row of the right type for each of that
+ * type's options.
  */
 export function optionSetFor<Scope extends OptionScope>(
   scope: Scope,

@@ -2,10 +2,10 @@ import { checkObject, describe } from "../../base/check.js";
 import { adviceFor } from "./option-advice.js";
 import { warn } from "../../base/warn.js";
 
-/** Every key of `T`, so that the compiler keeps a list of options whole. */
+/** An object with every key of `T`, so that the compiler rejects an incomplete list of options. */
 export type OptionNames<T> = Record<keyof T, true>;
 
-// A job's data that is passed as options by mistake may have new keys for ever.
+// Job data that is passed as options by mistake could produce new unknown keys without end.
 const MOST_WARNINGS = 100;
 
 const warned = new Set<string>();
@@ -29,8 +29,8 @@ export function refuseUnknown(owner: string, given: object, known: object): void
 }
 
 /**
- * Warns of each option of `given` that is set and is not a key of `known`, once for each `owner` and
- * name. A misspelt option is no error, since programs share option objects.
+ * Warns of each option of `given` that is set and is not a key of `known`, once for each `owner`
+ * and name. An unknown option is not an error, because programs share option objects between calls.
  */
 export function warnOfUnknown(owner: string, given: object, known: object): void {
   for (const name in given) {
