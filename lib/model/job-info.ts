@@ -23,7 +23,7 @@ export interface JobInfo<Failure = unknown> {
   error?: Failure | undefined;
 }
 
-/** A job's error on the wire: an error of the manager's, or the encoded value that a handler threw. */
+/** A job's error on the wire: the manager's own error, or the encoded value a handler threw. */
 export type WireFailure = Fault | Uint8Array;
 
 /** Returns the id of a `run` call that was given no id, from the serial number of its job. */

@@ -49,7 +49,7 @@ export async function* mapInOrder<In, Out>(
   }
 }
 
-/** Reads the source of a `map`, adds a task for each item, and lists the results in source order. */
+/** Reads the source of a `map`, adds a task for each item, and keeps the results in order. */
 class SourceReader<In> implements Abortable {
   first: ResultNode | undefined;
   /** True once the reader has finished, after which no node is added. */

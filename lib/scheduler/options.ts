@@ -34,7 +34,7 @@ export function checkTaskOptions(given: TaskOptions): TaskOptions {
   return TASK_OPTIONS.check(checkOptions("a task", given, TASK_OPTIONS.names));
 }
 
-/** Checks the limits in `given`. The reserve must fit the concurrency, whichever of them changes. */
+/** Checks the limits in `given`. The reserve must fit the concurrency, whichever one changes. */
 export function checkSchedulerLimits(
   given: SchedulerLimits,
   current: { concurrency: number; reserve: Reserve },

@@ -36,7 +36,10 @@ export type AcquireOptions = Omit<TaskOptions, "key" | "retries" | "backoff">;
 
 type PerCallOptionName = "priority" | "lanes" | "id" | "key";
 
-/** Options for many tasks. `priority`, `lanes`, `id` and `key` may be functions of the arguments. */
+/**
+ * Options for many tasks. `priority`, `lanes`, `id` and `key` may be functions of each call's
+ * arguments.
+ */
 export type WrapOptions<Args extends readonly unknown[]> = Omit<TaskOptions, PerCallOptionName> & {
   [Name in PerCallOptionName]?: TaskOptions[Name] | ((...args: Args) => TaskOptions[Name]);
 };

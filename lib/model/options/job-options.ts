@@ -40,7 +40,7 @@ export interface SlotSettings {
   strictReserve: boolean;
 }
 
-/** Returns `current` with the changes in `value`. The reserve must fit the resulting concurrency. */
+/** Returns `current` with the changes in `value`. The reserve must fit the new concurrency. */
 export function checkSlots(
   value: unknown,
   current: SlotSettings = SLOT_OPTIONS.defaults,

@@ -1,6 +1,6 @@
-// Every option of a task, a job, a scheduler, a queue, a lane and a worker's slots: first the public
-// types, then one row for each option. Validation, the wire, stored records, the HTTP API, the
-// command's flags and the warnings about unknown names are all derived from the rows.
+// Every option of a task, a job, a scheduler, a queue, a lane and a worker's slots: first the
+// public types, then one row for each option. Validation, the wire, stored records, the HTTP API,
+// the command's flags and the warnings about unknown names are all derived from the rows.
 
 import {
   checkBoolean,
@@ -24,7 +24,7 @@ import {
 
 /** The options of a task or a job. Times are in milliseconds, and `undefined` means the default. */
 export interface ItemOptions {
-  /** Work with a larger priority runs first. Equal priorities run in order of arrival. Default 0. */
+  /** Work with a larger priority runs first. Equal priorities run in arrival order. Default 0. */
   priority?: number | undefined;
   /** The work starts only when all of these lanes allow it. Each lane must exist already. */
   lanes?: readonly string[] | undefined;
@@ -108,7 +108,8 @@ export interface SlotOptions {
 
 /**
  * Where an option can apply. Each scope is a call that takes options, except for `sent`, which is
- * {@link SentOptions}. A job's priority and id are not in `sent`, since they have fields of their own.
+ * {@link SentOptions}. A job's priority and id are not in `sent`, since they have fields of their
+ * own.
  */
 export type OptionScope =
   "task" | "run" | "add" | "sent" | "scheduler" | "queue" | "lane" | "worker";
@@ -134,7 +135,7 @@ export interface OptionRow {
   readonly type: OptionType;
   /** Returns the value to use, or throws an error that names the option. */
   readonly check: (name: string, value: unknown) => unknown;
-  /** The value to use if the option is not given. With no default, the option then has no effect. */
+  /** The value to use if the option is not given. Without a default, it then has no effect. */
   readonly default?: unknown;
   /** The scopes in which the default is another value. */
   readonly defaultIn?: Partial<Record<OptionScope, unknown>>;
