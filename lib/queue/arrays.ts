@@ -1,4 +1,4 @@
-// Shared stand-ins for storage that is not allocated yet, which keep an unused queue small.
+// Shared placeholders for arrays that are not allocated yet. They keep an unused queue small.
 export const EMPTY_INT32S = new Int32Array(0);
 export const EMPTY_FLOAT64S = new Float64Array(0);
 

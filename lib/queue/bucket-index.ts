@@ -1,4 +1,4 @@
-/** The items of one priority: a ring of slots. */
+/** The items of one priority, as a circular linked list of slots. */
 export interface PriorityBucket {
   readonly priority: number;
   /** The first slot, or -1 when there is none. */
@@ -7,23 +7,27 @@ export interface PriorityBucket {
 
 const isInt16 = (priority: number): boolean => (priority << 16) >> 16 === priority;
 
-/** Numbers 0, -1, 1, -2… as 0, 1, 2, 3…, so that arrays stay short for priorities near 0. */
+/** Maps 0, -1, 1, -2… to 0, 1, 2, 3…, so that arrays stay short for priorities near 0. */
 const zigzag = (n: number): number => (n << 1) ^ (n >> 31);
 
-/** Where the bitmap keeps the word with this number on this level. */
+/** Returns the index in `#bitmap` of word number `word` on `level`. */
 const wordIndex = (word: number, level: number): number => zigzag(word) * 3 + level;
 
 /**
- * The buckets of the portable backend. Whole priorities of 16 bits are found in O(1) under a
- * three-level bitmap, and any others in O(log k) in a heap.
+ * Holds the portable backend's buckets, and finds the non-empty one with the highest priority. That
+ * takes O(1) time for 16-bit integer priorities, which are tracked in a three-level bitmap, and
+ * O(log k) time for k other priorities, which are kept in a heap.
  */
 export class BucketIndex {
-  /** By zigzag number. These buckets are kept when they are empty, since they tend to refill. */
+  /** Indexed by `zigzag(priority)`. Empty buckets are kept, since they tend to be used again. */
   readonly #int16Buckets: (PriorityBucket | undefined)[] = [];
-  /** A bit on level 0 marks a bucket that has items, and one above marks a word that is not 0. */
+  /**
+   * A bit on level 0 marks a bucket that has items. A bit on a higher level marks a non-zero word
+   * on the level below.
+   */
   readonly #bitmap: number[] = [];
   #otherBuckets: Map<number, PriorityBucket> | undefined;
-  /** A max-heap of the keys of `#others`. One that is deleted stays until it reaches the top. */
+  /** A max-heap of the keys of `#otherBuckets`. A deleted key stays until it reaches the top. */
   #heap: number[] = [];
 
   get(priority: number): PriorityBucket | undefined {
@@ -44,7 +48,7 @@ export class BucketIndex {
     return (this.#int16Buckets[zigzag(priority)] ??= { priority, first: -1 });
   }
 
-  /** Notes that a priority has lost its last item. */
+  /** Records that a priority has lost its last item. */
   delete(priority: number): void {
     if (!isInt16(priority)) {
       this.#otherBuckets?.delete(priority);
@@ -55,14 +59,14 @@ export class BucketIndex {
     }
   }
 
-  /** The most urgent bucket that has items, given that none is above `bound`. */
+  /** Returns the highest non-empty bucket. No item may have a priority above `bound`. */
   top(bound: number): PriorityBucket | undefined {
     const int16 = this.#topInt16(bound);
     const other = this.#otherBuckets && this.#topOther(this.#otherBuckets);
     return other && !(int16 && int16.priority > other.priority) ? other : int16;
   }
 
-  /** Every bucket, the most urgent first. Some may be empty. */
+  /** Returns every bucket, highest priority first. Some may be empty. */
   sorted(): PriorityBucket[] {
     const int16 = Object.values(this.#int16Buckets) as PriorityBucket[];
     return [...int16, ...(this.#otherBuckets?.values() ?? [])].sort(
@@ -86,7 +90,7 @@ export class BucketIndex {
   #addOther(priority: number): PriorityBucket {
     const others = (this.#otherBuckets ??= new Map<number, PriorityBucket>());
     if (this.#heap.length > 2 * others.size + 16) {
-      // Most of the heap is deleted keys. A sorted array is a heap too.
+      // Most keys in the heap have been deleted, so it is rebuilt. A sorted array is a valid heap.
       this.#heap = [...others.keys()].sort((a, b) => b - a);
     }
     const bucket = { priority, first: -1 };
@@ -100,7 +104,7 @@ export class BucketIndex {
     while (heap.length > 0) {
       const bucket = others.get(heap[0]);
       if (bucket) return bucket;
-      // Sink the gap to a leaf, and fill it with the last key.
+      // The top key was deleted. Its gap is moved down to a leaf, and filled with the last key.
       let gap = 0;
       for (let child = 1; child < heap.length; gap = child, child = 2 * gap + 1) {
         if (child + 1 < heap.length && heap[child + 1] > heap[child]) child++;

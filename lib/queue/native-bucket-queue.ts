@@ -1,15 +1,16 @@
 import { SlotyardError } from "../base/errors.js";
 
-/** A C++ bucket queue, which the garbage collector frees if `close` has not. */
+/** A pointer to a C++ bucket queue. The garbage collector frees the queue if `close` has not. */
 type NativePointer = object;
 
 /** The functions of native/queue/binding.cc. */
 export interface QueueAddon {
-  /** Returns nothing if there is no memory. */
+  /** Creates a queue. Returns undefined if memory has run out. */
   open(): NativePointer | undefined;
   /**
-   * Carries out `staged` commands, pops up to `wanted` items into `front`, and returns how many. If
-   * memory runs out it pops nothing and returns -1, and the same call may be made again.
+   * Runs the first `staged` commands in `commands`, pops up to `wanted` items into `front`, and
+   * returns how many it popped. If memory runs out, it pops nothing and returns -1, and the same
+   * call may be made again.
    */
   exchange(
     queue: NativePointer,
@@ -19,19 +20,19 @@ export interface QueueAddon {
     wanted: number,
   ): number;
   priorityOf(queue: NativePointer, slot: number): number;
-  /** How many slots there are, or how many of one priority. */
+  /** Returns the number of slots with `priority`, or of all slots if `priority` is undefined. */
   count(queue: NativePointer, priority: number | undefined): number;
-  /** Writes those slots to a buffer that has room for just that many 32-bit integers. */
+  /** Writes the slots that `count` counts to `slots`, which must fit exactly that many int32s. */
   list(queue: NativePointer, priority: number | undefined, slots: ArrayBuffer): void;
   close(queue: NativePointer): void;
   /**
-   * For tests and benchmarks: the bytes outside the heap that the garbage collector has been told
-   * of. `process.memoryUsage()` leaves out those that an addon reports.
+   * Returns the bytes of external memory that have been reported to the garbage collector. Tests
+   * and benchmarks need this because `process.memoryUsage()` leaves out what an addon reports.
    */
   externalMemory(): number;
 }
 
-// A command is a pair of numbers: an operand, then one of these plus a slot.
+// A command is a pair of numbers: an operand, and then one of these opcodes ORed with a slot.
 const PUSH_BACK = 0 << 28;
 const PUSH_FRONT = 1 << 28;
 const REMOVE = 2 << 28;
@@ -39,7 +40,7 @@ const MOVE_BEFORE = 3 << 28;
 
 const COMMAND_BUFFER_LENGTH = 2 * 256;
 
-/** Empty backlogs that wait to be used again, since a new one costs several allocations. */
+/** Empty queues that are kept for reuse, since creating one costs several allocations. */
 const idleQueues: NativeBucketQueue[] = [];
 const MAX_IDLE_QUEUES = 4;
 
@@ -48,15 +49,15 @@ function outOfMemory(): SlotyardError {
 }
 
 /**
- * The slots that the addon holds. A call into the addon costs more than a push does, so changes are
- * staged in an array and cross in batches.
+ * Wraps a C++ bucket queue of slots. A call into the addon costs more than a push does, so changes
+ * are staged in a command buffer and passed to the addon in batches.
  */
 export class NativeBucketQueue {
   readonly #addon: QueueAddon;
   readonly #pointer: NativePointer;
   readonly #buffer = new ArrayBuffer(COMMAND_BUFFER_LENGTH * Float64Array.BYTES_PER_ELEMENT);
   readonly #commands = new Float64Array(this.#buffer);
-  /** Where the next command goes. */
+  /** The index in `#commands` at which the next command goes. */
   #stagedLength = 0;
 
   static acquire(addon: QueueAddon): NativeBucketQueue {
@@ -70,7 +71,7 @@ export class NativeBucketQueue {
     this.#pointer = pointer;
   }
 
-  /** Like `close`, for a backlog that is empty. */
+  /** Keeps this queue for reuse, or closes it if enough are kept. The queue must be empty. */
   release(): void {
     if (idleQueues.length < MAX_IDLE_QUEUES) idleQueues.push(this);
     else this.close();
@@ -80,7 +81,7 @@ export class NativeBucketQueue {
     this.#addon.close(this.#pointer);
   }
 
-  /** Sees to it that the next `count` changes are staged with no crossing, and so cannot fail. */
+  /** Makes room for `count` commands, so that staging them calls no addon code and cannot fail. */
   reserveCommands(count: number): void {
     if (this.#stagedLength + 2 * count > COMMAND_BUFFER_LENGTH) this.#flush();
   }
@@ -101,7 +102,7 @@ export class NativeBucketQueue {
     this.#stage(MOVE_BEFORE | slot, other);
   }
 
-  /** Pops up to `wanted` items to `front`, a priority and a slot for each, and returns how many. */
+  /** Pops up to `wanted` items into `front`, as (priority, slot) pairs, and returns how many. */
   pop(front: ArrayBuffer, wanted: number): number {
     const count = this.#addon.exchange(
       this.#pointer,

@@ -3,31 +3,32 @@ import { NativeBucketQueue, type QueueAddon } from "./native-bucket-queue.js";
 import type { QueueStorage } from "./storage.js";
 import { SlotTable } from "./slot-table.js";
 
-/** The front holds one item fewer than this, which bounds an insertion or a search. */
+/** The front holds at most one item fewer than this, which bounds an insertion or a search. */
 const FRONT_CAPACITY = 64;
-/** How many items one crossing fetches. The rest of the front is room for urgent newcomers. */
+/** How many items one addon call fetches. The rest of the front is left for new urgent items. */
 const PREFETCH_COUNT = 48;
 const RING_MASK = 2 * FRONT_CAPACITY - 1;
 
 /**
- * The order on the addon. The next few slots are in the front, in JavaScript, and all later ones in
- * the backlog, in C++:
+ * Keeps the order with the help of the addon. The next few slots to be popped are in `#front`, in
+ * JavaScript, and all later ones are in `#nativeQueue`, in C++:
  *
- *     pop ◀── front ◀── read ahead when it is empty ── backlog
- *               ▲  └─── put back when it is full ────▶   ▲
- *               └─ above the ceiling ── push ── others ──┘
+ *     pop ◀── #front ◀── prefetch when it is empty ── #nativeQueue
+ *               ▲  └──── spill when it is full ─────────▶   ▲
+ *               └─ above #boundaryPriority ─ push ─ others ─┘
  *
- * So most calls do not cross, and a queue that stays within the front has no backlog.
+ * Most operations therefore make no addon call, and a queue that fits in the front needs no
+ * `#nativeQueue`.
  */
 export class NativeStorage<T> extends SlotTable<T> implements QueueStorage<T> {
-  /** A sorted ring of pairs, a priority and then its slot, from `#head` up to `#tail`. */
+  /** A ring buffer of (priority, slot) pairs in pop order, from `#head` up to `#tail`. */
   #front = EMPTY_FLOAT64S;
   #head = 0;
   #tail = 0;
   #nativeQueue: NativeBucketQueue | undefined;
   /**
-   * No priority in the backlog is above this, and none in the front is below it. NaN, which fails
-   * every comparison, while there is no backlog.
+   * No priority in `#nativeQueue` is above this, and none in the front is below it. While there is
+   * no `#nativeQueue` it is NaN, so that every comparison with it is false.
    */
   #boundaryPriority = NaN;
   readonly #addon: QueueAddon;
@@ -62,7 +63,8 @@ export class NativeStorage<T> extends SlotTable<T> implements QueueStorage<T> {
   }
 
   relink(slot: number, priority: number): void {
-    // The most that both steps can stage: a removal, and then all that `#putBack` makes room for.
+    // Room is reserved first, so that `link` cannot fail after `unlink` has succeeded. At most, the
+    // two stage one removal plus the commands that `#spillFront` reserves.
     this.#nativeQueue?.reserveCommands(FRONT_CAPACITY + 2);
     this.unlink(slot);
     this.link(slot, priority);
@@ -125,7 +127,7 @@ export class NativeStorage<T> extends SlotTable<T> implements QueueStorage<T> {
     if (gap === head || priority <= front[(gap - 2) & RING_MASK]) {
       this.#tail = (gap + 2) & RING_MASK;
     } else {
-      // Not the last, so open the gap at the head: a newcomer here tends to be urgent.
+      // The item does not go last. Such items tend to be urgent, so the gap is opened at the head.
       this.#head = gap = (head - 2) & RING_MASK;
       for (let next = head; front[next] >= priority; gap = next, next = (next + 2) & RING_MASK) {
         front[gap] = front[next];
@@ -141,7 +143,7 @@ export class NativeStorage<T> extends SlotTable<T> implements QueueStorage<T> {
     this.#boundaryPriority = Math.max(this.#boundaryPriority, priority);
   }
 
-  /** Where the front has `slot`, or -1. */
+  /** Returns the index in `#front` of the pair for `slot`, or -1 if it is not in the front. */
   #indexInFront(slot: number): number {
     for (let at = this.#head; at !== this.#tail; at = (at + 2) & RING_MASK) {
       if (this.#front[at + 1] === slot) return at;
@@ -168,7 +170,7 @@ export class NativeStorage<T> extends SlotTable<T> implements QueueStorage<T> {
     }
   }
 
-  /** Empties the front into the backlog, and leaves room there for two more changes. */
+  /** Moves the whole front into `#nativeQueue`, and reserves room for two more commands. */
   #spillFront(): NativeBucketQueue {
     const front = this.#front;
     const nativeQueue = (this.#nativeQueue ??= NativeBucketQueue.acquire(this.#addon));

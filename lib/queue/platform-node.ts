@@ -8,7 +8,10 @@ import { portableFactory } from "./portable-storage.js";
 
 let defaultFactory: StorageFactory | undefined;
 
-/** The backend that was asked for, or else the addon's, or else the portable one with a warning. */
+/**
+ * Returns the requested backend. The default is the native one, or the portable one, with a
+ * warning, if the addon does not load.
+ */
 export function chooseStorageFactory(backend: Backend | undefined): StorageFactory {
   if (backend === "portable") return portableFactory;
   const addon = loadAddon();

@@ -3,10 +3,10 @@ import type { StorageFactory, QueueStorage } from "./storage.js";
 import { type PriorityBucket, BucketIndex } from "./bucket-index.js";
 import { SlotTable } from "./slot-table.js";
 
-/** The order in plain JavaScript: a doubly linked ring of slots for each priority. */
+/** Keeps the order in plain JavaScript, as a circular doubly linked list for each priority. */
 class PortableStorage<T> extends SlotTable<T> implements QueueStorage<T> {
   readonly #buckets = new BucketIndex();
-  /** The most urgent bucket that has items. */
+  /** The non-empty bucket with the highest priority. */
   #topBucket: PriorityBucket | undefined;
   #next = EMPTY_INT32S;
   #previous = EMPTY_INT32S;

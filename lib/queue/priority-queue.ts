@@ -14,7 +14,7 @@ export interface PriorityQueueOptions {
 
 const PRIORITY_QUEUE_OPTIONS: OptionNames<PriorityQueueOptions> = { backend: true };
 
-/** Adding 0 turns -0 into 0, which makes them one priority. */
+/** Validates a priority. Adding 0 turns -0 into 0, so that the two are the same priority. */
 const toPriority = (value: unknown): number => checkPriority(value) + 0;
 
 /**
@@ -58,10 +58,8 @@ export class PriorityQueue<T> implements Iterable<T> {
   }
 
   /**
-   * Adds several items, with one priority for all or one for each. If any priority is not valid,
-   * none is added.
-   *
-   * @returns Their handles, in the order of `values`.
+   * Adds several items, with one priority for all or one for each. If any priority is not valid, no
+   * item is added.
    */
   pushAll(values: ArrayLike<T>, priorities: number | ArrayLike<number> = 0): number[] {
     const { length } = checkArrayLike("values", "an array", values);
@@ -165,7 +163,7 @@ export class PriorityQueue<T> implements Iterable<T> {
     return size - this.size;
   }
 
-  /** The items in the order that `pop` would return them. Later changes do not affect it. */
+  /** Iterates over a snapshot of the items, in the order that `pop` would return them. */
   [Symbol.iterator](): IterableIterator<T> {
     const values = this.#storage.slots().map((slot) => this.#storage.valueAt(slot));
     return values.values();
@@ -189,12 +187,13 @@ export class PriorityQueue<T> implements Iterable<T> {
     try {
       this.#rebuild(this.#storage.slots());
     } catch {
-      // There is no memory for the copy. The call that got here has succeeded, so try again later.
+      // There was no memory for the copy. The removal itself has succeeded, so the error is
+      // ignored, and shrinking is tried again at half the size.
       this.#storage.shrinkThreshold >>= 1;
     }
   }
 
-  /** Moves the items in `slots` to storage that fits them, and lets go of everything else. */
+  /** Replaces the storage with a new one that holds only the items in `slots`. */
   #rebuild(slots: number[]): void {
     const storage = this.#factory.create<T>();
     storage.migrateFrom(this.#storage, slots);

@@ -2,11 +2,14 @@ import { SlotyardError } from "../base/errors.js";
 import { copyInto } from "./arrays.js";
 
 const MIN_SLOTS = 32;
-/** V8 turns a longer array into a hash table. */
+/** The largest capacity. V8 would turn a longer array into a hash table. */
 const MAX_SLOTS = 2 ** 25;
-/** A table up to this size is kept, however little it holds. */
+/** A table up to this size is never shrunk, however few items it holds. */
 const MAX_UNSHRUNK_SLOTS = 2048;
-/** So is one up to this size that has had to grow back, since to shrink and grow again is slow. */
+/**
+ * A table up to this size is also not shrunk if it has grown back after an earlier shrink, because
+ * repeated shrinking and growing is slow. `#finishLap` ends this exemption.
+ */
 const MAX_REGROWN_SLOTS = 2 ** 17;
 
 const NO_HANDLES = new Uint32Array(0);
@@ -14,31 +17,35 @@ const NO_HANDLES = new Uint32Array(0);
 /**
  * Holds a queue's values, each in a numbered slot, and finds a slot from its handle.
  *
- * A cursor goes round the table and claims the free slots of one group of 32 at a time. Unlike a
- * free list, which scatters over time, this keeps writes sequential.
+ * Slots form groups of 32. A cursor cycles through the groups, and claims all the free slots of one
+ * group at a time. One pass over the table is called a lap. This keeps writes sequential, whereas a
+ * free list would scatter them over time.
  *
- * A handle is a slot's position counted over all laps, so it is never issued twice and its low bits
- * are its slot. It is written down only if its item is still there when the cursor comes back.
+ * A handle is `lapStart + slot`, so no handle is issued twice, and a handle's low bits are its
+ * slot. A handle can normally be computed from its group's last claim. It is stored in
+ * `#oldHandles` only if its item is still queued when the cursor claims that group again.
  */
 export abstract class SlotTable<T> {
   size = 0;
-  /** Below this size the table is mostly air, and worth replacing. */
+  /** When `size` falls below this, the table is mostly empty and should be replaced. */
   shrinkThreshold = 0;
 
-  /** The length, which is the capacity, is 0 or a power of two. */
+  /** The values, by slot. The array's length is the capacity, which is 0 or a power of two. */
   readonly #values: (T | undefined)[] = [];
-  /** The last slot of the group at the cursor, and a bit for each of its slots still to be filled. */
+  /** The last slot of the group that was claimed most recently. */
   #cursor = -1;
+  /** A bit for each claimed slot of that group that has not been filled yet. */
   #unfilledBits = 0;
   /** The handle of slot 0 in this lap: a multiple of the capacity. */
   protected lapStart = 1;
 
-  // By group: a bit for each slot that is free to claim; the bits of its last claim; and that lap.
+  // These arrays are indexed by group. They hold a bit for each slot that is free to claim, a bit
+  // for each slot that the group's last claim took, and the `lapStart` at the time of that claim.
   readonly #freeBits: number[] = [];
   readonly #lastClaimBits: number[] = [];
   readonly #lastLapStart: number[] = [];
 
-  /** By slot: the handles of items that are older than their group's last claim. */
+  /** The handles of items that are older than their group's last claim, indexed by slot. */
   #oldHandles: Uint32Array | Float64Array = NO_HANDLES;
   /** The slots of items that came from an earlier table, by handle. */
   #migratedSlots: Map<number, number> | undefined;
@@ -49,13 +56,13 @@ export abstract class SlotTable<T> {
   /** Called before the table grows. */
   protected abstract reserve(capacity: number): void;
 
-  /** The slot for the next item. */
+  /** Returns the slot for the next item. The slot stays free until `fill` is called. */
   nextFreeSlot(): number {
     const unfilled = this.#unfilledBits || this.#claimNextGroup();
     return this.#cursor - Math.clz32(unfilled & -unfilled);
   }
 
-  /** Puts `value` in the slot that `vacancy` returned, and returns its handle. */
+  /** Puts `value` in the slot that `nextFreeSlot` returned, and returns its handle. */
   fill(slot: number, value: T): number {
     this.#unfilledBits &= this.#unfilledBits - 1;
     this.size++;
@@ -77,7 +84,7 @@ export abstract class SlotTable<T> {
     return value;
   }
 
-  /** The slot of the item with this handle, or -1 if it has left. */
+  /** Returns the slot of the item with this handle, or -1 if the item is no longer queued. */
   find(handle: number): number {
     // Items stay where they are when the table grows, so try each capacity that it has had.
     for (let capacity = this.#values.length; capacity >= MIN_SLOTS; capacity >>= 1) {
@@ -89,8 +96,8 @@ export abstract class SlotTable<T> {
   }
 
   /**
-   * Makes this new table the successor of `earlier`: it issues none of that one's handles, and has
-   * the items of `slots` in slots 0, 1, 2…, under the handles that they had.
+   * Copies the items in `slots` from `earlier` into slots 0, 1, 2… of this new table. The items
+   * keep their handles, and this table never issues a handle that `earlier` issued.
    */
   migrateFrom(earlier: SlotTable<T>, slots: number[]): void {
     this.lapStart = earlier.lapStart + earlier.#values.length;
@@ -103,7 +110,7 @@ export abstract class SlotTable<T> {
     this.#earlierCapacity = Math.max(earlier.#earlierCapacity, earlier.#values.length);
   }
 
-  /** NaN, which equals no handle, for a slot with no item. */
+  /** Returns the handle of the item in `slot`, or NaN, which equals no handle, if it is empty. */
   #handleAt(slot: number): number {
     const group = slot >> 5;
     const bit = 1 << slot;
@@ -142,10 +149,11 @@ export abstract class SlotTable<T> {
     return (this.#unfilledBits = this.#lastClaimBits[group] = free);
   }
 
-  /** Grows the table or starts a lap, and returns the group to go on from. */
+  /** Grows the table or starts a new lap, and returns the group at which to continue. */
   #finishLap(): number {
     const capacity = this.#values.length;
-    // With an eighth of the slots free, a lap serves enough pushes to pay for the groups it skips.
+    // The table grows unless an eighth of its slots are free. With that many free, a lap serves
+    // enough pushes to amortize the cost of skipping full groups.
     if (capacity < MAX_SLOTS && this.size >= capacity - (capacity >> 3)) {
       this.#grow(capacity * 2 || MIN_SLOTS);
       return capacity >> 5;
@@ -156,7 +164,7 @@ export abstract class SlotTable<T> {
         `a queue holds at most ${capacity} items; pop some first`,
       );
     }
-    // A lap that ends this empty ends the keeping of a table that grew back.
+    // A table that grew back may shrink again once it ends a lap nearly empty.
     if (this.size < shrinkThresholdFor(capacity))
       this.shrinkThreshold ||= shrinkThresholdFor(capacity);
     this.lapStart += capacity;

@@ -4,33 +4,35 @@ import type { SlotTable } from "./slot-table.js";
 export type Backend = "native" | "portable";
 
 /**
- * The part of a queue that differs between backends: which slot comes next. A backend extends the
- * table, because one object in place of two takes a tenth or more off a push and a pop.
+ * The part of a queue that differs between backends: the order of the slots. A backend extends
+ * `SlotTable` rather than holding one, because using one object instead of two makes a push and a
+ * pop at least a tenth faster.
  *
- * The methods here see only slots and priorities, and trust their caller: a slot that is passed in
- * is in the order (or, for `link`, is not), no priority is NaN or -0, and an empty order is never
- * asked for its first slot. One that throws for lack of memory has changed nothing.
+ * These methods deal only in slots and priorities, and do not validate their arguments. The caller
+ * ensures that a slot is linked (or, for `link`, is not), that no priority is NaN or -0, and that
+ * empty storage is never asked for its first slot. A method that throws for lack of memory has
+ * changed nothing.
  */
 export interface QueueStorage<T> extends SlotTable<T> {
   /** Adds `slot` at the back of `priority`. */
   link(slot: number, priority: number): void;
   unlink(slot: number): void;
-  /** Both of the above, or neither. */
+  /** Unlinks `slot` and links it at the back of `priority`. Either both happen or neither does. */
   relink(slot: number, priority: number): void;
   unlinkFirst(): number;
   firstSlot(): number;
   firstPriority(): number;
   priorityOf(slot: number): number;
   moveToFront(slot: number): void;
-  /** The two slots differ, and have the same priority. */
+  /** Moves `slot` to just before `other`. The two must differ, and have the same priority. */
   moveBefore(slot: number, other: number): void;
-  /** A copy of every slot, or of those with one priority, first to last. */
+  /** Returns a new array of all slots, or of the slots with `priority`, in pop order. */
   slots(priority?: number): number[];
-  /** Frees now what the garbage collector would free late. The order is not used again. */
+  /** Frees memory without waiting for the garbage collector. The storage is not used afterwards. */
   close?(): void;
 }
 
-/** A backend that can be used here. */
+/** Creates the storage of one backend. */
 export interface StorageFactory {
   readonly backend: Backend;
   create<T>(): QueueStorage<T>;
