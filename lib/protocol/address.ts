@@ -3,7 +3,7 @@ import { checkString, outOfRange } from "../base/check.js";
 export const DEFAULT_HOST = "127.0.0.1";
 export const DEFAULT_PORT = 1917;
 
-/** Where a manager listens. `url` is how it is shown, and holds no secret. */
+/** Where a manager listens. `url` is the form to display, and contains no credentials. */
 export type Address =
   | { scheme: "unix"; url: string; path: string }
   | { scheme: "tcp" | "tls" | "ws" | "wss"; url: string; host: string; port: number };
@@ -13,8 +13,9 @@ const ALLOWED_URLS =
   "a tcp://, tls://, ws://, wss://, http://, https:// or unix: URL, such as tcp://127.0.0.1:1917";
 
 /**
- * An `http:` or `https:` URL, such as the dashboard's, becomes the `ws:` or `wss:` URL of the same
- * place. A WebSocket URL keeps its path, which may be a proxy's prefix. Query and fragment are dropped.
+ * Parses a manager's URL. An `http:` or `https:` URL, such as the dashboard's, becomes the matching
+ * `ws:` or `wss:` URL. A WebSocket URL keeps its path, which may be a proxy's prefix. The query and
+ * the fragment are dropped.
  */
 export function parseAddress(value: unknown, name = "url"): Address {
   const text = checkString(name, value instanceof URL ? value.href : value);
@@ -30,7 +31,8 @@ export function parseAddress(value: unknown, name = "url"): Address {
   const isWeb = scheme.startsWith("ws");
   let parsed;
   try {
-    // Browsers parse the host only of a scheme that they know. This one hides no likely port.
+    // Browsers parse the host only for schemes that they know, so tcp and tls are parsed as ftp.
+    // `URL` omits a scheme's default port, and ftp's (21) is unlikely to be a manager's port.
     parsed = new URL(`${isWeb ? scheme : "ftp"}://${rest}`);
   } catch {
     throw outOfRange(name, ALLOWED_URLS, text);
@@ -44,9 +46,10 @@ export function parseAddress(value: unknown, name = "url"): Address {
 }
 
 /**
- * Where a peer that was given a URL with `scheme` connects when a manager names `advertised`. It
- * uses TLS if either of them does, so a manager's word never turns TLS off. It also uses WebSocket
- * if either does, since an HTTP proxy may stand on either side and passes nothing else.
+ * Returns the address to connect to when a manager redirects a peer to `advertised`. `scheme` is
+ * the scheme of the URL that the peer was given. The result uses TLS if either of them does, so a
+ * redirect can never turn TLS off. It also uses WebSocket if either does, since an HTTP proxy on
+ * either side would pass nothing else.
  */
 export function redirectedAddress(scheme: Address["scheme"], advertised: Address): Address {
   if (scheme === "unix" || advertised.scheme === "unix") return advertised;

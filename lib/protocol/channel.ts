@@ -7,21 +7,27 @@ import type { Link, LinkListener } from "./links/link.js";
 import { encodePayload } from "./payload/index.js";
 
 export interface ChannelListener {
-  /** `fields` is good only during the call. */
+  /** Receives one frame. `fields` is valid only during the call. */
   frame(type: number, fields: FieldReader): void;
-  /** The other end broke the protocol, or `frame` threw. No frame follows; close the channel. */
+  /**
+   * Called when the other end has violated the protocol, or `frame` has thrown. No more frames are
+   * delivered, and the listener must close the channel.
+   */
   broke(error: unknown): void;
-  /** Every frame that has come so far is dealt with. */
+  /** Called when every complete frame received so far has been passed to `frame`. */
   caughtUp?(): void;
   drained?(): void;
-  /** Called once, last. */
+  /** Called once, when the channel has closed. No other callback follows. */
   closed(error?: Error): void;
 }
 
-// A busy turn's output goes in pieces of this size, so that the next process can start on it.
+// Output is flushed early at this size, so that the receiver can start on it during a busy turn.
 const FLUSH_THRESHOLD = 64 * 1024;
 
-/** Frames over a link. What one turn of the event loop writes is sent together. */
+/**
+ * Sends and receives frames over a `Link`. The frames that are written in one turn of the event
+ * loop are sent together.
+ */
 export class Channel implements LinkListener {
   readonly #link: Link;
   readonly #listener: ChannelListener;
@@ -49,7 +55,7 @@ export class Channel implements LinkListener {
     this.#input.maxFrameBytes = maxBytes;
   }
 
-  /** Starts a frame. Write its fields to what this returns, then call {@link end}. */
+  /** Starts a frame. Write its fields to the returned writer, then call {@link end}. */
   begin(type: number): FieldWriter {
     this.#frameStart = this.#output.length;
     return this.#output.u32(0).u8(type);
@@ -79,21 +85,21 @@ export class Channel implements LinkListener {
   }
 
   /**
-   * Called once each heartbeat interval: sends one, and says whether the other end seems alive.
-   * Silence is counted in calls, not in time, so that a process whose own event loop was blocked
-   * does not blame the other end.
+   * Sends a heartbeat, and returns whether the other end still seems alive. Call this once per
+   * heartbeat interval. Silence is measured in calls rather than in time, so that a process whose
+   * own event loop was blocked does not conclude that the other end is dead.
    */
   beat(): boolean {
     this.write(Frame.Heartbeat);
     return ++this.#missedHeartbeats < MAX_MISSED_HEARTBEATS;
   }
 
-  /** Whether a whole heartbeat interval has passed with nothing heard, and another after it. */
+  /** Whether nothing has been received for at least two whole heartbeat intervals. */
   get isQuiet(): boolean {
     return this.#missedHeartbeats > 2;
   }
 
-  /** Counts as a sign of life from the other end. */
+  /** Records that the other end is alive, by resetting the count of missed heartbeats. */
   heard(): void {
     this.#missedHeartbeats = 0;
   }

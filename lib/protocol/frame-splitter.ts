@@ -11,11 +11,11 @@ export class FrameSplitter {
   readonly #onFrame: (type: number, fields: FieldReader) => void;
   readonly #fields = new FieldReader();
   readonly #prefix = new Uint8Array(LENGTH_PREFIX_SIZE);
-  /** What is being gathered across chunks, if anything: `#prefix`, or a frame's body. */
+  /** The buffer that is being filled across chunks, if any: `#prefix`, or a frame's body. */
   #partial: Uint8Array | undefined;
   #filled = 0;
 
-  /** `fields` is good only during the call. */
+  /** The `fields` argument of `onFrame` is valid only during the call. */
   constructor(onFrame: (type: number, fields: FieldReader) => void) {
     this.#onFrame = onFrame;
   }
@@ -24,7 +24,10 @@ export class FrameSplitter {
     return this.#partial !== undefined;
   }
 
-  /** Throws on a bad length, and passes on what `onFrame` throws. Neither can be recovered from. */
+  /**
+   * Delivers each frame that `chunk` completes. Throws if a length is invalid or `onFrame` throws,
+   * and the splitter must not be used after that.
+   */
   push(chunk: Uint8Array): void {
     let at = 0;
     while (at < chunk.length) {

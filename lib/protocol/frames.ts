@@ -1,52 +1,61 @@
-// A frame is a 32-bit length, a type, and the fields named here. docs/protocol.md has the rest.
+// A frame is a 32-bit length, a type byte, and the fields that are listed here for its type.
+// docs/protocol.md has the full specification.
 
 import { SlotyardError } from "../base/errors.js";
 
 export const Frame = {
-  /** Peer to manager, first: payload `Hello`. */
+  /** The peer's first frame: payload `Hello`. */
   Hello: 1,
-  /** Manager to peer, first: payload `Welcome`. */
+  /** The manager's first frame: payload `Welcome`. */
   Welcome: 2,
-  /** Last. From a manager: payload `Fault`. From a peer that will not be back: nothing. */
+  /**
+   * The last frame. From a manager: payload `Fault`. From a peer that will not reconnect: empty.
+   */
   Goodbye: 3,
-  /** Either way: nothing. From a pulse, for each worker: string id, u32 epoch, u32 token. */
+  /**
+   * Sent by both ends, and normally empty. A heartbeat thread's connection (role "pulse") sends,
+   * for each worker: string id, u32 epoch, u32 token.
+   */
   Heartbeat: 4,
 
   /** u32 request, string method, block payload of arguments, then the method's attachment. */
   Request: 5,
-  /** u32 request, string queue, u8 `Report` flags, one submission. */
+  /** u32 request, string queue, u8 `RunReport` flags, one submission. */
   Run: 6,
-  /** u32 request, string queue, f64 sequence, f64 floor, u32 submissions in all, some or all. */
+  /**
+   * u32 request, string queue, f64 sequence, f64 floor, u32 total number of submissions, then
+   * submissions. A large request is split over several `Add` frames.
+   */
   Add: 7,
   /** u32 request, bytes: more input for a request that is still open. */
   Feed: 8,
-  /** One or more u32 requests. */
+  /** u32 request, repeated for each request to cancel. */
   Cancel: 9,
-  /** u32 request, u8 `Status`, strings stream ids, bytes. */
+  /** u32 request, u8 `ReplyStatus`, strings stream ids, bytes. */
   Reply: 10,
 
   /** u32 token, f64 serial, u32 attempt, f64 priority, string id, strings stream ids, payload. */
   Start: 11,
   /** u32 token, payload `Fault`. */
   Abort: 12,
-  /** u32 token, f64 progress, which is NaN for a touch. */
+  /** u32 token, f64 progress, which is NaN for `touch()`. */
   Progress: 13,
-  /** u32 token, u8 `Ending`, strings stream ids, payload. */
+  /** u32 token, u8 `ResultKind`, strings stream ids, payload. */
   Result: 14,
 
   /** u32 delivery, string message id, string sender, payload. */
   Message: 15,
   /** u32 delivery. */
   Receipt: 16,
-  /** strings stream ids: the manager need no longer keep these for this connection. */
+  /** strings stream ids: the streams that the manager need no longer keep for this connection. */
   Drop: 17,
-  /** u32 request, string queue, string id: asks how a stored job ends. */
+  /** u32 request, string queue, string id: waits for the outcome of a stored job. */
   Await: 18,
   /** strings: the URLs of the managers that share this one's store. Sent whenever they change. */
   Managers: 19,
 } as const;
 
-/** What a reply holds. Each but `Part` ends its request. */
+/** What a reply holds. Every status except `Part` ends the request. */
 export const ReplyStatus = {
   /** The payload of the answer. */
   Done: 0,
@@ -63,23 +72,27 @@ export const ReplyStatus = {
 /** How an attempt ended. */
 export const ResultKind = { Completed: 0, Threw: 1, Released: 2 } as const;
 
-/** What the caller of `run` wants to hear of, in parts: `null` for a start, a number for progress. */
+/**
+ * Flags for the events that the caller of `run` wants reported. Each event is sent as a `Part`
+ * reply, which holds `null` for a start or a number for progress.
+ */
 export const RunReport = { Start: 1, Progress: 2 } as const;
 
-/** The longest frame before the handshake is over. */
+/** The maximum size of a frame until the handshake is over. */
 export const MAX_HANDSHAKE_FRAME = 16 * 1024;
-/** The most that a request's arguments, or a job's options, may take. */
+/** The maximum size in bytes of a request's arguments, or of a job's options. */
 export const MAX_ARGUMENTS = 4 * 1024 * 1024;
-/** An `Add` frame takes no further submission once it is this long. */
+/** No more submissions are added to an `Add` frame once it has reached this size. */
 export const ADD_FRAME_TARGET = 256 * 1024;
-/** What a frame may hold beside one payload. */
+/** The number of bytes that a frame may hold in addition to one payload. */
 export const FRAME_ALLOWANCE = MAX_ARGUMENTS + 2 * ADD_FRAME_TARGET;
 
-/** The largest piece of a stream in one frame, and how much of one stream may be on its way. */
+/** The maximum number of bytes of a stream in one frame. */
 export const STREAM_CHUNK = 128 * 1024;
+/** The maximum number of bytes of one stream that may be in flight. */
 export const STREAM_WINDOW = 4 * STREAM_CHUNK;
 
-/** A connection is given up when nothing came in this many heartbeat intervals. */
+/** A connection is closed after this many heartbeat intervals in which nothing was received. */
 export const MAX_MISSED_HEARTBEATS = 4;
 
 export function tooLarge(what: string, size: number, maxPayloadBytes: number): SlotyardError {

@@ -1,4 +1,5 @@
-// The first eight bytes of every connection: magic, version, and the hash of a queue's name.
+// The preamble is the first eight bytes of every connection: three magic bytes, the protocol
+// version, and the hash of a queue's name.
 
 import { FieldWriter, readU32 } from "../base/binary/fields.js";
 import { SlotyardError } from "../base/errors.js";
@@ -7,17 +8,17 @@ import { PARTITIONS } from "../model/partitions.js";
 export const PREAMBLE_SIZE = 8;
 export const VERSION = 1;
 
-// 0xF5 begins no TLS record, HTTP request, UTF-8 text or proletariat frame.
+// No TLS record, HTTP request, UTF-8 text or frame of the proletariat package starts with 0xF5.
 const PREAMBLE_MAGIC = [0xf5, 0x73, 0x79];
 
-/** What the first byte of a connection says that it speaks. */
+/** Detects a connection's protocol from its first byte. */
 export function sniff(firstByte: number): "slotyard" | "tls" | "http" | "unknown" {
   if (firstByte === PREAMBLE_MAGIC[0]) return "slotyard";
   if (firstByte === 0x16) return "tls";
   return firstByte >= 0x41 && firstByte <= 0x5a ? "http" : "unknown";
 }
 
-/** Only the hash's remainder matters, so a partition's own number will do for one. */
+/** Only `hash % PARTITIONS` matters, so a partition's number may be passed as the hash. */
 export function encodePreamble(hash: number): Uint8Array {
   return new FieldWriter()
     .raw(Uint8Array.of(...PREAMBLE_MAGIC, VERSION))
@@ -25,7 +26,7 @@ export function encodePreamble(hash: number): Uint8Array {
     .take();
 }
 
-/** The partition that is asked for, or `undefined` if what has arrived is right but not yet all. */
+/** Returns the requested partition, or `undefined` if the preamble is valid but incomplete. */
 export function decodePreamble(bytes: Uint8Array): number | undefined {
   if (PREAMBLE_MAGIC.some((byte, i) => i < bytes.length && bytes[i] !== byte))
     throw notOurProtocol();
@@ -42,7 +43,8 @@ export function notOurProtocol(): SlotyardError {
   return new SlotyardError("ERR_PROTOCOL", "the connection did not begin with slotyard's preamble");
 }
 
-// Where the preamble is hidden by TLS or comes after an HTTP head, a hint goes ahead of it.
+// The preamble cannot be peeked at when it is inside TLS or follows an HTTP head. The client then
+// also names the partition earlier, in an ALPN name or in the URL's path.
 
 const ALPN_PREFIX = `slotyard/${VERSION}/`;
 const PATH_PREFIX = "/ws/";
@@ -52,7 +54,10 @@ export const pathFor = (partition: number): string => `${PATH_PREFIX}${partition
 export const partitionInAlpn = (name: string): number | undefined =>
   parsePartitionHint(ALPN_PREFIX, name);
 
-/** The request's target may be a whole URL, or begin with a prefix that a proxy left on it. */
+/**
+ * Returns the partition in an HTTP request's target. The target may be a whole URL, or may begin
+ * with a proxy's prefix.
+ */
 export function partitionInPath(target: string): number | undefined {
   return parsePartitionHint(PATH_PREFIX, target.slice(target.lastIndexOf(PATH_PREFIX)));
 }

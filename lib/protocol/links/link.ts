@@ -1,24 +1,27 @@
-/** What a {@link Link} reports to. */
+/** The callbacks that a {@link Link} calls. */
 export interface LinkListener {
   /** The listener may keep `bytes`. */
   received(bytes: Uint8Array): void;
-  /** All that was sent has left this process. Not every link says so. */
+  /** Called when all sent bytes have left this process. Not every kind of link calls this. */
   drained?(): void;
-  /** Called once, last. */
+  /** Called once, when the link has closed. No other callback follows. */
   closed(error?: Error): void;
 }
 
-/** A stream of bytes both ways: TCP, TLS, a Unix socket, a WebSocket or a pair within a process. */
+/** A two-way byte stream: TCP, TLS, a Unix socket, a WebSocket or an in-process pair. */
 export interface Link {
   /** How many bytes were sent and have not yet left this process. */
   readonly unsent: number;
-  /** Sets or replaces the listener. Must first be called in the turn that made the link. */
+  /** Sets or replaces the listener. Set the first in the event loop turn that created the link. */
   listen(listener: LinkListener): void;
   /** May be called while the link is still connecting. The caller must not change `bytes` later. */
   send(bytes: Uint8Array): void;
-  /** Closes once what was sent has gone, or after {@link LINK_CLOSE_TIMEOUT} if the other end holds that up. */
+  /**
+   * Closes the link once the sent bytes have been written, or after {@link LINK_CLOSE_TIMEOUT} ms
+   * if the other end delays that.
+   */
   close(): void;
-  /** Closes now. */
+  /** Closes the link immediately. */
   destroy(): void;
 }
 

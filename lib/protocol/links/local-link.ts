@@ -1,6 +1,6 @@
 import type { Link, LinkListener } from "./link.js";
 
-/** One end of a pair of links within a process. It carries the same bytes as any other. */
+/** One end of a pair of links within a process. It carries the same bytes as a network link. */
 export class LocalLink implements Link {
   readonly unsent = 0;
   #other: LocalLink = this;
@@ -19,7 +19,8 @@ export class LocalLink implements Link {
   }
 
   send(bytes: Uint8Array): void {
-    // A later turn, as with a socket: neither end is re-entered, and timers and I/O get their turn.
+    // The bytes are delivered in a later turn of the event loop, as with a socket, so that neither
+    // end is re-entered and timers and I/O are not starved.
     if (!this.#isClosed) setImmediate(() => this.#other.#listener?.received(bytes));
   }
 

@@ -7,13 +7,16 @@ import { SocketLink } from "./socket-link.js";
 import { connectTls, isManagerTls } from "./tls-connect.js";
 import { MAX_WEB_SOCKET_MESSAGE, WebSocketLink, type WebSocketLike } from "./web-socket-link.js";
 
-// WebSocket is loaded only by a program that uses it.
+// The ws package is loaded on demand, so that programs without WebSocket do not pay for it.
 const requireModule = createRequire(import.meta.url);
 
 export const DEFAULT_SCHEME: Address["scheme"] = "tcp";
 export const SCHEMES: readonly Address["scheme"][] = ["tcp", "tls", "unix", "ws", "wss"];
 
-/** A write to a socket takes some microseconds, and a manager may have to write to thousands at once. */
+/**
+ * Writes beyond this number are deferred, so that they do not block the event loop. Each takes some
+ * microseconds, and a manager may have to write to thousands of sockets at once.
+ */
 const MAX_WRITES_PER_TURN = 1024;
 
 const deferredWrites = new StepQueue();
@@ -31,7 +34,10 @@ function writeNow(write: () => void): void {
   write();
 }
 
-/** Begins to connect, with a hint of the partition wherever the preamble cannot be seen. */
+/**
+ * Starts to connect. Over TLS or WebSocket, where the manager cannot peek at the preamble, the
+ * partition is also named in the ALPN name or the URL's path.
+ */
 export function openLink(address: Address, partition: number, tls?: ClientTlsOptions): Link {
   switch (address.scheme) {
     case "unix":

@@ -11,7 +11,10 @@ export class SocketLink implements Link {
   #listener: LinkListener | undefined;
   #closeTimer: NodeJS.Timeout | undefined;
 
-  /** Connects. Reads skip Node's streams, and share one buffer in place of making one each. */
+  /**
+   * Opens a connection. Its reads bypass Node's streams, and use one shared buffer instead of
+   * allocating one for each read.
+   */
   static dial(options: NetConnectOpts): SocketLink {
     const buffer = (readBuffer ??= Buffer.allocUnsafeSlow(64 * 1024));
     const callback = (size: number) => {
@@ -52,8 +55,8 @@ export class SocketLink implements Link {
 
   close(): void {
     if (this.#socket.destroyed) return;
-    // Reading goes on meanwhile: to close with input unread resets the connection, and the other
-    // end may then never see our last frame.
+    // The socket keeps reading while it closes. Closing with unread input would reset the
+    // connection, and the other end might then never see our last frame.
     this.#socket.end();
     this.#closeTimer ??= setTimeout(() => this.destroy(), LINK_CLOSE_TIMEOUT);
   }

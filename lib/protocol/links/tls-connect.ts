@@ -5,10 +5,13 @@ import type { ClientTlsOptions } from "./link.js";
 import { MANAGER_ALPN } from "../preamble.js";
 import type { ManagerClientTls } from "./tls-options.js";
 
-/** A server that knows none of the ALPN names on offer ends the handshake. Proxies know this one. */
+/**
+ * A server aborts the handshake if it knows none of the offered ALPN names, so the client also
+ * offers this one, which proxies know.
+ */
 const FALLBACK_ALPN = "http/1.1";
 
-// Node's TLS is loaded only by a program that uses it.
+// node:tls is loaded on demand, so that programs without TLS do not pay for it.
 const loadTls = () => createRequire(import.meta.url)("node:tls") as typeof Tls;
 
 /** Whether these are the options with which a manager connects to other managers. */
@@ -28,14 +31,16 @@ export function connectTls(
   const ALPNProtocols = [...protocols, FALLBACK_ALPN];
   if (!isManagerTls(tls)) return connect({ ...options, ALPNProtocols });
 
-  // OpenSSL trusts a certificate that is not self-signed only through its issuer, and to trust the
-  // issuer would be to trust all that it has signed. So the verdict is given here instead of by Node.
+  // OpenSSL trusts a certificate that is not self-signed only through its issuer, and trusting the
+  // issuer would trust every certificate that it has signed. Node's own rejection is therefore
+  // turned off, and the listener below decides instead.
   const socket = connect({
     ...options,
     ALPNProtocols: [...ALPNProtocols, MANAGER_ALPN],
     rejectUnauthorized: false,
   });
-  // This must destroy the socket before it returns, since Node then sends what was written early.
+  // The listener must destroy an untrusted socket synchronously, because Node next sends the data
+  // that was written during the handshake.
   return socket.prependOnceListener("secureConnect", () => {
     if (socket.authorized || process.env.NODE_TLS_REJECT_UNAUTHORIZED === "0") return;
     const error = checkOwnCertificate(socket, host, tls.ownCertificate);
@@ -43,7 +48,7 @@ export function connectTls(
   });
 }
 
-/** Returns an error unless the server presented `own`, and that is in date and valid for `host`. */
+/** Returns an error unless the server presented `own`, and `own` is valid now and for `host`. */
 function checkOwnCertificate(
   socket: Tls.TLSSocket,
   host: string,

@@ -10,7 +10,7 @@ const DOCUMENTED_TLS_OPTIONS: OptionNames<ClientTlsOptions> = {
   rejectUnauthorized: true,
 };
 
-/** Node's `tls.connect` also takes these, itself or for its secure context or its socket. */
+/** The other options of `tls.connect`, including those for its secure context and its socket. */
 const OTHER_NODE_TLS_OPTIONS = `
   allowPartialTrustChain checkServerIdentity ciphers clientCertEngine crl dhparam ecdhCurve
   enableTrace honorCipherOrder maxVersion minDHSize minVersion pfx privateKeyEngine
@@ -19,7 +19,7 @@ const OTHER_NODE_TLS_OPTIONS = `
   allowHalfOpen autoSelectFamily autoSelectFamilyAttemptTimeout blockList family highWaterMark
   hints keepAlive keepAliveInitialDelay localAddress localPort lookup noDelay signal timeout`;
 
-/** The names that a client's `tls` may hold. The URL decides the host, the port and ALPN. */
+/** The option names allowed in a client's `tls`. The host, port and ALPN come from the URL. */
 export const CLIENT_TLS_OPTIONS: Readonly<Record<string, true>> = {
   ...DOCUMENTED_TLS_OPTIONS,
   ...Object.fromEntries(
@@ -32,6 +32,9 @@ export const CLIENT_TLS_OPTIONS: Readonly<Record<string, true>> = {
  * heartbeat thread.
  */
 export interface ManagerClientTls extends ClientTlsOptions {
-  /** The manager's own certificate in DER form. A server that presents it needs no authority. */
+  /**
+   * The manager's own certificate in DER form. A server that presents this certificate is trusted
+   * without a certificate authority.
+   */
   ownCertificate: Uint8Array;
 }

@@ -5,7 +5,7 @@ interface SocketEvent {
   error?: unknown;
 }
 
-/** What a browser's WebSocket and that of the ws package have in common. */
+/** The interface that a browser's WebSocket and the ws package's WebSocket have in common. */
 export interface WebSocketLike {
   binaryType: string;
   readonly readyState: number;
@@ -19,10 +19,13 @@ export interface WebSocketLike {
 const CONNECTING = 0;
 const OPEN = 1;
 
-/** The longest message. A receiver sees only whole ones, and must see life during a large frame. */
+/**
+ * The maximum size of a message. A receiver sees only whole messages, so a large frame is split up.
+ * Otherwise the connection would seem silent, and could time out, while the frame was arriving.
+ */
 export const MAX_WEB_SOCKET_MESSAGE = 256 * 1024;
 
-/** A link over a WebSocket. Its binary messages are one stream: their boundaries mean nothing. */
+/** A link over a WebSocket. Its binary messages form one byte stream, whatever their sizes. */
 export class WebSocketLink implements Link {
   readonly #socket: WebSocketLike;
   #listener: LinkListener | undefined;
@@ -76,7 +79,8 @@ export class WebSocketLink implements Link {
 
   destroy(): void {
     if (this.#socket.terminate) return this.#socket.terminate();
-    // A browser can only ask to close, and on a dead network waits a long time for the answer.
+    // A browser cannot terminate a WebSocket, and on a dead network its closing handshake takes a
+    // long time. The link therefore reports that it has closed without waiting.
     this.#socket.close();
     queueMicrotask(() => this.#finish());
   }

@@ -6,18 +6,18 @@ import { CODEC_MESSAGEPACK, Extension, Format } from "./format.js";
 import { malformedPayload, PayloadReader } from "./reader.js";
 import { readBigInt, readDate, readMarker, readTypedArray, readUtf16 } from "./scalars.js";
 
-/** What is known of a stream that was a Blob (its `type`) or a File (its `name` too). */
+/** The `type` of a stream that was a Blob or a File, and the `name` of one that was a File. */
 export interface StreamDetails {
   type?: string;
   name?: string;
 }
 
-/** Gives what stands for a stream in a decoded value. It is called once for each index. */
+/** Returns the object that represents a stream in a decoded value. Called once for each index. */
 export type OpenStream = (index: number, details: StreamDetails) => unknown;
 
 /**
- * Reads one payload from bytes that anyone may have written. Nothing is allocated on the word of
- * a declared length, so memory follows the bytes that are really there.
+ * Decodes one payload from untrusted bytes. A declared length is never trusted for an allocation,
+ * so memory use stays proportional to the bytes that are really there.
  */
 export class Decoder {
   readonly #reader: PayloadReader;
@@ -97,7 +97,7 @@ export class Decoder {
     }
   }
 
-  /** Goes into a container of `count` values, each of which takes at least a byte. */
+  /** Enters a container of `count` values. Each takes at least a byte, so that many must remain. */
   #enterContainer(count: number): void {
     this.#reader.checkRemaining(count);
     if (++this.#depth > MAX_DEPTH)
@@ -236,8 +236,9 @@ function startsWithDigit(key: string): boolean {
 }
 
 /**
- * V8 gives `{ 1000: 0 }` room for every lower index: 12 kB for 7 bytes of input. An object that
- * has once had a huge index keeps its indexes in a hash table instead.
+ * Makes V8 store the integer keys of `object` in a hash table, which it does for any object that
+ * has ever had a huge index. Otherwise V8 gives `{ 1000: 0 }` room for every lower index, which is
+ * 12 kB for 7 bytes of input.
  */
 function makeSparse(object: Record<string, unknown>): void {
   object[2 ** 30] = 0;

@@ -14,26 +14,29 @@ import { propertyStep, UnsendableError } from "./unsendable-error.js";
 import { writeBigInt, writeDate, writeMarker, writeTypedArray, writeUtf16 } from "./scalars.js";
 import { PayloadWriter } from "./writer.js";
 
-/** A value as it is sent. */
+/** An encoded value, ready to be sent. */
 export interface EncodedPayload {
-  /** Never changed by a later call. A small one shares its `buffer` with other payloads. */
+  /** Later calls never change these bytes. A small payload shares its `buffer` with others. */
   bytes: Uint8Array;
-  /** The streams in the value, in the order of the indexes that stand for them in `bytes`. */
+  /** The streams in the value. `bytes` refers to each by its index in this array. */
   streams: readonly StreamSource[];
 }
 
 const NO_STREAMS: readonly StreamSource[] = Object.freeze([]);
 
-/** The errors of axios and got hold the request's headers, even in what `toJSON()` returns. */
+/**
+ * Inside an error, properties with these names are redacted. The errors of axios and got hold the
+ * request's headers, even in what `toJSON()` returns.
+ */
 const CREDENTIAL_HEADER = /^(?:authorization|proxy-authorization|cookie)$/i;
 
-/** Walks a value and writes it. After a throw it must not be used again. */
+/** Encodes values as payloads. An encoder that has thrown must not be used again. */
 export class Encoder {
   readonly #writer = new PayloadWriter();
   /** The containers around the value being written. */
   readonly #ancestors: object[] = [];
   #streams: Map<StreamSource, number> | undefined;
-  /** How many of the containers are errors. */
+  /** How many of `#ancestors` are errors. */
   #errorDepth = 0;
 
   encode(value: unknown, maxBytes: number): EncodedPayload {
@@ -98,7 +101,7 @@ export class Encoder {
   }
 
   #items(items: readonly unknown[]): void {
-    // Read once: a getter further down could change it after the header is written.
+    // `length` is read once, because an item's getter could change it after the header is written.
     const { length } = items;
     this.#writer.arrayHeader(length);
     for (let i = 0; i < length; i++) {

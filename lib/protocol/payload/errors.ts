@@ -1,8 +1,11 @@
-// How an Error is taken apart to be sent, and made again.
+// Helpers for encoding an Error's class, and for rebuilding the Error when it is decoded.
 
 import { SlotyardError } from "../../base/errors.js";
 
-/** The classes that are made again as themselves. Any other arrives as its nearest base here. */
+/**
+ * The error classes that survive encoding. Any other class is decoded as its nearest base class in
+ * this map, or as `Error`.
+ */
 const ERROR_CLASSES = new Map<string, abstract new (...args: never[]) => Error>(
   Object.entries({
     SlotyardError,
@@ -17,10 +20,10 @@ const ERROR_CLASSES = new Map<string, abstract new (...args: never[]) => Error>(
   }),
 );
 
-/** What an Error has without listing it among its keys. */
+/** The properties that are not enumerable on a native Error. */
 const NON_ENUMERABLE_KEYS = ["name", "message", "stack", "cause"];
 
-/** The name of the class that `error` arrives as. */
+/** Returns the name of the class that `error` will have once it is decoded. */
 export function errorClassName(error: Error): string {
   for (const [name, ErrorClass] of ERROR_CLASSES) {
     if (error instanceof ErrorClass) return name;
@@ -30,14 +33,14 @@ export function errorClassName(error: Error): string {
   return name !== undefined && ERROR_CLASSES.has(name) ? name : "Error";
 }
 
-/** An error of the named class, or a plain one, with these properties. */
+/** Creates an error with `properties`, of the named class or else of `Error` if that is unknown. */
 export function makeError(className: string, properties: Record<string, unknown>): Error {
   const error = blankError(className, properties);
   for (const [key, value] of Object.entries(properties)) {
     if (key in error && Reflect.get(error, key) === value) continue;
     const hidden =
       NON_ENUMERABLE_KEYS.includes(key) || (key === "errors" && className === "AggregateError");
-    // Defined, not assigned, so that no setter runs: the key may be `__proto__`.
+    // The property is defined, not assigned, so that no setter runs. The key may be `__proto__`.
     Object.defineProperty(error, key, {
       value,
       enumerable: !hidden,

@@ -1,10 +1,10 @@
 // A payload is one codec byte, then one MessagePack value. The numbers here are stored on disk and
 // read by other programs: they can be added to, but never changed.
 
-/** The first byte of a payload whose rest is MessagePack. */
+/** The codec byte that says that the rest of the payload is MessagePack. */
 export const CODEC_MESSAGEPACK = 1;
 
-/** The first bytes of MessagePack's formats. A `fix` format adds a small value or length to it. */
+/** The first byte of each MessagePack format. A `fix` format adds a small value or length to it. */
 export const Format = {
   fixMap: 0x80,
   fixArray: 0x90,
@@ -49,7 +49,7 @@ export const Extension = {
   map: 2,
   /** An array. */
   set: 3,
-  /** An array: the name of the class to make, and a map of properties. */
+  /** An array: the name of the error's class, and a map of properties. */
   error: 4,
   /** An array: the stream's index, then a Blob's type, then a File's name. */
   stream: 5,

@@ -1,8 +1,10 @@
-// Payloads: JavaScript values as standard MessagePack, with the extensions in format.ts.
+// A payload is a JavaScript value encoded as standard MessagePack, with the extensions in
+// format.ts.
 //
-// The codec is our own because of what it must promise about untrusted bytes and unsendable values.
-// msgpackr keeps one extension table for the whole process, obeys record definitions in its input,
-// and drops functions silently; guarding it takes a pass of our own in each direction.
+// slotyard has its own codec because it must be safe on untrusted bytes and must reject values that
+// cannot be sent. msgpackr keeps one extension table for the whole process, obeys record
+// definitions in its input, and drops functions silently. Guarding against that would take an extra
+// pass in each direction.
 
 import { SlotyardError } from "../../base/errors.js";
 import { Decoder, type OpenStream } from "./decoder.js";
@@ -16,12 +18,14 @@ export type { StreamSource } from "./object-kinds.js";
 
 const MIB = 1024 * 1024;
 
-// Taken while in use, since a getter or toJSON() may itself encode something.
+// This is undefined while the encoder is in use, since a getter or toJSON() may itself call
+// `encodePayload`.
 let idleEncoder: Encoder | undefined;
 
 /**
- * Encodes a value, and lists the streams in it. What cannot be sent throws a `TypeError` or a
- * `RangeError` that names the path to it, and more than `maxBytes` throws `ERR_TOO_LARGE`.
+ * Encodes a value, and lists the streams in it. If part of the value cannot be sent, this throws a
+ * `TypeError` or a `RangeError` that names the path to that part. If the result would exceed
+ * `maxBytes`, it throws `ERR_TOO_LARGE`.
  */
 export function encodePayload(value: unknown, maxBytes = 512 * MIB): EncodedPayload {
   const encoder = idleEncoder ?? new Encoder();
@@ -32,16 +36,18 @@ export function encodePayload(value: unknown, maxBytes = 512 * MIB): EncodedPayl
 }
 
 /**
- * Decodes a payload into a value that shares no memory with `bytes`. Anything but exactly one
- * well-formed payload throws `ERR_PROTOCOL`, and so does a stream when there is no `openStream`.
+ * Decodes a payload into a value that shares no memory with `bytes`. Throws `ERR_PROTOCOL` unless
+ * `bytes` is exactly one well-formed payload, or if the payload holds a stream and there is no
+ * `openStream`.
  */
 export function decodePayload(bytes: Uint8Array, openStream?: OpenStream): unknown {
   return decodeWith(new Decoder(bytes, openStream, false));
 }
 
 /**
- * {@link decodePayload} for a control message: JSON's values, bytes and `undefined`, and no other.
- * That keeps a peer from choosing what is slow to build, such as a Set of keys with equal hashes.
+ * Decodes a control message like {@link decodePayload}, but allows only JSON's values, bytes and
+ * `undefined`. That keeps a peer from sending values that are slow to build, such as a Set of keys
+ * with equal hashes.
  */
 export function decodePlainPayload(bytes: Uint8Array): unknown {
   return decodeWith(new Decoder(bytes, undefined, true));
@@ -51,7 +57,8 @@ function decodeWith(decoder: Decoder): unknown {
   try {
     return decoder.decode();
   } catch (error) {
-    // The runtime has the last word on UTF-8, patterns, URLs and the sizes of things.
+    // The runtime throws its own errors for invalid UTF-8, patterns and URLs, and for oversized
+    // values.
     throw error instanceof SlotyardError
       ? error
       : malformedPayload("a value in it is not valid", error);
@@ -59,8 +66,8 @@ function decodeWith(decoder: Decoder): unknown {
 }
 
 /**
- * Encodes whatever a handler threw, with no streams, and never throws. What cannot be sent or does
- * not fit in `maxBytes` is cut short or replaced by a note, and the rest is kept.
+ * Encodes whatever a handler threw, with no streams, and never throws. Parts that cannot be sent or
+ * do not fit in `maxBytes` are truncated or replaced by a placeholder, and the rest is kept.
  */
 export function encodeThrown(thrown: unknown, maxBytes = MIB): Uint8Array {
   return (

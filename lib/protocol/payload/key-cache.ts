@@ -1,16 +1,17 @@
-// The same few property names come again and again. Reusing their strings saves making each one,
-// and saves the engine looking it up in its table of names. A slot holds the last name hashed to it.
+// A cache of decoded property names, since payloads repeat the same few. Reusing a string saves
+// creating it, and saves the engine from looking it up in its table of interned names. Each slot
+// holds the last name that hashed to it.
 
 import { readUtf8 } from "../../base/binary/bytes.js";
 
 const KEY_CACHE_SLOTS = 512;
-/** A name's size, then its bytes. */
+/** A slot holds one byte for the name's size, followed by the name's bytes. */
 const KEY_SLOT_SIZE = 32;
 
 const cachedKeyBytes = new Uint8Array(KEY_CACHE_SLOTS * KEY_SLOT_SIZE);
 const cachedKeys = new Array<string>(KEY_CACHE_SLOTS).fill("");
 
-/** The string in `size` bytes, which are fewer than 32. */
+/** Decodes the property name in the `size` bytes at `start`. `size` must be less than 32. */
 export function readKey(bytes: Uint8Array, start: number, size: number): string {
   let hash = size;
   for (let i = 0; i < size; i++) hash = (Math.imul(hash, 31) + bytes[start + i]) | 0;

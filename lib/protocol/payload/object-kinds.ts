@@ -1,9 +1,9 @@
-// Decides how an object is sent. Built-in classes are told by their tag, not by `instanceof`, so
-// that objects from another realm (a frame, a `vm` context, Jest) are treated like our own.
+// Decides how an object is sent. Built-in classes are recognized by their `toString` tag, not by
+// `instanceof`, so that objects from another realm (an iframe, a `vm` context, Jest) work too.
 
 import { isBinaryClass } from "./scalars.js";
 
-/** Contents that travel beside a payload: a Node or web stream, a Blob, or any async iterable. */
+/** Data that is sent separately from a payload: a Node or web stream, Blob or async iterable. */
 export type StreamSource = AsyncIterable<unknown> | ReadableStream<unknown> | Blob;
 
 /** The ways to send an object. `fields` means its own enumerable properties, as a plain object. */
@@ -27,7 +27,7 @@ interface SerializationHooks {
   [Symbol.asyncIterator]?: unknown;
 }
 
-/** How `value` is sent. */
+/** Returns how `value` is to be sent. */
 export function kindOf(value: object): ObjectKind {
   if (Array.isArray(value)) return "array";
   if (Object.getPrototypeOf(value) === Object.prototype) return kindFromHooks(value) ?? "fields";
@@ -63,7 +63,7 @@ export function tagOf(value: object): string {
   return Object.prototype.toString.call(value).slice("[object ".length, -1);
 }
 
-/** Names what cannot be sent, such as "a function" or "an instance of WeakMap". */
+/** Describes a value that cannot be sent, as "a function" or "an instance of WeakMap". */
 export function describeUnsendable(value: unknown): string {
   if (typeof value !== "object" || value === null) return `a ${typeof value}`;
   const name = (value.constructor as { name?: unknown } | undefined)?.name;
@@ -75,7 +75,7 @@ function kindFromHooks(value: SerializationHooks): ObjectKind | undefined {
   return typeof value.toJSON === "function" ? "toJSON" : undefined;
 }
 
-/** False for an instance with no public field: whatever it holds is private, and would be lost. */
+/** Returns false for a class instance with no public fields, whose private state would be lost. */
 function hasPublicState(value: object): boolean {
   const prototype = Object.getPrototypeOf(value) as object | null;
   const isPlain = prototype === null || Object.getPrototypeOf(prototype) === null;

@@ -5,12 +5,12 @@ import { readKey } from "./key-cache.js";
 
 const floatReadView = new DataView(new ArrayBuffer(8));
 
-/** The error for bytes that are not a payload. */
+/** Returns the `ERR_PROTOCOL` error for bytes that are not a valid payload. */
 export function malformedPayload(reason: string, cause?: unknown): SlotyardError {
   return new SlotyardError("ERR_PROTOCOL", `malformed payload: ${reason}`, { cause });
 }
 
-/** Reads the pieces of MessagePack's formats, and never past the end of its bytes. */
+/** Reads MessagePack's numbers, strings and headers, and throws rather than read past the end. */
 export class PayloadReader {
   readonly #bytes: Uint8Array;
   #position = 0;
@@ -42,7 +42,7 @@ export class PayloadReader {
     return this.int32() >>> 0;
   }
 
-  /** A number if that is exact, and otherwise a BigInt. */
+  /** Reads a 64-bit integer, as a number if it is a safe integer and otherwise as a BigInt. */
   integer64(signed: boolean): number | bigint {
     const high = signed ? this.int32() : this.uint32();
     const low = this.uint32();
@@ -61,12 +61,12 @@ export class PayloadReader {
     return floatReadView.getFloat64(0);
   }
 
-  /** An unsigned number of 1, 2 or 4 bytes, for a `form` of 0, 1 or 2. */
+  /** Reads an unsigned integer of 1, 2 or 4 bytes, for a `widthCode` of 0, 1 or 2. */
   uintOfWidth(widthCode: number): number {
     return widthCode === 0 ? this.uint8() : widthCode === 1 ? this.uint16() : this.uint32();
   }
 
-  /** The next bytes themselves, which the caller must not keep. */
+  /** Returns the next `size` bytes without copying them. The caller must not keep the view. */
   view(size: number): Uint8Array {
     const start = this.#advance(size);
     return this.#bytes.subarray(start, start + size);
@@ -77,23 +77,23 @@ export class PayloadReader {
     return readUtf8(this.#bytes, start, start + size);
   }
 
-  /** A string of under 32 bytes that is likely to have been seen before. */
+  /** Reads a property name of under 32 bytes, through the key cache. */
   key(size: number): string {
     const start = this.#advance(size);
     return readKey(this.#bytes, start, size);
   }
 
-  /** The number of items in the array that must come next. */
+  /** Reads an array's header, and returns the number of items. Throws if no array comes next. */
   arrayHeader(): number {
     return this.#containerHeader(Format.fixArray, Format.array16, "an array");
   }
 
-  /** The number of entries in the map that must come next. */
+  /** Reads a map's header, and returns the number of entries. Throws if no map comes next. */
   mapHeader(): number {
     return this.#containerHeader(Format.fixMap, Format.map16, "a map");
   }
 
-  /** Throws unless `size` more bytes are there. */
+  /** Throws unless at least `size` bytes remain. */
   checkRemaining(size: number): void {
     if (size > this.remaining) throw malformedPayload("it ends in the middle of a value");
   }

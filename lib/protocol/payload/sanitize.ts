@@ -3,17 +3,19 @@ import { errorClassName, makeError } from "./errors.js";
 import { kindOf, describeUnsendable } from "./object-kinds.js";
 
 const MAX_SANITIZED_DEPTH = 16;
-/** No less than what a value's header, or a note in its place, takes in a payload. */
+/** An upper bound on the encoded size of a value's header, or of a placeholder for the value. */
 const VALUE_COST = 32;
 
 /**
- * Copies what can be sent of any value, within about `maxBytes`. A note in brackets stands for each
- * part that cannot, and text is cut short. It runs getters, and survives those that throw.
+ * Returns a copy of any value that can be encoded in about `maxBytes`. Each part that cannot be
+ * sent is replaced by a placeholder in brackets, and long text is truncated. Getters are run, and
+ * one that throws yields a placeholder.
  */
 export function sanitizeForTransport(value: unknown, maxBytes: number): unknown {
   return new Sanitizer(maxBytes).copy(() => value, maxBytes);
 }
 
+/** Makes the copy for `sanitizeForTransport`, and tracks how much of the byte budget is left. */
 class Sanitizer {
   readonly #ancestors = new Set<object>();
   #bytesLeft: number;
@@ -22,7 +24,7 @@ class Sanitizer {
     this.#bytesLeft = maxBytes;
   }
 
-  /** Copies what `read` gives, and spends at most `allowance` bytes on it. */
+  /** Copies the value that `read` returns, using at most `allowance` bytes of the budget. */
   copy(read: () => unknown, allowance: number): unknown {
     this.#bytesLeft -= VALUE_COST;
     const reservedBytes = this.#bytesLeft - allowance;
@@ -47,7 +49,7 @@ class Sanitizer {
     }
   }
 
-  /** `reservedBytes` is how many bytes must be left afterwards. */
+  /** Copies an object, and leaves at least `reservedBytes` of the budget unused. */
   #object(value: object, reservedBytes: number): unknown {
     switch (kindOf(value)) {
       case "error": {
@@ -110,7 +112,10 @@ class Sanitizer {
     return items;
   }
 
-  /** A part gets half of what is left, so that a huge one does not crowd out those after it. */
+  /**
+   * Copies a field or an item. Each may use half of the remaining budget, so that a huge one leaves
+   * room for those after it.
+   */
   #copyChild(read: () => unknown, reservedBytes: number): unknown {
     return this.copy(read, (this.#bytesLeft - reservedBytes) / 2);
   }

@@ -1,10 +1,10 @@
-// The extensions whose bodies are raw bytes. Each is written and read here, side by side.
+// The writers and readers of the extensions whose bodies are raw bytes.
 
 import { Extension } from "./format.js";
 import { malformedPayload, type PayloadReader } from "./reader.js";
 import type { PayloadWriter } from "./writer.js";
 
-/** A class's position here is its number in a payload. */
+/** A payload identifies each of these classes by its index in this array. */
 const BINARY_CLASSES = [
   "ArrayBuffer",
   "DataView",
@@ -23,7 +23,7 @@ const BINARY_CLASSES = [
 
 type ViewClasses = Partial<Record<string, new (buffer: ArrayBuffer) => ArrayBufferView>>;
 
-/** Writes an extension whose type says everything. */
+/** Writes an extension that carries no data, such as `undefined`. Its body is one zero byte. */
 export function writeMarker(writer: PayloadWriter, type: number): void {
   writer.extensionHeader(type, 1);
   writer.byte(0);
@@ -34,7 +34,7 @@ export function readMarker(reader: PayloadReader): void {
 }
 
 export function writeBigInt(writer: PayloadWriter, value: bigint): void {
-  // Through hexadecimal, which takes linear time; shifting byte by byte would be quadratic.
+  // Converting to hexadecimal takes linear time, whereas shifting out each byte is quadratic.
   const digits = (value < 0n ? -value : value).toString(16);
   const hex = digits.length % 2 === 0 ? digits : `0${digits}`;
   writer.extensionHeader(Extension.bigInt, 1 + hex.length / 2);

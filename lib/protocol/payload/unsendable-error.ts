@@ -3,8 +3,8 @@ import { describe } from "../../base/check.js";
 const MAX_PATH_STEPS = 12;
 
 /**
- * Thrown where the encoder meets what it cannot send. Each container adds its step on the way out,
- * so a payload that can be sent pays nothing for the path in the message.
+ * Thrown inside the encoder for a value that cannot be sent. Each enclosing container adds a step
+ * to the path as the error propagates, so tracking the path costs nothing when encoding succeeds.
  */
 export class UnsendableError extends Error {
   readonly #ErrorClass: ErrorConstructor;
@@ -15,7 +15,7 @@ export class UnsendableError extends Error {
     this.#ErrorClass = ErrorClass;
   }
 
-  /** The error that the caller gets. */
+  /** Returns the error to throw to the user, whose message includes the path to the value. */
   toUserError(): Error {
     const steps = this.#steps.toReversed();
     const path = steps.slice(0, MAX_PATH_STEPS).join("");
@@ -23,14 +23,14 @@ export class UnsendableError extends Error {
     return new this.#ErrorClass(`cannot send data${path}${more}: ${this.message}`);
   }
 
-  /** Notes that `thrown`, if it is a refusal, came from behind this step. Returns it. */
+  /** Adds `step` to the path of `thrown` if it is an `UnsendableError`, and returns `thrown`. */
   static addPathStep(thrown: unknown, step: string): unknown {
     if (thrown instanceof UnsendableError) thrown.#steps.push(step);
     return thrown;
   }
 }
 
-/** A property access as it would be written. */
+/** Formats `key` as a property access, such as `.name` or `["a b"]`. */
 export function propertyStep(key: string): string {
   return /^[a-z_$][\w$]{0,60}$/i.test(key) ? `.${key}` : `[${describe(key)}]`;
 }

@@ -3,7 +3,7 @@ import { allocate, utf8Bound, writeUtf8 } from "../../base/binary/bytes.js";
 import { Format } from "./format.js";
 
 const SLAB_SIZE = 64 * 1024;
-/** The most that a header or a number takes. */
+/** The maximum size in bytes of a header or a number. */
 const MAX_HEADER_SIZE = 9;
 /** Up to this length, a loop in JavaScript copies a string faster than a call into the runtime. */
 const MAX_SHORT_STRING = 31;
@@ -11,30 +11,31 @@ const MAX_SHORT_STRING = 31;
 const floatWriteView = new DataView(new ArrayBuffer(8));
 
 /**
- * Writes MessagePack's formats. Payloads are laid one after another in a slab and handed out as
- * views of it, which saves each an allocation and a copy. What was handed out is never rewritten.
+ * Writes MessagePack's formats. Payloads are written one after another into a shared buffer, the
+ * slab, and returned as views of it, which saves an allocation and a copy for each. Bytes that have
+ * been returned are never overwritten.
  */
 export class PayloadWriter {
   #slab = allocate(0);
-  /** The slab's memory, since the `buffer` getter is a call into the runtime. */
+  /** Caches `#slab.buffer`, since that getter is a call into the runtime. */
   #memory = this.#slab.buffer;
   #start = 0;
   #position = 0;
   #maxBytes = 0;
 
-  /** Starts a payload, in place of any that was not finished. */
+  /** Starts a payload, and discards any unfinished one. */
   begin(maxBytes: number): void {
     this.#position = this.#start;
     this.#maxBytes = maxBytes;
   }
 
-  /** Hands out what was written since {@link begin}. */
+  /** Returns a view of the bytes written since {@link begin}. */
   finish(): Uint8Array {
     const length = this.#position - this.#start;
     this.#checkSize(length);
     const bytes = new Uint8Array(this.#memory, this.#start, length);
     this.#start = this.#position;
-    // A slab that grew for one large payload should be freed with it.
+    // A slab that grew for one large payload is dropped, so that it is freed with that payload.
     if (this.#slab.length > 4 * SLAB_SIZE) this.#moveTo(allocate(0));
     return bytes;
   }
@@ -44,7 +45,7 @@ export class PayloadWriter {
     this.#slab[this.#position++] = value;
   }
 
-  /** Four bytes, big-endian, with no format byte. */
+  /** Writes four bytes, big-endian, with no format byte. */
   uint32(value: number): void {
     this.#reserve(4);
     this.#setUint32(this.#position, value);
@@ -81,7 +82,8 @@ export class PayloadWriter {
     this.#checkSize(text.length);
     this.#reserve(MAX_HEADER_SIZE + utf8Bound(text));
 
-    // The header's size depends on the text's. Guess that it is ASCII, and move it if not.
+    // The header's size depends on the text's size in UTF-8. The text is written where it would go
+    // if it were ASCII, and is moved if the header turns out to be larger.
     const guess = this.#position + sizedHeaderLength(text.length);
     const size = writeUtf8(text, this.#slab, guess);
     const actual = this.#position + sizedHeaderLength(size);
@@ -104,7 +106,7 @@ export class PayloadWriter {
     this.#containerHeader(Format.fixMap, Format.map16, count);
   }
 
-  /** The header of an extension whose body has `size` bytes. */
+  /** Writes the header of an extension whose body has `size` bytes. */
   extensionHeader(type: number, size: number): void {
     const power = 31 - Math.clz32(size);
     if (size <= 16 && size === 1 << power) this.byte(Format.fixExt1 + power);
@@ -112,11 +114,11 @@ export class PayloadWriter {
     this.byte(type);
   }
 
-  /** An extension whose body is whatever `writeBody` writes. */
+  /** Writes an extension whose body is written by `writeBody`, and then fills in its size. */
   extension(type: number, writeBody: () => void): void {
     this.#header32(Format.ext32, 0);
     this.byte(type);
-    // Counted from the payload's start, since the body may move it to another slab.
+    // The offset is relative to the payload's start, since `writeBody` may move it to a new slab.
     const offset = this.#position - this.#start;
     writeBody();
     const body = this.#start + offset;
