@@ -17,17 +17,17 @@ export class FencedLease {
     this.#lease = lease;
   }
 
-  /** The arguments with which a script checks that the lease is ours and no change was lost. */
+  /** The arguments that let a script check that the lease is ours and that Redis lost no change. */
   get proof(): RedisArgument[] {
     return [this.#lease.owner, this.#lease.fence, this.#version];
   }
 
-  /** Returns a number for a step of a write, which is higher than all earlier ones. */
+  /** Returns the number for the next step of a write. Each number is higher than the last. */
   nextStepNumber(): number {
     return ++this.#stepCount;
   }
 
-  /** Runs a fenced script. If Redis rejects the proof, this loses the lease and throws. */
+  /** Runs a fenced script. If Redis rejects `proof`, this marks the lease as lost and throws. */
   async run(
     route: RedisRoute,
     script: Script,
@@ -41,7 +41,7 @@ export class FencedLease {
     this.check();
   }
 
-  /** Loses the lease and throws, unless it is valid. */
+  /** Unless the lease is valid, marks it as lost and throws. */
   check(): void {
     this.#lease.check();
   }

@@ -59,7 +59,8 @@ export class RedisLeaseBackend implements LeaseBackend {
   async renewBatch(leases: readonly Lease[]): Promise<boolean[]> {
     const batch = leases.map((lease) => this.fenced(lease));
     const keys = batch.map((fenced) => fenced.keys.lease);
-    // A Cluster rejects declared keys from several slots, but lets a script use any key on its node.
+    // A Cluster rejects declared keys from several slots, but lets a script use any key on its
+    // node.
     const declared = this.#settings.cluster ? keys.slice(0, 1) : keys;
     const args = [this.leaseTime, ...batch.flatMap((fenced, i) => [keys[i], ...fenced.proof])];
     const attempt = (route: RedisRoute) => route.run(RENEW_ALL, declared, args);
@@ -67,7 +68,7 @@ export class RedisLeaseBackend implements LeaseBackend {
     return (results as number[]).map((result) => result === 1);
   }
 
-  /** If Redis refuses the renewal, `FencedLease.run` itself loses the lease, and this rejects. */
+  /** If Redis refuses the renewal, `FencedLease.run` marks the lease as lost, and this rejects. */
   renew(lease: Lease): Promise<number> {
     const fenced = this.fenced(lease);
     return this.#router.request(fenced.keys.tag, async (route) => {

@@ -1,22 +1,23 @@
-// ioredis spends more on each argument of a command than Redis does on storing it. So changes are
-// sent as packs: buffers of MessagePack strings, which a script's cmsgpack spreads out again. A pack
-// holds the name of a command, HSET or HDEL, and then that command's fields and values.
+// ioredis spends more time on each argument of a command than Redis spends on storing it. Changes
+// are therefore sent as packs: buffers of MessagePack strings, which a script unpacks with
+// cmsgpack. A pack holds the name of a command, HSET or HDEL, and then that command's fields and
+// values.
 import { TimeSlice } from "../../base/async/time-slicing.js";
 import { escapeKey } from "../identifiers.js";
 import type { StoreChange } from "../store.js";
 
-/** Well under the 8,000 values that Lua's stack can hold. */
+/** Unpacking puts every string of a pack on Lua's stack, which holds at most 8,000 values. */
 const MAX_PACK_STRINGS = 2000;
 /**
- * Redis's limits on one argument cannot be set below 1 MiB, so every server takes a pack of this
- * size. A larger pack holds a single record.
+ * Redis's limits on one argument cannot be set below 1 MiB, so every server accepts a pack of this
+ * size. A pack is larger than this only if it holds a single large record.
  */
 export const PACK_BYTES = 1_000_000;
 const STR32 = 0xdb;
 const HEADER_BYTES = 5;
 const COMMAND_BYTES = HEADER_BYTES + "HSET".length;
 
-/** The packs that make these changes, deletions first. */
+/** Returns the packs that apply `changes`, with the deletions first. */
 export async function packChanges(changes: readonly StoreChange[]): Promise<Buffer[]> {
   const puts = new Packer("HSET");
   const deletes = new Packer("HDEL");
@@ -29,7 +30,7 @@ export async function packChanges(changes: readonly StoreChange[]): Promise<Buff
   return [...deletes.finish(), ...puts.finish()];
 }
 
-/** The most bytes that a pack with only this change can take. */
+/** Returns an upper bound on the size of a pack that holds only this change. */
 export function packedSize([key, value]: StoreChange): number {
   return COMMAND_BYTES + maxBytesOf(escapeKey(key), value);
 }
@@ -39,11 +40,12 @@ function maxBytesOf(key: string, value: Uint8Array | undefined): number {
   return HEADER_BYTES + 3 * key.length + (value ? HEADER_BYTES + value.length : 0);
 }
 
+/** Collects the fields and values for one command, and splits them into packs. */
 class Packer {
   readonly #command: string;
   readonly #packs: Buffer[] = [];
   #strings: (string | Uint8Array)[];
-  /** A number of bytes that is enough for `#strings`. */
+  /** An upper bound on the encoded size of `#strings`. */
   #maxBytes = COMMAND_BYTES;
 
   constructor(command: string) {

@@ -18,11 +18,11 @@ const MAX_SCAN_COUNT = 4096;
 interface ScanPage {
   readonly connection: RedisConnection;
   readonly cursor: string;
-  /** Keys and values in turn. */
+  /** Alternating keys and values. */
   readonly strings: Buffer[];
 }
 
-/** A partition in Redis, for as long as one lease lasts. */
+/** Stores one partition's records and streams in Redis. It is usable for the life of one lease. */
 export class RedisPartition implements StorePartition {
   readonly #router: RedisRouter;
   readonly #lease: FencedLease;
@@ -41,16 +41,16 @@ export class RedisPartition implements StorePartition {
 
   async *load(): AsyncGenerator<StoreRecord[]> {
     await this.#writer.recover();
-    // A scan may return a record twice, and so does starting it again.
+    // HSCAN may return a record twice, and a restarted scan repeats records too.
     const seen = new Set<string>();
-    // Records may be huge, so pages start small and grow while they stay light.
+    // Records may be huge, so pages start small, and grow while they are under `SCAN_PAGE_BYTES`.
     let count = 4;
     for (let next: Promise<ScanPage> | undefined = this.#scan(undefined, count); next;) {
       const page: ScanPage = await next;
       const { strings } = page;
       const bytes = strings.reduce((sum, { length }) => sum + length, 0);
       count = bytes < SCAN_PAGE_BYTES ? Math.min(count * 2, MAX_SCAN_COUNT) : Math.ceil(count / 2);
-      // Redis finds the next page while the caller works through this one.
+      // The next page is requested now, so that Redis fetches it while the caller handles this one.
       next = page.cursor === "0" ? undefined : this.#scan(page, count);
       next?.catch(ignore);
       const records: StoreRecord[] = [];
@@ -75,7 +75,7 @@ export class RedisPartition implements StorePartition {
     const flush = (last: boolean) => {
       const args = [id, index++, Buffer.concat(pieces), Number(last)];
       [pieces, bytes] = [[], 0];
-      // A replica gets changes in order, so one that has the last chunk has them all.
+      // Replicas get changes in order, so it is enough to confirm that they have the last chunk.
       return this.#runFenced(WRITE_CHUNK, keys, args, last);
     };
     try {
@@ -90,7 +90,8 @@ export class RedisPartition implements StorePartition {
       }
       await flush(true);
     } catch (error) {
-      // What cannot be removed now is in `listStreams` for the partition's next owner.
+      // If this removal fails, the partition's next owner finds the partial stream in
+      // `listStreams`.
       const remove = (route: RedisRoute) => this.#lease.run(route, REMOVE_STREAM, keys, [id]);
       if (index > 0) await this.#router.request(this.#keys.tag, remove, false).catch(ignore);
       throw error;
@@ -125,8 +126,9 @@ export class RedisPartition implements StorePartition {
   #scan(last: ScanPage | undefined, count: number): Promise<ScanPage> {
     const { records } = this.#keys;
     return this.#request(async (route) => {
-      // A cursor means nothing to another server, which may also lack what we were told. The empty
-      // write proves that it does not, and shuts out any write that is still on its way.
+      // A new connection may lead to another server, where the cursor is meaningless, so the scan
+      // restarts. That server may also lack changes that were acknowledged to us. The empty write
+      // checks that it has them, and makes Redis ignore any earlier write that is still in flight.
       const isSameConnection = route.connection === last?.connection;
       if (!isSameConnection)
         await this.#lease.run(route, WRITE, [records], [this.#lease.nextStepNumber()]);

@@ -1,11 +1,12 @@
-// A small write is one script. A large one would keep Redis from all else, leases included, for
-// seconds. It is therefore made in steps, and is still all or nothing:
+// A small write is one script. A large one would block Redis for seconds, and delay lease
+// renewals. A large write is therefore made in steps, but is still atomic:
 //
-//   1. STAGE appends its packs to the partition's `staged` list, a few at a time.
-//   2. The first APPLY marks the list as committed. From then on the write counts as made.
+//   1. STAGE appends the write's packs to the partition's `staged` list, a few at a time.
+//   2. The first APPLY marks the list as committed. From then on the write is certain to be applied.
 //   3. Each APPLY moves a few packs from the list into the records.
 //
-// If a write is cut short, the next write or load finishes a committed list, and drops any other.
+// If a write is interrupted, the next write or load applies the rest of the list if it is
+// committed, and drops the list if it is not.
 import { ignore } from "../../base/async/deferred.js";
 import { StoreFullError } from "../failure.js";
 import type { StoreChange } from "../store.js";
@@ -18,14 +19,14 @@ import { APPLY, STAGE, type Script, WRITE } from "./scripts.js";
 import { type RedisSettings, describeRedis } from "./settings.js";
 import { checkSizes } from "./size-limit.js";
 
-/** One script handles this much at most, which takes Redis a few tens of milliseconds. */
+/** The most packs and bytes for one script. That much takes Redis a few tens of milliseconds. */
 const MAX_STEP_PACKS = 24;
 const STEP_BYTES = 24 * PACK_BYTES;
 
-/** Sends a request to the server that has the partition, as `Router.request` does. */
+/** Sends a request to the server that has the partition, as `RedisRouter.request` does. */
 export type PartitionRequest = <T>(attempt: (route: RedisRoute) => Promise<T>) => Promise<T>;
 
-/** Changes one partition's records. Calls must not overlap. */
+/** Writes changes to one partition's records. Calls must not overlap. */
 export class RecordWriter {
   readonly #request: PartitionRequest;
   readonly #lease: FencedLease;
@@ -55,7 +56,7 @@ export class RecordWriter {
     try {
       for (const step of steps) await this.#runStep(STAGE, [staged], [force, ...step]);
     } catch (error) {
-      // The list may be what has filled Redis, so it must not stay until the next write.
+      // The `staged` list may be what filled Redis, so it is dropped now, not at the next write.
       if (error instanceof StoreFullError) await this.recover().catch(ignore);
       throw error;
     }
@@ -63,7 +64,7 @@ export class RecordWriter {
     this.#mayHaveStaged = false;
   }
 
-  /** Finishes or drops a write that was cut short, whether it was this owner's or an earlier one's. */
+  /** Finishes or drops an interrupted write, whether this owner or an earlier one started it. */
   async recover(): Promise<void> {
     const { records, staged } = this.#lease.keys;
     const run = (script: Script, keys: string[], args: RedisArgument[]) =>
@@ -71,14 +72,14 @@ export class RecordWriter {
         await this.#lease.run(route, script, keys, [this.#lease.nextStepNumber(), ...args]);
         return (await route.call("LLEN", [staged])) as number;
       });
-    // The empty write shuts out any step that is still on its way.
+    // The empty write has a higher step number, so Redis ignores any step that is still in flight.
     let left = await run(WRITE, [records], []);
     while (left > 0) left = await run(APPLY, [records, staged], [0, MAX_STEP_PACKS]);
     this.#mayHaveStaged = false;
   }
 
   #runStep(script: Script, keys: string[], args: RedisArgument[]): Promise<void> {
-    // Every attempt has the same number, so that Redis takes the step only once.
+    // Every retry has the same step number, so that Redis applies the step only once.
     const numbered = [this.#lease.nextStepNumber(), ...args];
     return this.#request(async (route) => {
       await this.#lease.run(route, script, keys, numbered);

@@ -1,11 +1,15 @@
-// All that changes Redis is one of these scripts. Each may run twice, or long after it was sent.
+// The Lua scripts that change data in Redis. Each must be safe to run twice, or long after it was
+// sent.
 //
-// A lease is a hash of:
-//   owner, fence  who has the partition, and a number that is new each time it is taken
-//   expires       on Redis's clock. No key has a TTL, so that no volatile-* policy can evict one
-//   version       counts the changes under this fence; if it is behind, Redis has lost some
-//   write         the number of the last step of a write, so that none can follow a later one
-//   committed     is set while the staged list holds the rest of a write that counts as made
+// A lease is a hash with these fields:
+//   owner      The process that holds the partition.
+//   fence      A number that rises each time that the partition is acquired.
+//   expires    The expiry time, by Redis's clock. No key has a TTL, so that no volatile-* policy
+//              can evict one.
+//   version    The number of changes made under this fence. If it is lower than the last version
+//              that the owner saw, Redis has lost changes.
+//   write      The number of the last write step that ran. A step that is not higher is ignored.
+//   committed  Set while the staged list holds the unapplied rest of a committed write.
 import { createHash } from "node:crypto";
 import { FORMAT, PREVIOUS_FORMAT } from "../format.js";
 
@@ -23,11 +27,14 @@ const NOW = `
   local time = redis.call('TIME')
   local now = time[1] * 1000 + math.floor(time[2] / 1000)`;
 
-// Past maxmemory, Redis refuses a script only at its first write, and never for a deletion. This
-// one deletes nothing, and keeps leases going, without which nobody could work the backlog off.
+// Lets a script write even when Redis is over maxmemory. Redis refuses a script only at its first
+// write, and never refuses a deletion, so this makes the first write an HDEL that deletes nothing.
+// Leases must keep working in a full Redis, or no manager could run the jobs that would free
+// memory.
 const EVEN_IF_FULL = `redis.call('HDEL', KEYS[1], '')`;
 
-// Defines a function that returns a lease's fields if its holder's proof is good, and otherwise nil.
+// Defines `prove`, which returns a lease's fields if the owner and fence match, the lease has not
+// expired, and its version is not behind the caller's. Otherwise `prove` returns nil.
 const DEFINE_PROVE = `${NOW}
   local function prove(key, owner, fence, version)
     local lease = redis.call('HMGET', key, 'owner', 'fence', 'version', 'expires', 'write')
@@ -35,13 +42,16 @@ const DEFINE_PROVE = `${NOW}
       and tonumber(lease[4]) > now then return lease end
   end`;
 
-// Starts each script of a lease's holder, whose first key is the lease and whose first arguments are
-// the owner, the fence and the last version seen. The script returns nil if the lease is lost.
+// The start of every fenced script, that is, one that only the lease's holder may run. The first
+// key is the lease, and the first three arguments are the owner, the fence and the last version
+// seen. The script returns nil if the lease is lost. The comments below list only the other keys
+// and arguments.
 const FENCED = `${DEFINE_PROVE}
   local lease = prove(KEYS[1], ARGV[1], ARGV[2], ARGV[3])
   if not lease then return nil end`;
 
-// Every heartbeat runs this too, since Redis may come back with older data, or none.
+// Sets the stored format to `FORMAT` if it is missing or is `PREVIOUS_FORMAT`. Every heartbeat runs
+// this too, since Redis may restart with older data, or with none.
 const RAISE_FORMAT = `
   local format = redis.call('GET', KEYS[2])
   if not format or format == '${PREVIOUS_FORMAT}' then redis.call('SET', KEYS[2], '${FORMAT}') end`;
@@ -67,8 +77,9 @@ export const HEARTBEAT = script(
 );
 
 /**
- * Keys: lease. Arguments: owner, lease time. Returns the fence, or nil if another has the lease.
- * The fence is never below the time, so it is new even if Redis has forgotten the last one.
+ * Keys: lease. Arguments: owner, lease time. Returns the fence, or nil if another owner holds the
+ * lease. The fence is at least the current time in milliseconds, so it is new even if Redis has
+ * lost the previous one.
  */
 export const ACQUIRE = script(
   NOW,
@@ -90,8 +101,9 @@ export const RENEW = script(
 );
 
 /**
- * Keys: one or more of the leases. Arguments: lease time, and then the key, owner, fence and version
- * of each lease. Returns 1 for each that it has renewed, and 0 for any other.
+ * Keys: one or more of the leases. Arguments: lease time, and then the key, owner, fence and
+ * version of each lease. Returns an array with 1 for each lease that was renewed, and 0 for any
+ * other.
  */
 export const RENEW_ALL = script(
   DEFINE_PROVE,
@@ -113,8 +125,8 @@ export const RELEASE = script(
 );
 
 /**
- * A fenced script that takes one step of a write, and whose next argument is the step's number. A
- * step that comes again, or behind a later one, changes no record.
+ * Builds a fenced script that runs one step of a write. The argument after the fenced ones is the
+ * step's number. A step that is repeated, or that arrives after a later one, changes no record.
  */
 function stepScript(...body: string[]): Script {
   return script(
@@ -128,25 +140,29 @@ function stepScript(...body: string[]): Script {
   );
 }
 
-// Unless the argument is 1, this makes the script's first write one that a full Redis refuses.
+// Unless the force argument, ARGV[5], is 1, this starts with a write that a full Redis refuses.
 const NEEDS_ROOM_UNLESS_FORCED = `
   if ARGV[5] == '0' then redis.call('HSET', KEYS[1], 'owner', ARGV[1]) else ${EVEN_IF_FULL} end`;
 
-/** A step. Keys: records. Arguments: 1 to write even if Redis is full or else 0, and then packs. */
+/**
+ * A step that applies packs to the records. Keys: records. Arguments: force (1 to write even if
+ * Redis is full, or else 0), and then the packs.
+ */
 export const WRITE = stepScript(
   NEEDS_ROOM_UNLESS_FORCED,
   `for i = 6, #ARGV do apply(cmsgpack.unpack(ARGV[i])) end`,
 );
 
-/** A step. Keys: staged. Arguments: as for {@link WRITE}. */
+/** A step that appends packs to the staged list. Keys: staged. Arguments: as for {@link WRITE}. */
 export const STAGE = stepScript(
   NEEDS_ROOM_UNLESS_FORCED,
   `redis.call('RPUSH', KEYS[2], unpack(ARGV, 6))`,
 );
 
 /**
- * A step. Keys: records, staged. Arguments: 1 to commit the staged list or else 0, and how many packs
- * to move from it into the records. A list that is not committed is dropped.
+ * A step that moves packs from the staged list into the records, or drops the list if it is not
+ * committed. Keys: records, staged. Arguments: 1 to commit the list or else 0, and the number of
+ * packs to move.
  */
 export const APPLY = stepScript(
   EVEN_IF_FULL,

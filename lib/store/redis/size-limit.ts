@@ -1,6 +1,7 @@
 // Redis closes the connection of a client that sends an argument over proto-max-bulk-len or
-// client-query-buffer-limit, often before its error can be read. Hosted services turn CONFIG off, so
-// a large size is tried on a spare connection before it is sent on the one that all partitions share.
+// client-query-buffer-limit, often before the client can read the error. Hosted services turn
+// CONFIG off, so the limits cannot be looked up. A large size is therefore tried on a spare
+// connection before it is sent on the connection that all partitions share.
 import { RecordsTooLargeError } from "../failure.js";
 import type { StoreChange } from "../store.js";
 import { type RedisConnection, replyCodeOf } from "./connection.js";
@@ -11,7 +12,7 @@ const FRAMING_BYTES = 1024;
 /** A connection can also break by chance, so one failure does not prove that a size is refused. */
 const PROBE_ATTEMPTS = 2;
 
-/** The largest size that each connection's server is known to take. */
+/** The largest size that each connection's server is known to accept. */
 const largestAcceptedSize = new WeakMap<RedisConnection, number>();
 
 /** Throws a `RecordsTooLargeError` that names every change which this server would refuse. */
@@ -23,7 +24,8 @@ export async function checkSizes(
   // A key is short, so only a record whose value is large can have a large pack.
   const large = changes.filter((change) => (change[1]?.length ?? 0) > PACK_BYTES / 2);
   large.sort((a, b) => packedSize(a) - packedSize(b));
-  // The largest is tried first, since it is nearly always taken. A binary search follows if not.
+  // The largest is tried first, since it is nearly always accepted. If not, a binary search
+  // follows.
   let [fits, refused] = [-1, large.length];
   for (let next = refused - 1; next > fits; next = (fits + refused) >> 1) {
     if (await acceptsSize(connection, packedSize(large[next]))) fits = next;
@@ -45,7 +47,7 @@ async function acceptsSize(connection: RedisConnection, size: number): Promise<b
       largestAcceptedSize.set(connection, Math.max(size, largestAcceptedSize.get(connection) ?? 0));
       return true;
     }
-    // This throws if the server or the network has failed, and the size was not the cause.
+    // If the PING throws too, the probe failed because of the server or the network, not the size.
     await connection.call("PING");
   }
   return false;
@@ -56,7 +58,7 @@ async function probe(spare: RedisConnection, filler: Buffer): Promise<boolean> {
     await spare.call("EVAL", ["return 1", 0, filler]);
     return true;
   } catch (error) {
-    // Any other reply shows that the server has read the whole command.
+    // Any error reply other than ERR shows that the server has read the whole command.
     const code = replyCodeOf(error);
     return code !== undefined && code !== "ERR";
   }

@@ -4,8 +4,8 @@ import type { Lease, LeaseGrant } from "./lease.js";
  * The operations on a database server that `LeaseMembership` needs in order to share partitions
  * among managers. A store implements this once, and returns a `LeaseMembership` from `share`.
  *
- * The server keeps one lease for each partition (an owner, a fence and an expiry time) and one entry
- * for each process (its state and an expiry time). An implementation must follow these rules:
+ * The server keeps one lease for each partition (an owner, a fence and an expiry time) and one
+ * entry for each process (its state and an expiry time). An implementation must follow these rules:
  *
  * - Expiry is decided by the server's clock alone, since the managers' clocks may differ.
  * - The server checks and changes a lease in one atomic step.
@@ -42,13 +42,15 @@ export interface LeaseBackend {
 
   /**
    * Tries once to renew leases that are on one server, and resolves with whether each was renewed.
-   * A `false` or a rejection loses no lease: the caller then falls back on {@link renew}.
+   * After a `false` or a rejection the lease is not yet lost: the caller falls back on {@link
+   * renew}.
    */
   renewBatch(leases: readonly Lease[]): Promise<readonly boolean[]>;
 
   /**
    * Renews one lease, and resolves with the `sentAt` of the renewal. Resolves with `undefined` if
-   * the lease is not current, which loses it. A rejection leaves the lease as it was.
+   * the lease is not current, and the caller then marks it as lost. A rejection leaves the lease as
+   * it was.
    */
   renew(lease: Lease): Promise<number | undefined>;
 

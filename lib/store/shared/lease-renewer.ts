@@ -4,9 +4,9 @@ import type { LeaseBackend } from "./lease-backend.js";
 
 /**
  * Renews a process's leases with one request for each server, since some services bill by the
- * request. A lease that its batch does not renew is renewed singly, and only a refusal of that
- * request loses it. A batch that fails, as when a lease has moved to another server, therefore costs
- * only more requests.
+ * request. If a batch does not renew a lease, that lease is renewed in a request of its own, and is
+ * marked as lost only if that request is refused. A batch that fails, as when a lease has moved to
+ * another server, therefore costs only more requests.
  */
 export class LeaseRenewer {
   readonly #backend: LeaseBackend;

@@ -47,14 +47,14 @@ export class Lease {
     return performance.now() < this.#validUntil;
   }
 
-  /** Loses the lease and throws, unless it is valid. */
+  /** Unless the lease is valid, marks it as lost and throws. */
   check(): void {
     if (this.isValid) return;
     this.lose();
     throw notOwnedError(this.partition);
   }
 
-  /** Extends the lease for a renewal that was sent at `sentAt`, or loses it if it has expired. */
+  /** Extends the lease for a renewal sent at `sentAt`, or marks it as lost if it has expired. */
   confirmRenewal(sentAt: number): void {
     if (this.isValid) this.#extend(sentAt);
     else this.lose();

@@ -7,7 +7,7 @@ export class MemberList {
   holders: readonly (MemberState | undefined)[] = [];
   /** For each partition, the process that should own it. */
   plan: readonly (MemberState | undefined)[] = [];
-  /** The last reply. The next is nearly always the same, and then the plan is not recomputed. */
+  /** The last heartbeat reply. The next is nearly always equal, which saves recomputing `plan`. */
   #lastReply = "";
 
   /** Whether every partition is held by the process that should own it. */
@@ -15,7 +15,7 @@ export class MemberList {
     return ALL_PARTITIONS.every((partition) => this.holders[partition] === this.plan[partition]);
   }
 
-  /** Takes in the reply to a heartbeat, which has the JSON of each process's `MemberState`. */
+  /** Updates the list from a heartbeat's reply: the JSON of each process's `MemberState`. */
   update(states: readonly string[]): void {
     const reply = `[${states.join()}]`;
     if (reply === this.#lastReply) return;
