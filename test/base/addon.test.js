@@ -3,7 +3,7 @@ import { expect, it } from "vitest";
 
 const ADDON = new URL("../../dist/base/addon.js", import.meta.url);
 
-/** What `expression` gives in a new process, where `addon` is what loading returned. */
+/** Evaluates `expression` in a new process, where `addon` is the result of loading the addon. */
 function inProcess(expression, SLOTYARD_NO_ADDON) {
   const source = `
     import { loadAddon } from ${JSON.stringify(ADDON)};

@@ -3,7 +3,7 @@ import * as check from "../../dist/base/check.js";
 
 const signal = new AbortController().signal;
 
-// Each check, with the values that it takes, those that are out of range, and those of a wrong type.
+// Each row has a check, values that it accepts, values out of range, and values of a wrong type.
 it.each([
   ["checkInteger", (v) => check.checkInteger("x", v, 1, 9), [1, 9], [0, 10, 1.5, NaN], ["1", 1n]],
   ["checkLimit", (v) => check.checkLimit("x", v), [1, Infinity], [0, 1.5, -Infinity], ["4", null]],

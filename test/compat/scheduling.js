@@ -17,7 +17,7 @@ export function timeline() {
   const origin = Date.now();
   const starts = [];
   return {
-    /** Each as "name@milliseconds". */
+    /** The starts so far, each as "name@milliseconds". */
     starts,
     task:
       (name, ms = 0) =>

@@ -1,4 +1,4 @@
-// Costs are counted here in calls and readings, never in time.
+// These tests measure cost by counting calls and property reads, never by timing.
 import { expect, it } from "vitest";
 import { Dispatcher, Item, ArrayItemQueue } from "../../dist/dispatch/index.js";
 import { FakeClock } from "../support/fake-clock.js";

@@ -193,7 +193,7 @@ it("looks at a closed lane once, however many combinations of lanes wait for it"
     dispatcher.lane(`user${i}`);
     add(i, { lanes: ["shared", `user${i}`] });
   }
-  // Each look at a lane that has an interval reads the clock.
+  // Each check of a lane that has an interval reads the clock.
   let looks = 0;
   const now = clock.now.bind(clock);
   clock.now = () => (looks++, now());

@@ -1,11 +1,11 @@
-// The rules of dispatching, said again in the slowest and plainest way. The model is the runner of a
-// real dispatcher, and objects to any start that is not the one that it would have chosen.
+// A second implementation of the dispatch rules, written to be simple instead of fast. The model
+// acts as the runner of a real dispatcher, and fails on any start that it would not have chosen.
 import assert from "node:assert/strict";
 import { Dispatcher, Item } from "../../dist/dispatch/index.js";
 import { FakeClock } from "../support/fake-clock.js";
 
 export const LANES = ["a", "b", "c"];
-/** Work from this priority up needs a seat of the runner's upper kind. */
+/** Work at this priority or above uses `runnerSlots[1]`, and other work uses `runnerSlots[0]`. */
 const URGENT_PRIORITY = 2;
 
 class ModelLimits {
@@ -34,7 +34,7 @@ class ModelLimits {
   }
 }
 
-/** Whether one more of `priority` fits beside the priorities in `taken`. */
+/** Returns whether `priority` can get a slot. `taken` has the priority of each slot in use. */
 export function fitsReserve({ concurrency, reserve = {}, strictReserve }, taken, priority) {
   const floors = [-Infinity, ...Object.keys(reserve).map(Number)].sort((a, b) => a - b);
   const sum = (numbers) => numbers.reduce((a, b) => a + b, 0);
@@ -61,7 +61,10 @@ export class Model {
   works = new Map();
   /** Slots that are held or cooling: { priority, lanes, until, release }. */
   unreleasedSlots = [];
-  /** What the runner has room for, below and from URGENT_PRIORITY, and the work that it will not place. */
+  /**
+   * The runner's capacity for work below URGENT_PRIORITY, and for work at or above it. `skipped`
+   * holds the work for which `admit` answers "skip".
+   */
   runnerSlots = [Infinity, Infinity];
   skipped = new Set();
   isForcing = false;
@@ -120,7 +123,7 @@ export class Model {
     else Object.assign(work, { priority, turn: ++this.#turn, isRequeued: false });
   }
 
-  /** The running attempt is over. */
+  /** Records that the running attempt of `work` is over. */
   leave(work, release) {
     const { priority, lanes, hasReleasedSlots } = work;
     if (release) this.unreleasedSlots.push({ priority, lanes, until: Infinity, release });
@@ -229,7 +232,7 @@ export class Model {
     this.works.delete(item);
   }
 
-  /** What must hold whenever no call is under way. */
+  /** Checks the invariants that must hold between calls to the dispatcher. */
   verify() {
     const { dispatcher, now } = this;
     const order = this.order();

@@ -31,7 +31,7 @@ function onRunning(act) {
   ];
 }
 
-/** Each step: its weight, what it is given, and what it does. */
+/** Each step has a weight, an arbitrary for its argument, and a function that performs it. */
 const steps = {
   add: [
     12,

@@ -1,9 +1,12 @@
-// A user's tests move time on with their framework's fake timers. Jest's and Vitest's are sinon's.
+// Users advance time with their test framework's fake timers. Jest and Vitest both use sinon's.
 import { Scheduler } from "slotyard/scheduler";
 import { afterEach, describe, expect, it, vi } from "vitest";
 import { runScript } from "../support/script.js";
 
-/** Gives the fake time at which each task started or ended. It must need nothing outside itself. */
+/**
+ * Returns the fake time at which each task started or ended. Its source text is also run in another
+ * process, so it must not refer to anything outside itself.
+ */
 async function observe(Scheduler, advance) {
   const seen = {};
   let time = 0;

@@ -1,4 +1,4 @@
-// Faults that users of similar libraries have met.
+// These tests cover bugs that users of similar libraries have run into.
 import { getEventListeners } from "node:events";
 import fc from "fast-check";
 import { Scheduler } from "slotyard/scheduler";

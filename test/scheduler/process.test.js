@@ -1,4 +1,5 @@
-// What shows only in a fresh process: async hooks, once on, stay on; and exit is the test of timers.
+// These tests each need a fresh process. Async hooks stay on once they are enabled, and only a
+// process that exits by itself proves that no timer was left running.
 import { execFile } from "node:child_process";
 import { promisify } from "node:util";
 import { describe, expect, it } from "vitest";

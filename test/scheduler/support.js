@@ -3,10 +3,13 @@ import { Scheduler } from "slotyard/scheduler";
 import { deferred } from "../../dist/base/async/deferred.js";
 import { FakeClock } from "../support/fake-clock.js";
 
-/** Resolves once every promise that can settle has. */
+/** Resolves after all pending promise callbacks have run. */
 export const flush = () => setImmediate();
 
-/** Follows a promise: `outcome` is "pending", its value, or its error's code, or else the error. */
+/**
+ * Returns an object whose `outcome` tracks `promise`. It is "pending" at first, and then the value,
+ * or the error's code, or the error itself if that has no code.
+ */
 export function follow(promise, into = {}) {
   into.outcome = "pending";
   promise.then(

@@ -1,4 +1,4 @@
-// What every Store promises. Each built-in store runs this as it is.
+// Tests of the contract that every Store must meet. Each built-in store runs them unchanged.
 import { randomBytes } from "node:crypto";
 import fc from "fast-check";
 import { expect, it } from "vitest";
@@ -16,12 +16,16 @@ export function storeSuite(newOption) {
         await opened.close();
         opened = await openStore(option);
       },
-      /** What a restart must leave of `kept`: all of it, or with a volatile store, nothing. */
+      /**
+       * Returns what must be left of `data` after a restart: all, or nothing in a volatile store.
+       */
       afterRestart: (data) => (opened.store.volatile ? new data.constructor() : data),
     };
   }
 
-  /** Makes the writes, restarts, and compares what is loaded with a Map that had the same done. */
+  /**
+   * Applies the writes, restarts, and compares the loaded records with a Map given the same writes.
+   */
   async function expectPersisted(run, index, writes) {
     const partition = await run.open(index);
     const model = new Map(partition.loaded);

@@ -11,8 +11,8 @@ export const storeError = (pattern) => ({
 });
 
 /**
- * Opens a store as a manager's process would, and closes it when the test ends. `log` has each
- * membership event as `[name, argument]`; `events` are called as well.
+ * Opens a store as a manager's process would, and closes it when the test ends. `log` records each
+ * membership event as `[name, argument]`. Any listeners in `events` are called as well.
  */
 export async function openStore(option, { member = {}, events = {} } = {}) {
   const claim = await claimStore(option);
@@ -75,7 +75,7 @@ export async function recordsIn(option, index) {
   }
 }
 
-/** Starts child.js. `ask` has it do one of its actions, and settles as that does. */
+/** Starts child.js. `ask` runs one of the child's actions, and settles with its outcome. */
 export function startChild(env = {}) {
   const child = fork(new URL("child.js", import.meta.url), { env: { ...process.env, ...env } });
   const exited = once(child, "exit");

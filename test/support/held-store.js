@@ -2,7 +2,10 @@ import { onTestFinished } from "vitest";
 import { MemoryStore } from "../../dist/store/memory.js";
 import { Inbox } from "./jobs.js";
 
-/** A store of records in memory. While `held` is an inbox, each write waits there to be settled. */
+/**
+ * An in-memory store whose writes a test can hold. While `held` is an Inbox, each write is pushed
+ * to it as `{ pass, fail }`, and waits until the test calls one of the two.
+ */
 export class HeldStore extends MemoryStore {
   volatile = false;
   held;
@@ -18,7 +21,7 @@ export class HeldStore extends MemoryStore {
     return Object.assign(await super.openPartition(index), { write, removeStream });
   }
 
-  /** Resolves with the next write, and lets those after it through. */
+  /** Holds the next write and resolves with it. Later writes are not held. */
   async holdNext() {
     this.held = new Inbox();
     const write = await this.held.next();

@@ -40,9 +40,9 @@ export async function aborted(signal) {
   return signal.reason;
 }
 
-/** Things that arrive at any time, to be awaited in order. */
+/** A queue of values that arrive at any time, which a test awaits in order. */
 export class Inbox {
-  /** All that has arrived, taken or not. */
+  /** Every value that has arrived, including those already taken. */
   all = [];
   #taken = 0;
   #waiters = [];
@@ -52,7 +52,7 @@ export class Inbox {
     for (const wake of this.#waiters.splice(0)) wake();
   };
 
-  /** The next that `matches`. Those before it are skipped. */
+  /** Resolves with the next value for which `matches` is true, skipping those before it. */
   async next(matches = () => true) {
     for (;;) {
       while (this.#taken === this.all.length) await new Promise((wake) => this.#waiters.push(wake));
@@ -84,7 +84,7 @@ export function openClient(options) {
 
 export async function startWorker(queue, handler, options) {
   const worker = new Worker(queue, handler, options);
-  // A test may have left it with results and no manager.
+  // `close` may reject if the test left the worker with unsent results and no manager.
   onTestFinished(() => worker.close({ timeout: 0 }).catch(() => {}));
   await worker.start();
   return worker;

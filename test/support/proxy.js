@@ -44,13 +44,13 @@ export class Proxy {
     this.#flow();
   }
 
-  /** The open connections carry nothing ever again, not even a close. New ones work. */
+  /** Makes the open connections stop forwarding anything, even a close. New connections work. */
   silence() {
     for (const pair of this.#pairs) pair.isSilent = true;
     this.#flow();
   }
 
-  /** Closes the open connections for whoever made them. The target hears nothing of it. */
+  /** Closes the client side of each open connection. The target does not see the close. */
   cutNearEnd() {
     this.silence();
     for (const { up } of this.#pairs) up.destroy();
@@ -72,7 +72,7 @@ export class Proxy {
     if (this.isRefusing) return void near.destroy();
     this.accepted++;
     const far = connect({ host, port: this.#target.port, allowHalfOpen: true, noDelay: true });
-    // Each direction has the socket that it is read from.
+    // `up` and `down` are the sockets from which the data of each direction is read.
     const pair = { up: near, down: far, isSilent: false, flowing: new Set() };
     this.#pairs.add(pair);
     for (const [from, to] of [

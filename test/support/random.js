@@ -1,6 +1,6 @@
 import { randomInt } from "node:crypto";
 
-/** Choices that a seed repeats. */
+/** A seeded random generator. The same seed repeats the same choices. */
 export class Random {
   #state;
 
@@ -33,7 +33,7 @@ export class Random {
     return Buffer.from(Array.from({ length }, () => this.below(256)));
   }
 
-  /** A source of its own, so that one party's timing does not change another's choices. */
+  /** Returns a separate generator, so that one user's timing does not change another's choices. */
   fork() {
     return new Random(this.below(2 ** 32));
   }
@@ -41,7 +41,10 @@ export class Random {
 
 const { SEED, FUZZ_RUNS, FAULT_SECONDS } = process.env;
 
-/** SEED if it is set. Otherwise every ordinary run has the same one, and every long run a new one. */
+/**
+ * The seed is SEED if that is set. Otherwise it is fixed for an ordinary run, and random for a run
+ * with FUZZ_RUNS or FAULT_SECONDS.
+ */
 export const seed = Number(SEED ?? ((FUZZ_RUNS ?? FAULT_SECONDS) ? randomInt(2 ** 32) : 1917));
 
 /** How many cases a property tries: FUZZ_RUNS if it is set. */

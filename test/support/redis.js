@@ -31,7 +31,7 @@ class RedisServer {
     return `redis://${host}:${this.port}`;
   }
 
-  /** `settings` is a function, asked at each try, since its ports may be the ones in use. */
+  /** `settings` is a function that is called on each try, because its ports may have been taken. */
   async launch(settings, flags = []) {
     this.#flags = flags;
     for (let tries = 1; ; tries++) {
@@ -57,7 +57,7 @@ class RedisServer {
     }
   }
 
-  /** Starts it again after `stop`, on the same port and with whatever it had saved. */
+  /** Starts the server. After `stop`, it gets the same port and whatever data it had saved. */
   async start() {
     const child = spawn("redis-server", [join(this.folder, "redis.conf"), ...this.#flags]);
     children.add((this.#child = child));
@@ -73,7 +73,7 @@ class RedisServer {
     return this;
   }
 
-  /** Kills it, as a crash would. */
+  /** Kills the server, as a crash would. */
   async stop() {
     if (children.has(this.#child) && this.#child.kill("SIGKILL")) await once(this.#child, "exit");
   }
@@ -83,7 +83,7 @@ class RedisServer {
     await this.start();
   }
 
-  /** Makes it silent, with its connections left open. */
+  /** Makes the server stop answering, with its connections left open. */
   freeze() {
     this.#child.kill("SIGSTOP");
   }

@@ -1,4 +1,4 @@
-// Things that a test borrows, each given back when the test ends.
+// Temporary resources for tests. Each is cleaned up when its test ends.
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { createServer } from "node:net";

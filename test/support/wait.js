@@ -1,10 +1,10 @@
 // Waits for states that no event announces, such as those of another process.
 import { setTimeout as sleep } from "node:timers/promises";
 
-/** Only ends a wait that would never end, soon enough to say why before the test times out. */
+/** The longest wait, in milliseconds. It is below the test timeout, so a stuck wait can say why. */
 export const PATIENCE = 45_000;
 
-/** Asks until the answer is truthy. */
+/** Calls `ask` until it returns a truthy value, and resolves with that value. */
 export async function until(ask) {
   for (const deadline = Date.now() + PATIENCE; Date.now() < deadline; await sleep(10)) {
     const answer = await ask();

@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { NumberMap } from "../../../dist/base/collections/number-map.js";
 
-// Multiples of a large power of two clash in a table of any size.
+// Multiples of a large power of two collide in a table of any size.
 const key = fc.oneof(
   fc.nat(60),
   fc.nat(15).map((n) => n * 2 ** 28),

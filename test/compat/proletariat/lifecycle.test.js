@@ -38,7 +38,7 @@ it("frees the port inside stop(), even of a manager that is still starting", asy
   const [second, third] = [new Manager({ port }), new Manager({ port })];
   onTestFinished(() => third.stop());
   const stopped = [];
-  // Not after an `await`: only in a callback does the next tick come before any promise.
+  // This needs a callback. After an `await`, promises would run before `process.nextTick`.
   setImmediate(() => {
     stopped.push(first.stop());
     second.start();
@@ -54,7 +54,7 @@ it("starts slotyard's worker as soon as it makes it, even with no manager", asyn
   const manager = await startManager();
   const { port } = manager;
   await manager.stop();
-  // Each worker that is made gets its "error" listener at once.
+  // Each new CoreWorker gets an "error" listener at once, so the spy on `on` sees every one.
   const [on, start] = ["on", "start"].map((name) => vi.spyOn(CoreWorker.prototype, name));
   onTestFinished(() => void vi.restoreAllMocks());
   const worker = new Worker({ port });

@@ -80,7 +80,7 @@ it("keeps serving, and accounts for every job, whatever a peer sends", async () 
   const intact = lists.map((list) => Buffer.concat(list.map(frame)));
 
   const property = fc.asyncProperty(fc.oneof(intact, damaged(lists)), async (bytes) => {
-    // Otherwise it would be taken for a new peer.
+    // A first byte of 0xf5 would make the manager treat the peer as a slotyard client.
     fc.pre(bytes[0] !== 0xf5);
     const peer = new RawPeer(manager);
     peer.socket.end(bytes);

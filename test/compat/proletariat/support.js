@@ -19,7 +19,7 @@ export function makeClient({ port }, options) {
   return stopping(new Client({ port, ...options }));
 }
 
-/** Resolves once the manager knows of it. */
+/** Starts a worker, and resolves once it has connected to the manager. */
 export async function startWorker(manager, onWork, options) {
   const worker = stopping(new Worker({ port: manager.port, ...options }));
   worker.start();
@@ -79,7 +79,7 @@ export class RawPeer {
     this.socket.write(frame(message));
   }
 
-  /** The first message with this command that has not been taken yet. */
+  /** Resolves with the first message with this command that has not been taken yet. */
   async take(command, to) {
     const isIt = (each) => each.command === command && each.to === to && !this.#taken.has(each);
     while (!this.messages.some(isIt)) await once(this.socket, "data");
@@ -93,12 +93,12 @@ export class RawPeer {
     return this.take("answer", message.command);
   }
 
-  /** What all `push`, `done` or `abort` messages have held so far. */
+  /** Returns the `work` items of all messages so far with this command: push, done or abort. */
   items(command) {
     return this.messages.filter((each) => each.command === command).flatMap(({ work }) => work);
   }
 
-  /** The same, once there are this many. */
+  /** Like `items`, but waits until there are at least `count`. */
   async awaitItems(command, count) {
     while (this.items(command).length < count) await once(this.socket, "data");
     return this.items(command);

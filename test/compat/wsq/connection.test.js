@@ -106,7 +106,7 @@ it("lets a new server take the port and the database straight after close()", as
   const { id } = queue.add(1);
   await once(queue, "task added");
   const last = await new Promise((resolve) => {
-    // Not after an `await`: only in a callback does the next tick come before any promise.
+    // This needs a callback. After an `await`, promises would run before `process.nextTick`.
     setImmediate(() => {
       server.close();
       new Server(options).close();

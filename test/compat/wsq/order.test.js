@@ -1,4 +1,5 @@
-// The order of a client's calls, and of events against a worker's next task.
+// These tests cover the order of a client's calls, and whether events come before or after a
+// worker's next task.
 import { once } from "node:events";
 import { Readable } from "node:stream";
 import { describe, expect, it, vi } from "vitest";

@@ -121,7 +121,7 @@ describe("socketOptions", () => {
     ["https://app.example", { socketOptions: { port: 0, verifyClient: () => true } }, true],
     [undefined, { socketOptions: { port: 0, verifyClient: (_, done) => done(false) } }, false],
   ])("meet a page from %s, given %j, with %s", async (origin, options, isWelcome) => {
-    // The Host header agrees with the origin, as it does when a stranger's name leads here.
+    // The Host header matches the origin, as it does in a DNS rebinding attack.
     const headers = { host: "app.example" };
     const socket = new WebSocket((await startServer(options)).url, { origin, headers });
     expect(await once(socket, "open").then(Boolean, () => false)).toBe(isWelcome);

@@ -2,7 +2,7 @@ import { EventEmitter, once } from "node:events";
 import { Client, Server } from "slotyard/compat/wsq";
 import { onTestFinished } from "vitest";
 
-/** Calls a method that ends in a callback. */
+/** Calls a method whose last argument is a callback, and returns a promise of its result. */
 export function call(target, method, ...args) {
   return new Promise((resolve, reject) => {
     target[method](...args, (error, value) => (error ? reject(error) : resolve(value)));
@@ -29,7 +29,7 @@ export async function setUp(options) {
   return { server, client, queue: client.queue("q") };
 }
 
-/** A stream as they were before they could be iterated. It fails if a chunk is an Error. */
+/** Returns an old-style stream, which is not async iterable. An Error chunk makes it fail. */
 export function oldStream(...chunks) {
   const stream = Object.assign(new EventEmitter(), { pipe() {} });
   setImmediate(() => {
@@ -39,7 +39,7 @@ export function oldStream(...chunks) {
   return stream;
 }
 
-/** An abstract-leveldown with callbacks, that hands out Buffers and knows no ranges. */
+/** A callback-style abstract-leveldown that returns Buffers and ignores range options. */
 export function oldLevel(records = new Map()) {
   const later = (callback, ...args) => setImmediate(callback, ...args);
   return {

@@ -30,7 +30,7 @@ function flipBit(file, share) {
   writeFileSync(file, content);
 }
 
-/** Gives the record "7" a sequence number from the future, which LevelDB passes over. */
+/** Gives the record "7" a sequence number that is too high, so that LevelDB ignores the record. */
 function hideRecord(folder) {
   const table = readFileSync(fileIn(folder, ".ldb"));
   // The key, the type 1, and the sequence number 22 in seven bytes.

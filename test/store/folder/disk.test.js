@@ -29,7 +29,8 @@ describeWith(["prlimit"], "a folder on a full disk", () => {
       acknowledged[key] = value;
     }
     for (let i = 0; i < 10; i++) await write(`before ${i}`);
-    // First a record is torn in the log; then there is not even the room to open the database.
+    // The first limit cuts a record short in the log. The second leaves no room to open the
+    // database.
     for (const [round, size] of [11_000, 0].entries()) {
       limitFiles(child, size);
       await expect(write("refused")).rejects.toMatchObject(
@@ -46,7 +47,7 @@ describeWith(["prlimit"], "a folder on a full disk", () => {
 
   it("refuses a stream, and keeps nothing of it", async () => {
     const child = await childIn(temporaryFolder());
-    // Within the last chunk, where a short write could pass for a whole one.
+    // The limit falls within the last chunk, where a short write could be mistaken for a full one.
     limitFiles(child, 2 ** 20 - 1);
     await expect(child.ask("writeStream", "a", 1)).rejects.toMatchObject(storeError(/EFBIG/));
     expect(await child.ask("listStreams")).toEqual([]);

@@ -79,7 +79,8 @@ it("starts LevelDB's LOG and MANIFEST afresh once the LOG has grown large", asyn
   const manifests = () => readdirSync(records).filter((name) => name.startsWith("MANIFEST"));
   await partition.write([["first", bytes("1")]]);
   const before = manifests();
-  // It would take many gigabytes of writes to make it this long.
+  // The LOG file is padded here, because real writes would need many gigabytes to grow it this
+  // much.
   appendFileSync(join(records, "LOG"), Buffer.alloc(1 << 20, "\n"));
   await partition.write([["second", Buffer.alloc(5 << 20)]]);
   await partition.write([["third", bytes("3")]]);

@@ -29,7 +29,7 @@ describeWith(["redis-server"], "a master that has become a replica", () => {
   it("is left for a new connection, so that the write goes on once there is a master", async () => {
     const [redis, other] = [closing(await startRedis()), closing(await startRedis())];
     const partition = await (await openStore({ url: redis.url, leaseTime: 600_000 })).open(0);
-    // The other server refuses to be copied, so this one keeps its data.
+    // The password on `other` makes replication fail, so `redis` keeps its data as a replica.
     await other.call("CONFIG", "SET", "requirepass", "closed");
     await redis.call("REPLICAOF", "127.0.0.1", other.port);
     const writing = partition.write([["key", bytes("value")]]).catch((error) => error);
@@ -110,7 +110,7 @@ describeWith(["redis-server"], "the ACL rules in the manual", () => {
     await sentinel.call(...rulesOf("slotyard-sentinel"));
     const own = { sentinelUsername: "slotyard-sentinel", sentinelPassword: "password" };
     await exercise({ ...option, ...own }, [master, sentinel]);
-    // Now no client can get an answer from the Sentinel without that name.
+    // With the default user off, the Sentinel answers only clients that give `sentinelUsername`.
     await sentinel.call("ACL", "SETUSER", "default", "off");
     expect(await recordsIn({ ...option, ...own, ...user }, 1)).toEqual({});
   });

@@ -9,7 +9,7 @@ import { bytes, chunksOf, openStore, startChild, storeError } from "../support.j
 import { startProxy } from "./proxy.js";
 
 const NOT_OWNED = storeError(/does not hold the lease/);
-/** So long that no test could pass by waiting for a lease to run out. */
+/** A lease time so long that no test can pass by waiting for a lease to expire. */
 const FOR_EVER = 600_000;
 
 const heldBy = ({ membership }) => ALL_PARTITIONS.filter((p) => membership.holds(p));

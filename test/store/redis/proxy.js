@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { closing } from "../../support/resources.js";
 
-/** A network between a store and `redis` that a test can spoil. */
+/** Starts a proxy between a store and `redis`, with which a test can inject network faults. */
 export async function startProxy(redis) {
   const links = new Set();
   let silent = false;
@@ -25,7 +25,7 @@ export async function startProxy(redis) {
 
   return closing({
     url: `redis://127.0.0.1:${server.address().port}`,
-    /** Lets nothing through, and closes nothing. */
+    /** Holds back all requests, and keeps the connections open. */
     silence() {
       silent = true;
       for (const link of links) link.held ??= [];
@@ -34,7 +34,7 @@ export async function startProxy(redis) {
     delay: (text) => trap(text, (link) => (link.held ??= [])),
     /** Delivers the request with this text, and cuts its connection in place of the reply. */
     dropReply: (text) => trap(text, (link) => (link.muted = true)),
-    /** Delivers all that was held, even for senders long gone, and waits for Redis to answer. */
+    /** Delivers all held requests, even if their sender has gone, and waits for Redis to answer. */
     async deliver() {
       silent = false;
       const answers = [...links].map((link) => {

@@ -11,7 +11,10 @@ function manager(name, processes) {
 const plannedFor = (member, plan) => ALL_PARTITIONS.filter((p) => plan[p] === member);
 const rangeOf = (numbers) => Math.max(...numbers) - Math.min(...numbers);
 
-/** Lets each process in turn act on its own plan until none does. Returns how many were yielded. */
+/**
+ * Lets each process in turn apply its own plan, until nothing changes. Returns the number of
+ * partitions that were given up on the way.
+ */
 function settle(members) {
   let yielded = 0;
   for (let round = 0; round < 10; round++) {

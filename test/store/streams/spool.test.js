@@ -53,7 +53,8 @@ describe("a spool", () => {
     await Promise.all([killed.ask("spool", "a"), alive.ask("spool", "a")]);
     await killed.kill();
     const left = readdirSync(parent).find((name) => name.includes(`-${killed.pid}-`));
-    // The same process id in another container, and a link under a name that would be swept.
+    // The sweep must spare a folder with the same process id from another container, and a symbolic
+    // link whose name looks like that of a dead process's folder.
     mkdirSync(join(parent, left.replace(/[0-9a-f]{12}/, "0".repeat(12))));
     mkdirSync(join(parent, "precious"));
     writeFileSync(join(parent, "precious", "file"), "");
