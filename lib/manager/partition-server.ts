@@ -10,10 +10,11 @@ import { LOCAL_ENDPOINT } from "../client/options.js";
 import { MAX_MISSED_HEARTBEATS } from "../protocol/frames.js";
 import type { Link } from "../protocol/links/link.js";
 import { LocalLink } from "../protocol/links/local-link.js";
-import { FEATURES, type Welcome } from "../protocol/messages.js";
+import type { Welcome } from "../protocol/messages.js";
 import { PREAMBLE_SIZE, decodePreamble } from "../protocol/preamble.js";
 import { SocketLink } from "../protocol/links/socket-link.js";
 import { type Member, createStore } from "../store/index.js";
+import { CAPABILITIES } from "./capabilities.js";
 import { ProtocolDetector } from "./net/protocol-detector.js";
 import { WorkersByEventLoop } from "./session/workers-by-event-loop.js";
 import { goodbyeFrame } from "./net/goodbye-frame.js";
@@ -156,13 +157,13 @@ export class PartitionServer implements SessionServer {
   /** Opens a connection to this manager from within this process. */
   open(): Link {
     if (this.#identity.routerPath) return new SocketLink(connect(this.#identity.routerPath));
-    const [near, far] = LocalLink.pair();
-    this.accept(far);
-    return near;
+    const [clientEnd, managerEnd] = LocalLink.pair();
+    this.accept(managerEnd);
+    return clientEnd;
   }
 
   /** Admits a session whose `Hello` is valid, or throws the reason for refusing it. */
-  welcome(session: Session, askedFor: number): Welcome {
+  welcome(session: Session, requestedPartition: number): Welcome {
     const { maxConnections, maxPayloadBytes } = this.settings;
     if (this.#isClosing) throw closingError();
     if (this.#isFull(session)) {
@@ -173,10 +174,12 @@ export class PartitionServer implements SessionServer {
     return {
       host: this.#id,
       partitions: this.ownership.partitions.map(({ index }) => index),
-      redirect: this.ownership.get(askedFor) ? undefined : this.ownership.redirect(askedFor),
+      redirect: this.ownership.get(requestedPartition)
+        ? undefined
+        : this.ownership.redirect(requestedPartition),
       heartbeat: this.heartbeat,
       maxPayloadBytes,
-      features: FEATURES,
+      ...CAPABILITIES,
     };
   }
 

@@ -49,7 +49,18 @@ export interface Redirect {
   fault?: Fault | undefined;
 }
 
-export interface Welcome {
+/** What a manager can do. A manager that is older than one of these lists does not send it. */
+export interface Capabilities {
+  features: readonly Feature[];
+  /** The methods that a `Request` frame may name. */
+  methods: readonly string[];
+  /** The options that the manager applies to a job. */
+  jobOptions: readonly string[];
+  /** The settings that the manager applies to a queue. They include the limits of a lane. */
+  queueSettings: readonly string[];
+}
+
+export interface Welcome extends Partial<Capabilities> {
   /** The id of the process that answered. */
   host: string;
   /** The partitions that this process serves. */
@@ -59,8 +70,6 @@ export interface Welcome {
   /** The time between heartbeats, in milliseconds. */
   heartbeat: number;
   maxPayloadBytes: number;
-  /** Missing from a manager that has none of them. */
-  features?: readonly Feature[] | undefined;
 }
 
 /** Maps the index of each job in an add whose id was already taken to the job that has that id. */

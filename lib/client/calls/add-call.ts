@@ -5,7 +5,7 @@ import { type ErrorCode, SlotyardError } from "../../base/errors.js";
 import { ADD_FRAME_TARGET, Frame } from "../../protocol/frames.js";
 import type { AddAnswer, ExistingJobs } from "../../protocol/messages.js";
 import { decodePayload } from "../../protocol/payload/index.js";
-import { Call, type CallConnection, checkPayloadSize, jobTimeoutError } from "./call.js";
+import { Call, type CallConnection, jobTimeoutError } from "./call.js";
 import type { QueueRef } from "./queue-ref.js";
 import { request } from "./request.js";
 import type { AddSequence } from "./add-sequence.js";
@@ -83,7 +83,7 @@ export class AddCall extends Call implements Abortable {
 
   write(connection: CallConnection): void {
     const jobs = this.#jobs;
-    for (const { data } of jobs) checkPayloadSize("the job's data", data, connection);
+    for (const job of jobs) job.checkAcceptedBy(connection);
     this.#sendTimer?.cancel();
     this.#sequenceNumber ||= this.#sequence.take();
     const { channel } = connection;

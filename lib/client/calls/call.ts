@@ -2,15 +2,17 @@ import { NO_BYTES } from "../../base/binary/fields.js";
 import { SlotyardError } from "../../base/errors.js";
 import type { Channel } from "../../protocol/channel.js";
 import { Frame, MAX_ARGUMENTS, tooLarge } from "../../protocol/frames.js";
-import type { ArgumentsOf, Feature, MethodName, Welcome } from "../../protocol/messages.js";
+import type { ArgumentsOf, MethodName, Welcome } from "../../protocol/messages.js";
 import { encodePayload } from "../../protocol/payload/index.js";
+import type { ManagerCapabilities } from "./capabilities.js";
 
 /** The part of a connection to a manager that calls, streams and workers use. */
 export interface CallConnection {
   readonly channel: Channel;
   readonly url: string;
-  /** The manager's answer to the handshake, which gives its limits and features. */
+  /** The manager's answer to the handshake, which gives its limits. */
   readonly welcome: Welcome;
+  readonly capabilities: ManagerCapabilities;
   /** Stops waiting for the reply to `call`, without telling the manager. */
   detach(call: Call): void;
   /** Tells the manager that `call` is no longer wanted. */
@@ -76,11 +78,12 @@ export abstract class Call {
   reportError?(error: Error): void;
 
   protected writeRequest<M extends MethodName>(
-    { channel }: CallConnection,
+    { channel, capabilities }: CallConnection,
     method: M,
     args: ArgumentsOf<M>,
     attachment = NO_BYTES,
   ): void {
+    capabilities.checkMethod(method);
     const { bytes } = encodePayload(args, MAX_ARGUMENTS);
     channel.begin(Frame.Request).u32(this.id).string(method).block(bytes).raw(attachment);
     channel.end();
@@ -98,19 +101,6 @@ export function checkPayloadSize(
 ): void {
   const { maxPayloadBytes } = welcome;
   if (bytes.length > maxPayloadBytes) throw tooLarge(what, bytes.length, maxPayloadBytes);
-}
-
-/** Throws if the manager is too old to have `feature`. `what` names the operation in the error. */
-export function checkFeature(
-  what: string,
-  feature: Feature,
-  { welcome, url }: CallConnection,
-): void {
-  if (welcome.features?.includes(feature)) return;
-  throw new SlotyardError(
-    "ERR_UNSUPPORTED",
-    `${what} needs a newer manager than the one at ${url}`,
-  );
 }
 
 /** Returns the error for a job whose `timeout` is enforced by the client instead of a manager. */

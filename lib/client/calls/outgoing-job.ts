@@ -4,6 +4,7 @@ import { SENT_OPTIONS } from "../../model/options/job-options.js";
 import { type AddOptions, type SentOptions, DEFAULT_PRIORITY } from "../../model/options/table.js";
 import { MAX_ARGUMENTS } from "../../protocol/frames.js";
 import { type StreamSource, encodePayload } from "../../protocol/payload/index.js";
+import { type CallConnection, checkPayloadSize } from "./call.js";
 
 /** One job in the form in which `run()` and `add()` send it to a manager. */
 export class OutgoingJob {
@@ -50,6 +51,12 @@ export class OutgoingJob {
    */
   markStarted(): void {
     this.#options = { ...this.#options, delay: undefined, waitTimeout: undefined };
+  }
+
+  /** Throws if the job is too large for the manager, or has an option that the manager lacks. */
+  checkAcceptedBy(connection: CallConnection): void {
+    checkPayloadSize("the job's data", this.data, connection);
+    if (this.#options) connection.capabilities.checkJobOptions(this.#options);
   }
 
   writeTo(fields: FieldWriter): void {

@@ -28,6 +28,8 @@ export function signalOf(
 
 interface RequestOptions extends WaitOptions {
   attachment?: Uint8Array;
+  /** The settings of a queue or lane that the arguments hold. The manager must know them all. */
+  settings?: object;
 }
 
 /** Sends a request that has a single answer. A closing router waits for the request to finish. */
@@ -57,14 +59,16 @@ class RequestCall<M extends MethodName> extends Call implements Abortable {
   readonly #method: M;
   readonly #args: ArgumentsOf<M>;
   readonly #attachment: Uint8Array | undefined;
+  readonly #settings: object | undefined;
 
-  constructor(router: CallRouter, method: M, args: ArgumentsOf<M>, { attachment }: RequestOptions) {
+  constructor(router: CallRouter, method: M, args: ArgumentsOf<M>, options: RequestOptions) {
     const where: { partition: number } | { queue: string } = args;
     super("partition" in where ? where.partition : partitionOf(where.queue));
     this.#router = router;
     this.#method = method;
     this.#args = args;
-    this.#attachment = attachment;
+    this.#attachment = options.attachment;
+    this.#settings = options.settings;
   }
 
   override get delaysClose(): boolean {
@@ -73,6 +77,7 @@ class RequestCall<M extends MethodName> extends Call implements Abortable {
 
   write(connection: CallConnection): void {
     if (this.#attachment) checkPayloadSize("the message", this.#attachment, connection);
+    if (this.#settings) connection.capabilities.checkQueueSettings(this.#settings);
     this.writeRequest(connection, this.#method, this.#args, this.#attachment);
   }
 

@@ -9,7 +9,7 @@ import type { OptionNames } from "../../model/options/unknown-options.js";
 import { warn } from "../../base/warn.js";
 import { Frame, RunReport } from "../../protocol/frames.js";
 import { decodePayload } from "../../protocol/payload/index.js";
-import { Call, type CallConnection, checkPayloadSize, jobTimeoutError } from "./call.js";
+import { Call, type CallConnection, jobTimeoutError } from "./call.js";
 import { decodeReply } from "../streams/download.js";
 import type { QueueRef } from "./queue-ref.js";
 import { OutgoingJob } from "./outgoing-job.js";
@@ -85,7 +85,7 @@ export class RunCall<Out> extends Call implements Abortable {
   }
 
   write(connection: CallConnection): void {
-    checkPayloadSize("the job's data", this.#job.data, connection);
+    this.#job.checkAcceptedBy(connection);
     const details = this.#details;
     const reports =
       (details?.isAwaitingStart ? RunReport.Start : 0) |

@@ -17,7 +17,8 @@ export class QueueLane {
   /** Changes the given limits, and leaves the others as they are. */
   async configure(limits: Limits): Promise<void> {
     const { router, name: queue } = this.#queue;
-    await request(router, "lane", { queue, name: this.name, limits: checkLaneLimits(limits) });
+    const args = { queue, name: this.name, limits: checkLaneLimits(limits) };
+    await request(router, "lane", args, { settings: args.limits });
   }
 
   /** Stops the lane's jobs from starting until `resume()` is called. Running jobs continue. */

@@ -202,7 +202,7 @@ export class Queue<In = unknown, Out = unknown> {
   /** Changes and stores the given settings, and leaves the others as they are. */
   async configure(settings: QueueSettings): Promise<void> {
     const args = { queue: this.name, settings: checkQueueSettings(settings) };
-    await request(this.#ref.router, "configure", args);
+    await request(this.#ref.router, "configure", args, { settings: args.settings });
   }
 
   /** Creates a lane, or changes the given limits of an existing lane. The lane is stored. */

@@ -17,6 +17,7 @@ import type { Hello, Redirect, Welcome } from "../../protocol/messages.js";
 import { decodePayload } from "../../protocol/payload/index.js";
 import { encodePreamble } from "../../protocol/preamble.js";
 import type { Call, CallConnection } from "../calls/call.js";
+import { ManagerCapabilities } from "../calls/capabilities.js";
 
 /** The callbacks that a connection calls once its handshake has succeeded. */
 export interface ConnectionOwner {
@@ -39,8 +40,9 @@ const MAX_LISTING_BYTES = 256 * 1024 * 1024;
 export class Connection implements CallConnection, ChannelListener {
   readonly channel: Channel;
   readonly url: string;
-  /** The manager's answer to the handshake. It is set by the time that `opened` resolves. */
+  // These two fields are set by the time that `opened` resolves.
   welcome!: Welcome;
+  capabilities!: ManagerCapabilities;
   readonly #owner: ConnectionOwner;
   readonly #calls = new NumberMap<Call>();
   readonly #opened = deferred();
@@ -178,6 +180,7 @@ export class Connection implements CallConnection, ChannelListener {
       throw new Error("the first frame is not a welcome");
     }
     this.welcome = welcome;
+    this.capabilities = new ManagerCapabilities(welcome, this.url);
     this.#isWelcomed = true;
     this.channel.allowFrames(welcome.maxPayloadBytes + FRAME_ALLOWANCE + MAX_LISTING_BYTES);
     this.#timer.cancel();

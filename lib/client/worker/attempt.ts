@@ -4,7 +4,7 @@ import { SlotyardError, hasCode } from "../../base/errors.js";
 import { type HeldAttempt, runId } from "../../model/job-info.js";
 import { ResultKind, Frame } from "../../protocol/frames.js";
 import { decodePayload, encodePayload, encodeThrown } from "../../protocol/payload/index.js";
-import { type CallConnection, checkFeature, checkPayloadSize } from "../calls/call.js";
+import { type CallConnection, checkPayloadSize } from "../calls/call.js";
 import { Download, decodeWithDownloads } from "../streams/download.js";
 import { type AttemptControls, HandlerJob, type Job } from "./job.js";
 import type { QueueRef } from "../calls/queue-ref.js";
@@ -279,6 +279,6 @@ export class JobAttempt implements AttemptControls {
   }
 }
 
-function checkReleaseDelay(connection: CallConnection): void {
-  checkFeature("release() with a delay", "releaseDelay", connection);
+function checkReleaseDelay({ capabilities }: CallConnection): void {
+  capabilities.checkFeature("releaseDelay", "release() with a delay");
 }
