@@ -8,20 +8,23 @@ import type { EnqueueDeduplicator } from "./enqueue/deduplicator.js";
 import type { SerialGenerator } from "./job/serial-generator.js";
 import type { PartitionStreams } from "./persistence/partition-streams.js";
 
-/** Picks one of `workers`, all of which can take the job, or none for now. Must not throw. */
+/**
+ * Picks a worker for `job` from `workers`, all of which can take it, or returns undefined to leave
+ * the job waiting. It must not throw.
+ */
 export type ChooseWorker = (job: ManagedJob, workers: WorkerInfo[]) => WorkerInfo | undefined;
 
-/** What a manager decides for a partition. */
+/** The settings and callbacks that a manager gives to each partition. */
 export interface PartitionPolicy {
   readonly clock: Clock;
-  /** For the queues that have not been told otherwise. */
+  /** The settings of each queue that has not been configured otherwise. */
   readonly defaults: QueueSettings;
   readonly chooseWorker: ChooseWorker | undefined;
-  /** False once the partition may belong to someone else. */
+  /** Returns false once another process may have taken the partition over. */
   isOwned(): boolean;
 }
 
-/** What the queues of one partition share. */
+/** The services that all queues of one partition share. */
 export interface PartitionContext {
   readonly policy: PartitionPolicy;
   readonly serials: SerialGenerator;

@@ -28,15 +28,15 @@ const RECORD_KINDS: readonly RecordKind<Partition>[] = [
 
 /** Where a partition keeps its records and streams. */
 export interface PartitionStorage {
-  /** The partition closes it. */
+  /** The partition closes this store when it is closed itself. */
   readonly store: StorePartition;
-  /** True if records need not be written. */
+  /** True if the store keeps nothing across a restart, so that records need not be written. */
   readonly isVolatile: boolean;
   readonly spool: StreamStore;
   readonly events: WriteEvents;
 }
 
-/** The queues of one partition, for as long as this process owns it. */
+/** Holds the queues of one partition for as long as this process owns it. */
 export class Partition implements PartitionContext {
   readonly index: number;
   readonly policy: PartitionPolicy;
@@ -48,7 +48,7 @@ export class Partition implements PartitionContext {
   readonly #store: StorePartition;
   readonly #queues = new Map<string, QueueState>();
 
-  /** Call {@link load} next, and {@link close} even if that fails. */
+  /** The caller must call {@link load} next, and {@link close} even if loading fails. */
   constructor(
     index: number,
     policy: PartitionPolicy,
@@ -71,14 +71,16 @@ export class Partition implements PartitionContext {
     return this.#queues.values();
   }
 
-  /** The queue with this name, made now if there was none. */
+  /** Returns the queue with this name, and creates it if it does not exist. */
   queue(name: string): QueueState {
     let queue = this.#queues.get(name);
     if (!queue) this.#queues.set(name, (queue = new QueueState(name, this)));
     return queue;
   }
 
-  /** For reading: a queue that does not exist looks empty, and is not made by being looked at. */
+  /**
+   * Returns a queue for reading only. A queue that does not exist looks empty and is not created.
+   */
   peek(name: string): QueueState {
     return this.#queues.get(name) ?? new QueueState(name, this);
   }
@@ -88,7 +90,10 @@ export class Partition implements PartitionContext {
     await this.streams.removeOrphans();
   }
 
-  /** Forgets what has not been used since the last sweep, or for a day. */
+  /**
+   * Frees the queues that were unused since the last sweep, and the records of clients that have
+   * been silent for a day.
+   */
   sweep(): void {
     this.deduplicator.sweep();
     for (const queue of this.#queues.values()) {
@@ -98,18 +103,23 @@ export class Partition implements PartitionContext {
     }
   }
 
-  /** Starts and changes nothing more. Whoever waits for a write under way still hears of it. */
+  /**
+   * Stops all queues from starting or changing jobs. Callers that await a write in progress still
+   * get their answer.
+   */
   stop(): void {
     for (const queue of this.#queues.values()) queue.close();
   }
 
-  /** Stores what can still be stored, after {@link stop}. */
+  /** Writes the changes that are still pending. Call it after {@link stop}. */
   async flush(): Promise<void> {
     await Promise.all(Array.from(this.queues, (queue) => queue.drainUpdates()));
     await this.writes.sync().catch(ignore);
   }
 
-  /** Drops what is not yet stored. Uploads must have been stopped. */
+  /**
+   * Closes the store and discards any unwritten changes. The caller must have stopped all uploads.
+   */
   async close(): Promise<void> {
     this.stop();
     this.writes.abandon();

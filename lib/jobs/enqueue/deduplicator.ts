@@ -4,10 +4,10 @@ import { readJsonRecord, writeJsonRecord } from "../persistence/json-records.js"
 import { defineRecordKind } from "../persistence/record-kind.js";
 import { cachedNow } from "../time/cached-now.js";
 
-/** Names one `add` call, however often it is sent. */
+/** Identifies one `add` call, however often the client sends it. */
 export interface IdempotencyKey {
   readonly client: string;
-  /** Counts that client's adds to this partition. */
+  /** The number of this add among the client's adds to this partition. */
   readonly sequence: number;
   /** The client will never again send a sequence number below this. */
   readonly floor: number;
@@ -15,12 +15,15 @@ export interface IdempotencyKey {
 
 interface AcceptedAdds {
   floor: number;
-  /** Ascending and apart: the first and last of each run of accepted numbers. Mostly one run. */
+  /**
+   * The accepted sequence numbers, as ascending ranges from first to last that do not overlap.
+   * There is usually one range.
+   */
   runs: [number, number][];
   usedAt: number;
 }
 
-/** How long a client that left without a goodbye is remembered. */
+/** How long a client's record is kept if the client disconnected without a `Goodbye` frame. */
 const CLIENT_RECORD_TTL = 24 * 60 * 60 * 1000;
 
 /** One record for each client that may still send an add again. Its name is the client's id. */
@@ -32,9 +35,9 @@ export const CLIENT_RECORDS = defineRecordKind({
 });
 
 /**
- * Which adds have been accepted, so that one that is sent again makes no second job, even when the
- * first is done and gone. The highest number alone would not do: an add can be refused, and its
- * refusal lost, while later ones are accepted.
+ * Remembers which adds were accepted, so that a resent add creates no second job, even if the first
+ * job is already gone. Keeping only the highest sequence number would not be enough: an add can be
+ * refused, and its refusal lost, while later adds are accepted.
  */
 export class EnqueueDeduplicator {
   readonly #writes: WriteBatcher;
@@ -55,7 +58,10 @@ export class EnqueueDeduplicator {
     return accepted.runs.some((run) => run[0] <= sequence && sequence <= run[1]);
   }
 
-  /** Call it in the same turn as the saving of the jobs, so that one write holds both. */
+  /**
+   * Records an add as accepted. Call it in the same turn as saving the add's jobs, so that one
+   * write stores both.
+   */
   accept({ client, sequence, floor }: IdempotencyKey): void {
     let accepted = this.#clients.get(client);
     if (!accepted) this.#clients.set(client, (accepted = { floor, runs: [], usedAt: 0 }));
@@ -84,7 +90,7 @@ export class EnqueueDeduplicator {
     this.#save(client, accepted);
   }
 
-  /** The client will send nothing again. */
+  /** Deletes the record of a client that will send nothing again. */
   forget(client: string): void {
     if (this.#clients.delete(client)) this.#writes.delete(CLIENT_RECORDS.prefix + client);
   }

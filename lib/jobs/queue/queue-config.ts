@@ -16,13 +16,16 @@ import {
 
 export type EffectiveSettings = QueueSettings & Defaults<QueueSettings>;
 
-/** As stored, with `false` for a `rate` of `null`. */
+/** Limits in their stored form, in which a `rate` of `null` is written as `false`. */
 type StoredLimits<T extends Limits> = Omit<T, "rate"> & { rate?: Limits["rate"] | false };
 
 interface SettingsRecord {
   settings: StoredLimits<QueueSettings>;
   paused: boolean;
-  /** Format 1 kept a queue's lanes here, and so wrote them all again for each change. */
+  /**
+   * Only format 1 has this field. It kept all of a queue's lanes here, and rewrote them all for
+   * each change.
+   */
   lanes?: (Omit<LaneRecord, "position"> & { name: string })[];
 }
 
@@ -63,14 +66,19 @@ export const LANE_RECORDS = defineRecordKind({
 
 /** Applies a queue's settings, lanes and pauses to its dispatcher, and stores them. */
 export class QueueConfig {
-  /** What it was told, over the manager's defaults, over ours. */
+  /**
+   * The settings in force. The queue's own settings override the manager's defaults, which override
+   * the built-in ones.
+   */
   current: EffectiveSettings;
   readonly #queue: string;
   readonly #dispatcher: Dispatcher<ManagedJob>;
   readonly #context: PartitionContext;
   readonly #lanePositions = new Map<string, number>();
   #configured: QueueSettings = {};
-  /** The lanes that the store has only inside the queue's record. */
+  /**
+   * The lanes that were restored from a format 1 queue record and have no record of their own yet.
+   */
   readonly #inlineLanes = new Set<string>();
 
   constructor(queue: string, dispatcher: Dispatcher<ManagedJob>, context: PartitionContext) {
@@ -81,7 +89,7 @@ export class QueueConfig {
     dispatcher.configure(this.current);
   }
 
-  /** Whether there is nothing here that a new queue would not have. */
+  /** Whether the queue has no lanes, no settings of its own and no pause, like a new queue. */
   get isDefault(): boolean {
     return this.#dispatcher.lanes.size === 0 && !this.#needsRecord();
   }
@@ -120,7 +128,7 @@ export class QueueConfig {
     this.#saveLane(name);
   }
 
-  /** Of a lane, which must exist, or else of the queue. */
+  /** Pauses or resumes `lane`, which must exist, or the whole queue if `lane` is undefined. */
   setPaused(isPaused: boolean, lane: string | undefined): void {
     if (lane !== undefined) this.#dispatcher.checkLanes([lane]);
     const target = lane === undefined ? this.#dispatcher : this.#dispatcher.lane(lane);

@@ -10,12 +10,18 @@ import {
 } from "../persistence/record-kind.js";
 import { cachedNow } from "../time/cached-now.js";
 
-/** Starts in runs, oldest first. Each run counts as made at the time of its last start. */
+/**
+ * The recent starts, grouped into time slices, oldest first. All starts in a slice count as made at
+ * the time of its last start.
+ */
 type StartLog = [time: number, count: number][];
 
-/** A log has about this many runs, whatever the rate. So it is late by at most this part of a window. */
-const RUNS_PER_WINDOW = 64;
-/** The name under which the starts of the queue itself are kept. No lane has it. */
+/**
+ * A rate's window is divided into this many slices, so the log stays small at any rate. After a
+ * restart, a start is delayed by at most one slice.
+ */
+const SLICES_PER_WINDOW = 64;
+/** The lane name under which the starts of the whole queue are stored. No real lane can have it. */
 export const WHOLE_QUEUE = "";
 
 /** One record for each queue or lane whose `rate` or `interval` still counts some starts. */
@@ -33,12 +39,15 @@ export const START_RECORDS = defineRecordKind({
   },
 });
 
-/** Stores the starts that a queue's and its lanes' `rate` and `interval` still count, for a restart. */
+/**
+ * Stores the recent starts of a queue and of its lanes, so that `rate` and `interval` still hold
+ * across a restart.
+ */
 export class RecentStarts {
   readonly #queue: string;
   readonly #dispatcher: Dispatcher<ManagedJob>;
   readonly #writes: WriteBatcher;
-  /** By the lane's name. */
+  /** The log of each lane, by the lane's name. */
   readonly #logs = new Map<string, StartLog>();
 
   constructor(queue: string, dispatcher: Dispatcher<ManagedJob>, writes: WriteBatcher) {
@@ -56,7 +65,7 @@ export class RecentStarts {
     for (let i = 0; i < lanes.length; i++) this.#record(lanes[i].name, lanes[i].rateLimiter);
   }
 
-  /** Call it once the limits have been restored. */
+  /** Restores a stored log. The limits of the queue and its lanes must have been restored first. */
   restore(lane: string, log: StartLog): void {
     const rateLimiter = this.#rateLimiterOf(lane);
     const now = Date.now();
@@ -83,9 +92,9 @@ export class RecentStarts {
     this.#logs.set(lane, log);
     moveBackTo(log, now);
     while (log.length > 0 && log[0][0] + window <= now) log.shift();
-    const runOf = (time: number) => Math.floor((time * RUNS_PER_WINDOW) / window);
+    const sliceOf = (time: number) => Math.floor((time * SLICES_PER_WINDOW) / window);
     const last = log.at(-1);
-    if (last && runOf(last[0]) === runOf(now)) log[log.length - 1] = [now, last[1] + 1];
+    if (last && sliceOf(last[0]) === sliceOf(now)) log[log.length - 1] = [now, last[1] + 1];
     else log.push([now, 1]);
     if (this.#writes.isDurable) this.#writes.save(this.#keyOf(lane), log, writeJsonRecord);
   }
@@ -101,13 +110,13 @@ export class RecentStarts {
   }
 }
 
-/** For how long a start holds back others. */
+/** Returns for how many milliseconds one start counts against the limits. */
 function windowOf({ rate, interval }: RateLimiter): number {
   return Math.max(rate?.per ?? 0, interval);
 }
 
-/** After the wall clock has stepped back, takes the latest start to have been made just now. */
+/** If the wall clock has stepped back, shifts the log so that its latest start is `now`. */
 function moveBackTo(log: StartLog, now: number): void {
   const step = (log.at(-1)?.[0] ?? now) - now;
-  if (step > 0) for (const run of log) run[0] -= step;
+  if (step > 0) for (const slice of log) slice[0] -= step;
 }
