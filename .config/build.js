@@ -18,5 +18,5 @@ for (const name of readdirSync(".config/bundles")) {
   }
 }
 
-// Written last, so that setup.js never takes a failed build for a finished one.
+// This file is written last, so that setup.js never takes a failed build for a finished one.
 writeFileSync("dist/.built", "");

@@ -25,5 +25,5 @@ if (isLinuxX64 && spawnSync(cross("g++"), ["--version"]).status === 0) {
   console.error("prebuild: no addon for arm64; to get one: apt-get install g++-aarch64-linux-gnu");
 }
 
-// Last, so that build/ is left with an addon that loads here.
+// This machine's addon is built last, so that build/ is left with an addon that loads here.
 prebuild([], {});

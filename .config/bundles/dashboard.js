@@ -1,4 +1,4 @@
-// The dashboard's page, with Preact and uPlot inside it, and so their licences too.
+// Bundles the dashboard's page. The bundle contains Preact and uPlot, so it carries their licences.
 import { readFileSync } from "node:fs";
 
 function notice(name) {

@@ -1,4 +1,4 @@
-// The priority-async-queue drop-in for a script tag, which defines the global `PAQ`.
+// Bundles the priority-async-queue drop-in for a script tag. It defines the global `PAQ`.
 export default {
   stdin: {
     contents:

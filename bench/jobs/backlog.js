@@ -1,4 +1,4 @@
-// A million stored jobs that wait: their memory, a restart, and dispatch in front of them.
+// Measures a backlog of a million stored jobs: its memory, a restart, and the speed of urgent jobs.
 import assert from "node:assert/strict";
 import { Client, Worker } from "../../dist/client/index.js";
 import { median, start } from "../support/isolate.js";
@@ -23,11 +23,11 @@ async function withManager(store, use) {
   }
 }
 
-/** Jobs a second through `run` calls that are more urgent than whatever else waits. */
+/** Returns the jobs a second for `run` calls that are more urgent than all other waiting jobs. */
 async function urgentRate({ url, queue }) {
   const calls = Array.from({ length: 50_000 }, (_, i) => i);
   const { concurrency, inFlight: window } = DEFAULTS;
-  // No slot is left for the backlog, so it stays as it is.
+  // Every slot is reserved for the urgent jobs, so the backlog does not shrink.
   const options = { url, concurrency, reserve: { 100: concurrency } };
   const worker = new Worker("backlog", ({ data }) => data, options);
   await worker.start();

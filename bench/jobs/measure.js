@@ -19,14 +19,16 @@ export async function withFolder(use) {
   }
 }
 
-/** In microseconds, user and system together. NaN outside Linux. */
+/** Returns a process's user and system CPU time in microseconds, or NaN outside Linux. */
 function cpuTime({ pid }) {
   if (process.platform !== "linux") return NaN;
   const fields = readFileSync(`/proc/${pid}/stat`, "utf8").split(") ").at(-1).split(" ");
   return 10_000 * (Number(fields[11]) + Number(fields[12]));
 }
 
-/** A system's broker, worker and producer, each in its own process, with jobs flowing. */
+/**
+ * Starts a system's broker, worker and producer, each in its own process, and sets jobs flowing.
+ */
 async function launch({ system, ...changes }, folder, started) {
   const work = { ...DEFAULTS, ...changes };
   const { startBroker } = await import(`./systems/${system}.js`);
@@ -44,7 +46,7 @@ async function launch({ system, ...changes }, folder, started) {
     signal("SIGCONT");
     const sample = await processes.at(-1).ask(ms);
     signal("SIGSTOP");
-    // The producer counts for only a part of the turn.
+    // The producer counts jobs during only a part of the turn.
     const part = sample.ms / (performance.now() - startedAt);
     return { ...sample, cpu: processes.map((each, i) => part * (cpuTime(each) - before[i])) };
   };

@@ -1,4 +1,4 @@
-// Joins its first two connections to each other.
+// A server that pipes its first two connections to each other.
 import { createServer } from "node:net";
 import { input } from "../support/isolate.js";
 

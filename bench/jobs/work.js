@@ -12,7 +12,7 @@ export const DEFAULTS = {
   workers: 1,
   concurrency: 100,
   inFlight: 1000,
-  /** Whether what is submitted in one turn goes in one bulk call. */
+  /** Whether the jobs that are submitted in one event-loop turn go in one bulk call. */
   bulk: false,
 };
 
@@ -38,7 +38,7 @@ export function gather(sendAll) {
   };
 }
 
-/** For systems that announce results apart from the call: promises, by job id. */
+/** Keeps a promise for each job id, for systems that announce results separately from the call. */
 export class Results {
   #waiting = new Map();
   #count = 0;

@@ -3,8 +3,9 @@ import { start } from "../support/isolate.js";
 const SPEED = new URL("speed.js", import.meta.url);
 
 /**
- * The ns for one push and one pop, by contender. Each has its own process, and they take turns. A
- * turn gives a median, and the best turn counts: the rest of the machine can only slow one down.
+ * Returns each contender's nanoseconds for one push and one pop. Each has its own process, and they
+ * take turns. A turn gives a median. The best turn counts, because other activity on the machine
+ * can only slow a turn down.
  */
 export async function compare(names, workload) {
   // A sample of a million items is long enough to warm up in, and to be steady.

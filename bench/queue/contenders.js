@@ -21,7 +21,7 @@ class Direct {
   }
 }
 
-/** For a min-heap of numbers. */
+/** Adapts a min-heap that holds only numbers, by storing each item's id in it. */
 class ById {
   constructor(heap, items) {
     this.heap = heap;

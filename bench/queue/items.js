@@ -1,7 +1,10 @@
 import assert from "node:assert/strict";
 import FlatQueue from "flatqueue";
 
-/** The same random items for every contender. `priorities` is how many there are, or "distinct". */
+/**
+ * Makes the same random items for every contender. `priorities` is the number of different
+ * priorities, or "distinct".
+ */
 export function makeItems(count, priorities) {
   let state = 1917;
   return Array.from({ length: count }, (_, id) => {

@@ -1,4 +1,4 @@
-// Measures the bytes that one waiting task takes: its promise too, but not its function.
+// Measures the bytes that one waiting task takes, including its promise but not its function.
 import assert from "node:assert/strict";
 import { setImmediate } from "node:timers/promises";
 import { Scheduler } from "../../dist/scheduler/index.js";

@@ -35,5 +35,6 @@ const bench = new Bench({
 });
 bench.add(name, round, { async: true });
 const [{ result }] = await bench.run();
-// The mean, since the median would leave out the rounds that pay for a full garbage collection.
+// The mean is used, since the median would leave out the rounds that pay for a full garbage
+// collection.
 process.send((result.latency.mean * 1e6) / count);

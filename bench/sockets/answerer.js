@@ -15,7 +15,7 @@ const ways = {
     await splitter.listen({ port: 0 });
     return splitter.address();
   },
-  // Its parent cannot read, so there the child reads the header.
+  // node:cluster's parent cannot read from a connection, so the child reads the header.
   async "node:cluster"() {
     cluster.schedulingPolicy = cluster.SCHED_RR;
     cluster.setupPrimary({ exec: fileURLToPath(module) });

@@ -1,4 +1,4 @@
-// The other end of every connection. Each message is one task, and gets one reply.
+// Opens the client side of every connection. Each IPC message is one task, and gets one reply.
 import { once } from "node:events";
 import { connect } from "node:net";
 import { input } from "../support/isolate.js";
@@ -22,7 +22,8 @@ async function hold(bytes) {
   if (bytes) client.write(bytes);
 }
 
-// One buffer for all: the less that the clients cost, the more of the machine is the server's.
+// All clients share one buffer, so that they leave as much of the machine as possible to the
+// server.
 const buffer = Buffer.alloc(64);
 
 /** Sends a header, and checks that the same comes back. */

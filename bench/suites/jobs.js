@@ -91,7 +91,8 @@ export default async function jobs(report) {
   );
 
   await report.part("watched", async () => {
-    // Three of each, since two runs of the same thing can differ by more than the target allows.
+    // Each variant runs three times, since two runs of one variant can differ by more than the
+    // target allows.
     const ways = [false, true, true, false, false, true];
     const results = await race(ways.map((isWatched) => ({ system: "slotyard", isWatched })));
     const [alone, watched] = [false, true].map((way) =>

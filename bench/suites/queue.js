@@ -7,7 +7,7 @@ const MEMORY = new URL("../queue/memory.js", import.meta.url);
 const MILLION = 1_000_000;
 const number = (n) => n.toLocaleString("en-US");
 
-/** `size` items in, then all out. */
+/** Describes a workload that pushes `size` items and then pops them all. */
 const fill = (size, priorities, more) => ({
   priorities,
   depth: 0,
@@ -16,7 +16,7 @@ const fill = (size, priorities, more) => ({
   ...more,
 });
 
-/** `burst` in and as many out, over and over, with `depth` waiting. */
+/** Describes a workload that repeatedly pushes and pops `burst` items, while `depth` items wait. */
 const mix = (burst, depth, priorities, more) => ({
   priorities,
   depth,

@@ -7,7 +7,9 @@ const OURS = ["slotyard", "slotyard, keepContext: false"];
 const PEERS = ["fastq", "p-limit", "async.priorityQueue"];
 const BESIDE_LANE = "slotyard, beside a paused lane";
 
-/** Nanoseconds a task, by name: the median of `turns` processes each, which take turns. */
+/**
+ * Returns each contender's nanoseconds a task, as the median of `turns` processes that take turns.
+ */
 async function measure(names, work, turns) {
   const samples = names.map(() => []);
   for (let turn = 0; turn < turns; turn++) {
@@ -31,7 +33,7 @@ export default async function (report) {
   await report.part("throughput", async () => {
     const times = {
       ...(await measure([...OURS, BESIDE_LANE, "fastq"], {}, 3)),
-      // These are further behind, and slow to measure.
+      // These peers run only once, because they are further behind and slow to measure.
       ...(await measure(["p-limit", "async.priorityQueue", "p-queue"], {}, 1)),
     };
     report.table("100,000 async no-op tasks, concurrency 16, 8 priorities", rows(times));

@@ -10,7 +10,9 @@ async function launch(name, options) {
   return { server, clients, stop: () => Promise.all([server.stop(), clients.stop()]) };
 }
 
-/** The median rate of each way. The ways take turns, so that a noisy spell hits them alike. */
+/**
+ * Returns the median rate of each method. The methods take turns, so that noise affects them alike.
+ */
 async function compare(ways, { name, warmUp, turns, measure }) {
   const pairs = await Promise.all(ways.map((way) => launch(name, { way })));
   try {
@@ -40,7 +42,7 @@ const MOVING = {
 
 const ANSWERING = {
   name: "answerer",
-  // With less, the children are still being compiled while they are timed.
+  // With a shorter warm-up, the children would still be compiling while they are timed.
   warmUp: 8,
   turns: 24,
   measure: async ({ clients }) => (BURST * 1000) / (await clients.ask({ visit: BURST })),

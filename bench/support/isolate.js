@@ -7,7 +7,7 @@ const running = new Set();
 // A frozen child would not notice that its parent has gone.
 process.on("exit", () => running.forEach((child) => child.kill("SIGKILL")));
 
-/** Returns what ends `child`, which also ends with this process. */
+/** Returns a function that ends `child`. The child also ends when this process does. */
 export function stopperOf(child) {
   running.add(child);
   const exited = once(child, "exit").finally(() => running.delete(child));
@@ -26,7 +26,7 @@ export function start(module, input, execArgv = []) {
   const messages = on(child, "message", { close: ["disconnect"] });
   return {
     pid: child.pid,
-    /** The child's next message. */
+    /** Resolves with the child's next message. */
     async next() {
       const { done, value } = await messages.next();
       if (done) throw new Error(`${fileURLToPath(module)} ended early: ${JSON.stringify(input)}`);
@@ -50,7 +50,9 @@ export async function isolate(module, input, execArgv) {
   }
 }
 
-/** In a child: what the parent passed. Also ends this process if the parent goes. */
+/**
+ * Returns, in a child, the input that its parent passed. The child then exits if its parent does.
+ */
 export function input() {
   process.on("disconnect", () => process.exit());
   return JSON.parse(process.argv[2]);

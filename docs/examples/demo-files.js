@@ -6,7 +6,7 @@ import { parseArgs } from "node:util";
 
 const USAGE = "Usage: npm run demo [-- [FOLDER] [--out FILE]]";
 
-/** Exits with one clear line if they will not do. */
+/** Reads the demo's arguments, or exits with a one-line error if they are invalid. */
 export async function readArguments() {
   try {
     const options = { out: { type: "string" }, help: { type: "boolean", short: "h" } };
@@ -23,7 +23,7 @@ export async function readArguments() {
     );
     await readdir(folder);
     if (values.out === undefined) return { folder };
-    // Better to learn now that it cannot be written than after all the work.
+    // Opening the output file now reports an unwritable path before any work is done.
     await (await open(fromUser(values.out), "a")).close();
     return { folder, out: fromUser(values.out) };
   } catch (error) {
@@ -32,7 +32,7 @@ export async function readArguments() {
   }
 }
 
-/** Every regular file under `folder` except `out`, in order. Links are not followed. */
+/** Lists every regular file under `folder` except `out`, in order. Links are not followed. */
 export async function listFiles(folder, out) {
   const skipped = Buffer.from(out ? await realpath(out).catch(() => out) : "");
   const [files, unreadable] = [[], []];
@@ -53,7 +53,7 @@ export async function listFiles(folder, out) {
 
 const ESCAPES = { "\\": "\\\\", "\n": "\\n", "\r": "\\r" };
 
-/** A line as sha256sum writes it. One whose name needs escapes begins with a backslash. */
+/** Formats a line as sha256sum does. A line whose name needs escapes begins with a backslash. */
 export function checksumLine(hash, path) {
   const name = path.toString("latin1");
   const escaped = name.replace(/[\\\n\r]/g, (character) => ESCAPES[character]);

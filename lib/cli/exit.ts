@@ -59,7 +59,7 @@ export function exitCodeOf(error: unknown): number {
 }
 
 /** Returns an error's `code` if that is a string. For a `CommandError`, it reads the cause. */
-export function errorCodeOf(error: unknown): string | undefined {
+export function causeCodeOf(error: unknown): string | undefined {
   const { code } = Object(error instanceof CommandError ? error.cause : error) as {
     code?: unknown;
   };

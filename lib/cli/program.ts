@@ -11,7 +11,7 @@ import { defineShow } from "./commands/show.js";
 import { defineStart } from "./commands/start.js";
 import { defineStatus } from "./commands/status.js";
 import { defineWork } from "./commands/work.js";
-import { EXIT_HELP, ExitCode, errorCodeOf, exitCodeOf } from "./exit.js";
+import { EXIT_HELP, ExitCode, causeCodeOf, exitCodeOf } from "./exit.js";
 import { printToStderr, printBestEffort } from "./terminal/output.js";
 import { jsonLine, printable, printableLines } from "./terminal/text.js";
 
@@ -47,7 +47,7 @@ export async function runProgram(args: readonly string[]): Promise<number> {
     const asJson = command.opts().json === true;
     printToStderr(
       asJson
-        ? jsonLine({ error: { code: errorCodeOf(error), message } })
+        ? jsonLine({ error: { code: causeCodeOf(error), message } })
         : `slotyard: ${printable(message)}`,
     );
     return exitCodeOf(error);

@@ -285,7 +285,7 @@ export class Dispatcher<T extends Item> {
   }
 
   /** Like {@link wake}, but also offers again the items for which `admit` answered "skip". */
-  reconsider(): void {
+  redispatchSkipped(): void {
     this.#ready.unskip();
     this.wake();
   }
@@ -337,8 +337,8 @@ export class Dispatcher<T extends Item> {
     return this.#isPaused || this.#isClosed || this.#suspensions > 0;
   }
 
-  #isBehind(): boolean {
-    return this.#timers.isBehind || this.#wallTimers?.isBehind === true;
+  #hasOverdueTimers(): boolean {
+    return this.#timers.hasOverdueTimers || this.#wallTimers?.hasOverdueTimers === true;
   }
 
   #fireDue(): boolean {
@@ -375,12 +375,12 @@ export class Dispatcher<T extends Item> {
 
   #dispatch(): void {
     do {
-      for (let work; (work = this.#nextStartable()) && !this.#isBehind();) {
+      for (let work; (work = this.#nextStartable()) && !this.#hasOverdueTimers();) {
         // A busy event loop makes timers late, and work must not start after its timeout has
         // passed.
         if (!this.#fireDue()) this.#tryStart(work);
       }
-    } while (this.#runner.settled?.());
+    } while (this.#runner.afterDispatch?.());
     if (this.#suspensions > 0) return;
     this.#timers.syncClockTimer();
     this.#wallTimers?.syncClockTimer();

@@ -80,7 +80,7 @@ export class Lifecycle implements ItemEventHandler<Item> {
     this.#parts.ready.remove(work);
     this.#parts.capacity.acquire(work);
     this.#setPhase(work, "running");
-    if (work.details) this.#beginTiming(work.details);
+    if (work.details) this.#startAttemptTimers(work.details);
     this.#parts.runner.start(work);
   }
 
@@ -103,7 +103,7 @@ export class Lifecycle implements ItemEventHandler<Item> {
   requeue(work: Item, delay: number): void {
     this.#leavePhase(work, false);
     if (delay > 0) return this.#enqueueAfter(this.#ensureDetails(work), delay);
-    this.#parts.ready.putBack(work);
+    this.#parts.ready.requeue(work);
     this.#setPhase(work, "waiting");
     if (work.details) this.#setTimer(work.details);
   }
@@ -282,7 +282,7 @@ export class Lifecycle implements ItemEventHandler<Item> {
     this.#setTimer(details);
   }
 
-  #beginTiming(details: ItemDetails<Item>): void {
+  #startAttemptTimers(details: ItemDetails<Item>): void {
     const { runTimeout, stallTimeout } = details.options;
     const isFirst = !details.hasStarted;
     details.hasStarted = true;

@@ -10,9 +10,9 @@ export type Outcome = "completed" | "failed" | "cancelled";
  *
  * - `start`: `Runner.start` follows at once, for this item.
  * - `wait`: there is no room for this item's range of priorities (see `Dispatcher.splitAt`). The
- *   range is not offered again until `wake()` or `reconsider()`.
+ *   range is not offered again until `wake()` or `redispatchSkipped()`.
  * - `skip`: this one item cannot start yet. It keeps its place in the order, but later items may
- *   start ahead of it. It is not offered again until `reconsider()`.
+ *   start ahead of it. It is not offered again until `redispatchSkipped()`.
  */
 export type Admission = "start" | "wait" | "skip";
 
@@ -85,5 +85,5 @@ export interface Runner<T extends Item> {
    * true if this hook may have changed the dispatcher. The dispatcher then looks for work again,
    * and calls this hook again.
    */
-  settled?(): boolean;
+  afterDispatch?(): boolean;
 }

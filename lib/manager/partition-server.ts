@@ -98,7 +98,7 @@ export class PartitionServer implements SessionServer {
       warning: (message, cause) => warn(`${message}: ${messageOf(cause)}`),
     });
     this.#timers = [
-      setInterval(() => this.#beat(), this.heartbeat),
+      setInterval(() => this.#sendHeartbeats(), this.heartbeat),
       setInterval(() => this.ownership.partitions.forEach((each) => each.sweep()), SWEEP_INTERVAL),
     ];
   }
@@ -246,11 +246,11 @@ export class PartitionServer implements SessionServer {
     for (const session of this.sessions) session.sendManagers();
   }
 
-  #beat(): void {
+  #sendHeartbeats(): void {
     this.#updateManagers();
     for (const session of this.sessions) {
       if (this.#aliveLoops.has(session.hello.loop)) session.channel.heard();
-      session.beat();
+      session.sendHeartbeat();
     }
     this.#aliveLoops.clear();
     trimMemoryIfGrown();

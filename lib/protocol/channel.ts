@@ -13,7 +13,7 @@ export interface ChannelListener {
    * Called when the other end has violated the protocol, or `frame` has thrown. No more frames are
    * delivered, and the listener must close the channel.
    */
-  broke(error: unknown): void;
+  onProtocolError(error: unknown): void;
   /** Called when every complete frame received so far has been passed to `frame`. */
   caughtUp?(): void;
   drained?(): void;
@@ -89,7 +89,7 @@ export class Channel implements LinkListener {
    * heartbeat interval. Silence is measured in calls rather than in time, so that a process whose
    * own event loop was blocked does not conclude that the other end is dead.
    */
-  beat(): boolean {
+  sendHeartbeat(): boolean {
     this.write(Frame.Heartbeat);
     return ++this.#missedHeartbeats < MAX_MISSED_HEARTBEATS;
   }
@@ -123,7 +123,7 @@ export class Channel implements LinkListener {
       this.#listener.caughtUp?.();
     } catch (error) {
       this.#isReading = false;
-      this.#listener.broke(error);
+      this.#listener.onProtocolError(error);
     }
   }
 

@@ -238,7 +238,10 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
   clear(options: ClearOptions = {}): number {
     const { priority, reason } = checkOptions("clear", options, CLEAR_OPTIONS);
     if (priority !== undefined) checkPriority(priority);
-    return this.#runner.drop(reasonOr(reason, "the task was cleared before it started"), priority);
+    return this.#runner.cancelWaiting(
+      reasonOr(reason, "the task was cleared before it started"),
+      priority,
+    );
   }
 
   /** Resolves when nothing waits or runs. */

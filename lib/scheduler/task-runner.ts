@@ -97,7 +97,7 @@ export class TaskRunner implements Runner<Task> {
   }
 
   /** Cancels the waiting work of one priority, or of all, and returns how much was cancelled. */
-  drop(reason: unknown, priority?: number): number {
+  cancelWaiting(reason: unknown, priority?: number): number {
     return this.dispatcher.batch(() => {
       let dropped = 0;
       for (const work of this.waitingWork()) {
@@ -111,7 +111,7 @@ export class TaskRunner implements Runner<Task> {
 
   close(): void {
     this.isClosed = true;
-    this.drop(closedError());
+    this.cancelWaiting(closedError());
     for (const wake of this.idleMapLoops) wake();
   }
 
@@ -187,7 +187,7 @@ export class TaskRunner implements Runner<Task> {
     }
   }
 
-  settled(): boolean {
+  afterDispatch(): boolean {
     const { size } = this;
     this.#sizeWaiters.update(size);
     this.#closing?.waiters.update(this.#runningOtherThan(this.#closing.attempts));

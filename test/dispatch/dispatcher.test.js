@@ -99,14 +99,14 @@ describe("admit", () => {
     for (const name of ["first", "second", "third"]) add(name);
     expect(heard()).toEqual(["start second"]);
     declined = undefined;
-    dispatcher.reconsider();
+    dispatcher.redispatchSkipped();
     clock.advance(20);
     expect(heard()).toEqual(["start first", "start third"]);
   });
 });
 
-describe("sharers", () => {
-  it("keep the work going after its carrier is cancelled, until the last one is", () => {
+describe("duplicates", () => {
+  it("keep the work going after its primary is cancelled, until the last one is", () => {
     const finished = [];
     const { dispatcher, add, heard } = setUp({}, { finished: (work) => finished.push(work) });
     const [a, b, c] = ["a", "b", "c"].map((name) => add(name, { key: "k" }));
@@ -207,7 +207,7 @@ it("gives back its timer and listeners on close, and ends no item", () => {
   const { signal } = new AbortController();
   const running = add("running", { signal, runTimeout: 5 });
   add("waiting", { signal, key: "k" });
-  add("sharer", { signal, key: "k" });
+  add("duplicate", { signal, key: "k" });
   add("delayed", { signal, delay: 5 });
   dispatcher.close();
   expect([clock.pending, getEventListeners(signal, "abort")]).toEqual([0, []]);

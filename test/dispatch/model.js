@@ -107,10 +107,10 @@ export class Model {
   /** Shared work runs at the highest priority that any of its members asks for. */
   reprioritise(item, priority) {
     item.requestedPriority = priority;
-    this.#follow(item.record, priority);
+    this.#syncPriority(item.record, priority);
   }
 
-  #follow(work, justRequested) {
+  #syncPriority(work, justRequested) {
     const highest = Math.max(
       ...[...work.members].map(({ requestedPriority }) => requestedPriority),
     );
@@ -215,7 +215,7 @@ export class Model {
     const { record: work, options, addedAt } = item;
     assert.equal(++item.outcomes, 1);
     work.members.delete(item);
-    if (work.item.hasUnfinishedWork) this.#follow(work);
+    if (work.item.hasUnfinishedWork) this.#syncPriority(work);
     if (result?.code === "ERR_TIMEOUT") {
       assert.equal(this.now, addedAt + options.timeout);
     } else if (result?.code === "ERR_WAIT_TIMEOUT") {

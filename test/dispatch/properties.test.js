@@ -170,7 +170,7 @@ const steps = {
     (model, indexes) => {
       model.skipped.clear();
       for (const i of indexes) pick(model.order(), i, ({ item }) => model.skipped.add(item));
-      model.dispatcher.reconsider();
+      model.dispatcher.redispatchSkipped();
     },
   ],
 };

@@ -110,7 +110,7 @@ export class ManagerProcess extends Program {
     this.cutter.target = undefined;
   }
 
-  /** The processes behind its door. With one process there are none. */
+  /** The manager's child processes. A manager with one process has none. */
   async children() {
     return (await this.ask("pids")).pids.filter((pid) => pid !== this.child.pid);
   }

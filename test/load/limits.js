@@ -45,7 +45,7 @@ const LIMITS = {
       await echo();
       await inSteps(10, 1, () => jobs.run(Buffer.alloc(size)));
     },
-    exceed: async (context) => (await connect(context).send(u32(4e9)).farewell()).message,
+    exceed: async (context) => (await connect(context).send(u32(4e9)).goodbyeFault()).message,
   },
   depth: {
     size: 500,
@@ -74,7 +74,7 @@ const LIMITS = {
     fill: (context, count) =>
       inSteps(count, 500, (some) => Promise.all(some.map(() => connect(context).next("Welcome")))),
     exceed: async (context) =>
-      (await Promise.all(range(100).map(() => connect(context).farewell())))[99].message,
+      (await Promise.all(range(100).map(() => connect(context).goodbyeFault())))[99].message,
   },
   silentConnections: {
     size: 10_000,
@@ -83,7 +83,7 @@ const LIMITS = {
     async exceed(context) {
       await silence(context, 1000);
       await connect(context).next("Welcome");
-      return (await context.peers[0].farewell()).message;
+      return (await context.peers[0].goodbyeFault()).message;
     },
   },
   maxUnsentBytes: {

@@ -94,7 +94,7 @@ await borrowing(async (folder, closing) => {
   const parked = await client.queue(queues[0]).add(data(), { delay: 2 * seconds * 1000 });
   const [first, second] = await manager.children();
   const pids = {
-    door: manager.child.pid,
+    router: manager.child.pid,
     first,
     second,
     worker: worker.child.pid,

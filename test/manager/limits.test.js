@@ -63,7 +63,7 @@ describeWith(["prlimit"], "a manager under a cap on its memory", () => {
     const { url, jobs } = await setUp();
     const peer = (await greet(url, queue)).send(u32(2 * MEMORY_CAP));
     await flood(peer, megabyte);
-    expect(await peer.farewell()).toEqual(fault("ERR_TOO_LARGE", /over the limit/));
+    expect(await peer.goodbyeFault()).toEqual(fault("ERR_TOO_LARGE", /over the limit/));
     expect(await jobs.counts()).toEqual(counts());
   });
 
@@ -97,7 +97,7 @@ describeWith(["prlimit"], "a manager under a cap on its memory", () => {
     const peers = [];
     while (peers.length < 50) peers.push(await greet(url, queue));
     for (let turn = 0; turn < 200; turn++) {
-      expect(await dial(url).send(preamble(queue), hello()).farewell()).toEqual(full);
+      expect(await dial(url).send(preamble(queue), hello()).goodbyeFault()).toEqual(full);
     }
     const jobs = openClient({ url }).queue(queue);
     expect(await failure(jobs.counts())).toMatchObject(full);
@@ -134,7 +134,7 @@ describeWith(["prlimit"], "a manager under a cap on its memory", () => {
       }
       expect(await jobs.add(1)).toMatchObject({ state: "waiting" });
       for (const peer of silent.slice(0, 3)) {
-        expect(await peer.farewell()).toEqual(fault("ERR_TIMEOUT", /no hello/));
+        expect(await peer.goodbyeFault()).toEqual(fault("ERR_TIMEOUT", /no hello/));
       }
       await until(() =>
         [manager.pid, ...manager.pids].every((pid) => descriptorsOf(pid) < 3 * maxConnections),

@@ -144,7 +144,7 @@ export class RawPeer {
   }
 
   /** Once the manager has closed the connection, the fault in its `Goodbye`. */
-  async farewell() {
+  async goodbyeFault() {
     if (!this.socket.closed) await this.next("closed");
     return this.frames.all.find(({ type }) => type === "Goodbye")?.value;
   }

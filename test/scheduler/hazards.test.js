@@ -44,7 +44,7 @@ describe("clear and close", () => {
   it("clear rejects each waiting task, and running ones keep their slots", async () => {
     const { scheduler, add, started, clock } = setUp();
     const tasks = [add("running"), add("waiting", { key: "k" }), add("delayed", { delay: 5 })];
-    tasks.push(add("sharer", { key: "k" }));
+    tasks.push(add("duplicate", { key: "k" }));
     expect(scheduler.clear()).toBe(2);
     add("later");
     await flush();
@@ -129,7 +129,7 @@ describe("signals", () => {
     const { signal } = controller;
     const running = add("running", { signal });
     add("waiting", { signal, key: "k" });
-    add("sharer", { signal, key: "k" });
+    add("duplicate", { signal, key: "k" });
     add("other");
     controller.abort("why");
     expect([started, running.context.signal.reason]).toEqual([["running", "other"], "why"]);

@@ -171,7 +171,7 @@ describe("key", () => {
     ]);
   });
 
-  it("gives each sharer its own timeout and cancellation", async () => {
+  it("gives each duplicate its own timeout and cancellation", async () => {
     const { scheduler, add, advance } = setUp();
     const a = add("a", { key: "k", id: "a" });
     const [b, c] = [add("b", { key: "k", timeout: 5 }), add("c", { key: "k" })];
@@ -182,11 +182,11 @@ describe("key", () => {
     expect(outcomes(a, b, c)).toEqual(["ERR_CANCELLED", "ERR_TIMEOUT", "a"]);
   });
 
-  it("lends the work the priority of its most urgent sharer", () => {
+  it("lends the work the priority of its most urgent duplicate", () => {
     const { scheduler, add, started } = setUp({ paused: true });
     add("shared", { key: "k" });
     add("other", { priority: 1 });
-    add("sharer", { key: "k", priority: 2 });
+    add("duplicate", { key: "k", priority: 2 });
     expect(scheduler.size).toBe(2);
     scheduler.resume();
     expect(started).toEqual(["shared"]);

@@ -51,7 +51,7 @@ export class Proxy {
   }
 
   /** Closes the client side of each open connection. The target does not see the close. */
-  cutNearEnd() {
+  cutClientSide() {
     this.silence();
     for (const { up } of this.#pairs) up.destroy();
   }
@@ -68,16 +68,21 @@ export class Proxy {
     await new Promise((resolve) => this.#server.close(resolve));
   }
 
-  #accept(near) {
-    if (this.isRefusing) return void near.destroy();
+  #accept(clientSide) {
+    if (this.isRefusing) return void clientSide.destroy();
     this.accepted++;
-    const far = connect({ host, port: this.#target.port, allowHalfOpen: true, noDelay: true });
+    const targetSide = connect({
+      host,
+      port: this.#target.port,
+      allowHalfOpen: true,
+      noDelay: true,
+    });
     // `up` and `down` are the sockets from which the data of each direction is read.
-    const pair = { up: near, down: far, isSilent: false, flowing: new Set() };
+    const pair = { up: clientSide, down: targetSide, isSilent: false, flowing: new Set() };
     this.#pairs.add(pair);
     for (const [from, to] of [
-      [near, far],
-      [far, near],
+      [clientSide, targetSide],
+      [targetSide, clientSide],
     ]) {
       from.on("error", () => pair.isSilent || to.destroy());
       from.on("close", () => to.destroyed && this.#pairs.delete(pair));

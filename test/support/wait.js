@@ -2,11 +2,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 
 /** The longest wait, in milliseconds. It is below the test timeout, so a stuck wait can say why. */
-export const PATIENCE = 45_000;
+export const WAIT_TIMEOUT_MS = 45_000;
 
 /** Calls `ask` until it returns a truthy value, and resolves with that value. */
 export async function until(ask) {
-  for (const deadline = Date.now() + PATIENCE; Date.now() < deadline; await sleep(10)) {
+  for (const deadline = Date.now() + WAIT_TIMEOUT_MS; Date.now() < deadline; await sleep(10)) {
     const answer = await ask();
     if (answer) return answer;
   }
@@ -15,7 +15,7 @@ export async function until(ask) {
 
 /** Repeats `check` until it does not throw. */
 export async function eventually(check) {
-  for (const deadline = Date.now() + PATIENCE; ; await sleep(2)) {
+  for (const deadline = Date.now() + WAIT_TIMEOUT_MS; ; await sleep(2)) {
     try {
       return await check();
     } catch (error) {

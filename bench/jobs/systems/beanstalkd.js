@@ -1,5 +1,5 @@
-// It has no results, so a worker puts each in a tube that the producer takes from. Commands are
-// pipelined: all of one turn go in one write, and reserves go many at a time.
+// beanstalkd has no results, so a worker puts each result in a tube that the producer reads.
+// Commands are pipelined: all commands of one event-loop turn go in one write, with many reserves.
 import { once } from "node:events";
 import { connect as dial } from "node:net";
 import { startBeanstalkd } from "../servers.js";
@@ -37,7 +37,7 @@ async function open(port, onReserve) {
 async function consume(port, setUp, most, finish) {
   let [asked, answered, jobs] = [0, 0, []];
   const ask = (commands) => {
-    // A reserve that waits holds up all behind it, so only the first may.
+    // A reserve that waits blocks the commands behind it, so only the first reserve may wait.
     asked = Math.min(most, 2 * jobs.length + 1);
     [answered, jobs] = [0, []];
     socket.write(

@@ -1,4 +1,4 @@
-// It has no priorities.
+// bee-queue has no priorities.
 import Queue from "bee-queue";
 import { startRedis } from "../servers.js";
 import { Results, gather, handle, queueNames, workerQueues } from "../work.js";

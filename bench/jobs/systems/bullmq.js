@@ -7,7 +7,7 @@ const optionsFor = (port) => ({ connection: { host: "127.0.0.1", port } });
 export const startBroker = ({ storage }, folder) => startRedis(storage, folder);
 
 export async function startWorkers(work, port) {
-  // Its locks must outlast the other contenders' turns, for which it is frozen.
+  // BullMQ is frozen during the other contenders' turns, and its locks must outlast those turns.
   const locks = { lockDuration: 3_600_000, skipStalledCheck: true };
   const options = { ...optionsFor(port), ...locks, concurrency: work.concurrency };
   const make = (queue) => new Worker(queue, async (job) => handle(job.data), options);
@@ -29,7 +29,7 @@ export async function connect(work, port) {
   const adders = await Promise.all(queueNames(work).map(open));
   return (queue, data, priority) =>
     results.expect((jobId) => {
-      // Here 1 is the most urgent.
+      // In BullMQ, priority 1 is the most urgent.
       const opts = { jobId, priority: work.priorities - priority, removeOnComplete: true };
       adders[queue]({ name: "job", data, opts });
     });

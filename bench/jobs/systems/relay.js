@@ -1,5 +1,6 @@
-// No queue at all, to show what the four hops alone cost: a Node process passes each job's bytes to
-// the worker, and its answer back. It has no framing, so it takes only one small job at a time.
+// A baseline with no queue, which shows what the four network hops alone cost. A Node process
+// passes each job's bytes to the worker, and the answer back. It has no framing, so it takes only
+// one small job at a time.
 import { once } from "node:events";
 import { connect as dial } from "node:net";
 import { start } from "../../support/isolate.js";

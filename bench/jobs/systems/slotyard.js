@@ -7,7 +7,8 @@ const urlOf = (port) => `tcp://127.0.0.1:${port}`;
 
 export async function startBroker({ storage }, folder) {
   const redis = storage === "redis" ? await startRedis(storage, folder) : undefined;
-  // Its leases and requests must outlast the other contenders' turns, for which it is frozen.
+  // The manager is frozen during the other contenders' turns, and its leases and requests must
+  // outlast those turns.
   const onRedis = { url: `redis://127.0.0.1:${redis?.port}`, leaseTime: 60_000, timeout: 60_000 };
   const store = { none: "memory", disk: folder, redis: onRedis }[storage];
   const manager = start(new URL("../manager.js", import.meta.url), { store });
@@ -45,7 +46,7 @@ export async function connect(work, port) {
     new Promise((resolve) => adders[queue]({ data, priority, resolve }));
 }
 
-/** Asks each second for what a scraper and an open dashboard ask for. */
+/** Makes the requests of a metrics scraper and an open dashboard, once a second. */
 function watch(port) {
   setInterval(async () => {
     for (const path of ["/metrics", "/api/queues", "/api/workers"]) {

@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
 import type { Manager, ManagerOptions, StoreOption } from "../../index.js";
-import { CommandError, ExitCode, errorCodeOf, usageError } from "../exit.js";
+import { CommandError, ExitCode, causeCodeOf, usageError } from "../exit.js";
 import { systemReason } from "../flags/files.js";
 import { type ManagerFlags, addManagerFlags, readManagerOptions } from "../flags/manager.js";
 import { parseDuration } from "../flags/values.js";
@@ -69,7 +69,7 @@ function explainListenError(error: unknown): unknown {
   if (syscall !== "listen" && syscall !== "getaddrinfo") return error;
   const where = [address ?? hostname, ...(port > 0 ? [`port ${port}`] : [])].join(" ");
   const advice = `; stop what is there, or give another ${port > 0 ? "--port" : "--path"}`;
-  const reason = systemReason(error) + (errorCodeOf(error) === "EADDRINUSE" ? advice : "");
+  const reason = systemReason(error) + (causeCodeOf(error) === "EADDRINUSE" ? advice : "");
   return new CommandError(ExitCode.Failed, `cannot listen on ${where}: ${reason}`, error);
 }
 

@@ -1,7 +1,7 @@
 // Results go to standard output. Messages that are meant only for a person go to standard error.
 
 import { ignore } from "../../base/async/deferred.js";
-import { CommandError, ExitCode, errorCodeOf } from "../exit.js";
+import { CommandError, ExitCode, causeCodeOf } from "../exit.js";
 
 // `print` handles a failed write in its callback, so the "error" event must not crash the process.
 process.stdout.on("error", ignore);
@@ -17,7 +17,7 @@ export function print(output: string | Uint8Array): Promise<boolean> {
   if (!hasReader || output.length === 0) return Promise.resolve(hasReader);
   return new Promise((resolve, reject) => {
     process.stdout.write(output, (error) => {
-      if (errorCodeOf(error) === "EPIPE") hasReader = false;
+      if (causeCodeOf(error) === "EPIPE") hasReader = false;
       if (!error || !hasReader) return resolve(hasReader);
       reject(new CommandError(ExitCode.Failed, `cannot write the output: ${error.message}`, error));
     });

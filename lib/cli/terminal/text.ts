@@ -3,7 +3,7 @@
 
 import { messageOf } from "../../base/errors.js";
 import { toJson } from "../../base/json/to-json.js";
-import { errorCodeOf } from "../exit.js";
+import { causeCodeOf } from "../exit.js";
 
 // This matches characters that a terminal treats as commands, or that reorder the text around them.
 const UNSAFE_CHARACTERS = /[\p{Control}\p{Bidi_Control}\p{Surrogate}\u2028\u2029]/gu;
@@ -33,7 +33,7 @@ export function jsonLine(value: unknown): string {
 /** Returns a short description of a job's error. The caller must still escape it. */
 export function errorSummary(error: unknown): string {
   if (!(error instanceof Error)) return typeof error === "string" ? error : jsonLine(error);
-  return `${errorCodeOf(error) ?? error.name}: ${messageOf(error)}`;
+  return `${causeCodeOf(error) ?? error.name}: ${messageOf(error)}`;
 }
 
 /** Returns a count with its noun, such as "1 job" or "2,000 jobs". */

@@ -144,7 +144,7 @@ export class Connection implements CallConnection, ChannelListener {
     else this.#owner.onPush(this, type, fields);
   }
 
-  broke(cause: unknown): void {
+  onProtocolError(cause: unknown): void {
     const message = this.#isWelcomed
       ? `${this.url} broke the protocol`
       : `what answers at ${this.url} is not a slotyard manager, or needs another scheme`;
@@ -191,7 +191,7 @@ export class Connection implements CallConnection, ChannelListener {
   #scheduleHeartbeat(): void {
     const { heartbeat } = this.welcome;
     this.#timer = systemClock.after(heartbeat, () => {
-      if (this.channel.beat()) this.#scheduleHeartbeat();
+      if (this.channel.sendHeartbeat()) this.#scheduleHeartbeat();
       else this.destroy(new Error(`nothing was heard for ${heartbeat * MAX_MISSED_HEARTBEATS} ms`));
     });
   }

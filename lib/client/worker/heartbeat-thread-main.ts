@@ -48,7 +48,7 @@ function openChannel({ host, target, partition, token, tls }: HeartbeatTarget): 
   const link = openLink(target, partition, tls);
   const channel: Channel = new Channel(link, {
     frame: ignore,
-    broke: () => channel.destroy(),
+    onProtocolError: () => channel.destroy(),
     closed: () => channels.delete(host),
   });
   channels.set(host, channel);

@@ -2,9 +2,9 @@
 import { checkFunction, checkObject } from "../../base/check.js";
 import { callable } from "../callable.js";
 import { ComparatorHeap } from "./comparator-heap.js";
-import { type QueueOptions, type Task, TaskRunner } from "./task-runner.js";
+import { type QueueOptions, type Task, BatchRunner } from "./batch-runner.js";
 
-export type { QueueOptions, QueueSettings, Task, TaskOptions } from "./task-runner.js";
+export type { QueueOptions, QueueSettings, Task, TaskOptions } from "./batch-runner.js";
 
 /** Options of a {@link PriorityQueue}. */
 export interface PriorityQueueOptions extends QueueOptions {
@@ -18,7 +18,7 @@ function byPriority({ priority: a }: Task, { priority: b }: Task): boolean {
   return (a ?? none) > (b ?? none);
 }
 
-class RankedRunner extends TaskRunner {
+class RankedRunner extends BatchRunner {
   constructor(options: PriorityQueueOptions) {
     const { comparator = byPriority } = checkObject("options", options);
     checkFunction("comparator", comparator);
@@ -27,8 +27,8 @@ class RankedRunner extends TaskRunner {
 }
 
 /** A first-in, first-out task queue. The queue starts stopped, and `new` is optional. */
-export const Queue = callable<new (options: QueueOptions) => TaskRunner>(TaskRunner);
-export type Queue = TaskRunner;
+export const Queue = callable<new (options: QueueOptions) => BatchRunner>(BatchRunner);
+export type Queue = BatchRunner;
 
 /** A {@link Queue} that runs the largest priority first, and equal priorities in order. */
 export const PriorityQueue = callable(RankedRunner);

@@ -57,7 +57,7 @@ export class ReadySet {
   }
 
   /** Puts `item`, which has waited before, at the front of its priority. */
-  putBack(item: Item): void {
+  requeue(item: Item): void {
     item.order = -Math.abs(item.order);
     const bucket = this.#bucketOf(item);
     const { head } = bucket;

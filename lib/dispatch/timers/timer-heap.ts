@@ -29,7 +29,7 @@ function firesBefore(a: HeapTimer, b: HeapTimer): boolean {
 export class TimerHeap {
   readonly clock: Clock;
   /** True while timers that are already due wait for the next turn of the event loop. */
-  isBehind = false;
+  hasOverdueTimers = false;
   readonly #heap = new Heap(firesBefore);
   readonly #perTurn: number;
   readonly #onTimer: () => void;
@@ -60,7 +60,7 @@ export class TimerHeap {
 
   /** Fires up to `perTurn` of the timers that are due, and returns whether any fired. */
   fireDue(): boolean {
-    return this.#heap.size > 0 && !this.isBehind && this.#fire();
+    return this.#heap.size > 0 && !this.hasOverdueTimers && this.#fire();
   }
 
   #fire(): boolean {
@@ -68,7 +68,7 @@ export class TimerHeap {
     let count = 0;
     for (let next; (next = this.#heap.peek()) && next.due <= now && !this.#isClosed; count++) {
       if (count === this.#perTurn) {
-        this.isBehind = true;
+        this.hasOverdueTimers = true;
         break;
       }
       this.set(next, Infinity);
@@ -84,11 +84,11 @@ export class TimerHeap {
   syncClockTimer(): void {
     // Most dispatchers have no timers, so this method and `fireDue` are kept small enough to
     // inline.
-    if (this.#clockTimer || this.#heap.size > 0 || this.isBehind) this.#resetClockTimer();
+    if (this.#clockTimer || this.#heap.size > 0 || this.hasOverdueTimers) this.#resetClockTimer();
   }
 
   #resetClockTimer(): void {
-    let due = this.isBehind ? -Infinity : (this.#heap.peek()?.due ?? Infinity);
+    let due = this.hasOverdueTimers ? -Infinity : (this.#heap.peek()?.due ?? Infinity);
     if (this.#isClosed) due = Infinity;
     if (this.#clockTimer) {
       if (due < Infinity && due >= this.#clockTimerDue && !this.#clockTimer.isStale?.()) return;
@@ -108,7 +108,7 @@ export class TimerHeap {
     this.#clockTimerDue = due;
     this.#clockTimer = this.clock.after(Math.max(0, due - this.clock.now()), () => {
       this.#clockTimer = undefined;
-      this.isBehind = false;
+      this.hasOverdueTimers = false;
       this.#onTimer();
     });
   }

@@ -56,14 +56,14 @@ function* restoreJobs(queue: QueueState, context: PartitionContext, loaded: Mana
     if (!primary || hasBetterClaimToKey(job, primary)) primaries.set(options.key, job);
   });
   jobs.length = live;
-  // Which of them were lost together is not stored. A further loss would tell.
+  // The store does not record which jobs were lost together. A further loss will show that.
   yield* forEachInSteps(lost, (job) => (job.ensureRuntime().jobsOnLostWorker = lost.length));
 
   const byEnd = yield* sortInSteps(completed, endStampOf);
   yield* forEachInSteps(byEnd, (job) => stored.retention.keep(job));
   stored.retention.trim();
 
-  // The first job with a key to enter the dispatcher is the one whose data runs.
+  // Of the jobs that share a key, the first to enter the dispatcher is the one whose data runs.
   const rankOf = (job: ManagedJob) => {
     const primary =
       job.options.key === undefined ? job : (primaries.get(job.options.key) as ManagedJob);

@@ -4,18 +4,18 @@ import type { Dispatcher } from "../../dispatch/index.js";
 import type { ManagedJob } from "../job/job.js";
 
 /** Up to this many skipped jobs are offered again every time that a slot becomes free. */
-const MAX_SKIPS_TO_RECONSIDER_AT_ONCE = 256;
+const MAX_SKIPS_TO_REDISPATCH_AT_ONCE = 256;
 /** How often skipped jobs are offered anyway, since `selectWorker` may depend on outside state. */
-const RECONSIDER_INTERVAL = 1000;
+const REDISPATCH_INTERVAL = 1000;
 
 /** Decides when jobs that were skipped for lack of a suitable worker are offered again. */
 export class RedispatchTimer {
   readonly #dispatcher: Dispatcher<ManagedJob>;
   readonly #clock: Clock;
-  /** The number of jobs that have been skipped since the last {@link reconsider}. */
+  /** The number of jobs that have been skipped since the last {@link redispatchSkipped}. */
   #skipCount = 0;
-  #reconsiderTimer: Timer | undefined;
-  /** Whether {@link wake} has already rescheduled `#reconsiderTimer` for a freed slot. */
+  #redispatchTimer: Timer | undefined;
+  /** Whether {@link wake} has already rescheduled `#redispatchTimer` for a freed slot. */
   #isTimerShortened = false;
   #mustReconsider = false;
   /** The timer that ends a {@link pause}. No job is assigned while it is set. */
@@ -44,11 +44,11 @@ export class RedispatchTimer {
     // yield, so that it does not begin the scan again before the scan has finished.
     const mustYield = isEndOfStep(++this.#skipCount);
     if (mustYield) this.pause(0);
-    if (mustYield || this.#skipCount === 1) this.#reconsiderAfter(RECONSIDER_INTERVAL, false);
+    if (mustYield || this.#skipCount === 1) this.#redispatchAfter(REDISPATCH_INTERVAL, false);
   }
 
   /** Makes the next {@link wake} offer the skipped jobs again, however many there are. */
-  reconsiderNext(): void {
+  redispatchOnNextWake(): void {
     this.#mustReconsider = true;
   }
 
@@ -56,32 +56,32 @@ export class RedispatchTimer {
   wake(): void {
     if (
       this.#mustReconsider ||
-      (this.#skipCount > 0 && this.#skipCount <= MAX_SKIPS_TO_RECONSIDER_AT_ONCE)
+      (this.#skipCount > 0 && this.#skipCount <= MAX_SKIPS_TO_REDISPATCH_AT_ONCE)
     )
-      return this.reconsider();
+      return this.redispatchSkipped();
     // Offering many skipped jobs at every freed slot would leave no time for other work, so they
     // are offered after a delay that is proportional to their number.
     if (this.#skipCount > 0 && !this.#isTimerShortened)
-      this.#reconsiderAfter(this.#skipCount / 100, true);
+      this.#redispatchAfter(this.#skipCount / 100, true);
     this.#dispatcher.wake();
   }
 
   /** Offers every waiting job again, including the skipped jobs. */
-  reconsider(): void {
-    this.#reconsiderTimer?.cancel();
+  redispatchSkipped(): void {
+    this.#redispatchTimer?.cancel();
     this.#isTimerShortened = this.#mustReconsider = false;
     this.#skipCount = 0;
-    this.#dispatcher.reconsider();
+    this.#dispatcher.redispatchSkipped();
   }
 
   close(): void {
-    this.#reconsiderTimer?.cancel();
+    this.#redispatchTimer?.cancel();
     this.#pauseTimer?.cancel();
   }
 
-  #reconsiderAfter(ms: number, isShortened: boolean): void {
-    this.#reconsiderTimer?.cancel();
-    this.#reconsiderTimer = this.#clock.after(ms, () => this.reconsider());
+  #redispatchAfter(ms: number, isShortened: boolean): void {
+    this.#redispatchTimer?.cancel();
+    this.#redispatchTimer = this.#clock.after(ms, () => this.redispatchSkipped());
     this.#isTimerShortened = isShortened;
   }
 }

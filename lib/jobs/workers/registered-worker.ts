@@ -6,13 +6,21 @@ import { SlotCounter } from "../../dispatch/index.js";
 import type { ManagedJob } from "../job/job.js";
 import { cachedNow } from "../time/cached-now.js";
 
-/** The way to a worker. No method may throw or call back. */
+/**
+ * The connection to a worker, as its queue uses it. No method may throw or call back into the
+ * queue.
+ */
 export interface WorkerLink {
-  /** False while its event loop is blocked, or too much is still unsent to it. See `Crew.resume`. */
+  /**
+   * False while the worker's event loop is blocked, or its send buffer is full. The owner of the
+   * link calls `WorkerPool.resume` when this becomes true again.
+   */
   readonly isReady: boolean;
   start(token: number, job: ManagedJob): void;
   abort(token: number, reason: Fault): void;
-  /** The same worker has joined again by another way, so this one leads nowhere. */
+  /**
+   * Reports that the same worker has joined on another connection, so this link is no longer used.
+   */
   replaced(): void;
 }
 
@@ -23,15 +31,18 @@ export interface WorkerDetails extends SlotSettings {
   readonly closing: boolean;
 }
 
-/** One of a worker's slots, taken. Its token is good only for that worker's present connection. */
+/**
+ * One attempt that occupies a worker's slot. Its token is valid only on the worker's current
+ * connection.
+ */
 export class Assignment {
   readonly worker: RegisteredWorker;
   readonly token: number;
-  /** What the slot was taken with. */
+  /** The priority that the job had when it took the slot. */
   readonly priority: number;
   readonly startedAt = cachedNow();
   readonly isSuspect: boolean;
-  /** Unset once the attempt is aborted and only its slot is still held. */
+  /** The job, or `undefined` if the attempt was aborted and still holds its slot. */
   job: ManagedJob | undefined;
 
   constructor(worker: RegisteredWorker, token: number, priority: number, isSuspect: boolean) {
@@ -42,7 +53,7 @@ export class Assignment {
   }
 }
 
-/** A worker as its queue knows it, from its joining until that connection ends. */
+/** A queue's record of one worker, which lasts as long as the worker's connection. */
 export class RegisteredWorker {
   readonly id: string;
   readonly name: string;
@@ -52,16 +63,16 @@ export class RegisteredWorker {
   readonly assignments = new NumberMap<Assignment>();
   isClosing: boolean;
   hasLeft = false;
-  /** How many of its attempts are their job's last chance. */
+  /** How many suspect jobs the worker is running. `WorkerLossTracker` explains suspects. */
   suspects = 0;
-  /** How many jobs it may run for now, whatever its slots: see `Isolation`. */
+  /** A temporary limit on the worker's running jobs, which `SuspectJobIsolation` sets. */
   maxJobs = Infinity;
-  /** How many attempts on their last chance it may have, while it has any. */
+  /** The limit on `suspects`. It applies only while the worker is running a suspect. */
   maxSuspects = Infinity;
   lastToken = 0;
-  /** When it was last given a job, as a count of starts. */
+  /** The queue's count of starts at the time when this worker was last given a job. */
   lastStart = 0;
-  /** Belongs to the heap of available workers. */
+  /** The worker's index in the heap of available workers. Only the heap changes it. */
   position = 0;
 
   constructor(details: WorkerDetails, link: WorkerLink) {
@@ -95,7 +106,7 @@ export class RegisteredWorker {
     if (attempt.job) attempt.job.assignment = undefined;
   }
 
-  /** The attempts that were given to it after the one with this token. */
+  /** Returns the attempts that the worker was given after the attempt with this token. */
   assignmentsAfter(token: number): Assignment[] {
     const count = numbersBetween(token, this.lastToken);
     return this.assignments

@@ -8,7 +8,7 @@ export interface IsolationEvents {
   /** Reports that the worker's `maxJobs` has changed. */
   changed(worker: RegisteredWorker): void;
   /** Reports that a limit has expired. The listener must offer the skipped jobs synchronously. */
-  lapsed(): void;
+  expired(): void;
 }
 
 /**
@@ -20,7 +20,7 @@ export class SuspectJobIsolation {
   readonly #clock: Clock;
   readonly #events: IsolationEvents;
   readonly #timers = new Map<RegisteredWorker, Timer>();
-  /** True only while `events.lapsed` runs, and only until a suspect starts. */
+  /** True only while `events.expired` runs, and only until a suspect starts. */
   #hasExpired = false;
 
   constructor(clock: Clock, events: IsolationEvents) {
@@ -80,7 +80,7 @@ export class SuspectJobIsolation {
   #expire(worker: RegisteredWorker): void {
     this.lift(worker);
     this.#hasExpired = true;
-    this.#events.lapsed();
+    this.#events.expired();
     this.#hasExpired = false;
   }
 }

@@ -11,7 +11,7 @@ import { RegisteredWorker, type WorkerDetails, type WorkerLink } from "./registe
 import { SuspectJobIsolation } from "./suspect-job-isolation.js";
 import { WorkerSelector } from "./worker-selector.js";
 
-/** What a crew needs of its queue. */
+/** The parts of a queue that its {@link WorkerPool} uses. */
 export interface WorkerPoolOwner extends LossHandler {
   readonly name: string;
   readonly dispatcher: Dispatcher<ManagedJob>;
@@ -28,10 +28,12 @@ const TAKEN_BACK: Fault = {
   message: "the job was taken back, because this worker's event loop was blocked before it began",
 };
 
-/** How soon a shared store that was unsure of its lease is asked again. */
+/**
+ * How long to wait before checking again when this process cannot be sure that it holds its lease.
+ */
 const LEASE_CHECK_INTERVAL = 50;
 
-/** A queue's workers, and which job is in which slot. */
+/** Holds the workers of one queue, assigns jobs to their slots, and takes the jobs back. */
 export class WorkerPool {
   readonly #owner: WorkerPoolOwner;
   readonly #context: PartitionContext;
@@ -40,7 +42,10 @@ export class WorkerPool {
   readonly #losses: WorkerLossTracker;
   readonly #isolation: SuspectJobIsolation;
   readonly #redispatch: RedispatchTimer;
-  /** From `admit` to the `start` that follows it; with a token, the worker has the job already. */
+  /**
+   * `admit` sets this worker for the `start` that follows. If `#adoptedToken` is set too, the
+   * worker is already running the job.
+   */
   #chosen: RegisteredWorker | undefined;
   #adoptedToken: number | undefined;
   #starts = 0;
@@ -54,7 +59,7 @@ export class WorkerPool {
     this.#redispatch = new RedispatchTimer(owner.dispatcher, clock);
     this.#isolation = new SuspectJobIsolation(clock, {
       changed: (worker) => this.#selector.update(worker),
-      lapsed: () => this.#redispatch.reconsider(),
+      expired: () => this.#redispatch.redispatchSkipped(),
     });
   }
 
@@ -66,7 +71,10 @@ export class WorkerPool {
     return Array.from(this.#workers.values(), (worker) => worker.describe(this.#owner.name));
   }
 
-  /** Of what it still holds, each job that waits becomes its own again, and the rest is aborted. */
+  /**
+   * Registers a worker. `held` lists the attempts that it was running before it reconnected. It
+   * keeps each attempt whose job is still waiting, and the other attempts are aborted.
+   */
   join(details: WorkerDetails, held: readonly HeldAttempt[], link: WorkerLink): RegisteredWorker {
     const resume = this.#owner.dispatcher.suspend();
     const earlier = this.#workers.get(details.id);
@@ -77,16 +85,23 @@ export class WorkerPool {
     const worker = new RegisteredWorker(details, link);
     this.#workers.set(worker.id, worker);
     this.#publish("workerJoined", worker);
-    const had = new Map(this.#losses.refund(worker.id).map((job) => [job.serial, job]));
+    const refunded = new Map(this.#losses.refund(worker.id).map((job) => [job.serial, job]));
     for (const attempt of held) {
-      this.#adopt(worker, attempt, had.get(attempt.serial) ?? this.#owner.findStored(attempt.id));
+      this.#adopt(
+        worker,
+        attempt,
+        refunded.get(attempt.serial) ?? this.#owner.findStored(attempt.id),
+      );
     }
     this.#workerChanged(worker);
     resume();
     return worker;
   }
 
-  /** Its jobs go back to the front. Only a loss counts against them. */
+  /**
+   * Removes a worker and returns its jobs to the front of the queue. If the worker was lost, the
+   * loss counts towards each job's `maxWorkerLosses`.
+   */
   leave(worker: RegisteredWorker, how: "closed" | "lost"): void {
     if (worker.hasLeft) return;
     worker.hasLeft = true;
@@ -111,19 +126,22 @@ export class WorkerPool {
     this.#workerChanged(worker);
   }
 
-  /** It gets nothing new. */
+  /** Stops giving jobs to a worker that is closing. Its running jobs continue. */
   drain(worker: RegisteredWorker): void {
     worker.isClosing = true;
     this.#selector.update(worker);
   }
 
-  /** Its port is ready again. */
+  /** Gives jobs to a worker again, after its link has become ready. */
   resume(worker: RegisteredWorker): void {
     this.#selector.update(worker);
     this.wake();
   }
 
-  /** Takes back, unspent, the jobs that a blocked worker was given after the last that it began. */
+  /**
+   * Queues again the jobs that a blocked worker was sent and never began, without counting a retry.
+   * `lastBegun` is the token of the last attempt that it began.
+   */
   takeBack(worker: RegisteredWorker, lastBegun: number): void {
     this.#owner.dispatcher.batch(() => {
       for (const { job, token } of worker.assignmentsAfter(lastBegun)) {
@@ -156,7 +174,7 @@ export class WorkerPool {
     return "start";
   }
 
-  /** Gives the job to the worker that `admit` chose, and returns the time. */
+  /** Gives the job to the worker that `admit` chose, and returns the time of the start. */
   start(job: ManagedJob): number {
     const worker = this.#chosen as RegisteredWorker;
     const token =
@@ -171,7 +189,7 @@ export class WorkerPool {
     return startedAt;
   }
 
-  /** The dispatcher has ended the job's attempt. */
+  /** Tells the job's worker to abort the attempt, which the dispatcher has ended. */
   abort(job: ManagedJob, reason: unknown): void {
     const ref = job.assignment;
     const attempt = ref && this.#workers.get(ref.worker.id)?.assignments.get(ref.token);
@@ -188,11 +206,11 @@ export class WorkerPool {
     const attempt = worker.assignments.get(token);
     if (!attempt) return;
     worker.unassign(attempt);
-    if (this.#isolation.ended(attempt)) this.#redispatch.reconsiderNext();
+    if (this.#isolation.ended(attempt)) this.#redispatch.redispatchOnNextWake();
     this.#selector.update(worker);
   }
 
-  /** Looks for work for the slots that are free. */
+  /** Dispatches waiting jobs to the slots that are free. */
   wake(): void {
     this.#redispatch.wake();
   }
@@ -232,7 +250,7 @@ export class WorkerPool {
       if (worker.slots.boundaries.length > 0) {
         dispatcher.splitAt([...this.#workers.values()].flatMap(({ slots }) => slots.boundaries));
       }
-      this.#redispatch.reconsider();
+      this.#redispatch.redispatchSkipped();
     });
   }
 

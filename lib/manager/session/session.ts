@@ -109,8 +109,8 @@ export class Session implements ChannelListener, HandlerContext, WorkerConnectio
   }
 
   /** Checks that the peer is still alive. The server calls this once per heartbeat interval. */
-  beat(): void {
-    const isAlive = this.channel.beat();
+  sendHeartbeat(): void {
+    const isAlive = this.channel.sendHeartbeat();
     if (this.channel.isQuiet) this.workerSession?.markBlocked();
     if (isAlive) return this.checkBackpressure();
     const silence = this.#server.heartbeat * MAX_MISSED_HEARTBEATS;
@@ -124,7 +124,7 @@ export class Session implements ChannelListener, HandlerContext, WorkerConnectio
     const { maxUnsentBytes, maxPayloadBytes } = this.#server.settings;
     if (this.#hasEnded) return;
     if (this.channel.unsent > 2 * maxUnsentBytes + maxPayloadBytes) {
-      this.broke(new SlotyardError("ERR_FULL", SLOW_READER_MESSAGE));
+      this.onProtocolError(new SlotyardError("ERR_FULL", SLOW_READER_MESSAGE));
     } else {
       this.drained();
     }
@@ -144,7 +144,7 @@ export class Session implements ChannelListener, HandlerContext, WorkerConnectio
   }
 
   frame(type: number, fields: FieldReader): void {
-    if (this.#endHandshake) return this.#greet(type, fields);
+    if (this.#endHandshake) return this.#handleHello(type, fields);
     switch (type) {
       case Frame.Run:
         return this.#submitHandler.run(fields);
@@ -178,7 +178,7 @@ export class Session implements ChannelListener, HandlerContext, WorkerConnectio
     }
   }
 
-  broke(cause: unknown): void {
+  onProtocolError(cause: unknown): void {
     const isPlain = cause instanceof SlotyardError;
     const error = isPlain ? cause : new SlotyardError("ERR_PROTOCOL", messageOf(cause), { cause });
     // A peer that has not finished its handshake causes no warning, since anyone could fill the log
@@ -213,7 +213,7 @@ export class Session implements ChannelListener, HandlerContext, WorkerConnectio
     return `${this.hello.role} ${this.hello.id}`;
   }
 
-  #greet(type: number, fields: FieldReader): void {
+  #handleHello(type: number, fields: FieldReader): void {
     this.hello = readHello(type, fields.rest(), this.#server.settings.token);
     const welcome = this.#server.welcome(this, this.#requestedPartition);
     this.#endHandshake?.();

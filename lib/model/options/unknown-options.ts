@@ -6,7 +6,7 @@ import { warn } from "../../base/warn.js";
 export type OptionNames<T> = Record<keyof T, true>;
 
 // Job data that is passed as options by mistake could produce new unknown keys without end.
-const MOST_WARNINGS = 100;
+const MAX_WARNINGS = 100;
 
 const warned = new Set<string>();
 
@@ -18,14 +18,14 @@ function isUnknown(name: string, given: object, known: object): boolean {
   );
 }
 
-function complaint(owner: string, name: string, known: object): string {
+function unknownOptionMessage(owner: string, name: string, known: object): string {
   return `${owner} has no option ${describe(name)}; ${adviceFor(name, Object.keys(known))}`;
 }
 
 /** Throws a `TypeError` for the first option of `given` that is set and is not a key of `known`. */
 export function refuseUnknown(owner: string, given: object, known: object): void {
   const name = Object.keys(given).find((each) => isUnknown(each, given, known));
-  if (name !== undefined) throw new TypeError(complaint(owner, name, known));
+  if (name !== undefined) throw new TypeError(unknownOptionMessage(owner, name, known));
 }
 
 /**
@@ -36,9 +36,9 @@ export function warnOfUnknown(owner: string, given: object, known: object): void
   for (const name in given) {
     if (!isUnknown(name, given, known) || !Object.hasOwn(given, name)) continue;
     const key = `${owner}\n${name}`;
-    if (warned.size === MOST_WARNINGS || warned.has(key)) continue;
+    if (warned.size === MAX_WARNINGS || warned.has(key)) continue;
     warned.add(key);
-    warn(complaint(owner, name, known));
+    warn(unknownOptionMessage(owner, name, known));
   }
 }
 

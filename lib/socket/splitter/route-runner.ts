@@ -1,4 +1,5 @@
 import type { Socket } from "node:net";
+import { isThenable } from "../../base/async/thenable.js";
 import { checkInteger, wrongType } from "../../base/check.js";
 import { systemClock } from "../../base/clock.js";
 import { SlotyardError } from "../../base/errors.js";
@@ -115,10 +116,6 @@ export class RouteRunner {
     handoff.timer?.cancel();
     return this.#pendingRoutes.delete(handoff);
   }
-}
-
-function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === "function";
 }
 
 function whenFlushed(socket: Socket): Promise<void> {

@@ -60,7 +60,7 @@ export async function readBodyFields(
  * Converts a numeric query parameter to a number. Any other text is returned unchanged, so that the
  * option's own check rejects it.
  */
-export function parseIfNumeric(text: string | undefined): unknown {
+export function parseNumericParameter(text: string | undefined): unknown {
   return text !== undefined && /^-?\d+(\.\d+)?$/.test(text) ? Number(text) : text;
 }
 

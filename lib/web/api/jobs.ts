@@ -13,7 +13,7 @@ import {
   QUEUE_PATH,
   readBodyFields,
   fetchJob,
-  parseIfNumeric,
+  parseNumericParameter,
   queueOf,
 } from "./input.js";
 
@@ -54,7 +54,12 @@ export const jobRoutes: HttpRoute[] = [
     query: ["state", "order", "after", "limit"],
     async handle(request) {
       const { state, order, after, limit } = request.params;
-      const query = { state, order, after: parseIfNumeric(after), limit: parseIfNumeric(limit) };
+      const query = {
+        state,
+        order,
+        after: parseNumericParameter(after),
+        limit: parseNumericParameter(limit),
+      };
       const { jobs, next = null } = await queueOf(request).page(checkPageOptions(query));
       return jsonReplyInSlices({ jobs: jobs.map(toApiJob), next });
     },

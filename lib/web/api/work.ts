@@ -19,7 +19,7 @@ import {
   readBodyFields,
   checkBodyFields,
   jobIdOf,
-  parseIfNumeric,
+  parseNumericParameter,
   queueOf,
 } from "./input.js";
 import { toApiFailure, toApiJob } from "./jobs.js";
@@ -106,7 +106,10 @@ async function handleRun(request: RouteRequest): Promise<Reply> {
 async function handleResult(request: RouteRequest): Promise<Reply> {
   const queue = queueOf(request);
   const id = jobIdOf(request);
-  const timeout = checkDuration("timeout", parseIfNumeric(request.params.timeout) ?? Infinity);
+  const timeout = checkDuration(
+    "timeout",
+    parseNumericParameter(request.params.timeout) ?? Infinity,
+  );
   for (let limit = timeout; ; limit = Infinity) {
     try {
       const wait = (signal: AbortSignal) => queue.result(id, { signal });

@@ -141,7 +141,7 @@ describe("a worker whose connection is cut", () => {
     const { queue, proxy, worker, back } = await withCuttableWorker({ livenessTimeout: 1e9 });
     const call = queue.run();
     const { resolve } = await worker.started.next();
-    proxy.cutNearEnd();
+    proxy.cutClientSide();
     await back();
     expect(await queue.info()).toMatchObject({ workers: 1, busySlots: 1 });
     resolve("first attempt");

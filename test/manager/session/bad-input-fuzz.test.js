@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { ManagerProcess } from "../../faults/processes.js";
 import { Random, runs, seed } from "../../support/random.js";
-import { Babbler, QUEUE, STATES } from "../../protocol/babbler.js";
+import { FrameFuzzer, QUEUE, STATES } from "../../protocol/frame-fuzzer.js";
 import { RawPeer, hello, preamble, request } from "../../protocol/wire.js";
 import { counts, openClient, range, until } from "../../support/jobs.js";
 import { closing, temporaryFolder } from "../../support/resources.js";
@@ -18,16 +18,16 @@ const UNCHECKED =
 /** Sends random frames on one connection, and resolves with the error messages that came back. */
 async function converse(url, random) {
   const peer = new RawPeer(url);
-  const babbler = new Babbler(random, peer);
+  const fuzzer = new FrameFuzzer(random, peer);
   peer.send(preamble(QUEUE), hello({ id: `peer-number-${random.below(20)}` }));
   for (let turn = 0; turn < 6 && !peer.socket.closed; turn++) {
-    peer.send(range(6).map(() => babbler.next()));
+    peer.send(range(6).map(() => fuzzer.next()));
     await peer.ask(request(2 ** 31, "locate", { queue: QUEUE }));
   }
   // Corrupt frames go last, since the manager may then wait for the rest of a frame.
-  if (random.oneIn(2)) peer.send(range(4).map(() => babbler.mangled()));
+  if (random.oneIn(2)) peer.send(range(4).map(() => fuzzer.mangled()));
   peer.socket.end();
-  await peer.farewell();
+  await peer.goodbyeFault();
   const faults = peer.frames.all.filter(
     ({ type, status }) => type === "Goodbye" || status === "refused",
   );

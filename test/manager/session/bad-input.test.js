@@ -130,14 +130,14 @@ describe.each([1, 2])("a manager with processes: %i", (processes) => {
   it.each(BEFORE_WELCOME)(
     "refuses a connection before its welcome for %s",
     async (_, bytes, code, message) => {
-      expect(await dial(url).send(bytes).farewell()).toEqual(fault(code, message));
+      expect(await dial(url).send(bytes).goodbyeFault()).toEqual(fault(code, message));
       await expectNoHarm();
     },
   );
 
   it.each(AFTER_WELCOME)("disconnects a peer for %s", async (_, bytes, code, message) => {
     const peer = await greet(url, queue, { token });
-    expect(await peer.send(bytes).farewell()).toEqual(fault(code, message));
+    expect(await peer.send(bytes).goodbyeFault()).toEqual(fault(code, message));
     await expectNoHarm();
   });
 
@@ -147,7 +147,7 @@ describe.each([1, 2])("a manager with processes: %i", (processes) => {
     await jobs.add(1);
     const peer = (await greet(url, name, { token, role: "worker" })).send(work(name));
     peer.send(make((await peer.next("Start")).token, name));
-    expect(await peer.farewell()).toEqual(fault(code, message));
+    expect(await peer.goodbyeFault()).toEqual(fault(code, message));
     expect(await jobs.info()).toMatchObject({ workers: 0, counts: counts({ waiting: 1 }) });
     await expectNoHarm();
   });
@@ -176,7 +176,7 @@ describe.each([1, 2])("a manager with processes: %i", (processes) => {
     const half = (id) => add(1, queue, [{ id, data: 1 }], { total: 2 });
     const whole = join(start, hello({ token }), half("a"), half("b"));
     const peers = Array.from(whole, (_, size) => dial(url).send(whole.subarray(0, size)));
-    await Promise.all(peers.map((peer) => (peer.socket.end(), peer.farewell())));
+    await Promise.all(peers.map((peer) => (peer.socket.end(), peer.goodbyeFault())));
     await expectNoHarm();
   });
 
@@ -209,8 +209,8 @@ describe.each([1, 2])("a manager with processes: %i", (processes) => {
     expect(await mute.send(work(queue)).next("Start")).toMatchObject({ id: job.id });
 
     for (const peer of strangers)
-      expect(await peer.farewell()).toEqual(fault("ERR_TIMEOUT", /no hello .* 1000 ms/));
-    expect(await mute.farewell()).toEqual(fault("ERR_TIMEOUT", /nothing was heard .* 1000 ms/));
+      expect(await peer.goodbyeFault()).toEqual(fault("ERR_TIMEOUT", /no hello .* 1000 ms/));
+    expect(await mute.goodbyeFault()).toEqual(fault("ERR_TIMEOUT", /nothing was heard .* 1000 ms/));
     await until(
       async () => (await caller.ask(request(2, "counts", { queue }))).value.waiting === 1,
     );

@@ -3,7 +3,7 @@ import { hasCode } from "../../../base/errors.js";
 import { Client as CoreClient, type Queue } from "../../../client/index.js";
 import { CLIENT_TIMEOUT, type WorkResult, failureJson, toCheckedJson } from "../json.js";
 import { type ClientOptions, checkPushOptions, checkTimeout, connectionTo } from "../options.js";
-import { Peer, type PeerEvents } from "./peer.js";
+import { ProletariatPeer, type PeerEvents } from "./peer.js";
 import { type WorkRequest, REQUEST_QUEUE, type PushOptions } from "../protocol.js";
 
 /** The options of a job, or of each job in a group. Times are in milliseconds. */
@@ -42,7 +42,7 @@ type GroupCallback<Out> = WorkCallback<WorkResult<Out>[]>;
 /**
  * Pushes jobs to a manager. A client connects immediately, and reconnects after a disconnection.
  */
-export class Client<In = unknown, Out = unknown> extends Peer<PeerEvents> {
+export class Client<In = unknown, Out = unknown> extends ProletariatPeer<PeerEvents> {
   readonly #core: CoreClient;
   readonly #queue: Queue<WorkRequest, string>;
   #requestCount = 0;

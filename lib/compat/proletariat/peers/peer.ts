@@ -39,7 +39,7 @@ export type MessageCallback = (error: ErrorReply | null, delivery?: Delivery) =>
 /**
  * The base class of `Client` and `Worker`, which provides connection events and system messages.
  */
-export abstract class Peer<
+export abstract class ProletariatPeer<
   Events extends Record<keyof Events, unknown[]> & PeerEvents,
 > extends EventEmitter<Events> {
   /** The manager's host. */

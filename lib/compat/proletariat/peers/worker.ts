@@ -10,7 +10,7 @@ import {
 } from "../../../client/index.js";
 import { RUN_TIMEOUT, resultJson } from "../json.js";
 import { type SlotOffer, type WorkerOptions, checkSlotOffer, connectionTo } from "../options.js";
-import { Peer, type PeerEvents } from "./peer.js";
+import { ProletariatPeer, type PeerEvents } from "./peer.js";
 import { type WorkPayload, WORK_QUEUE } from "../protocol.js";
 
 /** A job, as a worker receives it. */
@@ -36,7 +36,7 @@ export interface WorkerEvents<In = unknown, Out = unknown> extends PeerEvents {
 const DEFAULT_SLOTS = 100;
 
 /** Emits `work` for each job that the manager gives it. */
-export class Worker<In = unknown, Out = unknown> extends Peer<WorkerEvents<In, Out>> {
+export class Worker<In = unknown, Out = unknown> extends ProletariatPeer<WorkerEvents<In, Out>> {
   /** The maximum number of jobs that the worker runs at once. */
   readonly slots: number;
   readonly #options: CoreOptions;

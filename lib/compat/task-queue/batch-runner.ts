@@ -54,7 +54,7 @@ interface TaskContainer extends Iterable<Task> {
  * are over, and runs through `setImmediate`. A task is done when its function returns, so a
  * returned promise is not awaited.
  */
-export class TaskRunner {
+export class BatchRunner {
   /** Called whenever a batch ends and no task is waiting. */
   finished?(): void;
   /** Called after each task, with the task's return value. */

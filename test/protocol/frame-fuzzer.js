@@ -16,7 +16,7 @@ const ODD_VALUES = [
 const TIMES = [0, 1, 5, 50];
 
 /** Makes frames for a raw peer that are well formed, and whose values are mostly plausible. */
-export class Babbler {
+export class FrameFuzzer {
   #random;
   #peer;
   #lastRequest = 0;
