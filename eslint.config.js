@@ -51,5 +51,18 @@ export default defineConfig(
       "@typescript-eslint/prefer-promise-reject-errors": ["error", { allowThrowingUnknown: true }],
     },
   },
+  {
+    files: ["lib/{jobs,manager}/**/*.ts"],
+    ignores: ["lib/jobs/job/state-machine.ts"],
+    rules: {
+      "no-restricted-syntax": [
+        "error",
+        {
+          selector: "AssignmentExpression[left.property.name=/^(state|committedState)$/]",
+          message: "Only lib/jobs/job/state-machine.ts may change a job's state.",
+        },
+      ],
+    },
+  },
   { files: ["test/**/*.ts"], extends: [tseslint.configs.recommended] },
 );

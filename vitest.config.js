@@ -1,5 +1,5 @@
 import { defineConfig } from "vitest/config";
-import { PATIENCE } from "./test/support/wait.js";
+import { WAIT_TIMEOUT_MS } from "./test/support/wait.js";
 
 export default defineConfig({
   test: {
@@ -13,6 +13,6 @@ export default defineConfig({
     // These only end a test that hangs; no test depends on how long it takes.
     testTimeout: process.env.FUZZ_RUNS ? 0 : 60_000,
     hookTimeout: 60_000,
-    expect: { poll: { timeout: PATIENCE } },
+    expect: { poll: { timeout: WAIT_TIMEOUT_MS } },
   },
 });
