@@ -19,7 +19,7 @@ const node = (source, cwd) =>
 
 it("needs neither ioredis nor classic-level until they are used, and says how to get ioredis", async () => {
   const folder = temporaryFolder();
-  for (const part of ["base", "store"])
+  for (const part of ["base", "model", "store"])
     cpSync(new URL(part, dist), join(folder, part), { recursive: true });
   writeFileSync(join(folder, "package.json"), '{"type":"module"}');
   const source = `
