@@ -58,7 +58,8 @@ export default defineConfig(
       "no-restricted-syntax": [
         "error",
         {
-          selector: "AssignmentExpression[left.property.name=/^(state|committedState)$/]",
+          selector:
+            "AssignmentExpression[left.property.type=Identifier][left.property.name=/^(state|committedState)$/]",
           message: "Only lib/jobs/job/state-machine.ts may change a job's state.",
         },
       ],

@@ -9,16 +9,19 @@ import { QueueState } from "./queue/queue-state.js";
 import { LANE_RECORDS, SETTINGS_RECORDS } from "./queue/queue-config.js";
 import { START_RECORDS } from "./queue/recent-starts.js";
 import { loadRecords } from "./persistence/load-records.js";
-import type { RecordKind } from "./persistence/record-kind.js";
+import type { QueueLookup, RecordKind } from "./persistence/record-kind.js";
 import { JOB_RECORDS } from "./persistence/restore-jobs.js";
 import { SerialGenerator } from "./job/serial-generator.js";
 import { PartitionStreams } from "./persistence/partition-streams.js";
+
+/** The parts of a partition into which records are restored. */
+type RestoreTarget = PartitionContext & QueueLookup<QueueState>;
 
 /**
  * Every kind of record that a partition stores, in the order in which they are restored. A kind
  * must come after the kinds that it depends on: for example, jobs need their lanes to exist.
  */
-const RECORD_KINDS: readonly RecordKind<Partition>[] = [
+const RECORD_KINDS: readonly RecordKind<RestoreTarget>[] = [
   CLIENT_RECORDS,
   SETTINGS_RECORDS,
   LANE_RECORDS,

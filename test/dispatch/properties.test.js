@@ -77,7 +77,7 @@ const steps = {
     2,
     ...onRunning((model, work) => {
       model.leave(work);
-      Object.assign(work, { state: "waiting", isReturned: true });
+      Object.assign(work, { state: "waiting", isRequeued: true });
       model.dispatcher.requeue([work.item]);
     }),
   ],
@@ -119,10 +119,10 @@ const steps = {
       pick(
         model.unreleasedSlots.filter(({ until }) => until === Infinity),
         index,
-        (claim) => {
-          claim.until = -Infinity;
-          model.cool(claim.priority);
-          claim.release();
+        (slot) => {
+          slot.until = -Infinity;
+          model.cool(slot.priority);
+          slot.release();
         },
       ),
   ],
@@ -164,7 +164,7 @@ const steps = {
       model.dispatcher.wake();
     },
   ],
-  decline: [
+  skip: [
     2,
     fc.array(fc.nat(), { maxLength: 4 }),
     (model, indexes) => {

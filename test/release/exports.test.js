@@ -11,6 +11,12 @@ import { describeWithRelease, release, today } from "./versions.js";
 
 const UNUSED_EXPECT_ERROR = 2578;
 
+/** The release marks these members `@internal`, and a drop-in happens to declare the same name. */
+const INTERNAL_MEMBERS = /: (Client|Worker)\.prototype has pushed$/;
+
+/** A symbol key is listed under the name of its constant, which is private and has changed. */
+const withRenamedSymbols = (name) => name.replace("[ENTRANCE]", "[LOCAL_ENDPOINT]");
+
 const resolve = (version, name) => createRequire(version.path("package.json")).resolve(name);
 const declarationOf = (version, name) => resolve(version, name).replace(/\.js$/, ".d.ts");
 
@@ -71,7 +77,7 @@ describeWithRelease("the release's exports", () => {
   });
 
   it("are all declared, with their members, options and literal values", () => {
-    expectAllKept(released.names, current.names, [
+    expectAllKept(released.names.map(withRenamedSymbols), current.names, [
       "slotyard: Manager",
       "slotyard: Client.queue().addAll",
       "slotyard: Scheduler.add(1).priority",
@@ -96,7 +102,8 @@ describeWithRelease("the release's exports", () => {
   async function compareAtRunTime(flags, modules, landmarks) {
     const declared = new Set(released.names.flatMap((name) => name.match(/[\w$]+/g)));
     const isPublic = (line) =>
-      !line.includes(" has ") || declared.has(line.match(/[\w$]+/g).at(-1));
+      !line.includes(" has ") ||
+      (declared.has(line.match(/[\w$]+/g).at(-1)) && !INTERNAL_MEMBERS.test(line));
     const [before, now] = await Promise.all(
       [release, today].map((version) => listAtRunTime(version, flags, modules)),
     );

@@ -130,7 +130,7 @@ describe("when a child hangs", () => {
 describe("when a child is out of descriptors", () => {
   it("sends a socket elsewhere, or closes it if it is pinned", async () => {
     const { askFor, errors, command } = await clientRoutedSplitter();
-    await command(0, "hoard", 0);
+    await command(0, "exhaustDescriptors", 0);
     for (let i = 0; i < 4; i++)
       expect(await askFor({}, "abc")).toMatchObject({ index: 1, size: 3 });
     expect(await askFor({ process: 0 })).toBeNull();
@@ -151,7 +151,7 @@ describe("when a child is out of descriptors", () => {
         return { meta };
       },
     });
-    splitter.send(0, ["hoard", 2]);
+    splitter.send(0, ["exhaustDescriptors", 2]);
     await once(splitter, "message");
     const answers = await Promise.all([..."abcdef"].map((id) => ask(splitter, id)));
     const served = [..."abcdef"].filter((_, i) => answers[i]);
