@@ -10,7 +10,7 @@ import { type CloseOptions, Peer, type PeerEvents, closeTimeoutOf } from "./peer
 import { Queue } from "./queue/queue.js";
 import { type WaitOptions, request, signalOf } from "./calls/request.js";
 import { AddSequence } from "./calls/add-sequence.js";
-import { PersistentRequest } from "./calls/persistent-request.js";
+import { LongLivedRequest } from "./calls/long-lived-request.js";
 
 /** The options that tell a {@link Client} how to reach its manager. */
 export type ClientOptions = ConnectionOptions;
@@ -94,7 +94,7 @@ export class Client extends Peer {
 }
 
 /** A request that stays open and does nothing, so that the router keeps a connection open. */
-class KeepAliveRequest extends PersistentRequest {
+class KeepAliveRequest extends LongLivedRequest {
   write(connection: CallConnection): void {
     this.writeRequest(connection, "stay", { partition: this.partition });
   }

@@ -2,12 +2,12 @@ import type { Clock } from "../base/clock.js";
 import { DEFAULT_PRIORITY } from "../model/options/table.js";
 import { type HeapTimer, TimerHeap } from "./timers/timer-heap.js";
 import { ReadySet } from "./ready/ready-set.js";
-import { Capacity, type DispatcherSettings } from "./limits/capacity.js";
+import { DispatchCapacity, type DispatcherSettings } from "./limits/capacity.js";
 import { type DispatchOptions, ItemDetails } from "./item-details.js";
 import { type Item, startsBefore } from "./item.js";
 import type { CurrentLimits, LaneControl } from "./limits/lane-control.js";
 import { LaneState, type LaneHost, LaneRegistry } from "./limits/lanes.js";
-import { Lifecycle } from "./lifecycle.js";
+import { ItemLifecycle } from "./lifecycle.js";
 import type { RateLimiter } from "./limits/rate-limiter.js";
 import type { Runner } from "./runner.js";
 import { SlotCounter } from "./limits/slots.js";
@@ -32,8 +32,8 @@ export class Dispatcher<T extends Item> {
   readonly #lanes = new LaneRegistry();
   readonly #laneHost: LaneHost;
   readonly #ready: ReadySet;
-  readonly #capacity: Capacity;
-  readonly #lifecycle: Lifecycle;
+  readonly #capacity: DispatchCapacity;
+  readonly #lifecycle: ItemLifecycle;
   /**
    * The number of nested calls in progress. Only the outermost call looks for work to start, which
    * keeps the stack shallow.
@@ -53,7 +53,7 @@ export class Dispatcher<T extends Item> {
     const lanes = this.#lanes;
     const slots = new SlotCounter();
     const ready = new ReadySet(lanes, slots, runner.ItemQueue);
-    const capacity = new Capacity(clock, timers, slots, ready);
+    const capacity = new DispatchCapacity(clock, timers, slots, ready);
     this.#runner = runner;
     this.#clock = clock;
     this.#timers = timers;
@@ -61,7 +61,15 @@ export class Dispatcher<T extends Item> {
     this.#ready = ready;
     this.#capacity = capacity;
     this.#laneHost = { clock, timers, reopen: (lane) => batch(() => ready.reopen(lane)) };
-    this.#lifecycle = new Lifecycle({ runner, timers, wallTimers, lanes, ready, capacity, batch });
+    this.#lifecycle = new ItemLifecycle({
+      runner,
+      timers,
+      wallTimers,
+      lanes,
+      ready,
+      capacity,
+      batch,
+    });
   }
 
   /** A live count of the work in each phase. Items that share a key count once. */

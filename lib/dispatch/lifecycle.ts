@@ -22,7 +22,7 @@ import {
   type TimeoutName,
 } from "./item-details.js";
 import type { Item } from "./item.js";
-import type { Capacity } from "./limits/capacity.js";
+import type { DispatchCapacity } from "./limits/capacity.js";
 import type { LaneSet, LaneRegistry } from "./limits/lanes.js";
 import { type Phase, PhaseCounter } from "./phase-counts.js";
 import type { ReadySet } from "./ready/ready-set.js";
@@ -37,7 +37,7 @@ export interface LifecycleParts {
   readonly wallTimers: TimerHeap | undefined;
   readonly lanes: LaneRegistry;
   readonly ready: ReadySet;
-  readonly capacity: Capacity;
+  readonly capacity: DispatchCapacity;
   /**
    * Runs a change that comes from outside any dispatcher call, such as an abort, and then starts
    * the work that the change allows.
@@ -46,7 +46,7 @@ export interface LifecycleParts {
 }
 
 /** Moves work between phases for a `Dispatcher`, and reports each move to the `Runner`. */
-export class Lifecycle implements ItemEventHandler<Item> {
+export class ItemLifecycle implements ItemEventHandler<Item> {
   readonly counts = new PhaseCounter();
   readonly primaries = new Map<string, Item>();
   /** Whether any item was ever given a signal. */

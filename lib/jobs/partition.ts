@@ -15,7 +15,7 @@ import { SerialGenerator } from "./job/serial-generator.js";
 import { PartitionStreams } from "./persistence/partition-streams.js";
 
 /** The parts of a partition into which records are restored. */
-type RestoreTarget = PartitionContext & QueueLookup<QueueState>;
+type RestoreTarget = PartitionContext & QueueLookup<QueueState> & { readonly index: number };
 
 /**
  * Every kind of record that a partition stores, in the order in which they are restored. A kind

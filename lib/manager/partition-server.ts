@@ -257,10 +257,10 @@ export class PartitionServer implements SessionServer {
   }
 
   async #loadWeb() {
-    const { Web } = await import("../web/index.js");
+    const { WebServer } = await import("../web/index.js");
     const { token, tls } = this.settings;
     const manager = { [LOCAL_ENDPOINT]: { token, tls: clientTlsOf(tls), open: () => this.open() } };
-    return new Web({
+    return new WebServer({
       settings: this.settings,
       url: this.#identity.url,
       connect: () => new Client({ manager }, "service"),

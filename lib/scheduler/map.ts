@@ -6,7 +6,7 @@ import { type Abortable, unwatchSignal, watchSignal } from "../base/async/abort.
 import { ignore } from "../base/async/deferred.js";
 import { SlotyardError } from "../base/errors.js";
 import { type TaskRunner, closedError } from "./task-runner.js";
-import { Rejection, type Task } from "./task.js";
+import { RejectingThenable, type Task } from "./task.js";
 import type { TaskContext, TaskOptions } from "./types.js";
 
 export interface MapPlan<In> {
@@ -22,7 +22,7 @@ const PENDING = Symbol("pending");
 /** An item that has been read and not yet yielded, or the error that takes its place. */
 interface ResultNode {
   task: Task | undefined;
-  /** A value, a {@link Rejection}, or {@link PENDING}. */
+  /** A value, a {@link RejectingThenable}, or {@link PENDING}. */
   result: unknown;
   next: ResultNode | undefined;
 }
@@ -41,7 +41,7 @@ export async function* mapInOrder<In, Out>(
       if (!node && reader.isDone) return;
       if (!node && runner.isClosed) throw closedError();
       if (!node || node.result === PENDING) await reader.changed();
-      else if (node.result instanceof Rejection) throw node.result.reason;
+      else if (node.result instanceof RejectingThenable) throw node.result.reason;
       else yield reader.shift() as Out;
     }
   } finally {
@@ -133,7 +133,7 @@ class SourceReader<In> implements Abortable {
         }
       }
     } catch (error) {
-      this.#append(new Rejection(error));
+      this.#append(new RejectingThenable(error));
     }
     this.isDone = true;
     this.#wakeConsumer();
@@ -147,7 +147,7 @@ class SourceReader<In> implements Abortable {
     const node = this.#append(PENDING);
     const settle = (result: unknown): void => {
       node.result = result;
-      if (result instanceof Rejection) this.#stopReading();
+      if (result instanceof RejectingThenable) this.#stopReading();
       else if (node === this.first) this.#wakeConsumer();
     };
     try {
@@ -156,7 +156,7 @@ class SourceReader<In> implements Abortable {
       // slows the loop down instead of failing it.
       this.#runner.submit(node.task, options, Infinity);
     } catch (error) {
-      settle(new Rejection(error));
+      settle(new RejectingThenable(error));
     }
     return this.#hasRoom();
   }

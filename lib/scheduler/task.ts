@@ -7,7 +7,7 @@ import type { TaskFunction, TaskInfo } from "./types.js";
  * A thenable that rejects any promise resolved with it, one tick later. It saves each task from
  * keeping its promise's `reject` function, which would cost 64 bytes while the task waits.
  */
-export class Rejection {
+export class RejectingThenable {
   readonly reason: unknown;
 
   constructor(reason: unknown) {
@@ -42,7 +42,7 @@ export class Task extends Item implements RunnableTask {
   }
 
   reject(reason: unknown): void {
-    this.resolve(new Rejection(reason) as never);
+    this.resolve(new RejectingThenable(reason) as never);
   }
 
   get info(): TaskInfo {

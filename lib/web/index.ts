@@ -31,7 +31,7 @@ const ROUTES = [...workRoutes, ...jobRoutes, ...queueRoutes, ...monitoringRoutes
 const ENVELOPE_BYTES = 64 * 1024;
 
 /** Serves the HTTP API, the dashboard and WebSocket connections on the manager's port. */
-export class Web {
+export class WebServer {
   readonly #context: WebContext;
   readonly #access: AccessControl;
   readonly #server: HttpServer;

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { createServer } from "node:net";
 import { Duplex } from "node:stream";
 import { expect, it } from "vitest";
-import { Web } from "../../dist/web/index.js";
+import { WebServer } from "../../dist/web/index.js";
 import { Inbox, aborted, startManager, startManualWorker } from "../support/jobs.js";
 import { closing } from "../support/resources.js";
 import { openSocket, refusal, startApi } from "./support.js";
@@ -13,7 +13,9 @@ const HEALTH = "GET /healthz HTTP/1.1\r\nhost: localhost\r\n\r\n";
 /** Starts only the web layer, in front of `client`. `accepted` collects the server-side sockets. */
 async function startWeb(client, helloTimeout) {
   const settings = { origins: [], maxPayloadBytes: 1000, helloTimeout };
-  const web = closing(new Web({ settings, url: "", connect: () => ({ close() {}, ...client }) }));
+  const web = closing(
+    new WebServer({ settings, url: "", connect: () => ({ close() {}, ...client }) }),
+  );
   const handOver = (socket) =>
     socket.once("data", (first) => (socket.pause().unshift(first), web.handle(socket)));
   const accepted = new Inbox();

@@ -4,7 +4,7 @@ import type { QueueEvent } from "../../model/events.js";
 import type { JobGone } from "../../protocol/messages.js";
 import { decodePayload } from "../../protocol/payload/index.js";
 import type { CallConnection } from "./call.js";
-import { PersistentRequest } from "./persistent-request.js";
+import { LongLivedRequest } from "./long-lived-request.js";
 
 /** Selects the events of one job (both fields), one queue (`queue`) or a partition (neither). */
 export interface EventScope {
@@ -20,7 +20,7 @@ export interface Subscriber {
 }
 
 /** A subscription to the events of one partition, narrowed by an {@link EventScope}. */
-export class Subscription extends PersistentRequest {
+export class Subscription extends LongLivedRequest {
   readonly #scope: EventScope;
   readonly #subscriber: Subscriber;
   #wasInterrupted = false;

@@ -74,7 +74,7 @@ export async function* runEach<In, Out>(
   source: Iterable<In> | AsyncIterable<In>,
   options: RunEachOptions<In>,
 ): AsyncGenerator<RunEachResult<Out>, void, undefined> {
-  const batch = new RunEachWindow<In, Out>(queue, checkItems("source", source, true), options);
+  const batch = new RunEachSubmitter<In, Out>(queue, checkItems("source", source, true), options);
   try {
     for (let results; (results = await batch.takeResults());) {
       for (const result of results) {
@@ -88,7 +88,7 @@ export async function* runEach<In, Out>(
 }
 
 /** Reads the source of `runEach`, and keeps at most `window` jobs submitted but not yet yielded. */
-class RunEachWindow<In, Out> {
+class RunEachSubmitter<In, Out> {
   readonly #queue: QueueRef;
   readonly #optionsOf: (item: In, index: number) => JobOptions;
   readonly #signal: AbortSignal | undefined;

@@ -8,7 +8,7 @@ import { SlotyardError } from "../../base/errors.js";
 import { fromFault, type Fault } from "../../model/fault.js";
 import type { SlotSettings } from "../../model/options/job-options.js";
 import { decodePayload } from "../../protocol/payload/index.js";
-import { PersistentRequest } from "../calls/persistent-request.js";
+import { LongLivedRequest } from "../calls/long-lived-request.js";
 import type { QueueRef } from "../calls/queue-ref.js";
 import { request } from "../calls/request.js";
 import type { CallConnection } from "../calls/call.js";
@@ -22,7 +22,7 @@ export interface WorkerSettings {
 }
 
 /** A worker's registration with its queue, and the attempts that the worker has in progress. */
-export class WorkerRegistration<In> extends PersistentRequest implements AttemptOwner {
+export class WorkerRegistration<In> extends LongLivedRequest implements AttemptOwner {
   readonly queue: QueueRef;
   /** Whether the worker has stopped taking new jobs. */
   isClosing = false;

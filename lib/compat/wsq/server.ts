@@ -6,7 +6,7 @@ import { checkFunction, checkObject } from "../../base/check.js";
 import { ignore } from "../../base/async/deferred.js";
 import { JOB_EVENTS } from "../../model/events.js";
 import { Manager, type QueueEvent } from "../../index.js";
-import { EventOrder } from "./shared/event-order.js";
+import { EventReorderer } from "./shared/event-order.js";
 import { type BroadcastEvents, type TaskRecord, broadcastsOf } from "./shared/events.js";
 import { isolate } from "./shared/isolate.js";
 import { type SocketOptions, WsqListener } from "./listener.js";
@@ -58,7 +58,7 @@ class Server extends EventEmitter<ServerEvents> {
       // wsq keeps a completed task until it is removed.
       queueDefaults: { maxCompleted: Infinity, maxCompletedAge: Infinity },
     });
-    const events = new EventOrder((event) => this.#broadcast(event));
+    const events = new EventReorderer((event) => this.#broadcast(event));
     for (const type of [...JOB_EVENTS, "workerJoined", "workerLeft", "missed"] as const) {
       this.#manager.on(type, (event: QueueEvent) => events.push(event));
     }

@@ -30,7 +30,7 @@ interface CoolingSlot extends HeldSlot {
  * Tracks what running work uses up: a slot and a start under the rate limit, both in the dispatcher
  * and in each of the work's lanes.
  */
-export class Capacity {
+export class DispatchCapacity {
   readonly slots: SlotCounter;
   readonly rateLimiter: RateLimiter;
   /** The running work, in no particular order. An item's `position` is its index here. */

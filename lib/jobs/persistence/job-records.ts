@@ -50,7 +50,7 @@ export function writeJob(job: ManagedJob, fields: FieldWriter): void {
  * Decodes job records. Consecutive records usually have the same queue and the same options, so
  * their jobs share one name string and one options object to save memory.
  */
-export class JobReader {
+export class JobRecordReader {
   readonly #fields = new FieldReader();
   #queue = "";
   #json: unknown;

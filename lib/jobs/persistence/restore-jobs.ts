@@ -3,14 +3,14 @@ import { NO_STRINGS } from "../../base/binary/fields.js";
 import type { PartitionContext } from "../context.js";
 import type { ManagedJob } from "../job/job.js";
 import type { QueueState } from "../queue/queue-state.js";
-import { JOB_KEY_PREFIX, JobReader } from "./job-records.js";
+import { JOB_KEY_PREFIX, JobRecordReader } from "./job-records.js";
 import type { QueueLookup, RecordKind } from "./record-kind.js";
 
 /** One record for each stored job. Its name is the job's serial. */
 export const JOB_RECORDS: RecordKind<PartitionContext & QueueLookup<QueueState>> = {
   prefix: JOB_KEY_PREFIX,
   createLoader() {
-    const reader = new JobReader();
+    const reader = new JobRecordReader();
     const jobsByQueue = new Map<string, ManagedJob[]>();
     return {
       read(_name, value) {

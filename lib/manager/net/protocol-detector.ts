@@ -5,7 +5,7 @@ import { SlotyardError } from "../../base/errors.js";
 import type { Link } from "../../protocol/links/link.js";
 import { notOurProtocol, sniff } from "../../protocol/preamble.js";
 import { SocketLink } from "../../protocol/links/socket-link.js";
-import type { Web } from "../../web/index.js";
+import type { WebServer } from "../../web/index.js";
 import { goodbyeFrame } from "./goodbye-frame.js";
 import { PendingHandshakes } from "./pending-handshakes.js";
 import type { ManagerSettings } from "../options.js";
@@ -16,7 +16,7 @@ export interface ProtocolHandlers {
   /** Takes a connection that speaks slotyard's own protocol. */
   accept(link: Link): void;
   /** Loads the HTTP server. It is called once, on the first HTTP connection, if there is one. */
-  loadWeb(): Promise<Web>;
+  loadWeb(): Promise<WebServer>;
   /** Returns the URLs that the other managers advertise. */
   managers(): readonly string[];
   warning(message: string, cause: unknown): void;
@@ -33,7 +33,7 @@ export class ProtocolDetector {
   /** The sockets that were given to the TLS or HTTP server. {@link close} must destroy them. */
   readonly #delegatedSockets = new Set<Duplex>();
   readonly #maxConnections: number;
-  #web: Promise<Web> | undefined;
+  #web: Promise<WebServer> | undefined;
 
   constructor({ tls, maxConnections, helloTimeout }: ManagerSettings, handlers: ProtocolHandlers) {
     this.#handlers = handlers;

@@ -10,14 +10,14 @@ import type { Partition } from "../../jobs/partition.js";
 import { toFault } from "../../model/fault.js";
 import { ReplyStatus } from "../../protocol/frames.js";
 import { encodePayload } from "../../protocol/payload/index.js";
-import type { StreamRefs } from "./stream-refs.js";
+import type { StreamRefCounts } from "./stream-refs.js";
 
 /** The reason for which a request ends without an answer. */
 export type EndReason = "cancelled" | "disconnected" | "moved";
 
 /** The part of a peer's connection that a request replies through. */
 export interface RequestConnection {
-  readonly streamRefs: StreamRefs;
+  readonly streamRefs: StreamRefCounts;
   /** Whether the peer reads so slowly that it should get no more jobs, events or progress. */
   readonly isCongested: boolean;
   /** Whether the peer reads so slowly that it should get no more large answers. */

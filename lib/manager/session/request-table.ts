@@ -8,14 +8,14 @@ import { Frame, ReplyStatus } from "../../protocol/frames.js";
 import { encodePayload } from "../../protocol/payload/index.js";
 import type { PartitionOwnership } from "../partition-ownership.js";
 import type { OpenRequest, RequestConnection } from "./open-request.js";
-import { StreamRefs } from "./stream-refs.js";
+import { StreamRefCounts } from "./stream-refs.js";
 
 /** Finds a partition that this process serves, or else where that partition is served. */
 export type PartitionLocator = Pick<PartitionOwnership, "get" | "redirect">;
 
 /** The open requests of one connection, by request number. It also writes their replies. */
 export class RequestTable implements RequestConnection {
-  readonly streamRefs = new StreamRefs();
+  readonly streamRefs = new StreamRefCounts();
   readonly partitions: PartitionLocator;
   readonly #channel: Channel;
   readonly #maxUnsentBytes: number;

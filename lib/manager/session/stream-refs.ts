@@ -5,7 +5,7 @@ import type { PartitionStreams } from "../../jobs/persistence/partition-streams.
  * One session's references to streams: the streams that its peer uploaded, and the streams in
  * results that its peer was sent. A stream is not deleted while a session refers to it.
  */
-export class StreamRefs {
+export class StreamRefCounts {
   readonly #refs = new Map<string, { streams: PartitionStreams; count: number }>();
 
   hold(streams: PartitionStreams, ids: readonly string[]): void {

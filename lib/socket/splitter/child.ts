@@ -21,7 +21,7 @@ import type { Handoff } from "./handoff.js";
 import { launch } from "./launch.js";
 import { serializeOrThrow } from "./meta.js";
 import type { SplitterSettings } from "./options.js";
-import { Outbox } from "./outbox.js";
+import { SocketOutbox } from "./outbox.js";
 
 /** How a child ended. All three fields are null if the child could not be started. */
 export interface ChildExit {
@@ -33,18 +33,18 @@ export interface ChildExit {
 export interface ChildOwner {
   /** How many sockets have been routed so far, to any process. */
   routedCount(): number;
-  ready(child: Child, pid: number): void;
+  ready(child: SupervisedChild, pid: number): void;
   /** Called when the child has exited. `failure` is set if it exited before it became ready. */
-  exited(child: Child, exit: ChildExit, failure: Error | undefined): void;
-  message(child: Child, message: unknown): void;
+  exited(child: SupervisedChild, exit: ChildExit, failure: Error | undefined): void;
+  message(child: SupervisedChild, message: unknown): void;
   taken(handoff: Handoff): void;
-  refused(child: Child, handoff: Handoff): void;
+  refused(child: SupervisedChild, handoff: Handoff): void;
 }
 
 /** Starts, restarts and closes one of a splitter's child processes, and tracks its load. */
-export class Child {
+export class SupervisedChild {
   readonly index: number;
-  readonly outbox: Outbox;
+  readonly outbox: SocketOutbox;
   readonly #settings: SplitterSettings;
   readonly #owner: ChildOwner;
   #state: "down" | "starting" | "ready" | "leaving" = "down";
@@ -60,7 +60,7 @@ export class Child {
 
   constructor(index: number, settings: SplitterSettings, owner: ChildOwner) {
     this.index = index;
-    this.outbox = new Outbox(
+    this.outbox = new SocketOutbox(
       settings.maxInFlight,
       () => owner.routedCount(),
       () => this.#sendCloseIfClosing(),

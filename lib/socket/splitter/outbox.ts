@@ -37,7 +37,7 @@ const scratchFds = new Int32Array(MAX_FDS_PER_SEND);
  * Holds the sockets that are assigned to one child until the child acknowledges them, and sends
  * them in batches. The same outbox is used across that child's restarts.
  */
-export class Outbox {
+export class SocketOutbox {
   readonly #maxInFlight: number;
   readonly #routedCount: () => number;
   readonly #onEmpty: () => void;

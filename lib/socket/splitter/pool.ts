@@ -2,7 +2,7 @@ import type { Socket } from "node:net";
 import { systemClock } from "../../base/clock.js";
 import { deferred, ignore } from "../../base/async/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
-import { Child, type ChildExit, type ChildOwner } from "./child.js";
+import { SupervisedChild, type ChildExit, type ChildOwner } from "./child.js";
 import type { Handoff } from "./handoff.js";
 import type { SplitterSettings } from "./options.js";
 
@@ -16,11 +16,11 @@ export interface ChildPoolOwner {
 
 /** Owns a splitter's child processes, and chooses a child for each routed socket. */
 export class ChildPool {
-  readonly children: readonly Child[];
+  readonly children: readonly SupervisedChild[];
   readonly #settings: SplitterSettings;
   readonly #owner: ChildPoolOwner;
   readonly #started = deferred();
-  readonly #neverReady: Set<Child>;
+  readonly #neverReady: Set<SupervisedChild>;
   #isClosing = false;
   #routedCount = 0;
   /** The index at which `#leastBusy` starts, so that equally busy children take turns. */
@@ -44,7 +44,10 @@ export class ChildPool {
       },
     };
     const length = settings.processes;
-    this.children = Array.from({ length }, (_, index) => new Child(index, settings, events));
+    this.children = Array.from(
+      { length },
+      (_, index) => new SupervisedChild(index, settings, events),
+    );
     this.#neverReady = new Set(this.children);
     // A pool may be closed without having been started.
     this.#started.promise.catch(ignore);
@@ -94,7 +97,7 @@ export class ChildPool {
     }
   }
 
-  #leastBusy(refusedBy: readonly number[] | undefined): Child {
+  #leastBusy(refusedBy: readonly number[] | undefined): SupervisedChild {
     const { children } = this;
     let best = children[0];
     let bestRank = Infinity;
@@ -129,14 +132,14 @@ export class ChildPool {
     this.#owner.failed(error, socket);
   }
 
-  #onReady(child: Child, pid: number): void {
+  #onReady(child: SupervisedChild, pid: number): void {
     this.#neverReady.delete(child);
     if (this.#neverReady.size === 0) this.#started.resolve();
     this.#reassignStrandedSockets();
     this.#owner.ready(child.index, pid);
   }
 
-  #onExit(child: Child, exit: ChildExit, failure: Error | undefined): void {
+  #onExit(child: SupervisedChild, exit: ChildExit, failure: Error | undefined): void {
     if (failure) this.#started.reject(failure);
     this.#reassignStrandedSockets();
     this.#owner.exited(child.index, exit);
@@ -144,7 +147,10 @@ export class ChildPool {
 }
 
 /** Returns 0 for a child that can take a socket now, and more for one that is less likely to. */
-function availabilityPenalty(child: Child, refusedBy: readonly number[] | undefined): number {
+function availabilityPenalty(
+  child: SupervisedChild,
+  refusedBy: readonly number[] | undefined,
+): number {
   if (refusedBy?.includes(child.index)) return 3;
   if (!child.isReady) return 2;
   return child.outbox.isStalled ? 1 : 0;

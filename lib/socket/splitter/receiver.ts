@@ -49,7 +49,7 @@ const RECEIVE_OPTIONS: OptionNames<ReceiveOptions> = { allowHalfOpen: true, onCl
 const CLOSE_REPORT_DELAY = 5;
 
 /** Receives sockets from the parent, acknowledges them, and passes them to the user's handler. */
-class Receiver {
+class SocketReceiver {
   readonly #setup = deferred<ChildSetup>();
   readonly #channel = new ChildChannel(CHANNEL_FD, {
     frame: (frame) => this.#onFrame(frame),
@@ -178,15 +178,15 @@ function handlerFailed(socket: Socket, error: unknown): void {
   if (!isClientError(error)) warn("the handler of receiveSockets failed", error);
 }
 
-let receiver: Receiver | undefined;
+let receiver: SocketReceiver | undefined;
 
-function getReceiver(caller: string): Receiver {
+function getReceiver(caller: string): SocketReceiver {
   native();
   if (!(IS_CHILD in globalThis)) {
     const message = `${caller} works only on the main thread of a process that a Splitter started`;
     throw new SlotyardError("ERR_WRONG_STATE", message);
   }
-  return (receiver ??= new Receiver());
+  return (receiver ??= new SocketReceiver());
 }
 
 /**

@@ -18,14 +18,14 @@ export interface RouteRunnerOwner {
 }
 
 /** A `RouteContext` that creates its signal on first use, since most routes never read it. */
-class LazyContext implements RouteContext {
+class LazyRouteContext implements RouteContext {
   #controller: AbortController | undefined;
 
   get signal(): AbortSignal {
     return (this.#controller ??= new AbortController()).signal;
   }
 
-  static abort(context: LazyContext, reason: unknown): void {
+  static abort(context: LazyRouteContext, reason: unknown): void {
     (context.#controller ??= new AbortController()).abort(reason);
   }
 }
@@ -37,7 +37,7 @@ class LazyContext implements RouteContext {
 export class RouteRunner {
   readonly #settings: SplitterSettings;
   readonly #owner: RouteRunnerOwner;
-  readonly #pendingRoutes = new Map<Handoff, LazyContext>();
+  readonly #pendingRoutes = new Map<Handoff, LazyRouteContext>();
 
   constructor(settings: SplitterSettings, owner: RouteRunnerOwner) {
     this.#settings = settings;
@@ -46,7 +46,7 @@ export class RouteRunner {
 
   add(socket: Socket): void {
     const handoff = new Handoff(socket);
-    const context = new LazyContext();
+    const context = new LazyRouteContext();
     const { route } = this.#settings;
     this.#pendingRoutes.set(handoff, context);
     try {
@@ -104,7 +104,7 @@ export class RouteRunner {
 
   #abort(handoff: Handoff, reason: unknown): void {
     const context = this.#pendingRoutes.get(handoff);
-    if (context) LazyContext.abort(context, reason);
+    if (context) LazyRouteContext.abort(context, reason);
     this.#fail(handoff, reason);
   }
 

@@ -21,7 +21,7 @@ const MEASURE_EVERY_BYTES = 4 << 20;
 const MAX_MEASUREMENT_AGE = 1000;
 
 /** Tracks a disk's free space, so that new jobs and streams cannot use its reserve. */
-export class FreeSpace {
+export class FreeSpaceTracker {
   readonly #folder: string;
   /** The number of bytes that may still be allocated before the disk is measured again. */
   #allowance = 0;

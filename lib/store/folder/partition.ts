@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { storeError } from "../failure.js";
 import type { StoreChange, StorePartition, StoreRecord, StoreWriteOptions } from "../store.js";
 import { FileStreams } from "../streams/file-streams.js";
-import { type FreeSpace, RESERVE_FACTOR } from "./free-space.js";
+import { type FreeSpaceTracker, RESERVE_FACTOR } from "./free-space.js";
 import { RecordDatabase } from "./records.js";
 
 /**
@@ -15,10 +15,10 @@ const openPartitions = new Map<string, FolderPartition>();
 export class FolderPartition extends FileStreams implements StorePartition {
   readonly #folder: string;
   readonly #records: RecordDatabase;
-  readonly #space: FreeSpace;
+  readonly #space: FreeSpaceTracker;
 
   /** Opens the partition in `folder`, which must be a real path. Only a write creates files. */
-  static async open(folder: string, space: FreeSpace): Promise<FolderPartition> {
+  static async open(folder: string, space: FreeSpaceTracker): Promise<FolderPartition> {
     if (openPartitions.has(folder)) throw storeError(`${folder} is open already`);
     const partition = new FolderPartition(folder, space);
     openPartitions.set(folder, partition);
@@ -31,7 +31,7 @@ export class FolderPartition extends FileStreams implements StorePartition {
     }
   }
 
-  private constructor(folder: string, space: FreeSpace) {
+  private constructor(folder: string, space: FreeSpaceTracker) {
     super(join(folder, "streams"), { durable: true });
     this.#folder = folder;
     this.#records = new RecordDatabase(folder);

@@ -3,17 +3,17 @@ import { join } from "node:path";
 import { orStoreError } from "../failure.js";
 import { checkPartition } from "../identifiers.js";
 import type { Store, StorePartition } from "../store.js";
-import { FreeSpace } from "./free-space.js";
+import { FreeSpaceTracker } from "./free-space.js";
 import { FolderPartition } from "./partition.js";
 
 /** A store in a local folder, which the manager must first lock with `claimFolder`. */
 export class FolderStore implements Store {
   #folder: string;
-  readonly #space: FreeSpace;
+  readonly #space: FreeSpaceTracker;
 
   constructor(folder: string) {
     this.#folder = folder;
-    this.#space = new FreeSpace(folder);
+    this.#space = new FreeSpaceTracker(folder);
   }
 
   async open(): Promise<void> {

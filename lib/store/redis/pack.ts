@@ -19,8 +19,8 @@ const COMMAND_BYTES = HEADER_BYTES + "HSET".length;
 
 /** Returns the packs that apply `changes`, with the deletions first. */
 export async function packChanges(changes: readonly StoreChange[]): Promise<Buffer[]> {
-  const puts = new Packer("HSET");
-  const deletes = new Packer("HDEL");
+  const puts = new HashCommandPacker("HSET");
+  const deletes = new HashCommandPacker("HDEL");
   const slice = new TimeSlice();
   for (let i = 0; i < changes.length; i++) {
     const [key, value] = changes[i];
@@ -41,7 +41,7 @@ function maxBytesOf(key: string, value: Uint8Array | undefined): number {
 }
 
 /** Collects the fields and values for one command, and splits them into packs. */
-class Packer {
+class HashCommandPacker {
   readonly #command: string;
   readonly #packs: Buffer[] = [];
   #strings: (string | Uint8Array)[];

@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { expect, it } from "vitest";
 import { FieldWriter, toUint8Array } from "../../../dist/base/binary/fields.js";
 import { ManagedJob } from "../../../dist/jobs/job/job.js";
-import { JobReader, writeJob } from "../../../dist/jobs/persistence/job-records.js";
+import { JobRecordReader, writeJob } from "../../../dist/jobs/persistence/job-records.js";
 
 const name = fc.string({ unit: "binary", minLength: 1 });
 const bytes = fc.uint8Array({ minLength: 1, maxLength: 2000, size: "medium" });
@@ -61,7 +61,7 @@ function contentsOf({ queue, serial, id, priority, options, data, runtime }) {
 }
 
 it("reads back each job as it was written, whatever the reader saw before", () => {
-  const reader = new JobReader();
+  const reader = new JobRecordReader();
   const property = fc.property(job, (written) => {
     const record = encode(written);
     const read = reader.read(record);
@@ -79,6 +79,7 @@ it("refuses a record that is cut short, unless the cut leaves a whole job with n
   subject.ensureRuntime().result = { bytes: Uint8Array.of(1, 3), streams: ["s-1"] };
   const record = encode(subject);
   for (let length = 0; length < record.length; length++) {
-    if (length !== bare) expect(() => new JobReader().read(record.subarray(0, length))).toThrow();
+    if (length !== bare)
+      expect(() => new JobRecordReader().read(record.subarray(0, length))).toThrow();
   }
 });

@@ -11,7 +11,7 @@ export type CallKind = "add" | "read" | "change";
  * Consecutive calls of one kind form a batch and run together, so a series of adds is still stored
  * in few writes. A batch starts when the previous batch has been answered.
  */
-export class CallOrder {
+export class CallSequencer {
   #kind: CallKind | undefined;
   /** The calls of the newest batch that have not been answered. */
   #batch = new Set<Promise<unknown>>();

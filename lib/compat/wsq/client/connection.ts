@@ -5,11 +5,11 @@ import { connectErrors } from "../../../base/connect-errors.js";
 import { hasCode } from "../../../base/errors.js";
 import { warn } from "../../../base/warn.js";
 import { Client, type ConnectionOptions, type QueueEvent } from "../../../client/index.js";
-import { type CallKind, CallOrder } from "./call-order.js";
+import { type CallKind, CallSequencer } from "./call-order.js";
 import { DownloadTracker } from "./download-tracker.js";
 import { couldNotConnect, lostConnection } from "./errors.js";
 import type { Callback } from "./task.js";
-import { WorkerSync } from "./worker-sync.js";
+import { WorkerSynchronizer } from "./worker-sync.js";
 
 /** The milliseconds that `close` waits for calls in progress to finish. */
 const CLOSE_TIMEOUT = 5000;
@@ -32,13 +32,13 @@ export interface WsqConnectionOwner {
 export class WsqConnection {
   /** The connection options, which the client's workers also use. */
   readonly options: ConnectionOptions;
-  readonly workerSync: WorkerSync;
+  readonly workerSync: WorkerSynchronizer;
   /** The streams that `getData` has returned. */
   readonly downloads = new DownloadTracker();
   readonly #owner: WsqConnectionOwner;
   readonly #backoff: (tries: number) => number;
   #client: Client | undefined;
-  #calls = new CallOrder();
+  #calls = new CallSequencer();
   /** A function for each call that was made while offline, which sends that call. */
   readonly #offlineCalls: ((client: Client) => void)[] = [];
   /** An abort controller for each `add` that is uploading streams. */
@@ -51,7 +51,7 @@ export class WsqConnection {
   constructor(url: string, backoff: (tries: number) => number, owner: WsqConnectionOwner) {
     this.#owner = owner;
     this.#backoff = backoff;
-    this.workerSync = new WorkerSync((event) => owner.onEvent(event));
+    this.workerSync = new WorkerSynchronizer((event) => owner.onEvent(event));
     const reconnectDelay = (tries: number): number =>
       this.#delayAfter(url, tries, connectErrors.get(reconnectDelay));
     this.options = { url, connectTimeout: Infinity, reconnectDelay };
@@ -62,7 +62,7 @@ export class WsqConnection {
     const client = (this.#client = new Client(this.options));
     this.#lastBackoff = { tries: -1, delay: 0 };
     this.#wasOnline = false;
-    this.#calls = new CallOrder();
+    this.#calls = new CallSequencer();
     client.on("error", (error) => this.reportError(error));
     client.on("connect", () => this.#client === client && this.#goOnline(client));
     client.on("disconnect", () => this.#client === client && this.#handleLoss());

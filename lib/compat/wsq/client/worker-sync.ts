@@ -1,6 +1,6 @@
 import { systemClock } from "../../../base/clock.js";
 import type { Job, QueueEvent } from "../../../client/index.js";
-import { EventOrder } from "../shared/event-order.js";
+import { EventReorderer } from "../shared/event-order.js";
 
 /** The milliseconds to wait for an event. A congested or reconnecting client may never get it. */
 const EVENT_TIMEOUT = 2000;
@@ -11,8 +11,8 @@ type WaitCondition = () => boolean;
  * Synchronizes a client's workers with the client's events and calls. Each worker has its own
  * connection, so nothing else orders the worker's messages relative to the client's.
  */
-export class WorkerSync {
-  readonly #events: EventOrder;
+export class WorkerSynchronizer {
+  readonly #events: EventReorderer;
   /** For each worker id, a test of whether the event for its latest report has been emitted. */
   readonly #reports = new Map<string, WaitCondition>();
   /** The waits in progress. Each key ends a wait, and its value is the awaited condition. */
@@ -21,7 +21,7 @@ export class WorkerSync {
 
   /** `emit` receives the server's events, in wsq's order. */
   constructor(emit: (event: QueueEvent) => void) {
-    this.#events = new EventOrder((event) => {
+    this.#events = new EventReorderer((event) => {
       emit(event);
       for (const [end, isMet] of this.#waits) if (event.type === "missed" || isMet()) end();
     });

@@ -7,7 +7,7 @@ import type { JobInfo, QueueEvent } from "../../../client/index.js";
  * That start, and all later events of its task, are then held back until the end has been
  * delivered.
  */
-export class EventOrder {
+export class EventReorderer {
   readonly #deliver: (event: QueueEvent) => void;
   /** The task that each worker is running, according to the events that have been delivered. */
   readonly #taskByWorker = new Map<string, JobInfo>();

@@ -8,7 +8,7 @@ import type { CallRouter } from "../transport/router.js";
  * partial reply confirms that the request is established. From then on, the request is sent again
  * after each reconnect, however long the outage lasts.
  */
-export abstract class PersistentRequest extends Call {
+export abstract class LongLivedRequest extends Call {
   readonly #ready = deferred();
   #retriesForever = false;
   #isEstablished = false;
