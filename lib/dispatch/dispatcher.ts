@@ -292,7 +292,7 @@ export class Dispatcher<T extends Item> {
     this.#exitCall();
   }
 
-  /** Like {@link wake}, but also offers again the items for which `admit` answered "skip". */
+  /** Does what {@link wake} does, and also retries the items for which `admit` answered "skip". */
   redispatchSkipped(): void {
     this.#ready.unskip();
     this.wake();

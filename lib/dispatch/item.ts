@@ -24,7 +24,8 @@ export class Item {
   /** The item's place among items of equal priority: see {@link startsBefore}. */
   order = 0;
   /**
-   * The item's index or handle in whatever holds it: an `ItemQueue`, a heap or `DispatchCapacity.running`.
+   * The item's index or handle in whatever holds it: an `ItemQueue`, a heap or
+   * `DispatchCapacity.running`.
    */
   position = 0;
   laneSet: ItemLanes | undefined = undefined;

@@ -1,5 +1,7 @@
 // A frame is a 32-bit length, a type byte, and the fields that are listed here for its type.
-// docs/protocol.md has the full specification.
+// Each field is given as its encoding and its name. A `request` is the number that a peer gave to
+// one of its requests, and a `token` identifies one attempt. docs/protocol.md has the full
+// specification.
 
 import { SlotyardError } from "../base/errors.js";
 
@@ -29,7 +31,7 @@ export const Frame = {
   Add: 7,
   /** u32 request, bytes: more input for a request that is still open. */
   Feed: 8,
-  /** u32 request, repeated for each request to cancel. */
+  /** u32 request, once for each request that is to be cancelled. */
   Cancel: 9,
   /** u32 request, u8 `ReplyStatus`, strings stream ids, bytes. */
   Reply: 10,

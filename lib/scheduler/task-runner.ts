@@ -115,8 +115,8 @@ export class TaskRunner implements Runner<Task> {
     for (const wake of this.idleMapLoops) wake();
   }
 
-  // The next two methods use `await` so that they resolve one tick late. A `RejectingThenable` also takes a
-  // tick, and a task that was rejected earlier must be seen to settle first.
+  // The next two methods use `await` so that they resolve one tick late. A `RejectingThenable` also
+  // takes a tick, and a task that was rejected earlier must be seen to settle first.
 
   async onSizeLessThan(limit: number): Promise<void> {
     await this.#sizeWaiters.until(this.size, limit);

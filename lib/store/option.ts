@@ -7,7 +7,9 @@ import type { Store } from "./store.js";
 
 /** A custom store, given as a module so that each of a manager's processes can load it. */
 export interface StoreModule {
-  /** The path or `file:` URL of a module whose default export is a function that makes a `Store`. */
+  /**
+   * The path or `file:` URL of a module whose default export is a function that makes a `Store`.
+   */
   readonly module: string | URL;
 }
 

@@ -19,7 +19,7 @@ import { encodePreamble } from "../../protocol/preamble.js";
 import type { Call, CallConnection } from "../calls/call.js";
 import { ManagerCapabilities } from "../calls/capabilities.js";
 
-/** The callbacks that a connection calls once its handshake has succeeded. */
+/** The callbacks of a connection. None is called before the handshake has succeeded. */
 export interface ConnectionOwner {
   /** Receives a frame that is not a reply, such as a job, an abort or a message. */
   onPush(connection: Connection, type: number, fields: FieldReader): void;

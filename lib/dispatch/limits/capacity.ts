@@ -38,7 +38,10 @@ export class DispatchCapacity {
   cooldown = 0;
   holdSlotOnAbort = false;
 
-  /** Whether a slot is cooling down or `#timer` is set. If not, the checks skip the cooldowns. */
+  /**
+   * Whether a slot is cooling down or the wake-up timer is set. While this is false, {@link
+   * checkRoom} need not look at the cooldowns.
+   */
   #dependsOnTime = false;
   readonly #clock: Clock;
   readonly #timers: TimerHeap;

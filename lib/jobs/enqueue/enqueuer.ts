@@ -53,9 +53,9 @@ export class Enqueuer implements EnqueueTarget {
   }
 
   /**
-   * Stores all of `jobs` or none of them, tells `caller` which, and then dispatches them. A job whose
-   * id is taken is skipped. With an `idempotencyKey`, a repeat of this call adds nothing, even after
-   * the first call's jobs are gone.
+   * Stores all of `jobs` or none of them, tells `caller` which, and then dispatches them. A job
+   * whose id is taken is skipped. With an `idempotencyKey`, a repeat of this call adds nothing,
+   * even after the first call's jobs are gone.
    */
   add(
     jobs: readonly SubmittedJob[],
@@ -99,7 +99,8 @@ export class Enqueuer implements EnqueueTarget {
 
   /** Gives the dispatcher a job that is new, restored or retried. */
   dispatch(job: ManagedJob): void {
-    // A duplicate may raise `job.priority`, and peers must still see the priority that they asked for.
+    // A duplicate may raise `job.priority`, and peers must still see the priority that they asked
+    // for.
     if (job.options.key !== undefined) job.ensureRuntime().priority ??= job.priority;
     this.dispatcher.add(job, dispatchOptionsOf(job));
   }

@@ -161,7 +161,8 @@ export class PendingEnqueue implements SyncWaiter {
       return yield* this.#rollBack(error, false);
     }
     if (key && !this.#isRepeat) deduplicator.accept(key);
-    // Even an add with no new jobs must wait, because the add that it repeats may not be stored yet.
+    // Even an add with no new jobs must wait, because the add that it repeats may not be stored
+    // yet.
     writes.insert(this.#jobs, JOB_ENCODER, this, isDependent);
   }
 
@@ -197,7 +198,9 @@ export class PendingEnqueue implements SyncWaiter {
     if (this.#idempotencyKey) this.#context.deduplicator.revoke(this.#idempotencyKey);
   }
 
-  /** Returns the job that has taken `id`. A pending job has taken its id, and a removed job has not. */
+  /**
+   * Returns the job that has taken `id`. A pending job has taken its id, and a removed job has not.
+   */
   #holderOf(id: string): ManagedJob | undefined {
     const job = this.#target.view.jobIndex.get(id);
     return job?.state === StateCode.Removed ? undefined : job;

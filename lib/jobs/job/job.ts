@@ -185,7 +185,9 @@ export class ManagedJob extends Item {
     return this.#shared.queue;
   }
 
-  /** The number that SerialGenerator gave the job when it arrived. It is unique in the partition. */
+  /**
+   * The number that SerialGenerator gave the job when it arrived. It is unique in the partition.
+   */
   get serial(): number {
     return this.#shared.serial + this.#serialOffset;
   }

@@ -111,7 +111,9 @@ export class JobStateMachine {
     this.#context.streams.release(job.streams);
   }
 
-  /** Ends a stored job. If `isKept` is false, the caller must {@link remove} it in the same turn. */
+  /**
+   * Ends a stored job. If `isKept` is false, the caller must {@link remove} it in the same turn.
+   */
   endStored(job: ManagedJob, outcome: Outcome, value: unknown, isKept: boolean): void {
     this.#recordOutcome(job, outcome, value);
     if (isKept) this.save(job);
@@ -263,8 +265,8 @@ export class JobStateMachine {
     const runtime = job.ensureRuntime();
     const serial = this.#context.serials.next();
     const hasClockSteppedBack = timeOfSerial(serial) !== serial;
-    // The stored `dueAt` already gives the job its place after a restart, so no write is needed.
-    // If the clock has stepped back, `dueAt` would put it ahead of older jobs, so a serial is stored.
+    // The stored `dueAt` already gives the job its place after a restart, so no write is needed. If
+    // the clock has stepped back, `dueAt` would put it ahead of older jobs, so a serial is stored.
     runtime.queuedAt = hasClockSteppedBack
       ? serial
       : Math.min(runtime.dueAt || Infinity, Date.now()) * 1000;
@@ -277,7 +279,9 @@ function toJobFailure(error: unknown): JobFailure {
   return error instanceof Error ? toFault(error) : (error as CompactBytes);
 }
 
-/** Whether `error` ended one attempt. Other errors, such as `ERR_TIMEOUT`, end the job as a whole. */
+/**
+ * Whether `error` ended one attempt. Other errors, such as `ERR_TIMEOUT`, end the job as a whole.
+ */
 function isAttemptFailure(error: unknown): boolean {
   return (
     !(error instanceof SlotyardError) || ["ERR_RUN_TIMEOUT", "ERR_STALLED"].includes(error.code)

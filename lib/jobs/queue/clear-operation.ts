@@ -18,7 +18,9 @@ export interface ClearTarget {
   cancel(job: ManagedJob, reason: Error): boolean;
 }
 
-/** One call of `clear`. It deletes the jobs added before the call, while later jobs go on running. */
+/**
+ * One call of `clear`. It deletes the jobs added before the call, while later jobs go on running.
+ */
 export class ClearOperation {
   readonly #queue: ClearTarget;
   readonly #context: PartitionContext;

@@ -72,7 +72,9 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
     return !this.#isClosed && this.dispatcher.cancel(job, reason);
   }
 
-  /** Deletes the stored jobs and cancels the `run` calls in `states`. Resolves with their number. */
+  /**
+   * Deletes the stored jobs and cancels the `run` calls in `states`. Resolves with their number.
+   */
   async clear(states: readonly JobState[]): Promise<number> {
     const operation = new ClearOperation(this, this.#context, states);
     this.#clears = [...this.#clears, operation];
@@ -108,7 +110,9 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
     return this.recentStarts.isEmpty;
   }
 
-  /** Stops the queue for good. No job is ended, so the next owner finds the stored jobs unchanged. */
+  /**
+   * Stops the queue for good. No job is ended, so the next owner finds the stored jobs unchanged.
+   */
   close(): void {
     this.#isClosed = true;
     this.enqueuer.close();
@@ -180,7 +184,8 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
   // These methods implement Runner, and only the dispatcher calls them.
 
   added(job: ManagedJob): void {
-    // A primary's streams are held until `finished`, since its duplicates may need them after it ends.
+    // A primary's streams are held until `finished`, since its duplicates may need them after it
+    // ends.
     if (job.hasUnfinishedWork) this.#context.streams.hold(job.streams);
     this.states.added(job);
   }
@@ -192,7 +197,8 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
   }
 
   start(primary: ManagedJob): void {
-    // The start is recorded first, so that its write is scheduled before the job goes to the worker.
+    // The start is recorded first, so that its write is scheduled before the job goes to the
+    // worker.
     this.recentStarts.record(primary);
     const startedAt = this.workers.start(primary);
     recordDuration(this.totals.waitTime, startedAt - Math.floor(primary.queuedOrder / 1000));

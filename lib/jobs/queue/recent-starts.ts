@@ -75,7 +75,10 @@ export class RecentStarts {
       for (let i = 0; i < count; i++) rateLimiter?.countStart(now - time);
   }
 
-  /** Deletes the log of a lane, or of the whole queue, if its limits no longer count any start in it. */
+  /**
+   * Deletes the log of a lane, or of the whole queue, if its limits no longer count any start in
+   * it.
+   */
   dropIfExpired(lane: string): void {
     const [time] = this.#logs.get(lane)?.at(-1) ?? [];
     const rateLimiter = this.#rateLimiterOf(lane);

@@ -130,7 +130,9 @@ export class StoredJobs {
     this.retention.removed();
   }
 
-  /** If `mayBeAwaited` is true, the job's result is cached for a `result()` call that comes late. */
+  /**
+   * If `mayBeAwaited` is true, the job's result is cached for a `result()` call that comes late.
+   */
   #delete(job: ManagedJob, mayBeAwaited: boolean): void {
     // The streams must outlast the record, or a crash would restore the job without them.
     this.#queue.states.remove(job, () => {

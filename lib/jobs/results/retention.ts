@@ -9,7 +9,9 @@ import { wallClock } from "../time/wall-clock.js";
 export class CompletedJobRetention {
   readonly #config: QueueConfig;
   readonly #remove: (job: ManagedJob) => void;
-  /** The completed jobs from `#head` on, oldest first. A job that a user removed is dropped lazily. */
+  /**
+   * The completed jobs from `#head` on, oldest first. A job that a user removed is dropped lazily.
+   */
   #jobs: (ManagedJob | undefined)[] = [];
   #head = 0;
   #count = 0;

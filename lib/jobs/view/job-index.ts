@@ -8,8 +8,8 @@ const MIN_INDEX_CAPACITY = 16;
 
 /**
  * Finds a queue's stored jobs by id, and lists them in the order in which they were added. Each job
- * has a numbered entry. The committed states are indexed in a byte array, so that finding ten failed
- * jobs among a million waiting ones takes one quick scan.
+ * has a numbered entry. The committed states are indexed in a byte array, so that finding ten
+ * failed jobs among a million waiting ones takes one quick scan.
  */
 export class JobIndex {
   /** A removed job leaves a gap here. The array is made at full capacity, to avoid garbage. */

@@ -41,7 +41,9 @@ export const SLOW_READER_MESSAGE =
 export class OpenRequest implements OutcomeWaiter {
   readonly partition: Partition;
   readonly id: number;
-  /** Undoes what the handler has set up. It is called only if the request ends without an answer. */
+  /**
+   * Undoes what the handler has set up. It is called only if the request ends without an answer.
+   */
   onEnd: ((why: EndReason) => void) | undefined;
   /** Receives the body of each `Feed` frame that the peer sends for this request. */
   onFeed: ((bytes: Uint8Array) => void) | undefined;
@@ -91,7 +93,9 @@ export class OpenRequest implements OutcomeWaiter {
       this.#connection.reply(this.id, ReplyStatus.Part, NO_STRINGS, bytes);
   }
 
-  /** Answers with a payload. The connection holds the payload's streams until the peer drops them. */
+  /**
+   * Answers with a payload. The connection holds the payload's streams until the peer drops them.
+   */
   completed({ bytes, streams }: OpaquePayload): void {
     if (!this.#connection.isOpen(this)) return;
     if (streams.length > 0) this.#connection.streamRefs.hold(this.partition.streams, streams);

@@ -22,7 +22,9 @@ const MAX_WRITES_PER_TURN = 1024;
 const deferredWrites = new StepQueue();
 let pendingWrites = 0;
 
-/** Calls `write` once this turn of the event loop has dealt with all of its input, or soon after. */
+/**
+ * Calls `write` once this turn of the event loop has dealt with all of its input, or soon after.
+ */
 export function afterTurn(write: () => void): void {
   if (pendingWrites >= MAX_WRITES_PER_TURN) return deferredWrites.run(asOneStep(write));
   pendingWrites++;

@@ -115,7 +115,7 @@ export class RecordDatabase {
     return this.#runExclusive("write to", async () => {
       if (this.#bytesSinceLogCheck > CHECK_LOG_EVERY_BYTES) await this.#closeIfLogIsLarge();
       const level = this.#level ?? (await this.#reopen());
-      // A chained batch takes a seventh of the time that an array of operations takes.
+      // LevelDB's chained form of `batch()` takes a seventh of the time of its array form.
       const batch = level.batch();
       const slice = new TimeSlice();
       for (let i = 0; i < changes.length; i++) {

@@ -23,7 +23,10 @@ export class RedisLeaseBackend implements LeaseBackend {
     this.#sharedKeys = sharedKeys(settings.prefix);
   }
 
-  /** Returns the one `FencedLease` for `lease`, whose counters its renewals and writes share. */
+  /**
+   * Returns the `FencedLease` for `lease`. There is only one, because renewals and writes must
+   * share its record of the lease's version and of the last write's number.
+   */
   fenced(lease: Lease): FencedLease {
     let fenced = this.#fencedLeases.get(lease);
     if (!fenced) {
