@@ -9,24 +9,24 @@ import { QueueState } from "./queue/queue-state.js";
 import { LANE_RECORDS, SETTINGS_RECORDS } from "./queue/queue-config.js";
 import { START_RECORDS } from "./queue/recent-starts.js";
 import { loadRecords } from "./persistence/load-records.js";
-import type { QueueLookup, RecordKind } from "./persistence/record-kind.js";
+import type { RecordKind } from "./persistence/record-kind.js";
 import { JOB_RECORDS } from "./persistence/restore-jobs.js";
 import { SerialGenerator } from "./job/serial-generator.js";
 import { PartitionStreams } from "./persistence/partition-streams.js";
-
-/** The parts of a partition into which records are restored. */
-type RestoreTarget = PartitionContext & QueueLookup<QueueState> & { readonly index: number };
 
 /**
  * Every kind of record that a partition stores, in the order in which they are restored. A kind
  * must come after the kinds that it depends on: for example, jobs need their lanes to exist.
  */
-const RECORD_KINDS: readonly RecordKind<RestoreTarget>[] = [
+const RECORD_KINDS: readonly RecordKind<Partition>[] = [
+  /* eslint-disable @typescript-eslint/no-unsafe-class-instance-assignment --
+     The rule takes a kind to produce a `Partition`, but a kind only receives one. */
   CLIENT_RECORDS,
   SETTINGS_RECORDS,
   LANE_RECORDS,
   START_RECORDS,
   JOB_RECORDS,
+  /* eslint-enable @typescript-eslint/no-unsafe-class-instance-assignment */
 ];
 
 /** Where a partition keeps its records and streams. */
