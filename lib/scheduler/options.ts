@@ -31,7 +31,7 @@ export const MAP_OPTIONS: OptionNames<MapOptions<unknown>> = {
 export const CLEAR_OPTIONS: OptionNames<ClearOptions> = { priority: true, reason: true };
 
 export function checkTaskOptions(given: TaskOptions): TaskOptions {
-  return TASK_OPTIONS.check(checkOptions("a task", given, TASK_OPTIONS.names));
+  return TASK_OPTIONS.check(given, "options", "a task");
 }
 
 /** Checks the limits in `given`. The reserve must fit the concurrency, whichever one changes. */

@@ -11,7 +11,6 @@ import {
   type SentOptions,
   type SlotOptions,
 } from "./table.js";
-import { warnOfUnknown } from "./unknown-options.js";
 import { type Reserve, checkReserve } from "./values.js";
 
 export const JOB_OPTIONS: OptionSet<JobOptions> = optionSetFor("run", OPTIONS);
@@ -28,9 +27,7 @@ export function portableNamesOf(set: { readonly names: object }): OptionName[] {
 
 /** Returns the checked settings that are set in `value`, and warns of any other name in it. */
 export function checkQueueSettings(value: unknown, label = "settings"): QueueSettings {
-  const settings = QUEUE_SETTINGS.check(value, label);
-  warnOfUnknown("a queue", value as object, QUEUE_SETTINGS.names);
-  return settings;
+  return QUEUE_SETTINGS.check(value, label, "a queue");
 }
 
 /** {@link SlotOptions} with the defaults filled in. */

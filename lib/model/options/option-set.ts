@@ -1,6 +1,6 @@
 import { checkObject } from "../../base/check.js";
 import type { OPTIONS, OptionName, OptionRows, OptionScope } from "./table.js";
-import type { OptionNames } from "./unknown-options.js";
+import { type OptionNames, warnOfUnknown } from "./unknown-options.js";
 
 type Table = typeof OPTIONS;
 
@@ -27,9 +27,10 @@ export interface OptionSet<T> {
   readonly defaults: Readonly<Defaults<T>>;
   /**
    * Checks the options that are set in `value`, and returns a copy that has only those. `label`
-   * names `value` in the error if it is not an object.
+   * names `value` in the error if it is not an object. If `owner` is given, any other name in
+   * `value` causes a warning that `owner` has no such option.
    */
-  check(value: unknown, label?: string): T;
+  check(value: unknown, label?: string, owner?: string): T;
 }
 
 /**
@@ -44,29 +45,41 @@ export function optionSetFor<Scope extends OptionScope>(
   const rows = Object.entries(table).filter(([, row]) => row.appliesTo.includes(scope));
   const checks = new Map(rows.map(([name, row]) => [name, row.check]));
   const allNames = [...checks.keys()];
+  const names = Object.fromEntries(allNames.map((name) => [name, true]));
 
-  function check(value: unknown, label = "options"): object {
+  function check(value: unknown, label = "options", owner?: string): object {
     const given = checkObject(label, value as Record<string, unknown>);
     const checked: Record<string, unknown> = {};
     // This runs for each task, and a plain object usually has only one or two properties to visit.
     // Any other object may inherit options, so it is asked for every name.
-    const isPlain = Object.getPrototypeOf(given) === Object.prototype;
-    const names = isPlain ? Object.getOwnPropertyNames(given) : allNames;
-    for (let i = 0; i < names.length; i++) {
-      const name = names[i];
+    const isPlain = isPlainObject(given);
+    const namesToRead = isPlain ? Object.getOwnPropertyNames(given) : allNames;
+    let mayHaveUnknown = !isPlain;
+    for (let i = 0; i < namesToRead.length; i++) {
+      const name = namesToRead[i];
       const checkValue = checks.get(name);
-      const option = checkValue && given[name];
-      if (checkValue && option !== undefined) checked[name] = checkValue(name, option);
+      if (checkValue) {
+        const option = given[name];
+        if (option !== undefined) checked[name] = checkValue(name, option);
+      } else {
+        mayHaveUnknown = true;
+      }
     }
+    if (mayHaveUnknown && owner !== undefined) warnOfUnknown(owner, given, names);
     return checked;
   }
 
   const withDefault = rows.filter(([, row]) => "default" in row);
   return {
-    names: Object.fromEntries(allNames.map((name) => [name, true])),
+    names,
     defaults: Object.fromEntries(
       withDefault.map(([name, row]) => [name, row.defaultIn?.[scope] ?? row.default]),
     ),
     check,
   } as unknown as OptionSet<OptionsIn<Scope>>;
+}
+
+function isPlainObject(value: object): boolean {
+  // Reading a property first tells V8 the object's shape, which lets it inline `getPrototypeOf`.
+  return value.constructor === Object && Object.getPrototypeOf(value) === Object.prototype;
 }
