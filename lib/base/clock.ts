@@ -12,8 +12,8 @@ export interface Clock {
   after(ms: number, callback: () => void): Timer;
 }
 
-// setTimeout fires at once when given more than this.
-const MAX_SET_TIMEOUT_MS = 2 ** 31 - 1;
+/** The longest delay that `setTimeout` supports. Given more, it fires at once. */
+export const MAX_SET_TIMEOUT_MS = 2 ** 31 - 1;
 // A real timeout fires at most this many milliseconds early. If one fires earlier, it is a mock.
 const MAX_EARLY_FIRING_MS = 3;
 

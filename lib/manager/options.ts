@@ -10,6 +10,7 @@ import {
   outOfRange,
   wrongType,
 } from "../base/check.js";
+import { MAX_SET_TIMEOUT_MS } from "../base/clock.js";
 import { checkToken } from "../client/options.js";
 import { checkQueueSettings } from "../model/options/job-options.js";
 import type { QueueSettings } from "../model/options/table.js";
@@ -96,8 +97,6 @@ const MANAGER_OPTIONS: OptionNames<ManagerOptions> = {
   livenessTimeout: true,
 };
 
-const MAX_TIMEOUT_OPTION = 2 ** 31 - 1;
-
 export function checkManagerOptions(options: ManagerOptions) {
   const {
     store = "memory",
@@ -127,8 +126,8 @@ export function checkManagerOptions(options: ManagerOptions) {
     maxPayloadBytes: checkInteger("maxPayloadBytes", maxPayloadBytes, 1, 512 * 1024 * 1024),
     maxConnections: checkLimit("maxConnections", maxConnections),
     maxUnsentBytes: checkLimit("maxUnsentBytes", maxUnsentBytes),
-    helloTimeout: checkInteger("helloTimeout", helloTimeout, 1, MAX_TIMEOUT_OPTION),
-    livenessTimeout: checkInteger("livenessTimeout", livenessTimeout, 100, MAX_TIMEOUT_OPTION),
+    helloTimeout: checkInteger("helloTimeout", helloTimeout, 1, MAX_SET_TIMEOUT_MS),
+    livenessTimeout: checkInteger("livenessTimeout", livenessTimeout, 100, MAX_SET_TIMEOUT_MS),
   };
   if (processes > 1 && typeof settings.selectWorker === "function") {
     throw wrongType(

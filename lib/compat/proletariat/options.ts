@@ -8,6 +8,7 @@ import {
   checkString,
   outOfRange,
 } from "../../base/check.js";
+import { MAX_SET_TIMEOUT_MS } from "../../base/clock.js";
 import type { ConnectionOptions } from "../../client/index.js";
 import type { PushOptions } from "./protocol.js";
 
@@ -93,7 +94,7 @@ export function toProletariatSettings(options: ManagerOptions) {
     maxJobs: checkLimit("maxJobs", maxJobs),
     maxConnections: checkLimit("maxConnections", maxConnections),
     maxUnsentBytes: checkLimit("maxUnsentBytes", maxUnsentBytes),
-    silenceTimeout: checkInteger("silenceTimeout", silenceTimeout, 1, 2 ** 31 - 1),
+    silenceTimeout: checkInteger("silenceTimeout", silenceTimeout, 1, MAX_SET_TIMEOUT_MS),
   };
 }
 

@@ -4,13 +4,12 @@ import { IncomingMessage, type ServerResponse, createServer } from "node:http";
 import { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import { ignore } from "../../base/async/deferred.js";
+import { MAX_SET_TIMEOUT_MS } from "../../base/clock.js";
 import { HttpError } from "./http-error.js";
 import { type Reply, headersOf, serializeClosingReply } from "./reply.js";
 
 /** The timeout for a whole request, and for a stalled response, as a multiple of `headTimeout`. */
 const REQUEST_TIMEOUT_FACTOR = 12;
-/** The longest delay that Node's timers support. */
-const MAX_REQUEST_TIMEOUT = 2 ** 31 - 1;
 /** This is longer than the minute for which common proxies keep an idle connection open. */
 const KEEP_ALIVE_TIMEOUT = 75_000;
 /** This fits a token and three names of 1,024 characters, at nine encoded bytes a character. */
@@ -59,7 +58,7 @@ export class HttpServer {
 
   constructor(headTimeout: number, handlers: HttpHandlers) {
     this.#handlers = handlers;
-    this.#requestTimeout = Math.min(REQUEST_TIMEOUT_FACTOR * headTimeout, MAX_REQUEST_TIMEOUT);
+    this.#requestTimeout = Math.min(REQUEST_TIMEOUT_FACTOR * headTimeout, MAX_SET_TIMEOUT_MS);
     const onRequest = (request: IncomingMessage, response: ServerResponse) =>
       this.#onRequest(request, response);
     this.#server = createServer({
