@@ -1,7 +1,7 @@
+import { textEncoder } from "../base/binary/bytes.js";
+
 /** The number of partitions. It is fixed by the wire protocol and the stored format. */
 export const PARTITIONS = 64;
-
-const nameEncoder = new TextEncoder();
 
 /** Returns the 32-bit FNV-1a hash of a name's UTF-8 bytes. */
 export function hashName(name: string): number {
@@ -10,7 +10,7 @@ export function hashName(name: string): number {
   // Most names are pure ASCII, whose character codes are already their UTF-8 bytes.
   for (let code; at < name.length && (code = name.charCodeAt(at)) < 0x80; at++)
     hash = fnvStep(hash, code);
-  if (at < name.length) hash = nameEncoder.encode(name.slice(at)).reduce(fnvStep, hash);
+  if (at < name.length) hash = textEncoder.encode(name.slice(at)).reduce(fnvStep, hash);
   return hash >>> 0;
 }
 

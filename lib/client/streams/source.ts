@@ -1,3 +1,4 @@
+import { textEncoder } from "../../base/binary/bytes.js";
 import { wrongType } from "../../base/check.js";
 import { ignore } from "../../base/async/deferred.js";
 import type { StreamSource } from "../../protocol/payload/index.js";
@@ -10,7 +11,6 @@ export interface ChunkReader {
   cancel(reason?: unknown): void;
 }
 
-const chunkEncoder = new TextEncoder();
 /**
  * The single-use streams that already have a reader. A second reader is refused, because each
  * reader would silently get only a part of the data.
@@ -62,7 +62,7 @@ export function discardSource(source: StreamSource): void {
 
 function toBytes({ done, value }: { done?: boolean; value?: unknown }): Uint8Array | undefined {
   if (done) return undefined;
-  if (typeof value === "string") return chunkEncoder.encode(value);
+  if (typeof value === "string") return textEncoder.encode(value);
   if (value instanceof ArrayBuffer) return new Uint8Array(value);
   if (ArrayBuffer.isView(value)) {
     return new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
