@@ -6,20 +6,16 @@ import { ManagedJob, type RunCaller, type SubmittedJob } from "../job/job.js";
 import { timeOfSerial } from "../job/serial-generator.js";
 import type { JobStateMachine } from "../job/state-machine.js";
 import type { QueueConfig } from "../queue/queue-config.js";
+import type { QueueParts } from "../queue/queue-parts.js";
 import type { CommittedJobView } from "../view/committed-job-view.js";
 import type { IdempotencyKey } from "./deduplicator.js";
 import { dispatchOptionsOf } from "./dispatch-options.js";
-import { type EnqueueCaller, EnqueueSequencer, type EnqueueTarget } from "./pending-enqueue.js";
-import { PendingEnqueue } from "./pending-enqueue.js";
-
-/** The parts of a queue that its Enqueuer uses. */
-export interface EnqueuerParts {
-  readonly name: string;
-  readonly dispatcher: Dispatcher<ManagedJob>;
-  readonly config: QueueConfig;
-  readonly view: CommittedJobView;
-  readonly states: JobStateMachine;
-}
+import {
+  type EnqueueCaller,
+  EnqueueSequencer,
+  type EnqueueTarget,
+  PendingEnqueue,
+} from "./pending-enqueue.js";
 
 /**
  * The only way for a job to enter a queue. Requests from clients use it, and so must any feature
@@ -36,10 +32,7 @@ export class Enqueuer implements EnqueueTarget {
   #wasUsed = true;
   #isClosed = false;
 
-  constructor(
-    { name, dispatcher, config, view, states }: EnqueuerParts,
-    context: PartitionContext,
-  ) {
+  constructor({ name, dispatcher, config, view, states }: QueueParts, context: PartitionContext) {
     this.dispatcher = dispatcher;
     this.view = view;
     this.states = states;

@@ -28,8 +28,14 @@ import type { PartitionContext } from "../context.js";
 import { jobKey, writeJob } from "../persistence/job-records.js";
 import { cachedNow } from "../time/cached-now.js";
 import type { CommittedJobView, JobEventType, WireJobEvent } from "../view/committed-job-view.js";
-import { type JobFailure, ManagedJob, type OpaquePayload } from "./job.js";
-import { type RunCaller, SubmittedJob, isThrownValue } from "./job.js";
+import {
+  type JobFailure,
+  ManagedJob,
+  type OpaquePayload,
+  type RunCaller,
+  SubmittedJob,
+  isThrownValue,
+} from "./job.js";
 import { timeOfSerial } from "./serial-generator.js";
 import { StateCode } from "./state-code.js";
 import { deliverOutcomeToAll, rejectWaiters } from "./waiters.js";

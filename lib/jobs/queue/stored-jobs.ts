@@ -1,27 +1,20 @@
 import { NO_BYTES } from "../../base/binary/fields.js";
 import { SlotyardError } from "../../base/errors.js";
-import type { Dispatcher, Outcome } from "../../dispatch/index.js";
+import type { Outcome } from "../../dispatch/index.js";
 import type { PartitionContext } from "../context.js";
 import type { Enqueuer } from "../enqueue/enqueuer.js";
 import type { ManagedJob, OpaquePayload, OutcomeWaiter } from "../job/job.js";
 import { StateCode } from "../job/state-code.js";
-import type { JobStateMachine } from "../job/state-machine.js";
 import { addWaiter, deliverOutcome, jobNotFound, rejectWaiters } from "../job/waiters.js";
 import { RECENT_RESULT_TTL, RecentResults } from "../results/recent-results.js";
 import { CompletedJobRetention } from "../results/retention.js";
-import type { CommittedJobView } from "../view/committed-job-view.js";
-import type { QueueConfig } from "./queue-config.js";
+import type { QueueParts } from "./queue-parts.js";
 
 /** All removed jobs share this error, because only its code and message are ever sent. */
 export const JOB_REMOVED = new SlotyardError("ERR_CANCELLED", "the job was removed");
 
 /** The parts of a queue that its StoredJobs uses. */
-export interface StoredJobsOwner {
-  readonly name: string;
-  readonly dispatcher: Dispatcher<ManagedJob>;
-  readonly config: QueueConfig;
-  readonly view: CommittedJobView;
-  readonly states: JobStateMachine;
+export interface StoredJobsOwner extends QueueParts {
   readonly enqueuer: Enqueuer;
   cancel(job: ManagedJob, reason: Error): boolean;
 }
