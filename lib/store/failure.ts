@@ -17,6 +17,17 @@ export class RecordsTooLargeError extends SlotyardError {
   }
 }
 
+/** One record is damaged. The rest of the store can still be used. */
+export class DamagedRecordError extends SlotyardError {
+  /** What the store holds in place of the value, if that could be read. Do not trust it. */
+  readonly remains: Uint8Array | undefined;
+
+  constructor(message: string, remains?: Uint8Array) {
+    super("ERR_STORE", message);
+    this.remains = remains;
+  }
+}
+
 /**
  * Returns an `ERR_STORE` error that says what could not be done, and why. A `cause` that already is
  * such an error is returned unchanged.

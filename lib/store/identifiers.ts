@@ -30,3 +30,10 @@ export function escapeKey(key: string): string {
 export function unescapeKey(stored: string): string {
   return stored.charCodeAt(0) === 0 ? (JSON.parse(stored.slice(1)) as string) : stored;
 }
+
+/** The first character of the key of a record that is read when it is needed, and not at startup. */
+export const ON_DEMAND_PREFIX = "~";
+
+export function isOnDemandKey(key: string): boolean {
+  return key.startsWith(ON_DEMAND_PREFIX);
+}

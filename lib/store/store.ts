@@ -33,6 +33,21 @@ export type StoreRecord = readonly [key: string, value: Uint8Array];
 /** A change to one record. A value of `undefined` deletes the record. */
 export type StoreChange = readonly [key: string, value: Uint8Array | undefined];
 
+/**
+ * The answer to a read of one key: its value, `undefined` if there is no such record, or an error
+ * that names the place if the record is damaged.
+ */
+export type StoreReadResult = Uint8Array | Error | undefined;
+
+/** Hints about a load, which a store may ignore. */
+export interface StoreLoadOptions {
+  /**
+   * True if the records whose keys begin with `~` may be left out. They are most of a large store,
+   * and the manager reads them with `read` when it needs them.
+   */
+  readonly skipOnDemand?: boolean;
+}
+
 /** Hints about a write, which a store may ignore. */
 export interface StoreWriteOptions {
   /**
@@ -60,7 +75,13 @@ export interface StreamStore {
 /** The records and streams of one partition of a {@link Store}. */
 export interface StorePartition extends StreamStore {
   /** Yields every record, in batches and in any order. It is called once, before any `write`. */
-  load(): AsyncIterable<readonly StoreRecord[]>;
+  load(options?: StoreLoadOptions): AsyncIterable<readonly StoreRecord[]>;
+  /**
+   * Resolves with the result for each key, in order. It sees every write that has resolved, and may
+   * overlap a write or another read. It rejects only if the store as a whole cannot be read. A
+   * manager keeps all jobs in memory if its store does not have this method.
+   */
+  read?(keys: readonly string[]): Promise<readonly StoreReadResult[]>;
   /**
    * Applies the changes atomically, and resolves only once they are durable. Calls never overlap,
    * and no key occurs twice in one call. The store may keep the values, since the caller does not
