@@ -12,6 +12,7 @@ export function storeSuite(newOption) {
     let opened = await openStore(option);
     return {
       open: (index) => opened.open(index),
+      openUnloaded: (index) => opened.store.openPartition(index),
       async restart() {
         await opened.close();
         opened = await openStore(option);
@@ -74,6 +75,7 @@ export function storeSuite(newOption) {
       "\0",
       '\0"a"',
       "\0write 1",
+      "~",
     ];
     const halves = ["\ud83e", "\uddf5", "\ufffd"];
     const values = [
@@ -98,6 +100,40 @@ export function storeSuite(newOption) {
       ["after", bytes("2")],
     ];
     await expectPersisted(await start(), 3, [changes]);
+  });
+
+  it("reads records by key, as of the last write", async ({ skip }) => {
+    const partition = await (await start()).open(9);
+    if (!partition.read) skip();
+    const keys = ["a", "~a", "~", "~\ud83e", "\0write 1", "~gone"];
+    const read = async () => (await partition.read(keys)).map((v) => v && String(Buffer.from(v)));
+    expect(await read()).toEqual(keys.map(() => undefined));
+    await partition.write(keys.map((key, i) => [key, bytes("x".repeat(i))]));
+    await partition.write([
+      ["~a", bytes("new")],
+      ["~gone", undefined],
+    ]);
+    expect(await read()).toEqual(["", "new", "xx", "xxx", "xxxx", undefined]);
+    expect(await partition.read([])).toEqual([]);
+  });
+
+  it("leaves on-demand records out of a load if asked to, and still reads them", async ({
+    skip,
+  }) => {
+    const run = await start();
+    const first = await run.open(11);
+    if (!first.read) skip();
+    await first.write(["a", "}", "~a", "~é", "\x7f", "é"].map((key) => [key, bytes(key)]));
+    await run.restart();
+    const second = await run.openUnloaded(11);
+    try {
+      const loaded = [];
+      for await (const batch of second.load({ skipOnDemand: true })) loaded.push(...batch);
+      expect(loaded.map(([key]) => key).sort()).toEqual(["a", "}", "\x7f", "é"]);
+      expect(Buffer.concat(await second.read(["~a", "~é"]))).toEqual(bytes("~a~é"));
+    } finally {
+      await second.close();
+    }
   });
 
   it("keeps partitions apart", async () => {

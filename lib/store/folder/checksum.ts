@@ -30,3 +30,8 @@ export function verifyAndStripChecksum(key: string, stored: Uint8Array): Uint8Ar
     stored[end] | (stored[end + 1] << 8) | (stored[end + 2] << 16) | (stored[end + 3] << 24);
   return expected >>> 0 === checksum(key, value) ? value : undefined;
 }
+
+/** Returns the value without its checksum, and does not verify it. */
+export function stripChecksum(stored: Uint8Array): Uint8Array {
+  return stored.subarray(0, Math.max(0, stored.length - CHECKSUM_BYTES));
+}

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ChainedBatch, ClassicLevel, OpenOptions } from "classic-level";
+import { ignore } from "../../base/async/deferred.js";
 import { errorCodeOf, storeError } from "../failure.js";
 
 export type LevelDatabase = ClassicLevel<string, Uint8Array>;
@@ -7,6 +8,9 @@ export type LevelBatch = ChainedBatch<LevelDatabase, string, Uint8Array>;
 
 const LOCK_TIMEOUT = 10_000;
 const LOCK_RETRY_DELAY = 25;
+/** Pages are small enough to become garbage before V8 would move them to its old generation. */
+const PAGE_RECORDS = 1024;
+const PAGE_BYTES = 1 << 20;
 
 /** Opens a LevelDB database, or returns `undefined` if it is already open elsewhere. */
 export async function openLevel(
@@ -38,4 +42,27 @@ export async function waitForLevel(path: string, options: OpenOptions): Promise<
     await sleep(LOCK_RETRY_DELAY);
   } while (performance.now() < deadline);
   throw storeError(`another process still has ${path} open after ${LOCK_TIMEOUT} ms; stop it`);
+}
+
+/** Yields the entries in a range of keys, in order and as of one moment. */
+export async function* readPages(
+  level: LevelDatabase,
+  range: { readonly gte?: string; readonly lt?: string },
+): AsyncGenerator<[key: string, stored: Uint8Array][]> {
+  const iterator = level.iterator({ ...range, highWaterMarkBytes: PAGE_BYTES });
+  const readPage = () => {
+    const page = iterator.nextv(PAGE_RECORDS);
+    page.catch(ignore);
+    return page;
+  };
+  try {
+    for (let page = await readPage(); page.length > 0;) {
+      // LevelDB reads the next page in its own thread while the caller processes this one.
+      const next = readPage();
+      yield page;
+      page = await next;
+    }
+  } finally {
+    await iterator.close();
+  }
 }

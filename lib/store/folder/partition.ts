@@ -1,6 +1,13 @@
 import { join } from "node:path";
 import { storeError } from "../failure.js";
-import type { StoreChange, StorePartition, StoreRecord, StoreWriteOptions } from "../store.js";
+import type {
+  StoreChange,
+  StoreLoadOptions,
+  StorePartition,
+  StoreReadResult,
+  StoreRecord,
+  StoreWriteOptions,
+} from "../store.js";
 import { FileStreams } from "../streams/file-streams.js";
 import { type FreeSpaceTracker, RESERVE_FACTOR } from "./free-space.js";
 import { RecordDatabase } from "./records.js";
@@ -38,8 +45,12 @@ export class FolderPartition extends FileStreams implements StorePartition {
     this.#space = space;
   }
 
-  load(): AsyncIterable<StoreRecord[]> {
-    return this.#records.load();
+  load(options?: StoreLoadOptions): AsyncIterable<StoreRecord[]> {
+    return this.#records.load(options);
+  }
+
+  read(keys: readonly string[]): Promise<StoreReadResult[]> {
+    return this.#records.read(keys);
   }
 
   async write(changes: readonly StoreChange[], options?: StoreWriteOptions): Promise<void> {

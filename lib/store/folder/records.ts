@@ -4,17 +4,18 @@ import { ignore } from "../../base/async/deferred.js";
 import { TimeSlice } from "../../base/async/time-slicing.js";
 import { type SlotyardError, messageOf } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";
-import { errorCodeOf, storeError } from "../failure.js";
+import { DamagedRecordError, errorCodeOf, storeError } from "../failure.js";
 import { makeFolder, listFolder, syncFolder } from "../files.js";
-import { escapeKey, unescapeKey } from "../identifiers.js";
-import type { StoreChange, StoreRecord } from "../store.js";
-import { appendChecksum, verifyAndStripChecksum } from "./checksum.js";
+import { isOnDemandKey, unescapeKey } from "../identifiers.js";
+import type { StoreChange, StoreLoadOptions, StoreReadResult, StoreRecord } from "../store.js";
+import { appendChecksum, stripChecksum, verifyAndStripChecksum } from "./checksum.js";
 import { Compactor } from "./compactor.js";
-import { type LevelBatch, type LevelDatabase, waitForLevel } from "./level.js";
+import { AFTER_ON_DEMAND, BOUNDARY_KEY, isInternalKey, toStoredKey } from "./keys.js";
+import { type LevelBatch, type LevelDatabase, readPages, waitForLevel } from "./level.js";
 import { findDamagedTable } from "./tables.js";
-import { WriteCountFile, countWrites, isSequenceKey, addSequenceNumber } from "./write-sequence.js";
+import { WriteCountFile, countWrites, addSequenceNumber } from "./write-sequence.js";
 
-// A process may have 64 databases open, and reads each only once, from start to end, so caches and
+// A process may have 64 databases open, and the operating system caches their tables, so caches and
 // buffers are small. LevelDB raises `maxOpenFiles` to its minimum.
 const LEVEL_OPTIONS = {
   cacheSize: 0,
@@ -23,9 +24,7 @@ const LEVEL_OPTIONS = {
   blockSize: 16 << 10,
   maxOpenFiles: 0,
 };
-/** Pages are small enough to become garbage before V8 would move them to its old generation. */
-const LOAD_PAGE_RECORDS = 1024;
-const LOAD_PAGE_BYTES = 1 << 20;
+const LOADED_RANGES = [{ lt: BOUNDARY_KEY }, { gte: AFTER_ON_DEMAND }];
 /**
  * LevelDB maps the tables that it reads into memory, and unmaps them when it is closed. The
  * database is therefore reopened after a load of more than this size.
@@ -50,6 +49,8 @@ export class RecordDatabase {
   /** The number of successful writes. The database may have one more if the last write failed. */
   #writeCount = 0;
   #didLastWriteFail = false;
+  /** Whether `BOUNDARY_KEY` is known to be stored. */
+  #hasBoundary = false;
   #bytesSinceLogCheck = 0;
   #lastOperation: Promise<unknown> = Promise.resolve();
   #isClosed = false;
@@ -76,39 +77,62 @@ export class RecordDatabase {
     });
   }
 
-  async *load(): AsyncGenerator<StoreRecord[]> {
+  async *load(options?: StoreLoadOptions): AsyncGenerator<StoreRecord[]> {
     const level = this.#level;
     if (!level) return;
-    const iterator = level.iterator({ highWaterMarkBytes: LOAD_PAGE_BYTES });
-    const readPage = () => {
-      const page = iterator.nextv(LOAD_PAGE_RECORDS);
-      page.catch(ignore);
-      return page;
-    };
     let bytes = 0;
     try {
-      for (let page = await readPage(); page.length > 0;) {
-        // LevelDB reads the next page in its own thread while the caller processes this one.
-        const next = readPage();
-        const records: StoreRecord[] = [];
-        for (const [key, stored] of page) {
-          if (isSequenceKey(key)) continue;
-          const value = verifyAndStripChecksum(key, stored);
-          if (!value) throw this.#damageError("a record does not match its checksum");
-          records.push([unescapeKey(key), value]);
-          bytes += stored.length;
-          this.#compactor.countRecord(key.length + stored.length);
+      for (const range of options?.skipOnDemand ? LOADED_RANGES : [{}]) {
+        for await (const page of readPages(level, range)) {
+          const records: StoreRecord[] = [];
+          for (const [key, stored] of page) {
+            if (isInternalKey(key)) continue;
+            const value = verifyAndStripChecksum(key, stored);
+            if (!value) throw this.#damageError("a record does not match its checksum");
+            records.push([unescapeKey(key), value]);
+            bytes += stored.length;
+            this.#compactor.countRecord(key.length + stored.length);
+          }
+          yield records;
         }
-        yield records;
-        page = await next;
       }
-      await this.#compactor.estimateGarbage(level);
+      if (!options?.skipOnDemand) await this.#compactor.estimateGarbage(level);
     } catch (error) {
       throw this.#toStoreError("read", error);
-    } finally {
-      await iterator.close();
     }
     if (bytes > REOPEN_AFTER_BYTES) await this.#runExclusive("open", () => this.#reopen());
+  }
+
+  /** Reads beside any write that is under way, and waits only while the database is reopened. */
+  async read(keys: readonly string[]): Promise<StoreReadResult[]> {
+    const storedKeys = keys.map(toStoredKey);
+    const values = await this.#getMany(storedKeys);
+    return values.map((stored, i) => {
+      if (stored === undefined || stored instanceof Error) return stored;
+      return (
+        verifyAndStripChecksum(storedKeys[i], stored) ??
+        this.#recordError(keys[i], "it does not match its checksum", stripChecksum(stored))
+      );
+    });
+  }
+
+  async #getMany(keys: string[]): Promise<StoreReadResult[]> {
+    if (this.#isClosed) throw storeError(`${this.#folder} is closed`);
+    while (!this.#level) {
+      if (this.#writeCount === 0 && !this.#didLastWriteFail) return keys.map(() => undefined);
+      await this.#runExclusive("open", async () => this.#level ?? this.#reopen());
+    }
+    try {
+      // Closing the database waits for a read that has begun.
+      return await this.#level.getMany(keys, { fillCache: false });
+    } catch (error) {
+      if (errorCodeOf(error) !== "LEVEL_CORRUPTION") throw this.#toStoreError("read", error);
+      if (keys.length === 1) return [this.#recordError(unescapeKey(keys[0]), messageOf(error))];
+      // LevelDB fails the whole batch, so it is halved until the damaged keys stand alone.
+      const half = keys.length >> 1;
+      const first = await this.#getMany(keys.slice(0, half));
+      return first.concat(await this.#getMany(keys.slice(half)));
+    }
   }
 
   write(changes: readonly StoreChange[]): Promise<void> {
@@ -118,15 +142,18 @@ export class RecordDatabase {
       // LevelDB's chained form of `batch()` takes a seventh of the time of its array form.
       const batch = level.batch();
       const slice = new TimeSlice();
+      const addsBoundary = !this.#hasBoundary && changes.some(([key]) => isOnDemandKey(key));
+      if (addsBoundary) batch.put(BOUNDARY_KEY, new Uint8Array(0));
       for (let i = 0; i < changes.length; i++) {
         const [key, value] = changes[i];
-        this.#addChange(batch, escapeKey(key), value);
+        this.#addChange(batch, toStoredKey(key), value);
         if (slice.isOver(value?.length)) await slice.next();
       }
       addSequenceNumber(batch, this.#writeCount + 1);
       this.#didLastWriteFail = true;
       await batch.write({ sync: true });
       this.#didLastWriteFail = false;
+      this.#hasBoundary ||= addsBoundary;
       this.#writeCountFile.set(++this.#writeCount);
       this.#compactor.scheduleIfDue(level);
     });
@@ -222,6 +249,11 @@ export class RecordDatabase {
   #toStoreError(verb: string, error: unknown): SlotyardError {
     if (errorCodeOf(error) === "LEVEL_CORRUPTION") return this.#damageError(messageOf(error));
     return storeError(`cannot ${verb} ${this.#path}`, error);
+  }
+
+  #recordError(key: string, symptom: string, remains?: Uint8Array): DamagedRecordError {
+    const message = `the record ${JSON.stringify(key)} in ${this.#path} is damaged: ${symptom}`;
+    return new DamagedRecordError(message, remains);
   }
 
   #damageError(symptom: string): SlotyardError {
