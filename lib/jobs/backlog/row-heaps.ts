@@ -6,6 +6,7 @@
 export interface RowHeaps {
   /** The memory that the heaps have allocated. */
   readonly bytes: number;
+  /** Adds a row to a heap. A row that is in a heap already is removed from it first. */
   push(heap: number, row: number, priority: number, order: number): void;
   /** Removes a row, and does nothing if it is in no heap. */
   remove(row: number): void;
