@@ -3,7 +3,7 @@
     {
       "target_name": "slotyard",
       "sources": ["native/addon.cc", "native/trim.cc"],
-      "includes": ["native/queue/sources.gypi", "native/socket/sources.gypi"],
+      "includes": ["native/heaps/sources.gypi", "native/queue/sources.gypi", "native/socket/sources.gypi"],
       "include_dirs": ["native", "<!(node -p \"require('node-addon-api').include_dir\")"],
       "defines": [
         "NAPI_VERSION=8",

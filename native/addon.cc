@@ -1,5 +1,6 @@
 #include <napi.h>
 
+#include "heaps/binding.h"
 #include "queue/binding.h"
 #include "socket/binding.h"
 #include "trim.h"
@@ -8,6 +9,7 @@ namespace {
 
 // Runs once for each environment: the main thread and every worker thread that loads the addon.
 Napi::Object Init(Napi::Env env, Napi::Object exports) {
+  slotyard::ExportHeaps(env, exports);
   slotyard::ExportQueue(env, exports);
   slotyard::ExportSocket(env, exports);
   slotyard::ExportTrim(env, exports);

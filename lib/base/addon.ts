@@ -4,6 +4,7 @@ import { SlotyardError, messageOf } from "./errors.js";
 
 /** The exports of the native addon. Each `unknown` part is typed by the folder that uses it. */
 export interface Addon {
+  readonly heaps: unknown;
   readonly queue: unknown;
   readonly socket: unknown;
   trimMemory(): void;

@@ -5,11 +5,13 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "handle.h"
 #include "queue/bucket_queue.h"
-#include "queue/queue_handle.h"
 
 namespace slotyard {
 namespace {
+
+using QueueHandle = Handle<BucketQueue>;
 
 // A command is a pair of doubles. The first is the operand: a priority, or the other slot for
 // kMoveBefore. The second has a slot in its low kSlotBits bits and an Operation above them.
@@ -77,7 +79,7 @@ Napi::Value Exchange(const Napi::CallbackInfo& info, QueueHandle& handle) {
     return ThrowBadArguments(env);
   }
 
-  BucketQueue& queue = handle.queue();
+  BucketQueue& queue = handle.object();
   size_t done = 0;
   while (done < staged && Execute(queue, commands.data + 2 * done)) done++;
 
@@ -99,7 +101,7 @@ Napi::Value Exchange(const Napi::CallbackInfo& info, QueueHandle& handle) {
 Napi::Value PriorityOf(const Napi::CallbackInfo& info, QueueHandle& handle) {
   uint32_t slot = 0;
   if (!ReadCount(info[1], slot)) return ThrowBadArguments(info.Env());
-  return Napi::Number::New(info.Env(), handle.queue().PriorityOf(slot));
+  return Napi::Number::New(info.Env(), handle.object().PriorityOf(slot));
 }
 
 size_t CountSlots(BucketQueue& queue, const Napi::Value& priority) {
@@ -108,11 +110,11 @@ size_t CountSlots(BucketQueue& queue, const Napi::Value& priority) {
 }
 
 Napi::Value Count(const Napi::CallbackInfo& info, QueueHandle& handle) {
-  return Napi::Number::New(info.Env(), static_cast<double>(CountSlots(handle.queue(), info[1])));
+  return Napi::Number::New(info.Env(), static_cast<double>(CountSlots(handle.object(), info[1])));
 }
 
 Napi::Value List(const Napi::CallbackInfo& info, QueueHandle& handle) {
-  BucketQueue& queue = handle.queue();
+  BucketQueue& queue = handle.object();
   Buffer<uint32_t> slots;
   if (!slots.Read(info[2]) || slots.length != CountSlots(queue, info[1]))
     return ThrowBadArguments(info.Env());

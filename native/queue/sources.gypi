@@ -3,7 +3,6 @@
     "binding.cc",
     "bucket_queue.cc",
     "hash_priority_map.cc",
-    "integer_priority_map.cc",
-    "queue_handle.cc"
+    "integer_priority_map.cc"
   ]
 }

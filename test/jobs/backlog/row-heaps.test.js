@@ -1,7 +1,12 @@
 import { describe, expect, it } from "vitest";
+import { loadAddon } from "../../../dist/base/addon.js";
+import { NativeRowHeaps } from "../../../dist/jobs/backlog/heaps/native-row-heaps.js";
 import { PortableRowHeaps } from "../../../dist/jobs/backlog/heaps/portable-row-heaps.js";
 
-const BACKENDS = [["portable", () => new PortableRowHeaps()]];
+const BACKENDS = [
+  ["native", () => new NativeRowHeaps(loadAddon().heaps)],
+  ["portable", () => new PortableRowHeaps()],
+];
 
 /** Returns a function that gives whole numbers below its argument, the same ones for each seed. */
 function randomFrom(seed) {

@@ -1,0 +1,3 @@
+{
+  "sources": ["binding.cc", "row_heaps.cc"]
+}
