@@ -39,6 +39,9 @@ export type StoreChange = readonly [key: string, value: Uint8Array | undefined];
  */
 export type StoreReadResult = Uint8Array | Error | undefined;
 
+/** A record as a scan finds it. A damaged record has an error that names the place as its value. */
+export type ScannedRecord = readonly [key: string, value: Uint8Array | Error];
+
 /** Hints about a load, which a store may ignore. */
 export interface StoreLoadOptions {
   /**
@@ -74,7 +77,10 @@ export interface StreamStore {
 
 /** The records and streams of one partition of a {@link Store}. */
 export interface StorePartition extends StreamStore {
-  /** Yields every record, in batches and in any order. It is called once, before any `write`. */
+  /**
+   * Yields every record, in batches and in any order. It is called once, before any `write`. Only a
+   * record whose key begins with `j` or `~` may be yielded more than once.
+   */
   load(options?: StoreLoadOptions): AsyncIterable<readonly StoreRecord[]>;
   /**
    * Resolves with the result for each key, in order. It sees every write that has resolved, and may
@@ -82,6 +88,12 @@ export interface StorePartition extends StreamStore {
    * manager keeps all jobs in memory if its store does not have this method.
    */
   read?(keys: readonly string[]): Promise<readonly StoreReadResult[]>;
+  /**
+   * Yields every record for a backup, in batches of about a megabyte and in any order. It may be
+   * called at any time, and may yield a record more than once. A record that is written or deleted
+   * during the scan may be left out, or yielded with any value that it has had since the scan began.
+   */
+  scan?(): AsyncIterable<readonly ScannedRecord[]>;
   /**
    * Applies the changes atomically, and resolves only once they are durable. Calls never overlap,
    * and no key occurs twice in one call. The store may keep the values, since the caller does not

@@ -185,7 +185,7 @@ describeWith(["redis-server"], "managers that share a store", () => {
       const [queue] = await untilBalanced(managers);
       const client = openClient({ url: managers[1].url });
       const jobs = await Promise.all(NAMES.map((name) => client.queue(name).add(name)));
-      for (const node of nodes) expect(await node.call("KEYS", "*:records")).not.toEqual([]);
+      for (const node of nodes) expect(await node.call("KEYS", "*:loaded")).not.toEqual([]);
       await startWorker(queue, echo, { url: managers[1].url });
       expect(await jobs[partitionOf(queue)].result()).toBe(queue);
     });
@@ -196,7 +196,7 @@ describeWith(["redis-server"], "managers that share a store", () => {
       const jobs = openClient({ url, connectTimeout: Infinity }).queue("failover");
       const before = await jobs.add("before");
       // Without `replicas`, a write that has not been replicated is lost with the master.
-      await until(async () => (await replica.call("KEYS", "*:records")).length > 0);
+      await until(async () => (await replica.call("KEYS", "*:loaded")).length > 0);
 
       await master.stop();
       await startWorker("failover", echo, { url, connectTimeout: Infinity });

@@ -5,6 +5,8 @@ import { expect, onTestFinished } from "vitest";
 import { claimStore, createStore } from "../../dist/store/index.js";
 
 export const bytes = (text) => Buffer.from(text);
+/** Matches what Redis holds for this text: the text and then four bytes, decoded as UTF-8. */
+export const checksummed = (text) => expect.stringMatching(new RegExp(`^${text}.{1,4}$`, "s"));
 export const storeError = (pattern) => ({
   code: "ERR_STORE",
   message: expect.stringMatching(pattern),

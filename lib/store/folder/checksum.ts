@@ -2,9 +2,9 @@
 // checksum. Each value therefore carries a checksum of our own from its write to its load.
 import { crc32 } from "node:zlib";
 
-const CHECKSUM_BYTES = 4;
+export const CHECKSUM_BYTES = 4;
 
-function checksum(key: string, value: Uint8Array): number {
+export function checksum(key: string, value: Uint8Array): number {
   // The seed is FNV-1a over the key's UTF-16 code units. This avoids encoding the key for a second
   // native call.
   let seed = 0x811c9dc5;

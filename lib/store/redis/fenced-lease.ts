@@ -27,18 +27,22 @@ export class FencedLease {
     return ++this.#stepCount;
   }
 
-  /** Runs a fenced script. If Redis rejects `proof`, this marks the lease as lost and throws. */
+  /**
+   * Runs a fenced script, and returns its reply. A reply that is a number is a version. If Redis
+   * rejects `proof`, this marks the lease as lost and throws.
+   */
   async run(
     route: RedisRoute,
     script: Script,
-    keys: string[],
+    keys: readonly string[],
     args: RedisArgument[],
-  ): Promise<void> {
+  ): Promise<unknown> {
     this.check();
-    const version = await route.run(script, [this.keys.lease, ...keys], [...this.proof, ...args]);
-    if (typeof version === "number") this.#version = Math.max(this.#version, version);
-    else this.#lease.lose();
+    const reply = await route.run(script, [this.keys.lease, ...keys], [...this.proof, ...args]);
+    if (reply === null) this.#lease.lose();
+    else if (typeof reply === "number") this.#version = Math.max(this.#version, reply);
     this.check();
+    return reply;
   }
 
   /** Unless the lease is valid, marks it as lost and throws. */

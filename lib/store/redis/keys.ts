@@ -10,7 +10,11 @@ export interface SharedKeys {
 export interface PartitionKeys {
   readonly tag: string;
   readonly lease: string;
-  readonly records: string;
+  /**
+   * The hashes of records, in the order in which scripts take them. A record that format 1 wrote
+   * has no checksum, and stays in `format1` until it is next written or deleted.
+   */
+  readonly records: readonly [loaded: string, onDemand: string, format1: string];
   readonly staged: string;
   readonly streams: string;
   stream(id: string): string;
@@ -26,7 +30,7 @@ export function partitionKeys(prefix: string, partition: number): PartitionKeys 
   return {
     tag,
     lease: `${tag}:lease`,
-    records: `${tag}:records`,
+    records: [`${tag}:loaded`, `${tag}:on-demand`, `${tag}:records`],
     staged: `${tag}:staged`,
     streams: `${tag}:streams`,
     stream: (id) => `${tag}:stream:${id}`,

@@ -14,7 +14,7 @@ import type { RedisArgument } from "./connection.js";
 import type { FencedLease } from "./fenced-lease.js";
 import { PACK_BYTES, packChanges } from "./pack.js";
 import { confirmReplicas } from "./replicas.js";
-import type { RedisRoute } from "./router.js";
+import type { PartitionRequest } from "./router.js";
 import { APPLY, STAGE, type Script, WRITE } from "./scripts.js";
 import { type RedisSettings, describeRedis } from "./settings.js";
 import { checkSizes } from "./size-limit.js";
@@ -22,9 +22,6 @@ import { checkSizes } from "./size-limit.js";
 /** The most packs and bytes for one script. That much takes Redis a few tens of milliseconds. */
 const MAX_STEP_PACKS = 24;
 const STEP_BYTES = 24 * PACK_BYTES;
-
-/** Sends a request to the server that has the partition, as `RedisRouter.request` does. */
-export type PartitionRequest = <T>(attempt: (route: RedisRoute) => Promise<T>) => Promise<T>;
 
 /** Writes changes to one partition's records. Calls must not overlap. */
 export class RecordWriter {
@@ -50,7 +47,7 @@ export class RecordWriter {
     const { records, staged } = this.#lease.keys;
     const force = Number(evenIfFull || changes.every((change) => !change[1]));
     const steps = splitIntoSteps(packs);
-    if (steps.length === 1) return this.#runStep(WRITE, [records], [force, ...packs]);
+    if (steps.length === 1) return this.#runStep(WRITE, records, [force, ...packs]);
 
     this.#mayHaveStaged = true;
     try {
@@ -60,25 +57,25 @@ export class RecordWriter {
       if (error instanceof StoreFullError) await this.recover().catch(ignore);
       throw error;
     }
-    for (const { length } of steps) await this.#runStep(APPLY, [records, staged], [1, length]);
+    for (const { length } of steps) await this.#runStep(APPLY, [...records, staged], [1, length]);
     this.#mayHaveStaged = false;
   }
 
   /** Finishes or drops an interrupted write, whether this owner or an earlier one started it. */
   async recover(): Promise<void> {
     const { records, staged } = this.#lease.keys;
-    const run = (script: Script, keys: string[], args: RedisArgument[]) =>
+    const run = (script: Script, keys: readonly string[], args: RedisArgument[]) =>
       this.#request(async (route) => {
         await this.#lease.run(route, script, keys, [this.#lease.nextStepNumber(), ...args]);
         return (await route.call("LLEN", [staged])) as number;
       });
     // The empty write has a higher step number, so Redis ignores any step that is still in flight.
-    let left = await run(WRITE, [records], []);
-    while (left > 0) left = await run(APPLY, [records, staged], [0, MAX_STEP_PACKS]);
+    let left = await run(WRITE, records, []);
+    while (left > 0) left = await run(APPLY, [...records, staged], [0, MAX_STEP_PACKS]);
     this.#mayHaveStaged = false;
   }
 
-  #runStep(script: Script, keys: string[], args: RedisArgument[]): Promise<void> {
+  #runStep(script: Script, keys: readonly string[], args: RedisArgument[]): Promise<void> {
     // Every retry has the same step number, so that Redis applies the step only once.
     const numbered = [this.#lease.nextStepNumber(), ...args];
     return this.#request(async (route) => {

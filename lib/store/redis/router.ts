@@ -20,6 +20,9 @@ export interface RedisRoute {
   run(script: Script, keys: string[], args: RedisArgument[]): Promise<unknown>;
 }
 
+/** Sends a request to the server that has one partition, as `RedisRouter.request` does. */
+export type PartitionRequest = <T>(attempt: (route: RedisRoute) => Promise<T>) => Promise<T>;
+
 const RETRY_DELAY = 50;
 const MAX_REDIRECTS = 5;
 /** The error codes of a server that is not the master. A retry needs a new connection. */

@@ -1,4 +1,4 @@
-// The Lua scripts that change data in Redis. Each must be safe to run twice, or long after it was
+// The Lua scripts that use data in Redis. Each must be safe to run twice, or long after it was
 // sent.
 //
 // A lease is a hash with these fields:
@@ -12,6 +12,8 @@
 //   committed  Set while the staged list holds the unapplied rest of a committed write.
 import { createHash } from "node:crypto";
 import { FORMAT, PREVIOUS_FORMAT } from "../format.js";
+import { ON_DEMAND_PREFIX } from "../identifiers.js";
+import { ON_DEMAND_TARGET } from "./pack.js";
 
 export interface Script {
   readonly source: string;
@@ -124,6 +126,52 @@ export const RELEASE = script(
   if lease[1] == ARGV[1] and lease[2] == ARGV[2] then redis.call('HDEL', KEYS[1], 'owner') end`,
 );
 
+// The scripts that use records take the three hashes of `PartitionKeys.records` as their first keys.
+const RECORD_HASHES = `local loaded, onDemand, format1 = KEYS[2], KEYS[3], KEYS[4]`;
+
+// Defines `apply`, which takes the strings of a pack. No key is ever in two hashes.
+const DEFINE_APPLY = `${RECORD_HASHES}
+  local function apply(target, command, ...)
+    if target == '${ON_DEMAND_TARGET}' then return redis.call(command, onDemand, ...) end
+    redis.call(command, loaded, ...)
+    if redis.call('EXISTS', format1) == 0 then return end
+    local strings, fields = {...}, {}
+    for i = 1, #strings, command == 'HSET' and 2 or 1 do fields[#fields + 1] = strings[i] end
+    redis.call('HDEL', format1, unpack(fields))
+  end`;
+
+/**
+ * Fenced. Keys: a key that was just read. Shows that this server has every acknowledged change to
+ * it. While a Cluster moves the slot, it runs this only on a node that has both keys.
+ */
+export const PROVE = script(FENCED, `return 0`);
+
+/** The first byte of an entry in the reply of {@link READ}. */
+export const READ_ENTRY = { missing: 0, checksummed: 1, format1: 2 } as const;
+
+/**
+ * Fenced. Keys: records. Arguments: a pack of keys, and a number of bytes after which no further
+ * key is read. Returns one string with an entry for each key that was read: a `READ_ENTRY`, the
+ * value's length in four big-endian bytes, and the value.
+ */
+export const READ = script(
+  FENCED,
+  RECORD_HASHES,
+  `local parts, room = {}, tonumber(ARGV[5])
+  for i, key in ipairs({cmsgpack.unpack(ARGV[4])}) do
+    local hash = string.sub(key, 1, 1) == '${ON_DEMAND_PREFIX}' and onDemand or loaded
+    local kind, value = ${READ_ENTRY.checksummed}, redis.call('HMGET', hash, key)[1]
+    if not value and hash == loaded then
+      kind, value = ${READ_ENTRY.format1}, redis.call('HMGET', format1, key)[1]
+    end
+    if not value then kind, value = ${READ_ENTRY.missing}, '' end
+    parts[2 * i - 1], parts[2 * i] = struct.pack('>BI4', kind, #value), value
+    room = room - #value
+    if room < 0 then break end
+  end
+  return table.concat(parts)`,
+);
+
 /**
  * Builds a fenced script that runs one step of a write. The argument after the fenced ones is the
  * step's number. A step that is repeated, or that arrives after a later one, changes no record.
@@ -131,8 +179,7 @@ export const RELEASE = script(
 function stepScript(...body: string[]): Script {
   return script(
     FENCED,
-    `local function apply(command, ...) redis.call(command, KEYS[2], ...) end
-    if tonumber(ARGV[4]) > tonumber(lease[5]) then`,
+    `if tonumber(ARGV[4]) > tonumber(lease[5]) then`,
     ...body,
     `redis.call('HSET', KEYS[1], 'write', ARGV[4]) end`,
     EVEN_IF_FULL,
@@ -149,6 +196,7 @@ const NEEDS_ROOM_UNLESS_FORCED = `
  * Redis is full, or else 0), and then the packs.
  */
 export const WRITE = stepScript(
+  DEFINE_APPLY,
   NEEDS_ROOM_UNLESS_FORCED,
   `for i = 6, #ARGV do apply(cmsgpack.unpack(ARGV[i])) end`,
 );
@@ -165,19 +213,23 @@ export const STAGE = stepScript(
  * packs to move.
  */
 export const APPLY = stepScript(
+  DEFINE_APPLY,
   EVEN_IF_FULL,
   `if ARGV[5] == '1' then redis.call('HSET', KEYS[1], 'committed', 1) end
   if redis.call('HEXISTS', KEYS[1], 'committed') == 1 then
-    local packs = redis.call('LRANGE', KEYS[3], 0, ARGV[6] - 1)
+    local packs = redis.call('LRANGE', KEYS[5], 0, ARGV[6] - 1)
     for i = 1, #packs do apply(cmsgpack.unpack(packs[i])) end
-    redis.call('LTRIM', KEYS[3], #packs, -1)
-    if redis.call('LLEN', KEYS[3]) == 0 then redis.call('HDEL', KEYS[1], 'committed') end
+    redis.call('LTRIM', KEYS[5], #packs, -1)
+    if redis.call('LLEN', KEYS[5]) == 0 then redis.call('HDEL', KEYS[1], 'committed') end
   else
-    redis.call('UNLINK', KEYS[3])
+    redis.call('UNLINK', KEYS[5])
   end`,
 );
 
-/** Fenced. Keys: streams, stream. Arguments: id, index, chunk, and 1 if it is the last. */
+/**
+ * Fenced. Keys: streams, stream. Arguments: id, index, chunk, and for the last chunk only, the
+ * stream's length.
+ */
 export const WRITE_CHUNK = script(
   FENCED,
   `if ARGV[5] ~= '0' and redis.call('HEXISTS', KEYS[3], '0') == 0 then
@@ -185,7 +237,7 @@ export const WRITE_CHUNK = script(
   end
   redis.call('HSET', KEYS[3], ARGV[5], ARGV[6])
   redis.call('SADD', KEYS[2], ARGV[4])
-  if ARGV[7] == '1' then redis.call('HSET', KEYS[3], 'chunks', ARGV[5] + 1) end`,
+  if ARGV[7] then redis.call('HSET', KEYS[3], 'length', ARGV[7]) end`,
   NEXT_VERSION,
 );
 

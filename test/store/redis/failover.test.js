@@ -3,7 +3,7 @@ import { describeWith } from "../../support/programs.js";
 import { startCluster, startReplica, startSentinel } from "../../support/redis.js";
 import { until } from "../../support/wait.js";
 import { closing, freePort } from "../../support/resources.js";
-import { bytes, openStore, recordsIn, storeError } from "../support.js";
+import { bytes, checksummed, openStore, recordsIn, storeError } from "../support.js";
 
 describeWith(["redis-server"], "a store under Sentinel", () => {
   it("goes on with the promoted replica, which has all that was acknowledged", async () => {
@@ -20,8 +20,8 @@ describeWith(["redis-server"], "a store under Sentinel", () => {
     await until(async () => (await replica.call("ROLE").catch(() => []))[0] === "master");
     const newReplica = closing(await startReplica(replica));
     await writing;
-    const records = await newReplica.call("HGETALL", "slotyard:{0}:records");
-    expect(records).toEqual(["before", "1", "after", "2"]);
+    const records = await newReplica.call("HGETALL", "slotyard:{0}:loaded");
+    expect(records).toEqual(["before", checksummed("1"), "after", checksummed("2")]);
     expect(opened.received("lost")).toEqual([]);
   });
 });
@@ -61,8 +61,11 @@ describeWith(["redis-server"], "a store on a Cluster", () => {
     await from.call("CLUSTER", "SETSLOT", slot, "MIGRATING", toId);
     const keys = await from.call("CLUSTER", "GETKEYSINSLOT", slot, 100);
     await from.call("MIGRATE", "127.0.0.1", to.port, "", 0, 5000, "KEYS", ...keys);
-    await write("during");
+    // A script whose keys do not all exist has to wait for the end of the move.
+    const writing = write("during");
+    await until(async () => /errorstat_TRYAGAIN/.test(await to.call("INFO", "errorstats")));
     for (const node of [to, from]) await node.call("CLUSTER", "SETSLOT", slot, "NODE", toId);
+    await writing;
     await write("after");
     expect(opened.received("lost")).toEqual([]);
     await opened.close();

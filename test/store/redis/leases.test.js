@@ -5,7 +5,7 @@ import { ALL_PARTITIONS } from "../../../dist/model/partitions.js";
 import { describeWith } from "../../support/programs.js";
 import { startRedis } from "../../support/redis.js";
 import { until } from "../../support/wait.js";
-import { bytes, chunksOf, openStore, startChild, storeError } from "../support.js";
+import { bytes, checksummed, chunksOf, openStore, startChild, storeError } from "../support.js";
 import { startProxy } from "./proxy.js";
 
 const NOT_OWNED = storeError(/does not hold the lease/);
@@ -98,7 +98,9 @@ describeWith(["redis-server"], "leases in Redis", () => {
     const late = child.ask("write", "key", "late");
     child.signal("SIGCONT");
     await expect(late).rejects.toMatchObject(NOT_OWNED);
-    expect(await redis.call("HGET", `${option.prefix}:{0}:records`, "key")).toBe("acknowledged");
+    expect(await redis.call("HGET", `${option.prefix}:{0}:loaded`, "key")).toEqual(
+      checksummed("acknowledged"),
+    );
   });
 
   it("are lost by a manager that is cut off, before another has them, and its writes are void", async () => {
@@ -117,7 +119,7 @@ describeWith(["redis-server"], "leases in Redis", () => {
 
     await proxy.deliver();
     expect(await late).toMatchObject(NOT_OWNED);
-    expect(await redis.call("EXISTS", `${option.prefix}:{0}:records`)).toBe(0);
+    expect(await redis.call("EXISTS", `${option.prefix}:{0}:loaded`)).toBe(0);
     await untilHolding([first, second], [32, 32]);
   });
 

@@ -7,7 +7,7 @@ import { describeWith } from "../../support/programs.js";
 import { startRedis } from "../../support/redis.js";
 import { closing } from "../../support/resources.js";
 import { until } from "../../support/wait.js";
-import { bytes, chunksOf, openStore, recordsIn, storeError } from "../support.js";
+import { bytes, checksummed, chunksOf, openStore, recordsIn, storeError } from "../support.js";
 
 async function startQueue(redis) {
   const manager = await startManager({ store: redis.url });
@@ -57,7 +57,7 @@ describeWith(["redis-server"], "a full Redis", () => {
     const stream = partition.writeStream("s", chunksOf(bytes("x")));
     await expect(stream).rejects.toMatchObject(storeError(/OOM/));
     await partition.write(changes, { evenIfFull: true });
-    expect(await redis.call("HGETALL", "slotyard:{0}:records")).toEqual(["new", "1"]);
+    expect(await redis.call("HGETALL", "slotyard:{0}:loaded")).toEqual(["new", checksummed("1")]);
   });
 });
 
@@ -90,7 +90,7 @@ describeWith(["redis-server"], "a Redis with a limit on sizes", () => {
       const redis = closing(await startRedis({ [limit]: "1mb" }));
       const partition = await (await openStore(redis.url)).open(0);
       await partition.write(Array.from({ length: 50 }, (_, i) => [`${i}`, Buffer.alloc(99_000)]));
-      expect(await redis.call("HLEN", "slotyard:{0}:records")).toBe(50);
+      expect(await redis.call("HLEN", "slotyard:{0}:loaded")).toBe(50);
     });
   });
 });
@@ -103,7 +103,7 @@ describeWith(["redis-server"], "a write too large for one script", () => {
     const redis = closing(await startRedis());
     const opened = await openStore(redis.url);
     const sizes = async () => ({
-      records: await redis.call("HLEN", "slotyard:{0}:records"),
+      records: await redis.call("HLEN", "slotyard:{0}:loaded"),
       staged: await redis.call("LLEN", "slotyard:{0}:staged"),
     });
     return { redis, opened, sizes, partition: await opened.open(0) };

@@ -3,7 +3,7 @@ import { describeWith } from "../../support/programs.js";
 import { DURABLE, startRedis, startReplica } from "../../support/redis.js";
 import { until } from "../../support/wait.js";
 import { closing } from "../../support/resources.js";
-import { bytes, chunksOf, loadAll, openStore, storeError } from "../support.js";
+import { bytes, checksummed, chunksOf, loadAll, openStore, storeError } from "../support.js";
 import { startProxy } from "./proxy.js";
 
 const put = (partition, value, key = "key") => partition.write([[key, bytes(value)]]);
@@ -15,7 +15,7 @@ async function start({ settings, proxied, ...more } = {}) {
   const redis = closing(await startRedis(settings));
   const proxy = proxied && (await startProxy(redis));
   const opened = await openStore({ url: (proxy || redis).url, leaseTime: 600_000, ...more });
-  const stored = () => redis.call("HGET", "slotyard:{0}:records", "key");
+  const stored = () => redis.call("HGET", "slotyard:{0}:loaded", "key");
   return { redis, proxy, opened, stored, partition: await opened.open(0) };
 }
 
@@ -28,7 +28,7 @@ describeWith(["redis-server"], "a Redis store in trouble", () => {
     );
     await put(partition, "newer");
     await proxy.deliver();
-    expect(await stored()).toBe("newer");
+    expect(await stored()).toEqual(checksummed("newer"));
   });
 
   it("never applies a write that timed out behind a new load", async () => {
@@ -45,7 +45,7 @@ describeWith(["redis-server"], "a Redis store in trouble", () => {
     const { proxy, opened, partition, stored } = await start({ proxied: true });
     proxy.dropReply("value");
     await put(partition, "value");
-    expect([await stored(), opened.received("lost")]).toEqual(["value", []]);
+    expect([await stored(), opened.received("lost")]).toEqual([checksummed("value"), []]);
   });
 
   it.each([
@@ -59,7 +59,7 @@ describeWith(["redis-server"], "a Redis store in trouble", () => {
     );
     await redis[up]();
     await put(partition, "up");
-    expect([await stored(), opened.received("lost")]).toEqual(["up", []]);
+    expect([await stored(), opened.received("lost")]).toEqual([checksummed("up"), []]);
   });
 
   it("loses its leases in a long outage, warns once, and gets them back", async () => {
@@ -138,6 +138,6 @@ describeWith(["redis-server"], "a Redis store in trouble", () => {
     expect(await partition.listStreams()).toEqual([]);
     const replica = closing(await startReplica(redis));
     await put(partition, "copied");
-    expect(await replica.call("HGET", "slotyard:{0}:records", "key")).toBe("copied");
+    expect(await replica.call("HGET", "slotyard:{0}:loaded", "key")).toEqual(checksummed("copied"));
   });
 });

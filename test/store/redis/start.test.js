@@ -11,7 +11,7 @@ import { settingsOf } from "../../../dist/store/redis/settings.js";
 import { describeWith } from "../../support/programs.js";
 import { startRedis } from "../../support/redis.js";
 import { closing, freePort, temporaryFolder } from "../../support/resources.js";
-import { bytes, chunksOf, openStore, recordsIn, storeError } from "../support.js";
+import { bytes, checksummed, chunksOf, openStore, recordsIn, storeError } from "../support.js";
 
 const dist = new URL("../../../dist/", import.meta.url);
 const node = (source, cwd) =>
@@ -117,13 +117,24 @@ describeWith(["redis-server"], "starting on Redis", () => {
   it("writes the keys of format 2, none of which a volatile policy could evict", async () => {
     const redis = closing(await startRedis());
     const partition = await (await openStore({ url: redis.url, prefix: "app" })).open(7);
-    await partition.write([["key", bytes("value")]]);
+    await partition.write(["key", "~key"].map((key) => [key, bytes("value")]));
     await partition.writeStream("s", chunksOf(bytes("contents")));
     const keys = (await redis.call("KEYS", "*")).filter((key) => !/^app:\{\d+\}:lease$/.test(key));
-    const names = ["{7}:records", "{7}:stream:s", "{7}:streams", "{all}:format", "{all}:members"];
+    const names = [
+      "{7}:loaded",
+      "{7}:on-demand",
+      "{7}:stream:s",
+      "{7}:streams",
+      "{all}:format",
+      "{all}:members",
+    ];
     expect(keys.sort()).toEqual(names.map((name) => `app:${name}`));
-    expect(await redis.call("HGETALL", "app:{7}:records")).toEqual(["key", "value"]);
-    expect(await redis.call("HMGET", "app:{7}:stream:s", "0", "chunks")).toEqual(["contents", "1"]);
+    expect(await redis.call("HGETALL", "app:{7}:loaded")).toEqual(["key", checksummed("value")]);
+    expect(await redis.call("HKEYS", "app:{7}:on-demand")).toEqual(["~key"]);
+    expect(await redis.call("HMGET", "app:{7}:stream:s", "0", "length")).toEqual([
+      checksummed("contents"),
+      "8",
+    ]);
     expect(await redis.call("INFO", "keyspace")).toContain("expires=0");
   });
 
