@@ -23,6 +23,11 @@ export interface Store {
    * method. The manager calls it before any `openPartition`.
    */
   share?(member: Member, events: MembershipEvents): Promise<Membership>;
+  /**
+   * Rejects if a manager is using this shared store, without disturbing that manager. A restore
+   * calls this before `share`.
+   */
+  checkUnused?(): Promise<void>;
   /** Releases the store's resources. The manager calls this after closing every partition. */
   close(): Promise<void>;
 }

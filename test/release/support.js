@@ -27,7 +27,7 @@ export function expectAllKept(released, current, landmarks) {
   expect([...missing], "what the release has and today lacks").toEqual([]);
 }
 
-/** A manager in a process of its own: `{ url, port, close, kill }`. */
+/** A manager in a process of its own: `{ url, port, close, kill, signal }`. */
 export async function forkManager(version, options) {
   const module = pathToFileURL(version.path("dist/index.js")).href;
   const program = new URL("programs/manager.js", import.meta.url);
@@ -41,7 +41,7 @@ export async function forkManager(version, options) {
     child.send("close");
     expect(await exited).toEqual([0, null]);
   }
-  return { url, port: Number(new URL(url).port), close, kill };
+  return { url, port: Number(new URL(url).port), close, kill, signal: (name) => child.kill(name) };
 }
 
 export function openClient(version, options) {

@@ -1,5 +1,6 @@
+import { PREVIOUS_FORMAT } from "../format.js";
 import type { Lease, LeaseGrant } from "../shared/lease.js";
-import type { LeaseBackend } from "../shared/lease-backend.js";
+import type { HeartbeatReply, LeaseBackend } from "../shared/lease-backend.js";
 import { FencedLease } from "./fenced-lease.js";
 import { type SharedKeys, partitionKeys, sharedKeys } from "./keys.js";
 import type { RedisRoute, RedisRouter } from "./router.js";
@@ -14,6 +15,7 @@ export class RedisLeaseBackend implements LeaseBackend {
   readonly #settings: RedisSettings;
   readonly #sharedKeys: SharedKeys;
   readonly #fencedLeases = new WeakMap<Lease, FencedLease>();
+  #hasSeenRaisedMarker = false;
 
   constructor(router: RedisRouter, settings: RedisSettings) {
     this.leaseTime = settings.leaseTime;
@@ -36,12 +38,16 @@ export class RedisLeaseBackend implements LeaseBackend {
     return fenced;
   }
 
-  async heartbeat(name: string, getState: () => string): Promise<string[]> {
+  async heartbeat(name: string, getState: () => string): Promise<HeartbeatReply> {
     const { tag, members, format } = this.#sharedKeys;
-    const states = await this.#router.request(tag, (route) =>
-      route.run(HEARTBEAT, [members, format], [name, getState(), this.leaseTime]),
-    );
-    return (states as Buffer[]).map(String);
+    const reply = await this.#router.request(tag, (route) => {
+      const args = [name, getState(), this.leaseTime, Number(this.#hasSeenRaisedMarker)];
+      return route.run(HEARTBEAT, [members, format], args);
+    });
+    const [marker, ...states] = (reply as Buffer[]).map(String);
+    const mustStandBy = Number(marker) === PREVIOUS_FORMAT;
+    this.#hasSeenRaisedMarker ||= !mustStandBy;
+    return { states, mustStandBy };
   }
 
   async leave(name: string): Promise<void> {

@@ -2,14 +2,18 @@
 // sent.
 //
 // A lease is a hash with these fields:
-//   owner      The process that holds the partition.
+//   holder     The process that holds the partition.
 //   fence      A number that rises each time that the partition is acquired.
-//   expires    The expiry time, by Redis's clock. No key has a TTL, so that no volatile-* policy
+//   deadline   The expiry time, by Redis's clock. No key has a TTL, so that no volatile-* policy
 //              can evict one.
 //   version    The number of changes made under this fence. If it is lower than the last version
 //              that the owner saw, Redis has lost changes.
 //   write      The number of the last write step that ran. A step that is not higher is ignored.
 //   committed  Set while the staged list holds the unapplied rest of a committed write.
+//
+// Format 1 has the fields `owner` and `expires` in place of `holder` and `deadline`. Its managers
+// read the format marker only at startup, so the marker cannot stop one that was paused or is just
+// starting. ACQUIRE therefore seals the lease: it sets those two fields to a lease that never ends.
 import { createHash } from "node:crypto";
 import { FORMAT, PREVIOUS_FORMAT } from "../format.js";
 import { ON_DEMAND_PREFIX } from "../identifiers.js";
@@ -39,7 +43,7 @@ const EVEN_IF_FULL = `redis.call('HDEL', KEYS[1], '')`;
 // expired, and its version is not behind the caller's. Otherwise `prove` returns nil.
 const DEFINE_PROVE = `${NOW}
   local function prove(key, owner, fence, version)
-    local lease = redis.call('HMGET', key, 'owner', 'fence', 'version', 'expires', 'write')
+    local lease = redis.call('HMGET', key, 'holder', 'fence', 'version', 'deadline', 'write')
     if lease[1] == owner and lease[2] == fence and tonumber(lease[3]) >= tonumber(version)
       and tonumber(lease[4]) > now then return lease end
   end`;
@@ -52,45 +56,60 @@ const FENCED = `${DEFINE_PROVE}
   local lease = prove(KEYS[1], ARGV[1], ARGV[2], ARGV[3])
   if not lease then return nil end`;
 
-// Sets the stored format to `FORMAT` if it is missing or is `PREVIOUS_FORMAT`. Every heartbeat runs
-// this too, since Redis may restart with older data, or with none.
-const RAISE_FORMAT = `
-  local format = redis.call('GET', KEYS[2])
-  if not format or format == '${PREVIOUS_FORMAT}' then redis.call('SET', KEYS[2], '${FORMAT}') end`;
-
 const NEXT_VERSION = `return redis.call('HINCRBY', KEYS[1], 'version', 1)`;
 
-/** Keys: members, format. Returns the format of the data. */
-export const CHECK_FORMAT = script(EVEN_IF_FULL, RAISE_FORMAT, `return redis.call('GET', KEYS[2])`);
-
-/** Keys: members, format. Arguments: name, entry, lease time. Returns the live entries. */
-export const HEARTBEAT = script(
-  NOW,
-  EVEN_IF_FULL,
-  RAISE_FORMAT,
-  `redis.call('HSET', KEYS[1], ARGV[1], string.format('%.0f ', now + ARGV[3]) .. ARGV[2])
+// Sets `live` to the unexpired entries of the members hash, and deletes the others.
+const LIVE_MEMBERS = `
   local all, live = redis.call('HGETALL', KEYS[1]), {}
   for i = 1, #all, 2 do
     local expires, entry = string.match(all[i + 1], '^(%d+) (.*)$')
     if expires and tonumber(expires) > now then live[#live + 1] = entry
     else redis.call('HDEL', KEYS[1], all[i]) end
+  end`;
+
+/** Keys: members. Returns the live entries. */
+export const LIST_MEMBERS = script(NOW, LIVE_MEMBERS, `return live`);
+
+/**
+ * Keys: members, format. Arguments: name, entry, lease time, and 1 if the caller has seen the marker
+ * at `FORMAT` before. Returns the marker, and then the live entries.
+ *
+ * This raises the marker once no process of `PREVIOUS_FORMAT` is live. If Redis comes back with
+ * older data or with none, a caller that has seen the marker raised does not wait for that again.
+ */
+export const HEARTBEAT = script(
+  NOW,
+  EVEN_IF_FULL,
+  `redis.call('HSET', KEYS[1], ARGV[1], string.format('%.0f ', now + ARGV[3]) .. ARGV[2])`,
+  LIVE_MEMBERS,
+  `local format = redis.call('GET', KEYS[2])
+  if not format or format == '${PREVIOUS_FORMAT}' then
+    format = '${FORMAT}'
+    for _, entry in ipairs(live) do
+      if ARGV[4] == '0' and not cjson.decode(entry).format then format = '${PREVIOUS_FORMAT}' end
+    end
+    if format == '${FORMAT}' then redis.call('SET', KEYS[2], format) end
   end
+  table.insert(live, 1, format)
   return live`,
 );
 
+const SEAL = `format ${FORMAT}`;
+
 /**
- * Keys: lease. Arguments: owner, lease time. Returns the fence, or nil if another owner holds the
- * lease. The fence is at least the current time in milliseconds, so it is new even if Redis has
- * lost the previous one.
+ * Keys: lease. Arguments: owner, lease time. Returns the fence, or nil if another owner, of either
+ * format, holds the lease. The fence is at least the current time in milliseconds, so it is new even
+ * if Redis has lost the previous one.
  */
 export const ACQUIRE = script(
   NOW,
-  `local lease = redis.call('HMGET', KEYS[1], 'owner', 'fence', 'expires')
+  `local lease = redis.call('HMGET', KEYS[1], 'holder', 'fence', 'deadline', 'owner', 'expires')
   if lease[1] and lease[1] ~= ARGV[1] and tonumber(lease[3]) > now then return nil end
+  if lease[4] and lease[4] ~= '${SEAL}' and tonumber(lease[5]) > now then return nil end
   local fence = math.max((tonumber(lease[2]) or 0) + 1, now)`,
   EVEN_IF_FULL,
-  `redis.call('HSET', KEYS[1], 'owner', ARGV[1], 'fence', fence, 'expires', now + ARGV[2],
-    'version', 0, 'write', 0)
+  `redis.call('HSET', KEYS[1], 'holder', ARGV[1], 'fence', fence, 'deadline', now + ARGV[2],
+    'version', 0, 'write', 0, 'owner', '${SEAL}', 'expires', '${Number.MAX_SAFE_INTEGER}')
   return fence`,
 );
 
@@ -98,7 +117,7 @@ export const ACQUIRE = script(
 export const RENEW = script(
   FENCED,
   EVEN_IF_FULL,
-  `redis.call('HSET', KEYS[1], 'expires', now + ARGV[4])
+  `redis.call('HSET', KEYS[1], 'deadline', now + ARGV[4])
   return 0`,
 );
 
@@ -114,7 +133,7 @@ export const RENEW_ALL = script(
   for i = 2, #ARGV, 4 do
     -- In a Cluster, a key whose slot has moved to another node raises an error.
     local isHere, lease = pcall(prove, unpack(ARGV, i, i + 3))
-    if isHere and lease then redis.call('HSET', ARGV[i], 'expires', now + ARGV[1]) end
+    if isHere and lease then redis.call('HSET', ARGV[i], 'deadline', now + ARGV[1]) end
     renewed[#renewed + 1] = isHere and lease and 1 or 0
   end
   return renewed`,
@@ -122,8 +141,8 @@ export const RENEW_ALL = script(
 
 /** Keys: lease. Arguments: owner, fence. */
 export const RELEASE = script(
-  `local lease = redis.call('HMGET', KEYS[1], 'owner', 'fence')
-  if lease[1] == ARGV[1] and lease[2] == ARGV[2] then redis.call('HDEL', KEYS[1], 'owner') end`,
+  `local lease = redis.call('HMGET', KEYS[1], 'holder', 'fence')
+  if lease[1] == ARGV[1] and lease[2] == ARGV[2] then redis.call('HDEL', KEYS[1], 'holder') end`,
 );
 
 // The scripts that use records take the three hashes of `PartitionKeys.records` as their first keys.
@@ -189,7 +208,7 @@ function stepScript(...body: string[]): Script {
 
 // Unless the force argument, ARGV[5], is 1, this starts with a write that a full Redis refuses.
 const NEEDS_ROOM_UNLESS_FORCED = `
-  if ARGV[5] == '0' then redis.call('HSET', KEYS[1], 'owner', ARGV[1]) else ${EVEN_IF_FULL} end`;
+  if ARGV[5] == '0' then redis.call('HSET', KEYS[1], 'holder', ARGV[1]) else ${EVEN_IF_FULL} end`;
 
 /**
  * A step that applies packs to the records. Keys: records. Arguments: force (1 to write even if

@@ -1,7 +1,7 @@
 import { ignore } from "../../base/async/deferred.js";
 import { ALL_PARTITIONS } from "../../model/partitions.js";
 import { storeError } from "../failure.js";
-import { FORMAT } from "../format.js";
+import { FORMAT, PREVIOUS_FORMAT } from "../format.js";
 import { checkPartition } from "../identifiers.js";
 import { notOwnedError } from "../shared/lease.js";
 import { LeaseMembership } from "../shared/membership.js";
@@ -12,7 +12,7 @@ import { RedisLeaseBackend } from "./lease-backend.js";
 import type { RedisStoreOptions } from "./options.js";
 import { RedisPartition } from "./partition.js";
 import { type RedisRoute, RedisRouter } from "./router.js";
-import { CHECK_FORMAT } from "./scripts.js";
+import { LIST_MEMBERS } from "./scripts.js";
 import { type RedisSettings, describeRedis, settingsOf } from "./settings.js";
 
 /** Creates a Redis store from options that `checkRedisOptions` has validated. */
@@ -44,6 +44,24 @@ class RedisStore implements Store {
     }
   }
 
+  async checkUnused(): Promise<void> {
+    const { tag, members } = sharedKeys(this.#settings.prefix);
+    const attempt = (route: RedisRoute) => route.run(LIST_MEMBERS, [members], []);
+    const live = (await this.#leaseRouter.request(tag, attempt)) as Buffer[];
+    const where = `the prefix "${this.#settings.prefix}" in ${describeRedis(this.#settings)}`;
+    if (live.length > 0) {
+      throw storeError(
+        `a manager or a restore is using ${where}; stop it, or choose another prefix. ` +
+          `One that was killed counts until its leaseTime has passed`,
+      );
+    }
+    // Joining would raise the marker, and so lock the store's own managers out of it.
+    if ((await this.#checkFormat()) === PREVIOUS_FORMAT)
+      throw storeError(
+        `${where} holds a store of format ${PREVIOUS_FORMAT}; choose another prefix`,
+      );
+  }
+
   async share(member: Member, events: MembershipEvents): Promise<Membership> {
     for (const policy of await this.#evictionPolicies()) {
       if (!policy.startsWith("allkeys-")) continue;
@@ -73,11 +91,12 @@ class RedisStore implements Store {
     this.#leaseRouter.close();
   }
 
-  async #checkFormat(): Promise<void> {
-    const { tag, members, format } = sharedKeys(this.#settings.prefix);
-    const attempt = (route: RedisRoute) => route.run(CHECK_FORMAT, [members, format], []);
-    const found = Number(String(await this.#leaseRouter.request(tag, attempt)));
-    if (found === FORMAT) return;
+  /** Returns the format of the data, or throws if it cannot be used. A heartbeat sets the marker. */
+  async #checkFormat(): Promise<number> {
+    const { tag, format } = sharedKeys(this.#settings.prefix);
+    const marker = await this.#leaseRouter.request(tag, (route) => route.call("GET", [format]));
+    const found = marker ? Number((marker as Buffer).toString()) : FORMAT;
+    if (found === FORMAT || found === PREVIOUS_FORMAT) return found;
     const where = `${format} in ${describeRedis(this.#settings)}`;
     throw storeError(
       found > FORMAT

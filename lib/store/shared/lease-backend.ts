@@ -1,5 +1,12 @@
 import type { Lease, LeaseGrant } from "./lease.js";
 
+export interface HeartbeatReply {
+  /** The states in all unexpired entries. A stable order saves the caller some work. */
+  readonly states: readonly string[];
+  /** True while managers of the previous format still serve the store. */
+  readonly mustStandBy: boolean;
+}
+
 /**
  * The operations on a database server that `LeaseMembership` needs in order to share partitions
  * among managers. A store implements this once, and returns a `LeaseMembership` from `share`.
@@ -24,11 +31,10 @@ export interface LeaseBackend {
   readonly timeout: number;
 
   /**
-   * Stores `getState()` as the entry of the process `name`, and resolves with the states in all
-   * unexpired entries, including that one. Each retry must call `getState` again, and the retries
-   * must stop if it throws. A stable order of the states saves the caller some work.
+   * Stores `getState()` as the entry of the process `name`, and resolves with all entries, including
+   * that one. Each retry must call `getState` again, and the retries must stop if it throws.
    */
-  heartbeat(name: string, getState: () => string): Promise<readonly string[]>;
+  heartbeat(name: string, getState: () => string): Promise<HeartbeatReply>;
 
   /** Removes the entry of the process `name`. This need not be retried, as the entry expires. */
   leave(name: string): Promise<void>;

@@ -8,11 +8,15 @@
 //
 // Renewals do not wait for the heartbeat or for each other, since a store may have several servers
 // of which only one is down.
+//
+// While managers of the previous format serve the store, a process stands by: it publishes itself as
+// leaving, so that they plan nothing for it, and it learns from their entries where to send peers.
 import { deferred, ignore } from "../../base/async/deferred.js";
 import { messageOf } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";
 import { ALL_PARTITIONS } from "../../model/partitions.js";
 import { storeError } from "../failure.js";
+import { FORMAT, PREVIOUS_FORMAT } from "../format.js";
 import type { Member, Membership, MembershipEvents } from "../store.js";
 import { Lease, notOwnedError } from "./lease.js";
 import type { LeaseBackend } from "./lease-backend.js";
@@ -23,6 +27,9 @@ import { type MemberState, memberNameOf } from "./spread.js";
 const MAX_ROUND_INTERVAL = 500;
 /** While partitions are moving between processes, heartbeats are this many times as frequent. */
 const REBALANCE_SPEEDUP = 5;
+
+/** The stage is `overtaken` if a manager of the previous format is live after the format was raised. */
+type UpgradeStage = "standing by" | "overtaken" | "done";
 
 /** Holds one process's leases, and acquires and releases them to spread the partitions evenly. */
 export class LeaseMembership implements Membership {
@@ -40,6 +47,9 @@ export class LeaseMembership implements Membership {
   #renewalTimer: NodeJS.Timeout | undefined;
   #heartbeatTimer: NodeJS.Timeout | undefined;
   #hasReportedError = false;
+  /** False until a heartbeat has shown that this process need not stand by. */
+  #mayOwn = false;
+  #upgradeStage: UpgradeStage = "done";
   #closing: Promise<void> | undefined;
   #hasLeft = false;
 
@@ -119,13 +129,35 @@ export class LeaseMembership implements Membership {
 
   async #exchangeStates(): Promise<void> {
     const getState = () => JSON.stringify(this.#ownState());
+    const couldOwn = this.#mayOwn;
     this.#members.update(await this.#backend.heartbeat(this.#name, getState));
+    this.#mayOwn = !this.#members.isStandingBy;
+    this.#reportUpgradeStage();
+    // The state that was just published asked for no partition, and so does the plan made from it.
+    if (this.#mayOwn && !couldOwn) await this.#exchangeStates();
+  }
+
+  #reportUpgradeStage(): void {
+    const { isStandingBy, olderManagers } = this.#members;
+    const stage = isStandingBy ? "standing by" : olderManagers.length > 0 ? "overtaken" : "done";
+    if (stage === this.#upgradeStage) return;
+    this.#upgradeStage = stage;
+    // All processes of a manager see the same list, so one of them speaks for the manager.
+    if (stage === "done" || this.#member.process !== 0) return;
+    const older = `managers of format ${PREVIOUS_FORMAT} (${olderManagers.join(", ")})`;
+    this.#warn(
+      isStandingBy
+        ? `standing by, because ${older} use this store; this manager sends its peers to them, ` +
+            `and takes over when the last has stopped`
+        : `${older} are running, but the store now has format ${FORMAT}; stop or upgrade them`,
+    );
   }
 
   #ownState(): MemberState {
     if (this.#hasLeft) throw storeError("this manager has left");
     const holds = ALL_PARTITIONS.filter((partition) => this.holds(partition));
-    return { ...this.#member, holds, leaving: this.#closing !== undefined };
+    const leaving = this.#closing !== undefined || !this.#mayOwn;
+    return { ...this.#member, holds, leaving, format: FORMAT };
   }
 
   #followPlan(): void {

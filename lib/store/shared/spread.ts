@@ -8,8 +8,10 @@ import type { Member } from "../store.js";
 export interface MemberState extends Member {
   /** The partitions whose leases the process holds. */
   readonly holds: readonly number[];
-  /** True if the process is shutting down, and so should be given no partition. */
+  /** True if the process should be given no partition, because it is closing or standing by. */
   readonly leaving: boolean;
+  /** The stored format that the process writes. A process of format 1 does not publish this. */
+  readonly format?: number;
 }
 
 /** A process that can be given partitions. A `load` is a number of partitions. */

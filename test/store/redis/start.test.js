@@ -78,6 +78,8 @@ describeWith(["redis-server"], "starting on Redis", () => {
     await redis.call("SET", "slotyard:{all}:format", 1);
     await redis.call("HSET", "slotyard:{0}:records", "key", "value");
     await closing(await createStore(redis.url)).open();
+    expect(await format()).toBe("1");
+    await (await openStore(redis.url)).close();
     expect(await format()).toBe("2");
     expect(await recordsIn(redis.url, 0)).toEqual({ key: "value" });
   });
