@@ -14,12 +14,20 @@ import type { PartitionStreams } from "./persistence/partition-streams.js";
  */
 export type ChooseWorker = (job: ManagedJob, workers: WorkerInfo[]) => WorkerInfo | undefined;
 
+/** Decides whether the process has the memory for new work. */
+export interface MemoryAdmission {
+  /** Throws `ERR_FULL` unless there is room for `jobs` more jobs, whose data has `bytes` bytes. */
+  admit(jobs: number, bytes: number): void;
+}
+
 /** The settings and callbacks that a manager gives to each partition. */
 export interface PartitionPolicy {
   readonly clock: Clock;
   /** The settings of each queue that has not been configured otherwise. */
   readonly defaults: QueueSettings;
   readonly chooseWorker: ChooseWorker | undefined;
+  /** Without this, only a queue's own limits refuse jobs. */
+  readonly memory?: MemoryAdmission;
   /** Returns false once another process may have taken the partition over. */
   isOwned(): boolean;
 }

@@ -74,6 +74,10 @@ export class Partition implements PartitionContext {
     return this.#queues.values();
   }
 
+  hasQueue(name: string): boolean {
+    return this.#queues.has(name);
+  }
+
   /** Returns the queue with this name, and creates it if it does not exist. */
   queue(name: string): QueueState {
     let queue = this.#queues.get(name);

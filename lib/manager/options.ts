@@ -67,6 +67,11 @@ export interface ManagerOptions {
   maxConnections?: number | undefined;
   /** How many bytes may be buffered for one peer that reads slowly. Default 128 MiB. */
   maxUnsentBytes?: number | undefined;
+  /**
+   * The memory that all of the manager's processes may use, in equal shares. Near its share, a
+   * process refuses new work with `ERR_FULL`. The default is the container's or machine's memory.
+   */
+  maxMemoryBytes?: number | undefined;
   /** How long a new connection has to complete its handshake. Default 5,000. */
   helloTimeout?: number | undefined;
   /** How long either end waits without a message before it closes a connection. Default 8,000. */
@@ -93,6 +98,7 @@ const MANAGER_OPTIONS: OptionNames<ManagerOptions> = {
   maxPayloadBytes: true,
   maxConnections: true,
   maxUnsentBytes: true,
+  maxMemoryBytes: true,
   helloTimeout: true,
   livenessTimeout: true,
 };
@@ -109,6 +115,7 @@ export function checkManagerOptions(options: ManagerOptions) {
     maxPayloadBytes = 16 * 1024 * 1024,
     maxConnections = 10_000,
     maxUnsentBytes = 128 * 1024 * 1024,
+    maxMemoryBytes,
     helloTimeout = 5000,
     livenessTimeout = 8000,
   } = checkObject("options", options);
@@ -126,6 +133,8 @@ export function checkManagerOptions(options: ManagerOptions) {
     maxPayloadBytes: checkInteger("maxPayloadBytes", maxPayloadBytes, 1, 512 * 1024 * 1024),
     maxConnections: checkLimit("maxConnections", maxConnections),
     maxUnsentBytes: checkLimit("maxUnsentBytes", maxUnsentBytes),
+    maxMemoryBytes:
+      maxMemoryBytes === undefined ? undefined : checkLimit("maxMemoryBytes", maxMemoryBytes),
     helloTimeout: checkInteger("helloTimeout", helloTimeout, 1, MAX_SET_TIMEOUT_MS),
     livenessTimeout: checkInteger("livenessTimeout", livenessTimeout, 100, MAX_SET_TIMEOUT_MS),
   };

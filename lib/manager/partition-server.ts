@@ -25,7 +25,9 @@ import { relay } from "./net/relay.js";
 import { loadChooser } from "./select-worker.js";
 import { Session, type SessionServer } from "./session/session.js";
 import { clientTlsOf } from "./net/tls-options.js";
-import { trimMemoryIfGrown } from "./trim-memory.js";
+import { createMemoryGuard } from "./memory/create-guard.js";
+import type { MemoryGuard } from "./memory/memory-guard.js";
+import { trimMemoryIfGrown } from "./memory/trim-memory.js";
 
 /** Says which of a manager's processes this is, and how it reaches the others. */
 export interface ProcessIdentity extends Member {
@@ -47,6 +49,7 @@ export class PartitionServer implements SessionServer {
   readonly settings: ManagerSettings;
   readonly ownership: PartitionOwnership;
   readonly handshakes: PendingHandshakes;
+  readonly memory: MemoryGuard;
   readonly workersByLoop = new WorkersByEventLoop();
   /** The sessions that have finished their handshake and have not ended. */
   readonly sessions = new Set<Session>();
@@ -91,6 +94,7 @@ export class PartitionServer implements SessionServer {
       },
       warning: warn,
     });
+    this.memory = createMemoryGuard(settings, this.ownership, warn);
     this.#protocolDetector = new ProtocolDetector(settings, {
       accept: (link) => this.accept(link),
       loadWeb: () => this.#loadWeb(),
@@ -99,7 +103,7 @@ export class PartitionServer implements SessionServer {
     });
     this.#timers = [
       setInterval(() => this.#sendHeartbeats(), this.heartbeat),
-      setInterval(() => this.ownership.partitions.forEach((each) => each.sweep()), SWEEP_INTERVAL),
+      setInterval(() => this.#sweep(), SWEEP_INTERVAL),
     ];
   }
 
@@ -114,6 +118,7 @@ export class PartitionServer implements SessionServer {
       clock: systemClock,
       defaults,
       chooseWorker,
+      memory: this.memory,
     });
     trimMemoryIfGrown();
   }
@@ -254,6 +259,13 @@ export class PartitionServer implements SessionServer {
     }
     this.#aliveLoops.clear();
     trimMemoryIfGrown();
+    // Unused queues may be what fills the memory, so they are not left for the next regular sweep.
+    if (this.memory.isRefusing) this.#sweep();
+    this.memory.poll();
+  }
+
+  #sweep(): void {
+    for (const partition of this.ownership.partitions) partition.sweep();
   }
 
   async #loadWeb() {

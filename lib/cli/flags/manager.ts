@@ -88,6 +88,11 @@ export function addManagerFlags(command: Command): Command {
       parseSize,
     )
     .option(
+      "--max-memory-bytes <size>",
+      "refuse new work near this much memory, over all processes (default: the container's or machine's)",
+      parseSize,
+    )
+    .option(
       "--hello-timeout <time>",
       "how long a new connection has to complete its handshake (default: 5s)",
       parseDuration,
@@ -111,6 +116,7 @@ export async function readManagerOptions(flags: ManagerFlags): Promise<ManagerOp
     token: await readToken(flags),
     tls: await readTls(flags),
     origins: flags.origin,
+    maxMemoryBytes: flags.maxMemoryBytes,
     queueDefaults: readQueueSettings(flags),
   };
 }

@@ -69,6 +69,12 @@ export class Enqueuer implements EnqueueTarget {
   }
 
   checkRoom(jobs: number, bytes: number): void {
+    this.checkLimits(jobs, bytes);
+    this.#context.policy.memory?.admit(jobs, bytes);
+  }
+
+  /** Throws `ERR_FULL` unless the queue's own limits allow this many more jobs and bytes. */
+  checkLimits(jobs: number, bytes: number): void {
     const { maxWaiting, maxWaitingBytes } = this.#config.current;
     const isTooMany = this.view.backlog + jobs > maxWaiting;
     if (!isTooMany && this.view.backlogBytes + bytes <= maxWaitingBytes) return;

@@ -2,6 +2,7 @@
 // `OpenRequest`, and reaches the peer's connection only through `HandlerContext`.
 
 import type { ArgumentsOf, Hello, MethodName, WorkArguments } from "../../protocol/messages.js";
+import type { MemoryGuard } from "../memory/memory-guard.js";
 import type { OpenRequest } from "../session/open-request.js";
 import type { WorkerSession } from "../session/worker-session.js";
 
@@ -11,6 +12,8 @@ export interface HandlerContext {
   readonly hello: Hello;
   /** The peer's registration as a worker, if it has one on this connection. */
   readonly workerSession: WorkerSession | undefined;
+  /** A handler asks this before it lets the peer make the process hold more memory. */
+  readonly memory: MemoryGuard;
   /** Throws if `size` is over the manager's `maxPayloadBytes`. `what` names the payload. */
   checkPayloadSize(what: string, size: number): void;
   /** Disconnects the peer if far too many bytes are waiting to be sent to it. */

@@ -4,9 +4,11 @@ import { type Steps, runInSlices } from "../../base/async/time-slicing.js";
 import { checkBoolean, checkInteger } from "../../base/check.js";
 import type { QueueState } from "../../jobs/queue/queue-state.js";
 import { checkName, checkOptionalName } from "../../model/names.js";
+import { STREAM_WINDOW } from "../../protocol/frames.js";
 import type { PartitionMethods } from "../../protocol/messages.js";
 import { checkId } from "../session/hello.js";
 import type { OpenRequest } from "../session/open-request.js";
+import { OPEN_REQUEST_BYTES } from "./admission.js";
 import { streamEvents } from "./events.js";
 import { download, upload } from "./streams.js";
 import type { MethodHandlers } from "./context.js";
@@ -16,7 +18,9 @@ export const PARTITION_HANDLERS: MethodHandlers<keyof PartitionMethods> = {
 
   workers: (request) => runInSlices(answerForQueues(request, ({ workers }) => workers.describe())),
 
-  events(request, { queue, id }) {
+  events(request, { queue, id }, { hello, memory }) {
+    // The manager's own listeners and the dashboard must keep working when memory is short.
+    if (hello.role === "client") memory.admitUnlessCritical(OPEN_REQUEST_BYTES);
     streamEvents(request, queue, queue === undefined ? undefined : checkOptionalName("id", id));
   },
 
@@ -30,12 +34,17 @@ export const PARTITION_HANDLERS: MethodHandlers<keyof PartitionMethods> = {
 
   async send(request, { id, to }, context, attachment) {
     context.checkPayloadSize("the message", attachment.length);
+    context.memory.admitUnlessCritical(OPEN_REQUEST_BYTES + attachment.length);
     request.answer(
       await context.sendMessage(checkId("id", id), checkOptionalName("to", to), attachment),
     );
   },
 
-  upload: (request, { stored }) => upload(request, checkBoolean("stored", stored)),
+  upload(request, { stored }, { hello, memory }) {
+    // A worker's upload is part of a result, and anyone else's is the data of a new job.
+    if (hello.role !== "worker") memory.admit(0, STREAM_WINDOW);
+    return upload(request, checkBoolean("stored", stored));
+  },
 
   download: (request, { id, offset }, context) =>
     download(request, context, checkName("id", id), checkInteger("offset", offset, 0)),

@@ -9,6 +9,7 @@ import { checkQueueSettings } from "../../model/options/job-options.js";
 import { LANE_LIMITS } from "../../model/options/limits.js";
 import { checkPageOptions } from "../../model/page-query.js";
 import type { QueueMethods } from "../../protocol/messages.js";
+import { LANE_BYTES, admitQueue } from "./admission.js";
 import { type MethodHandlers, answerWhenStored } from "./context.js";
 
 /** A page ends early once the errors of the jobs on it take this many bytes. */
@@ -43,23 +44,25 @@ export const QUEUE_HANDLERS: MethodHandlers<keyof QueueMethods> = {
     request.answer(request.partition.peek(queue).describe());
   },
 
-  pause(request, { queue, paused, lane }) {
-    request.partition
-      .queue(queue)
-      .config.setPaused(checkBoolean("paused", paused), checkOptionalName("lane", lane));
+  pause(request, { queue, paused, lane }, context) {
+    admitQueue(request.partition, queue, context).config.setPaused(
+      checkBoolean("paused", paused),
+      checkOptionalName("lane", lane),
+    );
     return answerWhenStored(request);
   },
 
-  async configure(request, args) {
-    const queue = request.partition.queue(args.queue);
+  async configure(request, args, context) {
+    const queue = admitQueue(request.partition, args.queue, context);
     queue.config.configure(checkQueueSettings(args.settings));
     queue.recentStarts.dropIfExpired(WHOLE_QUEUE);
     await queue.stored.retention.applyLimits();
     return answerWhenStored(request);
   },
 
-  lane(request, { queue, name, limits }) {
-    const { config, recentStarts } = request.partition.queue(queue);
+  lane(request, { queue, name, limits }, context) {
+    const { config, dispatcher, recentStarts } = admitQueue(request.partition, queue, context);
+    if (!dispatcher.lanes.has(name)) context.memory.admit(0, LANE_BYTES);
     config.configureLane(checkName("a lane's name", name), LANE_LIMITS.check(limits, "limits"));
     recentStarts.dropIfExpired(name);
     return answerWhenStored(request);

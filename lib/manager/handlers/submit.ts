@@ -24,6 +24,7 @@ import type { AddAnswer, ExistingJobs, Hello } from "../../protocol/messages.js"
 import { decodePlainPayload } from "../../protocol/payload/index.js";
 import { OpenRequest, type RequestConnection, refuseRequest } from "../session/open-request.js";
 import type { RequestTable } from "../session/request-table.js";
+import { OPEN_REQUEST_BYTES, admitQueue } from "./admission.js";
 import type { HandlerContext } from "./context.js";
 
 /**
@@ -64,7 +65,7 @@ export class SubmitHandler {
     try {
       const submission = this.#readSubmission(fields);
       request.checkStreams(submission.streams);
-      request.queue = partition.queue(name);
+      request.queue = admitQueue(partition, name, this.#context);
       request.job = request.queue.enqueuer.run(submission, request);
     } catch (error) {
       refuseRequest(request, error);
@@ -95,14 +96,16 @@ export class SubmitHandler {
     if (partialAdd.count > total)
       throw new SlotyardError("ERR_PROTOCOL", "an add has too many jobs");
     this.#partialAdd = partialAdd.count < total ? partialAdd : undefined;
-    if (this.#partialAdd) return this.#limitPartialAdd(partialAdd, name);
+    if (this.#partialAdd) return this.#limitPartialAdd(partialAdd, name, idempotencyKey);
 
     const partition = requests.partitionOrRedirect(this.#partition, id);
     if (!partition) return;
     const request = requests.open(new AddRequest(requests, partition, id, hello));
     try {
       if (partialAdd.refusal) throw partialAdd.refusal.error;
-      request.begin(name, idempotencyKey, partialAdd.submissions);
+      const isRepeat = !partition.hasQueue(name) && partition.deduplicator.has(idempotencyKey);
+      const queue = isRepeat ? partition.queue(name) : admitQueue(partition, name, this.#context);
+      request.begin(queue, idempotencyKey, partialAdd.submissions);
     } catch (error) {
       refuseRequest(request, error);
     }
@@ -116,6 +119,7 @@ export class SubmitHandler {
     if (!partition) return;
     const request = requests.open(new OpenRequest(requests, partition, id));
     try {
+      this.#context.memory.admitUnlessCritical(OPEN_REQUEST_BYTES);
       request.onEnd = partition.peek(name).stored.await(fields.string(), request);
     } catch (error) {
       refuseRequest(request, error);
@@ -136,18 +140,23 @@ export class SubmitHandler {
   }
 
   /**
-   * Discards the jobs of an unfinished add as soon as they would not fit even in an empty queue.
+   * Discards the jobs of an unfinished add as soon as they would not fit even in an empty queue,
+   * or in memory. An add that was stored and is being sent again must not be reported as refused.
    */
-  #limitPartialAdd(partialAdd: PartialAdd, name: string): void {
-    const queue = this.#requests.partitions.get(this.#partition)?.peek(name);
+  #limitPartialAdd(partialAdd: PartialAdd, name: string, key: IdempotencyKey): void {
+    if (partialAdd.refusal) return void (partialAdd.submissions.length = 0);
+    const partition = this.#requests.partitions.get(this.#partition);
     try {
-      if (!queue) throw new SlotyardError("ERR_UNREACHABLE", "the queue moved during the call");
-      queue.enqueuer.checkRoom(
+      if (!partition) throw new SlotyardError("ERR_UNREACHABLE", "the queue moved during the call");
+      if (!partition.deduplicator.has(key))
+        this.#context.memory.admit(partialAdd.count, partialAdd.bytes);
+      const queue = partition.peek(name);
+      queue.enqueuer.checkLimits(
         partialAdd.count - queue.view.backlog,
         partialAdd.bytes - queue.view.backlogBytes,
       );
     } catch (error) {
-      partialAdd.refusal ??= { error };
+      partialAdd.refusal = { error };
       partialAdd.submissions.length = 0;
     }
   }
@@ -179,6 +188,7 @@ export class SubmitHandler {
   #readOptions(bytes: Uint8Array) {
     if (this.#optionBytes.equals(bytes)) return this.#options;
     checkInteger("the size of a job's options", bytes.length, 0, MAX_ARGUMENTS);
+    this.#context.memory.record(bytes.length);
     this.#options = SENT_OPTIONS.check(decodePlainPayload(bytes));
     this.#optionBytes = Buffer.from(bytes);
     return this.#options;
@@ -225,13 +235,17 @@ class AddRequest extends OpenRequest implements EnqueueCaller {
     this.#hello = hello;
   }
 
-  begin(queue: string, idempotencyKey: IdempotencyKey, submissions: readonly SubmittedJob[]): void {
+  begin(
+    queue: QueueState,
+    idempotencyKey: IdempotencyKey,
+    submissions: readonly SubmittedJob[],
+  ): void {
     checkInteger(
       "an add's sequence number",
       idempotencyKey.sequence,
       checkInteger("its floor", idempotencyKey.floor, 0),
     );
-    this.#enqueue = this.partition.queue(queue).enqueuer.add(submissions, this, idempotencyKey);
+    this.#enqueue = queue.enqueuer.add(submissions, this, idempotencyKey);
   }
 
   check({ id, streams }: SubmittedJob): void {

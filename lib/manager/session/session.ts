@@ -14,6 +14,7 @@ import { type OpenRequest, SLOW_READER_MESSAGE } from "./open-request.js";
 import { handleRequest } from "../handlers/methods.js";
 import { WorkerSession, type WorkerConnection } from "./worker-session.js";
 import type { HandlerContext } from "../handlers/context.js";
+import type { MemoryGuard } from "../memory/memory-guard.js";
 import type { PendingHandshakes } from "../net/pending-handshakes.js";
 import type { ManagerSettings } from "../options.js";
 import type { PartitionOwnership } from "../partition-ownership.js";
@@ -25,6 +26,7 @@ export interface SessionServer {
   readonly settings: ManagerSettings;
   readonly ownership: PartitionOwnership;
   readonly handshakes: PendingHandshakes;
+  readonly memory: MemoryGuard;
   readonly workersByLoop: WorkersByEventLoop;
   /** The sessions that have finished their handshake and have not ended. */
   readonly sessions: ReadonlySet<Session>;
@@ -53,6 +55,7 @@ const closeQueue = new StepQueue();
 export class Session implements ChannelListener, HandlerContext, WorkerConnection {
   readonly channel: Channel;
   readonly requests: RequestTable;
+  readonly memory: MemoryGuard;
   readonly unconfirmedMessages: UnconfirmedMessages;
   /** The peer's handshake. It is set by the first frame, before any other frame is handled. */
   hello!: Hello;
@@ -68,6 +71,7 @@ export class Session implements ChannelListener, HandlerContext, WorkerConnectio
 
   constructor(server: SessionServer, link: Link, partition: number) {
     this.#server = server;
+    this.memory = server.memory;
     this.#requestedPartition = partition;
     this.channel = new Channel(link, this);
     this.requests = new RequestTable(

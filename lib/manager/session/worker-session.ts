@@ -1,4 +1,4 @@
-import type { FieldReader } from "../../base/binary/fields.js";
+import type { CompactBytes, FieldReader } from "../../base/binary/fields.js";
 import { checkBoolean, checkInteger, checkObject, wrongType, checkWait } from "../../base/check.js";
 import { SlotyardError } from "../../base/errors.js";
 import { type ManagedJob, OpaquePayload } from "../../jobs/job/job.js";
@@ -13,13 +13,23 @@ import type { Channel } from "../../protocol/channel.js";
 import { ResultKind, Frame } from "../../protocol/frames.js";
 import type { WorkArguments, ReleaseOptions, Hello } from "../../protocol/messages.js";
 import { decodePlainPayload, encodePayload } from "../../protocol/payload/index.js";
+import type { MemoryGuard } from "../memory/memory-guard.js";
 import type { EndReason, OpenRequest, RequestConnection } from "./open-request.js";
+
+/** All jobs that fail while memory is critical share this encoded error, which has no stack. */
+const DROPPED_ERROR = encodePayload(
+  Object.assign(
+    new SlotyardError("ERR_FULL", "the handler threw, and the manager had no memory for its error"),
+    { stack: "" },
+  ),
+).bytes.slice();
 
 /** The part of a peer's connection that a worker's registration uses. */
 export interface WorkerConnection {
   readonly hello: Hello;
   readonly channel: Channel;
   readonly requests: Pick<RequestConnection, "isCongested" | "streamRefs">;
+  readonly memory: Pick<MemoryGuard, "isCritical" | "record">;
   checkPayloadSize(what: string, size: number): void;
   /** Sends `error` to the peer and closes the connection. */
   end(error: SlotyardError): Promise<void>;
@@ -135,7 +145,9 @@ export class WorkerSession implements WorkerLink {
     if (ending === ResultKind.Released)
       return queue.report(worker, token, releaseDelayIn(fields.rest()));
     const bytes = fields.compactBytes(fields.remaining);
-    if (ending === ResultKind.Threw) return queue.report(worker, token, bytes);
+    this.#connection.memory.record(bytes.length);
+    if (ending === ResultKind.Threw)
+      return queue.report(worker, token, this.#errorToKeep(token, bytes));
     if (ending !== ResultKind.Completed)
       throw new SlotyardError("ERR_PROTOCOL", `unknown ending ${ending}`);
     // Streams that were uploaded on an earlier connection were deleted when it closed. The result
@@ -167,6 +179,12 @@ export class WorkerSession implements WorkerLink {
   /** Removes the worker from its queue, once the request that registered it has ended. */
   unregister(why: EndReason): void {
     this.queue.workers.leave(this.worker, why === "disconnected" ? "lost" : "closed");
+  }
+
+  /** A backlog whose jobs all fail would fill the memory with errors, which cannot be refused. */
+  #errorToKeep(token: number, error: CompactBytes): CompactBytes {
+    if (!this.#connection.memory.isCritical) return error;
+    return this.worker.assignments.get(token)?.job?.caller ? error : DROPPED_ERROR;
   }
 
   #hasStreams(token: number, ids: readonly string[]): boolean {

@@ -1,4 +1,4 @@
-import { loadAddon } from "../base/addon.js";
+import { loadAddon } from "../../base/addon.js";
 
 const RSS_GROWTH_THRESHOLD = 32 * 1024 * 1024;
 

@@ -1,0 +1,20 @@
+// Says which requests the memory guard may refuse, other than those that create jobs.
+
+import type { Partition } from "../../jobs/partition.js";
+import type { QueueState } from "../../jobs/queue/queue-state.js";
+import type { HandlerContext } from "./context.js";
+
+// These are rough sizes in the heap. They only decide how often the guard reads the memory.
+export const LANE_BYTES = 2048;
+export const OPEN_REQUEST_BYTES = 512;
+const QUEUE_BYTES = 8192;
+
+/** Returns a queue to change or add to. Throws `ERR_FULL` rather than create one without room. */
+export function admitQueue(
+  partition: Partition,
+  name: string,
+  context: HandlerContext,
+): QueueState {
+  if (!partition.hasQueue(name)) context.memory.admit(0, QUEUE_BYTES);
+  return partition.queue(name);
+}

@@ -1,0 +1,26 @@
+import type { ManagerSettings } from "../options.js";
+import type { PartitionOwnership } from "../partition-ownership.js";
+import { ProcessGauge } from "./gauge.js";
+import { heapLimit, machineMemory } from "./limits.js";
+import { MemoryGuard } from "./memory-guard.js";
+
+/** Returns the guard for one of a manager's processes, which serves the partitions in `ownership`. */
+export function createMemoryGuard(
+  { maxMemoryBytes = machineMemory(), processes }: ManagerSettings,
+  ownership: Pick<PartitionOwnership, "partitions">,
+  warn: (message: string) => void,
+): MemoryGuard {
+  return new MemoryGuard({
+    heapLimit: heapLimit(),
+    processLimit: maxMemoryBytes / processes,
+    gauge: new ProcessGauge(),
+    countUnfinishedJobs() {
+      let count = 0;
+      for (const { queues } of ownership.partitions) {
+        for (const { view } of queues) count += view.backlog;
+      }
+      return count;
+    },
+    warn,
+  });
+}
