@@ -20,8 +20,9 @@ const layers = {
   jobs: [...shared, "dispatch/", "store/"],
   client: [...shared, "protocol/"],
   web: [...shared, "client/", "protocol/"],
-  manager: [...shared, "jobs/", "protocol/", "socket/", "web/", "client/", "store/"],
-  cli: [...shared, ...entryPoints],
+  backup: [...shared, "client/", "store/"],
+  manager: [...shared, "backup/", "jobs/", "protocol/", "socket/", "web/", "client/", "store/"],
+  cli: [...shared, "backup/index.ts", ...entryPoints],
   compat: [...shared, ...entryPoints],
 };
 

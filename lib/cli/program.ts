@@ -2,6 +2,7 @@ import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { messageOf } from "../base/errors.js";
 import { defineAdd } from "./commands/add.js";
+import { defineBackups } from "./commands/backup.js";
 import { defineChanges } from "./commands/change.js";
 import { defineConfigure } from "./commands/configure.js";
 import { defineJobs } from "./commands/jobs.js";
@@ -28,7 +29,7 @@ Environment:
   SLOTYARD_TOKEN       the manager's token
   SLOTYARD_TOKEN_FILE  a file that holds the token
   SLOTYARD_CA_FILE     the certificates to trust for tls: and wss:
-  SLOTYARD_STORE       where "start" keeps jobs
+  SLOTYARD_STORE       where "start" keeps jobs, and what "restore" fills
 
 ${EXIT_HELP}`;
 
@@ -79,6 +80,7 @@ function defineProgram(args: readonly string[]): Command {
   defineChanges(program);
   definePauses(program);
   defineConfigure(program);
+  defineBackups(program);
   return program;
 }
 

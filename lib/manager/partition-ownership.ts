@@ -1,3 +1,4 @@
+import { BackupSource } from "../backup/source.js";
 import { SlotyardError, messageOf } from "../base/errors.js";
 import type { PartitionPolicy } from "../jobs/context.js";
 import { Partition } from "../jobs/partition.js";
@@ -15,6 +16,7 @@ export interface OwnershipEvents {
 /** One period of owning a partition, from gaining it until it is given up or lost. */
 interface OwnershipTerm {
   partition?: Partition;
+  storage?: BackupSource;
   isOver: boolean;
 }
 
@@ -56,6 +58,13 @@ export class PartitionOwnership {
 
   get(index: number): Partition | undefined {
     return this.#servedPartitions[index];
+  }
+
+  /** Yields the backup of a partition that is served here. */
+  backUp(index: number): AsyncIterable<Uint8Array> {
+    const storage = this.#terms.get(index)?.storage;
+    if (!storage) throw new SlotyardError("ERR_CLOSED", `partition ${index} is not served here`);
+    return storage.backUp();
   }
 
   /** Returns whether, within this manager, a partition maps to this process and not a sibling. */
@@ -119,11 +128,12 @@ export class PartitionOwnership {
     const isOwned = () => this.#membership?.holds(index) ?? true;
     let partition;
     try {
+      term.storage = new BackupSource(await store.openPartition(index), this.#spool);
       partition = new Partition(
         index,
         { ...this.#policy, isOwned },
         {
-          store: await store.openPartition(index),
+          store: term.storage,
           isVolatile: store.volatile === true,
           spool: this.#spool,
           events: {

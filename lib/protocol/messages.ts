@@ -147,6 +147,7 @@ export interface PartitionMethods {
   send: MethodSignature<OfPartition<{ id: string; to?: string | undefined }>, string[]>;
   upload: MethodSignature<OfPartition<{ stored: boolean }>, string>;
   download: MethodSignature<OfPartition<{ id: string; offset: number }>>;
+  backup: MethodSignature<OfPartition>;
 }
 
 /** The methods that a worker sends about itself. */

@@ -1,8 +1,9 @@
 import { pathToFileURL } from "node:url";
 import { checkFunction } from "../base/check.js";
-import { orStoreError } from "./failure.js";
-import { type StoreClaim, claimFolder } from "./folder/claim.js";
+import { orStoreError, storeError } from "./failure.js";
+import { type StoreClaim, claimFolder, readFormat } from "./folder/claim.js";
 import { FolderStore } from "./folder/store.js";
+import { PREVIOUS_FORMAT } from "./format.js";
 import { MemoryStore } from "./memory.js";
 import { type StoreOption, checkStore, checkStoreOption, isStore } from "./option.js";
 import { createRedisStore } from "./redis/store.js";
@@ -30,6 +31,20 @@ export async function claimStore(option: StoreOption): Promise<StoreClaim> {
   const checked = checkStoreOption(option);
   if (typeof checked === "string" && checked !== "memory") return claimFolder(checked);
   return { release: () => Promise.resolve() };
+}
+
+/**
+ * Reserves a store for a restore. Unlike {@link claimStore}, this refuses a folder of the previous
+ * format, because raising its marker would lock the folder's own manager out of it.
+ */
+export async function claimUnusedStore(option: StoreOption): Promise<StoreClaim> {
+  const checked = checkStoreOption(option);
+  if (typeof checked === "string" && checked !== "memory") {
+    const format = await orStoreError(`cannot use the folder ${checked}`, readFormat(checked));
+    if (format === PREVIOUS_FORMAT)
+      throw storeError(`${checked} holds a store of format ${format}; choose another folder`);
+  }
+  return claimStore(checked);
 }
 
 /**

@@ -7,10 +7,14 @@ import { readText, readTextIfNamed } from "./files.js";
 import { addQueueSettingFlags, readQueueSettings } from "./queue-settings.js";
 import { parseCount, parseDuration, collectRepeated, parseSize } from "./values.js";
 
-/** The flags of `start`. The inherited fields are named after their manager options. */
-export interface ManagerFlags extends TokenFlags, Omit<ManagerOptions, "token" | "store"> {
+export interface StoreFlags {
   store?: string;
   storeFile?: string;
+}
+
+/** The flags of `start`. The inherited fields are named after their manager options. */
+export interface ManagerFlags
+  extends TokenFlags, StoreFlags, Omit<ManagerOptions, "token" | "store"> {
   origin?: string[];
   certFile?: string;
   keyFile?: string;
@@ -19,6 +23,17 @@ export interface ManagerFlags extends TokenFlags, Omit<ManagerOptions, "token" |
 }
 
 const DEFAULT_STORE = "./slotyard-data";
+
+export function addStoreFlags(command: Command, description: string): Command {
+  return command
+    .option("-s, --store <store>", description)
+    .addOption(
+      new Option(
+        "--store-file <path>",
+        "a JSON file of store options, instead of --store",
+      ).conflicts("store"),
+    );
+}
 
 export function addManagerFlags(command: Command): Command {
   command
@@ -32,17 +47,11 @@ export function addManagerFlags(command: Command): Command {
         "port",
         "host",
       ]),
-    )
-    .option(
-      "-s, --store <store>",
-      `a folder, a redis:// URL or "memory" (env: SLOTYARD_STORE, default: ${DEFAULT_STORE})`,
-    )
-    .addOption(
-      new Option(
-        "--store-file <path>",
-        "a JSON file of store options, instead of --store",
-      ).conflicts("store"),
-    )
+    );
+  addStoreFlags(
+    command,
+    `a folder, a redis:// URL or "memory" (env: SLOTYARD_STORE, default: ${DEFAULT_STORE})`,
+  )
     .option(
       "--processes <n>",
       "how many processes share the queues, up to 64 (default: 1)",
@@ -112,7 +121,7 @@ export async function readManagerOptions(flags: ManagerFlags): Promise<ManagerOp
   return {
     ...{ port, host, path, processes, insecure, selectWorker, advertise },
     ...{ maxPayloadBytes, maxConnections, maxUnsentBytes, helloTimeout, livenessTimeout },
-    store: await readStore(flags),
+    store: await readStore(flags, DEFAULT_STORE),
     token: await readToken(flags),
     tls: await readTls(flags),
     origins: flags.origin,
@@ -121,8 +130,15 @@ export async function readManagerOptions(flags: ManagerFlags): Promise<ManagerOp
   };
 }
 
-async function readStore({ store, storeFile }: ManagerFlags): Promise<StoreOption> {
-  if (storeFile === undefined) return store ?? fromEnvironment("SLOTYARD_STORE") ?? DEFAULT_STORE;
+export async function readStore(
+  { store, storeFile }: StoreFlags,
+  fallback?: string,
+): Promise<StoreOption> {
+  if (storeFile === undefined) {
+    const named = store ?? fromEnvironment("SLOTYARD_STORE") ?? fallback;
+    if (named === undefined) throw usageError("name a store with --store or --store-file");
+    return named;
+  }
   const text = await readText(storeFile);
   try {
     return parseExactJson(text) as StoreOption;

@@ -20,6 +20,8 @@ export interface HandlerContext {
   checkBackpressure(): void;
   /** Registers the peer as a worker for as long as `request` stays open. */
   registerWorker(request: OpenRequest, queue: string, registration: WorkArguments): void;
+  /** Yields the backup of a partition that this process serves. */
+  backUp(partition: number): AsyncIterable<Uint8Array>;
   /** Sends a message from the peer to others. Resolves with the names of those that received it. */
   sendMessage(id: string, to: string | undefined, bytes: Uint8Array): Promise<string[]>;
 }

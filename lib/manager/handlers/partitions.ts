@@ -10,7 +10,7 @@ import { checkId } from "../session/hello.js";
 import type { OpenRequest } from "../session/open-request.js";
 import { OPEN_REQUEST_BYTES } from "./admission.js";
 import { streamEvents } from "./events.js";
-import { download, upload } from "./streams.js";
+import { download, sendChunks, upload } from "./streams.js";
 import type { MethodHandlers } from "./context.js";
 
 export const PARTITION_HANDLERS: MethodHandlers<keyof PartitionMethods> = {
@@ -48,6 +48,11 @@ export const PARTITION_HANDLERS: MethodHandlers<keyof PartitionMethods> = {
 
   download: (request, { id, offset }, context) =>
     download(request, context, checkName("id", id), checkInteger("offset", offset, 0)),
+
+  async backup(request, _, context) {
+    await sendChunks(request, context, context.backUp(request.partition.index));
+    request.acknowledge();
+  },
 };
 
 /** Yields after each queue, because a client sends this request to every partition at once. */

@@ -68,10 +68,7 @@ export async function upload(request: OpenRequest, stored: boolean): Promise<voi
   streams.release([id]);
 }
 
-/**
- * Sends a stream. Each partial reply carries a chunk, and each `Feed` frame gives credit for one
- * more.
- */
+/** Sends a stream, from the byte at `offset` on. */
 export async function download(
   request: OpenRequest,
   context: HandlerContext,
@@ -79,27 +76,39 @@ export async function download(
   offset: number,
 ): Promise<void> {
   const { streams } = request.partition;
+  streams.check(id);
+  streams.hold([id]);
+  try {
+    await sendChunks(request, context, streams.read(id), offset);
+  } finally {
+    streams.release([id]);
+  }
+  request.acknowledge();
+}
+
+/**
+ * Sends all but the first `skip` bytes. Each partial reply carries a chunk, and each `Feed` frame
+ * gives credit for one more.
+ */
+export async function sendChunks(
+  request: OpenRequest,
+  context: HandlerContext,
+  chunks: AsyncIterable<Uint8Array>,
+  skip = 0,
+): Promise<void> {
   const signal = new TransferWakeup(request);
   let credit = STREAM_WINDOW / STREAM_CHUNK;
   request.onFeed = () => {
     credit++;
     signal.notify();
   };
-  streams.check(id);
-  streams.hold([id]);
-  try {
-    let skip = offset;
-    for await (const chunk of streams.read(id)) {
-      for (let at = skip; at < chunk.length; at += STREAM_CHUNK) {
-        await signal.until(() => credit > 0);
-        credit--;
-        request.partBytes(chunk.subarray(at, at + STREAM_CHUNK));
-        context.checkBackpressure();
-      }
-      skip = Math.max(0, skip - chunk.length);
+  for await (const chunk of chunks) {
+    for (let at = skip; at < chunk.length; at += STREAM_CHUNK) {
+      await signal.until(() => credit > 0);
+      credit--;
+      request.partBytes(chunk.subarray(at, at + STREAM_CHUNK));
+      context.checkBackpressure();
     }
-  } finally {
-    streams.release([id]);
+    skip = Math.max(0, skip - chunk.length);
   }
-  request.acknowledge();
 }

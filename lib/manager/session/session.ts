@@ -103,6 +103,10 @@ export class Session implements ChannelListener, HandlerContext, WorkerConnectio
     };
   }
 
+  backUp(partition: number): AsyncIterable<Uint8Array> {
+    return this.#server.ownership.backUp(partition);
+  }
+
   sendMessage(id: string, to: string | undefined, bytes: Uint8Array): Promise<string[]> {
     return deliverMessage(this.#server.sessions, this.hello, id, to, bytes);
   }

@@ -64,7 +64,7 @@ async function lockFolder(folder: string): Promise<StoreClaim> {
 }
 
 /** Returns the folder's format, or `undefined` for a new folder. Throws if it cannot be used. */
-async function readFormat(folder: string): Promise<number | undefined> {
+export async function readFormat(folder: string): Promise<number | undefined> {
   const names = await listFolder(folder);
   if (names.includes(FORMAT_FILE)) {
     return checkFormatFile(folder, await readFile(join(folder, FORMAT_FILE), "utf8"));

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { storeError } from "../failure.js";
 import type {
+  ScannedRecord,
   StoreChange,
   StoreLoadOptions,
   StorePartition,
@@ -51,6 +52,10 @@ export class FolderPartition extends FileStreams implements StorePartition {
 
   read(keys: readonly string[]): Promise<StoreReadResult[]> {
     return this.#records.read(keys);
+  }
+
+  scan(): AsyncIterable<ScannedRecord[]> {
+    return this.#records.scan();
   }
 
   async write(changes: readonly StoreChange[], options?: StoreWriteOptions): Promise<void> {

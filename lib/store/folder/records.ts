@@ -7,7 +7,13 @@ import { warn } from "../../base/warn.js";
 import { DamagedRecordError, errorCodeOf, storeError } from "../failure.js";
 import { makeFolder, listFolder, syncFolder } from "../files.js";
 import { isOnDemandKey, unescapeKey } from "../identifiers.js";
-import type { StoreChange, StoreLoadOptions, StoreReadResult, StoreRecord } from "../store.js";
+import type {
+  ScannedRecord,
+  StoreChange,
+  StoreLoadOptions,
+  StoreReadResult,
+  StoreRecord,
+} from "../store.js";
 import { appendChecksum, stripChecksum, verifyAndStripChecksum } from "./checksum.js";
 import { Compactor } from "./compactor.js";
 import { AFTER_ON_DEMAND, BOUNDARY_KEY, isInternalKey, toStoredKey } from "./keys.js";
@@ -116,12 +122,39 @@ export class RecordDatabase {
     });
   }
 
-  async #getMany(keys: string[]): Promise<StoreReadResult[]> {
-    if (this.#isClosed) throw storeError(`${this.#folder} is closed`);
-    while (!this.#level) {
-      if (this.#writeCount === 0 && !this.#didLastWriteFail) return keys.map(() => undefined);
-      await this.#runExclusive("open", async () => this.#level ?? this.#reopen());
+  /** Reopening the database ends its iterators, so the scan then resumes at its last whole record. */
+  async *scan(): AsyncGenerator<ScannedRecord[]> {
+    let gte = "";
+    for (let level; (level = await this.#levelToRead());) {
+      try {
+        for await (const page of readPages(level, { gte })) {
+          const records: ScannedRecord[] = [];
+          for (const [key, stored] of page) {
+            if (isInternalKey(key)) continue;
+            const value = verifyAndStripChecksum(key, stored);
+            if (value) records.push([unescapeKey((gte = key)), value]);
+            else records.push([key, this.#recordError(key, "it does not match its checksum")]);
+          }
+          yield records;
+        }
+        if (level === this.#level) return;
+      } catch (error) {
+        if (level === this.#level) throw this.#toStoreError("read", error);
+      }
     }
+  }
+
+  /** Returns the open database, or `undefined` if none has been created yet. */
+  async #levelToRead(): Promise<LevelDatabase | undefined> {
+    if (this.#isClosed) throw storeError(`${this.#folder} is closed`);
+    while (!this.#level && (this.#writeCount > 0 || this.#didLastWriteFail))
+      await this.#runExclusive("open", async () => this.#level ?? this.#reopen());
+    return this.#level;
+  }
+
+  async #getMany(keys: string[]): Promise<StoreReadResult[]> {
+    while (this.#isClosed || !this.#level)
+      if (!(await this.#levelToRead())) return keys.map(() => undefined);
     try {
       // Closing the database waits for a read that has begun.
       return await this.#level.getMany(keys, { fillCache: false });
