@@ -1,16 +1,28 @@
-import { mkdir, open, readdir } from "node:fs/promises";
+import { mkdir, open, readdir, rename, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import { ignore } from "../base/async/deferred.js";
 import { errorCodeOf } from "./failure.js";
 
-/** Returns the names in a folder, or an empty array if the folder does not exist. */
-export async function listFolder(folder: string): Promise<string[]> {
+/** Awaits `work`, and resolves with `undefined` if it fails because a file does not exist. */
+export async function unlessMissing<T>(work: Promise<T>): Promise<T | undefined> {
   try {
-    return await readdir(folder);
+    return await work;
   } catch (error) {
-    if (errorCodeOf(error) === "ENOENT") return [];
+    if (errorCodeOf(error) === "ENOENT") return undefined;
     throw error;
   }
+}
+
+/** Returns the names in a folder, or an empty array if the folder does not exist. */
+export async function listFolder(folder: string): Promise<string[]> {
+  return (await unlessMissing(readdir(folder))) ?? [];
+}
+
+/** Writes a file atomically and durably, by way of a file whose name ends in `.new`. */
+export async function replaceFile(path: string, contents: string | Uint8Array): Promise<void> {
+  await writeFile(`${path}.new`, contents, { flush: true });
+  await rename(`${path}.new`, path);
+  await syncFolder(dirname(path));
 }
 
 /** Makes a folder's entries durable. Syncing a file does not make the file's name durable. */

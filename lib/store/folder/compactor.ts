@@ -1,15 +1,29 @@
 // LevelDB compacts only after many bytes have been written, and a deletion writes very few. Without
 // our help it would keep the disk space of a drained backlog, and take more for the next.
 import { ignore } from "../../base/async/deferred.js";
+import { isOnDemandKey } from "../identifiers.js";
+import type { StoreChange } from "../store.js";
+import { CounterFile } from "./counter-file.js";
+import { BOUNDARY_KEY } from "./keys.js";
 import type { LevelDatabase } from "./level.js";
+import { toTextKey } from "./leveldb/entry.js";
+import { readManifest } from "./leveldb/manifest.js";
+import type { PartitionPaths } from "./paths.js";
 
-const ALL_KEYS = ["", "\u{10ffff}"] as const;
+const LAST_KEY = "\u{10ffff}";
 /** A smaller database is not worth compacting. LevelDB alone keeps steady churn below this size. */
 const MIN_COMPACTION_BYTES = 16 << 20;
 /** The database's size is checked each time that about this much more garbage has built up. */
 const CHECK_EVERY_BYTES = 4 << 20;
-/** On a nearly full disk, a partition is compacted each time that this much has changed. */
-const RECLAIM_EVERY_BYTES = 256 << 10;
+/** Closing the database waits for a compaction, so a large one is done in steps of this size. */
+const STEP_BYTES = 64 << 20;
+/**
+ * On a nearly full disk, a partition is compacted each time that this share of it has changed, within
+ * these bounds. Each such compaction rewrites some tables that hold mostly live records.
+ */
+const RECLAIM_SHARE = 1 / 64;
+const MIN_RECLAIM_BYTES = 256 << 10;
+const MAX_RECLAIM_BYTES = 16 << 20;
 
 /** A compaction blocks one of Node's four I/O threads, so a process runs one at a time. */
 let compactionQueue = Promise.resolve();
@@ -19,48 +33,66 @@ let compactionQueue = Promise.resolve();
  * compaction proportional to the deletions.
  */
 export class Compactor {
-  // These totals give the mean size of a record, which stands in for the size of a deleted one.
-  #recordCount = 0;
-  #recordBytes = 0;
+  readonly #path: string;
+  /** Keeps `#garbageBytes` over a restart, since a load sees too few records to estimate it. */
+  readonly #garbageFile: CounterFile;
+  /** These totals give the mean size of each kind of record, which stands in for a deleted one. */
+  readonly #totalsByKind = new Map<number, { count: number; bytes: number }>();
   /** An estimate of the bytes that a compaction would free. */
   #garbageBytes = 0;
+  #savedGarbageBytes = 0;
   /** The part of `#garbageBytes` that has built up since the database's size was last checked. */
   #garbageSinceCheck = 0;
   /** The bytes of all records that were loaded, written or deleted since the last `reclaim`. */
   #bytesSinceReclaim = 0;
   #isBusy = false;
 
-  /**
-   * Whether a background compaction is running or queued. Closing the database would wait for it.
-   */
+  constructor(paths: PartitionPaths) {
+    this.#path = paths.records;
+    this.#garbageFile = new CounterFile(paths.garbage);
+  }
+
+  /** Whether a background compaction is running or queued. Closing the database would end it. */
   get isBusy(): boolean {
     return this.#isBusy;
   }
 
   /** Counts a record that was loaded or written. */
-  countRecord(bytes: number): void {
-    this.#recordCount++;
-    this.#recordBytes += bytes;
-    this.#bytesSinceReclaim += bytes;
+  countRecord(key: string, value: Uint8Array): void {
+    this.countRead(key, value);
+    this.#bytesSinceReclaim += key.length + value.length;
   }
 
-  countDeletion(): void {
-    const bytes = this.#recordBytes / Math.max(this.#recordCount, 1);
+  countRead(key: string, value: Uint8Array): void {
+    let totals = this.#totalsByKind.get(kindOf(key));
+    if (!totals) this.#totalsByKind.set(kindOf(key), (totals = { count: 0, bytes: 0 }));
+    totals.count++;
+    totals.bytes += key.length + value.length;
+  }
+
+  countDeletion(key: string): void {
+    const totals = this.#totalsByKind.get(kindOf(key));
+    const bytes = totals ? totals.bytes / totals.count : key.length;
     this.#garbageBytes += bytes;
     this.#garbageSinceCheck += bytes;
     this.#bytesSinceReclaim += bytes;
   }
 
-  /**
-   * Counts all of the database beyond the loaded records as garbage from an earlier run. Call this
-   * once every record has been loaded.
-   */
-  async estimateGarbage(level: LevelDatabase): Promise<void> {
-    this.#garbageBytes = Math.max(
-      0,
-      (await level.approximateSize(...ALL_KEYS)) - this.#recordBytes,
-    );
-    this.#garbageSinceCheck = this.#garbageBytes;
+  /** Returns a deleted key of each kind whose size is unknown. The caller should read them first. */
+  keysToSample(changes: readonly StoreChange[]): string[] {
+    const keyByKind = new Map<number, string>();
+    for (const [key, value] of changes) {
+      if (value || !isOnDemandKey(key) || this.#totalsByKind.has(kindOf(key))) continue;
+      keyByKind.set(kindOf(key), key);
+    }
+    return [...keyByKind.values()];
+  }
+
+  /** Estimates the garbage from earlier runs, after a load that yielded `loadedBytes`. */
+  async estimateGarbage(level: LevelDatabase, loadedBytes: number): Promise<void> {
+    const unexplained = (await level.approximateSize("", BOUNDARY_KEY)) - loadedBytes;
+    this.#savedGarbageBytes = await this.#garbageFile.read();
+    this.#garbageSinceCheck = this.#garbageBytes = Math.max(unexplained, this.#savedGarbageBytes);
     this.#bytesSinceReclaim += this.#garbageBytes;
   }
 
@@ -68,12 +100,13 @@ export class Compactor {
   scheduleIfDue(level: LevelDatabase): void {
     if (this.#isBusy || this.#garbageSinceCheck < CHECK_EVERY_BYTES) return;
     this.#isBusy = true;
-    compactionQueue = compactionQueue.then(async () => {
-      await this.#compactIfMostlyGarbage(level).catch(ignore);
-      this.#isBusy = false;
-      // The rest of a backlog may have been deleted meanwhile, with no later write to call this.
-      this.scheduleIfDue(level);
-    });
+    void this.#compactIfMostlyGarbage(level)
+      .catch(ignore)
+      .then(() => {
+        this.#isBusy = false;
+        // The rest of a backlog may have been deleted meanwhile, with no later write to call this.
+        if (level.status === "open") this.scheduleIfDue(level);
+      });
   }
 
   /**
@@ -81,18 +114,57 @@ export class Compactor {
    * the disk faster than compaction frees it.
    */
   async reclaim(level: LevelDatabase): Promise<void> {
-    if (this.#bytesSinceReclaim < RECLAIM_EVERY_BYTES) return;
-    this.#bytesSinceReclaim = this.#garbageBytes = this.#garbageSinceCheck = 0;
-    await (compactionQueue = compactionQueue.then(() =>
-      level.compactRange(...ALL_KEYS).catch(ignore),
-    ));
+    if (this.#bytesSinceReclaim < MIN_RECLAIM_BYTES) return;
+    const share = RECLAIM_SHARE * (await level.approximateSize("", LAST_KEY));
+    if (this.#bytesSinceReclaim < Math.min(share, MAX_RECLAIM_BYTES)) return;
+    this.#bytesSinceReclaim = this.#garbageSinceCheck = 0;
+    await this.#compact(level, [LAST_KEY]).catch(ignore);
+  }
+
+  close(): Promise<void> {
+    return this.#garbageFile.flush();
   }
 
   async #compactIfMostlyGarbage(level: LevelDatabase): Promise<void> {
     this.#garbageSinceCheck = 0;
-    const size = await level.approximateSize(...ALL_KEYS);
-    const due = size > MIN_COMPACTION_BYTES && this.#garbageBytes > size / 2;
-    this.#garbageBytes = due ? 0 : Math.min(this.#garbageBytes, size);
-    if (due) await level.compactRange(...ALL_KEYS);
+    const size = await level.approximateSize("", LAST_KEY);
+    this.#garbageBytes = Math.min(this.#garbageBytes, size);
+    if (size <= MIN_COMPACTION_BYTES) return;
+    this.#saveGarbage(level);
+    if (this.#garbageBytes > size / 2) await this.#compact(level, await this.#stepEnds());
   }
+
+  async #compact(level: LevelDatabase, stepEnds: readonly string[]): Promise<void> {
+    const freedBytes = this.#garbageBytes;
+    for (const [i, end] of stepEnds.entries()) {
+      const step = compactionQueue.then(() => level.compactRange(stepEnds[i - 1] ?? "", end));
+      compactionQueue = step.catch(ignore);
+      await step;
+    }
+    this.#garbageBytes = Math.max(0, this.#garbageBytes - freedBytes);
+    if (this.#savedGarbageBytes > 0) this.#saveGarbage(level);
+  }
+
+  /** Returns the keys that divide the database into steps of about `STEP_BYTES`. */
+  async #stepEnds(): Promise<string[]> {
+    const manifest = await readManifest(this.#path);
+    const tables = "tables" in manifest ? manifest.tables : [];
+    const ends: string[] = [];
+    let bytes = 0;
+    for (const { last, size } of tables.toSorted((a, b) => (a.last < b.last ? -1 : 1))) {
+      bytes += size;
+      if (bytes > STEP_BYTES * (ends.length + 1)) ends.push(toTextKey(last));
+    }
+    return [...ends, LAST_KEY];
+  }
+
+  #saveGarbage(level: LevelDatabase): void {
+    if (level.status !== "open") return;
+    this.#garbageFile.set((this.#savedGarbageBytes = Math.round(this.#garbageBytes)));
+  }
+}
+
+/** A record's kind is the first character of its key, or the second if it is read on demand. */
+function kindOf(key: string): number {
+  return isOnDemandKey(key) ? -key.charCodeAt(1) : key.charCodeAt(0);
 }

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { ignore } from "../../base/async/deferred.js";
 import { StoreFullError } from "../failure.js";
 import { listFolder } from "../files.js";
+import { partitionsFolder, pathsIn } from "./paths.js";
 
 /**
  * The size of the reserve as a multiple of the size of the records. Storing an outcome rewrites the
@@ -62,11 +63,11 @@ export class FreeSpaceTracker {
   }
 
   async #reserveBytes(): Promise<number> {
-    const partitions = join(this.#folder, "partitions");
+    const partitions = partitionsFolder(this.#folder);
     const list = (folder: string) => listFolder(folder).catch((): string[] => []);
     let reserve = MIN_RESERVE;
     for (const partition of await list(partitions)) {
-      const records = join(partitions, partition, "records");
+      const records = pathsIn(this.#folder, join(partitions, partition)).records;
       for (const name of await list(records)) {
         const file = await stat(join(records, name)).catch(ignore);
         reserve += RESERVE_FACTOR * (file?.size ?? 0);

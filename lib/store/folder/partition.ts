@@ -1,4 +1,3 @@
-import { join } from "node:path";
 import { storeError } from "../failure.js";
 import type {
   ScannedRecord,
@@ -11,7 +10,9 @@ import type {
 } from "../store.js";
 import { FileStreams } from "../streams/file-streams.js";
 import { type FreeSpaceTracker, RESERVE_FACTOR } from "./free-space.js";
+import type { PartitionPaths } from "./paths.js";
 import { RecordDatabase } from "./records.js";
+import type { Scrubber } from "./scrubber.js";
 
 /**
  * The partitions that are open in this process, by folder. LevelDB would drop a database's lock if
@@ -25,10 +26,15 @@ export class FolderPartition extends FileStreams implements StorePartition {
   readonly #records: RecordDatabase;
   readonly #space: FreeSpaceTracker;
 
-  /** Opens the partition in `folder`, which must be a real path. Only a write creates files. */
-  static async open(folder: string, space: FreeSpaceTracker): Promise<FolderPartition> {
+  /** Opens the partition at `paths`, which must be real paths. Only a write creates files. */
+  static async open(
+    paths: PartitionPaths,
+    space: FreeSpaceTracker,
+    scrubber: Scrubber,
+  ): Promise<FolderPartition> {
+    const { folder } = paths;
     if (openPartitions.has(folder)) throw storeError(`${folder} is open already`);
-    const partition = new FolderPartition(folder, space);
+    const partition = new FolderPartition(paths, space, scrubber);
     openPartitions.set(folder, partition);
     try {
       await partition.#records.open();
@@ -39,10 +45,10 @@ export class FolderPartition extends FileStreams implements StorePartition {
     }
   }
 
-  private constructor(folder: string, space: FreeSpaceTracker) {
-    super(join(folder, "streams"), { durable: true });
-    this.#folder = folder;
-    this.#records = new RecordDatabase(folder);
+  private constructor(paths: PartitionPaths, space: FreeSpaceTracker, scrubber: Scrubber) {
+    super(paths.streams, { durable: true });
+    this.#folder = paths.folder;
+    this.#records = new RecordDatabase(paths, scrubber);
     this.#space = space;
   }
 

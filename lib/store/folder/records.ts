@@ -1,11 +1,11 @@
-import { stat } from "node:fs/promises";
+import { readFile, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { ignore } from "../../base/async/deferred.js";
 import { TimeSlice } from "../../base/async/time-slicing.js";
 import { type SlotyardError, messageOf } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";
-import { DamagedRecordError, errorCodeOf, storeError } from "../failure.js";
-import { makeFolder, listFolder, syncFolder } from "../files.js";
+import { DamagedRecordError, errorCodeOf, orStoreError, storeError } from "../failure.js";
+import { makeFolder, listFolder, syncFolder, unlessMissing } from "../files.js";
 import { isOnDemandKey, unescapeKey } from "../identifiers.js";
 import type {
   ScannedRecord,
@@ -16,10 +16,16 @@ import type {
 } from "../store.js";
 import { appendChecksum, stripChecksum, verifyAndStripChecksum } from "./checksum.js";
 import { Compactor } from "./compactor.js";
+import { CounterFile } from "./counter-file.js";
+import { damageError, repairAdvice } from "./damage.js";
 import { AFTER_ON_DEMAND, BOUNDARY_KEY, isInternalKey, toStoredKey } from "./keys.js";
 import { type LevelBatch, type LevelDatabase, readPages, waitForLevel } from "./level.js";
-import { findDamagedTable } from "./tables.js";
-import { WriteCountFile, countWrites, addSequenceNumber } from "./write-sequence.js";
+import { readManifest } from "./leveldb/manifest.js";
+import { isDamagedLog } from "./leveldb/write-log.js";
+import type { PartitionPaths } from "./paths.js";
+import type { Scrubber } from "./scrubber.js";
+import { TableGuard } from "./table-guard.js";
+import { countWrites, addSequenceNumber } from "./write-sequence.js";
 
 // A process may have 64 databases open, and the operating system caches their tables, so caches and
 // buffers are small. LevelDB raises `maxOpenFiles` to its minimum.
@@ -46,10 +52,11 @@ const CHECK_LOG_EVERY_BYTES = 4 << 20;
 
 /** One partition's records, in a LevelDB database that is created at the first write. */
 export class RecordDatabase {
-  readonly #folder: string;
+  readonly #paths: PartitionPaths;
   readonly #path: string;
-  readonly #writeCountFile: WriteCountFile;
-  readonly #compactor = new Compactor();
+  readonly #writeCountFile: CounterFile;
+  readonly #compactor: Compactor;
+  readonly #guard: TableGuard;
   /** The open database. It is undefined until it has been created, and after a failed operation. */
   #level: LevelDatabase | undefined;
   /** The number of successful writes. The database may have one more if the last write failed. */
@@ -61,18 +68,25 @@ export class RecordDatabase {
   #lastOperation: Promise<unknown> = Promise.resolve();
   #isClosed = false;
 
-  constructor(folder: string) {
-    this.#folder = folder;
-    this.#path = join(folder, "records");
-    this.#writeCountFile = new WriteCountFile(join(folder, "acknowledged"));
+  constructor(paths: PartitionPaths, scrubber: Scrubber) {
+    this.#paths = paths;
+    this.#path = paths.records;
+    this.#writeCountFile = new CounterFile(paths.acknowledged);
+    this.#compactor = new Compactor(paths);
+    this.#guard = new TableGuard(paths, scrubber, (work) =>
+      this.#runExclusive("repair", () => this.#closeDatabase().then(work)),
+    );
   }
 
   open(): Promise<void> {
     return this.#runExclusive("open", async () => {
-      const names = await listFolder(this.#folder);
+      const names = await listFolder(this.#paths.folder);
       if (names.length === 0) return;
-      if (names.includes("records"))
-        [this.#level, this.#writeCount] = await this.#openDatabase(true);
+      if (names.includes("repaired")) throw this.#damageError("a repair of it was interrupted");
+      if (names.includes("records")) {
+        await this.#verifyFiles();
+        [this.#level, this.#writeCount] = await this.#openDatabase();
+      }
       const missing = (await this.#writeCountFile.read()) - this.#writeCount;
       if (missing <= 0) return;
       // The database is in an earlier, consistent state, as if from a backup, so it can be used.
@@ -84,10 +98,11 @@ export class RecordDatabase {
   }
 
   async *load(options?: StoreLoadOptions): AsyncGenerator<StoreRecord[]> {
-    const level = this.#level;
-    if (!level) return;
     let bytes = 0;
     try {
+      if (!options?.skipOnDemand) await this.#guard.verifyAll();
+      const level = await this.#whenOpen((opened) => opened);
+      if (!level) return;
       for (const range of options?.skipOnDemand ? LOADED_RANGES : [{}]) {
         for await (const page of readPages(level, range)) {
           const records: StoreRecord[] = [];
@@ -96,25 +111,37 @@ export class RecordDatabase {
             const value = verifyAndStripChecksum(key, stored);
             if (!value) throw this.#damageError("a record does not match its checksum");
             records.push([unescapeKey(key), value]);
-            bytes += stored.length;
-            this.#compactor.countRecord(key.length + stored.length);
+            bytes += key.length + stored.length;
+            this.#compactor.countRecord(key, stored);
           }
           yield records;
         }
       }
-      if (!options?.skipOnDemand) await this.#compactor.estimateGarbage(level);
+      await this.#compactor.estimateGarbage(level, bytes);
     } catch (error) {
       throw this.#toStoreError("read", error);
     }
     if (bytes > REOPEN_AFTER_BYTES) await this.#runExclusive("open", () => this.#reopen());
+    // This waits for the load, because replacing a damaged table closes the database.
+    this.#guard.startScrubbing();
   }
 
   /** Reads beside any write that is under way, and waits only while the database is reopened. */
   async read(keys: readonly string[]): Promise<StoreReadResult[]> {
     const storedKeys = keys.map(toStoredKey);
+    if (!this.#guard.isDone) {
+      await orStoreError(`cannot read ${this.#path}`, this.#guard.verifyKeys(storedKeys));
+    }
     const values = await this.#getMany(storedKeys);
     return values.map((stored, i) => {
-      if (stored === undefined || stored instanceof Error) return stored;
+      if (stored instanceof Error) return stored;
+      if (stored === undefined) {
+        const table = this.#guard.tableThatLost(storedKeys[i]);
+        return table === undefined
+          ? undefined
+          : this.#recordError(keys[i], `it was lost from ${table}`);
+      }
+      this.#compactor.countRead(storedKeys[i], stored);
       return (
         verifyAndStripChecksum(storedKeys[i], stored) ??
         this.#recordError(keys[i], "it does not match its checksum", stripChecksum(stored))
@@ -124,8 +151,9 @@ export class RecordDatabase {
 
   /** Reopening the database ends its iterators, so the scan then resumes at its last whole record. */
   async *scan(): AsyncGenerator<ScannedRecord[]> {
+    await orStoreError(`cannot read ${this.#path}`, this.#guard.verifyAll());
     let gte = "";
-    for (let level; (level = await this.#levelToRead());) {
+    for (let level; (level = await this.#whenOpen((opened) => opened));) {
       try {
         for await (const page of readPages(level, { gte })) {
           const records: ScannedRecord[] = [];
@@ -144,20 +172,21 @@ export class RecordDatabase {
     }
   }
 
-  /** Returns the open database, or `undefined` if none has been created yet. */
-  async #levelToRead(): Promise<LevelDatabase | undefined> {
-    if (this.#isClosed) throw storeError(`${this.#folder} is closed`);
-    while (!this.#level && (this.#writeCount > 0 || this.#didLastWriteFail))
+  /** Calls `use` with the open database. Resolves with `undefined` if it was never created. */
+  async #whenOpen<T>(use: (level: LevelDatabase) => T | Promise<T>): Promise<T | undefined> {
+    if (this.#isClosed) throw this.#closedError();
+    while (!this.#level) {
+      if (this.#writeCount === 0 && !this.#didLastWriteFail) return undefined;
       await this.#runExclusive("open", async () => this.#level ?? this.#reopen());
-    return this.#level;
+    }
+    return use(this.#level);
   }
 
   async #getMany(keys: string[]): Promise<StoreReadResult[]> {
-    while (this.#isClosed || !this.#level)
-      if (!(await this.#levelToRead())) return keys.map(() => undefined);
     try {
       // Closing the database waits for a read that has begun.
-      return await this.#level.getMany(keys, { fillCache: false });
+      const values = await this.#whenOpen((level) => level.getMany(keys, { fillCache: false }));
+      return values ?? keys.map(() => undefined);
     } catch (error) {
       if (errorCodeOf(error) !== "LEVEL_CORRUPTION") throw this.#toStoreError("read", error);
       if (keys.length === 1) return [this.#recordError(unescapeKey(keys[0]), messageOf(error))];
@@ -168,7 +197,9 @@ export class RecordDatabase {
     }
   }
 
-  write(changes: readonly StoreChange[]): Promise<void> {
+  async write(changes: readonly StoreChange[]): Promise<void> {
+    const samples = this.#compactor.keysToSample(changes);
+    if (samples.length > 0) await this.read(samples).catch(ignore);
     return this.#runExclusive("write to", async () => {
       if (this.#bytesSinceLogCheck > CHECK_LOG_EVERY_BYTES) await this.#closeIfLogIsLarge();
       const level = this.#level ?? (await this.#reopen());
@@ -200,18 +231,22 @@ export class RecordDatabase {
 
   async close(): Promise<void> {
     this.#isClosed = true;
-    await this.#lastOperation;
-    await Promise.all([this.#closeDatabase(), this.#writeCountFile.flush()]);
+    await Promise.all([this.#guard.close(), this.#lastOperation]);
+    await Promise.all([
+      this.#closeDatabase(),
+      this.#writeCountFile.flush(),
+      this.#compactor.close(),
+    ]);
   }
 
   #addChange(batch: LevelBatch, key: string, value: Uint8Array | undefined): void {
     this.#bytesSinceLogCheck += key.length + (value?.length ?? 0);
     if (value) {
       batch.put(key, appendChecksum(key, value));
-      this.#compactor.countRecord(key.length + value.length);
+      this.#compactor.countRecord(key, value);
     } else {
       batch.del(key);
-      this.#compactor.countDeletion();
+      this.#compactor.countDeletion(key);
     }
   }
 
@@ -224,7 +259,7 @@ export class RecordDatabase {
 
   /** Runs `work` after all earlier operations. `verb` describes it in an error message. */
   #runExclusive(verb: string, work: () => Promise<unknown>): Promise<void> {
-    if (this.#isClosed) return Promise.reject(storeError(`${this.#folder} is closed`));
+    if (this.#isClosed) return Promise.reject(this.#closedError());
     const done = this.#lastOperation.then(work).then(ignore, async (error: unknown) => {
       // LevelDB would append later writes after a torn record in its log, where recovery cannot
       // find them. Reopening the database starts a new log.
@@ -237,7 +272,7 @@ export class RecordDatabase {
 
   async #reopen(): Promise<LevelDatabase> {
     await this.#closeDatabase();
-    const [level, writes] = await this.#openDatabase(false);
+    const [level, writes] = await this.#openDatabase();
     this.#level = level;
     if (
       writes !== this.#writeCount &&
@@ -250,19 +285,27 @@ export class RecordDatabase {
     return level;
   }
 
-  async #openDatabase(checkTables: boolean): Promise<[LevelDatabase, writes: number]> {
-    const names = await listFolder(this.#path);
-    if (!names.includes("CURRENT")) await makeFolder(this.#path);
-    // LevelDB would treat the folder as a new database, and delete the tables as leftovers.
-    if (!names.includes("CURRENT") && names.some((name) => /\.(ldb|log)$/.test(name))) {
-      throw this.#damageError("its file CURRENT is missing");
+  /** Looks for damage before LevelDB can delete files that a repair would need. */
+  async #verifyFiles(): Promise<void> {
+    const manifest = await readManifest(this.#path);
+    if ("symptom" in manifest) throw this.#damageError(`${manifest.file} ${manifest.symptom}`);
+    for (const name of manifest.logs) {
+      const log = await unlessMissing(readFile(join(this.#path, name)));
+      if (log && isDamagedLog(log)) throw this.#damageError(`${name} does not match its checksums`);
+    }
+    await this.#guard.verifyBeforeOpen(manifest);
+  }
+
+  async #openDatabase(): Promise<[LevelDatabase, writes: number]> {
+    if (!(await listFolder(this.#path)).includes("CURRENT")) {
+      // LevelDB would treat the folder as a new database, and delete the tables as leftovers.
+      if (this.#writeCount > 0) throw this.#damageError("CURRENT is missing");
+      await makeFolder(this.#path);
     }
     const level = await waitForLevel(this.#path, LEVEL_OPTIONS);
     try {
       // LevelDB has just renamed a file to CURRENT, and does not sync the folder after that.
       await syncFolder(this.#path);
-      const table = checkTables && (await findDamagedTable(this.#path));
-      if (table) throw this.#damageError(`${table} does not match its checksums`);
       const writes = await countWrites(level);
       if (writes === undefined)
         throw this.#damageError("writes are missing from the middle of its log");
@@ -286,13 +329,14 @@ export class RecordDatabase {
 
   #recordError(key: string, symptom: string, remains?: Uint8Array): DamagedRecordError {
     const message = `the record ${JSON.stringify(key)} in ${this.#path} is damaged: ${symptom}`;
-    return new DamagedRecordError(message, remains);
+    return new DamagedRecordError(`${message}. ${repairAdvice(this.#paths.store)}`, remains);
   }
 
   #damageError(symptom: string): SlotyardError {
-    return storeError(
-      `${this.#path} is damaged: ${symptom}. Restore ${this.#folder} from a backup, ` +
-        `or move it away to go on without its queues`,
-    );
+    return damageError(this.#paths, symptom);
+  }
+
+  #closedError(): SlotyardError {
+    return storeError(`${this.#paths.folder} is closed`);
   }
 }

@@ -1,15 +1,17 @@
 import { realpath } from "node:fs/promises";
-import { join } from "node:path";
 import { orStoreError } from "../failure.js";
 import { checkPartition } from "../identifiers.js";
 import type { Store, StorePartition } from "../store.js";
 import { FreeSpaceTracker } from "./free-space.js";
 import { FolderPartition } from "./partition.js";
+import { partitionPaths } from "./paths.js";
+import { Scrubber } from "./scrubber.js";
 
 /** A store in a local folder, which the manager must first lock with `claimFolder`. */
 export class FolderStore implements Store {
   #folder: string;
   readonly #space: FreeSpaceTracker;
+  readonly #scrubber = new Scrubber();
 
   constructor(folder: string) {
     this.#folder = folder;
@@ -21,8 +23,8 @@ export class FolderStore implements Store {
   }
 
   async openPartition(index: number): Promise<StorePartition> {
-    const name = String(checkPartition(index)).padStart(2, "0");
-    return FolderPartition.open(join(this.#folder, "partitions", name), this.#space);
+    const paths = partitionPaths(this.#folder, checkPartition(index));
+    return FolderPartition.open(paths, this.#space, this.#scrubber);
   }
 
   async close(): Promise<void> {}

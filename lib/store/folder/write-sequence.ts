@@ -6,13 +6,10 @@
 //
 // Writes that are lost from the very end of the log leave no such trace. To detect them, a file
 // beside the database periodically records how many writes have been acknowledged.
-import { readFile, writeFile } from "node:fs/promises";
-import { ignore } from "../../base/async/deferred.js";
 import type { LevelBatch, LevelDatabase } from "./level.js";
 
 const SEQUENCE_KEY_PREFIX = "\0write ";
 const EMPTY_VALUE = new Uint8Array(0);
-const SAVE_DELAY = 1000;
 
 export function isSequenceKey(key: string): boolean {
   return key.startsWith(SEQUENCE_KEY_PREFIX);
@@ -33,40 +30,12 @@ export async function countWrites(level: LevelDatabase): Promise<number | undefi
   const keys = await level
     .keys({ gt: SEQUENCE_KEY_PREFIX, lt: `${SEQUENCE_KEY_PREFIX}\x7f`, limit: 3 })
     .all();
+  return countWritesIn(keys);
+}
+
+/** Does the same as {@link countWrites}, given a database's sequence keys in order. */
+export function countWritesIn(keys: readonly string[]): number | undefined {
   if (keys.length === 0) return 0;
   const [first, last] = keys.map((key) => Number(key.slice(SEQUENCE_KEY_PREFIX.length)));
   return keys.length === 2 && first === 0 && last > 0 ? last : undefined;
-}
-
-/**
- * The file that records the number of acknowledged writes. The number is allowed to lag, so the
- * file is never synced and errors are ignored.
- */
-export class WriteCountFile {
-  readonly #path: string;
-  #unsavedCount: number | undefined;
-  #timer: NodeJS.Timeout | undefined;
-  #lastSave = Promise.resolve();
-
-  constructor(path: string) {
-    this.#path = path;
-  }
-
-  async read(): Promise<number> {
-    return Number(await readFile(this.#path, "utf8").catch(ignore)) || 0;
-  }
-
-  set(writes: number): void {
-    this.#unsavedCount = writes;
-    this.#timer ??= setTimeout(() => void this.flush(), SAVE_DELAY).unref();
-  }
-
-  flush(): Promise<void> {
-    const writes = this.#unsavedCount;
-    clearTimeout(this.#timer);
-    this.#timer = this.#unsavedCount = undefined;
-    if (writes === undefined) return this.#lastSave;
-    const save = () => writeFile(this.#path, `${writes}\n`).catch(ignore);
-    return (this.#lastSave = this.#lastSave.then(save));
-  }
 }

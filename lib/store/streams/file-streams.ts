@@ -1,17 +1,27 @@
-import { open, rm } from "node:fs/promises";
-import { join } from "node:path";
+import { type FileHandle, open, rm } from "node:fs/promises";
+import { basename, join } from "node:path";
 import { ignore } from "../../base/async/deferred.js";
 import { orStoreError, storeError } from "../failure.js";
-import { makeFolder, listFolder, syncFolder } from "../files.js";
+import { makeFolder, listFolder, syncFolder, unlessMissing } from "../files.js";
 import { checkStreamId, isStreamId } from "../identifiers.js";
 import type { StreamStore } from "../store.js";
+import { readWithChecksums, withChecksums } from "./checksummed-file.js";
 
 export const READ_CHUNK_BYTES = 128 * 1024;
+
+/**
+ * Ends the name of a file that has checksums. A file without it is the spool's, or is from format 1.
+ * The contents cannot tell the two apart, since damage could make either look like the other.
+ */
+const CHECKSUMMED_SUFFIX = ".crc";
 
 /** Stores each stream as one file in a folder. */
 export class FileStreams implements StreamStore {
   readonly #folder: string;
-  /** Whether writes are synced. If so, the folder is created on demand; if not, it must exist. */
+  /**
+   * Whether writes are synced and get checksums. If so, the folder is created on demand; if not, it
+   * must exist.
+   */
   readonly #isDurable: boolean;
   #folderCreation: Promise<void> | undefined;
 
@@ -21,14 +31,15 @@ export class FileStreams implements StreamStore {
   }
 
   async writeStream(id: string, chunks: AsyncIterable<Uint8Array>): Promise<void> {
-    const path = this.#pathOf(id);
+    const path = this.#isDurable ? this.#checksummedPathOf(id) : this.#pathOf(id);
+    const contents = this.#isDurable ? withChecksums(id, chunks) : chunks;
     // Only disk failures become ERR_STORE. An error that `chunks` throws is rethrown unchanged.
     const disk = <T>(work: Promise<T>) => orStoreError(`cannot write the stream ${path}`, work);
     if (this.#isDurable) await disk(this.#makeFolder());
     const file = await disk(open(path, "wx", 0o600));
     try {
       // Unlike `write`, `appendFile` continues after a short write, and so reports a full disk.
-      for await (const chunk of chunks) await disk(file.appendFile(chunk));
+      for await (const chunk of contents) await disk(file.appendFile(chunk));
       if (this.#isDurable) await disk(Promise.all([file.datasync(), syncFolder(this.#folder)]));
       await disk(file.close());
     } catch (error) {
@@ -39,31 +50,39 @@ export class FileStreams implements StreamStore {
   }
 
   async *readStream(id: string): AsyncGenerator<Uint8Array> {
-    const path = this.#pathOf(id);
-    const disk = <T>(work: Promise<T>) => orStoreError(`cannot read the stream ${path}`, work);
-    const file = await disk(open(path, "r"));
-    try {
-      // The buffer is no larger than the rest of the file, so a small stream pins little memory.
-      for (let left = (await disk(file.stat())).size; left > 0;) {
-        const buffer = Buffer.allocUnsafeSlow(Math.min(left, READ_CHUNK_BYTES));
-        const { bytesRead } = await disk(file.read(buffer));
-        if (bytesRead === 0) throw storeError(`the stream ${path} shrank while it was read`);
-        left -= bytesRead;
-        yield buffer.subarray(0, bytesRead);
+    const paths = this.pathsOf(id);
+    for (const path of paths) {
+      const file = await orStoreError(`cannot read the stream ${path}`, unlessMissing(open(path)));
+      if (!file) continue;
+      try {
+        const hasChecksums = path.endsWith(CHECKSUMMED_SUFFIX);
+        yield* hasChecksums ? readWithChecksums(id, file, path) : readPlain(file, path);
+        return;
+      } finally {
+        await file.close();
       }
-    } finally {
-      await file.close();
     }
+    throw storeError(`cannot read the stream ${paths[0]}: the file is missing`);
   }
 
   async removeStream(id: string): Promise<void> {
-    const path = this.#pathOf(id);
-    await orStoreError(`cannot remove the stream ${path}`, rm(path, { force: true }));
+    for (const path of this.pathsOf(id)) {
+      await orStoreError(`cannot remove the stream ${path}`, rm(path, { force: true }));
+    }
   }
 
   async listStreams(): Promise<string[]> {
     const names = await orStoreError(`cannot list ${this.#folder}`, listFolder(this.#folder));
-    return names.filter(isStreamId);
+    return names.map((name) => basename(name, CHECKSUMMED_SUFFIX)).filter(isStreamId);
+  }
+
+  /** Returns the paths at which a stream's file can be. */
+  pathsOf(id: string): string[] {
+    return this.#isDurable ? [this.#checksummedPathOf(id), this.#pathOf(id)] : [this.#pathOf(id)];
+  }
+
+  #checksummedPathOf(id: string): string {
+    return this.#pathOf(id) + CHECKSUMMED_SUFFIX;
   }
 
   #pathOf(id: string): string {
@@ -79,5 +98,17 @@ export class FileStreams implements StreamStore {
       this.#folderCreation = undefined;
       throw error;
     }));
+  }
+}
+
+async function* readPlain(file: FileHandle, path: string): AsyncGenerator<Uint8Array> {
+  const disk = <T>(work: Promise<T>) => orStoreError(`cannot read the stream ${path}`, work);
+  // The buffer is no larger than the rest of the file, so a small stream pins little memory.
+  for (let left = (await disk(file.stat())).size; left > 0;) {
+    const buffer = Buffer.allocUnsafeSlow(Math.min(left, READ_CHUNK_BYTES));
+    const { bytesRead } = await disk(file.read(buffer));
+    if (bytesRead === 0) throw storeError(`the stream ${path} shrank while it was read`);
+    left -= bytesRead;
+    yield buffer.subarray(0, bytesRead);
   }
 }

@@ -1,18 +1,13 @@
 import { randomBytes } from "node:crypto";
-import { cpSync, readFileSync, readdirSync, rmSync, truncateSync, writeFileSync } from "node:fs";
+import { cpSync, readFileSync, rmSync, statSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { ClassicLevel } from "classic-level";
-import { describe, expect, it, onTestFinished, vi } from "vitest";
+import { describe, expect, it } from "vitest";
 import { createStore } from "../../../dist/store/index.js";
 import { temporaryFolder } from "../../support/resources.js";
+import { until } from "../../support/wait.js";
 import { bytes, loadAll, openStore, recordsIn, storeError } from "../support.js";
-
-const recordsOf = (folder) => join(folder, "partitions", "00", "records");
-const fileIn = (folder, ending) =>
-  join(
-    recordsOf(folder),
-    readdirSync(recordsOf(folder)).find((name) => name.endsWith(ending)),
-  );
+import { collectWarnings, editFile, fileIn, filesIn, flipBit, recordsOf } from "./support.js";
 
 /** A closed store with twenty writes, which fill several blocks of its log. */
 async function filledFolder() {
@@ -22,12 +17,6 @@ async function filledFolder() {
   for (let i = 0; i < 20; i++) await partition.write([[`${i}`, randomBytes(5000)]]);
   await opened.close();
   return folder;
-}
-
-function flipBit(file, share) {
-  const content = readFileSync(file);
-  content[Math.floor(content.length * share)] ^= 1;
-  writeFileSync(file, content);
 }
 
 /** Gives the record "7" a sequence number that is too high, so that LevelDB ignores the record. */
@@ -82,12 +71,12 @@ describe("a damaged folder", () => {
     expect(await Promise.all(cuts)).toEqual(cuts.map(() => [{ a: "1" }, { a: "1", c: "3" }]));
   });
 
-  it.each([0, 0.2, 0.5])(
+  it.each([0, 0.2, 0.5, 0.99])(
     "is refused, each time, for a bit flipped %d of the way into its log",
     async (share) => {
       const folder = await filledFolder();
       flipBit(fileIn(folder, ".log"), share);
-      const refusal = storeError(/damaged: writes are missing from the middle of its log. Restore/);
+      const refusal = storeError(/\d.log does not match its checksums. .* run "slotyard repair /);
       await expect(recordsIn(folder, 0)).rejects.toMatchObject(refusal);
       await expect(recordsIn(folder, 0)).rejects.toMatchObject(refusal);
       rmSync(join(folder, "partitions", "00"), { recursive: true });
@@ -97,14 +86,11 @@ describe("a damaged folder", () => {
 
   it("warns, once, of acknowledged writes that are missing from the end of its log", async () => {
     const folder = await filledFolder();
-    flipBit(fileIn(folder, ".log"), 0.87);
-    const warnings = vi.spyOn(process, "emitWarning").mockImplementation(() => {});
-    onTestFinished(() => warnings.mockRestore());
+    truncateSync(fileIn(folder, ".log"), 88_000);
+    const warnings = collectWarnings();
     expect(Object.keys(await recordsIn(folder, 0))).toHaveLength(17);
     await recordsIn(folder, 0);
-    expect(warnings.mock.calls.map(([text]) => text)).toEqual([
-      expect.stringMatching(/last 3 writes/),
-    ]);
+    expect(warnings).toEqual([expect.stringMatching(/last 3 writes/)]);
   });
 
   it.each([
@@ -112,14 +98,50 @@ describe("a damaged folder", () => {
     ["a bit flipped in a table's index", (folder) => flipBit(fileIn(folder, ".ldb"), 0.999)],
     ["a bit flipped in a table's footer", (folder) => flipBit(fileIn(folder, ".ldb"), 0.99999)],
     ["a record that a flipped bit hides", hideRecord],
-    ["a changed record that a compaction has copied", changeRecord],
-    ["a missing table", (folder) => rmSync(fileIn(folder, ".ldb"))],
-    ["a missing CURRENT", (folder) => rmSync(fileIn(folder, "CURRENT"))],
-  ])("is refused for %s", async (_, damage) => {
+  ])("recovers every record, and warns once, after %s", async (_, damage) => {
     const folder = await filledFolder();
     // A restart turns the log into a table.
+    const records = await recordsIn(folder, 0);
+    damage(folder);
+    const damaged = readFileSync(fileIn(folder, ".ldb"));
+    const warnings = collectWarnings();
+    expect(await recordsIn(folder, 0)).toEqual(records);
+    expect(await recordsIn(folder, 0)).toEqual(records);
+    expect(warnings).toEqual([expect.stringMatching(/ldb was damaged.*were recovered/)]);
+    expect(readFileSync(/kept as (\S+)\./.exec(warnings[0])[1]).equals(damaged)).toBe(true);
+  });
+
+  const cutInHalf = (file) => truncateSync(file, statSync(file).size >> 1);
+
+  it.each([
+    ["a changed record that a compaction has copied", changeRecord],
+    [
+      "a blank sector in a table",
+      (folder) => editFile(fileIn(folder, ".ldb"), (table) => table.fill(0, 8192, 12_288)),
+    ],
+    ["a table that is cut short", (folder) => cutInHalf(fileIn(folder, ".ldb"))],
+    ["a missing table", (folder) => rmSync(fileIn(folder, ".ldb"))],
+    ["a missing CURRENT", (folder) => rmSync(fileIn(folder, "CURRENT"))],
+    ["a MANIFEST that is cut short", (folder) => cutInHalf(fileIn(folder, "MANIFEST"))],
+  ])("is refused for %s", async (_, damage) => {
+    const folder = await filledFolder();
     await recordsIn(folder, 0);
     await damage(folder);
-    await expect(recordsIn(folder, 0)).rejects.toMatchObject(storeError(/is damaged/));
+    await expect(recordsIn(folder, 0)).rejects.toMatchObject(storeError(/is damaged.*repair/));
+  });
+
+  it("keeps a table that its MANIFEST has lost track of", async () => {
+    const folder = temporaryFolder();
+    const partition = await (await openStore(folder)).open(0);
+    await partition.write([["a", Buffer.alloc(3 << 20)]]);
+    const { size } = statSync(fileIn(folder, "MANIFEST"));
+    await partition.write([["b", bytes("2")]]);
+    await until(() => filesIn(folder, ".log").length === 1);
+    await partition.close();
+    truncateSync(fileIn(folder, "MANIFEST"), size);
+    const store = await createStore(folder);
+    await store.open();
+    await expect(store.openPartition(0)).rejects.toMatchObject(storeError(/is cut short/));
+    expect(filesIn(folder, ".ldb")).toHaveLength(1);
   });
 });

@@ -4,8 +4,7 @@ import { ClassicLevel } from "classic-level";
 import { expect, it } from "vitest";
 import { temporaryFolder } from "../../support/resources.js";
 import { bytes, openStore, storeError } from "../support.js";
-
-const recordsOf = (folder) => join(folder, "partitions", "00", "records");
+import { recordsOf } from "./support.js";
 
 it("answers reads during writes, and while the database is reopened", async () => {
   const folder = temporaryFolder();
@@ -30,7 +29,10 @@ it("fails only the key of a record that does not match its checksum", async () =
   const first = await opened.open(0);
   await first.write(["~a", "~b"].map((key) => [key, bytes("value")]));
   await first.close();
-  const level = new ClassicLevel(recordsOf(folder), { valueEncoding: "buffer" });
+  const level = new ClassicLevel(recordsOf(folder), {
+    valueEncoding: "buffer",
+    compression: false,
+  });
   await level.put("~a", (await level.get("~a")).fill("V", 0, 1));
   await level.close();
   const second = await opened.store.openPartition(0);
