@@ -75,6 +75,7 @@ export class PartitionServer implements SessionServer {
    */
   readonly #aliveLoops = new Set<string | undefined>();
   readonly #timers: NodeJS.Timeout[];
+  #isLoaded = false;
   #isClosing = false;
 
   constructor(
@@ -120,6 +121,7 @@ export class PartitionServer implements SessionServer {
       chooseWorker,
       memory: this.memory,
     });
+    this.#isLoaded = true;
     trimMemoryIfGrown();
   }
 
@@ -259,6 +261,11 @@ export class PartitionServer implements SessionServer {
     }
     this.#aliveLoops.clear();
     trimMemoryIfGrown();
+    // A load briefly holds more than it keeps, and a forced collection would only hinder it.
+    if (this.#isLoaded) this.#checkMemory();
+  }
+
+  #checkMemory(): void {
     // Unused queues may be what fills the memory, so they are not left for the next regular sweep.
     if (this.memory.isRefusing) this.#sweep();
     this.memory.poll();

@@ -5,9 +5,9 @@ import type { QueueState } from "../../jobs/queue/queue-state.js";
 import type { HandlerContext } from "./context.js";
 
 // These are rough sizes in the heap. They only decide how often the guard reads the memory.
-export const LANE_BYTES = 2048;
+export const LANE_BYTES = 1024;
 export const OPEN_REQUEST_BYTES = 512;
-const QUEUE_BYTES = 8192;
+const QUEUE_BYTES = 12 * 1024;
 
 /** Returns a queue to change or add to. Throws `ERR_FULL` rather than create one without room. */
 export function admitQueue(

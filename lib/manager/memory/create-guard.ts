@@ -17,7 +17,8 @@ export function createMemoryGuard(
     countUnfinishedJobs() {
       let count = 0;
       for (const { queues } of ownership.partitions) {
-        for (const { view } of queues) count += view.backlog;
+        // A lane needs as much spare room, to be loaded after a restart, as a job needs to end.
+        for (const { view, dispatcher } of queues) count += view.backlog + dispatcher.lanes.size;
       }
       return count;
     },

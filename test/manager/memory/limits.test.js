@@ -73,9 +73,11 @@ describe("a manager near its memory limit", () => {
     const error = Object.assign(new Error("no luck"), { stack: "x".repeat(400) });
     await work(manager, () => Promise.reject(error));
     expect(await drained(queue)).toMatchObject({ failed: steps * 1000 });
-    const errorOf = async (options) => (await queue.page({ limit: 1, ...options })).jobs[0].error;
-    expect(await errorOf()).toMatchObject({ message: "no luck" });
-    expect(await errorOf({ order: "newest" })).toMatchObject({ code: "ERR_FULL" });
+    const kinds = new Set();
+    for await (const job of queue.list()) {
+      if (kinds.add(job.error.code ?? job.error.message).size === 2) break;
+    }
+    expect([...kinds]).toEqual(["no luck", "ERR_FULL"]);
   });
 
   it("refuses a flood of run calls, and finishes those that it took", async () => {
@@ -151,6 +153,15 @@ describe("a manager near its memory limit", () => {
     expect(await queue.counts()).toMatchObject({ waiting: steps * 1000 });
     await work(manager, () => {});
     await drained(queue);
+  });
+
+  it("opens a folder again that it filled with lanes", async () => {
+    const store = temporaryFolder();
+    const first = await start({ store });
+    await fill((step) => Promise.all(range(1000).map((i) => first.queue.lane(`${step}-${i}`))));
+    await first.manager.kill();
+    const { queue } = await start({ store });
+    await queue.lane("0-0", { concurrency: 1 });
   });
 
   it("names maxMemoryBytes when its value is wrong", () => {
