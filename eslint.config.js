@@ -21,8 +21,9 @@ const layers = {
   client: [...shared, "protocol/"],
   web: [...shared, "client/", "protocol/"],
   backup: [...shared, "client/", "store/"],
+  repair: [...shared, "jobs/", "store/"],
   manager: [...shared, "backup/", "jobs/", "protocol/", "socket/", "web/", "client/", "store/"],
-  cli: [...shared, "backup/index.ts", ...entryPoints],
+  cli: [...shared, "backup/index.ts", "repair/index.ts", ...entryPoints],
   compat: [...shared, ...entryPoints],
 };
 

@@ -10,6 +10,7 @@ export const ExitCode = {
   Refused: 4,
   NotFound: 5,
   OverLimit: 6,
+  Damaged: 7,
   BrokenPipe: 141,
 } as const;
 
@@ -20,7 +21,8 @@ export const EXIT_HELP = `Exit codes:
   3  no manager could be reached
   4  the token was refused, or a certificate is not trusted
   5  no such job or lane
-  6  a limit was exceeded: the queue is full, or the data is too large`;
+  6  a limit was exceeded: the queue is full, or the data is too large
+  7  "check" found damage`;
 
 /** An error that ends the command with `exitCode`, and with one line on standard error. */
 export class CommandError extends Error {

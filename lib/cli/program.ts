@@ -7,6 +7,7 @@ import { defineChanges } from "./commands/change.js";
 import { defineConfigure } from "./commands/configure.js";
 import { defineJobs } from "./commands/jobs.js";
 import { definePauses } from "./commands/pause.js";
+import { defineRepairs } from "./commands/repair.js";
 import { defineRun } from "./commands/run.js";
 import { defineShow } from "./commands/show.js";
 import { defineStart } from "./commands/start.js";
@@ -81,6 +82,7 @@ function defineProgram(args: readonly string[]): Command {
   definePauses(program);
   defineConfigure(program);
   defineBackups(program);
+  defineRepairs(program);
   return program;
 }
 

@@ -1,10 +1,11 @@
-import { readFile, realpath, rename, writeFile } from "node:fs/promises";
+import { readFile, realpath, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { describe } from "../../base/check.js";
 import { orStoreError, storeError } from "../failure.js";
-import { makeFolder, listFolder, syncFolder } from "../files.js";
+import { makeFolder, listFolder, replaceFile } from "../files.js";
 import { FORMAT, PREVIOUS_FORMAT } from "../format.js";
-import { openLevel } from "./level.js";
+import { repairAdvice } from "./damage.js";
+import { type LevelDatabase, openLevel } from "./level.js";
 
 /** A manager's exclusive right to use its store. */
 export interface StoreClaim {
@@ -12,7 +13,7 @@ export interface StoreClaim {
   release(): Promise<void>;
 }
 
-const FORMAT_FILE = "slotyard.json";
+export const FORMAT_FILE = "slotyard.json";
 const TEMP_FORMAT_FILE = "slotyard.json.new";
 const LOCK_FOLDER = "slotyard.lock";
 
@@ -29,6 +30,8 @@ async function lockAndCheckFormat(folder: string): Promise<StoreClaim> {
   // The format is also checked before locking, so that a refused folder is left unchanged.
   await readFormat(folder);
   const claim = await lockFolder(folder);
+  if (!claim)
+    throw storeError(`another manager is using ${folder}; stop it, or choose another folder`);
   try {
     if ((await readFormat(folder)) !== FORMAT) await writeFormat(folder);
     return claim;
@@ -39,28 +42,40 @@ async function lockAndCheckFormat(folder: string): Promise<StoreClaim> {
 }
 
 /**
- * Locks the folder. Node has no file locks, so this opens LevelDB databases for their locks, which
- * the operating system frees when a process dies.
+ * Locks the folder, or returns `undefined` if it is in use. Node has no file locks, so this opens
+ * LevelDB databases for their locks, which the operating system frees when a process dies.
  *
  * Two locks are needed. When LevelDB refuses a second opener in the same process, it closes a
  * descriptor of the lock file, and POSIX then drops the first opener's lock against other
  * processes. The outer lock therefore stops openers in this process and its threads. They never
  * reach the inner lock, which stays intact and stops all other processes.
  */
-async function lockFolder(folder: string): Promise<StoreClaim> {
+export async function lockFolder(folder: string): Promise<StoreClaim | undefined> {
   // Within a process, LevelDB identifies a lock by its path, so links must be resolved.
-  const path = join(await realpath(folder), LOCK_FOLDER);
-  const outer = await openLevel(join(path, "outer"));
+  const path = await realpath(folder);
+  const outer = await openLock(join(path, LOCK_FOLDER, "outer"));
+  if (!outer) return undefined;
+  let inner: LevelDatabase | undefined;
   try {
-    const inner = outer && (await openLevel(join(path, "inner")));
-    if (!inner) {
-      throw storeError(`another manager is using ${folder}; stop it, or choose another folder`);
-    }
-    return { release: () => inner.close().finally(() => outer.close()) };
-  } catch (error) {
-    await outer?.close();
-    throw error;
+    const opened = (inner = await openLock(innerLockOf(path)));
+    return opened && { release: () => opened.close().finally(() => outer.close()) };
+  } finally {
+    if (!inner) await outer.close();
   }
+}
+
+export function innerLockOf(folder: string): string {
+  return join(folder, LOCK_FOLDER, "inner");
+}
+
+/** A lock's database holds nothing, so one that cannot be opened is emptied and tried again. */
+function openLock(path: string): Promise<LevelDatabase | undefined> {
+  return openLevel(path).catch(async () => {
+    for (const name of await listFolder(path)) {
+      if (name !== "LOCK") await rm(join(path, name), { force: true });
+    }
+    return openLevel(path);
+  });
 }
 
 /** Returns the folder's format, or `undefined` for a new folder. Throws if it cannot be used. */
@@ -68,6 +83,9 @@ export async function readFormat(folder: string): Promise<number | undefined> {
   const names = await listFolder(folder);
   if (names.includes(FORMAT_FILE)) {
     return checkFormatFile(folder, await readFile(join(folder, FORMAT_FILE), "utf8"));
+  }
+  if (names.includes("partitions") && names.includes(LOCK_FOLDER)) {
+    throw storeError(`${join(folder, FORMAT_FILE)} is missing. ${repairAdvice(folder)}`);
   }
   // A fresh volume has lost+found, and tools leave hidden files such as .gitkeep.
   const foreign = names.find(
@@ -86,11 +104,11 @@ function checkFormatFile(folder: string, text: string): number {
   throw storeError(
     typeof format === "number" && format > FORMAT
       ? `${folder} has format ${format}, and this slotyard reads format ${FORMAT}; upgrade slotyard`
-      : `${join(folder, FORMAT_FILE)} is damaged: it should hold {"format":${FORMAT}}; restore it`,
+      : `${join(folder, FORMAT_FILE)} is damaged: it should hold {"format":${FORMAT}}. ${repairAdvice(folder)}`,
   );
 }
 
-function parseFormat(text: string): unknown {
+export function parseFormat(text: string): unknown {
   try {
     return (JSON.parse(text) as { format?: unknown }).format;
   } catch {
@@ -98,10 +116,6 @@ function parseFormat(text: string): unknown {
   }
 }
 
-async function writeFormat(folder: string): Promise<void> {
-  await writeFile(join(folder, TEMP_FORMAT_FILE), `${JSON.stringify({ format: FORMAT })}\n`, {
-    flush: true,
-  });
-  await rename(join(folder, TEMP_FORMAT_FILE), join(folder, FORMAT_FILE));
-  await syncFolder(folder);
+export function writeFormat(folder: string): Promise<void> {
+  return replaceFile(join(folder, FORMAT_FILE), `${JSON.stringify({ format: FORMAT })}\n`);
 }

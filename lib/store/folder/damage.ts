@@ -7,7 +7,7 @@ import type { PartitionPaths } from "./paths.js";
 
 /** Returns the sentence that tells an operator how to repair the store in `folder`. */
 export function repairAdvice(folder: string): string {
-  return `Stop the manager and run "slotyard repair ${folder}"`;
+  return `Run "slotyard repair ${folder}" while no manager is using it`;
 }
 
 /** Returns the error for a partition that cannot be used until it is repaired. */

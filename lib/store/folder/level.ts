@@ -32,16 +32,20 @@ export async function openLevel(
 
 /**
  * Opens a LevelDB database, waiting up to `LOCK_TIMEOUT` for its lock. The processes of a killed
- * manager take a moment to exit.
+ * manager take a moment to exit. An error calls the database `name`.
  */
-export async function waitForLevel(path: string, options: OpenOptions): Promise<LevelDatabase> {
+export async function waitForLevel(
+  path: string,
+  options: OpenOptions,
+  name = path,
+): Promise<LevelDatabase> {
   const deadline = performance.now() + LOCK_TIMEOUT;
   do {
     const level = await openLevel(path, options);
     if (level) return level;
     await sleep(LOCK_RETRY_DELAY);
   } while (performance.now() < deadline);
-  throw storeError(`another process still has ${path} open after ${LOCK_TIMEOUT} ms; stop it`);
+  throw storeError(`another process still has ${name} open after ${LOCK_TIMEOUT} ms; stop it`);
 }
 
 /** Yields the entries in a range of keys, in order and as of one moment. */

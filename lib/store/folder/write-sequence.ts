@@ -8,7 +8,7 @@
 // beside the database periodically records how many writes have been acknowledged.
 import type { LevelBatch, LevelDatabase } from "./level.js";
 
-const SEQUENCE_KEY_PREFIX = "\0write ";
+export const SEQUENCE_KEY_PREFIX = "\0write ";
 const EMPTY_VALUE = new Uint8Array(0);
 
 export function isSequenceKey(key: string): boolean {

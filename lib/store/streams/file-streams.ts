@@ -1,4 +1,4 @@
-import { type FileHandle, open, rm } from "node:fs/promises";
+import { type FileHandle, open, rm, stat } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { ignore } from "../../base/async/deferred.js";
 import { orStoreError, storeError } from "../failure.js";
@@ -50,7 +50,7 @@ export class FileStreams implements StreamStore {
   }
 
   async *readStream(id: string): AsyncGenerator<Uint8Array> {
-    const paths = this.pathsOf(id);
+    const paths = this.#pathsOf(id);
     for (const path of paths) {
       const file = await orStoreError(`cannot read the stream ${path}`, unlessMissing(open(path)));
       if (!file) continue;
@@ -66,7 +66,7 @@ export class FileStreams implements StreamStore {
   }
 
   async removeStream(id: string): Promise<void> {
-    for (const path of this.pathsOf(id)) {
+    for (const path of this.#pathsOf(id)) {
       await orStoreError(`cannot remove the stream ${path}`, rm(path, { force: true }));
     }
   }
@@ -76,8 +76,13 @@ export class FileStreams implements StreamStore {
     return names.map((name) => basename(name, CHECKSUMMED_SUFFIX)).filter(isStreamId);
   }
 
-  /** Returns the paths at which a stream's file can be. */
-  pathsOf(id: string): string[] {
+  /** Returns the path of a stream's file, or `undefined` if it has none. */
+  async findFile(id: string): Promise<string | undefined> {
+    for (const path of this.#pathsOf(id)) if (await unlessMissing(stat(path))) return path;
+    return undefined;
+  }
+
+  #pathsOf(id: string): string[] {
     return this.#isDurable ? [this.#checksummedPathOf(id), this.#pathOf(id)] : [this.#pathOf(id)];
   }
 

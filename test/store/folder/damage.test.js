@@ -76,7 +76,7 @@ describe("a damaged folder", () => {
     async (share) => {
       const folder = await filledFolder();
       flipBit(fileIn(folder, ".log"), share);
-      const refusal = storeError(/\d.log does not match its checksums. .* run "slotyard repair /);
+      const refusal = storeError(/\d.log does not match its checksums. Run "slotyard repair /);
       await expect(recordsIn(folder, 0)).rejects.toMatchObject(refusal);
       await expect(recordsIn(folder, 0)).rejects.toMatchObject(refusal);
       rmSync(join(folder, "partitions", "00"), { recursive: true });

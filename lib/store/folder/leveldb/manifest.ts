@@ -72,7 +72,8 @@ async function readOnce(path: string): Promise<Manifest | ManifestDamage> {
       return { file, symptom: "does not match its checksums" };
   }
   const { tables, logNumber, maxSequence } = state;
-  if (logNumber === undefined || lacksEdits(state, names)) return { file, symptom: "is cut short" };
+  if (logNumber === undefined || lacksEdits(state, names))
+    return { file, symptom: "is cut short, or files that it lists are missing" };
   return {
     name: file,
     tables: [...tables.values()].sort((a, b) => a.level - b.level || (a.first < b.first ? -1 : 1)),

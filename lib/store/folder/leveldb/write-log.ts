@@ -13,41 +13,45 @@ export interface SalvagedLog {
   readonly entries: readonly Entry[];
   /** The records that are left of a last write that is incomplete, as it may be after a crash. */
   readonly tail: readonly Entry[];
+  /** Whether it has damage that a crash cannot explain. LevelDB would skip that, and delete it. */
+  readonly isDamaged: boolean;
   /** Whether some write before that tail could be read only in part. */
   readonly hasLoss: boolean;
 }
 
-/** Whether a log has damage that a crash cannot explain. LevelDB would skip it and delete the log. */
+/** Does the same as `salvageLog(file).isDamaged`, but does not parse the intact writes. */
 export function isDamagedLog(file: Buffer): boolean {
-  let hasBrokenWrite = false;
-  for (const record of readLogRecords(file)) {
-    if (record.state === "intact" ? hasBrokenWrite : parseWrite(record)) return true;
-    hasBrokenWrite ||= record.state !== "intact";
-  }
-  return false;
+  // Reading corrects the bytes in place, so the first reading is of a copy.
+  const isIntact = [...readLogRecords(Buffer.from(file))].every(({ state }) => state === "intact");
+  return !isIntact && salvageLog(file).isDamaged;
 }
 
 /**
  * Reads all that can be read from a log. A damaged write gives the records that match their own
  * checksums, but no deletions, since the records that replaced the deleted ones may be lost.
+ * `earlierTail` is the tail of the log before this one.
  */
-export function salvageLog(file: Buffer): SalvagedLog {
+export function salvageLog(file: Buffer, earlierTail: readonly Entry[] = []): SalvagedLog {
   const entries: Entry[] = [];
-  let found: Entry[] | undefined;
+  let found = earlierTail;
+  let hasBrokenWrite = false;
+  let hasCorrection = false;
   let hasLoss = false;
   for (const record of readLogRecords(file)) {
     const write = parseWrite(record);
     if (!write) {
-      found = (found ?? []).concat(searchForRecords(record.bytes));
+      found = found.concat(searchForRecords(record.bytes));
+      hasBrokenWrite = true;
       continue;
     }
     // The sequences of the found records are lost, but they came just before this write.
-    for (const entry of found ?? []) entries.push({ ...entry, sequence: write[0].sequence - 0.5 });
-    hasLoss ||= found !== undefined;
-    found = undefined;
+    for (const entry of found) entries.push({ ...entry, sequence: write[0].sequence - 0.5 });
+    found = [];
+    hasLoss ||= hasBrokenWrite;
+    hasCorrection ||= record.state === "corrected";
     for (const entry of write) entries.push(entry);
   }
-  return { entries, tail: found ?? [], hasLoss };
+  return { entries, tail: found, isDamaged: hasLoss || hasCorrection, hasLoss };
 }
 
 function parseWrite({ bytes, state }: LogRecord): Entry[] | undefined {
