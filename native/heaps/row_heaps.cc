@@ -81,7 +81,7 @@ int32_t RowHeaps::Peek(uint32_t heap, uint32_t* rows, size_t wanted) const {
   uint32_t* const begin = candidates.data();
   uint32_t* end = begin;
   *end++ = 0;
-  for (size_t listed = 0; listed < count; listed++) {
+  for (size_t listed = 0; listed < count && end != begin; listed++) {
     std::pop_heap(begin, end--, follows);
     rows[listed] = entries[*end].row;
     const uint32_t first = kArity * *end + 1;

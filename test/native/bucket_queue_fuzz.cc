@@ -1,37 +1,18 @@
 // Applies the same random operations to a BucketQueue and to a sorted vector (the model), and
 // compares them, while making some of the queue's allocations fail. fuzz.sh builds and runs it.
 #include <algorithm>
-#include <chrono>
 #include <cstdint>
-#include <cstdio>
-#include <cstdlib>
 #include <limits>
 #include <new>
-#include <random>
 #include <vector>
 
+#include "fuzz.h"
 #include "queue/bucket_queue.h"
 
 namespace {
 
-unsigned long seed = 0;
-// NOLINTNEXTLINE(cert-err58-cpp, cert-msc32-c, cert-msc51-cpp): a run must be repeatable.
-std::mt19937 random_bits;
-unsigned long failed_allocations = 0;
-
-uint32_t RandomBelow(size_t limit) { return static_cast<uint32_t>(random_bits() % limit); }
-
-bool AllocationFails() {
-  if (RandomBelow(3) != 0) return false;
-  failed_allocations++;
-  return true;
-}
-
-void Check(bool holds, const char* what) {
-  if (holds) return;
-  static_cast<void>(std::fprintf(stderr, "Seed %lu: %s\n", seed, what));
-  std::abort();
-}
+using fuzz::Check;
+using fuzz::RandomBelow;
 
 class Trial {
  public:
@@ -155,22 +136,11 @@ class Trial {
 // The queue allocates only through these two nothrow operators and the model never does, so only
 // the queue sees the injected failures.
 void* operator new(size_t size, const std::nothrow_t& /*tag*/) noexcept {
-  return AllocationFails() ? nullptr : operator new(size);
+  return fuzz::AllocationFails() ? nullptr : operator new(size);
 }
 
 void* operator new(size_t size, std::align_val_t align, const std::nothrow_t& /*tag*/) noexcept {
-  return AllocationFails() ? nullptr : operator new(size, align);
+  return fuzz::AllocationFails() ? nullptr : operator new(size, align);
 }
 
-int main(int argc, char** argv) {
-  Check(argc == 3, "give the seconds and the first seed");
-  using Clock = std::chrono::steady_clock;
-  const auto end = Clock::now() + std::chrono::duration<double>(std::strtod(argv[1], nullptr));
-  const unsigned long first_seed = std::strtoul(argv[2], nullptr, 10);
-  for (seed = first_seed; seed == first_seed || Clock::now() < end; seed++) {
-    random_bits.seed(seed);
-    Trial().Run();
-  }
-  std::printf("Seeds %lu to %lu passed, with %lu failed allocations.\n", first_seed, seed - 1,
-              failed_allocations);
-}
+int main(int argc, char** argv) { fuzz::RunTrials<Trial>(argc, argv); }

@@ -5,13 +5,13 @@ import { gather, handle, queueNames, workerQueues } from "../work.js";
 
 const urlOf = (port) => `tcp://127.0.0.1:${port}`;
 
-export async function startBroker({ storage }, folder) {
+export async function startBroker({ storage, build }, folder) {
   const redis = storage === "redis" ? await startRedis(storage, folder) : undefined;
   // The manager is frozen during the other contenders' turns, and its leases and requests must
   // outlast those turns.
   const onRedis = { url: `redis://127.0.0.1:${redis?.port}`, leaseTime: 60_000, timeout: 60_000 };
   const store = { none: "memory", disk: folder, redis: onRedis }[storage];
-  const manager = start(new URL("../manager.js", import.meta.url), { store });
+  const manager = start(new URL("../manager.js", import.meta.url), { store, build });
   return { port: await manager.next(), processes: [manager, ...(redis?.processes ?? [])] };
 }
 
