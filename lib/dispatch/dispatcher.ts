@@ -12,6 +12,7 @@ import type { RateLimiter } from "./limits/rate-limiter.js";
 import type { Runner } from "./runner.js";
 import { SlotCounter } from "./limits/slots.js";
 import type { PhaseCounts } from "./phase-counts.js";
+import type { TransferParts } from "./transfer.js";
 
 // An `add` from inside a hook may start its item before it returns, up to this depth of nested
 // calls. An item that is added deeper starts once the stack has unwound.
@@ -94,6 +95,12 @@ export class Dispatcher<T extends Item> {
   /** The limiter that enforces the dispatcher's own `rate` and `interval`. */
   get rateLimiter(): RateLimiter {
     return this.#capacity.rateLimiter;
+  }
+
+  /** The parts on which an `ItemTransfer` works. */
+  get transferParts(): TransferParts {
+    const timers = this.#wallTimers ?? this.#timers;
+    return { lifecycle: this.#lifecycle, ready: this.#ready, timers };
   }
 
   /** The lanes, by name. */

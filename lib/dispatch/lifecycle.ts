@@ -74,6 +74,28 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
     this.#parts.runner.added?.(item);
   }
 
+  /** Adds work at a given place, without calling a hook. No other work may have its key. */
+  attach(item: Item, options: DispatchOptions, order: number, readyAt: number | undefined): void {
+    item.laneSet = this.#parts.lanes.acquire(options.lanes);
+    item.priority = options.priority ?? DEFAULT_PRIORITY;
+    item.phase = "new";
+    const hasDetails = readyAt !== undefined || needsDetails(options);
+    const details = (item.details = hasDetails ? this.#createDetails(item, options) : undefined);
+    if (options.key !== undefined) this.primaries.set(options.key, item);
+    if (details && readyAt !== undefined) details.readyAt = readyAt;
+    else this.#parts.ready.insert(item, order);
+    this.#setPhase(item, readyAt === undefined ? "waiting" : "delayed");
+    if (details) this.#timersOf(item).setInOrder(details, details.nextDue, order);
+  }
+
+  /** Takes out delayed or waiting work that has no duplicates, without calling a hook. */
+  detach(work: Item): void {
+    this.#leavePhase(work, false);
+    this.#setPhase(work, "new");
+    this.#parts.lanes.release(work.laneSet as LaneSet);
+    if (work.details) this.#cleanUp(work.details);
+  }
+
   /** Starts delayed or waiting work. */
   start(work: Item): void {
     if (work.phase === "delayed") this.#enqueue(work);
@@ -241,10 +263,16 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
     return (item.details ??= new ItemDetails(item, {}, this));
   }
 
-  #addWithDetails(item: Item, options: DispatchOptions): void {
-    const details = (item.details = new ItemDetails(item, options, this));
-    const { key, signal, timeout, waitTimeout, age = 0, delay = 0 } = options;
+  #createDetails(item: Item, options: DispatchOptions): ItemDetails<Item> {
+    const details = new ItemDetails(item, options, this);
+    const { timeout, waitTimeout, age = 0 } = options;
     if ((timeout ?? waitTimeout) !== undefined) details.addedAt = this.#nowFor(item) - age;
+    return details;
+  }
+
+  #addWithDetails(item: Item, options: DispatchOptions): void {
+    const details = (item.details = this.#createDetails(item, options));
+    const { key, signal, delay = 0 } = options;
     if (signal) watchSignal(signal, details);
     this.hasSeenSignal ||= signal !== undefined;
     const primary = key === undefined ? undefined : this.primaries.get(key);

@@ -1,6 +1,8 @@
 import type { Clock } from "../base/clock.js";
 import type { WorkerInfo } from "../model/queue-info.js";
 import type { QueueSettings } from "../model/options/table.js";
+import type { JobCache } from "./backlog/job-cache.js";
+import type { JobReader } from "./persistence/job-reader.js";
 import type { EventBus } from "./view/event-bus.js";
 import type { ManagedJob } from "./job/job.js";
 import type { WriteBatcher } from "./persistence/write-batcher.js";
@@ -16,6 +18,7 @@ export type ChooseWorker = (job: ManagedJob, workers: WorkerInfo[]) => WorkerInf
 
 /** Decides whether the process has the memory for new work. */
 export interface MemoryAdmission {
+  readonly isRefusing: boolean;
   /** Throws `ERR_FULL` unless there is room for `jobs` more jobs, whose data has `bytes` bytes. */
   admit(jobs: number, bytes: number): void;
 }
@@ -28,6 +31,7 @@ export interface PartitionPolicy {
   readonly chooseWorker: ChooseWorker | undefined;
   /** Without this, only a queue's own limits refuse jobs. */
   readonly memory?: MemoryAdmission;
+  readonly jobCache: JobCache;
   /** Returns false once another process may have taken the partition over. */
   isOwned(): boolean;
 }
@@ -40,4 +44,9 @@ export interface PartitionContext {
   readonly deduplicator: EnqueueDeduplicator;
   readonly streams: PartitionStreams;
   readonly eventBus: EventBus;
+  readonly reader: JobReader;
+  /** Whether jobs may be paged out, which needs a store that can read records by key. */
+  readonly canPage: boolean;
+  /** Reports something that an operator should know about. */
+  warn(message: string): void;
 }

@@ -8,6 +8,8 @@ import { CLIENT_RECORDS, EnqueueDeduplicator } from "./enqueue/deduplicator.js";
 import { QueueState } from "./queue/queue-state.js";
 import { LANE_RECORDS, SETTINGS_RECORDS } from "./queue/queue-config.js";
 import { START_RECORDS } from "./queue/recent-starts.js";
+import { JobReader } from "./persistence/job-reader.js";
+import { type RecordStore, withReads } from "./persistence/record-store.js";
 import { loadRecords } from "./persistence/load-records.js";
 import type { RecordKind } from "./persistence/record-kind.js";
 import { JOB_RECORDS } from "./persistence/restore-jobs.js";
@@ -37,6 +39,7 @@ export interface PartitionStorage {
   readonly isVolatile: boolean;
   readonly spool: StreamStore;
   readonly events: WriteEvents;
+  readonly warn: (message: string) => void;
 }
 
 /** Holds the queues of one partition for as long as this process owns it. */
@@ -48,19 +51,27 @@ export class Partition implements PartitionContext {
   readonly deduplicator: EnqueueDeduplicator;
   readonly streams: PartitionStreams;
   readonly eventBus = new EventBus();
+  readonly reader: JobReader;
+  readonly canPage: boolean;
+  readonly warn: (message: string) => void;
   readonly #store: StorePartition;
+  readonly #records: RecordStore;
   readonly #queues = new Map<string, QueueState>();
 
   /** The caller must call {@link load} next, and {@link close} even if loading fails. */
   constructor(
     index: number,
     policy: PartitionPolicy,
-    { store, isVolatile, spool, events }: PartitionStorage,
+    { store, isVolatile, spool, events, warn }: PartitionStorage,
   ) {
     this.index = index;
     this.policy = policy;
     this.#store = store;
-    this.writes = new WriteBatcher(isVolatile ? undefined : store, policy.clock, {
+    this.#records = withReads(store);
+    this.reader = new JobReader(index, this.#records);
+    this.canPage = !isVolatile && store.read !== undefined;
+    this.warn = warn;
+    this.writes = new WriteBatcher(isVolatile ? undefined : this.#records, policy.clock, {
       ...events,
       tooLarge: (subject, error) =>
         subject instanceof ManagedJob &&
@@ -93,8 +104,9 @@ export class Partition implements PartitionContext {
   }
 
   async load(): Promise<void> {
-    await loadRecords(this.#store, RECORD_KINDS, this);
+    await loadRecords(this.#records, RECORD_KINDS, this);
     await this.streams.removeOrphans();
+    for (const { pager } of this.queues) pager.convertUnlisted();
   }
 
   /**

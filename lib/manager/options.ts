@@ -63,6 +63,11 @@ export interface ManagerOptions {
    * most 512 MiB.
    */
   maxPayloadBytes?: number | undefined;
+  /**
+   * Roughly how much of each process's heap stored jobs may take. Beyond this, jobs are kept only
+   * in the store until they are needed. Default 32 MiB.
+   */
+  jobCacheBytes?: number | undefined;
   /** How many clients and workers may be connected to each process. Default 10,000. */
   maxConnections?: number | undefined;
   /** How many bytes may be buffered for one peer that reads slowly. Default 128 MiB. */
@@ -96,6 +101,7 @@ const MANAGER_OPTIONS: OptionNames<ManagerOptions> = {
   advertise: true,
   queueDefaults: true,
   maxPayloadBytes: true,
+  jobCacheBytes: true,
   maxConnections: true,
   maxUnsentBytes: true,
   maxMemoryBytes: true,
@@ -113,6 +119,7 @@ export function checkManagerOptions(options: ManagerOptions) {
     advertise,
     queueDefaults = {},
     maxPayloadBytes = 16 * 1024 * 1024,
+    jobCacheBytes = 32 * 1024 * 1024,
     maxConnections = 10_000,
     maxUnsentBytes = 128 * 1024 * 1024,
     maxMemoryBytes,
@@ -131,6 +138,7 @@ export function checkManagerOptions(options: ManagerOptions) {
     advertise: advertise === undefined ? undefined : parseAddress(advertise, "advertise").url,
     queueDefaults: checkQueueSettings(queueDefaults, "queueDefaults"),
     maxPayloadBytes: checkInteger("maxPayloadBytes", maxPayloadBytes, 1, 512 * 1024 * 1024),
+    jobCacheBytes: checkLimit("jobCacheBytes", jobCacheBytes, 0),
     maxConnections: checkLimit("maxConnections", maxConnections),
     maxUnsentBytes: checkLimit("maxUnsentBytes", maxUnsentBytes),
     maxMemoryBytes:

@@ -141,6 +141,7 @@ export class PartitionOwnership {
               this.#reportFault(index, toFault(error), `partition ${index} cannot be written`),
             recovered: () => this.#clearFault(index),
           },
+          warn: (message) => this.#events.warning(message),
         },
       );
       await partition.load();

@@ -7,6 +7,7 @@ import { SlotyardError, messageOf } from "../base/errors.js";
 import { randomId } from "../base/random.js";
 import { Client } from "../client/client.js";
 import { LOCAL_ENDPOINT } from "../client/options.js";
+import { JobCache } from "../jobs/backlog/job-cache.js";
 import { MAX_MISSED_HEARTBEATS } from "../protocol/frames.js";
 import type { Link } from "../protocol/links/link.js";
 import { LocalLink } from "../protocol/links/local-link.js";
@@ -120,6 +121,7 @@ export class PartitionServer implements SessionServer {
       defaults,
       chooseWorker,
       memory: this.memory,
+      jobCache: new JobCache(this.settings.jobCacheBytes),
     });
     this.#isLoaded = true;
     trimMemoryIfGrown();

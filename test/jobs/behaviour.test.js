@@ -36,16 +36,17 @@ const PARTS = {
 const COMBINATIONS = [
   ["tcp", "folder", 2],
   ["tcp", "redis", 1],
-  ["unix", "folder", 1],
+  // With no job cache, every stored job is paged out as soon as it can be.
+  ["unix", "folder", 1, 0],
   ["ws", "memory", 1],
-  ["ws", "redis", 2],
+  ["ws", "redis", 2, 0],
   ["in-process", "memory", 1],
   ["in-process", "memory", 3],
 ];
 
 const MAX_PAYLOAD = 512 * 1024;
 
-function defineSuite(transport, store, processes) {
+function defineSuite(transport, store, processes, jobCacheBytes) {
   const warnings = [];
   let folder, redis, manager, reach, idleWorker;
 
@@ -56,6 +57,7 @@ function defineSuite(transport, store, processes) {
       ...(transport === "unix" ? { path: join(folder, "socket") } : { port: 0 }),
       store: { memory: "memory", folder: join(folder, "data"), redis: redis?.url }[store],
       processes,
+      jobCacheBytes,
       token: "secret",
       maxPayloadBytes: MAX_PAYLOAD,
     });
@@ -96,10 +98,10 @@ function defineSuite(transport, store, processes) {
   for (const [title, define] of Object.entries(PARTS)) describe(title, () => define(setUp));
 }
 
-for (const [transport, store, processes] of COMBINATIONS) {
+for (const [transport, store, processes, jobCacheBytes] of COMBINATIONS) {
   describeWith(
     store === "redis" ? ["redis-server"] : [],
-    `${transport} ${store} x${processes}`,
-    () => defineSuite(transport, store, processes),
+    `${transport} ${store} x${processes}${jobCacheBytes === 0 ? ", paged" : ""}`,
+    () => defineSuite(transport, store, processes, jobCacheBytes),
   );
 }

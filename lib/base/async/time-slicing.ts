@@ -3,8 +3,11 @@
 // time budget, the slice, for each turn of the event loop. Many operations at once therefore block
 // the loop no longer than one does.
 
-/** Work that may be interrupted at each `yield`, and that ends with a `T`. */
-export type Steps<T = void> = Generator<undefined, T, undefined>;
+/**
+ * Work that may be interrupted at each `yield`, and that ends with a `T`. Only
+ * {@link awaitInSteps} yields a promise.
+ */
+export type Steps<T = void> = Generator<Promise<void> | undefined, T, undefined>;
 
 /** The length of a slice: the milliseconds of each event loop turn that sliced work may use. */
 const SLICE_MS = 8;
@@ -29,8 +32,9 @@ export function runInSlices<T>(steps: Steps<T>): Promise<T> {
     const advance = () => {
       try {
         let step = steps.next();
-        while (!step.done && hasTimeLeft()) step = steps.next();
+        while (!step.done && !step.value && hasTimeLeft()) step = steps.next();
         if (step.done) resolve(step.value);
+        else if (step.value) void step.value.then(advance);
         else continuations.push(advance);
       } catch (error) {
         reject(error);
@@ -77,6 +81,18 @@ export function* asOneStep(action: () => void): Steps {
   action();
 }
 
+/** Waits for `promise`, and returns its value or throws its error. */
+export function* awaitInSteps<T>(promise: Promise<T>): Steps<T> {
+  let outcome = undefined as { value: T } | { error: unknown } | undefined;
+  const settled = promise.then(
+    (value) => void (outcome = { value }),
+    (error: unknown) => void (outcome = { error }),
+  );
+  while (!outcome) yield settled;
+  if ("error" in outcome) throw outcome.error;
+  return outcome.value;
+}
+
 /** Whether a loop that has dealt with `count` items should yield. */
 export function isEndOfStep(count: number, stepSize = STEP_SIZE): boolean {
   return count > 0 && count % stepSize === 0;
@@ -98,15 +114,22 @@ export function* forEachInSteps<T>(
 /** Returns the items in ascending order of `keyOf`. The sort is stable. */
 export function* sortInSteps<T>(items: T[], keyOf: (item: T) => number): Steps<T[]> {
   const keys = new Float64Array(items.length);
-  let isSorted = true as boolean;
-  yield* forEachInSteps(items, (item, i) => {
-    keys[i] = keyOf(item);
-    isSorted &&= i === 0 || keys[i - 1] <= keys[i];
-  });
-  if (isSorted) return items;
+  yield* forEachInSteps(items, (item, i) => (keys[i] = keyOf(item)));
+  const indexes = yield* sortIndexesInSteps(keys);
+  if (!indexes) return items;
+  const sorted = new Array<T>(items.length);
+  yield* forEachInSteps(indexes, (index, i) => (sorted[i] = items[index]));
+  return sorted;
+}
 
-  // A bottom-up merge sort of the items' indexes.
-  const { length } = items;
+/** Returns the indexes of `keys` in a stable ascending order, or nothing if they are in order. */
+export function* sortIndexesInSteps(keys: Float64Array): Steps<Uint32Array | undefined> {
+  const { length } = keys;
+  let inOrder = 1;
+  while (inOrder < length && keys[inOrder - 1] <= keys[inOrder]) inOrder++;
+  if (inOrder >= length) return undefined;
+
+  // This is a bottom-up merge sort.
   let [from, to] = [new Uint32Array(length), new Uint32Array(length)];
   for (let i = 0; i < length; i++) from[i] = i;
   for (let width = 1; width < length; width *= 2, [from, to] = [to, from]) {
@@ -120,9 +143,7 @@ export function* sortInSteps<T>(items: T[], keyOf: (item: T) => number): Steps<T
       }
     }
   }
-  const sorted = new Array<T>(length);
-  yield* forEachInSteps(from, (index, i) => (sorted[i] = items[index]));
-  return sorted;
+  return from;
 }
 
 /** Calls `visit` for each item in order, and waits for any promise that it returns. */

@@ -87,6 +87,11 @@ export function addManagerFlags(command: Command): Command {
       parseSize,
     )
     .option(
+      "--job-cache-bytes <size>",
+      "how much of each process's heap stored jobs may take (default: 32MiB)",
+      parseSize,
+    )
+    .option(
       "--max-connections <n>",
       "the maximum number of connections to each process (default: 10000)",
       parseCount,
@@ -122,6 +127,7 @@ export async function readManagerOptions(flags: ManagerFlags): Promise<ManagerOp
     ...{ port, host, path, processes, insecure, selectWorker, advertise },
     ...{ maxPayloadBytes, maxConnections, maxUnsentBytes, helloTimeout, livenessTimeout },
     store: await readStore(flags, DEFAULT_STORE),
+    jobCacheBytes: flags.jobCacheBytes,
     token: await readToken(flags),
     tls: await readTls(flags),
     origins: flags.origin,

@@ -18,6 +18,8 @@ const SETTING_HELP: Record<Exclude<keyof QueueSettings, keyof Limits>, FlagHelp>
   maxWaitingBytes: "the maximum total size of the data of delayed and waiting jobs",
   maxCompleted: "how many completed jobs to keep",
   maxCompletedAge: "how long to keep a completed job",
+  maxFailed: "how many failed jobs to keep",
+  maxFailedAge: "how long to keep a failed job",
   maxWorkerLosses: "fail a job once this many workers have been lost while running it",
 };
 

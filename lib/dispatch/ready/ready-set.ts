@@ -58,7 +58,12 @@ export class ReadySet {
 
   /** Puts `item`, which has waited before, at the front of its priority. */
   requeue(item: Item): void {
-    item.order = -Math.abs(item.order);
+    this.insert(item, -Math.abs(item.order));
+  }
+
+  /** Puts `item` at the place that `order` gives it in its priority. */
+  insert(item: Item, order: number): void {
+    item.order = order;
     const bucket = this.#bucketOf(item);
     const { head } = bucket;
     bucket.insert(item);

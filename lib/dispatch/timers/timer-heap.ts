@@ -51,9 +51,13 @@ export class TimerHeap {
 
   /** Sets or moves `timer`. A `due` of `Infinity` clears it. */
   set(timer: HeapTimer, due: number): void {
-    if (due === timer.due) return;
+    if (due !== timer.due) this.setInOrder(timer, due, this.#serial++);
+  }
+
+  /** Like {@link set}, for a timer that takes the place of an earlier one with this `serial`. */
+  setInOrder(timer: HeapTimer, due: number, serial: number): void {
     timer.due = due;
-    timer.serial = this.#serial++;
+    timer.serial = serial;
     if (due === Infinity) this.#heap.delete(timer);
     else this.#heap.set(timer);
   }

@@ -2,13 +2,16 @@ import type { DispatchOptions } from "../../dispatch/index.js";
 import type { ManagedJob } from "../job/job.js";
 
 /**
- * Returns the options with which a new, restored or manually retried job enters the dispatcher.
+ * Returns the options with which a job enters the dispatcher.
  * Every field is listed so that all these objects have one V8 shape. Spreading the job's options is
  * several times slower.
  */
-export function dispatchOptionsOf(job: ManagedJob): DispatchOptions {
-  const { options, runtime, caller } = job;
+export function prepareDispatch(job: ManagedJob): DispatchOptions {
+  const { options, caller } = job;
   const { key, timeout, waitTimeout } = options;
+  // A duplicate may raise `job.priority`, and peers must still see the priority that they asked for.
+  if (key !== undefined) job.ensureRuntime().priority ??= job.priority;
+  const { runtime } = job;
   return {
     priority: runtime?.priority ?? job.priority,
     lanes: options.lanes,
@@ -27,7 +30,6 @@ export function dispatchOptionsOf(job: ManagedJob): DispatchOptions {
 }
 
 /** Returns how many milliseconds of the job's `timeout` and `waitTimeout` have already passed. */
-function ageOf({ options, runtime, caller, createdAt }: ManagedJob): number {
-  if (runtime?.retriedAt) return Date.now() - runtime.retriedAt;
-  return (options.age ?? 0) + (caller ? 0 : Date.now() - createdAt);
+function ageOf(job: ManagedJob): number {
+  return job.caller ? (job.options.age ?? 0) : Date.now() - job.timeoutsStartAt;
 }

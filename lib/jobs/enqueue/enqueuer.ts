@@ -1,15 +1,17 @@
 import { STEP_SIZE, type Steps, forEachInSteps } from "../../base/async/time-slicing.js";
 import { SlotyardError } from "../../base/errors.js";
 import type { Dispatcher } from "../../dispatch/index.js";
+import type { JobPager } from "../backlog/job-pager.js";
 import type { PartitionContext } from "../context.js";
 import { ManagedJob, type RunCaller, type SubmittedJob } from "../job/job.js";
 import { timeOfSerial } from "../job/serial-generator.js";
 import type { JobStateMachine } from "../job/state-machine.js";
+import type { JobWriter } from "../persistence/job-writer.js";
 import type { QueueConfig } from "../queue/queue-config.js";
 import type { QueueParts } from "../queue/queue-parts.js";
 import type { CommittedJobView } from "../view/committed-job-view.js";
 import type { IdempotencyKey } from "./deduplicator.js";
-import { dispatchOptionsOf } from "./dispatch-options.js";
+import { prepareDispatch } from "./dispatch-options.js";
 import {
   type EnqueueCaller,
   EnqueueSequencer,
@@ -25,14 +27,19 @@ export class Enqueuer implements EnqueueTarget {
   readonly sequencer = new EnqueueSequencer();
   readonly dispatcher: Dispatcher<ManagedJob>;
   readonly view: CommittedJobView;
+  readonly writer: JobWriter;
   readonly states: JobStateMachine;
+  readonly pager: JobPager;
   readonly #queue: string;
   readonly #config: QueueConfig;
   readonly #context: PartitionContext;
   #wasUsed = true;
   #isClosed = false;
 
-  constructor({ name, dispatcher, config, view, states }: QueueParts, context: PartitionContext) {
+  constructor(queue: QueueParts & { readonly pager: JobPager }, context: PartitionContext) {
+    const { name, dispatcher, config, view, writer, states, pager } = queue;
+    this.writer = writer;
+    this.pager = pager;
     this.dispatcher = dispatcher;
     this.view = view;
     this.states = states;
@@ -96,17 +103,18 @@ export class Enqueuer implements EnqueueTarget {
     return job;
   }
 
-  /** Gives the dispatcher a job that is new, restored or retried. */
+  /**
+   * Gives the dispatcher a job that is new, restored or retried. The stored job that has its key,
+   * if there is one, must be resident.
+   */
   dispatch(job: ManagedJob): void {
-    // A duplicate may raise `job.priority`, and peers must still see the priority that they asked
-    // for.
-    if (job.options.key !== undefined) job.ensureRuntime().priority ??= job.priority;
-    this.dispatcher.add(job, dispatchOptionsOf(job));
+    if (!job.caller) this.pager.charge(job);
+    this.dispatcher.add(job, prepareDispatch(job));
   }
 
   *dispatchAll(jobs: readonly ManagedJob[]): Steps {
-    const { dispatcher } = this;
-    if (jobs.length === 1 && !this.#isClosed) {
+    const { dispatcher, pager } = this;
+    if (jobs.length === 1 && !this.#isClosed && !pager.hasPagedOut) {
       this.dispatch(jobs[0]);
       return;
     }
@@ -116,9 +124,12 @@ export class Enqueuer implements EnqueueTarget {
     const resumeAll = isMixed ? dispatcher.suspend() : undefined;
     for (let start = 0; start < jobs.length; start += STEP_SIZE) {
       if (start > 0) yield;
+      const step = jobs.slice(start, start + STEP_SIZE);
+      if (pager.hasPagedOut) yield* pager.pageInKeysInSteps(step);
       if (this.#isClosed) break;
       const resume = dispatcher.suspend();
-      for (const job of jobs.slice(start, start + STEP_SIZE)) this.dispatch(job);
+      for (const job of step) this.dispatch(job);
+      pager.pageOutNew(step);
       resume();
     }
     resumeAll?.();

@@ -1,18 +1,23 @@
-import { STEP_SIZE, StepQueue, type Steps, isEndOfStep } from "../../base/async/time-slicing.js";
+import {
+  STEP_SIZE,
+  StepQueue,
+  type Steps,
+  awaitInSteps,
+  isEndOfStep,
+} from "../../base/async/time-slicing.js";
 import { SlotyardError } from "../../base/errors.js";
 import type { Dispatcher } from "../../dispatch/index.js";
 import type { JobInfo, WireFailure } from "../../model/job-info.js";
+import type { JobPager } from "../backlog/job-pager.js";
 import type { PartitionContext } from "../context.js";
 import type { ManagedJob, SubmittedJob } from "../job/job.js";
 import { timeOfSerial } from "../job/serial-generator.js";
 import { StateCode } from "../job/state-code.js";
 import type { JobStateMachine } from "../job/state-machine.js";
-import { jobKey, writeJob } from "../persistence/job-records.js";
+import type { JobWriter } from "../persistence/job-writer.js";
 import type { SyncWaiter } from "../persistence/write-batcher.js";
 import type { CommittedJobView } from "../view/committed-job-view.js";
 import type { IdempotencyKey } from "./deduplicator.js";
-
-const JOB_ENCODER = { keyOf: jobKey, encode: writeJob };
 
 /** Receives the outcome of an add. Neither method is called if the partition moves away first. */
 export interface EnqueueCaller {
@@ -41,7 +46,9 @@ export interface EnqueueTarget {
   readonly sequencer: EnqueueSequencer;
   readonly dispatcher: Dispatcher<ManagedJob>;
   readonly view: CommittedJobView;
+  readonly writer: JobWriter;
   readonly states: JobStateMachine;
+  readonly pager: JobPager;
   readonly isClosed: boolean;
   /** Throws `ERR_FULL` unless the backlog has room for this many more jobs and bytes. */
   checkRoom(jobs: number, bytes: number): void;
@@ -108,7 +115,8 @@ export class PendingEnqueue implements SyncWaiter {
   }
 
   failed(error: SlotyardError): void {
-    const { sequencer } = this.#target;
+    const { sequencer, writer } = this.#target;
+    writer.unlist(this.#jobs);
     if (!this.#isRepeat) this.#revokeKey();
     sequencer.failures++;
     sequencer.lastFailure = error;
@@ -117,15 +125,16 @@ export class PendingEnqueue implements SyncWaiter {
 
   *#accept(): Steps {
     const target = this.#target;
-    const { deduplicator, writes, serials } = this.#context;
+    const { deduplicator, serials } = this.#context;
     const submissions = this.#submissions;
     const key = this.#idempotencyKey;
     const { rollbacks } = target.sequencer;
     this.#isRepeat = key !== undefined && deduplicator.has(key);
+    let [count, bytes] = [0, 0];
     try {
-      let [count, bytes] = [0, 0];
       for (let index = 0; index < submissions.length && !this.#isRepeat; index++) {
-        if (isEndOfStep(index)) yield;
+        if (index % STEP_SIZE === 0 && this.#mustPrepareStep(index))
+          yield* this.#prepareStep(index);
         if (this.#holderOf(submissions[index].id)) continue;
         count++;
         bytes += submissions[index].bytes.length;
@@ -136,7 +145,8 @@ export class PendingEnqueue implements SyncWaiter {
       const serial = serials.next(submissions.length);
       this.#time = timeOfSerial(serial);
       for (let index = 0; index < submissions.length; index++) {
-        if (isEndOfStep(index)) yield;
+        if (index % STEP_SIZE === 0 && this.#mustPrepareStep(index))
+          yield* this.#prepareStep(index);
         // The partition has moved, and the client has been redirected to its new owner.
         if (target.isClosed) return;
         const submission = submissions[index];
@@ -163,7 +173,20 @@ export class PendingEnqueue implements SyncWaiter {
     if (key && !this.#isRepeat) deduplicator.accept(key);
     // Even an add with no new jobs must wait, because the add that it repeats may not be stored
     // yet.
-    writes.insert(this.#jobs, JOB_ENCODER, this, isDependent);
+    target.writer.insert(this.#jobs, target.pager.shouldList(count, bytes), this, isDependent);
+  }
+
+  #mustPrepareStep(start: number): boolean {
+    return start > 0 || this.#target.pager.hasPagedOut;
+  }
+
+  /** Begins the step at index `start`, with every job resident that has one of the step's ids. */
+  *#prepareStep(start: number): Steps {
+    const { pager } = this.#target;
+    if (start > 0) yield;
+    if (!pager.hasPagedOut) return;
+    const ids = this.#submissions.slice(start, start + STEP_SIZE).map(({ id }) => id);
+    for (let reading; (reading = pager.pageInIds(ids));) yield* awaitInSteps(reading);
   }
 
   *#dispatch(): Steps {

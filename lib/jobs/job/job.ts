@@ -68,6 +68,18 @@ export interface AssignmentRef {
   readonly token: number;
 }
 
+export const JobFlag = {
+  /** An index page lists the job, and its record is read on demand. */
+  Listed: 1,
+  /** The job's data has a record of its own. */
+  SeparateData: 2,
+  SeparateResult: 4,
+  /** No worker was suitable when the job was last offered. Paging it out would lose that fact. */
+  Skipped: 8,
+  /** The job's start is the signal to read the paged-out jobs that come after it. */
+  ReadAheadMark: 16,
+} as const;
+
 export const NO_JOB_OPTIONS: SentOptions = {};
 
 /**
@@ -111,6 +123,11 @@ export class JobRuntimeState {
   isClaimed = false;
   /** At least one waiter has received the job's outcome. */
   wasDelivered = false;
+  /** The size of the job's data while that is only in the store, and otherwise 0. */
+  unreadDataSize = 0;
+  unreadResultSize = 0;
+  /** The number that `JobWriter` gave the latest save of the job. */
+  lastSave = 0;
   result: OpaquePayload | undefined = undefined;
   failure: JobFailure | undefined = undefined;
   /** A job usually has one waiter at most, and a Set would be larger than this whole object. */
@@ -160,13 +177,16 @@ export class ManagedJob extends Item {
   readonly #serialOffset: number;
   /** The id that the job was submitted with. It is empty for a `run` call that was given no id. */
   readonly givenId: string;
+  /** The data is empty while {@link hasUnreadData} is true. */
   data: CompactBytes;
+  /** The job's {@link JobFlag}s. */
+  flags = 0;
   /** This is set while a worker is running the job. A duplicate uses that of its primary. */
   assignment: AssignmentRef | undefined = undefined;
   runtime: JobRuntimeState | undefined = undefined;
   /** The job's latest state, which may not be stored yet. Only JobStateMachine assigns it. */
   state: StateCode = StateCode.Pending;
-  /** The job's position in its queue's JobIndex or, for a `run` call, in the list of calls. */
+  /** The job's row in its queue's JobIndex or, for a `run` call, its index in the list of calls. */
   viewIndex = 0;
 
   constructor(queue: string, serial: number, submission: SubmittedJob, caller?: RunCaller) {
@@ -218,6 +238,37 @@ export class ManagedJob extends Item {
   get queuedOrder(): number {
     const { runtime } = this;
     return runtime ? runtime.dueAt * 1000 || runtime.queuedAt || this.serial : this.serial;
+  }
+
+  /** Orders ended jobs even if the wall clock has stepped back. Format 1 has only `finishedAt`. */
+  get endOrder(): number {
+    const { finishedAt, queuedAt } = this.ensureRuntime();
+    return Math.max(finishedAt * 1000, queuedAt);
+  }
+
+  /** The wall-clock time from which a stored job's `timeout` and `waitTimeout` count. */
+  get timeoutsStartAt(): number {
+    return this.runtime?.retriedAt || this.createdAt - (this.options.age ?? 0);
+  }
+
+  /** When a stored job's `timeout` or `waitTimeout` expires; `Infinity` if never. */
+  get timeoutAt(): number {
+    const { timeout = Infinity, waitTimeout = Infinity } = this.options;
+    const limit = this.runtime?.hasStarted ? timeout : Math.min(timeout, waitTimeout);
+    return limit === Infinity ? limit : this.timeoutsStartAt + limit;
+  }
+
+  get dataSize(): number {
+    return this.data.length || (this.runtime?.unreadDataSize ?? 0);
+  }
+
+  get hasUnreadData(): boolean {
+    return this.data.length === 0 && this.dataSize > 0;
+  }
+
+  get resultSize(): number {
+    const { runtime } = this;
+    return runtime?.result ? runtime.result.bytes.length || runtime.unreadResultSize : 0;
   }
 
   get streams(): readonly string[] {

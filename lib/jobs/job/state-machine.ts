@@ -13,6 +13,8 @@
 //   - `replaceOutcome` leads from Completed to Failed, if the result is too large to store.
 //   - `remove` and `discard` lead to Removed. A `run` call is removed as soon as it has ended.
 //
+// A paged-out job has no object, and its row holds its state. `pagedIn` copies that state back.
+//
 // The dispatcher decides when a live job moves on, and QueueState then calls the transition here.
 //
 // A transition changes `job.state` at once, and is committed when peers may learn of it. Only the
@@ -25,11 +27,12 @@ import { SlotyardError } from "../../base/errors.js";
 import type { Outcome } from "../../dispatch/index.js";
 import { toFault } from "../../model/fault.js";
 import type { PartitionContext } from "../context.js";
-import { jobKey, writeJob } from "../persistence/job-records.js";
+import type { JobWriter } from "../persistence/job-writer.js";
 import { cachedNow } from "../time/cached-now.js";
 import type { CommittedJobView, JobEventType, WireJobEvent } from "../view/committed-job-view.js";
 import {
   type JobFailure,
+  JobFlag,
   ManagedJob,
   type OpaquePayload,
   type RunCaller,
@@ -48,10 +51,12 @@ const STATE_OF_PHASE = {
 
 export class JobStateMachine {
   readonly #view: CommittedJobView;
+  readonly #writer: JobWriter;
   readonly #context: PartitionContext;
 
-  constructor(view: CommittedJobView, context: PartitionContext) {
+  constructor(view: CommittedJobView, writer: JobWriter, context: PartitionContext) {
     this.#view = view;
+    this.#writer = writer;
     this.#context = context;
   }
 
@@ -130,14 +135,15 @@ export class JobStateMachine {
   }
 
   /**
-   * Replaces a job's result, or the value that its handler threw, with `error`, because the record
-   * is too large for the store. Returns false if the job has neither.
+   * Replaces a job's result, or the value that its handler threw, with `error`, because it is too
+   * large for the store or has been damaged there. Returns false if the job has neither.
    */
   replaceOutcome(job: ManagedJob, error: SlotyardError): boolean {
     const runtime = job.ensureRuntime();
     const { result, failure } = runtime;
     if (!result && (failure === undefined || !isThrownValue(failure))) return false;
     runtime.result = undefined;
+    runtime.unreadResultSize = 0;
     runtime.failure = toFault(error);
     this.save(job);
     if (!result) return true;
@@ -158,10 +164,12 @@ export class JobStateMachine {
     const job = new ManagedJob(queue, serial, submission);
     const runtime = job.ensureRuntime();
     runtime.createdAt = failed.ensureRuntime().createdAt;
+    runtime.unreadDataSize = failed.ensureRuntime().unreadDataSize;
     runtime.queuedAt = this.#context.serials.next();
     runtime.retriedAt = Date.now();
     job.state = StateCode.Failed;
-    this.#view.jobIndex.replace(failed, job);
+    job.flags = failed.flags & ~(JobFlag.Skipped | JobFlag.ReadAheadMark);
+    this.#view.jobIndex.setJob(failed.viewIndex, job);
     this.save(job);
     return job;
   }
@@ -171,10 +179,21 @@ export class JobStateMachine {
     this.#moveNow(job, job.runtime?.result ? StateCode.Completed : StateCode.Failed, undefined);
   }
 
+  /** Makes a job that was read from the store the resident job of `row`, which is in `state`. */
+  pagedIn(job: ManagedJob, row: number, state: StateCode): void {
+    job.state = state;
+    this.#view.jobIndex.setJob(row, job);
+    if (state === StateCode.Waiting && job.runtime?.dueAt) this.#endDelay(job);
+  }
+
+  /** Publishes the end of a delay that was committed while the job was paged out. */
+  announceReady(job: ManagedJob): void {
+    if (job.state === StateCode.Waiting) this.#moveVolatile(job, StateCode.Waiting, "waiting");
+  }
+
   /** Deletes a stored job, and calls `onCommit` once its record is gone from the store. */
   remove(job: ManagedJob, onCommit: () => void): void {
-    const { writes } = this.#context;
-    if (writes.isDurable) writes.delete(jobKey(job));
+    this.#writer.delete(job);
     this.#moveDurable(job, StateCode.Removed, "removed", onCommit);
   }
 
@@ -187,18 +206,16 @@ export class JobStateMachine {
   discard(job: ManagedJob, mayBeStored: boolean): void {
     const { writes, streams } = this.#context;
     if (job.state === StateCode.Pending) this.withdraw(job);
+    if (mayBeStored) this.#writer.delete(job);
     job.ensureRuntime().uncommittedChanges--;
     this.#view.commit(job, StateCode.Pending, StateCode.Removed, undefined);
     rejectWaiters(job);
-    if (mayBeStored) writes.delete(jobKey(job));
     if (job.streams.length > 0) writes.afterSync(() => streams.release(job.streams));
   }
 
   /** Adds a stored job's record to the next write. It is encoded when that write begins. */
   save(job: ManagedJob): void {
-    const { writes } = this.#context;
-    if (job.caller || !writes.isDurable || job.state === StateCode.Removed) return;
-    writes.save(jobKey(job), job, writeJob);
+    if (!job.caller && job.state !== StateCode.Removed) this.#writer.save(job);
   }
 
   #moveVolatile(job: ManagedJob, to: StateCode, type: JobEventType): void {

@@ -1,11 +1,12 @@
 // The binary layout of a job's stored record, which docs/protocol.md describes.
 
-import { FieldReader, type FieldWriter } from "../../base/binary/fields.js";
+import { FieldReader, type FieldWriter, NO_BYTES } from "../../base/binary/fields.js";
 import { readUtf8, textEncoder } from "../../base/binary/bytes.js";
 import type { Fault } from "../../model/fault.js";
 import type { SentOptions } from "../../model/options/table.js";
 import {
   type JobFailure,
+  JobFlag,
   ManagedJob,
   NO_JOB_OPTIONS,
   OpaquePayload,
@@ -14,11 +15,10 @@ import {
 } from "../job/job.js";
 import { parseRecordJson, readJsonRecord, writeJsonRecord } from "./json-records.js";
 
-export const JOB_KEY_PREFIX = "j";
+/** This is added to a block's length if the block's bytes are in a record of their own. */
+const SEPARATE_BLOCK = 2 ** 31;
 
-export const jobKey = (job: ManagedJob): string => `${JOB_KEY_PREFIX}${job.serial}`;
-
-const JobFlag = { HasStarted: 1, HasCreatedAt: 2, IsLateDuplicate: 4 } as const;
+const RecordFlag = { HasStarted: 1, HasCreatedAt: 2, IsLateDuplicate: 4 } as const;
 const StoredOutcome = { None: 0, Result: 1, Threw: 2, Fault: 3 } as const;
 
 const encodedOptions = new WeakMap<SentOptions, Uint8Array>([[NO_JOB_OPTIONS, new Uint8Array(0)]]);
@@ -28,22 +28,38 @@ export function writeJob(job: ManagedJob, fields: FieldWriter): void {
   let json = encodedOptions.get(options);
   if (!json) encodedOptions.set(options, (json = textEncoder.encode(JSON.stringify(options))));
   fields.f64(job.serial).f64(runtime?.priority ?? job.priority);
-  fields.string(job.queue).string(job.givenId).block(json).block(job.data);
+  fields.string(job.queue).string(job.givenId).block(json);
+  if (job.flags & JobFlag.SeparateData) fields.u32(SEPARATE_BLOCK + job.dataSize);
+  else fields.block(job.data);
   if (!runtime) return;
 
   fields.strings(runtime.streams);
   fields.f64(runtime.queuedAt).f64(runtime.dueAt).f64(runtime.retriedAt).f64(runtime.finishedAt);
   fields.f64(runtime.progress).u32(runtime.failures).u32(runtime.losses);
-  let flags = runtime.hasStarted ? JobFlag.HasStarted : 0;
-  if (runtime.createdAt) flags |= JobFlag.HasCreatedAt;
-  if (runtime.isLateDuplicate) flags |= JobFlag.IsLateDuplicate;
+  let flags = runtime.hasStarted ? RecordFlag.HasStarted : 0;
+  if (runtime.createdAt) flags |= RecordFlag.HasCreatedAt;
+  if (runtime.isLateDuplicate) flags |= RecordFlag.IsLateDuplicate;
   fields.u8(flags);
   if (runtime.createdAt) fields.f64(runtime.createdAt);
   const { result, failure } = runtime;
-  if (result) fields.u8(StoredOutcome.Result).strings(result.streams).block(result.bytes);
-  else if (failure === undefined) fields.u8(StoredOutcome.None);
+  if (result) {
+    fields.u8(StoredOutcome.Result).strings(result.streams);
+    if (job.flags & JobFlag.SeparateResult) fields.u32(SEPARATE_BLOCK + job.resultSize);
+    else fields.block(result.bytes);
+  } else if (failure === undefined) fields.u8(StoredOutcome.None);
   else if (isThrownValue(failure)) fields.u8(StoredOutcome.Threw).block(failure);
   else writeJsonRecord(failure, fields.u8(StoredOutcome.Fault));
+}
+
+/** Returns what stands in the place of the id in a record that may be damaged. */
+export function guessJobId(bytes: Uint8Array): string | undefined {
+  try {
+    const fields = new FieldReader().reset(bytes, 16);
+    fields.string();
+    return fields.string();
+  } catch {
+    return undefined;
+  }
 }
 
 /**
@@ -63,8 +79,13 @@ export class JobRecordReader {
     const queue = (this.#queue = fields.string(this.#queue));
     const id = fields.string();
     const options = this.#readOptions();
-    const data = fields.compactBytes(fields.u32());
+    const size = fields.u32();
+    const data = size < SEPARATE_BLOCK ? fields.compactBytes(size) : NO_BYTES;
     const job = new ManagedJob(queue, serial, new SubmittedJob(id, priority, options, data));
+    if (size >= SEPARATE_BLOCK) {
+      job.flags |= JobFlag.SeparateData;
+      job.ensureRuntime().unreadDataSize = size - SEPARATE_BLOCK;
+    }
     if (fields.remaining === 0) return job;
 
     const runtime = job.ensureRuntime();
@@ -77,17 +98,24 @@ export class JobRecordReader {
     runtime.failures = fields.u32();
     runtime.losses = fields.u32();
     const flags = fields.u8();
-    runtime.hasStarted = (flags & JobFlag.HasStarted) !== 0;
-    runtime.isLateDuplicate = (flags & JobFlag.IsLateDuplicate) !== 0;
-    if (flags & JobFlag.HasCreatedAt) runtime.createdAt = fields.f64();
+    runtime.hasStarted = (flags & RecordFlag.HasStarted) !== 0;
+    runtime.isLateDuplicate = (flags & RecordFlag.IsLateDuplicate) !== 0;
+    if (flags & RecordFlag.HasCreatedAt) runtime.createdAt = fields.f64();
     const ending = fields.u8();
-    if (ending === StoredOutcome.Result) {
-      const streams = fields.strings();
-      runtime.result = new OpaquePayload(fields.compactBytes(fields.u32()), streams);
-    } else {
-      runtime.failure = this.#readFailure(ending);
-    }
+    if (ending === StoredOutcome.Result) this.#readResult(job);
+    else runtime.failure = this.#readFailure(ending);
     return job;
+  }
+
+  #readResult(job: ManagedJob): void {
+    const runtime = job.ensureRuntime();
+    const streams = this.#fields.strings();
+    const size = this.#fields.u32();
+    const bytes = size < SEPARATE_BLOCK ? this.#fields.compactBytes(size) : NO_BYTES;
+    runtime.result = new OpaquePayload(bytes, streams);
+    if (size < SEPARATE_BLOCK) return;
+    job.flags |= JobFlag.SeparateResult;
+    runtime.unreadResultSize = size - SEPARATE_BLOCK;
   }
 
   #readOptions(): SentOptions {

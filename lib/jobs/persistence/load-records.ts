@@ -2,12 +2,13 @@
 // is done in slices that do not stall the event loop.
 
 import { type Steps, forEachInSteps, runInSlices } from "../../base/async/time-slicing.js";
-import { SlotyardError, messageOf } from "../../base/errors.js";
+import { isOnDemandKey } from "../../store/identifiers.js";
 import type { StorePartition, StoreRecord } from "../../store/store.js";
+import { damagedRecord } from "./record-store.js";
 import type { RecordKind, RecordLoader } from "./record-kind.js";
 
 /**
- * Reads every record in `store`, and then restores `partition` one kind at a time, in the order of
+ * Reads the records in `store`, except for the on-demand ones, and then restores `partition` one kind at a time, in the order of
  * `kinds`. If a record cannot be decoded, this rejects with `ERR_STORE` and restores nothing.
  */
 export async function loadRecords<Target extends { readonly index: number }>(
@@ -17,18 +18,21 @@ export async function loadRecords<Target extends { readonly index: number }>(
 ): Promise<void> {
   const loaders = new Map<string, RecordLoader<Target>>();
   for (const kind of kinds) {
-    if (loaders.has(kind.prefix)) throw new Error(`two record kinds use the prefix ${kind.prefix}`);
-    loaders.set(kind.prefix, kind.createLoader());
+    const loader = kind.createLoader(partition);
+    for (const prefix of kind.prefix + (kind.companionPrefix ?? "")) {
+      if (loaders.has(prefix)) throw new Error(`two record kinds use the prefix ${prefix}`);
+      loaders.set(prefix, loader);
+    }
   }
 
   function read([key, value]: StoreRecord): void {
+    if (isOnDemandKey(key)) return;
     try {
       const loader = loaders.get(key[0]);
       if (!loader) throw new Error("it is of no known kind");
-      loader.read(key.slice(1), value);
+      loader.read(key.slice(1), value, key[0]);
     } catch (cause) {
-      const record = `the record ${JSON.stringify(key)} of partition ${partition.index}`;
-      throw new SlotyardError("ERR_STORE", `${record} is damaged: ${messageOf(cause)}`, { cause });
+      throw damagedRecord(partition.index, key, cause);
     }
   }
 
@@ -38,12 +42,17 @@ export async function loadRecords<Target extends { readonly index: number }>(
   }
 
   function* restoreAll(): Steps {
-    for (const loader of loaders.values()) {
+    for (const loader of new Set(loaders.values())) {
       yield;
       yield* loader.restore(partition);
     }
   }
 
-  for await (const records of store.load()) await runInSlices(readBatch(records));
-  await runInSlices(restoreAll());
+  try {
+    const batches = store.load({ skipOnDemand: true });
+    for await (const records of batches) await runInSlices(readBatch(records));
+    await runInSlices(restoreAll());
+  } finally {
+    for (const loader of loaders.values()) loader.close?.();
+  }
 }

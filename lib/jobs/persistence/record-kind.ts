@@ -11,15 +11,19 @@ import type { Steps } from "../../base/async/time-slicing.js";
 export interface RecordKind<Target> {
   /** The single character that begins every key of this kind. */
   readonly prefix: string;
-  createLoader(): RecordLoader<Target>;
+  /** The prefix of other records that must be restored together with these. */
+  readonly companionPrefix?: string;
+  createLoader(target: Target): RecordLoader<Target>;
 }
 
 /** Collects the records of one kind while one partition loads. */
 export interface RecordLoader<Target> {
   /** Decodes one record, and throws if it is damaged. Records arrive in no particular order. */
-  read(name: string, value: Uint8Array): void;
+  read(name: string, value: Uint8Array, prefix: string): void;
   /** Applies the records. It is called once, after every record of every kind has been read. */
   restore(target: Target): Steps;
+  /** Is called when the load is over, even if it failed. */
+  close?(): void;
 }
 
 /** A partition, as far as a kind needs it that restores `Part` of a queue. */

@@ -1,54 +1,128 @@
-import { type Steps, forEachInSteps, sortInSteps } from "../../base/async/time-slicing.js";
-import { NO_STRINGS } from "../../base/binary/fields.js";
+import {
+  type Steps,
+  awaitInSteps,
+  forEachInSteps,
+  sortInSteps,
+} from "../../base/async/time-slicing.js";
+import { costOf } from "../backlog/job-cache.js";
 import type { PartitionContext } from "../context.js";
 import type { ManagedJob } from "../job/job.js";
 import type { QueueState } from "../queue/queue-state.js";
-import { JOB_KEY_PREFIX, JobRecordReader } from "./job-records.js";
-import type { QueueLookup, RecordKind } from "./record-kind.js";
+import { readPageHead } from "./index-records.js";
+import { JobRecordReader } from "./job-records.js";
+import { LoadedJobs } from "./loaded-jobs.js";
+import { JOB_KEY_PREFIX, PAGE_KEY_PREFIX } from "./record-keys.js";
+import type { QueueLookup, RecordKind, RecordLoader } from "./record-kind.js";
+import { IndexRestorer, type LoadedPage } from "./restore-index.js";
+import { holdStreams, orderPagedOut, readEntangled } from "./restore-paged.js";
 
-/** One record for each stored job. Its name is the job's serial. */
-export const JOB_RECORDS: RecordKind<PartitionContext & QueueLookup<QueueState>> = {
+type RestoreTarget = PartitionContext & QueueLookup<QueueState> & { readonly index: number };
+
+/** A load reports its progress each time that it has read this many more jobs than fit in memory. */
+const JOBS_PER_REPORT = 250_000;
+
+/** A record for each job that no index page lists, and the head record of each page. */
+export const JOB_RECORDS: RecordKind<RestoreTarget> = {
   prefix: JOB_KEY_PREFIX,
-  createLoader() {
-    const reader = new JobRecordReader();
-    const jobsByQueue = new Map<string, ManagedJob[]>();
-    return {
-      read(_name, value) {
-        const job = reader.read(value);
-        const jobs = jobsByQueue.get(job.queue);
-        if (jobs) jobs.push(job);
-        else jobsByQueue.set(job.queue, [job]);
-      },
-      *restore(partition) {
-        for (const [name, jobs] of jobsByQueue) {
-          yield;
-          yield* restoreJobs(partition.queue(name), partition, jobs);
-        }
-      },
-    };
-  },
+  companionPrefix: PAGE_KEY_PREFIX,
+  createLoader: (partition) => new JobLoader(partition),
 };
 
-/** Puts the jobs that were loaded for `queue` back into its view, retention list and dispatcher. */
-function* restoreJobs(queue: QueueState, context: PartitionContext, loaded: ManagedJob[]): Steps {
-  const { view, states, stored } = queue;
-  const { streams, serials } = context;
+interface LoadedQueue {
+  readonly jobs: LoadedJobs;
+  readonly pages: Map<number, LoadedPage>;
+}
+
+class JobLoader implements RecordLoader<RestoreTarget> {
+  readonly #partition: RestoreTarget;
+  readonly #decoder = new JobRecordReader();
+  readonly #queues = new Map<string, LoadedQueue>();
+  #reservedBytes = 0;
+  #excessJobs = 0;
+
+  constructor(partition: RestoreTarget) {
+    this.#partition = partition;
+  }
+
+  read(name: string, value: Uint8Array, prefix: string): void {
+    if (prefix === JOB_KEY_PREFIX) return this.#addJob(this.#decoder.read(value));
+    const page = { ...readPageHead(Uint8Array.from(value)), floor: Number(name) };
+    this.#queueNamed(page.queue).pages.set(page.floor, page);
+  }
+
+  *restore(partition: RestoreTarget): Steps {
+    for (const [name, loaded] of this.#queues) {
+      yield;
+      this.#queues.delete(name);
+      yield* restoreQueue(partition.queue(name), partition, loaded);
+    }
+  }
+
+  close(): void {
+    this.#partition.policy.jobCache.releaseAfterLoad(this.#reservedBytes);
+    this.#reservedBytes = 0;
+  }
+
+  #addJob(job: ManagedJob): void {
+    const { canPage, policy, index } = this.#partition;
+    const { jobs } = this.#queueNamed(job.queue);
+    // A job without any data could not be told from one whose data has been left out.
+    if (!canPage || job.dataSize === 0) return jobs.addResident(job);
+    const cost = costOf(job);
+    if (policy.jobCache.reserveForLoad(cost)) {
+      this.#reservedBytes += cost;
+      return jobs.addResident(job);
+    }
+    jobs.addWithoutPayloads(job);
+    if (++this.#excessJobs % JOBS_PER_REPORT !== 0) return;
+    this.#partition.warn(
+      `partition ${index} is loading jobs to convert: ${this.#excessJobs} so far`,
+    );
+  }
+
+  #queueNamed(name: string): LoadedQueue {
+    let queue = this.#queues.get(name);
+    if (!queue) this.#queues.set(name, (queue = { jobs: new LoadedJobs(), pages: new Map() }));
+    return queue;
+  }
+}
+
+/** Puts the jobs that were loaded for `queue` back into its view, retention lists and dispatcher. */
+function* restoreQueue(queue: QueueState, context: PartitionContext, loaded: LoadedQueue): Steps {
+  const { pager, stored } = queue;
+  const restorer = new IndexRestorer(queue, context, yield* loaded.jobs.sorted());
+  yield* restorer.restore(yield* sortInSteps([...loaded.pages.values()], ({ floor }) => floor));
+  let jobs = restorer.residents;
+  if (pager.hasPagedOut) jobs = jobs.concat(yield* readEntangled(queue, context));
+
+  // No timeout may fire and no job may be paged out while rows are still being put in order.
+  const resume = queue.dispatcher.suspend();
+  pager.isRestoring = true;
+  yield* restoreResidents(queue, context, yield* sortInSteps(jobs, ({ serial }) => serial));
+  if (pager.hasPagedOut) yield* orderPagedOut(queue);
+  pager.isRestoring = false;
+  resume();
+  stored.completed.trim();
+  stored.failed.trim();
+}
+
+function* restoreResidents(
+  queue: QueueState,
+  context: PartitionContext,
+  jobs: ManagedJob[],
+): Steps {
+  const { states, stored, pager } = queue;
 
   // There may be millions of jobs, so the live ones are gathered in the array that they came in.
-  const jobs = yield* sortInSteps(loaded, ({ serial }) => serial);
-  const completed: ManagedJob[] = [];
+  const ended: ManagedJob[] = [];
   const lost: ManagedJob[] = [];
   const primaries = new Map<string, ManagedJob>();
   let live = 0;
-  view.jobIndex.reserve(jobs.length);
   yield* forEachInSteps(jobs, (job) => {
     const { runtime, options } = job;
-    serials.advancePast(Math.max(job.serial, runtime?.queuedAt ?? 0));
-    streams.hold(job.streams);
-    streams.hold(runtime?.result?.streams ?? NO_STRINGS);
-    view.add(job);
-    if (runtime?.result) completed.push(job);
-    if (runtime?.finishedAt) return states.restoreEnded(job);
+    context.serials.advancePast(Math.max(job.serial, runtime?.queuedAt ?? 0));
+    holdStreams(job, context);
+    if (runtime?.finishedAt) return void ended.push(job);
     jobs[live++] = job;
     if (runtime?.losses) lost.push(job);
     if (options.key === undefined) return;
@@ -59,9 +133,12 @@ function* restoreJobs(queue: QueueState, context: PartitionContext, loaded: Mana
   // The store does not record which jobs were lost together. A further loss will show that.
   yield* forEachInSteps(lost, (job) => (job.ensureRuntime().jobsOnLostWorker = lost.length));
 
-  const byEnd = yield* sortInSteps(completed, endStampOf);
-  yield* forEachInSteps(byEnd, (job) => stored.retention.keep(job));
-  stored.retention.trim();
+  yield* forEachInSteps(yield* sortInSteps(ended, ({ endOrder }) => endOrder), (job) => {
+    states.restoreEnded(job);
+    pager.charge(job);
+    if (job.runtime?.unreadResultSize) pager.activate();
+    (job.runtime?.result ? stored.completed : stored.failed).keep(job);
+  });
 
   // Of the jobs that share a key, the first to enter the dispatcher is the one whose data runs.
   const rankOf = (job: ManagedJob) => {
@@ -69,15 +146,12 @@ function* restoreJobs(queue: QueueState, context: PartitionContext, loaded: Mana
       job.options.key === undefined ? job : (primaries.get(job.options.key) as ManagedJob);
     return primary === job ? job.queuedOrder : Math.max(job.queuedOrder, primary.queuedOrder + 1);
   };
-  yield* queue.enqueuer.dispatchAll(yield* sortInSteps(jobs, rankOf));
+  yield* forEachInSteps(yield* sortInSteps(jobs, rankOf), (job) => queue.enqueuer.dispatch(job));
+  // A primary must have its data, which goes from the store if the primary is removed.
+  const unread = [...primaries.values()].filter((job) => job.hasUnreadData);
+  for (const job of unread) yield* awaitInSteps(pager.readData(job));
 }
 
 function hasBetterClaimToKey(job: ManagedJob, older: ManagedJob): boolean {
   return older.runtime?.isLateDuplicate === true && !job.runtime?.isLateDuplicate;
-}
-
-/** Orders ended jobs even if the wall clock has stepped back. Format 1 has only `finishedAt`. */
-function endStampOf(job: ManagedJob): number {
-  const { finishedAt, queuedAt } = job.ensureRuntime();
-  return Math.max(finishedAt * 1000, queuedAt);
 }

@@ -59,7 +59,7 @@ interface WriteBatch {
 const WRITE_RETRY_DELAY = 250;
 
 export class WriteBatcher {
-  readonly #store: StorePartition | undefined;
+  readonly #store: Pick<StorePartition, "write"> | undefined;
   readonly #clock: Clock;
   readonly #events: WriteEvents;
   readonly #fields = new FieldWriter();
@@ -76,7 +76,7 @@ export class WriteBatcher {
   #failureMode: "full" | "failing" | undefined;
 
   /** With no `store`, nothing is written, and waiters are called from `setImmediate`. */
-  constructor(store: StorePartition | undefined, clock: Clock, events: WriteEvents) {
+  constructor(store: Pick<StorePartition, "write"> | undefined, clock: Clock, events: WriteEvents) {
     this.#store = store;
     this.#clock = clock;
     this.#events = events;

@@ -1,6 +1,13 @@
-import { forEachInSteps, runInSlices } from "../../base/async/time-slicing.js";
+import {
+  STEP_SIZE,
+  type Steps,
+  awaitInSteps,
+  forEachInSteps,
+  runInSlices,
+} from "../../base/async/time-slicing.js";
 import type { Dispatcher } from "../../dispatch/index.js";
 import { JOB_STATES, type JobState } from "../../model/job-states.js";
+import type { JobPager } from "../backlog/job-pager.js";
 import type { PartitionContext } from "../context.js";
 import type { ManagedJob } from "../job/job.js";
 import type { CommittedJobView } from "../view/committed-job-view.js";
@@ -14,6 +21,7 @@ export interface ClearTarget {
   readonly dispatcher: Dispatcher<ManagedJob>;
   readonly view: CommittedJobView;
   readonly stored: StoredJobs;
+  readonly pager: JobPager;
   readonly isClosed: boolean;
   cancel(job: ManagedJob, reason: Error): boolean;
 }
@@ -27,7 +35,9 @@ export class ClearOperation {
   readonly #states: readonly JobState[];
   /** Every job that was added before the call has a lower serial than this. */
   readonly #cutoff: number;
-  #count = 0;
+  /** The serial of the last stored job that has been dealt with. */
+  #after = 0;
+  #removed = 0;
 
   constructor(queue: ClearTarget, context: PartitionContext, states: readonly JobState[]) {
     this.#queue = queue;
@@ -51,38 +61,50 @@ export class ClearOperation {
   async run(): Promise<number> {
     const queue = this.#queue;
     const cancel = (call: ManagedJob) => this.#isInStates(call) && queue.cancel(call, JOB_REMOVED);
-    await this.#removeInSteps([...queue.view.calls], cancel);
+    await runInSlices(forEachInSteps([...queue.view.calls], (call) => this.#count(call, cancel)));
+    // Newer jobs may have been blocked behind the jobs that are now gone.
+    queue.dispatcher.wake();
+    while (this.#after < this.#cutoff && !queue.isClosed) {
+      await runInSlices(this.#removeForOneWrite());
+      queue.dispatcher.wake();
+      await this.#context.writes.sync();
+    }
+    return this.#removed;
+  }
+
+  *#removeForOneWrite(): Steps {
+    const { view, pager, stored } = this.#queue;
+    const index = view.jobIndex;
     // All the states are cleared in one pass, because a job may change state between two passes.
     const state = this.#states.length === 1 ? this.#states[0] : undefined;
-    for (let after = 0; after < this.#cutoff && !queue.isClosed;) {
-      const query = { state, order: "oldest", after, limit: JOBS_PER_WRITE } as const;
-      const jobs = queue.view.jobIndex.page(query);
-      await this.#removeInSteps(jobs, (job) => this.#covers(job) && queue.stored.remove(job));
-      await this.#context.writes.sync();
-      after = jobs.at(JOBS_PER_WRITE - 1)?.serial ?? Infinity;
+    const isWanted = (row: number) =>
+      index.jobAt(row) ?? this.#states.includes(JOB_STATES[index.summaryAt(row).state as number]);
+    const remove = (job: ManagedJob) => this.#isInStates(job) && stored.remove(job);
+    for (let visited = 0; visited < JOBS_PER_WRITE && this.#after < this.#cutoff;) {
+      const page = index.page({ state, order: "oldest", after: this.#after, limit: STEP_SIZE });
+      const rows = page.filter((row) => index.serialAt(row) < this.#cutoff);
+      const wanted = rows.filter(isWanted);
+      const resident = pager.countResident(wanted);
+      if (resident === 0 && wanted.length > 0) {
+        yield* awaitInSteps(pager.pageInRows(wanted));
+        if (this.#queue.isClosed) return;
+        continue;
+      }
+      const last = resident < wanted.length ? wanted[resident - 1] : rows.at(STEP_SIZE - 1);
+      this.#after = last === undefined ? Infinity : index.serialAt(last);
+      const jobs = wanted.slice(0, resident).map((row) => index.jobAt(row) as ManagedJob);
+      for (const job of jobs) this.#count(job, remove);
+      visited += resident || rows.length;
+      yield;
     }
-    return this.#count;
+  }
+
+  #count(job: ManagedJob, remove: (job: ManagedJob) => boolean): void {
+    this.#removed += Number(!this.#queue.isClosed && remove(job));
   }
 
   /** This reads the job's latest state, which may be ahead of the state that the page matched. */
   #isInStates(job: ManagedJob): boolean {
     return this.#states.includes(JOB_STATES[job.state as number]);
-  }
-
-  #covers(job: ManagedJob): boolean {
-    if (job.serial >= this.#cutoff || !this.#isInStates(job)) return false;
-    // `retry()` may have replaced the job with a copy since the page was read.
-    return this.#queue.stored.get(job.givenId) === job;
-  }
-
-  async #removeInSteps(
-    jobs: readonly ManagedJob[],
-    remove: (job: ManagedJob) => boolean,
-  ): Promise<void> {
-    const visit = (job: ManagedJob) =>
-      (this.#count += Number(!this.#queue.isClosed && remove(job)));
-    await runInSlices(forEachInSteps(jobs, visit));
-    // Newer jobs may have been blocked behind the jobs that are now gone.
-    this.#queue.dispatcher.wake();
   }
 }

@@ -1,6 +1,7 @@
 import type { Dispatcher } from "../../dispatch/index.js";
 import type { ManagedJob } from "../job/job.js";
 import type { JobStateMachine } from "../job/state-machine.js";
+import type { JobWriter } from "../persistence/job-writer.js";
 import type { CommittedJobView } from "../view/committed-job-view.js";
 import type { QueueConfig } from "./queue-config.js";
 
@@ -10,5 +11,6 @@ export interface QueueParts {
   readonly dispatcher: Dispatcher<ManagedJob>;
   readonly config: QueueConfig;
   readonly view: CommittedJobView;
+  readonly writer: JobWriter;
   readonly states: JobStateMachine;
 }

@@ -4,12 +4,15 @@ import { type Admission, type Outcome, type Runner, Dispatcher } from "../../dis
 import { AddonItemQueue } from "../../dispatch/ready/addon-item-queue.js";
 import type { JobState } from "../../model/job-states.js";
 import type { QueueInfo } from "../../model/queue-info.js";
+import { JobPager } from "../backlog/job-pager.js";
+import { Placeholder } from "../backlog/paged-queues.js";
 import type { PartitionContext } from "../context.js";
 import { Enqueuer } from "../enqueue/enqueuer.js";
 import { DuplicateFanOut } from "../job/duplicate-fan-out.js";
-import { type ManagedJob, OpaquePayload } from "../job/job.js";
+import { JobFlag, type ManagedJob, OpaquePayload } from "../job/job.js";
 import { StateCode } from "../job/state-code.js";
 import { JobStateMachine } from "../job/state-machine.js";
+import { JobWriter } from "../persistence/job-writer.js";
 import { cachedNow } from "../time/cached-now.js";
 import { wallClock } from "../time/wall-clock.js";
 import { CommittedJobView } from "../view/committed-job-view.js";
@@ -34,7 +37,9 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
   readonly dispatcher: Dispatcher<ManagedJob>;
   readonly config: QueueConfig;
   readonly view: CommittedJobView;
+  readonly writer: JobWriter;
   readonly states: JobStateMachine;
+  readonly pager: JobPager;
   readonly enqueuer: Enqueuer;
   readonly workers: WorkerPool;
   readonly stored: StoredJobs;
@@ -48,10 +53,12 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
   constructor(name: string, context: PartitionContext) {
     this.name = name;
     this.#context = context;
-    this.dispatcher = new Dispatcher(this, context.policy.clock);
+    this.dispatcher = new Dispatcher<ManagedJob>(this, context.policy.clock);
     this.config = new QueueConfig(name, this.dispatcher, context);
     this.view = new CommittedJobView(context.eventBus);
-    this.states = new JobStateMachine(this.view, context);
+    this.writer = new JobWriter(name, this.view.jobIndex, context);
+    this.states = new JobStateMachine(this.view, this.writer, context);
+    this.pager = new JobPager(this, context);
     this.enqueuer = new Enqueuer(this, context);
     this.workers = new WorkerPool(this, context);
     this.stored = new StoredJobs(this, context);
@@ -116,6 +123,7 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
   close(): void {
     this.#isClosed = true;
     this.enqueuer.close();
+    this.pager.close();
     this.dispatcher.close();
     this.workers.close();
     this.stored.close();
@@ -165,6 +173,10 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
     return this.view.jobIndex.get(id);
   }
 
+  splitBacklogAt(boundaries: readonly number[]): void {
+    this.pager.splitAt(boundaries);
+  }
+
   requeue(primaries: readonly ManagedJob[], delay = 0): void {
     const handBack = (job: ManagedJob) => this.states.handedBack(job, delay);
     this.dispatcher.batch(() => {
@@ -190,13 +202,18 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
     this.states.added(job);
   }
 
-  admit(primary: ManagedJob): Admission {
+  admit(next: ManagedJob | Placeholder): Admission {
+    if (next instanceof Placeholder) return this.#readBeforeStart(next);
     const clears = this.#clears;
-    const isBlocked = clears.length > 0 && clears.some((clear) => clear.blocksStartOf(primary));
-    return isBlocked ? "wait" : this.workers.admit(primary);
+    if (clears.length > 0 && clears.some((clear) => clear.blocksStartOf(next))) return "wait";
+    if (next.hasUnreadData) return this.#readBeforeStart(next);
+    const admission = this.workers.admit(next);
+    if (admission === "skip") next.flags |= JobFlag.Skipped;
+    return admission;
   }
 
   start(primary: ManagedJob): void {
+    this.pager.started(primary);
     // The start is recorded first, so that its write is scheduled before the job goes to the
     // worker.
     this.recentStarts.record(primary);
@@ -240,5 +257,13 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
 
   finished(primary: ManagedJob): void {
     this.#context.streams.release(primary.streams);
+  }
+
+  #readBeforeStart(next: ManagedJob | Placeholder): Admission {
+    const { workers } = this;
+    // Skipped jobs stay in memory, so the search for a job that can start must stop at its limit.
+    const isStuck = workers.hasSkippedJobs && this.#context.policy.memory?.isRefusing === true;
+    if (!isStuck && workers.hasSlotFor(next.priority)) this.pager.reached(next);
+    return "wait";
   }
 }

@@ -1,13 +1,14 @@
 import { NO_BYTES } from "../../base/binary/fields.js";
 import { SlotyardError } from "../../base/errors.js";
 import type { Outcome } from "../../dispatch/index.js";
+import type { JobPager } from "../backlog/job-pager.js";
 import type { PartitionContext } from "../context.js";
 import type { Enqueuer } from "../enqueue/enqueuer.js";
-import type { ManagedJob, OpaquePayload, OutcomeWaiter } from "../job/job.js";
+import type { JobFailure, ManagedJob, OpaquePayload, OutcomeWaiter } from "../job/job.js";
 import { StateCode } from "../job/state-code.js";
 import { addWaiter, deliverOutcome, jobNotFound, rejectWaiters } from "../job/waiters.js";
-import { RECENT_RESULT_TTL, RecentResults } from "../results/recent-results.js";
-import { CompletedJobRetention } from "../results/retention.js";
+import { RECENT_RESULT_TTL, RecentFailure, RecentResults } from "../results/recent-results.js";
+import { EndedJobRetention } from "../results/retention.js";
 import type { QueueParts } from "./queue-parts.js";
 
 /** All removed jobs share this error, because only its code and message are ever sent. */
@@ -16,15 +17,18 @@ export const JOB_REMOVED = new SlotyardError("ERR_CANCELLED", "the job was remov
 /** The parts of a queue that its StoredJobs uses. */
 export interface StoredJobsOwner extends QueueParts {
   readonly enqueuer: Enqueuer;
+  readonly pager: JobPager;
   cancel(job: ManagedJob, reason: Error): boolean;
 }
 
 /**
- * The operations on a queue's stored jobs, and the retention of the completed ones. When a method
- * returns, its change has been added to the next write, but is not yet in the store.
+ * The operations on a queue's stored jobs, and the retention of the ended ones. The methods see only
+ * resident jobs, so the caller must page a job in first. When a method returns, its change has been
+ * added to the next write, but is not yet in the store.
  */
 export class StoredJobs {
-  readonly retention: CompletedJobRetention;
+  readonly completed: EndedJobRetention;
+  readonly failed: EndedJobRetention;
   readonly #queue: StoredJobsOwner;
   readonly #context: PartitionContext;
   readonly #recent: RecentResults;
@@ -34,7 +38,9 @@ export class StoredJobs {
     const { clock } = context.policy;
     this.#queue = queue;
     this.#context = context;
-    this.retention = new CompletedJobRetention(queue.config, (job) => this.#evict(job));
+    const expire = (job: ManagedJob) => this.#expire(job);
+    this.completed = new EndedJobRetention(StateCode.Completed, queue, expire);
+    this.failed = new EndedJobRetention(StateCode.Failed, queue, expire);
     this.#recent = new RecentResults(clock, context.streams);
   }
 
@@ -46,14 +52,16 @@ export class StoredJobs {
 
   /** Returns the result of a job that completed a short while ago and was then deleted. */
   recentResult(id: string): OpaquePayload | undefined {
-    return this.#recent.get(id);
+    const recent = this.#recent.get(id);
+    return recent instanceof RecentFailure ? undefined : recent;
   }
 
   /** Gives `waiter` the job's outcome, at once or else later. If later, returns a way to cancel. */
   await(id: string, waiter: OutcomeWaiter): (() => void) | undefined {
     const job = this.#queue.view.jobIndex.get(id);
     const recent = job?.isVisible ? undefined : this.#recent.get(id);
-    if (recent) waiter.completed(recent);
+    if (recent instanceof RecentFailure) waiter.failed(recent.failure);
+    else if (recent) waiter.completed(recent);
     else if (!job) throw jobNotFound(this.#queue.name, id);
     // An uncommitted change can only delete a completed job, but it may be retrying a failed one.
     else if (job.committedState === StateCode.Completed || isFailed(job))
@@ -64,23 +72,34 @@ export class StoredJobs {
 
   /** Ends a job that the dispatcher has finished with, and then keeps or deletes it. */
   end(job: ManagedJob, outcome: Outcome, value: unknown): void {
-    const { states, config } = this.#queue;
+    const { states, pager } = this.#queue;
     const isCompleted = outcome === "completed";
-    const isKept =
-      !isCompleted || (!job.options.removeOnComplete && config.current.maxCompleted > 0);
+    const retention = isCompleted ? this.completed : this.failed;
+    const isKept = retention.maxCount > 0 && !(isCompleted && job.options.removeOnComplete);
     states.endStored(job, outcome, value, isKept);
+    pager.chargeOutcome(job);
     if (!isKept) return this.#delete(job, true);
-    if (!isCompleted) return;
-    this.retention.keep(job);
-    this.retention.trim(job.ensureRuntime().finishedAt);
+    retention.keep(job);
+    retention.trim(job.ensureRuntime().finishedAt);
   }
 
-  /** Handles a job whose record is too large. Returns true if a smaller record has been saved. */
+  /**
+   * Fails a job whose outcome is too large for the store, or has been damaged there. Returns true
+   * if a smaller record has been saved.
+   */
   replaceOutcome(job: ManagedJob, error: SlotyardError): boolean {
-    const wasRetained = job.state === StateCode.Completed;
+    const wasCompleted = job.state === StateCode.Completed;
     const isReplaced = this.#queue.states.replaceOutcome(job, error);
-    if (wasRetained) this.retention.removed();
+    if (!wasCompleted) return isReplaced;
+    this.completed.removed(job);
+    this.failed.keep(job);
+    this.failed.trim();
     return isReplaced;
+  }
+
+  /** Deletes the ended jobs that are over the queue's limits, and resolves once none is left. */
+  async applyLimits(): Promise<void> {
+    await Promise.all([this.completed.applyLimits(), this.failed.applyLimits()]);
   }
 
   /** Queues a failed job again, with all of its retries and its full timeouts. */
@@ -90,7 +109,11 @@ export class StoredJobs {
       const message = `only a failed job can be retried, and ${JSON.stringify(job.id)} is ${state}`;
       throw new SlotyardError("ERR_WRONG_STATE", message);
     }
-    this.#queue.enqueuer.dispatch(this.#queue.states.retry(job));
+    const { enqueuer, states, pager } = this.#queue;
+    const copy = states.retry(job);
+    this.failed.removed(job);
+    pager.credit(job);
+    enqueuer.dispatch(copy);
   }
 
   setPriority(job: ManagedJob, priority: number): void {
@@ -107,34 +130,43 @@ export class StoredJobs {
     if (state === StateCode.Removed) return false;
     this.#recent.delete(job.givenId);
     this.#delete(job, false);
-    if (state === StateCode.Completed) this.retention.removed();
+    if (state === StateCode.Completed) this.completed.removed(job);
+    else if (state === StateCode.Failed) this.failed.removed(job);
     else this.#queue.cancel(job, JOB_REMOVED);
     return true;
   }
 
+  /** Lets go of the ended jobs that have been paged out. */
+  compact(): void {
+    this.completed.compact();
+    this.failed.compact();
+  }
+
   close(): void {
     this.#isClosed = true;
-    this.retention.close();
+    this.completed.close();
+    this.failed.close();
     this.#recent.close();
   }
 
-  #evict(job: ManagedJob): void {
+  #expire(job: ManagedJob): void {
     this.#delete(job, Date.now() - job.ensureRuntime().finishedAt < RECENT_RESULT_TTL);
-    this.retention.removed();
   }
 
   /**
-   * If `mayBeAwaited` is true, the job's result is cached for a `result()` call that comes late.
+   * If `mayBeAwaited` is true, the job's outcome is cached for a `result()` call that comes late.
    */
   #delete(job: ManagedJob, mayBeAwaited: boolean): void {
+    this.#queue.pager.credit(job);
     // The streams must outlast the record, or a crash would restore the job without them.
     this.#queue.states.remove(job, () => {
       const { streams } = this.#context;
       const runtime = job.ensureRuntime();
-      const { result } = runtime;
+      const { result, failure } = runtime;
       rejectWaiters(job);
-      if (result && mayBeAwaited && !this.#isClosed) {
-        this.#recent.set(job.givenId, result, runtime.wasDelivered);
+      if (mayBeAwaited && !this.#isClosed && runtime.unreadResultSize === 0) {
+        const outcome = result ?? new RecentFailure(failure as JobFailure);
+        this.#recent.set(job.givenId, outcome, runtime.wasDelivered);
       }
       streams.release(runtime.streams);
       if (result) streams.release(result.streams);

@@ -1,13 +1,24 @@
 import type { Clock, Timer } from "../../base/clock.js";
-import type { OpaquePayload } from "../job/job.js";
+import { NO_BYTES, NO_STRINGS } from "../../base/binary/fields.js";
+import { type JobFailure, OpaquePayload, isThrownValue } from "../job/job.js";
 import type { PartitionStreams } from "../persistence/partition-streams.js";
 
 // The cache rotates its generations when the young one reaches this age, this size or `maxCount`.
 export const RECENT_RESULT_TTL = 30_000;
 const MAX_GENERATION_BYTES = 16 * 1024 * 1024;
 
+/** A failure, in the form in which {@link RecentResults} keeps it. */
+export class RecentFailure extends OpaquePayload {
+  readonly failure: JobFailure;
+
+  constructor(failure: JobFailure) {
+    super(isThrownValue(failure) ? failure : NO_BYTES, NO_STRINGS);
+    this.failure = failure;
+  }
+}
+
 /**
- * Keeps the results of jobs that were deleted soon after they completed, so that a `result()`
+ * Keeps the outcomes of jobs that were deleted soon after they ended, so that a `result()`
  * request that is still in transit can be answered.
  */
 export class RecentResults {

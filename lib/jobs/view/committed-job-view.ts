@@ -51,10 +51,22 @@ export class CommittedJobView {
 
   /** Registers a pending job. It counts towards the backlog, but peers cannot see it yet. */
   add(job: ManagedJob): void {
-    this.#counts[StateCode.Pending]++;
-    this.#backlogBytes += job.data.length;
+    this.count(StateCode.Pending, job.dataSize);
     if (job.caller) job.viewIndex = this.#calls.push(job) - 1;
     else this.jobIndex.add(job);
+  }
+
+  /** Counts a job that was restored straight into the index. `size` is that of its data. */
+  count(state: StateCode, size: number): void {
+    this.#counts[state]++;
+    if (isBacklog(state)) this.#backlogBytes += size;
+  }
+
+  /** Makes it visible that the delay of a paged-out job is over. */
+  commitReady(row: number): void {
+    this.#counts[StateCode.Delayed]--;
+    this.#counts[StateCode.Waiting]++;
+    this.jobIndex.update(row, StateCode.Waiting);
   }
 
   /** Makes one transition of `job` visible, and publishes `event` if there is one. */
@@ -62,8 +74,8 @@ export class CommittedJobView {
     if (from !== to) {
       this.#counts[from]--;
       this.#counts[to]++;
-      this.#backlogBytes += (Number(isBacklog(to)) - Number(isBacklog(from))) * job.data.length;
-      if (!job.caller) this.jobIndex.update(job, to);
+      this.#backlogBytes += (Number(isBacklog(to)) - Number(isBacklog(from))) * job.dataSize;
+      if (!job.caller) this.jobIndex.update(job.viewIndex, to);
       else if (to === StateCode.Removed) this.#removeCall(job);
     }
     if (event) this.#eventBus.publish(event);

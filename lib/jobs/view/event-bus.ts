@@ -41,6 +41,11 @@ export class EventBus {
     return node !== undefined && (node.#listeners.size > 0 || node.#children.has(id));
   }
 
+  /** Returns whether any listener covers this queue or one of its jobs. */
+  hasListenerIn(queue: string): boolean {
+    return this.#listeners.size > 0 || this.#children.has(queue);
+  }
+
   publish(event: WireEvent): void {
     const queue = this.#children.get(event.queue);
     const job =

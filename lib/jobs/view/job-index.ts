@@ -1,123 +1,282 @@
 import { JOB_STATES } from "../../model/job-states.js";
 import type { PageQuery } from "../../model/page-query.js";
-import { IdHashTable, hashOf } from "./id-hash-table.js";
-import type { ManagedJob } from "../job/job.js";
+import { type ManagedJob, isThrownValue } from "../job/job.js";
 import { StateCode } from "../job/state-code.js";
+import { IndexPage, JobSummary, PAGE_SHIFT, ROWS_PER_PAGE, RowFlag } from "./index-page.js";
+import { LaneSetTable } from "./lane-set-table.js";
+import { RowHashTable, hashOf } from "./row-hash-table.js";
 
-const MIN_INDEX_CAPACITY = 16;
+// The seed is random so that a peer cannot prepare ids whose hashes all collide.
+const HASH_SEED = crypto.getRandomValues(new Int32Array(1))[0];
+const OFFSET_MASK = ROWS_PER_PAGE - 1;
+/** Two neighbouring pages are merged once they have no more jobs than this between them. */
+const MERGE_THRESHOLD = ROWS_PER_PAGE / 2;
 
 /**
- * Finds a queue's stored jobs by id, and lists them in the order in which they were added. Each job
- * has a numbered entry. The committed states are indexed in a byte array, so that finding ten
- * failed jobs among a million waiting ones takes one quick scan.
+ * Has a row for each of a queue's stored jobs, outside the JavaScript heap. It finds rows by id,
+ * and lists them in the order in which their jobs were added.
+ *
+ * A *resident* job also has a `ManagedJob`. Any other job is *paged out*, and its row holds its
+ * `JobSummary`. A row's number changes when a removal is committed and pages are merged, so code
+ * that waits must remember serials instead.
  */
 export class JobIndex {
-  /** A removed job leaves a gap here. The array is made at full capacity, to avoid garbage. */
-  #jobs = new Array<ManagedJob | undefined>(MIN_INDEX_CAPACITY);
-  #index = new IdHashTable(MIN_INDEX_CAPACITY);
-  #states = new Uint8Array(MIN_INDEX_CAPACITY);
-  #entries = 0;
-  #gaps = 0;
+  /** It may be replaced only while the index is empty. */
+  seed = HASH_SEED;
+  readonly laneSets = new LaneSetTable();
+  /** Is told that a job has moved to another row. */
+  onRenumber: ((from: number, to: number) => void) | undefined;
+  /** Is told that `page` has replaced two pages. */
+  onMerge: ((page: IndexPage, replaced: readonly IndexPage[]) => void) | undefined;
+  /** The pages in the order of their serials. */
+  readonly #pages: IndexPage[] = [];
+  readonly #pagesByNumber: (IndexPage | undefined)[] = [];
+  readonly #freePageNumbers: number[] = [];
+  readonly #ids = new RowHashTable();
+  readonly #summary = new JobSummary();
+  #size = 0;
+  #pagedOutCount = 0;
 
   get size(): number {
-    return this.#entries - this.#gaps;
+    return this.#size;
   }
 
-  /** Returns the newest job with this id, even if it is pending or its removal is not committed. */
+  get pagedOutCount(): number {
+    return this.#pagedOutCount;
+  }
+
+  get pages(): readonly IndexPage[] {
+    return this.#pages;
+  }
+
+  /** Returns the newest resident job with this id, even if it is pending or being removed. */
   get(id: string): ManagedJob | undefined {
-    return this.#index.find(id, this.#jobs);
+    const hash = hashOf(id, this.seed);
+    let found: ManagedJob | undefined;
+    for (let row = -1; (row = this.#ids.find(hash, row)) >= 0;) {
+      const job = this.jobAt(row);
+      if (job?.givenId === id && !(found && found.serial > job.serial)) found = job;
+    }
+    return found;
+  }
+
+  /** Appends to `rows` the row of each paged-out job that may have this id. */
+  findPagedOut(id: string, rows: number[]): void {
+    const hash = hashOf(id, this.seed);
+    for (let row = -1; (row = this.#ids.find(hash, row)) >= 0;) {
+      if (!this.jobAt(row)) rows.push(row);
+    }
+  }
+
+  /** Returns the row of the job with this serial, or -1. */
+  rowOf(serial: number): number {
+    const page = this.#pages[this.#positionOf(serial)] as IndexPage | undefined;
+    const offset = page?.search(serial) ?? 0;
+    if (!page || offset === page.length || page.serialAt(offset) !== serial) return -1;
+    return page.states[offset] === StateCode.Removed ? -1 : page.firstRow + offset;
+  }
+
+  pageOf(row: number): IndexPage {
+    return this.#pagesByNumber[row >> PAGE_SHIFT] as IndexPage;
+  }
+
+  jobAt(row: number): ManagedJob | undefined {
+    return this.#pagesByNumber[row >> PAGE_SHIFT]?.jobAt(row & OFFSET_MASK);
+  }
+
+  /** Returns false for a job that has been removed, paged out or replaced with a copy. */
+  has(job: ManagedJob): boolean {
+    return this.jobAt(job.viewIndex) === job;
+  }
+
+  serialAt(row: number): number {
+    return this.pageOf(row).serialAt(row & OFFSET_MASK);
+  }
+
+  isListed(row: number): boolean {
+    return (this.pageOf(row).flags[row & OFFSET_MASK] & RowFlag.Listed) !== 0;
+  }
+
+  /** Returns the summary of a row's job. The next call for any row overwrites it. */
+  summaryAt(row: number): JobSummary {
+    const summary = this.pageOf(row).read(row & OFFSET_MASK, this.#summary);
+    const job = this.jobAt(row);
+    return job ? this.summarize(job, summary) : summary;
+  }
+
+  /** Fills `summary` with the latest state of `job`, except for the id hash. */
+  summarize(job: ManagedJob, summary: JobSummary): JobSummary {
+    const { runtime, options } = job;
+    const hasStreams = job.streams.length > 0 || Boolean(runtime?.result?.streams.length);
+    summary.serial = job.serial;
+    summary.priority = runtime?.priority ?? job.priority;
+    summary.size = job.dataSize;
+    summary.flags = hasStreams ? RowFlag.HasStreams : 0;
+    if (runtime?.finishedAt) {
+      const { result, failure = "" } = runtime;
+      summary.state = result ? StateCode.Completed : StateCode.Failed;
+      summary.stamp = job.endOrder;
+      summary.time = runtime.finishedAt;
+      summary.size += result ? job.resultSize : isThrownValue(failure) ? failure.length : 0;
+      summary.keyHash = summary.laneSet = 0;
+      return summary;
+    }
+    summary.state = runtime?.dueAt ? StateCode.Delayed : StateCode.Waiting;
+    summary.stamp = job.queuedOrder;
+    summary.time = job.timeoutAt === Infinity ? 0 : job.timeoutAt;
+    summary.keyHash = options.key === undefined ? 0 : this.keyHashOf(options.key);
+    summary.laneSet = this.laneSets.numberOf(options.lanes);
+    if (runtime?.losses) summary.flags |= RowFlag.HasLosses;
+    return summary;
+  }
+
+  keyHashOf(key: string): number {
+    return hashOf(key, this.seed) || 1;
   }
 
   /** Makes room for `count` more jobs, so that adding them causes no further resizing. */
   reserve(count: number): void {
-    if (this.#entries + count <= this.#states.length) return;
-    if (this.#gaps > this.size) this.#rebuild(count);
-    else this.#grow(capacityFor(this.#entries + count));
+    this.#ids.reserve(count);
   }
 
   /** Adds a pending job. Jobs must be added in the order of their serials. */
   add(job: ManagedJob): void {
-    this.reserve(1);
-    this.#append(job, hashOf(job.givenId), StateCode.Pending);
+    const row = this.#append(job.serial, hashOf(job.givenId, this.seed), StateCode.Pending);
+    this.pageOf(row).setJob(row & OFFSET_MASK, job);
   }
 
-  /** Gives the entry of `old` to `job`, which is a copy of it. */
-  replace(old: ManagedJob, job: ManagedJob): void {
-    this.#jobs[(job.viewIndex = old.viewIndex)] = job;
+  /** Adds a job that is paged out, in the same order as {@link add}, and returns its row. */
+  addSummary(summary: JobSummary): number {
+    const row = this.#append(summary.serial, summary.idHash, summary.state);
+    this.pageOf(row).write(row & OFFSET_MASK, summary);
+    this.#pagedOutCount++;
+    return row;
   }
 
-  /** Indexes `job` under its newly committed state, or drops the job if it has been removed. */
-  update(job: ManagedJob, state: StateCode): void {
-    this.#states[job.viewIndex] = state;
-    if (state !== StateCode.Removed) return;
-    this.#jobs[job.viewIndex] = undefined;
-    if (++this.#gaps > 1024 && this.#gaps > 3 * this.size) this.#rebuild(0);
-  }
-
-  /** Returns up to `limit` visible jobs. `after` is the serial of the previous page's last job. */
-  page({ state, order, after, limit }: PageQuery): ManagedJob[] {
-    const states = this.#states.subarray(0, this.#entries);
-    const wanted = state && JOB_STATES.indexOf(state);
-    const isForward = order === "oldest";
-    const step = isForward ? 1 : -1;
-    let at = isForward
-      ? this.#countUpTo(after ?? -1)
-      : this.#countUpTo((after ?? Infinity) - 1) - 1;
-    const page: ManagedJob[] = [];
-    for (; page.length < limit && at >= 0 && at < states.length; at += step) {
-      if (wanted !== undefined) {
-        at = isForward ? states.indexOf(wanted, at) : states.lastIndexOf(wanted, at);
-        if (at < 0) break;
-      }
-      if (states[at] < StateCode.Pending) page.push(this.#jobs[at] as ManagedJob);
-    }
+  /** Begins a new page, to which the next jobs are added. */
+  startPage(floor: number): IndexPage {
+    const page = this.#createPage(floor, this.#size > 0 ? ROWS_PER_PAGE : undefined);
+    this.#pages.push(page);
     return page;
   }
 
-  /** Returns the entry that divides the jobs with serials up to `serial` from the later jobs. */
-  #countUpTo(serial: number): number {
-    let [low, high] = [0, this.#entries];
+  /** Makes `job` the resident job of a row. */
+  setJob(row: number, job: ManagedJob): void {
+    if (!this.jobAt(row)) this.#pagedOutCount--;
+    this.pageOf(row).setJob(row & OFFSET_MASK, job);
+  }
+
+  /** Indexes a row under another id. */
+  setId(row: number, id: string): void {
+    const page = this.pageOf(row);
+    this.#ids.delete(page.idHashAt(row & OFFSET_MASK), row);
+    page.setIdHash(row & OFFSET_MASK, hashOf(id, this.seed));
+    this.#ids.add(page.idHashAt(row & OFFSET_MASK), row);
+  }
+
+  /** Replaces a resident job with its summary. */
+  pageOut({ viewIndex: row }: ManagedJob): void {
+    const page = this.pageOf(row);
+    page.write(row & OFFSET_MASK, this.summaryAt(row));
+    page.setJob(row & OFFSET_MASK, undefined);
+    this.#pagedOutCount++;
+  }
+
+  /** Indexes a row under its newly committed state, or drops the row if its job has been removed. */
+  update(row: number, state: StateCode): void {
+    const page = this.pageOf(row);
+    const offset = row & OFFSET_MASK;
+    page.states[offset] = state;
+    if (state !== StateCode.Removed) return;
+    page.setJob(offset, undefined);
+    this.#ids.delete(page.idHashAt(offset), row);
+    this.#size--;
+    // Checking at every removal would cost a search each time.
+    if (--page.size <= MERGE_THRESHOLD && (page.size < 16 || page.size % 16 === 0))
+      this.#shrink(page);
+  }
+
+  /** Returns the rows of up to `limit` visible jobs that follow the serial `after`. */
+  page({ state, order, after, limit }: PageQuery): number[] {
+    const wanted = state && JOB_STATES.indexOf(state);
+    const isForward = order === "oldest";
+    const step = isForward ? 1 : -1;
+    const from = after === undefined ? -step * Infinity : after + step / 2;
+    const rows: number[] = [];
+    let position = Math.max(0, this.#positionOf(from));
+    for (; position >= 0 && position < this.#pages.length; position += step) {
+      const page = this.#pages[position];
+      const { states, length } = page;
+      if (wanted !== undefined && !states.includes(wanted)) continue;
+      for (let at = page.search(from) - Number(!isForward); at >= 0 && at < length; at += step) {
+        if (wanted === undefined ? states[at] >= StateCode.Pending : states[at] !== wanted)
+          continue;
+        if (rows.push(page.firstRow + at) === limit) return rows;
+      }
+    }
+    return rows;
+  }
+
+  #append(serial: number, idHash: number, state: StateCode): number {
+    let page = this.#pages.at(-1);
+    if (!page || page.length === ROWS_PER_PAGE) page = this.startPage(serial);
+    const row = page.firstRow + page.append(serial, idHash, state);
+    this.#ids.add(idHash, row);
+    this.#size++;
+    return row;
+  }
+
+  /** Returns the position in `#pages` of the page that would hold `serial`, or -1. */
+  #positionOf(serial: number): number {
+    let [low, high] = [0, this.#pages.length];
     while (low < high) {
       const middle = (low + high) >>> 1;
-      let at = middle;
-      while (at < high && !this.#jobs[at]) at++;
-      if (at < high && (this.#jobs[at] as ManagedJob).serial <= serial) low = at + 1;
+      if (this.#pages[middle].floor <= serial) low = middle + 1;
       else high = middle;
     }
-    return low;
+    return low - 1;
   }
 
-  #append(job: ManagedJob, hash: number, state: number): void {
-    this.#jobs[(job.viewIndex = this.#entries++)] = job;
-    this.#states[job.viewIndex] = state;
-    this.#index.add(job.viewIndex, hash, this.#jobs);
+  #createPage(floor: number, capacity: number | undefined): IndexPage {
+    const number = this.#freePageNumbers.pop() ?? this.#pagesByNumber.length;
+    return (this.#pagesByNumber[number] = new IndexPage(number << PAGE_SHIFT, floor, capacity));
   }
 
-  /** Enlarges the arrays. This is several times as fast as `#rebuild`, since it touches no job. */
-  #grow(capacity: number): void {
-    const states = new Uint8Array(capacity);
-    states.set(this.#states);
-    this.#states = states;
-    this.#jobs = this.#jobs.concat(new Array<undefined>(capacity - this.#jobs.length));
-    this.#index = this.#index.grownTo(capacity, this.#entries, this.#jobs);
+  #freePage({ firstRow }: IndexPage): void {
+    this.#pagesByNumber[firstRow >> PAGE_SHIFT] = undefined;
+    this.#freePageNumbers.push(firstRow >> PAGE_SHIFT);
   }
 
-  /** Closes the gaps. It leaves room for `count` more jobs or for 50% more, whichever is larger. */
-  #rebuild(count: number): void {
-    const jobs = this.#jobs;
-    const index = this.#index;
-    const states = this.#states;
-    const capacity = capacityFor(Math.max(1.5 * this.size, this.size + count));
-    this.#jobs = new Array<ManagedJob | undefined>(capacity);
-    this.#index = new IdHashTable(capacity);
-    this.#states = new Uint8Array(capacity);
-    this.#entries = this.#gaps = 0;
-    jobs.forEach((job, entry) => {
-      if (job) this.#append(job, index.hashAt(entry), states[entry]);
-    });
+  /** Drops or merges a sparse page. The last page is left alone while it has room for more jobs. */
+  #shrink(page: IndexPage): void {
+    const pages = this.#pages;
+    const isOpen = (each: IndexPage) => each === pages.at(-1) && each.length < ROWS_PER_PAGE;
+    if (isOpen(page)) return;
+    const position = this.#positionOf(page.floor);
+    if (page.size === 0) return this.#freePage(pages.splice(position, 1)[0]);
+    for (const first of [position - 1, position]) {
+      if (first < 0 || first + 1 === pages.length || isOpen(pages[first + 1])) continue;
+      if (pages[first].size + pages[first + 1].size <= MERGE_THRESHOLD) return this.#merge(first);
+    }
   }
-}
 
-function capacityFor(entries: number): number {
-  return 2 ** Math.ceil(Math.log2(Math.max(MIN_INDEX_CAPACITY, entries)));
+  #merge(position: number): void {
+    const replaced = this.#pages.slice(position, position + 2);
+    const merged = this.#createPage(replaced[0].floor, MERGE_THRESHOLD);
+    for (const page of replaced) {
+      for (let from = 0; from < page.length; from++) {
+        if (page.states[from] === StateCode.Removed) continue;
+        const summary = page.read(from, this.#summary);
+        const to = merged.append(summary.serial, summary.idHash, summary.state);
+        merged.write(to, summary);
+        merged.flags[to] = page.flags[from];
+        merged.setJob(to, page.jobAt(from));
+        this.#ids.renumber(summary.idHash, page.firstRow + from, merged.firstRow + to);
+        this.onRenumber?.(page.firstRow + from, merged.firstRow + to);
+      }
+      this.#freePage(page);
+    }
+    this.#pages.splice(position, 2, merged);
+    this.onMerge?.(merged, replaced);
+  }
 }

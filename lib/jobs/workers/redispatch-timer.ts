@@ -30,6 +30,10 @@ export class RedispatchTimer {
     return this.#pauseTimer !== undefined;
   }
 
+  get hasSkippedJobs(): boolean {
+    return this.#skipCount > 0;
+  }
+
   /** Stops assigning jobs for `ms`, and then wakes the dispatcher. */
   pause(ms: number): void {
     this.#pauseTimer ??= this.#clock.after(ms, () => {

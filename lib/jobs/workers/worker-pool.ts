@@ -16,6 +16,8 @@ export interface WorkerPoolOwner extends LossHandler {
   readonly name: string;
   readonly dispatcher: Dispatcher<ManagedJob>;
   findStored(id: string): ManagedJob | undefined;
+  /** Is told the boundaries of a `strictReserve`, under which a lower priority may start first. */
+  splitBacklogAt(boundaries: readonly number[]): void;
 }
 
 const SUPERSEDED: Fault = {
@@ -65,6 +67,10 @@ export class WorkerPool {
 
   get size(): number {
     return this.#workers.size;
+  }
+
+  get hasSkippedJobs(): boolean {
+    return this.#redispatch.hasSkippedJobs;
   }
 
   describe(): WorkerInfo[] {
@@ -152,6 +158,10 @@ export class WorkerPool {
       }
       this.wake();
     });
+  }
+
+  hasSlotFor(priority: number): boolean {
+    return !this.#redispatch.isPaused && this.#selector.hasSlotFor(priority);
   }
 
   admit(job: ManagedJob): Admission {
@@ -249,6 +259,7 @@ export class WorkerPool {
     dispatcher.batch(() => {
       if (worker.slots.boundaries.length > 0) {
         dispatcher.splitAt([...this.#workers.values()].flatMap(({ slots }) => slots.boundaries));
+        if (worker.slots.strictReserve) this.#owner.splitBacklogAt(worker.slots.boundaries);
       }
       this.#redispatch.redispatchSkipped();
     });

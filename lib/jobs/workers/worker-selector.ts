@@ -56,6 +56,12 @@ export class WorkerSelector {
     return this.#chooseAmong(allowed, job) ?? "skip";
   }
 
+  /** Returns whether any worker could take a job of this priority now. */
+  hasSlotFor(priority: number): boolean {
+    const { members } = this.#available;
+    return members.some(({ slots, link }) => slots.canAcquire(priority) && link.isReady);
+  }
+
   #chooseAmong(workers: RegisteredWorker[], job: ManagedJob): RegisteredWorker | undefined {
     if (workers.length === 0) return undefined;
     if (!this.#choose) return workers.reduce((a, b) => (isBetterWorker(a, b) ? a : b));

@@ -1,6 +1,7 @@
 // What a request handler is given. A handler reaches its partition and replies through its
 // `OpenRequest`, and reaches the peer's connection only through `HandlerContext`.
 
+import type { QueueState } from "../../jobs/queue/queue-state.js";
 import type { ArgumentsOf, Hello, MethodName, WorkArguments } from "../../protocol/messages.js";
 import type { MemoryGuard } from "../memory/memory-guard.js";
 import type { OpenRequest } from "../session/open-request.js";
@@ -40,6 +41,20 @@ export type MethodHandler<M extends MethodName> = (
 
 /** A handler for each of the methods `Names`. */
 export type MethodHandlers<Names extends MethodName> = { [M in Names]: MethodHandler<M> };
+
+/**
+ * Calls `action` once `read` has nothing more to page in, which is usually inside this call. If the
+ * queue's partition moves meanwhile, the request is redirected and `action` is not called.
+ */
+export function whenResident(
+  queue: QueueState,
+  read: () => Promise<void> | undefined,
+  action: () => Promise<void> | void,
+): Promise<void> | void {
+  const reading = read();
+  if (!reading) return action();
+  return reading.then(() => (queue.isClosed ? undefined : whenResident(queue, read, action)));
+}
 
 /** Answers once every change made so far in the request's partition has been committed. */
 export async function answerWhenStored(request: OpenRequest, answer?: boolean): Promise<void> {

@@ -1,7 +1,9 @@
+import type { QueueState } from "../../jobs/queue/queue-state.js";
 import type { WireEvent } from "../../jobs/view/event-bus.js";
 import { StateCode } from "../../jobs/job/state-code.js";
 import type { JobGone } from "../../protocol/messages.js";
 import type { OpenRequest } from "../session/open-request.js";
+import { whenResident } from "./context.js";
 
 const CONGESTION_CHECK_INTERVAL = 100;
 
@@ -18,7 +20,15 @@ export function streamEvents(
   let behind: NodeJS.Timeout | undefined;
 
   const catchUp = () => {
-    if (queue !== undefined && id !== undefined) sendCurrentState(request, queue, id);
+    if (queue === undefined || id === undefined) return;
+    const state = partition.peek(queue);
+    const read = () => state.pager.pageInIds([id]);
+    const sending = whenResident(state, read, () => sendCurrentState(request, state, id));
+    if (!sending) return;
+    sending.catch((error: unknown) => {
+      stop();
+      request.refuse(error);
+    });
   };
   const check = () => {
     behind = request.isCongested ? setTimeout(check, CONGESTION_CHECK_INTERVAL) : undefined;
@@ -35,17 +45,21 @@ export function streamEvents(
     [queue, id].filter((name) => name !== undefined),
     send,
   );
-  request.onEnd = () => {
+  const stop = () => {
     clearTimeout(behind);
     unwatch();
   };
+  request.onEnd = stop;
   request.part(null);
   catchUp();
 }
 
 /** Sends the progress and outcome that a job had reached before the peer subscribed to it. */
-function sendCurrentState(request: OpenRequest, queue: string, id: string): void {
-  const { stored } = request.partition.peek(queue);
+function sendCurrentState(
+  request: OpenRequest,
+  { name: queue, stored }: QueueState,
+  id: string,
+): void {
   const job = stored.get(id);
   if (!job) {
     const gone: JobGone = { type: "gone", hasCompleted: stored.recentResult(id) !== undefined };

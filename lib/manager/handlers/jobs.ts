@@ -3,56 +3,84 @@
 import { checkPriority } from "../../base/check.js";
 import { SlotyardError } from "../../base/errors.js";
 import { type ManagedJob, OpaquePayload } from "../../jobs/job/job.js";
+import { StateCode } from "../../jobs/job/state-code.js";
 import { jobNotFound } from "../../jobs/job/waiters.js";
+import type { QueueState } from "../../jobs/queue/queue-state.js";
 import { checkName } from "../../model/names.js";
 import type { JobMethods } from "../../protocol/messages.js";
 import type { OpenRequest } from "../session/open-request.js";
-import { type MethodHandlers, answerWhenStored } from "./context.js";
+import { type MethodHandlers, answerWhenStored, whenResident } from "./context.js";
 
 const JOB_CANCELLED = new SlotyardError("ERR_CANCELLED", "the job was cancelled");
 
+interface JobArguments {
+  readonly queue: string;
+  readonly id: string;
+}
+
 export const JOB_HANDLERS: MethodHandlers<keyof JobMethods> = {
-  get(request, { queue, id }) {
-    request.answer(request.partition.peek(queue).stored.get(checkName("id", id))?.describe());
+  get: (request, args) => findJob(request, args, (job) => request.answer(job?.describe())),
+
+  data: (request, args) =>
+    requireJob(request, args, async (job) => {
+      const { reader } = request.partition;
+      const [data] = job.hasUnreadData
+        ? await reader.readPayloads([{ job, part: "data" }])
+        : [job.data];
+      if (job.state === StateCode.Removed && job.hasUnreadData)
+        throw jobNotFound(job.queue, job.id);
+      if (data instanceof Error) throw data;
+      request.completed(new OpaquePayload(data, job.streams));
+    }),
+
+  cancel: (request, args) =>
+    requireJob(request, args, async (job, queue) => {
+      const wasLive = queue.cancel(job, JOB_CANCELLED);
+      if (!wasLive) await queue.drainUpdates();
+      return answerWhenStored(request, wasLive);
+    }),
+
+  retry: function retry(request, args): Promise<void> | void {
+    return requireJob(request, args, (job, queue) => {
+      // The job may have to share the work of another that has its key.
+      const reading = queue.pager.pageInKeys([job]);
+      if (reading) return reading.then(() => (queue.isClosed ? undefined : retry(request, args)));
+      queue.stored.retry(job);
+      return answerWhenStored(request);
+    });
   },
 
-  data(request, args) {
-    const { data, streams } = requireJob(request, args);
-    request.completed(new OpaquePayload(data, streams));
-  },
+  remove: (request, args) =>
+    findJob(request, args, (job, { stored }) =>
+      answerWhenStored(request, job !== undefined && stored.remove(job)),
+    ),
 
-  async cancel(request, args) {
-    const job = requireJob(request, args);
-    const queue = request.partition.queue(args.queue);
-    const wasLive = queue.cancel(job, JOB_CANCELLED);
-    if (!wasLive) await queue.drainUpdates();
-    return answerWhenStored(request, wasLive);
-  },
-
-  retry(request, args) {
-    const job = requireJob(request, args);
-    request.partition.queue(args.queue).stored.retry(job);
-    return answerWhenStored(request);
-  },
-
-  remove(request, { queue, id }) {
-    const { stored } = request.partition.peek(queue);
-    const job = stored.get(checkName("id", id));
-    return answerWhenStored(request, job !== undefined && stored.remove(job));
-  },
-
-  setPriority(request, args) {
-    const job = requireJob(request, args);
-    request.partition.queue(args.queue).stored.setPriority(job, checkPriority(args.priority));
-    return answerWhenStored(request);
-  },
+  setPriority: (request, args) =>
+    requireJob(request, args, (job, { stored }) => {
+      stored.setPriority(job, checkPriority(args.priority));
+      return answerWhenStored(request);
+    }),
 };
 
-function requireJob(
+/** Calls `action` with the job, or with `undefined` if the queue has no such job. */
+function findJob(
   { partition }: OpenRequest,
-  { queue, id }: { queue: string; id: string },
-): ManagedJob {
-  const job = partition.peek(queue).stored.get(checkName("id", id));
-  if (job) return job;
-  throw jobNotFound(queue, id);
+  args: JobArguments,
+  action: (job: ManagedJob | undefined, queue: QueueState) => Promise<void> | void,
+): Promise<void> | void {
+  const queue = partition.peek(args.queue);
+  const ids = [checkName("id", args.id)];
+  const read = () => queue.pager.pageInIds(ids);
+  return whenResident(queue, read, () => action(queue.stored.get(args.id), queue));
+}
+
+function requireJob(
+  request: OpenRequest,
+  args: JobArguments,
+  action: (job: ManagedJob, queue: QueueState) => Promise<void> | void,
+): Promise<void> | void {
+  return findJob(request, args, (job, queue) => {
+    if (!job) throw jobNotFound(args.queue, args.id);
+    return action(job, queue);
+  });
 }

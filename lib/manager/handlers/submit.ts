@@ -25,7 +25,7 @@ import { decodePlainPayload } from "../../protocol/payload/index.js";
 import { OpenRequest, type RequestConnection, refuseRequest } from "../session/open-request.js";
 import type { RequestTable } from "../session/request-table.js";
 import { OPEN_REQUEST_BYTES, admitQueue } from "./admission.js";
-import type { HandlerContext } from "./context.js";
+import { type HandlerContext, whenResident } from "./context.js";
 
 /**
  * An `add` of which only some frames have arrived. The frames of two adds are never interleaved.
@@ -120,7 +120,17 @@ export class SubmitHandler {
     const request = requests.open(new OpenRequest(requests, partition, id));
     try {
       this.#context.memory.admitUnlessCritical(OPEN_REQUEST_BYTES);
-      request.onEnd = partition.peek(name).stored.await(fields.string(), request);
+      const queue = partition.peek(name);
+      const jobId = fields.string();
+      if (!queue.pager.isActive) return void (request.onEnd = queue.stored.await(jobId, request));
+      const waiting = whenResident(
+        queue,
+        () => queue.pager.pageInIds([jobId], "result"),
+        () => {
+          if (request.isOpen) request.onEnd = queue.stored.await(jobId, request);
+        },
+      );
+      if (waiting) waiting.catch((error: unknown) => request.refuse(error));
     } catch (error) {
       refuseRequest(request, error);
     }

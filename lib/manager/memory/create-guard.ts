@@ -18,7 +18,9 @@ export function createMemoryGuard(
       let count = 0;
       for (const { queues } of ownership.partitions) {
         // A lane needs as much spare room, to be loaded after a restart, as a job needs to end.
-        for (const { view, dispatcher } of queues) count += view.backlog + dispatcher.lanes.size;
+        for (const { view, pager, dispatcher } of queues) {
+          count += view.backlog - pager.pagedBacklog + dispatcher.lanes.size;
+        }
       }
       return count;
     },

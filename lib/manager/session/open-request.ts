@@ -55,6 +55,10 @@ export class OpenRequest implements OutcomeWaiter {
     this.id = id;
   }
 
+  get isOpen(): boolean {
+    return this.#connection.isOpen(this);
+  }
+
   /** Whether ending the request would free a worker's slot for another job. */
   get holdsSlot(): boolean {
     return false;

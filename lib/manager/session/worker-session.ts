@@ -203,7 +203,7 @@ function releaseDelayIn(bytes: Uint8Array): number {
   return checkWait("a release's delay", delay);
 }
 
-function checkHeld(value: unknown): HeldAttempt[] {
+export function checkHeld(value: unknown): HeldAttempt[] {
   if (!Array.isArray(value)) throw wrongType("held", "an array", value);
   return value.map((each: HeldAttempt) => ({
     token: checkInteger("token", checkObject("each of held", each).token, 0, 2 ** 32 - 1),

@@ -94,6 +94,10 @@ export interface QueueSettings extends Limits {
   maxCompleted?: number | undefined;
   /** How long a completed job is kept, in milliseconds. Default one day. */
   maxCompletedAge?: number | undefined;
+  /** How many failed jobs are kept. By default all of them are. */
+  maxFailed?: number | undefined;
+  /** How long a failed job is kept, in milliseconds. By default there is no limit. */
+  maxFailedAge?: number | undefined;
 }
 
 /** The options that say how many jobs a worker runs at once, and of which priorities. */
@@ -207,6 +211,8 @@ const JOB_ONLY_OPTIONS = {
   maxWaitingBytes: { type: "size", check: checkFromZero, default: GIBIBYTE, appliesTo: ["queue"] },
   maxCompleted: { type: "count", check: checkFromZero, default: 10_000, appliesTo: ["queue"] },
   maxCompletedAge: { type: "duration", check: checkDuration, default: DAY, appliesTo: ["queue"] },
+  maxFailed: { type: "count", check: checkFromZero, default: Infinity, appliesTo: ["queue"] },
+  maxFailedAge: { type: "duration", check: checkDuration, default: Infinity, appliesTo: ["queue"] },
 } as const satisfies OptionRows;
 
 /** The whole table. The annotation lets a bundler drop it when only `CORE_OPTIONS` is used. */

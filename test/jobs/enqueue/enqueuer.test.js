@@ -1,6 +1,7 @@
 // Code inside the manager can create jobs through a queue's Enqueuer, with no connection.
 import { expect, it } from "vitest";
 import { systemClock } from "../../../dist/base/clock.js";
+import { JobCache } from "../../../dist/jobs/backlog/job-cache.js";
 import { SubmittedJob } from "../../../dist/jobs/job/job.js";
 import { Partition } from "../../../dist/jobs/partition.js";
 import { HeldStore } from "../../support/held-store.js";
@@ -9,7 +10,12 @@ import { closing } from "../../support/resources.js";
 
 async function openQueue(store, defaults = {}) {
   const records = await store.openPartition(0);
-  const policy = { clock: systemClock, defaults, isOwned: () => true };
+  const policy = {
+    clock: systemClock,
+    defaults,
+    jobCache: new JobCache(Infinity),
+    isOwned: () => true,
+  };
   const events = { failing() {}, recovered() {} };
   const storage = { store: records, isVolatile: false, spool: records, events };
   const partition = closing(new Partition(0, policy, storage));

@@ -51,8 +51,10 @@ export default function (setUp) {
       },
     ]);
     await worker.configure({ reserve: {} });
-    const listed = (await client.queues()).find((each) => each.name === name);
-    expect(listed).toMatchObject({ workers: 1, slots: 4, busySlots: 4, counts: { waiting: 5 } });
+    const listed = async () => (await client.queues()).find((each) => each.name === name);
+    await expect
+      .poll(listed)
+      .toMatchObject({ workers: 1, slots: 4, busySlots: 4, counts: { waiting: 5 } });
   });
 
   it("puts a released job at the front of its priority, with no retry counted", async () => {

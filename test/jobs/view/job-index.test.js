@@ -33,7 +33,7 @@ it("gives the page that a plain list would, whatever changes between pages", () 
         index.add(jobs.at(-1));
       }
       for (const job of jobs.filter((_, i) => (i % every === 0) !== isInverted)) {
-        index.update(Object.assign(job, { state }), state);
+        index.update(Object.assign(job, { state }).viewIndex, state);
         if (index.get(job.givenId) !== (state === StateCode.Removed ? undefined : job))
           return false;
       }
@@ -45,7 +45,8 @@ it("gives the page that a plain list would, whatever changes between pages", () 
         .filter((job) => after === undefined || (job.serial - after) * direction > 0)
         .slice(0, query.limit);
       const serials = (page) => page.map((job) => job.serial).join();
-      expect(serials(index.page({ ...query, after }))).toBe(serials(expected));
+      const page = index.page({ ...query, after }).map((row) => index.jobAt(row));
+      expect(serials(page)).toBe(serials(expected));
       expect(index.size).toBe(jobs.length);
       after = expected.at(-1)?.serial;
     }

@@ -1,0 +1,79 @@
+import { type ManagedJob, isThrownValue } from "../job/job.js";
+
+/** Roughly what a job's objects take in the heap, without its payloads. Ending doubles it. */
+export const JOB_OBJECT_BYTES = 256;
+
+/** Estimates the memory that a resident job takes. */
+export function costOf(job: ManagedJob): number {
+  return JOB_OBJECT_BYTES + job.data.length + outcomeCostOf(job);
+}
+
+export function outcomeCostOf({ runtime }: ManagedJob): number {
+  if (!runtime?.finishedAt) return 0;
+  const { result, failure = "" } = runtime;
+  return JOB_OBJECT_BYTES + (result?.bytes.length ?? (isThrownValue(failure) ? failure.length : 0));
+}
+
+/** One queue's share of a {@link JobCache}. */
+export interface CacheUser {
+  /** An estimate of the memory that paging out could free. Only the cache assigns it. */
+  cachedBytes: number;
+  /** Begins to page out jobs, until those that could be paged out take at most `bytes`. */
+  shrinkTo(bytes: number): void;
+}
+
+/**
+ * The budget for the resident jobs of all queues in one process. When it is exceeded, the largest
+ * queues page out jobs until half of it is free, so a short queue is not affected by a long one.
+ */
+export class JobCache {
+  readonly budget: number;
+  readonly #users = new Set<CacheUser>();
+  #bytes = 0;
+  #loadingBytes = 0;
+  #shrinking: NodeJS.Immediate | undefined;
+
+  constructor(budget: number) {
+    this.budget = budget;
+  }
+
+  /** Counts `bytes` more for `user`, or fewer if the number is negative. */
+  charge(user: CacheUser, bytes: number): void {
+    const change = Math.max(bytes, -user.cachedBytes);
+    if (user.cachedBytes === 0 && change > 0) this.#users.add(user);
+    user.cachedBytes += change;
+    this.#bytes += change;
+    if (this.#bytes > this.budget) this.#shrinking ??= setImmediate(() => this.#shrink());
+  }
+
+  leave(user: CacheUser): void {
+    this.charge(user, -Infinity);
+    this.#users.delete(user);
+  }
+
+  /** Returns whether a partition that is loading may keep another job of this cost in memory. */
+  reserveForLoad(bytes: number): boolean {
+    if (this.#loadingBytes + bytes > this.budget) return false;
+    this.#loadingBytes += bytes;
+    return true;
+  }
+
+  releaseAfterLoad(bytes: number): void {
+    this.#loadingBytes -= bytes;
+  }
+
+  #shrink(): void {
+    this.#shrinking = undefined;
+    const users = [...this.#users].sort((a, b) => a.cachedBytes - b.cachedBytes);
+    let room = this.budget / 2;
+    users.forEach((user, i) => {
+      const share = Math.floor(room / (users.length - i));
+      if (user.cachedBytes > share) {
+        this.#bytes -= user.cachedBytes - share;
+        user.cachedBytes = share;
+        user.shrinkTo(share);
+      }
+      room -= user.cachedBytes;
+    });
+  }
+}
