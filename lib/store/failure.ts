@@ -17,7 +17,7 @@ export class RecordsTooLargeError extends SlotyardError {
   }
 }
 
-/** One record is damaged. The rest of the store can still be used. */
+/** One record or stream is damaged. The rest of the store can still be used. */
 export class DamagedRecordError extends SlotyardError {
   /** What the store holds in place of the value, if that could be read. Do not trust it. */
   readonly remains: Uint8Array | undefined;

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
-import { readFileSync, readdirSync, statSync, writeFileSync } from "node:fs";
-import { dirname } from "node:path";
+import { readFileSync, readdirSync, statSync, truncateSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { Readable } from "node:stream";
 import { expect, it } from "vitest";
 import { backUp, restore } from "../../dist/backup/index.js";
@@ -54,6 +54,23 @@ describeWith(["redis-server"], "a backup with Redis", () => {
     expect((await readAll(stream)).equals(contents)).toBe(true);
   });
 
+  it("saves a queue as of one moment while its jobs are added and run", async () => {
+    // A folder's scan is nearly always a snapshot, and so would pass without the log of writes.
+    const { manager, client } = await serve(closing(await startRedis()).url);
+    const queue = client.queue("q");
+    await queue.configure({ maxCompleted: Infinity });
+    const addBatch = () => queue.addAll(range(100).map(() => "x".repeat(400)));
+    await Promise.all(range(60).map(addBatch));
+    await startWorker("q", () => {}, { url: manager.url, concurrency: 20 });
+    let path;
+    const saving = backUpToFile(manager).then((saved) => (path = saved));
+    while (!path) await Promise.race([addBatch(), saving]);
+
+    const { waiting, completed } = await (await serveRestored(path)).client.queue("q").counts();
+    expect(waiting + completed).toBeGreaterThanOrEqual(6000);
+    expect((waiting + completed) % 100).toBe(0);
+  });
+
   it("names a damaged record and a damaged stream, and can save the rest", async () => {
     const redis = closing(await startRedis());
     const { manager, client } = await serve(redis.url);
@@ -75,20 +92,15 @@ describeWith(["redis-server"], "a backup with Redis", () => {
   });
 });
 
-it("saves a queue as of one moment while its jobs are added and run", async () => {
-  const { manager, client } = await serve(temporaryFolder());
-  const queue = client.queue("q");
-  await queue.configure({ maxCompleted: Infinity });
-  const addBatch = () => queue.addAll(range(100).map(() => "x".repeat(400)));
-  await Promise.all(range(60).map(addBatch));
-  await startWorker("q", () => {}, { url: manager.url, concurrency: 20 });
-  let path;
-  const saving = backUpToFile(manager).then((saved) => (path = saved));
-  while (!path) await Promise.race([addBatch(), saving]);
-
-  const { waiting, completed } = await (await serveRestored(path)).client.queue("q").counts();
-  expect(waiting + completed).toBeGreaterThanOrEqual(6000);
-  expect((waiting + completed) % 100).toBe(0);
+it("names a damaged stream of a folder, and can save the rest", async () => {
+  const folder = temporaryFolder();
+  const { manager, client } = await serve(folder);
+  await client.queue("q").add(Readable.from(["contents"]));
+  const name = readdirSync(folder, { recursive: true }).find((name) => /streams\/./.test(name));
+  truncateSync(join(folder, name), 5);
+  const found = [];
+  await backUpToFile(manager, { onDamage: (text) => found.push(text) });
+  expect(found).toEqual([expect.stringContaining(`${name} is damaged`)]);
 });
 
 it("begins a partition again if its connection is lost midway", async () => {

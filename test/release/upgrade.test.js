@@ -90,10 +90,10 @@ function defineTests() {
     const old = await forkManager(release, { store });
     await redis.call("SET", "slotyard:{all}:format", 2);
     const manager = await startManager({ store });
-    await until(async () => (await heldBy(manager)) === 32);
+    await until(async () => (await heldBy(manager)) >= 32);
     const client = openClient(today, { url: manager.url });
     await addToEach(client, "either format");
-    expect(await heldBy(old)).toBe(32);
+    expect([await heldBy(old), await heldBy(manager)]).toEqual([32, 32]);
     await old.close();
     await expectCounts(client, { waiting: 1 });
   });

@@ -3,7 +3,7 @@
 // and of all contents so far, so a block that is in the wrong place or file fails it too.
 import type { FileHandle } from "node:fs/promises";
 import { crc32 } from "node:zlib";
-import { orStoreError, storeError } from "../failure.js";
+import { DamagedRecordError, orStoreError } from "../failure.js";
 
 const BLOCK_BYTES = 128 * 1024;
 const CHECKSUM_BYTES = 4;
@@ -43,7 +43,8 @@ export async function* readWithChecksums(
   path: string,
 ): AsyncGenerator<Uint8Array> {
   const disk = <T>(work: Promise<T>) => orStoreError(`cannot read the stream ${path}`, work);
-  const damage = (symptom: string) => storeError(`the stream ${path} is damaged: ${symptom}`);
+  const damage = (symptom: string) =>
+    new DamagedRecordError(`the stream ${path} is damaged: ${symptom}`);
   const wrongSize = () => damage("its size does not match the length that it should end with");
   async function read(position: number, bytes: number): Promise<Buffer> {
     const buffer = Buffer.allocUnsafeSlow(bytes);
