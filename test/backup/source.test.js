@@ -1,11 +1,13 @@
 // These tests control the order of a scan and of the writes beside it.
-import { expect, it } from "vitest";
+import { readFileSync, readdirSync, statSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, it, onTestFinished, vi } from "vitest";
 import { FrameType, decodeChanges, splitFrames } from "../../dist/backup/frames.js";
 import { BackupSource } from "../../dist/backup/source.js";
 import { deferred } from "../../dist/base/async/deferred.js";
 import { StoreFullError } from "../../dist/store/failure.js";
 import { Spool } from "../../dist/store/index.js";
-import { bytes, chunksOf, openStore, storeError } from "../store/support.js";
+import { bytes, chunksOf, openStore, recordsIn, storeError } from "../store/support.js";
 import { Random, seed } from "../support/random.js";
 import { closing, temporaryFolder } from "../support/resources.js";
 import { until } from "../support/wait.js";
@@ -19,17 +21,18 @@ async function start(hooks) {
   return { source, spool, ...store.partitions[0] };
 }
 
-/** Resolves with the records and the ids of the streams that a restore would store. */
+/** Resolves with the records and the stream ids that a restore would store, and any damage. */
 async function replay(source) {
-  const [records, streams] = [new Map(), []];
+  const [records, streams, damage] = [new Map(), [], []];
   for await (const { type, body } of splitFrames(source.backUp(), 0, (text) => new Error(text))) {
     if (type === FrameType.Stream) streams.push(String(body));
+    if (type === FrameType.Damage) damage.push(String(body));
     for (const [key, value] of type === FrameType.Changes ? decodeChanges(body) : []) {
       if (value) records.set(key, value);
       else records.delete(key);
     }
   }
-  return { records, streams };
+  return { records, streams, damage };
 }
 
 it("gives the records as of the end of the scan, whatever is written during it", async () => {
@@ -118,4 +121,24 @@ it("scans all of a folder whose database is reopened midway", async () => {
     for (const [key] of records) keys.add(key);
   }
   expect(keys.size).toBe(5000);
+});
+
+it("reports the records that a folder has lost from a damaged table", async () => {
+  const folder = temporaryFolder();
+  const first = await openStore(folder);
+  await (
+    await first.open(0)
+  ).write(Array.from({ length: 500 }, (_, i) => [`~${i}`, Buffer.alloc(500)]));
+  await first.close();
+  // LevelDB turns its log into a table when it is opened.
+  await recordsIn(folder, 0);
+  const paths = readdirSync(folder, { recursive: true }).map((name) => join(folder, name));
+  const table = paths.find((path) => path.endsWith(".ldb") && statSync(path).size > 200_000);
+  writeFileSync(table, readFileSync(table).fill(255, 100_000, 110_000));
+  const warnings = vi.spyOn(process, "emitWarning").mockImplementation(() => {});
+  onTestFinished(() => warnings.mockRestore());
+
+  const partition = closing(await (await openStore(folder)).store.openPartition(0));
+  const { damage } = await replay(new BackupSource(partition, closing(new Spool())));
+  expect(damage).toEqual([expect.stringMatching(/\.ldb was damaged, and some .* are lost/)]);
 });

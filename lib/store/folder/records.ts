@@ -152,6 +152,10 @@ export class RecordDatabase {
   /** Reopening the database ends its iterators, so the scan then resumes at its last whole record. */
   async *scan(): AsyncGenerator<ScannedRecord[]> {
     await orStoreError(`cannot read ${this.#path}`, this.#guard.verifyAll());
+    for (const table of this.#guard.tablesWithLosses) {
+      const loss = `${join(this.#path, table)} was damaged, and some of its records are lost`;
+      yield [[table, new DamagedRecordError(loss)]];
+    }
     let gte = "";
     for (let level; (level = await this.#whenOpen((opened) => opened));) {
       try {

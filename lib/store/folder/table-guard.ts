@@ -111,6 +111,11 @@ export class TableGuard implements ScrubTarget {
     return this.#gaps.find((gap) => isInRange(toBinaryKey(key), gap))?.name;
   }
 
+  /** The names of the damaged tables from which records have been lost. */
+  get tablesWithLosses(): string[] {
+    return [...new Set(this.#gaps.map(({ name }) => name))];
+  }
+
   async close(): Promise<void> {
     this.#unverified.clear();
     await this.#backgroundWork;
