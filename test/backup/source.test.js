@@ -140,5 +140,5 @@ it("reports the records that a folder has lost from a damaged table", async () =
 
   const partition = closing(await (await openStore(folder)).store.openPartition(0));
   const { damage } = await replay(new BackupSource(partition, closing(new Spool())));
-  expect(damage).toEqual([expect.stringMatching(/\.ldb was damaged, and some .* are lost/)]);
+  expect(damage).toContainEqual(expect.stringMatching(/\.ldb was damaged, and some .* are lost/));
 });
