@@ -34,6 +34,7 @@ describe("an entry point", () => {
     [
       "slotyard",
       [
+        "backup",
         "base",
         "client",
         "dispatch",
