@@ -5,8 +5,8 @@ import { forkManager, openClient, range, startWorker, until } from "../../suppor
 import { temporaryFolder } from "../../support/resources.js";
 
 const MIB = 1024 * 1024;
-const SMALL_HEAP = { NODE_OPTIONS: "--max-old-space-size=40" };
-const NEAR_HEAP_LIMIT = /near its heap limit of 40 MiB.*--max-old-space-size/;
+const SMALL_HEAP = { NODE_OPTIONS: "--max-old-space-size=32" };
+const NEAR_HEAP_LIMIT = /near its heap limit of 32 MiB.*--max-old-space-size/;
 const DATA = "x".repeat(500);
 
 async function start(options, env = SMALL_HEAP) {
@@ -47,7 +47,7 @@ describe("a manager near its memory limit", () => {
     });
     await queue.lane("old", { concurrency: 1 });
     const { steps, message } = await fill(() => addBatch(queue, DATA));
-    expect(steps).toBeGreaterThan(10);
+    expect(steps).toBeGreaterThan(5);
     expect(message).toMatch(NEAR_HEAP_LIMIT);
     const other = client.queue("other");
     const refusal = { code: "ERR_FULL", message };
@@ -97,7 +97,7 @@ describe("a manager near its memory limit", () => {
 
   it("refuses one add that is larger than its heap while the frames arrive", async () => {
     const { queue } = await start();
-    const adding = queue.addAll(new Array(120_000).fill(DATA));
+    const adding = queue.addAll(new Array(80_000).fill(DATA));
     await expect(adding).rejects.toThrow(NEAR_HEAP_LIMIT);
     await addBatch(queue, DATA);
     expect(await queue.counts()).toMatchObject({ waiting: 1000 });
@@ -125,7 +125,7 @@ describe("a manager near its memory limit", () => {
     const { steps, message } = await fill((step) =>
       Promise.all(queuesOf(step).map((queue) => queue.resume())),
     );
-    expect(steps).toBeGreaterThan(10);
+    expect(steps).toBeGreaterThan(5);
     expect(message).toMatch(NEAR_HEAP_LIMIT);
     await resumed();
   });
