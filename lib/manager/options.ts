@@ -18,6 +18,7 @@ import { type OptionNames, warnOfUnknown } from "../model/options/unknown-option
 import { PARTITIONS } from "../model/partitions.js";
 import { DEFAULT_HOST, DEFAULT_PORT, parseAddress } from "../protocol/address.js";
 import { type StoreOption, canSendStoreOption, checkStoreOption } from "../store/index.js";
+import { heapLimit } from "./memory/limits.js";
 import { type ManagerTlsOptions, checkTls } from "./net/tls-options.js";
 import type { SelectWorker } from "./select-worker.js";
 
@@ -65,7 +66,7 @@ export interface ManagerOptions {
   maxPayloadBytes?: number | undefined;
   /**
    * Roughly how much of each process's heap stored jobs may take. Beyond this, jobs are kept only
-   * in the store until they are needed. Default 32 MiB.
+   * in the store until they are needed. Default 32 MiB, or an eighth of the heap if that is less.
    */
   jobCacheBytes?: number | undefined;
   /** How many clients and workers may be connected to each process. Default 10,000. */
@@ -119,7 +120,8 @@ export function checkManagerOptions(options: ManagerOptions) {
     advertise,
     queueDefaults = {},
     maxPayloadBytes = 16 * 1024 * 1024,
-    jobCacheBytes = 32 * 1024 * 1024,
+    // A larger cache would make the memory guard refuse jobs that could have been paged out.
+    jobCacheBytes = Math.min(32 * 1024 * 1024, Math.floor(heapLimit() / 8)),
     maxConnections = 10_000,
     maxUnsentBytes = 128 * 1024 * 1024,
     maxMemoryBytes,

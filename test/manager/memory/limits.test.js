@@ -142,6 +142,12 @@ describe("a manager near its memory limit", () => {
     await expect(queue.add(1)).rejects.toThrow("near its memory limit of 5 MiB");
   });
 
+  it("pages out a backlog that its heap could not hold, and refuses none of it", async () => {
+    const { queue, warnings } = await start({ store: temporaryFolder() });
+    for (let step = 0; step < 30; step++) await addBatch(queue, DATA);
+    expect(warnings()).toEqual([]);
+  });
+
   it("opens a folder again that it filled until it refused", async () => {
     const store = temporaryFolder();
     const first = await start({ store });
