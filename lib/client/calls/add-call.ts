@@ -87,11 +87,12 @@ export class AddCall extends Call implements Abortable {
     this.#sendTimer?.cancel();
     this.#sequenceNumber ||= this.#sequence.take();
     const { channel } = connection;
+    const age = jobs.find((job) => job.age !== undefined)?.age;
     for (let next = 0; next < jobs.length;) {
       const fields = channel.begin(Frame.Add).u32(this.id).string(this.#queue.name);
       fields.f64(this.#sequenceNumber).f64(this.#sequence.floor).u32(jobs.length);
       const targetLength = fields.length + ADD_FRAME_TARGET;
-      do jobs[next++].writeTo(fields);
+      do jobs[next++].writeTo(fields, age);
       while (next < jobs.length && fields.length < targetLength);
       channel.end();
     }

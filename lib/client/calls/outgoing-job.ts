@@ -59,9 +59,16 @@ export class OutgoingJob {
     if (this.#options) connection.capabilities.checkJobOptions(this.#options);
   }
 
-  writeTo(fields: FieldWriter): void {
+  /** The milliseconds since the call, if the job has an option that counts from then. */
+  get age(): number | undefined {
+    const calledAt = this.#calledAt;
+    return calledAt === undefined ? undefined : Math.floor(systemClock.now() - calledAt);
+  }
+
+  /** The jobs of one call must be given one `age`, or equal delays would not end in order. */
+  writeTo(fields: FieldWriter, age = this.age): void {
     const options =
-      this.#calledAt === undefined ? this.#encodedOptions : this.#encodeAgedOptions(this.#calledAt);
+      this.#calledAt === undefined ? this.#encodedOptions : this.#encodeAgedOptions(age ?? 0);
     fields
       .string(this.id)
       .f64(this.priority)
@@ -71,8 +78,7 @@ export class OutgoingJob {
   }
 
   /** Encodes the options, allowing for the time that has passed since the call. */
-  #encodeAgedOptions(calledAt: number): Uint8Array {
-    const age = Math.floor(systemClock.now() - calledAt);
+  #encodeAgedOptions(age: number): Uint8Array {
     const options: SentOptions = { ...this.#options };
     if (options.delay) options.delay = this.sentDelay = Math.max(0, options.delay - age);
     // The timeouts are sent unreduced, with the age beside them, because a job that is retried
