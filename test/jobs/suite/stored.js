@@ -179,6 +179,33 @@ export default function (setUp) {
     expect(await idsIn(queue.list())).toEqual(["0"]);
   });
 
+  it("keeps the newest failed jobs up to a count and an age, and every completed one", async () => {
+    const { queue, work } = setUp();
+    await queue.configure({ maxFailed: 2 });
+    const jobs = await queue.addAll(range(6), { id: String });
+    const outcomes = Promise.allSettled(jobs.map((job) => job.result()));
+    await work(({ data }) => data && Promise.reject(data));
+    expect((await outcomes).map(({ reason }) => reason)).toEqual([undefined, 1, 2, 3, 4, 5]);
+    expect(await idsIn(queue.list())).toEqual(["0", "4", "5"]);
+    await jobs[4].retry();
+    expect(await failure(jobs[4].result())).toBe(4);
+    await queue.configure({ maxFailed: 1 });
+    expect(await idsIn(queue.list())).toEqual(["0", "4"]);
+    await queue.configure({ maxFailedAge: 30 });
+    await until(async () => (await queue.counts()).failed === 0);
+    expect(await idsIn(queue.list())).toEqual(["0"]);
+  });
+
+  it("still returns an error that is requested just after maxFailed deleted it", async () => {
+    const { queue, work } = setUp();
+    await queue.configure({ maxFailed: 0 });
+    await work(() => Promise.reject("no"));
+    const job = await queue.add(0);
+    await until(async () => !(await queue.get(job.id)));
+    expect(await failure(job.result())).toBe("no");
+    expect(await queue.counts()).toEqual(counts());
+  });
+
   it.each([
     [{ removeOnComplete: true }, {}],
     [{}, { maxCompleted: 0 }],
