@@ -48,12 +48,13 @@ export async function repairPartition(
   const report = await ReportFile.open(paths.damaged);
   try {
     const found = (finding: Finding) => report.add(finding).then(() => events.found(finding));
-    const { audit, hasDamagedFile, damagedStreams } = await inspect(paths, { ...events, found });
+    const { audit, files, damagedStreams } = await inspect(paths, { ...events, found });
     await report.commit();
     for (const path of damagedStreams) {
       await unlessMissing(keepAside(paths, path).then(() => rm(path)));
     }
-    if (hasDamagedFile || audit.needsRewrite) await replaceRecords(paths, audit.repairedRecords());
+    if (files.isDamaged || audit.needsRewrite)
+      await replaceRecords(paths, audit.repairedRecords(files.hasLoss));
     return audit.jobCount;
   } finally {
     await report.close();
@@ -61,10 +62,11 @@ export async function repairPartition(
 }
 
 async function inspect(paths: PartitionPaths, events: PartitionEvents) {
-  let hasDamagedFile = false as boolean;
+  const files = { isDamaged: false, hasLoss: false };
   const records = await SalvagedRecords.open(paths, {
     async damaged(path, symptom, hasLoss) {
-      hasDamagedFile = true;
+      files.isDamaged = true;
+      files.hasLoss ||= hasLoss;
       const outcome = hasLoss
         ? "some jobs may be lost, or be back in an earlier state"
         : "no record is lost by that";
@@ -84,7 +86,7 @@ async function inspect(paths: PartitionPaths, events: PartitionEvents) {
       }),
   });
   await audit.run();
-  return { audit, hasDamagedFile, damagedStreams: streams.damagedPaths };
+  return { audit, files, damagedStreams: streams.damagedPaths };
 }
 
 /** Verifies the streams that jobs name. Any other file is what a crash left, and is not damage. */

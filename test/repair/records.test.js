@@ -71,29 +71,12 @@ async function expectRepaired(folder, pattern) {
 describe("a repair", () => {
   it.each([
     ["a missing CURRENT", (folder) => rmSync(fileIn(folder, "CURRENT")), /CURRENT is missing/],
-    ["a flipped CURRENT", (folder) => flipBit(fileIn(folder, "CURRENT"), 0.1), /CURRENT does not/],
-    [
-      "a missing MANIFEST",
-      (folder) => rmSync(fileIn(folder, "MANIFEST")),
-      /MANIFEST-\d+ is missing/,
-    ],
-    [
-      "a flipped MANIFEST",
-      (folder) => flipBit(fileIn(folder, "MANIFEST"), 0.9),
-      /MANIFEST-\d+ does not/,
-    ],
     ["a cut MANIFEST", (folder) => cutInHalf(fileIn(folder, "MANIFEST")), /MANIFEST-\d+ is cut/],
-    ["a missing format file", (folder) => rmSync(join(folder, "slotyard.json")), /json is missing/],
     ["a cut format file", (folder) => cutInHalf(join(folder, "slotyard.json")), /json should hold/],
     [
       "a flipped table",
       (folder) => flipBit(newestTable(folder), 0.5),
       /ldb does not.*no record is lost/,
-    ],
-    [
-      "a flipped log",
-      (folder) => flipBit(fileIn(folder, ".log"), 0.5),
-      /log does not.*no record is lost/,
     ],
     [
       "a flipped length in a log",

@@ -1,4 +1,4 @@
-import { type Entry, type KeyRange, compareEntries } from "../leveldb/entry.js";
+import { ALL_KEYS, type Entry, type KeyRange, compareEntries } from "../leveldb/entry.js";
 
 /** The entries of a table or of the logs, which are read only when a merge reaches their range. */
 export interface EntrySource extends KeyRange {
@@ -11,14 +11,23 @@ interface OpenSource {
   at: number;
 }
 
+/** Returns a key that sorts after every key that begins with `prefix`, and before any later one. */
+export function endOfPrefix(prefix: string): string {
+  return prefix + ALL_KEYS.last;
+}
+
 /**
- * Yields the newest entry of each key that begins with `prefix`, in order. Only the sources whose
+ * Yields the newest entry of each key from `start` up to `end`, in order. Only the sources whose
  * ranges include the current key are in memory, which is about one for each of LevelDB's levels.
+ * By default, the keys are those that begin with `start`.
  */
-export function* mergeNewest(sources: readonly EntrySource[], prefix: string): Generator<Entry> {
-  const end = `${prefix}\xff`;
+export function* mergeNewest(
+  sources: readonly EntrySource[],
+  start: string,
+  end = endOfPrefix(start),
+): Generator<Entry> {
   const waiting = sources
-    .filter(({ first, last }) => last >= prefix && first < end)
+    .filter(({ first, last }) => last >= start && first < end)
     .sort((a, b) => (a.first < b.first ? 1 : -1));
   const open = new Set<OpenSource>();
   let previousKey: string | undefined;
@@ -29,7 +38,7 @@ export function* mergeNewest(sources: readonly EntrySource[], prefix: string): G
     if (upcoming && (!entry || upcoming.first <= entry.key)) {
       waiting.pop();
       const entries = upcoming.read();
-      const at = entries.findIndex(({ key }) => key >= prefix);
+      const at = entries.findIndex(({ key }) => key >= start);
       if (at >= 0) open.add({ entries, at });
       continue;
     }

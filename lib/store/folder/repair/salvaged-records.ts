@@ -14,7 +14,7 @@ import { type TableBounds, salvageTable } from "../leveldb/table-salvage.js";
 import { salvageLog } from "../leveldb/write-log.js";
 import type { PartitionPaths } from "../paths.js";
 import { SEQUENCE_KEY_PREFIX, countWritesIn } from "../write-sequence.js";
-import { type EntrySource, mergeNewest } from "./merge.js";
+import { type EntrySource, endOfPrefix, mergeNewest } from "./merge.js";
 
 export interface SalvageEvents {
   /** Reports damage to the file at `path`. `symptom` continues a sentence that begins with it. */
@@ -53,8 +53,22 @@ export class SalvagedRecords {
   }
 
   /** Yields the records whose keys begin with `prefix`, which must be ASCII, in order of their keys. */
-  *withPrefix(prefix: string): Generator<ScannedRecord> {
-    for (const { key: binaryKey, value: stored } of mergeNewest(this.#sources, prefix)) {
+  withPrefix(prefix: string): Generator<ScannedRecord> {
+    return this.#between(prefix, endOfPrefix(prefix));
+  }
+
+  /** Yields the records whose keys begin with none of `prefixes`, in order of their keys. */
+  *except(prefixes: readonly string[]): Generator<ScannedRecord> {
+    let start = "";
+    for (const prefix of prefixes.toSorted()) {
+      yield* this.#between(start, prefix);
+      start = endOfPrefix(prefix);
+    }
+    yield* this.#between(start, endOfPrefix(""));
+  }
+
+  *#between(start: string, end: string): Generator<ScannedRecord> {
+    for (const { key: binaryKey, value: stored } of mergeNewest(this.#sources, start, end)) {
       if (!stored || isInternalKey(binaryKey)) continue;
       const key = toTextKey(binaryKey);
       const value = verifyAndStripChecksum(key, stored);
