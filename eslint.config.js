@@ -60,8 +60,9 @@ export default defineConfig(
       "no-restricted-syntax": [
         "error",
         {
+          // A `summary` or an `entry` is a copy of an index row, and no job.
           selector:
-            "AssignmentExpression[left.property.type=Identifier][left.property.name=/^(state|committedState)$/]",
+            "AssignmentExpression[left.object.name!=/^(summary|entry)$/][left.property.type=Identifier][left.property.name=/^(state|committedState)$/]",
           message: "Only lib/jobs/job/state-machine.ts may change a job's state.",
         },
       ],

@@ -28,7 +28,7 @@ export function* convertUnlisted(
   for (;;) {
     const found = yield* findUnlisted(index, after);
     if (queue.isClosed) return;
-    if (found.length === 0) return report("done");
+    if (found.length === 0) break;
     const tenths = Math.floor((10 * done) / total);
     if (tenths > reportedTenths) report(`${10 * (reportedTenths = tenths)}%`);
 
@@ -47,6 +47,7 @@ export function* convertUnlisted(
     after = last as number;
     done += rows.length;
   }
+  report("done");
 }
 
 /** Returns the serials of the next paged-out jobs that no page lists. */

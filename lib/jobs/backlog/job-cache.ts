@@ -31,7 +31,7 @@ export class JobCache {
   readonly #users = new Set<CacheUser>();
   #bytes = 0;
   #loadingBytes = 0;
-  #shrinking: NodeJS.Immediate | undefined;
+  #isShrinkScheduled = false;
 
   constructor(budget: number) {
     this.budget = budget;
@@ -43,7 +43,9 @@ export class JobCache {
     if (user.cachedBytes === 0 && change > 0) this.#users.add(user);
     user.cachedBytes += change;
     this.#bytes += change;
-    if (this.#bytes > this.budget) this.#shrinking ??= setImmediate(() => this.#shrink());
+    if (this.#bytes <= this.budget || this.#isShrinkScheduled) return;
+    this.#isShrinkScheduled = true;
+    setImmediate(() => this.#shrink());
   }
 
   leave(user: CacheUser): void {
@@ -63,7 +65,7 @@ export class JobCache {
   }
 
   #shrink(): void {
-    this.#shrinking = undefined;
+    this.#isShrinkScheduled = false;
     const users = [...this.#users].sort((a, b) => a.cachedBytes - b.cachedBytes);
     let room = this.budget / 2;
     users.forEach((user, i) => {

@@ -43,7 +43,7 @@ export class LoadedJobs {
   }
 
   /** Returns the jobs in order. A store that is scanned may give a record twice: one is left out. */
-  *sorted(): Steps<Generator<ManagedJob, undefined>> {
+  *sorted(): Steps<Iterator<ManagedJob, undefined, undefined>> {
     this.#chunks.push(this.#fields.take());
     const resident = yield* sortInSteps(this.#resident, ({ serial }) => serial);
     const order = yield* sortIndexesInSteps(this.#serials.subarray(0, this.#count));
@@ -53,7 +53,7 @@ export class LoadedJobs {
   *#merge(
     resident: ManagedJob[],
     order: Uint32Array | undefined,
-  ): Generator<ManagedJob, undefined> {
+  ): Generator<ManagedJob, undefined, undefined> {
     const [fields, decoder] = [new FieldReader(), new JobRecordReader()];
     for (let [first, second, last] = [0, 0, -1]; first < resident.length || second < this.#count;) {
       const held = order ? order[second] : second;
