@@ -9,6 +9,7 @@ import type { SalvagedRecords } from "../store/folder/repair/index.js";
 import type { ScannedRecord, StoreRecord } from "../store/store.js";
 import type { Loss } from "./findings.js";
 import { IndexAudit, type MissingJob } from "./index-audit.js";
+import { LaneAudit } from "./lane-audit.js";
 import { SerialSet } from "./serial-set.js";
 
 /** This marks data or a result that a job needs. */
@@ -30,6 +31,7 @@ export class JobAudit {
   readonly #context: AuditContext;
   readonly #reader = new JobRecordReader();
   readonly #index = new IndexAudit();
+  readonly #lanes = new LaneAudit();
   readonly #data = new SerialSet();
   readonly #results = new SerialSet();
   /** The jobs whose records are loaded at startup. */
@@ -46,7 +48,7 @@ export class JobAudit {
   }
 
   get needsRewrite(): boolean {
-    return this.#isIndexDamaged || this.#droppedKeys.size > 0;
+    return this.#isIndexDamaged || this.#droppedKeys.size > 0 || this.#lanes.missing.length > 0;
   }
 
   async run(): Promise<void> {
@@ -64,6 +66,11 @@ export class JobAudit {
       const clue = id ? `; its id may be ${JSON.stringify(id)}` : "";
       await this.#context.lost({ what: "job", message: `${describeJob(serial)} is lost${clue}` });
     }
+    for (const { queue, lane } of this.#lanes.missing) {
+      const name = `the lane ${JSON.stringify(lane)} of the queue ${JSON.stringify(queue)}`;
+      const message = `${name} is lost; a repair makes it again, paused and with no limits`;
+      await this.#context.lost({ what: "record", queue, message });
+    }
     this.#isIndexDamaged ||= !this.#index.agrees;
     if (this.#isIndexDamaged) await this.#context.damaged("the index does not agree with the jobs");
   }
@@ -74,6 +81,7 @@ export class JobAudit {
    */
   *repairedRecords(mayBeStale: boolean): Generator<StoreRecord> {
     const dropsIndex = mayBeStale || this.#isIndexDamaged;
+    yield* this.#lanes.replacements();
     for (const [key, value] of this.#records.withPrefix("")) {
       if (value instanceof Error || this.#droppedKeys.has(key)) continue;
       const { prefix, number } = parseKey(key);
@@ -101,6 +109,7 @@ export class JobAudit {
     if (prefix === KeyPrefix.PageHead) this.#index.addHead(number, value);
     else if (prefix === KeyPrefix.Data) this.#data.add(number);
     else if (prefix === KeyPrefix.Result) this.#results.add(number);
+    else this.#lanes.addRecord(key, value);
     return undefined;
   }
 
@@ -112,6 +121,7 @@ export class JobAudit {
       return this.#drop(key, new DamagedRecordError(messageOf(error), value));
     }
     const { serial, flags, streams, runtime } = job;
+    this.#lanes.addJob(job);
     if (isListed) this.#index.addJob(job);
     else this.#unlisted.add(serial);
     if (isListed && this.#unlisted.mark(serial, IS_SUPERSEDED) !== undefined)

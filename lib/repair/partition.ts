@@ -68,7 +68,7 @@ async function inspect(paths: PartitionPaths, events: PartitionEvents) {
       files.isDamaged = true;
       files.hasLoss ||= hasLoss;
       const outcome = hasLoss
-        ? "some jobs may be lost, or be back in an earlier state"
+        ? "some jobs or settings may be lost, or be back in an earlier state"
         : "no record is lost by that";
       await events.found({ type: "damage", path, message: `${path} ${symptom}; ${outcome}` });
     },

@@ -26,7 +26,7 @@ const dataOf = (id) => ({
   file: hasStream(id) ? Readable.from([Buffer.from(textOf(id))]) : undefined,
 });
 
-async function withManager(store, use) {
+export async function withManager(store, use) {
   const manager = new Manager({ store, port: 0, jobCacheBytes: 0 });
   manager.on("warning", () => {});
   await manager.start();
@@ -41,12 +41,16 @@ async function withManager(store, use) {
 
 async function makeStore() {
   const store = temporaryFolder();
-  const add = (queue, ids) => Promise.all(ids.map((id) => queue.add(dataOf(id), { id })));
+  const add = (queue, ids) =>
+    Promise.all(
+      ids.map((id) => queue.add(dataOf(id), { id, lanes: id === "job-60" ? ["bulk"] : [] })),
+    );
   await withManager(store, async (queue, manager) => {
     const worker = new Worker(QUEUE, () => textOf(DONE_ID), { manager });
     await worker.start();
     await (await queue.add({}, { id: DONE_ID })).result();
     await worker.close();
+    await queue.lane("bulk", { concurrency: 50 });
     await add(queue, [...IDS.slice(0, 50), ...REMOVED_IDS]);
   });
   // Each restart turns the log into a table.
@@ -70,6 +74,7 @@ export const storedFiles = () => (files ??= makeStore());
  */
 export function drain(store) {
   return withManager(store, async (queue, manager) => {
+    for (const { name } of (await queue.info()).lanes) await (await queue.lane(name)).resume();
     const outcome = { whole: [], wrong: [], errors: [] };
     const note = (id, ...texts) =>
       outcome[texts.every((text) => text === textOf(id)) ? "whole" : "wrong"].push(id);

@@ -3,7 +3,7 @@ import { ClassicLevel } from "classic-level";
 import { expect, it } from "vitest";
 import { partitionOf } from "../../dist/model/partitions.js";
 import { checkFolder, repairFolder } from "../../dist/repair/index.js";
-import { DONE_ID, QUEUE, drain, missingFrom, storedFiles, textOf } from "./jobs.js";
+import { DONE_ID, QUEUE, drain, missingFrom, storedFiles, textOf, withManager } from "./jobs.js";
 import { findingsOf, folderWith } from "./support.js";
 
 /** Deletes or garbles the first record with this prefix and text, in files that stay well formed. */
@@ -11,7 +11,7 @@ async function folderWithout(prefix, text, change) {
   const folder = folderWith(await storedFiles());
   const path = join(folder, "partitions", String(partitionOf(QUEUE)).padStart(2, "0"), "records");
   const level = new ClassicLevel(path, { valueEncoding: "buffer", compression: false });
-  const records = await level.iterator({ gt: prefix, lt: `${prefix}:` }).all();
+  const records = await level.iterator({ gt: prefix, lt: `${prefix}~` }).all();
   const [key, value] = records.find((record) => record[1].includes(text));
   await (change === "deleted" ? level.del(key) : level.put(key, Buffer.concat([value, value])));
   await level.close();
@@ -47,3 +47,12 @@ it.each([
     expect([...codes]).toEqual(losses.some(({ what }) => what !== "job") ? ["ERR_STORE"] : []);
   },
 );
+
+it("makes a lost lane again, paused, so that its jobs can be loaded", async () => {
+  const folder = await folderWithout("l", "", "deleted");
+  const findings = await findingsOf(repairFolder, folder);
+  expect(findings).toMatchObject([{ queue: QUEUE, message: expect.stringMatching(/lane "bulk"/) }]);
+  const { lanes } = await withManager(folder, (queue) => queue.info());
+  expect(lanes).toMatchObject([{ name: "bulk", paused: true }]);
+  expect(missingFrom(await drain(folder))).toEqual([]);
+});

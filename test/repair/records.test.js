@@ -113,7 +113,7 @@ describe("a repair", () => {
       const damaged = readFileSync(file);
       const records = await expectRepaired(
         folder,
-        /does not match its checksums; some jobs may be lost/,
+        /does not match its checksums; some jobs or settings may be lost/,
       );
       // A damaged write's deletions are not applied.
       const changed = differingKeys(records, model).filter((key) => key in model);

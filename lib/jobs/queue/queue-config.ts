@@ -19,7 +19,7 @@ export type EffectiveSettings = QueueSettings & Defaults<QueueSettings>;
 /** Limits in their stored form, in which a `rate` of `null` is written as `false`. */
 type StoredLimits<T extends Limits> = Omit<T, "rate"> & { rate?: Limits["rate"] | false };
 
-interface SettingsRecord {
+export interface SettingsRecord {
   settings: StoredLimits<QueueSettings>;
   paused: boolean;
   /**
@@ -29,7 +29,7 @@ interface SettingsRecord {
   lanes?: (Omit<LaneRecord, "position"> & { name: string })[];
 }
 
-interface LaneRecord {
+export interface LaneRecord {
   /** How many of the queue's lanes were made before this one. */
   position: number;
   limits: StoredLimits<Limits>;

@@ -3,6 +3,7 @@ import { randomBytes } from "node:crypto";
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
+import { createStore } from "../../../dist/store/index.js";
 import { describeWith } from "../../support/programs.js";
 import { until } from "../../support/wait.js";
 import { temporaryFolder } from "../../support/resources.js";
@@ -55,16 +56,20 @@ describeWith(["prlimit"], "a folder on a full disk", () => {
 });
 
 describe("a folder's size", () => {
+  function megabytesIn(folder) {
+    const sizeOf = (name) => statSync(join(folder, name), { throwIfNoEntry: false })?.size ?? 0;
+    return readdirSync(folder).reduce((sum, name) => sum + sizeOf(name), 0) / 1e6;
+  }
+
   async function start() {
     const folder = temporaryFolder();
     const partition = await (await openStore(folder)).open(0);
     await partition.write([["never runs", bytes("1")]]);
     const records = join(folder, "partitions", "00", "records");
-    const sizeOf = (name) => statSync(join(records, name), { throwIfNoEntry: false })?.size ?? 0;
     const value = randomBytes(20_000);
     const keys = (n) => Array.from({ length: 50 }, (_, i) => `job ${1e6 + n * 50 + i}`);
     return {
-      megabytes: () => readdirSync(records).reduce((sum, name) => sum + sizeOf(name), 0) / 1e6,
+      megabytes: () => megabytesIn(records),
       addMegabyte: (n) => partition.write(keys(n).map((key) => [key, value])),
       removeMegabyte: (n) => partition.write(keys(n).map((key) => [key, undefined])),
     };
@@ -77,6 +82,24 @@ describe("a folder's size", () => {
       await removeMegabyte(n);
       expect(megabytes()).toBeLessThan(45);
     }
+  });
+
+  it("shrinks when on-demand records are deleted unread, over several restarts", async () => {
+    const folder = temporaryFolder();
+    const records = join(folder, "partitions", "00", "records");
+    async function restartAndWrite(from, to, value, whileOpen) {
+      const store = await createStore(folder);
+      await store.open();
+      const partition = await store.openPartition(0);
+      for await (const batch of partition.load({ skipOnDemand: true })) void batch;
+      for (let n = from; n < to; n++) await partition.write([[`~d${100 + n}`, value]]);
+      await whileOpen?.();
+      await partition.close();
+    }
+    await restartAndWrite(0, 30, Buffer.alloc(1 << 20));
+    // Neither of the two runs deletes half of the records.
+    await restartAndWrite(0, 12, undefined);
+    await restartAndWrite(12, 24, undefined, () => until(() => megabytesIn(records) < 20));
   });
 
   it("shrinks when a backlog is gone, with no further write", async () => {

@@ -2,6 +2,7 @@
 import { link, mkdtemp, readFile, realpath, rm, stat, symlink } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { ignore } from "../../../base/async/deferred.js";
 import { storeError } from "../../failure.js";
 import { listFolder, unlessMissing } from "../../files.js";
 import { FORMAT, PREVIOUS_FORMAT } from "../../format.js";
@@ -68,6 +69,8 @@ async function borrowLock(
     const linkPath = join(temporary, "LOCK");
     await symlink(lockFile, linkPath).catch(() => link(lockFile, linkPath));
     const opened = (level = await open(temporary));
+    // The lock outlives the link, so a kill leaves nothing behind. Windows can remove it only later.
+    await remove().catch(ignore);
     return opened && { release: () => opened.close().finally(remove) };
   } finally {
     if (!level) await remove();
