@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 
-/** The bytes of tables that a process verifies before it serves them. This takes about 20 ms. */
-const STARTUP_BYTES = 16 << 20;
+/** The bytes of tables that a process verifies before it serves them. This takes about 10 ms. */
+const STARTUP_BYTES = 8 << 20;
 /** After each table, the scrubber rests for this multiple of the time that the table took. */
 const REST_FACTOR = 2;
 const MAX_REST = 100;

@@ -7,7 +7,8 @@
 //
 // If the disk itself has changed a table, a compaction can reach it before the scrubber does, and
 // abort the process. The file `unverified` lets the next start notice that, and verify every table.
-import { readFile, rm, stat, writeFile } from "node:fs/promises";
+import { statSync } from "node:fs";
+import { readFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { ignore } from "../../base/async/deferred.js";
 import { warn } from "../../base/warn.js";
@@ -55,7 +56,7 @@ export class TableGuard implements ScrubTarget {
     this.#maxSequence = maxSequence;
     this.#hasMarker = (await listFolder(this.#paths.folder)).includes("unverified");
     const mayHaveAborted = this.#hasMarker && (await this.#endedDuringCompaction());
-    const suspects = new Set(mayHaveAborted ? tables : await this.#modifiedTables(manifest));
+    const suspects = new Set(mayHaveAborted ? tables : this.#modifiedTables(manifest));
     const levels = [...new Set(tables.map(({ level }) => level))];
     for (const level of levels) {
       const inLevel = tables.filter((table) => table.level === level);
@@ -149,15 +150,14 @@ export class TableGuard implements ScrubTarget {
   }
 
   /** Returns the tables that have changed since the MANIFEST, which LevelDB writes after them. */
-  async #modifiedTables({ name, tables }: Manifest): Promise<TableInfo[]> {
-    const [manifest, ...files] = await Promise.all(
-      [{ name }, ...tables].map((file) =>
-        unlessMissing(stat(join(this.#paths.records, file.name))),
-      ),
-    );
-    return tables.filter(({ size }, i) => {
-      const file = files[i];
-      return file?.size !== size || file.mtimeMs >= (manifest?.mtimeMs ?? 0);
+  #modifiedTables({ name, tables }: Manifest): TableInfo[] {
+    // There are hundreds of tables to a gigabyte, and the asynchronous call costs several times more.
+    const statOf = (file: string) =>
+      statSync(join(this.#paths.records, file), { throwIfNoEntry: false });
+    const lastUsedAt = statOf(name)?.mtimeMs ?? 0;
+    return tables.filter((table) => {
+      const file = statOf(table.name);
+      return file?.size !== table.size || file.mtimeMs >= lastUsedAt;
     });
   }
 

@@ -99,7 +99,7 @@ describe("a folder's size", () => {
     await restartAndWrite(0, 30, Buffer.alloc(1 << 20));
     // Neither of the two runs deletes half of the records.
     await restartAndWrite(0, 12, undefined);
-    await restartAndWrite(12, 24, undefined, () => until(() => megabytesIn(records) < 20));
+    await restartAndWrite(12, 24, undefined, () => until(() => megabytesIn(records) < 17.5));
   });
 
   it("shrinks when a backlog is gone, with no further write", async () => {

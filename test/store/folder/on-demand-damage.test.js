@@ -73,7 +73,7 @@ it("fails only the records in a blank stretch of a table, and goes on taking wri
 });
 
 it("leaves a large store's tables for a read or the scrubber to verify, unless it has cause for suspicion", async () => {
-  const original = await filledFolder(32);
+  const original = await filledFolder(20);
   // Startup verifies the first tables in this list, and a few blocks of the last one.
   const { tables } = await readManifest(recordsOf(original));
   const n = Number(tables.at(-2).last.slice(2)) - 1e6 - 100;
