@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
-import { readdirSync, statSync } from "node:fs";
+import { existsSync, readFileSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { createStore } from "../../../dist/store/index.js";
@@ -97,8 +97,12 @@ describe("a folder's size", () => {
       await partition.close();
     }
     await restartAndWrite(0, 30, Buffer.alloc(1 << 20));
-    // Neither of the two runs deletes half of the records.
-    await restartAndWrite(0, 12, undefined);
+    // No single run deletes half of the records, so each must add to the estimate of the last.
+    const garbage = join(records, "..", "garbage");
+    const reaches = (bytes) => () =>
+      until(() => existsSync(garbage) && Number(readFileSync(garbage, "utf8")) > bytes);
+    await restartAndWrite(0, 6, undefined, reaches(4e6));
+    await restartAndWrite(6, 12, undefined, reaches(7e6));
     await restartAndWrite(12, 24, undefined, () => until(() => megabytesIn(records) < 17.5));
   });
 
