@@ -12,6 +12,9 @@ import { costOf } from "./job-cache.js";
 import type { PagingContext } from "./page-in.js";
 import { MAX_WINDOW } from "./read-ahead.js";
 
+/** A queue that has to page out keeps no more than this of its waiting jobs, and reads the rest ahead. */
+const MAX_KEPT_WAITING_BYTES = 4 * 1024 * 1024;
+
 /** Chooses the resident jobs of a queue that will be needed last, and pages them out. */
 export class JobPageOut {
   readonly #context: PagingContext;
@@ -37,7 +40,10 @@ export class JobPageOut {
     const ended = yield* sortInSteps(allEnded, ({ endOrder }) => -endOrder);
 
     const [, endedBytes] = countWithin(ended, bytes / 2);
-    const [keptWaiting, waitingBytes] = countWithin(waiting, bytes - endedBytes);
+    const [keptWaiting, waitingBytes] = countWithin(
+      waiting,
+      Math.min(bytes - endedBytes, MAX_KEPT_WAITING_BYTES),
+    );
     const [keptEnded] = countWithin(ended, bytes - waitingBytes);
     if (keptWaiting > 0 && keptWaiting < waiting.length)
       waiting[Math.max(0, keptWaiting - MAX_WINDOW)].flags |= JobFlag.ReadAheadMark;

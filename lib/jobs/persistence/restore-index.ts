@@ -25,6 +25,8 @@ export interface LoadedPage extends PageHead {
 export class IndexRestorer {
   /** The resident jobs, in the order of their serials. */
   readonly residents: ManagedJob[] = [];
+  /** Whether any paged-out job has a key, streams or losses. */
+  hasEntangledJobs = false;
   readonly #queue: QueueState;
   readonly #context: PartitionContext;
   readonly #unlisted: Iterator<ManagedJob, undefined>;
@@ -58,6 +60,7 @@ export class IndexRestorer {
       }
     }
     yield* this.#addUnlistedBefore(Infinity);
+    yield* this.#queue.view.jobIndex.indexSummaries();
   }
 
   #readBases(pages: readonly LoadedPage[]): Promise<(Uint8Array | Error)[]> {
@@ -122,6 +125,7 @@ export class IndexRestorer {
 
   #addPagedOut(summary: JobSummary): number {
     const { serial, stamp } = summary;
+    this.hasEntangledJobs ||= summary.keyHash !== 0 || summary.flags !== 0;
     if (summary.state === StateCode.Delayed && stamp <= this.#now)
       summary.state = StateCode.Waiting;
     this.#context.serials.advancePast(

@@ -93,7 +93,7 @@ function* restoreQueue(queue: QueueState, context: PartitionContext, loaded: Loa
   const restorer = new IndexRestorer(queue, context, yield* loaded.jobs.sorted());
   yield* restorer.restore(yield* sortInSteps([...loaded.pages.values()], ({ floor }) => floor));
   let jobs = restorer.residents;
-  if (pager.hasPagedOut) jobs = jobs.concat(yield* readEntangled(queue, context));
+  if (restorer.hasEntangledJobs) jobs = jobs.concat(yield* readEntangled(queue, context));
 
   // No timeout may fire and no job may be paged out while rows are still being put in order.
   const resume = queue.dispatcher.suspend();

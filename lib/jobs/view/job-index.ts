@@ -1,3 +1,4 @@
+import type { Steps } from "../../base/async/time-slicing.js";
 import { JOB_STATES } from "../../model/job-states.js";
 import type { PageQuery } from "../../model/page-query.js";
 import { type ManagedJob, isThrownValue } from "../job/job.js";
@@ -141,16 +142,35 @@ export class JobIndex {
 
   /** Adds a pending job. Jobs must be added in the order of their serials. */
   add(job: ManagedJob): void {
-    const row = this.#append(job.serial, hashOf(job.givenId, this.seed), StateCode.Pending);
+    const idHash = hashOf(job.givenId, this.seed);
+    const row = this.#append(job.serial, idHash, StateCode.Pending);
+    this.#ids.add(idHash, row);
     this.pageOf(row).setJob(row & OFFSET_MASK, job);
   }
 
-  /** Adds a job that is paged out, in the same order as {@link add}, and returns its row. */
+  /**
+   * Adds a job that is paged out, in the same order as {@link add}, and returns its row. It cannot
+   * be found by id before {@link indexSummaries}.
+   */
   addSummary(summary: JobSummary): number {
     const row = this.#append(summary.serial, summary.idHash, summary.state);
     this.pageOf(row).write(row & OFFSET_MASK, summary);
     this.#pagedOutCount++;
     return row;
+  }
+
+  /**
+   * Indexes the ids of all paged-out jobs. Call it once, after the last {@link addSummary}. Each
+   * insertion misses the processor's cache, and a loop that does nothing else overlaps the misses.
+   */
+  *indexSummaries(): Steps {
+    this.#ids.reserve(this.#pagedOutCount);
+    for (const page of this.#pages) {
+      for (let offset = 0; offset < page.length; offset++) {
+        if (!page.jobAt(offset)) this.#ids.add(page.idHashAt(offset), page.firstRow + offset);
+      }
+      yield;
+    }
   }
 
   /** Begins a new page, to which the next jobs are added. */
@@ -220,10 +240,8 @@ export class JobIndex {
   #append(serial: number, idHash: number, state: StateCode): number {
     let page = this.#pages.at(-1);
     if (!page || page.length === ROWS_PER_PAGE) page = this.startPage(serial);
-    const row = page.firstRow + page.append(serial, idHash, state);
-    this.#ids.add(idHash, row);
     this.#size++;
-    return row;
+    return page.firstRow + page.append(serial, idHash, state);
   }
 
   /** Returns the position in `#pages` of the page that would hold `serial`, or -1. */

@@ -18,7 +18,7 @@ export class RowHashTable {
   }
 
   add(hash: number, row: number): void {
-    this.reserve(1);
+    if (8 * this.#size >= 3 * this.#cells.length) this.reserve(1);
     this.#size++;
     insert(this.#cells, hash, row + 1);
   }
