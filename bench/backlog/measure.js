@@ -95,8 +95,8 @@ export function measureWrites(kind, bytes, build) {
         if (++attempts <= 3) throw new Error("try again");
         return data.equals(job.data);
       };
-      // Redis refuses the first write for lack of its script, and that write is then sent again.
-      await (await queue.add(0, { delay: 60_000 })).remove();
+      // Redis refuses the first large write for lack of its script, and it is then sent again.
+      if (kind === "redis") await (await queue.add(data, { delay: 60_000 })).remove();
       const worker = new Worker(QUEUE, handler, { url });
       await worker.start();
       const before = await written();

@@ -91,14 +91,19 @@ export class MemoryGuard implements MemoryAdmission {
     if (this.#refusal && this.isCritical) throw this.#refusal;
   }
 
-  /** Records that the process has taken on `bytes` that it cannot refuse, such as a result. */
+  /** Records that the process has taken on `bytes` that it cannot refuse. */
   record(bytes: number): void {
     this.#bytesSinceCollection += bytes;
     if ((this.#bytesUntilReading -= bytes) >= 0) return;
     if (!this.#refusal) return this.#measure(0);
     this.#bytesUntilReading = this.#bytesPerReading;
     if (this.isCritical) this.#review(BUSY_SPACING);
-    else if (this.#isStep(this.#bytesSinceCollection)) this.#measure(0);
+    else if (this.#isStep(this.#bytesSinceCollection) || this.#isOverrunning()) this.#measure(0);
+  }
+
+  /** Records a job's result or error. Even an empty one counts, since a drain makes garbage. */
+  recordOutcome(bytes: number): void {
+    this.record(ENDING_BYTES + bytes);
   }
 
   /** Notices changes that no request has announced. The server calls this once per heartbeat. */
@@ -113,6 +118,11 @@ export class MemoryGuard implements MemoryAdmission {
 
   #isStep(bytes: number): boolean {
     return bytes > COLLECTION_STEP * HEAP_SHARE * this.#smallerLimit;
+  }
+
+  /** V8 collects in time for its own limit, but lets garbage carry a process past any other. */
+  #isOverrunning(): boolean {
+    return this.#readPressure(0) >= CRITICAL + COLLECTION_STEP && !this.#isHeapNearer;
   }
 
   /** Updates the state, by the cheapest means that shows it. `newJobs` are about to be created. */

@@ -29,7 +29,7 @@ export interface WorkerConnection {
   readonly hello: Hello;
   readonly channel: Channel;
   readonly requests: Pick<RequestConnection, "isCongested" | "streamRefs">;
-  readonly memory: Pick<MemoryGuard, "isCritical" | "record">;
+  readonly memory: Pick<MemoryGuard, "isCritical" | "recordOutcome">;
   checkPayloadSize(what: string, size: number): void;
   /** Sends `error` to the peer and closes the connection. */
   end(error: SlotyardError): Promise<void>;
@@ -145,7 +145,7 @@ export class WorkerSession implements WorkerLink {
     if (ending === ResultKind.Released)
       return queue.report(worker, token, releaseDelayIn(fields.rest()));
     const bytes = fields.compactBytes(fields.remaining);
-    this.#connection.memory.record(bytes.length);
+    this.#connection.memory.recordOutcome(bytes.length);
     if (ending === ResultKind.Threw)
       return queue.report(worker, token, this.#errorToKeep(token, bytes));
     if (ending !== ResultKind.Completed)

@@ -111,6 +111,15 @@ describe("the memory guard", () => {
     expect(accepts()).toBe(true);
   });
 
+  it("collects the garbage of a drain before it takes the process past its limit", () => {
+    const { guard, world, accepts } = createGuard();
+    world.buffers = 800;
+    expect(accepts()).toBe(false);
+    world.garbage = 60;
+    for (let job = 0; job < 5000; job++) guard.recordOutcome(0);
+    expect(world.garbage).toBe(0);
+  });
+
   it("refuses the requests that help a drain only once memory is critical", () => {
     const { guard, world, accepts } = createGuard();
     world.live = 66;
