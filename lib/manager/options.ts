@@ -18,7 +18,7 @@ import { type OptionNames, warnOfUnknown } from "../model/options/unknown-option
 import { PARTITIONS } from "../model/partitions.js";
 import { DEFAULT_HOST, DEFAULT_PORT, parseAddress } from "../protocol/address.js";
 import { type StoreOption, canSendStoreOption, checkStoreOption } from "../store/index.js";
-import { heapLimit } from "./memory/limits.js";
+import { defaultJobCacheBytes, machineMemory } from "./memory/limits.js";
 import { type ManagerTlsOptions, checkTls } from "./net/tls-options.js";
 import type { SelectWorker } from "./select-worker.js";
 
@@ -66,7 +66,7 @@ export interface ManagerOptions {
   maxPayloadBytes?: number | undefined;
   /**
    * Roughly how much of each process's heap stored jobs may take. Beyond this, jobs are kept only
-   * in the store until they are needed. Default 32 MiB, or an eighth of the heap if that is less.
+   * in the store until they are needed. Default 32 MiB, or less with little memory.
    */
   jobCacheBytes?: number | undefined;
   /** How many clients and workers may be connected to each process. Default 10,000. */
@@ -120,19 +120,20 @@ export function checkManagerOptions(options: ManagerOptions) {
     advertise,
     queueDefaults = {},
     maxPayloadBytes = 16 * 1024 * 1024,
-    // A larger cache would make the memory guard refuse jobs that could have been paged out.
-    jobCacheBytes = Math.min(32 * 1024 * 1024, Math.floor(heapLimit() / 8)),
     maxConnections = 10_000,
     maxUnsentBytes = 128 * 1024 * 1024,
-    maxMemoryBytes,
+    maxMemoryBytes = machineMemory(),
     helloTimeout = 5000,
     livenessTimeout = 8000,
   } = checkObject("options", options);
   warnOfUnknown("Manager", options, MANAGER_OPTIONS);
+  checkLimit("maxMemoryBytes", maxMemoryBytes);
+  checkInteger("processes", processes, 1, PARTITIONS);
+  const { jobCacheBytes = defaultJobCacheBytes(maxMemoryBytes / processes) } = options;
   const settings = {
     listen: checkListen(options),
     store: checkStoreOption(store),
-    processes: checkInteger("processes", processes, 1, PARTITIONS),
+    processes,
     token: token === undefined ? undefined : checkToken(token),
     tls: tls === undefined ? undefined : checkTls(tls),
     selectWorker: checkSelectWorker(options.selectWorker),
@@ -143,8 +144,7 @@ export function checkManagerOptions(options: ManagerOptions) {
     jobCacheBytes: checkLimit("jobCacheBytes", jobCacheBytes, 0),
     maxConnections: checkLimit("maxConnections", maxConnections),
     maxUnsentBytes: checkLimit("maxUnsentBytes", maxUnsentBytes),
-    maxMemoryBytes:
-      maxMemoryBytes === undefined ? undefined : checkLimit("maxMemoryBytes", maxMemoryBytes),
+    maxMemoryBytes,
     helloTimeout: checkInteger("helloTimeout", helloTimeout, 1, MAX_SET_TIMEOUT_MS),
     livenessTimeout: checkInteger("livenessTimeout", livenessTimeout, 100, MAX_SET_TIMEOUT_MS),
   };

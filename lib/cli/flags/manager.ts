@@ -88,7 +88,7 @@ export function addManagerFlags(command: Command): Command {
     )
     .option(
       "--job-cache-bytes <size>",
-      "how much of each process's heap stored jobs may take (default: 32MiB, or less in a small heap)",
+      "how much of each process's heap stored jobs may take (default: 32MiB, or less with little memory)",
       parseSize,
     )
     .option(

@@ -1,12 +1,12 @@
 import type { ManagerSettings } from "../options.js";
 import type { PartitionOwnership } from "../partition-ownership.js";
 import { ProcessGauge } from "./gauge.js";
-import { heapLimit, machineMemory } from "./limits.js";
+import { heapLimit } from "./limits.js";
 import { MemoryGuard } from "./memory-guard.js";
 
 /** Returns the guard for one of a manager's processes, which serves the partitions in `ownership`. */
 export function createMemoryGuard(
-  { maxMemoryBytes = machineMemory(), processes }: ManagerSettings,
+  { maxMemoryBytes, processes }: ManagerSettings,
   ownership: Pick<PartitionOwnership, "partitions">,
   warn: (message: string) => void,
 ): MemoryGuard {

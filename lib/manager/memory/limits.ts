@@ -24,6 +24,14 @@ export function machineMemory(): number {
   return Math.min(totalmem(), process.constrainedMemory() || Infinity);
 }
 
+/**
+ * Returns the job cache's budget for a process that may use `processLimit` bytes. A larger cache
+ * would make the memory guard refuse jobs that could have been paged out.
+ */
+export function defaultJobCacheBytes(processLimit: number): number {
+  return Math.floor(Math.min(32 * MIB, heapLimit() / 8, processLimit / 16));
+}
+
 /** Returns the last value that this process was given for one of V8's flags, or 0. */
 function sizeFlag(name: string): number {
   const options = [process.env.NODE_OPTIONS, ...process.execArgv].join(" ").replaceAll("_", "-");
