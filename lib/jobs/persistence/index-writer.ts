@@ -5,15 +5,16 @@ import { EntryWriter, writePageHead } from "./index-records.js";
 import { pageBaseKey, pageHeadKey } from "./record-keys.js";
 import type { WriteBatcher } from "./write-batcher.js";
 
-/** A page's base is written again once its head would have more entries than this. */
-const MAX_HEAD_ENTRIES = 64;
+/** A page's base is written again once its head would be larger than this many entries. */
+const MAX_HEAD_ENTRIES = 128;
+const TOMBSTONES_PER_ENTRY = 4;
 
 /** What is known about the records of a page that lists at least one job. */
 class StoredPage {
   readonly page: IndexPage;
   listed = 0;
-  /** The number of rows with `RowFlag.Changed`. */
-  changes = 0;
+  /** The size of the head, in entries. */
+  headSize = 0;
   hasBase = false;
   isHeadQueued = false;
   isBaseQueued = false;
@@ -45,7 +46,7 @@ export class IndexWriter {
     const stored = this.#storedPageOf(page);
     stored.listed = listed;
     // The rows do not say which entries came from the head, so the first change rewrites the base.
-    stored.changes = MAX_HEAD_ENTRIES;
+    stored.headSize = Infinity;
     if (listed === 0) this.#delete(stored);
   }
 
@@ -63,11 +64,12 @@ export class IndexWriter {
     const page = this.#index.pageOf(row);
     const stored = this.#storedPageOf(page);
     const flags = page.flags[row - page.firstRow];
-    page.flags[row - page.firstRow] = (flags & ~RowFlag.Listed) | listed | RowFlag.Changed;
+    const newFlags = (flags & ~RowFlag.Listed) | listed | RowFlag.Changed;
+    page.flags[row - page.firstRow] = newFlags;
     stored.listed += Math.sign(listed - (flags & RowFlag.Listed));
-    if (!(flags & RowFlag.Changed)) stored.changes++;
+    stored.headSize += sizeInHead(newFlags) - sizeInHead(flags);
     if (stored.listed === 0) this.#delete(stored);
-    else this.#save(stored, stored.changes > MAX_HEAD_ENTRIES);
+    else this.#save(stored, stored.headSize > MAX_HEAD_ENTRIES);
   }
 
   #storedPageOf(page: IndexPage): StoredPage {
@@ -117,7 +119,7 @@ export class IndexWriter {
 
   readonly #encodeBase = (stored: StoredPage, fields: FieldWriter): void => {
     stored.isBaseQueued = false;
-    stored.changes = 0;
+    stored.headSize = 0;
     this.#writeEntries(stored, RowFlag.Listed, fields);
     clearChanges(stored.page);
   };
@@ -134,6 +136,11 @@ export class IndexWriter {
       else entries.writeTombstone(page.serialAt(offset));
     }
   }
+}
+
+function sizeInHead(flags: number): number {
+  if (!(flags & RowFlag.Changed)) return 0;
+  return flags & RowFlag.Listed ? 1 : 1 / TOMBSTONES_PER_ENTRY;
 }
 
 function clearChanges({ flags, length }: IndexPage): void {
