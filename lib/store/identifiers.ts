@@ -35,5 +35,5 @@ export function unescapeKey(stored: string): string {
 export const ON_DEMAND_PREFIX = "~";
 
 export function isOnDemandKey(key: string): boolean {
-  return key.startsWith(ON_DEMAND_PREFIX);
+  return key[0] === ON_DEMAND_PREFIX;
 }

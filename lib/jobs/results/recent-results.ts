@@ -68,6 +68,7 @@ class GenerationalCache {
   #young = new Map<string, OpaquePayload>();
   #old = new Map<string, OpaquePayload>();
   #bytes = 0;
+  #hasYoungStreams = false;
   #timer: Timer | undefined;
 
   constructor(clock: Clock, streams: PartitionStreams, maxCount: number) {
@@ -83,7 +84,9 @@ class GenerationalCache {
   set(id: string, result: OpaquePayload): void {
     if (this.#young.size >= this.#maxCount || this.#bytes >= MAX_GENERATION_BYTES) this.#rotate();
     this.#streams.hold(result.streams);
-    this.#drop(this.#young, id);
+    // Only a result with streams has to be dropped before it is replaced.
+    this.#hasYoungStreams ||= result.streams.length > 0;
+    if (this.#hasYoungStreams) this.#drop(this.#young, id);
     this.#young.set(id, result);
     this.#bytes += result.bytes.length;
     this.#timer ??= this.#clock.after(RECENT_RESULT_TTL, () => this.#rotate());
@@ -111,6 +114,7 @@ class GenerationalCache {
     this.#old = this.#young;
     this.#young = new Map();
     this.#bytes = 0;
+    this.#hasYoungStreams = false;
     this.#timer?.cancel();
     this.#timer =
       this.#old.size > 0 ? this.#clock.after(RECENT_RESULT_TTL, () => this.#rotate()) : undefined;

@@ -62,7 +62,7 @@ function encode(strings: readonly (string | Uint8Array)[], maxBytes: number): Bu
     end += HEADER_BYTES;
     if (typeof string === "string") {
       key = string;
-      end += buffer.write(string, end);
+      end += writeKey(string, buffer, end);
     } else {
       buffer.set(string, end);
       end = buffer.writeUInt32LE(checksum(key, string), end + string.length);
@@ -71,6 +71,16 @@ function encode(strings: readonly (string | Uint8Array)[], maxBytes: number): Bu
     buffer.writeUInt32BE(end - header - HEADER_BYTES, header + 1);
   }
   return buffer.subarray(0, end);
+}
+
+/** Returns the length in bytes. Most keys are short and ASCII, and a loop copies those fastest. */
+function writeKey(key: string, buffer: Buffer, start: number): number {
+  for (let i = 0; i < key.length; i++) {
+    const code = key.charCodeAt(i);
+    if (code >= 0x80) return buffer.write(key, start);
+    buffer[start + i] = code;
+  }
+  return key.length;
 }
 
 /** Collects the fields and values for one command, and splits them into packs. */
