@@ -1,5 +1,6 @@
 // LevelDB compacts only after many bytes have been written, and a deletion writes very few. Without
 // our help it would keep the disk space of a drained backlog, and take more for the next.
+import { setTimeout as sleep } from "node:timers/promises";
 import { ignore } from "../../base/async/deferred.js";
 import { isOnDemandKey } from "../identifiers.js";
 import type { StoreChange } from "../store.js";
@@ -17,6 +18,12 @@ const MIN_COMPACTION_BYTES = 16 << 20;
 const CHECK_EVERY_BYTES = 4 << 20;
 /** Closing the database waits for a compaction, so a large one is done in steps of this size. */
 const STEP_BYTES = 64 << 20;
+/**
+ * A step ends only once LevelDB's level 0 is empty, and its other levels are not compacted until
+ * then. A steady flow of writes would keep it going for ever, at an ever greater cost. Writes
+ * therefore wait for a step once they have added this much since it began.
+ */
+const MAX_BYTES_DURING_STEP = 6 << 20;
 /**
  * On a nearly full disk, a partition is compacted each time that this share of it has changed, within
  * these bounds. Each such compaction rewrites some tables that hold mostly live records.
@@ -46,6 +53,8 @@ export class Compactor {
   /** The bytes of all records that were loaded, written or deleted since the last `reclaim`. */
   #bytesSinceReclaim = 0;
   #isBusy = false;
+  /** The step in progress, and the bytes that have been written since it began. */
+  #step: { readonly done: Promise<void>; bytes: number } | undefined;
 
   constructor(paths: PartitionPaths) {
     this.#path = paths.records;
@@ -55,6 +64,12 @@ export class Compactor {
   /** Whether a background compaction is running or queued. Closing the database would end it. */
   get isBusy(): boolean {
     return this.#isBusy;
+  }
+
+  /** Counts a write of `bytes` that is about to begin. It must wait for any promise returned. */
+  admitWrite(bytes: number): Promise<void> | undefined {
+    const step = this.#step;
+    return step && (step.bytes += bytes) > MAX_BYTES_DURING_STEP ? step.done : undefined;
   }
 
   /** Counts a record that was loaded or written. */
@@ -137,12 +152,23 @@ export class Compactor {
   async #compact(level: LevelDatabase, stepEnds: readonly string[]): Promise<void> {
     const freedBytes = this.#garbageBytes;
     for (const [i, end] of stepEnds.entries()) {
-      const step = compactionQueue.then(() => level.compactRange(stepEnds[i - 1] ?? "", end));
-      compactionQueue = step.catch(ignore);
-      await step;
+      const step = compactionQueue.then(() => this.#runStep(level, stepEnds[i - 1] ?? "", end));
+      compactionQueue = step.then(ignore, ignore);
+      const duration = await step;
+      // LevelDB needs time between steps for the compactions that it has put off.
+      if (i + 1 < stepEnds.length) await sleep(duration, undefined, { ref: false });
     }
     this.#garbageBytes = Math.max(0, this.#garbageBytes - freedBytes);
     if (this.#savedGarbageBytes > 0) this.#saveGarbage(level);
+  }
+
+  /** Resolves with the milliseconds that the step took. */
+  async #runStep(level: LevelDatabase, start: string, end: string): Promise<number> {
+    const startedAt = performance.now();
+    const compacting = level.compactRange(start, end);
+    this.#step = { done: compacting.catch(ignore), bytes: 0 };
+    await compacting.finally(() => (this.#step = undefined));
+    return performance.now() - startedAt;
   }
 
   /** Returns the keys that divide the database into steps of about `STEP_BYTES`. */

@@ -14,7 +14,7 @@ import type {
   StoreReadResult,
   StoreRecord,
 } from "../store.js";
-import { appendChecksum, stripChecksum, verifyAndStripChecksum } from "./checksum.js";
+import { appendChecksum, stripChecksum, verifyAndStripChecksum } from "../checksum.js";
 import { Compactor } from "./compactor.js";
 import { CounterFile } from "./counter-file.js";
 import { damageError, repairAdvice } from "./damage.js";
@@ -49,6 +49,9 @@ const REOPEN_AFTER_BYTES = 4 << 20;
  */
 const MAX_LOG_BYTES = 256 << 10;
 const CHECK_LOG_EVERY_BYTES = 4 << 20;
+
+/** A batch copies each value that it is given, so one buffer serves all that fit in it. */
+const scratch = new ArrayBuffer(64 << 10);
 
 /** One partition's records, in a LevelDB database that is created at the first write. */
 export class RecordDatabase {
@@ -211,12 +214,14 @@ export class RecordDatabase {
       const batch = level.batch();
       const slice = new TimeSlice();
       const addsBoundary = !this.#hasBoundary && changes.some(([key]) => isOnDemandKey(key));
+      const bytesBefore = this.#bytesSinceLogCheck;
       if (addsBoundary) batch.put(BOUNDARY_KEY, new Uint8Array(0));
       for (let i = 0; i < changes.length; i++) {
         const [key, value] = changes[i];
         this.#addChange(batch, toStoredKey(key), value);
         if (slice.isOver(value?.length)) await slice.next();
       }
+      await this.#compactor.admitWrite(this.#bytesSinceLogCheck - bytesBefore);
       addSequenceNumber(batch, this.#writeCount + 1);
       this.#didLastWriteFail = true;
       await batch.write({ sync: true });
@@ -246,7 +251,7 @@ export class RecordDatabase {
   #addChange(batch: LevelBatch, key: string, value: Uint8Array | undefined): void {
     this.#bytesSinceLogCheck += key.length + (value?.length ?? 0);
     if (value) {
-      batch.put(key, appendChecksum(key, value));
+      batch.put(key, appendChecksum(key, value, scratch));
       this.#compactor.countRecord(key, value);
     } else {
       batch.del(key);

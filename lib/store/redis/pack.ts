@@ -3,7 +3,7 @@
 // cmsgpack. A pack of changes holds its target, which selects the hash, the name of a command, HSET
 // or HDEL, and then that command's fields and values. Each value ends with its checksum.
 import { TimeSlice } from "../../base/async/time-slicing.js";
-import { CHECKSUM_BYTES, checksum } from "../folder/checksum.js";
+import { CHECKSUM_BYTES, checksum } from "../checksum.js";
 import { escapeKey, isOnDemandKey } from "../identifiers.js";
 import type { StoreChange } from "../store.js";
 

@@ -2,7 +2,7 @@
 // lease, whose version shows such a loss, and rejects instead of reporting a record as missing.
 import { ignore } from "../../base/async/deferred.js";
 import { DamagedRecordError } from "../failure.js";
-import { CHECKSUM_BYTES, verifyAndStripChecksum } from "../folder/checksum.js";
+import { CHECKSUM_BYTES, verifyAndStripChecksum } from "../checksum.js";
 import { escapeKey, isOnDemandKey, unescapeKey } from "../identifiers.js";
 import type { ScannedRecord, StoreReadResult, StoreRecord } from "../store.js";
 import type { RedisConnection } from "./connection.js";

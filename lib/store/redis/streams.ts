@@ -3,7 +3,7 @@
 // has no checksums, and has the field `chunks` instead, which holds their count.
 import { ignore } from "../../base/async/deferred.js";
 import { DamagedRecordError, storeError } from "../failure.js";
-import { appendChecksum, verifyAndStripChecksum } from "../folder/checksum.js";
+import { appendChecksum, verifyAndStripChecksum } from "../checksum.js";
 import { checkStreamId } from "../identifiers.js";
 import type { StreamStore } from "../store.js";
 import type { FencedLease } from "./fenced-lease.js";

@@ -3,6 +3,8 @@ import fs, { appendFileSync, mkdirSync, readdirSync, realpathSync, statSync } fr
 import { syncBuiltinESMExports } from "node:module";
 import { join } from "node:path";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
+import { Compactor } from "../../../dist/store/folder/compactor.js";
+import { partitionPaths } from "../../../dist/store/folder/paths.js";
 import { temporaryFolder } from "../../support/resources.js";
 import { bytes, chunksOf, openStore, recordsIn, storeError } from "../support.js";
 
@@ -88,4 +90,22 @@ it("starts LevelDB's LOG and MANIFEST afresh once the LOG has grown large", asyn
   expect(manifests()).not.toContain(before[0]);
   await opened.close();
   expect(Object.keys(await recordsIn(folder, 0))).toEqual(["first", "second", "third"]);
+});
+
+it("makes writes wait for a compaction that they would keep from ending", async () => {
+  const compactor = new Compactor(partitionPaths(temporaryFolder(), 0));
+  let finish;
+  const level = {
+    approximateSize: async () => 1 << 20,
+    compactRange: () => new Promise((resolve) => (finish = resolve)),
+  };
+  compactor.countRecord("key", Buffer.alloc(1 << 20));
+  const reclaiming = compactor.reclaim(level);
+  await expect.poll(() => finish).toBeDefined();
+  expect(compactor.admitWrite(4 << 20)).toBeUndefined();
+  const waiting = compactor.admitWrite(4 << 20);
+  expect(waiting).toBeInstanceOf(Promise);
+  finish();
+  await Promise.all([waiting, reclaiming]);
+  expect(compactor.admitWrite(64 << 20)).toBeUndefined();
 });

@@ -3,7 +3,7 @@
 // silently hide a record or abort the process.
 //
 // Keys are binary strings here, with one character for each byte, so that they sort as in LevelDB.
-import { verifyAndStripChecksum } from "../checksum.js";
+import { verifyAndStripChecksum } from "../../checksum.js";
 import { isInternalKey } from "../keys.js";
 
 /** One version of a key. Of all its versions, that with the highest `sequence` is the newest. */

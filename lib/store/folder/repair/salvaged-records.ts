@@ -5,7 +5,7 @@ import { DamagedRecordError } from "../../failure.js";
 import { listFolder, unlessMissing } from "../../files.js";
 import { unescapeKey } from "../../identifiers.js";
 import type { ScannedRecord } from "../../store.js";
-import { stripChecksum, verifyAndStripChecksum } from "../checksum.js";
+import { stripChecksum, verifyAndStripChecksum } from "../../checksum.js";
 import { CounterFile } from "../counter-file.js";
 import { isInternalKey } from "../keys.js";
 import { type Entry, compareEntries, toTextKey } from "../leveldb/entry.js";

@@ -1,5 +1,5 @@
-// LevelDB does not verify the data that it compacts, and so would give damaged bytes a valid
-// checksum. Each value therefore carries a checksum of our own from its write to its load.
+// Redis has no checksums. LevelDB does not verify the data that it compacts, and so would give
+// damaged bytes a valid one. Each value therefore carries our own from its write to its read.
 import { crc32 } from "node:zlib";
 
 export const CHECKSUM_BYTES = 4;
@@ -13,11 +13,18 @@ export function checksum(key: string, value: Uint8Array): number {
   return value.length === 0 ? seed >>> 0 : crc32(value, seed >>> 0);
 }
 
-/** Returns a copy of `value`, followed by a checksum of the key and the value. */
-export function appendChecksum(key: string, value: Uint8Array): Uint8Array {
-  const stored = Buffer.allocUnsafe(value.length + CHECKSUM_BYTES);
+/**
+ * Returns a copy of `value`, followed by a checksum of the key and the value. The copy is made in
+ * `scratch` if it fits there.
+ */
+export function appendChecksum(key: string, value: Uint8Array, scratch?: ArrayBuffer): Uint8Array {
+  const end = value.length;
+  const length = end + CHECKSUM_BYTES;
+  const fits = scratch !== undefined && length <= scratch.byteLength;
+  const stored = fits ? new Uint8Array(scratch, 0, length) : Buffer.allocUnsafe(length);
+  const sum = checksum(key, value);
   stored.set(value);
-  stored.writeUInt32LE(checksum(key, value), value.length);
+  for (let i = 0; i < CHECKSUM_BYTES; i++) stored[end + i] = sum >>> (8 * i);
   return stored;
 }
 
