@@ -25,7 +25,7 @@ const WRITE_FAILED = "a write to the store failed";
 /** Passes a manager's calls on to a partition of its store, and makes backups of that partition. */
 export class BackupSource implements StorePartition {
   /** This is present only if the store has it. */
-  declare readonly read?: NonNullable<StorePartition["read"]>;
+  declare readonly readRecords?: NonNullable<StorePartition["readRecords"]>;
   readonly #store: StorePartition;
   readonly #spool: StreamStore;
   /** The logs of the backups that are scanning. */
@@ -43,7 +43,7 @@ export class BackupSource implements StorePartition {
   constructor(store: StorePartition, spool: StreamStore) {
     this.#store = store;
     this.#spool = spool;
-    if (store.read) this.read = store.read.bind(store);
+    if (store.readRecords) this.readRecords = store.readRecords.bind(store);
   }
 
   async *load(options?: StoreLoadOptions): AsyncGenerator<readonly StoreRecord[]> {
@@ -93,12 +93,12 @@ export class BackupSource implements StorePartition {
 
   /** Yields the frames of the partition's backup, in chunks of any size. */
   async *backUp(): AsyncGenerator<Uint8Array> {
-    if (!this.#store.scan) throw unsupportedError();
+    if (!this.#store.scanRecords) throw unsupportedError();
     const log = new ChangeLog(this.#spool);
     if (this.#uncertainWrite) log.fail(WRITE_FAILED, this.#uncertainWrite.error);
     this.#logs.add(log);
     try {
-      for await (const records of this.#store.scan()) {
+      for await (const records of this.#store.scanRecords()) {
         log.check();
         yield* encodeScanned(records);
       }
@@ -169,6 +169,6 @@ function unsupportedError(): SlotyardError {
   return new SlotyardError(
     "ERR_UNSUPPORTED",
     "this manager's store cannot be backed up: the memory store keeps no records, " +
-      "and a custom store's partitions need a scan() method",
+      "and a custom store's partitions need a scanRecords() method",
   );
 }

@@ -100,7 +100,7 @@ async function withEmptyPartitions(
       const partition = await store.openPartition(index);
       partitions.push(partition);
       const contents = await inspect(partition);
-      if (contents === "unfinished restore" && partition.scan) unfinished.push(partition);
+      if (contents === "unfinished restore" && partition.scanRecords) unfinished.push(partition);
       else if (contents !== "nothing") throw notEmptyError(index, contents);
     }
     for (const partition of unfinished) await clear(partition);
@@ -117,10 +117,10 @@ async function inspect(partition: StorePartition): Promise<Contents> {
     if (hasRestoreMarker(records)) return "unfinished restore";
     hasRecords ||= records.length > 0;
     // One read saves a search through millions of records.
-    if (hasRecords && partition.read) break;
+    if (hasRecords && partition.readRecords) break;
   }
   if (hasRecords) {
-    const marker = await partition.read?.([RESTORE_MARKER]);
+    const marker = await partition.readRecords?.([RESTORE_MARKER]);
     return marker?.[0] ? "unfinished restore" : "records";
   }
   return (await partition.listStreams()).length > 0 ? "streams" : "nothing";
@@ -131,7 +131,7 @@ async function inspect(partition: StorePartition): Promise<Contents> {
  * partition, since none will load it.
  */
 async function clear(partition: StorePartition): Promise<void> {
-  for await (const records of partition.scan?.() ?? []) {
+  for await (const records of partition.scanRecords?.() ?? []) {
     const keys = new Set(records.map(([key]) => key));
     keys.delete(RESTORE_MARKER);
     const deletions = Array.from(keys, (key) => [key, undefined] as const);

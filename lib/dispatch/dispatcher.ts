@@ -98,9 +98,8 @@ export class Dispatcher<T extends Item> {
   }
 
   /** The parts on which an `ItemTransfer` works. */
-  get transferParts(): TransferParts {
-    const timers = this.#wallTimers ?? this.#timers;
-    return { lifecycle: this.#lifecycle, ready: this.#ready, timers };
+  get parts(): TransferParts {
+    return [this.#lifecycle, this.#ready, this.#lanes, this.#wallTimers ?? this.#timers];
   }
 
   /** The lanes, by name. */

@@ -74,34 +74,12 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
     this.#parts.runner.added?.(item);
   }
 
-  /** Adds work at a given place, without calling a hook. No other work may have its key. */
-  attach(item: Item, options: DispatchOptions, order: number, readyAt: number | undefined): void {
-    item.laneSet = this.#parts.lanes.acquire(options.lanes);
-    item.priority = options.priority ?? DEFAULT_PRIORITY;
-    item.phase = "new";
-    const hasDetails = readyAt !== undefined || needsDetails(options);
-    const details = (item.details = hasDetails ? this.#createDetails(item, options) : undefined);
-    if (options.key !== undefined) this.primaries.set(options.key, item);
-    if (details && readyAt !== undefined) details.readyAt = readyAt;
-    else this.#parts.ready.insert(item, order);
-    this.#setPhase(item, readyAt === undefined ? "waiting" : "delayed");
-    if (details) this.#timersOf(item).setInOrder(details, details.nextDue, order);
-  }
-
-  /** Takes out delayed or waiting work that has no duplicates, without calling a hook. */
-  detach(work: Item): void {
-    this.#leavePhase(work, false);
-    this.#setPhase(work, "new");
-    this.#parts.lanes.release(work.laneSet as LaneSet);
-    if (work.details) this.#cleanUp(work.details);
-  }
-
   /** Starts delayed or waiting work. */
   start(work: Item): void {
     if (work.phase === "delayed") this.#enqueue(work);
     this.#parts.ready.remove(work);
     this.#parts.capacity.acquire(work);
-    this.#setPhase(work, "running");
+    this.setPhase(work, "running");
     if (work.details) this.#startAttemptTimers(work.details);
     this.#parts.runner.start(work);
   }
@@ -126,7 +104,7 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
     this.#leavePhase(work, false);
     if (delay > 0) return this.#enqueueAfter(this.#ensureDetails(work), delay);
     this.#parts.ready.requeue(work);
-    this.#setPhase(work, "waiting");
+    this.setPhase(work, "waiting");
     if (work.details) this.#setTimer(work.details);
   }
 
@@ -188,9 +166,9 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
     const aborts = abort && work.phase === "running";
     const members = work.details?.duplicates && work.members;
     const release = this.#leavePhase(work, abort);
-    this.#setPhase(work, "ended");
+    this.setPhase(work, "ended");
     lanes.release(work.laneSet as LaneSet);
-    if (work.details) this.#cleanUp(work.details);
+    if (work.details) this.cleanUp(work.details);
 
     if (aborts) runner.abort(work, result, release);
     if (!members) runner.end(work, outcome, result);
@@ -263,7 +241,7 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
     return (item.details ??= new ItemDetails(item, {}, this));
   }
 
-  #createDetails(item: Item, options: DispatchOptions): ItemDetails<Item> {
+  createDetails(item: Item, options: DispatchOptions): ItemDetails<Item> {
     const details = new ItemDetails(item, options, this);
     const { timeout, waitTimeout, age = 0 } = options;
     if ((timeout ?? waitTimeout) !== undefined) details.addedAt = this.#nowFor(item) - age;
@@ -271,7 +249,7 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
   }
 
   #addWithDetails(item: Item, options: DispatchOptions): void {
-    const details = (item.details = this.#createDetails(item, options));
+    const details = (item.details = this.createDetails(item, options));
     const { key, signal, delay = 0 } = options;
     if (signal) watchSignal(signal, details);
     this.hasSeenSignal ||= signal !== undefined;
@@ -297,13 +275,13 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
 
   #enqueue(work: Item): void {
     this.#parts.ready.push(work);
-    this.#setPhase(work, "waiting");
+    this.setPhase(work, "waiting");
   }
 
   #enqueueAfter(details: ItemDetails<Item>, delay: number): void {
     if (delay > 0) {
       details.readyAt = this.#nowFor(details.item) + delay;
-      this.#setPhase(details.item, "delayed");
+      this.setPhase(details.item, "delayed");
     } else {
       this.#enqueue(details.item);
     }
@@ -356,7 +334,7 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
     return () => this.#parts.batch(release);
   }
 
-  #setPhase(work: Item, to: Phase): void {
+  setPhase(work: Item, to: Phase): void {
     const from = work.phase;
     work.phase = to;
     this.counts.move(from, to);
@@ -365,7 +343,7 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
   }
 
   /** Frees the key of ended work, and the timers and signal listeners of its members. */
-  #cleanUp(details: ItemDetails<Item>): void {
+  cleanUp(details: ItemDetails<Item>): void {
     if (details.options.key !== undefined) this.primaries.delete(details.options.key);
     this.#markEnded(details);
     if (!details.duplicates) return;

@@ -1,15 +1,13 @@
-import type { DispatchOptions, ItemDetails } from "./item-details.js";
+import { DEFAULT_PRIORITY } from "../model/options/table.js";
+import { type DispatchOptions, type ItemDetails, needsDetails } from "./item-details.js";
 import type { Item } from "./item.js";
 import type { ItemLifecycle } from "./lifecycle.js";
+import type { LaneRegistry, LaneSet } from "./limits/lanes.js";
 import type { ReadySet } from "./ready/ready-set.js";
 import type { HeapTimer, TimerHeap } from "./timers/timer-heap.js";
 
-export interface TransferParts {
-  readonly lifecycle: ItemLifecycle;
-  readonly ready: ReadySet;
-  /** The timers of the items that are transferred. */
-  readonly timers: TimerHeap;
-}
+/** The last part holds the timers of the items that are transferred. */
+export type TransferParts = readonly [ItemLifecycle, ReadySet, LaneRegistry, TimerHeap];
 
 /**
  * Moves delayed and waiting work out of a dispatcher and back to the same place, so that a runner
@@ -19,10 +17,13 @@ export interface TransferParts {
  * No hook is called, and no work is started. Call the methods inside `Dispatcher.batch` or a hook.
  */
 export class ItemTransfer {
-  readonly #parts: TransferParts;
+  readonly #lifecycle: ItemLifecycle;
+  readonly #ready: ReadySet;
+  readonly #lanes: LaneRegistry;
+  readonly #timers: TimerHeap;
 
   constructor(parts: TransferParts) {
-    this.#parts = parts;
+    [this.#lifecycle, this.#ready, this.#lanes, this.#timers] = parts;
   }
 
   /** Whether {@link detach} can take `work`. Shared work and requeued work have to stay. */
@@ -35,33 +36,46 @@ export class ItemTransfer {
   detach(work: Item): number {
     const order =
       work.phase === "delayed" ? (work.details as ItemDetails<Item>).serial : work.order;
-    this.#parts.lifecycle.detach(work);
+    if (work.phase === "waiting") this.#ready.remove(work);
+    this.#lifecycle.setPhase(work, "new");
+    this.#lanes.release(work.laneSet as LaneSet);
+    if (work.details) this.#lifecycle.cleanUp(work.details);
     return order;
   }
 
-  /** Adds waiting work or, with `readyAt`, work that is delayed until then. */
+  /** Adds waiting work or, with `readyAt`, work that is delayed until then. Its key must be free. */
   attach(item: Item, options: DispatchOptions, order: number, readyAt?: number): void {
-    this.#parts.lifecycle.attach(item, options, order, readyAt);
+    const lifecycle = this.#lifecycle;
+    item.laneSet = this.#lanes.acquire(options.lanes);
+    item.priority = options.priority ?? DEFAULT_PRIORITY;
+    const hasDetails = readyAt !== undefined || needsDetails(options);
+    const details = (item.details = hasDetails
+      ? lifecycle.createDetails(item, options)
+      : undefined);
+    if (options.key !== undefined) lifecycle.primaries.set(options.key, item);
+    if (details && readyAt !== undefined) details.readyAt = readyAt;
+    else this.#ready.insert(item, order);
+    lifecycle.setPhase(item, readyAt === undefined ? "waiting" : "delayed");
+    if (details) this.#timers.setInOrder(details, details.nextDue, order);
   }
 
   /** Gives another order to work that is delayed or waiting. */
   reorder(work: Item, order: number): void {
-    const { ready, timers } = this.#parts;
     if (work.phase === "waiting") {
-      ready.remove(work);
-      ready.insert(work, order);
+      this.#ready.remove(work);
+      this.#ready.insert(work, order);
     } else if (work.phase === "delayed" && work.details) {
-      timers.setInOrder(work.details, work.details.due, order);
+      this.#timers.setInOrder(work.details, work.details.due, order);
     }
   }
 
   /** Reserves the next `count` orders for waiting work, and returns the first. */
   reserveOrders(count: number): number {
-    return (this.#parts.ready.lastOrder += count) - count + 1;
+    return (this.#ready.lastOrder += count) - count + 1;
   }
 
   /** Sets a timer that fires in turn with those of delayed work. `Infinity` clears it. */
   setTimer(timer: HeapTimer, due: number, order: number): void {
-    this.#parts.timers.setInOrder(timer, due, order);
+    this.#timers.setInOrder(timer, due, order);
   }
 }

@@ -69,7 +69,7 @@ export class Partition implements PartitionContext {
     this.#store = store;
     this.#records = withReads(store);
     this.reader = new JobReader(index, this.#records);
-    this.canPage = !isVolatile && store.read !== undefined;
+    this.canPage = !isVolatile && store.readRecords !== undefined;
     this.warn = warn;
     this.writes = new WriteBatcher(isVolatile ? undefined : this.#records, policy.clock, {
       ...events,

@@ -51,7 +51,7 @@ export type ScannedRecord = readonly [key: string, value: Uint8Array | Error];
 export interface StoreLoadOptions {
   /**
    * True if the records whose keys begin with `~` may be left out. They are most of a large store,
-   * and the manager reads them with `read` when it needs them.
+   * and the manager reads them with `readRecords` when it needs them.
    */
   readonly skipOnDemand?: boolean;
 }
@@ -92,13 +92,13 @@ export interface StorePartition extends StreamStore {
    * overlap a write or another read. It rejects only if the store as a whole cannot be read. A
    * manager keeps all jobs in memory if its store does not have this method.
    */
-  read?(keys: readonly string[]): Promise<readonly StoreReadResult[]>;
+  readRecords?(keys: readonly string[]): Promise<readonly StoreReadResult[]>;
   /**
    * Yields every record for a backup, in batches of about a megabyte and in any order. It may be
    * called at any time, and may yield a record more than once. A record that is written or deleted
    * during the scan may be left out, or yielded with any value that it has had since the scan began.
    */
-  scan?(): AsyncIterable<readonly ScannedRecord[]>;
+  scanRecords?(): AsyncIterable<readonly ScannedRecord[]>;
   /**
    * Applies the changes atomically, and resolves only once they are durable. Calls never overlap,
    * and no key occurs twice in one call. The store may keep the values, since the caller does not

@@ -143,10 +143,10 @@ it("lets a manager close in the middle of it", async () => {
   await closed;
 });
 
-it("is refused by a manager whose store has no scan", async () => {
+it("is refused by a manager whose store has no scanRecords", async () => {
   await expect(backUpToFile(await startManager({ store: "memory" }))).rejects.toMatchObject({
     code: "ERR_UNSUPPORTED",
-    message: expect.stringMatching(/memory store .* scan\(\)/),
+    message: expect.stringMatching(/memory store .* scanRecords\(\)/),
   });
 });
 

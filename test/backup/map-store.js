@@ -1,5 +1,5 @@
 /**
- * A custom store whose partitions are `{ records, streams }`, two Maps each. It has `scan`, which
+ * A custom store whose partitions are `{ records, streams }`, two Maps each. It has `scanRecords`, which
  * yields one record at a time. Each function in `hooks` is awaited before the method of its name,
  * and `scanned` after each record of a scan has been read and before it is yielded.
  */
@@ -9,7 +9,7 @@ export default function mapStore(hooks = {}) {
     async *load() {
       yield [...records];
     },
-    async *scan() {
+    async *scanRecords() {
       for (const record of records) {
         await hooks.scanned?.(record[0]);
         yield [record];

@@ -115,7 +115,7 @@ it("scans all of a folder whose database is reopened midway", async () => {
   const partition = await (await openStore(temporaryFolder())).open(0);
   await partition.write(Array.from({ length: 5000 }, (_, i) => [`${i}`, Buffer.alloc(1000)]));
   const keys = new Set();
-  for await (const records of partition.scan()) {
+  for await (const records of partition.scanRecords()) {
     // A load of this size ends by reopening the database.
     if (keys.size === 0) for await (const page of partition.load()) expect(page).toBeDefined();
     for (const [key] of records) keys.add(key);

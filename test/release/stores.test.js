@@ -61,8 +61,8 @@ const everyCase = (changes) =>
   );
 
 /** Starts a manager and a client of one version. `stop` takes "close" or "kill". */
-async function open(version, store) {
-  const manager = await forkManager(version, { store });
+async function open(version, store, options) {
+  const manager = await forkManager(version, { store, ...options });
   const reach = { url: manager.url };
   const client = openClient(version, reach);
   const workers = [];
@@ -121,7 +121,8 @@ function defineStore(makeStore, how) {
   it("is still whole after today's manager has changed it and restarted", async () => {
     const [store, cases] = [await makeStore(), everyCase(Object.keys(CHANGES))];
     const expected = await writeWithRelease(store, cases, how);
-    const first = await open(today, store);
+    // With no job cache, this manager converts every job to the records of a large backlog.
+    const first = await open(today, store, { jobCacheBytes: 0 });
     await Promise.all(
       cases.map(({ name, change }) => CHANGES[change](first.client.queue(name), expected[name])),
     );

@@ -104,9 +104,10 @@ export function storeSuite(newOption) {
 
   it("reads records by key, as of the last write", async ({ skip }) => {
     const partition = await (await start()).open(9);
-    if (!partition.read) skip();
+    if (!partition.readRecords) skip();
     const keys = ["a", "~a", "~", "~\ud83e", "\0write 1", "~gone"];
-    const read = async () => (await partition.read(keys)).map((v) => v && String(Buffer.from(v)));
+    const read = async () =>
+      (await partition.readRecords(keys)).map((v) => v && String(Buffer.from(v)));
     expect(await read()).toEqual(keys.map(() => undefined));
     await partition.write(keys.map((key, i) => [key, bytes("x".repeat(i))]));
     await partition.write([
@@ -114,7 +115,7 @@ export function storeSuite(newOption) {
       ["~gone", undefined],
     ]);
     expect(await read()).toEqual(["", "new", "xx", "xxx", "xxxx", undefined]);
-    expect(await partition.read([])).toEqual([]);
+    expect(await partition.readRecords([])).toEqual([]);
   });
 
   it("leaves on-demand records out of a load if asked to, and still reads them", async ({
@@ -122,7 +123,7 @@ export function storeSuite(newOption) {
   }) => {
     const run = await start();
     const first = await run.open(11);
-    if (!first.read) skip();
+    if (!first.readRecords) skip();
     await first.write(["a", "}", "~a", "~é", "\x7f", "é"].map((key) => [key, bytes(key)]));
     await run.restart();
     const second = await run.openUnloaded(11);
@@ -130,7 +131,7 @@ export function storeSuite(newOption) {
       const loaded = [];
       for await (const batch of second.load({ skipOnDemand: true })) loaded.push(...batch);
       expect(loaded.map(([key]) => key).sort()).toEqual(["a", "}", "\x7f", "é"]);
-      expect(Buffer.concat(await second.read(["~a", "~é"]))).toEqual(bytes("~a~é"));
+      expect(Buffer.concat(await second.readRecords(["~a", "~é"]))).toEqual(bytes("~a~é"));
     } finally {
       await second.close();
     }

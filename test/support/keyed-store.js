@@ -37,7 +37,7 @@ export class KeyedStore extends MemoryStore {
         // The order is reversed, since a store may give its records in any order.
         if (isUsed) yield [...records].reverse();
       },
-      read: async (keys) => {
+      readRecords: async (keys) => {
         await this.beforeRead(keys);
         this.reads.push(...keys);
         return keys.map((key) => records.get(key));

@@ -54,7 +54,7 @@ export function* convertUnlisted(
 function* findUnlisted(index: JobIndex, after: number): Steps<number[]> {
   const serials: number[] = [];
   for (let cursor = after; serials.length < JOBS_PER_WRITE;) {
-    const rows = index.page({ order: "oldest", after: cursor, limit: JOBS_PER_WRITE });
+    const rows = index.query({ order: "oldest", after: cursor, limit: JOBS_PER_WRITE });
     if (rows.length === 0) break;
     cursor = index.serialAt(rows[rows.length - 1]);
     for (const row of rows) {

@@ -1,4 +1,4 @@
-import { type ManagedJob, isThrownValue } from "../job/job.js";
+import type { ManagedJob } from "../job/job.js";
 
 /** Roughly what a job's objects take in the heap, without its payloads. Ending doubles it. */
 export const JOB_OBJECT_BYTES = 256;
@@ -8,17 +8,20 @@ export function costOf(job: ManagedJob): number {
   return JOB_OBJECT_BYTES + job.data.length + outcomeCostOf(job);
 }
 
-export function outcomeCostOf({ runtime }: ManagedJob): number {
-  if (!runtime?.finishedAt) return 0;
-  const { result, failure = "" } = runtime;
-  return JOB_OBJECT_BYTES + (result?.bytes.length ?? (isThrownValue(failure) ? failure.length : 0));
+function outcomeCostOf(job: ManagedJob): number {
+  const { runtime } = job;
+  if (!runtime) return 0;
+  return (runtime.finishedAt ? JOB_OBJECT_BYTES : 0) + job.outcomeSize - runtime.unreadResultSize;
 }
 
 /** One queue's share of a {@link JobCache}. */
 export interface CacheUser {
   /** An estimate of the memory that paging out could free. Only the cache assigns it. */
   cachedBytes: number;
-  /** Begins to page out jobs, until those that could be paged out take at most `bytes`. */
+  /**
+   * Begins to page out jobs, until those that could be paged out take at most `bytes`. The cache has
+   * already lowered `cachedBytes` to that, so the user must not credit it for these jobs.
+   */
   shrinkTo(bytes: number): void;
 }
 

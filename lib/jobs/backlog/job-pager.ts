@@ -8,11 +8,13 @@
 //   read-ahead.ts     reading waiting jobs before their turn
 //
 // All other code handles only resident jobs. It asks the pager for the jobs that it needs, and acts
-// in the same turn in which the pager has nothing more to read.
+// in the same turn in which the pager has nothing more to read. None of the jobs that one call names
+// is paged out during that call's read.
 
 import { STEP_SIZE, type Steps, awaitInSteps, runInSlices } from "../../base/async/time-slicing.js";
 import { ItemTransfer } from "../../dispatch/index.js";
 import type { PartitionContext } from "../context.js";
+import { dispatchKeyOf } from "../enqueue/dispatch-options.js";
 import { JobFlag, type ManagedJob } from "../job/job.js";
 import { StateCode } from "../job/state-code.js";
 import type { PayloadPart } from "../persistence/job-reader.js";
@@ -20,8 +22,8 @@ import { RECENT_RESULT_TTL } from "../results/recent-results.js";
 import type { EndedState, PagedEndedJobs } from "../results/retention.js";
 import type { JobIndex } from "../view/job-index.js";
 import { convertUnlisted } from "./conversion.js";
-import { type CacheUser, JOB_OBJECT_BYTES, costOf, outcomeCostOf } from "./job-cache.js";
-import { JobPageIn, type PagingContext, isUnread } from "./page-in.js";
+import { type CacheUser, JOB_OBJECT_BYTES, costOf } from "./job-cache.js";
+import { JobPageIn, type PageInOptions, type PagingContext, isUnread } from "./page-in.js";
 import { JobPageOut } from "./page-out.js";
 import { PagedJobs } from "./paged-jobs.js";
 import type { Placeholder } from "./paged-queues.js";
@@ -84,13 +86,9 @@ export class JobPager implements CacheUser, PagedEndedJobs {
     return this.#ensurePaging();
   }
 
-  /** Counts a job that enters the dispatcher against the cache. */
-  charge(job: ManagedJob): void {
-    this.#charge(costOf(job));
-  }
-
-  chargeOutcome(job: ManagedJob): void {
-    this.#charge(outcomeCostOf(job));
+  /** Counts a job against the cache. For one that has changed, pass what it cost before. */
+  charge(job: ManagedJob, oldCost = 0): void {
+    if (!job.caller) this.#charge(costOf(job) - oldCost);
   }
 
   /** Stops counting a job that is being deleted or replaced. */
@@ -104,10 +102,13 @@ export class JobPager implements CacheUser, PagedEndedJobs {
   }
 
   /** Returns whether the jobs of an add are likely to be paged out, and should be listed at once. */
-  shouldList(count: number, bytes: number): boolean {
+  shouldList(jobs: readonly ManagedJob[], bytes: number): boolean {
     const { canPage, policy } = this.#context;
-    if (this.pagedBacklog > 0) return canPage;
-    return canPage && count * JOB_OBJECT_BYTES + bytes > policy.jobCache.budget / 2;
+    if (!canPage || jobs.length === 0) return false;
+    if (jobs.length * JOB_OBJECT_BYTES + bytes > policy.jobCache.budget / 2) return true;
+    // Many delayed jobs must not slow the jobs that pass through the queue meanwhile.
+    if (jobs[0].options.delay) return this.pagedBacklog > 0;
+    return this.#paging?.paged.waiting.isEmpty === false;
   }
 
   /** Pages out those of an add's jobs that will not be needed soon. They must be dispatched. */
@@ -127,16 +128,27 @@ export class JobPager implements CacheUser, PagedEndedJobs {
       const job = part && this.#index.get(id);
       if (job && job.state !== StateCode.Removed && isUnread(job, part)) rows.push(job.viewIndex);
     }
-    return this.#readIfAny(rows, ids, part);
+    if (rows.length === 0) return undefined;
+    return this.#read(
+      rows,
+      ids.map((id) => this.#index.get(id)),
+      { ids, part },
+    );
   }
 
-  /** Like {@link pageInIds}, for the live jobs that have the same key as one of `jobs`. */
-  pageInKeys(jobs: readonly ManagedJob[]): Promise<void> | undefined {
+  /**
+   * Like {@link pageInIds}, for the live jobs that have the same key as one of `jobs`. With
+   * `readsData`, it also reads the data of `jobs` themselves.
+   */
+  pageInKeys(jobs: readonly ManagedJob[], readsData = false): Promise<void> | undefined {
     const rows: number[] = [];
     for (const { options } of jobs) {
       if (options.key !== undefined) this.#paging?.paged.findKey(options.key, rows);
     }
-    return this.#readIfAny(rows, []);
+    if (rows.length === 0 && !readsData) return undefined;
+    const keys = jobs.flatMap((job) => dispatchKeyOf(job) ?? []);
+    const primaries = keys.map((key) => this.#queue.dispatcher.primaryOf(key));
+    return this.#read(rows, [...primaries, ...jobs], { part: readsData ? "data" : undefined });
   }
 
   /** Calls {@link pageInKeys} until it has nothing to read, however often the store fails. */
@@ -213,9 +225,11 @@ export class JobPager implements CacheUser, PagedEndedJobs {
     if (canPage && !this.#queue.isClosed) policy.jobCache.charge(this, bytes);
   }
 
-  #readIfAny(rows: number[], ids: readonly string[], part?: PayloadPart) {
-    if (rows.length === 0 || this.#queue.isClosed) return undefined;
-    return this.#ensurePaging().pageIn.read(rows, { ids, part });
+  /** `residents` are the caller's other jobs, which must not be paged out during the read. */
+  #read(rows: number[], residents: (ManagedJob | undefined)[], options: PageInOptions) {
+    if (this.#queue.isClosed) return undefined;
+    for (const job of residents) if (job && this.#index.has(job)) rows.push(job.viewIndex);
+    return this.#ensurePaging().pageIn.read(rows, options);
   }
 
   #orBackOff(reading: Promise<void>): Promise<void> {
@@ -260,7 +274,7 @@ export class JobPager implements CacheUser, PagedEndedJobs {
   #ensurePaging(): Paging {
     if (this.#paging) return this.#paging;
     const queue = this.#queue;
-    const transfer = new ItemTransfer(queue.dispatcher.transferParts);
+    const transfer = new ItemTransfer(queue.dispatcher.parts);
     const paged = new PagedJobs(queue.view, transfer, {
       ready: (row) => this.#announceReady(row),
       timedOut: () => void this.#pageInTimedOut(),
@@ -269,7 +283,7 @@ export class JobPager implements CacheUser, PagedEndedJobs {
     const charge = (bytes: number) => this.#charge(bytes);
     const context = { queue, partition: this.#context, transfer, paged, charge };
     const pageIn = new JobPageIn(context);
-    const [pageOut, readAhead] = [new JobPageOut(context), new ReadAhead(context, pageIn)];
+    const [pageOut, readAhead] = [new JobPageOut(context, pageIn), new ReadAhead(context, pageIn)];
     return (this.#paging = { ...context, pageIn, pageOut, readAhead });
   }
 }

@@ -44,6 +44,9 @@ export interface PageInOptions {
  */
 export class JobPageIn {
   readonly #context: PagingContext;
+  /** How many reads that have not ended are for the job with each serial. */
+  readonly #wanted = new Map<number, number>();
+  #pendingReads = 0;
   #lastRead: Promise<unknown> = Promise.resolve();
 
   constructor(context: PagingContext) {
@@ -56,10 +59,23 @@ export class JobPageIn {
    */
   read(rows: Iterable<number>, options: PageInOptions = {}): Promise<void> {
     const { jobIndex } = this.#context.queue.view;
-    const serials = Array.from(new Set(rows), (row) => jobIndex.serialAt(row));
+    const distinct = [...new Set(rows)];
+    const serials = distinct.map((row) => jobIndex.serialAt(row));
+    // A job that is paged out stays so until a read has ended, but an earlier read may be for it.
+    const pinned =
+      this.#pendingReads++ > 0 ? serials : serials.filter((_, i) => jobIndex.jobAt(distinct[i]));
+    this.#countWanted(pinned, 1);
     const reading = this.#lastRead.then(() => this.#read(serials, options));
-    this.#lastRead = reading.catch(ignore);
+    this.#lastRead = reading.catch(ignore).then(() => {
+      this.#pendingReads--;
+      this.#countWanted(pinned, -1);
+    });
     return reading;
+  }
+
+  /** Whether a read that has not ended is for this job, whose caller would have to read it again. */
+  isWanted({ serial }: ManagedJob): boolean {
+    return this.#wanted.has(serial);
   }
 
   /** Returns the first of `rows`, and as many more as keep the jobs' sizes within `maxBytes`. */
@@ -68,7 +84,8 @@ export class JobPageIn {
     const first = [];
     let bytes = 0;
     for (const row of rows) {
-      bytes += JOB_OBJECT_BYTES + jobIndex.summaryAt(row).size;
+      const { size, outcomeSize } = jobIndex.summaryAt(row);
+      bytes += JOB_OBJECT_BYTES + size + outcomeSize;
       if (bytes > maxBytes && first.length > 0) break;
       first.push(row);
     }
@@ -100,6 +117,14 @@ export class JobPageIn {
       unread.forEach((each, i) => this.#fill(each, payloads[i]));
       if (visit) for (const job of jobs) if (index.has(job)) visit(job);
     });
+  }
+
+  #countWanted(serials: readonly number[], change: number): void {
+    for (const serial of serials) {
+      const count = (this.#wanted.get(serial) ?? 0) + change;
+      if (count > 0) this.#wanted.set(serial, count);
+      else this.#wanted.delete(serial);
+    }
   }
 
   #isClosed(): boolean {

@@ -9,7 +9,7 @@ import { ItemTransfer, startsBefore } from "../../dispatch/index.js";
 import { JobFlag, type ManagedJob } from "../job/job.js";
 import { StateCode } from "../job/state-code.js";
 import { costOf } from "./job-cache.js";
-import type { PagingContext } from "./page-in.js";
+import type { JobPageIn, PagingContext } from "./page-in.js";
 import { MAX_WINDOW } from "./read-ahead.js";
 
 /** A queue that has to page out keeps no more than this of its waiting jobs, and reads the rest ahead. */
@@ -18,9 +18,11 @@ const MAX_KEPT_WAITING_BYTES = 4 * 1024 * 1024;
 /** Chooses the resident jobs of a queue that will be needed last, and pages them out. */
 export class JobPageOut {
   readonly #context: PagingContext;
+  readonly #pageIn: JobPageIn;
 
-  constructor(context: PagingContext) {
+  constructor(context: PagingContext, pageIn: JobPageIn) {
     this.#context = context;
+    this.#pageIn = pageIn;
   }
 
   /**
@@ -28,6 +30,8 @@ export class JobPageOut {
    * to start and the last to have ended. Either kind can use what the other leaves of its half.
    */
   *shrinkTo(bytes: number): Steps {
+    // The jobs whose changes filled the cache cannot go before those changes are committed.
+    yield* awaitInSteps(this.#context.queue.writer.flush());
     const byState: ManagedJob[][] = [[], [], [], [], []];
     for (const page of [...this.#context.queue.view.jobIndex.pages]) {
       if (!page.residents) continue;
@@ -74,6 +78,7 @@ export class JobPageOut {
 
   /** Pages out the jobs of an add that will not be needed before other paged-out jobs. */
   pageOutNew(jobs: readonly ManagedJob[]): void {
+    // The store has a new job as it was inserted, and none of its later saves.
     const released = jobs.filter((job) => this.#isStored(job, 0) && !this.#isNeededSoon(job));
     for (const job of released) this.#context.charge(-costOf(job));
     this.#release(released);
@@ -90,7 +95,8 @@ export class JobPageOut {
   /** Whether the job can go, and the store has it as it is now, given the last committed save. */
   #isStored(job: ManagedJob, lastSave: number): boolean {
     const isSaved = (job.runtime?.lastSave ?? 0) <= lastSave;
-    return isSaved && (job.flags & JobFlag.Listed) !== 0 && this.#canGo(job);
+    const isListed = (job.flags & JobFlag.Listed) !== 0;
+    return isSaved && isListed && this.#canGo(job) && !this.#pageIn.isWanted(job);
   }
 
   /** Whether the job's record and its row would say all that is known about it. */

@@ -3,6 +3,7 @@ import type { Timer } from "../../base/clock.js";
 import { messageOf } from "../../base/errors.js";
 import { storeError } from "../../store/failure.js";
 import { JobFlag, type ManagedJob } from "../job/job.js";
+import { StateCode } from "../job/state-code.js";
 import type { JobPageIn, PagingContext } from "./page-in.js";
 import { Placeholder } from "./paged-queues.js";
 
@@ -97,7 +98,8 @@ export class ReadAhead {
 
   async #readData(job: ManagedJob): Promise<void> {
     const { view, dispatcher } = this.#context.queue;
-    if (view.jobIndex.has(job)) return this.#pageIn.read([job.viewIndex], { part: "data" });
+    if (job.state !== StateCode.Removed && view.jobIndex.has(job))
+      return this.#pageIn.read([job.viewIndex], { part: "data" });
     // The job was removed along with its data, and only its duplicates are left. The dispatcher is
     // still offering it, and cannot be changed until that call has returned.
     await Promise.resolve();

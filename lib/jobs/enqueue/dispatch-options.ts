@@ -7,7 +7,7 @@ import type { ManagedJob } from "../job/job.js";
  * several times slower.
  */
 export function prepareDispatch(job: ManagedJob): DispatchOptions {
-  const { options, caller } = job;
+  const { options } = job;
   const { key, timeout, waitTimeout } = options;
   // A duplicate may raise `job.priority`, and peers must still see the priority that they asked for.
   if (key !== undefined) job.ensureRuntime().priority ??= job.priority;
@@ -22,11 +22,16 @@ export function prepareDispatch(job: ManagedJob): DispatchOptions {
     stallTimeout: options.stallTimeout,
     retries: options.retries,
     backoff: options.backoff,
-    key: key === undefined ? undefined : (caller ? "run:" : "add:") + key,
+    key: dispatchKeyOf(job),
     failures: runtime?.failures || undefined,
     hasStarted: runtime?.hasStarted,
     age: (timeout ?? waitTimeout) === undefined ? undefined : ageOf(job),
   };
+}
+
+/** A stored job and a `run` call never share their work, even if they have the same key. */
+export function dispatchKeyOf({ options: { key }, caller }: ManagedJob): string | undefined {
+  return key === undefined ? undefined : (caller ? "run:" : "add:") + key;
 }
 
 /** Returns how many milliseconds of the job's `timeout` and `waitTimeout` have already passed. */

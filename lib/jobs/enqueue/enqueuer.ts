@@ -108,7 +108,7 @@ export class Enqueuer implements EnqueueTarget {
    * if there is one, must be resident.
    */
   dispatch(job: ManagedJob): void {
-    if (!job.caller) this.pager.charge(job);
+    this.pager.charge(job);
     this.dispatcher.add(job, prepareDispatch(job));
   }
 

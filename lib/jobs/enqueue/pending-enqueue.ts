@@ -116,7 +116,7 @@ export class PendingEnqueue implements SyncWaiter {
 
   failed(error: SlotyardError): void {
     const { sequencer, writer } = this.#target;
-    writer.unlist(this.#jobs);
+    writer.insertFailed(this.#jobs);
     if (!this.#isRepeat) this.#revokeKey();
     sequencer.failures++;
     sequencer.lastFailure = error;
@@ -173,7 +173,7 @@ export class PendingEnqueue implements SyncWaiter {
     if (key && !this.#isRepeat) deduplicator.accept(key);
     // Even an add with no new jobs must wait, because the add that it repeats may not be stored
     // yet.
-    target.writer.insert(this.#jobs, target.pager.shouldList(count, bytes), this, isDependent);
+    target.writer.insert(this.#jobs, target.pager.shouldList(this.#jobs, bytes), this, isDependent);
   }
 
   #mustPrepareStep(start: number): boolean {
@@ -190,6 +190,7 @@ export class PendingEnqueue implements SyncWaiter {
   }
 
   *#dispatch(): Steps {
+    const { pager } = this.#target;
     const existing = this.#existing && new Map<number, JobInfo<WireFailure>>();
     if (existing) {
       for (const [index, job] of this.#existing ?? []) {
@@ -199,6 +200,8 @@ export class PendingEnqueue implements SyncWaiter {
     // The caller is answered before the jobs' events are sent. A large add is the exception: it
     // becomes visible over several turns, and the caller must be able to find all of its jobs.
     const isOneStep = this.#jobs.length <= STEP_SIZE;
+    // No read may come between the answer and the moment at which the jobs become visible.
+    if (isOneStep && pager.hasPagedOut) yield* pager.pageInKeysInSteps(this.#jobs);
     if (isOneStep) this.#caller.stored(this.#time, existing);
     yield* this.#target.dispatchAll(this.#jobs);
     if (!isOneStep) this.#caller.stored(this.#time, existing);

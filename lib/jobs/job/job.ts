@@ -271,6 +271,12 @@ export class ManagedJob extends Item {
     return runtime?.result ? runtime.result.bytes.length || runtime.unreadResultSize : 0;
   }
 
+  /** The size of the job's result, or of the value that its latest attempt threw. */
+  get outcomeSize(): number {
+    const failure = this.runtime?.failure;
+    return failure !== undefined && isThrownValue(failure) ? failure.length : this.resultSize;
+  }
+
   get streams(): readonly string[] {
     return this.runtime?.streams ?? NO_STRINGS;
   }

@@ -10,6 +10,8 @@ import type { LaneSetTable } from "../view/lane-set-table.js";
 
 /** An entry's second field has the state in its low three bits, and then these flags. */
 const EntryFlag = { HasStreams: 8, HasLosses: 16, HasLanes: 32, HasTime: 64, HasKey: 128 } as const;
+/** This is added to an entry's size if the size of an outcome follows. */
+const HAS_OUTCOME = 2 ** 31;
 const STATE_MASK = 7;
 const ROW_FLAGS_SHIFT = 3;
 
@@ -51,13 +53,14 @@ export class EntryWriter {
 
   write(summary: JobSummary): void {
     const fields = this.#fields;
-    const { laneSet, time, keyHash } = summary;
+    const { laneSet, time, keyHash, size, outcomeSize } = summary;
     let flags = summary.state | (summary.flags << ROW_FLAGS_SHIFT);
     if (laneSet !== 0) flags |= EntryFlag.HasLanes;
     if (time !== 0) flags |= EntryFlag.HasTime;
     if (keyHash !== 0) flags |= EntryFlag.HasKey;
     fields.f64(summary.serial).u8(flags).f64(summary.priority).f64(summary.stamp);
-    fields.u32(summary.idHash).u32(summary.size);
+    fields.u32(summary.idHash).u32(outcomeSize === 0 ? size : size + HAS_OUTCOME);
+    if (outcomeSize !== 0) fields.u32(outcomeSize);
     if (laneSet !== 0) this.#writeLanes(laneSet);
     if (time !== 0) fields.f64(time);
     if (keyHash !== 0) fields.u32(keyHash);
@@ -103,7 +106,9 @@ export class EntryReader {
     entry.priority = fields.f64();
     entry.stamp = fields.f64();
     entry.idHash = fields.u32() | 0;
-    entry.size = fields.u32();
+    const size = fields.u32();
+    entry.size = size & (HAS_OUTCOME - 1);
+    entry.outcomeSize = size < HAS_OUTCOME ? 0 : fields.u32();
     entry.laneSet = flags & EntryFlag.HasLanes ? this.#readLanes() : 0;
     entry.time = flags & EntryFlag.HasTime ? fields.f64() : 0;
     entry.keyHash = flags & EntryFlag.HasKey ? fields.u32() | 0 : 0;

@@ -110,6 +110,7 @@ export class IndexWriter {
   }
 
   readonly #encodeHead = (stored: StoredPage, fields: FieldWriter): void => {
+    if (!this.#isCurrent(stored)) return;
     const { hasBase } = stored;
     stored.isHeadQueued = false;
     writePageHead({ queue: this.#queue, seed: this.#index.seed, hasBase }, fields);
@@ -118,16 +119,22 @@ export class IndexWriter {
   };
 
   readonly #encodeBase = (stored: StoredPage, fields: FieldWriter): void => {
+    if (!this.#isCurrent(stored)) return;
     stored.isBaseQueued = false;
     stored.headSize = 0;
     this.#writeEntries(stored, RowFlag.Listed, fields);
     clearChanges(stored.page);
   };
 
-  #writeEntries(stored: StoredPage, wanted: number, fields: FieldWriter): void {
-    const { page } = stored;
-    // A large write is encoded over several turns. A later change then replaces this record.
-    if (this.#pages.get(page) !== stored) return;
+  /**
+   * A large write is encoded over several turns, in which a page's records may be deleted. That
+   * change then replaces, in the same write, whatever an earlier save of them has encoded.
+   */
+  #isCurrent(stored: StoredPage): boolean {
+    return this.#pages.get(stored.page) === stored;
+  }
+
+  #writeEntries({ page }: StoredPage, wanted: number, fields: FieldWriter): void {
     const entries = new EntryWriter(fields, this.#index.laneSets);
     for (let offset = 0; offset < page.length; offset++) {
       const flags = page.flags[offset];

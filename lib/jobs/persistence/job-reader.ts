@@ -55,7 +55,7 @@ export class JobReader {
     decode: (value: Uint8Array, index: number) => T,
   ): Promise<(T | DamagedRecordError)[]> {
     if (keys.length === 0) return [];
-    const values = await orStoreError("the store failed", this.#store.read(keys));
+    const values = await orStoreError("the store failed", this.#store.readRecords(keys));
     return keys.map((key, i) => {
       const value = values[i];
       if (!(value instanceof Uint8Array)) return this.damaged(key, value);

@@ -36,7 +36,7 @@ export class JobWriter implements RecordEncoder<ManagedJob | DataRecord> {
     this.#maxInlineBytes = canPage ? MAX_INLINE_BYTES : Infinity;
   }
 
-  /** Writes new jobs as `WriteBatcher.insert` does. If that fails, call {@link unlist} at once. */
+  /** Writes new jobs as `WriteBatcher.insert` does. If that fails, call {@link insertFailed} at once. */
   insert(
     jobs: readonly ManagedJob[],
     areListed: boolean,
@@ -52,7 +52,7 @@ export class JobWriter implements RecordEncoder<ManagedJob | DataRecord> {
   }
 
   /** Keeps new jobs out of the index pages, which would be written even though the jobs are not. */
-  unlist(jobs: readonly ManagedJob[]): void {
+  insertFailed(jobs: readonly ManagedJob[]): void {
     for (const job of jobs) if (job.flags & JobFlag.Listed) this.pages.unlist(job.viewIndex);
   }
 

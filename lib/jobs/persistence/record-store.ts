@@ -4,14 +4,14 @@ import { isOnDemandKey } from "../../store/identifiers.js";
 import type { StorePartition } from "../../store/store.js";
 
 /** The records of a partition, with reads by key. */
-export type RecordStore = Required<Pick<StorePartition, "load" | "read" | "write">>;
+export type RecordStore = Required<Pick<StorePartition, "load" | "readRecords" | "write">>;
 
 /**
- * Returns a store's records. A store without `read` has on-demand records only if it was restored
+ * Returns a store's records. A store without `readRecords` has on-demand records only if it was restored
  * from the backup of another store. Copies of those are then kept in memory.
  */
 export function withReads(store: StorePartition): RecordStore {
-  if (store.read) return store as RecordStore;
+  if (store.readRecords) return store as RecordStore;
   const copies = new Map<string, Uint8Array>();
   return {
     async *load() {
@@ -22,7 +22,7 @@ export function withReads(store: StorePartition): RecordStore {
         yield records;
       }
     },
-    read: (keys) => Promise.resolve(keys.map((key) => copies.get(key))),
+    readRecords: (keys) => Promise.resolve(keys.map((key) => copies.get(key))),
     write(changes, options) {
       // No job is paged out again, so a record is read only as it was loaded.
       if (copies.size > 0) for (const [key, value] of changes) if (!value) copies.delete(key);

@@ -26,7 +26,7 @@ export class IndexRestorer {
   /** The resident jobs, in the order of their serials. */
   readonly residents: ManagedJob[] = [];
   /** Whether any paged-out job has a key, streams or losses. */
-  hasEntangledJobs = false;
+  mayNeedRecords = false;
   readonly #queue: QueueState;
   readonly #context: PartitionContext;
   readonly #unlisted: Iterator<ManagedJob, undefined>;
@@ -125,7 +125,7 @@ export class IndexRestorer {
 
   #addPagedOut(summary: JobSummary): number {
     const { serial, stamp } = summary;
-    this.hasEntangledJobs ||= summary.keyHash !== 0 || summary.flags !== 0;
+    this.mayNeedRecords ||= summary.keyHash !== 0 || summary.flags !== 0;
     if (summary.state === StateCode.Delayed && stamp <= this.#now)
       summary.state = StateCode.Waiting;
     this.#context.serials.advancePast(

@@ -14,7 +14,7 @@ import { LoadedJobs } from "./loaded-jobs.js";
 import { JOB_KEY_PREFIX, PAGE_KEY_PREFIX } from "./record-keys.js";
 import type { QueueLookup, RecordKind, RecordLoader } from "./record-kind.js";
 import { IndexRestorer, type LoadedPage } from "./restore-index.js";
-import { holdStreams, orderPagedOut, readEntangled } from "./restore-paged.js";
+import { holdStreams, orderPagedOut, readJobsNeededAtStartup } from "./restore-paged.js";
 
 type RestoreTarget = PartitionContext & QueueLookup<QueueState> & { readonly index: number };
 
@@ -93,24 +93,30 @@ function* restoreQueue(queue: QueueState, context: PartitionContext, loaded: Loa
   const restorer = new IndexRestorer(queue, context, yield* loaded.jobs.sorted());
   yield* restorer.restore(yield* sortInSteps([...loaded.pages.values()], ({ floor }) => floor));
   let jobs = restorer.residents;
-  if (restorer.hasEntangledJobs) jobs = jobs.concat(yield* readEntangled(queue, context));
+  if (restorer.mayNeedRecords) jobs = jobs.concat(yield* readJobsNeededAtStartup(queue, context));
 
   // No timeout may fire and no job may be paged out while rows are still being put in order.
   const resume = queue.dispatcher.suspend();
   pager.isRestoring = true;
-  yield* restoreResidents(queue, context, yield* sortInSteps(jobs, ({ serial }) => serial));
+  const sorted = yield* sortInSteps(jobs, ({ serial }) => serial);
+  const primaries = yield* restoreResidents(queue, context, sorted);
   if (pager.hasPagedOut) yield* orderPagedOut(queue);
+  // A primary must have its data, which goes from the store if the primary is removed.
+  for (const job of primaries) {
+    if (job.hasUnreadData && job.isLive) yield* awaitInSteps(pager.readData(job));
+  }
   pager.isRestoring = false;
   resume();
   stored.completed.trim();
   stored.failed.trim();
 }
 
+/** Returns the primary of each key. */
 function* restoreResidents(
   queue: QueueState,
   context: PartitionContext,
   jobs: ManagedJob[],
-): Steps {
+): Steps<Iterable<ManagedJob>> {
   const { states, stored, pager } = queue;
 
   // There may be millions of jobs, so the live ones are gathered in the array that they came in.
@@ -147,9 +153,7 @@ function* restoreResidents(
     return primary === job ? job.queuedOrder : Math.max(job.queuedOrder, primary.queuedOrder + 1);
   };
   yield* forEachInSteps(yield* sortInSteps(jobs, rankOf), (job) => queue.enqueuer.dispatch(job));
-  // A primary must have its data, which goes from the store if the primary is removed.
-  const unread = [...primaries.values()].filter((job) => job.hasUnreadData);
-  for (const job of unread) yield* awaitInSteps(pager.readData(job));
+  return primaries.values();
 }
 
 function hasBetterClaimToKey(job: ManagedJob, older: ManagedJob): boolean {

@@ -15,7 +15,10 @@ import { RowHashTable } from "../view/row-hash-table.js";
  * key or have lost a worker become resident and pending, and are returned. Other jobs with streams
  * only take hold of those. A damaged job stays paged out, and fails when it is next read.
  */
-export function* readEntangled(queue: QueueState, context: PartitionContext): Steps<ManagedJob[]> {
+export function* readJobsNeededAtStartup(
+  queue: QueueState,
+  context: PartitionContext,
+): Steps<ManagedJob[]> {
   const { view } = queue;
   const index = view.jobIndex;
   const keys = new RowHashTable();
@@ -67,8 +70,9 @@ export function* orderPagedOut(queue: QueueState): Steps {
   const firstOrder = transfer.reserveOrders(ranks.count);
   // The timers of jobs that are due at the same time fire in the order of the jobs' serials.
   let timerOrder = -index.size;
-  yield* forEachRow(index, (row, { state, stamp, size }) => {
+  yield* forEachRow(index, (row, { state, stamp: ownStamp, size }) => {
     const job = index.jobAt(row);
+    const stamp = job ? stampOfWork(job) : ownStamp;
     const order = state === StateCode.Waiting ? firstOrder + ranks.take(stamp) : timerOrder++;
     if (job) {
       if (job.phase === (state === StateCode.Waiting ? "waiting" : "delayed"))
@@ -88,8 +92,10 @@ function* rankWaiting(index: JobIndex): Steps<{ count: number; take(stamp: numbe
   const all = new Float64Array(index.size);
   let count = 0;
   let isSorted = true as boolean;
-  yield* forEachRow(index, (_row, { state, stamp }) => {
+  yield* forEachRow(index, (row, { state, stamp: ownStamp }) => {
     if (state !== StateCode.Waiting) return;
+    const job = index.jobAt(row);
+    const stamp = job ? stampOfWork(job) : ownStamp;
     isSorted &&= count === 0 || all[count - 1] <= stamp;
     all[count++] = stamp;
   });
@@ -108,6 +114,13 @@ function* rankWaiting(index: JobIndex): Steps<{ count: number; take(stamp: numbe
     return low + taken[low]++;
   }
   return { count, take };
+}
+
+/** Work whose priority a duplicate has raised joined that priority when the duplicate did. */
+function stampOfWork(job: ManagedJob): number {
+  if (job.priority === (job.runtime?.priority ?? job.priority)) return job.queuedOrder;
+  const raiser = job.members.find((each) => each !== job && each.priority === job.priority);
+  return Math.max(job.queuedOrder, raiser?.queuedOrder ?? 0);
 }
 
 /** Visits each row in the order of the serials. No job may be removed until this has ended. */

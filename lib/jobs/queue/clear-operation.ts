@@ -81,7 +81,7 @@ export class ClearOperation {
       index.jobAt(row) ?? this.#states.includes(JOB_STATES[index.summaryAt(row).state as number]);
     const remove = (job: ManagedJob) => this.#isInStates(job) && stored.remove(job);
     for (let visited = 0; visited < JOBS_PER_WRITE && this.#after < this.#cutoff;) {
-      const page = index.page({ state, order: "oldest", after: this.#after, limit: STEP_SIZE });
+      const page = index.query({ state, order: "oldest", after: this.#after, limit: STEP_SIZE });
       const rows = page.filter((row) => index.serialAt(row) < this.#cutoff);
       const wanted = rows.filter(isWanted);
       const resident = pager.countResident(wanted);

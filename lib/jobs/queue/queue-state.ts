@@ -4,6 +4,7 @@ import { type Admission, type Outcome, type Runner, Dispatcher } from "../../dis
 import { AddonItemQueue } from "../../dispatch/ready/addon-item-queue.js";
 import type { JobState } from "../../model/job-states.js";
 import type { QueueInfo } from "../../model/queue-info.js";
+import { costOf } from "../backlog/job-cache.js";
 import { JobPager } from "../backlog/job-pager.js";
 import { Placeholder } from "../backlog/paged-queues.js";
 import type { PartitionContext } from "../context.js";
@@ -229,7 +230,11 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
   retrying(primary: ManagedJob, error: unknown, delay: number): void {
     const { failures } = primary;
     this.totals.retried++;
-    this.#fanOut.apply(primary, (job) => this.states.retrying(job, error, failures, delay));
+    this.#fanOut.apply(primary, (job) => {
+      const oldCost = costOf(job);
+      this.states.retrying(job, error, failures, delay);
+      this.pager.charge(job, oldCost);
+    });
   }
 
   ready(primary: ManagedJob): void {
@@ -262,8 +267,9 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
   #readBeforeStart(next: ManagedJob | Placeholder): Admission {
     const { workers } = this;
     // Skipped jobs stay in memory, so the search for a job that can start must stop at its limit.
-    const isStuck = workers.hasSkippedJobs && this.#context.policy.memory?.isRefusing === true;
-    if (!isStuck && workers.hasSlotFor(next.priority)) this.pager.reached(next);
+    const isFullOfSkipped =
+      workers.hasSkippedJobs && this.#context.policy.memory?.isRefusing === true;
+    if (!isFullOfSkipped && workers.hasSlotFor(next.priority)) this.pager.reached(next);
     return "wait";
   }
 }

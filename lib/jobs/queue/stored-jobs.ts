@@ -1,6 +1,7 @@
 import { NO_BYTES } from "../../base/binary/fields.js";
 import { SlotyardError } from "../../base/errors.js";
 import type { Outcome } from "../../dispatch/index.js";
+import { costOf } from "../backlog/job-cache.js";
 import type { JobPager } from "../backlog/job-pager.js";
 import type { PartitionContext } from "../context.js";
 import type { Enqueuer } from "../enqueue/enqueuer.js";
@@ -63,6 +64,8 @@ export class StoredJobs {
     if (recent instanceof RecentFailure) waiter.failed(recent.failure);
     else if (recent) waiter.completed(recent);
     else if (!job) throw jobNotFound(this.#queue.name, id);
+    // A result is left unread only if its job is being deleted, and the waiter then learns of that.
+    else if (job.runtime?.unreadResultSize) return addWaiter(job, waiter);
     // An uncommitted change can only delete a completed job, but it may be retrying a failed one.
     else if (job.committedState === StateCode.Completed || isFailed(job))
       deliverOutcome(job, waiter);
@@ -76,8 +79,9 @@ export class StoredJobs {
     const isCompleted = outcome === "completed";
     const retention = isCompleted ? this.completed : this.failed;
     const isKept = retention.maxCount > 0 && !(isCompleted && job.options.removeOnComplete);
+    const oldCost = costOf(job);
     states.endStored(job, outcome, value, isKept);
-    pager.chargeOutcome(job);
+    pager.charge(job, oldCost);
     if (!isKept) return this.#delete(job, true);
     retention.keep(job);
     retention.trim(job.ensureRuntime().finishedAt);

@@ -3,6 +3,7 @@ import { STEP_SIZE, type Steps, awaitInSteps, runInSlices } from "../../base/asy
 import type { ManagedJob } from "../job/job.js";
 import { StateCode } from "../job/state-code.js";
 import type { QueueConfig } from "../queue/queue-config.js";
+import { RECENT_RESULT_TTL } from "./recent-results.js";
 import { wallClock } from "../time/wall-clock.js";
 import type { CommittedJobView } from "../view/committed-job-view.js";
 import type { JobIndex } from "../view/job-index.js";
@@ -137,6 +138,9 @@ export class EndedJobRetention {
       if (row >= 0 && index.summaryAt(row).stamp < (oldest?.endOrder ?? Infinity)) {
         oldest = index.jobAt(row);
         finishedAt = index.summaryAt(row).time;
+        // A late `result()` call may still want a result that is about to be deleted.
+        if (oldest?.runtime?.unreadResultSize && now - finishedAt < RECENT_RESULT_TTL)
+          oldest = undefined;
       }
       const left = finishedAt + maxAge - now;
       if (this.#count <= maxCount && left > 0) {

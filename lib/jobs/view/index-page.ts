@@ -18,8 +18,9 @@ export class JobSummary {
   idHash = 0;
   /** The hash of a live job's key. It is 0 only if the job has none. */
   keyHash = 0;
-  /** The size of the job's data. For a job that has ended, it includes the outcome. */
+  /** The size of the job's data. */
   size = 0;
+  outcomeSize = 0;
   /** The number of the job's lanes in {@link LaneSetTable}. */
   laneSet = 0;
   /** The {@link RowFlag}s that are stored: `HasStreams` and `HasLosses`. */
@@ -40,7 +41,7 @@ const SUMMARY_FLAGS = RowFlag.HasStreams | RowFlag.HasLosses;
 
 /**
  * Up to `ROWS_PER_PAGE` rows of a `JobIndex`, in the order of their serials. A row takes 38 bytes,
- * or 54 in a page that has ended jobs, timeouts or keys. A removed job leaves a gap.
+ * or 62 in a page that has outcomes, timeouts or keys. A removed job leaves a gap.
  */
 export class IndexPage {
   /** The number of the page's first row. */
@@ -57,7 +58,7 @@ export class IndexPage {
   #floats: Float64Array;
   /** Each row's id hash, size and lane set. */
   #integers: Int32Array;
-  /** Each row's time and key hash. */
+  /** Each row's time, key hash and outcome size. */
   #extras: Float64Array | undefined;
   /** The jobs that are in memory, if there are any. */
   #jobs: (ManagedJob | undefined)[] | undefined;
@@ -130,8 +131,9 @@ export class IndexPage {
     summary.idHash = this.#integers[at];
     summary.size = this.#integers[at + 1];
     summary.laneSet = this.#integers[at + 2];
-    summary.time = this.#extras ? this.#extras[2 * offset] : 0;
-    summary.keyHash = this.#extras ? this.#extras[2 * offset + 1] | 0 : 0;
+    summary.time = this.#extras ? this.#extras[at] : 0;
+    summary.keyHash = this.#extras ? this.#extras[at + 1] | 0 : 0;
+    summary.outcomeSize = this.#extras ? this.#extras[at + 2] | 0 : 0;
     summary.state = this.states[offset] as StateCode;
     summary.flags = this.flags[offset] & SUMMARY_FLAGS;
     return summary;
@@ -145,10 +147,11 @@ export class IndexPage {
     this.#integers[at + 1] = summary.size;
     this.#integers[at + 2] = summary.laneSet;
     this.flags[offset] = (this.flags[offset] & ~SUMMARY_FLAGS) | summary.flags;
-    if (!this.#extras && summary.time === 0 && summary.keyHash === 0) return;
-    this.#extras ??= new Float64Array(2 * this.states.length);
-    this.#extras[2 * offset] = summary.time;
-    this.#extras[2 * offset + 1] = summary.keyHash;
+    if (!this.#extras && (summary.time || summary.keyHash || summary.outcomeSize) === 0) return;
+    this.#extras ??= new Float64Array(3 * this.states.length);
+    this.#extras[at] = summary.time;
+    this.#extras[at + 1] = summary.keyHash;
+    this.#extras[at + 2] = summary.outcomeSize;
   }
 
   #grow(): void {
@@ -161,7 +164,7 @@ export class IndexPage {
     [this.#floats, this.#integers, this.states, this.flags] = [floats, integers, states, flags];
     if (this.#jobs) this.#jobs.length = capacity;
     if (!this.#extras) return;
-    const extras = new Float64Array(2 * capacity);
+    const extras = new Float64Array(3 * capacity);
     extras.set(this.#extras);
     this.#extras = extras;
   }

@@ -1,7 +1,7 @@
 import type { Steps } from "../../base/async/time-slicing.js";
 import { JOB_STATES } from "../../model/job-states.js";
 import type { PageQuery } from "../../model/page-query.js";
-import { type ManagedJob, isThrownValue } from "../job/job.js";
+import type { ManagedJob } from "../job/job.js";
 import { StateCode } from "../job/state-code.js";
 import { IndexPage, JobSummary, PAGE_SHIFT, ROWS_PER_PAGE, RowFlag } from "./index-page.js";
 import { LaneSetTable } from "./lane-set-table.js";
@@ -112,13 +112,12 @@ export class JobIndex {
     summary.serial = job.serial;
     summary.priority = runtime?.priority ?? job.priority;
     summary.size = job.dataSize;
+    summary.outcomeSize = job.outcomeSize;
     summary.flags = hasStreams ? RowFlag.HasStreams : 0;
     if (runtime?.finishedAt) {
-      const { result, failure = "" } = runtime;
-      summary.state = result ? StateCode.Completed : StateCode.Failed;
+      summary.state = runtime.result ? StateCode.Completed : StateCode.Failed;
       summary.stamp = job.endOrder;
       summary.time = runtime.finishedAt;
-      summary.size += result ? job.resultSize : isThrownValue(failure) ? failure.length : 0;
       summary.keyHash = summary.laneSet = 0;
       return summary;
     }
@@ -217,7 +216,7 @@ export class JobIndex {
   }
 
   /** Returns the rows of up to `limit` visible jobs that follow the serial `after`. */
-  page({ state, order, after, limit }: PageQuery): number[] {
+  query({ state, order, after, limit }: PageQuery): number[] {
     const wanted = state && JOB_STATES.indexOf(state);
     const isForward = order === "oldest";
     const step = isForward ? 1 : -1;

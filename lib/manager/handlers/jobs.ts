@@ -40,15 +40,7 @@ export const JOB_HANDLERS: MethodHandlers<keyof JobMethods> = {
       return answerWhenStored(request, wasLive);
     }),
 
-  retry: function retry(request, args): Promise<void> | void {
-    return requireJob(request, args, (job, queue) => {
-      // The job may have to share the work of another that has its key.
-      const reading = queue.pager.pageInKeys([job]);
-      if (reading) return reading.then(() => (queue.isClosed ? undefined : retry(request, args)));
-      queue.stored.retry(job);
-      return answerWhenStored(request);
-    });
-  },
+  retry: (request, args) => retry(request, args, true),
 
   remove: (request, args) =>
     findJob(request, args, (job, { stored }) =>
@@ -61,6 +53,23 @@ export const JOB_HANDLERS: MethodHandlers<keyof JobMethods> = {
       return answerWhenStored(request);
     }),
 };
+
+function retry(
+  request: OpenRequest,
+  args: JobArguments,
+  isFirstTry: boolean,
+): Promise<void> | void {
+  return requireJob(request, args, (job, queue) => {
+    // A job with a key will join the work of another, or others may join its work and need its
+    // data. If one read does not bring the data, it is damaged, and the job fails at its turn.
+    const needsData = isFirstTry && job.options.key !== undefined && job.hasUnreadData;
+    const reading = queue.pager.pageInKeys([job], needsData);
+    if (reading)
+      return reading.then(() => (queue.isClosed ? undefined : retry(request, args, false)));
+    queue.stored.retry(job);
+    return answerWhenStored(request);
+  });
+}
 
 /** Calls `action` with the job, or with `undefined` if the queue has no such job. */
 function findJob(

@@ -25,7 +25,7 @@ export const QUEUE_HANDLERS: MethodHandlers<keyof QueueMethods> = {
     let rows: number[] = [];
     let hasRead = false;
     const read = () => {
-      rows = view.jobIndex.page({ ...query, limit: query.limit + 1 });
+      rows = view.jobIndex.query({ ...query, limit: query.limit + 1 });
       const wanted = rows.slice(0, query.limit);
       const resident = pager.countResident(wanted);
       // One read may not be enough for a page of large jobs, which then ends early.

@@ -56,11 +56,11 @@ export class FolderPartition extends FileStreams implements StorePartition {
     return this.#records.load(options);
   }
 
-  read(keys: readonly string[]): Promise<StoreReadResult[]> {
+  readRecords(keys: readonly string[]): Promise<StoreReadResult[]> {
     return this.#records.read(keys);
   }
 
-  scan(): AsyncIterable<ScannedRecord[]> {
+  scanRecords(): AsyncIterable<ScannedRecord[]> {
     return this.#records.scan();
   }
 

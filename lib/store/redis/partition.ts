@@ -31,11 +31,11 @@ export class RedisPartition extends RedisStreams implements StorePartition {
     yield* this.#reader.load(options?.skipOnDemand === true);
   }
 
-  read(keys: readonly string[]): Promise<StoreReadResult[]> {
+  readRecords(keys: readonly string[]): Promise<StoreReadResult[]> {
     return this.#reader.read(keys);
   }
 
-  scan(): AsyncGenerator<ScannedRecord[]> {
+  scanRecords(): AsyncGenerator<ScannedRecord[]> {
     return this.#reader.scan();
   }
 

@@ -258,7 +258,7 @@ describe("a job that is damaged in the store", () => {
 
   it("stops the start if an index page is gone, and says what to do", async () => {
     const { store, queue } = await openQueue();
-    await queue.addAll(range(100));
+    await queue.addAll(range(300));
     const copy = store.copy();
     copy.records.delete(copy.keys("~p")[0]);
     const error = await failure(openQueue(copy));
@@ -269,7 +269,7 @@ describe("a job that is damaged in the store", () => {
 describe("a store with only load and write", () => {
   class PlainStore extends KeyedStore {
     async openPartition(index) {
-      return Object.assign(await super.openPartition(index), { read: undefined });
+      return Object.assign(await super.openPartition(index), { readRecords: undefined });
     }
   }
 

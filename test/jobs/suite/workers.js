@@ -44,7 +44,9 @@ export default function (setUp) {
     const worker = await workByHand({ name: "one" });
     await queue.addAll(range(9));
     await worker.configure({ concurrency: 4, reserve: { 1: 1 } });
-    expect((await client.workers()).filter((each) => each.queue === name)).toEqual([
+    // The jobs may have to be read from the store before they start.
+    const workers = async () => (await client.workers()).filter((each) => each.queue === name);
+    await expect.poll(workers).toEqual([
       {
         ...{ id: worker.id, name: "one", queue: name, running: 3, closing: false },
         ...{ concurrency: 4, reserve: { 1: 1 }, strictReserve: false },

@@ -45,7 +45,7 @@ it("gives the page that a plain list would, whatever changes between pages", () 
         .filter((job) => after === undefined || (job.serial - after) * direction > 0)
         .slice(0, query.limit);
       const serials = (page) => page.map((job) => job.serial).join();
-      const page = index.page({ ...query, after }).map((row) => index.jobAt(row));
+      const page = index.query({ ...query, after }).map((row) => index.jobAt(row));
       expect(serials(page)).toBe(serials(expected));
       expect(index.size).toBe(jobs.length);
       after = expected.at(-1)?.serial;

@@ -63,13 +63,13 @@ it("fails only the records in a blank stretch of a table, and goes on taking wri
   expect(await load(partition)).toEqual(["loaded"]);
   expect(warnings).toEqual([expect.stringMatching(/ldb was damaged.*are lost.*slotyard repair/)]);
   const numbers = Array.from({ length: 1000 }, (_, n) => n);
-  const values = await partition.read(numbers.map(keyOf));
+  const values = await partition.readRecords(numbers.map(keyOf));
   const failed = numbers.filter((n) => values[n] instanceof Error || !valueOf(n).equals(values[n]));
   expect(failed).toEqual([500, 501, 502]);
   expect(values[500]).toMatchObject(storeError(/"~d1000500" in .* does not match its checksum/));
   expect(values[501]).toMatchObject(storeError(/"~d1000501" in .* was lost from \d+.ldb/));
   await partition.write([[keyOf(501), bytes("new")]]);
-  expect(Buffer.concat(await partition.read([keyOf(501)]))).toEqual(bytes("new"));
+  expect(Buffer.concat(await partition.readRecords([keyOf(501)]))).toEqual(bytes("new"));
 });
 
 it("leaves a large store's tables for a read or the scrubber to verify, unless it has cause for suspicion", async () => {
@@ -95,7 +95,7 @@ it("leaves a large store's tables for a read or the scrubber to verify, unless i
 
   const read = await open(copy());
   expect(warnings).toEqual([]);
-  expect(await read.read([keyOf(n)])).toEqual([valueOf(n)]);
+  expect(await read.readRecords([keyOf(n)])).toEqual([valueOf(n)]);
   expect(warnings.splice(0)).toEqual(recovered);
 
   const scrubbed = copy();

@@ -17,10 +17,10 @@ it("answers reads during writes, and while the database is reopened", async () =
     .write([["~b", Buffer.alloc(5 << 20)]])
     .then(() => partition.write([["~c", bytes("3")]]))
     .finally(() => (isWriting = false));
-  while (isWriting) expect(Buffer.concat(await partition.read(["~a"]))).toEqual(bytes("1"));
+  while (isWriting) expect(Buffer.concat(await partition.readRecords(["~a"]))).toEqual(bytes("1"));
   await writing;
   await partition.close();
-  await expect(partition.read(["~a"])).rejects.toMatchObject(storeError(/is closed/));
+  await expect(partition.readRecords(["~a"])).rejects.toMatchObject(storeError(/is closed/));
 });
 
 it("fails only the key of a record that does not match its checksum", async () => {
@@ -36,7 +36,7 @@ it("fails only the key of a record that does not match its checksum", async () =
   await level.put("~a", (await level.get("~a")).fill("V", 0, 1));
   await level.close();
   const second = await opened.store.openPartition(0);
-  const [damaged, whole] = await second.read(["~a", "~b"]).finally(() => second.close());
+  const [damaged, whole] = await second.readRecords(["~a", "~b"]).finally(() => second.close());
   expect(damaged).toMatchObject(storeError(/"~a" in .*00.records is damaged/));
   expect(Buffer.concat([damaged.remains, whole])).toEqual(bytes("Valuevalue"));
 });

@@ -81,7 +81,7 @@ describeWith(["redis-server"], "the ACL rules in the manual", () => {
     const many = Array.from({ length: 25_000 }, (_, i) => [`${i}`, bytes("1")]);
     await partition.write([...many, ["large", Buffer.alloc(2e6)]]);
     await partition.write([["0", undefined]]);
-    expect(await partition.read(["0", "~0"])).toEqual([undefined, undefined]);
+    expect(await partition.readRecords(["0", "~0"])).toEqual([undefined, undefined]);
     await partition.writeStream("s", chunksOf(Buffer.alloc(300_000)));
     expect(await readAll(partition.readStream("s"))).toHaveLength(300_000);
     expect(await partition.listStreams()).toEqual(["s"]);

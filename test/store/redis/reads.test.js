@@ -44,7 +44,7 @@ describeWith(["redis-server"], "reading from Redis", () => {
     const { partition } = await start();
     await partition.write(["a", "~a"].map((key) => [key, bytes(key)]));
     expect(await collect(partition.load({ skipOnDemand: true }))).toEqual([["a", bytes("a")]]);
-    expect((await collect(partition.scan())).map(([key]) => key)).toEqual(["a", "~a"]);
+    expect((await collect(partition.scanRecords())).map(([key]) => key)).toEqual(["a", "~a"]);
   });
 
   it("answers more keys and bytes than fit in one reply, in order", async () => {
@@ -55,7 +55,7 @@ describeWith(["redis-server"], "reading from Redis", () => {
       valueOf(i),
     ]);
     await partition.write(changes);
-    const results = await partition.read(changes.map(([key]) => key));
+    const results = await partition.readRecords(changes.map(([key]) => key));
     const isRight = ([, value], i) => (value ? value.equals(results[i]) : !results[i]);
     expect([results.length, changes.every(isRight)]).toEqual([changes.length, true]);
   });
@@ -65,7 +65,7 @@ describeWith(["redis-server"], "reading from Redis", () => {
       raw.hset(keyOf("records"), { j1: "old", j2: "old", j3: "old", new: "stays" }),
     );
     await partition.write([["j1", bytes("new")], ["j2"]]);
-    expect(await partition.read(["j1", "j2", "j3"])).toEqual([
+    expect(await partition.readRecords(["j1", "j2", "j3"])).toEqual([
       bytes("new"),
       undefined,
       bytes("old"),
@@ -81,12 +81,14 @@ describeWith(["redis-server"], "reading from Redis", () => {
     for (let round = 0; round < 20; round++) {
       await partition.write(["~a", "~b"].map((key) => [key, bytes("value")]));
       const stored = await flip(keyOf("on-demand"), "~a", random);
-      const [damaged, whole] = await partition.read(["~a", "~b"]);
+      const [damaged, whole] = await partition.readRecords(["~a", "~b"]);
       expect(damaged).toBeInstanceOf(DamagedRecordError);
       expect(damaged.message).toContain(`"~a" in the hash ${keyOf("on-demand")} of Redis at 127.`);
       expect([damaged.remains, whole]).toEqual([stored.subarray(0, 5), bytes("value")]);
     }
-    expect(new Map(await collect(partition.scan())).get("~a")).toBeInstanceOf(DamagedRecordError);
+    expect(new Map(await collect(partition.scanRecords())).get("~a")).toBeInstanceOf(
+      DamagedRecordError,
+    );
   });
 
   it("refuses to load a damaged record, and says what to do", async () => {
@@ -97,8 +99,8 @@ describeWith(["redis-server"], "reading from Redis", () => {
   });
 
   it.each([
-    ["a read", (partition) => partition.read(["~a"])],
-    ["a scan", (partition) => collect(partition.scan())],
+    ["a read", (partition) => partition.readRecords(["~a"])],
+    ["a scan", (partition) => collect(partition.scanRecords())],
     ["a stream's reader", (partition) => readAll(partition.readStream("s"))],
   ])("rejects %s if Redis has gone back to older data", async (_, read) => {
     const redis = closing(await startRedis());
