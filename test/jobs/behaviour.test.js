@@ -36,13 +36,18 @@ const PARTS = {
 const COMBINATIONS = [
   ["tcp", "folder", 2],
   ["tcp", "redis", 1],
-  // With no job cache, every stored job is paged out as soon as it can be.
-  ["unix", "folder", 1, 0],
+  ["unix", "folder", 1],
   ["ws", "memory", 1],
-  ["ws", "redis", 2, 0],
+  ["ws", "redis", 2],
   ["in-process", "memory", 1],
   ["in-process", "memory", 3],
+  // With no job cache, every stored job is paged out as soon as it can be.
+  ["tcp", "folder", 1, 0],
+  ["tcp", "redis", 1, 0],
 ];
+
+/** The other parts expect a job to start before a reply, which a paged-out job may not. */
+const PAGED_PARTS = { stored, events, streams };
 
 const MAX_PAYLOAD = 512 * 1024;
 
@@ -95,7 +100,8 @@ function defineSuite(transport, store, processes, jobCacheBytes) {
     };
   }
 
-  for (const [title, define] of Object.entries(PARTS)) describe(title, () => define(setUp));
+  const parts = jobCacheBytes === 0 ? PAGED_PARTS : PARTS;
+  for (const [title, define] of Object.entries(parts)) describe(title, () => define(setUp));
 }
 
 for (const [transport, store, processes, jobCacheBytes] of COMBINATIONS) {

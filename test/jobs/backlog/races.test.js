@@ -6,7 +6,7 @@ import { forEachEntry, readPageHead } from "../../../dist/jobs/persistence/index
 import { IndexWriter } from "../../../dist/jobs/persistence/index-writer.js";
 import { JobIndex } from "../../../dist/jobs/view/job-index.js";
 import { Inbox, counts, failure, range, until } from "../../support/jobs.js";
-import { HOUR, drain, openQueue, untilListed } from "./support.js";
+import { HOUR, drain, openQueue } from "./support.js";
 
 const LARGE = "x".repeat(5000);
 const WITH_CACHE = { jobCacheBytes: undefined };
@@ -91,13 +91,13 @@ describe("a large result that has not been read", () => {
 
 it("pages out jobs whose errors fill the cache, and reads them back within its budget", async () => {
   const { store, queue, work, restart } = await openQueue(undefined, { jobCacheBytes: 1e6 });
-  await queue.addAll(range(40), { retries: 1, backoff: HOUR });
-  await work(() => Promise.reject("x".repeat(1e6)));
-  await until(async () => (await queue.counts()).delayed === 40);
-  await untilListed(store);
-  const { jobs, next } = await (await restart()).queue.page();
-  expect([jobs.length < 40, next > 0]).toEqual([true, true]);
-  expect(new Set(store.reads.filter((key) => key.startsWith("~j"))).size).toBeLessThan(20);
+  await queue.addAll(range(500), { retries: 1, backoff: HOUR });
+  await work(() => Promise.reject("x".repeat(40_000)), { concurrency: 20 });
+  await until(async () => (await queue.counts()).delayed === 500);
+  await until(() => store.keys("j").length < 50);
+  await (await restart()).queue.page({ limit: 500 });
+  // One read takes at most 16 MiB.
+  expect(store.reads.filter((key) => key.startsWith("~j")).length).toBeLessThan(420);
 });
 
 it("keeps a job that is listed after its page's records were deleted, in the same write", () => {

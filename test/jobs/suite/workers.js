@@ -44,19 +44,15 @@ export default function (setUp) {
     const worker = await workByHand({ name: "one" });
     await queue.addAll(range(9));
     await worker.configure({ concurrency: 4, reserve: { 1: 1 } });
-    // The jobs may have to be read from the store before they start.
-    const workers = async () => (await client.workers()).filter((each) => each.queue === name);
-    await expect.poll(workers).toEqual([
+    expect((await client.workers()).filter((each) => each.queue === name)).toEqual([
       {
         ...{ id: worker.id, name: "one", queue: name, running: 3, closing: false },
         ...{ concurrency: 4, reserve: { 1: 1 }, strictReserve: false },
       },
     ]);
     await worker.configure({ reserve: {} });
-    const listed = async () => (await client.queues()).find((each) => each.name === name);
-    await expect
-      .poll(listed)
-      .toMatchObject({ workers: 1, slots: 4, busySlots: 4, counts: { waiting: 5 } });
+    const listed = (await client.queues()).find((each) => each.name === name);
+    expect(listed).toMatchObject({ workers: 1, slots: 4, busySlots: 4, counts: { waiting: 5 } });
   });
 
   it("puts a released job at the front of its priority, with no retry counted", async () => {
