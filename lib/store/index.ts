@@ -2,11 +2,9 @@ import { pathToFileURL } from "node:url";
 import { checkFunction } from "../base/check.js";
 import { orStoreError, storeError } from "./failure.js";
 import { type StoreClaim, claimFolder, readFormat } from "./folder/claim.js";
-import { FolderStore } from "./folder/store.js";
 import { PREVIOUS_FORMAT } from "./format.js";
 import { MemoryStore } from "./memory.js";
 import { type StoreOption, checkStore, checkStoreOption, isStore } from "./option.js";
-import { createRedisStore } from "./redis/store.js";
 import type { Store } from "./store.js";
 
 export type { StoreClaim } from "./folder/claim.js";
@@ -54,10 +52,12 @@ export async function claimUnusedStore(option: StoreOption): Promise<StoreClaim>
 export async function createStore(option: StoreOption): Promise<Store> {
   const checked = checkStoreOption(option);
   if (checked === "memory") return new MemoryStore();
-  if (typeof checked === "string") return new FolderStore(checked);
+  // Each built-in store is loaded only when it is used, which shortens every start.
+  if (typeof checked === "string")
+    return new (await import("./folder/store.js")).FolderStore(checked);
   if (isStore(checked)) return checked;
   if ("module" in checked) return loadStore(checked.module);
-  return createRedisStore(checked);
+  return (await import("./redis/store.js")).createRedisStore(checked);
 }
 
 async function loadStore(path: string): Promise<Store> {

@@ -81,6 +81,14 @@ export class JobWriter implements RecordEncoder<ManagedJob | DataRecord> {
     this.save(job);
   }
 
+  /** Undoes {@link list}. The caller must save the job in the same turn. */
+  unlist(job: ManagedJob): void {
+    if (!(job.flags & JobFlag.Listed)) return;
+    this.#writes.delete(this.keyOf(job));
+    job.flags &= ~JobFlag.Listed;
+    this.pages.unlist(job.viewIndex);
+  }
+
   delete(job: ManagedJob): void {
     const writes = this.#writes;
     if (!writes.isDurable) return;

@@ -92,13 +92,17 @@ function* rankWaiting(index: JobIndex): Steps<{ count: number; take(stamp: numbe
   const all = new Float64Array(index.size);
   let count = 0;
   let isSorted = true as boolean;
-  yield* forEachRow(index, (row, { state, stamp: ownStamp }) => {
-    if (state !== StateCode.Waiting) return;
-    const job = index.jobAt(row);
-    const stamp = job ? stampOfWork(job) : ownStamp;
-    isSorted &&= count === 0 || all[count - 1] <= stamp;
-    all[count++] = stamp;
-  });
+  for (const page of index.pages) {
+    for (let offset = 0; offset < page.length; offset++) {
+      const job = page.jobAt(offset);
+      const state = job ? index.summaryAt(job.viewIndex).state : page.states[offset];
+      if (state !== StateCode.Waiting) continue;
+      const stamp = job ? stampOfWork(job) : page.stampAt(offset);
+      isSorted &&= count === 0 || all[count - 1] <= stamp;
+      all[count++] = stamp;
+    }
+    yield;
+  }
   let next = 0;
   if (isSorted) return { count, take: () => next++ };
 

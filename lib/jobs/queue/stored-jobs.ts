@@ -75,10 +75,12 @@ export class StoredJobs {
 
   /** Ends a job that the dispatcher has finished with, and then keeps or deletes it. */
   end(job: ManagedJob, outcome: Outcome, value: unknown): void {
-    const { states, pager } = this.#queue;
+    const { states, pager, writer } = this.#queue;
     const isCompleted = outcome === "completed";
     const retention = isCompleted ? this.completed : this.failed;
     const isKept = retention.maxCount > 0 && !(isCompleted && job.options.removeOnComplete);
+    // A completed job is usually deleted soon, and its index page then need not change again.
+    if (isKept && isCompleted) writer.unlist(job);
     const oldCost = costOf(job);
     states.endStored(job, outcome, value, isKept);
     pager.charge(job, oldCost);

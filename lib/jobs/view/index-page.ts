@@ -78,6 +78,10 @@ export class IndexPage {
     return this.#floats[3 * offset];
   }
 
+  stampAt(offset: number): number {
+    return this.#floats[3 * offset + 2];
+  }
+
   idHashAt(offset: number): number {
     return this.#integers[3 * offset];
   }
