@@ -14,6 +14,8 @@ export class Placeholder extends Item {
   readonly floor: number;
   /** How many jobs the last read asked for. */
   windowSize = 0;
+  /** Whether the first of the jobs may have changed. */
+  isStale = false;
   /** The read in progress. */
   reading: Promise<void> | undefined;
 
@@ -33,8 +35,7 @@ export class PagedQueues {
   readonly #byLaneSet = new Map<number, Placeholder[]>();
   readonly #byHeap = new Map<number, Placeholder>();
   readonly #freeHeaps: number[] = [];
-  /** The placeholders whose first job may have changed. */
-  readonly #stale = new Set<Placeholder>();
+  readonly #stale: Placeholder[] = [];
   readonly #firstHeap: number;
   #boundaries: readonly number[] = [];
 
@@ -65,11 +66,11 @@ export class PagedQueues {
       priority === placeholder.priority
         ? order > placeholder.order
         : priority < placeholder.priority;
-    if (!isBehind || placeholder.phase !== "waiting") this.#stale.add(placeholder);
+    if (!isBehind || placeholder.phase !== "waiting") this.#markStale(placeholder);
   }
 
   remove(row: number): void {
-    this.#stale.add(this.#byHeap.get(this.#heaps.heapOf(row)) as Placeholder);
+    this.#markStale(this.#byHeap.get(this.#heaps.heapOf(row)) as Placeholder);
     this.#heaps.remove(row);
   }
 
@@ -82,6 +83,7 @@ export class PagedQueues {
   /** Moves each placeholder to the place of its first job. Call it after any change. */
   refresh(): void {
     for (const placeholder of this.#stale) {
+      placeholder.isStale = false;
       if (placeholder.phase === "waiting") this.#transfer.detach(placeholder);
       const row = this.#heaps.first(placeholder.heap);
       if (row < 0) {
@@ -92,7 +94,7 @@ export class PagedQueues {
       const lanes = this.#index.laneSets.lanesOf(placeholder.laneSetNumber);
       this.#transfer.attach(placeholder, { priority, lanes }, this.#heaps.orderOf(row));
     }
-    this.#stale.clear();
+    this.#stale.length = 0;
   }
 
   /** Gives each range of priorities its own placeholders. The jobs above a new boundary move. */
@@ -108,6 +110,11 @@ export class PagedQueues {
         this.add(row, laneSet, priority, order);
       }
     }
+  }
+
+  #markStale(placeholder: Placeholder): void {
+    if (!placeholder.isStale) this.#stale.push(placeholder);
+    placeholder.isStale = true;
   }
 
   #floorOf(priority: number): number {

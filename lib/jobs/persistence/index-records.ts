@@ -75,50 +75,62 @@ export class EntryWriter {
   }
 }
 
-/** Reads the entries of one record in turn, and throws if they are malformed. */
-export class EntryReader {
+/**
+ * Reads the entries of one record in turn, and throws if they are malformed. A restart reads one for
+ * every job, and a `DataView` takes a fraction of the time that a `FieldReader` would.
+ */
+class EntryReader {
   /** The current entry. After the last one, its serial is `Infinity`. */
   readonly entry = new JobSummary();
-  readonly #fields = new FieldReader();
+  readonly #bytes: Uint8Array;
+  readonly #view: DataView;
   readonly #laneSets: LaneSetTable;
   readonly #namedSets: number[] = [];
+  #offset = 0;
 
   constructor(bytes: Uint8Array, laneSets: LaneSetTable) {
-    this.#fields.reset(bytes);
+    this.#bytes = bytes;
+    this.#view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
     this.#laneSets = laneSets;
     this.advance();
   }
 
   advance(): void {
-    const fields = this.#fields;
+    const view = this.#view;
     const { entry } = this;
-    if (fields.remaining === 0) {
+    if (this.#offset === this.#bytes.length) {
       entry.serial = Infinity;
       return;
     }
-    const serial = fields.f64();
+    const serial = view.getFloat64(this.#skip(8));
     if (!(serial > entry.serial)) throw new Error("its entries are out of order");
-    const flags = fields.u8();
+    const flags = view.getUint8(this.#skip(1));
     entry.serial = serial;
     entry.state = (flags & STATE_MASK) as StateCode;
     if (entry.state === StateCode.Removed) return;
     entry.flags = (flags >> ROW_FLAGS_SHIFT) & (RowFlag.HasStreams | RowFlag.HasLosses);
-    entry.priority = fields.f64();
-    entry.stamp = fields.f64();
-    entry.idHash = fields.u32() | 0;
-    const size = fields.u32();
+    entry.priority = view.getFloat64(this.#skip(8));
+    entry.stamp = view.getFloat64(this.#skip(8));
+    entry.idHash = view.getInt32(this.#skip(4));
+    const size = view.getUint32(this.#skip(4));
     entry.size = size & (HAS_OUTCOME - 1);
-    entry.outcomeSize = size < HAS_OUTCOME ? 0 : fields.u32();
+    entry.outcomeSize = size < HAS_OUTCOME ? 0 : view.getUint32(this.#skip(4));
     entry.laneSet = flags & EntryFlag.HasLanes ? this.#readLanes() : 0;
-    entry.time = flags & EntryFlag.HasTime ? fields.f64() : 0;
-    entry.keyHash = flags & EntryFlag.HasKey ? fields.u32() | 0 : 0;
+    entry.time = flags & EntryFlag.HasTime ? view.getFloat64(this.#skip(8)) : 0;
+    entry.keyHash = flags & EntryFlag.HasKey ? view.getInt32(this.#skip(4)) : 0;
+  }
+
+  /** Moves past a field, and returns its offset. */
+  #skip(length: number): number {
+    return (this.#offset += length) - length;
   }
 
   #readLanes(): number {
-    const number = this.#fields.u32();
+    const number = this.#view.getUint32(this.#skip(4));
     if (number < this.#namedSets.length) return this.#namedSets[number];
-    const json = this.#fields.block();
-    const laneSet = this.#laneSets.numberOf(JSON.parse(readUtf8(json, 0, json.length)) as string[]);
+    const start = this.#skip(this.#view.getUint32(this.#skip(4)));
+    const lanes = JSON.parse(readUtf8(this.#bytes, start, this.#offset)) as string[];
+    const laneSet = this.#laneSets.numberOf(lanes);
     this.#namedSets.push(laneSet);
     return laneSet;
   }
