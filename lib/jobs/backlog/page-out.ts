@@ -49,8 +49,11 @@ export class JobPageOut {
       Math.min(bytes - endedBytes, MAX_KEPT_WAITING_BYTES),
     );
     const [keptEnded] = countWithin(ended, bytes - waitingBytes);
-    if (keptWaiting > 0 && keptWaiting < waiting.length)
+    if (keptWaiting > 0 && keptWaiting < waiting.length) {
       waiting[Math.max(0, keptWaiting - MAX_WINDOW)].flags |= JobFlag.ReadAheadMark;
+      // The front of a long queue is listed too, so that a restart reads none of its jobs.
+      yield* this.#list(waiting.slice(0, keptWaiting));
+    }
     const rest = [waiting.slice(keptWaiting), ended.slice(keptEnded)];
     yield* this.#pageOut(byState[StateCode.Delayed].concat(...rest));
   }
@@ -65,9 +68,7 @@ export class JobPageOut {
   *#pageOut(jobs: readonly ManagedJob[]): Steps {
     const { queue } = this.#context;
     if (jobs.length === 0) return;
-    yield* forEachInSteps(jobs, (job) => {
-      if (this.#canGo(job)) queue.writer.list(job);
-    });
+    yield* this.#list(jobs);
     const lastSave = yield* awaitInSteps(queue.writer.flush());
     for (let start = 0; start < jobs.length; start += STEP_SIZE) {
       yield;
@@ -82,6 +83,12 @@ export class JobPageOut {
     const released = jobs.filter((job) => this.#isStored(job, 0) && !this.#isNeededSoon(job));
     for (const job of released) this.#context.charge(-costOf(job));
     this.#release(released);
+  }
+
+  #list(jobs: readonly ManagedJob[]): Steps {
+    return forEachInSteps(jobs, (job) => {
+      if (this.#canGo(job)) this.#context.queue.writer.list(job);
+    });
   }
 
   #isNeededSoon(job: ManagedJob): boolean {
