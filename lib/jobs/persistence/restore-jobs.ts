@@ -100,7 +100,7 @@ function* restoreQueue(queue: QueueState, context: PartitionContext, loaded: Loa
   pager.isRestoring = true;
   const sorted = yield* sortInSteps(jobs, ({ serial }) => serial);
   const primaries = yield* restoreResidents(queue, context, sorted);
-  if (pager.hasPagedOut) yield* orderPagedOut(queue);
+  if (pager.hasPagedOut) yield* orderPagedOut(queue, primaries);
   // A primary must have its data, which goes from the store if the primary is removed.
   for (const job of primaries) {
     if (job.hasUnreadData && job.isLive) yield* awaitInSteps(pager.readData(job));
@@ -116,7 +116,7 @@ function* restoreResidents(
   queue: QueueState,
   context: PartitionContext,
   jobs: ManagedJob[],
-): Steps<Iterable<ManagedJob>> {
+): Steps<ManagedJob[]> {
   const { states, stored, pager } = queue;
 
   // There may be millions of jobs, so the live ones are gathered in the array that they came in.
@@ -153,7 +153,7 @@ function* restoreResidents(
     return primary === job ? job.queuedOrder : Math.max(job.queuedOrder, primary.queuedOrder + 1);
   };
   yield* forEachInSteps(yield* sortInSteps(jobs, rankOf), (job) => queue.enqueuer.dispatch(job));
-  return primaries.values();
+  return [...primaries.values()];
 }
 
 function hasBetterClaimToKey(job: ManagedJob, older: ManagedJob): boolean {

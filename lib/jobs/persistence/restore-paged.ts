@@ -1,6 +1,12 @@
 // The part of a restart that deals with the jobs that stay paged out.
 
-import { STEP_SIZE, type Steps, awaitInSteps } from "../../base/async/time-slicing.js";
+import {
+  STEP_SIZE,
+  type Steps,
+  awaitInSteps,
+  forEachInSteps,
+  sortInSteps,
+} from "../../base/async/time-slicing.js";
 import { NO_STRINGS } from "../../base/binary/fields.js";
 import type { PartitionContext } from "../context.js";
 import { ManagedJob } from "../job/job.js";
@@ -62,17 +68,19 @@ export function holdStreams({ streams, runtime }: ManagedJob, context: Partition
  * Counts the paged-out jobs, and puts them in order among the resident ones. Those must be in the
  * dispatcher already, and it must be suspended.
  */
-export function* orderPagedOut(queue: QueueState): Steps {
+export function* orderPagedOut(queue: QueueState, primaries: readonly ManagedJob[]): Steps {
   const { view, stored, dispatcher } = queue;
   const { paged, transfer } = queue.pager.activate();
   const index = view.jobIndex;
-  const ranks = yield* rankWaiting(index);
+  const raised = yield* stampsOfRaised(primaries);
+  const stampOf = (job: ManagedJob) => raised.get(job) ?? job.queuedOrder;
+  const ranks = yield* rankWaiting(index, stampOf);
   const firstOrder = transfer.reserveOrders(ranks.count);
   // The timers of jobs that are due at the same time fire in the order of the jobs' serials.
   let timerOrder = -index.size;
   yield* forEachRow(index, (row, { state, stamp: ownStamp, size }) => {
     const job = index.jobAt(row);
-    const stamp = job ? stampOfWork(job) : ownStamp;
+    const stamp = job ? stampOf(job) : ownStamp;
     const order = state === StateCode.Waiting ? firstOrder + ranks.take(stamp) : timerOrder++;
     if (job) {
       if (job.phase === (state === StateCode.Waiting ? "waiting" : "delayed"))
@@ -88,7 +96,10 @@ export function* orderPagedOut(queue: QueueState): Steps {
 }
 
 /** Numbers the waiting jobs from 0 by their stamps. Equal stamps get their ranks in call order. */
-function* rankWaiting(index: JobIndex): Steps<{ count: number; take(stamp: number): number }> {
+function* rankWaiting(
+  index: JobIndex,
+  stampOf: (job: ManagedJob) => number,
+): Steps<{ count: number; take(stamp: number): number }> {
   const all = new Float64Array(index.size);
   let count = 0;
   let isSorted = true as boolean;
@@ -97,7 +108,7 @@ function* rankWaiting(index: JobIndex): Steps<{ count: number; take(stamp: numbe
       const job = page.jobAt(offset);
       const state = job ? index.summaryAt(job.viewIndex).state : page.states[offset];
       if (state !== StateCode.Waiting) continue;
-      const stamp = job ? stampOfWork(job) : page.stampAt(offset);
+      const stamp = job ? stampOf(job) : page.stampAt(offset);
       isSorted &&= count === 0 || all[count - 1] <= stamp;
       all[count++] = stamp;
     }
@@ -120,11 +131,20 @@ function* rankWaiting(index: JobIndex): Steps<{ count: number; take(stamp: numbe
   return { count, take };
 }
 
-/** Work whose priority a duplicate has raised joined that priority when the duplicate did. */
-function stampOfWork(job: ManagedJob): number {
-  if (job.priority === (job.runtime?.priority ?? job.priority)) return job.queuedOrder;
-  const raiser = job.members.find((each) => each !== job && each.priority === job.priority);
-  return Math.max(job.queuedOrder, raiser?.queuedOrder ?? 0);
+/**
+ * Work whose priority a duplicate has raised joined that priority when the duplicate did. Returns
+ * the stamps of such work, which keep the order that it already has in the dispatcher.
+ */
+function* stampsOfRaised(primaries: readonly ManagedJob[]): Steps<Map<ManagedJob, number>> {
+  const raised = primaries.filter((job) => job.priority !== job.runtime?.priority);
+  const stamps = new Map<ManagedJob, number>();
+  let last = 0;
+  yield* forEachInSteps(yield* sortInSteps(raised, ({ order }) => order), (job) => {
+    if (job.phase !== "waiting") return;
+    const raiser = job.members.find((each) => each !== job && each.priority === job.priority);
+    stamps.set(job, (last = Math.max(last + 1, job.queuedOrder, raiser?.queuedOrder ?? 0)));
+  });
+  return stamps;
 }
 
 /** Visits each row in the order of the serials. No job may be removed until this has ended. */

@@ -49,6 +49,14 @@ describe("a job whose key a paged-out job has", () => {
   });
 });
 
+it("keeps the order of work that delayed duplicates raised, when other jobs are paged out", async () => {
+  const opened = await openQueue();
+  await opened.queue.addAll(["a", "b"], { key: String });
+  await opened.queue.addAll(["b", "a"], { key: String, priority: 1, delay: HOUR });
+  await opened.queue.add("plain");
+  expect(await drain(await opened.restart(), 3)).toEqual(["b", "a", "plain"]);
+});
+
 it("does not page out one job of a request while it reads another", async () => {
   const opened = await openQueue();
   await opened.queue.addAll(["a", "b"], { id: String });
