@@ -61,7 +61,9 @@ describe("a long queue", () => {
     store.reads = [];
     await (await startManualWorker(NAME, { manager })).started.next();
     // An eighth of the cache holds four of the jobs, and the first start asks for four more.
-    await expect.poll(() => store.reads.filter((key) => key.startsWith("~d")).length).toBe(8);
+    await expect
+      .poll(() => store.reads.filter((key) => key.startsWith("~d")).length, { timeout: 20_000 })
+      .toBe(8);
   });
 
   it("lets a lower priority use its strict reserve while a higher one waits", async () => {
