@@ -61,9 +61,7 @@ describe("a long queue", () => {
     store.reads = [];
     await (await startManualWorker(NAME, { manager })).started.next();
     // An eighth of the cache holds four of the jobs, and the first start asks for four more.
-    await expect
-      .poll(() => store.reads.filter((key) => key.startsWith("~d")).length, { timeout: 20_000 })
-      .toBe(8);
+    await expect.poll(() => store.reads.filter((key) => key.startsWith("~d")).length).toBe(8);
   });
 
   it("lets a lower priority use its strict reserve while a higher one waits", async () => {
@@ -154,9 +152,7 @@ describe("a paged-out job's time", () => {
     await opened.queue.add("patient", { timeout: 9 * HOUR });
     const { queue } = await opened.restart();
     setWallClock(2 * HOUR);
-    await expect
-      .poll(() => queue.counts(), { timeout: 20_000 })
-      .toEqual(counts({ failed: 701, waiting: 1 }));
+    await expect.poll(() => queue.counts()).toEqual(counts({ failed: 701, waiting: 1 }));
     const codes = (await listAll(queue, { state: "failed" })).map(({ error }) => error.code);
     expect(codes).toEqual([...range(700).fill("ERR_TIMEOUT"), "ERR_WAIT_TIMEOUT"]);
   });

@@ -1,6 +1,5 @@
 import { expect, it } from "vitest";
 import { aborted, counts, failure, range, until } from "../../support/jobs.js";
-import { WAIT_TIMEOUT_MS } from "../../support/wait.js";
 
 const HOUR = 3_600_000;
 
@@ -173,9 +172,7 @@ export default function (setUp) {
     const outcomes = Promise.allSettled(jobs.map((job) => job.result()));
     await work(({ data }) => data || Promise.reject(new Error()));
     expect((await outcomes).map(({ value }) => value)).toEqual([undefined, 1, 2, 3, 4, 5]);
-    await expect
-      .poll(() => idsIn(queue.list()), { timeout: WAIT_TIMEOUT_MS })
-      .toEqual(["0", "4", "5"]);
+    await expect.poll(() => idsIn(queue.list())).toEqual(["0", "4", "5"]);
     await queue.configure({ maxCompletedAge: 30 });
     expect(await (await queue.add(1)).result()).toBe(1);
     await until(async () => (await queue.counts()).completed === 0);
@@ -189,9 +186,7 @@ export default function (setUp) {
     const outcomes = Promise.allSettled(jobs.map((job) => job.result()));
     await work(({ data }) => data && Promise.reject(data));
     expect((await outcomes).map(({ reason }) => reason)).toEqual([undefined, 1, 2, 3, 4, 5]);
-    await expect
-      .poll(() => idsIn(queue.list()), { timeout: WAIT_TIMEOUT_MS })
-      .toEqual(["0", "4", "5"]);
+    await expect.poll(() => idsIn(queue.list())).toEqual(["0", "4", "5"]);
     await jobs[4].retry();
     expect(await failure(jobs[4].result())).toBe(4);
     await queue.configure({ maxFailed: 1 });
