@@ -6,6 +6,7 @@ import type { JobIndex } from "../view/job-index.js";
 import { RowHashTable } from "../view/row-hash-table.js";
 import { createRowHeaps } from "./create-row-heaps.js";
 import { PagedQueues } from "./paged-queues.js";
+import { firstRows } from "./row-heaps.js";
 
 // The heaps of delayed, completed and failed jobs have the numbers of those states.
 const FIRST_WAITING_HEAP = StateCode.Failed + 1;
@@ -89,8 +90,7 @@ export class PagedJobs {
 
   /** Returns the rows of up to `count` jobs that have timed out. */
   timedOut(count: number): number[] {
-    const rows = new Uint32Array(count);
-    const first = Array.from(rows.subarray(0, this.#timeouts.peek(TIMEOUT_HEAP, rows)));
+    const first = Array.from(firstRows(this.#timeouts, TIMEOUT_HEAP, count));
     return first.filter((row) => this.#timeouts.orderOf(row) <= Date.now());
   }
 
@@ -99,8 +99,7 @@ export class PagedJobs {
   }
 
   peekEnded(state: EndedState, count: number): Uint32Array {
-    const rows = new Uint32Array(count);
-    return rows.subarray(0, this.#heaps.peek(state, rows));
+    return firstRows(this.#heaps, state, count);
   }
 
   forgetEnded(row: number): void {

@@ -1,6 +1,6 @@
 import { Item, type ItemTransfer, rangeOf } from "../../dispatch/index.js";
 import type { JobIndex } from "../view/job-index.js";
-import type { RowHeaps } from "./row-heaps.js";
+import { type RowHeaps, firstRows } from "./row-heaps.js";
 
 /**
  * Stands in the dispatcher for the paged-out waiting jobs that have the same lanes, at the place of
@@ -76,8 +76,7 @@ export class PagedQueues {
 
   /** Returns the rows of up to `count` of a placeholder's first jobs. */
   peek(placeholder: Placeholder, count: number): Uint32Array {
-    const rows = new Uint32Array(placeholder.phase === "waiting" ? count : 0);
-    return rows.subarray(0, this.#heaps.peek(placeholder.heap, rows));
+    return firstRows(this.#heaps, placeholder.heap, placeholder.phase === "waiting" ? count : 0);
   }
 
   /** Moves each placeholder to the place of its first job. Call it after any change. */

@@ -23,3 +23,9 @@ export interface RowHeaps {
   /** Empties every heap, and frees its memory at once. */
   clear(): void;
 }
+
+/** Returns up to `count` of a heap's first rows, in order. */
+export function firstRows(heaps: RowHeaps, heap: number, count: number): Uint32Array {
+  const rows = new Uint32Array(count);
+  return rows.subarray(0, heaps.peek(heap, rows));
+}

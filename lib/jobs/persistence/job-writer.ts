@@ -12,7 +12,7 @@ import type { SyncWaiter, WriteBatcher } from "./write-batcher.js";
  * Data or a result of up to this size stays in the job's record. Writing that much again with each
  * change of state costs less than writing and deleting a second record.
  */
-export const MAX_INLINE_BYTES = 1024;
+const MAX_INLINE_BYTES = 1024;
 
 /** The record of a new job's data. */
 class DataRecord {

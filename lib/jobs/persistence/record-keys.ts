@@ -2,17 +2,14 @@
 
 import { ON_DEMAND_PREFIX } from "../../store/identifiers.js";
 
-export const JOB_KEY_PREFIX = "j";
-export const PAGE_KEY_PREFIX = "p";
-
 /** What precedes the serial or the floor in each kind of key. */
 export const KeyPrefix = {
-  Job: JOB_KEY_PREFIX,
-  ListedJob: `${ON_DEMAND_PREFIX}${JOB_KEY_PREFIX}`,
+  Job: "j",
+  ListedJob: `${ON_DEMAND_PREFIX}j`,
   Data: `${ON_DEMAND_PREFIX}d`,
   Result: `${ON_DEMAND_PREFIX}r`,
-  PageHead: PAGE_KEY_PREFIX,
-  PageBase: `${ON_DEMAND_PREFIX}${PAGE_KEY_PREFIX}`,
+  PageHead: "p",
+  PageBase: `${ON_DEMAND_PREFIX}p`,
 } as const;
 export type KeyPrefix = (typeof KeyPrefix)[keyof typeof KeyPrefix];
 

@@ -11,7 +11,7 @@ import type { QueueState } from "../queue/queue-state.js";
 import { readPageHead } from "./index-records.js";
 import { JobRecordReader } from "./job-records.js";
 import { LoadedJobs } from "./loaded-jobs.js";
-import { JOB_KEY_PREFIX, PAGE_KEY_PREFIX } from "./record-keys.js";
+import { KeyPrefix } from "./record-keys.js";
 import type { QueueLookup, RecordKind, RecordLoader } from "./record-kind.js";
 import { IndexRestorer, type LoadedPage } from "./restore-index.js";
 import { holdStreams, orderPagedOut, readJobsNeededAtStartup } from "./restore-paged.js";
@@ -23,8 +23,8 @@ const JOBS_PER_REPORT = 250_000;
 
 /** A record for each job that no index page lists, and the head record of each page. */
 export const JOB_RECORDS: RecordKind<RestoreTarget> = {
-  prefix: JOB_KEY_PREFIX,
-  companionPrefix: PAGE_KEY_PREFIX,
+  prefix: KeyPrefix.Job,
+  companionPrefix: KeyPrefix.PageHead,
   createLoader: (partition) => new JobLoader(partition),
 };
 
@@ -45,7 +45,7 @@ class JobLoader implements RecordLoader<RestoreTarget> {
   }
 
   read(name: string, value: Uint8Array, prefix: string): void {
-    if (prefix === JOB_KEY_PREFIX) return this.#addJob(this.#decoder.read(value));
+    if (prefix === KeyPrefix.Job) return this.#addJob(this.#decoder.read(value));
     const page = { ...readPageHead(Uint8Array.from(value)), floor: Number(name) };
     this.#queueNamed(page.queue).pages.set(page.floor, page);
   }
