@@ -14,7 +14,7 @@ const layers = {
   queue: shared,
   socket: shared,
   dispatch: [...shared, "queue/"],
-  scheduler: [...shared, "dispatch/"],
+  scheduler: [...shared, "dispatch/", "queue/"],
   protocol: shared,
   store: shared,
   jobs: [...shared, "dispatch/", "store/"],

@@ -1,2 +1,2 @@
-export type { Backend } from "./storage.js";
+export type { Backend } from "./backend.js";
 export { PriorityQueue, type PriorityQueueOptions } from "./priority-queue.js";

@@ -1,8 +1,3 @@
 {
-  "sources": [
-    "binding.cc",
-    "bucket_queue.cc",
-    "hash_priority_map.cc",
-    "integer_priority_map.cc"
-  ]
+  "sources": ["binding.cc", "buckets.cc", "cell_heap.cc", "sort.cc"]
 }

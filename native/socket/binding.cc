@@ -4,7 +4,7 @@
 #include <array>
 #include <cerrno>
 
-#include "socket/arguments.h"
+#include "calls.h"
 #include "socket/descriptor.h"
 #include "socket/parent_watchdog.h"
 #include "socket/poller.h"
@@ -22,7 +22,7 @@ int64_t Read(Poller& /*poller*/, int fd, Bytes into) { return descriptor::Read(f
 
 int64_t Peek(Poller& /*poller*/, int fd, Bytes into) { return descriptor::Peek(fd, into); }
 
-int64_t Send(Poller& /*poller*/, int fd, Bytes bytes, Int32Span fds) {
+int64_t Send(Poller& /*poller*/, int fd, Bytes bytes, Span<int32_t> fds) {
   if (fds.size > Batch::kCapacity) return -EINVAL;
   Batch batch;
   batch.size = fds.size;
@@ -31,7 +31,7 @@ int64_t Send(Poller& /*poller*/, int fd, Bytes bytes, Int32Span fds) {
 }
 
 // Writes the number of received descriptors to `fds[0]`, and the descriptors after it.
-int64_t Receive(Poller& /*poller*/, int fd, Bytes into, Int32Span fds) {
+int64_t Receive(Poller& /*poller*/, int fd, Bytes into, Span<int32_t> fds) {
   if (fds.size <= Batch::kCapacity) return -EINVAL;
   Batch batch;
   const ssize_t count = descriptor::Receive(fd, into, &batch);
@@ -46,7 +46,7 @@ int64_t Duplicate(Poller& poller, int fd) {
   return copy;
 }
 
-int64_t Pair(Poller& poller, Int32Span out) {
+int64_t Pair(Poller& poller, Span<int32_t> out) {
   std::array<int, 2> ends{};
   if (out.size != ends.size()) return -EINVAL;
   const int status = descriptor::Pair(&ends);
@@ -77,12 +77,6 @@ int64_t KeepAlive(Poller& poller, bool keep) {
   return 0;
 }
 
-// Returns null, which JavaScript sees as undefined, if the environment is shutting down.
-napi_value ToNumber(napi_env env, int64_t number) {
-  napi_value value = nullptr;
-  return napi_create_int64(env, number, &value) == napi_ok ? value : nullptr;
-}
-
 template <typename... Types>
 int64_t Call(napi_env env, napi_callback_info info, int64_t (*function)(Poller&, Types...)) {
   Poller* poller = Poller::ForEnv(env);
@@ -111,10 +105,6 @@ napi_value HoldLifeline(napi_env env, napi_callback_info info) {
   return ToNumber(env, GetArguments(env, info, &fd) ? DieWithParent(fd) : -EINVAL);
 }
 
-constexpr napi_property_descriptor Method(const char* name, napi_callback callback) {
-  return {name, nullptr, callback, nullptr, nullptr, nullptr, napi_enumerable, nullptr};
-}
-
 constexpr std::array kMethods{
     Method("open", Open),
     Method("holdLifeline", HoldLifeline),
@@ -134,12 +124,8 @@ constexpr std::array kMethods{
 }  // namespace
 
 void ExportSocket(Napi::Env env, Napi::Object exports) {
-  napi_value socket = nullptr;
-  if (napi_create_object(env, &socket) == napi_ok &&
-      napi_define_properties(env, socket, kMethods.size(), kMethods.data()) == napi_ok) {
-    // If this fails, lib/socket/ reports that the addon has no socket part.
-    napi_set_named_property(env, exports, "socket", socket);
-  }
+  // If this fails, lib/socket/ reports that the addon has no socket part.
+  ExportMethods(env, exports, "socket", kMethods);
 }
 
 }  // namespace slotyard

@@ -6,16 +6,14 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "span.h"
+
 // Wrappers for system calls on file descriptors. None of them blocks, even if the descriptor is in
 // blocking mode. A negative result is a negated errno. Every descriptor created here is
 // close-on-exec.
 namespace slotyard::descriptor {
 
-// Memory that the caller owns.
-struct Bytes {
-  uint8_t* data = nullptr;
-  size_t size = 0;
-};
+using Bytes = Span<uint8_t>;
 
 // The descriptors that are passed with one message. Linux allows at most 253.
 struct Batch {

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Fuzzes the C++ bucket queue and row heaps against models, under AddressSanitizer and
+# Fuzzes the C++ of the queue and the row heaps against models, under AddressSanitizer and
 # UndefinedBehaviorSanitizer. Usage: test/native/fuzz.sh [seconds for each] [first seed]
 set -eu
 cd "$(dirname "$0")/../.."
@@ -16,6 +16,5 @@ fuzz() {
   "$folder/fuzz" "$seconds" "$seed"
 }
 
-fuzz test/native/bucket_queue_fuzz.cc native/queue/bucket_queue.cc \
-  native/queue/hash_priority_map.cc native/queue/integer_priority_map.cc
+fuzz test/native/queue_fuzz.cc native/queue/buckets.cc native/queue/cell_heap.cc native/queue/sort.cc
 fuzz test/native/row_heaps_fuzz.cc native/heaps/row_heaps.cc -Wl,--wrap=realloc

@@ -1,22 +1,19 @@
 import { setImmediate } from "node:timers/promises";
 import { PriorityQueue } from "slotyard/queue";
 import { describe, expect, it } from "vitest";
-import { loadAddon } from "../../dist/base/addon.js";
-import { runScript } from "./run-script.js";
 
 const MB = 2 ** 20;
 const COUNT = 500_000;
 
-/** What V8 knows to be in use. `external` includes what the addon has reported. */
+/** Returns the bytes that the heap and its buffers hold. */
 async function usage() {
-  // Finalizers and the freeing of buffers run after a collection, not during it.
+  // Buffers are freed after a collection, not during it.
   for (let i = 0; i < 3; i++) {
     globalThis.gc();
     await setImmediate();
   }
-  const external = loadAddon().queue.externalMemory();
-  const heap = process.memoryUsage().heapUsed;
-  return { heap, external, total: heap + external };
+  const { heapUsed, arrayBuffers } = process.memoryUsage();
+  return heapUsed + arrayBuffers;
 }
 
 function filled(backend) {
@@ -33,9 +30,9 @@ describe.each(["native", "portable"])("on the %s backend", (backend) => {
   ])("takes at most 48 bytes an item, and gives them back after %s", async (_, drain) => {
     const before = await usage();
     const queue = filled(backend);
-    const full = (await usage()).total - before.total;
+    const full = (await usage()) - before;
     drain(queue);
-    const drained = (await usage()).total - before.total;
+    const drained = (await usage()) - before;
 
     expect(full / COUNT).toBeGreaterThan(8);
     expect(full / COUNT).toBeLessThan(48);
@@ -51,12 +48,22 @@ describe.each(["native", "portable"])("on the %s backend", (backend) => {
     const queue = new PriorityQueue({ backend });
     const before = await usage();
     for (let round = 0; round < 3; round++) queue.popMany(queue.pushAll(items).length);
-    expect((await usage()).heap - before.heap).toSatisfy(isExpected);
+    expect((await usage()) - before).toSatisfy(isExpected);
 
     // In light use it lets go in any case.
     for (let i = 0; i < 3 * items.length; i++) queue.remove(queue.push(i));
-    expect((await usage()).heap - before.heap).toBeLessThan(MB / 2);
+    expect((await usage()) - before).toBeLessThan(MB / 2);
     expect([queue.size, items.length]).toEqual([0, count]);
+  });
+
+  it("goes on shrinking while a backlog drains one item at a time", async () => {
+    const before = await usage();
+    const queues = Array.from({ length: 16 }, () => {
+      const queue = filled(backend);
+      while (queue.size > 1) queue.pop();
+      return queue;
+    });
+    expect(((await usage()) - before) / queues.length).toBeLessThan(MB / 20);
   });
 
   it("stays small while ever new priorities come and go behind one that waits", async () => {
@@ -64,8 +71,21 @@ describe.each(["native", "portable"])("on the %s backend", (backend) => {
     queue.pushAll(Array(100).fill("waits"), 0.5);
     const before = await usage();
     for (let i = 1; i < COUNT; i++) queue.remove(queue.push(i, -i - 0.5));
-    expect((await usage()).total - before.total).toBeLessThan(MB);
+    expect((await usage()) - before).toBeLessThan(MB);
     expect(queue.size).toBe(100);
+  });
+
+  it.each([1, 0.5])("stays small while items of priority %d are moved about", async (priority) => {
+    const queue = new PriorityQueue({ backend });
+    const [first, second] = queue.pushAll(["first", "second"], priority);
+    const before = await usage();
+    for (let i = 0; i < COUNT / 5; i++) {
+      queue.moveToBack(first);
+      queue.moveBefore(first, second);
+      queue.moveToFront(second);
+    }
+    expect((await usage()) - before).toBeLessThan(MB);
+    expect([...queue]).toEqual(["second", "first"]);
   });
 
   it("lets go of a value that has left", async () => {
@@ -81,28 +101,6 @@ describe.each(["native", "portable"])("on the %s backend", (backend) => {
   it("keeps an unused queue under a kilobyte", async () => {
     const before = await usage();
     const queues = Array.from({ length: 10_000 }, () => new PriorityQueue({ backend }));
-    expect(((await usage()).total - before.total) / queues.length).toBeLessThan(1024);
+    expect(((await usage()) - before) / queues.length).toBeLessThan(1024);
   });
-});
-
-it("tells the garbage collector of native memory, and frees it with the queue", async () => {
-  const before = await usage();
-  const holder = { queue: filled("native") };
-  expect((await usage()).external - before.external).toBeGreaterThan(8 * COUNT);
-  delete holder.queue;
-  expect((await usage()).external - before.external).toBeLessThan(MB);
-});
-
-it("frees abandoned queues even in a loop that never yields", async () => {
-  const { stdout } = await runScript(`
-    import { loadAddon } from "./dist/base/addon.js";
-    const values = Array(20_000).fill(0);
-    for (let i = 1; i <= 200; i++) {
-      new PriorityQueue().pushAll(values);
-      if (i % 10 === 0) gc();
-    }
-    console.log(loadAddon().queue.externalMemory());
-  `);
-  // Each queue has a quarter of a megabyte.
-  expect(Number(stdout)).toBeLessThan(15 * MB);
 });

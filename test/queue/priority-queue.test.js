@@ -1,3 +1,4 @@
+import { SlotyardError } from "slotyard";
 import { PriorityQueue } from "slotyard/queue";
 import { describe, expect, it } from "vitest";
 
@@ -49,12 +50,26 @@ describe.each(["native", "portable"])("on the %s backend", (backend) => {
     expect([...queue]).toEqual([2, 1]);
   });
 
+  it("keeps the order of a bulk push whose priorities are of every kind", () => {
+    const kinds = [3, 3, 3, 0, -0, 900, -900, 0.5, 2 ** 32, Infinity];
+    const priorities = range(20_000).map((i) => (i % 5000 < 4500 ? i % 7 : kinds[i % 10]));
+    const queue = create();
+    const handles = queue.pushAll(range(20_000), priorities);
+    expect(handles.map((handle) => queue.priorityOf(handle))).toEqual(priorities.map((p) => p + 0));
+    const expected = range(20_000).sort((a, b) => priorities[b] - priorities[a] || 0);
+    expect([...queue.popMany(4097), ...queue.popMany(Infinity)]).toEqual(expected);
+  });
+
   it.each([
     [(q) => q.push("x", NaN), RangeError, "priority must be a number other than NaN; got NaN"],
     [(q) => q.push("x", "1"), TypeError, 'priority must be a number other than NaN; got "1"'],
     [(q) => q.push("x", null), TypeError, "got null"],
     [(q) => q.push("x", 1n), TypeError, "got 1n"],
     [(q) => q.pushAll(["x", "y"], [1, NaN]), RangeError, "got NaN"],
+    [(q) => q.pushAll(["x", "y"], Float32Array.of(1, NaN)), RangeError, "got NaN"],
+    [(q) => q.pushAll(["x"], BigInt64Array.of(1n)), TypeError, "got 1n"],
+    [(q) => q.pushAll(["x"], new DataView(new ArrayBuffer(1))), TypeError, "priorities must be"],
+    [(q) => q.pushAll(new Uint8Array(2 ** 25)), SlotyardError, "holds at most 33554432 items"],
     [(q) => q.pushAll([], NaN), RangeError, "got NaN"],
     [(q) => q.pushAll(["x", "y"], [1]), RangeError, "priorities must have length 2; got 1"],
     [(q) => q.pushAll("xy"), TypeError, 'values must be an array; got "xy"'],
