@@ -61,9 +61,13 @@ export function checkWait(name: string, value: unknown): number {
   throw badNumber(name, "a finite number of milliseconds from 0 up", value);
 }
 
-/** Checks a priority, which may be any number but NaN. */
+/** A priority may be any number but NaN. */
+export function isPriority(value: unknown): value is number {
+  return typeof value === "number" && !Number.isNaN(value);
+}
+
 export function checkPriority(value: unknown, name = "priority"): number {
-  if (typeof value === "number" && !Number.isNaN(value)) return value;
+  if (isPriority(value)) return value;
   throw badNumber(name, "a number other than NaN", value);
 }
 

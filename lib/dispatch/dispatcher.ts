@@ -16,7 +16,7 @@ import type { TransferParts } from "./transfer.js";
 
 // An `add` from inside a hook may start its item before it returns, up to this depth of nested
 // calls. An item that is added deeper starts once the stack has unwound.
-const MAX_START_DEPTH = 16;
+export const MAX_START_DEPTH = 16;
 
 /**
  * Decides which work starts when, and tells a {@link Runner}. A new dispatcher has no limits.
@@ -92,6 +92,11 @@ export class Dispatcher<T extends Item> {
     return { concurrency: this.#capacity.slots.concurrency, rate: rate && { ...rate }, interval };
   }
 
+  /** Whether no call is in progress, no slot is taken, and `concurrency` is the only limit. */
+  get onlyCountsSlots(): boolean {
+    return this.#depth === 0 && this.#capacity.onlyCountsSlots;
+  }
+
   /** The limiter that enforces the dispatcher's own `rate` and `interval`. */
   get rateLimiter(): RateLimiter {
     return this.#capacity.rateLimiter;
@@ -118,7 +123,8 @@ export class Dispatcher<T extends Item> {
     const detailsOf = (work: T) => work.details as ItemDetails<Item>;
     return all.sort(
       (a, b) =>
-        detailsOf(a).readyAt - detailsOf(b).readyAt || detailsOf(a).serial - detailsOf(b).serial,
+        detailsOf(a).state.readyAt - detailsOf(b).state.readyAt ||
+        detailsOf(a).serial - detailsOf(b).serial,
     );
   }
 
@@ -149,25 +155,25 @@ export class Dispatcher<T extends Item> {
     if (item.hasUnfinishedWork || isLive(item)) {
       throw new Error("this item is still in use");
     }
-    this.#depth++;
+    this.enterCall();
     try {
       this.#lifecycle.add(item, options);
       // The item is offered before any timer fires, so that `waitTimeout: 0` means "only if it can
       // start at once".
       if (this.#depth <= MAX_START_DEPTH && this.#nextStartable() === item) this.#tryStart(item);
     } finally {
-      this.#exitCall();
+      this.exitCall();
     }
   }
 
   /** Reports that the running attempt succeeded. */
   complete(work: T, value: unknown): boolean {
     if (work.phase !== "running") return false;
-    this.#depth++;
+    this.enterCall();
     try {
       this.#lifecycle.endWork(work, "completed", value, false);
     } finally {
-      this.#exitCall();
+      this.exitCall();
     }
     return true;
   }
@@ -227,7 +233,7 @@ export class Dispatcher<T extends Item> {
 
   /** Releases the slots of the running attempt, which keeps running without them. */
   releaseSlots(work: T): boolean {
-    const applies = work.phase === "running" && !work.details?.hasReleasedSlots;
+    const applies = work.phase === "running" && !work.details?.state.hasReleasedSlots;
     return this.#batchIf(applies, () => this.#lifecycle.releaseSlots(work));
   }
 
@@ -248,7 +254,7 @@ export class Dispatcher<T extends Item> {
 
   /** Restarts the `stallTimeout` of the running attempt. */
   touch(work: T): void {
-    if (work.details?.deadline) work.details.deadline.touchedAt = this.#clock.now();
+    if (work.details?.state.deadline) work.details.state.deadline.touchedAt = this.#clock.now();
   }
 
   /** Changes the settings given. Running work is never stopped to meet a lower limit. */
@@ -293,9 +299,9 @@ export class Dispatcher<T extends Item> {
 
   /** Reopens the ranges for which `admit` answered "wait". Takes O(1) time for each range. */
   wake(): void {
-    this.#depth++;
+    this.enterCall();
     this.#ready.clearRefusals();
-    this.#exitCall();
+    this.exitCall();
   }
 
   /** Does what {@link wake} does, and also retries the items for which `admit` answered "skip". */
@@ -309,11 +315,25 @@ export class Dispatcher<T extends Item> {
    * at once if it is next in order. Use {@link suspend} to prevent that too.
    */
   batch<R>(change: () => R): R {
-    this.#depth++;
+    this.enterCall();
     try {
       return change();
     } finally {
-      this.#exitCall();
+      this.exitCall();
+    }
+  }
+
+  /** Begins a {@link batch} that cannot be written as one function. */
+  enterCall(): void {
+    this.#depth++;
+  }
+
+  /** Ends what {@link enterCall} began. The outermost call starts all the work that can start. */
+  exitCall(): void {
+    try {
+      if (this.#depth === 1) this.#dispatch();
+    } finally {
+      this.#depth--;
     }
   }
 
@@ -374,17 +394,6 @@ export class Dispatcher<T extends Item> {
   #batchIf(applies: boolean, change: () => void): boolean {
     if (applies) this.batch(change);
     return applies;
-  }
-
-  /**
-   * Ends a call that incremented `#depth`. The outermost call starts all the work that can start.
-   */
-  #exitCall(): void {
-    try {
-      if (this.#depth === 1) this.#dispatch();
-    } finally {
-      this.#depth--;
-    }
   }
 
   #dispatch(): void {

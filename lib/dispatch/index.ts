@@ -3,7 +3,7 @@
 
 export { TimerHeap, CallbackTimer } from "./timers/timer-heap.js";
 export type { DispatcherSettings } from "./limits/capacity.js";
-export { Dispatcher } from "./dispatcher.js";
+export { Dispatcher, MAX_START_DEPTH } from "./dispatcher.js";
 export type { DispatchOptions } from "./item-details.js";
 export { Item, startsBefore } from "./item.js";
 export type { CurrentLimits, LaneControl } from "./limits/lane-control.js";
@@ -12,4 +12,4 @@ export { ArrayItemQueue } from "./ready/array-item-queue.js";
 export type { Admission, Outcome, Runner } from "./runner.js";
 export { type SlotLimits, SlotCounter, rangeOf } from "./limits/slots.js";
 export { ItemTransfer } from "./transfer.js";
-export type { Phase, PhaseCounts } from "./phase-counts.js";
+export { type Phase, PhaseCounter, type PhaseCounts } from "./phase-counts.js";

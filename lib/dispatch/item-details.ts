@@ -58,23 +58,33 @@ export function needsDetails(options: DispatchOptions): boolean {
   );
 }
 
-/**
- * Holds the fields that most items never need, so that a plain `Item` stays small. It is also the
- * timer for whichever of the item's `delay`, `timeout` and `waitTimeout` ends first. Those times
- * are on the item's own clock: see `Item.followsWallClock`.
- */
-export class ItemDetails<T extends DetailsOwner> extends HeapTimer implements Abortable {
-  readonly item: T;
-  readonly options: DispatchOptions;
-  readonly handler: ItemEventHandler<T>;
+/** The options that are read after an item has been added. `DetailsFactory` compares them all. */
+export type KeptOptions = Pick<
+  DispatchOptions,
+  | "timeout"
+  | "waitTimeout"
+  | "runTimeout"
+  | "stallTimeout"
+  | "retries"
+  | "backoff"
+  | "key"
+  | "signal"
+>;
 
-  addedAt = 0;
+/**
+ * The part of an item's details that changes. Most waiting items have changed none of it, and they
+ * all share their dispatcher's initial state.
+ */
+export class ItemState<T extends DetailsOwner> {
+  readonly handler: ItemEventHandler<T>;
+  /** When the item was added. This is undefined only in the initial state. */
+  addedAt: number | undefined;
   /** When the delay ends, while the work is delayed. */
   readyAt = 0;
   /** Set while an attempt runs under a `runTimeout` or a `stallTimeout`. */
   deadline: AttemptDeadline<T> | undefined = undefined;
-  failures: number;
-  hasStarted: boolean;
+  failures = 0;
+  hasStarted = false;
   hasEnded = false;
   /** Whether the running attempt has released its slots early. */
   hasReleasedSlots = false;
@@ -85,29 +95,57 @@ export class ItemDetails<T extends DetailsOwner> extends HeapTimer implements Ab
   /** On a primary, the items that share its work. */
   duplicates: DuplicateSet<T> | undefined = undefined;
 
-  constructor(item: T, options: DispatchOptions, handler: ItemEventHandler<T>) {
+  constructor(handler: ItemEventHandler<T>, addedAt?: number) {
+    this.handler = handler;
+    this.addedAt = addedAt;
+  }
+}
+
+/**
+ * Holds what most items never need, so that a plain `Item` stays small. It is also the timer for
+ * whichever of the item's `delay`, `timeout` and `waitTimeout` ends first. Those times are on the
+ * item's own clock: see `Item.followsWallClock`.
+ *
+ * An item in the initial state has no delay and no `waitTimeout`, so `due` is when its `timeout`
+ * expires, and nothing else records that.
+ */
+export class ItemDetails<T extends DetailsOwner> extends HeapTimer implements Abortable {
+  readonly item: T;
+  readonly options: KeptOptions;
+  /** To change it, use {@link ownState}. */
+  state: Readonly<ItemState<T>>;
+
+  constructor(item: T, options: KeptOptions, initialState: ItemState<T>) {
     super();
     this.item = item;
     this.options = options;
-    this.handler = handler;
-    this.failures = options.failures ?? 0;
-    this.hasStarted = options.hasStarted ?? false;
+    this.state = initialState;
+  }
+
+  /** Returns the state for writing, after replacing the initial state with the item's own. */
+  ownState(): ItemState<T> {
+    if (this.state.addedAt !== undefined) return this.state;
+    const addedAt = this.due === Infinity ? 0 : this.due - (this.options.timeout as number);
+    return (this.state = new ItemState(this.state.handler, addedAt));
   }
 
   /** When the `timeout` expires; `Infinity` if never. */
   get timeoutAt(): number {
-    return this.hasEnded ? Infinity : this.addedAt + (this.options.timeout ?? Infinity);
+    const { addedAt, hasEnded } = this.state;
+    if (addedAt === undefined) return this.due;
+    return hasEnded ? Infinity : addedAt + (this.options.timeout ?? Infinity);
   }
 
   /** When the `waitTimeout` expires; `Infinity` if never. */
   get waitTimeoutAt(): number {
-    if (this.hasEnded || this.hasStarted) return Infinity;
-    return this.addedAt + (this.options.waitTimeout ?? Infinity);
+    const { addedAt, hasEnded, hasStarted } = this.state;
+    if (addedAt === undefined || hasEnded || hasStarted) return Infinity;
+    return addedAt + (this.options.waitTimeout ?? Infinity);
   }
 
   /** The earliest of `timeoutAt`, `waitTimeoutAt` and the end of the delay; `Infinity` if none. */
   get nextDue(): number {
-    const readyAt = this.item.phase === "delayed" ? this.readyAt : Infinity;
+    const readyAt = this.item.phase === "delayed" ? this.state.readyAt : Infinity;
     return Math.min(this.timeoutAt, this.waitTimeoutAt, readyAt);
   }
 
@@ -119,11 +157,11 @@ export class ItemDetails<T extends DetailsOwner> extends HeapTimer implements Ab
   }
 
   fire(): void {
-    this.handler.onTimer(this);
+    this.state.handler.onTimer(this);
   }
 
   aborted(reason: unknown): void {
-    this.handler.onAbort(this.item, reason);
+    this.state.handler.onAbort(this.item, reason);
   }
 }
 
@@ -149,6 +187,6 @@ export class AttemptDeadline<T extends DetailsOwner> extends HeapTimer {
   }
 
   fire(): void {
-    this.details.handler.onDeadline(this);
+    this.details.state.handler.onDeadline(this);
   }
 }

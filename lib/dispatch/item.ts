@@ -37,14 +37,14 @@ export class Item {
 
   /** The phase of the primary's work, or `ended` if this item already has its outcome. */
   get effectivePhase(): Phase {
-    return this.details?.hasEnded ? "ended" : this.primary.phase;
+    return this.details?.state.hasEnded ? "ended" : this.primary.phase;
   }
 
   /**
    * The item whose payload runs for this one. It is the item itself, unless that is a duplicate.
    */
   get primary(): this {
-    return (this.details?.primary ?? this) as this;
+    return (this.details?.state.primary ?? this) as this;
   }
 
   /** Whether this item owns unfinished work, in which case its payload is still needed. */
@@ -58,7 +58,7 @@ export class Item {
    */
   get members(): this[] {
     // V8 has a fast path for copying a Set, but only if the spread is alone in its array literal.
-    const duplicates = [...((this.details?.duplicates?.all ?? []) as Iterable<this>)];
+    const duplicates = [...((this.details?.state.duplicates?.all ?? []) as Iterable<this>)];
     return this.effectivePhase === "ended" ? duplicates : [this].concat(duplicates);
   }
 
@@ -69,14 +69,14 @@ export class Item {
 
   /** Whether the item's work has ever started. This is reliable only if it has a `waitTimeout`. */
   get hasStarted(): boolean {
-    return this.details?.hasStarted ?? false;
+    return this.details?.state.hasStarted ?? false;
   }
 
   /**
    * The number of retries that the work has used. The running attempt's number is this plus one.
    */
   get failures(): number {
-    return this.primary.details?.failures ?? 0;
+    return this.primary.details?.state.failures ?? 0;
   }
 }
 

@@ -12,11 +12,12 @@
 import { unwatchSignal, watchSignal } from "../base/async/abort.js";
 import type { SlotyardError } from "../base/errors.js";
 import { DEFAULT_PRIORITY, CORE_OPTIONS } from "../model/options/table.js";
+import { DetailsFactory } from "./details-factory.js";
 import { DuplicateSet } from "./duplicates.js";
 import {
   AttemptDeadline,
   type DispatchOptions,
-  ItemDetails,
+  type ItemDetails,
   type ItemEventHandler,
   needsDetails,
   type TimeoutName,
@@ -52,6 +53,7 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
   /** Whether any item was ever given a signal. */
   hasSeenSignal = false;
   readonly #parts: LifecycleParts;
+  readonly #details = new DetailsFactory(this);
   #lastTimeoutError: SlotyardError | undefined;
 
   constructor(parts: LifecycleParts) {
@@ -76,24 +78,28 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
 
   /** Starts delayed or waiting work. */
   start(work: Item): void {
+    this.markRunning(work);
+    this.#parts.runner.start(work);
+  }
+
+  markRunning(work: Item): void {
     if (work.phase === "delayed") this.#enqueue(work);
     this.#parts.ready.remove(work);
     this.#parts.capacity.acquire(work);
     this.setPhase(work, "running");
     if (work.details) this.#startAttemptTimers(work.details);
-    this.#parts.runner.start(work);
   }
 
   /** Ends the running attempt with an error, and queues a retry if any are left. */
   fail(work: Item, error: unknown, abort: boolean): void {
     const { details } = work;
-    if (!details || details.failures >= (details.options.retries ?? CORE_OPTIONS.retries.default)) {
+    if (!details || work.failures >= (details.options.retries ?? CORE_OPTIONS.retries.default)) {
       this.endWork(work, "failed", error, abort);
       return;
     }
     const { runner } = this.#parts;
     const { backoff = CORE_OPTIONS.backoff.default } = details.options;
-    const delay = backoffDelay(backoff, ++details.failures, Math.random);
+    const delay = backoffDelay(backoff, ++details.ownState().failures, Math.random);
     const release = this.#leavePhase(work, abort);
     this.#enqueueAfter(details, delay);
     if (abort) runner.abort(work, error, release);
@@ -110,7 +116,7 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
 
   releaseSlots(work: Item): void {
     this.#parts.capacity.release(work);
-    this.#ensureDetails(work).hasReleasedSlots = true;
+    this.#ensureDetails(work).ownState().hasReleasedSlots = true;
   }
 
   /**
@@ -118,7 +124,7 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
    */
   setPriority(item: Item, priority: number): void {
     const work = item.primary;
-    const duplicates = work.details?.duplicates;
+    const duplicates = work.details?.state.duplicates;
     if (!duplicates) return this.#moveToBack(work, priority);
     if (item === work) {
       duplicates.primaryPriority = priority;
@@ -131,13 +137,13 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
   }
 
   #syncSharedPriority(work: Item, { highestPriority }: DuplicateSet<Item>): void {
-    const priority = work.details?.nextPriority ?? work.priority;
+    const priority = work.details?.state.nextPriority ?? work.priority;
     if (highestPriority !== priority) this.#moveToBack(work, highestPriority);
   }
 
   #moveToBack(work: Item, priority: number): void {
     if (work.phase === "running") {
-      this.#ensureDetails(work).nextPriority = priority;
+      this.#ensureDetails(work).ownState().nextPriority = priority;
       return;
     }
     const isWaiting = work.phase === "waiting";
@@ -149,13 +155,13 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
   /** Ends one live item. Its work ends too, unless the work has another member. */
   endItem(item: Item, outcome: Outcome, result: unknown): void {
     const work = item.primary;
-    const { details } = work;
-    if (!details?.duplicates || details.duplicates.all.size === (details.hasEnded ? 1 : 0)) {
+    const state = work.details?.state;
+    if (!state?.duplicates || state.duplicates.all.size === (state.hasEnded ? 1 : 0)) {
       this.endWork(work, outcome, result, true);
       return;
     }
-    details.duplicates.delete(item);
-    this.#syncSharedPriority(work, details.duplicates);
+    state.duplicates.delete(item);
+    this.#syncSharedPriority(work, state.duplicates);
     this.#markEnded(item.details as ItemDetails<Item>);
     this.#parts.runner.end(item, outcome, result);
   }
@@ -164,7 +170,7 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
   endWork(work: Item, outcome: Outcome, result: unknown, abort: boolean): void {
     const { runner, lanes } = this.#parts;
     const aborts = abort && work.phase === "running";
-    const members = work.details?.duplicates && work.members;
+    const members = work.details?.state.duplicates && work.members;
     const release = this.#leavePhase(work, abort);
     this.setPhase(work, "ended");
     lanes.release(work.laneSet as LaneSet);
@@ -183,9 +189,9 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
    * cancelling one item could start another item that has the same aborted signal.
    */
   cancelIfAborted(work: Item): boolean {
-    const { details } = work;
-    if (!details) return false;
-    const [first] = details.hasEnded ? (details.duplicates as DuplicateSet<Item>).all : [work];
+    const state = work.details?.state;
+    if (!state) return false;
+    const [first] = state.hasEnded ? (state.duplicates as DuplicateSet<Item>).all : [work];
     const signal = first.details?.options.signal;
     if (!signal?.aborted) return false;
     this.endItem(first, "cancelled", signal.reason);
@@ -206,6 +212,7 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
 
   onTimer(details: ItemDetails<Item>): void {
     const { item, nextDue } = details;
+    // For an item in its initial state, whose timer has just been cleared, both are Infinity.
     if (nextDue === details.timeoutAt) {
       this.endItem(item, "failed", this.#timeoutError(details, "timeout"));
     } else if (nextDue === details.waitTimeoutAt) {
@@ -238,14 +245,11 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
   }
 
   #ensureDetails(item: Item): ItemDetails<Item> {
-    return (item.details ??= new ItemDetails(item, {}, this));
+    return (item.details ??= this.createDetails(item, {}));
   }
 
   createDetails(item: Item, options: DispatchOptions): ItemDetails<Item> {
-    const details = new ItemDetails(item, options, this);
-    const { timeout, waitTimeout, age = 0 } = options;
-    if ((timeout ?? waitTimeout) !== undefined) details.addedAt = this.#nowFor(item) - age;
-    return details;
+    return this.#details.create(item, options, this.#timersOf(item));
   }
 
   #addWithDetails(item: Item, options: DispatchOptions): void {
@@ -264,13 +268,14 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
 
   #addDuplicate(duplicate: ItemDetails<Item>, work: Item): void {
     const { item } = duplicate;
-    const details = work.details as ItemDetails<Item>;
+    const shared = (work.details as ItemDetails<Item>).ownState();
+    const state = duplicate.ownState();
     this.#parts.lanes.release(item.laneSet as LaneSet);
-    duplicate.primary = work;
-    duplicate.hasStarted ||= details.hasStarted;
-    (details.duplicates ??= new DuplicateSet(details.nextPriority ?? work.priority)).set(item);
+    state.primary = work;
+    state.hasStarted ||= shared.hasStarted;
+    (shared.duplicates ??= new DuplicateSet(shared.nextPriority ?? work.priority)).set(item);
     this.#setTimer(duplicate);
-    this.#syncSharedPriority(work, details.duplicates);
+    this.#syncSharedPriority(work, shared.duplicates);
   }
 
   #enqueue(work: Item): void {
@@ -280,7 +285,7 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
 
   #enqueueAfter(details: ItemDetails<Item>, delay: number): void {
     if (delay > 0) {
-      details.readyAt = this.#nowFor(details.item) + delay;
+      details.ownState().readyAt = this.#nowFor(details.item) + delay;
       this.setPhase(details.item, "delayed");
     } else {
       this.#enqueue(details.item);
@@ -290,17 +295,18 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
 
   #startAttemptTimers(details: ItemDetails<Item>): void {
     const { runTimeout, stallTimeout } = details.options;
-    const isFirst = !details.hasStarted;
-    details.hasStarted = true;
+    const state = details.ownState();
+    const isFirst = !state.hasStarted;
+    state.hasStarted = true;
     this.#setTimer(details);
     if ((runTimeout ?? stallTimeout) !== undefined) {
       const { timers } = this.#parts;
-      details.deadline = new AttemptDeadline(details, timers.clock.now());
-      timers.set(details.deadline, details.deadline.nextDue);
+      state.deadline = new AttemptDeadline(details, timers.clock.now());
+      timers.set(state.deadline, state.deadline.nextDue);
     }
-    if (!isFirst || !details.duplicates) return;
-    for (const duplicate of details.duplicates.all) {
-      (duplicate.details as ItemDetails<Item>).hasStarted = true;
+    if (!isFirst || !state.duplicates) return;
+    for (const duplicate of state.duplicates.all) {
+      (duplicate.details as ItemDetails<Item>).ownState().hasStarted = true;
       this.#setTimer(duplicate.details as ItemDetails<Item>);
     }
   }
@@ -315,16 +321,17 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
     if (work.phase !== "running") return undefined;
     let release: (() => void) | undefined;
     capacity.removeFromRunning(work);
-    if (work.details?.deadline) {
-      this.#parts.timers.set(work.details.deadline, Infinity);
-      work.details.deadline = undefined;
+    const state = work.details?.ownState();
+    if (state?.deadline) {
+      this.#parts.timers.set(state.deadline, Infinity);
+      state.deadline = undefined;
     }
-    if (work.details?.hasReleasedSlots) work.details.hasReleasedSlots = false;
+    if (state?.hasReleasedSlots) state.hasReleasedSlots = false;
     else if (abort && capacity.holdSlotOnAbort) release = this.#holdSlots(work);
     else capacity.release(work);
-    if (work.details?.nextPriority !== undefined) {
-      work.priority = work.details.nextPriority;
-      work.details.nextPriority = undefined;
+    if (state?.nextPriority !== undefined) {
+      work.priority = state.nextPriority;
+      state.nextPriority = undefined;
     }
     return release;
   }
@@ -346,14 +353,14 @@ export class ItemLifecycle implements ItemEventHandler<Item> {
   cleanUp(details: ItemDetails<Item>): void {
     if (details.options.key !== undefined) this.primaries.delete(details.options.key);
     this.#markEnded(details);
-    if (!details.duplicates) return;
-    for (const duplicate of details.duplicates.all)
+    if (!details.state.duplicates) return;
+    for (const duplicate of details.state.duplicates.all)
       this.#markEnded(duplicate.details as ItemDetails<Item>);
-    details.duplicates = undefined;
+    details.ownState().duplicates = undefined;
   }
 
   #markEnded(details: ItemDetails<Item>): void {
-    details.hasEnded = true;
+    details.ownState().hasEnded = true;
     if (details.options.signal) unwatchSignal(details.options.signal, details);
     this.#setTimer(details);
   }

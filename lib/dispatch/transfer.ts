@@ -14,7 +14,7 @@ export type TransferParts = readonly [ItemLifecycle, ReadySet, LaneRegistry, Tim
  * can keep part of its backlog elsewhere. A place is an *order*: `Item.order` for waiting work, and
  * the serial of its timer for delayed work.
  *
- * No hook is called, and no work is started. Call the methods inside `Dispatcher.batch` or a hook.
+ * No work is started, and only `adopt` calls a hook. Call the methods inside `Dispatcher.batch` or a hook.
  */
 export class ItemTransfer {
   readonly #lifecycle: ItemLifecycle;
@@ -28,7 +28,7 @@ export class ItemTransfer {
 
   /** Whether {@link detach} can take `work`. Shared work and requeued work have to stay. */
   static canDetach(work: Item): boolean {
-    if (work.details?.hasEnded || work.details?.duplicates?.all.size) return false;
+    if (work.details?.state.hasEnded || work.details?.state.duplicates?.all.size) return false;
     return work.phase === "delayed" || (work.phase === "waiting" && work.order > 0);
   }
 
@@ -53,10 +53,16 @@ export class ItemTransfer {
       ? lifecycle.createDetails(item, options)
       : undefined);
     if (options.key !== undefined) lifecycle.primaries.set(options.key, item);
-    if (details && readyAt !== undefined) details.readyAt = readyAt;
+    if (details && readyAt !== undefined) details.ownState().readyAt = readyAt;
     else this.#ready.insert(item, order);
     lifecycle.setPhase(item, readyAt === undefined ? "waiting" : "delayed");
     if (details) this.#timers.setInOrder(details, details.nextDue, order);
+  }
+
+  /** Adds work that was waiting or running elsewhere, and calls only the `added` hook. */
+  adopt(item: Item, priority: number, isRunning: boolean): void {
+    this.#lifecycle.add(item, { priority });
+    if (isRunning) this.#lifecycle.markRunning(item);
   }
 
   /** Gives another order to work that is delayed or waiting. */

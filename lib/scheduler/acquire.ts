@@ -8,7 +8,7 @@ export function acquire(runner: TaskRunner, given: AcquireOptions): Promise<Rele
   return new Promise((grant) => {
     const options = checkAcquireOptions(given);
     const task = runner.create(hold, options, grant);
-    runner.submit(task, options);
+    if (!runner.submit(task, options)) throw runner.fullError();
 
     function hold(): Promise<void> {
       // The caller cannot be told of an abort once it holds the slot, so the `signal` option must

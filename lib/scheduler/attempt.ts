@@ -1,29 +1,33 @@
-import type { AsyncScope } from "#base/context";
-import { isThenable } from "../base/async/thenable.js";
-import type { Dispatcher, Item } from "../dispatch/index.js";
+import { type AsyncScope, mustEnter } from "#base/context";
+import { isThenable, toPromise } from "../base/async/thenable.js";
 import type { TaskContext, TaskFunction } from "./types.js";
 
-/** The part of a `Task` that an attempt uses. */
-export interface RunnableTask extends Item {
-  readonly fn: TaskFunction<unknown>;
-  readonly scope: AsyncScope | undefined;
+/** What an attempt belongs to: a `Task`, or a slot of the fast path. */
+export interface RunnableTask {
   attempt: Attempt | undefined;
+}
+
+/** What an attempt reports to: a `Dispatcher` or a `FastPath`. */
+export interface AttemptOwner<T extends RunnableTask> {
+  complete(task: T, value: unknown): void;
+  fail(task: T, error: unknown): void;
+  releaseSlots(task: T): void;
 }
 
 /** One run of a task's function. It is also the context that the function is given. */
 export class Attempt implements TaskContext {
   readonly attempt: number;
-  readonly #task: RunnableTask;
-  readonly #dispatcher: Dispatcher<RunnableTask>;
+  #task: RunnableTask;
+  #owner: AttemptOwner<RunnableTask>;
   /** Created on the first read of `signal`, or on an abort. */
   #controller: AbortController | undefined;
   #releaseHeldSlots: (() => void) | undefined;
   #settled: Promise<void> | undefined;
 
-  private constructor(task: RunnableTask, dispatcher: Dispatcher<RunnableTask>) {
-    this.attempt = task.failures + 1;
+  private constructor(task: RunnableTask, owner: AttemptOwner<RunnableTask>, number: number) {
+    this.attempt = number;
     this.#task = task;
-    this.#dispatcher = dispatcher;
+    this.#owner = owner;
   }
 
   get signal(): AbortSignal {
@@ -32,24 +36,63 @@ export class Attempt implements TaskContext {
 
   get release(): () => void {
     return () => {
-      if (this.#task.attempt === this) this.#dispatcher.releaseSlots(this.#task);
+      if (this.#task.attempt === this) this.#owner.releaseSlots(this.#task);
       else this.#releaseHeldSlots?.();
     };
   }
 
   // The other methods are static, so that a task's function sees only the `TaskContext` members.
 
-  /** Creates the current attempt of `task`, which the dispatcher has just started. */
-  static begin(task: RunnableTask, dispatcher: Dispatcher<RunnableTask>): Attempt {
-    return (task.attempt = new Attempt(task, dispatcher));
+  /** Creates the current attempt of `task`, which `owner` has just started. */
+  static begin<T extends RunnableTask>(task: T, owner: AttemptOwner<T>, number: number): Attempt {
+    return (task.attempt = new Attempt(task, owner, number));
   }
 
-  /** Calls the task's function, unless the attempt has already been aborted. */
-  static run(attempt: Attempt): void {
+  /** Makes a running attempt the current one of another task, which another owner has. */
+  static transfer<T extends RunnableTask>(attempt: Attempt, task: T, owner: AttemptOwner<T>): void {
+    attempt.#task = task;
+    attempt.#owner = owner;
+    task.attempt = attempt;
+  }
+
+  /** Calls `fn` in `scope` and reports its outcome, unless the attempt has already been aborted. */
+  static run(attempt: Attempt, fn: TaskFunction<unknown>, scope: AsyncScope | undefined): void {
+    if (!Attempt.isLive(attempt)) attempt.#releaseHeldSlots?.();
+    else if (mustEnter(scope)) scope.runInAsyncScope(attempt.#callAndSettle, attempt, fn);
+    else attempt.#callAndSettle(fn);
+  }
+
+  /** Calls `fn`, and then exactly one of `onValue` and `onError`, at once or later. */
+  static call(
+    attempt: Attempt,
+    fn: TaskFunction<unknown>,
+    onValue: (value: unknown) => void,
+    onError: (error: unknown) => void,
+  ): void {
+    let result: unknown;
+    try {
+      result = fn(attempt);
+      if (isThenable(result)) {
+        attempt.#settled = toPromise(result).then(onValue, onError);
+        return;
+      }
+    } catch (error) {
+      onError(error);
+      return;
+    }
+    onValue(result);
+  }
+
+  /** Reports the outcome of the task's function, unless the attempt has been aborted. */
+  static settle(attempt: Attempt, succeeded: boolean, result: unknown): void {
     const task = attempt.#task;
-    if (task.attempt !== attempt) attempt.#releaseHeldSlots?.();
-    else if (task.scope) task.scope.runInAsyncScope(attempt.#call, attempt);
-    else attempt.#call();
+    if (task.attempt !== attempt) {
+      attempt.#releaseHeldSlots?.();
+      return;
+    }
+    task.attempt = undefined;
+    if (succeeded) attempt.#owner.complete(task, result);
+    else attempt.#owner.fail(task, result);
   }
 
   /** Returns a promise that resolves after the task function's promise settles, if there is one. */
@@ -72,33 +115,12 @@ export class Attempt implements TaskContext {
     (attempt.#controller ??= new AbortController()).abort(reason);
   }
 
-  #call(): void {
-    const { fn } = this.#task;
-    let result: unknown;
-    try {
-      result = fn(this);
-      if (isThenable(result)) {
-        this.#settled = Promise.resolve(result).then(
-          (value) => this.#settle(true, value),
-          (error: unknown) => this.#settle(false, error),
-        );
-        return;
-      }
-    } catch (error) {
-      this.#settle(false, error);
-      return;
-    }
-    this.#settle(true, result);
-  }
-
-  #settle(succeeded: boolean, result: unknown): void {
-    const task = this.#task;
-    if (task.attempt !== this) {
-      this.#releaseHeldSlots?.();
-      return;
-    }
-    task.attempt = undefined;
-    if (succeeded) this.#dispatcher.complete(task, result);
-    else this.#dispatcher.fail(task, result);
+  #callAndSettle(fn: TaskFunction<unknown>): void {
+    Attempt.call(
+      this,
+      fn,
+      (value) => Attempt.settle(this, true, value),
+      (error) => Attempt.settle(this, false, error),
+    );
   }
 }

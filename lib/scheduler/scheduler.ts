@@ -1,3 +1,4 @@
+import { PlatformTaskRunner } from "#scheduler/platform";
 import {
   checkBoolean,
   checkFunction,
@@ -25,10 +26,9 @@ import {
   SCHEDULER_LIMITS,
   SCHEDULER_OPTIONS,
   checkSchedulerLimits,
-  checkTaskOptions,
   optionsPerCall,
 } from "./options.js";
-import { TaskRunner } from "./task-runner.js";
+import type { TaskRunner } from "./task-runner.js";
 import type {
   AcquireOptions,
   ClearOptions,
@@ -44,7 +44,6 @@ import type {
   WrapOptions,
 } from "./types.js";
 
-const NO_TASK_OPTIONS: TaskOptions = {};
 const READ_AHEAD_WITHOUT_LIMIT = 1024;
 
 /**
@@ -68,7 +67,7 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
     const { paused = false, keepContext = true } = checkObject("options", options);
     const { concurrency = SCHEDULER_LIMITS.defaults.concurrency } = options;
     warnOfUnknown("Scheduler", options, SCHEDULER_OPTIONS);
-    this.#runner = new TaskRunner(clock, checkBoolean("keepContext", keepContext));
+    this.#runner = new PlatformTaskRunner(clock, checkBoolean("keepContext", keepContext));
     this.#setLimits({ ...options, concurrency });
     if (checkBoolean("paused", paused)) this.pause();
   }
@@ -102,10 +101,21 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
    */
   add<Result>(fn: TaskFunction<Result>, options?: TaskOptions): Promise<Awaited<Result>> {
     return new Promise((resolve) => {
-      checkFunction("the task", fn);
-      const checked = options === undefined ? NO_TASK_OPTIONS : checkTaskOptions(options);
-      this.#runner.submit(this.#runner.create(fn, checked, resolve), checked);
+      const runner = this.#runner;
+      if (!runner.add(checkFunction("the task", fn), options, resolve)) throw runner.fullError();
     });
+  }
+
+  /**
+   * Like {@link add}, but faster, because it makes no promise. If the task fails, its error goes to
+   * the `failed` listeners, and with no such listener it is an unhandled rejection. Use
+   * {@link onIdle} to wait for the tasks.
+   *
+   * @returns True, or false if the task would have to wait and `maxWaiting` tasks already do.
+   * @throws If an option is invalid, the signal has aborted or the scheduler is closed.
+   */
+  push(fn: TaskFunction<unknown>, options?: TaskOptions): boolean {
+    return this.#runner.add(checkFunction("the task", fn), options, undefined);
   }
 
   /** Returns a version of `fn` that runs each call as a task. */
@@ -120,7 +130,7 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
       return new Promise((resolve) => {
         const checked = optionsFor(args);
         const call = () => fn.apply(this, args);
-        runner.submit(runner.create(call, checked, resolve), checked);
+        if (!runner.addChecked(call, checked, resolve)) throw runner.fullError();
       });
     }
     return Object.defineProperties(wrapped, { name: { value: name }, length: { value: length } });
@@ -188,18 +198,19 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
 
   /** Stops starting tasks. Running tasks continue, and timeouts keep counting. */
   pause(): void {
-    this.#runner.dispatcher.pause();
+    this.#runner.setPaused(true);
   }
 
   /** Undoes {@link pause}. */
   resume(): void {
-    this.#runner.dispatcher.resume();
+    this.#runner.setPaused(false);
   }
 
   /**
    * Starts the next task even while paused, if the limits allow. Returns whether a task started.
    */
   step(): boolean {
+    this.#runner.leaveFastPath();
     return this.#runner.dispatcher.step();
   }
 
@@ -276,7 +287,7 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
 
   protected override listenersChanged(event: keyof SchedulerEvents): void {
     const emit = (...args: SchedulerEvents[typeof event]) => this.emit(event, ...args);
-    this.#runner.emit[event] = this.listenerCount(event) > 0 ? emit : undefined;
+    this.#runner.setEmitter(event, this.listenerCount(event) > 0 ? emit : undefined);
   }
 
   #setLimits(limits: SchedulerLimits): void {
@@ -284,6 +295,7 @@ export class Scheduler extends Emitter<SchedulerEvents> implements AsyncDisposab
     const checked = checkSchedulerLimits(limits, current);
     this.#reserve = checked.reserve;
     this.#runner.maxWaiting = checked.maxWaiting ?? this.#runner.maxWaiting;
+    this.#runner.leaveFastPath();
     this.#runner.dispatcher.configure(checked);
   }
 

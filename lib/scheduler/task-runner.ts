@@ -1,4 +1,4 @@
-import { captureScope } from "#base/context";
+import { type AsyncScope, captureScope } from "#base/context";
 import type { Clock } from "../base/clock.js";
 import { SlotyardError } from "../base/errors.js";
 import { findAwaiting } from "../base/async/self-wait.js";
@@ -11,8 +11,8 @@ import {
 } from "../dispatch/index.js";
 import { Attempt } from "./attempt.js";
 import { reportBlocked } from "./deadlock.js";
-import { SCHEDULER_LIMITS } from "./options.js";
-import { Task } from "./task.js";
+import { SCHEDULER_LIMITS, checkTaskOptions } from "./options.js";
+import { RejectingThenable, type Resolve, Task, type TaskResult } from "./task.js";
 import type { SchedulerEvents, TaskFunction, TaskOptions } from "./types.js";
 import { CountWaiters } from "./waiters.js";
 
@@ -20,7 +20,7 @@ import { CountWaiters } from "./waiters.js";
  * An emit function for each event that has listeners. For any other event the entry is undefined,
  * so `emit.x?.(...)` does not even build the arguments.
  */
-type EmitFunctions = {
+export type EmitFunctions = {
   [E in keyof SchedulerEvents]?: ((...args: SchedulerEvents[E]) => void) | undefined;
 };
 
@@ -31,59 +31,96 @@ type EmitFunctions = {
 export class TaskRunner implements Runner<Task> {
   readonly ItemQueue = ArrayItemQueue;
   readonly dispatcher: Dispatcher<Task>;
-  readonly emit: EmitFunctions = {};
   maxWaiting = SCHEDULER_LIMITS.defaults.maxWaiting;
   isClosed = false;
+  /** Whether a task has been added since `idle` was last emitted. */
+  shouldEmitIdle = false;
+  readonly sizeWaiters = new CountWaiters();
   /**
    * The wake-up functions of the `map` loops that are waiting for their source. Such a loop has no
    * task that `close` could reject, so `close` wakes it directly.
    */
   readonly idleMapLoops = new Set<() => void>();
 
-  readonly #counts: PhaseCounts;
-  readonly #keepContext: boolean;
+  /** The counts of whichever has the tasks: the dispatcher or a fast path. */
+  protected counts: PhaseCounts;
+  protected readonly emit: EmitFunctions = {};
+  protected readonly keepContext: boolean;
+
   readonly #byId = new Map<string, Set<Task>>();
-  readonly #sizeWaiters = new CountWaiters();
   readonly #idleWaiters = new CountWaiters();
   /**
    * Set once a task awaits `close()`. `attempts` holds the attempts that are awaiting it, and
    * `waiters` resolves when all other tasks have ended.
    */
   #closing: { readonly attempts: Set<Attempt>; readonly waiters: CountWaiters } | undefined;
+  /** The number of tasks in the dispatcher, including duplicates. */
   #liveTasks = 0;
   #isBlocked = false;
   #shouldEmitEmpty = false;
-  #shouldEmitIdle = false;
 
   constructor(clock: Clock, keepContext: boolean) {
     this.dispatcher = new Dispatcher(this, clock);
-    this.#counts = this.dispatcher.counts;
-    this.#keepContext = keepContext;
+    this.counts = this.dispatcher.counts;
+    this.keepContext = keepContext;
   }
 
   get size(): number {
-    return this.#counts.waiting + this.#counts.delayed;
+    return this.counts.waiting + this.counts.delayed;
   }
 
   get running(): number {
-    return this.#counts.running + this.dispatcher.heldSlots;
+    return this.counts.running + this.dispatcher.heldSlots;
   }
 
-  create(fn: TaskFunction<unknown>, options: TaskOptions, resolve: (value: never) => void): Task {
-    return new Task(fn, options.id, this.#keepContext ? captureScope() : undefined, resolve);
+  /** Checks the options and adds a task. Returns false if the scheduler is full. */
+  add(
+    fn: TaskFunction<unknown>,
+    given: TaskOptions | undefined,
+    resolve: Resolve | undefined,
+  ): boolean {
+    return this.addChecked(fn, given === undefined ? {} : checkTaskOptions(given), resolve);
   }
 
-  /** Throws if the task is refused. */
-  submit(task: Task, options: TaskOptions, maxWaiting = this.maxWaiting): void {
+  addChecked(
+    fn: TaskFunction<unknown>,
+    options: TaskOptions,
+    resolve: Resolve | undefined,
+  ): boolean {
+    return this.submit(this.create(fn, options, resolve), options);
+  }
+
+  /** Makes a task for {@link submit}, for a caller that needs to refer to it later. */
+  create(fn: TaskFunction<unknown>, options: TaskOptions, resolve: Resolve | undefined): Task {
+    return new Task(fn, options.id, this.captureScope(), resolve);
+  }
+
+  /** Returns false if the scheduler is full, and throws if the task is refused for another reason. */
+  submit(task: Task, options: TaskOptions, maxWaiting = this.maxWaiting): boolean {
     if (this.isClosed) throw closedError();
     if (options.signal?.aborted) throw options.signal.reason;
-    if (this.size >= maxWaiting && this.#wouldWait(options)) {
-      throw new SlotyardError(
-        "ERR_FULL",
-        `the task would have to wait, and maxWaiting is ${maxWaiting}; add it later`,
-      );
-    }
+    this.leaveFastPath();
+    if (this.size >= maxWaiting && this.#wouldWait(options)) return false;
     this.dispatcher.add(task, options);
+    return true;
+  }
+
+  fullError(): SlotyardError {
+    const message = `the task would have to wait, and maxWaiting is ${this.maxWaiting}; add it later`;
+    return new SlotyardError("ERR_FULL", message);
+  }
+
+  /** Moves all tasks to the dispatcher. Call it before anything that a fast path cannot do. */
+  leaveFastPath(): void {}
+
+  /** Sets the function that emits `event`, or undefined if the event has no listeners. */
+  setEmitter<E extends keyof SchedulerEvents>(event: E, emit: EmitFunctions[E]): void {
+    this.emit[event] = emit;
+  }
+
+  setPaused(isPaused: boolean): void {
+    if (isPaused) this.dispatcher.pause();
+    else this.dispatcher.resume();
   }
 
   /** The live tasks that have this id. */
@@ -93,11 +130,13 @@ export class TaskRunner implements Runner<Task> {
 
   /** The work that `size` counts, in order. */
   waitingWork(): Task[] {
+    this.leaveFastPath();
     return [...this.dispatcher.list("waiting"), ...this.dispatcher.list("delayed")];
   }
 
   /** Cancels the waiting work of one priority, or of all, and returns how much was cancelled. */
   cancelWaiting(reason: unknown, priority?: number): number {
+    this.leaveFastPath();
     return this.dispatcher.batch(() => {
       let dropped = 0;
       for (const work of this.waitingWork()) {
@@ -119,7 +158,7 @@ export class TaskRunner implements Runner<Task> {
   // takes a tick, and a task that was rejected earlier must be seen to settle first.
 
   async onSizeLessThan(limit: number): Promise<void> {
-    await this.#sizeWaiters.until(this.size, limit);
+    await this.sizeWaiters.until(this.size, limit);
   }
 
   async onIdle(): Promise<void> {
@@ -149,7 +188,7 @@ export class TaskRunner implements Runner<Task> {
   }
 
   added(task: Task): void {
-    this.#shouldEmitIdle = true;
+    this.shouldEmitIdle = true;
     this.#liveTasks++;
     if (task.id !== undefined) {
       this.#byId.set(task.id, (this.#byId.get(task.id) ?? new Set<Task>()).add(task));
@@ -158,9 +197,9 @@ export class TaskRunner implements Runner<Task> {
   }
 
   start(work: Task): void {
-    const attempt = Attempt.begin(work, this.dispatcher);
+    const attempt = Attempt.begin(work, this.dispatcher, work.failures + 1);
     this.emit.started?.(work.workInfo);
-    Attempt.run(attempt);
+    Attempt.run(attempt, work.fn, work.scope);
   }
 
   abort(work: Task, reason: unknown, release: (() => void) | undefined): void {
@@ -178,18 +217,30 @@ export class TaskRunner implements Runner<Task> {
       const sameId = this.#byId.get(task.id);
       if (sameId?.delete(task) && sameId.size === 0) this.#byId.delete(task.id);
     }
-    if (outcome === "completed") {
-      task.resolve(result as never);
-      this.emit.completed?.(task.info, result);
-    } else {
-      task.reject(result);
-      this.emit[outcome]?.(task.info, result);
-    }
+    this.report(task, outcome, result);
   }
 
   afterDispatch(): boolean {
+    return this.reportCounts();
+  }
+
+  /** Settles the promise of a task that has ended, and emits its event. */
+  report(task: TaskResult, outcome: Outcome, result: unknown): void {
+    if (outcome === "completed") {
+      task.resolve?.(result as never);
+      this.emit.completed?.(task.info, result);
+      return;
+    }
+    const emit = this.emit[outcome];
+    if (task.resolve) task.resolve(new RejectingThenable(result) as never);
+    else if (outcome === "failed" && !emit) void Promise.reject(result);
+    emit?.(task.info, result);
+  }
+
+  /** Tells those who wait for a count. Returns whether a listener may have changed anything. */
+  reportCounts(): boolean {
     const { size } = this;
-    this.#sizeWaiters.update(size);
+    this.sizeWaiters.update(size);
     this.#closing?.waiters.update(this.#runningOtherThan(this.#closing.attempts));
     this.#updateBlocked();
     if (size > 0) {
@@ -198,8 +249,9 @@ export class TaskRunner implements Runner<Task> {
       this.#shouldEmitEmpty = false;
       this.emit.empty?.();
       return true;
-    } else if (this.#shouldEmitIdle && this.running === 0) {
-      this.#shouldEmitIdle = false;
+    } else if (this.shouldEmitIdle && this.running === 0) {
+      this.shouldEmitIdle = false;
+      this.onBecameIdle?.();
       this.#idleWaiters.update(0);
       this.emit.idle?.();
       return true;
@@ -207,20 +259,26 @@ export class TaskRunner implements Runner<Task> {
     return false;
   }
 
+  protected captureScope(): AsyncScope | undefined {
+    return this.keepContext ? captureScope() : undefined;
+  }
+
+  protected onBecameIdle?(): void;
+
   #runningOtherThan(attempts: Set<Attempt>): number {
     return this.running - [...attempts].filter((attempt) => Attempt.isLive(attempt)).length;
   }
 
   #updateBlocked(): void {
     const isNeeded =
-      (this.#counts.waiting > 0 && !this.dispatcher.isPaused) || this.#hasOtherWaiters();
+      (this.counts.waiting > 0 && !this.dispatcher.isPaused) || this.#hasOtherWaiters();
     const isBlocked = isNeeded && this.running > 0;
     if (isBlocked !== this.#isBlocked) reportBlocked((this.#isBlocked = isBlocked));
   }
 
   /** Returns whether a duplicate task or an `onIdle()` call is waiting for the running tasks. */
   #hasOtherWaiters(): boolean {
-    return this.#liveTasks > this.size + this.#counts.running || !this.#idleWaiters.isEmpty;
+    return this.#liveTasks > this.size + this.counts.running || !this.#idleWaiters.isEmpty;
   }
 
   #wouldWait(options: TaskOptions): boolean {

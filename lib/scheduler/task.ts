@@ -19,12 +19,22 @@ export class RejectingThenable {
   }
 }
 
+/** Resolves a task's promise, with a value or with a {@link RejectingThenable}. */
+export type Resolve = (value: never) => void;
+
+/** Where a task's outcome goes. */
+export interface TaskResult {
+  /** A task from `push` has no promise. */
+  readonly resolve: Resolve | undefined;
+  readonly info: TaskInfo;
+}
+
 /** A scheduler's item: a function to run, and the promise that receives its outcome. */
-export class Task extends Item implements RunnableTask {
+export class Task extends Item implements RunnableTask, TaskResult {
   readonly fn: TaskFunction<unknown>;
   readonly id: string | undefined;
   readonly scope: AsyncScope | undefined;
-  readonly resolve: (value: never) => void;
+  readonly resolve: Resolve | undefined;
   /** The current attempt. A result from any other attempt is late, and is ignored. */
   attempt: Attempt | undefined;
 
@@ -32,17 +42,13 @@ export class Task extends Item implements RunnableTask {
     fn: TaskFunction<unknown>,
     id: string | undefined,
     scope: AsyncScope | undefined,
-    resolve: (value: never) => void,
+    resolve: Resolve | undefined,
   ) {
     super();
     this.fn = fn;
     this.id = id;
     this.scope = scope;
     this.resolve = resolve;
-  }
-
-  reject(reason: unknown): void {
-    this.resolve(new RejectingThenable(reason) as never);
   }
 
   get info(): TaskInfo {

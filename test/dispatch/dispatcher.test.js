@@ -214,3 +214,23 @@ it("gives back its timer and listeners on close, and ends no item", () => {
   dispatcher.complete(running);
   expect([heard(), clock.pending]).toEqual([["start running", "completed running"], 0]);
 });
+
+describe("items that are added one after another", () => {
+  const base = { timeout: 100, waitTimeout: 90, runTimeout: 80, stallTimeout: 70, retries: 1 };
+  const backoff = { delay: 10, factor: 2, max: 50, jitter: 0.5 };
+  const varied = (options) => Object.keys(options).map((name) => ({ ...options, [name]: 0 }));
+
+  it("share one copy of equal options, and never take another's", () => {
+    const { dispatcher, add } = setUp();
+    dispatcher.pause();
+    const optionsOf = (options) => add("item", structuredClone(options)).details.options;
+    const first = { ...base, backoff };
+    expect(optionsOf(first)).toBe(optionsOf(first));
+    for (const other of [
+      ...varied(first),
+      ...varied(backoff).map((each) => ({ ...base, backoff: each })),
+    ]) {
+      expect([optionsOf(first), optionsOf(other)]).toEqual([first, other]);
+    }
+  });
+});

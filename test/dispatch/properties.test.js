@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { AddonItemQueue } from "../../dist/dispatch/ready/addon-item-queue.js";
+import { PriorityItemQueue } from "../../dist/dispatch/ready/priority-item-queue.js";
 import { ArrayItemQueue } from "../../dist/dispatch/ready/array-item-queue.js";
 import { LANES, Model } from "./model.js";
 import { runs, seed } from "../support/random.js";
@@ -188,7 +188,7 @@ it(
     fc.assert(
       fc.property(
         fc.array(step, { maxLength: 150, size: "max" }),
-        fc.constantFrom(ArrayItemQueue, AddonItemQueue),
+        fc.constantFrom(ArrayItemQueue, PriorityItemQueue),
         (script, ItemQueue) => {
           const model = new Model(ItemQueue);
           for (const [name, given] of [["configure", { concurrency: 3 }], ...script]) {

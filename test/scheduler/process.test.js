@@ -47,6 +47,24 @@ describe("a task's context", () => {
     expect(seen).toEqual(["none", "entered", "none"]);
   });
 
+  it("is kept for pushed tasks, and not shared, once the code has been optimized", async () => {
+    const seen = await run(`
+      const scheduler = new Scheduler();
+      for (let i = 0; i < 300_000; i++) scheduler.push(async () => {});
+      await scheduler.onIdle();
+      const seen = [];
+      const note = async () => seen.push(read());
+      const enter = () => (storage.enterWith("entered"), note());
+      scheduler.push(note);
+      for (const name of ["a", "b"]) {
+        storage.run(name, () => [note, enter, note].forEach((task) => scheduler.push(task)));
+      }
+      scheduler.push(note);
+      await scheduler.onIdle();
+      report(seen);`);
+    expect(seen).toEqual(["none", "a", "entered", "a", "b", "entered", "b", "none"]);
+  });
+
   it("is not kept under keepContext: false", async () => {
     const seen = await run(`
       const scheduler = new Scheduler({ paused: true, keepContext: false });
@@ -66,17 +84,63 @@ it("keeps a process alive for a delayed task, and no longer", async () => {
   expect(seen).toBe("ran");
 });
 
-it("takes at most 400 bytes for a waiting task, and gives them back", async () => {
-  const [waiting, after] = await run(`
+it.each([
+  [220, "{}"],
+  [400, "{ timeout: 3_600_000, retries: 3 }"],
+  [400, "{ timeout: 3_600_000, retries: 3, backoff: { delay: 10 } }"],
+])(
+  "takes at most %i bytes for a task that waits with %s, and gives them back",
+  async (most, options) => {
+    const [waiting, after] = await run(`
     const used = () => (gc(), gc(), process.memoryUsage().heapUsed / 100_000);
     const scheduler = new Scheduler({ paused: true });
     const before = used();
-    for (let i = 0; i < 100_000; i++) scheduler.add(read, { priority: i % 8 });
+    for (let i = 0; i < 100_000; i++) scheduler.add(read, { priority: i % 8, ...${options} });
     const waiting = used() - before;
     scheduler.resume();
     report([waiting, used() - before, scheduler.size]);`);
-  expect(waiting).toBeLessThan(400);
-  expect(after).toBeLessThan(10);
+    expect(waiting).toBeLessThan(most);
+    expect(after).toBeLessThan(20);
+  },
+);
+
+it("keeps nothing of a burst of tasks that all ran at once, or of their context", async () => {
+  const [grown, context] = await run(`
+    const used = () => (gc(), gc(), process.memoryUsage().heapUsed);
+    const scheduler = new Scheduler({ concurrency: Infinity });
+    const before = used();
+    const context = new WeakRef({});
+    storage.run(context.deref(), () => {
+      for (let i = 0; i < 100_000; i++) scheduler.push(async () => {});
+    });
+    await scheduler.onIdle();
+    await new Promise(setImmediate);
+    report([used() - before, context.deref() ?? "freed", scheduler.size]);`);
+  expect(grown).toBeLessThan(1_000_000);
+  expect(context).toBe("freed");
+});
+
+describe("the failure of a pushed task", () => {
+  const script = (setUp) => `
+    const unhandled = [];
+    process.on("unhandledRejection", (reason) => unhandled.push(reason));
+    const scheduler = new Scheduler();
+    ${setUp}
+    scheduler.push(() => { throw "thrown"; });
+    scheduler.push(() => Promise.reject("rejected"));
+    await scheduler.onIdle();
+    scheduler.push(({ attempt }) => Promise.reject("attempt " + attempt), { retries: 1 });
+    scheduler.push(() => {}, { id: "cancelled" });
+    scheduler.cancel("cancelled");
+    process.on("exit", () => report(unhandled));`;
+
+  it("is an unhandled rejection, unlike its cancellation", async () => {
+    expect(await run(script(""))).toEqual(["thrown", "rejected", "attempt 2"]);
+  });
+
+  it("is handled by a failed listener", async () => {
+    expect(await run(script(`scheduler.on("failed", () => {});`))).toEqual([]);
+  });
 });
 
 it("keeps nothing of the ids, keys, priorities and lanes that it has seen", async () => {

@@ -10,6 +10,12 @@ scheduler.add(Promise.resolve(1));
 // @ts-expect-error Only jobs can stall.
 scheduler.add(() => 1, { stallTimeout: 5 });
 
+expectTypeOf(
+  scheduler.push(async ({ attempt }) => attempt, { priority: 1 }),
+).toEqualTypeOf<boolean>();
+// @ts-expect-error A task is a function.
+scheduler.push("task");
+
 declare function resize(this: { scale: number }, path: string, width?: number): Promise<Date>;
 const limited = scheduler.wrap(resize, { priority: (path, width = 0) => path.length + width });
 expectTypeOf(limited).toEqualTypeOf<typeof resize>();

@@ -9,5 +9,9 @@ export function captureScope(): AsyncScope | undefined {
 
 export const captureReusableScope = captureScope;
 
+export function mustEnter(scope: AsyncScope | undefined): scope is AsyncScope {
+  return scope !== undefined;
+}
+
 /** Does nothing, so that a bundler can drop the check and its message. */
 export function checkAtNodeExit(): void {}

@@ -72,11 +72,16 @@ export class DispatchCapacity {
     return this.slots.isFull && !this.#dependsOnTime;
   }
 
+  get onlyCountsSlots(): boolean {
+    const { slots, rateLimiter, cooldown } = this;
+    return slots.taken + slots.boundaries.length + cooldown === 0 && !rateLimiter.isLimited;
+  }
+
   configure(settings: DispatcherSettings): void {
     this.cooldown = settings.cooldown ?? this.cooldown;
     this.holdSlotOnAbort = settings.holdSlotOnAbort ?? this.holdSlotOnAbort;
     this.rateLimiter.configure(settings);
-    const holdingSlots = this.running.filter((item) => !item.details?.hasReleasedSlots);
+    const holdingSlots = this.running.filter((item) => !item.details?.state.hasReleasedSlots);
     const slots = [...holdingSlots, ...this.#heldSlots, ...this.#coolingSlots.members];
     this.slots.configure(
       settings,

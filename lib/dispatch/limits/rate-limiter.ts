@@ -9,6 +9,8 @@ import type { Rate } from "../../model/options/values.js";
 export class RateLimiter {
   rate: Rate | null = null;
   interval = 0;
+  /** Whether either limit is set. */
+  isLimited = false;
   /** The earliest time for the next start. */
   opensAt = -Infinity;
 
@@ -17,7 +19,6 @@ export class RateLimiter {
   #startTimes: number[] = [];
   #oldestIndex = 0;
   #lastStart = -Infinity;
-  #isLimited = false;
 
   constructor(clock: Clock) {
     this.#clock = clock;
@@ -27,7 +28,7 @@ export class RateLimiter {
   configure({ rate = this.rate, interval = this.interval }: Limits): void {
     this.rate = rate;
     this.interval = interval;
-    this.#isLimited = rate !== null || interval > 0;
+    this.isLimited = rate !== null || interval > 0;
     if (!rate) {
       this.#startTimes = [];
       this.#oldestIndex = 0;
@@ -36,12 +37,12 @@ export class RateLimiter {
   }
 
   isOpen(): boolean {
-    return !this.#isLimited || this.opensAt <= this.#clock.now();
+    return !this.isLimited || this.opensAt <= this.#clock.now();
   }
 
   /** Counts a start that happened `age` milliseconds ago. Starts must be counted oldest first. */
   countStart(age = 0): void {
-    if (!this.#isLimited) return;
+    if (!this.isLimited) return;
     const now = (this.#lastStart = this.#clock.now() - age);
     if (this.rate) {
       const starts = this.#startTimes;

@@ -68,7 +68,7 @@ class FifoList {
  * An `ItemQueue` that keeps an array for each priority, and ranks the arrays instead of single
  * items. The garbage collector lays objects out in the order in which it finds them, so the arrays
  * put waiting items in memory in the order in which they will run. A scheduler with 100,000 waiting
- * tasks is a tenth slower on an `AddonItemQueue`.
+ * tasks is a tenth slower on a `PriorityItemQueue`.
  */
 export class ArrayItemQueue implements ItemQueue {
   readonly #lists = new Map<number, FifoList>();

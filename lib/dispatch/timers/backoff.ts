@@ -14,3 +14,8 @@ export function backoffDelay(backoff: Backoff, failures: number, random: () => n
   const beforeJitter = Math.min(delay * factor ** (failures - 1), max, Number.MAX_SAFE_INTEGER);
   return beforeJitter * (1 - jitter * random()) || minimum;
 }
+
+export function isSameBackoff(a: Backoff | undefined, b: Backoff | undefined): boolean {
+  if (typeof a !== "object" || typeof b !== "object") return a === b;
+  return a.delay === b.delay && a.factor === b.factor && a.max === b.max && a.jitter === b.jitter;
+}

@@ -1,7 +1,7 @@
 import { STEP_SIZE } from "../../base/async/time-slicing.js";
 import { type CompactBytes, NO_STRINGS } from "../../base/binary/fields.js";
 import { type Admission, type Outcome, type Runner, Dispatcher } from "../../dispatch/index.js";
-import { AddonItemQueue } from "../../dispatch/ready/addon-item-queue.js";
+import { PriorityItemQueue } from "../../dispatch/ready/priority-item-queue.js";
 import type { JobState } from "../../model/job-states.js";
 import type { QueueInfo } from "../../model/queue-info.js";
 import { costOf } from "../backlog/job-cache.js";
@@ -30,7 +30,7 @@ import { emptyTotals, recordDuration } from "./totals.js";
  * to the dispatcher, and what the dispatcher decides goes to the worker pool and the state machine.
  */
 export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
-  readonly ItemQueue = AddonItemQueue;
+  readonly ItemQueue = PriorityItemQueue;
   readonly wallClock = wallClock;
   readonly timersPerTurn = STEP_SIZE;
   readonly sharesErrors = true;

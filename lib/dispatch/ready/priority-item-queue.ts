@@ -2,8 +2,8 @@ import { PriorityQueue } from "../../queue/index.js";
 import type { Item } from "../item.js";
 import type { ItemQueue } from "./item-queue.js";
 
-/** An `ItemQueue` backed by a `PriorityQueue`, which on Node is the addon's bucket queue. */
-export class AddonItemQueue implements ItemQueue {
+/** An `ItemQueue` backed by a `PriorityQueue`. */
+export class PriorityItemQueue implements ItemQueue {
   readonly #queue = new PriorityQueue<Item>();
 
   get first(): Item | undefined {

@@ -1,0 +1,1 @@
+export { FastTaskRunner as PlatformTaskRunner } from "./fast-path/fast-task-runner.js";
