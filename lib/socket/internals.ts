@@ -1,12 +1,19 @@
-// This file holds every use of net.Socket's undocumented internals: `_handle.fd`, `_handle.reading`
-// and the `manualStart` option.
-import { Socket } from "node:net";
+// This file holds every use of the undocumented internals of node:net: `_handle.fd`,
+// `_handle.reading`, `_handle.onconnection`, and the options that `newSocket` passes.
+import { channel } from "node:diagnostics_channel";
+import { type Server, Socket } from "node:net";
 import { SlotyardError } from "../base/errors.js";
 
 interface SocketInternals {
   readonly _handle?: { readonly fd?: unknown; readonly reading?: boolean } | null;
   readonly encrypted?: boolean;
 }
+
+interface ServerInternals {
+  readonly _handle?: { onconnection?: (status: number, handle: unknown) => void } | null;
+}
+
+const acceptedSockets = channel("net.server.socket");
 
 /** Returns the socket's descriptor, or a negative number if the socket has none. */
 export function descriptorOf(socket: Socket): number {
@@ -75,6 +82,40 @@ export function suspendStreamReads(socket: Socket): () => void {
  * socket from `pauseOnConnect`, it then starts reading without a call to `resume()`.
  */
 export function socketFromDescriptor(fd: number, allowHalfOpen: boolean): Socket {
-  const options = { fd, allowHalfOpen, readable: true, writable: true, manualStart: true };
+  return newSocket(fd, undefined, allowHalfOpen);
+}
+
+/**
+ * Makes a listening server, whose only option is `pauseOnConnect`, create its sockets with
+ * {@link newSocket}. This does nothing on versions of Node that do not need it.
+ */
+export function speedUpAccepting(server: Server): void {
+  const listener = (server as ServerInternals)._handle;
+  const original = listener?.onconnection;
+  if (!original || parseInt(process.versions.node) >= 22) return;
+  listener.onconnection = (status, handle) => {
+    if (status !== 0 || acceptedSockets.hasSubscribers) original.call(listener, status, handle);
+    else server.emit("connection", Object.assign(newSocket(undefined, handle, false), { server }));
+  };
+}
+
+/**
+ * `Socket` sets `emitClose`, `autoDestroy` and `decodeStrings` on a copy of its options. Unless they
+ * are there already, Node 20 makes new hidden classes for every socket, and those keep the socket
+ * alive until a full collection. That takes a tenth of a splitter's time.
+ */
+function newSocket(fd: number | undefined, handle: unknown, allowHalfOpen: boolean): Socket {
+  const options = {
+    fd: fd as number,
+    handle,
+    allowHalfOpen,
+    readable: true,
+    writable: true,
+    pauseOnCreate: handle !== undefined,
+    manualStart: true,
+    emitClose: false,
+    autoDestroy: true,
+    decodeStrings: false,
+  };
   return new Socket(options);
 }

@@ -1,11 +1,12 @@
+import { NumberMap } from "../base/collections/number-map.js";
 import { type SocketAddon, checkSyscall, loadSocketAddon } from "./native.js";
 
 /** `ended` is true if the peer will send no more. A call may be spurious, with nothing to read. */
 type WatchListener = (ended: boolean) => void;
 
-// Each watcher has a token that is never reused. Descriptor numbers are reused, so without tokens a
-// late event could reach the watcher of another descriptor that has the same number.
-const listeners = new Map<number, WatchListener>();
+// Each watcher has a token. Descriptor numbers are reused at once, so without tokens a late event
+// could reach the watcher of another descriptor that has the same number.
+const listeners = new NumberMap<WatchListener>();
 let lastToken = 0;
 let openedAddon: SocketAddon | undefined;
 
@@ -25,14 +26,14 @@ export function native(): SocketAddon {
  */
 export class DescriptorWatcher {
   readonly #fd: number;
-  readonly #token = ++lastToken;
+  readonly #token = (lastToken = listeners.freeAfter(lastToken));
   #watchesWritable = false;
 
   constructor(fd: number, listener: WatchListener) {
     this.#fd = fd;
     checkSyscall("watch", native().watch(fd, this.#token, false));
     if (listeners.size === 0) native().keepAlive(true);
-    listeners.set(this.#token, listener);
+    listeners.add(this.#token, listener);
   }
 
   /** Sets whether the listener is also called when there is room to write. */

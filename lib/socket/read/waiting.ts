@@ -18,7 +18,11 @@ interface PendingRead<T = unknown> extends Abortable {
   reject(reason: unknown): void;
 }
 
-const readsBySource = new Map<ReadSource, WaitingReads>();
+// A socket holds its own reads. A `Map` would carry every socket into V8's old generation, for the
+// reason that `NumberMap` gives.
+const READS = Symbol("slotyard.waitingReads");
+type SocketWithReads = Socket & { [READS]?: WaitingReads | undefined };
+const readsByDescriptor = new Map<number, WaitingReads>();
 
 /** The reads that are waiting on one source. They are served in the order that they were made. */
 export class WaitingReads {
@@ -32,21 +36,23 @@ export class WaitingReads {
   #hasEnded = false;
 
   static of(source: ReadSource): WaitingReads | undefined {
-    return readsBySource.get(source);
+    if (typeof source === "number") return readsByDescriptor.get(source);
+    return (source as SocketWithReads)[READS];
   }
 
   constructor(source: ReadSource) {
     this.#source = source;
     if (typeof source === "number") {
       this.#watchDuplicate(source);
+      readsByDescriptor.set(source, this);
     } else {
       // The descriptor is not final until "connect", because Node makes one per address it tries.
       if (source.connecting) source.on("connect", this.#onConnect);
       else this.#startWatch(descriptorOf(source));
       this.#restoreStream = suspendStreamReads(source);
       source.on("close", this.#advance);
+      (source as SocketWithReads)[READS] = this;
     }
-    readsBySource.set(source, this);
   }
 
   add<T>(scan: Scan<T>, timeout: number, signal: AbortSignal | undefined): Promise<T> {
@@ -171,11 +177,15 @@ export class WaitingReads {
     this.#reads.delete(read);
     if (this.#reads.size > 0) return;
 
-    readsBySource.delete(this.#source);
     if (this.#isOpen) this.#watcher?.stop();
     else this.#watcher?.forget();
-    if (typeof this.#source === "number") native().close(this.#fd);
-    else this.#source.off("close", this.#advance).off("connect", this.#onConnect);
+    if (typeof this.#source === "number") {
+      readsByDescriptor.delete(this.#source);
+      native().close(this.#fd);
+    } else {
+      (this.#source as SocketWithReads)[READS] = undefined;
+      this.#source.off("close", this.#advance).off("connect", this.#onConnect);
+    }
     this.#restoreStream?.();
   }
 }

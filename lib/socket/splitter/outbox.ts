@@ -9,7 +9,7 @@ import { descriptorOf } from "../internals.js";
 import { MAX_FDS_PER_SEND } from "../native.js";
 import { native } from "../poller.js";
 import { type ChildChannel, ChildFrameType, encodeChildFrame } from "./channel.js";
-import type { Handoff } from "./handoff.js";
+import { type Handoff, HandoffList } from "./handoff.js";
 import { joinMetas } from "./meta.js";
 
 interface SentBatch {
@@ -41,7 +41,7 @@ export class SocketOutbox {
   readonly #maxInFlight: number;
   readonly #routedCount: () => number;
   readonly #onEmpty: () => void;
-  readonly #waiting = new Set<Handoff>();
+  readonly #waiting = new HandoffList();
   readonly #sentBatches: SentBatch[] = [];
   #inFlight = 0;
   #channel: ChildChannel | undefined;
@@ -118,12 +118,12 @@ export class SocketOutbox {
    */
   takeAll(): Handoff[] {
     const sent = this.#sentBatches.splice(0).flatMap(({ handoffs }) => handoffs);
-    const all = [...sent.filter((handoff) => handoff !== undefined), ...this.#waiting];
-    this.#waiting.clear();
+    const waiting = this.#waiting.oldest();
+    for (const handoff of waiting) this.#waiting.delete(handoff);
     this.#inFlight = 0;
     this.#channel = undefined;
     this.#retryTimer?.cancel();
-    return all;
+    return [...sent.filter((handoff) => handoff !== undefined), ...waiting];
   }
 
   // libuv accepts one connection in each turn of the event loop, and a batch of one costs two
@@ -155,15 +155,13 @@ export class SocketOutbox {
   }
 
   #nextBatch(room: number): Handoff[] {
-    const handoffs = [];
-    for (const handoff of this.#waiting) {
-      if (descriptorOf(handoff.socket) < 0) {
-        // The socket was destroyed while it waited.
-        handoff.timer?.cancel();
-        this.#waiting.delete(handoff);
-      } else if (handoffs.push(handoff) === room) break;
-    }
-    return handoffs;
+    return this.#waiting.oldest(room).filter((handoff) => {
+      if (descriptorOf(handoff.socket) >= 0) return true;
+      // The socket was destroyed while it waited.
+      handoff.timer?.cancel();
+      this.#waiting.delete(handoff);
+      return false;
+    });
   }
 
   #send(channel: ChildChannel, handoffs: Handoff[]): boolean {

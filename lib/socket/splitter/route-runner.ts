@@ -6,7 +6,7 @@ import { SlotyardError } from "../../base/errors.js";
 import { hashName } from "../../model/partitions.js";
 import { pausedDescriptorOf } from "../internals.js";
 import { WaitingReads } from "../read/waiting.js";
-import { Handoff } from "./handoff.js";
+import { Handoff, HandoffList } from "./handoff.js";
 import { encodeMeta } from "./meta.js";
 import type { Route, RouteContext, SplitterSettings } from "./options.js";
 
@@ -19,15 +19,19 @@ export interface RouteRunnerOwner {
 
 /** A `RouteContext` that creates its signal on first use, since most routes never read it. */
 class LazyRouteContext implements RouteContext {
-  #controller: AbortController | undefined;
+  readonly #handoff: Handoff;
+
+  constructor(handoff: Handoff) {
+    this.#handoff = handoff;
+  }
 
   get signal(): AbortSignal {
-    return (this.#controller ??= new AbortController()).signal;
+    return routeControllerOf(this.#handoff).signal;
   }
+}
 
-  static abort(context: LazyRouteContext, reason: unknown): void {
-    (context.#controller ??= new AbortController()).abort(reason);
-  }
+function routeControllerOf(handoff: Handoff): AbortController {
+  return (handoff.routeController ??= new AbortController());
 }
 
 /**
@@ -37,7 +41,7 @@ class LazyRouteContext implements RouteContext {
 export class RouteRunner {
   readonly #settings: SplitterSettings;
   readonly #owner: RouteRunnerOwner;
-  readonly #pendingRoutes = new Map<Handoff, LazyRouteContext>();
+  readonly #pendingRoutes = new HandoffList();
 
   constructor(settings: SplitterSettings, owner: RouteRunnerOwner) {
     this.#settings = settings;
@@ -46,11 +50,10 @@ export class RouteRunner {
 
   add(socket: Socket): void {
     const handoff = new Handoff(socket);
-    const context = new LazyRouteContext();
     const { route } = this.#settings;
-    this.#pendingRoutes.set(handoff, context);
+    this.#pendingRoutes.add(handoff);
     try {
-      const result = route(socket, context);
+      const result = route(socket, new LazyRouteContext(handoff));
       if (isThenable(result)) this.#awaitRoute(handoff, result);
       else this.#decide(handoff, result);
     } catch (error) {
@@ -60,7 +63,7 @@ export class RouteRunner {
 
   /** Aborts every call of `route` that has not yet decided, and fails its socket with `reason`. */
   abortAll(reason: unknown): void {
-    for (const handoff of this.#pendingRoutes.keys()) this.#abort(handoff, reason);
+    for (const handoff of this.#pendingRoutes.oldest()) this.#abort(handoff, reason);
   }
 
   #awaitRoute(handoff: Handoff, result: PromiseLike<unknown>): void {
@@ -103,8 +106,7 @@ export class RouteRunner {
   }
 
   #abort(handoff: Handoff, reason: unknown): void {
-    const context = this.#pendingRoutes.get(handoff);
-    if (context) LazyRouteContext.abort(context, reason);
+    if (this.#pendingRoutes.has(handoff)) routeControllerOf(handoff).abort(reason);
     this.#fail(handoff, reason);
   }
 

@@ -5,7 +5,7 @@ import { ignore } from "../../base/async/deferred.js";
 import { Emitter } from "../../base/emitter.js";
 import { SlotyardError, hasCode } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";
-import { pausedDescriptorOf } from "../internals.js";
+import { pausedDescriptorOf, speedUpAccepting } from "../internals.js";
 import { native } from "../poller.js";
 import { isClientError } from "./client-errors.js";
 import type { ChildExit } from "./child.js";
@@ -101,6 +101,7 @@ export class Splitter<Meta = unknown> extends Emitter<SplitterEvents> implements
       this.#server = undefined;
       throw error;
     }
+    speedUpAccepting(server);
     server.on("error", (error) => warn("the splitter could not accept a connection", error));
     await this.start();
   }

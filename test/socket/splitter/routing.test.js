@@ -1,5 +1,7 @@
 import { createHash, randomBytes } from "node:crypto";
+import { subscribe, unsubscribe } from "node:diagnostics_channel";
 import { once } from "node:events";
+import { Server } from "node:net";
 import { text } from "node:stream/consumers";
 import { peek, readExact, readUntil } from "slotyard/socket";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
@@ -25,6 +27,25 @@ const route = async (socket) => JSON.parse(await readUntil(socket, "\n"));
 const askFor = (splitter, route) => ask(splitter, `${JSON.stringify(route)}\n`);
 
 describe("a route", () => {
+  it("gets a socket like any that a paused server accepts, and so do diagnostics", async () => {
+    const sockets = [];
+    const seen = [];
+    const splitter = await startSplitter({
+      route(socket) {
+        sockets.push(socket);
+        seen.push([socket.isPaused(), socket.allowHalfOpen, socket.server instanceof Server]);
+      },
+    });
+    await ask(splitter);
+    const published = [];
+    const onSocket = ({ socket }) => published.push(socket);
+    subscribe("net.server.socket", onSocket);
+    onTestFinished(() => unsubscribe("net.server.socket", onSocket));
+    await ask(splitter);
+    expect(seen).toEqual(Array(2).fill([true, false, true]));
+    expect(published.map((socket) => sockets.indexOf(socket))).toEqual([1]);
+  });
+
   it("sends equal keys to the same process, and spreads different ones", async () => {
     const splitter = await startSplitter({ route });
     const keys = ["", "é", 7, ...Array.from({ length: 9 }, (_, i) => `user-${i}`)];
