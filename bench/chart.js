@@ -20,7 +20,7 @@ function queue() {
 const scheduler = () =>
   rowsOf("scheduler-throughput")
     .filter(({ contender }) => !contender.includes(","))
-    .map((row) => [row.contender, row["tasks a second"]]);
+    .map((row) => [row.contender, 1e9 / row["100,000 at a time"]]);
 
 const PANELS = {
   "Jobs a second, nothing on disk": jobs("jobs-run"),

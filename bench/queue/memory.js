@@ -1,7 +1,6 @@
-// Measures the memory of one backend in one case: what the heap, its buffers and the addon hold.
+// Measures the memory of one backend in one case: what the heap and its buffers hold.
 import assert from "node:assert/strict";
 import { setImmediate } from "node:timers/promises";
-import { loadAddon } from "../../dist/base/addon.js";
 import { PriorityQueue } from "../../dist/queue/index.js";
 import { input } from "../support/isolate.js";
 import { makeItems } from "./items.js";
@@ -9,12 +8,13 @@ import { makeItems } from "./items.js";
 const { backend, measure, count, priorities = 8 } = input();
 
 async function usage() {
-  // Finalizers and the freeing of buffers run after a collection, not during it.
+  // Buffers are freed after a collection, not during it.
   for (let i = 0; i < 4; i++) {
     globalThis.gc();
     await setImmediate();
   }
-  return process.memoryUsage().heapUsed + loadAddon().queue.externalMemory();
+  const { heapUsed, arrayBuffers } = process.memoryUsage();
+  return heapUsed + arrayBuffers;
 }
 
 const items = makeItems(count, priorities);
@@ -27,10 +27,6 @@ const cases = {
   churned() {
     fill();
     for (let i = 0; i < 3 * count; i++) queue.push(queue.pop(), items[i % count].priority);
-  },
-  drained() {
-    fill();
-    while (queue.size > 1) queue.pop();
   },
   empty() {
     for (let i = 0; i < count; i++) queues.push(new PriorityQueue({ backend }));
@@ -46,6 +42,6 @@ cases[measure]();
 const after = await usage();
 
 assert.equal(items.length, count);
-assert.equal(queue.size, { filled: count, churned: count, drained: 1 }[measure] ?? 0);
+assert.equal(queue.size, { filled: count, churned: count }[measure] ?? 0);
 assert.ok(queues.every((each) => each.size === 0));
 process.send(after - before);

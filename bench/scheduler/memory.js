@@ -4,7 +4,7 @@ import { setImmediate } from "node:timers/promises";
 import { Scheduler } from "../../dist/scheduler/index.js";
 import { input } from "../support/isolate.js";
 
-const { count, scheduler: schedulerOptions, task: taskOptions } = input();
+const { count, task: taskOptions } = input();
 
 async function bytesInUse() {
   for (let i = 0; i < 3; i++) {
@@ -15,7 +15,7 @@ async function bytesInUse() {
   return heapUsed + external;
 }
 
-const scheduler = new Scheduler({ paused: true, ...schedulerOptions });
+const scheduler = new Scheduler({ paused: true });
 scheduler.lane("lane");
 const task = async () => {};
 const before = await bytesInUse();

@@ -1,19 +1,23 @@
-// Times one contender: adds `count` async tasks that do nothing, and awaits them all.
+// Times one contender, whenever the parent asks, in ns a task. It adds `batch` async tasks that do
+// nothing and waits for them all, over and over, until `count` have run. With `mixed`, the process
+// first uses the contender in other ways, so that its code is no longer monomorphic.
 import assert from "node:assert/strict";
 import { AsyncLocalStorage } from "node:async_hooks";
 import { Bench } from "tinybench";
 import { input } from "../support/isolate.js";
 import { contenders } from "./contenders.js";
+import { useInOtherWays } from "./other-uses.js";
 
-const { name, count, batch = count, concurrency, time, withStorage } = input();
-if (withStorage) new AsyncLocalStorage().enterWith({});
+const { name, count, batch = count, concurrency, time, withStorage, mixed } = input();
+const storage = withStorage ? new AsyncLocalStorage() : undefined;
 
-const add = await contenders[name](concurrency, count);
+if (mixed) await useInOtherWays(name);
+const { add, push, onIdle } = await contenders[name](concurrency, count);
 let ran = 0;
 const task = async () => ran++;
 const priorities = Array.from({ length: batch }, (_, i) => Math.imul(i, 0x9e3779b1) >>> 29);
 
-async function round() {
+async function addRound() {
   for (let done = 0; done < count; done += batch) {
     const promises = new Array(batch);
     for (let i = 0; i < batch; i++) promises[i] = add(task, priorities[i]);
@@ -26,15 +30,23 @@ async function round() {
   }
 }
 
-const bench = new Bench({
-  time,
-  iterations: 1,
-  warmupTime: time,
-  warmupIterations: 1,
-  throws: true,
-});
-bench.add(name, round, { async: true });
-const [{ result }] = await bench.run();
-// The mean is used, since the median would leave out the rounds that pay for a full garbage
-// collection.
-process.send((result.latency.mean * 1e6) / count);
+async function pushRound() {
+  for (let done = 0; done < count; done += batch) {
+    for (let i = 0; i < batch; i++) push(task, priorities[i]);
+    await onIdle();
+    assert.ok(ran === batch);
+    ran = 0;
+  }
+}
+
+async function sample() {
+  const bench = new Bench({ time, iterations: 1, warmup: false, throws: true });
+  bench.add(name, add ? addRound : pushRound, { async: true });
+  const [{ result }] = await bench.run();
+  // The mean is used, since the median would leave out the rounds that pay for a full garbage
+  // collection.
+  process.send((result.latency.mean * 1e6) / count);
+}
+
+process.on("message", () => (storage ? storage.run({}, sample) : sample()));
+process.send("ready");

@@ -39,8 +39,10 @@ async function table(report, title, cases) {
 
 function demand(report, rows, atLeast) {
   for (const { work, priorities, lead } of rows) {
-    report.target(`${work}, ${priorities} priorities`, lead, { atLeast });
+    report.target(`${work}, priorities: ${priorities}`, lead, { atLeast });
   }
+  const behind = Math.max(...rows.map(({ native, portable }) => native / portable));
+  report.target("native's time against portable's, at worst", behind, { atMost: 1.05 });
 }
 
 async function memory(report) {
@@ -55,13 +57,12 @@ async function memory(report) {
     await measure("bytes an item, 1,000,000 items", MILLION, "filled", MILLION),
     await measure("bytes an item, 1,000,000 items, after churn", MILLION, "churned", MILLION),
     await measure("bytes an item, distinct priorities", MILLION, "filled", MILLION, "distinct"),
-    await measure("kB, drained from 1,000,000 items to one", 1e3, "drained", MILLION),
     await measure("MB, 10,000 unused queues", 1e6, "empty", 10_000),
     await measure("MB, 10,000 queues that have each held 10 items", 1e6, "emptied", 10_000),
   ];
   report.table("Memory, beyond the values", rows);
   for (const { what, native } of rows.slice(0, 2)) report.target(what, native, { atMost: 48 });
-  for (const { what, native } of rows.slice(4)) report.target(what, native, { atMost: 50 });
+  for (const { what, native } of rows.slice(3)) report.target(what, native, { atMost: 50 });
 }
 
 async function scaling(report) {
@@ -82,10 +83,7 @@ export default async function run(report) {
   for (const priorities of [8, 256]) {
     await report.part(`fill-${priorities}`, async () => {
       const cases = [1000, 100_000, MILLION].map((n) => [`fill ${number(n)}`, fill(n, priorities)]);
-      const rows = await table(report, "Fill, then empty", cases);
-      demand(report, rows, 2);
-      const least = Math.min(...rows.map(({ lead }) => lead));
-      report.target("the least of these, against the further aim", least, { atLeast: 3 });
+      demand(report, await table(report, "Fill, then empty", cases), 2);
     });
     await report.part(`steady-${priorities}`, async () => {
       const cases = [10, 1000, 100_000].flatMap((depth) =>
@@ -94,13 +92,34 @@ export default async function run(report) {
       demand(report, await table(report, "Steady mixes", cases), 1);
     });
   }
+  await report.part("distinct", async () => {
+    const cases = ["distinct", "oldest first", "deadlines"].flatMap((kind) => [
+      ...[1000, 100_000].map((n) => [`fill ${number(n)}`, fill(n, kind)]),
+      ...[10, 10_000].map((depth) => [`1 in, 1 out at ${number(depth)}`, mix(1, depth, kind)]),
+    ]);
+    demand(report, await table(report, "Priorities that all differ", cases), 1);
+  });
+  await report.part("bulk", async () => {
+    const cases = [8, 256, "distinct"].flatMap((kind) =>
+      [100_000, MILLION].map((n) => [`fill ${number(n)}`, fill(n, kind, { bulk: true })]),
+    );
+    demand(report, await table(report, "One pushAll, then one popMany", cases), 5);
+  });
+  await report.part("mixed", () =>
+    table(report, "After the process has used other queues in other ways", [
+      ["fill 1,000", fill(1000, 256, { mixed: true })],
+      ["fill 100,000", fill(100_000, 256, { mixed: true })],
+      ["1 in, 1 out at 1,000", mix(1, 1000, 256, { mixed: true })],
+      ["8 in, 8 out at 1,000", mix(8, 1000, 256, { mixed: true })],
+      ["fill 100,000", fill(100_000, "distinct", { mixed: true })],
+    ]),
+  );
   await report.part("hard", () =>
     table(report, "Cases that favour a heap", [
       ["fill 1,000, a new queue each time", fill(1000, 8, { fresh: true })],
       ["fill 100,000, a new queue each time", fill(100_000, 8, { fresh: true })],
       ["fill 1,000, the queue a constant", fill(1000, 8, { constant: true })],
       ["8 in, 8 out at 10, the queue a constant", mix(8, 10, 8, { constant: true })],
-      ["fill 100,000", fill(100_000, "distinct")],
     ]),
   );
   await report.part("scaling", () => scaling(report));

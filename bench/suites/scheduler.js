@@ -1,76 +1,82 @@
-import { isolate, median } from "../support/isolate.js";
+import { isolate } from "../support/isolate.js";
+import { takeTurns } from "../support/take-turns.js";
 
 const THROUGHPUT = new URL("../scheduler/throughput.js", import.meta.url);
 const MEMORY = new URL("../scheduler/memory.js", import.meta.url);
-const WORK = { count: 100_000, concurrency: 16, time: 650 };
-const OURS = ["slotyard", "slotyard, keepContext: false"];
-const PEERS = ["fastq", "p-limit", "async.priorityQueue"];
-const BESIDE_LANE = "slotyard, beside a paused lane";
+const IN_LANE = "slotyard, in a lane";
+const BESIDE_LANE = "slotyard, in a lane beside a paused one";
+const TIMED = "slotyard, with a timeout and retries";
+/** How many times as fast as fastq's promise form `add` should be, by the size of a batch. */
+const ADD_TARGETS = new Map([
+  [100, 1],
+  [5000, 1.2],
+  [100_000, 1.5],
+]);
 
-/**
- * Returns each contender's nanoseconds a task, as the median of `turns` processes that take turns.
- */
-async function measure(names, work, turns) {
-  const samples = names.map(() => []);
-  for (let turn = 0; turn < turns; turn++) {
-    for (const [i, name] of names.entries()) {
-      samples[i].push(await isolate(THROUGHPUT, { ...WORK, ...work, name }));
-    }
-  }
-  return Object.fromEntries(names.map((name, i) => [name, median(samples[i])]));
+/** Returns each contender's nanoseconds a task. */
+function measure(names, work, rounds = 4) {
+  // A turn with a large batch must be long enough to include a full garbage collection.
+  const time = work.batch < 100_000 ? 100 : 500;
+  const workload = { count: 100_000, concurrency: 16, time, ...work };
+  return takeTurns(THROUGHPUT, names, workload, { warmUp: 1, rounds });
 }
 
-function rows(times) {
-  return Object.entries(times).map(([name, ns]) => ({
-    contender: name,
-    "ns a task": ns,
-    "tasks a second": 1e9 / ns,
-    "time against slotyard": ns / times.slotyard,
-  }));
+/** Compares `add` and `push` with fastq's two forms, for each size of batch. */
+async function againstFastq(report, title, work) {
+  const rows = [];
+  for (const batch of ADD_TARGETS.keys()) {
+    const names = ["slotyard", "fastq", "slotyard push", "fastq callback"];
+    rows.push({ batch, ...(await measure(names, { ...work, batch })) });
+  }
+  report.table(`${title}: ns a task`, rows);
+  for (const {
+    batch,
+    slotyard,
+    fastq,
+    "slotyard push": push,
+    "fastq callback": callback,
+  } of rows) {
+    const target = (what, lead, atLeast) =>
+      report.target(`${what}, ${batch} at a time`, lead, { atLeast });
+    target("add over fastq", fastq / slotyard, ADD_TARGETS.get(batch));
+    target("push over fastq", fastq / push, 3);
+    target("push over fastq's callback form", callback / push, 1);
+  }
 }
 
 export default async function (report) {
+  await report.part("batches", () => againstFastq(report, "Async no-op tasks, 8 priorities", {}));
+  await report.part("storage", () =>
+    againstFastq(report, "The same in an AsyncLocalStorage context", { withStorage: true }),
+  );
+  await report.part("mixed", () =>
+    againstFastq(report, "The same after other queues and kinds of task", { mixed: true }),
+  );
+
   await report.part("throughput", async () => {
-    const times = {
-      ...(await measure([...OURS, BESIDE_LANE, "fastq"], {}, 3)),
-      // These peers run only once, because they are further behind and slow to measure.
-      ...(await measure(["p-limit", "async.priorityQueue", "p-queue"], {}, 1)),
-    };
-    report.table("100,000 async no-op tasks, concurrency 16, 8 priorities", rows(times));
-    const against = (name) => times[name] / times.slotyard;
-    const lead = Math.min(...PEERS.map(against));
-    report.target("times the fastest peer", lead, { atLeast: 1.5 });
-    report.target("times the fastest peer, the further aim", lead, { atLeast: 2 });
-    report.target("times p-queue", against("p-queue"), { atLeast: 10 });
-    report.target("time beside 100,000 tasks in a paused lane", against(BESIDE_LANE), {
+    const ours = ["slotyard", "slotyard, 1,000 priorities", IN_LANE, BESIDE_LANE, TIMED];
+    const names = [...ours, "fastq", "p-limit", "async.priorityQueue", "p-queue"];
+    const few = await measure(names, { batch: 100 }, 2);
+    const many = await measure(names, { batch: 100_000 }, 1);
+    report.table(
+      "Tasks with a promise each: ns a task",
+      names.map((name) => ({
+        contender: name,
+        "100 at a time": few[name],
+        "100,000 at a time": many[name],
+      })),
+    );
+    report.target("times p-queue", many["p-queue"] / many.slotyard, { atLeast: 10 });
+    const cost = many[BESIDE_LANE] / many[IN_LANE];
+    report.target("time beside 100,000 tasks in a paused lane", cost, {
       atMost: 1.2,
     });
-  });
-
-  await report.part("shallow", async () => {
-    const times = await measure([...OURS, ...PEERS, "p-queue"], { batch: 100 }, 1);
-    report.table("The same tasks, added 100 at a time", rows(times));
-  });
-
-  await report.part("storage", async () => {
-    const times = await measure([...OURS, ...PEERS], { withStorage: true }, 1);
-    report.table("100,000 tasks in a process that uses AsyncLocalStorage", rows(times));
-  });
-
-  await report.part("growth", async () => {
-    const table = [];
-    for (const count of [10_000, 100_000, 1_000_000]) {
-      const { slotyard, fastq } = await measure(["slotyard", "fastq"], { count, time: 450 }, 1);
-      table.push({ tasks: count, slotyard, fastq });
-    }
-    report.table("Nanoseconds a task as the backlog grows", table);
   });
 
   await report.part("memory", async () => {
     const table = [];
     for (const [name, options] of Object.entries({
       "a priority": {},
-      "a priority, keepContext: false": { scheduler: { keepContext: false } },
       "a priority and a lane": { task: { lanes: ["lane"] } },
       "a priority, a timeout and retries": { task: { timeout: 3_600_000, retries: 3 } },
     })) {
@@ -80,6 +86,7 @@ export default async function (report) {
       });
     }
     report.table("Memory for each of 100,000 waiting tasks, with its promise", table);
-    report.target("bytes for each waiting task", table[0].bytes, { atMost: 400 });
+    const most = Math.max(...table.map(({ bytes }) => bytes));
+    report.target("bytes for each waiting task", most, { atMost: 400 });
   });
 }
