@@ -14,7 +14,8 @@ export type TransferParts = readonly [ItemLifecycle, ReadySet, LaneRegistry, Tim
  * can keep part of its backlog elsewhere. A place is an *order*: `Item.order` for waiting work, and
  * the serial of its timer for delayed work.
  *
- * No work is started, and only `adopt` calls a hook. Call the methods inside `Dispatcher.batch` or a hook.
+ * No work is started, and only `adopt` calls a hook. Call the methods inside `Dispatcher.batch` or
+ * a hook.
  */
 export class ItemTransfer {
   readonly #lifecycle: ItemLifecycle;

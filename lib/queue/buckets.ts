@@ -200,12 +200,12 @@ export class Buckets<T> {
     return 1 << CHUNK_BITS;
   }
 
-  /** Returns the cells of all items, or of those with one priority, in pop order. */
+  /** Returns the cells of all items, or of those with one covered priority, in pop order. */
   list(priority?: number): number[] {
     const cells: number[] = [];
     if (priority === undefined) {
       for (let index = this.#top; index >= 0; index--) this.#listInto(cells, this.#lowest + index);
-    } else if (this.covers(priority)) {
+    } else {
       this.#listInto(cells, priority);
     }
     return cells;
