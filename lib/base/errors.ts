@@ -11,6 +11,7 @@ export type ErrorCode =
   | "ERR_NOT_FOUND"
   | "ERR_WRONG_STATE"
   | "ERR_WORKER_LOST"
+  | "ERR_DEPENDENCY"
   | "ERR_UNREACHABLE"
   | "ERR_AUTH"
   | "ERR_PROTOCOL"

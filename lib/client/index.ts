@@ -50,3 +50,9 @@ export {
   type WorkerEvents,
   type WorkerOptions,
 } from "./worker/worker.js";
+export type { AfterFailure, Dependency, JobRef } from "../model/workflow/dependencies.js";
+export type { WaitingFor } from "../model/workflow/journal.js";
+export type { StepType } from "../model/workflow/step-table.js";
+export type { ChildOptions } from "./workflow/new-children.js";
+export type { ChildInfo, DependencyInfo, StepInfo } from "./workflow/step-info.js";
+export type { WaitForOptions } from "./workflow/step-runner.js";

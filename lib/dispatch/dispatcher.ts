@@ -220,6 +220,11 @@ export class Dispatcher<T extends Item> {
     return this.#batchIf(work.phase === "delayed", () => this.#lifecycle.promote(work));
   }
 
+  /** Makes the delay of delayed work end at another time on its clock. */
+  reschedule(work: T, readyAt: number): boolean {
+    return this.#batchIf(work.phase === "delayed", () => this.#lifecycle.reschedule(work, readyAt));
+  }
+
   /**
    * Cancels one item. If no other item shares its work, the work ends too, and a running attempt is
    * aborted.

@@ -5,7 +5,7 @@ export { TimerHeap, CallbackTimer } from "./timers/timer-heap.js";
 export type { DispatcherSettings } from "./limits/capacity.js";
 export { Dispatcher, MAX_START_DEPTH } from "./dispatcher.js";
 export type { DispatchOptions } from "./item-details.js";
-export { Item, startsBefore } from "./item.js";
+export { Item, resumedOrder, startsBefore } from "./item.js";
 export type { CurrentLimits, GroupControl, LaneControl } from "./limits/lane-control.js";
 export type { RateLimiter } from "./limits/rate-limiter.js";
 export { ArrayItemQueue } from "./ready/array-item-queue.js";

@@ -43,6 +43,9 @@ export class Item {
    */
   addedOrder?(): number;
 
+  /** Whether the item's delay is a pause in work that has begun, which then goes ahead of new work. */
+  isSuspended?(): boolean;
+
   /** The phase of the primary's work, or `ended` if this item already has its outcome. */
   get effectivePhase(): Phase {
     return this.details?.state.hasEnded ? "ended" : this.primary.phase;
@@ -101,9 +104,15 @@ export class Item {
 /**
  * Returns whether `a` starts before `b`. Waiting work is sorted by priority and then by `order`,
  * which counts up from 1. Requeued work has its `order` negated, which puts it ahead of the rest of
- * its priority. Two requeued items keep their original order.
+ * its priority. Two requeued items keep their original order. Work that resumes after a suspension
+ * has an order between 0 and 1.
  */
 export function startsBefore(a: Rank, b: Rank): boolean {
   if (a.priority !== b.priority) return a.priority > b.priority;
   return a.order < 0 && b.order < 0 ? a.order > b.order : a.order < b.order;
+}
+
+/** Turns a new order into that of resumed work. It keeps such work in order among itself. */
+export function resumedOrder(order: number): number {
+  return order / 2 ** 53;
 }

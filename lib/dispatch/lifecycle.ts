@@ -23,7 +23,7 @@ import {
   needsDetails,
   type TimeoutName,
 } from "./item-details.js";
-import type { Item } from "./item.js";
+import { type Item, resumedOrder } from "./item.js";
 import type { DispatchCapacity, Placement } from "./limits/capacity.js";
 import type { LaneRegistry } from "./limits/lanes.js";
 import { type Phase, PhaseCounter } from "./phase-counts.js";
@@ -206,8 +206,12 @@ export class ItemLifecycle implements ItemEventHandler<Item>, SharedWorkHost {
   }
 
   endDelay(work: Item): void {
-    this.enqueueAfter(work.details as ItemDetails<Item>, 0);
-    this.#parts.runner.ready?.(work);
+    const { ready, runner } = this.#parts;
+    if (work.isSuspended?.()) ready.insert(work, resumedOrder(++ready.lastOrder));
+    else ready.push(work);
+    this.setPhase(work, "waiting");
+    this.#setTimer(work.details as ItemDetails<Item>);
+    runner.ready?.(work);
   }
 
   onDeadline(deadline: AttemptDeadline<Item>): void {

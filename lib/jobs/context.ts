@@ -9,6 +9,10 @@ import type { WriteBatcher } from "./persistence/write-batcher.js";
 import type { EnqueueDeduplicator } from "./enqueue/deduplicator.js";
 import type { SerialGenerator } from "./job/serial-generator.js";
 import type { PartitionStreams } from "./persistence/partition-streams.js";
+import type { Delivery, DeliveryReceipt } from "../model/workflow/link-messages.js";
+import type { JournalStore } from "./workflows/journal-store.js";
+import type { LinkTable } from "./workflows/link-table.js";
+import type { WatcherTable } from "./workflows/watcher-table.js";
 
 /**
  * Picks a worker for `job` from `workers`, all of which can take it, or returns undefined to leave
@@ -34,10 +38,16 @@ export interface PartitionPolicy {
   readonly jobCache: JobCache;
   /** Returns false once another process may have taken the partition over. */
   isOwned(): boolean;
+  /**
+   * Sends a delivery to the partition `to`, wherever that is served. `build` makes it anew each time
+   * that it is written to a connection.
+   */
+  deliver(to: number, build: () => Delivery): Promise<DeliveryReceipt>;
 }
 
 /** The services that all queues of one partition share. */
 export interface PartitionContext {
+  readonly index: number;
   readonly policy: PartitionPolicy;
   readonly serials: SerialGenerator;
   readonly writes: WriteBatcher;
@@ -45,8 +55,11 @@ export interface PartitionContext {
   readonly streams: PartitionStreams;
   readonly eventBus: EventBus;
   readonly reader: JobReader;
+  readonly journals: JournalStore;
+  readonly links: LinkTable;
+  readonly watchers: WatcherTable;
   /** Whether jobs may be paged out, which needs a store that can read records by key. */
   readonly canPage: boolean;
   /** Reports something that an operator should know about. */
-  warn(message: string): void;
+  readonly warn: (message: string) => void;
 }

@@ -1,4 +1,5 @@
 import { ignore } from "../base/async/deferred.js";
+import { runInSlices } from "../base/async/time-slicing.js";
 import type { StorePartition, StreamStore } from "../store/store.js";
 import { EventBus } from "./view/event-bus.js";
 import type { PartitionContext, PartitionPolicy } from "./context.js";
@@ -18,6 +19,11 @@ import { JOB_RECORDS } from "./persistence/restore-jobs.js";
 import { SCHEDULE_RECORDS } from "./schedules/schedule-records.js";
 import { SerialGenerator } from "./job/serial-generator.js";
 import { PartitionStreams } from "./persistence/partition-streams.js";
+import { Inbox } from "./workflows/inbox.js";
+import { JournalStore } from "./workflows/journal-store.js";
+import { LINK_RECORDS, LinkTable } from "./workflows/link-table.js";
+import { Outbox } from "./workflows/outbox.js";
+import { OWED_OUTCOME_RECORDS, WATCHER_RECORDS, WatcherTable } from "./workflows/watcher-table.js";
 
 /**
  * Every kind of record that a partition stores, in the order in which they are restored. A kind
@@ -33,6 +39,10 @@ const RECORD_KINDS: readonly RecordKind<Partition>[] = [
   GROUP_RECORDS,
   GROUP_START_RECORDS,
   HOLD_RECORDS,
+  // A job may time out as soon as it is restored, so its links and watchers must be there by then.
+  LINK_RECORDS,
+  WATCHER_RECORDS,
+  OWED_OUTCOME_RECORDS,
   JOB_RECORDS,
   SCHEDULE_RECORDS,
   /* eslint-enable @typescript-eslint/no-unsafe-class-instance-assignment */
@@ -59,11 +69,17 @@ export class Partition implements PartitionContext {
   readonly streams: PartitionStreams;
   readonly eventBus = new EventBus();
   readonly reader: JobReader;
+  readonly journals: JournalStore = new JournalStore(this);
+  readonly links: LinkTable = new LinkTable(this);
+  readonly watchers: WatcherTable = new WatcherTable(this);
+  readonly outbox: Outbox = new Outbox(this);
+  readonly inbox: Inbox = new Inbox(this);
   readonly canPage: boolean;
   readonly warn: (message: string) => void;
   readonly #store: StorePartition;
   readonly #records: RecordStore;
   readonly #queues = new Map<string, QueueState>();
+  #isStopped = false;
 
   /** The caller must call {@link load} next, and {@link close} even if loading fails. */
   constructor(
@@ -92,6 +108,10 @@ export class Partition implements PartitionContext {
     return this.#queues.values();
   }
 
+  get isStopped(): boolean {
+    return this.#isStopped;
+  }
+
   hasQueue(name: string): boolean {
     return this.#queues.has(name);
   }
@@ -114,6 +134,8 @@ export class Partition implements PartitionContext {
     await loadRecords(this.#records, RECORD_KINDS, this);
     await this.streams.removeOrphans();
     for (const { pager } of this.queues) pager.convertUnlisted();
+    await runInSlices(this.watchers.resume());
+    this.links.resume();
   }
 
   /**
@@ -134,6 +156,8 @@ export class Partition implements PartitionContext {
    * get their answer.
    */
   stop(): void {
+    this.#isStopped = true;
+    this.outbox.close();
     for (const queue of this.#queues.values()) queue.close();
   }
 

@@ -21,6 +21,7 @@ import { WorkersByEventLoop } from "./session/workers-by-event-loop.js";
 import { goodbyeFrame } from "./net/goodbye-frame.js";
 import { PendingHandshakes } from "./net/pending-handshakes.js";
 import type { ManagerSettings } from "./options.js";
+import { PartitionCourier } from "./partition-courier.js";
 import { PartitionOwnership } from "./partition-ownership.js";
 import { relay } from "./net/relay.js";
 import { loadChooser } from "./select-worker.js";
@@ -76,6 +77,7 @@ export class PartitionServer implements SessionServer {
    */
   readonly #aliveLoops = new Set<string | undefined>();
   readonly #timers: NodeJS.Timeout[];
+  #courier: PartitionCourier | undefined;
   #isLoaded = false;
   #isClosing = false;
 
@@ -122,6 +124,10 @@ export class PartitionServer implements SessionServer {
       chooseWorker,
       memory: this.memory,
       jobCache: new JobCache(this.settings.jobCacheBytes),
+      deliver: (to, build) => {
+        this.#courier ??= new PartitionCourier({ manager: this.#localManager() });
+        return this.#courier.deliver(to, build);
+      },
     });
     this.#isLoaded = true;
     trimMemoryIfGrown();
@@ -221,6 +227,7 @@ export class PartitionServer implements SessionServer {
       await this.ownership.close();
     } finally {
       for (const timer of this.#timers) clearInterval(timer);
+      await this.#courier?.close();
       this.handshakes.close();
       for (const link of this.#relayed) link.close();
       await Promise.all(Array.from(this.#connected, (session) => session.end(closingError())));
@@ -282,10 +289,10 @@ export class PartitionServer implements SessionServer {
     for (const partition of this.ownership.partitions) partition.sweep();
   }
 
-  async #loadWeb() {
-    const { WebServer } = await import("../web/index.js");
+  /** Returns the `manager` option with which a peer in this process reaches every partition. */
+  #localManager() {
     const { token, tls } = this.settings;
-    const manager = {
+    return {
       [LOCAL_ENDPOINT]: {
         token,
         tls: clientTlsOf(tls),
@@ -293,6 +300,11 @@ export class PartitionServer implements SessionServer {
         open: () => this.open(),
       },
     };
+  }
+
+  async #loadWeb() {
+    const { WebServer } = await import("../web/index.js");
+    const manager = this.#localManager();
     return new WebServer({
       settings: this.settings,
       url: this.#identity.url,

@@ -1,5 +1,7 @@
 import type { Fault } from "./fault.js";
 import type { JobState } from "./job-states.js";
+import type { JobRef } from "./workflow/dependencies.js";
+import type { WaitingFor } from "./workflow/journal.js";
 
 /** What a job says about its kind and its origin. Both a handler and a listing see these. */
 export interface JobLabels {
@@ -9,6 +11,8 @@ export interface JobLabels {
   schedule?: string | undefined;
   /** The time of the slot for which the schedule made the job, in milliseconds since 1970. */
   scheduledAt?: number | undefined;
+  /** The job that made this one with `child` or `children`. */
+  parent?: JobRef | undefined;
 }
 
 /** Copies the labels that are set in `from`. */
@@ -16,6 +20,7 @@ export function copyLabels(to: JobLabels, from: JobLabels): void {
   if (from.name !== undefined) to.name = from.name;
   if (from.schedule !== undefined) to.schedule = from.schedule;
   if (from.scheduledAt !== undefined) to.scheduledAt = from.scheduledAt;
+  if (from.parent !== undefined) to.parent = from.parent;
 }
 
 /** A snapshot of a job. Its times are in milliseconds since 1970. */
@@ -33,7 +38,9 @@ export interface JobInfo<Failure = unknown> extends JobLabels {
   /** The last progress that the latest attempt reported, from 0 to 1. */
   progress: number;
   createdAt: number;
-  /** The time at which a delayed job may start. */
+  /** What a delayed job is waiting for. */
+  waitingFor?: WaitingFor | undefined;
+  /** The time at which a delayed job may start, or at which its wait times out. */
   dueAt?: number | undefined;
   finishedAt?: number | undefined;
   /** The id of the worker that is running the job. */

@@ -7,7 +7,7 @@ import { checkDebounceHasKey } from "./options/values.js";
 import { checkTime } from "./time.js";
 
 /** The options of each job that a schedule makes. The schedule gives the job its id and its time. */
-export type ScheduledJobOptions = Omit<AddOptions, "id" | "at" | "signal">;
+export type ScheduledJobOptions = Omit<AddOptions, "id" | "at" | "signal" | "after">;
 
 /** When a schedule makes jobs, and what they hold. Give either `cron` or `every`. */
 export interface ScheduleOptions<In = unknown> {
@@ -114,7 +114,7 @@ function checkPeriod(given: ScheduleOptions) {
 function checkScheduledJobOptions(value: unknown): ScheduledJobOptions {
   const options = ADD_OPTIONS.check(value, "options", "a job");
   checkDebounceHasKey(options);
-  const refused = ["id", "at", "signal"].find((name) => name in options);
+  const refused = ["id", "at", "signal", "after"].find((name) => name in options);
   if (refused === undefined) return options;
   throw new TypeError(`the options of a schedule's jobs cannot include ${refused}`);
 }

@@ -12,6 +12,8 @@ import type { PageCursor, PageQuery } from "../model/page-query.js";
 import type { QueueInfo, WorkerInfo } from "../model/queue-info.js";
 import type { ScheduleDefinition, ScheduleInfo } from "../model/schedule.js";
 import type { TraceHeaders } from "../model/trace-headers.js";
+import type { JournalPage, Suspension } from "../model/workflow/journal.js";
+import type { DeliveryReceipt } from "../model/workflow/link-messages.js";
 
 /**
  * The kinds of peer. A `service` is a client that receives no messages. A `pulse` is a worker's
@@ -31,6 +33,7 @@ export type Role = (typeof ROLES)[number];
  * - `jobDetails`: a job may come to a worker in a `DetailedStart` frame.
  * - `jobLogs`: a worker may send `Log` frames.
  * - `listFilters`: a page may be filtered by `name` and `group`, and may have the order "next".
+ * - `steps`: a worker can go on from the finished steps of a job.
  */
 export const FEATURES = [
   "addTimes",
@@ -40,6 +43,7 @@ export const FEATURES = [
   "jobDetails",
   "jobLogs",
   "listFilters",
+  "steps",
 ] as const;
 export type Feature = (typeof FEATURES)[number];
 
@@ -137,6 +141,9 @@ export interface JobMethods {
   promote: MethodSignature<OfJob, boolean>;
   logs: MethodSignature<OfJob, LogLine[]>;
   attempts: MethodSignature<OfJob, AttemptInfo<WireFailure>[]>;
+  journal: MethodSignature<OfJob<{ from: number }>, JournalPage>;
+  /** The value is the request's attachment. A repeat of the request has the same `notification`. */
+  notify: MethodSignature<OfJob<{ name: string; notification: string }>, boolean>;
 }
 
 /** The methods that read or change one whole queue. */
@@ -192,6 +199,8 @@ export interface PartitionMethods {
   upload: MethodSignature<OfPartition<{ stored: boolean }>, string>;
   download: MethodSignature<OfPartition<{ id: string; offset: number }>>;
   backup: MethodSignature<OfPartition>;
+  /** The attachment is the payload of a `Delivery`. */
+  deliver: MethodSignature<OfPartition, DeliveryReceipt>;
 }
 
 /** The methods that a worker sends about itself. */
@@ -203,7 +212,25 @@ export interface WorkerMethods {
   leave: MethodSignature<OfQueue>;
 }
 
+type OfAttempt<More> = OfQueue<{ token: number } & More>;
+
+/** The methods that a worker sends about the steps of one of its attempts. */
+export interface StepMethods {
+  readSteps: MethodSignature<OfAttempt<{ from: number }>, JournalPage>;
+  /**
+   * The attachment is the payload of an array of `EntryDraft`s. They are appended only if the journal
+   * has exactly `workerEntries` entries from workers. The answer then says where and when.
+   */
+  saveSteps: MethodSignature<
+    OfAttempt<{ workerEntries: number }>,
+    { position: number; at: number } | undefined
+  >;
+  /** Answers with false if the attempt goes on, because one of its waits may be over. */
+  suspend: MethodSignature<OfAttempt<Suspension>, boolean>;
+}
+
 type Methods = JobMethods &
+  StepMethods &
   QueueMethods &
   ScheduleMethods &
   GroupMethods &

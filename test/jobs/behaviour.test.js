@@ -4,12 +4,15 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Manager, Worker } from "slotyard";
 import { afterAll, afterEach, beforeAll, describe, expect } from "vitest";
+import { partitionOf } from "../../dist/model/partitions.js";
 import { freshName, openClient, startManualWorker, startWorker } from "../support/jobs.js";
 import { describeWith } from "../support/programs.js";
 import { startRedis } from "../support/redis.js";
 import batches from "./suite/batches.js";
 import calls from "./suite/calls.js";
+import children from "./suite/children.js";
 import debounce from "./suite/debounce.js";
+import dependencies from "./suite/dependencies.js";
 import events from "./suite/events.js";
 import groups from "./suite/groups.js";
 import handlers from "./suite/handlers.js";
@@ -21,9 +24,13 @@ import payloads from "./suite/payloads.js";
 import priorities from "./suite/priorities.js";
 import release from "./suite/release.js";
 import schedules from "./suite/schedules.js";
+import steps from "./suite/steps.js";
 import stored from "./suite/stored.js";
 import streams from "./suite/streams.js";
+import waits from "./suite/waits.js";
 import workers from "./suite/workers.js";
+
+const WORKFLOW_PARTS = { dependencies, steps, waits, children };
 
 const PARTS = {
   calls,
@@ -43,6 +50,7 @@ const PARTS = {
   schedules,
   groups,
   debounce,
+  ...WORKFLOW_PARTS,
 };
 
 const COMBINATIONS = [
@@ -59,7 +67,16 @@ const COMBINATIONS = [
 ];
 
 /** The other parts expect a job to start before a reply, which a paged-out job may not. */
-const PAGED_PARTS = { stored, events, streams, jobDetails, schedules, groups, debounce };
+const PAGED_PARTS = {
+  stored,
+  events,
+  streams,
+  jobDetails,
+  schedules,
+  groups,
+  debounce,
+  ...WORKFLOW_PARTS,
+};
 
 const MAX_PAYLOAD = 512 * 1024;
 
@@ -107,6 +124,14 @@ function defineSuite(transport, store, processes, jobCacheBytes) {
       client,
       queue: client.queue(name),
       maxPayloadBytes: MAX_PAYLOAD,
+      /** Another unused queue, whose partition is served by another process if there are several. */
+      otherQueue() {
+        let other;
+        do other = freshName();
+        while (partitionOf(other) % 6 !== (partitionOf(name) + 1) % 6);
+        const work = (handler, options) => startWorker(other, handler, { ...reach, ...options });
+        return Object.assign(client.queue(other), { work });
+      },
       work: (handler, options) => startWorker(name, handler, { ...reach, ...options }),
       workByHand: (options, started) => startManualWorker(name, { ...reach, ...options }, started),
     };

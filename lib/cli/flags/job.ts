@@ -36,6 +36,11 @@ const JOB_FLAG_HELP: Record<Exclude<keyof AddOptions, "signal">, FlagHelp> = {
   group: { flags: "--group <name>", help: "the tenant that the job belongs to; groups take turns" },
   debounce: "wait this long for another job with the same key, and run only the latest",
   removeOnComplete: "delete each job once it has completed",
+  after: { flags: "--after <id>", help: "wait for this job of the queue to complete; repeatable" },
+  afterFailure: {
+    flags: "--after-failure <fail|run>",
+    help: "what to do if a job in --after fails",
+  },
   delay: "wait at least this long before starting",
   at: "start no sooner than this date and time, such as 2027-01-04T09:00Z",
   timeout: "fail a job that has not ended within this time",

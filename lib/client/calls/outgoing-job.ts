@@ -3,6 +3,7 @@ import { systemClock } from "../../base/clock.js";
 import { SENT_OPTIONS } from "../../model/options/job-options.js";
 import { type AddOptions, type SentOptions, DEFAULT_PRIORITY } from "../../model/options/table.js";
 import { checkDebounceHasKey } from "../../model/options/values.js";
+import { checkAfterHasNoKey } from "../../model/workflow/dependencies.js";
 import { MAX_ARGUMENTS } from "../../protocol/frames.js";
 import { type StreamSource, encodePayload } from "../../protocol/payload/index.js";
 import { type CallConnection, checkPayloadSize } from "./call.js";
@@ -43,6 +44,7 @@ export class OutgoingJob {
     }
     if (!rest) return;
     checkDebounceHasKey(rest);
+    checkAfterHasNoKey(rest);
     this.#options = rest;
     this.#encodedOptions = encodeOptions(rest);
     const { delay, timeout, waitTimeout } = options;

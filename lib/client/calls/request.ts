@@ -29,6 +29,8 @@ export function signalOf(
 
 interface RequestOptions extends WaitOptions {
   attachment?: Uint8Array;
+  /** Whether the attachment holds several payloads, whose sizes the caller has checked. */
+  isBatch?: boolean;
   /** Throws `ERR_UNSUPPORTED` if the manager would ignore a part of the arguments. */
   checkSupport?: ((manager: ManagerCapabilities) => void) | undefined;
   /** Whether the answer may never come, so that a closing router must not wait for it. */
@@ -77,9 +79,9 @@ class RequestCall<M extends MethodName> extends Call implements Abortable {
   }
 
   write(connection: CallConnection): void {
-    const { attachment, checkSupport } = this.#options;
+    const { attachment, isBatch, checkSupport } = this.#options;
     const what = this.#method === "send" ? "the message" : "the data";
-    if (attachment) checkPayloadSize(what, attachment, connection);
+    if (attachment && !isBatch) checkPayloadSize(what, attachment, connection);
     checkSupport?.(connection.capabilities);
     this.writeRequest(connection, this.#method, this.#args, attachment);
   }

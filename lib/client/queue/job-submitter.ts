@@ -2,6 +2,7 @@ import type { JobInfo } from "../../model/job-info.js";
 import { ADD_OPTIONS, JOB_OPTIONS } from "../../model/options/job-options.js";
 import type { AddOptions, JobOptions } from "../../model/options/table.js";
 import { firstWaitOf } from "../../model/options/values.js";
+import { refuseAfter } from "../../model/workflow/dependencies.js";
 import { AddCall, type AddReceipt } from "../calls/add-call.js";
 import type { AddSequence } from "../calls/add-sequence.js";
 import { OutgoingJob } from "../calls/outgoing-job.js";
@@ -12,7 +13,7 @@ import type { SubmissionSpan, Telemetry, TracedSubmission } from "../telemetry.j
 import { StoredJob } from "./stored-job.js";
 
 /** The options that a queue's jobs get unless a call gives others. */
-export type JobDefaults = Omit<AddOptions, "id">;
+export type JobDefaults = Omit<AddOptions, "id" | "after">;
 
 /** What the submitters of one client share. */
 export interface SubmitterOwner {
@@ -53,6 +54,7 @@ export class JobSubmitter {
     reject: Reject,
   ): RunCall<Out> {
     const defaults = this.#runDefaults;
+    refuseAfter(given, "a job from run()");
     const options =
       given === undefined ? defaults : withDefaults(defaults, JOB_OPTIONS.check(given));
     const onProgress = given?.onProgress;
@@ -142,18 +144,20 @@ export class JobSubmitter {
       createdAt + Math.max(job.sentDelay, firstWaitOf(job.options.debounce)),
       job.options.at ?? 0,
     );
+    const hasDependencies = Boolean(job.options.after?.length);
     const info: JobInfo = {
       id: job.id,
       queue: this.queue.name,
       name: job.options.name,
       group: job.group,
-      state: dueAt > createdAt ? "delayed" : "waiting",
+      waitingFor: hasDependencies ? "jobs" : undefined,
+      state: hasDependencies || dueAt > createdAt ? "delayed" : "waiting",
       stored: true,
       priority: job.priority,
       failures: 0,
       progress: 0,
       createdAt,
-      dueAt: dueAt > createdAt ? dueAt : undefined,
+      dueAt: !hasDependencies && dueAt > createdAt ? dueAt : undefined,
     };
     return new StoredJob(this.queue, info);
   }
@@ -162,6 +166,7 @@ export class JobSubmitter {
 function checkDefaults(given: JobDefaults): AddOptions {
   const defaults = ADD_OPTIONS.check(given, "defaults", "a job");
   if (defaults.id !== undefined) throw new TypeError("defaults cannot include an id");
+  refuseAfter(defaults, "defaults");
   return checkStart(defaults);
 }
 
@@ -175,7 +180,7 @@ export function withDefaults<T extends JobOptions>(defaults: T, options: T): T {
   return merged;
 }
 
-function checkStart<T extends JobOptions>(options: T): T {
+export function checkStart<T extends JobOptions>(options: T): T {
   if (options.at === undefined || options.delay === undefined) return options;
   throw new TypeError("give either at or delay, not both");
 }

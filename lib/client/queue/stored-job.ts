@@ -1,13 +1,26 @@
 import { checkPriority } from "../../base/check.js";
 import { Emitter } from "../../base/emitter.js";
+import { randomId } from "../../base/random.js";
 import { JOB_EVENTS, type QueueEvent } from "../../model/events.js";
 import type { AttemptInfo, LogLine } from "../../model/job-history.js";
 import type { JobInfo } from "../../model/job-info.js";
 import type { JobState } from "../../model/job-states.js";
+import type { JobRef } from "../../model/workflow/dependencies.js";
+import { type WaitingFor, checkStepName } from "../../model/workflow/journal.js";
 import type { QueueRef } from "../calls/queue-ref.js";
 import { type WaitOptions, request } from "../calls/request.js";
 import { awaitResult } from "../calls/result-call.js";
 import { Subscription, decodeJobError } from "../calls/subscription.js";
+import {
+  type ChildInfo,
+  type DependencyInfo,
+  type StepInfo,
+  describeChildren,
+  describeDependencies,
+  describeSteps,
+  fetchSteps,
+} from "../workflow/step-info.js";
+import { encodeValue } from "../workflow/values.js";
 
 /** The events of a {@link StoredJob}. The job's fields are updated before each event. */
 export interface StoredJobEvents {
@@ -35,7 +48,9 @@ export class StoredJob<In = unknown, Out = unknown>
   declare readonly group: string | undefined;
   declare readonly schedule: string | undefined;
   declare readonly scheduledAt: number | undefined;
+  declare readonly parent: JobRef | undefined;
   declare readonly state: JobState;
+  declare readonly waitingFor: WaitingFor | undefined;
   declare readonly stored: boolean;
   declare readonly priority: number;
   declare readonly failures: number;
@@ -69,14 +84,14 @@ export class StoredJob<In = unknown, Out = unknown>
   }
 
   /**
-   * Fails the job with `ERR_CANCELLED`, and aborts its handler's signal. Resolves with false if the
-   * job had already ended.
+   * Fails the job with `ERR_CANCELLED`, aborts its handler's signal and cancels its children.
+   * Resolves with false if the job had already ended.
    */
   cancel(): Promise<boolean> {
     return request(this.#queue.router, "cancel", this.#jobRef);
   }
 
-  /** Queues a failed job again, and resets its retries and timeouts. */
+  /** Queues a failed job again, and resets its retries and timeouts. Its finished steps are kept. */
   retry(): Promise<void> {
     return request(this.#queue.router, "retry", this.#jobRef);
   }
@@ -96,7 +111,7 @@ export class StoredJob<In = unknown, Out = unknown>
     Object.assign(this, { priority });
   }
 
-  /** Ends the job's delay or backoff now. Resolves with false if the job was not delayed. */
+  /** Ends the job's delay, backoff or sleep now. Resolves with false if it was in none of those. */
   promote(): Promise<boolean> {
     return request(this.#queue.router, "promote", this.#jobRef);
   }
@@ -109,6 +124,31 @@ export class StoredJob<In = unknown, Out = unknown>
   /** Fetches the job's latest ten attempts, oldest first, including one that is running. */
   async attempts(): Promise<AttemptInfo[]> {
     return (await request(this.#queue.router, "attempts", this.#jobRef)).map(decodeJobError);
+  }
+
+  /**
+   * Gives `value` to the job's next `waitFor(name)`, and keeps it until then. Resolves with false if
+   * the job has completed.
+   */
+  async notify(name: string, value?: unknown): Promise<boolean> {
+    const args = { ...this.#jobRef, name: checkStepName(name), notification: randomId() };
+    const attachment = encodeValue("a notification", value);
+    return request(this.#queue.router, "notify", args, { attachment });
+  }
+
+  /** Fetches the job's stored steps, oldest first. */
+  async steps(): Promise<StepInfo[]> {
+    return describeSteps(await fetchSteps(this.#queue.router, this.#jobRef));
+  }
+
+  /** Fetches the jobs that were given in `after`, in that order. */
+  async dependencies(): Promise<DependencyInfo[]> {
+    return describeDependencies(await fetchSteps(this.#queue.router, this.#jobRef));
+  }
+
+  /** Fetches the jobs that this one has made with `child` and `children`, oldest first. */
+  async children(): Promise<ChildInfo[]> {
+    return describeChildren(await fetchSteps(this.#queue.router, this.#jobRef));
   }
 
   get #jobRef() {
@@ -161,7 +201,9 @@ function copyInfo(to: JobInfo, from: JobInfo): void {
   to.group = from.group;
   to.schedule = from.schedule;
   to.scheduledAt = from.scheduledAt;
+  to.parent = from.parent;
   to.state = from.state;
+  to.waitingFor = from.waitingFor ?? (from.state === "delayed" ? "time" : undefined);
   to.stored = from.stored;
   to.priority = from.priority;
   to.failures = from.failures;

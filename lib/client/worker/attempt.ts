@@ -3,6 +3,7 @@ import { type Timer, systemClock } from "../../base/clock.js";
 import { SlotyardError, hasCode } from "../../base/errors.js";
 import { type HeldAttempt, runId } from "../../model/job-info.js";
 import { PLAIN_RELEASE } from "../../model/release.js";
+import { stepsInRunError } from "../../model/workflow/journal.js";
 import type { JobDetails } from "../../protocol/messages.js";
 import { decodePayload, encodePayload } from "../../protocol/payload/index.js";
 import type { CallConnection } from "../calls/call.js";
@@ -10,6 +11,8 @@ import type { QueueRef } from "../calls/queue-ref.js";
 import { Download, decodeWithDownloads } from "../streams/download.js";
 import { discardSource } from "../streams/source.js";
 import { UploadGroup } from "../streams/upload.js";
+import type { JournalHost } from "../workflow/attempt-journal.js";
+import { StepRunner } from "../workflow/step-runner.js";
 import { AttemptReporter } from "./attempt-reporter.js";
 import { type AttemptControls, HandlerJob, type Job } from "./job.js";
 import { type AttemptOutcome, RELEASED, checkRelease, sendOutcome } from "./outcome.js";
@@ -25,6 +28,8 @@ export type JobEventSink = (
 export interface AttemptOwner {
   readonly queue: QueueRef;
   readonly holdSlotOnAbort: boolean;
+  /** This is false if several jobs share a call of the handler. */
+  readonly canSuspend: boolean;
   readonly emit: JobEventSink;
   /**
    * The connection on which the worker is registered, or `undefined` while it is not registered.
@@ -36,17 +41,21 @@ export interface AttemptOwner {
   onAttemptFinished(attempt: JobAttempt): void;
   /** Wakes a closing worker, so that it checks again whether it can finish. */
   notifyChange(): void;
+  /** Resolves at the next {@link notifyChange}. */
+  nextChange(): Promise<void>;
 }
 
 const FULL_DISK_DELAY = 1000;
 
 /** One run of a handler, from the manager's `Start` frame until the manager has its outcome. */
-export class JobAttempt implements AttemptControls {
+export class JobAttempt implements AttemptControls, JournalHost {
   readonly token: number;
   readonly details: JobDetails;
   readonly group: string | undefined;
   /** Settles after the promise that the handler returned, if it returned one. */
   settled: Promise<void> | undefined;
+  /** Is called if the attempt ends by a suspension, after which the handler never returns. */
+  onSuspended: (() => void) | undefined;
   readonly #owner: AttemptOwner;
   readonly #serial: number;
   readonly #attemptNumber: number;
@@ -58,6 +67,7 @@ export class JobAttempt implements AttemptControls {
   #outcome: AttemptOutcome | undefined;
   #releaseTimer: Timer | undefined;
   #reporter: AttemptReporter | undefined;
+  #steps: StepRunner | undefined;
   #job: Job | undefined;
   /** Whether "started" has been emitted, and the event for the end has not. */
   #owesEndEvent = false;
@@ -93,6 +103,19 @@ export class JobAttempt implements AttemptControls {
   /** What the handler receives. It exists once {@link prepare} has returned true. */
   get job(): Job {
     return this.#job as Job;
+  }
+
+  get steps(): StepRunner {
+    if (!this.#isStored) throw stepsInRunError();
+    return (this.#steps ??= new StepRunner(this, this.#owner.canSuspend));
+  }
+
+  get queue(): QueueRef {
+    return this.#owner.queue;
+  }
+
+  get connection(): CallConnection | undefined {
+    return this.#owner.activeConnection;
   }
 
   get isAborted(): boolean {
@@ -199,6 +222,18 @@ export class JobAttempt implements AttemptControls {
     this.handBack(new SlotyardError("ERR_CANCELLED", "the job was handed back"), options);
   }
 
+  nextChange(): Promise<void> {
+    return this.#owner.nextChange();
+  }
+
+  suspended(): void {
+    this.#isHandlerRunning = this.#owesEndEvent = false;
+    // An abort may have overtaken the suspension, and the manager may then be holding the slot.
+    if (this.#isAborted) this.#setOutcome(RELEASED);
+    else this.#finish();
+    this.onSuspended?.();
+  }
+
   /** Gives the job back to the manager now, unless the attempt already has an outcome. */
   handBack(reason: Error, options = PLAIN_RELEASE): void {
     if (this.#isFinished || this.#outcome) return;
@@ -216,7 +251,7 @@ export class JobAttempt implements AttemptControls {
     if (!this.#owner.holdSlotOnAbort) this.#finish();
     else if (!this.#isHandlerRunning) this.#setOutcome(RELEASED);
     this.#abortHandler(reason);
-    if (!wasHandedBack) this.#announceEnd("failed", reason);
+    if (!wasHandedBack && !this.#steps?.isSuspending) this.#announceEnd("failed", reason);
   }
 
   /** Sends the log and the outcome, as far as there are any, if the worker is registered. */
@@ -278,6 +313,9 @@ export class JobAttempt implements AttemptControls {
     this.#isAborted = true;
     this.#closeStreams(reason);
     (this.#controller ??= new AbortController()).abort(reason);
+    if (!this.#steps) return;
+    if (!this.#steps.isSuspending) this.#steps.abort(reason);
+    this.#owner.notifyChange();
   }
 
   #finish(): void {
@@ -286,7 +324,10 @@ export class JobAttempt implements AttemptControls {
     this.#releaseTimer?.cancel();
     this.#outcome = undefined;
     // If the handler is still running, `#abortHandler` closes the streams with the abort's reason.
-    if (!this.#isHandlerRunning) this.#closeStreams(undefined);
+    if (!this.#isHandlerRunning) {
+      this.#closeStreams(undefined);
+      this.#steps?.stop();
+    }
     this.#owner.onAttemptFinished(this);
   }
 

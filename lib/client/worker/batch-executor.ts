@@ -32,6 +32,7 @@ const MAX_BATCH_SIZE = 100_000;
 
 /** Collects jobs, and calls a handler once for each batch. `concurrency` counts the batches. */
 export class BatchExecutor implements JobExecutor {
+  readonly canSuspend = false;
   slots: SlotSettings;
   readonly #handler: BatchHandler;
   readonly #host: ExecutorHost;

@@ -8,6 +8,8 @@ import type { Handler } from "./handlers.js";
 export interface JobExecutor {
   /** The slots that the manager may fill. */
   readonly slots: SlotSettings;
+  /** Whether a job can be suspended without holding up another. */
+  readonly canSuspend: boolean;
   /** Applies the worker's own settings. Throws if the executor cannot work with them. */
   configure(slots: SlotSettings): void;
   /** Takes an attempt whose `job` is ready. */
@@ -44,6 +46,7 @@ export function callHandler<Argument>(
 
 /** Calls a handler once for each job, as soon as the job arrives. */
 export class SingleJobExecutor implements JobExecutor {
+  readonly canSuspend = true;
   slots: SlotSettings;
   readonly #handler: Handler;
   readonly #host: ExecutorHost;
@@ -63,7 +66,12 @@ export class SingleJobExecutor implements JobExecutor {
     attempt.announceStart();
     try {
       const result = this.#host.telemetry
-        ? callHandler(this.#host, [attempt], handler, attempt.job)
+        ? callHandler(
+            this.#host,
+            [attempt],
+            (job) => untilSuspended(attempt, handler(job)),
+            attempt.job,
+          )
         : handler(attempt.job);
       if (!isThenable(result)) return attempt.complete(result);
       attempt.settled = Promise.resolve(result).then(
@@ -78,4 +86,17 @@ export class SingleJobExecutor implements JobExecutor {
   drain(): void {
     // No attempt ever waits here.
   }
+}
+
+/** Makes the span of a handler end when its job is suspended. The attempt ignores that result. */
+function untilSuspended(attempt: JobAttempt, result: unknown): unknown {
+  if (!isThenable(result)) return result;
+  return new Promise((resolve, reject) => {
+    attempt.onSuspended = () => resolve(undefined);
+    result.then(resolve, reject);
+  });
+}
+
+function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === "function";
 }

@@ -1,7 +1,11 @@
 import { badNumber, wrongType } from "../../base/check.js";
 import { type OptionNames, warnOfUnknown } from "../../model/options/unknown-options.js";
 import { PLAIN_RELEASE, type ReleaseOptions, checkReleaseOptions } from "../../model/release.js";
+import type { JobRef } from "../../model/workflow/dependencies.js";
 import type { JobDetails } from "../../protocol/messages.js";
+import type { BatchOptions } from "../queue/batch.js";
+import type { ChildOptions } from "../workflow/new-children.js";
+import type { StepRunner, WaitForOptions } from "../workflow/step-runner.js";
 
 /** One attempt at a job, as a handler receives it. Its functions can be destructured. */
 export interface Job<In = unknown> {
@@ -16,6 +20,8 @@ export interface Job<In = unknown> {
   readonly schedule: string | undefined;
   /** The time of the slot for which the schedule made the job, in milliseconds since 1970. */
   readonly scheduledAt: number | undefined;
+  /** The job that made this one with `child` or `children`. */
+  readonly parent: JobRef | undefined;
   /**
    * The number of this attempt, which starts at 1 and grows after each failure. An attempt whose
    * worker was lost does not count.
@@ -41,6 +47,36 @@ export interface Job<In = unknown> {
    * job goes ahead of the other jobs of its priority, or behind them if it has a `delay`.
    */
   readonly release: ((options: ReleaseOptions) => void) & (() => void);
+  /**
+   * Resolves with the results of the jobs in `after`, in that order. Rejects with `ERR_DEPENDENCY` if
+   * one of them did not complete.
+   */
+  readonly inputs: <T = unknown>() => Promise<T[]>;
+  /** Resolves with the result or the error of each job in `after`, in that order. */
+  readonly outcomes: <T = unknown>() => Promise<PromiseSettledResult<T>[]>;
+  /**
+   * Runs `fn`, and resolves with a copy of its result once that is stored. In a later run of the
+   * handler, the step with this name gives that result without running.
+   */
+  readonly step: <T>(name: string, fn: () => T | PromiseLike<T>) => Promise<T>;
+  /** Suspends the job for `ms` milliseconds. The handler then runs again from the top. */
+  readonly sleep: (name: string, ms: number) => Promise<void>;
+  /** Suspends the job until it is notified under this name, and resolves with the value. */
+  readonly waitFor: <T = unknown>(name: string, options?: WaitForOptions) => Promise<T>;
+  /** Adds one job to `queue`, and suspends this one until it has that job's result or error. */
+  readonly child: <T = unknown>(
+    name: string,
+    queue: string,
+    data: unknown,
+    options?: ChildOptions,
+  ) => Promise<T>;
+  /** Adds a job to `queue` for each item, and suspends this one until all of them have ended. */
+  readonly children: <T = unknown, Item = unknown>(
+    name: string,
+    queue: string,
+    items: Iterable<Item>,
+    options?: BatchOptions<Item, ChildOptions>,
+  ) => Promise<PromiseSettledResult<T>[]>;
 }
 
 const RELEASE_OPTIONS: OptionNames<ReleaseOptions> = { delay: true, hold: true };
@@ -51,6 +87,8 @@ export interface AttemptControls {
   readonly signal: AbortSignal;
   readonly details: JobDetails;
   readonly group: string | undefined;
+  /** Reading this throws for a job that is not stored. */
+  readonly steps: StepRunner;
   reportProgress(progress: number): void;
   log(text: string): void;
   release(options: ReleaseOptions): void;
@@ -93,6 +131,10 @@ export class HandlerJob<In> implements Job<In> {
     return this.#controls.details.scheduledAt;
   }
 
+  get parent(): JobRef | undefined {
+    return this.#controls.details.parent;
+  }
+
   get signal(): AbortSignal {
     return this.#controls.signal;
   }
@@ -118,6 +160,43 @@ export class HandlerJob<In> implements Job<In> {
 
   get release(): Job["release"] {
     return (options?: unknown) => this.#controls.release(releaseOptionsOf(options));
+  }
+
+  get inputs(): Job["inputs"] {
+    return this.#stepMethod("inputs");
+  }
+
+  get outcomes(): Job["outcomes"] {
+    return this.#stepMethod("outcomes");
+  }
+
+  get step(): Job["step"] {
+    return this.#stepMethod("step");
+  }
+
+  get sleep(): Job["sleep"] {
+    return this.#stepMethod("sleep");
+  }
+
+  get waitFor(): Job["waitFor"] {
+    return this.#stepMethod("waitFor");
+  }
+
+  get child(): Job["child"] {
+    return this.#stepMethod("child");
+  }
+
+  get children(): Job["children"] {
+    return this.#stepMethod("children");
+  }
+
+  /** The types of the values come from the caller, since nothing checks them. */
+  #stepMethod<Name extends keyof Job & keyof StepRunner>(name: Name): Job[Name] {
+    const call = async (...args: unknown[]) => {
+      const { steps } = this.#controls;
+      return (await Reflect.apply(steps[name], steps, args)) as unknown;
+    };
+    return call as Job[Name];
   }
 }
 

@@ -54,6 +54,10 @@ export class WorkerRegistration extends LongLivedRequest implements AttemptOwner
     return this.#settings.holdSlotOnAbort;
   }
 
+  get canSuspend(): boolean {
+    return this.#settings.executor.canSuspend;
+  }
+
   get activeConnection(): CallConnection | undefined {
     return this.isEstablished ? this.connection : undefined;
   }

@@ -1,7 +1,8 @@
-import { CallbackTimer, type ItemTransfer } from "../../dispatch/index.js";
+import { CallbackTimer, type ItemTransfer, resumedOrder } from "../../dispatch/index.js";
 import { StateCode } from "../job/state-code.js";
 import type { EndedState } from "../results/retention.js";
 import type { CommittedJobView } from "../view/committed-job-view.js";
+import { RowFlag } from "../view/index-page.js";
 import type { JobIndex } from "../view/job-index.js";
 import { RowHashTable } from "../view/row-hash-table.js";
 import { createRowHeaps } from "./create-row-heaps.js";
@@ -144,10 +145,16 @@ export class PagedJobs {
   /** The job is not read. Its stamp, which was the end of its delay, now gives its place. */
   #endFirstDelay(): void {
     const row = this.#heaps.first(StateCode.Delayed);
-    const { placement, priority } = this.#index.summaryAt(row);
+    const { placement, priority, flags } = this.#index.summaryAt(row);
     this.#heaps.remove(row);
     this.#view.commitReady(row);
-    this.waiting.add(row, placement, priority, this.#transfer.reserveOrders(1));
+    const order = this.#transfer.reserveOrders(1);
+    this.waiting.add(
+      row,
+      placement,
+      priority,
+      flags & RowFlag.IsSuspended ? resumedOrder(order) : order,
+    );
     const { group } = this.#index.placements.at(placement);
     if (group !== undefined) this.groups.changed(group);
     this.#refreshDelays();

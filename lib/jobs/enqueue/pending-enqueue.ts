@@ -24,7 +24,7 @@ export interface EnqueueCaller {
   /** Throws to refuse the whole add. It is not called for a job whose id is taken. */
   check?(submission: SubmittedJob): void;
   /** The jobs are joining the next write. What this method saves is stored in the same write. */
-  accepted?(): void;
+  accepted?(jobs: readonly ManagedJob[]): void;
   /** The jobs will not be written. This method must undo, at once, what `accepted` has saved. */
   revoked?(): void;
   /**
@@ -175,7 +175,7 @@ export class PendingEnqueue implements SyncWaiter {
       return yield* this.#rollBack(error, false);
     }
     if (key && !this.#isRepeat) deduplicator.accept(key);
-    this.#caller.accepted?.();
+    this.#caller.accepted?.(this.#jobs);
     // Even an add with no new jobs must wait, because the add that it repeats may not be stored
     // yet.
     target.writer.insert(this.#jobs, target.pager.shouldList(this.#jobs, bytes), this, isDependent);

@@ -1,9 +1,12 @@
 import { type CompactBytes, toUint8Array } from "../../base/binary/fields.js";
+import { SlotyardError } from "../../base/errors.js";
 import { type Fault, toFault } from "../../model/fault.js";
 import type { WireFailure } from "../../model/job-info.js";
 
 /** Why a job failed: the encoded value that its handler threw, or an error of the manager's own. */
 export type JobFailure = CompactBytes | Fault;
+
+export const JOB_CANCELLED = new SlotyardError("ERR_CANCELLED", "the job was cancelled");
 
 export function isThrownValue(failure: JobFailure): failure is CompactBytes {
   return typeof failure === "string" || failure instanceof Uint8Array;

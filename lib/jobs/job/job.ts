@@ -17,6 +17,7 @@ import { JOB_STATES } from "../../model/job-states.js";
 import type { SentOptions } from "../../model/options/table.js";
 import { type JobFailure, sizeOfFailure, toWireFailure } from "./failure.js";
 import type { JobHistory } from "./history.js";
+import { NEVER, type Workflow } from "../workflows/workflow.js";
 import { StateCode } from "./state-code.js";
 
 /** A job's encoded data or result, with the ids of its streams. The manager does not decode it. */
@@ -145,6 +146,7 @@ export class JobRuntimeState {
   result: OpaquePayload | undefined = undefined;
   failure: JobFailure | undefined = undefined;
   history: JobHistory | undefined = undefined;
+  workflow: Workflow | undefined = undefined;
   /** A job usually has one waiter at most, and a Set would be larger than this whole object. */
   waiter: OutcomeWaiter | undefined = undefined;
   otherWaiters: Set<OutcomeWaiter> | undefined = undefined;
@@ -265,10 +267,19 @@ export class ManagedJob extends Item {
     return this.serial;
   }
 
+  override isSuspended(): boolean {
+    return this.workflow?.isSuspended ?? false;
+  }
+
+  get workflow(): Workflow | undefined {
+    return this.runtime?.workflow;
+  }
+
   /** When the job joined its priority's queue, in microseconds. A restart orders jobs by this. */
   get queuedOrder(): number {
     const { runtime } = this;
-    return runtime ? runtime.dueAt * 1000 || runtime.queuedAt || this.serial : this.serial;
+    if (!runtime || (this.isSuspended() && runtime.dueAt <= Date.now())) return this.serial;
+    return runtime.dueAt * 1000 || runtime.queuedAt || this.serial;
   }
 
   /** Orders ended jobs even if the wall clock has stepped back. Format 1 has only `finishedAt`. */
@@ -354,10 +365,11 @@ export class ManagedJob extends Item {
     if (this.groupName !== undefined) info.group = this.groupName;
     const worker = this.primary.assignment?.worker;
     if (worker && state === StateCode.Running) info.worker = worker.id;
+    if (state === StateCode.Delayed) info.waitingFor = this.primary.workflow?.waitingFor ?? "time";
     if (!runtime) return info;
     const hasEnded = state === StateCode.Completed || state === StateCode.Failed;
     const dueAt = this.primary.runtime?.dueAt || runtime.dueAt;
-    if (dueAt && state === StateCode.Delayed) info.dueAt = dueAt;
+    if (dueAt && dueAt < NEVER && state === StateCode.Delayed) info.dueAt = dueAt;
     if (runtime.finishedAt && hasEnded) info.finishedAt = runtime.finishedAt;
     // Peers must not see the error of a final failure before that failure is stored.
     if (runtime.failure !== undefined && (hasEnded || !runtime.finishedAt)) {

@@ -9,6 +9,7 @@
 //
 //   - `added` leads to Delayed or Waiting. It leads to Running for a duplicate of a running job.
 //   - `postponed` leads from Waiting back to Delayed, when a debounced call restarts the wait.
+//   - `handedBack` also suspends a job that sleeps or waits, which is then Delayed.
 //   - A timeout or a cancellation leads from Delayed, Waiting or Running to Failed.
 //   - `retry` and then `added` lead from Failed back to Waiting.
 //   - `replaceOutcome` leads from Completed to Failed, if the result is too large to store.
@@ -30,6 +31,7 @@ import type { PartitionContext } from "../context.js";
 import type { JobWriter } from "../persistence/job-writer.js";
 import { cachedNow } from "../time/cached-now.js";
 import type { CommittedJobView, JobEventType, WireJobEvent } from "../view/committed-job-view.js";
+import { NEVER } from "../workflows/workflow.js";
 import { isThrownValue, toJobFailure } from "./failure.js";
 import { JobFlag, ManagedJob, type OpaquePayload, type RunCaller, SubmittedJob } from "./job.js";
 import { timeOfSerial } from "./serial-generator.js";
@@ -130,6 +132,7 @@ export class JobStateMachine {
    */
   endStored(job: ManagedJob, outcome: Outcome, value: unknown, isKept: boolean): void {
     this.#recordOutcome(job, outcome, value);
+    this.#context.watchers.ended(job);
     if (isKept) this.save(job);
     const deliver = () => deliverOutcomeToAll(job);
     if (outcome !== "completed") return this.#moveDurable(job, StateCode.Failed, "failed", deliver);
@@ -149,6 +152,7 @@ export class JobStateMachine {
     runtime.unreadResultSize = 0;
     runtime.failure = toFault(error);
     this.save(job);
+    this.#context.watchers.ended(job);
     if (!result) return true;
     runtime.failures++;
     this.#context.streams.release(result.streams);
@@ -176,11 +180,13 @@ export class JobStateMachine {
     runtime.createdAt = failed.ensureRuntime().createdAt;
     runtime.unreadDataSize = failed.ensureRuntime().unreadDataSize;
     runtime.history = failed.ensureRuntime().history;
+    runtime.workflow = failed.workflow;
     runtime.queuedAt = this.#context.serials.next();
     runtime.retriedAt = Date.now();
     job.state = StateCode.Failed;
     job.flags = failed.flags & ~(JobFlag.Skipped | JobFlag.ReadAheadMark);
     this.#view.jobIndex.setJob(failed.viewIndex, job);
+    this.#context.watchers.retried(job);
     this.save(job);
     return job;
   }
@@ -205,6 +211,7 @@ export class JobStateMachine {
   /** Deletes a stored job, and calls `onCommit` once its record is gone from the store. */
   remove(job: ManagedJob, onCommit: () => void): void {
     this.#writer.delete(job);
+    this.#context.watchers.removed(job);
     this.#moveDurable(job, StateCode.Removed, "removed", onCommit);
   }
 
@@ -215,9 +222,10 @@ export class JobStateMachine {
 
   /** Removes a pending job, which no peer has seen. Even a failed write may have stored it. */
   discard(job: ManagedJob, mayBeStored: boolean): void {
-    const { writes, streams } = this.#context;
+    const { writes, streams, watchers } = this.#context;
     if (job.state === StateCode.Pending) this.withdraw(job);
     if (mayBeStored) this.#writer.delete(job);
+    watchers.removed(job);
     job.ensureRuntime().uncommittedChanges--;
     this.#view.commit(job, StateCode.Pending, StateCode.Removed, undefined);
     rejectWaiters(job);
@@ -273,7 +281,8 @@ export class JobStateMachine {
   #queueAgain(job: ManagedJob, type: "retrying" | "waiting", delay: number): void {
     const runtime = job.ensureRuntime();
     runtime.queuedAt = this.#context.serials.next();
-    runtime.dueAt = delay > 0 ? Date.now() + delay : 0;
+    runtime.dueAt = delay > 0 ? Math.min(Date.now() + delay, NEVER) : 0;
+    if (delay === 0) endSuspension(job);
     this.save(job);
     this.#moveDurable(job, delay > 0 ? StateCode.Delayed : StateCode.Waiting, type);
   }
@@ -283,6 +292,7 @@ export class JobStateMachine {
     runtime.finishedAt = cachedNow();
     runtime.queuedAt = this.#context.serials.next();
     runtime.dueAt = 0;
+    runtime.workflow?.endWait();
     runtime.result = outcome === "completed" ? (value as OpaquePayload) : undefined;
     runtime.failure = outcome === "completed" ? undefined : toJobFailure(value);
     if (outcome === "failed" && isAttemptFailure(value)) runtime.failures++;
@@ -305,8 +315,15 @@ export class JobStateMachine {
       ? serial
       : Math.min(runtime.dueAt || Infinity, Date.now()) * 1000;
     runtime.dueAt = 0;
+    endSuspension(job);
     if (hasClockSteppedBack) this.save(job);
   }
+}
+
+/** A job that resumes takes the place that it had when it was added, ahead of any newer job. */
+function endSuspension(job: ManagedJob): void {
+  if (job.isSuspended()) job.ensureRuntime().queuedAt = job.serial;
+  job.workflow?.endWait();
 }
 
 /**

@@ -5,7 +5,7 @@
 import { readUtf8, textEncoder } from "../../base/binary/bytes.js";
 import { FieldReader, type FieldWriter } from "../../base/binary/fields.js";
 import { StateCode } from "../job/state-code.js";
-import { JobSummary, RowFlag } from "../view/index-page.js";
+import { JobSummary, NEEDS_RECORD, RowFlag } from "../view/index-page.js";
 import type { Placement, PlacementTable } from "../view/placement-table.js";
 
 /** An entry's second field has the state in its low three bits, and then these flags. */
@@ -19,6 +19,8 @@ const EntryFlag = {
 /** This is added to an entry's size if the size of an outcome follows. */
 const HAS_OUTCOME = 2 ** 31;
 const STATE_MASK = 7;
+/** This stands in the place of the state of a job that is delayed by a sleep or a wait. */
+const SUSPENDED = 7;
 const ROW_FLAGS_SHIFT = 3;
 
 export interface PageHead {
@@ -60,7 +62,8 @@ export class EntryWriter {
   write(summary: JobSummary): void {
     const fields = this.#fields;
     const { placement, time, keyHash, size, outcomeSize } = summary;
-    let flags = summary.state | (summary.flags << ROW_FLAGS_SHIFT);
+    const state = summary.flags & RowFlag.IsSuspended ? SUSPENDED : summary.state;
+    let flags = state | ((summary.flags & NEEDS_RECORD) << ROW_FLAGS_SHIFT);
     if (placement !== 0) flags |= EntryFlag.HasPlacement;
     if (time !== 0) flags |= EntryFlag.HasTime;
     if (keyHash !== 0) flags |= EntryFlag.HasKey;
@@ -113,9 +116,11 @@ class EntryReader {
     if (!(serial > entry.serial)) throw new Error("its entries are out of order");
     const flags = view.getUint8(this.#skip(1));
     entry.serial = serial;
-    entry.state = (flags & STATE_MASK) as StateCode;
+    const isSuspended = (flags & STATE_MASK) === SUSPENDED;
+    entry.state = isSuspended ? StateCode.Delayed : ((flags & STATE_MASK) as StateCode);
     if (entry.state === StateCode.Removed) return;
-    entry.flags = (flags >> ROW_FLAGS_SHIFT) & (RowFlag.HasStreams | RowFlag.HasLosses);
+    entry.flags = (flags >> ROW_FLAGS_SHIFT) & NEEDS_RECORD;
+    if (isSuspended) entry.flags |= RowFlag.IsSuspended;
     entry.priority = view.getFloat64(this.#skip(8));
     entry.stamp = view.getFloat64(this.#skip(8));
     entry.idHash = view.getInt32(this.#skip(4));

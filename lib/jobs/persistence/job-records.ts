@@ -6,13 +6,20 @@ import type { Fault } from "../../model/fault.js";
 import type { SentOptions } from "../../model/options/table.js";
 import { type JobFailure, isThrownValue } from "../job/failure.js";
 import { JobFlag, ManagedJob, NO_JOB_OPTIONS, OpaquePayload, SubmittedJob } from "../job/job.js";
+import { readWorkflow, writeWorkflow } from "../workflows/workflow-records.js";
 import { readHistory, writeHistory } from "./history-records.js";
 import { parseRecordJson, readJsonRecord } from "./json-records.js";
 
 /** This is added to a block's length if the block's bytes are in a record of their own. */
 const SEPARATE_BLOCK = 2 ** 31;
 
-const RecordFlag = { HasStarted: 1, HasCreatedAt: 2, IsLateDuplicate: 4, HasHistory: 8 } as const;
+const RecordFlag = {
+  HasStarted: 1,
+  HasCreatedAt: 2,
+  IsLateDuplicate: 4,
+  HasHistory: 8,
+  HasWorkflow: 16,
+} as const;
 const StoredOutcome = { None: 0, Result: 1, Threw: 2, Fault: 3 } as const;
 
 const encodedOptions = new WeakMap<SentOptions, Uint8Array>([[NO_JOB_OPTIONS, new Uint8Array(0)]]);
@@ -34,8 +41,10 @@ export function writeJob(job: ManagedJob, fields: FieldWriter): void {
   if (runtime.createdAt) flags |= RecordFlag.HasCreatedAt;
   if (runtime.isLateDuplicate) flags |= RecordFlag.IsLateDuplicate;
   if (runtime.history) flags |= RecordFlag.HasHistory;
+  if (runtime.workflow) flags |= RecordFlag.HasWorkflow;
   fields.u8(flags);
   if (runtime.createdAt) fields.f64(runtime.createdAt);
+  if (runtime.workflow) writeWorkflow(runtime.workflow, fields);
   const { result, failure, history } = runtime;
   if (result) {
     fields.u8(StoredOutcome.Result).strings(result.streams);
@@ -103,6 +112,7 @@ export class JobRecordReader {
     runtime.hasStarted = (flags & RecordFlag.HasStarted) !== 0;
     runtime.isLateDuplicate = (flags & RecordFlag.IsLateDuplicate) !== 0;
     if (flags & RecordFlag.HasCreatedAt) runtime.createdAt = fields.f64();
+    if (flags & RecordFlag.HasWorkflow) runtime.workflow = readWorkflow(fields);
     const hasHistory = (flags & RecordFlag.HasHistory) !== 0;
     const ending = fields.u8();
     if (ending === StoredOutcome.Result) this.#readResult(job);

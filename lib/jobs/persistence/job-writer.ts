@@ -5,7 +5,7 @@ import type { JobIndex } from "../view/job-index.js";
 import { IndexWriter } from "./index-writer.js";
 import { writeJob } from "./job-records.js";
 import type { RecordEncoder } from "./pending-changes.js";
-import { dataKey, jobKey, resultKey } from "./record-keys.js";
+import { dataKey, jobKey, journalKey, resultKey } from "./record-keys.js";
 import type { SyncWaiter, WriteBatcher } from "./write-batcher.js";
 
 /**
@@ -95,6 +95,7 @@ export class JobWriter implements RecordEncoder<ManagedJob | DataRecord> {
     writes.delete(this.keyOf(job));
     if (job.flags & JobFlag.SeparateData) writes.delete(dataKey(job.serial));
     if (job.flags & JobFlag.SeparateResult) writes.delete(resultKey(job.serial));
+    for (let i = job.workflow?.length ?? 0; i-- > 0;) writes.delete(journalKey(job.serial, i));
     if (job.flags & JobFlag.Listed) this.pages.unlist(job.viewIndex);
   }
 

@@ -65,5 +65,8 @@ export function jobKey(serial: number, isListed: boolean): string {
 export const dataKey = (serial: number): string => `${KeyPrefix.Data}${serial}`;
 export const resultKey = (serial: number): string => `${KeyPrefix.Result}${serial}`;
 
+export const journalKey = (serial: number, position: number): string =>
+  `${ON_DEMAND_PREFIX}s${serial}.${position}`;
+
 export const pageHeadKey = (floor: number): string => `${KeyPrefix.PageHead}${floor}`;
 export const pageBaseKey = (floor: number): string => `${KeyPrefix.PageBase}${floor}`;

@@ -6,7 +6,7 @@ import type { PartitionContext } from "../context.js";
 import type { ManagedJob } from "../job/job.js";
 import { StateCode } from "../job/state-code.js";
 import type { QueueState } from "../queue/queue-state.js";
-import { JobSummary, RowFlag } from "../view/index-page.js";
+import { JobSummary, NEEDS_RECORD, RowFlag } from "../view/index-page.js";
 import { hashOf } from "../view/row-hash-table.js";
 import { type PageHead, forEachEntry } from "./index-records.js";
 import { pageBaseKey } from "./record-keys.js";
@@ -125,9 +125,11 @@ export class IndexRestorer {
 
   #addPagedOut(summary: JobSummary): number {
     const { serial, stamp } = summary;
-    this.mayNeedRecords ||= summary.keyHash !== 0 || summary.flags !== 0;
-    if (summary.state === StateCode.Delayed && stamp <= this.#now)
+    this.mayNeedRecords ||= summary.keyHash !== 0 || (summary.flags & NEEDS_RECORD) !== 0;
+    if (summary.state === StateCode.Delayed && stamp <= this.#now) {
       summary.state = StateCode.Waiting;
+      if (summary.flags & RowFlag.IsSuspended) summary.stamp = serial;
+    }
     this.#context.serials.advancePast(
       summary.state === StateCode.Delayed ? serial : Math.max(serial, stamp),
     );

@@ -20,6 +20,7 @@ import { QueueSchedules } from "../schedules/queue-schedules.js";
 import { wallClock } from "../time/wall-clock.js";
 import { CommittedJobView } from "../view/committed-job-view.js";
 import { WorkerPool, type WorkerPoolOwner } from "../workers/worker-pool.js";
+import { QueueWorkflows } from "../workflows/queue-workflows.js";
 import { ClearOperation } from "./clear-operation.js";
 import { HistoryRecorder } from "./history-recorder.js";
 import { QueueConfig } from "./queue-config.js";
@@ -54,6 +55,7 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
   readonly reports: WorkerReports;
   readonly schedules: QueueSchedules;
   readonly groups: QueueGroups;
+  readonly workflows: QueueWorkflows;
   totals = emptyTotals();
   readonly #context: PartitionContext;
   readonly #fanOut = new DuplicateFanOut();
@@ -85,6 +87,7 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
     this.hold = new QueueHold(name, context.writes, () => this.dispatcher.wake());
     this.reports = new WorkerReports(this, this.#fanOut);
     this.schedules = new QueueSchedules(this, context);
+    this.workflows = new QueueWorkflows(this, context);
   }
 
   get isClosed(): boolean {
@@ -103,9 +106,11 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
     });
   }
 
-  /** Fails a live job with `reason`. Returns false if the job had already ended. */
+  /** Fails a live job with `reason`, and cancels its children. Returns false if it had already ended. */
   cancel(job: ManagedJob, reason: Error): boolean {
-    return !this.#isClosed && this.dispatcher.cancel(job, reason);
+    if (this.#isClosed || !this.dispatcher.cancel(job, reason)) return false;
+    if (job.workflow) this.#context.links.setCancelsChildren(job.serial, true);
+    return true;
   }
 
   /**
@@ -278,11 +283,14 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
 
   end(job: ManagedJob, outcome: Outcome, value: unknown): void {
     // Removing a live job cancels it in the dispatcher, which must not count as a failure.
-    if (job.state === StateCode.Removed) return;
-    const { caller } = job;
-    this.totals[outcome === "completed" ? "completed" : "failed"]++;
-    if (caller) this.states.endCall(job, caller, outcome, value);
-    else this.stored.end(job, outcome, value);
+    if (job.state !== StateCode.Removed) {
+      const { caller } = job;
+      this.totals[outcome === "completed" ? "completed" : "failed"]++;
+      if (caller) return this.states.endCall(job, caller, outcome, value);
+      this.stored.end(job, outcome, value);
+    }
+    // The jobs that share a primary's run cannot go on without its steps.
+    if (job.workflow?.steps) this.dispatcher.abandon(job, value);
   }
 
   endAll(jobs: readonly ManagedJob[], outcome: Outcome, value: unknown): void {

@@ -1,6 +1,7 @@
 import { NO_BYTES } from "../../base/binary/fields.js";
 import { SlotyardError } from "../../base/errors.js";
 import type { Outcome } from "../../dispatch/index.js";
+import type { StepTable } from "../../model/workflow/step-table.js";
 import { costOf } from "../backlog/job-cache.js";
 import type { JobPager } from "../backlog/job-pager.js";
 import type { PartitionContext } from "../context.js";
@@ -11,6 +12,7 @@ import { StateCode } from "../job/state-code.js";
 import { addWaiter, deliverOutcome, jobNotFound, rejectWaiters } from "../job/waiters.js";
 import { RECENT_RESULT_TTL, RecentFailure, RecentResults } from "../results/recent-results.js";
 import { EndedJobRetention } from "../results/retention.js";
+import type { QueueWorkflows } from "../workflows/queue-workflows.js";
 import type { QueueParts } from "./queue-parts.js";
 
 /** All removed jobs share this error, because only its code and message are ever sent. */
@@ -20,6 +22,7 @@ export const JOB_REMOVED = new SlotyardError("ERR_CANCELLED", "the job was remov
 export interface StoredJobsOwner extends QueueParts {
   readonly enqueuer: Enqueuer;
   readonly pager: JobPager;
+  readonly workflows: QueueWorkflows;
   cancel(job: ManagedJob, reason: Error): boolean;
 }
 
@@ -58,6 +61,11 @@ export class StoredJobs {
   recentResult(id: string): OpaquePayload | undefined {
     const recent = this.#recent.get(id);
     return recent instanceof RecentFailure ? undefined : recent;
+  }
+
+  /** Like {@link recentResult}, but returns a `RecentFailure` for a job that failed. */
+  recentOutcome(id: string): OpaquePayload | undefined {
+    return this.#recent.get(id);
   }
 
   /** Gives `waiter` the job's outcome, at once or else later. If later, returns a way to cancel. */
@@ -111,8 +119,11 @@ export class StoredJobs {
     await Promise.all([this.completed.applyLimits(), this.failed.applyLimits()]);
   }
 
-  /** Queues a failed job again, with all of its retries and its full timeouts. */
-  retry(job: ManagedJob): void {
+  /**
+   * Queues a failed job again, with all of its retries and its full timeouts. If the job has a
+   * journal, `steps` must hold all of it.
+   */
+  retry(job: ManagedJob, steps?: StepTable): void {
     if (!isFailed(job)) {
       const state = job.hasUncommittedChanges ? "changing" : job.describe().state;
       const message = `only a failed job can be retried, and ${JSON.stringify(job.id)} is ${state}`;
@@ -125,6 +136,7 @@ export class StoredJobs {
     const copy = states.retry(job);
     this.failed.removed(job);
     pager.credit(job);
+    if (steps) this.#queue.workflows.reopen(copy, steps);
     enqueuer.dispatch(copy);
   }
 
@@ -141,7 +153,7 @@ export class StoredJobs {
     const { state } = job;
     if (state === StateCode.Removed) return false;
     this.#recent.delete(job.givenId);
-    this.#delete(job, false);
+    this.#delete(job, false, true);
     if (state === StateCode.Completed) this.completed.removed(job);
     else if (state === StateCode.Failed) this.failed.removed(job);
     else this.#queue.cancel(job, JOB_REMOVED);
@@ -173,7 +185,8 @@ export class StoredJobs {
   /**
    * If `mayBeAwaited` is true, the job's outcome is cached for a `result()` call that comes late.
    */
-  #delete(job: ManagedJob, mayBeAwaited: boolean): void {
+  #delete(job: ManagedJob, mayBeAwaited: boolean, cancelsChildren = false): void {
+    if (job.workflow) this.#context.links.ownerDeleted(job.serial, cancelsChildren);
     this.#queue.pager.credit(job);
     // The streams must outlast the record, or a crash would restore the job without them.
     this.#queue.states.remove(job, () => {

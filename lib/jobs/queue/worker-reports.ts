@@ -62,6 +62,14 @@ export class WorkerReports {
     });
   }
 
+  /** Ends the attempt of a job that sleeps or waits. The job's `Workflow` must say what for. */
+  suspended(worker: RegisteredWorker, token: number, delay: number): void {
+    this.#endAttempt(worker, token, (job, assignment) => {
+      this.#recordRunTime(assignment);
+      this.#queue.requeue([job], delay);
+    });
+  }
+
   /** A `progress` of NaN comes from `touch()`, and only restarts the job's `stallTimeout`. */
   progressed(worker: RegisteredWorker, token: number, progress: number): void {
     const { dispatcher, states } = this.#queue;

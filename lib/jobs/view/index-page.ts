@@ -23,7 +23,7 @@ export class JobSummary {
   outcomeSize = 0;
   /** The number of a live job's lanes and group in {@link PlacementTable}. */
   placement = 0;
-  /** The {@link RowFlag}s that are stored: `HasStreams` and `HasLosses`. */
+  /** The {@link RowFlag}s that are stored: `HasStreams`, `HasLosses` and `IsSuspended`. */
   flags = 0;
 }
 
@@ -35,9 +35,13 @@ export const RowFlag = {
   Listed: 4,
   /** The row has changed since the page's base record was written. */
   Changed: 8,
+  /** The job is, or was until its stamp, in a sleep or a wait of its handler. */
+  IsSuspended: 16,
 } as const;
 
-const SUMMARY_FLAGS = RowFlag.HasStreams | RowFlag.HasLosses;
+/** The flags of a row whose job a restart must read. */
+export const NEEDS_RECORD = RowFlag.HasStreams | RowFlag.HasLosses;
+const SUMMARY_FLAGS = NEEDS_RECORD | RowFlag.IsSuspended;
 
 /**
  * Up to `ROWS_PER_PAGE` rows of a `JobIndex`, in the order of their serials. A row takes 38 bytes,

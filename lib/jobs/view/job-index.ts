@@ -153,6 +153,7 @@ export class JobIndex {
     summary.keyHash = options.key === undefined ? 0 : this.keyHashOf(options.key);
     summary.placement = this.placements.numberOf(options.lanes, job.groupName);
     if (runtime?.losses) summary.flags |= RowFlag.HasLosses;
+    if (job.isSuspended()) summary.flags |= RowFlag.IsSuspended;
     return summary;
   }
 

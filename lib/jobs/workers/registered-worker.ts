@@ -31,6 +31,8 @@ export interface WorkerDetails extends SlotSettings {
   readonly closing: boolean;
   /** This is false for a worker that is too old to show a job's `name` to its handler. */
   readonly knowsNames: boolean;
+  /** This is false for a worker that is too old to go on from a job's finished steps. */
+  readonly knowsSteps: boolean;
 }
 
 /**
@@ -71,6 +73,7 @@ export class RegisteredWorker {
   readonly link: WorkerLink;
   readonly holdSlotOnAbort: boolean;
   readonly knowsNames: boolean;
+  readonly knowsSteps: boolean;
   readonly slots: SlotCounter;
   readonly assignments = new NumberMap<Assignment>();
   isClosing: boolean;
@@ -93,12 +96,14 @@ export class RegisteredWorker {
     this.link = link;
     this.holdSlotOnAbort = details.holdSlotOnAbort;
     this.knowsNames = details.knowsNames;
+    this.knowsSteps = details.knowsSteps;
     this.isClosing = details.closing;
     this.slots = new SlotCounter(details);
   }
 
   /** Whether the worker has all that the job needs. */
   canRun(job: ManagedJob): boolean {
+    if (!this.knowsSteps && job.workflow?.steps) return false;
     return this.knowsNames || job.source.options.name === undefined;
   }
 

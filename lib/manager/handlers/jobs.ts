@@ -1,18 +1,19 @@
 // The methods that read or change one stored job.
 
-import { checkPriority } from "../../base/check.js";
-import { SlotyardError } from "../../base/errors.js";
+import { checkInteger, checkPriority } from "../../base/check.js";
+import { JOB_CANCELLED } from "../../jobs/job/failure.js";
 import { type ManagedJob, OpaquePayload } from "../../jobs/job/job.js";
 import { StateCode } from "../../jobs/job/state-code.js";
 import { jobNotFound } from "../../jobs/job/waiters.js";
 import { describeAttempts } from "../../jobs/queue/history-recorder.js";
 import type { QueueState } from "../../jobs/queue/queue-state.js";
 import { checkName } from "../../model/names.js";
+import { checkStepName } from "../../model/workflow/journal.js";
+import { StepTable } from "../../model/workflow/step-table.js";
 import type { JobMethods } from "../../protocol/messages.js";
 import type { OpenRequest } from "../session/open-request.js";
 import { type MethodHandlers, answerWhenStored, whenResident } from "./context.js";
-
-const JOB_CANCELLED = new SlotyardError("ERR_CANCELLED", "the job was cancelled");
+import { checkValue } from "./workflow-checks.js";
 
 interface JobArguments {
   readonly queue: string;
@@ -41,7 +42,7 @@ export const JOB_HANDLERS: MethodHandlers<keyof JobMethods> = {
       return answerWhenStored(request, wasLive);
     }),
 
-  retry: (request, args) => retry(request, args, true),
+  retry: (request, args) => retry(request, args, new StepTable(), true),
 
   remove: (request, args) =>
     findJob(request, args, (job, { stored }) =>
@@ -56,7 +57,7 @@ export const JOB_HANDLERS: MethodHandlers<keyof JobMethods> = {
 
   promote: (request, args) =>
     requireJob(request, args, async (job, queue) => {
-      const wasDelayed = job.isLive && queue.dispatcher.promote(job.primary);
+      const wasDelayed = job.isLive && queue.workflows.promote(job.primary);
       await queue.drainUpdates();
       return answerWhenStored(request, wasDelayed);
     }),
@@ -68,22 +69,57 @@ export const JOB_HANDLERS: MethodHandlers<keyof JobMethods> = {
 
   attempts: (request, args) =>
     requireJob(request, args, (job) => answerWhenStored(request, describeAttempts(job))),
+
+  journal: (request, args) =>
+    requireJob(request, args, async (job) => {
+      const from = checkInteger("from", args.from, 0);
+      request.answer(await request.partition.journals.read(journalOwnerOf(job), from));
+    }),
+
+  notify(request, args, context, attachment) {
+    const value = new Uint8Array(checkValue("the notification", attachment, context));
+    const [name, id] = [checkStepName(args.name), checkName("notification", args.notification)];
+    context.memory.admit(0, value.length);
+    return requireJob(request, args, (job, { workflows }) =>
+      answerWhenStored(request, workflows.notify(journalOwnerOf(job), name, id, value)),
+    );
+  },
 };
 
+/** The jobs that share a key also share the journal of the one whose data runs. */
+function journalOwnerOf(job: ManagedJob): ManagedJob {
+  return job.isLive && job.primary.isLive ? job.primary : job;
+}
+
+/** `steps` collects the job's journal, over as many reads as that takes. */
 function retry(
   request: OpenRequest,
   args: JobArguments,
+  steps: StepTable,
   isFirstTry: boolean,
 ): Promise<void> | void {
   return requireJob(request, args, (job, queue) => {
     // A job with a key will join the work of another, or others may join its work and need its
     // data. If one read does not bring the data, it is damaged, and the job fails at its turn.
     const needsData = isFirstTry && job.options.key !== undefined && job.hasUnreadData;
-    const reading = queue.pager.pageInKeys([job], needsData);
+    const reading = queue.pager.pageInKeys([job], needsData) ?? readJournal(request, job, steps);
     if (reading)
-      return reading.then(() => (queue.isClosed ? undefined : retry(request, args, false)));
-    queue.stored.retry(job);
+      return reading.then(() => (queue.isClosed ? undefined : retry(request, args, steps, false)));
+    queue.stored.retry(job, job.workflow && steps);
     return answerWhenStored(request);
+  });
+}
+
+/** Reads more of a failed job's journal into `steps`. Returns nothing once all of it is there. */
+function readJournal(
+  { partition }: OpenRequest,
+  job: ManagedJob,
+  steps: StepTable,
+): Promise<void> | undefined {
+  if (job.state !== StateCode.Failed || steps.length >= (job.workflow?.length ?? 0))
+    return undefined;
+  return partition.journals.read(job, steps.length).then(({ entries }) => {
+    for (const entry of entries) steps.apply(entry);
   });
 }
 

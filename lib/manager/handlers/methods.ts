@@ -15,6 +15,7 @@ import { JOB_HANDLERS } from "./jobs.js";
 import { PARTITION_HANDLERS } from "./partitions.js";
 import { QUEUE_HANDLERS } from "./queues.js";
 import { SCHEDULE_HANDLERS } from "./schedules.js";
+import { STEP_HANDLERS } from "./steps.js";
 import { WORKER_HANDLERS } from "./workers.js";
 
 const HANDLERS: MethodHandlers<MethodName> = {
@@ -24,6 +25,7 @@ const HANDLERS: MethodHandlers<MethodName> = {
   ...GROUP_HANDLERS,
   ...PARTITION_HANDLERS,
   ...WORKER_HANDLERS,
+  ...STEP_HANDLERS,
 };
 
 export const METHOD_NAMES = Object.keys(HANDLERS);

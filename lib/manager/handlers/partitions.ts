@@ -11,6 +11,8 @@ import type { OpenRequest } from "../session/open-request.js";
 import { OPEN_REQUEST_BYTES } from "./admission.js";
 import { streamEvents } from "./events.js";
 import { download, sendChunks, upload } from "./streams.js";
+import { checkDelivery } from "./workflow-checks.js";
+import { decodePlainPayload } from "../../protocol/payload/index.js";
 import type { MethodHandlers } from "./context.js";
 
 export const PARTITION_HANDLERS: MethodHandlers<keyof PartitionMethods> = {
@@ -49,6 +51,11 @@ export const PARTITION_HANDLERS: MethodHandlers<keyof PartitionMethods> = {
 
   download: (request, { id, offset }, context) =>
     download(request, context, checkName("id", id), checkInteger("offset", offset, 0)),
+
+  async deliver(request, _args, _context, attachment) {
+    const { inbox, index } = request.partition;
+    request.answer(await inbox.receive(checkDelivery(decodePlainPayload(attachment), index)));
+  },
 
   async backup(request, _, context) {
     await sendChunks(request, context, context.backUp(request.partition.index));

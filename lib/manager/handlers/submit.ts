@@ -20,6 +20,8 @@ import { StateCode } from "../../jobs/job/state-code.js";
 import type { Partition } from "../../jobs/partition.js";
 import type { QueueState } from "../../jobs/queue/queue-state.js";
 import { isStoredStream } from "../../jobs/persistence/partition-streams.js";
+import { DependentAdd } from "../../jobs/workflows/dependent-add.js";
+import { checkAfterHasNoKey, refuseAfter } from "../../model/workflow/dependencies.js";
 import { MAX_ARGUMENTS, RunReport } from "../../protocol/frames.js";
 import type { AddAnswer, ExistingJobs, Hello } from "../../protocol/messages.js";
 import { decodePlainPayload } from "../../protocol/payload/index.js";
@@ -65,6 +67,7 @@ export class SubmitHandler {
     const request = requests.open(new RunRequest(requests, partition, id, fields.u8()));
     try {
       const submission = this.#readSubmission(fields);
+      refuseAfter(submission.options, "a job from run()");
       request.checkStreams(submission.streams);
       request.queue = admitQueue(partition, name, this.#context);
       request.job = request.queue.enqueuer.run(submission, request);
@@ -204,6 +207,7 @@ export class SubmitHandler {
     this.#context.memory.record(bytes.length);
     const options = SENT_OPTIONS.check(decodePlainPayload(bytes));
     checkDebounceHasKey(options);
+    checkAfterHasNoKey(options);
     this.#options = options;
     this.#optionBytes = Buffer.from(bytes);
     return this.#options;
@@ -243,7 +247,7 @@ class RunRequest extends OpenRequest implements RunCaller {
  */
 class AddRequest extends OpenRequest implements EnqueueCaller {
   readonly #hello: Hello;
-  #enqueue: PendingEnqueue | undefined;
+  #enqueue: PendingEnqueue | DependentAdd | undefined;
 
   constructor(connection: RequestConnection, partition: Partition, id: number, hello: Hello) {
     super(connection, partition, id);
@@ -260,7 +264,12 @@ class AddRequest extends OpenRequest implements EnqueueCaller {
       idempotencyKey.sequence,
       checkInteger("its floor", idempotencyKey.floor, 0),
     );
-    this.#enqueue = queue.enqueuer.add(submissions, this, idempotencyKey);
+    if (submissions.some(({ options }) => options.after))
+      void (this.#enqueue = new DependentAdd(this.partition, queue, this)).run(
+        submissions,
+        idempotencyKey,
+      );
+    else this.#enqueue = queue.enqueuer.add(submissions, this, idempotencyKey);
   }
 
   check({ id, streams }: SubmittedJob): void {

@@ -2,7 +2,7 @@
 
 import { ignore } from "../../base/async/deferred.js";
 import { checkSlots } from "../../model/options/job-options.js";
-import type { WorkerMethods } from "../../protocol/messages.js";
+import type { MethodName, WorkerMethods } from "../../protocol/messages.js";
 import { checkHeld } from "../session/worker-session.js";
 import {
   type HandlerContext,
@@ -54,7 +54,7 @@ export const WORKER_HANDLERS: MethodHandlers<keyof WorkerMethods> = {
 };
 
 /** Keeps a request from overtaking a registration that was sent before it. */
-function afterRegistration<M extends keyof WorkerMethods>(
+export function afterRegistration<M extends MethodName>(
   handle: MethodHandler<M>,
 ): MethodHandler<M> {
   return (request, args, context, attachment) => {

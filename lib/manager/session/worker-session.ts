@@ -73,6 +73,7 @@ export class WorkerSession implements WorkerLink {
       holdSlotOnAbort: checkBoolean("holdSlotOnAbort", registration.holdSlotOnAbort),
       closing: checkBoolean("closing", registration.closing),
       knowsNames: this.#takesDetails,
+      knowsSteps: connection.hello.features?.includes("steps") ?? false,
     };
     this.beginEpoch(registration.epoch ?? 0);
     this.queue = queue;

@@ -15,6 +15,12 @@ import {
 import { checkName } from "../names.js";
 import { checkTime } from "../time.js";
 import { type TraceHeaders, checkTraceHeaders } from "../trace-headers.js";
+import {
+  type AfterFailure,
+  type Dependency,
+  checkAfterFailure,
+  checkDependencies,
+} from "../workflow/dependencies.js";
 import { type OptionNames, warnOfUnknown } from "./unknown-options.js";
 import {
   type Backoff,
@@ -75,6 +81,13 @@ export interface JobOptions extends ItemOptions {
 export interface AddOptions extends JobOptions {
   /** Deletes the job once it has completed. Default false. */
   removeOnComplete?: boolean | undefined;
+  /** The job is delayed until these stored jobs, of any queue, have completed. Not with `key`. */
+  after?: readonly Dependency[] | undefined;
+  /**
+   * If a job in `after` fails or is removed, this one fails with `ERR_DEPENDENCY`. With "run", it
+   * runs once all of them have ended.
+   */
+  afterFailure?: AfterFailure | undefined;
 }
 
 /** The options that a client sends with a job, and that the manager stores in the job's record. */
@@ -265,6 +278,8 @@ const JOB_ONLY_OPTIONS = {
   at: { type: "time", check: checkTime, appliesTo: ANY_JOB },
   stallTimeout: { type: "duration", check: checkDuration, appliesTo: ANY_JOB },
   removeOnComplete: { type: "boolean", check: checkBoolean, appliesTo: ["add", "sent"] },
+  after: { type: "names", check: checkDependencies, appliesTo: ["add", "sent"] },
+  afterFailure: { type: "text", check: checkAfterFailure, appliesTo: ["add", "sent"] },
   age: { type: "duration", check: checkWait, appliesTo: ["sent"] },
   trace: { type: "local", check: checkTraceHeaders, appliesTo: ["sent"] },
 

@@ -1,0 +1,15 @@
+import { until } from "./wait.js";
+
+export const HOUR = 3_600_000;
+
+/** Resolves with a fresh snapshot of `job`, once it has all of the `fields`. */
+export async function snapshotWith(queue, { id }, fields) {
+  let job;
+  await until(async () => {
+    job = await queue.get(id);
+    return Object.entries(fields).every(([name, value]) => job?.[name] === value);
+  });
+  return job;
+}
+
+export const suspended = (queue, job, waitingFor) => snapshotWith(queue, job, { waitingFor });
