@@ -7,6 +7,7 @@ import { expect, onTestFailed } from "vitest";
 import { closing } from "../support/resources.js";
 import { WorkerProcess } from "./processes.js";
 import { seed } from "../support/random.js";
+import { WORKFLOW_QUEUES, WorkflowLoad } from "./workflows.js";
 import { QUEUES, Workload } from "./workload.js";
 
 const seconds = Number(process.env.FAULT_SECONDS ?? 6);
@@ -27,12 +28,15 @@ export async function runTrial({ folder, random, managers, faults, restart }) {
     console.log(managers.map(({ url, warnings }) => [url, ...warnings.slice(-10)])),
   );
   const log = join(folder, "runs.log");
-  writeFileSync(log, "");
+  const workflows = { queues: WORKFLOW_QUEUES, log: join(folder, "steps.log") };
+  for (const file of [log, workflows.log]) writeFileSync(file, "");
   const startWorker = () =>
-    closing(new WorkerProcess(folder, { queues: QUEUES, log, url })).start();
+    closing(new WorkerProcess(folder, { queues: QUEUES, log, workflows, url })).start();
   const workers = await Promise.all([startWorker(), startWorker()]);
   const workload = closing(new Workload(url, random.fork()));
+  const graphs = closing(new WorkflowLoad(url, random.fork()));
   workload.start();
+  graphs.start();
 
   let isOver = false;
   const repeat = async (chance, pause, act) => {
@@ -60,14 +64,17 @@ export async function runTrial({ folder, random, managers, faults, restart }) {
     await meanwhile;
   }
 
+  await graphs.stop();
   await workload.finish();
   await Promise.all(workers.map((worker) => worker.end()));
   await restart();
   await workload.audit(log);
-  if (process.env.FAULT_SECONDS) console.log(title("jobs"), workload.tally);
+  await graphs.audit(workflows.log);
+  const tally = { ...workload.tally, ...graphs.tally };
+  if (process.env.FAULT_SECONDS) console.log(title("jobs"), tally);
   expect([...managers, ...workers].flatMap(({ crashes }) => crashes)).toEqual([]);
-  expect(workload.violations.slice(0, 20)).toEqual([]);
-  for (const [kind, count] of Object.entries(workload.tally))
+  expect([...graphs.violations, ...workload.violations].slice(0, 20)).toEqual([]);
+  for (const [kind, count] of Object.entries(tally))
     expect(count, kind).toBeGreaterThan(0);
-  return workload;
+  return { clear: () => Promise.all([workload.clear(), graphs.clear()]) };
 }

@@ -2,6 +2,7 @@
 import { FatalError } from "slotyard";
 import { expect, it } from "vitest";
 import { failure } from "../support/jobs.js";
+import { suspended } from "../support/workflows.js";
 import { HOUR, forkManager, openClient, startWorker } from "./support.js";
 import { describeWithRelease, release, today } from "./versions.js";
 
@@ -19,6 +20,9 @@ describeWithRelease("with a manager of the release", () => {
       debounce: () => queue.add(0, { key: "a", debounce: 0 }),
       limits: () => queue.configure({ groups: { ordered: true } }),
       pause: () => queue.group("a").pause(),
+      after: () => queue.add(0, { after: [job] }),
+      notify: () => job.notify("a"),
+      steps: () => job.steps(),
       promote: () => job.promote(),
       logs: () => job.logs(),
       attempts: () => job.attempts(),
@@ -38,6 +42,7 @@ describeWithRelease("with a manager of the release", () => {
     const actions = {
       log: (job) => job.log("text"),
       hold: (job) => job.release({ delay: 1, hold: "queue" }),
+      step: (job) => job.step("a", () => 0),
       fatal: () => Promise.reject(new FatalError("no")),
     };
     await startWorker(today, "jobs", (job) => actions[job.data](job), { url });
@@ -50,6 +55,21 @@ describeWithRelease("with a manager of the release", () => {
 });
 
 describeWithRelease("with a worker of the release", () => {
+  it("keeps a job that has steps for a worker that can go on from them", async () => {
+    const { url } = await forkManager(today);
+    const queue = openClient(today, { url }).queue("jobs");
+    const handler = (job) => job.waitFor("go");
+    const first = await startWorker(today, "jobs", handler, { url });
+    const job = await queue.add(0);
+    await suspended(queue, job, "notification");
+    await first.close();
+    await startWorker(release, "jobs", () => "release", { url });
+    await job.notify("go", "today");
+    expect(await queue.run(0)).toBe("release");
+    await startWorker(today, "jobs", handler, { url });
+    expect(await job.result()).toBe("today");
+  });
+
   it("keeps a named job for a worker that can see the name", async () => {
     const { url } = await forkManager(today);
     const queue = openClient(today, { url }).queue("jobs");

@@ -6,9 +6,10 @@ import { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Worker } from "slotyard";
+import { runSteps } from "./run-steps.js";
 
 process.on("disconnect", () => process.exit());
-const [{ queues, log, url }] = await once(process, "message");
+const [{ queues, log, workflows, url }] = await once(process, "message");
 
 async function handle({ data: { number, takes, failures, file }, attempt, progress }) {
   const contents = file && (await buffer(file));
@@ -23,4 +24,6 @@ async function handle({ data: { number, takes, failures, file }, attempt, progre
 
 const options = { url, concurrency: 8, connectTimeout: Infinity };
 for (const queue of queues) new Worker(queue, handle, options).start();
+for (const queue of workflows?.queues ?? [])
+  new Worker(queue, (job) => runSteps(job, workflows.log), options).start();
 process.send({});
