@@ -74,7 +74,6 @@ export async function runTrial({ folder, random, managers, faults, restart }) {
   if (process.env.FAULT_SECONDS) console.log(title("jobs"), tally);
   expect([...managers, ...workers].flatMap(({ crashes }) => crashes)).toEqual([]);
   expect([...graphs.violations, ...workload.violations].slice(0, 20)).toEqual([]);
-  for (const [kind, count] of Object.entries(tally))
-    expect(count, kind).toBeGreaterThan(0);
+  for (const [kind, count] of Object.entries(tally)) expect(count, kind).toBeGreaterThan(0);
   return { clear: () => Promise.all([workload.clear(), graphs.clear()]) };
 }

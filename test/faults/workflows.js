@@ -50,7 +50,10 @@ export class WorkflowLoad {
       if (!ENDED.includes(state)) this.#blame(id, `is still ${state}, for ${waitingFor}`);
       else if (state === "failed" && !isExpected) this.#blame(id, `failed with ${error}`);
     }
-    const lines = readFileSync(log, "utf8").split("\n").filter(Boolean).map((line) => JSON.parse(line));
+    const lines = readFileSync(log, "utf8")
+      .split("\n")
+      .filter(Boolean)
+      .map((line) => JSON.parse(line));
     this.#auditSteps(lines);
     if (this.violations.length === 0) await this.#auditDependencies(lines, found);
   }

@@ -96,7 +96,3 @@ function untilSuspended(attempt: JobAttempt, result: unknown): unknown {
     result.then(resolve, reject);
   });
 }
-
-function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === "function";
-}

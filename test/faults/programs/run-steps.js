@@ -6,7 +6,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 export async function runSteps(job, logFile) {
   const { path, program } = job.data;
   const run = randomUUID();
-  const log = (line) => appendFileSync(logFile, `${JSON.stringify({ run, id: job.id, ...line })}\n`);
+  const log = (line) =>
+    appendFileSync(logFile, `${JSON.stringify({ run, id: job.id, ...line })}\n`);
   const check = (name, value, expected) => {
     if (String(value) !== String(expected)) log({ type: "wrong", step: `${path}/${name}`, value });
   };
@@ -30,13 +31,22 @@ export async function runSteps(job, logFile) {
     waitFor: async (name) => check(name, await job.waitFor(name), `${path}/${name}`),
     async child(name, { queue, programs, removeOnComplete }) {
       const [data] = programs.map(childOf(name));
-      check(name, pathOf(await job.child(name, queue, data, { removeOnComplete, retries: 1 })), data.path);
+      check(
+        name,
+        pathOf(await job.child(name, queue, data, { removeOnComplete, retries: 1 })),
+        data.path,
+      );
     },
     async children(name, { queue, programs, removeOnComplete }) {
       const items = programs.map(childOf(name));
       const results = await job.children(name, queue, items, { removeOnComplete, retries: 1 });
       const paths = results.map(({ value, reason }) => (reason ? reason.code : pathOf(value)));
-      if (!paths.includes("ERR_CANCELLED")) check(name, paths, items.map((item) => item.path));
+      if (!paths.includes("ERR_CANCELLED"))
+        check(
+          name,
+          paths,
+          items.map((item) => item.path),
+        );
     },
   };
 

@@ -29,7 +29,10 @@ async function runWorkflow({ client, work }, seen) {
   const reports = client.queue("reports");
   const report =
     (await reports.get("report")) ??
-    (await reports.add(0, { id: "report", after: [await client.queue("parents").add(0, { id: "parent" })] }));
+    (await reports.add(0, {
+      id: "report",
+      after: [await client.queue("parents").add(0, { id: "parent" })],
+    }));
   return report.result();
 }
 
@@ -107,9 +110,14 @@ it("keeps steps on a store that cannot read records by key", async () => {
   const store = new PartitionedStore();
   const withoutReads = Object.assign(new MemoryStore(), {
     volatile: false,
-    openPartition: async (index) => Object.assign(await store.openPartition(index), { readRecords: undefined }),
+    openPartition: async (index) =>
+      Object.assign(await store.openPartition(index), { readRecords: undefined }),
   });
-  const handler = async ({ step, waitFor }) => [await step("a", Math.random), await waitFor("go"), await waitFor("go")];
+  const handler = async ({ step, waitFor }) => [
+    await step("a", Math.random),
+    await waitFor("go"),
+    await waitFor("go"),
+  ];
   const before = await serve(withoutReads);
   await before.work("parents", handler);
   const job = await before.client.queue("parents").add(0);
@@ -146,8 +154,13 @@ it("stores a step once, and takes a notification once, if the answer is lost", a
 it("refuses a delivery that is older than one which it has had", async () => {
   const { manager, client } = await serve(new PartitionedStore());
   const courier = closing(new PartitionCourier({ manager }));
-  const child = { parent: { queue: "parents", id: "parent" }, options: "{}", data: Uint8Array.of(1) };
-  const deliver = (stamp, messages) => courier.deliver(partitionOf("children"), () => ({ from: 7, stamp, messages }));
+  const child = {
+    parent: { queue: "parents", id: "parent" },
+    options: "{}",
+    data: Uint8Array.of(1),
+  };
+  const deliver = (stamp, messages) =>
+    courier.deliver(partitionOf("children"), () => ({ from: 7, stamp, messages }));
   const watch = { type: "watch", link: 1, queue: "children", id: "child", child };
   await deliver(20, []);
   expect(await deliver(10, [watch])).toEqual({ stamp: expect.any(Number), seen: 20 });

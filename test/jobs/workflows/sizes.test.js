@@ -10,7 +10,10 @@ const many = { concurrency: 1000 };
 const SHAPES = {
   async "children of one job"({ client, work }, size) {
     await work("children", ({ data }) => data, many);
-    await work("parents", async (job) => (await job.children("all", "children", range(size))).at(-1).value);
+    await work(
+      "parents",
+      async (job) => (await job.children("all", "children", range(size))).at(-1).value,
+    );
     return (await client.queue("parents").add(0)).result();
   },
 
@@ -57,7 +60,10 @@ it("writes one step at a time, up to the limit on steps", async () => {
   let [largestWrite, runs] = [0, 0];
   await work("parents", async ({ step, sleep }) => {
     store.onWrite = (changes) => {
-      largestWrite = Math.max(largestWrite, changes.reduce((sum, [, value]) => sum + (value?.length ?? 0), 0));
+      largestWrite = Math.max(
+        largestWrite,
+        changes.reduce((sum, [, value]) => sum + (value?.length ?? 0), 0),
+      );
     };
     for (const n of range(1000)) await step(`first ${n}`, () => "x".repeat(100));
     store.onWrite = () => {};
@@ -85,10 +91,14 @@ it("pages sleeping jobs out, and restarts without reading them or their steps", 
   const before = await serve(store, { jobCacheBytes: 0 });
   await before.work("parents", ({ sleep }) => sleep("nap", HOUR), many);
   await before.client.queue("parents").addAll(range(2000));
-  await expect.poll(() => before.client.queue("parents").counts()).toEqual(counts({ delayed: 2000 }));
+  await expect
+    .poll(() => before.client.queue("parents").counts())
+    .toEqual(counts({ delayed: 2000 }));
   await expect.poll(() => store.jobKeys.filter((key) => key[0] === "j")).toEqual([]);
   const copy = store.copy();
   const after = await serve(copy, { jobCacheBytes: 0 });
   expect(await after.client.queue("parents").counts()).toEqual(counts({ delayed: 2000 }));
-  expect(copy.parts.flatMap(({ reads }) => reads).filter((key) => !key.startsWith("~p"))).toEqual([]);
+  expect(copy.parts.flatMap(({ reads }) => reads).filter((key) => !key.startsWith("~p"))).toEqual(
+    [],
+  );
 });

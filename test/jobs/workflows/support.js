@@ -20,7 +20,9 @@ export class PartitionedStore extends MemoryStore {
 
   /** The keys of the records of jobs, journals, links, watchers and owed outcomes. */
   get jobKeys() {
-    return this.parts.flatMap((part) => part.keys("")).filter((key) => /^([jwxo]|~[jdrs])/.test(key));
+    return this.parts
+      .flatMap((part) => part.keys(""))
+      .filter((key) => /^([jwxo]|~[jdrs])/.test(key));
   }
 
   get writtenBytes() {
