@@ -10,9 +10,6 @@ import type { EnqueueDeduplicator } from "./enqueue/deduplicator.js";
 import type { SerialGenerator } from "./job/serial-generator.js";
 import type { PartitionStreams } from "./persistence/partition-streams.js";
 import type { Delivery, DeliveryReceipt } from "../model/workflow/link-messages.js";
-import type { JournalStore } from "./workflows/journal-store.js";
-import type { LinkTable } from "./workflows/link-table.js";
-import type { WatcherTable } from "./workflows/watcher-table.js";
 
 /**
  * Picks a worker for `job` from `workers`, all of which can take it, or returns undefined to leave
@@ -55,9 +52,6 @@ export interface PartitionContext {
   readonly streams: PartitionStreams;
   readonly eventBus: EventBus;
   readonly reader: JobReader;
-  readonly journals: JournalStore;
-  readonly links: LinkTable;
-  readonly watchers: WatcherTable;
   /** Whether jobs may be paged out, which needs a store that can read records by key. */
   readonly canPage: boolean;
   /** Reports something that an operator should know about. */

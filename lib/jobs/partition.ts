@@ -2,7 +2,7 @@ import { ignore } from "../base/async/deferred.js";
 import { runInSlices } from "../base/async/time-slicing.js";
 import type { StorePartition, StreamStore } from "../store/store.js";
 import { EventBus } from "./view/event-bus.js";
-import type { PartitionContext, PartitionPolicy } from "./context.js";
+import type { PartitionPolicy } from "./context.js";
 import { ManagedJob } from "./job/job.js";
 import { WriteBatcher, type WriteEvents } from "./persistence/write-batcher.js";
 import { CLIENT_RECORDS, EnqueueDeduplicator } from "./enqueue/deduplicator.js";
@@ -19,11 +19,17 @@ import { JOB_RECORDS } from "./persistence/restore-jobs.js";
 import { SCHEDULE_RECORDS } from "./schedules/schedule-records.js";
 import { SerialGenerator } from "./job/serial-generator.js";
 import { PartitionStreams } from "./persistence/partition-streams.js";
+import type { WorkflowContext } from "./workflows/context.js";
 import { Inbox } from "./workflows/inbox.js";
 import { JournalStore } from "./workflows/journal-store.js";
 import { LINK_RECORDS, LinkTable } from "./workflows/link-table.js";
 import { Outbox } from "./workflows/outbox.js";
-import { OWED_OUTCOME_RECORDS, WATCHER_RECORDS, WatcherTable } from "./workflows/watcher-table.js";
+import {
+  OWED_OUTCOME_RECORDS,
+  WATCHER_RECORDS,
+  type WatchTarget,
+  WatcherTable,
+} from "./workflows/watcher-table.js";
 
 /**
  * Every kind of record that a partition stores, in the order in which they are restored. A kind
@@ -60,7 +66,7 @@ export interface PartitionStorage {
 }
 
 /** Holds the queues of one partition for as long as this process owns it. */
-export class Partition implements PartitionContext {
+export class Partition implements WorkflowContext {
   readonly index: number;
   readonly policy: PartitionPolicy;
   readonly serials = new SerialGenerator();
@@ -134,7 +140,9 @@ export class Partition implements PartitionContext {
     await loadRecords(this.#records, RECORD_KINDS, this);
     await this.streams.removeOrphans();
     for (const { pager } of this.queues) pager.convertUnlisted();
-    await runInSlices(this.watchers.resume());
+    const exists = ({ queue, serial }: WatchTarget) =>
+      this.peek(queue).view.jobIndex.rowOf(serial) >= 0;
+    await runInSlices(this.watchers.resume(exists));
     this.links.resume();
   }
 

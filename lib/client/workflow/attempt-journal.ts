@@ -159,7 +159,9 @@ export class AttemptJournal {
         drafts,
       );
       await this.#read(saved?.position);
-      if (saved) return drafts.forEach(({ entry }) => steps.apply({ ...entry, at: saved.at }));
+      if (!saved) continue;
+      for (const { entry } of drafts) steps.apply({ ...entry, at: saved.at });
+      return;
     }
   }
 

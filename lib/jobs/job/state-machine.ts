@@ -27,7 +27,7 @@
 import { SlotyardError } from "../../base/errors.js";
 import type { Outcome } from "../../dispatch/index.js";
 import { toFault } from "../../model/fault.js";
-import type { PartitionContext } from "../context.js";
+import type { WorkflowContext } from "../workflows/context.js";
 import type { JobWriter } from "../persistence/job-writer.js";
 import { cachedNow } from "../time/cached-now.js";
 import type { CommittedJobView, JobEventType, WireJobEvent } from "../view/committed-job-view.js";
@@ -47,9 +47,9 @@ const STATE_OF_PHASE = {
 export class JobStateMachine {
   readonly #view: CommittedJobView;
   readonly #writer: JobWriter;
-  readonly #context: PartitionContext;
+  readonly #context: WorkflowContext;
 
-  constructor(view: CommittedJobView, writer: JobWriter, context: PartitionContext) {
+  constructor(view: CommittedJobView, writer: JobWriter, context: WorkflowContext) {
     this.#view = view;
     this.#writer = writer;
     this.#context = context;

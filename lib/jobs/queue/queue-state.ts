@@ -8,7 +8,7 @@ import type { QueueInfo } from "../../model/queue-info.js";
 import { costOf } from "../backlog/job-cache.js";
 import { JobPager } from "../backlog/job-pager.js";
 import { Placeholder } from "../backlog/placeholder.js";
-import type { PartitionContext } from "../context.js";
+import type { WorkflowContext } from "../workflows/context.js";
 import { Enqueuer } from "../enqueue/enqueuer.js";
 import { QueueGroups } from "../groups/queue-groups.js";
 import { DuplicateFanOut } from "../job/duplicate-fan-out.js";
@@ -57,7 +57,7 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
   readonly groups: QueueGroups;
   readonly workflows: QueueWorkflows;
   totals = emptyTotals();
-  readonly #context: PartitionContext;
+  readonly #context: WorkflowContext;
   readonly #fanOut = new DuplicateFanOut();
   /** The streams of the call whose data a debounced primary runs with, until the work is finished. */
   readonly #sourceStreams = new Map<ManagedJob, readonly string[]>();
@@ -66,7 +66,7 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
   #wasDestroyed = false;
   #isClosed = false;
 
-  constructor(name: string, context: PartitionContext) {
+  constructor(name: string, context: WorkflowContext) {
     this.name = name;
     this.#context = context;
     this.dispatcher = new Dispatcher<ManagedJob>(this, context.policy.clock);

@@ -4,7 +4,7 @@ import type { Outcome } from "../../dispatch/index.js";
 import type { StepTable } from "../../model/workflow/step-table.js";
 import { costOf } from "../backlog/job-cache.js";
 import type { JobPager } from "../backlog/job-pager.js";
-import type { PartitionContext } from "../context.js";
+import type { WorkflowContext } from "../workflows/context.js";
 import type { Enqueuer } from "../enqueue/enqueuer.js";
 import type { JobFailure } from "../job/failure.js";
 import type { ManagedJob, OpaquePayload, OutcomeWaiter } from "../job/job.js";
@@ -37,11 +37,11 @@ export class StoredJobs {
   /** How many times {@link retry} has made a failed job live again. */
   retryCount = 0;
   readonly #queue: StoredJobsOwner;
-  readonly #context: PartitionContext;
+  readonly #context: WorkflowContext;
   readonly #recent: RecentResults;
   #isClosed = false;
 
-  constructor(queue: StoredJobsOwner, context: PartitionContext) {
+  constructor(queue: StoredJobsOwner, context: WorkflowContext) {
     const { clock } = context.policy;
     this.#queue = queue;
     this.#context = context;

@@ -7,8 +7,8 @@ import type { EnqueueCaller, PendingEnqueue } from "../enqueue/pending-enqueue.j
 import { type KeptOptions, type ManagedJob, NO_JOB_OPTIONS, SubmittedJob } from "../job/job.js";
 import { StateCode } from "../job/state-code.js";
 import { jobNotFound } from "../job/waiters.js";
-import type { Partition } from "../partition.js";
 import type { QueueState } from "../queue/queue-state.js";
+import type { WorkflowContext } from "./context.js";
 import type { Link } from "./link.js";
 
 /** How long an add waits for the partitions of its dependencies to answer. */
@@ -30,14 +30,14 @@ interface Dependant {
  * That shows that it exists, and keeps its outcome from then on.
  */
 export class DependentAdd implements EnqueueCaller {
-  readonly #partition: Partition;
+  readonly #partition: WorkflowContext;
   readonly #queue: QueueState;
   readonly #caller: EnqueueCaller;
   readonly #dependants = new Map<string, Dependant>();
   #enqueue: PendingEnqueue | undefined;
   #isWithdrawn = false;
 
-  constructor(partition: Partition, queue: QueueState, caller: EnqueueCaller) {
+  constructor(partition: WorkflowContext, queue: QueueState, caller: EnqueueCaller) {
     this.#partition = partition;
     this.#queue = queue;
     this.#caller = caller;
@@ -52,7 +52,8 @@ export class DependentAdd implements EnqueueCaller {
         await queue.keepWhile(this.#reserve());
       }
     } catch (error) {
-      return this.refuse(error);
+      this.refuse(error);
+      return;
     }
     this.#enqueue = queue.enqueuer.add(withoutAfter(submissions), this, key);
     if (this.#isWithdrawn) this.withdraw();

@@ -15,10 +15,10 @@ import type {
 import { JOB_CANCELLED } from "../job/failure.js";
 import { type KeptOptions, type ManagedJob, SubmittedJob } from "../job/job.js";
 import { StateCode } from "../job/state-code.js";
-import type { Partition } from "../partition.js";
 import { parseRecordJson } from "../persistence/json-records.js";
 import type { QueueState } from "../queue/queue-state.js";
 import { RecentFailure } from "../results/recent-results.js";
+import type { WorkflowContext } from "./context.js";
 import { completedWith, failedWith, outcomeOf } from "./watcher-table.js";
 
 /** The options of the latest child. Its siblings usually have the same, and then share the object. */
@@ -28,14 +28,21 @@ interface ChildOptions {
   readonly options: KeptOptions;
 }
 
+interface ReceivingPartition extends WorkflowContext {
+  readonly isStopped: boolean;
+  hasQueue(name: string): boolean;
+  queue(name: string): QueueState;
+  peek(name: string): QueueState;
+}
+
 /** Applies the messages that other partitions, or this one itself, send to a partition. */
 export class Inbox {
-  readonly #partition: Partition;
+  readonly #partition: ReceivingPartition;
   /** The latest delivery from each partition. The next waits for it, which keeps them in order. */
   readonly #latest = new Map<number, Promise<unknown>>();
   #lastOptions: ChildOptions | undefined;
 
-  constructor(partition: Partition) {
+  constructor(partition: ReceivingPartition) {
     this.#partition = partition;
   }
 

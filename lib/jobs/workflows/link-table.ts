@@ -22,34 +22,53 @@ import { partitionOf } from "../../model/partitions.js";
 import type { JobRef } from "../../model/workflow/dependencies.js";
 import type { Outcome } from "../../model/workflow/journal.js";
 import type { LinkReply } from "../../model/workflow/link-messages.js";
+import type { PartitionContext } from "../context.js";
+import type { ManagedJob } from "../job/job.js";
 import { SerialGenerator } from "../job/serial-generator.js";
 import { StateCode } from "../job/state-code.js";
-import type { Partition } from "../partition.js";
 import { type RecordKind, defineRecordKind } from "../persistence/record-kind.js";
+import type { CommittedJobView } from "../view/committed-job-view.js";
 import { Link, type LinkOwner, readLink, writeLink } from "./link.js";
-import type { OwedMessage } from "./outbox.js";
+import type { Outbox, OwedMessage } from "./outbox.js";
 
 /** A link's record is written again without the child's data only if that data is larger. */
 const MAX_LINGERING_BYTES = 1024;
 
 const REMOVED: Outcome = { status: "removed" };
 
-export const LINK_RECORDS: RecordKind<Partition> = defineRecordKind({
+/** A queue, as far as it is needed to give its jobs their outcomes. */
+interface WaitingQueue {
+  readonly isClosed: boolean;
+  readonly view: CommittedJobView;
+  readonly pager: {
+    readonly hasPagedOut: boolean;
+    pageInIds(ids: readonly string[]): Promise<void> | undefined;
+  };
+  readonly workflows: { recordOutcome(job: ManagedJob, link: Link): void };
+}
+
+interface WaitingPartition extends PartitionContext {
+  readonly outbox: Outbox;
+  readonly isStopped: boolean;
+  peek(name: string): WaitingQueue;
+}
+
+export const LINK_RECORDS: RecordKind<{ links: LinkTable }> = defineRecordKind({
   prefix: "w",
   decode: readLink,
-  restore: ({ links }: Partition, records) => links.restore(records),
+  restore: ({ links }: { links: LinkTable }, records) => links.restore(records),
 });
 
 /** Holds the links of a partition's jobs, until their outcomes are in the jobs' journals. */
 export class LinkTable {
-  readonly #partition: Partition;
+  readonly #partition: WaitingPartition;
   readonly #ids = new SerialGenerator();
   readonly #byId = new Map<number, Link>();
   /** The links of each job, by the job's serial and then by the name of the step. */
   readonly #byOwner = new Map<number, Map<string, Set<Link>>>();
   readonly #work = new StepQueue();
 
-  constructor(partition: Partition) {
+  constructor(partition: WaitingPartition) {
     this.#partition = partition;
   }
 

@@ -18,7 +18,7 @@ import {
   MAX_STEPS,
 } from "../../model/workflow/limits.js";
 import type { StepTable } from "../../model/workflow/step-table.js";
-import type { PartitionContext } from "../context.js";
+import type { WorkflowContext } from "./context.js";
 import { earliestStartOf } from "../enqueue/dispatch-options.js";
 import type { ManagedJob } from "../job/job.js";
 import { StateCode } from "../job/state-code.js";
@@ -33,9 +33,9 @@ import { NEVER, type Workflow } from "./workflow.js";
  */
 export class QueueWorkflows {
   readonly #queue: QueueParts;
-  readonly #context: PartitionContext;
+  readonly #context: WorkflowContext;
 
-  constructor(queue: QueueParts, context: PartitionContext) {
+  constructor(queue: QueueParts, context: WorkflowContext) {
     this.#queue = queue;
     this.#context = context;
   }

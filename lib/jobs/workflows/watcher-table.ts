@@ -5,11 +5,12 @@ import { toUint8Array } from "../../base/binary/fields.js";
 import { type JobRef, describeJobRef } from "../../model/workflow/dependencies.js";
 import type { Outcome } from "../../model/workflow/journal.js";
 import { BATCH_LENGTH } from "../../model/workflow/limits.js";
+import type { PartitionContext } from "../context.js";
 import { type JobFailure, isThrownValue } from "../job/failure.js";
 import type { ManagedJob, OpaquePayload } from "../job/job.js";
-import type { Partition } from "../partition.js";
 import { readJsonRecord, writeJsonRecord } from "../persistence/json-records.js";
 import { type RecordKind, defineRecordKind } from "../persistence/record-kind.js";
+import type { Outbox } from "./outbox.js";
 import { readValueRecord, writeValueRecord } from "./workflow-records.js";
 
 /** A job that is watched. The serial outlasts the job, for as long as its outcome is owed. */
@@ -31,32 +32,40 @@ interface Watcher {
   readonly job: WatchedJob;
 }
 
+interface WatchedPartition extends PartitionContext {
+  readonly outbox: Outbox;
+}
+
+interface WatcherHolder {
+  readonly watchers: WatcherTable;
+}
+
 const REMOVED: Outcome = { status: "removed" };
 
-export const WATCHER_RECORDS: RecordKind<Partition> = defineRecordKind({
+export const WATCHER_RECORDS: RecordKind<WatcherHolder> = defineRecordKind({
   prefix: "x",
   decode(name, value) {
     const [from, link] = name.split(".").map(Number);
     return { from, link, target: readJsonRecord(value) as WatchTarget };
   },
-  restore: ({ watchers }: Partition, records) =>
+  restore: ({ watchers }: WatcherHolder, records) =>
     forEachInSteps(records, ({ from, link, target }) => watchers.restore(from, link, target)),
 });
 
-export const OWED_OUTCOME_RECORDS: RecordKind<Partition> = defineRecordKind({
+export const OWED_OUTCOME_RECORDS: RecordKind<WatcherHolder> = defineRecordKind({
   prefix: "o",
   decode: (name, value) => ({ serial: Number(name), outcome: readValueRecord(value) as Outcome }),
-  restore: ({ watchers }: Partition, records) =>
+  restore: ({ watchers }: WatcherHolder, records) =>
     forEachInSteps(records, ({ serial, outcome }) => watchers.restoreOutcome(serial, outcome)),
 });
 
 /** Knows which links wait for each job of a partition, and sends them the job's outcome. */
 export class WatcherTable {
-  readonly #partition: Partition;
+  readonly #partition: WatchedPartition;
   readonly #byKey = new Map<string, Watcher>();
   readonly #bySerial = new Map<number, WatchedJob>();
 
-  constructor(partition: Partition) {
+  constructor(partition: WatchedPartition) {
     this.#partition = partition;
   }
 
@@ -126,12 +135,11 @@ export class WatcherTable {
   }
 
   /** Sends the restored outcomes. Run it once the whole partition is loaded. */
-  resume(): Steps {
+  resume(exists: (target: WatchTarget) => boolean): Steps {
     return forEachInSteps([...this.#bySerial.values()], (job) => {
       if (job.outcome) return this.#deliverWhenStored(job);
       // A repair may have dropped the job.
-      const { queue, serial } = job.target;
-      if (this.#partition.peek(queue).view.jobIndex.rowOf(serial) < 0) this.#owe(job, REMOVED);
+      if (!exists(job.target)) this.#owe(job, REMOVED);
     });
   }
 

@@ -31,6 +31,7 @@ export function toApiFailure(error: unknown): unknown {
 export function toApiJob(job: JobInfo): Omit<JobInfo, "stored"> {
   const { id, queue, state, priority, failures, progress } = job;
   const { name, group, schedule, scheduledAt, createdAt, dueAt, finishedAt, worker } = job;
+  const { waitingFor, parent } = job;
   const error = toApiFailure(job.error);
   return {
     id,
@@ -39,7 +40,9 @@ export function toApiJob(job: JobInfo): Omit<JobInfo, "stored"> {
     group,
     schedule,
     scheduledAt,
+    parent,
     state,
+    waitingFor,
     priority,
     failures,
     progress,
