@@ -16,7 +16,8 @@ export async function withManager(store, use) {
   const client = new Client({ url });
   const memory = async () => (await manager.ask("memory")) / MEGABYTE;
   try {
-    return await use({ url, queue: client.queue("backlog"), memory, startedAt, pid: manager.pid });
+    const queue = client.queue("backlog");
+    return await use({ url, client, queue, memory, startedAt, pid: manager.pid });
   } finally {
     await client.close();
     await manager.stop();

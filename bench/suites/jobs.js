@@ -1,6 +1,7 @@
 import { measureBacklog } from "../jobs/backlog.js";
 import { measureGroupedBacklog, measureSchedules } from "../jobs/features.js";
 import { race } from "../jobs/measure.js";
+import { chains, fanOut, measureSteps } from "../jobs/workflows.js";
 import { median } from "../support/isolate.js";
 
 const NAMES = {
@@ -123,6 +124,26 @@ export default async function jobs(report) {
     }
     report.table("Cron schedules in a folder", rows);
     report.target("seconds to restart", rows[1]["seconds to restart"], { atMost: 5 });
+  });
+
+  await report.part("workflows", async () => {
+    const rows = [];
+    for (const [graph, systems, count] of [
+      ["one parent of 100,000 children", fanOut, 100_000],
+      ["10,000 chains of five", chains, 10_000],
+    ]) {
+      const seconds = { slotyard: [], bullmq: [] };
+      for (const concurrency of [100, 1000]) {
+        for (const system in seconds) seconds[system].push(await systems[system](count, concurrency));
+      }
+      rows.push({ graph, slotyard: Math.min(...seconds.slotyard), BullMQ: Math.min(...seconds.bullmq) });
+    }
+    report.table("Graphs of jobs, synced, at the better of 100 and 1,000 slots: seconds", rows);
+    for (const row of rows) report.target(`${row.graph} / BullMQ`, row.BullMQ / row.slotyard, { atLeast: 10 });
+    report.table("Steps, each synced before the next: steps a second", [
+      { "jobs at once": 1, steps: await measureSteps(1, 5000) },
+      { "jobs at once": 1000, steps: await measureSteps(1000, 100) },
+    ]);
   });
 
   await report.part("costs", async () => {
