@@ -70,10 +70,14 @@ export const fanOut = {
       const results = await job.children("all", "children", range(count), options);
       return sum(results.map(({ value }) => value));
     }
-    return onSlotyard({ parents, children: ({ data }) => 2 * data }, concurrency, async (client) => {
-      const parent = await client.queue("parents").add(0);
-      assert.equal(await parent.result(), count * (count - 1));
-    });
+    return onSlotyard(
+      { parents, children: ({ data }) => 2 * data },
+      concurrency,
+      async (client) => {
+        const parent = await client.queue("parents").add(0);
+        assert.equal(await parent.result(), count * (count - 1));
+      },
+    );
   },
 
   bullmq(count, concurrency) {
@@ -82,9 +86,16 @@ export const fanOut = {
       children: async ({ data }) => 2 * data.n,
     };
     return onBullmq(handlers, concurrency, async (flows, { parents }) => {
-      const result = new Promise((resolve) => parents.on("completed", (_, value) => resolve(value)));
+      const result = new Promise((resolve) =>
+        parents.on("completed", (_, value) => resolve(value)),
+      );
       const opts = { removeOnComplete: true };
-      const children = range(count).map((n) => ({ name: "child", queueName: "children", data: { n }, opts }));
+      const children = range(count).map((n) => ({
+        name: "child",
+        queueName: "children",
+        data: { n },
+        opts,
+      }));
       await flows.add({ name: "parent", queueName: "parents", children });
       assert.equal(await result, count * (count - 1));
     });

@@ -134,12 +134,18 @@ export default async function jobs(report) {
     ]) {
       const seconds = { slotyard: [], bullmq: [] };
       for (const concurrency of [100, 1000]) {
-        for (const system in seconds) seconds[system].push(await systems[system](count, concurrency));
+        for (const system in seconds)
+          seconds[system].push(await systems[system](count, concurrency));
       }
-      rows.push({ graph, slotyard: Math.min(...seconds.slotyard), BullMQ: Math.min(...seconds.bullmq) });
+      rows.push({
+        graph,
+        slotyard: Math.min(...seconds.slotyard),
+        BullMQ: Math.min(...seconds.bullmq),
+      });
     }
     report.table("Graphs of jobs, synced, at the better of 100 and 1,000 slots: seconds", rows);
-    for (const row of rows) report.target(`${row.graph} / BullMQ`, row.BullMQ / row.slotyard, { atLeast: 10 });
+    for (const row of rows)
+      report.target(`${row.graph} / BullMQ`, row.BullMQ / row.slotyard, { atLeast: 10 });
     report.table("Steps, each synced before the next: steps a second", [
       { "jobs at once": 1, steps: await measureSteps(1, 5000) },
       { "jobs at once": 1000, steps: await measureSteps(1000, 100) },

@@ -181,6 +181,7 @@ export class Partition implements WorkflowContext {
   async close(): Promise<void> {
     this.stop();
     this.writes.abandon();
+    this.inbox.close();
     await this.streams.close();
     await this.#store.close();
   }

@@ -6,8 +6,8 @@ import type { Delivery, DeliveryReceipt } from "../model/workflow/link-messages.
 import { decodePlainPayload, encodePayload } from "../protocol/payload/index.js";
 
 /**
- * Carries the messages of this process's partitions to other partitions. It finds their owners as a
- * client does, whether they are in this process, in a sibling or on another machine.
+ * Carries the messages of this process's partitions to those that it does not serve. It finds their
+ * owners as a client does, whether they are in a sibling process or on another machine.
  */
 export class PartitionCourier extends Peer {
   constructor(options: ConnectionOptions) {

@@ -8,6 +8,7 @@ import { randomId } from "../base/random.js";
 import { Client } from "../client/client.js";
 import { LOCAL_ENDPOINT, MANAGER_IN_THIS_PROCESS } from "../client/options.js";
 import { JobCache } from "../jobs/backlog/job-cache.js";
+import type { Delivery, DeliveryReceipt } from "../model/workflow/link-messages.js";
 import { MAX_MISSED_HEARTBEATS } from "../protocol/frames.js";
 import type { Link } from "../protocol/links/link.js";
 import { LocalLink } from "../protocol/links/local-link.js";
@@ -124,10 +125,7 @@ export class PartitionServer implements SessionServer {
       chooseWorker,
       memory: this.memory,
       jobCache: new JobCache(this.settings.jobCacheBytes),
-      deliver: (to, build) => {
-        this.#courier ??= new PartitionCourier({ manager: this.#localManager() });
-        return this.#courier.deliver(to, build);
-      },
+      deliver: (to, build) => this.#deliver(to, build),
     });
     this.#isLoaded = true;
     trimMemoryIfGrown();
@@ -257,6 +255,13 @@ export class PartitionServer implements SessionServer {
     const session = new Session(this, link, partition);
     this.#connected.add(session);
     session.channel.received(head.subarray(PREAMBLE_SIZE));
+  }
+
+  #deliver(to: number, build: () => Delivery): Promise<DeliveryReceipt> {
+    const local = this.ownership.get(to);
+    if (local && !local.isStopped) return local.inbox.receive(build());
+    this.#courier ??= new PartitionCourier({ manager: this.#localManager() });
+    return this.#courier.deliver(to, build);
   }
 
   #updateManagers(): void {

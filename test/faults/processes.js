@@ -7,8 +7,8 @@ class Program {
   /** How it ended, each time that nobody had asked it to. */
   crashes = [];
   child;
-  /** Variables to add to its environment. */
-  env = {};
+  /** The modules of programs/ that it and its child processes load first. */
+  preloads = process.env.SABOTAGE ? ["sabotage"] : [];
   #name;
   #folder;
   #exited;
@@ -20,10 +20,15 @@ class Program {
     this.#folder = folder;
   }
 
+  get #nodeOptions() {
+    const urls = this.preloads.map((name) => new URL(`programs/${name}.js`, import.meta.url));
+    return urls.map((url) => `--import=${url}`).join(" ");
+  }
+
   /** Resolves with its first message that is no warning. */
   async launch(settings, onWarning) {
     const child = (this.child = fork(new URL(`programs/${this.#name}.js`, import.meta.url), {
-      env: { ...process.env, ...this.env, TMPDIR: this.#folder },
+      env: { ...process.env, NODE_OPTIONS: this.#nodeOptions, TMPDIR: this.#folder },
       serialization: "advanced",
       execArgv: [],
     }));

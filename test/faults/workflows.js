@@ -10,6 +10,9 @@ export const WORKFLOW_QUEUES = ["ash", "birch", "cedar", "elm", "fir"];
 const OUTAGE = ["ERR_UNREACHABLE", "ERR_STORE"];
 const ENDED = ["completed", "failed"];
 
+/** This makes sure that even a short run has a child and a notification. */
+const FIRST_PROGRAM = [{ type: "child", queue: "elm", programs: [[]] }, { type: "waitFor" }];
+
 export class WorkflowLoad {
   violations = [];
   tally = { dependants: 0, steps: 0, children: 0, notifications: 0 };
@@ -71,7 +74,7 @@ export class WorkflowLoad {
     for (; !this.#isStopping; await sleep(random.below(150))) {
       const after = random.shuffled(this.#added.slice(-12)).slice(0, random.below(4));
       const plan = { after, afterFailure: random.pick(["fail", "run", "run"]) };
-      const program = randomProgram(random, 0);
+      const program = this.#count < 2 ? FIRST_PROGRAM : randomProgram(random, 0);
       const id = `flow-${this.#count++}`;
       const queue = this.#client.queue(random.pick(WORKFLOW_QUEUES));
       const options = { ...plan, id, after: after.map(({ job }) => job), retries: 5 };
@@ -83,7 +86,7 @@ export class WorkflowLoad {
         await untilAnswered(() => job.notify(String(index), `${id}/${index}`));
         this.tally.notifications++;
       }
-      if (random.oneIn(15)) await untilAnswered(() => job.cancel());
+      if (random.oneIn(15) && program !== FIRST_PROGRAM) await untilAnswered(() => job.cancel());
     }
   }
 

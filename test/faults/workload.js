@@ -132,7 +132,7 @@ export class Workload {
         backoff: random.pick([0, 30]),
         delay: random.oneIn(10) ? 100 : undefined,
         priority: random.below(3),
-        removeOnComplete: !isCall && random.oneIn(4),
+        ...(!isCall && { removeOnComplete: random.oneIn(4) }),
       };
       const plans = Array.from({ length: count }, () => this.#plan(random, isCall, options));
       if (isCall) this.#follow(plans[0], queue.run(dataOf(plans[0]), options));

@@ -123,6 +123,17 @@ it("does not put an untraced job in the trace in which its worker was started", 
   expect(spansNamed("run mail")).toEqual([]);
 });
 
+it("ends the span of an attempt, with no error, when its job is suspended", async () => {
+  const jobs = await openForTest("memory", { telemetry });
+  await jobs.work("orders", ({ waitFor }) => waitFor("approved"));
+  const job = await jobs.queue("orders").add(0);
+  await expect.poll(() => spansNamed("process orders")).toHaveLength(1);
+  await job.notify("approved");
+  await job.result();
+  const codes = spansNamed("process orders").map(({ status }) => status.code);
+  expect(codes).toEqual([SpanStatusCode.UNSET, SpanStatusCode.UNSET]);
+});
+
 it("refuses the function in place of its result", () => {
   expect(() => new Client({ telemetry: openTelemetry })).toThrow("the result of openTelemetry()");
 });

@@ -86,6 +86,22 @@ export class FieldWriter {
     return this;
   }
 
+  /** Writes `text` as UTF-8, with no length. */
+  rawText(text: string): this {
+    this.#reserve(text.length * 3);
+    this.#end += writeUtf8(text, this.#slab, this.#end);
+    return this;
+  }
+
+  /** Writes a 32-bit length, then `text` as UTF-8. */
+  textBlock(text: string): this {
+    const position = this.length;
+    this.u32(0)
+      .rawText(text)
+      .setU32(position, this.length - position - 4);
+    return this;
+  }
+
   /** Writes a 32-bit count, then that many strings. */
   strings(texts: readonly string[]): this {
     this.u32(texts.length);

@@ -70,7 +70,7 @@ export class AttemptJournal {
   /** Resolves once the store has the entry. Entries that are ready together share a request. */
   append(draft: EntryDraft, isNeeded: () => boolean): Promise<void> {
     const size = valuesOf(draft).reduce((sum, { length }) => sum + length, 0);
-    const pending = { ...deferred(), draft, size, isNeeded };
+    const pending = { draft, size, isNeeded, ...deferred() };
     if (this.#drafts.push(pending) === 1) void this.#inTurn(() => this.#flush());
     return pending.promise;
   }
@@ -160,7 +160,7 @@ export class AttemptJournal {
       );
       await this.#read(saved?.position);
       if (!saved) continue;
-      for (const { entry } of drafts) steps.apply({ ...entry, at: saved.at });
+      for (const { entry } of drafts) steps.apply({ at: saved.at, ...entry });
       return;
     }
   }
@@ -173,7 +173,7 @@ export class AttemptJournal {
   ): Promise<AnswerOf<M>> {
     const host = this.#host;
     const { queue, token, signal } = host;
-    const all = { ...args, queue: queue.name, token } as ArgumentsOf<M>;
+    const all = { queue: queue.name, token, ...args } as ArgumentsOf<M>;
     const attachment = drafts && { attachment: encodePayload(drafts).bytes, isBatch: true };
     for (;;) {
       signal.throwIfAborted();

@@ -1,11 +1,11 @@
 // The encoding of records that hold JSON. JSON writes `Infinity` as `null`, so `null` is read back
 // as `Infinity`, and no record may hold a real `null`.
 
-import { readUtf8, textEncoder } from "../../base/binary/bytes.js";
+import { readUtf8 } from "../../base/binary/bytes.js";
 import type { FieldWriter } from "../../base/binary/fields.js";
 
 export function writeJsonRecord(value: object, fields: FieldWriter): void {
-  fields.raw(textEncoder.encode(JSON.stringify(value)));
+  fields.rawText(JSON.stringify(value));
 }
 
 export function readJsonRecord(bytes: Uint8Array): unknown {
@@ -13,5 +13,7 @@ export function readJsonRecord(bytes: Uint8Array): unknown {
 }
 
 export function parseRecordJson(text: string): unknown {
+  // A reviver makes parsing several times slower.
+  if (!text.includes("null")) return JSON.parse(text);
   return JSON.parse(text, (_key, value: unknown) => value ?? Infinity);
 }

@@ -160,7 +160,7 @@ export class DependentAdd implements EnqueueCaller {
     const job = this.#queue.view.jobIndex.get(link.target.id);
     // If the earlier job's id was taken, the job that has it may be paged out or have ended.
     if (job?.state !== StateCode.Pending) return links.announce(link);
-    watchers.watch(index, link.id, { ...link.target, serial: job.serial });
+    watchers.watch(index, link.id, { serial: job.serial, ...link.target });
   }
 
   #dropLinks(applies: (dependant: Dependant) => boolean): void {

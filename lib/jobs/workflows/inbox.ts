@@ -40,24 +40,40 @@ export class Inbox {
   readonly #partition: ReceivingPartition;
   /** The latest delivery from each partition. The next waits for it, which keeps them in order. */
   readonly #latest = new Map<number, Promise<unknown>>();
+  readonly #unanswered = new Set<() => void>();
   #lastOptions: ChildOptions | undefined;
 
   constructor(partition: ReceivingPartition) {
     this.#partition = partition;
   }
 
-  /** Resolves once the store has all that the messages have changed. */
+  /**
+   * Resolves once the store has all that the messages have changed. If the partition closes first,
+   * the receipt has no replies, and the sender delivers the messages again.
+   */
   receive(delivery: Delivery): Promise<DeliveryReceipt> {
     const earlier = this.#latest.get(delivery.from) ?? Promise.resolve();
     const receiving = earlier.then(() => this.#receive(delivery));
     this.#latest.set(delivery.from, receiving.then(ignore, ignore));
-    return receiving;
+    return new Promise((resolve, reject) => {
+      const giveUp = () => resolve(this.#receiptFor(delivery.from));
+      this.#unanswered.add(giveUp);
+      void receiving.then(resolve, reject).finally(() => this.#unanswered.delete(giveUp));
+    });
+  }
+
+  close(): void {
+    for (const giveUp of this.#unanswered) giveUp();
+  }
+
+  #receiptFor(from: number): DeliveryReceipt {
+    const { outbox } = this.#partition;
+    return { stamp: outbox.nextStamp(), seen: outbox.seenStampOf(from) };
   }
 
   async #receive({ from, stamp, messages }: Delivery): Promise<DeliveryReceipt> {
     const { outbox, watchers, writes } = this.#partition;
-    const receipt = () => ({ stamp: outbox.nextStamp(), seen: outbox.seenStampOf(from) });
-    if (!outbox.acceptStamp(from, stamp)) return receipt();
+    if (!outbox.acceptStamp(from, stamp)) return this.#receiptFor(from);
     // This is decided along with the stamp, since a child may end and be forgotten during a read.
     const isRepeat = messages.map(
       (each) => each.type === "watch" && watchers.targetOf(from, each.link)?.id === each.id,
@@ -65,12 +81,13 @@ export class Inbox {
     const replies: (LinkReply | Promise<LinkReply>)[] = [];
     for (const [i, message] of messages.entries()) {
       for (let reading; (reading = this.#pageIn(messages, i));) await reading;
-      if (this.#partition.isStopped) return receipt();
+      if (this.#partition.isStopped) return this.#receiptFor(from);
       replies.push(this.#apply(from, message, isRepeat[i]));
     }
-    const settled = await Promise.all(replies.map(async (reply) => reply));
+    const settled: LinkReply[] = [];
+    for (const reply of replies) settled.push(reply instanceof Promise ? await reply : reply);
     await writes.sync();
-    return { ...receipt(), replies: settled };
+    return { ...this.#receiptFor(from), replies: settled };
   }
 
   /** If the message at `index` needs a job to be read, reads those of the later messages with it. */

@@ -17,6 +17,9 @@ import { Workflow } from "./workflow.js";
 /** Roughly what the fields of an entry, or one job that it names, take beside their text. */
 const FIELD_BYTES = 32;
 
+/** The start of a resident job's journal stays in memory, so that a short one is never read back. */
+const MAX_CACHED_BYTES = 256;
+
 /** Estimates the size of an entry, in a record or in a message. */
 export function sizeOfEntry(entry: NewEntry): number {
   let size = FIELD_BYTES + ("name" in entry ? entry.name.length : 0);
@@ -37,14 +40,15 @@ export class JournalStore {
   /** Adds an entry to the next write. The caller must save or insert the job in the same turn. */
   append(job: ManagedJob, newEntry: NewEntry, at = Date.now()): Workflow {
     const workflow = (job.ensureRuntime().workflow ??= new Workflow());
-    const entry: JournalEntry = { ...newEntry, at };
+    const entry: JournalEntry = { at, ...newEntry };
     const position = workflow.length++;
     workflow.bytes += sizeOfEntry(entry);
     if (isFromWorker(entry)) workflow.workerEntries++;
     if (beginsStep(entry)) workflow.steps++;
     if (entry.type === "notification") workflow.notifications++;
     if (entry.type === "child" || entry.type === "children") workflow.children += entry.jobs.length;
-    if (!this.#context.canPage) (workflow.cachedEntries ??= [])[position] = entry;
+    if (!this.#context.canPage || workflow.bytes <= MAX_CACHED_BYTES)
+      (workflow.cachedEntries ??= [])[position] = entry;
     this.#context.writes.save(journalKey(job.serial, position), entry, writeValueRecord);
     return workflow;
   }

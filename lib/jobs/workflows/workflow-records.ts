@@ -1,26 +1,26 @@
 // The layout of the records of workflows, which docs/protocol.md describes. Each is a block of JSON,
 // and then the bytes of at most one payload.
 
-import { textEncoder } from "../../base/binary/bytes.js";
 import { FieldReader, type FieldWriter } from "../../base/binary/fields.js";
 import { readJsonRecord } from "../persistence/json-records.js";
 import { Workflow } from "./workflow.js";
 
 interface MayHaveValue {
-  readonly value?: Uint8Array | undefined;
+  value?: Uint8Array | undefined;
 }
 
 export function writeValueRecord(record: object, fields: FieldWriter): void {
-  const { value, ...header } = record as MayHaveValue;
-  fields.block(textEncoder.encode(JSON.stringify(header)));
+  const { value } = record as MayHaveValue;
+  fields.textBlock(JSON.stringify(value ? { ...record, value: undefined } : record));
   if (value) fields.raw(value);
 }
 
 /** An encoded payload is never empty, so no bytes mean no `value`. */
 export function readValueRecord(bytes: Uint8Array): unknown {
   const fields = new FieldReader().reset(bytes);
-  const header = readJsonRecord(fields.block()) as object;
-  return fields.remaining === 0 ? header : { ...header, value: new Uint8Array(fields.rest()) };
+  const header = readJsonRecord(fields.block()) as MayHaveValue;
+  if (fields.remaining > 0) header.value = new Uint8Array(fields.rest());
+  return header;
 }
 
 const WAITS = [undefined, "time", "jobs", "notification"] as const;

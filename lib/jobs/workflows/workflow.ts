@@ -18,7 +18,7 @@ export class Workflow {
   waitingFor: WaitingFor | undefined = undefined;
   /** The names of the notifications that resume the job. */
   awaitedNames: readonly string[] = [];
-  /** The entries, if the store cannot read them back. They are not part of the job's record. */
+  /** The first entries, or all if the store cannot read them back. The job's record lacks them. */
   cachedEntries: (JournalEntry | undefined)[] | undefined = undefined;
 
   /** Whether the handler has run, and must run again once the wait is over. */

@@ -1,6 +1,7 @@
 import { MemoryStore } from "../../../dist/store/memory.js";
 import { openClient, startManager, startWorker } from "../../support/jobs.js";
 import { KeyedStore } from "../../support/keyed-store.js";
+import { JOB_KEY } from "../../support/workflows.js";
 
 /** A {@link KeyedStore} for each partition. `onWrite` is called before each write to any of them. */
 export class PartitionedStore extends MemoryStore {
@@ -18,11 +19,8 @@ export class PartitionedStore extends MemoryStore {
     return new PartitionedStore(this.parts.map((part) => part.copy()));
   }
 
-  /** The keys of the records of jobs, journals, links, watchers and owed outcomes. */
   get jobKeys() {
-    return this.parts
-      .flatMap((part) => part.keys(""))
-      .filter((key) => /^([jwxo]|~[jdrs])/.test(key));
+    return this.parts.flatMap((part) => part.keys("")).filter((key) => JOB_KEY.test(key));
   }
 
   get writtenBytes() {
