@@ -141,7 +141,9 @@ function defineSuite(transport, store, processes, jobCacheBytes) {
   for (const [title, define] of Object.entries(parts)) describe(title, () => define(setUp));
 }
 
-for (const [transport, store, processes, jobCacheBytes] of COMBINATIONS) {
+// COMBINATIONS=n runs only the first n.
+const chosen = COMBINATIONS.slice(0, Number(process.env.COMBINATIONS ?? Infinity));
+for (const [transport, store, processes, jobCacheBytes] of chosen) {
   describeWith(
     store === "redis" ? ["redis-server"] : [],
     `${transport} ${store} x${processes}${jobCacheBytes === 0 ? ", paged" : ""}`,

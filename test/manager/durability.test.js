@@ -177,7 +177,7 @@ describe("a change that is not yet synced", () => {
 
 it.each([
   ["j1", /the record "j1" of partition \d+ is damaged/],
-  ["x1", /no known kind/],
+  ["z1", /no known kind/],
 ])("does not start on a store whose record %s it cannot read", async (key, pattern) => {
   class DamagedStore extends HeldStore {
     async openPartition(index) {
