@@ -26,6 +26,7 @@ const WRITE_FAILED = "a write to the store failed";
 export class BackupSource implements StorePartition {
   /** This is present only if the store has it. */
   declare readonly readRecords?: NonNullable<StorePartition["readRecords"]>;
+  readonly inbox: StorePartition["inbox"];
   readonly #store: StorePartition;
   readonly #spool: StreamStore;
   /** The logs of the backups that are scanning. */
@@ -43,6 +44,7 @@ export class BackupSource implements StorePartition {
   constructor(store: StorePartition, spool: StreamStore) {
     this.#store = store;
     this.#spool = spool;
+    this.inbox = store.inbox;
     if (store.readRecords) this.readRecords = store.readRecords.bind(store);
   }
 

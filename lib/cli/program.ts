@@ -9,6 +9,7 @@ import { defineJobs } from "./commands/jobs.js";
 import { definePauses } from "./commands/pause.js";
 import { defineRepairs } from "./commands/repair.js";
 import { defineRun } from "./commands/run.js";
+import { defineSchema } from "./commands/schema.js";
 import { defineShow } from "./commands/show.js";
 import { defineStart } from "./commands/start.js";
 import { defineStatus } from "./commands/status.js";
@@ -83,6 +84,7 @@ function defineProgram(args: readonly string[]): Command {
   defineConfigure(program);
   defineBackups(program);
   defineRepairs(program);
+  defineSchema(program);
   return program;
 }
 
@@ -102,10 +104,11 @@ function withFlagNames(message: string, command: Command): string {
 
 /**
  * Hides passwords in URLs, and the values of unknown flags. An error message repeats a mistyped
- * argument, which may be a Redis URL or the token.
+ * argument, which may be a store's URL or the token.
  */
 function redactSecrets(message: string): string {
   return message
     .replace(/:\/\/(\S*|[^/]*)@/g, "://…@")
+    .replace(/(password=)[^&\s']*/g, "$1…")
     .replace(/(unknown option '[^=]*=).*'/, "$1…'");
 }

@@ -4,7 +4,8 @@ import type { QueueSettings } from "../model/options/table.js";
 import type { JobCache } from "./backlog/job-cache.js";
 import type { JobReader } from "./persistence/job-reader.js";
 import type { EventBus } from "./view/event-bus.js";
-import type { ManagedJob } from "./job/job.js";
+import type { InboxRow } from "../store/store.js";
+import type { ManagedJob, SubmittedJob } from "./job/job.js";
 import type { WriteBatcher } from "./persistence/write-batcher.js";
 import type { EnqueueDeduplicator } from "./enqueue/deduplicator.js";
 import type { SerialGenerator } from "./job/serial-generator.js";
@@ -24,6 +25,14 @@ export interface MemoryAdmission {
   admit(jobs: number, bytes: number): void;
 }
 
+/** Turns the rows of a store's inbox into requests for jobs. */
+export interface InboxDecoder {
+  /** The size of the largest data that is worth reading. */
+  readonly maxDataSize: number;
+  /** Throws if the row is not a valid request. */
+  decode(row: InboxRow): SubmittedJob;
+}
+
 /** The settings and callbacks that a manager gives to each partition. */
 export interface PartitionPolicy {
   readonly clock: Clock;
@@ -33,6 +42,8 @@ export interface PartitionPolicy {
   /** Without this, only a queue's own limits refuse jobs. */
   readonly memory?: MemoryAdmission;
   readonly jobCache: JobCache;
+  /** Without this, the store's inbox is not read. */
+  readonly inboxDecoder?: InboxDecoder;
   /** Returns false once another process may have taken the partition over. */
   isOwned(): boolean;
   /**

@@ -3,6 +3,7 @@ import { runInSlices } from "../base/async/time-slicing.js";
 import type { StorePartition, StreamStore } from "../store/store.js";
 import { EventBus } from "./view/event-bus.js";
 import type { PartitionPolicy } from "./context.js";
+import { InboxImporter } from "./inbox/importer.js";
 import { ManagedJob } from "./job/job.js";
 import { WriteBatcher, type WriteEvents } from "./persistence/write-batcher.js";
 import { CLIENT_RECORDS, EnqueueDeduplicator } from "./enqueue/deduplicator.js";
@@ -20,7 +21,7 @@ import { SCHEDULE_RECORDS } from "./schedules/schedule-records.js";
 import { SerialGenerator } from "./job/serial-generator.js";
 import { PartitionStreams } from "./persistence/partition-streams.js";
 import type { WorkflowContext } from "./workflows/context.js";
-import { Inbox } from "./workflows/inbox.js";
+import { DeliveryReceiver } from "./workflows/delivery-receiver.js";
 import { JournalStore } from "./workflows/journal-store.js";
 import { LINK_RECORDS, LinkTable } from "./workflows/link-table.js";
 import { Outbox } from "./workflows/outbox.js";
@@ -54,6 +55,9 @@ const RECORD_KINDS: readonly RecordKind<Partition>[] = [
   /* eslint-enable @typescript-eslint/no-unsafe-class-instance-assignment */
 ];
 
+/** Roughly what an empty queue takes in the heap. */
+const QUEUE_BYTES = 12 * 1024;
+
 /** Where a partition keeps its records and streams. */
 export interface PartitionStorage {
   /** The partition closes this store when it is closed itself. */
@@ -79,7 +83,9 @@ export class Partition implements WorkflowContext {
   readonly links: LinkTable = new LinkTable(this);
   readonly watchers: WatcherTable = new WatcherTable(this);
   readonly outbox: Outbox = new Outbox(this);
-  readonly inbox: Inbox = new Inbox(this);
+  readonly deliveries: DeliveryReceiver = new DeliveryReceiver(this);
+  /** This is present only if the store has an inbox. */
+  readonly inbox: InboxImporter | undefined;
   readonly canPage: boolean;
   readonly warn: (message: string) => void;
   readonly #store: StorePartition;
@@ -108,6 +114,8 @@ export class Partition implements WorkflowContext {
     });
     this.deduplicator = new EnqueueDeduplicator(this.writes);
     this.streams = new PartitionStreams(store, spool);
+    if (store.inbox && policy.inboxDecoder)
+      this.inbox = new InboxImporter(this, store.inbox, policy.inboxDecoder);
   }
 
   get queues(): Iterable<QueueState> {
@@ -129,6 +137,12 @@ export class Partition implements WorkflowContext {
     return queue;
   }
 
+  /** Returns a queue to change or add to. Throws `ERR_FULL` rather than create one without room. */
+  admitQueue(name: string): QueueState {
+    if (!this.hasQueue(name)) this.policy.memory?.admit(0, QUEUE_BYTES);
+    return this.queue(name);
+  }
+
   /**
    * Returns a queue for reading only. A queue that does not exist looks empty and is not created.
    */
@@ -144,6 +158,7 @@ export class Partition implements WorkflowContext {
       this.peek(queue).view.jobIndex.rowOf(serial) >= 0;
     await runInSlices(this.watchers.resume(exists));
     this.links.resume();
+    this.inbox?.start();
   }
 
   /**
@@ -165,6 +180,7 @@ export class Partition implements WorkflowContext {
    */
   stop(): void {
     this.#isStopped = true;
+    this.inbox?.stop();
     this.outbox.close();
     for (const queue of this.#queues.values()) queue.close();
   }
@@ -181,7 +197,7 @@ export class Partition implements WorkflowContext {
   async close(): Promise<void> {
     this.stop();
     this.writes.abandon();
-    this.inbox.close();
+    this.deliveries.close();
     await this.streams.close();
     await this.#store.close();
   }

@@ -36,7 +36,7 @@ export interface ManagerOptions {
    * `manager.handle(socket)` and the `{ manager }` option of a client or worker.
    */
   listen?: boolean | undefined;
-  /** Where jobs are kept: in "memory" (the default), a folder, Redis or a custom store. */
+  /** Where jobs are kept: in "memory" (the default), a folder, Redis, PostgreSQL or your own store. */
   store?: StoreOption | undefined;
   /** How many processes share the queues, from 1 to 64. Default 1, which is this process. */
   processes?: number | undefined;

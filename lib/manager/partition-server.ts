@@ -17,6 +17,7 @@ import { PREAMBLE_SIZE, decodePreamble } from "../protocol/preamble.js";
 import { SocketLink } from "../protocol/links/socket-link.js";
 import { type Member, createStore } from "../store/index.js";
 import { CAPABILITIES } from "./capabilities.js";
+import { InboxRowDecoder } from "./inbox-decoder.js";
 import { ProtocolDetector } from "./net/protocol-detector.js";
 import { WorkersByEventLoop } from "./session/workers-by-event-loop.js";
 import { goodbyeFrame } from "./net/goodbye-frame.js";
@@ -125,6 +126,7 @@ export class PartitionServer implements SessionServer {
       chooseWorker,
       memory: this.memory,
       jobCache: new JobCache(this.settings.jobCacheBytes),
+      inboxDecoder: new InboxRowDecoder(this.settings.maxPayloadBytes),
       deliver: (to, build) => this.#deliver(to, build),
     });
     this.#isLoaded = true;
@@ -259,7 +261,7 @@ export class PartitionServer implements SessionServer {
 
   #deliver(to: number, build: () => Delivery): Promise<DeliveryReceipt> {
     const local = this.ownership.get(to);
-    if (local && !local.isStopped) return local.inbox.receive(build());
+    if (local && !local.isStopped) return local.deliveries.receive(build());
     this.#courier ??= new PartitionCourier({ manager: this.#localManager() });
     return this.#courier.deliver(to, build);
   }

@@ -1,6 +1,6 @@
 import { checkString, outOfRange } from "../base/check.js";
 
-const MAX_NAME_LENGTH = 1024;
+export const MAX_NAME_LENGTH = 1024;
 const LONE_SURROGATE = /\p{Surrogate}/u;
 
 /** Checks a queue's or a lane's name, or a job's id or key. It must survive encoding as UTF-8. */

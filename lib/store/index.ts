@@ -59,6 +59,8 @@ export async function createStore(option: StoreOption): Promise<Store> {
     return new (await import("./folder/store.js")).FolderStore(checked);
   if (isStore(checked)) return checked;
   if ("module" in checked) return loadStore(checked.module);
+  if ("postgres" in checked)
+    return new (await import("./postgres/store.js")).PostgresStore(checked);
   return (await import("./redis/store.js")).createRedisStore(checked);
 }
 

@@ -2,6 +2,7 @@ import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { checkFunction, checkString, wrongType } from "../base/check.js";
 import { type OptionNames, warnOfUnknown } from "../model/options/unknown-options.js";
+import { type PostgresStoreOptions, checkPostgresOptions } from "./postgres/options.js";
 import { type RedisStoreOptions, checkRedisOptions } from "./redis/options.js";
 import type { Store } from "./store.js";
 
@@ -14,17 +15,19 @@ export interface StoreModule {
 }
 
 /**
- * The place where a manager keeps stored jobs: `"memory"`, a folder's path, a `redis://` or
- * `rediss://` URL, options for Redis, your own `Store`, or a module that creates one.
+ * The place where a manager keeps stored jobs: `"memory"`, a folder's path, a URL or options for Redis
+ * or PostgreSQL, your own `Store`, or a module that creates one.
  */
-export type StoreOption = string | URL | RedisStoreOptions | Store | StoreModule;
+export type StoreOption =
+  string | URL | RedisStoreOptions | PostgresStoreOptions | Store | StoreModule;
 
 /** A validated `StoreOption`. A string is either `"memory"` or an absolute path. */
-export type CheckedStoreOption = string | RedisStoreOptions | Store | { readonly module: string };
+export type CheckedStoreOption =
+  string | RedisStoreOptions | PostgresStoreOptions | Store | { readonly module: string };
 
 const MODULE_OPTIONS: OptionNames<StoreModule> = { module: true };
 
-const ALLOWED_STORES = `"memory", a folder, a redis:// or rediss:// URL, Redis options, a Store or { module }`;
+const ALLOWED_STORES = `"memory", a folder, a redis://, rediss:// or postgres:// URL, options for either, a Store or { module }`;
 
 /**
  * Validates and normalizes the `store` option. The result is not affected by a later `chdir` and,
@@ -37,6 +40,7 @@ export function checkStoreOption(option: unknown): CheckedStoreOption {
     throw wrongType("store", ALLOWED_STORES, option);
   }
   if (isStore(option)) return checkStore("store", option);
+  if ("postgres" in option) return checkPostgresOptions(option);
   if (!("module" in option)) return checkRedisOptions(option);
   warnOfUnknown("store", option, MODULE_OPTIONS);
   return { module: checkModule(option.module) };
@@ -67,14 +71,19 @@ export function checkStore(name: string, store: unknown): Store {
   return store;
 }
 
-function checkStoreString(text: string): string | RedisStoreOptions {
+function checkStoreString(text: string): CheckedStoreOption {
   if (text === "memory") return text;
   // A scheme has at least two characters, unlike a Windows drive letter. An unknown scheme is
   // rejected, so that a mistyped URL is not taken for a folder's name.
   const scheme = /^\s*([a-z][a-z\d+.-]+):/i.exec(text)?.[1].toLowerCase();
+  // libpq's other form of a connection string must not become a folder with a password in its name.
+  if (/^\s*(host|hostaddr|dbname|user)=\S*\s+\w+=/.test(text))
+    throw new TypeError("store must give a PostgreSQL database as a postgres:// URL");
   if (scheme === undefined) return resolve(text);
   if (scheme === "file") return resolve(fileURLToPath(text));
   if (scheme === "redis" || scheme === "rediss") return checkRedisOptions({ url: text });
+  if (scheme === "postgres" || scheme === "postgresql")
+    return checkPostgresOptions({ postgres: text });
   // The rest of the URL is left out, since it may hold a password.
   throw new TypeError(
     `store must be ${ALLOWED_STORES}; got a URL that starts with "${scheme}:". ` +

@@ -56,13 +56,19 @@ export interface StoreLoadOptions {
   readonly skipOnDemand?: boolean;
 }
 
-/** Hints about a write, which a store may ignore. */
+/** Details of a write. A store that has no `inbox` may ignore them. */
 export interface StoreWriteOptions {
   /**
    * True if the write adds no job. A store that is low on space should still accept such a write,
    * because storing outcomes and removals is how space gets freed.
    */
   readonly evenIfFull?: boolean;
+  /**
+   * The positions of the inbox rows that this write has turned into jobs. It is given only to a store
+   * with an `inbox`, which must delete those rows atomically with the changes. If such a write is
+   * rejected although it may have been applied, the store must report the partition as lost.
+   */
+  readonly inboxRows?: readonly number[];
 }
 
 /** Storage for the contents of streams. Their ids match `[0-9a-z-]+` and are never reused. */
@@ -80,8 +86,53 @@ export interface StreamStore {
   listStreams(): Promise<string[]>;
 }
 
+/** Where a row stands in a {@link StoreInbox}. */
+export interface InboxEntry {
+  /** A number that identifies the row, and grows with the time at which it was written. */
+  readonly position: number;
+  /** Why the row could not become a job when that was last tried. */
+  readonly error: string | undefined;
+}
+
+/** A request for a job, as another program wrote it. None of it has been checked. */
+export interface InboxRow extends InboxEntry {
+  readonly id: string;
+  /** The form of `data` and `options`: JSON in UTF-8, or a payload as in the wire protocol. */
+  readonly encoding: "json" | "payload";
+  /** This is empty if `dataSize` is more than the reader allowed. */
+  readonly data: Uint8Array;
+  readonly dataSize: number;
+  readonly options: Uint8Array;
+  /** The milliseconds since the row was written. */
+  readonly age: number;
+}
+
+/** A partition's share of a table to which other programs add jobs in their own transactions. */
+export interface StoreInbox {
+  /**
+   * Until the partition closes, calls `listener` whenever a queue has rows to read, with the lowest
+   * position among them. Those are the rows that exist now, new rows, and refused rows that are due
+   * for another try. A row may be reported more than once.
+   */
+  watch(listener: (queue: string, position: number) => void): void;
+  /**
+   * Resolves with up to `limit` rows of a queue in order, from the position `from` on. It leaves out
+   * refused rows that are not yet due. `hasMore` is false if there is no further row.
+   */
+  read(
+    queue: string,
+    range: { readonly from: number; readonly limit: number; readonly maxDataSize: number },
+  ): Promise<{ readonly rows: readonly InboxRow[]; readonly hasMore: boolean }>;
+  /** Finds the first row with this id, preferring one not refused. The queue may be in any partition. */
+  find(queue: string, id: string): Promise<InboxEntry | undefined>;
+  /** Notes in each row why it could not become a job, and sets it aside until a later try. */
+  refuse(rows: readonly InboxEntry[]): Promise<void>;
+}
+
 /** The records and streams of one partition of a {@link Store}. */
 export interface StorePartition extends StreamStore {
+  /** The jobs that other programs have left in the store for this partition's queues. */
+  readonly inbox?: StoreInbox;
   /**
    * Yields every record, in batches and in any order. It is called once, before any `write`. Only a
    * record whose key begins with `j` or `~` may be yielded more than once.

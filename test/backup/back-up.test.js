@@ -10,6 +10,7 @@ import { forkManager } from "../release/support.js";
 import { describeWithRelease, release } from "../release/versions.js";
 import { readAll } from "../store/support.js";
 import { counts, openClient, range, startManager, startWorker, until } from "../support/jobs.js";
+import { POSTGRES, startPostgres } from "../support/postgres.js";
 import { describeWith } from "../support/programs.js";
 import { startProxy } from "../support/proxy.js";
 import { startRedis } from "../support/redis.js";
@@ -26,8 +27,8 @@ async function serveRestored(path, store = temporaryFolder()) {
   return serve(store);
 }
 
-describeWith(["redis-server"], "a backup with Redis", () => {
-  it("moves a store from two processes on a folder to two managers on Redis, and back", async () => {
+describeWith(["redis-server", ...POSTGRES], "a backup with a server", () => {
+  it("moves a store from two processes on a folder to two managers on Redis, to PostgreSQL, and back", async () => {
     const first = await serve(temporaryFolder(), { processes: 2 });
     const contents = randomBytes(700_000);
     for (const queue of range(5).map((index) => first.client.queue(`queue ${index}`))) {
@@ -48,7 +49,15 @@ describeWith(["redis-server"], "a backup with Redis", () => {
     await startManager({ store: redis });
     expect(await takeSnapshot(second.client)).toEqual(expected);
 
-    const third = await serveRestored(await backUpToFile(second.manager));
+    const { url: postgres } = closing(await startPostgres());
+    const path = await backUpToFile(second.manager);
+    const moved = await serveRestored(path, postgres);
+    expect(await takeSnapshot(moved.client)).toEqual(expected);
+    await expect(restore(path, postgres)).rejects.toThrow(
+      /a manager .* is using the schema "slotyard"/,
+    );
+
+    const third = await serveRestored(await backUpToFile(moved.manager));
     expect(await takeSnapshot(third.client)).toEqual(expected);
     const stream = await (await third.client.queue("files").get("file")).data();
     expect((await readAll(stream)).equals(contents)).toBe(true);

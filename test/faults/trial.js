@@ -20,9 +20,10 @@ export const queueDefaults = { maxWorkerLosses: Infinity, maxCompleted: Infinity
 
 /**
  * Works jobs on `managers` through rounds of `faults`, each fault once a round, with workers killed
- * and connections cut all the while. After `restart`, checks what the store has.
+ * and connections cut all the while. After `restart`, checks what the store has. On PostgreSQL,
+ * `transactions` adds further jobs through the inbox.
  */
-export async function runTrial({ folder, random, managers, faults, restart }) {
+export async function runTrial({ folder, random, managers, faults, restart, transactions }) {
   const url = managers.map((manager) => manager.url);
   onTestFailed(() =>
     console.log(managers.map(({ url, warnings }) => [url, ...warnings.slice(-10)])),
@@ -37,6 +38,7 @@ export async function runTrial({ folder, random, managers, faults, restart }) {
   const graphs = closing(new WorkflowLoad(url, random.fork()));
   workload.start();
   graphs.start();
+  if (transactions) closing(transactions).start();
 
   let isOver = false;
   const repeat = async (chance, pause, act) => {
@@ -65,15 +67,19 @@ export async function runTrial({ folder, random, managers, faults, restart }) {
   }
 
   await graphs.stop();
+  await transactions?.finish();
   await workload.finish();
   await Promise.all(workers.map((worker) => worker.end()));
   await restart();
   await workload.audit(log);
   await graphs.audit(workflows.log);
-  const tally = { ...workload.tally, ...graphs.tally };
+  await transactions?.audit(url);
+  const tally = { ...workload.tally, ...graphs.tally, ...transactions?.tally };
   if (process.env.FAULT_SECONDS) console.log(title("jobs"), tally);
   expect([...managers, ...workers].flatMap(({ crashes }) => crashes)).toEqual([]);
-  expect([...graphs.violations, ...workload.violations].slice(0, 20)).toEqual([]);
+  expect(
+    [graphs, workload, transactions].flatMap((load) => load?.violations ?? []).slice(0, 20),
+  ).toEqual([]);
   for (const [kind, count] of Object.entries(tally)) expect(count, kind).toBeGreaterThan(0);
   return { clear: () => Promise.all([workload.clear(), graphs.clear()]) };
 }

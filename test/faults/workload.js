@@ -6,6 +6,7 @@ import { buffer } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Client } from "slotyard";
 import { until } from "../support/wait.js";
+import { INBOX_QUEUES } from "./transactions.js";
 import { Random } from "../support/random.js";
 
 /** With two or three processes, or managers, each serves some of these. */
@@ -65,8 +66,10 @@ export class Workload {
     await Promise.all(this.#producing);
     const isIdle = async () =>
       this.#open.size === 0 &&
-      (await this.#clients[0].queues()).every(({ counts }) => {
-        return counts.delayed + counts.waiting + counts.running === 0;
+      (await this.#clients[0].queues()).every(({ name, counts }) => {
+        return (
+          INBOX_QUEUES.includes(name) || counts.delayed + counts.waiting + counts.running === 0
+        );
       });
     await until(isIdle).catch(async () => {
       const queues = await this.#clients[0].queues();

@@ -6,6 +6,7 @@ import { Manager, Worker } from "slotyard";
 import { afterAll, afterEach, beforeAll, describe, expect } from "vitest";
 import { partitionOf } from "../../dist/model/partitions.js";
 import { freshName, openClient, startManualWorker, startWorker } from "../support/jobs.js";
+import { POSTGRES, startPostgres } from "../support/postgres.js";
 import { describeWith } from "../support/programs.js";
 import { startRedis } from "../support/redis.js";
 import batches from "./suite/batches.js";
@@ -55,15 +56,15 @@ const PARTS = {
 
 const COMBINATIONS = [
   ["tcp", "folder", 2],
-  ["tcp", "redis", 1],
+  ["tcp", "postgres", 1],
   ["unix", "folder", 1],
-  ["ws", "memory", 1],
-  ["ws", "redis", 2],
   ["in-process", "memory", 1],
+  ["ws", "redis", 2],
   ["in-process", "memory", 3],
   // With no job cache, every stored job is paged out as soon as it can be.
   ["tcp", "folder", 1, 0],
   ["tcp", "redis", 1, 0],
+  ["tcp", "postgres", 2, 0],
 ];
 
 /** The other parts expect a job to start before a reply, which a paged-out job may not. */
@@ -78,18 +79,23 @@ const PAGED_PARTS = {
   ...WORKFLOW_PARTS,
 };
 
+const SERVERS = {
+  redis: { programs: ["redis-server"], start: startRedis },
+  postgres: { programs: POSTGRES, start: startPostgres },
+};
+
 const MAX_PAYLOAD = 512 * 1024;
 
 function defineSuite(transport, store, processes, jobCacheBytes) {
   const warnings = [];
-  let folder, redis, manager, reach, idleWorker;
+  let folder, server, manager, reach, idleWorker;
 
   beforeAll(async () => {
     folder = mkdtempSync(join(tmpdir(), "slotyard-test-"));
-    redis = store === "redis" ? await startRedis() : undefined;
+    server = await SERVERS[store]?.start();
     manager = new Manager({
       ...(transport === "unix" ? { path: join(folder, "socket") } : { port: 0 }),
-      store: { memory: "memory", folder: join(folder, "data"), redis: redis?.url }[store],
+      store: server?.url ?? (store === "folder" ? join(folder, "data") : store),
       processes,
       jobCacheBytes,
       token: "secret",
@@ -108,7 +114,7 @@ function defineSuite(transport, store, processes, jobCacheBytes) {
   afterAll(async () => {
     await idleWorker?.close();
     await manager?.close();
-    await redis?.close();
+    await server?.close();
     rmSync(folder, { recursive: true, force: true });
   });
 
@@ -145,7 +151,7 @@ function defineSuite(transport, store, processes, jobCacheBytes) {
 const chosen = COMBINATIONS.slice(0, Number(process.env.COMBINATIONS ?? Infinity));
 for (const [transport, store, processes, jobCacheBytes] of chosen) {
   describeWith(
-    store === "redis" ? ["redis-server"] : [],
+    SERVERS[store]?.programs ?? [],
     `${transport} ${store} x${processes}${jobCacheBytes === 0 ? ", paged" : ""}`,
     () => defineSuite(transport, store, processes, jobCacheBytes),
   );

@@ -4,6 +4,7 @@ import { text } from "node:stream/consumers";
 import { describe, expect, it } from "vitest";
 import { counts, failure, forkManager, openClient, range, startManager } from "../support/jobs.js";
 import { startManualWorker, startWorker, until } from "../support/jobs.js";
+import { POSTGRES, startPostgres } from "../support/postgres.js";
 import { describeWith } from "../support/programs.js";
 import { startProxy } from "../support/proxy.js";
 import { startRedis } from "../support/redis.js";
@@ -72,6 +73,10 @@ const EVERYTHING = "keeps order, settings, pauses, delays and counts, with any n
 
 describeWith(["redis-server"], "a restart on Redis", () => {
   it(EVERYTHING, async () => keepsEverything(closing(await startRedis()).url));
+});
+
+describeWith(POSTGRES, "a restart on PostgreSQL", () => {
+  it(EVERYTHING, async () => keepsEverything(closing(await startPostgres()).url));
 });
 
 describe("a restart on a folder", () => {

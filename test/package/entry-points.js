@@ -28,6 +28,7 @@ export const ENTRY_POINTS = Object.fromEntries(
     "/client",
     "/web",
     "/otel",
+    "/postgres",
     ...DROP_INS.map((name) => `/compat/${name}`),
   ]
     .map((path) => `slotyard${path}`)

@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { afterAll, beforeAll, describe } from "vitest";
+import { POSTGRES, startPostgres } from "../support/postgres.js";
 import { describeWith } from "../support/programs.js";
 import { startCluster, startRedis } from "../support/redis.js";
 import { temporaryFolder } from "../support/resources.js";
@@ -20,3 +21,10 @@ for (const [title, start] of [
     storeSuite(() => ({ ...(redis.option ?? { url: redis.url }), prefix: randomUUID() }));
   });
 }
+
+describeWith(POSTGRES, "a store on PostgreSQL", () => {
+  let postgres;
+  beforeAll(async () => void (postgres = await startPostgres()));
+  afterAll(() => postgres?.close());
+  storeSuite(() => postgres.newStore());
+});

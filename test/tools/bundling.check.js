@@ -37,7 +37,7 @@ const BUNDLERS = {
     });
     const { errors, warnings } = stats.toJson({ all: false, errors: true, warnings: true });
     expect(errors).toEqual([]);
-    const optional = /Can't resolve '(ioredis|bufferutil|utf-8-validate)'/;
+    const optional = /Can't resolve '(ioredis|pg|bufferutil|utf-8-validate)'/;
     expect(warnings.filter(({ message }) => !optional.test(message))).toEqual([]);
   },
 };

@@ -236,17 +236,7 @@ export class FieldReader {
   /** Copies the next `size` bytes into a form that is cheap to keep. Works only on Node. */
   compactBytes(size: number): CompactBytes {
     const at = this.#advance(size);
-    const bytes = this.#bytes;
-    const short = readShortText(bytes, at, at + size);
-    if (short !== undefined) return short;
-    const buffer = Buffer.isBuffer(bytes)
-      ? bytes
-      : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-    if (size <= 512) return buffer.toString("latin1", at, at + size);
-    // The copy avoids Buffer's pool, where one waiting job would keep a whole shared block alive.
-    const copy = allocate(size);
-    buffer.copy(copy, 0, at, at + size);
-    return copy;
+    return compactCopyOf(this.#bytes, at, at + size);
   }
 
   #view(size: number): Uint8Array {
@@ -278,4 +268,18 @@ function matchesAscii(text: string, bytes: Uint8Array, at: number): boolean {
     if (byte >= 0x80 || byte !== text.charCodeAt(i)) return false;
   }
   return true;
+}
+
+/** Copies a range of `bytes` into the form that takes the least memory. */
+export function compactCopyOf(bytes: Uint8Array, start = 0, end = bytes.length): CompactBytes {
+  const short = readShortText(bytes, start, end);
+  if (short !== undefined) return short;
+  const buffer = Buffer.isBuffer(bytes)
+    ? bytes
+    : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  if (end - start <= 512) return buffer.toString("latin1", start, end);
+  // The copy avoids Buffer's pool, where one waiting job would keep a whole shared block alive.
+  const copy = allocate(end - start);
+  buffer.copy(copy, 0, start, end);
+  return copy;
 }

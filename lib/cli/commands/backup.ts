@@ -45,7 +45,7 @@ export function defineBackups(program: Command): void {
     .argument("<file>", "the file that backup wrote")
     .addHelpText("after", RESTORE_HELP)
     .action(restoreCommand);
-  addStoreFlags(restore, "a folder or a redis:// URL (env: SLOTYARD_STORE)").option(
+  addStoreFlags(restore, "a folder, or a redis:// or postgres:// URL (env: SLOTYARD_STORE)").option(
     "--json",
     "print JSON, one value per line",
   );

@@ -92,13 +92,15 @@ function logReady({ url }: Manager, options: ManagerOptions, log: Log): void {
 }
 
 /**
- * Describes the store for the log. Only the scheme and host of a Redis URL are shown, because the
+ * Describes the store for the log. Only the scheme and hosts of a server's URL are shown, because the
  * rest may hold a password.
  */
 function describeStore(store: StoreOption | undefined): string {
-  if (typeof store !== "string") return store && "module" in store ? String(store.module) : "Redis";
+  if (typeof store !== "string") {
+    if (store && "module" in store) return String(store.module);
+    return store && "postgres" in store ? "PostgreSQL" : "Redis";
+  }
   if (store === "memory" || /^file:/i.test(store)) return store;
-  if (!/^\s*rediss?:/i.test(store)) return resolve(store);
-  const { protocol, host } = new URL(store);
-  return `${protocol}//${host}`;
+  const url = /^\s*((?:rediss?|postgres(?:ql)?):\/\/)(?:[^/]*@)?([^/?]*)/i.exec(store);
+  return url ? url[1].toLowerCase() + url[2] : resolve(store);
 }

@@ -51,7 +51,7 @@ export function addManagerFlags(command: Command): Command {
     );
   addStoreFlags(
     command,
-    `a folder, a redis:// URL or "memory" (env: SLOTYARD_STORE, default: ${DEFAULT_STORE})`,
+    `a folder, a redis:// or postgres:// URL, or "memory" (env: SLOTYARD_STORE, default: ${DEFAULT_STORE})`,
   )
     .option(
       "--processes <n>",
@@ -60,7 +60,7 @@ export function addManagerFlags(command: Command): Command {
     )
     .option(
       "--advertise <url>",
-      "the URL at which others reach this manager, when several managers share Redis",
+      "the URL at which others reach this manager, when several managers share a store",
     )
     .option("--select-worker <module>", "a module whose default export picks each job's worker")
     .optionsGroup("Security:");

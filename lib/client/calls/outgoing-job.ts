@@ -1,9 +1,12 @@
 import { type FieldWriter, NO_BYTES, NO_STRINGS } from "../../base/binary/fields.js";
 import { systemClock } from "../../base/clock.js";
-import { SENT_OPTIONS } from "../../model/options/job-options.js";
+import {
+  SENT_OPTIONS,
+  checkCombination,
+  countsFromCall,
+  withAge,
+} from "../../model/options/job-options.js";
 import { type AddOptions, type SentOptions, DEFAULT_PRIORITY } from "../../model/options/table.js";
-import { checkDebounceHasKey } from "../../model/options/values.js";
-import { checkAfterHasNoKey } from "../../model/workflow/dependencies.js";
 import { MAX_ARGUMENTS } from "../../protocol/frames.js";
 import { type StreamSource, encodePayload } from "../../protocol/payload/index.js";
 import { type CallConnection, checkPayloadSize } from "./call.js";
@@ -43,12 +46,9 @@ export class OutgoingJob {
       (rest ??= {})[name] = options[name as keyof AddOptions];
     }
     if (!rest) return;
-    checkDebounceHasKey(rest);
-    checkAfterHasNoKey(rest);
-    this.#options = rest;
+    this.#options = checkCombination(rest);
     this.#encodedOptions = encodeOptions(rest);
-    const { delay, timeout, waitTimeout } = options;
-    if ((delay ?? timeout ?? waitTimeout) !== undefined) this.#calledAt = systemClock.now();
+    if (countsFromCall(options)) this.#calledAt = systemClock.now();
   }
 
   get options(): SentOptions {
@@ -89,11 +89,8 @@ export class OutgoingJob {
 
   /** Encodes the options, allowing for the time that has passed since the call. */
   #encodeAgedOptions(age: number): Uint8Array {
-    const options: SentOptions = { ...this.#options };
-    if (options.delay) options.delay = this.sentDelay = Math.max(0, options.delay - age);
-    // The timeouts are sent unreduced, with the age beside them, because a job that is retried
-    // manually gets its full timeouts again.
-    if (age > 0 && (options.timeout ?? options.waitTimeout) !== undefined) options.age = age;
+    const options = withAge(this.options, age);
+    if (options.delay !== undefined) this.sentDelay = options.delay;
     return encodePayload(options).bytes;
   }
 }

@@ -1,5 +1,5 @@
 import type { JobInfo } from "../../model/job-info.js";
-import { ADD_OPTIONS, JOB_OPTIONS } from "../../model/options/job-options.js";
+import { ADD_OPTIONS, JOB_OPTIONS, checkStart } from "../../model/options/job-options.js";
 import type { AddOptions, JobOptions } from "../../model/options/table.js";
 import { firstWaitOf } from "../../model/options/values.js";
 import { refuseAfter } from "../../model/workflow/dependencies.js";
@@ -178,11 +178,6 @@ export function withDefaults<T extends JobOptions>(defaults: T, options: T): T {
   if (options.at !== undefined) delete merged.delay;
   else if (options.delay !== undefined) delete merged.at;
   return merged;
-}
-
-export function checkStart<T extends JobOptions>(options: T): T {
-  if (options.at === undefined || options.delay === undefined) return options;
-  throw new TypeError("give either at or delay, not both");
 }
 
 function withTrace(options: AddOptions, span: SubmissionSpan | undefined): AddOptions {

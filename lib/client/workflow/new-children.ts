@@ -1,13 +1,12 @@
 import { randomId } from "../../base/random.js";
 import { checkName } from "../../model/names.js";
-import { ADD_OPTIONS } from "../../model/options/job-options.js";
+import { ADD_OPTIONS, checkStart } from "../../model/options/job-options.js";
 import type { AddOptions } from "../../model/options/table.js";
 import { checkDebounceHasKey } from "../../model/options/values.js";
 import { type JobRef, refuseAfter } from "../../model/workflow/dependencies.js";
 import type { EntryDraft, NewChild } from "../../model/workflow/journal.js";
 import { BATCH_BYTES, BATCH_LENGTH } from "../../model/workflow/limits.js";
 import { type BatchOptions, optionsByItem } from "../queue/batch.js";
-import { checkStart } from "../queue/job-submitter.js";
 import { encodeValue } from "./values.js";
 
 /** The options of a child. They are those of `add`, except for `after` and `signal`. */

@@ -21,6 +21,8 @@ import type { IdempotencyKey } from "./deduplicator.js";
 
 /** Receives the outcome of an add. Neither method is called if the partition moves away first. */
 export interface EnqueueCaller {
+  /** The rows of the store's inbox that the jobs come from. The jobs' write deletes them. */
+  readonly inboxRows?: readonly number[] | undefined;
   /** Throws to refuse the whole add. It is not called for a job whose id is taken. */
   check?(submission: SubmittedJob): void;
   /** The jobs are joining the next write. What this method saves is stored in the same write. */
@@ -92,6 +94,10 @@ export class PendingEnqueue implements SyncWaiter {
     this.#idempotencyKey = idempotencyKey;
     this.#submissions = submissions;
     target.sequencer.run(this.#accept());
+  }
+
+  get inboxRows(): readonly number[] | undefined {
+    return this.#caller.inboxRows;
   }
 
   /** Cancels the add. This has no effect once the store has the jobs. */

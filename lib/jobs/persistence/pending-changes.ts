@@ -15,6 +15,8 @@ export interface RecordEncoder<T> {
 
 /** Callbacks for when all earlier changes are committed, or fail. Waiters are called in order. */
 export interface SyncWaiter {
+  /** For an insertion: the inbox rows that its records replace, and that the same write deletes. */
+  readonly inboxRows?: readonly number[] | undefined;
   synced(): void;
   failed(error: SlotyardError): void;
 }
@@ -59,6 +61,11 @@ export class PendingInsert implements SyncWaiter {
   /** The number of records, which is 0 once the insertion has failed. */
   get length(): number {
     return this.#subjects.length;
+  }
+
+  /** There are none once the insertion has failed. */
+  get inboxRows(): readonly number[] | undefined {
+    return this.#waiter?.inboxRows;
   }
 
   keyAt(index: number): string {

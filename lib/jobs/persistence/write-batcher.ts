@@ -52,6 +52,7 @@ export interface WriteEvents {
 interface WriteBatch {
   readonly changes: StoreChange[];
   readonly hasNewRecords: boolean;
+  readonly inboxRows: number[] | undefined;
   readonly insertions: number;
   readonly waiters: number;
 }
@@ -189,8 +190,9 @@ export class WriteBatcher {
       const batch = await this.#encode(fullError);
       if (!batch || this.#isAbandoned()) return undefined;
       try {
-        const options = { evenIfFull: !batch.hasNewRecords };
-        if (batch.changes.length > 0) await this.#store?.write(batch.changes, options);
+        const { changes, hasNewRecords, inboxRows } = batch;
+        const options = { evenIfFull: !hasNewRecords, ...(inboxRows && { inboxRows }) };
+        if (changes.length > 0 || inboxRows) await this.#store?.write(changes, options);
         return batch;
       } catch (cause) {
         if (this.#isAbandoned()) return undefined;
@@ -210,6 +212,7 @@ export class WriteBatcher {
   async #encode(refusal: SlotyardError | undefined): Promise<WriteBatch | undefined> {
     const slice = new TimeSlice();
     const added: StoreChange[] = [];
+    let inboxRows: number[] | undefined;
     let next = 0;
     do {
       for (; next < this.#insertions.length; next++) {
@@ -217,6 +220,7 @@ export class WriteBatcher {
         const insertion = this.#insertions[next];
         if (refusal) insertion.failed(refusal);
         if (refusal && slice.isOver()) await slice.next();
+        if (insertion.inboxRows) inboxRows = [...(inboxRows ?? []), ...insertion.inboxRows];
         for (let i = 0; i < insertion.length; i++) {
           const change = insertion.changeAt(i, this.#fields);
           added.push(change);
@@ -238,6 +242,7 @@ export class WriteBatcher {
     return {
       changes: added.concat(this.#encoded.changes),
       hasNewRecords: added.length > 0,
+      inboxRows,
       insertions: next,
       waiters: this.#waiters.length,
     };

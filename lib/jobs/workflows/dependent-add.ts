@@ -21,9 +21,12 @@ interface Dependant {
   readonly links: readonly Link[];
   /** The links to jobs that come earlier in the same add, which cannot be watched beforehand. */
   readonly toEarlier: Set<Link>;
-  missing: JobRef | undefined;
+  readonly missing: JobRef[];
   job: ManagedJob | undefined;
 }
+
+/** Resolves once these missing jobs are no longer on their way from the store's inbox. */
+export type InboxWait = (jobs: readonly JobRef[]) => Promise<void>;
 
 /**
  * An add in which some jobs have `after`. Each dependency is watched before the jobs are stored.
@@ -33,24 +36,33 @@ export class DependentAdd implements EnqueueCaller {
   readonly #partition: WorkflowContext;
   readonly #queue: QueueState;
   readonly #caller: EnqueueCaller;
+  readonly #waitForInbox: InboxWait | undefined;
   readonly #dependants = new Map<string, Dependant>();
   #enqueue: PendingEnqueue | undefined;
   #isWithdrawn = false;
 
-  constructor(partition: WorkflowContext, queue: QueueState, caller: EnqueueCaller) {
+  constructor(
+    partition: WorkflowContext,
+    queue: QueueState,
+    caller: EnqueueCaller,
+    waitForInbox: InboxWait | undefined,
+  ) {
+    this.#waitForInbox = waitForInbox;
     this.#partition = partition;
     this.#queue = queue;
     this.#caller = caller;
+  }
+
+  get inboxRows(): readonly number[] | undefined {
+    return this.#caller.inboxRows;
   }
 
   /** Does what `Enqueuer.add` does. It never rejects. */
   async run(submissions: readonly SubmittedJob[], key?: IdempotencyKey): Promise<void> {
     const queue = this.#queue;
     try {
-      if (!key || !this.#partition.deduplicator.has(key)) {
-        this.#createLinks(submissions);
-        await queue.keepWhile(this.#reserve());
-      }
+      if (!key || !this.#partition.deduplicator.has(key))
+        await queue.keepWhile(this.#watchDependencies(submissions));
     } catch (error) {
       this.refuse(error);
       return;
@@ -66,7 +78,7 @@ export class DependentAdd implements EnqueueCaller {
 
   check(submission: SubmittedJob): void {
     this.#caller.check?.(submission);
-    const missing = this.#dependants.get(submission.id)?.missing;
+    const missing = this.#dependants.get(submission.id)?.missing.at(0);
     if (missing) throw jobNotFound(missing.queue, missing.id);
   }
 
@@ -99,6 +111,17 @@ export class DependentAdd implements EnqueueCaller {
     this.#caller.refuse(error);
   }
 
+  async #watchDependencies(submissions: readonly SubmittedJob[]): Promise<void> {
+    this.#createLinks(submissions);
+    await this.#reserve();
+    const missing = [...this.#dependants.values()].flatMap((dependant) => dependant.missing);
+    if (missing.length === 0 || !this.#waitForInbox) return;
+    this.#dropLinks(() => true);
+    await this.#waitForInbox(missing);
+    this.#createLinks(submissions);
+    await this.#reserve();
+  }
+
   #createLinks(submissions: readonly SubmittedJob[]): void {
     const { links, policy } = this.#partition;
     const { name: queue } = this.#queue;
@@ -118,7 +141,7 @@ export class DependentAdd implements EnqueueCaller {
         this.#dependants.set(id, {
           links: own,
           toEarlier: new Set(toEarlier),
-          missing: undefined,
+          missing: [],
           job: undefined,
         });
       }
@@ -145,7 +168,7 @@ export class DependentAdd implements EnqueueCaller {
           if (dependant.toEarlier.has(link)) continue;
           unanswered.add(link);
           links.reserve(link, (exists) => {
-            if (!exists) dependant.missing ??= link.target;
+            if (!exists) dependant.missing.push(link.target);
             unanswered.delete(link);
             resolveIfDone();
           });

@@ -7,7 +7,7 @@ import { checkName, checkOptionalName } from "../../model/names.js";
 import { checkGroupLimits } from "../../model/options/table.js";
 import type { GroupMethods } from "../../protocol/messages.js";
 import type { OpenRequest } from "../session/open-request.js";
-import { GROUP_BYTES, admitQueue } from "./admission.js";
+import { GROUP_BYTES } from "./admission.js";
 import { type HandlerContext, type MethodHandlers, answerWhenStored } from "./context.js";
 
 const nameIn = (args: { name: string }) => checkName("a group's name", args.name);
@@ -46,7 +46,7 @@ function admitGroup(
   context: HandlerContext,
 ): QueueGroups {
   const name = nameIn(args);
-  const { groups, dispatcher } = admitQueue(request.partition, args.queue, context);
+  const { groups, dispatcher } = request.partition.admitQueue(args.queue);
   if (!dispatcher.groups.has(name)) context.memory.admit(0, GROUP_BYTES);
   return groups;
 }

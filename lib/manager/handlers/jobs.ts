@@ -125,14 +125,22 @@ function readJournal(
 
 /** Calls `action` with the job, or with `undefined` if the queue has no such job. */
 function findJob(
-  { partition }: OpenRequest,
+  request: OpenRequest,
   args: JobArguments,
   action: (job: ManagedJob | undefined, queue: QueueState) => Promise<void> | void,
+  isInboxChecked = false,
 ): Promise<void> | void {
+  const { partition } = request;
   const queue = partition.peek(args.queue);
   const ids = [checkName("id", args.id)];
   const read = () => queue.pager.pageInIds(ids);
-  return whenResident(queue, read, () => action(queue.stored.get(args.id), queue));
+  return whenResident(queue, read, () => {
+    const job = queue.stored.get(args.id);
+    if (job || isInboxChecked || !partition.inbox) return action(job, queue);
+    return partition.inbox
+      .waitForJob(args.queue, args.id)
+      .then(() => (partition.isStopped ? undefined : findJob(request, args, action, true)));
+  });
 }
 
 function requireJob(

@@ -53,8 +53,8 @@ export const PARTITION_HANDLERS: MethodHandlers<keyof PartitionMethods> = {
     download(request, context, checkName("id", id), checkInteger("offset", offset, 0)),
 
   async deliver(request, _args, _context, attachment) {
-    const { inbox, index } = request.partition;
-    request.answer(await inbox.receive(checkDelivery(decodePlainPayload(attachment), index)));
+    const { deliveries, index } = request.partition;
+    request.answer(await deliveries.receive(checkDelivery(decodePlainPayload(attachment), index)));
   },
 
   async backup(request, _, context) {

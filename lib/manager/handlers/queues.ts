@@ -12,7 +12,7 @@ import { LANE_LIMITS } from "../../model/options/limits.js";
 import { type PageQuery, checkPageOptions } from "../../model/page-query.js";
 import type { QueueMethods } from "../../protocol/messages.js";
 import type { OpenRequest } from "../session/open-request.js";
-import { LANE_BYTES, OPEN_REQUEST_BYTES, admitQueue } from "./admission.js";
+import { LANE_BYTES, OPEN_REQUEST_BYTES } from "./admission.js";
 import { type MethodHandlers, answerWhenStored } from "./context.js";
 
 export const QUEUE_HANDLERS: MethodHandlers<keyof QueueMethods> = {
@@ -27,14 +27,14 @@ export const QUEUE_HANDLERS: MethodHandlers<keyof QueueMethods> = {
   },
 
   pause(request, { queue, paused, lane }, context) {
-    const { config, hold } = admitQueue(request.partition, queue, context);
+    const { config, hold } = request.partition.admitQueue(queue);
     config.setPaused(checkBoolean("paused", paused), checkOptionalName("lane", lane));
     if (!paused && lane === undefined) hold.end();
     return answerWhenStored(request);
   },
 
   async configure(request, args, context) {
-    const queue = admitQueue(request.partition, args.queue, context);
+    const queue = request.partition.admitQueue(args.queue);
     queue.configure(checkQueueSettings(args.settings));
     queue.recentStarts.dropIfExpired(WHOLE_QUEUE);
     await queue.stored.applyLimits();
@@ -42,7 +42,7 @@ export const QUEUE_HANDLERS: MethodHandlers<keyof QueueMethods> = {
   },
 
   lane(request, { queue, name, limits }, context) {
-    const { config, dispatcher, recentStarts } = admitQueue(request.partition, queue, context);
+    const { config, dispatcher, recentStarts } = request.partition.admitQueue(queue);
     if (!dispatcher.lanes.has(name)) context.memory.admit(0, LANE_BYTES);
     config.configureLane(checkName("a lane's name", name), LANE_LIMITS.check(limits, "limits"));
     recentStarts.dropIfExpired(name);

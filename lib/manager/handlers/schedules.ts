@@ -4,7 +4,7 @@ import { SlotyardError } from "../../base/errors.js";
 import { checkOptionalName } from "../../model/names.js";
 import { checkSchedule, checkScheduleName } from "../../model/schedule.js";
 import type { ScheduleMethods } from "../../protocol/messages.js";
-import { SCHEDULE_BYTES, admitQueue } from "./admission.js";
+import { SCHEDULE_BYTES } from "./admission.js";
 import { type MethodHandlers, answerWhenStored } from "./context.js";
 
 /** A schedule's data stays in memory, and is written again with each slot. */
@@ -19,7 +19,7 @@ export const SCHEDULE_HANDLERS: MethodHandlers<keyof ScheduleMethods> = {
       throw new SlotyardError("ERR_TOO_LARGE", message);
     }
     context.checkPayloadSize("the schedule's data", data.length);
-    const { schedules, dispatcher } = admitQueue(request.partition, args.queue, context);
+    const { schedules, dispatcher } = request.partition.admitQueue(args.queue);
     dispatcher.checkLanes(definition.options.lanes);
     if (!schedules.has(name)) context.memory.admit(0, SCHEDULE_BYTES + data.length);
     // A copy of its own keeps the data from holding a whole read buffer in memory.

@@ -4,8 +4,7 @@
 import type { FieldReader } from "../../base/binary/fields.js";
 import { checkInteger, checkPriority } from "../../base/check.js";
 import { SlotyardError, hasCode } from "../../base/errors.js";
-import { SENT_OPTIONS } from "../../model/options/job-options.js";
-import { checkDebounceHasKey } from "../../model/options/values.js";
+import { SENT_OPTIONS, checkCombination } from "../../model/options/job-options.js";
 import { checkName } from "../../model/names.js";
 import { partitionOf } from "../../model/partitions.js";
 import { type EnqueueCaller, type PendingEnqueue } from "../../jobs/enqueue/pending-enqueue.js";
@@ -21,14 +20,15 @@ import type { Partition } from "../../jobs/partition.js";
 import type { QueueState } from "../../jobs/queue/queue-state.js";
 import { isStoredStream } from "../../jobs/persistence/partition-streams.js";
 import { DependentAdd } from "../../jobs/workflows/dependent-add.js";
-import { checkAfterHasNoKey, refuseAfter } from "../../model/workflow/dependencies.js";
+import { refuseAfter } from "../../model/workflow/dependencies.js";
 import { MAX_ARGUMENTS, RunReport } from "../../protocol/frames.js";
 import type { AddAnswer, ExistingJobs, Hello } from "../../protocol/messages.js";
 import { decodePlainPayload } from "../../protocol/payload/index.js";
 import { OpenRequest, type RequestConnection, refuseRequest } from "../session/open-request.js";
 import type { RequestTable } from "../session/request-table.js";
-import { OPEN_REQUEST_BYTES, admitQueue } from "./admission.js";
-import { type HandlerContext, whenResident } from "./context.js";
+import { OPEN_REQUEST_BYTES } from "./admission.js";
+import { awaitOutcome } from "./await-outcome.js";
+import type { HandlerContext } from "./context.js";
 
 /**
  * An `add` of which only some frames have arrived. The frames of two adds are never interleaved.
@@ -69,7 +69,7 @@ export class SubmitHandler {
       const submission = this.#readSubmission(fields);
       refuseAfter(submission.options, "a job from run()");
       request.checkStreams(submission.streams);
-      request.queue = admitQueue(partition, name, this.#context);
+      request.queue = partition.admitQueue(name);
       request.job = request.queue.enqueuer.run(submission, request);
     } catch (error) {
       refuseRequest(request, error);
@@ -108,7 +108,7 @@ export class SubmitHandler {
     try {
       if (partialAdd.refusal) throw partialAdd.refusal.error;
       const isRepeat = !partition.hasQueue(name) && partition.deduplicator.has(idempotencyKey);
-      const queue = isRepeat ? partition.queue(name) : admitQueue(partition, name, this.#context);
+      const queue = isRepeat ? partition.queue(name) : partition.admitQueue(name);
       request.begin(queue, idempotencyKey, partialAdd.submissions);
     } catch (error) {
       refuseRequest(request, error);
@@ -124,16 +124,7 @@ export class SubmitHandler {
     const request = requests.open(new OpenRequest(requests, partition, id));
     try {
       this.#context.memory.admitUnlessCritical(OPEN_REQUEST_BYTES);
-      const queue = partition.peek(name);
-      const jobId = fields.string();
-      if (!queue.pager.isActive) return void (request.onEnd = queue.stored.await(jobId, request));
-      const waiting = whenResident(
-        queue,
-        () => queue.pager.pageInIds([jobId], "result"),
-        () => {
-          if (request.isOpen) request.onEnd = queue.stored.await(jobId, request);
-        },
-      );
+      const waiting = awaitOutcome(request, name, fields.string(), partition.inbox);
       if (waiting) waiting.catch((error: unknown) => request.refuse(error));
     } catch (error) {
       refuseRequest(request, error);
@@ -205,10 +196,7 @@ export class SubmitHandler {
     if (this.#optionBytes.equals(bytes)) return this.#options;
     checkInteger("the size of a job's options", bytes.length, 0, MAX_ARGUMENTS);
     this.#context.memory.record(bytes.length);
-    const options = SENT_OPTIONS.check(decodePlainPayload(bytes));
-    checkDebounceHasKey(options);
-    checkAfterHasNoKey(options);
-    this.#options = options;
+    this.#options = checkCombination(SENT_OPTIONS.check(decodePlainPayload(bytes)));
     this.#optionBytes = Buffer.from(bytes);
     return this.#options;
   }
@@ -264,12 +252,13 @@ class AddRequest extends OpenRequest implements EnqueueCaller {
       idempotencyKey.sequence,
       checkInteger("its floor", idempotencyKey.floor, 0),
     );
-    if (submissions.some(({ options }) => options.after))
-      void (this.#enqueue = new DependentAdd(this.partition, queue, this)).run(
-        submissions,
-        idempotencyKey,
-      );
-    else this.#enqueue = queue.enqueuer.add(submissions, this, idempotencyKey);
+    if (submissions.some(({ options }) => options.after)) {
+      const waitForInbox = this.partition.inbox?.waitForDependencies();
+      const add = (this.#enqueue = new DependentAdd(this.partition, queue, this, waitForInbox));
+      void add.run(submissions, idempotencyKey);
+    } else {
+      this.#enqueue = queue.enqueuer.add(submissions, this, idempotencyKey);
+    }
   }
 
   check({ id, streams }: SubmittedJob): void {

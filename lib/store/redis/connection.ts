@@ -5,8 +5,8 @@ import requireIoredis from "../../base/loading/require/ioredis.cjs";
 import { deferred, ignore } from "../../base/async/deferred.js";
 import { messageOf } from "../../base/errors.js";
 import { lazyDependency } from "../../base/loading/load-dependency.js";
-import { isBundled } from "../../base/loading/package-files.js";
-import { errorCodeOf, storeError } from "../failure.js";
+import { errorCodeOf } from "../failure.js";
+import { loadDriver } from "../shared/driver.js";
 import type { RedisAddress } from "./options.js";
 import type { RedisSettings } from "./settings.js";
 
@@ -15,17 +15,9 @@ export type RedisArgument = string | number | Buffer;
 
 const loadIoredis = lazyDependency(requireIoredis);
 
-/** Loads ioredis, which is an optional dependency. */
-export function loadDriver(): RedisDriver {
-  try {
-    // This is the only name under which every release from 5.0 on exports the class.
-    return loadIoredis().default;
-  } catch (error) {
-    const { cause } = error as Error;
-    if (errorCodeOf(cause) !== "MODULE_NOT_FOUND") throw storeError("cannot load ioredis", cause);
-    const advice = `run "npm install ioredis"${isBundled ? ", and bundle again" : ""}`;
-    throw storeError(`a Redis store needs the package ioredis; ${advice}`);
-  }
+export function loadRedisDriver(): RedisDriver {
+  // This is the only name under which every release from 5.0 on exports the class.
+  return loadDriver("Redis", "ioredis", loadIoredis).default;
 }
 
 /**

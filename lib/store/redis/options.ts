@@ -1,15 +1,14 @@
+import { checkInteger, checkString, wrongType } from "../../base/check.js";
+import { type OptionNames, warnOfUnknown } from "../../model/options/unknown-options.js";
 import {
-  checkBoolean,
-  checkInteger,
-  checkObject,
-  checkString,
-  wrongType,
-} from "../../base/check.js";
-import {
-  type OptionNames,
-  refuseUnknown,
-  warnOfUnknown,
-} from "../../model/options/unknown-options.js";
+  type FieldChecks,
+  SHARED_STORE_CHECKS,
+  type ServerTlsOptions,
+  type SharedStoreOptions,
+  checkFields,
+  checkSecret,
+  checkTls,
+} from "../shared/options.js";
 
 /** The address of one Redis server or Sentinel. */
 export interface RedisAddress {
@@ -18,17 +17,10 @@ export interface RedisAddress {
 }
 
 /** TLS settings for Redis, as in `tls.connect`. Certificates and keys are PEM. */
-export interface RedisTlsOptions {
-  readonly ca?: string | Uint8Array;
-  readonly cert?: string | Uint8Array;
-  readonly key?: string | Uint8Array;
-  readonly passphrase?: string;
-  readonly servername?: string;
-  readonly rejectUnauthorized?: boolean;
-}
+export type RedisTlsOptions = ServerTlsOptions;
 
 /** A Redis or Valkey store. Give exactly one of `url`, `sentinels` and `cluster`. */
-export interface RedisStoreOptions {
+export interface RedisStoreOptions extends SharedStoreOptions {
   /** The URL of a single server: `redis://user:password@host:port/db`, or `rediss://…` for TLS. */
   readonly url?: string;
   /** The Sentinels that watch the master called `name`. */
@@ -53,18 +45,7 @@ export interface RedisStoreOptions {
   readonly prefix?: string;
   /** The number of replicas that must have a write before it is acknowledged. The default is 0. */
   readonly replicas?: number;
-  /**
-   * The milliseconds for which an unresponsive manager keeps its partitions. The default is 5,000.
-   */
-  readonly leaseTime?: number;
-  /** The milliseconds to wait for Redis, at startup and for each request. The default is 5,000. */
-  readonly timeout?: number;
 }
-
-type FieldCheck = (name: string, value: unknown) => unknown;
-type FieldChecks<Options> = Record<keyof Options, FieldCheck>;
-
-const ONE_DAY = 86_400_000;
 
 const REDIS_CHECKS: FieldChecks<RedisStoreOptions> = {
   url: checkUrl,
@@ -76,23 +57,13 @@ const REDIS_CHECKS: FieldChecks<RedisStoreOptions> = {
   username: checkString,
   password: checkSecret,
   db: (name, value) => checkInteger(name, value, 0),
-  tls: (name, value) => (typeof value === "boolean" ? value : checkFields(name, value, TLS_CHECKS)),
+  tls: checkTls,
   prefix: checkPrefix,
   replicas: (name, value) => checkInteger(name, value, 0),
-  leaseTime: (name, value) => checkInteger(name, value, 100, ONE_DAY),
-  timeout: (name, value) => checkInteger(name, value, 10, ONE_DAY),
+  ...SHARED_STORE_CHECKS,
 };
 
 const ADDRESS_FIELDS: OptionNames<RedisAddress> = { host: true, port: true };
-
-const TLS_CHECKS: FieldChecks<RedisTlsOptions> = {
-  ca: checkPem,
-  cert: checkPem,
-  key: checkPem,
-  passphrase: checkSecret,
-  servername: checkString,
-  rejectUnauthorized: checkBoolean,
-};
 
 /**
  * Validates the options, and returns a copy that can be sent as JSON. No error shows a password.
@@ -130,13 +101,6 @@ export function parseUrl(text: string): RedisAddress & RedisStoreOptions {
   };
 }
 
-function checkFields(name: string, given: unknown, checks: Record<string, FieldCheck>): object {
-  const fields = checkObject(name, given) as object;
-  refuseUnknown(name, fields, checks);
-  const set = Object.entries(fields).filter(([, value]) => value !== undefined);
-  return Object.fromEntries(set.map(([key, value]) => [key, checks[key](`${name}.${key}`, value)]));
-}
-
 function checkUrl(name: string, value: unknown): string {
   const text = value instanceof URL ? value.href : checkString(name, value);
   try {
@@ -162,15 +126,6 @@ function checkAddresses(name: string, value: unknown): RedisAddress[] {
       port: checkInteger(`${name}[${i}].port`, address?.port, 1, 65535),
     };
   });
-}
-
-function checkSecret(name: string, value: unknown): string {
-  if (typeof value === "string" && value !== "") return value;
-  throw new TypeError(`${name} must be a string that is not empty`);
-}
-
-function checkPem(name: string, value: unknown): string {
-  return checkSecret(name, value instanceof Uint8Array ? Buffer.from(value).toString() : value);
 }
 
 function checkPrefix(name: string, value: unknown): string {

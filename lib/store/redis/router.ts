@@ -11,7 +11,8 @@ import {
 } from "./connection.js";
 import type { RedisAddress } from "./options.js";
 import type { Script } from "./scripts.js";
-import { type RedisSettings, describeRedis, formatRedisAddress } from "./settings.js";
+import { formatAddress } from "../shared/options.js";
+import { type RedisSettings, describeRedis } from "./settings.js";
 
 /** The means of sending one attempt's commands to the server that has the request's keys. */
 export interface RedisRoute {
@@ -122,7 +123,7 @@ export class RedisRouter {
 
   #nameOf(address: RedisAddress): string {
     // Whichever Sentinel is asked, there is one master.
-    return this.#settings.cluster ? formatRedisAddress(address) : "";
+    return this.#settings.cluster ? formatAddress(address) : "";
   }
 
   #connectionTo(address: RedisAddress): RedisConnection {

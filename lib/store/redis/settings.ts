@@ -1,3 +1,4 @@
+import { SHARED_STORE_DEFAULTS, formatAddress } from "../shared/options.js";
 import { type RedisAddress, type RedisStoreOptions, parseUrl } from "./options.js";
 
 /** Validated options, with the URL parsed and the defaults filled in. */
@@ -15,8 +16,7 @@ export function settingsOf(options: RedisStoreOptions): RedisSettings {
   return {
     prefix: "slotyard",
     replicas: 0,
-    leaseTime: 5000,
-    timeout: 5000,
+    ...SHARED_STORE_DEFAULTS,
     ...url,
     ...options,
     // Options may add to a rediss:// URL's TLS, but never turn it off.
@@ -25,13 +25,9 @@ export function settingsOf(options: RedisStoreOptions): RedisSettings {
   };
 }
 
-export function formatRedisAddress({ host, port }: RedisAddress): string {
-  return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
-}
-
 /** Describes the store for a message. The result never contains a password. */
 export function describeRedis({ addresses, sentinels, cluster, name }: RedisSettings): string {
-  const at = addresses.map(formatRedisAddress).join(", ");
+  const at = addresses.map(formatAddress).join(", ");
   if (sentinels) return `the Redis master "${name ?? ""}" of the Sentinels at ${at}`;
   return cluster ? `the Redis Cluster at ${at}` : `Redis at ${at}`;
 }

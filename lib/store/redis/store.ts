@@ -4,9 +4,9 @@ import { storeError } from "../failure.js";
 import { FORMAT, PREVIOUS_FORMAT } from "../format.js";
 import { checkPartition } from "../identifiers.js";
 import { notOwnedError } from "../shared/lease.js";
-import { LeaseMembership } from "../shared/membership.js";
+import { LeaseMembership, storeInUseError } from "../shared/membership.js";
 import type { Member, Membership, MembershipEvents, Store, StorePartition } from "../store.js";
-import { type RedisDriver, type RedisConnection, loadDriver } from "./connection.js";
+import { type RedisDriver, type RedisConnection, loadRedisDriver } from "./connection.js";
 import { partitionKeys, sharedKeys } from "./keys.js";
 import { RedisLeaseBackend } from "./lease-backend.js";
 import type { RedisStoreOptions } from "./options.js";
@@ -17,7 +17,7 @@ import { type RedisSettings, describeRedis, settingsOf } from "./settings.js";
 
 /** Creates a Redis store from options that `checkRedisOptions` has validated. */
 export function createRedisStore(options: RedisStoreOptions): Store {
-  return new RedisStore(loadDriver(), settingsOf(options));
+  return new RedisStore(loadRedisDriver(), settingsOf(options));
 }
 
 class RedisStore implements Store {
@@ -49,12 +49,7 @@ class RedisStore implements Store {
     const attempt = (route: RedisRoute) => route.run(LIST_MEMBERS, [members], []);
     const live = (await this.#leaseRouter.request(tag, attempt)) as Buffer[];
     const where = `the prefix "${this.#settings.prefix}" in ${describeRedis(this.#settings)}`;
-    if (live.length > 0) {
-      throw storeError(
-        `a manager or a restore is using ${where}; stop it, or choose another prefix. ` +
-          `One that was killed counts until its leaseTime has passed`,
-      );
-    }
+    if (live.length > 0) throw storeInUseError(where, "prefix");
     // Joining would raise the marker, and so lock the store's own managers out of it.
     if ((await this.#checkFormat()) === PREVIOUS_FORMAT)
       throw storeError(

@@ -5,14 +5,13 @@ import { ignore } from "../../base/async/deferred.js";
 import { DamagedRecordError, storeError } from "../failure.js";
 import { appendChecksum, verifyAndStripChecksum } from "../checksum.js";
 import { checkStreamId } from "../identifiers.js";
+import { CHUNK_BYTES, splitIntoChunks } from "../shared/chunks.js";
 import type { StreamStore } from "../store.js";
 import type { FencedLease } from "./fenced-lease.js";
 import { confirmReplicas } from "./replicas.js";
 import type { RedisRoute, RedisRouter } from "./router.js";
 import { PROVE, REMOVE_STREAM, WRITE_CHUNK } from "./scripts.js";
 import { type RedisSettings, describeRedis } from "./settings.js";
-
-const CHUNK_BYTES = 256 * 1024;
 
 /** Stores one partition's streams in Redis. It is usable for the life of one lease. */
 export class RedisStreams implements StreamStore {
@@ -30,30 +29,18 @@ export class RedisStreams implements StreamStore {
   async writeStream(id: string, chunks: AsyncIterable<Uint8Array>): Promise<void> {
     const keys = this.#keysOf(id);
     let index = 0;
-    let pieces: Uint8Array[] = [];
-    let bytes = 0;
-    const flush = (isLast: boolean) => {
-      const length = isLast ? String(index * CHUNK_BYTES + bytes) : undefined;
-      const chunk = appendChecksum(labelOf(id, index, length), Buffer.concat(pieces)) as Buffer;
-      const args = [id, index++, chunk, ...(length ? [length] : [])];
-      [pieces, bytes] = [[], 0];
-      return this.request(async (route) => {
-        await this.#lease.run(route, WRITE_CHUNK, keys, args);
-        // Replicas get changes in order, so it is enough to confirm that they have the last chunk.
-        if (isLast) await confirmReplicas(route, this.#settings);
-      });
-    };
     try {
-      for await (const chunk of chunks) {
-        for (let start = 0; start < chunk.length;) {
-          const piece = chunk.subarray(start, start + CHUNK_BYTES - bytes);
-          pieces.push(piece);
-          start += piece.length;
-          bytes += piece.length;
-          if (bytes === CHUNK_BYTES) await flush(false);
-        }
+      for await (const contents of splitIntoChunks(chunks)) {
+        const isLast = contents.length < CHUNK_BYTES;
+        const length = isLast ? String(index * CHUNK_BYTES + contents.length) : undefined;
+        const chunk = appendChecksum(labelOf(id, index, length), contents) as Buffer;
+        const args = [id, index++, chunk, ...(length ? [length] : [])];
+        await this.request(async (route) => {
+          await this.#lease.run(route, WRITE_CHUNK, keys, args);
+          // Replicas get changes in order, so it is enough to confirm that they have the last chunk.
+          if (isLast) await confirmReplicas(route, this.#settings);
+        });
       }
-      await flush(true);
     } catch (error) {
       // If this removal fails, the partition's next owner finds the partial stream in
       // `listStreams`.

@@ -18,8 +18,8 @@ export interface HeartbeatReply {
  * - The server checks and changes a lease in one atomic step.
  * - A method rejects if the server has not answered within about `timeout`. Calls overlap, and a
  *   slow write of records must not delay them.
- * - The server applies a write to a partition only if the writer's lease is still current, which it
- *   checks atomically with the write. If it is not, the store calls `Lease.lose`.
+ * - The server refuses a write to a partition once another lease has been granted, which it checks
+ *   atomically with the write. The store then calls `Lease.lose`.
  *
  * A lease is current while the server has the same owner and fence for it, and it has not expired.
  * A `sentAt` is the value of `performance.now()` just before the successful request was sent.

@@ -12,7 +12,7 @@
 // While managers of the previous format serve the store, a process stands by: it publishes itself as
 // leaving, so that they plan nothing for it, and it learns from their entries where to send peers.
 import { deferred, ignore } from "../../base/async/deferred.js";
-import { messageOf } from "../../base/errors.js";
+import { type SlotyardError, messageOf } from "../../base/errors.js";
 import { warn } from "../../base/warn.js";
 import { ALL_PARTITIONS } from "../../model/partitions.js";
 import { storeError } from "../failure.js";
@@ -30,6 +30,14 @@ const REBALANCE_SPEEDUP = 5;
 
 /** The stage is `overtaken` if a manager of the previous format is live after the format was raised. */
 type UpgradeStage = "standing by" | "overtaken" | "done";
+
+/** Returns the error of `Store.checkUnused`. `option` is the option that selects another store. */
+export function storeInUseError(where: string, option: string): SlotyardError {
+  return storeError(
+    `a manager or a restore is using ${where}; stop it, or choose another ${option}. ` +
+      `One that was killed counts until its leaseTime has passed`,
+  );
+}
 
 /** Holds one process's leases, and acquires and releases them to spread the partitions evenly. */
 export class LeaseMembership implements Membership {

@@ -1,15 +1,8 @@
 // These functions turn a request's URL and body into the arguments of a `Client` call. The client
 // then validates the values.
 
-import { checkObject, checkOneOf } from "../../base/check.js";
 import { checkName } from "../../model/names.js";
-import {
-  GROUP_LIMIT_FIELDS,
-  OPTIONS,
-  type OptionName,
-  type OptionType,
-} from "../../model/options/table.js";
-import { BACKOFF_FIELDS, DEBOUNCE_FIELDS, RATE_FIELDS } from "../../model/options/values.js";
+import { type JsonFields, checkJsonFields } from "../../model/options/json-fields.js";
 import type { Queue } from "../../client/queue/queue.js";
 import type { StoredJob } from "../../client/queue/stored-job.js";
 import { HttpError } from "../http/http-error.js";
@@ -19,48 +12,12 @@ import type { RouteRequest } from "../http/router.js";
 export const QUEUE_PATH = "/api/queues/:queue";
 export const JOB_PATH = `${QUEUE_PATH}/jobs/:id`;
 
-type BodyFields = Record<string, unknown>;
-
-/** The allowed fields for each type of option whose value can be an object. */
-const NESTED_FIELDS: Partial<Record<OptionType, string[]>> = {
-  backoff: Object.keys(BACKOFF_FIELDS),
-  debounce: Object.keys(DEBOUNCE_FIELDS),
-  groupLimits: Object.keys(GROUP_LIMIT_FIELDS),
-  rate: Object.keys(RATE_FIELDS),
-};
-
-/**
- * Copies an object's fields, and throws if one is not in `known`. A misspelt option, or job data
- * that is not wrapped in `data`, is thus rejected and not silently dropped. The strings "Infinity"
- * and "-Infinity" become numbers, except in `data` and in text options.
- */
-export function checkBodyFields(
-  name: string,
-  value: unknown,
-  known: readonly string[],
-): BodyFields {
-  const fields: BodyFields = {};
-  for (const [key, field] of Object.entries(checkObject(name, value as BodyFields))) {
-    checkOneOf(`each field of ${name}`, key, known);
-    const type = key in OPTIONS ? OPTIONS[key as OptionName].type : undefined;
-    const inner = type && NESTED_FIELDS[type];
-    if (inner && typeof field === "object" && field !== null) {
-      fields[key] = checkBodyFields(key, field, inner);
-    } else {
-      const mayBeText = key === "data" || type === "text";
-      const isInfinite = !mayBeText && (field === "Infinity" || field === "-Infinity");
-      fields[key] = isInfinite ? Number(field) : field;
-    }
-  }
-  return fields;
-}
-
-/** Reads the request's body, and checks it with {@link checkBodyFields}. */
+/** Reads the request's body, and checks it with {@link checkJsonFields}. */
 export async function readBodyFields(
   request: RouteRequest,
   known: readonly string[],
-): Promise<BodyFields> {
-  return checkBodyFields("the body", await request.body(), known);
+): Promise<JsonFields> {
+  return checkJsonFields("the body", await request.body(), known);
 }
 
 /**

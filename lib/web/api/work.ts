@@ -8,6 +8,7 @@ import { type ErrorCode, hasCode, messageOf } from "../../base/errors.js";
 import { isOwnError } from "../../base/received-errors.js";
 import type { Queue } from "../../client/queue/queue.js";
 import { portableNamesOf, ADD_OPTIONS, JOB_OPTIONS } from "../../model/options/job-options.js";
+import { checkJsonFields } from "../../model/options/json-fields.js";
 import type { AddOptions } from "../../model/options/table.js";
 import { jsonReplyInSlices } from "../http/json-slices.js";
 import { HttpError } from "../http/http-error.js";
@@ -17,7 +18,6 @@ import {
   JOB_PATH,
   QUEUE_PATH,
   readBodyFields,
-  checkBodyFields,
   jobIdOf,
   parseNumericParameter,
   queueOf,
@@ -74,7 +74,7 @@ async function addBatch(queue: Queue, jobs: unknown, shared: AddOptions) {
     throw new TypeError("one id cannot name several jobs; give each its own");
   const items: (AddOptions & { data: unknown })[] = [];
   await forEachInSlices(jobs, (job, index) => {
-    const { data, ...own } = checkBodyFields(`jobs[${index}]`, job, BATCH_JOB_FIELDS);
+    const { data, ...own } = checkJsonFields(`jobs[${index}]`, job, BATCH_JOB_FIELDS);
     try {
       items.push({ data, ...ADD_OPTIONS.check(own) });
     } catch (cause) {

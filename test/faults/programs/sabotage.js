@@ -1,6 +1,6 @@
 // SABOTAGE=name breaks a manager on purpose, to show that the audits notice.
 import { LinkTable } from "../../../dist/jobs/workflows/link-table.js";
-import { Inbox } from "../../../dist/jobs/workflows/inbox.js";
+import { DeliveryReceiver } from "../../../dist/jobs/workflows/delivery-receiver.js";
 
 const isUnlucky = () => Math.random() < 0.1;
 
@@ -26,7 +26,7 @@ const SABOTAGES = {
 
   /** Some children are made twice. */
   "second-children": () =>
-    replace(Inbox, "receive", (receive, delivery) => {
+    replace(DeliveryReceiver, "receive", (receive, delivery) => {
       const twins = delivery.messages
         .filter(({ child }) => child && isUnlucky())
         .map((message) => ({ ...message, link: -message.link, id: `${message.id}-twin` }));

@@ -4,50 +4,20 @@ import { DURABLE, startRedis, startReplica } from "../../support/redis.js";
 import { until } from "../../support/wait.js";
 import { closing } from "../../support/resources.js";
 import { bytes, checksummed, chunksOf, loadAll, openStore, storeError } from "../support.js";
-import { startProxy } from "./proxy.js";
 
 const put = (partition, value, key = "key") => partition.write([[key, bytes(value)]]);
 const eventsOf = ({ log }, partition) =>
   log.filter(([, p]) => p === partition).map(([name]) => name);
 
 /** Partition 0 of a new server, under a lease that outlasts the test. */
-async function start({ settings, proxied, ...more } = {}) {
+async function start({ settings, ...more } = {}) {
   const redis = closing(await startRedis(settings));
-  const proxy = proxied && (await startProxy(redis));
-  const opened = await openStore({ url: (proxy || redis).url, leaseTime: 600_000, ...more });
+  const opened = await openStore({ url: redis.url, leaseTime: 600_000, ...more });
   const stored = () => redis.call("HGET", "slotyard:{0}:loaded", "key");
-  return { redis, proxy, opened, stored, partition: await opened.open(0) };
+  return { redis, opened, stored, partition: await opened.open(0) };
 }
 
 describeWith(["redis-server"], "a Redis store in trouble", () => {
-  it("never applies a write that timed out behind a newer one", async () => {
-    const { proxy, partition, stored } = await start({ proxied: true, timeout: 700 });
-    proxy.delay("older");
-    await expect(put(partition, "older")).rejects.toMatchObject(
-      storeError(/no answer within 700 ms/),
-    );
-    await put(partition, "newer");
-    await proxy.deliver();
-    expect(await stored()).toEqual(checksummed("newer"));
-  });
-
-  it("never applies a write that timed out behind a new load", async () => {
-    const { proxy, opened, partition, stored } = await start({ proxied: true, timeout: 700 });
-    proxy.delay("older");
-    await expect(put(partition, "older")).rejects.toMatchObject({ code: "ERR_STORE" });
-    await partition.close();
-    await opened.open(0);
-    await proxy.deliver();
-    expect(await stored()).toBeNull();
-  });
-
-  it("finishes a write whose reply was lost", async () => {
-    const { proxy, opened, partition, stored } = await start({ proxied: true });
-    proxy.dropReply("value");
-    await put(partition, "value");
-    expect([await stored(), opened.received("lost")]).toEqual([checksummed("value"), []]);
-  });
-
   it.each([
     ["stop", "start"],
     ["freeze", "thaw"],
@@ -60,31 +30,6 @@ describeWith(["redis-server"], "a Redis store in trouble", () => {
     await redis[up]();
     await put(partition, "up");
     expect([await stored(), opened.received("lost")]).toEqual([checksummed("up"), []]);
-  });
-
-  it("loses its leases in a long outage, warns once, and gets them back", async () => {
-    const { redis, opened, partition } = await start({
-      settings: DURABLE,
-      leaseTime: 1000,
-      timeout: 500,
-    });
-    await put(partition, "kept");
-    await redis.stop();
-    await until(
-      () => opened.received("lost").length === 64 && opened.received("warning").length > 0,
-    );
-    await redis.start();
-    await until(() => opened.membership.holds(0));
-    expect((await opened.open(0)).loaded.get("key")).toBe("kept");
-    expect(opened.received("warning")).toEqual([expect.stringMatching(/cannot use Redis at/)]);
-  });
-
-  it("closes while Redis is down", async () => {
-    const { redis, opened, partition } = await start();
-    await redis.stop();
-    const writing = put(partition, "never").catch((error) => error);
-    await opened.close();
-    expect(await writing).toMatchObject({ code: "ERR_STORE" });
   });
 
   it.each([

@@ -1,12 +1,11 @@
-import { randomUUID } from "node:crypto";
 import { afterAll, beforeAll, expect, it } from "vitest";
 import { deferred } from "../../../dist/base/async/deferred.js";
 import { ALL_PARTITIONS } from "../../../dist/model/partitions.js";
 import { describeWith } from "../../support/programs.js";
-import { startRedis } from "../../support/redis.js";
+import { SERVERS } from "../../support/servers.js";
 import { until } from "../../support/wait.js";
-import { bytes, checksummed, chunksOf, openStore, startChild, storeError } from "../support.js";
-import { startProxy } from "./proxy.js";
+import { bytes, chunksOf, openStore, startChild, storeError } from "../support.js";
+import { startProxy } from "../proxy.js";
 
 const NOT_OWNED = storeError(/does not hold the lease/);
 /** A lease time so long that no test can pass by waiting for a lease to expire. */
@@ -16,11 +15,14 @@ const heldBy = ({ membership }) => ALL_PARTITIONS.filter((p) => membership.holds
 const untilHolding = (members, counts) =>
   until(() => members.every((member, i) => heldBy(member).length === counts[i]));
 
-describeWith(["redis-server"], "leases in Redis", () => {
-  let redis;
-  beforeAll(async () => void (redis = await startRedis()));
-  afterAll(() => redis?.close());
-  const newOption = (more) => ({ url: redis.url, prefix: randomUUID(), leaseTime: 1000, ...more });
+for (const kind of SERVERS)
+  describeWith(kind.programs, `leases in ${kind.name}`, () => define(kind));
+
+function define(kind) {
+  let server;
+  beforeAll(async () => void (server = await kind.start()));
+  afterAll(() => server?.close());
+  const newOption = (more) => kind.newStore(server, { leaseTime: 1000, ...more });
 
   it("are all taken by the time that the first manager has joined", async () => {
     const first = await openStore(newOption());
@@ -35,7 +37,7 @@ describeWith(["redis-server"], "leases in Redis", () => {
     const overlaps = [];
     const events = {
       gained: (p) => (serving.has(p) ? overlaps.push(p) : serving.add(p)),
-      yielding: (p) => redis.call("PING").then(() => serving.delete(p)),
+      yielding: (p) => kind.stored(server, option, "any").then(() => serving.delete(p)),
     };
     const members = [];
     for (const [manager, process, processes] of [
@@ -98,15 +100,13 @@ describeWith(["redis-server"], "leases in Redis", () => {
     const late = child.ask("write", "key", "late");
     child.signal("SIGCONT");
     await expect(late).rejects.toMatchObject(NOT_OWNED);
-    expect(await redis.call("HGET", `${option.prefix}:{0}:loaded`, "key")).toEqual(
-      checksummed("acknowledged"),
-    );
+    expect(await kind.stored(server, option, "key")).toBe("acknowledged");
   });
 
   it("are lost by a manager that is cut off, before another has them, and its writes are void", async () => {
     const option = newOption();
-    const proxy = await startProxy(redis);
-    const first = await openStore({ ...option, url: proxy.url });
+    const proxy = await startProxy(server);
+    const first = await openStore(kind.via(option, proxy.url));
     const partition = await first.open(0);
     proxy.silence();
     const late = partition.write([["key", bytes("late")]]).catch((error) => error);
@@ -119,7 +119,7 @@ describeWith(["redis-server"], "leases in Redis", () => {
 
     await proxy.deliver();
     expect(await late).toMatchObject(NOT_OWNED);
-    expect(await redis.call("EXISTS", `${option.prefix}:{0}:loaded`)).toBe(0);
+    expect(await kind.stored(server, option, "key")).toBeUndefined();
     await untilHolding([first, second], [32, 32]);
   });
 
@@ -127,12 +127,12 @@ describeWith(["redis-server"], "leases in Redis", () => {
     ["a write", (partition) => partition.write([["key", bytes("x")]])],
     ["a stream", (partition) => partition.writeStream("new", chunksOf(bytes("x")))],
     ["a stream's removal", (partition) => partition.removeStream("old")],
-  ])("are checked by Redis itself in %s", async (_, change) => {
+  ])("are checked by the server itself in %s", async (_, change) => {
     const option = newOption({ leaseTime: FOR_EVER });
     const first = await openStore(option);
     const partition = await first.open(0);
     await partition.writeStream("old", chunksOf());
-    await redis.call("HINCRBY", `${option.prefix}:{0}:lease`, "fence", 1);
+    await kind.supersede(server, option);
     await expect(change(partition)).rejects.toMatchObject(NOT_OWNED);
     expect(first.received("lost")).toEqual([0]);
     await until(() => first.membership.holds(0));
@@ -140,4 +140,4 @@ describeWith(["redis-server"], "leases in Redis", () => {
     const reopened = await first.open(0);
     expect([reopened.loaded.size, await reopened.listStreams()]).toEqual([0, ["old"]]);
   });
-});
+}

@@ -36,7 +36,7 @@ interface ReceivingPartition extends WorkflowContext {
 }
 
 /** Applies the messages that other partitions, or this one itself, send to a partition. */
-export class Inbox {
+export class DeliveryReceiver {
   readonly #partition: ReceivingPartition;
   /** The latest delivery from each partition. The next waits for it, which keeps them in order. */
   readonly #latest = new Map<number, Promise<unknown>>();
