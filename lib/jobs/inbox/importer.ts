@@ -40,8 +40,9 @@ export class InboxImporter {
    */
   async waitForJob(queue: string, id: string, signal?: AbortSignal): Promise<string | undefined> {
     const entry = await this.#inbox.find(queue, id);
-    if (entry)
-      return entry.error ?? this.#wake(queue, entry.position)?.waitForRow(entry.position, signal);
+    const error =
+      entry && (entry.error ?? (await this.#waitForRow(queue, id, entry.position, signal)));
+    if (error) return error;
     // The row may be gone because of a write whose answer is still on its way here.
     const { view, enqueuer } = this.#partition.peek(queue);
     if (view.jobIndex.get(id)) await enqueuer.settleAdds();
@@ -55,15 +56,25 @@ export class InboxImporter {
   waitForDependencies(before = Infinity, deadline?: number): InboxWait {
     return async (jobs: readonly JobRef[]) => {
       const end = deadline ?? this.#partition.policy.clock.now() + DEPENDENCY_TIMEOUT;
-      for (let left = jobs; ; await sleep(RECHECK_INTERVAL)) {
+      for (let left = jobs; ;) {
         const entries = await Promise.all(left.map(({ queue, id }) => this.#inbox.find(queue, id)));
         left = left.filter(
           (_, i) => entries[i] && !entries[i].error && entries[i].position < before,
         );
         const { isStopped, policy } = this.#partition;
         if (left.length === 0 || isStopped || policy.clock.now() >= end) return;
+        await sleep(RECHECK_INTERVAL);
       }
     };
+  }
+
+  async #waitForRow(queue: string, id: string, position: number, signal: AbortSignal | undefined) {
+    const importer = this.#wake(queue, position);
+    const waiting = importer?.waitForRow(position, signal);
+    // The importer may have dealt with the row while the first answer was on its way.
+    const entry = await this.#inbox.find(queue, id);
+    if (entry?.position !== position) importer?.release(position);
+    return waiting;
   }
 
   #wake(queue: string, position: number): QueueImporter | undefined {

@@ -92,13 +92,13 @@ export class QueueImporter {
       const waiters = this.#waiters.get(position) ?? new Set();
       const waiter = { waitsForRoom: signal !== undefined, resolve };
       this.#waiters.set(position, waiters.add(waiter));
-      signal?.addEventListener("abort", () => this.#release(position, (each) => each === waiter));
+      signal?.addEventListener("abort", () => this.release(position, (each) => each === waiter));
     });
   }
 
   stop(): void {
     this.#pauseTimer?.cancel();
-    for (const position of this.#waiters.keys()) this.#release(position);
+    for (const position of this.#waiters.keys()) this.release(position);
   }
 
   async #importAll(): Promise<void> {
@@ -110,7 +110,8 @@ export class QueueImporter {
         await this.#importBatch(from);
       } catch (error) {
         this.#from = Math.min(this.#from, from);
-        return this.#pauseAfter(error);
+        this.#pauseAfter(error);
+        return;
       }
       this.#pause = 0;
       this.#batchRows = Math.min(this.#batchRows * BATCH_GROWTH, MAX_BATCH_ROWS);
@@ -153,7 +154,7 @@ export class QueueImporter {
     if (rows.length === 0 || this.#partition.isStopped) return;
     try {
       await this.#add(rows, batch);
-      if (this.#waiters.size > 0) for (const { position } of rows) this.#release(position);
+      if (this.#waiters.size > 0) for (const { position } of rows) this.release(position);
     } catch (error) {
       if (hasCode(error, "ERR_STORE")) throw error;
       if (rows.length > 1) {
@@ -188,7 +189,7 @@ export class QueueImporter {
   async #recordRefusals({ refused, newErrors }: Batch): Promise<void> {
     if (refused.length === 0 || this.#partition.isStopped) return;
     await this.#context.inbox.refuse(refused);
-    for (const { position, error } of refused) this.#release(position, undefined, error);
+    for (const { position, error } of refused) this.release(position, undefined, error);
     if (newErrors.length === 0) return;
     const others = newErrors.length > 1 ? ` (and so do ${newErrors.length - 1} more rows)` : "";
     this.#partition.warn(
@@ -208,10 +209,11 @@ export class QueueImporter {
     this.#pause = Math.min(Math.max(2 * this.#pause, MIN_PAUSE), MAX_PAUSE);
     this.#pauseTimer = policy.clock.after(this.#pause, () => void this.#importAll());
     for (const position of this.#waiters.keys())
-      this.#release(position, ({ waitsForRoom }) => !waitsForRoom);
+      this.release(position, ({ waitsForRoom }) => !waitsForRoom);
   }
 
-  #release(position: number, applies?: (waiter: RowWaiter) => boolean, error?: string): void {
+  /** Ends the wait of those waiters of a row to which `applies` applies, or of all of them. */
+  release(position: number, applies?: (waiter: RowWaiter) => boolean, error?: string): void {
     const waiters = this.#waiters.get(position);
     for (const waiter of waiters ?? []) {
       if (applies?.(waiter) === false) continue;

@@ -26,14 +26,14 @@ export const QUEUE_HANDLERS: MethodHandlers<keyof QueueMethods> = {
     request.answer(request.partition.peek(queue).describe());
   },
 
-  pause(request, { queue, paused, lane }, context) {
+  pause(request, { queue, paused, lane }) {
     const { config, hold } = request.partition.admitQueue(queue);
     config.setPaused(checkBoolean("paused", paused), checkOptionalName("lane", lane));
     if (!paused && lane === undefined) hold.end();
     return answerWhenStored(request);
   },
 
-  async configure(request, args, context) {
+  async configure(request, args) {
     const queue = request.partition.admitQueue(args.queue);
     queue.configure(checkQueueSettings(args.settings));
     queue.recentStarts.dropIfExpired(WHOLE_QUEUE);

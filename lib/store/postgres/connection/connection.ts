@@ -91,7 +91,8 @@ export class PostgresConnection {
         this.#disconnect(new Error(`no answer within ${Math.round(timeForHost)} ms`));
       const timer = setTimeout(giveUp, timeForHost);
       try {
-        return await this.#connectToHost(host, choices);
+        await this.#connectToHost(host, choices);
+        return;
       } catch (error) {
         // As in libpq, a server that turns the user down is not passed over for the next one.
         if (error instanceof SlotyardError || sqlStateOf(error)?.startsWith("28")) throw error;
@@ -108,7 +109,8 @@ export class PostgresConnection {
     for (const tls of choices) {
       try {
         await this.#logIn(host, tls);
-        return await this.#inspectServer();
+        await this.#inspectServer();
+        return;
       } catch (error) {
         this.#disconnect(error as Error);
         // The first choice's error says more, unless it only shows that the server has no TLS.
