@@ -38,7 +38,7 @@ describe("the store option", () => {
     [undefined, /store must be "memory", a folder/],
     [" ", /store must be "memory", a folder/],
     [[url], /got an array/],
-    ["postgres://me:secret@127.0.0.1", /a URL that starts with "postgres:"/],
+    ["mysql://me:secret@127.0.0.1", /a URL that starts with "mysql:"/],
     ["localhost:6379", /a URL that starts with "localhost:"/],
     ["redis:/me:secret@127.0.0.1", /store.url must look like/],
     ["redis://me:secret@127.0.0.1/zero", /store.url must look like/],
