@@ -14,7 +14,7 @@ import type { InboxDecoder } from "../context.js";
 import type { SubmittedJob } from "../job/job.js";
 import type { QueueState } from "../queue/queue-state.js";
 import type { WorkflowContext } from "../workflows/context.js";
-import { DependentAdd, type InboxWait } from "../workflows/dependent-add.js";
+import { type InboxWait, beginAdd } from "../workflows/dependent-add.js";
 
 export interface ImportingPartition extends WorkflowContext {
   readonly isStopped: boolean;
@@ -172,13 +172,9 @@ export class QueueImporter {
     return new Promise((stored, refuse) => {
       const queue = this.#partition.admitQueue(this.#queue);
       const jobs = rows.map(({ job }) => job);
-      const caller = { inboxRows: rows.map(({ position }) => position), stored, refuse };
-      if (jobs.some(({ options }) => options.after)) {
-        const wait = this.#context.waitForDependencies(rows[0].position, deadline);
-        void new DependentAdd(this.#partition, queue, caller, wait).run(jobs);
-      } else {
-        queue.enqueuer.add(jobs, caller);
-      }
+      const inboxRows = rows.map(({ position }) => position);
+      const waitForInbox = this.#context.waitForDependencies(inboxRows[0], deadline);
+      beginAdd(this.#partition, queue, jobs, { inboxRows, waitForInbox, stored, refuse });
     });
   }
 

@@ -28,26 +28,42 @@ interface Dependant {
 /** Resolves once these missing jobs are no longer on their way from the store's inbox. */
 export type InboxWait = (jobs: readonly JobRef[]) => Promise<void>;
 
+export interface AddCaller extends EnqueueCaller {
+  /** This is present only if the store has an inbox. */
+  readonly waitForInbox?: InboxWait | undefined;
+}
+
+/** An add that is under way. Withdrawing it has no effect once the store has its jobs. */
+export type AddInProgress = Pick<PendingEnqueue, "withdraw">;
+
+/** Does what `Enqueuer.add` does, for jobs that may have `after`. */
+export function beginAdd(
+  partition: WorkflowContext,
+  queue: QueueState,
+  submissions: readonly SubmittedJob[],
+  caller: AddCaller,
+  key?: IdempotencyKey,
+): AddInProgress {
+  if (!submissions.some(({ options }) => options.after))
+    return queue.enqueuer.add(submissions, caller, key);
+  const add = new DependentAdd(partition, queue, caller);
+  void add.run(submissions, key);
+  return add;
+}
+
 /**
  * An add in which some jobs have `after`. Each dependency is watched before the jobs are stored.
  * That shows that it exists, and keeps its outcome from then on.
  */
-export class DependentAdd implements EnqueueCaller {
+class DependentAdd implements EnqueueCaller {
   readonly #partition: WorkflowContext;
   readonly #queue: QueueState;
-  readonly #caller: EnqueueCaller;
-  readonly #waitForInbox: InboxWait | undefined;
+  readonly #caller: AddCaller;
   readonly #dependants = new Map<string, Dependant>();
   #enqueue: PendingEnqueue | undefined;
   #isWithdrawn = false;
 
-  constructor(
-    partition: WorkflowContext,
-    queue: QueueState,
-    caller: EnqueueCaller,
-    waitForInbox: InboxWait | undefined,
-  ) {
-    this.#waitForInbox = waitForInbox;
+  constructor(partition: WorkflowContext, queue: QueueState, caller: AddCaller) {
     this.#partition = partition;
     this.#queue = queue;
     this.#caller = caller;
@@ -115,9 +131,9 @@ export class DependentAdd implements EnqueueCaller {
     this.#createLinks(submissions);
     await this.#reserve();
     const missing = [...this.#dependants.values()].flatMap((dependant) => dependant.missing);
-    if (missing.length === 0 || !this.#waitForInbox) return;
+    if (missing.length === 0 || !this.#caller.waitForInbox) return;
     this.#dropLinks(() => true);
-    await this.#waitForInbox(missing);
+    await this.#caller.waitForInbox(missing);
     this.#createLinks(submissions);
     await this.#reserve();
   }

@@ -7,7 +7,6 @@ import { SlotyardError, hasCode } from "../../base/errors.js";
 import { SENT_OPTIONS, checkCombination } from "../../model/options/job-options.js";
 import { checkName } from "../../model/names.js";
 import { partitionOf } from "../../model/partitions.js";
-import { type EnqueueCaller, type PendingEnqueue } from "../../jobs/enqueue/pending-enqueue.js";
 import {
   type RunCaller,
   type ManagedJob,
@@ -19,7 +18,12 @@ import { StateCode } from "../../jobs/job/state-code.js";
 import type { Partition } from "../../jobs/partition.js";
 import type { QueueState } from "../../jobs/queue/queue-state.js";
 import { isStoredStream } from "../../jobs/persistence/partition-streams.js";
-import { DependentAdd } from "../../jobs/workflows/dependent-add.js";
+import {
+  type AddCaller,
+  type AddInProgress,
+  type InboxWait,
+  beginAdd,
+} from "../../jobs/workflows/dependent-add.js";
 import { refuseAfter } from "../../model/workflow/dependencies.js";
 import { MAX_ARGUMENTS, RunReport } from "../../protocol/frames.js";
 import type { AddAnswer, ExistingJobs, Hello } from "../../protocol/messages.js";
@@ -233,9 +237,9 @@ class RunRequest extends OpenRequest implements RunCaller {
  * An `add` that is being stored. It continues if the connection is lost, because the client will
  * send it again to learn the outcome.
  */
-class AddRequest extends OpenRequest implements EnqueueCaller {
+class AddRequest extends OpenRequest implements AddCaller {
   readonly #hello: Hello;
-  #enqueue: PendingEnqueue | DependentAdd | undefined;
+  #enqueue: AddInProgress | undefined;
 
   constructor(connection: RequestConnection, partition: Partition, id: number, hello: Hello) {
     super(connection, partition, id);
@@ -252,13 +256,11 @@ class AddRequest extends OpenRequest implements EnqueueCaller {
       idempotencyKey.sequence,
       checkInteger("its floor", idempotencyKey.floor, 0),
     );
-    if (submissions.some(({ options }) => options.after)) {
-      const waitForInbox = this.partition.inbox?.waitForDependencies();
-      const add = (this.#enqueue = new DependentAdd(this.partition, queue, this, waitForInbox));
-      void add.run(submissions, idempotencyKey);
-    } else {
-      this.#enqueue = queue.enqueuer.add(submissions, this, idempotencyKey);
-    }
+    this.#enqueue = beginAdd(this.partition, queue, submissions, this, idempotencyKey);
+  }
+
+  get waitForInbox(): InboxWait | undefined {
+    return this.partition.inbox?.waitForDependencies();
   }
 
   check({ id, streams }: SubmittedJob): void {
