@@ -29,7 +29,7 @@ export function machineMemory(): number {
  * would make the memory guard refuse jobs that could have been paged out.
  */
 export function defaultJobCacheBytes(processLimit: number): number {
-  return Math.floor(Math.min(32 * MIB, heapLimit() / 8, processLimit / 16));
+  return Math.floor(Math.min(32 * MIB, heapLimit() / 16, processLimit / 16));
 }
 
 /** Returns the last value that this process was given for one of V8's flags, or 0. */
