@@ -1,3 +1,4 @@
+import type { Diagnostics } from "../model/diagnostics.js";
 import type { QueueInfo, WorkerInfo } from "../model/queue-info.js";
 import { checkName } from "../model/names.js";
 import { ALL_PARTITIONS, partitionOf } from "../model/partitions.js";
@@ -74,6 +75,23 @@ export class Client extends Peer {
       request(this.router, "workers", { partition }),
     );
     return (await Promise.all(requests)).flat().sort((a, b) => compareNames(a.queue, b.queue));
+  }
+
+  /**
+   * Gathers the figures for the metrics. A manager of the first release has none.
+   *
+   * @internal
+   */
+  async diagnostics(): Promise<Diagnostics> {
+    const answers = await Promise.all(
+      ALL_PARTITIONS.map((partition) => request(this.router, "diagnostics", { partition })),
+    );
+    const processes = new Map(
+      answers.map(({ process }) => [`${process.process} ${process.manager}`, process]),
+    );
+    const queues = answers.flatMap((answer) => answer.queues);
+    queues.sort((a, b) => compareNames(a.name, b.name));
+    return { queues, processes: [...processes.values()] };
   }
 
   /** Subscribes to the live events of every queue. */

@@ -16,7 +16,7 @@ export type {
   WorkerEvent,
 } from "../model/events.js";
 export type { AttemptInfo, LogLine } from "../model/job-history.js";
-export type { JobInfo } from "../model/job-info.js";
+export type { JobInfo, StoredJobOptions } from "../model/job-info.js";
 export type { AddOptions, JobOptions, QueueSettings, SlotOptions } from "../model/options/table.js";
 export type { AnyPageOptions, ListOptions, PageCursor, PageOptions } from "../model/page-query.js";
 export type { Backoff, GrowingBackoff, Rate, Reserve } from "../model/options/values.js";
@@ -35,12 +35,13 @@ export type { Job } from "./worker/job.js";
 export type { QueueLane } from "./queue/lane.js";
 export type { ConnectionOptions } from "./options.js";
 export type { CloseOptions, PeerEvents, SendOptions } from "./peer.js";
-export type { GroupCounts, GroupInfo } from "../model/group-info.js";
+export type { GroupCounts, GroupDetails, GroupInfo } from "../model/group-info.js";
 export type { GroupLimits } from "../model/options/table.js";
 export type { Debounce, DebounceTimes } from "../model/options/values.js";
 export type { ClearJobsOptions } from "./queue/clear-options.js";
 export type { QueueGroup } from "./queue/group.js";
-export type { Page, Queue, QueueOptions } from "./queue/queue.js";
+export type { Page } from "./queue/pages.js";
+export type { Queue, QueueOptions } from "./queue/queue.js";
 export type { WaitOptions } from "./calls/request.js";
 export type { RunOptions } from "./calls/run-call.js";
 export type { StoredJob, StoredJobEvents } from "./queue/stored-job.js";

@@ -8,6 +8,7 @@ import { randomId } from "../base/random.js";
 import { Client } from "../client/client.js";
 import { LOCAL_ENDPOINT, MANAGER_IN_THIS_PROCESS } from "../client/options.js";
 import { JobCache } from "../jobs/backlog/job-cache.js";
+import type { ProcessDiagnostics } from "../model/diagnostics.js";
 import type { Delivery, DeliveryReceipt } from "../model/workflow/link-messages.js";
 import { MAX_MISSED_HEARTBEATS } from "../protocol/frames.js";
 import type { Link } from "../protocol/links/link.js";
@@ -131,6 +132,11 @@ export class PartitionServer implements SessionServer {
     });
     this.#isLoaded = true;
     trimMemoryIfGrown();
+  }
+
+  describeProcess(): ProcessDiagnostics {
+    const { url: manager, process } = this.#identity;
+    return { manager, process, ...this.memory.describe() };
   }
 
   /**

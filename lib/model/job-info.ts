@@ -1,5 +1,6 @@
 import type { Fault } from "./fault.js";
 import type { JobState } from "./job-states.js";
+import type { SentOptions } from "./options/table.js";
 import type { JobRef } from "./workflow/dependencies.js";
 import type { WaitingFor } from "./workflow/journal.js";
 
@@ -64,3 +65,6 @@ export interface HeldAttempt {
   readonly id: string;
   readonly attempt: number;
 }
+
+/** The options that a stored job was added with, apart from those that its fields show. */
+export type StoredJobOptions = Omit<SentOptions, "name" | "group" | "after" | "trace" | "age">;

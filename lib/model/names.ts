@@ -1,4 +1,5 @@
 import { checkString, outOfRange } from "../base/check.js";
+import { SlotyardError } from "../base/errors.js";
 
 export const MAX_NAME_LENGTH = 1024;
 const LONE_SURROGATE = /\p{Surrogate}/u;
@@ -15,4 +16,14 @@ export function checkName(name: string, value: unknown): string {
 
 export function checkOptionalName(name: string, value: unknown): string | undefined {
   return value === undefined ? undefined : checkName(name, value);
+}
+
+/** Returns the error for a name or an id that nothing in `queue` has. */
+export function notFoundError(
+  queue: string,
+  kind: "job" | "lane" | "schedule",
+  name: string,
+): SlotyardError {
+  const message = `the queue ${JSON.stringify(queue)} has no ${kind} ${JSON.stringify(name)}`;
+  return new SlotyardError("ERR_NOT_FOUND", message);
 }

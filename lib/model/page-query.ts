@@ -49,6 +49,8 @@ export const LIST_OPTIONS: OptionNames<ListOptions> = {
 };
 export const PAGE_OPTIONS: OptionNames<PageOptions> = { ...LIST_OPTIONS, after: true, limit: true };
 
+export const MAX_PAGE_LENGTH = 1000;
+
 const STATES_BEFORE_START: readonly JobState[] = ["waiting", "delayed"];
 
 export function checkPageOptions(value: unknown): PageQuery {
@@ -59,7 +61,7 @@ export function checkPageOptions(value: unknown): PageQuery {
     state: state === undefined ? undefined : checkOneOf("state", state, JOB_STATES),
     name: checkOptionalName("name", given.name),
     group: checkOptionalName("group", given.group),
-    limit: checkInteger("limit", limit, 1, 1000),
+    limit: checkInteger("limit", limit, 1, MAX_PAGE_LENGTH),
   };
   if (order !== "next") {
     return {
@@ -71,4 +73,31 @@ export function checkPageOptions(value: unknown): PageQuery {
   if (state !== undefined && !STATES_BEFORE_START.includes(state))
     throw outOfRange("state", '"waiting" or "delayed" if the order is "next"', state);
   return { ...query, order, after: checkOptionalName("after", after) };
+}
+
+/** What a page says about the search that found its jobs, if the request had `maxExamined`. */
+export interface ScanReport {
+  /** For each job on the page, the cursor that follows it. It is empty if the order is "next". */
+  cursors: number[];
+  /** How many jobs the search passed, including those that did not match. */
+  examined: number;
+  /** How many stored jobs are in the state that was asked for, or in any state. */
+  total: number;
+  /** A cursor that follows every job that the queue has now, and comes before any later job. */
+  end: number;
+}
+
+/** Selects a page of things that are sorted by name, or else the one thing that has `name`. */
+export interface NameQuery {
+  name?: string | undefined;
+  after?: string | undefined;
+  limit?: number | undefined;
+}
+
+export function checkNameQuery({ name, after, limit }: NameQuery): NameQuery {
+  return {
+    name: checkOptionalName("name", name),
+    after: checkOptionalName("after", after),
+    limit: limit === undefined ? limit : checkInteger("limit", limit, 1, MAX_PAGE_LENGTH),
+  };
 }

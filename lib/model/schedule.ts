@@ -60,6 +60,11 @@ export interface ScheduleInfo<In = unknown> extends ScheduleDefinition {
   skipped: number;
 }
 
+/** A snapshot of a schedule, with the times of its next few slots. */
+export interface ScheduleDetails<In = unknown> extends ScheduleInfo<In> {
+  upcoming: number[];
+}
+
 export const SCHEDULE_OPTIONS: OptionNames<ScheduleOptions> = {
   cron: true,
   timezone: true,

@@ -1,16 +1,23 @@
 // The types of the payloads in the handshake and in `Request` frames. docs/protocol.md specifies
 // them.
 
+import type { ProcessDiagnostics, QueueDiagnostics } from "../model/diagnostics.js";
 import type { Fault } from "../model/fault.js";
-import type { GroupCounts, GroupInfo } from "../model/group-info.js";
+import type { GroupCounts, GroupDetails } from "../model/group-info.js";
 import type { AttemptInfo, LogLine } from "../model/job-history.js";
-import type { JobInfo, JobLabels, HeldAttempt, WireFailure } from "../model/job-info.js";
+import type {
+  JobInfo,
+  JobLabels,
+  HeldAttempt,
+  StoredJobOptions,
+  WireFailure,
+} from "../model/job-info.js";
 import type { JobCounts, JobState } from "../model/job-states.js";
 import type { SlotSettings } from "../model/options/job-options.js";
 import type { GroupLimits, QueueSettings, Limits } from "../model/options/table.js";
-import type { PageCursor, PageQuery } from "../model/page-query.js";
+import type { NameQuery, PageCursor, PageQuery, ScanReport } from "../model/page-query.js";
 import type { QueueInfo, WorkerInfo } from "../model/queue-info.js";
-import type { ScheduleDefinition, ScheduleInfo } from "../model/schedule.js";
+import type { ScheduleDefinition, ScheduleDetails } from "../model/schedule.js";
 import type { TraceHeaders } from "../model/trace-headers.js";
 import type { JournalPage, Suspension } from "../model/workflow/journal.js";
 import type { DeliveryReceipt } from "../model/workflow/link-messages.js";
@@ -139,6 +146,7 @@ export interface JobMethods {
   remove: MethodSignature<OfJob, boolean>;
   setPriority: MethodSignature<OfJob<{ priority: number }>>;
   promote: MethodSignature<OfJob, boolean>;
+  options: MethodSignature<OfJob, StoredJobOptions>;
   logs: MethodSignature<OfJob, LogLine[]>;
   attempts: MethodSignature<OfJob, AttemptInfo<WireFailure>[]>;
   journal: MethodSignature<OfJob<{ from: number }>, JournalPage>;
@@ -148,9 +156,10 @@ export interface JobMethods {
 
 /** The methods that read or change one whole queue. */
 export interface QueueMethods {
+  /** With `maxExamined`, the page ends once that many jobs have been read, even if it is empty. */
   page: MethodSignature<
-    OfQueue<PageQuery>,
-    { jobs: JobInfo<WireFailure>[]; next?: PageCursor | undefined }
+    OfQueue<PageQuery & { maxExamined?: number | undefined }>,
+    { jobs: JobInfo<WireFailure>[]; next?: PageCursor | undefined; scan?: ScanReport | undefined }
   >;
   counts: MethodSignature<OfQueue, JobCounts>;
   info: MethodSignature<OfQueue, QueueInfo>;
@@ -169,7 +178,12 @@ export interface ScheduleMethods {
   schedule: MethodSignature<OfQueue<{ name: string; definition: ScheduleDefinition }>>;
   unschedule: MethodSignature<OfQueue<{ name: string }>, boolean>;
   /** Answers with some of the schedules whose names sort after `after`, or with none at the end. */
-  schedules: MethodSignature<OfQueue<{ after?: string | undefined }>, ScheduleInfo<Uint8Array>[]>;
+  schedules: MethodSignature<
+    OfQueue<NameQuery & { upcoming?: number | undefined }>,
+    ScheduleDetails<Uint8Array>[]
+  >;
+  /** Adds the schedule's job now. Its id ends in `token`, so a repeat of the request adds nothing. */
+  runSchedule: MethodSignature<OfQueue<{ name: string; token: string }>, JobInfo<WireFailure>>;
 }
 
 type OfGroup<More = unknown> = OfQueue<{ name: string } & More>;
@@ -182,13 +196,17 @@ export interface GroupMethods {
   groupCounts: MethodSignature<OfGroup, GroupCounts>;
   clearGroup: MethodSignature<OfGroup<{ states: JobState[] }>, number>;
   /** Answers with some of the groups whose names sort after `after`, or with none at the end. */
-  groups: MethodSignature<OfQueue<{ after?: string | undefined }>, GroupInfo[]>;
+  groups: MethodSignature<OfQueue<NameQuery>, GroupDetails[]>;
 }
 
 /** The methods that name a partition instead of a queue. */
 export interface PartitionMethods {
   queues: MethodSignature<OfPartition, QueueInfo[]>;
   workers: MethodSignature<OfPartition, WorkerInfo[]>;
+  diagnostics: MethodSignature<
+    OfPartition,
+    { queues: QueueDiagnostics[]; process: ProcessDiagnostics }
+  >;
   events: MethodSignature<
     OfPartition<{ queue?: string | undefined; id?: string | undefined }>,
     never

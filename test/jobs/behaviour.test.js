@@ -20,6 +20,7 @@ import handlers from "./suite/handlers.js";
 import jobDetails from "./suite/job-details.js";
 import limits from "./suite/limits.js";
 import messages from "./suite/messages.js";
+import operations from "./suite/operations.js";
 import options from "./suite/options.js";
 import payloads from "./suite/payloads.js";
 import priorities from "./suite/priorities.js";
@@ -51,6 +52,7 @@ const PARTS = {
   schedules,
   groups,
   debounce,
+  operations,
   ...WORKFLOW_PARTS,
 };
 
@@ -76,6 +78,7 @@ const PAGED_PARTS = {
   schedules,
   groups,
   debounce,
+  operations,
   ...WORKFLOW_PARTS,
 };
 

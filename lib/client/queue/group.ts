@@ -1,5 +1,6 @@
-import type { GroupCounts, GroupInfo } from "../../model/group-info.js";
+import type { GroupCounts, GroupDetails, GroupInfo } from "../../model/group-info.js";
 import { type GroupLimits, checkGroupLimits } from "../../model/options/table.js";
+import { type NameQuery, checkNameQuery } from "../../model/page-query.js";
 import type { QueueRef } from "../calls/queue-ref.js";
 import { request } from "../calls/request.js";
 import { type ClearJobsOptions, statesToClear } from "./clear-options.js";
@@ -45,20 +46,27 @@ export class QueueGroup {
     return request(this.#router, "groupCounts", this.#ref);
   }
 
+  /** Resolves with the group's counts, and with its override, pause and hold. */
+  async info(): Promise<GroupDetails> {
+    return (await request(this.#router, "groups", this.#ref))[0];
+  }
+
   /** Deletes the group's jobs as `queue.clear()` does, and resolves with the number deleted. */
   async clear(options: ClearJobsOptions = {}): Promise<number> {
     return request(this.#router, "clearGroup", { ...this.#ref, states: statesToClear(options) });
   }
 }
 
-export async function* listGroups({
-  router,
-  name: queue,
-}: QueueRef): AsyncGenerator<GroupInfo, void, undefined> {
+export function fetchGroups({ router, name }: QueueRef, query: NameQuery): Promise<GroupDetails[]> {
+  return request(router, "groups", { queue: name, ...checkNameQuery(query) });
+}
+
+export async function* listGroups(queue: QueueRef): AsyncGenerator<GroupInfo, void, undefined> {
   for (let after: string | undefined; ;) {
-    const page: GroupInfo[] = await request(router, "groups", { queue, after });
+    const page = await fetchGroups(queue, { after });
     if (page.length === 0) return;
     after = page[page.length - 1].name;
-    yield* page;
+    for (const { name, paused, waiting, delayed, running } of page)
+      yield { name, paused, waiting, delayed, running };
   }
 }

@@ -1,4 +1,4 @@
-import type { GroupInfo } from "../../model/group-info.js";
+import type { GroupDetails, GroupInfo } from "../../model/group-info.js";
 import type { JobCounts } from "../../model/job-states.js";
 import { checkName } from "../../model/names.js";
 import { JOB_OPTIONS, ADD_OPTIONS, checkQueueSettings } from "../../model/options/job-options.js";
@@ -7,19 +7,21 @@ import { checkOptions } from "../../model/options/unknown-options.js";
 import {
   type AnyPageOptions,
   type ListOptions,
+  type NameQuery,
   type PageCursor,
   type PageOptions,
+  type PageQuery,
   checkPageOptions,
   LIST_OPTIONS,
   PAGE_OPTIONS,
 } from "../../model/page-query.js";
 import type { QueueInfo } from "../../model/queue-info.js";
 import {
+  type ScheduleDetails,
   type ScheduleInfo,
   type ScheduleOptions,
   checkScheduleName,
 } from "../../model/schedule.js";
-import type { ManagerCapabilities } from "../calls/capabilities.js";
 import type { QueueRef } from "../calls/queue-ref.js";
 import { type WaitOptions, request, signalOf } from "../calls/request.js";
 import { awaitResult } from "../calls/result-call.js";
@@ -35,17 +37,12 @@ import {
 } from "./batch.js";
 import { type ClearJobsOptions, statesToClear } from "./clear-options.js";
 import { EventStream } from "./event-stream.js";
-import { QueueGroup, listGroups } from "./group.js";
+import { QueueGroup, fetchGroups, listGroups } from "./group.js";
 import type { JobDefaults, JobSubmitter } from "./job-submitter.js";
 import { QueueLane } from "./lane.js";
-import { listSchedules, setSchedule } from "./schedules.js";
+import { type Page, type ScannedPage, fetchPage } from "./pages.js";
+import { fetchSchedules, listSchedules, runSchedule, setSchedule } from "./schedules.js";
 import { StoredJob } from "./stored-job.js";
-
-/** One page of stored jobs. If there may be more, pass `next` as `after` to get the next page. */
-export interface Page<In = unknown, Out = unknown, Cursor = number> {
-  jobs: StoredJob<In, Out>[];
-  next: Cursor | undefined;
-}
 
 /** The options of `client.queue()`. */
 export interface QueueOptions {
@@ -153,14 +150,8 @@ export class Queue<In = unknown, Out = unknown> {
   page(options: AnyPageOptions): Promise<Page<In, Out, PageCursor>>;
   async page(options: AnyPageOptions = {}): Promise<Page<In, Out, PageCursor>> {
     checkOptions("page", options, PAGE_OPTIONS);
-    const query = { queue: this.name, ...checkPageOptions(options) };
-    const checkSupport = (manager: ManagerCapabilities) => {
-      if (query.name !== undefined) manager.checkFeature("listFilters", "listing by name");
-      if (query.group !== undefined) manager.checkFeature("listFilters", "listing by group");
-      if (query.order === "next") manager.checkFeature("listFilters", 'the order "next"');
-    };
-    const { jobs, next } = await request(this.#ref.router, "page", query, { checkSupport });
-    return { jobs: jobs.map((info) => new StoredJob(this.#ref, decodeJobError(info))), next };
+    const { jobs, next } = await fetchPage<In, Out>(this.#ref, checkPageOptions(options));
+    return { jobs, next };
   }
 
   /**
@@ -273,5 +264,30 @@ export class Queue<In = unknown, Out = unknown> {
   /** Lists the queue's schedules, sorted by name. */
   schedules(): Promise<ScheduleInfo<In>[]> {
     return listSchedules(this.#ref);
+  }
+
+  /**
+   * Adds a schedule's job now, whatever its `overlap`. The schedule's own times do not change.
+   * Rejects with `ERR_NOT_FOUND` if there is no such schedule.
+   */
+  async runSchedule(name: string): Promise<StoredJob<In, Out>> {
+    return new StoredJob(this.#ref, await runSchedule(this.#ref, name));
+  }
+
+  // The command and the HTTP API use the following, to do a bounded amount of work at a time.
+
+  /** @internal */
+  scanPage(query: PageQuery, maxExamined: number): Promise<ScannedPage<In, Out>> {
+    return fetchPage(this.#ref, query, maxExamined);
+  }
+
+  /** @internal */
+  groupPage(query: NameQuery): Promise<GroupDetails[]> {
+    return fetchGroups(this.#ref, query);
+  }
+
+  /** @internal */
+  schedulePage(query: NameQuery, upcoming: number): Promise<ScheduleDetails<In>[]> {
+    return fetchSchedules(this.#ref, query, upcoming);
   }
 }

@@ -1,9 +1,13 @@
-// The requests behind `queue.schedule()` and `queue.schedules()`.
+// The requests behind the methods of `Queue` that deal with schedules.
 
+import { randomId } from "../../base/random.js";
+import type { JobInfo } from "../../model/job-info.js";
 import type { AddOptions } from "../../model/options/table.js";
 import { refuseUnknown } from "../../model/options/unknown-options.js";
+import { type NameQuery, checkNameQuery } from "../../model/page-query.js";
 import {
   SCHEDULE_OPTIONS,
+  type ScheduleDetails,
   type ScheduleInfo,
   type ScheduleOptions,
   checkSchedule,
@@ -12,6 +16,7 @@ import {
 import { decodePayload, encodePayload } from "../../protocol/payload/index.js";
 import type { QueueRef } from "../calls/queue-ref.js";
 import { request } from "../calls/request.js";
+import { decodeJobError } from "../calls/subscription.js";
 import { type JobSubmitter, withDefaults } from "./job-submitter.js";
 
 export async function setSchedule(
@@ -35,11 +40,33 @@ export async function setSchedule(
   });
 }
 
-export async function listSchedules<In>({ router, name }: QueueRef): Promise<ScheduleInfo<In>[]> {
+/** Fetches one page of schedules, each with the times of its next `upcoming` slots. */
+export async function fetchSchedules<In>(
+  { router, name }: QueueRef,
+  query: NameQuery,
+  upcoming: number,
+): Promise<ScheduleDetails<In>[]> {
+  const args = { queue: name, upcoming, ...checkNameQuery(query) };
+  const page = await request(router, "schedules", args);
+  return page.map((info) => ({ ...info, data: decodePayload(info.data) as In }));
+}
+
+export async function listSchedules<In>(queue: QueueRef): Promise<ScheduleInfo<In>[]> {
   const all: ScheduleInfo<In>[] = [];
   for (;;) {
-    const page = await request(router, "schedules", { queue: name, after: all.at(-1)?.name });
+    const page: (ScheduleInfo<In> & { upcoming?: number[] })[] = await fetchSchedules<In>(
+      queue,
+      { after: all.at(-1)?.name },
+      0,
+    );
     if (page.length === 0) return all;
-    for (const info of page) all.push({ ...info, data: decodePayload(info.data) as In });
+    for (const info of page) delete info.upcoming;
+    all.push(...page);
   }
+}
+
+export async function runSchedule(queue: QueueRef, name: string): Promise<JobInfo> {
+  const token = `manual-${randomId()}`;
+  const args = { queue: queue.name, name: checkScheduleName(name), token };
+  return decodeJobError(await request(queue.router, "runSchedule", args));
 }

@@ -3,7 +3,7 @@ import { Emitter } from "../../base/emitter.js";
 import { randomId } from "../../base/random.js";
 import { JOB_EVENTS, type QueueEvent } from "../../model/events.js";
 import type { AttemptInfo, LogLine } from "../../model/job-history.js";
-import type { JobInfo } from "../../model/job-info.js";
+import type { JobInfo, StoredJobOptions } from "../../model/job-info.js";
 import type { JobState } from "../../model/job-states.js";
 import type { JobRef } from "../../model/workflow/dependencies.js";
 import { type WaitingFor, checkStepName } from "../../model/workflow/journal.js";
@@ -114,6 +114,11 @@ export class StoredJob<In = unknown, Out = unknown>
   /** Ends the job's delay, backoff or sleep now. Resolves with false if it was in none of those. */
   promote(): Promise<boolean> {
     return request(this.#queue.router, "promote", this.#jobRef);
+  }
+
+  /** Fetches the options that the job was added with. Its `after` is in `dependencies()`. */
+  options(): Promise<StoredJobOptions> {
+    return request(this.#queue.router, "options", this.#jobRef);
   }
 
   /** Fetches the latest lines that the job's handlers have logged, oldest first. */

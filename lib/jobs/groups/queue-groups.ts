@@ -1,8 +1,9 @@
 import { forEachInSteps } from "../../base/async/time-slicing.js";
 import type { Timer } from "../../base/clock.js";
 import type { Dispatcher } from "../../dispatch/index.js";
-import type { GroupInfo } from "../../model/group-info.js";
+import type { GroupDetails } from "../../model/group-info.js";
 import type { GroupLimits } from "../../model/options/table.js";
+import { MAX_PAGE_LENGTH, type NameQuery } from "../../model/page-query.js";
 import type { JobPager } from "../backlog/job-pager.js";
 import type { PartitionContext } from "../context.js";
 import type { ManagedJob } from "../job/job.js";
@@ -19,8 +20,6 @@ import { GROUP_START_RECORDS, RecentStarts, type StartLog } from "../queue/recen
 import { type StoredLimits, fromStored, toStored } from "../queue/stored-limits.js";
 import { wallClock } from "../time/wall-clock.js";
 import type { CommittedJobView } from "../view/committed-job-view.js";
-
-const MAX_PAGE_LENGTH = 2000;
 
 interface GroupRecord {
   limits?: StoredLimits<GroupLimits> | undefined;
@@ -114,14 +113,17 @@ export class QueueGroups {
     }
   }
 
-  /** Describes the first few groups whose names sort after `after`. */
-  page(after: string | undefined): GroupInfo[] {
+  /** Describes the first few groups that the query selects. A group that it names always exists. */
+  page(query: NameQuery): GroupDetails[] {
     const { view, dispatcher } = this.#queue;
-    const page: GroupInfo[] = [];
-    for (const name of this.#names.namesAfter(after)) {
-      if (!view.groups.has(name) && !this.#stored.has(name)) continue;
-      const paused = dispatcher.groups.get(name)?.isPaused ?? false;
-      if (page.push({ name, paused, ...view.groups.countsOf(name) }) === MAX_PAGE_LENGTH) break;
+    const { limit = MAX_PAGE_LENGTH } = query;
+    const page: GroupDetails[] = [];
+    for (const name of this.#names.select(query)) {
+      if (name !== query.name && !view.groups.has(name) && !this.#stored.has(name)) continue;
+      const { isPaused: paused = false, override: limits } = dispatcher.groups.get(name) ?? {};
+      const heldUntil = this.#holds.get(name)?.until;
+      page.push({ name, paused, limits, heldUntil, ...view.groups.countsOf(name) });
+      if (page.length === limit) break;
     }
     return page;
   }

@@ -282,6 +282,11 @@ export class ManagedJob extends Item {
     return runtime.dueAt * 1000 || runtime.queuedAt || this.serial;
   }
 
+  /** Since when a waiting job could have started. A job that resumes keeps its older place in line. */
+  get readyAt(): number {
+    return Math.max(Math.floor(this.queuedOrder / 1000), this.runtime?.workflow?.resumedAt ?? 0);
+  }
+
   /** Orders ended jobs even if the wall clock has stepped back. Format 1 has only `finishedAt`. */
   get endOrder(): number {
     const { finishedAt, queuedAt } = this.ensureRuntime();

@@ -322,8 +322,12 @@ export class JobStateMachine {
 
 /** A job that resumes takes the place that it had when it was added, ahead of any newer job. */
 function endSuspension(job: ManagedJob): void {
-  if (job.isSuspended()) job.ensureRuntime().queuedAt = job.serial;
-  job.workflow?.endWait();
+  const { workflow } = job;
+  if (workflow?.isSuspended) {
+    job.ensureRuntime().queuedAt = job.serial;
+    workflow.resumedAt = Date.now();
+  }
+  workflow?.endWait();
 }
 
 /**

@@ -2,6 +2,7 @@
 
 import { SlotyardError } from "../../base/errors.js";
 import { toFault } from "../../model/fault.js";
+import { notFoundError } from "../../model/names.js";
 import type { JobFailure } from "./failure.js";
 import type { JobRuntimeState, ManagedJob, OutcomeWaiter } from "./job.js";
 
@@ -32,13 +33,8 @@ export function deliverOutcomeToAll(job: ManagedJob): void {
 /** Tells each waiter that the job no longer exists. */
 export function rejectWaiters(job: ManagedJob): void {
   for (const waiter of takeWaiters(job.ensureRuntime())) {
-    waiter.failed(toFault(jobNotFound(job.queue, job.givenId)));
+    waiter.failed(toFault(notFoundError(job.queue, "job", job.givenId)));
   }
-}
-
-export function jobNotFound(queue: string, id: string): SlotyardError {
-  const message = `the queue ${JSON.stringify(queue)} has no job ${JSON.stringify(id)}`;
-  return new SlotyardError("ERR_NOT_FOUND", message);
 }
 
 function takeWaiters(runtime: JobRuntimeState): OutcomeWaiter[] {

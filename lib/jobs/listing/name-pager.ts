@@ -1,3 +1,5 @@
+import type { NameQuery } from "../../model/page-query.js";
+
 /**
  * Goes through a set of names in sorted order, a page at a time. The names are sorted for the first
  * page and kept for the following ones, which may therefore lack a name that was added meanwhile.
@@ -11,8 +13,9 @@ export class NamePager {
     this.#allNames = allNames;
   }
 
-  /** Yields the names that sort after `after`, including some that may have been removed since. */
-  *namesAfter(after: string | undefined): Generator<string, void, undefined> {
+  /** Yields the names that the query selects, including some that do not exist. */
+  *select({ name, after }: NameQuery): Generator<string, void, undefined> {
+    if (name !== undefined) return yield name;
     const kept = after === undefined ? undefined : this.#sorted?.deref();
     const names = kept ?? [...this.#allNames()].sort();
     this.#sorted = new WeakRef(names);

@@ -13,15 +13,19 @@ const MAX_PAGE_ERROR_BYTES = 4 * 1024 * 1024;
 interface JobPage {
   jobs: JobInfo<WireFailure>[];
   next: PageCursor | undefined;
+  /** The serial of each job, unless the order is "next". */
+  cursors: number[];
+  examined: number;
 }
 
 /**
  * Describes the jobs of one page. A filter needs the jobs themselves, so every paged-out job that
- * it passes over is read. Returns nothing if `isWanted` says after a yield that nobody is waiting.
+ * it passes over is read, up to about `maxExamined` of them. Returns nothing if `isWanted` says after a yield that nobody is waiting.
  */
 export function* readPage(
   { view: { jobIndex }, pager }: { view: CommittedJobView; pager: JobPager },
   query: PageQuery,
+  maxExamined: number,
   isWanted: () => boolean,
 ): Steps<JobPage | undefined> {
   const cursor =
@@ -31,15 +35,17 @@ export function* readPage(
   const { group } = query;
   const matches = filterOf(query);
   const jobs: JobInfo<WireFailure>[] = [];
-  let errorBytes = 0;
-  const isFull = () => jobs.length === query.limit || errorBytes >= MAX_PAGE_ERROR_BYTES;
+  const cursors: number[] = [];
+  let [errorBytes, examined, read] = [0, 0, 0];
+  const isFull = () =>
+    jobs.length === query.limit || errorBytes >= MAX_PAGE_ERROR_BYTES || read >= maxExamined;
 
   while (isWanted()) {
     const count = matches ? STEP_SIZE : query.limit - jobs.length;
     // The extra row shows whether another page follows.
     const rows = yield* cursor.peek(count + 1);
-    if (rows.length === 0) return { jobs, next: undefined };
-    if (isFull()) return { jobs, next: cursor.save() };
+    if (rows.length === 0) return { jobs, next: undefined, cursors, examined };
+    if (isFull()) return { jobs, next: cursor.save(), cursors, examined };
     const candidates = rows.slice(0, count);
     const wanted =
       group === undefined
@@ -54,10 +60,13 @@ export function* readPage(
     for (let i = 0; i < end && !isFull(); i++) {
       const job = jobIndex.jobAt(rows[i]);
       cursor.advancePast(rows[i]);
+      examined++;
       if (!job) continue;
+      read++;
       if (matches && !matches(job)) continue;
       const info = job.describe();
       jobs.push(info);
+      if (query.order !== "next") cursors.push(job.serial);
       if (info.error instanceof Uint8Array) errorBytes += info.error.length;
     }
     if (matches) yield;

@@ -7,6 +7,7 @@ import type { Steps } from "../../base/async/time-slicing.js";
 import { outOfRange } from "../../base/check.js";
 import { JOB_STATES, type JobState } from "../../model/job-states.js";
 import { StateCode } from "../job/state-code.js";
+import type { IndexPage } from "../view/index-page.js";
 import type { JobIndex } from "../view/job-index.js";
 import type { RowCursor } from "./row-cursor.js";
 
@@ -95,11 +96,16 @@ export class StartOrderCursor implements RowCursor {
       keys.length = size;
       bound = keys[size - 1];
     };
-    yield* this.#index.forEachRow((row) => {
-      const key = this.#keyAt(row);
-      if (!key || (after && compareKeys(key, after) <= 0)) return;
-      if (bound && compareKeys(key, bound) > 0) return;
-      if (keys.push(key) === 2 * size) keepFirst();
+    yield* this.#index.forEachPage((page, from) => {
+      for (let at = from; at < page.length; at++) {
+        if (!this.#includes(page.states[at] as StateCode)) continue;
+        // A backlog is mostly paged out, and such a row can be ruled out without making its key.
+        if (bound && !page.jobAt(at) && isPagedOutRowAfter(page, at, bound)) continue;
+        const key = this.#keyAt(page.firstRow + at) as SortKey;
+        if ((after && compareKeys(key, after) <= 0) || (bound && compareKeys(key, bound) > 0))
+          continue;
+        if (keys.push(key) === 2 * size) keepFirst();
+      }
     });
     keepFirst();
     this.#upcoming = keys.reverse();
@@ -107,11 +113,15 @@ export class StartOrderCursor implements RowCursor {
     this.#scanSize = size;
   }
 
+  #includes(state: StateCode): boolean {
+    return state <= StateCode.Waiting && state === (this.#state ?? state);
+  }
+
   /** Returns nothing for a row that is not part of this listing. */
   #keyAt(row: number): SortKey | undefined {
     const index = this.#index;
     const state = index.stateAt(row);
-    if (state > StateCode.Waiting || state !== (this.#state ?? state)) return undefined;
+    if (!this.#includes(state)) return undefined;
     const work = index.jobAt(row)?.primary;
     const { priority, stamp } = work
       ? { priority: work.priority, stamp: work.queuedOrder }
@@ -119,6 +129,14 @@ export class StartOrderCursor implements RowCursor {
     const serial = index.serialAt(row);
     return state === StateCode.Delayed ? [1, 0, stamp, serial] : [0, -priority, stamp, serial];
   }
+}
+
+/** Returns true only if the row's key is certainly greater than `key`. */
+function isPagedOutRowAfter(page: IndexPage, offset: number, key: SortKey): boolean {
+  const isDelayed = Number(page.states[offset] === StateCode.Delayed);
+  if (isDelayed !== key[0]) return isDelayed > key[0];
+  const rank = isDelayed ? 0 : -page.priorityAt(offset);
+  return rank === key[1] ? page.stampAt(offset) > key[2] : rank > key[1];
 }
 
 function compareKeys(a: SortKey, b: SortKey): number {

@@ -249,7 +249,7 @@ export class QueueState implements Runner<ManagedJob>, WorkerPoolOwner {
     this.#recordStart(primary);
     if (primary.source !== primary) this.#holdSourceStreams(primary);
     const startedAt = this.workers.start(primary);
-    recordDuration(this.totals.waitTime, startedAt - Math.floor(primary.queuedOrder / 1000));
+    recordDuration(this.totals.waitTime, startedAt - primary.readyAt);
     this.#fanOut.apply(primary, this.states.started);
   }
 

@@ -2,6 +2,7 @@ import { NO_BYTES } from "../../base/binary/fields.js";
 import { SlotyardError } from "../../base/errors.js";
 import type { Outcome } from "../../dispatch/index.js";
 import type { StepTable } from "../../model/workflow/step-table.js";
+import { notFoundError } from "../../model/names.js";
 import { costOf } from "../backlog/job-cache.js";
 import type { JobPager } from "../backlog/job-pager.js";
 import type { WorkflowContext } from "../workflows/context.js";
@@ -9,7 +10,7 @@ import type { Enqueuer } from "../enqueue/enqueuer.js";
 import type { JobFailure } from "../job/failure.js";
 import type { ManagedJob, OpaquePayload, OutcomeWaiter } from "../job/job.js";
 import { StateCode } from "../job/state-code.js";
-import { addWaiter, deliverOutcome, jobNotFound, rejectWaiters } from "../job/waiters.js";
+import { addWaiter, deliverOutcome, rejectWaiters } from "../job/waiters.js";
 import { RECENT_RESULT_TTL, RecentFailure, RecentResults } from "../results/recent-results.js";
 import { EndedJobRetention } from "../results/retention.js";
 import type { QueueWorkflows } from "../workflows/queue-workflows.js";
@@ -74,7 +75,7 @@ export class StoredJobs {
     const recent = job?.isVisible ? undefined : this.#recent.get(id);
     if (recent instanceof RecentFailure) waiter.failed(recent.failure);
     else if (recent) waiter.completed(recent);
-    else if (!job) throw jobNotFound(this.#queue.name, id);
+    else if (!job) throw notFoundError(this.#queue.name, "job", id);
     // A result is left unread only if its job is being deleted, and the waiter then learns of that.
     else if (job.runtime?.unreadResultSize) return addWaiter(job, waiter);
     // An uncommitted change can only delete a completed job, but it may be retrying a failed one.

@@ -4,13 +4,13 @@ const HISTOGRAM_BOUNDS = [
   1, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 60_000, 600_000, 3_600_000,
 ];
 
+export function emptyDurations(): Durations {
+  return { bounds: HISTOGRAM_BOUNDS, counts: [...HISTOGRAM_BOUNDS, Infinity].fill(0), sum: 0 };
+}
+
 export function emptyTotals(): QueueTotals {
-  const durations = () => ({
-    bounds: HISTOGRAM_BOUNDS,
-    counts: [...HISTOGRAM_BOUNDS, Infinity].fill(0),
-    sum: 0,
-  });
-  return { completed: 0, failed: 0, retried: 0, waitTime: durations(), runTime: durations() };
+  const [waitTime, runTime] = [emptyDurations(), emptyDurations()];
+  return { completed: 0, failed: 0, retried: 0, waitTime, runTime };
 }
 
 /** These are read off the wall clock, so a step back could make one negative. */

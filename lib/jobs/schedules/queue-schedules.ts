@@ -1,13 +1,16 @@
 import { StepQueue, type Steps, forEachInSteps } from "../../base/async/time-slicing.js";
 import { SlotyardError } from "../../base/errors.js";
-import type { ScheduleDefinition, ScheduleInfo } from "../../model/schedule.js";
+import type { ScheduleDiagnostics } from "../../model/diagnostics.js";
+import { MAX_PAGE_LENGTH, type NameQuery } from "../../model/page-query.js";
+import type { Durations } from "../../model/queue-info.js";
+import type { ScheduleDefinition, ScheduleDetails } from "../../model/schedule.js";
 import type { PartitionContext } from "../context.js";
 import { NamePager } from "../listing/name-pager.js";
+import { emptyDurations, recordDuration } from "../queue/totals.js";
 import { type ScheduleHost, ScheduleRunner } from "./schedule-runner.js";
 import { Schedule } from "./schedule.js";
 
 const MAX_SCHEDULES = 1_000_000;
-const MAX_PAGE_LENGTH = 1000;
 const MAX_PAGE_BYTES = 4 * 1024 * 1024;
 
 /** The schedules of one queue. Each change is added to the next write. */
@@ -17,10 +20,13 @@ export class QueueSchedules {
   readonly #host: ScheduleHost;
   readonly #runners = new Map<string, ScheduleRunner>();
   readonly #names = new NamePager(() => this.#runners.keys());
+  #lateness: Durations | undefined;
   #isClosed = false;
 
   constructor(queue: ScheduleHost["queue"], context: PartitionContext) {
-    this.#host = { queue, context, steps: new StepQueue() };
+    const recordLateness = (ms: number) =>
+      recordDuration((this.#lateness ??= emptyDurations()), ms);
+    this.#host = { queue, context, steps: new StepQueue(), recordLateness };
   }
 
   get isEmpty(): boolean {
@@ -31,8 +37,8 @@ export class QueueSchedules {
     for (const { schedule } of this.#runners.values()) yield schedule;
   }
 
-  has(name: string): boolean {
-    return this.#runners.has(name);
+  get(name: string): Schedule | undefined {
+    return this.#runners.get(name)?.schedule;
   }
 
   /** Makes or replaces a schedule. If this method throws, nothing has changed. */
@@ -66,17 +72,30 @@ export class QueueSchedules {
     return forEachInSteps([...this.#runners.keys()], (name) => this.remove(name));
   }
 
-  /** Describes the first few schedules whose names sort after `after`. */
-  page(after: string | undefined): ScheduleInfo<Uint8Array>[] {
-    const page: ScheduleInfo<Uint8Array>[] = [];
+  /** Describes the first few schedules that the query selects, each with `upcoming` slots. */
+  *page(query: NameQuery, upcoming: number): Steps<ScheduleDetails<Uint8Array>[]> {
+    const { limit = MAX_PAGE_LENGTH } = query;
+    const page: ScheduleDetails<Uint8Array>[] = [];
     let bytes = 0;
-    for (const name of this.#names.namesAfter(after)) {
-      const schedule = this.#runners.get(name)?.schedule;
+    for (const name of this.#names.select(query)) {
+      const schedule = this.get(name);
       if (!schedule) continue;
       bytes += schedule.data.length;
-      if (page.push(schedule.describe()) === MAX_PAGE_LENGTH || bytes >= MAX_PAGE_BYTES) break;
+      if (page.push(schedule.describe(upcoming)) === limit || bytes >= MAX_PAGE_BYTES) break;
+      if (upcoming > 0) yield;
     }
     return page;
+  }
+
+  /** Returns nothing if the queue has no schedules. */
+  *diagnose(): Steps<ScheduleDiagnostics | undefined> {
+    if (this.isEmpty) return undefined;
+    let earliest = Infinity;
+    yield* forEachInSteps(this, ({ progress: { heldAt, nextAt } }) => {
+      earliest = Math.min(earliest, heldAt ?? nextAt);
+    });
+    const lateness = this.#lateness ?? emptyDurations();
+    return { count: this.#runners.size, overdue: Math.max(0, Date.now() - earliest), lateness };
   }
 
   close(): void {

@@ -24,6 +24,8 @@ export interface ScheduleHost {
   };
   readonly context: PartitionContext;
   readonly steps: StepQueue;
+  /** Is told how long after its slot a job was stored. */
+  recordLateness(ms: number): void;
 }
 
 /** Makes the jobs of one schedule, and keeps its record up to date. */
@@ -128,6 +130,7 @@ export class ScheduleRunner {
         if (hasSameTimes) this.#setProgress(before);
       },
       stored: () => {
+        for (const slot of slots) this.#host.recordLateness(Date.now() - slot);
         this.#isFailing = false;
         this.#resume();
       },

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Steps } from "../../base/async/time-slicing.js";
 import { DEFAULT_PRIORITY } from "../../model/options/table.js";
-import type { ScheduleDefinition, ScheduleInfo } from "../../model/schedule.js";
+import type { ScheduleDefinition, ScheduleDetails } from "../../model/schedule.js";
 import { SubmittedJob } from "../job/job.js";
 import { type NextSlot, latestSlots, slotsOf } from "./slots.js";
 
@@ -70,7 +70,7 @@ export class Schedule implements StoredSchedule {
     return this.jobIdFor(this.progress.lastAt ?? 0);
   }
 
-  jobIdFor(slot: number): string {
+  jobIdFor(slot: number | string): string {
     return `${this.name}@${slot}`;
   }
 
@@ -120,17 +120,26 @@ export class Schedule implements StoredSchedule {
     return { slots, progress };
   }
 
-  jobFor(slot: number): SubmittedJob {
+  jobFor(slot: number, id = this.jobIdFor(slot)): SubmittedJob {
     const { priority = DEFAULT_PRIORITY, ...rest } = this.definition.options;
     const options = { ...rest, schedule: this.name, scheduledAt: slot };
-    return new SubmittedJob(this.jobIdFor(slot), priority, options, this.data);
+    return new SubmittedJob(id, priority, options, this.data);
   }
 
-  describe(): ScheduleInfo<Uint8Array> {
+  describe(upcomingCount: number): ScheduleDetails<Uint8Array> {
     const { name, definition, data } = this;
     const { lastAt, skipped } = this.progress;
     const nextAt = this.progress.nextAt < Infinity ? this.progress.nextAt : undefined;
-    return { name, ...definition, data, nextAt, lastAt, skipped };
+    const upcoming = upcomingCount > 0 ? this.#upcomingSlots(upcomingCount) : [];
+    return { name, ...definition, data, nextAt, lastAt, skipped, upcoming };
+  }
+
+  #upcomingSlots(count: number): number[] {
+    const nextSlot = slotsOf(this.definition, this.origin);
+    const slots: number[] = [];
+    let slot = this.progress.nextAt;
+    while (slot < Infinity && slots.push(slot) < count) slot = nextSlot(slot);
+    return slots;
   }
 
   #wasMissed(nextSlot: NextSlot, first: number, now: number): boolean {

@@ -1,6 +1,6 @@
 import type { JobEvent } from "../../model/events.js";
 import type { WireFailure } from "../../model/job-info.js";
-import { JOB_STATES, type JobCounts } from "../../model/job-states.js";
+import { JOB_STATES, type JobCounts, type JobState } from "../../model/job-states.js";
 import type { ManagedJob } from "../job/job.js";
 import { StateCode } from "../job/state-code.js";
 import type { EventBus } from "./event-bus.js";
@@ -61,6 +61,15 @@ export class CommittedJobView {
 
   counts(): JobCounts {
     return Object.fromEntries(JOB_STATES.map((state, i) => [state, this.#counts[i]])) as JobCounts;
+  }
+
+  /** Counts the stored jobs that are in `state`, or in any state. */
+  countStored(state: JobState | undefined): number {
+    const isWanted = (code: number) =>
+      state === undefined ? code < JOB_STATES.length : JOB_STATES[code] === state;
+    let count = this.#counts.reduce((sum, each, code) => (isWanted(code) ? sum + each : sum), 0);
+    for (const call of this.#calls) if (isWanted(call.committedState)) count--;
+    return count;
   }
 
   /** Registers a pending job. It counts towards the backlog, but peers cannot see it yet. */

@@ -21,6 +21,10 @@ export class GroupCounter {
     return this.#byName.keys();
   }
 
+  get size(): number {
+    return this.#byName.size;
+  }
+
   has(group: string): boolean {
     return this.#byName.has(group);
   }

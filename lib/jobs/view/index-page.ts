@@ -82,6 +82,10 @@ export class IndexPage {
     return this.#floats[3 * offset];
   }
 
+  priorityAt(offset: number): number {
+    return this.#floats[3 * offset + 1];
+  }
+
   stampAt(offset: number): number {
     return this.#floats[3 * offset + 2];
   }

@@ -53,6 +53,12 @@ export class JobIndex {
     return this.#pagedOutCount;
   }
 
+  /** The serial of the job that was added last, or 0. That job may have been removed. */
+  get lastSerial(): number {
+    const page = this.#pages.findLast(({ length }) => length > 0);
+    return page ? page.serialAt(page.length - 1) : 0;
+  }
+
   get pages(): readonly IndexPage[] {
     return this.#pages;
   }
@@ -273,15 +279,25 @@ export class JobIndex {
    * Calls `visit` with every row, including those of pending jobs and those that are added
    * meanwhile. It yields after each page but the last.
    */
-  *forEachRow(visit: (row: number) => void): Steps {
+  forEachRow(visit: (row: number) => void): Steps {
+    return this.forEachPage((page, from) => {
+      for (let at = from; at < page.length; at++) {
+        if (page.states[at] !== StateCode.Removed) visit(page.firstRow + at);
+      }
+    });
+  }
+
+  /**
+   * Is like {@link forEachRow}, for a scan that reads a page's columns itself. The offsets below
+   * `from` have been visited before, as part of another page.
+   */
+  *forEachPage(visit: (page: IndexPage, from: number) => void): Steps {
     for (let serial = 0; ;) {
       let position = Math.max(0, this.#positionOf(serial));
       let page = this.#pages.at(position);
       while (page && page.search(serial) === page.length) page = this.#pages.at(++position);
       if (!page) return;
-      for (let at = page.search(serial); at < page.length; at++) {
-        if (page.states[at] !== StateCode.Removed) visit(page.firstRow + at);
-      }
+      visit(page, page.search(serial));
       if (page === this.#pages.at(-1)) return;
       serial = page.serialAt(page.length - 1) + 1;
       yield;

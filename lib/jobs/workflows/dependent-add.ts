@@ -2,11 +2,11 @@ import { SlotyardError } from "../../base/errors.js";
 import type { JobInfo, WireFailure } from "../../model/job-info.js";
 import { type JobRef, describeJobRef } from "../../model/workflow/dependencies.js";
 import { DEPENDENCY_STEP } from "../../model/workflow/journal.js";
+import { notFoundError } from "../../model/names.js";
 import type { IdempotencyKey } from "../enqueue/deduplicator.js";
 import type { EnqueueCaller, PendingEnqueue } from "../enqueue/pending-enqueue.js";
 import { type KeptOptions, type ManagedJob, NO_JOB_OPTIONS, SubmittedJob } from "../job/job.js";
 import { StateCode } from "../job/state-code.js";
-import { jobNotFound } from "../job/waiters.js";
 import type { QueueState } from "../queue/queue-state.js";
 import type { WorkflowContext } from "./context.js";
 import type { Link } from "./link.js";
@@ -95,7 +95,7 @@ class DependentAdd implements EnqueueCaller {
   check(submission: SubmittedJob): void {
     this.#caller.check?.(submission);
     const missing = this.#dependants.get(submission.id)?.missing.at(0);
-    if (missing) throw jobNotFound(missing.queue, missing.id);
+    if (missing) throw notFoundError(missing.queue, "job", missing.id);
   }
 
   accepted(jobs: readonly ManagedJob[]): void {

@@ -6,10 +6,10 @@ import {
   isFromWorker,
 } from "../../model/workflow/journal.js";
 import { BATCH_BYTES, BATCH_LENGTH } from "../../model/workflow/limits.js";
+import { notFoundError } from "../../model/names.js";
 import type { PartitionContext } from "../context.js";
 import type { ManagedJob } from "../job/job.js";
 import { StateCode } from "../job/state-code.js";
-import { jobNotFound } from "../job/waiters.js";
 import { journalKey } from "../persistence/record-keys.js";
 import { readValueRecord, writeValueRecord } from "./workflow-records.js";
 import { Workflow } from "./workflow.js";
@@ -83,7 +83,7 @@ export class JournalStore {
       keys,
       (value) => readValueRecord(value) as JournalEntry,
     );
-    if (job.state === StateCode.Removed) throw jobNotFound(job.queue, job.id);
+    if (job.state === StateCode.Removed) throw notFoundError(job.queue, "job", job.id);
     let next = 0;
     return positions.map((position) => {
       const entry = cachedEntries?.[position] ?? read[next++];

@@ -18,6 +18,8 @@ export class Workflow {
   waitingFor: WaitingFor | undefined = undefined;
   /** The names of the notifications that resume the job. */
   awaitedNames: readonly string[] = [];
+  /** When the job last resumed from a suspension. It is not stored, and serves only the metrics. */
+  resumedAt = 0;
   /** The first entries, or all if the store cannot read them back. The job's record lacks them. */
   cachedEntries: (JournalEntry | undefined)[] | undefined = undefined;
 

@@ -2,6 +2,7 @@
 // `OpenRequest`, and reaches the peer's connection only through `HandlerContext`.
 
 import type { QueueState } from "../../jobs/queue/queue-state.js";
+import type { ProcessDiagnostics } from "../../model/diagnostics.js";
 import type { ArgumentsOf, Hello, MethodName, WorkArguments } from "../../protocol/messages.js";
 import type { MemoryGuard } from "../memory/memory-guard.js";
 import type { OpenRequest } from "../session/open-request.js";
@@ -23,6 +24,7 @@ export interface HandlerContext {
   registerWorker(request: OpenRequest, queue: string, registration: WorkArguments): void;
   /** Yields the backup of a partition that this process serves. */
   backUp(partition: number): AsyncIterable<Uint8Array>;
+  describeProcess(): ProcessDiagnostics;
   /** Sends a message from the peer to others. Resolves with the names of those that received it. */
   sendMessage(id: string, to: string | undefined, bytes: Uint8Array): Promise<string[]>;
 }

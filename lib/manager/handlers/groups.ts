@@ -3,8 +3,9 @@
 import { checkBoolean } from "../../base/check.js";
 import type { QueueGroups } from "../../jobs/groups/queue-groups.js";
 import { checkStates } from "../../model/job-states.js";
-import { checkName, checkOptionalName } from "../../model/names.js";
+import { checkName } from "../../model/names.js";
 import { checkGroupLimits } from "../../model/options/table.js";
+import { checkNameQuery } from "../../model/page-query.js";
 import type { GroupMethods } from "../../protocol/messages.js";
 import type { OpenRequest } from "../session/open-request.js";
 import { GROUP_BYTES } from "./admission.js";
@@ -34,8 +35,8 @@ export const GROUP_HANDLERS: MethodHandlers<keyof GroupMethods> = {
     if (!queue.isClosed) request.answer(count);
   },
 
-  groups(request, { queue, after }) {
-    request.answer(request.partition.peek(queue).groups.page(checkOptionalName("after", after)));
+  groups(request, args) {
+    request.answer(request.partition.peek(args.queue).groups.page(checkNameQuery(args)));
   },
 };
 

@@ -4,10 +4,10 @@ import { checkInteger, checkPriority } from "../../base/check.js";
 import { JOB_CANCELLED } from "../../jobs/job/failure.js";
 import { type ManagedJob, OpaquePayload } from "../../jobs/job/job.js";
 import { StateCode } from "../../jobs/job/state-code.js";
-import { jobNotFound } from "../../jobs/job/waiters.js";
 import { describeAttempts } from "../../jobs/queue/history-recorder.js";
 import type { QueueState } from "../../jobs/queue/queue-state.js";
-import { checkName } from "../../model/names.js";
+import { checkName, notFoundError } from "../../model/names.js";
+import { ADD_OPTIONS } from "../../model/options/job-options.js";
 import { checkStepName } from "../../model/workflow/journal.js";
 import { StepTable } from "../../model/workflow/step-table.js";
 import type { JobMethods } from "../../protocol/messages.js";
@@ -30,7 +30,7 @@ export const JOB_HANDLERS: MethodHandlers<keyof JobMethods> = {
         ? await reader.readPayloads([{ job, part: "data" }])
         : [job.data];
       if (job.state === StateCode.Removed && job.hasUnreadData)
-        throw jobNotFound(job.queue, job.id);
+        throw notFoundError(job.queue, "job", job.id);
       if (data instanceof Error) throw data;
       request.completed(new OpaquePayload(data, job.streams));
     }),
@@ -60,6 +60,13 @@ export const JOB_HANDLERS: MethodHandlers<keyof JobMethods> = {
       const wasDelayed = job.isLive && queue.workflows.promote(job.primary);
       await queue.drainUpdates();
       return answerWhenStored(request, wasDelayed);
+    }),
+
+  options: (request, args) =>
+    requireJob(request, args, ({ options }) => {
+      const isShown = ([name]: [string, unknown]) =>
+        name in ADD_OPTIONS.names && !["name", "group", "after"].includes(name);
+      request.answer(Object.fromEntries(Object.entries(options).filter(isShown)));
     }),
 
   logs: (request, args) =>
@@ -149,7 +156,7 @@ function requireJob(
   action: (job: ManagedJob, queue: QueueState) => Promise<void> | void,
 ): Promise<void> | void {
   return findJob(request, args, (job, queue) => {
-    if (!job) throw jobNotFound(args.queue, args.id);
+    if (!job) throw notFoundError(args.queue, "job", args.id);
     return action(job, queue);
   });
 }

@@ -2,7 +2,9 @@
 
 import { type Steps, runInSlices } from "../../base/async/time-slicing.js";
 import { checkBoolean, checkInteger } from "../../base/check.js";
+import { findOldestWaitingTime } from "../../jobs/listing/oldest-waiting.js";
 import type { QueueState } from "../../jobs/queue/queue-state.js";
+import type { QueueDiagnostics } from "../../model/diagnostics.js";
 import { checkName, checkOptionalName } from "../../model/names.js";
 import { STREAM_WINDOW } from "../../protocol/frames.js";
 import type { PartitionMethods } from "../../protocol/messages.js";
@@ -20,6 +22,11 @@ export const PARTITION_HANDLERS: MethodHandlers<keyof PartitionMethods> = {
     runInSlices(answerForQueues(request, (queue) => (queue.isListed ? [queue.describe()] : []))),
 
   workers: (request) => runInSlices(answerForQueues(request, ({ workers }) => workers.describe())),
+
+  async diagnostics(request, _args, context) {
+    const queues = await runInSlices(diagnoseQueues([...request.partition.queues]));
+    request.answer({ queues, process: context.describeProcess() });
+  },
 
   events(request, { queue, id }, { hello, memory }) {
     // The manager's own listeners and the dashboard must keep working when memory is short.
@@ -74,4 +81,20 @@ function* answerForQueues(
     yield;
   }
   request.answer(parts.flat());
+}
+
+function* diagnoseQueues(queues: readonly QueueState[]): Steps<QueueDiagnostics[]> {
+  const all: QueueDiagnostics[] = [];
+  for (const { name, isListed, view, schedules } of queues) {
+    if (!isListed) continue;
+    const oldest = yield* findOldestWaitingTime(view);
+    all.push({
+      name,
+      oldestWaitingAge: Math.max(0, Date.now() - oldest),
+      groups: view.groups.size,
+      schedules: yield* schedules.diagnose(),
+    });
+    yield;
+  }
+  return all;
 }

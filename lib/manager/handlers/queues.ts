@@ -1,7 +1,7 @@
 // The methods that read or change one whole queue.
 
 import { type Steps, runInSlices } from "../../base/async/time-slicing.js";
-import { checkBoolean } from "../../base/check.js";
+import { checkBoolean, checkLimit } from "../../base/check.js";
 import { readPage } from "../../jobs/listing/read-page.js";
 import { WHOLE_QUEUE } from "../../jobs/queue/recent-starts.js";
 import { destroyQueue, removeLane } from "../../jobs/queue/removal.js";
@@ -9,14 +9,14 @@ import { checkStates } from "../../model/job-states.js";
 import { checkName, checkOptionalName } from "../../model/names.js";
 import { checkQueueSettings } from "../../model/options/job-options.js";
 import { LANE_LIMITS } from "../../model/options/limits.js";
-import { type PageQuery, checkPageOptions } from "../../model/page-query.js";
-import type { QueueMethods } from "../../protocol/messages.js";
+import { checkPageOptions } from "../../model/page-query.js";
+import type { ArgumentsOf, QueueMethods } from "../../protocol/messages.js";
 import type { OpenRequest } from "../session/open-request.js";
 import { LANE_BYTES, OPEN_REQUEST_BYTES } from "./admission.js";
 import { type MethodHandlers, answerWhenStored } from "./context.js";
 
 export const QUEUE_HANDLERS: MethodHandlers<keyof QueueMethods> = {
-  page: (request, args) => runInSlices(answerWithPage(request, args.queue, checkPageOptions(args))),
+  page: (request, args) => runInSlices(answerWithPage(request, args)),
 
   counts(request, { queue }) {
     request.answer(request.partition.peek(queue).view.counts());
@@ -80,8 +80,14 @@ export const QUEUE_HANDLERS: MethodHandlers<keyof QueueMethods> = {
   },
 };
 
-function* answerWithPage(request: OpenRequest, name: string, query: PageQuery): Steps {
-  const queue = request.partition.peek(name);
-  const page = yield* readPage(queue, query, () => request.isOpen && !queue.isClosed);
-  if (page) request.answer(page);
+function* answerWithPage(request: OpenRequest, args: ArgumentsOf<"page">): Steps {
+  const query = checkPageOptions(args);
+  const maxExamined = checkLimit("maxExamined", args.maxExamined ?? Infinity);
+  const queue = request.partition.peek(args.queue);
+  const page = yield* readPage(queue, query, maxExamined, () => request.isOpen && !queue.isClosed);
+  if (!page) return;
+  const { jobs, next, cursors, examined } = page;
+  if (args.maxExamined === undefined) return request.answer({ jobs, next });
+  const [total, end] = [queue.view.countStored(query.state), queue.view.jobIndex.lastSerial];
+  request.answer({ jobs, next, scan: { cursors, examined, total, end } });
 }

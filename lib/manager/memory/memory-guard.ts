@@ -10,6 +10,7 @@
 
 import { SlotyardError } from "../../base/errors.js";
 import type { MemoryAdmission } from "../../jobs/context.js";
+import type { ProcessDiagnostics } from "../../model/diagnostics.js";
 import type { MemoryGauge } from "./gauge.js";
 import { MIB } from "./limits.js";
 
@@ -71,6 +72,16 @@ export class MemoryGuard implements MemoryAdmission {
   /** Whether memory has grown well past the point of refusal, through work that was accepted. */
   get isCritical(): boolean {
     return this.#pressure >= CRITICAL;
+  }
+
+  describe(): Pick<ProcessDiagnostics, "heap" | "total" | "isRefusing"> {
+    const { gauge, heapLimit, processLimit } = this.#options;
+    const { heap, process } = gauge.read();
+    return {
+      heap: { used: heap, limit: heapLimit },
+      total: { used: process, limit: processLimit },
+      isRefusing: this.isRefusing,
+    };
   }
 
   admit(jobs: number, bytes: number): void {

@@ -1,6 +1,7 @@
 import type { FieldReader } from "../../base/binary/fields.js";
 import { deferred } from "../../base/async/deferred.js";
 import { SlotyardError, hasCode, messageOf } from "../../base/errors.js";
+import type { ProcessDiagnostics } from "../../model/diagnostics.js";
 import { toFault } from "../../model/fault.js";
 import { StepQueue, asOneStep } from "../../base/async/time-slicing.js";
 import { Channel, type ChannelListener } from "../../protocol/channel.js";
@@ -35,6 +36,7 @@ export interface SessionServer {
   /** The URLs of the other managers. A peer tries them if it loses this manager. */
   readonly managers: readonly string[];
   warn(message: string): void;
+  describeProcess(): ProcessDiagnostics;
   /** Admits a session whose `Hello` is valid, or throws the reason for refusing it. */
   welcome(session: Session, requestedPartition: number): Welcome;
   /** Records that the peers on an event loop are alive, although the loop is too busy to say so. */
@@ -105,6 +107,10 @@ export class Session implements ChannelListener, HandlerContext, WorkerConnectio
 
   backUp(partition: number): AsyncIterable<Uint8Array> {
     return this.#server.ownership.backUp(partition);
+  }
+
+  describeProcess(): ProcessDiagnostics {
+    return this.#server.describeProcess();
   }
 
   sendMessage(id: string, to: string | undefined, bytes: Uint8Array): Promise<string[]> {
