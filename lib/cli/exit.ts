@@ -20,7 +20,7 @@ export const EXIT_HELP = `Exit codes:
   2  a mistake in the command line or the input
   3  no manager could be reached
   4  the token was refused, or a certificate is not trusted
-  5  no such job or lane
+  5  no such job, lane or schedule
   6  a limit was exceeded: the queue is full, or the data is too large
   7  "check" found damage`;
 

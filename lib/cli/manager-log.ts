@@ -8,7 +8,8 @@ import { JOB_EVENTS } from "../model/events.js";
 import { Client, type QueueInfo } from "../client/index.js";
 import type { Manager } from "../index.js";
 import type { Log } from "./terminal/log.js";
-import { errorSummary, formatNumber, plural } from "./terminal/text.js";
+import { errorSummary } from "../operations/error-summary.js";
+import { formatNumber, plural } from "./terminal/text.js";
 
 /** The numbers of jobs that have completed and failed. */
 type OutcomeCounts = Record<"completed" | "failed", number>;

@@ -10,7 +10,7 @@ import { expectAllKept } from "./support.js";
 import { describeWithRelease, release, today } from "./versions.js";
 
 /** Lists each program and command with its flags, their choices and its exit codes, from --help. */
-async function listCommands(version) {
+async function listCommands(version, isWanted = () => true) {
   const { bin } = JSON.parse(readFileSync(version.path("package.json"), "utf8"));
   const lines = [];
 
@@ -22,8 +22,8 @@ async function listCommands(version) {
     // An entry of the help is indented by two spaces, and the lines that continue it by more.
     const help = stdout.replace(/\n {3,}/g, " ");
     lines.push(name, ...help.split("\n").flatMap((entry) => describeEntry(name, entry)));
-    const commands = /^Commands:\n((?: .*\n)+)/m.exec(help)?.[1].match(/(?<=^ {2})[\w-]+/gm) ?? [];
-    for (const command of commands.filter((each) => each !== "help")) {
+    const commands = help.match(/(?<=^ {2})[a-z-]+(?= \[options\])/gm) ?? [];
+    for (const command of commands.filter((each) => isWanted(`${name} ${each}`))) {
       await visit(program, [...words, command]);
     }
   }
@@ -56,7 +56,8 @@ function releasedVariables() {
 
 describeWithRelease("the release's command line", () => {
   it("has no program, command, flag, choice or exit code that today lacks", async () => {
-    const [released, current] = await Promise.all([release, today].map(listCommands));
+    const released = await listCommands(release);
+    const current = await listCommands(today, (command) => released.includes(command));
     expectAllKept(released, current, [
       "slotyard start --max-payload-bytes VALUE",
       "slotyard work -c means --concurrency",

@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
 import { checkSlots, SLOT_OPTIONS } from "../../model/options/job-options.js";
 import { type Handler, type Job, type SlotOptions, Worker } from "../../client/index.js";
+import { errorSummary } from "../../operations/error-summary.js";
 import { usageError } from "../exit.js";
 import { type ConnectionFlags, addConnectionFlags, findManager } from "../flags/connection.js";
 import { type FlagHelp, flagsFor } from "../flags/option-flags.js";
@@ -10,7 +11,7 @@ import { INPUT_FORMATS, OUTPUT_FORMATS } from "../handlers/formats.js";
 import { type ProgramOptions, programHandler } from "../handlers/program.js";
 import { waitForStopSignal } from "../signals.js";
 import { Log } from "../terminal/log.js";
-import { errorSummary, plural } from "../terminal/text.js";
+import { plural } from "../terminal/text.js";
 
 interface WorkFlags extends ConnectionFlags, SlotOptions, ProgramOptions {
   name?: string;

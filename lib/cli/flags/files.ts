@@ -5,6 +5,7 @@ import { getSystemErrorMap } from "node:util";
 import { messageOf } from "../../base/errors.js";
 import { type CommandError, usageError } from "../exit.js";
 import { readLines } from "../input/lines.js";
+import { decodeText } from "../input/text.js";
 
 /** Reads a UTF-8 or UTF-16 file. Each line is trimmed, and blank lines are dropped. */
 export async function readText(path: string): Promise<string> {
@@ -12,7 +13,8 @@ export async function readText(path: string): Promise<string> {
     throw unreadableFileError(path, error);
   });
   const texts = [];
-  for await (const lines of readLines(path, [bytes])) texts.push(...lines.map(({ text }) => text));
+  for await (const lines of readLines(decodeText(path, () => [bytes])))
+    texts.push(...lines.map(({ text }) => text));
   if (texts.length === 0) throw usageError(`${path} is empty`);
   return texts.join("\n");
 }

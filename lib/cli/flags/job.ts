@@ -1,28 +1,23 @@
-import { checkPriority } from "../../base/check.js";
-import type { AddOptions, Backoff, JobOptions } from "../../client/index.js";
-import { checkName } from "../../model/names.js";
+import type { Command } from "commander";
+import type { AddOptions, Backoff, Debounce, JobOptions } from "../../client/index.js";
 import { portableNamesOf, ADD_OPTIONS } from "../../model/options/job-options.js";
 import type { OptionSet } from "../../model/options/option-set.js";
 import { usageError } from "../exit.js";
+import { parseJsonArgument } from "../input/jobs.js";
 import { type FlagHelp, flagsFor, pickOptions } from "./option-flags.js";
 import { parseDuration, parseNumber } from "./values.js";
-import { type Command, Option } from "commander";
 
-/** The flags that `add` and `run` share. The inherited fields are named after their options. */
-export interface JobFlags extends Omit<AddOptions, "backoff"> {
-  file?: string;
+/** The flags for a job's options. The inherited fields are named after their options. */
+export interface JobFlags extends Omit<AddOptions, "backoff" | "debounce" | "after"> {
   lane?: string[];
+  after?: string[];
+  debounce?: number;
+  debounceMaxWait?: number;
   backoff?: number;
   backoffFactor?: number;
   backoffMax?: number;
   backoffJitter?: number;
-  priorityField?: string;
-  idField?: string;
-  keyField?: string;
 }
-
-/** The options that may differ from one job to the next. */
-export type PerJobOptions = Pick<AddOptions, "priority" | "id" | "key">;
 
 const JOB_FLAG_HELP: Record<Exclude<keyof AddOptions, "signal">, FlagHelp> = {
   priority: { flags: "-p, --priority <number>", help: "jobs with a larger priority run first" },
@@ -36,13 +31,16 @@ const JOB_FLAG_HELP: Record<Exclude<keyof AddOptions, "signal">, FlagHelp> = {
   group: { flags: "--group <name>", help: "the tenant that the job belongs to; groups take turns" },
   debounce: "wait this long for another job with the same key, and run only the latest",
   removeOnComplete: "delete each job once it has completed",
-  after: { flags: "--after <id>", help: "wait for this job of the queue to complete; repeatable" },
+  after: {
+    flags: "--after <id>",
+    help: 'wait for this job to complete; repeatable; for another queue, give {"queue":…,"id":…}',
+  },
   afterFailure: {
     flags: "--after-failure <fail|run>",
     help: "what to do if a job in --after fails",
   },
   delay: "wait at least this long before starting",
-  at: "start no sooner than this date and time, such as 2027-01-04T09:00Z",
+  at: 'start no sooner than this, such as "2027-01-04 09:00" or "tomorrow 9am"',
   timeout: "fail a job that has not ended within this time",
   waitTimeout: "fail a job that has not started within this time",
   runTimeout: "fail an attempt that runs for longer than this",
@@ -51,14 +49,16 @@ const JOB_FLAG_HELP: Record<Exclude<keyof AddOptions, "signal">, FlagHelp> = {
   backoff: "the wait before a retry",
 };
 
-/** Adds the arguments of `add` or `run`, and a flag for each option in `optionSet`. */
-export function addJobFlags(command: Command, optionSet: OptionSet<JobOptions>): Command {
-  command
-    .argument("<queue>", "the queue's name")
-    .argument("[json]", "one job's data; without it, JSON Lines are read from standard input")
-    .option("-f, --file <path>", 'a JSON Lines file, one job per line; "-" is standard input')
-    .optionsGroup("Job options (write a time as 500ms, 30s, 5m, 2h or 7d):");
-  const helps = Object.entries(JOB_FLAG_HELP).filter(([name]) => name in optionSet.names);
+/** Adds a flag for each option in `optionSet`, but for those in `except`. */
+export function addJobFlags(
+  command: Command,
+  optionSet: OptionSet<JobOptions>,
+  except: readonly string[] = [],
+): Command {
+  command.optionsGroup("Job options (write a length of time as 500ms, 30s, 5m, 1h30m or 7d):");
+  const helps = Object.entries(JOB_FLAG_HELP).filter(
+    ([name]) => name in optionSet.names && !except.includes(name),
+  );
   for (const flag of flagsFor(Object.fromEntries(helps), optionSet.defaults))
     command.addOption(flag);
   command
@@ -72,31 +72,25 @@ export function addJobFlags(command: Command, optionSet: OptionSet<JobOptions>):
       "--backoff-jitter <share>",
       "shorten each wait at random by up to this fraction, from 0 to 1",
       parseNumber,
+    )
+    .option(
+      "--debounce-max-wait <time>",
+      "the longest that --debounce puts a job off",
+      parseDuration,
     );
-  for (const name of ["priority", "id", "key"]) {
-    const help = `take each job's ${name} from this field of its data`;
-    command.addOption(new Option(`--${name}-field <name>`, help).conflicts(name));
-  }
   return command.optionsGroup("Options:");
 }
 
 /** Returns the checked options that all of a command's jobs share. */
 export function readJobOptions(flags: JobFlags): AddOptions {
   const given = pickOptions(flags, portableNamesOf(ADD_OPTIONS));
-  return ADD_OPTIONS.check({ ...given, lanes: flags.lane, backoff: readBackoff(flags) });
-}
-
-/**
- * Returns one job's priority, id and key. Each comes from the job's data if a `--…-field` flag
- * names a field, and otherwise from its own flag.
- */
-export function readPerJobOptions(flags: JobFlags, data: unknown): PerJobOptions {
-  const { priorityField, idField, keyField } = flags;
-  return {
-    priority: priorityField === undefined ? flags.priority : readPriorityField(data, priorityField),
-    id: idField === undefined ? flags.id : readNameField(data, idField),
-    key: keyField === undefined ? flags.key : readNameField(data, keyField),
-  };
+  return ADD_OPTIONS.check({
+    ...given,
+    lanes: flags.lane,
+    after: flags.after?.map(readDependency),
+    backoff: readBackoff(flags),
+    debounce: readDebounce(flags),
+  });
 }
 
 function readBackoff(flags: JobFlags): Backoff | undefined {
@@ -106,17 +100,16 @@ function readBackoff(flags: JobFlags): Backoff | undefined {
   return { delay, factor: factor ?? 1, max, jitter };
 }
 
-function readPriorityField(data: unknown, field: string): number {
-  return checkPriority(requireField(data, field), `the field "${field}"`);
+function readDebounce({
+  debounce: wait,
+  debounceMaxWait: maxWait,
+}: JobFlags): Debounce | undefined {
+  if (maxWait === undefined) return wait;
+  if (wait === undefined) throw usageError("give --debounce too, for the wait after each job");
+  return { wait, maxWait };
 }
 
-function readNameField(data: unknown, field: string): string {
-  const value = requireField(data, field);
-  return checkName(`the field "${field}"`, typeof value === "number" ? String(value) : value);
-}
-
-function requireField(data: unknown, field: string): unknown {
-  const hasField = typeof data === "object" && data !== null && Object.hasOwn(data, field);
-  if (!hasField) throw new TypeError(`it has no field "${field}"`);
-  return Reflect.get(data, field);
+/** A job of another queue is written as JSON. Any other text is an id. */
+function readDependency(text: string): unknown {
+  return /^\{.*"queue".*\}$/s.test(text) ? parseJsonArgument("--after", text) : text;
 }

@@ -1,11 +1,11 @@
 // Makes flags from the rows of the option table. A command supplies only each flag's help text.
 
 import { Option } from "commander";
+import { writeDuration } from "../../base/text/durations.js";
 import { OPTIONS, type OptionName, type OptionType } from "../../model/options/table.js";
 import {
   parseCount,
   parseDuration,
-  formatDuration,
   formatSize,
   parseNumber,
   parseRate,
@@ -28,13 +28,13 @@ const FLAG_SYNTAX: Record<OptionType, FlagSyntax> = {
   boolean: {},
   number: { placeholder: "number", parse: parseNumber },
   count: { placeholder: "n", parse: parseCount },
-  duration: { placeholder: "time", parse: parseDuration, format: formatDuration },
+  duration: { placeholder: "time", parse: parseDuration, format: writeDuration },
   time: { placeholder: "date", parse: parseTime },
   size: { placeholder: "size", parse: parseSize, format: formatSize },
   text: { placeholder: "text" },
   names: { placeholder: "name", parse: collectRepeated },
   rate: { placeholder: "limit/time", parse: parseRate },
-  backoff: { placeholder: "time", parse: parseDuration, format: formatDuration },
+  backoff: { placeholder: "time", parse: parseDuration, format: writeDuration },
   reserve: { placeholder: "priority=slots", parse: parseReserve },
   debounce: { placeholder: "time", parse: parseDuration },
   groupLimits: {},

@@ -1,10 +1,10 @@
-import type { Limits, QueueSettings } from "../../client/index.js";
+import type { Limits, QueueSettings, Rate } from "../../client/index.js";
 import {
   portableNamesOf,
   QUEUE_SETTINGS,
   checkQueueSettings,
 } from "../../model/options/job-options.js";
-import { type FlagHelp, flagsFor, pickOptions } from "./option-flags.js";
+import { type FlagHelp, flagNameOf, flagsFor, pickOptions } from "./option-flags.js";
 import type { Command } from "commander";
 
 const LIMIT_HELP: Record<keyof Limits, FlagHelp> = {
@@ -63,4 +63,17 @@ function readGroupLimits(flags: GroupLimitFlags): QueueSettings["groups"] {
   const rate = groupRate === false ? null : groupRate;
   const limits = { concurrency, rate, interval, ordered: flags.groupOrdered };
   return Object.values(limits).some((value) => value !== undefined) ? limits : undefined;
+}
+
+/** Formats settings as the flags that `configure` accepts. */
+export function asFlags(settings: Limits, prefix = ""): string[] {
+  return Object.entries(settings).flatMap(([name, value]: [string, unknown]) => {
+    if (name === "groups") return asFlags(value as Limits, "group-");
+    if (typeof value === "boolean") return flagNameOf(`${value ? "" : "no-"}${prefix}${name}`);
+    const flag = flagNameOf(prefix + name);
+    if (value === null || value === Infinity) return `${flag} unlimited`;
+    if (typeof value === "number") return `${flag} ${value}`;
+    const { limit, per } = value as Rate;
+    return `${flag} ${limit}/${per}ms`;
+  });
 }

@@ -6,6 +6,7 @@ import { messageOf } from "../../base/errors.js";
 import { type Handler, type HandlerMap, toHandler } from "../../client/worker/handlers.js";
 import { usageError } from "../exit.js";
 import { systemReason } from "../flags/files.js";
+import { locateLoadError } from "./error-location.js";
 
 interface ModuleExports {
   default?: unknown;
@@ -20,7 +21,11 @@ export async function loadHandler(path: string): Promise<Handler> {
     throw usageError(`cannot load ${path}: ${systemReason(error)}; ${advice}`, error);
   });
   const exports = (await import(pathToFileURL(resolve(path)).href).catch((error: unknown) => {
-    throw usageError(`cannot load ${path}: ${messageOf(error)}`, error);
+    const place = locateLoadError(error);
+    throw usageError(
+      `cannot load ${path}: ${messageOf(error)}${place ? ` (at ${place})` : ""}`,
+      error,
+    );
   })) as ModuleExports;
   // When `export default` is compiled to CommonJS, the handler is at `default.default`.
   const found = [exports.default, (exports.default as ModuleExports | null | undefined)?.default];

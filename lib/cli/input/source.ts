@@ -3,11 +3,12 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { CommandError, ExitCode } from "../exit.js";
 import { systemReason, unreadableFileError } from "../flags/files.js";
-import type { ByteChunks } from "./lines.js";
+import type { ByteChunks } from "./text.js";
 
 /** Bytes that can be read twice, in bounded memory: once to check them, and once to send them. */
 export interface InputSource {
   readonly name: string;
+  readonly size: number;
   chunks(): ByteChunks;
   close(): Promise<void>;
 }
@@ -42,7 +43,7 @@ function fileSource(name: string, file: FileHandle, size: number): InputSource {
       yield buffer.subarray(0, bytesRead);
     }
   }
-  return { name, chunks, close: () => file.close() };
+  return { name, size, chunks, close: () => file.close() };
 }
 
 /**
@@ -66,7 +67,7 @@ async function bufferPipe(name: string, pipe: AsyncIterable<Buffer>): Promise<In
     }
   }
   if (file) return fileSource(name, file, size);
-  return { name, chunks: () => chunks, close: () => Promise.resolve() };
+  return { name, size, chunks: () => chunks, close: () => Promise.resolve() };
 }
 
 /** Opens a temporary file and unlinks it at once, so that it disappears when the process ends. */

@@ -2,6 +2,7 @@
 
 import { ignore } from "../../base/async/deferred.js";
 import { CommandError, ExitCode, causeCodeOf } from "../exit.js";
+import { jsonLine, printable } from "./text.js";
 
 // `print` handles a failed write in its callback, so the "error" event must not crash the process.
 process.stdout.on("error", ignore);
@@ -40,6 +41,20 @@ export function printBestEffort(text: string): void {
 /** Writes a line to standard error. The caller must already have escaped it with `printable`. */
 export function printToStderr(line: string): void {
   process.stderr.write(`${line}\n`);
+}
+
+/** Tells the user something that is no error. With `asJson`, standard error holds only JSON. */
+export function printNote(text: string, asJson: boolean | undefined): void {
+  printToStderr(asJson ? jsonLine({ note: text }) : `slotyard: note: ${printable(text)}`);
+}
+
+/** Prints the outcome of a command: `record` with `--json`, and otherwise `text`. */
+export async function printSummary(
+  { json }: { json?: boolean },
+  record: object,
+  text: string,
+): Promise<void> {
+  await printLines([json ? jsonLine(record) : printable(text)]);
 }
 
 /** Resolves once all buffered output has been written, or has failed to be written. */

@@ -10,12 +10,14 @@ export class ProgressBar {
   done = 0;
   failed = 0;
   readonly #total: number;
+  readonly #label: string | undefined;
   readonly #startedAt = performance.now();
   readonly #timer: NodeJS.Timeout | undefined;
   #isDrawn = false;
 
-  constructor(total: number) {
+  constructor(total: number, label?: string) {
     this.#total = total;
+    this.#label = label;
     if (!process.stderr.isTTY || process.env.TERM === "dumb" || total === 0) return;
     this.#timer = setInterval(() => this.#draw(), REDRAW_INTERVAL);
     this.#draw();
@@ -41,6 +43,7 @@ export class ProgressBar {
       const left = ((performance.now() - this.#startedAt) * (1 - share)) / share / 1000;
       parts.push(`${left < 120 ? `${Math.ceil(left)} s` : `${Math.ceil(left / 60)} min`} left`);
     }
+    if (this.#label) parts.push(this.#label);
     const text = parts.join("  ");
     // A line that reaches the last column would wrap, and `ERASE_LINE` could then not erase it.
     const columns = (process.stderr.columns || 80) - 1;

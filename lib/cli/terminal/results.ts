@@ -1,6 +1,7 @@
 import { Readable } from "node:stream";
+import { errorSummary } from "../../operations/error-summary.js";
 import { printToStderr, print, printLines } from "./output.js";
-import { errorSummary, jsonLine, printable, printableLines } from "./text.js";
+import { jsonLine, printable, printableLines } from "./text.js";
 
 /** The outcome of one job of `run`. `line` is undefined if the job was given as an argument. */
 export type RunOutcome = { line: number | undefined } & (

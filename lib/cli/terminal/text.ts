@@ -1,9 +1,7 @@
 // These functions format values for output. Job data, names and errors are untrusted, so they must
 // be escaped here before they are printed.
 
-import { messageOf } from "../../base/errors.js";
 import { toJson } from "../../base/json/to-json.js";
-import { causeCodeOf } from "../exit.js";
 
 // This matches characters that a terminal treats as commands, or that reorder the text around them.
 const UNSAFE_CHARACTERS = /[\p{Control}\p{Bidi_Control}\p{Surrogate}\u2028\u2029]/gu;
@@ -30,12 +28,6 @@ export function jsonLine(value: unknown): string {
   return printable(JSON.stringify(toJson(value)));
 }
 
-/** Returns a short description of a job's error. The caller must still escape it. */
-export function errorSummary(error: unknown): string {
-  if (!(error instanceof Error)) return typeof error === "string" ? error : jsonLine(error);
-  return `${causeCodeOf(error) ?? error.name}: ${messageOf(error)}`;
-}
-
 /** Returns a count with its noun, such as "1 job" or "2,000 jobs". */
 export function plural(count: number, noun: string): string {
   return `${formatNumber(count)} ${noun}${count === 1 ? "" : "s"}`;
@@ -44,12 +36,6 @@ export function plural(count: number, noun: string): string {
 /** Puts commas between the thousands. `toLocaleString` would add 20 ms to each command's start. */
 export function formatNumber(count: number): string {
   return Number.isInteger(count) ? String(count).replace(/\B(?=(\d{3})+$)/g, ",") : String(count);
-}
-
-/** Cuts `text` to at most `length` code units, and marks a cut with "…". */
-export function shorten(text: string, length: number): string {
-  if (text.length <= length) return text;
-  return `${text.slice(0, length - 1).replace(/\p{Surrogate}$/u, "")}…`;
 }
 
 /** Formats a timestamp as an ISO 8601 date and time in UTC, without the milliseconds. */

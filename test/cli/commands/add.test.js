@@ -41,6 +41,45 @@ describe("add", () => {
     expect((await queue.page()).jobs).toMatchObject([{ priority: 5 }, { priority: 7 }]);
   });
 
+  it("makes a job of each row of a spreadsheet, with options from its columns", async () => {
+    const queue = freshQueue();
+    const file = fileWith(
+      "\ufeffno;rank;kind;firm\r\n007;-2;welcome;acme\r\n;;;\r\n",
+      "people.csv",
+    );
+    const fields = [
+      "--id-field=no",
+      "--priority-field=rank",
+      "--name-field=kind",
+      "--group-field=firm",
+    ];
+    const added = await cli([
+      "add",
+      queue.name,
+      "-f",
+      file,
+      ...fields,
+      "--at",
+      "4 Jan 2999 9am UTC",
+    ]);
+    expect(added).toMatchObject({ code: 0, stdout: "007\n", stderr: "" });
+    const job = await queue.get("007");
+    expect(job).toMatchObject({ priority: -2, name: "welcome", group: "acme" });
+    expect(job.dueAt).toBe(Date.UTC(2999, 0, 4, 9));
+    expect(await job.data()).toEqual({ no: "007", rank: "-2", kind: "welcome", firm: "acme" });
+  });
+
+  it("keeps an array on one line as one job, and says how to make a job of each element", async () => {
+    const queue = freshQueue();
+    const args = ["add", queue.name, "--file", fileWith("[1,2]\n", "jobs.json")];
+    expect(await cli(args)).toMatchObject({
+      code: 0,
+      stderr: expect.stringMatching(/--format json\n$/),
+    });
+    expect(await cli([...args, "--format", "json"])).toMatchObject({ code: 0, stderr: "" });
+    expect(await dataOf(queue)).toEqual([[1, 2], 1, 2]);
+  });
+
   it.each([
     ["that is not JSON", "{oops}", [], 2, /input, line 3: it is not JSON/],
     ["that opens an array", "[", [], 2, /line 3: .*cannot span lines/],

@@ -6,6 +6,8 @@ describe("a flag's value", () => {
     ["parseDuration", "250", 250],
     ["parseDuration", "1.1s", 1100],
     ["parseDuration", "30d", 2_592_000_000],
+    ["parseDuration", "1 hour 30 min", 5_400_000],
+    ["parseTime", "4 Jan 2027 9am UTC", Date.UTC(2027, 0, 4, 9)],
     ["parseDuration", "never", Infinity],
     ["parseSize", "16MiB", 16_777_216],
     ["parseSize", "500 kB", 500_000],
@@ -19,9 +21,10 @@ describe("a flag's value", () => {
   });
 
   it.each([
-    ["parseDuration", "5 weeks"],
+    ["parseDuration", "5 months"],
     ["parseDuration", "1,5s"],
     ["parseDuration", "-1s"],
+    ["parseTime", "01/02/2027"],
     ["parseSize", "16M"],
     ["parseCount", ""],
     ["parseCount", "0x10"],

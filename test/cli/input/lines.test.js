@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { readLines } from "../../../dist/cli/input/lines.js";
+import { decodeText } from "../../../dist/cli/input/text.js";
 
 async function read(bytes, chunkSize = Infinity) {
   const chunks = [];
@@ -8,7 +9,7 @@ async function read(bytes, chunkSize = Infinity) {
     chunks.push(bytes.subarray(at, at + chunkSize));
   }
   const all = [];
-  for await (const lines of readLines("jobs.jsonl", chunks)) all.push(...lines);
+  for await (const lines of readLines(decodeText("jobs.jsonl", () => chunks))) all.push(...lines);
   return all;
 }
 
@@ -45,8 +46,9 @@ describe("the lines of an input", () => {
     ["Latin-1", Buffer.from('1\n\n"café"\n', "latin1"), /line 3: it is not valid UTF-8/],
     ["a cut UTF-8 character", Buffer.from('1\n"€').subarray(0, -1), /line 2: it is not valid/],
     ["half a surrogate pair", Buffer.from('1\n"\ud83d"', "utf16le"), /line 2: .* UTF-16/],
-    ["an odd byte of UTF-16", Buffer.from("1\n23", "utf16le").subarray(0, -1), /line 2: .* half/],
+    ["an odd byte of UTF-16", Buffer.from("1\n23", "utf16le").subarray(0, -1), /line 2: .* UTF-16/],
     ["UTF-32", Buffer.from("fffe000031000000", "hex"), /jobs.jsonl is in UTF-32/],
+    ["a workbook", Buffer.from("504b0304", "hex"), /save it as CSV/],
     ["gzip", Buffer.from("1f8b0800", "hex"), /jobs.jsonl is gzipped/],
   ])("are refused for %s", async (_, bytes, message) => {
     await expect(read(bytes)).rejects.toThrow(message);
@@ -57,7 +59,7 @@ describe("the lines of an input", () => {
       for (const chunk = Buffer.alloc(1024 * 1024, "1"); ;) yield chunk;
     }
     const drain = async () => {
-      for await (const lines of readLines("input", endless())) expect(lines).toEqual([]);
+      for await (const lines of readLines(decodeText("input", endless))) expect(lines).toEqual([]);
     };
     await expect(drain()).rejects.toThrow("input, line 1: it is longer than 128 MiB");
   });

@@ -1,30 +1,32 @@
 import type { Command } from "commander";
-import { SlotyardError, hasCode, messageOf } from "../../base/errors.js";
-import type { AddOptions, Queue, StoredJob } from "../../client/index.js";
-import { ADD_OPTIONS } from "../../model/options/job-options.js";
-import { CommandError, exitCodeOf } from "../exit.js";
-import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";
-import { type JobFlags, addJobFlags, readJobOptions } from "../flags/job.js";
-import { type InputJob, type JobInput, withInput } from "../input/jobs.js";
-import { printToStderr, printLines } from "../terminal/output.js";
-import { ProgressBar } from "../terminal/progress-bar.js";
-import { jsonLine, plural, printable } from "../terminal/text.js";
+import { SlotyardError, hasCode, messageOf } from "../../../base/errors.js";
+import type { AddOptions, Queue, StoredJob } from "../../../client/index.js";
+import { ADD_OPTIONS } from "../../../model/options/job-options.js";
+import { CommandError, exitCodeOf } from "../../exit.js";
+import { type ConnectionFlags, addConnectionFlags, withClient } from "../../flags/connection.js";
+import { type InputFlags, PER_JOB_OPTIONS, addInputFlags } from "../../flags/input.js";
+import { type JobFlags, addJobFlags, readJobOptions } from "../../flags/job.js";
+import { type InputJob, type JobInput, withInput } from "../../input/jobs.js";
+import { printToStderr, printLines } from "../../terminal/output.js";
+import { ProgressBar } from "../../terminal/progress-bar.js";
+import { jsonLine, plural, printable } from "../../terminal/text.js";
 
-type AddFlags = JobFlags & ConnectionFlags;
+type AddFlags = InputFlags & JobFlags & ConnectionFlags;
 
 // Each batch is stored completely or not at all. These limits bound the memory that a batch uses.
 const MAX_JOBS_PER_ADD = 20_000;
 const MAX_JSON_LENGTH_PER_ADD = 16 * 1024 * 1024;
 
 const ADD_HELP = `
-Each job's id is printed once the job is stored. If the input is JSON Lines and
-the output is a terminal, only the number of jobs is printed. Nothing is added
-unless every line is valid.
+Each job's id is printed once the job is stored. If the input is a file and the
+output is a terminal, only the number of jobs is printed. Nothing is added unless
+the whole input is valid.
 
 Examples:
   slotyard add mail '{"to":"ops@example.com"}' --priority 5 --retries 3
   slotyard add mail --file mails.jsonl --id-field messageId
-  jq -c '.[]' mails.json | slotyard add mail --delay 10m`;
+  slotyard add mail --file customers.csv --at "tomorrow 9:00"
+  ls *.png | slotyard add resize --format lines`;
 
 export function defineAdd(program: Command): void {
   const command = program
@@ -32,7 +34,7 @@ export function defineAdd(program: Command): void {
     .description("store jobs, to be done whenever a worker is free")
     .addHelpText("after", ADD_HELP)
     .action(addCommand);
-  addJobFlags(command, ADD_OPTIONS);
+  addJobFlags(addInputFlags(command), ADD_OPTIONS);
   addConnectionFlags(command);
 }
 
@@ -95,12 +97,10 @@ function storeBatch(
   options: AddOptions,
 ): Promise<StoredJob[]> {
   const items = batch.map(({ data }) => data);
-  return queue.addAll(items, {
-    ...options,
-    priority: (_, index) => batch[index].priority,
-    id: (_, index) => batch[index].id,
-    key: (_, index) => batch[index].key,
-  });
+  const perJob = PER_JOB_OPTIONS.map(
+    (name) => [name, (_: unknown, index: number) => batch[index].options[name]] as const,
+  );
+  return queue.addAll(items, { ...options, ...Object.fromEntries(perJob) });
 }
 
 /**
@@ -114,7 +114,9 @@ function batchError(error: unknown, batch: readonly InputJob[], added: number): 
     const { line = 0 } = batch.reduce((largest, job) => (job.size > largest.size ? job : largest));
     reason = `line ${line}: ${reason}`;
   }
-  const before = added === 0 ? "" : `added the ${plural(added, "job")} before line ${first}`;
+  // The elements of an array may all be on one line.
+  const where = first === last && batch.length > 1 ? "that come first" : `before line ${first}`;
+  const before = added === 0 ? "" : `added the ${plural(added, "job")} ${where}`;
   const mayBeStored = error instanceof SlotyardError && error.jobIds !== undefined;
   const outcome = mayBeStored
     ? [`those are lines ${first} to ${last}`, before].filter(Boolean).join("; ")

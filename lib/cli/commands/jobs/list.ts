@@ -1,19 +1,24 @@
 import { type Command, Option } from "commander";
-import { checkLimit } from "../../base/check.js";
-import { SlotyardError, hasCode } from "../../base/errors.js";
-import { JOB_STATES } from "../../model/job-states.js";
-import { toJson } from "../../base/json/to-json.js";
-import type { JobState, Queue, StoredJob } from "../../client/index.js";
-import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";
-import { parseCount } from "../flags/values.js";
-import { printToStderr, printLines } from "../terminal/output.js";
-import { type Cell, TextTable } from "../terminal/table.js";
-import { errorSummary, jsonLine, plural, shorten, formatTimestamp } from "../terminal/text.js";
+import { checkLimit } from "../../../base/check.js";
+import { hasCode } from "../../../base/errors.js";
+import { JOB_STATES } from "../../../model/job-states.js";
+import { toJson } from "../../../base/json/to-json.js";
+import type { JobState, PageCursor, Queue, StoredJob } from "../../../client/index.js";
+import { shorten } from "../../../base/text/shorten.js";
+import { errorSummary } from "../../../operations/error-summary.js";
+import { findPage } from "../../../operations/job-scan.js";
+import { type ConnectionFlags, addConnectionFlags, withClient } from "../../flags/connection.js";
+import { type FilterFlags, addFilterFlags, readFilter } from "../../flags/filter.js";
+import { parseCount } from "../../flags/values.js";
+import { printToStderr, printLines } from "../../terminal/output.js";
+import { type Cell, TextTable } from "../../terminal/table.js";
+import { jsonLine, plural, formatTimestamp } from "../../terminal/text.js";
 
-interface JobsFlags extends ConnectionFlags {
+interface JobsFlags extends ConnectionFlags, FilterFlags {
   state?: JobState;
   limit?: number;
   newest?: boolean;
+  next?: boolean;
   data?: boolean;
 }
 
@@ -26,6 +31,7 @@ const MAX_CELL_LENGTH = 60;
 const JOBS_HELP = `
 Examples:
   slotyard jobs mail --state failed
+  slotyard jobs mail --next --group acme
   slotyard jobs mail --newest --limit 10 --data
   slotyard jobs mail --state failed --json | jq -r .error.message`;
 
@@ -43,18 +49,15 @@ export function defineJobs(program: Command): void {
       parseCount,
     )
     .option("--newest", "list the newest jobs first")
+    .addOption(
+      new Option("--next", "list jobs in the order in which they will start").conflicts("newest"),
+    )
     .option("-d, --data", "show each job's data too")
     .addHelpText("after", JOBS_HELP)
     .action((name: string, flags: JobsFlags) =>
       withClient(flags, (client) => jobsCommand(client.queue(name), flags)),
     );
-  addConnectionFlags(command);
-}
-
-/** Returns the error for an id that no stored job has. */
-export function noSuchJob({ name }: Queue, id: string): SlotyardError {
-  const message = `the queue ${JSON.stringify(name)} has no job ${JSON.stringify(id)}`;
-  return new SlotyardError("ERR_NOT_FOUND", message);
+  addConnectionFlags(addFilterFlags(command));
 }
 
 /** Resolves with a job's data or result as a JSON value, or undefined if the job was removed. */
@@ -69,15 +72,16 @@ export async function jsonUnlessRemoved(value: Promise<unknown>): Promise<unknow
 
 async function jobsCommand(queue: Queue, flags: JobsFlags): Promise<void> {
   const { state, json, limit = process.stdout.isTTY ? TERMINAL_LIMIT : Infinity } = flags;
-  const order = flags.newest ? "newest" : "oldest";
+  const order = flags.next ? "next" : flags.newest ? "newest" : "oldest";
   const pageSize = flags.data ? JOBS_PER_PAGE_WITH_DATA : JOBS_PER_PAGE;
   const heading = ["ID", "STATE", "PRIORITY", "FAILURES", "CREATED", "DETAIL"];
-  const table = new TextTable(flags.data ? [...heading, "DATA"] : heading);
+  const table = new TextTable([...heading, ...(flags.data ? ["DATA"] : []), "NAME", "GROUP"]);
   let remaining = checkLimit("limit", limit);
-  let after: number | undefined;
+  let after: PageCursor | undefined;
   let isEmpty = true;
   do {
-    const { jobs, next } = await queue.page({
+    const { jobs, next } = await findPage(queue, {
+      ...readFilter(flags),
       state,
       order,
       after,
@@ -88,7 +92,7 @@ async function jobsCommand(queue: Queue, flags: JobsFlags): Promise<void> {
       : [];
     const lines = json
       ? jobs.map((job, index) => jsonLine(Object.assign({}, job, { data: data[index] })))
-      : table.format(jobs.map((job, index) => rowOf(job, data[index])));
+      : table.format(jobs.map((job, index) => rowOf(job, data[index], flags.data === true)));
     if (!(await printLines(lines))) return;
     isEmpty &&= jobs.length === 0;
     remaining -= jobs.length;
@@ -101,7 +105,7 @@ async function jobsCommand(queue: Queue, flags: JobsFlags): Promise<void> {
   }
 }
 
-function rowOf(job: StoredJob, data: unknown): Cell[] {
+function rowOf(job: StoredJob, data: unknown, showsData: boolean): Cell[] {
   const detail = shorten(detailOf(job), MAX_CELL_LENGTH);
   const row = [
     job.id,
@@ -111,10 +115,14 @@ function rowOf(job: StoredJob, data: unknown): Cell[] {
     formatTimestamp(job.createdAt),
     detail,
   ];
-  return data === undefined ? row : [...row, shorten(JSON.stringify(data), MAX_CELL_LENGTH)];
+  // The data is missing if the job was removed while it was being listed.
+  if (showsData) row.push(data === undefined ? "" : shorten(JSON.stringify(data), MAX_CELL_LENGTH));
+  return [...row, job.name ?? "", job.group ?? ""];
 }
 
-function detailOf({ state, error, dueAt, progress, worker }: StoredJob): string {
+function detailOf({ state, error, dueAt, progress, worker, waitingFor }: StoredJob): string {
+  if (waitingFor === "jobs") return "waits for other jobs";
+  if (waitingFor === "notification") return "waits for a notification";
   if (state === "failed") return errorSummary(error);
   if (state === "running") return `${Math.floor(progress * 100)}% on ${worker ?? "a worker"}`;
   return state === "delayed" && dueAt !== undefined ? `due ${formatTimestamp(dueAt)}` : "";

@@ -1,14 +1,14 @@
 import { constants } from "node:os";
 import type { Command } from "commander";
-import type { BackupSummary, ProgressOptions } from "../../backup/index.js";
-import { SlotyardError } from "../../base/errors.js";
-import { CommandError } from "../exit.js";
-import { type ConnectionFlags, addConnectionFlags, findManager } from "../flags/connection.js";
-import { type StoreFlags, addStoreFlags, readStore } from "../flags/manager.js";
-import { waitForStopSignal } from "../signals.js";
-import { printLines, printToStderr } from "../terminal/output.js";
-import { ProgressBar } from "../terminal/progress-bar.js";
-import { formatTimestamp, jsonLine, plural, printable } from "../terminal/text.js";
+import type { BackupSummary, ProgressOptions } from "../../../backup/index.js";
+import { SlotyardError } from "../../../base/errors.js";
+import { CommandError } from "../../exit.js";
+import { type ConnectionFlags, addConnectionFlags, findManager } from "../../flags/connection.js";
+import { type StoreFlags, addStoreFlags, readStore } from "../../flags/manager.js";
+import { waitForStopSignal } from "../../signals.js";
+import { printLines, printToStderr } from "../../terminal/output.js";
+import { ProgressBar } from "../../terminal/progress-bar.js";
+import { formatTimestamp, jsonLine, plural, printable } from "../../terminal/text.js";
 
 type BackupFlags = ConnectionFlags & { skipDamaged?: boolean };
 type RestoreFlags = StoreFlags & { json?: boolean };
@@ -54,7 +54,7 @@ export function defineBackups(program: Command): void {
 async function backupCommand(file: string, flags: BackupFlags): Promise<void> {
   const connection = await findManager(flags);
   // The stores are imported only here, so that the other commands start quickly.
-  const { backUp } = await import("../../backup/index.js");
+  const { backUp } = await import("../../../backup/index.js");
   const summary = await withProgress(flags, (progress, reportDamage) =>
     backUp(file, connection, {
       ...progress,
@@ -66,7 +66,7 @@ async function backupCommand(file: string, flags: BackupFlags): Promise<void> {
 
 async function restoreCommand(file: string, flags: RestoreFlags): Promise<void> {
   const store = await readStore(flags);
-  const { restore } = await import("../../backup/index.js");
+  const { restore } = await import("../../../backup/index.js");
   const summary = await withProgress(flags, (progress, onDamage) =>
     restore(file, store, { ...progress, onDamage }),
   );

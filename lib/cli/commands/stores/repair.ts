@@ -1,9 +1,9 @@
 import type { Command } from "commander";
-import type { Finding, InspectionOptions, InspectionSummary } from "../../repair/index.js";
-import { ExitCode } from "../exit.js";
-import { printLines } from "../terminal/output.js";
-import { ProgressBar } from "../terminal/progress-bar.js";
-import { jsonLine, plural, printable } from "../terminal/text.js";
+import type { Finding, InspectionOptions, InspectionSummary } from "../../../repair/index.js";
+import { ExitCode } from "../../exit.js";
+import { printLines } from "../../terminal/output.js";
+import { ProgressBar } from "../../terminal/progress-bar.js";
+import { jsonLine, plural, printable } from "../../terminal/text.js";
 
 interface RepairFlags {
   json?: boolean;
@@ -43,7 +43,7 @@ export function defineRepairs(program: Command): void {
 
 async function checkCommand(folder: string, flags: RepairFlags): Promise<void> {
   // The stores are imported only here, so that the other commands start quickly.
-  const { checkFolder } = await import("../../repair/index.js");
+  const { checkFolder } = await import("../../../repair/index.js");
   const summary = await withProgress(flags, (options) => checkFolder(folder, options));
   const advice = `run "slotyard repair ${folder}"`;
   await printSummary(folder, summary, flags, [
@@ -53,7 +53,7 @@ async function checkCommand(folder: string, flags: RepairFlags): Promise<void> {
 }
 
 async function repairCommand(folder: string, flags: RepairFlags): Promise<void> {
-  const { repairFolder } = await import("../../repair/index.js");
+  const { repairFolder } = await import("../../../repair/index.js");
   const summary = await withProgress(flags, (options) => repairFolder(folder, options));
   await printSummary(folder, summary, flags, [
     ...summary.kept.map((path) => `the report and any damaged files are in ${path}`),

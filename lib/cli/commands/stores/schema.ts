@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import type { SchemaSqlOptions } from "../../postgres/index.js";
-import { printLines } from "../terminal/output.js";
+import type { SchemaSqlOptions } from "../../../postgres/index.js";
+import { printLines } from "../../terminal/output.js";
 
 const SCHEMA_HELP = `
 A manager creates the schema by itself if its role may do so. Otherwise an
@@ -19,7 +19,7 @@ export function defineSchema(program: Command): void {
     .option("--add-role <role>", "grant this role the right to add jobs, and nothing else")
     .addHelpText("after", SCHEMA_HELP)
     .action(async (flags: SchemaSqlOptions) => {
-      const { schemaSql } = await import("../../postgres/index.js");
+      const { schemaSql } = await import("../../../postgres/index.js");
       await printLines([schemaSql(flags).trimEnd()]);
     });
 }

@@ -1,12 +1,13 @@
 import type { Command } from "commander";
-import { JOB_STATES } from "../../model/job-states.js";
-import type { Client, QueueInfo, WorkerInfo } from "../../client/index.js";
-import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";
-import { printLines } from "../terminal/output.js";
-import { TextTable } from "../terminal/table.js";
-import { jsonLine } from "../terminal/text.js";
+import { JOB_STATES } from "../../../model/job-states.js";
+import type { Client, QueueInfo, WorkerInfo } from "../../../client/index.js";
+import { usageError } from "../../exit.js";
+import { type ConnectionFlags, addConnectionFlags, withClient } from "../../flags/connection.js";
+import { printLines } from "../../terminal/output.js";
+import { TextTable } from "../../terminal/table.js";
+import { jsonLine } from "../../terminal/text.js";
 
-type StatusFlags = ConnectionFlags & { workers?: boolean };
+type StatusFlags = ConnectionFlags & { workers?: boolean; wait?: boolean };
 
 const STATUS_HELP = `
 Examples:
@@ -20,6 +21,7 @@ export function defineStatus(program: Command): void {
     .description("show each queue's counts and workers")
     .argument("[queues...]", "only these queues")
     .option("-w, --workers", "list each worker too")
+    .option("--wait", "first wait until the named queues have no unfinished jobs")
     .addHelpText("after", STATUS_HELP)
     .action((names: string[], flags: StatusFlags) =>
       withClient(flags, (client) => statusCommand(client, names, flags)),
@@ -29,6 +31,8 @@ export function defineStatus(program: Command): void {
 
 async function statusCommand(client: Client, names: string[], flags: StatusFlags): Promise<void> {
   const isAll = names.length === 0;
+  if (flags.wait && isAll) throw usageError("name the queues to --wait for");
+  if (flags.wait) await Promise.all(names.map((name) => client.queue(name).onIdle()));
   const [queues, everyWorker] = await Promise.all([
     isAll ? client.queues() : Promise.all(names.map((name) => client.queue(name).info())),
     flags.json || flags.workers ? client.workers() : [],

@@ -1,18 +1,19 @@
 import { type Command, Option } from "commander";
-import { checkLimit } from "../../base/check.js";
-import type { Client, JobOptions } from "../../client/index.js";
-import { JOB_OPTIONS } from "../../model/options/job-options.js";
-import { ExitCode, exitCodeOf } from "../exit.js";
-import { type ConnectionFlags, addConnectionFlags, withClient } from "../flags/connection.js";
-import { type JobFlags, addJobFlags, readJobOptions } from "../flags/job.js";
-import { parseCount } from "../flags/values.js";
-import { type InputJob, type JobInput, withInput } from "../input/jobs.js";
-import { printToStderr } from "../terminal/output.js";
-import { ProgressBar } from "../terminal/progress-bar.js";
-import { type RunOutcome, type ResultFormat, printOutcome } from "../terminal/results.js";
-import { printable } from "../terminal/text.js";
+import { checkLimit } from "../../../base/check.js";
+import type { Client, JobOptions } from "../../../client/index.js";
+import { JOB_OPTIONS } from "../../../model/options/job-options.js";
+import { ExitCode, exitCodeOf } from "../../exit.js";
+import { type ConnectionFlags, addConnectionFlags, withClient } from "../../flags/connection.js";
+import { type InputFlags, addInputFlags } from "../../flags/input.js";
+import { type JobFlags, addJobFlags, readJobOptions } from "../../flags/job.js";
+import { parseCount } from "../../flags/values.js";
+import { type InputJob, type JobInput, withInput } from "../../input/jobs.js";
+import { printToStderr } from "../../terminal/output.js";
+import { ProgressBar } from "../../terminal/progress-bar.js";
+import { type RunOutcome, type ResultFormat, printOutcome } from "../../terminal/results.js";
+import { printable } from "../../terminal/text.js";
 
-type RunFlags = JobFlags & ConnectionFlags & ResultFormat & { window: number };
+type RunFlags = InputFlags & JobFlags & ConnectionFlags & ResultFormat & { window: number };
 
 // --window limits the number of jobs in flight, and this limits the total length of their JSON.
 const MAX_WINDOW_JSON_LENGTH = 64 * 1024 * 1024;
@@ -33,7 +34,7 @@ export function defineRun(program: Command): void {
     .description("run jobs, wait for them and print their results")
     .addHelpText("after", RUN_HELP)
     .action(runCommand);
-  addJobFlags(command, JOB_OPTIONS)
+  addJobFlags(addInputFlags(command), JOB_OPTIONS)
     .option(
       "--window <n>",
       "the maximum number of jobs that are sent but not yet printed",
@@ -73,9 +74,9 @@ async function runInputJobs(
   const bar = new ProgressBar(input.count);
   const isSingleJob = input.count === 1;
   const onProgress = isSingleJob ? (progress: number) => (bar.done = progress) : undefined;
-  const start = async ({ data, line, priority, id, key }: InputJob): Promise<RunOutcome> => {
+  const start = async ({ data, line, options: own }: InputJob): Promise<RunOutcome> => {
     try {
-      const result = await queue.run(data, { ...options, priority, id, key, onProgress });
+      const result = await queue.run(data, { ...options, ...own, onProgress });
       return { line, state: "completed", result };
     } catch (error) {
       bar.failed++;
