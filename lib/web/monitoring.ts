@@ -18,7 +18,7 @@ export const metricsRoute: HttpRoute = {
   method: "GET",
   path: "/metrics",
   async handle({ client }) {
-    const { metricsReply } = await import("./metrics.js");
-    return metricsReply(await client.queues());
+    const { scrape } = await import("./metrics/scrape.js");
+    return scrape(client);
   },
 };

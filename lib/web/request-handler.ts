@@ -5,9 +5,7 @@ import type { IncomingMessage } from "node:http";
 import { messageOf } from "../base/errors.js";
 import type { Client } from "../client/client.js";
 import type { AccessControl } from "./access-control.js";
-import { jobRoutes } from "./api/jobs.js";
-import { queueRoutes } from "./api/queues.js";
-import { workRoutes } from "./api/work.js";
+import { apiRoutes } from "./api/routes.js";
 import { assetRoutes } from "./assets.js";
 import type { RequestBody } from "./http/body.js";
 import { HttpError } from "./http/http-error.js";
@@ -17,13 +15,7 @@ import { metricsRoute } from "./monitoring.js";
 import { WarningLimiter } from "./warning-limiter.js";
 
 /** The routes of the JSON API, the metrics and the dashboard's page. */
-export const SHARED_ROUTES: readonly HttpRoute[] = [
-  ...workRoutes,
-  ...jobRoutes,
-  ...queueRoutes,
-  metricsRoute,
-  ...assetRoutes,
-];
+export const SHARED_ROUTES: readonly HttpRoute[] = [...apiRoutes, metricsRoute, ...assetRoutes];
 
 /** The number of bytes by which a body may exceed `maxPayloadBytes`, to leave room for options. */
 const ENVELOPE_BYTES = 64 * 1024;

@@ -1,9 +1,9 @@
 import { expect, it, onTestFinished, vi } from "vitest";
 import { toJson } from "../../dist/base/json/to-json.js";
 import { jsonReplyInSlices } from "../../dist/web/http/json-slices.js";
-import { metricsReply } from "../../dist/web/metrics.js";
+import { scrape } from "../../dist/web/metrics/scrape.js";
 import { range, startWorker } from "../support/jobs.js";
-import { startApi } from "./support.js";
+import { clientWith, startApi } from "./support.js";
 
 /** Counts the event loop's turns during `work`, with a fake clock that makes `work` seem slow. */
 async function turnsDuring(work) {
@@ -20,7 +20,7 @@ it("lets the event loop turn while it formats metrics", async () => {
   const { client } = await startApi();
   const info = await client.queue("q").info();
   const queues = range(500).map((n) => ({ ...info, name: `q${n}` }));
-  expect(await turnsDuring(() => metricsReply(queues))).toBeGreaterThan(10);
+  expect(await turnsDuring(() => scrape(clientWith(queues)))).toBeGreaterThan(10);
 });
 
 it("lets the event loop turn while it makes the JSON of a list inside a list", async () => {
@@ -34,18 +34,19 @@ it("lists each of many queues once, and keeps each metric's samples under one he
   await Promise.all(names.map((name) => client.queue(name).add(0)));
   expect((await api("GET", "/api/queues")).body).toEqual(toJson({ queues: await client.queues() }));
 
-  const { body, headers } = await api("GET", "/metrics");
+  const { body } = await api("GET", "/metrics");
   const families = body.split("\n\n").map((family) => family.trimEnd().split("\n"));
-  expect(families).toHaveLength(10);
-  for (const [help, type, ...samples] of families) {
+  const perQueue = families.filter(([, , sample]) => sample?.includes("{queue="));
+  expect(perQueue).toHaveLength(12);
+  for (const [help, type, ...samples] of perQueue) {
     const [, , metric] = help.split(" ");
     expect(type).toContain(`# TYPE ${metric} `);
     expect(samples.filter((sample) => !sample.startsWith(metric))).toEqual([]);
     expect(new Set(samples).size).toBe(samples.length);
     expect([...new Set(samples.map((sample) => sample.split('"')[1]))]).toEqual(names);
   }
-  const head = await api("HEAD", "/metrics");
-  expect(head.headers["content-length"]).toBe(headers["content-length"]);
+  const [get, head] = [await api("GET", "/api/queues"), await api("HEAD", "/api/queues")];
+  expect(head.headers["content-length"]).toBe(get.headers["content-length"]);
 });
 
 it("shows a large result in the same forms as a small one", async () => {

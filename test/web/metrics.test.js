@@ -1,16 +1,17 @@
 import { execFileSync } from "node:child_process";
 import { expect, it } from "vitest";
-import { metricsReply } from "../../dist/web/metrics.js";
-import { range, startManualWorker, startWorker } from "../support/jobs.js";
+import { scrape } from "../../dist/web/metrics/scrape.js";
+import { range, startManualWorker, startWorker, until } from "../support/jobs.js";
 import { describeWith } from "../support/programs.js";
 import { startRedis } from "../support/redis.js";
-import { closing } from "../support/resources.js";
-import { startApi } from "./support.js";
+import { closing, temporaryFolder } from "../support/resources.js";
+import { stopWallClockAt } from "../support/wall-clock.js";
+import { clientWith, startApi } from "./support.js";
 
 const samplesOf = (text) => text.split("\n").filter((line) => line && !line.startsWith("#"));
 
 it("counts each queue once, whichever process answers", async () => {
-  const { api, client, manager } = await startApi({ processes: 2 });
+  const { api, client, manager } = await startApi({ processes: 2, maxMemoryBytes: 1e9 });
   const handler = ({ data }) => data || Promise.reject(new Error("no"));
   for (const n of range(4)) {
     await startWorker(`q${n}`, handler, { manager, concurrency: 3 });
@@ -20,7 +21,13 @@ it("counts each queue once, whichever process answers", async () => {
   }
 
   const scrapes = await Promise.all(range(4).map(() => api("GET", "/metrics")));
-  expect(new Set(scrapes.map(({ body }) => body)).size).toBe(1);
+  const withoutChanging = (body) => body.replace(/^slotyard_(memory_used|oldest).*/gm, "");
+  expect(new Set(scrapes.map(({ body }) => withoutChanging(body))).size).toBe(1);
+  const limits = samplesOf(scrapes[0].body).filter((line) => /memory_limit.*"total"/.test(line));
+  expect(limits.map((line) => /process="(.)".* (\d+)$/.exec(line).slice(1))).toEqual([
+    ["0", "500000000"],
+    ["1", "500000000"],
+  ]);
   expect(scrapes[0].headers["content-type"]).toMatch(/^text\/plain; version=0.0.4/);
   for (const n of range(4)) {
     expect(samplesOf(scrapes[0].body)).toEqual(
@@ -62,7 +69,7 @@ it("gives histograms in seconds, with buckets that add up", async () => {
   const { client } = await startApi();
   const info = await client.queue("q").info();
   info.totals.runTime = { bounds: [5, 1000], counts: [2, 3, 1], sum: 4500 };
-  const { body } = await metricsReply([info]);
+  const { body } = await scrape(clientWith([info]));
   expect(samplesOf(body).filter((line) => line.startsWith("slotyard_job_run"))).toEqual([
     'slotyard_job_run_seconds_bucket{queue="q",le="0.005"} 2',
     'slotyard_job_run_seconds_bucket{queue="q",le="1"} 5',
@@ -70,6 +77,87 @@ it("gives histograms in seconds, with buckets that add up", async () => {
     'slotyard_job_run_seconds_sum{queue="q"} 4.5',
     'slotyard_job_run_seconds_count{queue="q"} 6',
   ]);
+});
+
+async function valueOf(api, series) {
+  const samples = samplesOf((await api("GET", "/metrics")).body);
+  return Number(samples.find((line) => line.startsWith(series))?.replace(/.* /, ""));
+}
+
+it.each([
+  ["in memory", {}],
+  ["paged out", { jobCacheBytes: 0 }],
+])("gives the age of the oldest waiting job, whatever its priority, %s", async (_, options) => {
+  const { api, client } = await startApi({ store: temporaryFolder(), ...options });
+  const queue = client.queue("q");
+  const age = () => valueOf(api, 'slotyard_oldest_waiting_job_seconds{queue="q"}');
+  const start = Date.now() + 1000;
+  stopWallClockAt(start);
+  await queue.add(1, { delay: 3.6e6 });
+  expect(await age()).toBe(0);
+  stopWallClockAt(start + 10_000);
+  const oldest = await queue.add(1, { priority: -1 });
+  stopWallClockAt(start + 30_000);
+  await queue.addAll(range(2000));
+  stopWallClockAt(start + 70_000);
+  expect(await age()).toBeCloseTo(60, 1);
+  await oldest.remove();
+  expect(await age()).toBeCloseTo(40, 1);
+});
+
+it("counts the wait of a job that has slept from when it resumed", async () => {
+  const { api, client, manager } = await startApi();
+  const start = Date.now() + 1000;
+  stopWallClockAt(start);
+  const job = await client.queue("q").add(1);
+  await startWorker("q", (each) => each.waitFor("go"), { manager });
+  await until(async () => (await client.queue("q").counts()).delayed);
+  await client.queue("q").pause();
+  stopWallClockAt(start + 500_000);
+  await job.notify("go");
+  stopWallClockAt(start + 502_000);
+  expect(await valueOf(api, "slotyard_oldest_waiting_job_seconds")).toBeCloseTo(2, 1);
+  await client.queue("q").resume();
+  await job.result();
+  expect(await valueOf(api, "slotyard_job_wait_seconds_sum")).toBeCloseTo(2, 1);
+});
+
+it("shows a schedule that is held back, and how late its job then was", async () => {
+  const { api, client } = await startApi();
+  const queue = client.queue("q");
+  const startAt = Date.now() + 200;
+  await queue.schedule("s", { every: 20, startAt, endAt: startAt + 20, overlap: "wait" });
+  await until(async () => (await queue.schedules())[0].nextAt === undefined);
+  stopWallClockAt(startAt + 20 + 90_000);
+  expect(await valueOf(api, "slotyard_schedule_overdue_seconds")).toBe(90);
+  await queue.clear();
+  await until(async () => (await valueOf(api, "slotyard_schedule_lateness_seconds_count")) === 2);
+  expect(await valueOf(api, "slotyard_schedule_lateness_seconds_sum")).toBeGreaterThanOrEqual(90);
+  expect(await valueOf(api, "slotyard_schedule_overdue_seconds")).toBe(0);
+});
+
+it("has no more series for a thousand groups, names and schedules than for one", async () => {
+  const { api, client } = await startApi();
+  const queue = client.queue("q");
+  const addNamed = (names) =>
+    Promise.all([
+      queue.addAll(names, { group: String, name: String }),
+      ...names.map((name) => queue.schedule(String(name), { every: 3.6e6 })),
+    ]);
+  const countSeries = async () => samplesOf((await api("GET", "/metrics")).body).length;
+  await addNamed([0]);
+  const before = await countSeries();
+  await addNamed(range(1000));
+  expect(await countSeries()).toBe(before);
+  expect(await valueOf(api, "slotyard_groups")).toBe(1000);
+  expect(await valueOf(api, "slotyard_schedules{")).toBe(1000);
+});
+
+it("shows that a process is over its memory limit", async () => {
+  const { api, client } = await startApi({ maxMemoryBytes: 1e6 });
+  await expect(client.queue("q").add(1)).rejects.toMatchObject({ code: "ERR_FULL" });
+  expect(await valueOf(api, "slotyard_memory_refusing")).toBe(1);
+  expect(await valueOf(api, "slotyard_memory_used_bytes")).toBeGreaterThan(1e6);
 });
 
 it("keeps a queue's name inside its label", async () => {

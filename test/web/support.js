@@ -3,7 +3,7 @@ import * as http from "node:http";
 import * as https from "node:https";
 import { connect } from "node:net";
 import { text } from "node:stream/consumers";
-import { afterAll, beforeAll, onTestFinished } from "vitest";
+import { afterAll, beforeAll, expect, onTestFinished } from "vitest";
 import { launchBrowser } from "../support/browser.js";
 import { openClient, startManager } from "../support/jobs.js";
 import { closing } from "../support/resources.js";
@@ -81,4 +81,20 @@ export async function serveSite(script = "") {
   onTestFinished(() => server.close().closeAllConnections());
   await once(server.listen(0, "127.0.0.1"), "listening");
   return `http://127.0.0.1:${server.address().port}`;
+}
+
+/** Stands in for a client in a scrape of the metrics, with made-up queues. */
+export const clientWith = (queues) => ({
+  queues: async () => queues,
+  diagnostics: async () => ({ queues: [], processes: [] }),
+});
+
+/** Presses Tab until `target` has the focus, and then `key`. */
+export async function activate(page, target, key = "Enter") {
+  await target.waitFor();
+  for (let presses = 0; !(await target.evaluate((it) => it.matches(":focus"))); presses++) {
+    expect(presses).toBeLessThan(50);
+    await page.keyboard.press("Tab");
+  }
+  await page.keyboard.press(key);
 }

@@ -34,9 +34,11 @@ describe.each([1, 2])("with %i process(es)", (processes) => {
     for (const path of ["", "/healthz", "/metrics", "/api/queues/../jobs/a%2Fb"]) {
       const { status, headers } = await api("GET", base.toUpperCase() + path);
       expect(status).toBe(200);
+      // The figures for memory change from one scrape to the next, and so may their length.
+      const length = path === "/metrics" ? expect.any(String) : headers["content-length"];
       expect(await api("HEAD", base + path, undefined, { headers: UPGRADE })).toMatchObject({
         status: 200,
-        headers: { "content-length": headers["content-length"] },
+        headers: { "content-length": length },
       });
     }
     expect(await handshake(base, `${base}/ws/1`, { origin: base })).toBe(101);

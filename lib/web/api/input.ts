@@ -5,7 +5,10 @@ import { checkName } from "../../model/names.js";
 import { type JsonFields, checkJsonFields } from "../../model/options/json-fields.js";
 import type { Queue } from "../../client/queue/queue.js";
 import type { StoredJob } from "../../client/queue/stored-job.js";
-import { HttpError } from "../http/http-error.js";
+import type { NameQuery } from "../../model/page-query.js";
+import { requireJob } from "../../operations/lookups.js";
+import { jsonReplyInSlices } from "../http/json-slices.js";
+import type { Reply } from "../http/reply.js";
 import type { RouteRequest } from "../http/router.js";
 
 /** The route patterns for a queue and for a job. */
@@ -24,7 +27,7 @@ export async function readBodyFields(
  * Converts a numeric query parameter to a number. Any other text is returned unchanged, so that the
  * option's own check rejects it.
  */
-export function parseNumericParameter(text: string | undefined): unknown {
+function parseNumericParameter(text: string | undefined): unknown {
   return text !== undefined && /^-?\d+(\.\d+)?$/.test(text) ? Number(text) : text;
 }
 
@@ -39,15 +42,25 @@ export function jobIdOf({ params }: RouteRequest): string {
 }
 
 /** Fetches the job that the URL names, or rejects with `ERR_NOT_FOUND`. */
-export async function fetchJob(request: RouteRequest): Promise<StoredJob> {
-  const queue = queueOf(request);
-  const job = await queue.get(jobIdOf(request));
-  if (job) return job;
-  throw notFoundError(queue, "job", jobIdOf(request));
+export function fetchJob(request: RouteRequest): Promise<StoredJob> {
+  return requireJob(queueOf(request), jobIdOf(request));
 }
 
-/** Returns the error for a job or a lane that does not exist. */
-export function notFoundError(queue: Queue, kind: "job" | "lane", name: string): HttpError {
-  const message = `the queue ${JSON.stringify(queue.name)} has no ${kind} ${JSON.stringify(name)}`;
-  return new HttpError("ERR_NOT_FOUND", message);
+/** Returns the query's parameters, with those in `names` as numbers. The client checks them. */
+export function queryOf<T>({ params }: RouteRequest, ...names: readonly (keyof T & string)[]): T {
+  const numbers = names.map((name) => [name, parseNumericParameter(params[name])]);
+  return { ...params, ...Object.fromEntries(numbers) } as T;
+}
+
+/** Replies with one page of things that are sorted by name. */
+export async function replyWithNamed(
+  request: RouteRequest,
+  field: string,
+  fetchPage: (query: NameQuery) => Promise<{ name: string }[]>,
+): Promise<Reply> {
+  const { after, limit = 100 } = queryOf<NameQuery>(request, "limit");
+  const page = await fetchPage({ after, limit });
+  const last = page.at(-1)?.name;
+  const hasMore = last !== undefined && (await fetchPage({ after: last, limit: 1 })).length > 0;
+  return jsonReplyInSlices({ [field]: page, next: hasMore ? last : null });
 }

@@ -1,78 +1,26 @@
-// These routes list, read and change stored jobs.
+// These routes read and change one stored job.
 
-import { checkPriority } from "../../base/check.js";
-import { SlotyardError } from "../../base/errors.js";
-import type { JobInfo } from "../../model/job-info.js";
-import { checkPageOptions } from "../../model/page-query.js";
-import { isOwnError } from "../../base/received-errors.js";
+import { checkInteger, checkPriority } from "../../base/check.js";
+import type { StoredJob } from "../../client/queue/stored-job.js";
+import { MAX_PAGE_LENGTH } from "../../model/page-query.js";
+import { checkStepName } from "../../model/workflow/journal.js";
 import { jsonReplyInSlices } from "../http/json-slices.js";
 import { emptyReply, jsonReply } from "../http/reply.js";
 import type { HttpRoute } from "../http/router.js";
-import {
-  JOB_PATH,
-  QUEUE_PATH,
-  readBodyFields,
-  fetchJob,
-  parseNumericParameter,
-  queueOf,
-} from "./input.js";
+import { JOB_PATH, fetchJob, queryOf, readBodyFields } from "./input.js";
+import { toApiFailure, toApiJob } from "./output.js";
 
-/**
- * Returns a job's error as the API shows it. Slotyard's own errors lose their stack, which would
- * only point into the `Client` in this process.
- */
-export function toApiFailure(error: unknown): unknown {
-  if (!isOwnError(error)) return error;
-  const { name, message } = error;
-  return { name, message, code: error instanceof SlotyardError ? error.code : undefined };
-}
-
-/** Returns a job as the API shows it. */
-export function toApiJob(job: JobInfo): Omit<JobInfo, "stored"> {
-  const { id, queue, state, priority, failures, progress } = job;
-  const { name, group, schedule, scheduledAt, createdAt, dueAt, finishedAt, worker } = job;
-  const { waitingFor, parent } = job;
-  const error = toApiFailure(job.error);
-  return {
-    id,
-    queue,
-    name,
-    group,
-    schedule,
-    scheduledAt,
-    parent,
-    state,
-    waitingFor,
-    priority,
-    failures,
-    progress,
-    createdAt,
-    dueAt,
-    finishedAt,
-    worker,
-    error,
-  };
-}
+/** The parts of a job that have a route each, whose response has one field of the same name. */
+const JOB_PARTS: Record<string, (job: StoredJob) => Promise<unknown>> = {
+  data: async (job) => (await job.data()) ?? null,
+  options: (job) => job.options(),
+  logs: (job) => job.logs(),
+  attempts: async (job) =>
+    (await job.attempts()).map((attempt) => ({ ...attempt, error: toApiFailure(attempt.error) })),
+  steps: (job) => job.steps(),
+};
 
 export const jobRoutes: HttpRoute[] = [
-  {
-    method: "GET",
-    path: `${QUEUE_PATH}/jobs`,
-    query: ["state", "name", "group", "order", "after", "limit"],
-    async handle(request) {
-      const { state, name, group, order, after, limit } = request.params;
-      const query = {
-        state,
-        name,
-        group,
-        order,
-        after: parseNumericParameter(after),
-        limit: parseNumericParameter(limit),
-      };
-      const { jobs, next = null } = await queueOf(request).page(checkPageOptions(query));
-      return jsonReplyInSlices({ jobs: jobs.map(toApiJob), next });
-    },
-  },
   {
     method: "GET",
     path: JOB_PATH,
@@ -96,12 +44,29 @@ export const jobRoutes: HttpRoute[] = [
       return emptyReply(204);
     },
   },
-  {
+  ...Object.entries(JOB_PARTS).map(([part, fetchPart]): HttpRoute => ({
     method: "GET",
-    path: `${JOB_PATH}/data`,
+    path: `${JOB_PATH}/${part}`,
     handle: async (request) =>
-      jsonReplyInSlices({ data: (await (await fetchJob(request)).data()) ?? null }),
-  },
+      jsonReplyInSlices({ [part]: await fetchPart(await fetchJob(request)) }),
+  })),
+  ...(["dependencies", "children"] as const).map((part): HttpRoute => ({
+    method: "GET",
+    path: `${JOB_PATH}/${part}`,
+    query: ["offset", "limit"],
+    async handle(request) {
+      const query = queryOf<{ offset?: number; limit?: number }>(request, "offset", "limit");
+      const offset = checkInteger("offset", query.offset ?? 0, 0);
+      const limit = checkInteger("limit", query.limit ?? 100, 1, MAX_PAGE_LENGTH);
+      const all = await (await fetchJob(request))[part]();
+      const unfinished = all.filter(({ state }) => state === "unfinished").length;
+      return jsonReply({
+        [part]: all.slice(offset, offset + limit),
+        total: all.length,
+        unfinished,
+      });
+    },
+  })),
   {
     method: "POST",
     path: `${JOB_PATH}/retry`,
@@ -114,5 +79,19 @@ export const jobRoutes: HttpRoute[] = [
     method: "POST",
     path: `${JOB_PATH}/cancel`,
     handle: async (request) => jsonReply({ cancelled: await (await fetchJob(request)).cancel() }),
+  },
+  {
+    method: "POST",
+    path: `${JOB_PATH}/promote`,
+    handle: async (request) => jsonReply({ promoted: await (await fetchJob(request)).promote() }),
+  },
+  {
+    method: "POST",
+    path: `${JOB_PATH}/notify`,
+    async handle(request) {
+      const { name, value } = await readBodyFields(request, ["name", "value"]);
+      const step = checkStepName(name);
+      return jsonReply({ notified: await (await fetchJob(request)).notify(step, value) });
+    },
   },
 ];

@@ -4,10 +4,11 @@ import type { QueueLane } from "../../client/queue/lane.js";
 import { checkName } from "../../model/names.js";
 import { portableNamesOf, QUEUE_SETTINGS } from "../../model/options/job-options.js";
 import { LANE_LIMITS } from "../../model/options/limits.js";
+import { removeLane, requireLane } from "../../operations/lookups.js";
 import { jsonReplyInSlices } from "../http/json-slices.js";
 import { emptyReply, jsonReply } from "../http/reply.js";
 import type { RouteRequest, HttpRoute } from "../http/router.js";
-import { QUEUE_PATH, readBodyFields, notFoundError, queueOf } from "./input.js";
+import { QUEUE_PATH, readBodyFields, queueOf } from "./input.js";
 
 const LANE_PATH = `${QUEUE_PATH}/lanes/:lane`;
 
@@ -45,6 +46,14 @@ export const queueRoutes: HttpRoute[] = [
     },
   },
   {
+    method: "DELETE",
+    path: QUEUE_PATH,
+    async handle(request) {
+      await queueOf(request).destroy();
+      return emptyReply(204);
+    },
+  },
+  {
     method: "GET",
     path: `${QUEUE_PATH}/counts`,
     handle: async (request) => jsonReply(await queueOf(request).counts()),
@@ -69,6 +78,14 @@ export const queueRoutes: HttpRoute[] = [
       return emptyReply(204);
     },
   },
+  {
+    method: "DELETE",
+    path: LANE_PATH,
+    async handle(request) {
+      await removeLane(queueOf(request), laneNameOf(request));
+      return emptyReply(204);
+    },
+  },
   ...(["pause", "resume"] as const).flatMap((action) =>
     Object.entries({ [QUEUE_PATH]: queueOf, [LANE_PATH]: fetchLane }).map(
       ([path, find]): HttpRoute => ({
@@ -87,11 +104,6 @@ function laneNameOf({ params }: RouteRequest): string {
   return checkName("a lane's name", params.lane);
 }
 
-/** Looks up the lane that the URL names. `queue.lane()` alone would create a misspelt lane. */
-async function fetchLane(request: RouteRequest): Promise<QueueLane> {
-  const queue = queueOf(request);
-  const name = laneNameOf(request);
-  const { lanes } = await queue.info();
-  if (lanes.some((lane) => lane.name === name)) return queue.lane(name);
-  throw notFoundError(queue, "lane", name);
+function fetchLane(request: RouteRequest): Promise<QueueLane> {
+  return requireLane(queueOf(request), laneNameOf(request));
 }

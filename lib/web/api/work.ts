@@ -1,4 +1,4 @@
-// These routes add jobs, run jobs and wait for results.
+// These routes add jobs, run jobs, and wait for a result or for an idle queue.
 
 import { unwatchSignal, watchSignal } from "../../base/async/abort.js";
 import { forEachInSlices } from "../../base/async/time-slicing.js";
@@ -14,19 +14,12 @@ import { jsonReplyInSlices } from "../http/json-slices.js";
 import { HttpError } from "../http/http-error.js";
 import { type Reply, jsonReply } from "../http/reply.js";
 import type { RouteRequest, HttpRoute } from "../http/router.js";
-import {
-  JOB_PATH,
-  QUEUE_PATH,
-  readBodyFields,
-  jobIdOf,
-  parseNumericParameter,
-  queueOf,
-} from "./input.js";
-import { toApiFailure, toApiJob } from "./jobs.js";
+import { JOB_PATH, QUEUE_PATH, readBodyFields, jobIdOf, queryOf, queueOf } from "./input.js";
+import { toApiFailure, toApiJob } from "./output.js";
 
-const BATCH_JOB_FIELDS = ["data", "id", "key", "priority"];
 const RUN_BODY_FIELDS = ["data", ...portableNamesOf(JOB_OPTIONS)];
-const ADD_BODY_FIELDS = ["data", ...portableNamesOf(ADD_OPTIONS), "jobs"];
+const BATCH_JOB_FIELDS = ["data", ...portableNamesOf(ADD_OPTIONS)];
+const ADD_BODY_FIELDS = [...BATCH_JOB_FIELDS, "jobs"];
 
 /** This bounds the work and memory that one body full of tiny jobs can demand of the manager. */
 const MAX_JOBS_PER_REQUEST = 100_000;
@@ -49,6 +42,7 @@ export const workRoutes: HttpRoute[] = [
   { method: "POST", path: `${QUEUE_PATH}/jobs`, handle: handleAdd },
   { method: "POST", path: `${QUEUE_PATH}/run`, handle: handleRun },
   { method: "GET", path: `${JOB_PATH}/result`, query: ["timeout"], handle: handleResult },
+  { method: "GET", path: `${QUEUE_PATH}/idle`, query: ["timeout"], handle: handleIdle },
 ];
 
 async function handleAdd(request: RouteRequest): Promise<Reply> {
@@ -73,22 +67,22 @@ async function addBatch(queue: Queue, jobs: unknown, shared: AddOptions) {
   if (shared.id !== undefined)
     throw new TypeError("one id cannot name several jobs; give each its own");
   const items: (AddOptions & { data: unknown })[] = [];
+  const ownNames = new Set<keyof AddOptions>();
   await forEachInSlices(jobs, (job, index) => {
     const { data, ...own } = checkJsonFields(`jobs[${index}]`, job, BATCH_JOB_FIELDS);
     try {
       items.push({ data, ...ADD_OPTIONS.check(own) });
+      for (const name in own) ownNames.add(name as keyof AddOptions);
     } catch (cause) {
       throw new TypeError(`jobs[${index}]: ${messageOf(cause)}`, { cause });
     }
   });
+  const optionOf = (name: keyof AddOptions) => (_data: unknown, index: number) =>
+    items[index][name] ?? shared[name];
+  const ownOptions = [...ownNames].map((name) => [name, optionOf(name)] as const);
   return queue.addAll(
     items.map(({ data }) => data),
-    {
-      ...shared,
-      id: (_data, index) => items[index].id,
-      key: (_data, index) => items[index].key ?? shared.key,
-      priority: (_data, index) => items[index].priority ?? shared.priority,
-    },
+    { ...shared, ...Object.fromEntries(ownOptions) },
   );
 }
 
@@ -107,11 +101,7 @@ async function handleRun(request: RouteRequest): Promise<Reply> {
 async function handleResult(request: RouteRequest): Promise<Reply> {
   const queue = queueOf(request);
   const id = jobIdOf(request);
-  const timeout = checkDuration(
-    "timeout",
-    parseNumericParameter(request.params.timeout) ?? Infinity,
-  );
-  for (let limit = timeout; ; limit = Infinity) {
+  for (let limit = timeoutOf(request); ; limit = Infinity) {
     try {
       const wait = (signal: AbortSignal) => queue.result(id, { signal });
       return await resultReply(await waitWithTimeout(limit, request.signal, wait));
@@ -125,6 +115,25 @@ async function handleResult(request: RouteRequest): Promise<Reply> {
     if (job && job.state !== "completed" && job.state !== "failed")
       return jsonReply(toApiJob(job), 202);
   }
+}
+
+async function handleIdle(request: RouteRequest): Promise<Reply> {
+  const queue = queueOf(request);
+  try {
+    await waitWithTimeout(timeoutOf(request), request.signal, (signal) => queue.onIdle({ signal }));
+    return jsonReply({ idle: true });
+  } catch (error) {
+    if (error !== WAIT_TIMED_OUT) throw error;
+  }
+  // A short timeout can expire before the answer about an idle queue arrives.
+  const { delayed, waiting, running } = await queue.counts();
+  const idle = delayed + waiting + running === 0;
+  return jsonReply({ idle }, idle ? 200 : 202);
+}
+
+function timeoutOf(request: RouteRequest): number {
+  const { timeout = Infinity } = queryOf<{ timeout?: number }>(request, "timeout");
+  return checkDuration("timeout", timeout);
 }
 
 const WAIT_TIMED_OUT = Symbol();

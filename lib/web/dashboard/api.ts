@@ -1,11 +1,12 @@
 // The dashboard is an ordinary client of the HTTP API. Its URLs are relative, so that it also works
 // behind a proxy that adds a path prefix.
 
+import type { ErrorCode } from "../../base/errors.js";
 import type { JobInfo } from "../../model/job-info.js";
 import type { Json } from "../../base/json/to-json.js";
 
 /** A job as the API shows it. */
-export type ApiJob = Omit<JobInfo<Json>, "stored">;
+export type ApiJob = Omit<JobInfo<Json>, "stored"> & { preview?: string };
 
 /** An error response from the API. */
 export class ApiError extends Error {
@@ -18,7 +19,7 @@ export class ApiError extends Error {
 }
 
 /** Returns whether `error` is an {@link ApiError} with this code. */
-export function hasApiCode(error: unknown, code: "ERR_AUTH" | "ERR_NOT_FOUND"): boolean {
+export function hasApiCode(error: unknown, code: ErrorCode): boolean {
   return error instanceof ApiError && error.code === code;
 }
 
@@ -34,7 +35,7 @@ export const token = {
   forget: () => sessionStorage.removeItem(TOKEN_KEY),
 };
 
-type QueryParams = Record<string, string | number | undefined>;
+export type QueryParams = Record<string, string | number | boolean | undefined>;
 
 /** Builds a query string, and leaves out the parameters that are undefined. */
 export function queryString(query: QueryParams): string {
@@ -49,15 +50,25 @@ export function queueUrl(queue: string, rest: string, query: QueryParams = {}): 
   return `api/queues/-${rest}?${queryString({ queue, ...query })}`;
 }
 
-export function jobUrl({ queue, id }: Pick<ApiJob, "queue" | "id">, rest = ""): string {
-  return queueUrl(queue, `/jobs/-${rest}`, { id });
+export function jobUrl(
+  { queue, id }: Pick<ApiJob, "queue" | "id">,
+  rest = "",
+  query: QueryParams = {},
+): string {
+  return queueUrl(queue, `/jobs/-${rest}`, { id, ...query });
 }
 
 /** Sends a request, and resolves with the response's JSON body if it has one. */
-export async function fetchJson<T>(method: string, url: string, signal?: AbortSignal): Promise<T> {
+export async function fetchJson<T>(
+  method: string,
+  url: string,
+  { signal, json }: { signal?: AbortSignal; json?: object } = {},
+): Promise<T> {
   // A relative URL would inherit a user name and password from the page's, which `fetch` refuses.
   const address = new URL(url, location.origin + location.pathname);
-  const request: RequestInit = { method, headers: authHeaders(), signal, redirect: "manual" };
+  const headers = { ...authHeaders(), ...(json && { "content-type": "application/json" }) };
+  const request: RequestInit = { method, headers, signal, redirect: "manual" };
+  if (json) request.body = JSON.stringify(json);
   const response = await fetch(address, request).catch(() => {
     throw new Error("the manager cannot be reached");
   });
@@ -88,7 +99,7 @@ function describeForeignResponse({ ok, status, type }: Response): string {
  * Returns the Authorization header. Each character of a header value is sent as one byte, so the
  * token is encoded as UTF-8 first.
  */
-function authHeaders(): HeadersInit {
+function authHeaders(): Record<string, string> {
   const given = token.get();
   if (given === null) return {};
   return { authorization: `Bearer ${String.fromCharCode(...new TextEncoder().encode(given))}` };

@@ -1,12 +1,14 @@
 import { useMemo, useState } from "preact/hooks";
 import type { QueueInfo } from "../../model/queue-info.js";
 import { hasApiCode, token } from "./api.js";
-import { ChartHistory } from "./history.js";
+import { openChartHistory } from "./history-storage.js";
+import type { ChartHistory } from "./history.js";
 import { ActionErrorToast, ErrorAlert } from "./components/actions.js";
 import { Badge } from "./components/basics.js";
 import { type PageLocation, linkTo, usePageLocation } from "./location.js";
 import { refresh, usePoll } from "./poll.js";
 import { ReadOnlyContext } from "./read-only.js";
+import { FindForm, FindView } from "./views/find.js";
 import { JobView } from "./views/job.js";
 import { Overview } from "./views/overview.js";
 import { QueueView } from "./views/queue.js";
@@ -19,7 +21,7 @@ import { WorkersView } from "./views/workers.js";
 export function App() {
   const pageLocation = usePageLocation();
   const { value, error } = usePoll<{ queues: QueueInfo[]; readOnly?: boolean }>("api/queues");
-  const [history] = useState(() => new ChartHistory());
+  const [history] = useState(openChartHistory);
   useMemo(() => value && history.record(value.queues, Date.now() / 1000), [value, history]);
 
   if (hasApiCode(error, "ERR_AUTH")) return <SignIn authError={error} />;
@@ -42,6 +44,7 @@ export function App() {
             Workers
           </a>
         </nav>
+        <FindForm />
         <span class={isLive ? "pulse completed" : "pulse failed"} role="status">
           {isLive ? "Live" : error ? "Offline" : "Connecting"}
         </span>
@@ -70,8 +73,9 @@ function View({
   queues: QueueInfo[];
   history: ChartHistory;
 }) {
-  const { view, queue, job } = pageLocation;
+  const { view, find, queue, job } = pageLocation;
   if (view) return <WorkersView />;
+  if (find !== undefined) return <FindView id={find} />;
   if (queue === undefined) return <Overview queues={queues} history={history} />;
   if (job !== undefined) return <JobView key={linkTo({ queue, job })} queue={queue} id={job} />;
   const info = queues.find(({ name }) => name === queue);

@@ -21,6 +21,16 @@ export function formatCount(value: number | string): string {
   return integerFormat.format(Number(value));
 }
 
+/** Formats a count with its noun, such as "1 job" or "2,000 jobs". */
+export function formatJobs(count: number): string {
+  return `${formatCount(count)} job${count === 1 ? "" : "s"}`;
+}
+
+/** The style "long" adds the name of the browser's time zone. */
+export function formatDateTime(time: number, timeStyle: "medium" | "long" = "medium"): string {
+  return new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle });
+}
+
 export function formatRate(perSecond: number): string {
   return `${compactFormat.format(perSecond)}/s`;
 }

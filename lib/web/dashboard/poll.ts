@@ -24,7 +24,11 @@ export interface PollResult<T> {
   error?: unknown;
 }
 
-interface PollOptions {
+interface PollOptions<T> {
+  /** Fetches the value, if that takes more than one request for the URL. */
+  load?: (signal: AbortSignal) => Promise<T>;
+  /** The least time between two polls, in milliseconds. */
+  minDelay?: number;
   /** Whether polling stops after the first successful response. */
   once?: boolean;
   /** While this returns true, the URL is fetched only on {@link refresh}. */
@@ -32,7 +36,9 @@ interface PollOptions {
 }
 
 /** Fetches `url` repeatedly while the page is visible. */
-export function usePoll<T>(url: string, { once, isPaused }: PollOptions = {}): PollResult<T> {
+export function usePoll<T>(url: string, options: PollOptions<T> = {}): PollResult<T> {
+  const { once, isPaused, minDelay = MIN_POLL_DELAY } = options;
+  const { load = (signal) => fetchJson<T>("GET", url, { signal }) } = options;
   const [result, setResult] = useState<PollResult<T> & { url?: string }>({});
 
   useEffect(() => {
@@ -48,7 +54,7 @@ export function usePoll<T>(url: string, { once, isPaused }: PollOptions = {}): P
     };
     const onSettled = (next: PollResult<T>, elapsed: number) => {
       setResult((last) => ({ url, value: last.url === url ? last.value : undefined, ...next }));
-      const delay = Math.min(Math.max(MIN_POLL_DELAY, POLL_DELAY_FACTOR * elapsed), MAX_POLL_DELAY);
+      const delay = Math.max(minDelay, Math.min(POLL_DELAY_FACTOR * elapsed, MAX_POLL_DELAY));
       if (once && !next.error) dispose();
       else timer = window.setTimeout(onTimer, delay);
     };
@@ -60,7 +66,7 @@ export function usePoll<T>(url: string, { once, isPaused }: PollOptions = {}): P
       stop();
       const { signal } = (controller = new AbortController());
       const startedAt = performance.now();
-      void fetchJson<T>("GET", url, signal)
+      void load(signal)
         .then(
           (value) => ({ value }),
           (error: unknown) => ({ error }),

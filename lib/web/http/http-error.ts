@@ -4,7 +4,7 @@ import type { OutgoingHttpHeaders } from "node:http";
 import { type ErrorCode, SlotyardError } from "../../base/errors.js";
 import { type Reply, jsonReply } from "./reply.js";
 
-const STATUS_BY_CODE = {
+export const STATUS_BY_CODE = {
   ERR_BAD_REQUEST: 400,
   ERR_AUTH: 401,
   ERR_FORBIDDEN: 403,

@@ -123,7 +123,7 @@ export function allowedMethods(routes: readonly HttpRoute[]): string {
   return routes.map((each) => each.method).join(", ");
 }
 
-function isPathParameter(part: string): boolean {
+export function isPathParameter(part: string): boolean {
   return part.startsWith(":");
 }
 

@@ -8,21 +8,7 @@ import {
   until,
 } from "../../support/jobs.js";
 import { describeWith } from "../../support/programs.js";
-import { role, startApi, useBrowser } from "../support.js";
-
-/** Presses Tab until `target` has the focus, and then Enter. */
-async function activate(page, target) {
-  await target.waitFor();
-  for (
-    let presses = 0;
-    !(await target.evaluate((it) => it === document.activeElement));
-    presses++
-  ) {
-    expect(presses).toBeLessThan(25);
-    await page.keyboard.press("Tab");
-  }
-  await page.keyboard.press("Enter");
-}
+import { activate, role, startApi, useBrowser } from "../support.js";
 
 describeWith(["chromium"], "the dashboard", () => {
   const open = useBrowser();
@@ -49,6 +35,12 @@ describeWith(["chromium"], "the dashboard", () => {
       .getByText(/Run \d/)
       .waitFor();
     expect(await page.locator("canvas").count()).toBe(2);
+
+    // No job runs after the reload, so this figure can come only from the kept history.
+    await page.reload();
+    await role(page, "region", "Mean latency")
+      .getByText(/Run \d/)
+      .waitFor();
 
     await role(page, "link", "Workers").click();
     await page.getByRole("row", { name: /^postie mail .* 0 \/ 4/ }).waitFor();

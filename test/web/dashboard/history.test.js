@@ -30,9 +30,27 @@ it("shows no negative rate when totals restart or a queue disappears", () => {
   expect(history.throughput()).toBe(2);
 });
 
-it("keeps no more history than the charts show", () => {
+it("keeps an hour, with fewer points for its older part", () => {
   const history = new ChartHistory();
-  for (let second = 0; second < 3 * HISTORY_SECONDS; second++)
+  for (let second = 0; second <= 2 * HISTORY_SECONDS; second++)
     history.record([queue("a", second)], second);
-  expect(history.series().completed).toEqual(Array(HISTORY_SECONDS).fill(1));
+  const { times, completed } = history.series("a");
+  expect(times.at(-1) - times[0]).toBeGreaterThanOrEqual(3590);
+  expect(times.at(-1) - times[0]).toBeLessThan(3600);
+  expect(times.length).toBeLessThan(500);
+  expect(new Set(completed)).toEqual(new Set([1]));
+});
+
+it("goes on from a saved copy, which keeps the sum of the queues that it leaves out", () => {
+  const history = new ChartHistory();
+  history.record([queue("busy", 0), queue("quiet", 0)], 0);
+  history.record([queue("busy", 100), queue("quiet", 10)], 10);
+  expect(history.busiestQueues()).toEqual(["busy", "quiet"]);
+  const copy = ChartHistory.restore(
+    JSON.parse(JSON.stringify(history.save((name) => name === "busy"))),
+  );
+  copy.record([queue("busy", 300), queue("quiet", 30)], 20);
+  expect(copy.series().completed).toEqual([11, 22]);
+  expect(copy.series("busy").completed).toEqual([10, 20]);
+  expect(copy.series("quiet").completed).toEqual([0, 2]);
 });

@@ -107,15 +107,30 @@ describeWith(["chromium"], "a mounted dashboard", () => {
   it("shows everything but the buttons when it is read-only", async () => {
     const { client, origin } = await startApplication("Express", { options: { readOnly: true } });
     await (await client.queue("q").add("some data", { id: "a" })).cancel();
+    await client.queue("q").lane("slow");
+    await client.queue("q").group("acme").pause();
+    await client.queue("q").schedule("nightly", { every: 3.6e6 });
     const page = await open(origin + MOUNT);
+    const controls = () => page.locator("button, [type=checkbox]").allTextContents();
     for (const link of ["q", "Failed 1", "a"]) {
       await role(page, "link", link).waitFor();
-      expect(await page.getByRole("button").count()).toBe(0);
+      expect(await controls()).toEqual(link === "q" ? [] : ["Filter"]);
       await role(page, "link", link).click();
     }
     await page.getByText('"some data"').waitFor();
     expect(await page.getByRole("button").count()).toBe(0);
     expect(await page.getByText("read-only").count()).toBe(1);
+    const texts = {
+      schedules: "nightly",
+      groups: "acme",
+      lanes: "slow",
+      settings: "Failed jobs kept for",
+    };
+    for (const [section, text] of Object.entries(texts)) {
+      await page.goto(`${origin}${MOUNT}/#queue=q&section=${section}`);
+      await page.getByText(text).waitFor();
+      expect(await controls()).toEqual([]);
+    }
   });
 
   it("refuses a page on another port, whose requests carry the cookie", async () => {

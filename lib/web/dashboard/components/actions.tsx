@@ -1,26 +1,21 @@
-// This file has the buttons that change a queue or a job, and the alerts that show errors.
+// This file has the buttons that change something with one request, and the alerts that show errors.
 
 import type { ComponentChildren } from "preact";
-import { useEffect, useId, useRef, useState } from "preact/hooks";
+import { useEffect, useState } from "preact/hooks";
 import { messageOf } from "../../../base/errors.js";
-import type { QueueInfo } from "../../../model/queue-info.js";
-import { type ApiJob, jobUrl, queueUrl, fetchJson } from "../api.js";
+import { fetchJson } from "../api.js";
 import { refresh } from "../poll.js";
+import { type ButtonLabels, Dialog, DialogButton, accessibleName } from "./dialog.js";
 
 const actionEvents = new EventTarget();
 
-/**
- * Sends a request, and resolves with whether it succeeded. {@link ActionErrorToast} shows the error
- * if it did not.
- */
-async function performAction(method: string, url: string): Promise<boolean> {
-  const error = await fetchJson(method, url).then(
-    () => undefined,
-    (reason: unknown) => reason,
-  );
+/** Sends an action's request. {@link ActionErrorToast} shows the error if there is one. */
+async function performAction({ method = "POST", url, onDone }: ActionProps): Promise<void> {
+  let error: unknown;
+  const response = await fetchJson(method, url).catch((reason: unknown) => (error = reason));
   actionEvents.dispatchEvent(new CustomEvent("outcome", { detail: error }));
   refresh();
-  return error === undefined;
+  if (error === undefined) onDone?.(response);
 }
 
 export function ErrorAlert(props: { error: unknown; lead: string; children?: ComponentChildren }) {
@@ -52,75 +47,71 @@ export function ActionErrorToast() {
   );
 }
 
-export function PauseButton({ queue: { name, paused } }: { queue: QueueInfo }) {
-  const label = paused ? "Resume" : "Pause";
-  const url = queueUrl(name, paused ? "/resume" : "/pause");
+interface ActionProps extends ButtonLabels {
+  method?: "POST" | "DELETE";
+  url: string;
+  /** Is called after the action has succeeded. If the button is gone then, it must move the focus. */
+  onDone?: (response: unknown) => void;
+}
+
+/** A button that sends one request. */
+export function ActionButton(props: ActionProps) {
   return (
-    <button aria-label={`${label} ${name}`} onClick={() => void performAction("POST", url)}>
-      {label}
+    <button aria-label={accessibleName(props)} onClick={() => void performAction(props)}>
+      {props.label}
     </button>
   );
 }
 
-interface JobActionsProps {
-  job: ApiJob;
-  /**
-   * A function that is called after an action succeeds. The action's button is about to disappear,
-   * so this function should move the focus.
-   */
-  onDone: (action: "retry" | "remove") => void;
-}
-
-export function JobActions({ job, onDone }: JobActionsProps) {
-  const [isConfirming, setConfirming] = useState(false);
-  const retry = async () => (await performAction("POST", jobUrl(job, "/retry"))) && onDone("retry");
-  const remove = async () => (await performAction("DELETE", jobUrl(job))) && onDone("remove");
-  const onAnswer = (isConfirmed: boolean) => {
-    setConfirming(false);
-    if (isConfirmed) void remove();
-  };
-  return (
+/** A button that asks first. `children` say what will be lost, and `noun` what kind of thing it is. */
+export function ConfirmedActionButton(
+  props: ActionProps & { noun: string; children: ComponentChildren },
+) {
+  const { label, subject, noun, children } = props;
+  const buttons = (close: () => void) => (
     <div class="actions">
-      {job.state === "failed" && (
-        <button key="retry" aria-label={`Retry ${job.id}`} onClick={() => void retry()}>
-          Retry
-        </button>
-      )}
-      <button key="remove" aria-label={`Remove ${job.id}`} onClick={() => setConfirming(true)}>
-        Remove
+      <button onClick={close}>Keep it</button>
+      <button
+        class="danger"
+        onClick={() => {
+          close();
+          void performAction(props);
+        }}
+      >
+        {label} it
       </button>
-      {isConfirming && <ConfirmRemoval id={job.id} onAnswer={onAnswer} />}
     </div>
   );
+  return (
+    <DialogButton label={label} subject={subject}>
+      {(onClose) => (
+        <Dialog title={`${label} this ${noun}?`} onClose={onClose}>
+          {(close) => (
+            <>
+              <p>{children}</p>
+              {buttons(close)}
+            </>
+          )}
+        </Dialog>
+      )}
+    </DialogButton>
+  );
 }
 
-function ConfirmRemoval({
-  id,
-  onAnswer,
-}: {
-  id: string;
-  onAnswer: (isConfirmed: boolean) => void;
-}) {
-  const dialog = useRef<HTMLDialogElement>(null);
-  const title = useId();
-  useEffect(() => dialog.current?.showModal(), []);
-  const close = (answer: string) => () => dialog.current?.close(answer);
-  return (
-    <dialog
-      ref={dialog}
-      aria-labelledby={title}
-      onClose={(event) => onAnswer(event.currentTarget.returnValue === "remove")}
-    >
-      <h2 id={title}>Remove this job?</h2>
-      <p>
-        <code>{id}</code> and its data will be deleted for good.
-      </p>
-      <div class="actions">
-        <button onClick={close("keep")}>Keep it</button>
-        <button class="danger" onClick={close("remove")}>
-          Remove it
-        </button>
-      </div>
-    </dialog>
-  );
+interface PauseProps {
+  /** A queue, a lane or a group. */
+  target: { name: string; paused: boolean; heldUntil?: number | undefined };
+  urlOf: (rest: string) => string;
+}
+
+/** Resuming also ends a hold. */
+export function PauseButton({ target: { name, paused, heldUntil }, urlOf }: PauseProps) {
+  const isStopped = paused || heldUntil !== undefined;
+  const url = urlOf(isStopped ? "/resume" : "/pause");
+  return <ActionButton label={isStopped ? "Resume" : "Pause"} subject={name} url={url} />;
+}
+
+/** Moves the focus to the view's title, for when the focused button has gone. */
+export function focusHeading(): void {
+  document.querySelector("h1")?.focus({ preventScroll: true });
 }

@@ -1,6 +1,6 @@
 import type { ComponentChildren } from "preact";
 import { useEffect, useRef } from "preact/hooks";
-import { formatCount, formatRelativeTime } from "../format.js";
+import { formatCount, formatDateTime, formatRelativeTime } from "../format.js";
 
 interface HeadingProps {
   title: string;
@@ -78,5 +78,34 @@ export function SlotGauge({ busy, all }: { busy: number; all: number | string })
 }
 
 export function RelativeTime({ time }: { time: number }) {
-  return <span title={new Date(time).toLocaleString()}>{formatRelativeTime(time)}</span>;
+  return <span title={formatDateTime(time)}>{formatRelativeTime(time)}</span>;
+}
+
+/** Says that a queue, a lane or a group starts no jobs, and why. */
+export function PauseBadge({ paused, heldUntil }: { paused: boolean; heldUntil?: number }) {
+  if (paused) return <Badge tone="waiting">paused</Badge>;
+  if (heldUntil === undefined) return null;
+  return <Badge tone="waiting">{`on hold, ends ${formatRelativeTime(heldUntil)}`}</Badge>;
+}
+
+/** A list of named values. A value that is undefined is left out. */
+export function Facts({ facts }: { facts: Record<string, ComponentChildren> }) {
+  return (
+    <dl class="facts">
+      {Object.entries(facts).map(
+        ([name, value]) =>
+          value !== undefined && (
+            <div key={name}>
+              <dt>{name}</dt>
+              <dd>{value}</dd>
+            </div>
+          ),
+      )}
+    </dl>
+  );
+}
+
+/** Stands in a table's cell for a value that is missing. */
+export function None() {
+  return <span class="none">–</span>;
 }

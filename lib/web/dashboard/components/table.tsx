@@ -1,31 +1,38 @@
 import type { ComponentChildren } from "preact";
 import { useState } from "preact/hooks";
+import { useCanChange } from "../read-only.js";
 
 export interface Column<Row> {
   title: string;
+  /** What the table's head shows in place of the title. */
+  head?: ComponentChildren;
   /** The CSS class of the column's cells. */
-  kind?: "name" | "number" | "text" | "controls";
+  kind?: "name" | "label" | "number" | "text" | "controls" | "choice";
   cell: (row: Row) => ComponentChildren;
 }
 
-interface TableProps<Row> {
+export interface TableProps<Row> {
+  /** A column of the kind "controls" or "choice" is left out if the user may only read. */
   columns: readonly Column<Row>[];
   rows: readonly Row[];
   keyOf: (row: Row) => string;
   /** The content to show when there are no rows. */
-  children: ComponentChildren;
+  children?: ComponentChildren;
 }
 
 /** A table. On a narrow screen, each row becomes a block and each cell shows its column's title. */
-export function DataTable<Row>({ columns, rows, keyOf, children }: TableProps<Row>) {
+export function DataTable<Row>({ columns: all, rows, keyOf, children }: TableProps<Row>) {
+  const columns = useCanChange()
+    ? all
+    : all.filter(({ kind }) => kind !== "controls" && kind !== "choice");
   if (rows.length === 0) return <div class="empty">{children}</div>;
   return (
     <table>
       <thead>
         <tr>
-          {columns.map(({ title, kind }) => (
+          {columns.map(({ title, head, kind }) => (
             <th key={title} scope="col" class={kind}>
-              <span>{title}</span>
+              {head ?? <span>{title}</span>}
             </th>
           ))}
         </tr>
@@ -48,13 +55,14 @@ export function DataTable<Row>({ columns, rows, keyOf, children }: TableProps<Ro
 export const ROWS_PER_PAGE = 25;
 
 /** A {@link DataTable} that shows its rows a page at a time. */
-export function PagedTable<Row>({ rows, ...table }: TableProps<Row>) {
+export function PagedTable<Row>(props: TableProps<Row> & { pageSize?: number }) {
+  const { rows, pageSize = ROWS_PER_PAGE, ...table } = props;
   const [requestedPage, setPage] = useState(0);
-  const last = Math.max(0, Math.ceil(rows.length / ROWS_PER_PAGE) - 1);
+  const last = Math.max(0, Math.ceil(rows.length / pageSize) - 1);
   const page = Math.min(requestedPage, last);
   return (
     <>
-      <DataTable {...table} rows={rows.slice(page * ROWS_PER_PAGE, (page + 1) * ROWS_PER_PAGE)} />
+      <DataTable {...table} rows={rows.slice(page * pageSize, (page + 1) * pageSize)} />
       <Pager page={page} hasNext={page < last} onTurn={(by) => setPage(page + by)} />
     </>
   );
@@ -83,4 +91,14 @@ export function Pager({ page, hasNext, onTurn }: PagerProps) {
       {button("Next", 1, hasNext)}
     </footer>
   );
+}
+
+const ROW_IN_USE_SELECTOR = `dialog, tbody :focus-visible${matchMedia("(hover: hover)").matches ? ", tbody button:hover" : ""}`;
+
+/**
+ * Returns whether the user is interacting with a row. A table should then not be updated, because a
+ * click could land on another row's button if the rows moved.
+ */
+export function isRowInUse(): boolean {
+  return document.querySelector(ROW_IN_USE_SELECTOR) !== null;
 }

@@ -1,19 +1,21 @@
 import { useState } from "preact/hooks";
 import { JOB_STATES, type JobState } from "../../../model/job-states.js";
 import type { QueueInfo } from "../../../model/queue-info.js";
+import { queueUrl } from "../api.js";
 import { capitalized, formatCount, formatRate } from "../format.js";
 import type { ChartHistory } from "../history.js";
 import { PauseButton } from "../components/actions.js";
-import { Badge, Card, Heading, SlotGauge } from "../components/basics.js";
+import { Badge, Card, Heading, None, PauseBadge, SlotGauge } from "../components/basics.js";
 import { Charts } from "../components/charts.js";
 import { type Column, PagedTable } from "../components/table.js";
+import { AddJobButton } from "../jobs/add-job.js";
 import { linkTo } from "../location.js";
 import { useCanChange } from "../read-only.js";
 
 /** The view of all queues and their totals. */
 export function Overview({ queues, history }: { queues: QueueInfo[]; history: ChartHistory }) {
   const [filter, setFilter] = useState("");
-  const columns = [...queueColumns(history), ...(useCanChange() ? [ACTIONS_COLUMN] : [])];
+  const columns = [...queueColumns(history), ACTIONS_COLUMN];
   const matching = queues.filter(({ name }) => name.toLowerCase().includes(filter.toLowerCase()));
   const total = (of: (queue: QueueInfo) => number | string) =>
     formatCount(queues.reduce((sum, queue) => sum + Number(of(queue)), 0));
@@ -28,7 +30,7 @@ export function Overview({ queues, history }: { queues: QueueInfo[]; history: Ch
   );
   return (
     <>
-      <Heading title="Queues" />
+      <Heading title="Queues">{useCanChange() && <AddJobButton />}</Heading>
       <dl class="tiles">
         {JOB_STATES.map((state) => (
           <div key={state} class="card">
@@ -75,7 +77,7 @@ function queueColumns(history: ChartHistory): Column<QueueInfo>[] {
       kind: "number",
       cell({ name }) {
         const perSecond = history.throughput(name);
-        return perSecond ? formatRate(perSecond) : <span class="none">–</span>;
+        return perSecond ? formatRate(perSecond) : <None />;
       },
     },
     { title: "Slots", cell: ({ busySlots, slots }) => <SlotGauge busy={busySlots} all={slots} /> },
@@ -85,14 +87,15 @@ function queueColumns(history: ChartHistory): Column<QueueInfo>[] {
 const ACTIONS_COLUMN: Column<QueueInfo> = {
   title: "Actions",
   kind: "controls",
-  cell: (queue) => <PauseButton queue={queue} />,
+  cell: (queue) => <PauseButton target={queue} urlOf={(rest) => queueUrl(queue.name, rest)} />,
 };
 
-function QueueNameCell({ queue: { name, paused, workers, counts } }: { queue: QueueInfo }) {
+function QueueNameCell({ queue }: { queue: QueueInfo }) {
+  const { name, paused, workers, counts } = queue;
   return (
     <>
       <a href={linkTo({ queue: name })}>{name}</a>
-      {paused && <Badge tone="waiting">paused</Badge>}
+      <PauseBadge {...queue} />
       {!paused && workers === 0 && counts.waiting > 0 && <Badge tone="failed">no workers</Badge>}
     </>
   );

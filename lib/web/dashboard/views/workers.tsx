@@ -1,7 +1,7 @@
 import type { WorkerInfo } from "../../../model/queue-info.js";
 import { queryString } from "../api.js";
 import { ErrorAlert } from "../components/actions.js";
-import { Badge, Card, Heading, SlotGauge } from "../components/basics.js";
+import { Badge, Card, Heading, None, SlotGauge } from "../components/basics.js";
 import { type Column, PagedTable } from "../components/table.js";
 import { linkTo } from "../location.js";
 import { usePoll } from "../poll.js";
@@ -58,5 +58,5 @@ function formatReserve({ reserve }: WorkerInfo) {
   const ranges = Object.entries(reserve).map(
     ([priority, slots]) => `${slots} for priority ≥ ${priority}`,
   );
-  return ranges.join(", ") || <span class="none">–</span>;
+  return ranges.join(", ") || <None />;
 }
