@@ -1,5 +1,6 @@
-// These tests run the shell examples of docs/running.md, command by command. The text after `# →`
-// must be a line of the output. Only the addresses are changed, to loopback and free ports.
+// These tests run the shell examples of docs/command.md and docs/running.md, command by command.
+// The text after `# →` must be a line of the output.
+// Only the addresses are changed, to loopback and free ports.
 import { readFileSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { expect, it } from "vitest";
@@ -8,14 +9,16 @@ import { startRedis } from "../support/redis.js";
 import { closing, freePort, temporaryFolder } from "../support/resources.js";
 import { MAIN, launch, quoted, watchLog } from "./support.js";
 
-const page = readFileSync(new URL("../../docs/running.md", import.meta.url), "utf8");
+const page = ["command", "running"]
+  .map((name) => readFileSync(new URL(`../../docs/${name}.md`, import.meta.url), "utf8"))
+  .join("");
 const blocks = (language) =>
   Array.from(
     page.matchAll(new RegExp(`\`\`\`${language}\n([^]*?)\`\`\``, "g")),
     ([, code]) => code,
   );
 
-const [first, adding, working, secure, onRedis, ...untested] = blocks("sh");
+const [first, adding, filtering, working, secure, onRedis, ...untested] = blocks("sh");
 
 /** Makes a shell that runs in a new folder and has `slotyard` on its PATH. */
 function makeShell(url) {
@@ -48,7 +51,7 @@ it("runs the examples of the command line", async () => {
   const port = await freePort();
   const { cwd, run } = makeShell(`tcp://127.0.0.1:${port}`);
   writeFileSync(join(cwd, "double.mjs"), blocks("js")[0]);
-  await run(onPort(first, port) + adding + working);
+  await run(onPort(first, port) + adding + filtering + working);
 });
 
 describeWith(["openssl"], "the example of a token and TLS", () => {
