@@ -1,6 +1,5 @@
 // The callers that are waiting for a stored job's outcome, through `result()`.
 
-import { SlotyardError } from "../../base/errors.js";
 import { toFault } from "../../model/fault.js";
 import { notFoundError } from "../../model/names.js";
 import type { JobFailure } from "./failure.js";

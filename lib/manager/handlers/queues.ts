@@ -87,7 +87,7 @@ function* answerWithPage(request: OpenRequest, args: ArgumentsOf<"page">): Steps
   const page = yield* readPage(queue, query, maxExamined, () => request.isOpen && !queue.isClosed);
   if (!page) return;
   const { jobs, next, cursors, examined } = page;
-  if (args.maxExamined === undefined) return request.answer({ jobs, next });
   const [total, end] = [queue.view.countStored(query.state), queue.view.jobIndex.lastSerial];
-  request.answer({ jobs, next, scan: { cursors, examined, total, end } });
+  const scan = { cursors, examined, total, end };
+  request.answer(args.maxExamined === undefined ? { jobs, next } : { jobs, next, scan });
 }

@@ -38,7 +38,7 @@ interface PollOptions<T> {
 /** Fetches `url` repeatedly while the page is visible. */
 export function usePoll<T>(url: string, options: PollOptions<T> = {}): PollResult<T> {
   const { once, isPaused, minDelay = MIN_POLL_DELAY } = options;
-  const { load = (signal) => fetchJson<T>("GET", url, { signal }) } = options;
+  const { load = (signal: AbortSignal) => fetchJson<T>("GET", url, { signal }) } = options;
   const [result, setResult] = useState<PollResult<T> & { url?: string }>({});
 
   useEffect(() => {

@@ -121,7 +121,12 @@ describe("a table", () => {
 describe("a JSON array", () => {
   it("gives its elements, however it is indented and cut", async () => {
     const property = fc.asyncProperty(
-      fc.array(fc.oneof(fc.jsonValue({ maxDepth: 2 }).filter((value) => !/\d{16}/.test(JSON.stringify(value))), fc.constantFrom('\\"],', "\\"))),
+      fc.array(
+        fc.oneof(
+          fc.jsonValue({ maxDepth: 2 }).filter((value) => !/\d{16}/.test(JSON.stringify(value))),
+          fc.constantFrom('\\"],', "\\"),
+        ),
+      ),
       fc.constantFrom(0, 2, "\t"),
       fc.integer({ min: 1, max: 30 }),
       async (values, indent, chunkSize) => {

@@ -61,7 +61,7 @@ const FIELD_KINDS = {
 
 export function textOfField({ kind, value, empty }: Field): string {
   const isEmpty = value === undefined || (empty !== undefined && value === empty.value);
-  return isEmpty ? "" : FIELD_KINDS[kind].write(value as never);
+  return isEmpty ? "" : FIELD_KINDS[kind].write(value);
 }
 
 /** Returns the value that `text` means, or throws an error that names the field. */

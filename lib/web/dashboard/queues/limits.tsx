@@ -20,7 +20,7 @@ export function limitFields({ concurrency, rate, interval }: GroupLimits): Field
       kind: "rate",
       value: rate,
       empty: { value: null, text: "unlimited" },
- placeholder: "unlimited, or such as 10/s",
+      placeholder: "unlimited, or such as 10/s",
     },
     {
       name: "interval",
@@ -28,7 +28,7 @@ export function limitFields({ concurrency, rate, interval }: GroupLimits): Field
       kind: "duration",
       value: interval,
       empty: { value: 0, text: "none" },
- placeholder: "none, or such as 500ms",
+      placeholder: "none, or such as 500ms",
     },
   ];
 }
