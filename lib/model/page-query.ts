@@ -101,3 +101,10 @@ export function checkNameQuery({ name, after, limit }: NameQuery): NameQuery {
     limit: limit === undefined ? limit : checkInteger("limit", limit, 1, MAX_PAGE_LENGTH),
   };
 }
+
+/** Yields the pages of something that is sorted by name. */
+export async function* pagesByName<Item extends { name: string }>(
+  fetchPage: (after: string | undefined) => Promise<Item[]>,
+): AsyncGenerator<Item[]> {
+  for (let page: Item[] = []; (page = await fetchPage(page.at(-1)?.name)).length > 0;) yield page;
+}

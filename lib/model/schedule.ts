@@ -4,6 +4,7 @@ import { ADD_OPTIONS } from "./options/job-options.js";
 import type { AddOptions } from "./options/table.js";
 import type { OptionNames } from "./options/unknown-options.js";
 import { checkDebounceHasKey } from "./options/values.js";
+import { MISSED_POLICIES, OVERLAP_POLICIES } from "./schedule-policies.js";
 import { checkTime } from "./time.js";
 
 /** The options of each job that a schedule makes. The schedule gives the job its id and its time. */
@@ -93,8 +94,8 @@ export function checkSchedule(value: unknown): ScheduleDefinition {
   return {
     ...checkRule(given),
     ...checkPeriod(given),
-    missed: checkOneOf("missed", missed, ["once", "skip", "all"]),
-    overlap: checkOneOf("overlap", overlap, ["skip", "wait", "allow"]),
+    missed: checkOneOf("missed", missed, MISSED_POLICIES),
+    overlap: checkOneOf("overlap", overlap, OVERLAP_POLICIES),
     options: checkScheduledJobOptions(options),
   };
 }

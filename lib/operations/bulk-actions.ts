@@ -14,6 +14,11 @@ export interface SkippedJob {
   error: SlotyardError;
 }
 
+/** Returns the form in which the command and the HTTP API report a skipped job. */
+export function describeSkipped({ id, error: { code, message } }: SkippedJob) {
+  return { id, code, message };
+}
+
 /** Each of these rejects with `ERR_NOT_FOUND` or `ERR_WRONG_STATE` if it changes nothing. */
 const APPLY: Record<JobAction, (job: StoredJob) => Promise<void>> = {
   retry: (job) => job.retry(),

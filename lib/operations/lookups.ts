@@ -1,5 +1,6 @@
 // These functions find what an operator has named, and reject with `ERR_NOT_FOUND` if it is missing.
 
+import { mapInChunks } from "../base/async/chunks.js";
 import type { Client } from "../client/client.js";
 import type { QueueLane } from "../client/queue/lane.js";
 import type { Queue } from "../client/queue/queue.js";
@@ -33,10 +34,8 @@ export async function removeSchedule(queue: Queue, name: string): Promise<void> 
 export async function findJobs(client: Client, id: string): Promise<StoredJob[]> {
   checkName("id", id);
   const queues = await client.queues();
-  const found: (StoredJob | undefined)[] = [];
-  for (let at = 0; at < queues.length; at += LOOKUPS_AT_ONCE) {
-    const some = queues.slice(at, at + LOOKUPS_AT_ONCE);
-    found.push(...(await Promise.all(some.map(({ name }) => client.queue(name).get(id)))));
-  }
+  const found = await mapInChunks(queues, LOOKUPS_AT_ONCE, ({ name }) =>
+    client.queue(name).get(id),
+  );
   return found.filter((job) => job !== undefined);
 }

@@ -4,7 +4,7 @@ import { type CommandError, usageError } from "../exit.js";
 
 export type ByteChunks = AsyncIterable<Buffer> | Iterable<Buffer>;
 
-/** Decoded text in pieces, which can be read more than once. Every line of it ends in LF, except perhaps the last. */
+/** Decoded text in pieces, which can be read more than once. Its line ends are all LF. */
 export interface InputText extends AsyncIterable<string> {
   /** What error messages call the input. */
   readonly name: string;

@@ -27,10 +27,3 @@ export async function printListing<Item>(
   }
   if (isEmpty && !json) printToStderr(listing.ifEmpty);
 }
-
-/** Yields the pages of something that is sorted by name. */
-export async function* pagesByName<Item extends { name: string }>(
-  fetchPage: (after: string | undefined) => Promise<Item[]>,
-): AsyncGenerator<Item[]> {
-  for (let page: Item[] = []; (page = await fetchPage(page.at(-1)?.name)).length > 0;) yield page;
-}

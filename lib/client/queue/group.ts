@@ -1,6 +1,6 @@
 import type { GroupCounts, GroupDetails, GroupInfo } from "../../model/group-info.js";
 import { type GroupLimits, checkGroupLimits } from "../../model/options/table.js";
-import { type NameQuery, checkNameQuery } from "../../model/page-query.js";
+import { type NameQuery, checkNameQuery, pagesByName } from "../../model/page-query.js";
 import type { QueueRef } from "../calls/queue-ref.js";
 import { request } from "../calls/request.js";
 import { type ClearJobsOptions, statesToClear } from "./clear-options.js";
@@ -62,10 +62,7 @@ export function fetchGroups({ router, name }: QueueRef, query: NameQuery): Promi
 }
 
 export async function* listGroups(queue: QueueRef): AsyncGenerator<GroupInfo, void, undefined> {
-  for (let after: string | undefined; ;) {
-    const page = await fetchGroups(queue, { after });
-    if (page.length === 0) return;
-    after = page[page.length - 1].name;
+  for await (const page of pagesByName((after) => fetchGroups(queue, { after }))) {
     for (const { name, paused, waiting, delayed, running } of page)
       yield { name, paused, waiting, delayed, running };
   }

@@ -4,7 +4,7 @@ import { randomId } from "../../base/random.js";
 import type { JobInfo } from "../../model/job-info.js";
 import type { AddOptions } from "../../model/options/table.js";
 import { refuseUnknown } from "../../model/options/unknown-options.js";
-import { type NameQuery, checkNameQuery } from "../../model/page-query.js";
+import { type NameQuery, checkNameQuery, pagesByName } from "../../model/page-query.js";
 import {
   SCHEDULE_OPTIONS,
   type ScheduleDetails,
@@ -52,17 +52,11 @@ export async function fetchSchedules<In>(
 }
 
 export async function listSchedules<In>(queue: QueueRef): Promise<ScheduleInfo<In>[]> {
-  const all: ScheduleInfo<In>[] = [];
-  for (;;) {
-    const page: (ScheduleInfo<In> & { upcoming?: number[] })[] = await fetchSchedules<In>(
-      queue,
-      { after: all.at(-1)?.name },
-      0,
-    );
-    if (page.length === 0) return all;
-    for (const info of page) delete info.upcoming;
+  const all: (ScheduleInfo<In> & { upcoming?: number[] })[] = [];
+  for await (const page of pagesByName((after) => fetchSchedules<In>(queue, { after }, 0)))
     all.push(...page);
-  }
+  for (const info of all) delete info.upcoming;
+  return all;
 }
 
 export async function runSchedule(queue: QueueRef, name: string): Promise<JobInfo> {

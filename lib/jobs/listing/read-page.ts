@@ -20,7 +20,8 @@ interface JobPage {
 
 /**
  * Describes the jobs of one page. A filter needs the jobs themselves, so every paged-out job that
- * it passes over is read, up to about `maxExamined` of them. Returns nothing if `isWanted` says after a yield that nobody is waiting.
+ * it passes over is read, up to about `maxExamined` of them. Returns nothing if `isWanted` says
+ * after a yield that nobody is waiting.
  */
 export function* readPage(
   { view: { jobIndex }, pager }: { view: CommittedJobView; pager: JobPager },

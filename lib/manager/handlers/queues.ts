@@ -87,7 +87,10 @@ function* answerWithPage(request: OpenRequest, args: ArgumentsOf<"page">): Steps
   const page = yield* readPage(queue, query, maxExamined, () => request.isOpen && !queue.isClosed);
   if (!page) return;
   const { jobs, next, cursors, examined } = page;
+  if (args.maxExamined === undefined) {
+    request.answer({ jobs, next });
+    return;
+  }
   const [total, end] = [queue.view.countStored(query.state), queue.view.jobIndex.lastSerial];
-  const scan = { cursors, examined, total, end };
-  request.answer(args.maxExamined === undefined ? { jobs, next } : { jobs, next, scan });
+  request.answer({ jobs, next, scan: { cursors, examined, total, end } });
 }

@@ -4,7 +4,7 @@ import { checkOneOf, outOfRange, wrongType } from "../../base/check.js";
 import { JOB_ACTIONS, JOB_ACTION_NAMES, type JobAction } from "../../model/job-actions.js";
 import { checkName } from "../../model/names.js";
 import { type AnyPageOptions, MAX_PAGE_LENGTH } from "../../model/page-query.js";
-import { applyToIds, applyToMatches } from "../../operations/bulk-actions.js";
+import { applyToIds, applyToMatches, describeSkipped } from "../../operations/bulk-actions.js";
 import { groupErrors } from "../../operations/error-groups.js";
 import {
   FILTER_FIELDS,
@@ -88,8 +88,7 @@ async function handleAction(action: JobAction, request: RouteRequest): Promise<R
   if (ids !== undefined) {
     if (Object.keys(selection).length > 0) throw new TypeError("give either ids or a filter");
     const { changed, skipped } = await applyToIds(queue, action, checkIds(ids));
-    const reasons = skipped.map(({ id, error: { code, message } }) => ({ id, code, message }));
-    return jsonReply({ changed, skipped: reasons });
+    return jsonReply({ changed, skipped: skipped.map(describeSkipped) });
   }
   // The state has no default, so that a request which has lost its body changes nothing.
   if (selection.state === undefined)

@@ -1,3 +1,4 @@
+import { mapInChunks } from "../../base/async/chunks.js";
 import { hasCode, messageOf } from "../../base/errors.js";
 import { toJson } from "../../base/json/to-json.js";
 import { shorten } from "../../base/text/shorten.js";
@@ -13,18 +14,13 @@ const MAX_CACHED_PREVIEWS = 1000;
 const caches = new WeakMap<Client, Map<string, string>>();
 
 /** Resolves with the start of each job's data as JSON, or `undefined` for a job that is gone. */
-export async function fetchPreviews(
+export function fetchPreviews(
   client: Client,
   jobs: readonly StoredJob[],
 ): Promise<(string | undefined)[]> {
   const cache = caches.get(client) ?? new Map<string, string>();
   caches.set(client, cache);
-  const previews: (string | undefined)[] = [];
-  for (let at = 0; at < jobs.length; at += FETCHES_AT_ONCE) {
-    const some = jobs.slice(at, at + FETCHES_AT_ONCE);
-    previews.push(...(await Promise.all(some.map((job) => fetchPreview(job, cache)))));
-  }
-  return previews;
+  return mapInChunks(jobs, FETCHES_AT_ONCE, (job) => fetchPreview(job, cache));
 }
 
 async function fetchPreview(job: StoredJob, cache: Map<string, string>) {

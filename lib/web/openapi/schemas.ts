@@ -3,6 +3,7 @@
 import { JOB_STATES } from "../../model/job-states.js";
 import { ADD_OPTIONS, QUEUE_SETTINGS } from "../../model/options/job-options.js";
 import { LANE_LIMITS } from "../../model/options/limits.js";
+import { MISSED_POLICIES, OVERLAP_POLICIES } from "../../model/schedule-policies.js";
 import { STATUS_BY_CODE } from "../http/http-error.js";
 import { DURATION, POINT_IN_TIME, optionsIn, schemaOfOption } from "./options.js";
 import {
@@ -30,8 +31,8 @@ const RELATED_JOB = {
   state: oneOfTexts(["unfinished", "completed", "failed", "removed"]),
 };
 const SCHEDULE_POLICIES = {
-  missed: oneOfTexts(["once", "skip", "all"]),
-  overlap: oneOfTexts(["skip", "wait", "allow"]),
+  missed: oneOfTexts(MISSED_POLICIES),
+  overlap: oneOfTexts(OVERLAP_POLICIES),
   options: input(optionsIn(ADD_OPTIONS, "id", "at", "after")),
 };
 const SCHEDULE_RULE = { cron: TEXT, timezone: TEXT, data: ANY };

@@ -4,7 +4,7 @@
 import { type Command, Option } from "commander";
 import type { JobState, Queue } from "../../../client/index.js";
 import { JOB_ACTIONS, JOB_ACTION_NAMES, type JobAction } from "../../../model/job-actions.js";
-import { applyToIds, applyToMatches } from "../../../operations/bulk-actions.js";
+import { applyToIds, applyToMatches, describeSkipped } from "../../../operations/bulk-actions.js";
 import { countJobs, selectsWholeState } from "../../../operations/job-scan.js";
 import { exitCodeOf, usageError } from "../../exit.js";
 import { type ConnectionFlags, addConnectionFlags, withClient } from "../../flags/connection.js";
@@ -69,7 +69,7 @@ async function changeCommand(action: JobAction, name: string, ids: string[], fla
         ? await applyToIds(queue, action, ids)
         : { changed: await changeMatches(queue, action, states, filter), skipped: [] };
     if (skipped.length > 0) process.exitCode = exitCodeOf(skipped[0].error);
-    const reasons = skipped.map(({ id, error: { code, message } }) => ({ id, code, message }));
+    const reasons = skipped.map(describeSkipped);
     if (!flags.json)
       for (const { message } of reasons) printToStderr(`slotyard: ${printable(message)}`);
     const record = { queue: name, [pastTense]: changed, skipped: reasons };

@@ -1,9 +1,10 @@
 import type { Command } from "commander";
 import type { GroupDetails } from "../../../client/index.js";
+import { pagesByName } from "../../../model/page-query.js";
 import { type ConnectionFlags, addConnectionFlags, withClient } from "../../flags/connection.js";
 import { asFlags } from "../../flags/queue-settings.js";
 import { defineQueueCommand } from "../../queue-command.js";
-import { type Listing, pagesByName, printListing } from "../../terminal/listing.js";
+import { type Listing, printListing } from "../../terminal/listing.js";
 import { formatTimestamp } from "../../terminal/text.js";
 
 const GROUPS_NOTE = `To act on one group, give --group to configure, pause, resume, jobs, retry,

@@ -3,7 +3,9 @@
 import { type Command, Option } from "commander";
 import { writeDuration } from "../../../base/text/durations.js";
 import type { Queue, ScheduleOptions } from "../../../client/index.js";
+import { pagesByName } from "../../../model/page-query.js";
 import { ADD_OPTIONS } from "../../../model/options/job-options.js";
+import { MISSED_POLICIES, OVERLAP_POLICIES } from "../../../model/schedule-policies.js";
 import type { ScheduleDetails } from "../../../model/schedule.js";
 import { removeSchedule } from "../../../operations/lookups.js";
 import { usageError } from "../../exit.js";
@@ -12,7 +14,7 @@ import { type JobFlags, addJobFlags, readJobOptions } from "../../flags/job.js";
 import { parseDuration, parseTime } from "../../flags/values.js";
 import { parseJsonArgument } from "../../input/jobs.js";
 import { defineQueueCommand } from "../../queue-command.js";
-import { type Listing, pagesByName, printListing } from "../../terminal/listing.js";
+import { type Listing, printListing } from "../../terminal/listing.js";
 import { printSummary } from "../../terminal/output.js";
 import { formatTimestamp } from "../../terminal/text.js";
 
@@ -45,17 +47,15 @@ export function defineSchedules(program: Command): void {
     .option("--start-at <date>", "make no job before this", parseTime)
     .option("--end-at <date>", "make no job after this", parseTime)
     .addOption(
-      new Option("--missed <policy>", "which missed jobs to make (default: once)").choices([
-        "once",
-        "skip",
-        "all",
-      ]),
+      new Option("--missed <policy>", "which missed jobs to make (default: once)").choices(
+        MISSED_POLICIES,
+      ),
     )
     .addOption(
       new Option(
         "--overlap <policy>",
         "what to do while the previous job has not ended (default: skip)",
-      ).choices(["skip", "wait", "allow"]),
+      ).choices(OVERLAP_POLICIES),
     )
     .action(scheduleCommand);
   addJobFlags(schedule, ADD_OPTIONS, ["id", "at", "after", "afterFailure"]);

@@ -1,4 +1,5 @@
 import { writeDuration } from "../../../base/text/durations.js";
+import { MISSED_POLICIES, OVERLAP_POLICIES } from "../../../model/schedule-policies.js";
 import type { ScheduleDetails } from "../../../model/schedule.js";
 import { type ApiJob, fetchJson, queueUrl } from "../api.js";
 import { ActionButton, ConfirmedActionButton, focusHeading } from "../components/actions.js";
@@ -19,8 +20,8 @@ const SCHEDULE_FIELDS: readonly (Field & { name: keyof ScheduleDetails })[] = [
   { name: "every", label: "Or every", kind: "duration", placeholder: "15m" },
   { name: "startAt", label: "Start", kind: "date" },
   { name: "endAt", label: "End", kind: "date" },
-  { name: "missed", label: "Missed slots", kind: "text", choices: ["once", "skip", "all"] },
-  { name: "overlap", label: "Overlap", kind: "text", choices: ["skip", "wait", "allow"] },
+  { name: "missed", label: "Missed slots", kind: "text", choices: MISSED_POLICIES },
+  { name: "overlap", label: "Overlap", kind: "text", choices: OVERLAP_POLICIES },
   { name: "data", label: "Data", kind: "json" },
   { name: "options", label: "Job options", kind: "json", placeholder: '{ "retries": 3 }' },
 ];
