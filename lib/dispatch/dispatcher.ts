@@ -158,7 +158,7 @@ export class Dispatcher<T extends Item> {
 
   /** Throws the RangeError that {@link add} would for an unknown lane. */
   checkLanes(names: readonly string[] | undefined): void {
-    for (const name of names ?? []) this.#lanes.get(name);
+    if (names) for (const name of names) this.#lanes.get(name);
   }
 
   /** Returns whether an item with these options would have to wait. `Runner.admit` is not asked. */

@@ -81,7 +81,10 @@ export class Channel implements LinkListener {
   }
 
   flush(): void {
-    if (this.#output.length > 0) this.#link.send(this.#output.take());
+    const output = this.#output;
+    if (output.length === 0) return;
+    const bytes = output.take();
+    if (this.#link.send(bytes)) output.reuse(bytes.length);
   }
 
   /**

@@ -59,6 +59,8 @@ export const Frame = {
   DetailedStart: 20,
   /** u32 token, string text: one line for the job's log. */
   Log: 21,
+  /** u32 link, bytes: the next bytes of a connection that this one carries, or none at its end. */
+  Tunnel: 22,
 } as const;
 
 /** What a reply holds. Every status except `Part` ends the request. */

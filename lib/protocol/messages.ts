@@ -41,6 +41,7 @@ export type Role = (typeof ROLES)[number];
  * - `jobLogs`: a worker may send `Log` frames.
  * - `listFilters`: a page may be filtered by `name` and `group`, and may have the order "next".
  * - `steps`: a worker can go on from the finished steps of a job.
+ * - `tunnels`: a connection may carry other connections in `Tunnel` frames.
  */
 export const FEATURES = [
   "addTimes",
@@ -51,6 +52,7 @@ export const FEATURES = [
   "jobLogs",
   "listFilters",
   "steps",
+  "tunnels",
 ] as const;
 export type Feature = (typeof FEATURES)[number];
 

@@ -21,10 +21,16 @@ const MAX_SPARE_BYTES = 1024 * 1024;
 // Up to this length, a loop beats a call into the runtime.
 const MAX_LOOP_COPY = 32;
 
+/** Copying fewer bytes than this costs too little to be worth avoiding. */
+const MIN_SHARED_BYTES = 4096;
+/** Bytes that are not copied keep at most this many times their own size alive. */
+const MAX_SHARED_OVERHEAD = 8;
+
 const floatView = new DataView(new ArrayBuffer(8));
 
 /**
- * Appends fields to a growing buffer. Bytes that {@link take} has returned are never overwritten.
+ * Appends fields to a growing buffer. Bytes that {@link take} has returned are not overwritten,
+ * unless they are given back with {@link reuse}.
  */
 export class FieldWriter {
   #slab = NO_BYTES;
@@ -146,6 +152,11 @@ export class FieldWriter {
     return bytes;
   }
 
+  /** Lets the next fields overwrite the `size` bytes that {@link take} has just returned. */
+  reuse(size: number): void {
+    if (this.length === 0 && this.#start >= size) this.#start = this.#end -= size;
+  }
+
   #reserve(size: number): void {
     if (this.#end + size > this.#slab.length) this.#grow(size);
   }
@@ -222,11 +233,15 @@ export class FieldReader {
     return this.#view(this.u32());
   }
 
-  labelledBlock(): Uint8Array {
-    const size = this.u32();
-    const bytes = this.#view(size < HAS_LABEL ? size : size - HAS_LABEL);
-    this.label = size < HAS_LABEL ? undefined : this.string(this.label);
-    return bytes;
+  /** If the block's bytes equal `likely`, returns `likely` itself. */
+  labelledBlock(likely = NO_BYTES): Uint8Array {
+    const header = this.u32();
+    const size = header < HAS_LABEL ? header : header - HAS_LABEL;
+    const at = this.#advance(size);
+    this.label = header < HAS_LABEL ? undefined : this.string(this.label);
+    if (size === 0) return NO_BYTES;
+    if (size === likely.length && matchesBytes(likely, this.#bytes, at)) return likely;
+    return this.#bytes.subarray(at, at + size);
   }
 
   rest(): Uint8Array {
@@ -237,6 +252,16 @@ export class FieldReader {
   compactBytes(size: number): CompactBytes {
     const at = this.#advance(size);
     return compactCopyOf(this.#bytes, at, at + size);
+  }
+
+  /**
+   * Like {@link compactBytes}, for bytes that are seldom kept for long. They are not copied if they
+   * are a large part of their buffer, which nobody may then change.
+   */
+  passingBytes(size: number): CompactBytes {
+    const isLarge =
+      size >= MIN_SHARED_BYTES && size * MAX_SHARED_OVERHEAD >= this.#bytes.buffer.byteLength;
+    return isLarge ? this.#view(size) : this.compactBytes(size);
   }
 
   #view(size: number): Uint8Array {
@@ -260,6 +285,11 @@ export function readU32(bytes: Uint8Array, at: number): number {
 /** Returns the bytes of a {@link CompactBytes} value. Works only on Node. */
 export function toUint8Array(packed: CompactBytes): Uint8Array {
   return typeof packed === "string" ? Buffer.from(packed, "latin1") : packed;
+}
+
+function matchesBytes(expected: Uint8Array, bytes: Uint8Array, at: number): boolean {
+  for (let i = 0; i < expected.length; i++) if (bytes[at + i] !== expected[i]) return false;
+  return true;
 }
 
 function matchesAscii(text: string, bytes: Uint8Array, at: number): boolean {

@@ -69,6 +69,11 @@ export class Connection implements CallConnection, ChannelListener {
     return this.#opened.promise;
   }
 
+  /** Resolves once the connection has closed. */
+  get ended(): Promise<void> {
+    return this.#closed.promise;
+  }
+
   get isOpen(): boolean {
     return this.#isWelcomed && this.#closeCause === undefined;
   }

@@ -3,9 +3,11 @@ import { ignore } from "../../base/async/deferred.js";
 import { SlotyardError, messageOf } from "../../base/errors.js";
 import { fromFault } from "../../model/fault.js";
 import { parseAddress, redirectedAddress } from "../../protocol/address.js";
+import type { Link } from "../../protocol/links/link.js";
 import type { Hello, Redirect } from "../../protocol/messages.js";
 import { Connection, type ConnectionOwner } from "./connection.js";
 import type { ConnectionSettings, ConnectTarget } from "../options.js";
+import { connectWorker } from "./shared-sockets.js";
 
 export interface DialerOwner extends ConnectionOwner {
   /** Receives a connection whose handshake has just succeeded. */
@@ -36,7 +38,7 @@ export class Dialer {
   #targets: readonly ConnectTarget[];
   /** The target to try first. */
   #preferred: ConnectTarget;
-  #isClosed = false;
+  readonly #closing = new AbortController();
 
   constructor(settings: ConnectionSettings, hello: Hello, owner: DialerOwner) {
     this.#settings = settings;
@@ -112,7 +114,7 @@ export class Dialer {
   }
 
   async close(): Promise<void> {
-    this.#isClosed = true;
+    this.#closing.abort();
     await Promise.all(Array.from(this.#handshaking, (connection) => connection.close()));
   }
 
@@ -123,14 +125,21 @@ export class Dialer {
   }
 
   async #connect(target: ConnectTarget, partition: number): Promise<DialOutcome> {
-    let connection;
+    let connection: Connection | undefined;
+    const { signal } = this.#closing;
+    const greet = (link: Link) => {
+      const greeting = new Connection(link, target.url, partition, this.#hello, this.#owner);
+      this.#handshaking.add(greeting);
+      return greeting;
+    };
     try {
       const opened = target.scheme === "local" ? target.open() : target;
       const place = "then" in opened ? await opened : opened;
-      if (this.#isClosed) throw new Error("closed while it was being located");
-      const link = "scheme" in place ? openLink(place, partition, this.#settings.tls) : place;
-      connection = new Connection(link, target.url, partition, this.#hello, this.#owner);
-      this.#handshaking.add(connection);
+      if (signal.aborted) throw new Error("closed while it was being located");
+      if (!("scheme" in place)) connection = greet(place);
+      else if (this.#hello.role === "worker")
+        connection = await connectWorker(place, partition, this.#settings, signal, greet);
+      else connection = greet(openLink(place, partition, this.#settings.tls));
       await connection.opened;
       const { redirect } = connection.welcome;
       const outcome = redirect ? this.resolveRedirect(redirect, target.url) : {};

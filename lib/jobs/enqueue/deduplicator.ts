@@ -1,4 +1,5 @@
 import { forEachInSteps } from "../../base/async/time-slicing.js";
+import type { FieldWriter } from "../../base/binary/fields.js";
 import type { WriteBatcher } from "../persistence/write-batcher.js";
 import { readJsonRecord, writeJsonRecord } from "../persistence/json-records.js";
 import { defineRecordKind } from "../persistence/record-kind.js";
@@ -42,6 +43,8 @@ export const CLIENT_RECORDS = defineRecordKind({
 export class EnqueueDeduplicator {
   readonly #writes: WriteBatcher;
   readonly #clients = new Map<string, AcceptedAdds>();
+  /** The record that was saved last, until it is encoded. */
+  #unwritten: AcceptedAdds | undefined;
 
   constructor(writes: WriteBatcher) {
     this.#writes = writes;
@@ -102,6 +105,14 @@ export class EnqueueDeduplicator {
 
   #save(client: string, accepted: AcceptedAdds): void {
     accepted.usedAt = cachedNow();
-    this.#writes.save(CLIENT_RECORDS.prefix + client, accepted, writeJsonRecord);
+    // One write usually holds many adds of a client, and encodes the record only when it begins.
+    if (accepted === this.#unwritten) return;
+    this.#unwritten = accepted;
+    this.#writes.save(CLIENT_RECORDS.prefix + client, accepted, this.#writeRecord);
   }
+
+  readonly #writeRecord = (accepted: AcceptedAdds, fields: FieldWriter): void => {
+    if (accepted === this.#unwritten) this.#unwritten = undefined;
+    writeJsonRecord(accepted, fields);
+  };
 }

@@ -118,10 +118,6 @@ export class Enqueuer implements EnqueueTarget {
 
   *dispatchAll(jobs: readonly ManagedJob[]): Steps {
     const { dispatcher, pager } = this;
-    if (jobs.length === 1 && !this.#isClosed && !pager.hasPagedOut) {
-      this.dispatch(jobs[0]);
-      return;
-    }
     let isMixed = false as boolean;
     yield* forEachInSteps(jobs, ({ priority }) => (isMixed ||= priority !== jobs[0].priority));
     // If all the jobs have one priority, the first of them may start before the last is dispatched.

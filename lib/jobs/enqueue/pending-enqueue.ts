@@ -5,6 +5,7 @@ import {
   awaitInSteps,
   isEndOfStep,
 } from "../../base/async/time-slicing.js";
+import { append } from "../../base/collections/append.js";
 import { SlotyardError } from "../../base/errors.js";
 import type { Dispatcher } from "../../dispatch/index.js";
 import type { JobInfo, WireFailure } from "../../model/job-info.js";
@@ -60,6 +61,7 @@ export interface EnqueueTarget {
   checkRoom(jobs: number, bytes: number): void;
   /** Creates a pending job. `time` is its creation time, in microseconds since 1970. */
   accept(submission: SubmittedJob, serial: number, time: number): ManagedJob;
+  dispatch(job: ManagedJob): void;
   /** Dispatches `jobs` so that the most urgent starts first, wherever it is in the array. */
   dispatchAll(jobs: readonly ManagedJob[]): Steps;
 }
@@ -74,7 +76,7 @@ export class PendingEnqueue implements SyncWaiter {
   readonly #caller: EnqueueCaller;
   readonly #idempotencyKey: IdempotencyKey | undefined;
   readonly #submissions: readonly SubmittedJob[];
-  readonly #jobs: ManagedJob[] = [];
+  #jobs: ManagedJob[] = [];
   #existing: Map<number, ManagedJob> | undefined;
   #time = 0;
   /** An add with the same idempotency key was accepted before. */
@@ -121,7 +123,11 @@ export class PendingEnqueue implements SyncWaiter {
         if (this.#holderOf(id)?.runtime?.isClaimed) this.#claimExisting(id, index);
       });
     }
-    sequencer.run(this.#dispatch());
+    // Most adds have one new job and nothing to wait for. Generators would double their cost.
+    const isPlain = this.#jobs.length === 1 && !this.#existing && !this.#target.pager.hasPagedOut;
+    if (!isPlain || !sequencer.isIdle) return sequencer.run(this.#dispatch());
+    this.#caller.stored(this.#time, undefined);
+    if (!this.#target.isClosed) this.#target.dispatch(this.#jobs[0]);
   }
 
   failed(error: SlotyardError): void {
@@ -163,7 +169,8 @@ export class PendingEnqueue implements SyncWaiter {
         if (this.#claimExisting(submission.id, index) || this.#isRepeat) continue;
         this.#caller.check?.(submission);
         target.dispatcher.checkLanes(submission.options.lanes);
-        this.#jobs.push(target.accept(submission, serial + index, this.#time + index));
+        const job = target.accept(submission, serial + index, this.#time + index);
+        this.#jobs = append(this.#jobs, job);
       }
     } catch (error) {
       return yield* this.#rollBack(error, false);

@@ -3,7 +3,7 @@
 import { toFault } from "../../model/fault.js";
 import { notFoundError } from "../../model/names.js";
 import type { JobFailure } from "./failure.js";
-import type { JobRuntimeState, ManagedJob, OutcomeWaiter } from "./job.js";
+import type { ManagedJob, OutcomeWaiter } from "./job.js";
 
 /** Returns a function that removes the waiter again. */
 export function addWaiter(job: ManagedJob, waiter: OutcomeWaiter): () => void {
@@ -26,19 +26,22 @@ export function deliverOutcome(job: ManagedJob, waiter: OutcomeWaiter): void {
 }
 
 export function deliverOutcomeToAll(job: ManagedJob): void {
-  for (const waiter of takeWaiters(job.ensureRuntime())) deliverOutcome(job, waiter);
+  answerWaiters(job, deliverOutcome);
 }
 
 /** Tells each waiter that the job no longer exists. */
 export function rejectWaiters(job: ManagedJob): void {
-  for (const waiter of takeWaiters(job.ensureRuntime())) {
-    waiter.failed(toFault(notFoundError(job.queue, "job", job.givenId)));
-  }
+  answerWaiters(job, reportMissing);
 }
 
-function takeWaiters(runtime: JobRuntimeState): OutcomeWaiter[] {
-  const waiters = runtime.waiter ? [runtime.waiter] : [];
-  const others = runtime.otherWaiters;
+function reportMissing(job: ManagedJob, waiter: OutcomeWaiter): void {
+  waiter.failed(toFault(notFoundError(job.queue, "job", job.givenId)));
+}
+
+function answerWaiters(job: ManagedJob, answer: typeof deliverOutcome): void {
+  const runtime = job.ensureRuntime();
+  const { waiter, otherWaiters } = runtime;
   runtime.waiter = runtime.otherWaiters = undefined;
-  return others ? [...waiters, ...others] : waiters;
+  if (waiter) answer(job, waiter);
+  if (otherWaiters) for (const other of otherWaiters) answer(job, other);
 }

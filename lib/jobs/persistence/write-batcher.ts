@@ -150,8 +150,10 @@ export class WriteBatcher {
     this.#state = "scheduled";
     this.#retryTimer?.cancel();
     this.#retryTimer = undefined;
-    setImmediate(() => void this.#write());
+    setImmediate(this.#beginWrite);
   }
+
+  readonly #beginWrite = (): void => void this.#write();
 
   async #write(): Promise<void> {
     if (this.#state !== "scheduled") return;

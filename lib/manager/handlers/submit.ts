@@ -1,7 +1,8 @@
 // Handles the `Run`, `Add` and `Await` frames. A client sends one for each job, so they have a
 // compact binary form instead of being methods of a `Request` frame.
 
-import type { FieldReader } from "../../base/binary/fields.js";
+import { type FieldReader, NO_BYTES } from "../../base/binary/fields.js";
+import { append } from "../../base/collections/append.js";
 import { checkInteger, checkPriority } from "../../base/check.js";
 import { SlotyardError, hasCode } from "../../base/errors.js";
 import { SENT_OPTIONS, checkCombination } from "../../model/options/job-options.js";
@@ -39,7 +40,7 @@ import type { HandlerContext } from "./context.js";
  */
 interface PartialAdd {
   readonly id: number;
-  readonly submissions: SubmittedJob[];
+  submissions: SubmittedJob[];
   count: number;
   bytes: number;
   refusal: { error: unknown } | undefined;
@@ -54,7 +55,7 @@ export class SubmitHandler {
   // The last queue name and options are cached, because a peer usually repeats them for every job.
   #queueName = "";
   #partition = 0;
-  #optionBytes = Buffer.alloc(0);
+  #optionBytes = NO_BYTES;
   #options = NO_JOB_OPTIONS;
 
   constructor(requests: RequestTable, context: HandlerContext) {
@@ -70,7 +71,7 @@ export class SubmitHandler {
     if (!partition) return;
     const request = requests.open(new RunRequest(requests, partition, id, fields.u8()));
     try {
-      const submission = this.#readSubmission(fields);
+      const submission = this.#readSubmission(fields, false);
       refuseAfter(submission.options, "a job from run()");
       request.checkStreams(submission.streams);
       request.queue = partition.admitQueue(name);
@@ -138,9 +139,9 @@ export class SubmitHandler {
   #readInto(partialAdd: PartialAdd, fields: FieldReader): void {
     partialAdd.count++;
     try {
-      const submission = this.#readSubmission(fields);
+      const submission = this.#readSubmission(fields, true);
       if (partialAdd.refusal) return;
-      partialAdd.submissions.push(submission);
+      partialAdd.submissions = append(partialAdd.submissions, submission);
       partialAdd.bytes += submission.bytes.length;
     } catch (error) {
       if (hasCode(error, "ERR_PROTOCOL")) throw error;
@@ -181,13 +182,14 @@ export class SubmitHandler {
    * Reads one job. All fields are read before any is checked, so that the next job in the frame can
    * still be read if this one is refused.
    */
-  #readSubmission(fields: FieldReader): SubmittedJob {
+  #readSubmission(fields: FieldReader, isStored: boolean): SubmittedJob {
     const id = fields.string();
     const priority = fields.f64();
-    const optionBytes = fields.labelledBlock();
+    const optionBytes = fields.labelledBlock(this.#optionBytes);
     const group = fields.label;
     const streams = fields.strings();
-    const bytes = fields.compactBytes(fields.u32());
+    const size = fields.u32();
+    const bytes = isStored ? fields.compactBytes(size) : fields.passingBytes(size);
     if (id.length > 64) checkName("id", id);
     if (group !== undefined && (group === "" || group.length > 64)) checkName("group", group);
     checkPriority(priority);
@@ -197,7 +199,7 @@ export class SubmitHandler {
   }
 
   #readOptions(bytes: Uint8Array) {
-    if (this.#optionBytes.equals(bytes)) return this.#options;
+    if (bytes === this.#optionBytes) return this.#options;
     checkInteger("the size of a job's options", bytes.length, 0, MAX_ARGUMENTS);
     this.#context.memory.record(bytes.length);
     this.#options = checkCombination(SENT_OPTIONS.check(decodePlainPayload(bytes)));

@@ -7,6 +7,7 @@ import { StepQueue, asOneStep } from "../../base/async/time-slicing.js";
 import { Channel, type ChannelListener } from "../../protocol/channel.js";
 import { FRAME_ALLOWANCE, Frame, MAX_MISSED_HEARTBEATS, tooLarge } from "../../protocol/frames.js";
 import type { Link } from "../../protocol/links/link.js";
+import { Tunnel, TunnelLink } from "../../protocol/links/tunnel.js";
 import type { Hello, WorkArguments, Welcome } from "../../protocol/messages.js";
 import { readHello } from "./hello.js";
 import { SubmitHandler } from "../handlers/submit.js";
@@ -37,6 +38,8 @@ export interface SessionServer {
   readonly managers: readonly string[];
   warn(message: string): void;
   describeProcess(): ProcessDiagnostics;
+  /** Serves a link whose first bytes will be the preamble. */
+  accept(link: Link): void;
   /** Admits a session whose `Hello` is valid, or throws the reason for refusing it. */
   welcome(session: Session, requestedPartition: number): Welcome;
   /** Records that the peers on an event loop are alive, although the loop is too busy to say so. */
@@ -69,12 +72,15 @@ export class Session implements ChannelListener, HandlerContext, WorkerConnectio
   readonly #closed = deferred();
   /** Cancels the handshake's timeout. It is undefined once the peer has been welcomed. */
   #endHandshake: (() => void) | undefined;
+  readonly #isInTunnel: boolean;
+  #tunnel: Tunnel | undefined;
   #hasEnded = false;
 
   constructor(server: SessionServer, link: Link, partition: number) {
     this.#server = server;
     this.memory = server.memory;
     this.#requestedPartition = partition;
+    this.#isInTunnel = link instanceof TunnelLink;
     this.channel = new Channel(link, this);
     this.requests = new RequestTable(
       this.channel,
@@ -140,7 +146,7 @@ export class Session implements ChannelListener, HandlerContext, WorkerConnectio
     if (this.channel.unsent > 2 * maxUnsentBytes + maxPayloadBytes) {
       this.onProtocolError(new SlotyardError("ERR_FULL", SLOW_READER_MESSAGE));
     } else {
-      this.drained();
+      this.workerSession?.resume();
     }
   }
 
@@ -159,6 +165,8 @@ export class Session implements ChannelListener, HandlerContext, WorkerConnectio
 
   frame(type: number, fields: FieldReader): void {
     if (this.#endHandshake) return this.#handleHello(type, fields);
+    if (type === Frame.Result) return this.workerSession?.result(fields);
+    this.workerSession?.refillSlots();
     switch (type) {
       case Frame.Run:
         return this.#submitHandler.run(fields);
@@ -166,8 +174,8 @@ export class Session implements ChannelListener, HandlerContext, WorkerConnectio
         return this.#submitHandler.add(fields);
       case Frame.Await:
         return this.#submitHandler.await(fields);
-      case Frame.Result:
-        return this.workerSession?.result(fields);
+      case Frame.Tunnel:
+        return (this.#tunnel ??= this.#openTunnel()).receive(fields);
       case Frame.Progress:
         return this.workerSession?.progress(fields);
       case Frame.Log:
@@ -206,11 +214,15 @@ export class Session implements ChannelListener, HandlerContext, WorkerConnectio
 
   caughtUp(): void {
     this.workerSession?.markResponsive();
+    this.workerSession?.refillSlots();
     this.checkBackpressure();
+    // The worker can then run its next jobs while this process reads from its other peers.
+    if (this.workerSession ?? this.#tunnel) this.channel.flush();
   }
 
   drained(): void {
     this.workerSession?.resume();
+    this.#tunnel?.drained();
   }
 
   closed(error?: Error): void {
@@ -239,6 +251,11 @@ export class Session implements ChannelListener, HandlerContext, WorkerConnectio
     if (this.#server.managers.length > 0) this.sendManagers();
   }
 
+  #openTunnel(): Tunnel {
+    if (this.#isInTunnel) throw new SlotyardError("ERR_PROTOCOL", "a tunnel cannot carry a tunnel");
+    return new Tunnel(this.channel, { accept: (link) => this.#server.accept(link) });
+  }
+
   #releaseAll(): void {
     if (this.#hasEnded) return;
     this.#hasEnded = true;
@@ -248,5 +265,6 @@ export class Session implements ChannelListener, HandlerContext, WorkerConnectio
     this.workerSession?.disconnected();
     this.requests.disconnected();
     this.unconfirmedMessages.close();
+    this.#tunnel?.closed();
   }
 }

@@ -32,6 +32,9 @@ const DROPPED_ERROR = encodePayload(
   ),
 ).bytes.slice();
 
+/** Sending fewer jobs than this early would not make up for the further system call. */
+const MIN_REFILL = 32;
+
 /** The part of a peer's connection that a worker's registration uses. */
 export interface WorkerConnection {
   readonly hello: Hello;
@@ -57,6 +60,8 @@ export class WorkerSession implements WorkerLink {
   #isBlocked = false;
   /** The worker's current epoch, which lib/client/worker/start-fence.ts explains. */
   #epoch = 0;
+  /** How many results have been read since {@link refillSlots}. No job starts while there are any. */
+  #unansweredResults = 0;
 
   constructor(
     connection: WorkerConnection,
@@ -153,8 +158,27 @@ export class WorkerSession implements WorkerLink {
     if (epoch === this.#epoch) this.queue.workers.takeBack(this.worker, token);
   }
 
-  /** Handles a `Result` frame. */
+  /**
+   * Handles a `Result` frame. Slots are cheaper to fill together, so the caller must call
+   * {@link refillSlots} after the last result in a row, in the same turn of the event loop.
+   */
   result(fields: FieldReader): void {
+    if (this.#unansweredResults++ === 0) this.queue.dispatcher.enterCall();
+    this.#readResult(fields);
+    // The worker can run one half of its jobs while this process reads the results of the other.
+    if (this.#unansweredResults < Math.max(MIN_REFILL, this.worker.slots.concurrency / 2)) return;
+    this.refillSlots();
+    this.#connection.channel.flush();
+  }
+
+  /** Starts jobs in the slots that the latest results have freed. */
+  refillSlots(): void {
+    if (this.#unansweredResults === 0) return;
+    this.#unansweredResults = 0;
+    this.queue.dispatcher.exitCall();
+  }
+
+  #readResult(fields: FieldReader): void {
     const {
       queue: { reports },
       worker,
@@ -212,6 +236,8 @@ export class WorkerSession implements WorkerLink {
   /** Removes the worker from its queue, once the request that registered it has ended. */
   unregister(why: EndReason): void {
     this.queue.workers.leave(this.worker, why === "disconnected" ? "lost" : "closed");
+    // A malformed result ends the connection before the last result of its run.
+    this.refillSlots();
   }
 
   /** A backlog whose jobs all fail would fill the memory with errors, which cannot be refused. */

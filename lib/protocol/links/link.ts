@@ -1,6 +1,9 @@
 /** The callbacks that a {@link Link} calls. */
 export interface LinkListener {
-  /** The listener may keep `bytes`. */
+  /**
+   * A link that a manager has accepted gives `bytes` away. A link that a peer has dialled reuses
+   * them once this call returns.
+   */
   received(bytes: Uint8Array): void;
   /** Called when all sent bytes have left this process. Not every kind of link calls this. */
   drained?(): void;
@@ -14,8 +17,11 @@ export interface Link {
   readonly unsent: number;
   /** Sets or replaces the listener. Set the first in the event loop turn that created the link. */
   listen(listener: LinkListener): void;
-  /** May be called while the link is still connecting. The caller must not change `bytes` later. */
-  send(bytes: Uint8Array): void;
+  /**
+   * May be called while the link is still connecting. Returns true if the link no longer needs
+   * `bytes`. Otherwise the caller must never change them.
+   */
+  send(bytes: Uint8Array): boolean;
   /**
    * Closes the link once the sent bytes have been written, or after {@link LINK_CLOSE_TIMEOUT} ms
    * if the other end delays that.

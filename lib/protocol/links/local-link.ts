@@ -18,10 +18,11 @@ export class LocalLink implements Link {
     this.#listener = listener;
   }
 
-  send(bytes: Uint8Array): void {
+  send(bytes: Uint8Array): boolean {
     // The bytes are delivered in a later turn of the event loop, as with a socket, so that neither
     // end is re-entered and timers and I/O are not starved.
     if (!this.#isClosed) setImmediate(() => this.#other.#listener?.received(bytes));
+    return false;
   }
 
   close(): void {

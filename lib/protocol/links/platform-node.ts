@@ -17,20 +17,27 @@ export const SCHEMES: readonly Address["scheme"][] = ["tcp", "tls", "unix", "ws"
 const MAX_WRITES_PER_TURN = 1024;
 
 const deferredWrites = new StepQueue();
-let pendingWrites = 0;
+let pendingWrites: (() => void)[] = [];
+/** A test's fake `setImmediate` never calls back once it has been removed. */
+let lastSetImmediate: typeof setImmediate | undefined;
 
 /**
  * Calls `write` once this turn of the event loop has dealt with all of its input, or soon after.
  */
 export function afterTurn(write: () => void): void {
-  if (pendingWrites >= MAX_WRITES_PER_TURN) return deferredWrites.run(asOneStep(write));
-  pendingWrites++;
-  setImmediate(writeNow, write);
+  if (pendingWrites.length >= MAX_WRITES_PER_TURN) return deferredWrites.run(asOneStep(write));
+  if (pendingWrites.push(write) > 1 && lastSetImmediate === setImmediate) return;
+  lastSetImmediate = setImmediate;
+  setImmediate(writeAll);
 }
 
-function writeNow(write: () => void): void {
-  pendingWrites--;
-  write();
+function writeAll(): void {
+  // A write into a tunnel adds the tunnel's own write to the end of the array.
+  try {
+    for (const write of pendingWrites) write();
+  } finally {
+    pendingWrites = [];
+  }
 }
 
 /**

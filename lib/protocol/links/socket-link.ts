@@ -1,6 +1,5 @@
 import { type NetConnectOpts, Socket, connect } from "node:net";
 import type { Duplex } from "node:stream";
-import { copyOf } from "../../base/binary/bytes.js";
 import { LINK_CLOSE_TIMEOUT, type Link, type LinkListener } from "./link.js";
 
 let readBuffer: Buffer | undefined;
@@ -16,9 +15,9 @@ export class SocketLink implements Link {
    * allocating one for each read.
    */
   static dial(options: NetConnectOpts): SocketLink {
-    const buffer = (readBuffer ??= Buffer.allocUnsafeSlow(64 * 1024));
+    const buffer = (readBuffer ??= Buffer.allocUnsafeSlow(256 * 1024));
     const callback = (size: number) => {
-      link.#listener?.received(copyOf(buffer.subarray(0, size)));
+      link.#listener?.received(buffer.subarray(0, size));
       return true;
     };
     const link = new SocketLink(connect({ ...options, onread: { buffer, callback } }));
@@ -49,8 +48,11 @@ export class SocketLink implements Link {
     this.#listener = listener;
   }
 
-  send(bytes: Uint8Array): void {
-    if (this.#socket.writable) this.#socket.write(bytes);
+  send(bytes: Uint8Array): boolean {
+    const socket = this.#socket;
+    if (socket.writable) socket.write(bytes);
+    // Any other kind of stream may have passed the bytes on without copying them.
+    return socket instanceof Socket && socket.writableLength === 0;
   }
 
   close(): void {

@@ -63,12 +63,13 @@ export class WebSocketLink implements Link {
     this.#listener = listener;
   }
 
-  send(bytes: Uint8Array): void {
+  send(bytes: Uint8Array): boolean {
     if (this.#socket.readyState === CONNECTING) this.#pendingSends.push(bytes);
-    if (this.#socket.readyState !== OPEN) return;
+    if (this.#socket.readyState !== OPEN) return false;
     for (let at = 0; at < bytes.length; at += MAX_WEB_SOCKET_MESSAGE) {
       this.#socket.send(bytes.subarray(at, at + MAX_WEB_SOCKET_MESSAGE));
     }
+    return false;
   }
 
   close(): void {

@@ -3,6 +3,7 @@ import { allocate, utf8Bound, writeUtf8 } from "../../base/binary/bytes.js";
 import { Format } from "./format.js";
 
 const SLAB_SIZE = 64 * 1024;
+const MAX_SHARED_SLAB_SIZE = 4 * SLAB_SIZE;
 /** The maximum size in bytes of a header or a number. */
 const MAX_HEADER_SIZE = 9;
 /** Up to this length, a loop in JavaScript copies a string faster than a call into the runtime. */
@@ -36,7 +37,7 @@ export class PayloadWriter {
     const bytes = new Uint8Array(this.#memory, this.#start, length);
     this.#start = this.#position;
     // A slab that grew for one large payload is dropped, so that it is freed with that payload.
-    if (this.#slab.length > 4 * SLAB_SIZE) this.#moveTo(allocate(0));
+    if (this.#slab.length > MAX_SHARED_SLAB_SIZE) this.#moveTo(allocate(0));
     return bytes;
   }
 
@@ -185,7 +186,9 @@ export class PayloadWriter {
   #grow(size: number): void {
     const written = this.#position - this.#start;
     this.#checkSize(written);
-    this.#moveTo(allocate(Math.max(SLAB_SIZE, 2 * written + size + 1024)));
+    // A slab with room for several such values leaves less unused at its end.
+    const usual = Math.min(Math.max(SLAB_SIZE, 8 * size), MAX_SHARED_SLAB_SIZE);
+    this.#moveTo(allocate(Math.max(usual, 2 * written + size + 1024)));
   }
 
   #moveTo(slab: Uint8Array): void {
