@@ -24,7 +24,7 @@ const scheduler = () =>
 
 const PANELS = {
   "Jobs a second, nothing on disk": jobs("jobs-run"),
-  "Jobs a second, synced to disk": jobs("jobs-stored"),
+  "Jobs a second, stored on disk": jobs("jobs-stored"),
   "Scheduler: tasks a second, 100,000 waiting": scheduler(),
   "PriorityQueue: items a second, 100,000 waiting": queue(),
 };
@@ -43,12 +43,12 @@ function panel([title, bars], index) {
       `<text x="${(LABEL + length + 6).toFixed(1)}" y="${y + 12}">${figure(value)}</text>`
     );
   });
-  const [x, y] = [(index % 2) * WIDTH, (index >> 1) * (TITLE + 4 * ROW + 8)];
+  const [x, y] = [(index % 2) * WIDTH, (index >> 1) * (TITLE + 5 * ROW + 8)];
   const heading = `<text x="12" y="28" font-weight="bold">${title}</text>`;
   return [`<g transform="translate(${x} ${y})">`, heading, ...lines, "</g>"].join("\n");
 }
 
-const size = `width="${2 * WIDTH}" height="${2 * TITLE + 9 * ROW + 20}"`;
+const size = `width="${2 * WIDTH}" height="${2 * TITLE + 10 * ROW + 20}"`;
 const svg = [
   `<svg xmlns="http://www.w3.org/2000/svg" ${size} font-family="sans-serif" font-size="13">`,
   `<rect ${size} fill="white"/>`,

@@ -31,11 +31,11 @@ export function cpuTime({ pid }) {
  */
 async function launch({ system, ...changes }, folder, started) {
   const work = { ...DEFAULTS, ...changes };
-  const { startBroker } = await import(`./systems/${system}.js`);
+  const { startBroker, runtime } = await import(`./systems/${system}.js`);
   const { port, processes } = await startBroker(work, folder);
   started.push(...processes);
   for (const name of ["worker.js", "producer.js"]) {
-    const child = start(new URL(name, import.meta.url), { system, work, port });
+    const child = start(new URL(name, import.meta.url), { system, work, port }, [], runtime);
     started.push(child);
     processes.push(child);
     await child.next();

@@ -5,15 +5,20 @@ import { connect, createServer } from "node:net";
 import { setTimeout } from "node:timers/promises";
 import { stopperOf } from "../support/isolate.js";
 
-async function startServer(program, argumentsFor) {
+export async function freePort() {
   const probe = createServer().listen(0, "127.0.0.1");
   await once(probe, "listening");
   const { port } = probe.address();
   await new Promise((resolve) => probe.close(resolve));
+  return port;
+}
 
-  const server = spawn(program, argumentsFor(port), { stdio: "ignore" });
+export async function startServer(program, argumentsFor, variables = {}) {
+  const port = await freePort();
+  const env = { ...process.env, ...variables };
+  const server = spawn(program, argumentsFor(port), { stdio: "ignore", env });
   await once(server, "spawn").catch((cause) => {
-    throw new Error(`the benchmark needs ${program}: apt-get install ${program}`, { cause });
+    throw new Error(`the benchmark needs ${program}, from Debian or conda-forge`, { cause });
   });
   const stop = stopperOf(server);
   while (!(await answers(port))) {

@@ -3,6 +3,7 @@
 //   startBroker(work, folder) → { port, processes }, each with a `pid` and `stop()`
 //   startWorkers(work, port)  → resolves once they are ready
 //   connect(work, port)       → submit(queueIndex, data, priority) → a promise of the result
+//   runtime                   → the program that runs the worker and the producer, unless it is Node
 
 export const DEFAULTS = {
   storage: "none",

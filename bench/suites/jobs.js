@@ -9,10 +9,11 @@ const NAMES = {
   bullmq: "BullMQ",
   "bee-queue": "bee-queue",
   beanstalkd: "beanstalkd",
+  bunqueue: "bunqueue",
 };
 const ALL = Object.keys(NAMES);
 
-/** Measures each system with single calls and, where it has them, bulk calls. Returns ours / theirs. */
+/** Measures each system with single calls and, where it has them, bulk calls. Returns their rows by system. */
 async function compare(report, title, work, systems = ALL) {
   const hasBulk = (system) => (system === "slotyard" ? "storage" in work : system !== "beanstalkd");
   const contenders = systems.flatMap((system) =>
@@ -24,25 +25,24 @@ async function compare(report, title, work, systems = ALL) {
     const [single, bulk] = own.map(({ perSecond }) => perSecond);
     return { system, single, bulk, best: Math.max(single, bulk ?? 0) };
   });
-  const ratios = Object.fromEntries(rows.map(({ system, best }) => [system, rows[0].best / best]));
+  for (const row of rows) row.lead = rows[0].best / row.best;
   report.table(
     `${title}: jobs a second`,
-    rows.map(({ system, single, bulk }) => ({
+    rows.map(({ system, single, bulk, lead }) => ({
       system: NAMES[system],
       "single calls": single,
       "bulk calls": bulk,
-      "slotyard's best / its best": ratios[system],
+      "slotyard's best / its best": lead,
     })),
   );
-  return ratios;
+  return Object.fromEntries(rows.map((row) => [row.system, row]));
 }
 
 export default async function jobs(report) {
   await report.part("run", async () => {
-    const ratios = await compare(report, "Nothing on disk", {});
-    report.target("run / BullMQ", ratios.bullmq, { atLeast: 10 });
-    report.target("run / BullMQ, the further aim", ratios.bullmq, { atLeast: 20 });
-    report.target("run / bee-queue", ratios["bee-queue"], { atLeast: 7 });
+    const rows = await compare(report, "Nothing on disk", {});
+    report.target("run / BullMQ", rows.bullmq.lead, { atLeast: 25 });
+    report.target("run / bee-queue", rows["bee-queue"].lead, { atLeast: 7 });
   });
 
   await report.part("latency", async () => {
@@ -59,15 +59,14 @@ export default async function jobs(report) {
   });
 
   await report.part("stored", async () => {
-    const ratios = await compare(report, "Stored, synced before each answer", { storage: "disk" });
-    report.target("stored / BullMQ", ratios.bullmq, { atLeast: 5 });
-    report.target("stored / BullMQ, the further aim", ratios.bullmq, { atLeast: 10 });
+    const { slotyard, bullmq } = await compare(report, "Stored on disk", { storage: "disk" });
+    report.target("add alone / BullMQ", slotyard.single / bullmq.best, { atLeast: 15 });
   });
 
   await report.part("redis", async () => {
-    const systems = ALL.filter((system) => system !== "beanstalkd");
-    const ratios = await compare(report, "Stored on Redis", { storage: "redis" }, systems);
-    report.target("stored on Redis / BullMQ", ratios.bullmq, { atLeast: 4 });
+    const systems = ["slotyard", "bullmq", "bee-queue"];
+    const { bullmq } = await compare(report, "Stored on Redis", { storage: "redis" }, systems);
+    report.target("stored on Redis / BullMQ", bullmq.lead, { atLeast: 12 });
   });
 
   await report.part("batches", async () => {
@@ -168,8 +167,17 @@ export default async function jobs(report) {
     report.table("CPU for each job, in µs", rows);
   });
 
-  await report.part("large", () => compare(report, "10 kB payloads", { payloadBytes: 10_000 }));
-  await report.part("queues", () => compare(report, "1,000 queues", { queues: 1000 }));
+  await report.part("large", async () => {
+    const { bullmq } = await compare(report, "10 kB payloads", { payloadBytes: 10_000 });
+    report.target("10 kB payloads / BullMQ", bullmq.lead, { atLeast: 10 });
+  });
+
+  await report.part("queues", async () => {
+    await compare(report, "1,000 queues", { queues: 1000 });
+    const [one, many] = await race([1, 1000].map((queues) => ({ system: "slotyard", queues })));
+    report.target("1,000 queues / one", many.perSecond / one.perSecond, { atLeast: 0.5 });
+  });
+
   await report.part("workers", () =>
     compare(report, "1,000 workers of one slot each", { workers: 1000, concurrency: 1 }),
   );

@@ -18,8 +18,9 @@ export function stopperOf(child) {
 }
 
 /** Starts `module` with `input`, which it gets from {@link input}. */
-export function start(module, input, execArgv = []) {
+export function start(module, input, execArgv = [], execPath = process.execPath) {
   const child = fork(fileURLToPath(module), [JSON.stringify(input)], {
+    execPath,
     execArgv: ["--expose-gc", ...execArgv],
   });
   const stop = stopperOf(child);

@@ -22,7 +22,7 @@ export interface ChannelListener {
 }
 
 // Output is flushed early at this size, so that the receiver can start on it during a busy turn.
-const FLUSH_THRESHOLD = 64 * 1024;
+const FLUSH_THRESHOLD = 192 * 1024;
 
 /**
  * Sends and receives frames over a `Link`. The frames that are written in one turn of the event

@@ -78,6 +78,10 @@ export class PendingEnqueue implements SyncWaiter {
   readonly #submissions: readonly SubmittedJob[];
   #jobs: ManagedJob[] = [];
   #existing: Map<number, ManagedJob> | undefined;
+  /** The number of jobs whose ids were free when they were counted, and the size of their data. */
+  #newCount = 0;
+  #newBytes = 0;
+  #firstSerial = 0;
   #time = 0;
   /** An add with the same idempotency key was accepted before. */
   #isRepeat = false;
@@ -95,7 +99,10 @@ export class PendingEnqueue implements SyncWaiter {
     this.#caller = caller;
     this.#idempotencyKey = idempotencyKey;
     this.#submissions = submissions;
-    target.sequencer.run(this.#accept());
+    // Most adds are short and have nothing to wait for. Generators would double their cost.
+    const isOneStep = submissions.length <= STEP_SIZE && !target.pager.hasPagedOut;
+    if (isOneStep && target.sequencer.isIdle) this.#acceptNow();
+    else target.sequencer.run(this.#acceptInSteps());
   }
 
   get inboxRows(): readonly number[] | undefined {
@@ -123,7 +130,6 @@ export class PendingEnqueue implements SyncWaiter {
         if (this.#holderOf(id)?.runtime?.isClaimed) this.#claimExisting(id, index);
       });
     }
-    // Most adds have one new job and nothing to wait for. Generators would double their cost.
     const isPlain = this.#jobs.length === 1 && !this.#existing && !this.#target.pager.hasPagedOut;
     if (!isPlain || !sequencer.isIdle) return sequencer.run(this.#dispatch());
     this.#caller.stored(this.#time, undefined);
@@ -139,63 +145,106 @@ export class PendingEnqueue implements SyncWaiter {
     sequencer.run(this.#rollBackFailedWrite(error));
   }
 
-  *#accept(): Steps {
-    const target = this.#target;
-    const { deduplicator, serials } = this.#context;
-    const submissions = this.#submissions;
-    const key = this.#idempotencyKey;
-    const { rollbacks } = target.sequencer;
-    this.#isRepeat = key !== undefined && deduplicator.has(key);
-    let [count, bytes] = [0, 0];
+  #acceptNow(): void {
+    const { sequencer } = this.#target;
+    const rollbacks = this.#begin();
     try {
-      for (let index = 0; index < submissions.length && !this.#isRepeat; index++) {
-        if (index % STEP_SIZE === 0 && this.#mustPrepareStep(index))
-          yield* this.#prepareStep(index);
-        if (this.#holderOf(submissions[index].id)) continue;
-        count++;
-        bytes += submissions[index].bytes.length;
-      }
-      if (count > 0) target.checkRoom(count, bytes);
-      target.view.jobIndex.reserve(count);
+      this.#countNew(0);
+      this.#reserveRoom();
+      if (!this.#createJobs(0)) return;
+      this.#checkEarlierAdds(rollbacks);
+    } catch (error) {
+      return sequencer.run(this.#rollBack(error, false));
+    }
+    this.#insert();
+  }
 
-      const serial = serials.next(submissions.length);
-      this.#time = timeOfSerial(serial);
-      for (let index = 0; index < submissions.length; index++) {
-        if (index % STEP_SIZE === 0 && this.#mustPrepareStep(index))
-          yield* this.#prepareStep(index);
-        // The partition has moved, and the client has been redirected to its new owner.
-        if (target.isClosed) return;
-        const submission = submissions[index];
-        if (this.#claimExisting(submission.id, index) || this.#isRepeat) continue;
-        this.#caller.check?.(submission);
-        target.dispatcher.checkLanes(submission.options.lanes);
-        const job = target.accept(submission, serial + index, this.#time + index);
-        this.#jobs = append(this.#jobs, job);
+  *#acceptInSteps(): Steps {
+    const { length } = this.#submissions;
+    const rollbacks = this.#begin();
+    try {
+      for (let start = 0; start < length && !this.#isRepeat; start += STEP_SIZE) {
+        yield* this.#prepareStep(start);
+        this.#countNew(start);
       }
+      this.#reserveRoom();
+      for (let start = 0; start < length; start += STEP_SIZE) {
+        yield* this.#prepareStep(start);
+        if (!this.#createJobs(start)) return;
+      }
+      this.#checkEarlierAdds(rollbacks);
     } catch (error) {
       return yield* this.#rollBack(error, false);
     }
-
-    // This add may depend on jobs from an add that has failed and has not been rolled back yet.
-    // WriteBatcher covers only the failures that come after `insert`.
-    const isDependent = this.#isRepeat || this.#existing !== undefined;
-    if (isDependent && target.sequencer.failures > rollbacks) {
-      const { message } = target.sequencer.lastFailure as SlotyardError;
-      const error = new SlotyardError(
-        "ERR_STORE",
-        `an add that this one may repeat has failed: ${message}`,
-      );
-      return yield* this.#rollBack(error, false);
-    }
-    if (key && !this.#isRepeat) deduplicator.accept(key);
-    this.#caller.accepted?.(this.#jobs);
-    // Even an add with no new jobs must wait, because the add that it repeats may not be stored
-    // yet.
-    target.writer.insert(this.#jobs, target.pager.shouldList(this.#jobs, bytes), this, isDependent);
+    this.#insert();
   }
 
-  #mustPrepareStep(start: number): boolean {
-    return start > 0 || this.#target.pager.hasPagedOut;
+  /** Returns how many failed adds have been rolled back so far. */
+  #begin(): number {
+    const key = this.#idempotencyKey;
+    this.#isRepeat = key !== undefined && this.#context.deduplicator.has(key);
+    return this.#target.sequencer.rollbacks;
+  }
+
+  /** Counts the new jobs in the step that begins at index `start`. */
+  #countNew(start: number): void {
+    const end = this.#isRepeat ? start : Math.min(start + STEP_SIZE, this.#submissions.length);
+    for (let index = start; index < end; index++) {
+      const { id, bytes } = this.#submissions[index];
+      if (this.#holderOf(id)) continue;
+      this.#newCount++;
+      this.#newBytes += bytes.length;
+    }
+  }
+
+  #reserveRoom(): void {
+    if (this.#newCount > 0) this.#target.checkRoom(this.#newCount, this.#newBytes);
+    this.#target.view.jobIndex.reserve(this.#newCount);
+    this.#firstSerial = this.#context.serials.next(this.#submissions.length);
+    this.#time = timeOfSerial(this.#firstSerial);
+  }
+
+  /**
+   * Creates the jobs of the step that begins at index `start`. Returns false if the partition has
+   * moved, in which case the client has been redirected to its new owner.
+   */
+  #createJobs(start: number): boolean {
+    const target = this.#target;
+    if (target.isClosed) return false;
+    const end = Math.min(start + STEP_SIZE, this.#submissions.length);
+    for (let index = start; index < end; index++) {
+      const submission = this.#submissions[index];
+      if (this.#claimExisting(submission.id, index) || this.#isRepeat) continue;
+      this.#caller.check?.(submission);
+      target.dispatcher.checkLanes(submission.options.lanes);
+      const job = target.accept(submission, this.#firstSerial + index, this.#time + index);
+      this.#jobs = append(this.#jobs, job);
+    }
+    return true;
+  }
+
+  /**
+   * Throws if this add may depend on jobs from an add that has failed and has not been rolled back
+   * yet. WriteBatcher covers only the failures that come after `insert`.
+   */
+  #checkEarlierAdds(rollbacks: number): void {
+    const { failures, lastFailure } = this.#target.sequencer;
+    if (!this.#isDependent() || failures <= rollbacks) return;
+    const { message } = lastFailure as SlotyardError;
+    throw new SlotyardError("ERR_STORE", `an add that this one may repeat has failed: ${message}`);
+  }
+
+  /** Even an add with no new jobs must wait, because the add that it repeats may not be stored yet. */
+  #insert(): void {
+    const { writer, pager } = this.#target;
+    const [jobs, key] = [this.#jobs, this.#idempotencyKey];
+    if (key && !this.#isRepeat) this.#context.deduplicator.accept(key);
+    this.#caller.accepted?.(jobs);
+    writer.insert(jobs, pager.shouldList(jobs, this.#newBytes), this, this.#isDependent());
+  }
+
+  #isDependent(): boolean {
+    return this.#isRepeat || this.#existing !== undefined;
   }
 
   /** Begins the step at index `start`, with every job resident that has one of the step's ids. */

@@ -187,7 +187,7 @@ export class PayloadWriter {
     const written = this.#position - this.#start;
     this.#checkSize(written);
     // A slab with room for several such values leaves less unused at its end.
-    const usual = Math.min(Math.max(SLAB_SIZE, 8 * size), MAX_SHARED_SLAB_SIZE);
+    const usual = Math.min(Math.max(SLAB_SIZE, 4 * size), MAX_SHARED_SLAB_SIZE);
     this.#moveTo(allocate(Math.max(usual, 2 * written + size + 1024)));
   }
 
