@@ -8,7 +8,9 @@ class Program {
   crashes = [];
   child;
   /** The modules of programs/ that it and its child processes load first. */
-  preloads = process.env.SABOTAGE ? ["sabotage"] : [];
+  preloads = [];
+  /** Further environment variables. */
+  variables = {};
   #name;
   #folder;
   #exited;
@@ -28,7 +30,12 @@ class Program {
   /** Resolves with its first message that is no warning. */
   async launch(settings, onWarning) {
     const child = (this.child = fork(new URL(`programs/${this.#name}.js`, import.meta.url), {
-      env: { ...process.env, NODE_OPTIONS: this.#nodeOptions, TMPDIR: this.#folder },
+      env: {
+        ...process.env,
+        ...this.variables,
+        NODE_OPTIONS: this.#nodeOptions,
+        TMPDIR: this.#folder,
+      },
       serialization: "advanced",
       execArgv: [],
     }));

@@ -1,85 +1,131 @@
-// What the fault tests share. SEED=n repeats a run's choices, though not its timing, and
-// FAULT_SECONDS=600 makes it long.
-import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { expect, onTestFailed } from "vitest";
-import { closing } from "../support/resources.js";
+import { Client } from "slotyard";
+import { borrowing } from "../load/program.js";
+import { Random } from "../support/random.js";
+import { until } from "../support/wait.js";
+import { Clocks } from "./clocks.js";
+import { DEPLOYMENTS } from "./deployments.js";
+import { injectorsFor } from "./injectors.js";
+import { DebounceLoad } from "./loads/debounce.js";
+import { JobLoad } from "./loads/jobs.js";
+import { LimitLoad } from "./loads/limits.js";
+import { ENDED, untilAnswered } from "./loads/load.js";
+import { OperatorLoad } from "./loads/operator.js";
+import { OrderedLoad } from "./loads/ordered.js";
+import { ScheduleLoad } from "./loads/schedules.js";
+import { TransactionLoad } from "./loads/transactions.js";
+import { WorkflowLoad } from "./loads/workflows.js";
 import { WorkerProcess } from "./processes.js";
-import { seed } from "../support/random.js";
-import { WORKFLOW_QUEUES, WorkflowLoad } from "./workflows.js";
-import { QUEUES, Workload } from "./workload.js";
 
-const seconds = Number(process.env.FAULT_SECONDS ?? 6);
-
-export const title = (text) => `${text} (SEED=${seed})`;
-export const timeout = (2 * seconds + 180) * 1000;
-
-/** Under these, the only way for a job to go is `removeOnComplete`. */
-export const queueDefaults = { maxWorkerLosses: Infinity, maxCompleted: Infinity };
+/** The loads whose queues have workers, by the name of their handler in programs/worker.js. */
+const WORKED_LOADS = {
+  plain: [JobLoad],
+  steps: [WorkflowLoad],
+  timed: [LimitLoad, OrderedLoad, ScheduleLoad, DebounceLoad],
+};
 
 /**
- * Works jobs on `managers` through rounds of `faults`, each fault once a round, with workers killed
- * and connections cut all the while. After `restart`, checks what the store has. On PostgreSQL,
- * `transactions` adds further jobs through the inbox.
+ * Uses every feature on one store for `seconds`, under faults, and then audits what the clients were
+ * told. Resolves with `faults` and `tally`, which count each kind of fault and of work, and with
+ * `violations`. The same `seed` repeats the choices, though not their timing.
  */
-export async function runTrial({ folder, random, managers, faults, restart, transactions }) {
-  const url = managers.map((manager) => manager.url);
-  onTestFailed(() =>
-    console.log(managers.map(({ url, warnings }) => [url, ...warnings.slice(-10)])),
-  );
-  const log = join(folder, "runs.log");
-  const workflows = { queues: WORKFLOW_QUEUES, log: join(folder, "steps.log") };
-  for (const file of [log, workflows.log]) writeFileSync(file, "");
-  const startWorker = () =>
-    closing(new WorkerProcess(folder, { queues: QUEUES, log, workflows, url })).start();
-  const workers = await Promise.all([startWorker(), startWorker()]);
-  const workload = closing(new Workload(url, random.fork()));
-  const graphs = closing(new WorkflowLoad(url, random.fork()));
-  workload.start();
-  graphs.start();
-  if (transactions) closing(transactions).start();
+export function runTrial({ store, seed, seconds, sabotage }) {
+  return borrowing(async (folder, closing) => {
+    const random = new Random(seed);
+    const clocks = new Clocks(folder);
+    const trial = { folder, closing, random, clocks, sabotage, log: join(folder, "log") };
+    const deployment = await DEPLOYMENTS[store].start(trial);
+    const url = (trial.url = deployment.managers.map((manager) => manager.url));
 
-  let isOver = false;
-  const repeat = async (chance, pause, act) => {
-    for (; !isOver; await sleep(chance.below(pause))) await act(chance);
-  };
-  const meanwhile = Promise.all([
-    repeat(random.fork(), 600, (chance) => chance.pick(managers).cutter.cut(chance)),
-    repeat(random.fork(), 2500, async (chance) => {
-      const worker = chance.pick(workers);
-      await worker.end();
-      await worker.start();
-    }),
-  ]);
-  try {
-    const end = Date.now() + seconds * 1000;
-    do {
-      for (const fault of random.shuffled(faults)) {
-        await sleep(random.below(400));
-        await workload.progress();
-        await fault();
+    const loads = [];
+    const handlers = {};
+    for (const [handler, classes] of Object.entries(WORKED_LOADS)) {
+      for (const load of classes.map((Class) => closing(new Class(trial)))) {
+        loads.push(load);
+        for (const queue of load.queues) handlers[queue] = handler;
       }
-    } while (Date.now() < end);
-  } finally {
-    isOver = true;
-    await meanwhile;
-  }
+    }
+    trial.workedQueues = Object.keys(handlers);
+    loads.push(closing(new OperatorLoad(trial)));
+    if (deployment.store?.postgres) loads.push(closing(new TransactionLoad(trial, deployment)));
+    const startWorker = () =>
+      closing(new WorkerProcess(folder, { handlers, log: trial.log, url })).start();
+    const workers = await Promise.all([startWorker(), startWorker(), startWorker()]);
+    await Promise.all(loads.map((load) => load.start()));
 
-  await graphs.stop();
-  await transactions?.finish();
-  await workload.finish();
-  await Promise.all(workers.map((worker) => worker.end()));
-  await restart();
-  await workload.audit(log);
-  await graphs.audit(workflows.log);
-  await transactions?.audit(url);
-  const tally = { ...workload.tally, ...graphs.tally, ...transactions?.tally };
-  if (process.env.FAULT_SECONDS) console.log(title("jobs"), tally);
-  expect([...managers, ...workers].flatMap(({ crashes }) => crashes)).toEqual([]);
-  expect(
-    [graphs, workload, transactions].flatMap((load) => load?.violations ?? []).slice(0, 20),
-  ).toEqual([]);
-  for (const [kind, count] of Object.entries(tally)) expect(count, kind).toBeGreaterThan(0);
-  return { clear: () => Promise.all([workload.clear(), graphs.clear()]) };
+    const faults = {};
+    const violations = [];
+    try {
+      const injectors = injectorsFor(deployment, workers, clocks);
+      await inject(injectors, seconds, random, loads[0], faults);
+      await finish(loads, closing(new Client({ url })), trial.workedQueues);
+      await Promise.all(workers.map((worker) => worker.end()));
+      await forgetWhatIsNotStored(deployment);
+      for (const load of loads) await load.audit();
+      if (deployment.findLeftovers) {
+        for (const name of trial.workedQueues)
+          await loads[0].client.queue(name).clear({ state: ENDED });
+        await deployment.findLeftovers();
+      }
+    } catch (error) {
+      violations.push(`the trial could not finish: ${error.stack}`);
+    }
+    violations.push(
+      ...[...deployment.managers, ...workers].flatMap(({ crashes }) => crashes),
+      ...loads.flatMap((load) => load.violations),
+    );
+    const tally = Object.assign({}, ...loads.map((load) => load.tally));
+    const warnings = deployment.managers.flatMap((manager) => manager.warnings.slice(-10));
+    return { faults, tally, violations, warnings };
+  });
+}
+
+/** Each injector goes through its faults in rounds, in a new order each time. */
+async function inject(injectors, seconds, random, jobs, counts) {
+  const over = AbortSignal.timeout(seconds * 1000);
+  async function repeat({ faults, pause, needsProgress }, chance) {
+    while (Object.keys(faults).length > 0) {
+      for (const [kind, cause] of chance.shuffled(Object.entries(faults))) {
+        await sleep(chance.below(pause), undefined, { signal: over }).catch(() => {});
+        if (over.aborted) return;
+        if (needsProgress) await jobs.progress();
+        if ((await cause(chance)) ?? true) counts[kind] = (counts[kind] ?? 0) + 1;
+      }
+    }
+  }
+  const outcomes = await Promise.allSettled(injectors.map((each) => repeat(each, random.fork())));
+  const failure = outcomes.find(({ status }) => status === "rejected");
+  if (failure) throw failure.reason;
+}
+
+/** Stops the loads, and throws unless all of their work then ends. */
+async function finish(loads, client, workedQueues) {
+  const stopping = new Set(loads);
+  for (const load of loads) {
+    load
+      .stop()
+      .catch((error) => load.blame("stopping", `failed with ${error}`))
+      .then(() => stopping.delete(load));
+  }
+  let busy;
+  async function isIdle() {
+    const hadStopped = stopping.size === 0;
+    busy = (await untilAnswered(() => client.queues()))
+      .filter(({ name }) => workedQueues.includes(name))
+      .filter(({ counts }) => counts.delayed + counts.waiting + counts.running > 0);
+    return hadStopped && busy.length === 0;
+  }
+  await until(isIdle).catch(() => {
+    const queues = busy.map(({ name, counts, workers }) => ({ name, ...counts, workers }));
+    const names = Array.from(stopping, (load) => load.constructor.name);
+    throw new Error(`work never ended: ${JSON.stringify(queues)}; still waiting: ${names}`);
+  });
+}
+
+async function forgetWhatIsNotStored({ isVolatile, managers, server }) {
+  if (isVolatile) return;
+  await Promise.all(managers.map((manager) => manager.end()));
+  await server?.restart();
+  await managers[0].start();
 }

@@ -40,6 +40,10 @@ class Server {
     this.#giveToServer(this.folder);
   }
 
+  get pid() {
+    return this.#child.pid;
+  }
+
   get address() {
     return { host, port: this.port };
   }

@@ -39,13 +39,13 @@ export class Random {
   }
 }
 
-const { SEED, FUZZ_RUNS, FAULT_SECONDS } = process.env;
+const { SEED, FUZZ_RUNS } = process.env;
 
 /**
  * The seed is SEED if that is set. Otherwise it is fixed for an ordinary run, and random for a run
- * with FUZZ_RUNS or FAULT_SECONDS.
+ * with FUZZ_RUNS.
  */
-export const seed = Number(SEED ?? ((FUZZ_RUNS ?? FAULT_SECONDS) ? randomInt(2 ** 32) : 1917));
+export const seed = Number(SEED ?? (FUZZ_RUNS ? randomInt(2 ** 32) : 1917));
 
 /** How many cases a property tries: FUZZ_RUNS if it is set. */
 export const runs = (usually) => Number(FUZZ_RUNS ?? usually);

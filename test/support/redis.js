@@ -23,6 +23,10 @@ class RedisServer {
   #flags;
   #password;
 
+  get pid() {
+    return this.#child.pid;
+  }
+
   get address() {
     return { host, port: this.port };
   }

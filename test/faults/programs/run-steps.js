@@ -1,13 +1,11 @@
-// The handler for the jobs of ../workflows.js. It runs a job's program, and logs all that it sees.
+// The handler for the jobs of ../loads/workflows.js. It runs a job's program, and logs all that it sees.
 import { randomUUID } from "node:crypto";
-import { appendFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 
-export async function runSteps(job, logFile) {
+export async function runSteps(job, record) {
   const { path, program } = job.data;
   const run = randomUUID();
-  const log = (line) =>
-    appendFileSync(logFile, `${JSON.stringify({ run, id: job.id, ...line })}\n`);
+  const log = (line) => record({ run, id: job.id, ...line });
   const check = (name, value, expected) => {
     if (String(value) !== String(expected)) log({ type: "wrong", step: `${path}/${name}`, value });
   };

@@ -4,8 +4,8 @@ import { FolderPartition } from "../../../dist/store/folder/partition.js";
 
 const { write } = FolderPartition.prototype;
 
-FolderPartition.prototype.write = async function (changes) {
+FolderPartition.prototype.write = async function (...args) {
   await sleep(30);
-  await write.call(this, changes);
+  await write.call(this, ...args);
   await sleep(10);
 };

@@ -1,4 +1,4 @@
-// Workers for the jobs of ../workload.js. Each outcome is logged before it is reported.
+// The workers of a trial. Each handler logs its outcome before the outcome is reported.
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { appendFileSync } from "node:fs";
@@ -9,21 +9,41 @@ import { Worker } from "slotyard";
 import { runSteps } from "./run-steps.js";
 
 process.on("disconnect", () => process.exit());
-const [{ queues, log, workflows, url }] = await once(process, "message");
+/** `handlers` names a handler for each queue. */
+const [{ handlers, log, url }] = await once(process, "message");
 
-async function handle({ data: { number, takes, failures, file }, attempt, progress }) {
-  const contents = file && (await buffer(file));
-  progress(0.5);
-  if (takes > 0) await sleep(takes);
-  // No two runs of a handler have the same outcome, so a second accepted one would show.
-  const run = `${number} ${attempt} ${randomUUID()}`;
-  appendFileSync(log, `${run}\n`);
-  if (attempt <= failures) throw new Error(run);
-  return { run, file: contents && Readable.from([contents.reverse()]) };
+/** No two runs of a handler have the same outcome, so a second accepted one would show. */
+const HANDLERS = {
+  async plain(job, record) {
+    const { number, takes, failures, file } = job.data;
+    const contents = file && (await buffer(file));
+    job.progress(0.5);
+    if (takes > 0) await sleep(takes);
+    const run = `${number} ${job.attempt} ${randomUUID()}`;
+    record(run);
+    job.log(run);
+    if (job.attempt <= failures) throw new Error(run);
+    return { run, file: contents && Readable.from([contents.reverse()]) };
+  },
+
+  async timed({ id, data, attempt }, record) {
+    const [run, beganAt] = [randomUUID(), Date.now()];
+    record({ type: "began", id, run });
+    await sleep(data.takes);
+    if (attempt <= data.failures) throw new Error(run);
+    record({ type: "ended", id, run });
+    return { run, beganAt, data };
+  },
+
+  steps: runSteps,
+};
+
+for (const [queue, name] of Object.entries(handlers)) {
+  const record = (line) => log && appendFileSync(`${log}-${name}`, `${JSON.stringify(line)}\n`);
+  const handle = (job) => HANDLERS[name](job, record);
+  const handleAll = (jobs) => Promise.all(jobs.map((job) => handle(job).catch((error) => error)));
+  const options = { url, concurrency: 8, connectTimeout: Infinity };
+  if (!queue.startsWith("batch")) new Worker(queue, handle, options).start();
+  else new Worker(queue, handleAll, { ...options, batch: { size: 4, wait: 10 } }).start();
 }
-
-const options = { url, concurrency: 8, connectTimeout: Infinity };
-for (const queue of queues) new Worker(queue, handle, options).start();
-for (const queue of workflows?.queues ?? [])
-  new Worker(queue, (job) => runSteps(job, workflows.log), options).start();
 process.send({});

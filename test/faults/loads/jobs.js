@@ -1,34 +1,23 @@
 // Adds jobs of every kind, remembers all that it is told of them, and then checks that one story
-// fits it all. programs/worker.js does the jobs.
-import { readFileSync } from "node:fs";
+// fits it all. ../programs/worker.js does the jobs.
 import { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
-import { Client } from "slotyard";
-import { until } from "../support/wait.js";
-import { INBOX_QUEUES } from "./transactions.js";
-import { Random } from "../support/random.js";
-
-/** With two or three processes, or managers, each serves some of these. */
-export const QUEUES = ["red", "green", "blue", "cyan", "gold", "navy"];
+import { Random } from "../../support/random.js";
+import { until } from "../../support/wait.js";
+import { ENDED, Load, OUTAGE } from "./load.js";
 
 const PRODUCERS = 6;
 const MOST_OPEN = 400;
-/** What an outage may do to a call. Any other error is a fault. */
-const OUTAGE = ["ERR_UNREACHABLE", "ERR_STORE"];
 const RETRIES = 2;
-const ENDED = ["completed", "failed"];
 
 const contentsOf = ({ number, size }) => Buffer.alloc(size, new Random(number).bytes(251));
 
-export class Workload {
-  /** Each promise that was broken, in words. */
-  violations = [];
+export class JobLoad extends Load {
+  /** With two or three processes, or managers, each serves some of these. The last has batch workers. */
+  queues = ["red", "green", "blue", "cyan", "gold", "batched"];
   /** How many of each kind of job were acknowledged or answered. */
   tally = { stored: 0, retried: 0, failed: 0, streamed: 0, batched: 0, removed: 0, calls: 0 };
-  #random;
-  #url;
-  #clients;
   #plans = [];
   #batches = [];
   #open = new Set();
@@ -36,58 +25,36 @@ export class Workload {
   #heard = new Map();
   #ended = 0;
   #onAcknowledged;
-  #isStopping = false;
-  #producing;
 
-  constructor(url, random) {
-    this.#url = url;
-    this.#random = random;
-    this.#clients = [new Client({ url }), new Client({ url }), new Client({ url })];
+  prepare() {
+    for (const name of this.queues) this.#watch(this.client.queue(name).events());
   }
 
-  start() {
-    const [watcher, ...clients] = this.#clients;
-    for (const name of QUEUES) this.#watch(watcher.queue(name).events());
-    this.#producing = Array.from({ length: PRODUCERS }, (_, index) =>
-      this.#produce(clients[index % clients.length], this.#random.fork()),
+  producers() {
+    const clients = [this.connect(), this.connect()];
+    return Array.from(
+      { length: PRODUCERS },
+      (_, index) => (random) => this.#produce(clients[index % clients.length], random),
     );
   }
 
   /** Lets more jobs end, and resolves just as an add is acknowledged: the worst time for a fault. */
   async progress() {
-    const target = this.#ended + 30;
+    const target = this.#ended + 10;
     await until(() => this.#ended >= target);
-    await new Promise((resolve) => (this.#onAcknowledged = resolve));
+    await Promise.race([new Promise((resolve) => (this.#onAcknowledged = resolve)), sleep(1000)]);
   }
 
-  /** Adds no more, and waits until every job has ended. */
-  async finish() {
-    this.#isStopping = true;
-    await Promise.all(this.#producing);
-    const isIdle = async () =>
-      this.#open.size === 0 &&
-      (await this.#clients[0].queues()).every(({ name, counts }) => {
-        return (
-          INBOX_QUEUES.includes(name) || counts.delayed + counts.waiting + counts.running === 0
-        );
-      });
-    await until(isIdle).catch(async () => {
-      const queues = await this.#clients[0].queues();
-      const left = queues.map(({ name, counts, workers }) => ({ name, ...counts, workers }));
-      this.violations.push(`${this.#open.size} waits never ended: ${JSON.stringify(left)}`);
-    });
+  /** Adds no more, and waits until every call has been answered. */
+  async stop() {
+    await super.stop();
+    while (this.#open.size > 0) await Promise.all(this.#open);
   }
 
-  /** Compares what a new client finds in the store with what was said. `log` is the workers'. */
-  async audit(log) {
-    const client = new Client({ url: this.#url });
-    this.#clients.push(client);
-    const runs = new Set(readFileSync(log, "utf8").split("\n"));
+  async audit() {
+    const runs = new Set(this.logOf("plain"));
     const attempts = new Set(Array.from(runs, (run) => run.split(" ", 2).join(" ")));
-    const found = new Map();
-    for (const name of QUEUES) {
-      for await (const job of client.queue(name).list()) found.set(job.id, job);
-    }
+    const found = await this.storedJobs();
 
     for (const plan of this.#plans) {
       const job = found.get(plan.id);
@@ -104,7 +71,7 @@ export class Workload {
       }
       this.#checkOutcomes(plan, runs);
     }
-    for (const id of found.keys()) this.violations.push(`nobody added the job ${id}`);
+    for (const id of found.keys()) this.blame(id, "was added by nobody");
     for (const batch of this.#batches) {
       const kept = batch.filter((plan) => !plan.removeOnComplete);
       if (new Set(kept.map(({ isFound }) => isFound)).size > 1)
@@ -112,36 +79,25 @@ export class Workload {
     }
   }
 
-  /** Deletes every job. */
-  async clear() {
-    for (const name of QUEUES) {
-      await this.#clients[0].queue(name).clear({ state: ENDED });
-    }
-  }
-
-  async close() {
-    this.#isStopping = true;
-    await Promise.all(this.#clients.map((client) => client.close({ timeout: 0 })));
-  }
-
   async #produce(client, random) {
-    for (; !this.#isStopping; await sleep(random.below(100))) {
-      if (this.#open.size > MOST_OPEN) continue;
-      const queue = client.queue(random.pick(QUEUES));
-      const isCall = random.oneIn(8);
-      const count = !isCall && random.oneIn(5) ? 2 + random.below(10) : 1;
-      const options = {
-        retries: RETRIES,
-        backoff: random.pick([0, 30]),
-        delay: random.oneIn(10) ? 100 : undefined,
-        priority: random.below(3),
-        ...(!isCall && { removeOnComplete: random.oneIn(4) }),
-      };
-      const plans = Array.from({ length: count }, () => this.#plan(random, isCall, options));
-      if (isCall) this.#follow(plans[0], queue.run(dataOf(plans[0]), options));
-      // Not awaited, so that a cut finds several adds on their way.
-      else this.#track(this.#add(queue, plans, options, random.oneIn(2)));
-    }
+    await sleep(random.below(150));
+    if (this.#open.size > MOST_OPEN) return;
+    const queue = client.queue(random.pick(this.queues));
+    const isCall = random.oneIn(8);
+    const count = !isCall && random.oneIn(5) ? 2 + random.below(10) : 1;
+    const options = {
+      retries: RETRIES,
+      backoff: random.pick([0, 30]),
+      delay: random.oneIn(10) ? 100 : undefined,
+      priority: random.below(3),
+      name: random.pick([undefined, "named"]),
+      group: random.pick([undefined, undefined, "x", "y"]),
+      ...(!isCall && { removeOnComplete: random.oneIn(4) }),
+    };
+    const plans = Array.from({ length: count }, () => this.#plan(random, isCall, options));
+    if (isCall) this.#follow(plans[0], queue.run(dataOf(plans[0]), options));
+    // Not awaited, so that a cut finds several adds on their way.
+    else this.#track(this.#add(queue, plans, options, random.oneIn(2)));
   }
 
   #plan(random, isCall, { removeOnComplete }) {
@@ -234,7 +190,7 @@ export class Workload {
   }
 
   #blame({ number, id, size }, what) {
-    this.violations.push(`job ${number} (id ${id}, stream ${size}) ${what}`);
+    this.blame(`job ${number} (id ${id}, stream ${size})`, what);
   }
 }
 

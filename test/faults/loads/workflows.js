@@ -1,93 +1,54 @@
 // Adds random graphs of jobs whose handlers run random programs of steps, and then checks the
-// workers' log and the store. programs/run-steps.js is the handler.
-import { readFileSync } from "node:fs";
+// workers' log and the store. ../programs/run-steps.js is the handler.
 import { setTimeout as sleep } from "node:timers/promises";
-import { Client } from "slotyard";
+import { ENDED, Load, untilAnswered } from "./load.js";
 
 /** With two or three processes, or managers, each serves some of these. */
-export const WORKFLOW_QUEUES = ["ash", "birch", "cedar", "elm", "fir"];
-
-const OUTAGE = ["ERR_UNREACHABLE", "ERR_STORE"];
-const ENDED = ["completed", "failed"];
+const QUEUES = ["ash", "birch", "cedar", "elm", "fir"];
 
 /** This makes sure that even a short run has a child and a notification. */
 const FIRST_PROGRAM = [{ type: "child", queue: "elm", programs: [[]] }, { type: "waitFor" }];
 
-export class WorkflowLoad {
-  violations = [];
+export class WorkflowLoad extends Load {
+  queues = QUEUES;
   tally = { dependants: 0, steps: 0, children: 0, notifications: 0 };
-  #url;
-  #random;
-  #client;
   /** The acknowledged jobs, as `{ job, after, afterFailure }`. */
   #added = [];
   #count = 0;
-  #isStopping = false;
-  #producing;
 
-  constructor(url, random) {
-    this.#url = url;
-    this.#random = random;
-    this.#client = new Client({ url });
+  producers() {
+    return [0, 1].map(() => (random) => this.#produce(random));
   }
 
-  start() {
-    this.#producing = Promise.all([0, 1].map(() => this.#produce(this.#random.fork())));
-  }
-
-  /** Adds no more jobs, and resolves once every notification has been sent. */
-  stop() {
-    this.#isStopping = true;
-    return this.#producing;
-  }
-
-  async audit(log) {
-    await this.#client.close();
-    this.#client = new Client({ url: this.#url });
-    const found = new Map();
-    for (const name of WORKFLOW_QUEUES) {
-      for await (const job of this.#client.queue(name).list()) found.set(job.id, job);
-    }
+  async audit() {
+    const found = await this.storedJobs();
     for (const { id, state, waitingFor, error } of found.values()) {
       const isExpected = ["ERR_CANCELLED", "ERR_DEPENDENCY"].includes(error?.code);
-      if (!ENDED.includes(state)) this.#blame(id, `is still ${state}, for ${waitingFor}`);
-      else if (state === "failed" && !isExpected) this.#blame(id, `failed with ${error}`);
+      if (!ENDED.includes(state)) this.blame(id, `is still ${state}, for ${waitingFor}`);
+      else if (state === "failed" && !isExpected) this.blame(id, `failed with ${error}`);
     }
-    const lines = readFileSync(log, "utf8")
-      .split("\n")
-      .filter(Boolean)
-      .map((line) => JSON.parse(line));
+    const lines = this.logOf("steps");
     this.#auditSteps(lines);
     if (this.violations.length === 0) await this.#auditDependencies(lines, found);
   }
 
-  async clear() {
-    for (const name of WORKFLOW_QUEUES) await this.#client.queue(name).clear({ state: ENDED });
-  }
-
-  close() {
-    this.#isStopping = true;
-    return this.#client.close({ timeout: 0 });
-  }
-
   async #produce(random) {
-    for (; !this.#isStopping; await sleep(random.below(150))) {
-      const after = random.shuffled(this.#added.slice(-12)).slice(0, random.below(4));
-      const plan = { after, afterFailure: random.pick(["fail", "run", "run"]) };
-      const program = this.#count < 2 ? FIRST_PROGRAM : randomProgram(random, 0);
-      const id = `flow-${this.#count++}`;
-      const queue = this.#client.queue(random.pick(WORKFLOW_QUEUES));
-      const options = { ...plan, id, after: after.map(({ job }) => job), retries: 5 };
-      const job = await untilAnswered(() => queue.add({ path: id, program }, options));
-      this.#added.push({ ...plan, job });
-      for (const [index, { type }] of program.entries()) {
-        if (type !== "waitFor") continue;
-        await sleep(random.below(60));
-        await untilAnswered(() => job.notify(String(index), `${id}/${index}`));
-        this.tally.notifications++;
-      }
-      if (random.oneIn(15) && program !== FIRST_PROGRAM) await untilAnswered(() => job.cancel());
+    const after = random.shuffled(this.#added.slice(-12)).slice(0, random.below(4));
+    const plan = { after, afterFailure: random.pick(["fail", "run", "run"]) };
+    const program = this.#count < 2 ? FIRST_PROGRAM : randomProgram(random, 0);
+    const id = `flow-${this.#count++}`;
+    const queue = this.client.queue(random.pick(QUEUES));
+    const options = { ...plan, id, after: after.map(({ job }) => job), retries: 5 };
+    const job = await untilAnswered(() => queue.add({ path: id, program }, options));
+    this.#added.push({ ...plan, job });
+    for (const [index, { type }] of program.entries()) {
+      if (type !== "waitFor") continue;
+      await sleep(random.below(60));
+      await untilAnswered(() => job.notify(String(index), `${id}/${index}`));
+      this.tally.notifications++;
     }
+    if (random.oneIn(15) && program !== FIRST_PROGRAM) await untilAnswered(() => job.cancel());
+    await sleep(random.below(150));
   }
 
   /**
@@ -102,16 +63,16 @@ export class WorkflowLoad {
       const first = stored.get(step);
       if (type === "began") {
         startOf.set(run, position);
-        if ((ids.get(path) ?? id) !== id) this.#blame(path, "was made twice");
+        if ((ids.get(path) ?? id) !== id) this.blame(path, "was made twice");
         ids.set(path, id);
       } else if (type === "ran" && first && first.position < startOf.get(run)) {
-        this.#blame(step, "ran again after it was stored");
+        this.blame(step, "ran again after it was stored");
       } else if (type === "got" && !first) {
         stored.set(step, { position, value });
       } else if (type === "got" && first.value !== value) {
-        this.#blame(step, `gave both ${first.value} and ${value}`);
+        this.blame(step, `gave both ${first.value} and ${value}`);
       } else if (type === "wrong") {
-        this.#blame(step, `gave ${value}`);
+        this.blame(step, `gave ${value}`);
       }
     }
     this.tally.steps = stored.size;
@@ -123,7 +84,7 @@ export class WorkflowLoad {
     const outcomes = new Map();
     for (const { job } of this.#added) {
       const stored = found.get(job.id);
-      if (!stored) return this.#blame(job.id, "was lost");
+      if (!stored) return this.blame(job.id, "was lost");
       outcomes.set(job.id, await stored.result().catch(() => "failed"));
     }
     const plans = new Map(this.#added.map((plan) => [plan.job.id, plan]));
@@ -133,18 +94,14 @@ export class WorkflowLoad {
       const expected = plan.after.map(({ job }) => outcomes.get(job.id));
       const mayRun = plan.afterFailure === "run" || !expected.includes("failed");
       if (!mayRun || String(inputs) !== String(expected))
-        this.#blame(id, `began with ${inputs}, and its dependencies ended with ${expected}`);
+        this.blame(id, `began with ${inputs}, and its dependencies ended with ${expected}`);
       if (expected.length > 0) this.tally.dependants++;
     }
     for (const { job, after } of this.#added) {
       const hasCause = after.some((each) => outcomes.get(each.job.id) === "failed");
       if (found.get(job.id).error?.code === "ERR_DEPENDENCY" && !hasCause)
-        this.#blame(job.id, "failed although its dependencies completed");
+        this.blame(job.id, "failed although its dependencies completed");
     }
-  }
-
-  #blame(subject, what) {
-    this.violations.push(`${subject} ${what}`);
   }
 }
 
@@ -158,20 +115,9 @@ function randomProgram(random, depth) {
     return {
       type,
       ms: random.pick([0, 5, 40]),
-      queue: random.pick(WORKFLOW_QUEUES),
+      queue: random.pick(QUEUES),
       removeOnComplete: random.oneIn(2),
       programs: Array.from({ length: count }, () => randomProgram(random, depth + 1)),
     };
   });
-}
-
-/** Every call here is safe to repeat. */
-async function untilAnswered(call) {
-  for (; ; await sleep(50)) {
-    try {
-      return await call();
-    } catch (error) {
-      if (!OUTAGE.includes(error.code)) throw error;
-    }
-  }
 }
