@@ -251,6 +251,11 @@ export class Dispatcher<T extends Item> {
     });
   }
 
+  /** Returns whether waiting work could start without exceeding any `concurrency`. */
+  hasSlotsFor(work: T): boolean {
+    return this.#capacity.hasSlotsFor(work);
+  }
+
   /**
    * Starts waiting or delayed work inside this call, ignoring the order, the limits and `admit`.
    */

@@ -79,9 +79,13 @@ export class GroupState extends HeapTimer implements GroupControl {
     return uses > 0 || this.isPaused || this.override !== undefined;
   }
 
+  hasFreeSlot(): boolean {
+    return this.takenSlots < this.#concurrency;
+  }
+
   /** Whether every limit but the rate allows a start. */
   hasRoom(): boolean {
-    return this.takenSlots < this.#concurrency && !this.isPaused && this.#blocks === 0;
+    return this.hasFreeSlot() && !this.isPaused && this.#blocks === 0;
   }
 
   isOpen(): boolean {

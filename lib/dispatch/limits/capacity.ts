@@ -127,6 +127,13 @@ export class DispatchCapacity {
     return this.slots.canAcquire(priority) && this.rateLimiter.isOpen();
   }
 
+  /** Returns whether each `concurrency` that applies to `item` has a slot for it. */
+  hasSlotsFor(item: Item): boolean {
+    const { lanes, group } = item.laneSet as Placement;
+    const isFree = this.slots.canAcquire(item.priority) && (group?.hasFreeSlot() ?? true);
+    return isFree && lanes.every((lane) => lane.hasFreeSlot());
+  }
+
   /** Clears the timer that {@link checkRoom} set. Call it when no work could use a free slot. */
   clearTimer(): void {
     if (!this.#dependsOnTime) return;

@@ -56,6 +56,10 @@ export class LaneState extends Gate implements LaneControl {
     this.#host.reopen(this);
   }
 
+  hasFreeSlot(): boolean {
+    return this.takenSlots < this.#concurrency;
+  }
+
   isOpen(): boolean {
     return this.#hasRoom() && this.rateLimiter.isOpen();
   }
@@ -66,7 +70,7 @@ export class LaneState extends Gate implements LaneControl {
   }
 
   #hasRoom(): boolean {
-    return !this.isPaused && this.takenSlots < this.#concurrency;
+    return !this.isPaused && this.hasFreeSlot();
   }
 }
 

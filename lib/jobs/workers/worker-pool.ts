@@ -83,7 +83,7 @@ export class WorkerPool {
 
   /**
    * Registers a worker. `held` lists the attempts that it was running before it reconnected. It
-   * keeps each attempt whose job is still waiting, and the other attempts are aborted.
+   * keeps each attempt whose job is still waiting and has a free slot, and the others are aborted.
    */
   join(details: WorkerDetails, held: readonly HeldAttempt[], link: WorkerLink): RegisteredWorker {
     const resume = this.#owner.dispatcher.suspend();
@@ -252,7 +252,9 @@ export class WorkerPool {
   ): void {
     if (worker.assignments.get(token)) return;
     worker.lastToken = Math.max(worker.lastToken, token);
-    if (job?.serial === serial && job.phase === "waiting" && job.failures + 1 === attempt) {
+    const isSame = job?.serial === serial && job.failures + 1 === attempt;
+    // The attempt is no new start, so neither a pause nor a rate limit applies to it.
+    if (isSame && job.phase === "waiting" && this.#owner.dispatcher.hasSlotsFor(job)) {
       this.#chosen = worker;
       this.#adoptedToken = token;
       this.#owner.dispatcher.startNow(job);

@@ -1,7 +1,7 @@
 // An attempt that the manager has given up must never decide how its job ends.
 import { expect, it } from "vitest";
 import { deferred } from "../../../dist/base/async/deferred.js";
-import { Inbox, openClient, startManager, startManualWorker } from "../../support/jobs.js";
+import { Inbox, aborted, openClient, startManager, startManualWorker } from "../../support/jobs.js";
 import { startWorker, until } from "../../support/jobs.js";
 import { startProxy } from "../../support/proxy.js";
 
@@ -37,14 +37,15 @@ async function withAbsentWorker(options) {
   const all = await setUp();
   const { proxy, queue } = all;
   const { started } = await startManualWorker("jobs", { url: proxy.url });
+  await queue.lane("narrow", {});
   const job = await queue.add("old", { id: "job", ...options });
   const stale = await started.next();
   proxy.isRefusing = true;
   proxy.cut();
   await until(async () => (await queue.counts()).waiting === 1);
-  async function reconnect() {
+  async function reconnect(workers = 1) {
     proxy.isRefusing = false;
-    await until(async () => (await queue.info()).workers === 1);
+    await until(async () => (await queue.info()).workers === workers);
   }
   return { ...all, job, started, stale, reconnect };
 }
@@ -74,4 +75,25 @@ it("does not mistake a returning worker's job for a newer job with the same id",
   stale.resolve("old");
   void started.next().then(({ data, resolve }) => resolve(data));
   expect(await newer.result()).toBe("new");
+});
+
+it.each([
+  ["its queue's concurrency", (queue) => queue.configure({ concurrency: 1 })],
+  ["its lane's concurrency", (queue) => queue.lane("narrow", { concurrency: 1 })],
+  ["its group's concurrency", (queue) => queue.configure({ groups: { concurrency: 1 } })],
+])("does not let a returning worker go on with a job beyond %s", async (_, limit) => {
+  const options = { lanes: ["narrow"], group: "acme" };
+  const { manager, queue, job, started, stale, reconnect } = await withAbsentWorker(options);
+  await limit(queue);
+  await queue.add("urgent", { ...options, priority: 1 });
+  const other = await startManualWorker("jobs", { manager });
+  const urgent = await other.started.next();
+  await reconnect(2);
+  expect(await queue.counts()).toMatchObject({ running: 1, waiting: 1 });
+  await aborted(stale.job.signal);
+  stale.resolve("stale");
+  urgent.resolve();
+  for (const each of [started, other.started])
+    void each.next().then(({ resolve }) => resolve("fresh"));
+  expect(await job.result()).toBe("fresh");
 });
