@@ -7,7 +7,7 @@ import { Inbox } from "../support/jobs.js";
 import { closing } from "../support/resources.js";
 
 const NAMES =
-  "Hello Welcome Goodbye Heartbeat Request Run Add Feed Cancel Reply Start Abort Progress Result Message Receipt Drop Await Managers";
+  "Hello Welcome Goodbye Heartbeat Request Run Add Feed Cancel Reply Start Abort Progress Result Message Receipt Drop Await Managers DetailedStart Log Tunnel";
 export const TYPES = Object.fromEntries(NAMES.split(" ").map((name, index) => [name, index + 1]));
 const STATUSES = ["done", "threw", "refused", "moved", "part"];
 
@@ -97,6 +97,7 @@ const HEADS = {
     ...{ id: read.string(), streams: read.strings() },
   }),
   Managers: (read) => ({ urls: read.strings() }),
+  Tunnel: (read) => ({ link: read.u32() }),
   Abort: (read) => ({ token: read.u32() }),
   Message: (read) => ({ delivery: read.u32(), id: read.string(), from: read.string() }),
 };
