@@ -108,9 +108,13 @@ export class ManagerProcess extends Program {
   async start(changes = {}) {
     if (!this.cutter.url) await this.cutter.start();
     const options = { ...this.#options, advertise: this.url, ...changes };
+    let failedStarts = 0;
     ({ url: this.ownUrl } = await this.launch(options, (warning) => {
       this.warnings.push(warning);
-      if (/ended with (?!SIGKILL)/.test(warning)) this.crashes.push(warning);
+      // A process that cannot open the store exits, and is started again.
+      if (warning.startsWith("a process could not start")) failedStarts++;
+      else if (/ended with (?!SIGKILL)/.test(warning) && !(failedStarts > 0 && failedStarts--))
+        this.crashes.push(warning);
     }));
     this.cutter.target = Number(new URL(this.ownUrl).port);
     return this;

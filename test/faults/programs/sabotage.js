@@ -1,4 +1,9 @@
-// SABOTAGE=name breaks a manager on purpose, to show that the audits notice.
+// Preloaded into a manager. It adds the defect that SABOTAGE names, to show that the audits notice.
+import { DispatchCapacity } from "../../../dist/dispatch/limits/capacity.js";
+import { RateLimiter } from "../../../dist/dispatch/limits/rate-limiter.js";
+import { GroupState } from "../../../dist/dispatch/groups/group-state.js";
+import { ScheduleRunner } from "../../../dist/jobs/schedules/schedule-runner.js";
+import { JobWriter } from "../../../dist/jobs/persistence/job-writer.js";
 import { LinkTable } from "../../../dist/jobs/workflows/link-table.js";
 import { DeliveryReceiver } from "../../../dist/jobs/workflows/delivery-receiver.js";
 
@@ -13,6 +18,43 @@ function replace({ prototype }, name, method) {
 }
 
 const SABOTAGES = {
+  /** Some adds are acknowledged and never written, and neither are their outcomes. */
+  "lost-jobs"() {
+    const lost = new WeakSet();
+    replace(JobWriter, "insert", (insert, jobs, ...rest) => {
+      const isLost = isUnlucky() && !jobs[0]?.options.after && !jobs[0]?.options.parent;
+      if (isLost) for (const job of jobs) lost.add(job);
+      insert(isLost ? [] : jobs, ...rest);
+    });
+    replace(JobWriter, "save", (save, job) => lost.has(job) || save(job));
+  },
+
+  /** Some outcomes are reported and never written. */
+  "unwritten-outcomes": () =>
+    replace(JobWriter, "save", (save, job) => (job.runtime?.result && isUnlucky()) || save(job)),
+
+  /** A queue's concurrency is one more than it should be. */
+  "extra-slot": () =>
+    replace(DispatchCapacity, "configure", (configure, settings) =>
+      configure({ ...settings, concurrency: settings.concurrency && settings.concurrency + 1 }),
+    ),
+
+  /** Half of the starts do not count against a rate limit. */
+  "uncounted-starts": () =>
+    replace(RateLimiter, "countStart", (count) => Math.random() < 0.5 || count()),
+
+  /** An ordered group goes by priority. */
+  "unordered-groups": () =>
+    replace(GroupState, "applyLimits", (apply, limits) => apply(limits) && false),
+
+  /** A schedule's progress is stored only when the schedule is made. */
+  "repeated-slots"() {
+    const { save } = ScheduleRunner.prototype;
+    ScheduleRunner.prototype.save = function () {
+      if (this.schedule.progress.lastSerial === undefined) save.call(this);
+    };
+  },
+
   /** Some outcomes are acknowledged and then thrown away. */
   "lost-outcomes": () =>
     replace(LinkTable, "receive", (receive, ...args) => isUnlucky() || receive(...args)),
