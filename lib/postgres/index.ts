@@ -9,6 +9,7 @@ import { DEFAULT_SCHEMA, checkIdentifier, quoteIdentifier } from "../model/postg
 import { MAX_ARGUMENTS } from "../protocol/frames.js";
 import { encodePayload } from "../protocol/payload/index.js";
 import { errorCodeOf } from "../store/failure.js";
+import { INBOX_FULL } from "../store/postgres/schema/inbox-functions.js";
 
 export { type SchemaSqlOptions, schemaSql } from "../store/postgres/schema/index.js";
 
@@ -55,6 +56,8 @@ export async function addInTransaction(
   try {
     await client.query(`select ${quoteIdentifier(schema)}.add_encoded($1, $2, $3, $4)`, values);
   } catch (cause) {
+    if (errorCodeOf(cause) === INBOX_FULL)
+      throw new SlotyardError("ERR_FULL", messageOf(cause), { cause });
     // Other errors are passed on as they are, so that the caller's own retries recognise them.
     if (!UNDEFINED_SCHEMA_OR_FUNCTION.includes(String(errorCodeOf(cause)))) throw cause;
     const advice = `start a manager on this database once, or run the SQL that "slotyard schema" prints`;

@@ -2,9 +2,10 @@ import { Readable } from "node:stream";
 import { sql } from "drizzle-orm";
 import { drizzle } from "drizzle-orm/node-postgres";
 import knex from "knex";
-import { addInTransaction } from "slotyard/postgres";
+import { addInTransaction, schemaSql } from "slotyard/postgres";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { partitionOf } from "../../dist/model/partitions.js";
+import { MAX_INBOX_ROWS } from "../../dist/store/postgres/schema/tables.js";
 import { startProxy } from "../store/proxy.js";
 import { collect, counts, failure, openClient, range, until } from "../support/jobs.js";
 import { startManager, startManualWorker, startWorker } from "../support/jobs.js";
@@ -36,6 +37,26 @@ describeWith(POSTGRES, "a job that is added in a transaction", () => {
     expect(await Promise.all(kept.map((id) => queue.result(id)))).toEqual(["by library", "by SQL"]);
     for (const id of dropped) expect((await failure(queue.result(id))).code).toBe("ERR_NOT_FOUND");
     expect([await queue.counts(), await inbox()]).toEqual([counts({ completed: 2 }), []]);
+  });
+
+  it("is refused while the inbox is full, and accepted again once a manager has emptied it", async () => {
+    const store = shared.postgres.newStore();
+    const { schema } = store;
+    const db = closing(await shared.postgres.connect());
+    await db.query(schemaSql({ schema }).replaceAll(String(MAX_INBOX_ROWS), "300"));
+    const add = () => addInTransaction(db, "q", 0, { schema });
+    await db.query(`select ${schema}.add('q') from generate_series(1, 300)`);
+    for (const refusal of [await failure(add()), await failure(add())])
+      expect(refusal).toMatchObject({
+        code: "ERR_FULL",
+        message: expect.stringContaining("limit is 300 rows"),
+      });
+
+    const queue = openClient({ manager: await startManager({ store }) }).queue("q");
+    await until(async () => (await queue.counts()).waiting === 300);
+    // This stands in for the five seconds for which a full inbox is not counted again.
+    await db.query(`select setval('${schema}.inbox_full_until', 1)`);
+    expect((await queue.get(await add())).state).toBe("waiting");
   });
 
   it("has a result to wait for at once, although no notification has come yet", async () => {

@@ -1,5 +1,6 @@
 import { forEachInSteps } from "../../base/async/time-slicing.js";
 import type { Timer } from "../../base/clock.js";
+import { SlotyardError } from "../../base/errors.js";
 import type { Dispatcher } from "../../dispatch/index.js";
 import type { GroupDetails } from "../../model/group-info.js";
 import type { GroupLimits } from "../../model/options/table.js";
@@ -46,6 +47,8 @@ interface GroupHold {
   readonly unblock: () => void;
 }
 
+const MAX_GROUPS_WITH_SETTINGS = 1_000_000;
+
 /** The parts of a queue that its {@link QueueGroups} uses. */
 export interface GroupsOwner {
   readonly name: string;
@@ -79,6 +82,16 @@ export class QueueGroups {
 
   get hasRecentStarts(): boolean {
     return !this.#starts.isEmpty;
+  }
+
+  /** Throws `ERR_FULL` if the queue has no room for settings of this group. */
+  checkRoomFor(name: string): void {
+    if (this.#stored.size < MAX_GROUPS_WITH_SETTINGS || this.#stored.has(name)) return;
+    const limit = `its limit of ${MAX_GROUPS_WITH_SETTINGS} groups with an override or a pause`;
+    throw new SlotyardError(
+      "ERR_FULL",
+      `the queue ${JSON.stringify(this.#queue.name)} has ${limit}`,
+    );
   }
 
   /** Adds to a group's override, or removes the override if `limits` is undefined. */

@@ -15,6 +15,12 @@ const MAX_CACHED_RULES = 1000;
 /** A search takes up to a millisecond, and schedules that share a rule repeat the same searches. */
 const MAX_CACHED_ANSWERS = 32;
 
+// prettier-ignore
+const ALIASES = [
+  "@yearly", "@annually", "@monthly", "@weekly", "@daily", "@hourly", "@minutely", "@secondly",
+  "@weekdays", "@weekends",
+];
+
 const cachedRules = new Map<string, CronRule>();
 
 /** The times that match a cron expression in a time zone. */
@@ -31,7 +37,7 @@ export class CronRule {
     this.#zone = new TimeZone(timezone);
     this.#expression = parse(cron, fields);
     this.#runsEveryHour = this.#expression.fields.hour.values.length === 24;
-    this.#runsInRepeatedHour = this.#runsEveryHour || fields.at(-5)?.startsWith("*") === true;
+    this.#runsInRepeatedHour = this.#runsEveryHour || /^[*?]/.test(fields.at(-5) ?? "");
     if (this.#nextClockTime(Date.now()) === Infinity) throw neverFires(cron);
   }
 
@@ -92,15 +98,23 @@ function parse(cron: string, fields: readonly string[]): CronExpression {
   if (!isAlias && fields.length !== 5 && fields.length !== 6)
     throw outOfRange("cron", "five fields, or six with the seconds first", cron);
   // The library picks a value for `H` at random, so the times would change with each restart.
-  if (/\bH\b/.test(cron)) throw outOfRange("cron", "an expression without H", cron);
+  if (!isAlias && cron.replace(/thu/gi, "").includes("H"))
+    throw outOfRange("cron", "an expression without H", cron);
   const { CronExpressionParser } = loadCronParser();
+  const expression = isAlias ? readAlias(fields[0]) : fields.join(" ");
   try {
-    return CronExpressionParser.parse(fields.join(" "), { tz: "UTC" });
+    return CronExpressionParser.parse(expression, { tz: "UTC" });
   } catch (error) {
     const reason = messageOf(error);
     if (reason.includes("explicit day of month")) throw neverFires(cron);
     throw new RangeError(`cron ${describe(cron)} is not valid: ${reason}`, { cause: error });
   }
+}
+
+function readAlias(written: string): string {
+  const alias = written.toLowerCase().replace(/^@midnight$/, "@daily");
+  if (ALIASES.includes(alias)) return alias;
+  throw outOfRange("cron", `an expression, or one of ${ALIASES.join(", ")}`, written);
 }
 
 function neverFires(cron: string): RangeError {

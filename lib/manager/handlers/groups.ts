@@ -16,12 +16,13 @@ const nameIn = (args: { name: string }) => checkName("a group's name", args.name
 export const GROUP_HANDLERS: MethodHandlers<keyof GroupMethods> = {
   configureGroup(request, args, context) {
     const limits = args.limits === undefined ? undefined : checkGroupLimits("limits", args.limits);
-    admitGroup(request, args, context).configure(args.name, limits);
+    admitGroup(request, args, context, limits !== undefined).configure(args.name, limits);
     return answerWhenStored(request);
   },
 
   pauseGroup(request, args, context) {
-    admitGroup(request, args, context).setPaused(args.name, checkBoolean("paused", args.paused));
+    const isPaused = checkBoolean("paused", args.paused);
+    admitGroup(request, args, context, isPaused).setPaused(args.name, isPaused);
     return answerWhenStored(request);
   },
 
@@ -45,9 +46,11 @@ function admitGroup(
   request: OpenRequest,
   args: { queue: string; name: string },
   context: HandlerContext,
+  addsSetting: boolean,
 ): QueueGroups {
   const name = nameIn(args);
   const { groups, dispatcher } = request.partition.admitQueue(args.queue);
+  if (addsSetting) groups.checkRoomFor(name);
   if (!dispatcher.groups.has(name)) context.memory.admit(0, GROUP_BYTES);
   return groups;
 }

@@ -52,10 +52,11 @@ export function checkFields(
   given: unknown,
   checks: Record<string, FieldCheck>,
 ): object {
-  const fields = checkObject(name, given) as object;
+  const fields = checkObject(name, given) as Record<string, unknown>;
   refuseUnknown(name, fields, checks);
-  const set = Object.entries(fields).filter(([, value]) => value !== undefined);
-  return Object.fromEntries(set.map(([key, value]) => [key, checks[key](`${name}.${key}`, value)]));
+  // `pg` makes the `key` of any TLS options that it is given non-enumerable, so each name is asked for.
+  const set = Object.keys(checks).filter((key) => fields[key] !== undefined);
+  return Object.fromEntries(set.map((key) => [key, checks[key](`${name}.${key}`, fields[key])]));
 }
 
 export function checkTls(name: string, value: unknown): boolean | ServerTlsOptions {

@@ -116,6 +116,16 @@ describe("a table", () => {
   ])("is refused for %s", async (_, contents, message) => {
     await expect(read("a.csv", contents)).rejects.toThrow(message);
   });
+
+  it.each([
+    ["has ended", "\n", Infinity],
+    ["is still being read", ',"never closed', 65_536],
+  ])("is refused for too many cells in a row that %s", async (_, end, chunkSize) => {
+    const contents = `a,b\n1,2\n${",".repeat(200_000)}${end}`;
+    await expect(read("a.csv", contents, {}, chunkSize)).rejects.toThrow(
+      "line 3: it has more than 100000 cells",
+    );
+  });
 });
 
 describe("a JSON array", () => {

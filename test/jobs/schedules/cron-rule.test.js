@@ -88,3 +88,15 @@ it.each([1, 5, 1000])(
     expect(calls).toBeLessThan(3 * count + 100);
   },
 );
+
+it.each([
+  ["@midnight", DAY],
+  ["@HOURLY", DAY / 24],
+  // The 1st of January 1970 was a Thursday.
+  ["0 0 * * THU", 7 * DAY],
+  // With both day fields restricted, a day that matches either one counts.
+  ["0 0 3 * MON", 2 * DAY],
+  ["0 0 */10 * FRI", DAY],
+])("reads %s", (cron, first) => {
+  expect(CronRule.of(cron, "UTC").nextAfter(0)).toBe(first);
+});

@@ -101,6 +101,8 @@ export default function (setUp) {
       [{ cron: "61 * * * *" }, "is not valid"],
       [{ cron: "* * *" }, "five fields"],
       [{ cron: "H * * * *" }, "without H"],
+      [{ cron: "0H * * * *" }, "without H"],
+      [{ cron: "@reboot" }, "one of @yearly"],
       [{ every: 0 }, "every must be a whole number from 1"],
       [{}, "either cron or every"],
       [{ every: 1, timezone: "UTC" }, "timezone applies to cron"],

@@ -1,8 +1,11 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { inspect } from "node:util";
-import { afterEach, beforeAll, describe, expect, it, vi } from "vitest";
+import pg from "pg";
+import { afterEach, beforeAll, describe, expect, it, onTestFinished, vi } from "vitest";
 import { checkStoreOption, createStore } from "../../../dist/store/index.js";
+import { PostgresConnection } from "../../../dist/store/postgres/connection/connection.js";
+import { wasRolledBack } from "../../../dist/store/postgres/connection/pool.js";
 import { settingsOf } from "../../../dist/store/postgres/connection/settings.js";
 import { withPostgres } from "../../postgres/support.js";
 import { makeCertificate } from "../../support/certificates.js";
@@ -169,5 +172,45 @@ describeWith([...POSTGRES, "openssl"], "a connection to PostgreSQL", () => {
     expect(await attempt({ ...options, ssl: { ca: Buffer.from(server.cert) } })).toBe("connected");
     expect(await attempt({ ...options, ssl: false })).toMatch(/pg_hba.conf/);
     expect(await attempt({ ...options, ssl: true })).toMatch(/self.signed/);
+  });
+
+  it("takes TLS options that the application has also given to pg", async () => {
+    const ssl = { ca: server.cert, cert: certified.cert, key: certified.key };
+    new pg.Client({ ssl });
+    const options = { host: "localhost", port: shared.postgres.port, database: "postgres" };
+    expect(await attempt({ ...options, user: "certified", ssl })).toBe("connected");
+  });
+
+  it("is not affected by the application's pg.defaults.binary", async () => {
+    pg.defaults.binary = true;
+    onTestFinished(() => void (pg.defaults.binary = false));
+    expect(await attempt(shared.postgres.url)).toBe("connected");
+  });
+
+  it("does not take an error that ends the session for a rollback", async () => {
+    const connection = new PostgresConnection(
+      pg.Client,
+      settingsOf({ postgres: shared.postgres.url }),
+    );
+    onTestFinished(() => connection.end(new Error("the test has ended")));
+    await connection.ready;
+    expect(wasRolledBack(await failure(connection.query("select 1 / 0")))).toBe(true);
+
+    // This is how a server fails whose disk fills up while it syncs a commit.
+    class PanickingClient extends pg.Client {
+      async query(query) {
+        const result = await super.query(query);
+        if (query.text !== "commit") return result;
+        this.connection.stream.destroy();
+        throw Object.assign(new Error("no space left"), { severity: "PANIK", code: "53100" });
+      }
+    }
+    const doomed = new PostgresConnection(
+      PanickingClient,
+      settingsOf({ postgres: shared.postgres.url }),
+    );
+    await doomed.ready;
+    const error = await failure(doomed.query("commit"));
+    expect([error.message, wasRolledBack(error)]).toEqual(["no space left", false]);
   });
 });

@@ -4,6 +4,7 @@ import type { TableLayout } from "./table.js";
 
 /** If a header has two of these equally often, the earlier is its delimiter. */
 const DELIMITERS = ["\t", ";", ",", "|"];
+const MAX_EXAMINED_LENGTH = 1024 * 1024;
 
 /**
  * Works out what the flags leave open, from the first lines at or after the header's. `fallback` is
@@ -18,7 +19,7 @@ export function findTableLayout(
   const declared = /^"?sep=(.?)"?$/i.exec(firstLines.at(0)?.text ?? "");
   const [header = "", row = ""] = firstLines
     .slice(declared ? 1 : 0)
-    .map(({ text }) => text.replace(/"[^"]*"/g, "_"));
+    .map(({ text }) => text.slice(0, MAX_EXAMINED_LENGTH).replace(/"[^"]*"/g, "_"));
   const delimiter =
     flags.delimiter ??
     (declared ? declared[1] || "\t" : undefined) ??

@@ -27,6 +27,13 @@ interface Row {
   line: number;
 }
 
+/** The part of csv-parse's parser that holds the cells of the row that it is reading. */
+interface ParserInternals {
+  state: { record: unknown[] };
+}
+
+const MAX_COLUMNS = 100_000;
+const TOO_WIDE = `it has more than ${MAX_COLUMNS} cells`;
 const BAD_QUOTE = 'a cell that holds a quote must be in quotes, with that quote written twice ("")';
 const UNCLOSED_QUOTE = "a quote opens a cell, and none closes it";
 const REASON_BY_CODE: Partial<Record<string, string>> = {
@@ -61,6 +68,7 @@ async function* readRows(input: InputText, layout: TableLayout): AsyncGenerator<
     max_record_size: MAX_RECORD_LENGTH,
     on_record(cells: string[], { lines }) {
       if (allowsStrayQuotes && cells.some(hasSwallowedRows)) throw new Error(UNCLOSED_QUOTE);
+      if (cells.length > MAX_COLUMNS) throw new Error(TOO_WIDE);
       rows.push({ cells, line });
       line = headerLine + lines;
       return null;
@@ -75,6 +83,8 @@ async function* readRows(input: InputText, layout: TableLayout): AsyncGenerator<
     // An earlier row may have a mistake of its own, which is then the one to report.
     yield rows.splice(0);
     if (error) fail(error);
+    // `max_record_size` counts no delimiters, so it would let a row of empty cells fill the memory.
+    if ((parser as unknown as ParserInternals).state.record.length > MAX_COLUMNS) fail(TOO_WIDE);
   }
   await finished(parser.end()).catch(fail);
   yield rows;

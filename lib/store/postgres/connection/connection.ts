@@ -68,7 +68,14 @@ export class PostgresConnection {
   async query(text: string, values: readonly unknown[] = []): Promise<Row[]> {
     if (this.#endReason) throw this.#endReason;
     const query = { text, values: [...values], rowMode: "array", types: TEXT_ONLY } as const;
-    return (await this.#track((this.#client as Client).query<(string | null)[]>(query))).rows;
+    const client = this.#client as Client;
+    try {
+      return (await this.#track(client.query<(string | null)[]>(query))).rows;
+    } catch (error) {
+      if (sqlStateOf(error) !== undefined && !(await this.#hasSurvived(client)))
+        throw new Error(messageOf(error), { cause: error });
+      throw error;
+    }
   }
 
   /** Closes the connection, and rejects what is under way with `reason`. */
@@ -76,6 +83,19 @@ export class PostgresConnection {
     if (this.#endReason) return;
     this.#endReason = reason;
     this.#disconnect(reason);
+  }
+
+  /**
+   * An error that ends the session, such as a PANIC on a full disk, can come after the commit has
+   * reached the log. Its SQLSTATE does not tell it from one that rolls back, and its severity is
+   * translated. An empty query does tell, and works even in a transaction that has failed.
+   */
+  async #hasSurvived(client: Client): Promise<boolean> {
+    if (this.#client !== client) return false;
+    return this.#track(client.query("")).then(
+      () => true,
+      () => false,
+    );
   }
 
   async #connect(): Promise<void> {
@@ -151,6 +171,8 @@ export class PostgresConnection {
       fallback_application_name: parameters.fallback_application_name ?? "slotyard",
       stream: () => socket,
     }));
+    // An application may have changed this for all clients, through `pg.defaults`.
+    Reflect.set(client, "binary", false);
     let mayBind = false;
     client.connection.on("authenticationSASL", ({ mechanisms }: { mechanisms: string[] }) => {
       isBound = mayBind = Boolean(tls) && mechanisms.includes(CHANNEL_BINDING_MECHANISM);

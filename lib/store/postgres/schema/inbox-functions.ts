@@ -3,13 +3,42 @@
 import { MAX_NAME_LENGTH } from "../../../model/names.js";
 import { PARTITIONS } from "../../../model/partitions.js";
 import type { SqlFunction } from "./sql-function.js";
+import { MAX_INBOX_ROWS } from "./tables.js";
 
 /** The functions that a role needs in order to add jobs. They run with the rights of their owner. */
 export const ADD_FUNCTIONS = ["add", "add_encoded"];
 
+/** The SQLSTATE with which an add is refused while the inbox is full. */
+export const INBOX_FULL = "SY002";
+
 const IS_DUE = "(retry_at is null or retry_at <= now())";
 
 export const INBOX_FUNCTIONS: readonly SqlFunction[] = [
+  {
+    // Counting is slow, so it is done only when the room that the last count found has been used. The
+    // last hundredth is left unused, or a nearly full inbox would be counted for nearly every row.
+    name: "check_inbox_room",
+    parameters: "p_position bigint",
+    returns: "void",
+    body: `
+    declare
+      room bigint;
+    begin
+      if p_position <= (select last_value from inbox_room_until) then
+        return;
+      end if;
+      if extract(epoch from clock_timestamp()) >= (select last_value from inbox_full_until) then
+        select ${MAX_INBOX_ROWS} - count(*) into room from inbox;
+        if room >= ${MAX_INBOX_ROWS} / 100 then
+          perform setval('inbox_room_until', p_position + room);
+          return;
+        end if;
+        perform setval('inbox_full_until', extract(epoch from clock_timestamp())::bigint + 5);
+      end if;
+      raise exception 'the inbox is full: its limit is ${MAX_INBOX_ROWS} rows that are not yet jobs'
+        using errcode = '${INBOX_FULL}', hint = 'Start a manager, or let the full queues drain.';
+    end`,
+  },
   {
     // The partition is found as in `partitionOf`. The notification goes out at the commit, on the
     // channel that is named after the schema.
@@ -19,12 +48,15 @@ export const INBOX_FUNCTIONS: readonly SqlFunction[] = [
     body: `
     declare
       hash bigint := 2166136261;
+      added bigint;
     begin
       for i in 0 .. length(p_queue) - 1 loop
         hash := ((hash # get_byte(p_queue, i)) * 16777619) & 4294967295;
       end loop;
       insert into inbox (partition, is_json, queue, id, data, options)
-      values (hash % ${PARTITIONS}, p_is_json, p_queue, p_id, p_data, p_options);
+      values (hash % ${PARTITIONS}, p_is_json, p_queue, p_id, p_data, p_options)
+      returning position into added;
+      perform check_inbox_room(added);
       perform pg_notify(current_schema(), (hash % ${PARTITIONS})::text);
     end`,
   },

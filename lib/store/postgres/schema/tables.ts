@@ -10,6 +10,8 @@ import { FORMAT } from "../../format.js";
 /** The version of the tables and functions. The records in them have the version `FORMAT`. */
 export const SCHEMA_VERSION = 1;
 
+export const MAX_INBOX_ROWS = 10_000_000;
+
 /** Vacuum runs once a twentieth of a table is dead, and is not throttled. */
 const EAGER_VACUUM = `with (
   autovacuum_vacuum_scale_factor = 0.05, autovacuum_vacuum_cost_delay = 0,
@@ -99,5 +101,10 @@ create index on ${schema}.inbox (partition, sha256(queue), position);
 create index on ${schema}.inbox (sha256(id));
 create index on ${schema}.inbox (transaction);
 create index on ${schema}.inbox (retry_at) where retry_at is not null;
+
+-- A sequence holds a number outside any transaction. Up to this position, the inbox is sure to have room.
+create sequence ${schema}.inbox_room_until start ${MAX_INBOX_ROWS};
+-- Until this second since 1970, the inbox is taken to be full without its rows being counted again.
+create sequence ${schema}.inbox_full_until;
 `;
 }
