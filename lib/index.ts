@@ -8,7 +8,7 @@ export type { ManagerOptions } from "./manager/options.js";
 export type { OfferedJob, SelectWorker } from "./manager/select-worker.js";
 export type { ManagerTlsOptions } from "./manager/net/tls-options.js";
 export type { PostgresConnectionOptions, PostgresStoreOptions } from "./store/postgres/options.js";
-export type { ServerTlsOptions, SharedStoreOptions } from "./store/shared/options.js";
+export type { StoreTlsOptions, SharedStoreOptions } from "./store/shared/options.js";
 export type { RedisAddress, RedisStoreOptions, RedisTlsOptions } from "./store/redis/options.js";
 export type { StoreModule, StoreOption } from "./store/option.js";
 export type * from "./store/store.js";

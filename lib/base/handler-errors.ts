@@ -29,6 +29,7 @@ export interface RetryErrorOptions {
  * so work that has no retry left fails with it.
  */
 export class RetryError extends Error {
+  /** The wait before the next attempt, in milliseconds, or `undefined` if `backoff` decides. */
   readonly delay: number | undefined;
 
   constructor(message?: string, options: RetryErrorOptions = {}) {

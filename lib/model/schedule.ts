@@ -34,6 +34,7 @@ export interface ScheduleOptions<In = unknown> {
   overlap?: "skip" | "wait" | "allow" | undefined;
   /** The data of each job. It cannot hold a stream. */
   data?: In | undefined;
+  /** The options of each job. */
   options?: ScheduledJobOptions | undefined;
 }
 

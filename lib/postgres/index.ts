@@ -18,6 +18,7 @@ export { type SchemaSqlOptions, schemaSql } from "../store/postgres/schema/index
  * `$4`, each once and in order, and every value is a string. The result is not used.
  */
 export interface Queryable {
+  /** Runs one statement, and rejects if it fails. */
   query(text: string, values: string[]): PromiseLike<unknown>;
 }
 

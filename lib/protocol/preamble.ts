@@ -6,7 +6,7 @@ import { SlotyardError } from "../base/errors.js";
 import { PARTITIONS } from "../model/partitions.js";
 
 export const PREAMBLE_SIZE = 8;
-export const VERSION = 1;
+const VERSION = 1;
 
 // No TLS record, HTTP request, UTF-8 text or frame of the proletariat package starts with 0xF5.
 const PREAMBLE_MAGIC = [0xf5, 0x73, 0x79];

@@ -14,6 +14,7 @@ export interface Group {
   pause(): void;
   /** Undoes `pause`. */
   resume(): void;
+  /** Returns the number of the group's tasks that are waiting, delayed and running. */
   counts(): GroupCounts;
   /** Cancels the group's waiting and delayed tasks, and returns their number. */
   clear(): number;

@@ -66,7 +66,7 @@ async function inFolder(trial) {
       await manager.end("SIGTERM");
       const left = files().filter((name) => name.includes("streams/"));
       for (const path of files().filter((name) => name.endsWith("/records"))) {
-        const level = new ClassicLevel(join(store, path));
+        const level = new ClassicLevel(join(store, path), { compression: false });
         left.push(...(await level.keys().all()).filter((key) => JOB_KEY.test(key)));
         await level.close();
       }

@@ -59,15 +59,17 @@ export function runTrial({ store, seed, seconds, sabotage }) {
     try {
       const injectors = injectorsFor(deployment, workers, clocks);
       await inject(injectors, seconds, random, loads[0], faults);
-      await finish(loads, closing(new Client({ url })), trial.workedQueues);
-      await Promise.all(workers.map((worker) => worker.end()));
-      await forgetWhatIsNotStored(deployment);
-      for (const load of loads) await load.audit();
-      if (deployment.findLeftovers) {
-        for (const name of trial.workedQueues)
-          await loads[0].client.queue(name).clear({ state: ENDED });
-        await deployment.findLeftovers();
-      }
+      const client = closing(new Client({ url }));
+      const stages = [
+        () => finish(loads, client, trial.workedQueues),
+        () => Promise.all(workers.map((worker) => worker.end())),
+        () => forgetWhatIsNotStored(deployment),
+        ...loads.map((load) => () => load.audit()),
+        ...trial.workedQueues.map((name) => () => client.queue(name).clear({ state: ENDED })),
+        () => deployment.findLeftovers?.(),
+      ];
+      // Once a promise has been broken, later stages would only report what follows from that.
+      for (const stage of stages) if (!hasViolations(loads)) await stage();
     } catch (error) {
       violations.push(`the trial could not finish: ${error.stack}`);
     }
@@ -114,13 +116,17 @@ async function finish(loads, client, workedQueues) {
     busy = (await untilAnswered(() => client.queues()))
       .filter(({ name }) => workedQueues.includes(name))
       .filter(({ counts }) => counts.delayed + counts.waiting + counts.running > 0);
-    return hadStopped && busy.length === 0;
+    return (hadStopped && busy.length === 0) || hasViolations(loads);
   }
   await until(isIdle).catch(() => {
     const queues = busy.map(({ name, counts, workers }) => ({ name, ...counts, workers }));
     const names = Array.from(stopping, (load) => load.constructor.name);
     throw new Error(`work never ended: ${JSON.stringify(queues)}; still waiting: ${names}`);
   });
+}
+
+function hasViolations(loads) {
+  return loads.some(({ violations }) => violations.length > 0);
 }
 
 async function forgetWhatIsNotStored({ isVolatile, managers, server }) {

@@ -6,7 +6,8 @@ import { Client, Worker } from "slotyard";
 import { DIRECT, ManagerProcess } from "../faults/processes.js";
 import { RawPeer, hello, preamble, request, u32 } from "../protocol/wire.js";
 import { range, until } from "../support/jobs.js";
-import { borrowing, check, timed } from "./program.js";
+import { FEATURE_LIMITS } from "./feature-limits.js";
+import { borrowing, check, inSteps, messageOf, timed } from "./program.js";
 import { MEGABYTE, capMemory, cpuTimeOf, peakMemoryOf } from "./usage.js";
 
 const MEBIBYTE = 2 ** 20;
@@ -15,11 +16,6 @@ const queue = "limited";
 const PATIENT = { livenessTimeout: 600_000, helloTimeout: 600_000 };
 const mebibyte = Buffer.alloc(MEBIBYTE - 6);
 const nest = (depth) => range(depth).reduce((inner) => [inner], 0);
-const messageOf = (promise) => promise.then(String, ({ message }) => message);
-
-async function inSteps(total, step, action) {
-  for (let done = 0; done < total; done += step) await action(range(Math.min(step, total - done)));
-}
 
 const connect = ({ dial }) => dial().send(preamble(queue), hello());
 const silence = ({ dial }, count) =>
@@ -96,24 +92,29 @@ const LIMITS = {
       return (await peer.next("Reply", ({ status }) => status === "refused")).value.message;
     },
   },
+  ...FEATURE_LIMITS,
 };
 
-function attempt({ size, cap, fill, exceed }, share) {
+function attempt({ size, cap = 4000, prepare, fill, exceed, usesOtherProcess }, share) {
   return borrowing(async (folder, closing) => {
     const manager = await closing(new ManagerProcess(folder, PATIENT)).start(DIRECT);
     const { ownUrl: url, child } = manager;
     capMemory(child.pid, cap * MEGABYTE);
     const peers = [];
+    const client = closing(new Client({ url }));
+    const work = (name, handler, concurrency) =>
+      closing(new Worker(name, handler, { url, concurrency })).start();
     const context = {
-      peers,
-      jobs: closing(new Client({ url })).queue(queue),
+      ...{ folder, closing, url, peers, client, work },
+      jobs: client.queue(queue),
       dial: () => peers[peers.push(closing(new RawPeer(url))) - 1],
-      echo: () => closing(new Worker(queue, ({ data }) => data, { url })).start(),
+      echo: (concurrency) => work(queue, ({ data }) => data, concurrency),
     };
     await context.jobs.counts();
+    await prepare?.(context);
     const usage = () => ({
       memory: peakMemoryOf(child.pid) / MEGABYTE,
-      cpu: cpuTimeOf(child.pid) + cpuTimeOf(process.pid),
+      cpu: usesOtherProcess ? performance.now() : cpuTimeOf(child.pid) + cpuTimeOf(process.pid),
     });
     const before = usage();
     await fill(context, Math.floor(size * share));
@@ -130,10 +131,11 @@ const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(LIMI
 for (const name of names) {
   const [tenth, whole] = [await attempt(LIMITS[name], 0.1), await attempt(LIMITS[name], 1)];
   const figures = (what) => `${tenth[what].toFixed(0)} and ${whole[what].toFixed(0)}`;
-  const claim = `${name}: a tenth and all cost ${figures("cpu")} ms of CPU (both ends), ${figures("memory")} MB (manager)`;
+  const unit = LIMITS[name].usesOtherProcess ? "ms" : "ms of CPU (both ends)";
+  const claim = `${name}: a tenth and all cost ${figures("cpu")} ${unit}, ${figures("memory")} MB (manager)`;
   check(whole.cpu < 20 * tenth.cpu, claim);
   check(
-    /max|limit|500|no hello/.test(whole.refusal),
+    /max|limit|at most|500|no hello/.test(whole.refusal),
     `  refused in ${whole.took.toFixed(0)} ms: ${whole.refusal.slice(-100)}`,
   );
 }

@@ -30,3 +30,11 @@ export async function timed(work) {
   await work();
   return performance.now() - start;
 }
+
+/** Calls `action` with the numbers below `total`, up to `step` of them at a time. */
+export async function inSteps(total, step, action) {
+  for (let done = 0; done < total; done += step)
+    await action(Array.from({ length: Math.min(step, total - done) }, (_, at) => done + at));
+}
+
+export const messageOf = (promise) => promise.then(String, ({ message }) => message);

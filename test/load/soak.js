@@ -1,8 +1,8 @@
 // node test/load/soak.js [seconds]
-// Mixed work with timeouts, cancellations and reconnects, beside one job that never runs. Memory,
+// Every feature, with timeouts, cancellations and reconnects, beside one job that never runs. Memory,
 // descriptors and disk in the last third of the time must be what they were in the second.
+import { randomUUID } from "node:crypto";
 import { readdirSync, statSync } from "node:fs";
-import { devNull } from "node:os";
 import { join } from "node:path";
 import { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
@@ -15,6 +15,14 @@ import { MEGABYTE, descriptorsOf, memoryOf } from "./usage.js";
 
 const seconds = Number(process.argv[2] ?? 600);
 const queues = ["red", "blue"];
+const handlers = { red: "plain", blue: "plain", batched: "plain", steps: "steps" };
+/** The steps of a job, for ../faults/programs/run-steps.js. */
+const PROGRAM = [
+  { type: "waitFor" },
+  { type: "both", ms: 5 },
+  { type: "throw" },
+  { type: "children", queue: "steps", programs: [[], []], removeOnComplete: true },
+];
 const LOOPS = 12;
 const SPELLS = 15;
 /** Longer than a closed connection may linger. */
@@ -58,7 +66,46 @@ const ACTIONS = [
   async (jobs) => buffer((await resultOf(jobs.add(withFile(), { removeOnComplete: true }))).file),
   (jobs) => jobs.add(withFile(), { signal: AbortSignal.timeout(2) }),
   (jobs) => jobs.clear({ state: "failed" }),
-  async ({ name }, url) => {
+  (jobs) =>
+    jobs.addAll(
+      many(() => data()),
+      { group: () => randomUUID(), name: "named" },
+    ),
+  async (jobs) => {
+    const group = jobs.group(randomUUID());
+    await group.configure({ ordered: true, rate: { limit: 5, per: 100 } });
+    await Promise.allSettled(many(() => resultOf(jobs.add(data(), { group: group.name }))));
+    await group.reset();
+  },
+  (jobs) =>
+    jobs.addAll(
+      many(() => data()),
+      { key: randomUUID(), debounce: 20 },
+    ),
+  (_, client) => client.queue("batched").runAll(many(() => data())),
+  async (jobs) => {
+    const name = randomUUID();
+    await jobs.schedule(name, { every: 50, data: data() });
+    await sleep(200);
+    await jobs.unschedule(name);
+  },
+  async (jobs, client) => {
+    const after = await jobs.addAll([data(), data({ failures: 1 })]);
+    const options = { after, afterFailure: "run", retries: 1, timeout: 5000 };
+    const job = await client.queue("steps").add({ path: "flow", program: PROGRAM }, options);
+    await (random.oneIn(5) ? job.cancel() : job.notify("0", "flow/0").then(() => job.result()));
+  },
+  (_, client) => client.queue("steps").clear({ state: "failed" }),
+  async (_, __, { ownUrl }) => {
+    for (const path of [
+      "/metrics",
+      "/api/queues",
+      "/api/queues/red/jobs",
+      "/api/queues/red/errors",
+    ])
+      await (await fetch(ownUrl.replace("tcp", "http") + path)).arrayBuffer();
+  },
+  async ({ name }, _, { url }) => {
     const visitor = new Client({ url });
     const worker = new Worker(name, ({ release }) => release(), { url });
     const jobs = visitor.queue(name);
@@ -87,10 +134,10 @@ await borrowing(async (folder, closing) => {
   const options = { store: join(folder, "data"), processes: 2, queueDefaults };
   const manager = await closing(new ManagerProcess(folder, options)).start();
   const { url } = manager;
-  const worker = await closing(new WorkerProcess(folder, { queues, url, log: devNull })).start();
+  const worker = await closing(new WorkerProcess(folder, { handlers, url })).start();
   const client = closing(new Client({ url }));
-  // It also keeps the heartbeat thread from being started anew for each visitor.
-  await closing(new Worker("idle", () => {}, { url })).start();
+  // These keep the heartbeat thread running, and make each visiting worker open a tunnel.
+  for (let n = 0; n < 8; n++) await closing(new Worker(`idle-${n}`, () => {}, { url })).start();
   const parked = await client.queue(queues[0]).add(data(), { delay: 2 * seconds * 1000 });
   const [first, second] = await manager.children();
   const pids = {
@@ -108,7 +155,7 @@ await borrowing(async (folder, closing) => {
   const surprises = new Set();
   const act = () =>
     random
-      .pick(ACTIONS)(client.queue(random.pick(queues)), url)
+      .pick(ACTIONS)(client.queue(random.pick(queues)), client, manager)
       .catch((error) => {
         if (!EXPECTED.test(error.code) && error.name !== "TimeoutError")
           surprises.add(String(error));

@@ -5,11 +5,16 @@ import type { AddOptions } from "../../model/options/table.js";
 import { checkDebounceHasKey } from "../../model/options/values.js";
 import { type JobRef, refuseAfter } from "../../model/workflow/dependencies.js";
 import type { EntryDraft, NewChild } from "../../model/workflow/journal.js";
-import { BATCH_BYTES, BATCH_LENGTH } from "../../model/workflow/limits.js";
+import {
+  BATCH_BYTES,
+  BATCH_LENGTH,
+  MAX_CHILDREN,
+  tooManyError,
+} from "../../model/workflow/limits.js";
 import { type BatchOptions, optionsByItem } from "../queue/batch.js";
 import { encodeValue } from "./values.js";
 
-/** The options of a child. They are those of `add`, except for `after` and `signal`. */
+/** The options of a child. They are those of `add`, except for `after`, `afterFailure` and `signal`. */
 export type ChildOptions = Omit<AddOptions, "after" | "afterFailure" | "signal">;
 
 /** The children of one step, checked and encoded, so that none is made unless all can be. */
@@ -19,6 +24,8 @@ export class NewChildren<In> {
 
   constructor(queue: string, items: readonly In[], given: BatchOptions<In, ChildOptions>) {
     checkName("a queue's name", queue);
+    // The manager would refuse these too, but only after all of them had been encoded.
+    if (items.length > MAX_CHILDREN) throw tooManyError(MAX_CHILDREN, "children");
     const optionsOf = optionsByItem<In, AddOptions>(given, ADD_OPTIONS, ADD_OPTIONS.names);
     const idPrefix = randomId();
     let last: { given: AddOptions; id: string | undefined; options: AddOptions } | undefined;

@@ -101,7 +101,7 @@ export const NO_JOB_OPTIONS: SentOptions = {};
  * The fields that a job does not need while it is only waiting. They are allocated on first use,
  * which keeps a large backlog small. Times are milliseconds since 1970, and 0 means unset.
  */
-export class JobRuntimeState {
+class JobRuntimeState {
   streams = NO_STRINGS;
   /** This is set only if the wall clock had stepped back, so that `serial` is not the real time. */
   createdAt = 0;

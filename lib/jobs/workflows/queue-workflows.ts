@@ -16,6 +16,7 @@ import {
   MAX_JOURNAL_BYTES,
   MAX_NOTIFICATIONS,
   MAX_STEPS,
+  tooManyError,
 } from "../../model/workflow/limits.js";
 import type { StepTable } from "../../model/workflow/step-table.js";
 import type { WorkflowContext } from "./context.js";
@@ -199,7 +200,7 @@ function checkRoom({ workflow }: ManagedJob, entries: readonly NewEntry[]): void
   const check = (count: (entry: NewEntry) => number, used = 0, limit: number, what: string) => {
     const added = entries.reduce((sum, entry) => sum + count(entry), 0);
     if (added === 0 || used + added <= limit) return;
-    throw new SlotyardError("ERR_TOO_LARGE", `a job may have at most ${limit} ${what}`);
+    throw tooManyError(limit, what);
   };
   // A step is refused as a whole, before the first of its children is made.
   const newChildren = (entry: NewEntry) => ("total" in entry ? entry.total - entry.offset : 0);

@@ -24,7 +24,7 @@ const VALUE_BYTES = byteSet(/[\t -~\x80-\xff]/);
 const BLANK_BYTES = byteSet(/[\t ]/);
 const ASCII_ZERO = 0x30;
 
-export function parseHttpHead(bytes: Buffer): HttpHead | undefined {
+function parseHttpHead(bytes: Buffer): HttpHead | undefined {
   const cursor = new HeaderCursor("HTTP/1 request", bytes);
   const method = cursor.takeWhile("a method", TOKEN_BYTES);
   cursor.expect(" ");

@@ -50,7 +50,7 @@ interface ProxyPrefix {
   readonly finish: (bytes: Buffer) => ProxyHeader;
 }
 
-export function parseProxyPrefix(bytes: Buffer): ProxyPrefix | undefined {
+function parseProxyPrefix(bytes: Buffer): ProxyPrefix | undefined {
   const cursor = new HeaderCursor(PROXY_HEADER_NAME, bytes.subarray(0, MAX_V1_LINE));
   const prefix = cursor.nextByteStarts(V2_SIGNATURE) ? parseV2Prefix(cursor) : parseV1Line(cursor);
   if (!cursor.isIncomplete()) return prefix;

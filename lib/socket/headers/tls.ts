@@ -24,7 +24,7 @@ const SERVER_NAME_EXTENSION = 0;
 const ALPN_EXTENSION = 16;
 const HOST_NAME = 0;
 
-export function parseClientHello(bytes: Buffer): ClientHello | undefined {
+function parseClientHello(bytes: Buffer): ClientHello | undefined {
   const body = joinRecords(bytes);
   if (!body) return undefined;
   const fields = new HeaderFields(CLIENT_HELLO_NAME, body);

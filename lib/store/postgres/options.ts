@@ -4,7 +4,7 @@ import { checkIdentifier } from "../../model/postgres-schema.js";
 import {
   type FieldChecks,
   SHARED_STORE_CHECKS,
-  type ServerTlsOptions,
+  type StoreTlsOptions,
   type SharedStoreOptions,
   checkFields,
   checkSecret,
@@ -23,7 +23,7 @@ export interface PostgresConnectionOptions {
   readonly password?: string | undefined;
   readonly database?: string | undefined;
   /** Requires TLS, and verifies the server's certificate unless `rejectUnauthorized` is false. */
-  readonly ssl?: boolean | ServerTlsOptions | undefined;
+  readonly ssl?: boolean | StoreTlsOptions | undefined;
   readonly application_name?: string | undefined;
   /** Command-line options for the server's process, such as `-c work_mem=16MB`. */
   readonly options?: string | undefined;
@@ -34,9 +34,9 @@ export interface PostgresStoreOptions extends SharedStoreOptions {
   /** A `postgres://` URL, which means what it means to libpq, or options as for `pg`. */
   readonly postgres: string | URL | PostgresConnectionOptions;
   /** Managers with the same database and schema serve the same queues. The default is `"slotyard"`. */
-  readonly schema?: string;
+  readonly schema?: string | undefined;
   /** The most connections that each process opens for jobs and streams. The default is 4. */
-  readonly connections?: number;
+  readonly connections?: number | undefined;
 }
 
 const CONNECTION_CHECKS: FieldChecks<PostgresConnectionOptions> = {

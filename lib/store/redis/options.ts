@@ -3,7 +3,7 @@ import { type OptionNames, warnOfUnknown } from "../../model/options/unknown-opt
 import {
   type FieldChecks,
   SHARED_STORE_CHECKS,
-  type ServerTlsOptions,
+  type StoreTlsOptions,
   type SharedStoreOptions,
   checkFields,
   checkSecret,
@@ -17,7 +17,7 @@ export interface RedisAddress {
 }
 
 /** TLS settings for Redis, as in `tls.connect`. Certificates and keys are PEM. */
-export type RedisTlsOptions = ServerTlsOptions;
+export type RedisTlsOptions = StoreTlsOptions;
 
 /** A Redis or Valkey store. Give exactly one of `url`, `sentinels` and `cluster`. */
 export interface RedisStoreOptions extends SharedStoreOptions {

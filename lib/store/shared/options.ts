@@ -4,7 +4,7 @@ import { checkBoolean, checkInteger, checkObject, checkString } from "../../base
 import { refuseUnknown } from "../../model/options/unknown-options.js";
 
 /** TLS settings for a database server, as in `tls.connect`. Certificates and keys are PEM. */
-export interface ServerTlsOptions {
+export interface StoreTlsOptions {
   readonly ca?: string | Uint8Array;
   readonly cert?: string | Uint8Array;
   readonly key?: string | Uint8Array;
@@ -37,7 +37,7 @@ export const SHARED_STORE_CHECKS: FieldChecks<SharedStoreOptions> = {
   timeout: (name, value) => checkInteger(name, value, 10, ONE_DAY),
 };
 
-const TLS_CHECKS: FieldChecks<ServerTlsOptions> = {
+const TLS_CHECKS: FieldChecks<StoreTlsOptions> = {
   ca: checkPem,
   cert: checkPem,
   key: checkPem,
@@ -59,7 +59,7 @@ export function checkFields(
   return Object.fromEntries(set.map((key) => [key, checks[key](`${name}.${key}`, fields[key])]));
 }
 
-export function checkTls(name: string, value: unknown): boolean | ServerTlsOptions {
+export function checkTls(name: string, value: unknown): boolean | StoreTlsOptions {
   return typeof value === "boolean" ? value : checkFields(name, value, TLS_CHECKS);
 }
 

@@ -9,7 +9,7 @@ import type { Json } from "../../base/json/to-json.js";
 export type ApiJob = Omit<JobInfo<Json>, "stored"> & { preview?: string };
 
 /** An error response from the API. */
-export class ApiError extends Error {
+class ApiError extends Error {
   readonly code: string;
 
   constructor({ code, message }: { code: string; message: string }) {

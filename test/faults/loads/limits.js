@@ -30,12 +30,14 @@ export class LimitLoad extends Load {
   }
 
   audit() {
+    const connects = this.logOf("timed").filter(({ type }) => type === "connected");
     for (const [limit, attempts] of this.#attempts) {
       const allowed = CONCURRENCY[limit.split(" ")[0]];
+      const spans = attempts.map((attempt) => spanOf(attempt, connects));
       let running = [];
-      for (const attempt of attempts.sort((a, b) => a.startedAt - b.startedAt)) {
-        running = [...running.filter(({ finishedAt }) => finishedAt > attempt.startedAt), attempt];
-        if (running.length > allowed && attempt.finishedAt > attempt.startedAt)
+      for (const span of spans.sort((a, b) => a.from - b.from || a.to - b.to)) {
+        running = [...running.filter(({ to }) => to > span.from), span];
+        if (running.length > allowed)
           this.blame(`the ${limit}`, `ran ${running.map(({ id }) => id)} at once`);
       }
     }
@@ -71,12 +73,27 @@ export class LimitLoad extends Load {
 
   async #run(queue, takes, options) {
     const id = `limit-${this.#count++}`;
+    const { offset } = this.trial.clocks;
     const wasSteady = this.trial.clocks.watch();
     const job = await untilAnswered(() =>
       this.client.queue(queue).add({ takes }, { ...options, id }),
     );
     const { beganAt } = await untilAnswered(() => job.result());
     const attempts = await untilAnswered(() => job.attempts());
-    return { beganAt, attempts: wasSteady() ? attempts.map((each) => ({ ...each, id })) : [] };
+    return {
+      beganAt,
+      attempts: wasSteady() ? attempts.map((each) => ({ ...each, id, offset })) : [],
+    };
   }
+}
+
+/**
+ * Returns the time for which an attempt is sure to have had its slot. An attempt that went on after its
+ * worker had reconnected had none in between, so only its last moment counts.
+ */
+function spanOf({ id, worker, startedAt, finishedAt, offset }, connects) {
+  const isDuring = (at) =>
+    at + offset > startedAt - CLOCK_ERROR && at + offset < finishedAt + CLOCK_ERROR;
+  const hasGap = connects.some((each) => each.worker === worker && isDuring(each.at));
+  return { id, from: hasGap ? finishedAt : startedAt, to: finishedAt };
 }

@@ -31,7 +31,7 @@ export class OrderedLoad extends Load {
     const endOfRun = new Map();
     for (const [position, { type, id, run }] of this.logOf("timed").entries()) {
       if (type === "ended") endOfRun.set(run, position);
-      else if (!firstStart.has(id)) firstStart.set(id, position);
+      else if (type === "began" && !firstStart.has(id)) firstStart.set(id, position);
     }
     const found = await this.storedJobs();
     for (const line of this.#lines) {

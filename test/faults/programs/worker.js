@@ -43,7 +43,11 @@ for (const [queue, name] of Object.entries(handlers)) {
   const handle = (job) => HANDLERS[name](job, record);
   const handleAll = (jobs) => Promise.all(jobs.map((job) => handle(job).catch((error) => error)));
   const options = { url, concurrency: 8, connectTimeout: Infinity };
-  if (!queue.startsWith("batch")) new Worker(queue, handle, options).start();
-  else new Worker(queue, handleAll, { ...options, batch: { size: 4, wait: 10 } }).start();
+  const worker = queue.startsWith("batch")
+    ? new Worker(queue, handleAll, { ...options, batch: { size: 4, wait: 10 } })
+    : new Worker(queue, handle, options);
+  if (name === "timed")
+    worker.on("connect", () => record({ type: "connected", worker: worker.id, at: Date.now() }));
+  worker.start();
 }
 process.send({});

@@ -4,7 +4,7 @@ import { checkInteger } from "../../../base/check.js";
 import { DEFAULT_SCHEMA } from "../../../model/postgres-schema.js";
 import {
   SHARED_STORE_DEFAULTS,
-  type ServerTlsOptions,
+  type StoreTlsOptions,
   formatAddress,
 } from "../../shared/options.js";
 import type { PostgresConnectionOptions, PostgresStoreOptions } from "../options.js";
@@ -25,7 +25,7 @@ export interface PostgresSettings {
   readonly database: string;
   readonly parameters: ConnectionParameters;
   /** The `ssl` option of `pg`, which replaces `sslmode` and the parameters that go with it. */
-  readonly ssl: boolean | ServerTlsOptions | undefined;
+  readonly ssl: boolean | StoreTlsOptions | undefined;
   readonly schema: string;
   readonly connections: number;
   readonly leaseTime: number;
