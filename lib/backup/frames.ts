@@ -1,4 +1,4 @@
-// A backup is a sequence of frames, both in its file and on its way from a manager. docs/stores.md
+// A backup is a sequence of frames, both in its file and on its way from a manager. docs/layouts.md
 // specifies them under "The backup file".
 import { crc32 } from "node:zlib";
 import { escapeKey, unescapeKey } from "../store/identifiers.js";

@@ -1,4 +1,4 @@
-// Checks and repairs a folder store that no manager is using. docs/stores.md describes both.
+// Checks and repairs a folder store that no manager is using. docs/repair.md describes both.
 import { stat } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { ALL_PARTITIONS } from "../model/partitions.js";

@@ -7,6 +7,13 @@ export class StoreFullError extends SlotyardError {
   }
 }
 
+/** The store's server did not answer in time. The same request may succeed later. */
+export class StoreUnavailableError extends SlotyardError {
+  constructor(message: string) {
+    super("ERR_STORE", message);
+  }
+}
+
 /** Another manager, or a repair, has the folder's lock. */
 export class FolderInUseError extends SlotyardError {
   constructor(folder: string) {

@@ -1,8 +1,10 @@
 import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { statSync } from "node:fs";
-import { text } from "node:stream/consumers";
+import { buffer, text } from "node:stream/consumers";
 import { describe, expect, it } from "vitest";
+import { StoreUnavailableError } from "../../dist/store/failure.js";
+import { MemoryStore } from "../../dist/store/memory.js";
 import { HeldStore } from "../support/held-store.js";
 import { counts, failure, forkManager, openClient, range } from "../support/jobs.js";
 import { recordEvents, startManager, startManualWorker } from "../support/jobs.js";
@@ -267,4 +269,30 @@ describe("a folder", () => {
     await kept.remove();
     await until(() => streamFilesIn(store).length === 0);
   });
+});
+
+it("does not fail a job whose stream the store's server is slow to give", async () => {
+  let failures = 0;
+  class FlakyStore extends MemoryStore {
+    async openPartition(index) {
+      const partition = await super.openPartition(index);
+      const readStream = partition.readStream.bind(partition);
+      partition.readStream = async function* (id) {
+        const contents = await buffer(readStream(id));
+        // Each try gets a little further, in chunks of another size.
+        const end = failures < 20 ? 1000 * ++failures : Infinity;
+        yield contents.subarray(0, failures);
+        yield contents.subarray(failures, end);
+        if (end < Infinity) throw new StoreUnavailableError("no answer");
+      };
+      return partition;
+    }
+  }
+  const manager = await startManager({ store: new FlakyStore() });
+  const contents = randomBytes(50_000);
+  await startWorker("jobs", async ({ data }) => contents.equals(await buffer(data)), { manager });
+  const job = await openClient({ manager })
+    .queue("jobs")
+    .add(new Blob([contents]));
+  expect([await job.result(), failures]).toEqual([true, 20]);
 });

@@ -7,6 +7,7 @@ import { SlotyardError } from "../../base/errors.js";
 import { NO_BYTES } from "../../base/binary/fields.js";
 import { OpaquePayload } from "../../jobs/job/job.js";
 import { STREAM_CHUNK, STREAM_WINDOW } from "../../protocol/frames.js";
+import { StoreUnavailableError } from "../../store/failure.js";
 import type { OpenRequest } from "../session/open-request.js";
 import type { HandlerContext } from "./context.js";
 
@@ -79,11 +80,37 @@ export async function download(
   streams.check(id);
   streams.hold([id]);
   try {
-    await sendChunks(request, context, streams.read(id), offset);
+    await sendChunks(request, context, readThroughOutages(request, context, id), offset);
   } finally {
     streams.release([id]);
   }
   request.acknowledge();
+}
+
+/**
+ * If a worker's download failed, so would its job. A worker therefore waits for the store's server
+ * for as long as this process has the partition.
+ */
+async function* readThroughOutages(
+  request: OpenRequest,
+  { hello }: HandlerContext,
+  id: string,
+): AsyncGenerator<Uint8Array> {
+  for (let yielded = 0; ;) {
+    let read = 0;
+    try {
+      for await (const chunk of request.partition.streams.read(id)) {
+        read += chunk.length;
+        if (read <= yielded) continue;
+        yield chunk.subarray(Math.max(0, chunk.length - (read - yielded)));
+        yielded = read;
+      }
+      return;
+    } catch (error) {
+      const waits = error instanceof StoreUnavailableError && hello.role === "worker";
+      if (!waits || !request.isOpen) throw error;
+    }
+  }
 }
 
 /**

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 
-/** The places in one partition's folder, which docs/stores.md describes. */
+/** The places in one partition's folder, which docs/layouts.md describes. */
 export interface PartitionPaths {
   /** The folder of the whole store. */
   readonly store: string;

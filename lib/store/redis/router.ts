@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { ignore } from "../../base/async/deferred.js";
 import { SlotyardError } from "../../base/errors.js";
-import { StoreFullError, storeError } from "../failure.js";
+import { StoreFullError, StoreUnavailableError, storeError } from "../failure.js";
 import {
   type RedisArgument,
   type RedisDriver,
@@ -96,7 +96,8 @@ export class RedisRouter {
           throw this.#error(safeMessageOf(error));
         }
         const isOutOfTime = performance.now() + RETRY_DELAY >= deadline;
-        if (isOutOfTime || !retry) throw this.#error(safeMessageOf(error));
+        if (isOutOfTime || !retry)
+          throw new StoreUnavailableError(this.#error(safeMessageOf(error)).message);
       } finally {
         clearTimeout(timer);
       }

@@ -8,7 +8,7 @@ import { closing } from "../../support/resources.js";
 import { until } from "../../support/wait.js";
 import { bytes, chunksOf, openStore, readAll, recordsIn, storeError } from "../support.js";
 
-const manual = readFileSync(new URL("../../../docs/stores.md", import.meta.url), "utf8");
+const manual = readFileSync(new URL("../../../docs/redis.md", import.meta.url), "utf8");
 
 /** The arguments of the manual's `ACL SETUSER` command for this user. */
 const rulesOf = (user) =>

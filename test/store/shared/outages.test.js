@@ -1,4 +1,6 @@
 import { afterAll, beforeAll, expect, it, onTestFinished } from "vitest";
+import { StoreUnavailableError } from "../../../dist/store/failure.js";
+import { collect, failure } from "../../support/jobs.js";
 import { describeWith } from "../../support/programs.js";
 import { SERVERS } from "../../support/servers.js";
 import { until } from "../../support/wait.js";
@@ -50,6 +52,14 @@ function define(kind) {
     await opened.open(0);
     await proxy.deliver();
     expect(await stored()).toBeUndefined();
+  });
+
+  it("tells a read that got no answer from one that cannot succeed", async () => {
+    const { partition } = await start({ timeout: 300 });
+    const read = () => failure(collect(partition.readStream("missing")));
+    expect(await read()).not.toBeInstanceOf(StoreUnavailableError);
+    await stopServer();
+    expect(await read()).toBeInstanceOf(StoreUnavailableError);
   });
 
   it("finishes a write whose reply was lost", async () => {

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { SlotyardError } from "../../../base/errors.js";
 import { quoteIdentifier } from "../../../model/postgres-schema.js";
-import { StoreFullError, storeError } from "../../failure.js";
+import { StoreFullError, StoreUnavailableError, storeError } from "../../failure.js";
 import {
   PostgresConnection,
   type PostgresDriver,
@@ -75,7 +75,8 @@ export class ConnectionPool {
     let reason = `no answer within ${timeout} ms`;
     for (;;) {
       const connection = this.#take() ?? (await this.#waitForConnection(timeLeft()));
-      if (!connection) throw this.#error(this.#isClosed ? "the store is closed" : reason);
+      if (!connection)
+        throw this.#isClosed ? this.#error("the store is closed") : this.#unavailable(reason);
       const timer = setTimeout(() => connection.end(new Error(reason)), timeLeft());
       try {
         await connection.ready;
@@ -89,7 +90,7 @@ export class ConnectionPool {
         if (!wasRolledBack(error)) connection.end(error as Error);
         else if (!MAY_SUCCEED_LATER.test(state ?? "")) throw this.#error(reason);
         const isOutOfTime = performance.now() + RETRY_DELAY >= deadline;
-        if (isOutOfTime || !retry) throw this.#error(reason);
+        if (isOutOfTime || !retry) throw this.#unavailable(reason);
       } finally {
         clearTimeout(timer);
         this.#giveBack(connection);
@@ -135,6 +136,10 @@ export class ConnectionPool {
     else for (const idle of this.#idle.splice(0)) idle.end(new Error("another connection failed"));
     const next = this.#waiting.values().next();
     if (!next.done) next.value(this.#take());
+  }
+
+  #unavailable(reason: string): SlotyardError {
+    return new StoreUnavailableError(this.#error(reason).message);
   }
 
   // The error has no `cause`, because an error from `pg` can quote a job's data.
