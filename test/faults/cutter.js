@@ -46,7 +46,7 @@ export class Cutter {
 
   /** Makes some connections drop everything, even a close. One of their ends may be told. Returns how many. */
   leaveHalfOpen(random) {
-    return this.#break(random, 4, (pair, from) => {
+    return this.#break(random, 10, (pair, from) => {
       this.#halfOpen.add(pair);
       for (const socket of pair) socket.unpipe().resume();
       if (random.oneIn(2)) from.destroy();

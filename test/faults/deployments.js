@@ -85,7 +85,10 @@ async function onServer(trial, kind) {
   const link = trial.closing(await new Cutter().start());
   link.target = server.port;
   const url = server.url.replace(`:${server.port}`, `:${link.port}`);
-  const store = kind.via(kind.newStore(server, { leaseTime: LEASE_TIME }), url);
+  const store = kind.via(
+    kind.newStore(server, { leaseTime: LEASE_TIME, timeout: LEASE_TIME }),
+    url,
+  );
   const variants = [{ processes: 1 }, { processes: 1, jobCacheBytes: 0 }, { processes: 2 }];
   const managers = await Promise.all(
     variants.map((options) => makeManager(trial, { store, ...options }).start()),

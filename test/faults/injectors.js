@@ -78,7 +78,7 @@ export function injectorsFor(deployment, workers, clocks) {
   return [
     { pause: 300, needsProgress: true, faults: { ...managerFaults(deployment), ...faults } },
     { pause: 700, faults: linkFaults("a manager", toManagers) },
-    { pause: 3000, faults: links.length > 0 ? linkFaults("the server", links) : {} },
+    { pause: 4000, faults: links.length > 0 ? linkFaults("the server", links) : {} },
     { pause: 1000, faults: workerFaults(workers) },
     { pause: 6000, faults: clockFaults(clocks) },
   ];

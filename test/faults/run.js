@@ -20,7 +20,7 @@ const { values } = parseArgs({
 const faultsByKind = {};
 const work = {};
 let total = 0;
-for (let seed = Number(values.seed); total < Number(values.faults) && !process.exitCode; seed++) {
+for (let seed = Number(values.seed); total < Number(values.faults); seed++) {
   for (const store of values.store) {
     const settings = { store, seed, seconds: Number(values.seconds), sabotage: values.sabotage };
     const { faults, tally, violations, warnings } = await runTrial(settings);

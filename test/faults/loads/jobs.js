@@ -26,8 +26,12 @@ export class JobLoad extends Load {
   #ended = 0;
   #onAcknowledged;
 
-  prepare() {
-    for (const name of this.queues) this.#watch(this.client.queue(name).events());
+  async prepare() {
+    for (const name of this.queues) {
+      const events = this.client.queue(name).events();
+      await events.ready;
+      this.#watch(events);
+    }
   }
 
   producers() {
@@ -38,10 +42,13 @@ export class JobLoad extends Load {
     );
   }
 
-  /** Lets more jobs end, and resolves just as an add is acknowledged: the worst time for a fault. */
+  /**
+   * Lets more jobs end, and resolves just as an add is acknowledged, which is the worst time for a fault.
+   * Other faults may keep all work from going on, so it waits for a few seconds at most.
+   */
   async progress() {
-    const target = this.#ended + 10;
-    await until(() => this.#ended >= target);
+    const [target, deadline] = [this.#ended + 10, performance.now() + 3000];
+    await until(() => this.#ended >= target || performance.now() > deadline);
     await Promise.race([new Promise((resolve) => (this.#onAcknowledged = resolve)), sleep(1000)]);
   }
 

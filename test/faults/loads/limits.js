@@ -30,10 +30,10 @@ export class LimitLoad extends Load {
   }
 
   audit() {
-    const connects = this.logOf("timed").filter(({ type }) => type === "connected");
+    const registrations = this.logOf("timed").filter(({ type }) => type === "registered");
     for (const [limit, attempts] of this.#attempts) {
       const allowed = CONCURRENCY[limit.split(" ")[0]];
-      const spans = attempts.map((attempt) => spanOf(attempt, connects));
+      const spans = attempts.map((attempt) => spanOf(attempt, registrations));
       let running = [];
       for (const span of spans.sort((a, b) => a.from - b.from || a.to - b.to)) {
         running = [...running.filter(({ to }) => to > span.from), span];
@@ -89,11 +89,11 @@ export class LimitLoad extends Load {
 
 /**
  * Returns the time for which an attempt is sure to have had its slot. An attempt that went on after its
- * worker had reconnected had none in between, so only its last moment counts.
+ * worker had registered again had none in between, so only its last moment counts.
  */
-function spanOf({ id, worker, startedAt, finishedAt, offset }, connects) {
+function spanOf({ id, worker, startedAt, finishedAt, offset }, registrations) {
   const isDuring = (at) =>
     at + offset > startedAt - CLOCK_ERROR && at + offset < finishedAt + CLOCK_ERROR;
-  const hasGap = connects.some((each) => each.worker === worker && isDuring(each.at));
+  const hasGap = registrations.some((each) => each.worker === worker && isDuring(each.at));
   return { id, from: hasGap ? finishedAt : startedAt, to: finishedAt };
 }

@@ -6,6 +6,7 @@ import { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Worker } from "slotyard";
+import { WorkerRegistration } from "../../../dist/client/worker/registration.js";
 import { runSteps } from "./run-steps.js";
 
 process.on("disconnect", () => process.exit());
@@ -38,6 +39,14 @@ const HANDLERS = {
   steps: runSteps,
 };
 
+// The event "connect" would miss a registration that follows a redirect.
+const onRegistered = new Map();
+const { onEstablished } = WorkerRegistration.prototype;
+WorkerRegistration.prototype.onEstablished = function () {
+  onRegistered.get(this.queue.name)?.();
+  onEstablished.call(this);
+};
+
 for (const [queue, name] of Object.entries(handlers)) {
   const record = (line) => log && appendFileSync(`${log}-${name}`, `${JSON.stringify(line)}\n`);
   const handle = (job) => HANDLERS[name](job, record);
@@ -47,7 +56,9 @@ for (const [queue, name] of Object.entries(handlers)) {
     ? new Worker(queue, handleAll, { ...options, batch: { size: 4, wait: 10 } })
     : new Worker(queue, handle, options);
   if (name === "timed")
-    worker.on("connect", () => record({ type: "connected", worker: worker.id, at: Date.now() }));
+    onRegistered.set(queue, () =>
+      record({ type: "registered", worker: worker.id, at: Date.now() }),
+    );
   worker.start();
 }
 process.send({});
