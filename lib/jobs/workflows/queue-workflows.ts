@@ -1,4 +1,3 @@
-import { SlotyardError } from "../../base/errors.js";
 import type { AddOptions } from "../../model/options/table.js";
 import {
   DEPENDENCY_STEP,

@@ -16,8 +16,9 @@ export class SocketLink implements Link {
    */
   static dial(options: NetConnectOpts): SocketLink {
     const buffer = (readBuffer ??= Buffer.allocUnsafeSlow(256 * 1024));
-    const callback = (size: number) => {
-      link.#listener?.received(buffer.subarray(0, size));
+    // Some versions of Bun fill a buffer of their own instead of this one.
+    const callback = (size: number, filled: Uint8Array) => {
+      link.#listener?.received(filled.subarray(0, size));
       return true;
     };
     const link = new SocketLink(connect({ ...options, onread: { buffer, callback } }));
