@@ -180,8 +180,10 @@ export class JobLoad extends Load {
   #checkOutcomes(plan, runs) {
     if (plan.outcomes.size > 1) this.#blame(plan, `has two outcomes: ${[...plan.outcomes]}`);
     const state = plan.failures > RETRIES ? "failed" : "completed";
+    // The streams of a call go to a temporary file, so a full disk can fail one of its attempts.
+    const attempt = plan.isCall && plan.size !== undefined ? "" : `${plan.lastAttempt} `;
     for (const outcome of plan.outcomes) {
-      const isRight = outcome.startsWith(`${state} ${plan.number} ${plan.lastAttempt} `);
+      const isRight = outcome.startsWith(`${state} ${plan.number} ${attempt}`);
       if (!isRight || !runs.has(outcome.slice(state.length + 1)))
         this.#blame(plan, `ended as ${outcome}`);
     }
