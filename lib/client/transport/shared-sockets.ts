@@ -3,6 +3,7 @@
 // of their own. The others share one tunnel to each manager process.
 
 import { openLink } from "#protocol/platform";
+import { unwatchSignal, watchSignal } from "../../base/async/abort.js";
 import type { FieldReader } from "../../base/binary/fields.js";
 import { eventLoopId, randomId } from "../../base/random.js";
 import type { Address } from "../../protocol/address.js";
@@ -101,9 +102,9 @@ class SharedSocket implements ConnectionOwner {
   async acquire(signal: AbortSignal): Promise<boolean> {
     this.#holders++;
     await new Promise((resolve, reject) => {
-      signal.addEventListener("abort", reject);
-      const stopListening = () => signal.removeEventListener("abort", reject);
-      this.#connection.opened.finally(stopListening).then(resolve, reject);
+      const watcher = { aborted: reject };
+      watchSignal(signal, watcher);
+      this.#connection.opened.finally(() => unwatchSignal(signal, watcher)).then(resolve, reject);
     });
     return this.#connection.capabilities.has("tunnels");
   }

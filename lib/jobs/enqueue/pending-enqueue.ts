@@ -5,7 +5,7 @@ import {
   awaitInSteps,
   isEndOfStep,
 } from "../../base/async/time-slicing.js";
-import { append } from "../../base/collections/append.js";
+import { append } from "../../base/collections/short-arrays.js";
 import { SlotyardError } from "../../base/errors.js";
 import type { Dispatcher } from "../../dispatch/index.js";
 import type { JobInfo, WireFailure } from "../../model/job-info.js";

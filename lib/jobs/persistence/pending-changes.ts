@@ -1,6 +1,7 @@
 // The structures in which a `WriteBatcher` holds changes until they are committed.
 
 import type { FieldWriter } from "../../base/binary/fields.js";
+import { arrayOf } from "../../base/collections/short-arrays.js";
 import type { SlotyardError } from "../../base/errors.js";
 import type { StoreChange } from "../../store/store.js";
 
@@ -74,7 +75,7 @@ export class PendingInsert implements SyncWaiter {
 
   changeAt(index: number, fields: FieldWriter): StoreChange {
     this.#encoder.encode(this.#subjects[index], fields);
-    return makeChange(this.keyAt(index), fields.take());
+    return arrayOf(this.keyAt(index), fields.take());
   }
 
   synced(): void {
@@ -108,7 +109,7 @@ export class EncodedChanges {
   set(key: string, subject: unknown, value: Uint8Array | undefined): void {
     const index = this.#indexes?.get(key) ?? this.changes.length;
     this.#indexes?.set(key, index);
-    this.changes[index] = makeChange(key, value);
+    this.changes[index] = arrayOf(key, value);
     this.#subjects[index] = subject;
   }
 
@@ -128,9 +129,4 @@ export class EncodedChanges {
   #ensureIndexes(): Map<string, number> {
     return (this.#indexes ??= new Map(this.changes.map(([key], index) => [key, index])));
   }
-}
-
-/** Makes a `StoreChange` without an array literal, which V8 could pretenure (see job/job.ts). */
-function makeChange(...change: StoreChange): StoreChange {
-  return change;
 }

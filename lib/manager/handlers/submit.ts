@@ -2,7 +2,7 @@
 // compact binary form instead of being methods of a `Request` frame.
 
 import { type FieldReader, NO_BYTES } from "../../base/binary/fields.js";
-import { append } from "../../base/collections/append.js";
+import { append } from "../../base/collections/short-arrays.js";
 import { checkInteger, checkPriority } from "../../base/check.js";
 import { SlotyardError, hasCode } from "../../base/errors.js";
 import { SENT_OPTIONS, checkCombination } from "../../model/options/job-options.js";

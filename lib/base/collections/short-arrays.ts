@@ -8,7 +8,10 @@ export function append<T>(items: T[], item: T): T[] {
   return items;
 }
 
-/** V8 may allocate an array literal in the old generation, where it keeps its items alive. */
-function arrayOf<T>(...items: T[]): T[] {
+/**
+ * Makes an array without a literal. V8 may allocate a literal in the old generation, where it keeps
+ * its items alive.
+ */
+export function arrayOf<T extends unknown[]>(...items: T): T {
   return items;
 }
