@@ -116,7 +116,8 @@ export interface StoreInbox {
    */
   watch(listener: (queue: string, position: number) => void): void;
   /**
-   * Resolves with up to `limit` rows of a queue in order, from the position `from` on. It leaves out
+   * Resolves with up to `limit` rows of a queue in order, from the position `from` on. If `watch` has
+   * yet to report an earlier row, it begins with that one, so that no row is overtaken. It leaves out
    * refused rows that are not yet due. `hasMore` is false if there is no further row.
    */
   read(

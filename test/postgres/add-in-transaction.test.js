@@ -99,6 +99,30 @@ describeWith(POSTGRES, "a job that is added in a transaction", () => {
     expect(await queue.counts()).toEqual(counts({ running: 4 }));
   });
 
+  it.each(["before", "after"])(
+    "is not overtaken by a later row, if no poll has seen it and it was written %s the last one",
+    async (when) => {
+      const { add, queue, manager, schema, db } = await setUp(shared.postgres);
+      const { started } = await startManualWorker("q", { url: manager.url, concurrency: 10 });
+      const addWithoutNotifying = (connection, id) =>
+        connection.query(
+          `insert into ${schema}.inbox (partition, is_json, queue, id, data, options)
+           values (${partitionOf("q")}, true, 'q', $1, 'null', '{}')`,
+          [Buffer.from(id)],
+        );
+      const slow = closing(await shared.postgres.connect());
+      await slow.query("begin");
+      if (when === "before") await addWithoutNotifying(slow, "earlier");
+      await add("polled");
+      await started.next();
+      if (when === "after") await addWithoutNotifying(slow, "earlier");
+      await slow.query("commit");
+      await addWithoutNotifying(db, "later");
+      await queue.get("later");
+      for (const id of ["earlier", "later"]) expect((await started.next()).job.id).toBe(id);
+    },
+  );
+
   it("keeps its order among many, across several batches and processes", async () => {
     const { db, schema, client, inbox } = await setUp(shared.postgres, { processes: 2 });
     await db.query(

@@ -57,7 +57,7 @@ describeWith(POSTGRES, "a PostgreSQL store", () => {
         perform write_records(0, ${fence}, ${n} - 1, ${n}, array['hot'::bytea], array['v'::bytea],
           null, array[${n}::bigint]);
         perform poll_inbox('{0}', pg_current_snapshot(), '{}');
-        perform read_inbox(0, '4', ${n}, 10, 1000, 1000);
+        perform read_inbox(0, '4', ${n}, pg_current_snapshot(), 10, 1000, 1000);
         perform renew_leases('{0}', array[${fence}], array[${n}::bigint], -60000);
         perform heartbeat('me', '{}', -60000);`;
       await db.query(

@@ -33,7 +33,8 @@ export class PartitionInbox implements StoreInbox {
 
   async read(queue: string, { from, limit, maxDataSize }: Parameters<StoreInbox["read"]>[1]) {
     const maxSize = Math.min(maxDataSize, MAX_RECORD_BYTES);
-    const values = [this.#partition, Buffer.from(queue), from, limit, READ_BYTES, maxSize];
+    const since = this.#watcher.snapshotOf(this.#partition);
+    const values = [this.#partition, Buffer.from(queue), from, since, limit, READ_BYTES, maxSize];
     const rows = (await this.#pool.call("read_inbox", values)).map(inboxRowOf);
     const bytes = rows.reduce((sum, row) => sum + row.dataSize + row.options.length, 0);
     return { rows, hasMore: rows.length === limit || bytes >= READ_BYTES };

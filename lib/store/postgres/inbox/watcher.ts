@@ -47,6 +47,12 @@ export class InboxWatcher {
     };
   }
 
+  /** Returns a snapshot whose rows have all been reported to a partition's listener, if there is one. */
+  snapshotOf(partition: number): string | null {
+    const listener = this.#listeners.get(partition);
+    return listener && this.#upToDate.has(listener) ? this.#snapshot : null;
+  }
+
   close(): void {
     this.#listeners.clear();
     clearTimeout(this.#timer);

@@ -13,6 +13,15 @@ export const INBOX_FULL = "SY002";
 
 const IS_DUE = "(retry_at is null or retry_at <= now())";
 
+/** The rows of the transactions that have ended between the snapshots `p_since` and `snapshot`. */
+const COMMITTED_SINCE = `
+          select queue, partition, position from inbox
+          where transaction >= pg_snapshot_xmax(p_since) and transaction < pg_snapshot_xmax(snapshot)
+          union all
+          select queue, partition, position from inbox where transaction = any (array(
+            select id from pg_snapshot_xip(p_since) as id where pg_visible_in_snapshot(id, snapshot)
+          ))`;
+
 export const INBOX_FUNCTIONS: readonly SqlFunction[] = [
   {
     // Counting is slow, so it is done only when the room that the last count found has been used. The
@@ -129,13 +138,7 @@ export const INBOX_FUNCTIONS: readonly SqlFunction[] = [
         end loop;
       end loop;
       return query
-        with changed as materialized (
-          select queue, partition, position from inbox
-          where transaction >= pg_snapshot_xmax(p_since) and transaction < pg_snapshot_xmax(snapshot)
-          union all
-          select queue, partition, position from inbox where transaction = any (array(
-            select id from pg_snapshot_xip(p_since) as id where pg_visible_in_snapshot(id, snapshot)
-          ))
+        with changed as materialized (${COMMITTED_SINCE}
           union all
           select queue, partition, position from inbox
           where retry_at <= now() and retry_at > now() - interval '1 minute'
@@ -145,16 +148,26 @@ export const INBOX_FUNCTIONS: readonly SqlFunction[] = [
     end`,
   },
   {
+    // `p_from` allows only for the rows that a poll has seen, up to its snapshot `p_since`. A row that
+    // has been committed since then may lie before it, and must not be overtaken.
     name: "read_inbox",
     parameters:
-      "p_partition integer, p_queue bytea, p_from bigint, p_limit integer, p_max_bytes bigint, " +
-      "p_max_data_size bigint",
+      "p_partition integer, p_queue bytea, p_from bigint, p_since pg_snapshot, p_limit integer, " +
+      "p_max_bytes bigint, p_max_data_size bigint",
     returns:
       "table (row_position bigint, last_error text, hex_id text, row_is_json boolean, " +
       "hex_data text, data_size integer, hex_options text, age bigint)",
     attributes: "stable",
     body: `
+    declare
+      snapshot pg_snapshot := pg_current_snapshot();
+      lowest bigint := 0;
     begin
+      if p_since is not null then
+        with unseen as materialized (${COMMITTED_SINCE}
+        )
+        select least(p_from, min(position)) into lowest from unseen where queue = p_queue;
+      end if;
       return query
         select position, error, encode(id, 'hex'), is_json,
           case when length(data) <= p_max_data_size then encode(data, 'hex') else '' end,
@@ -166,7 +179,7 @@ export const INBOX_FUNCTIONS: readonly SqlFunction[] = [
           ) as bytes_before
           from (
             select * from inbox
-            where partition = p_partition and sha256(queue) = sha256(p_queue) and position >= p_from
+            where partition = p_partition and sha256(queue) = sha256(p_queue) and position >= lowest
               and ${IS_DUE}
             order by position limit p_limit
           ) as limited
